@@ -1,0 +1,39 @@
+import js from "@eslint/js";
+import { defineConfig, globalIgnores } from "eslint/config";
+import globals from "globals";
+import typescript from "typescript-eslint";
+
+/** Imports run one way: each layer names the folders that it must not know. */
+const layer = (folder, forbidden) => ({
+  files: [`${folder}/**/*.ts`],
+  rules: {
+    "no-restricted-imports": [
+      "error",
+      { patterns: [{ regex: `^(\\.\\./)+(${forbidden.join("|")})/`, message: `${folder} must not depend on it.` }] },
+    ],
+  },
+});
+
+export default defineConfig(
+  globalIgnores(["dist"]),
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  {
+    files: ["**/*.ts"],
+    ignores: ["**/*.test.ts", "*.config.ts", "examples/**"],
+    extends: [typescript.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
+      "@typescript-eslint/no-confusing-void-expression": ["error", { ignoreArrowShorthand: true }],
+      "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
+      "@typescript-eslint/switch-exhaustiveness-check": ["error", { considerDefaultExhaustiveForUnions: true }],
+    },
+  },
+  { files: ["**/*.test.ts", "*.config.ts", "examples/**/*.ts"], extends: [typescript.configs.recommended] },
+  layer("crds", ["lib", "operator", "cli", "e2e"]),
+  layer("lib/gel", ["kube", "crds", "operator", "cli", "e2e"]),
+  layer("lib/kube", ["gel", "crds", "operator", "cli", "e2e"]),
+  layer("operator", ["cli", "e2e"]),
+  layer("cli", ["operator", "e2e"]),
+);

@@ -1,0 +1,3 @@
+import { buildAll } from "./bundle.ts";
+
+await buildAll();

@@ -1,7 +1,31 @@
 import { defineConfig } from "vitest/config";
 
+const onCluster = {
+  globalSetup: "e2e/support/global-setup.ts",
+  setupFiles: "e2e/support/log-on-failure.ts",
+  testTimeout: 600_000,
+  hookTimeout: 600_000,
+};
+
+// These kill or replace the operator, so nothing else runs beside them.
+const serial = ["e2e/**/*.serial.test.ts"];
+
 export default defineConfig({
   test: {
-    projects: [{ test: { name: "unit", include: ["{crds,lib,operator,cli,scripts}/**/*.test.ts"] } }],
+    teardownTimeout: 120_000,
+    projects: [
+      { test: { name: "unit", include: ["{crds,lib,operator,cli,scripts}/**/*.test.ts"] } },
+      {
+        test: {
+          ...onCluster,
+          name: "e2e",
+          include: ["e2e/**/*.test.ts"],
+          exclude: serial,
+          maxWorkers: 2,
+          sequence: { groupOrder: 1 },
+        },
+      },
+      { test: { ...onCluster, name: "e2e-serial", include: serial, maxWorkers: 1, sequence: { groupOrder: 2 } } },
+    ],
   },
 });

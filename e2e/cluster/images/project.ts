@@ -1,0 +1,34 @@
+import { copyFile, readFile } from "node:fs/promises";
+import path from "node:path";
+import { buildAll, bundle, distDir, imageFiles } from "../../../scripts/bundle.ts";
+import { chart } from "../chart.ts";
+import { checkout } from "../paths.ts";
+import { step } from "../progress.ts";
+import { release } from "../release.ts";
+import { withScratchDir } from "../scratch.ts";
+import { loadGelImage } from "./gel.ts";
+import { loadDockerfile, loadImage, tagImage } from "./store.ts";
+
+/** Builds this checkout, puts its operator and a Gel server on the node, and gives the operator's image. */
+export async function loadImages(): Promise<string> {
+  await step("Building the operator and gelctl", buildAll);
+  const image = await loadOperatorImage();
+  if (!release.shared) await tagImage(image, chart.image);
+  await loadGelImage();
+  return image;
+}
+
+function loadOperatorImage(): Promise<string> {
+  return withScratchDir(async (context) => {
+    for (const file of imageFiles) await copyFile(path.join(distDir, file), path.join(context, file));
+    const dockerfile = await readFile(path.join(checkout, "Dockerfile"), "utf8");
+    return loadDockerfile("gel-operator", dockerfile, context, { BUNDLES: "prebuilt" });
+  });
+}
+
+export function loadAppImage(): Promise<string> {
+  return withScratchDir(async (root) => {
+    await bundle(path.join(checkout, "examples/app/main.js"), path.join(root, "app/main.mjs"));
+    return loadImage("example-app", root, { entrypoint: ["node", "/app/main.mjs"] });
+  });
+}

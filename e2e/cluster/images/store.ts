@@ -1,0 +1,66 @@
+import { writeFile } from "node:fs/promises";
+import path from "node:path";
+import { fingerprint, fingerprintStat, fingerprintTree } from "../fingerprint.ts";
+import { driver } from "../lifecycle.ts";
+import { withLock } from "../lock.ts";
+import { step } from "../progress.ts";
+import { withScratchDir } from "../scratch.ts";
+
+export interface ImageConfig {
+  entrypoint?: string[];
+  /** Numeric, as `runAsNonRoot` requires; 1000:1000 by default. */
+  user?: string;
+}
+
+export async function hasImage(name: string): Promise<boolean> {
+  return (await driver.ctr(["images", "list", "--quiet"])).split("\n").includes(name);
+}
+
+/** Both names are in full, with registry and tag. */
+export async function tagImage(source: string, target: string): Promise<void> {
+  // Tagging deletes the name before it makes it, and a pod that starts in between would try to pull.
+  const rows = (await driver.ctr(["images", "list"])).split("\n").map((row) => row.split(/\s+/));
+  const digestOf = (name: string): string | undefined => rows.find((row) => row[0] === name)?.[2];
+  if (!digestOf(source)) throw new Error(`The node has no image ${source}.`);
+  if (digestOf(source) !== digestOf(target)) await driver.ctr(["images", "tag", "--local", "--force", source, target]);
+}
+
+async function loadOnce(name: string, load: () => Promise<unknown>): Promise<string> {
+  if (await hasImage(name)) return name;
+  await withLock("images", async () => {
+    if (!(await hasImage(name))) await step(`Loading ${name}`, load);
+  });
+  return name;
+}
+
+/** Loads a docker-archive or OCI tar file, whatever tags it holds, and gives the image's name on the node. */
+export function loadArchive(label: string, archive: string): Promise<string> {
+  const name = `localhost/${label}:${fingerprintStat(archive)}`;
+  return loadOnce(name, () => driver.ctr(["images", "import", "--local", `--index-name=${name}`, "-"], archive));
+}
+
+/** Builds a Dockerfile's text on the base image, and names the result after everything that went into it. */
+export async function loadDockerfile(
+  label: string,
+  text: string,
+  context: string,
+  extraArgs: Record<string, string> = {},
+): Promise<string> {
+  const args = { BASE_IMAGE: await driver.baseImage(), ...extraArgs };
+  const name = `localhost/${label}:${fingerprint(text, JSON.stringify(args), fingerprintTree(context))}`;
+  return loadOnce(name, () =>
+    withScratchDir(async (scratch) => {
+      const [dockerfile, archive] = [path.join(scratch, "Dockerfile"), path.join(scratch, "image.tar")];
+      await writeFile(dockerfile, text);
+      await driver.buildArchive({ name, dockerfile, context, args }, archive);
+      await driver.ctr(["images", "import", "--local", "-"], archive);
+    }),
+  );
+}
+
+/** Lays a directory over the base image (node, sh and file tools), and gives the image's name on the node. */
+export function loadImage(label: string, root: string, config: ImageConfig = {}): Promise<string> {
+  const { entrypoint = [], user = "1000:1000" } = config;
+  const lines = ["ARG BASE_IMAGE", "FROM ${BASE_IMAGE}", "COPY . /", `USER ${user}`];
+  return loadDockerfile(label, [...lines, `ENTRYPOINT ${JSON.stringify(entrypoint)}`].join("\n"), root);
+}

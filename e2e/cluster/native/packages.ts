@@ -1,0 +1,33 @@
+import { existsSync } from "node:fs";
+import { execa } from "execa";
+import { step } from "../progress.ts";
+import { which } from "../which.ts";
+
+export const cniDir = "/usr/lib/cni";
+
+/** Debian's packages, each with a program or file that shows it is there. */
+const packages: Record<string, string> = {
+  buildah: "buildah",
+  conntrack: "conntrack",
+  "containernetworking-plugins": `${cniDir}/bridge`,
+  iproute2: "ip",
+  iptables: "iptables",
+  openssl: "openssl",
+  runc: "runc",
+  "util-linux": "nsenter",
+};
+
+export async function installPackages(): Promise<void> {
+  const missing = Object.entries(packages)
+    .filter(([, proof]) => !(proof.startsWith("/") ? existsSync(proof) : which(proof)))
+    .map(([name]) => name);
+  if (missing.length === 0) return;
+  if (!which("apt-get")) {
+    throw new Error(`The cluster needs what these Debian packages hold, and apt-get is absent: ${missing.join(", ")}.`);
+  }
+  await step(`Installing ${missing.join(", ")}`, async () => {
+    const apt = execa({ env: { DEBIAN_FRONTEND: "noninteractive" } });
+    await apt("apt-get", ["update"]);
+    await apt("apt-get", ["install", "--yes", "--no-install-recommends", "-o", "DPkg::Lock::Timeout=300", ...missing]);
+  });
+}

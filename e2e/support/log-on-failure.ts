@@ -1,0 +1,6 @@
+import { afterEach } from "vitest";
+import { operatorLog } from "../cluster/install.ts";
+
+afterEach(async ({ task }) => {
+  if (task.result?.state === "fail") console.error(`The operator's recent log:\n${await operatorLog()}`);
+});

@@ -1,0 +1,21 @@
+import { parseQuantity } from "./quantity.ts";
+
+/** Whether `live` has everything in `wanted`. Defaults, and fields that others have added, are no drift. */
+export function holds(live: unknown, wanted: unknown): boolean {
+  if (wanted === undefined || wanted === live) return true;
+  if (Array.isArray(wanted)) {
+    const items: unknown[] = Array.isArray(live) ? live : [];
+    return wanted.every((item) => items.some((candidate) => holds(candidate, item)));
+  }
+  if (typeof wanted === "object" && wanted !== null) {
+    const fields = (live ?? {}) as Record<string, unknown>;
+    return Object.entries(wanted).every(([key, value]) => holds(fields[key], value));
+  }
+  // The API server omits zero values and respells quantities.
+  if (live === undefined) return !wanted;
+  return isScalar(live) && isScalar(wanted) && parseQuantity(live) === parseQuantity(wanted);
+}
+
+function isScalar(value: unknown): value is string | number {
+  return typeof value === "string" || typeof value === "number";
+}

@@ -1,0 +1,56 @@
+import type * as k8s from "@kubernetes/client-node";
+import type { Kind, KubeObject } from "./objects.ts";
+
+/** The generated models parse timestamps; on the wire they are strings. */
+type Wire<T> = T extends Date ? string : T extends object ? { [K in keyof T]: Wire<T[K]> } : T;
+type Model<T> = KubeObject & Wire<Omit<T, "metadata">>;
+
+export type ConfigMap = Model<k8s.V1ConfigMap>;
+export type Event = Model<k8s.CoreV1Event>;
+export type Job = Model<k8s.V1Job>;
+export type Lease = Model<k8s.V1Lease>;
+export type Claim = Model<k8s.V1PersistentVolumeClaim>;
+export type Pod = Model<k8s.V1Pod>;
+export type Secret = Model<k8s.V1Secret>;
+export type Service = Model<k8s.V1Service>;
+export type StatefulSet = Model<k8s.V1StatefulSet>;
+export type PodTemplate = Wire<k8s.V1PodTemplateSpec>;
+export type PodSpec = Wire<k8s.V1PodSpec>;
+export type Container = Wire<k8s.V1Container>;
+export type Volume = Wire<k8s.V1Volume>;
+export type Unmodelled = KubeObject & { spec: Record<string, unknown> };
+
+function kind<T extends KubeObject>(apiVersion: string, name: string, plural: string): Kind<T> {
+  return { apiVersion, kind: name, plural };
+}
+
+export const CLAIMS = kind<Claim>("v1", "PersistentVolumeClaim", "persistentvolumeclaims");
+export const CONFIG_MAPS = kind<ConfigMap>("v1", "ConfigMap", "configmaps");
+export const DISRUPTION_BUDGETS = kind<Unmodelled>("policy/v1", "PodDisruptionBudget", "poddisruptionbudgets");
+export const EVENTS = kind<Event>("v1", "Event", "events");
+export const JOBS = kind<Job>("batch/v1", "Job", "jobs");
+export const LEASES = kind<Lease>("coordination.k8s.io/v1", "Lease", "leases");
+export const NETWORK_POLICIES = kind<Unmodelled>("networking.k8s.io/v1", "NetworkPolicy", "networkpolicies");
+export const POD_MONITORS = kind<Unmodelled>("monitoring.coreos.com/v1", "PodMonitor", "podmonitors");
+export const PODS = kind<Pod>("v1", "Pod", "pods");
+export const SECRETS = kind<Secret>("v1", "Secret", "secrets");
+export const SERVICES = kind<Service>("v1", "Service", "services");
+export const STATEFUL_SETS = kind<StatefulSet>("apps/v1", "StatefulSet", "statefulsets");
+
+export function secretText(secret: Secret | undefined, key: string): string | undefined {
+  const value = secret?.data?.[key];
+  return value === undefined ? undefined : Buffer.from(value, "base64").toString();
+}
+
+export function secretData(values: Record<string, string | undefined>): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(values).flatMap(([key, text]) =>
+      text === undefined ? [] : [[key, Buffer.from(text).toString("base64")]],
+    ),
+  );
+}
+
+export function isPodReady(pod: Pod): boolean {
+  const ready = pod.status?.conditions?.some(({ type, status }) => type === "Ready" && status === "True");
+  return ready === true && pod.metadata.deletionTimestamp === undefined;
+}

@@ -1,0 +1,104 @@
+import http from "node:http";
+import https from "node:https";
+import { text } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { KubeConfig } from "@kubernetes/client-node/dist/config.js";
+import { ApiError } from "./errors.ts";
+
+export interface Request {
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  path: string;
+  query?: Record<string, string | undefined>;
+  headers?: Record<string, string>;
+  body?: unknown;
+  /** How long the connection may stay silent. */
+  silenceMs?: number;
+  signal?: AbortSignal;
+}
+
+const CREDENTIALS_LIFE_MS = 60_000;
+const ATTEMPTS = 4;
+
+/** HTTP to the API server on kept-alive connections, with the credentials of a kubeconfig. */
+export class Transport {
+  private readonly server: URL;
+  private readonly agent: http.Agent;
+  private credentials?: { options: Promise<https.RequestOptions>; expires: number };
+
+  constructor(private readonly config: KubeConfig) {
+    const cluster = config.getCurrentCluster();
+    if (!cluster) throw new Error("the kubeconfig names no current cluster");
+    this.server = new URL(cluster.server);
+    this.agent = new this.protocol.Agent({ keepAlive: true, keepAliveMsecs: 15_000, maxFreeSockets: 16 });
+  }
+
+  /** Resolves with the unread body of a successful response. */
+  async open(request: Request): Promise<http.IncomingMessage> {
+    for (let attempt = 1; ; attempt++) {
+      const response = await this.send(request);
+      const status = response.statusCode ?? 0;
+      if (status < 300) return response;
+
+      const error = ApiError.fromResponse(status, await text(response));
+      if (status === 401) this.credentials = undefined;
+      const again = (status === 429 && attempt < ATTEMPTS) || (status === 401 && attempt === 1);
+      if (!again) throw error;
+      await sleep(Number(response.headers["retry-after"] ?? 0) * 1000, undefined, { signal: request.signal });
+    }
+  }
+
+  close(): void {
+    this.agent.destroy();
+  }
+
+  private get protocol(): typeof http | typeof https {
+    return this.server.protocol === "http:" ? http : https;
+  }
+
+  private async send(request: Request): Promise<http.IncomingMessage> {
+    const credentials = await this.currentCredentials();
+    const { method, signal, silenceMs = 30_000 } = request;
+    const options: https.RequestOptions = {
+      ...credentials,
+      method,
+      signal,
+      timeout: silenceMs,
+      headers: {
+        ...(credentials.headers as http.OutgoingHttpHeaders | undefined),
+        accept: "application/json",
+        "content-type": "application/json",
+        "user-agent": "gel-operator",
+        ...request.headers,
+      },
+    };
+    return new Promise((resolve, reject) => {
+      const outgoing = this.protocol.request(this.urlOf(request), options, resolve);
+      outgoing.on("error", reject);
+      outgoing.on("timeout", () => outgoing.destroy(new Error(`the API server was silent for ${silenceMs / 1000} s`)));
+      outgoing.end(request.body === undefined ? undefined : JSON.stringify(request.body));
+    });
+  }
+
+  private urlOf({ path, query = {} }: Request): URL {
+    const url = new URL(this.server.href.replace(/\/$/, "") + path);
+    for (const [name, value] of Object.entries(query)) if (value !== undefined) url.searchParams.set(name, value);
+    return url;
+  }
+
+  /** Loading credentials reads files or runs a plugin, so they are kept until they may have rotated. */
+  private currentCredentials(): Promise<https.RequestOptions> {
+    if (!this.credentials || this.credentials.expires < Date.now()) {
+      this.credentials = { options: this.loadCredentials(), expires: Date.now() + CREDENTIALS_LIFE_MS };
+      this.credentials.options.catch(() => (this.credentials = undefined));
+    }
+    return this.credentials.options;
+  }
+
+  private async loadCredentials(): Promise<https.RequestOptions> {
+    const options: https.RequestOptions = {};
+    await this.config.applyToHTTPSOptions(options);
+    // The library's agent is only needed to cross a proxy: it opens a connection for each request.
+    if (!this.config.getCurrentCluster()?.proxyUrl) options.agent = this.agent;
+    return options;
+  }
+}

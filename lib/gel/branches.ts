@@ -1,0 +1,55 @@
+import { edgeql, name } from "./edgeql.ts";
+import type { Session } from "./session.ts";
+
+export interface BranchInfo {
+  /** Survives a rename, and differs for a branch that was dropped and made again. */
+  id: string;
+  name: string;
+}
+
+/** Accepts queries but no DDL, and always exists. */
+export const SYSTEM_BRANCH = "__edgedbsys__";
+
+const UNBOUNDED = { timeoutMs: Infinity };
+
+export function listBranches(session: Session): Promise<BranchInfo[]> {
+  return session.query(edgeql`select sys::Branch { id, name } filter not .builtin`);
+}
+
+export async function findBranch(session: Session, branch: string): Promise<BranchInfo | undefined> {
+  return (await listBranches(session)).find((info) => info.name === branch);
+}
+
+export function createEmptyBranch(session: Session, branch: string): Promise<void> {
+  return session.run(edgeql`create empty branch ${name(branch)}`);
+}
+
+/** The copy is visible before it is complete, and it has the source's configuration, secrets included. */
+export function copyBranch(session: Session, copy: { from: string; to: string; data: boolean }): Promise<void> {
+  const what = copy.data ? edgeql`data` : edgeql`schema`;
+  return session.run(edgeql`create ${what} branch ${name(copy.to)} from ${name(copy.from)}`, UNBOUNDED);
+}
+
+/** Closes the branch's clients. */
+export function renameBranch(session: Session, from: string, to: string): Promise<void> {
+  return session.run(edgeql`alter branch ${name(from)} force rename to ${name(to)}`);
+}
+
+/** Closes the branch's clients. A branch that does not exist is no error. */
+export async function dropBranch(session: Session, branch: string): Promise<void> {
+  if (await findBranch(session, branch)) await session.run(edgeql`drop branch ${name(branch)} force`);
+}
+
+export function listExtensions(session: Session): Promise<string[]> {
+  return session.query(edgeql`select schema::Extension.name`);
+}
+
+/** Bytes on disk, without Postgres's write-ahead log. */
+export async function measureDisk(session: Session): Promise<{ thisBranch: number; allBranches: number }> {
+  const [sizes] = await session.querySql<{ branch: number; total: number }>(
+    `select pg_database_size(oid)::float8 as branch, pg_tablespace_size('pg_default')::float8 as total
+     from pg_database where datname = current_database()`,
+  );
+  if (!sizes) throw new Error("the server did not report the branch's size");
+  return { thisBranch: sizes.branch, allBranches: sizes.total };
+}

@@ -1,0 +1,68 @@
+import { edgeql, join, literal, name, qualifiedName, set, type EdgeQL, type Scalar } from "./edgeql.ts";
+import type { Session } from "./session.ts";
+
+export type Scope = "instance" | "branch";
+
+/** `cast` names the type of a value that is not a string, number or boolean in Gel, such as a duration or an enum. */
+export type Value = Scalar | string[] | { cast: string; text: string | string[] } | ConfigObject;
+
+export interface ConfigObject {
+  type: string;
+  fields: Record<string, Value | undefined>;
+}
+
+/** A place in the configuration: a setting, or the objects of a type that have a certain value. */
+export type Slot = { setting: string } | { type: string; where?: { field: string; equals: string } };
+
+export type ConfigEntry = { setting: string; value: Value } | (ConfigObject & { identifiedBy?: Identity });
+type Identity = { field: string; equals: string };
+
+export function slotOf(entry: ConfigEntry): Slot {
+  return "setting" in entry ? { setting: entry.setting } : { type: entry.type, where: entry.identifiedBy };
+}
+
+/** The extension without which a slot does not exist. */
+export function extensionOf(slot: Slot): string | undefined {
+  return /^ext::(\w+)::/.exec("setting" in slot ? slot.setting : slot.type)?.[1];
+}
+
+export function resetStatement(scope: Scope, slot: Slot): EdgeQL {
+  if ("setting" in slot) return edgeql`${configure(scope)} reset ${qualifiedName(slot.setting)}`;
+  const filter = slot.where ? edgeql` filter .${name(slot.where.field)} = ${literal(slot.where.equals)}` : edgeql``;
+  return edgeql`${configure(scope)} reset ${qualifiedName(slot.type)}${filter}`;
+}
+
+/** Objects cannot be updated, so they are removed and inserted again. */
+export function applyStatements(scope: Scope, entry: ConfigEntry): EdgeQL[] {
+  const reset = resetStatement(scope, slotOf(entry));
+  if (!("setting" in entry)) return [reset, edgeql`${configure(scope)} ${insert(entry)}`];
+  if (Array.isArray(entry.value) && entry.value.length === 0) return [reset];
+  return [edgeql`${configure(scope)} set ${qualifiedName(entry.setting)} := ${expression(entry.value)}`];
+}
+
+/** Everything that is set in a scope, as statements with the secrets left out. */
+export async function describeConfig(session: Session, scope: Scope): Promise<string> {
+  const what = scope === "instance" ? edgeql`instance` : edgeql`current branch`;
+  const [text = ""] = await session.query<string>(edgeql`describe ${what} config`);
+  return text;
+}
+
+function configure(scope: Scope): EdgeQL {
+  return scope === "instance" ? edgeql`configure instance` : edgeql`configure current branch`;
+}
+
+function insert({ type, fields }: ConfigObject): EdgeQL {
+  const assignments = Object.entries(fields).flatMap(([field, value]) =>
+    value === undefined ? [] : [edgeql`${name(field)} := ${expression(value)}`],
+  );
+  const shape = assignments.length > 0 ? edgeql` { ${join(assignments, ", ")} }` : edgeql``;
+  return edgeql`insert ${qualifiedName(type)}${shape}`;
+}
+
+function expression(value: Value): EdgeQL {
+  if (Array.isArray(value)) return set(value.map(literal));
+  if (typeof value !== "object") return literal(value);
+  if ("type" in value) return edgeql`(${insert(value)})`;
+  const cast = (text: string): EdgeQL => edgeql`<${qualifiedName(value.cast)}>${literal(text)}`;
+  return Array.isArray(value.text) ? set(value.text.map(cast)) : cast(value.text);
+}

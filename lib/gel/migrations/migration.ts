@@ -1,0 +1,110 @@
+import { createHash } from "node:crypto";
+import { decodeText, InvalidText, lineAt } from "../text.ts";
+import { SyntaxProblem, tokenize, type Token } from "./tokenizer.ts";
+
+/** The parent of a history's first migration. */
+export const INITIAL = "initial";
+
+export interface Migration {
+  id: string;
+  parent: string;
+  /** The whole `CREATE MIGRATION` statement, with the line numbers of its file. */
+  text: string;
+  /** Where it came from, as a message should say it: a path, or a ConfigMap and key. */
+  origin: string;
+}
+
+export class InvalidMigrations extends Error {
+  constructor(origin: string, problem: string) {
+    super(`${origin}: ${problem}`);
+  }
+}
+
+/** Reads one file, and checks its id against its contents. */
+export function parseMigration(content: Uint8Array | string, origin: string): Migration {
+  try {
+    const saved = typeof content === "string" ? content.replace(/^\uFEFF/, "") : decodeText(content);
+    // Line ends change the id only inside a string, where Git or an editor may have converted them.
+    const readings = [...new Set([saved.replace(/\r\n?/g, "\n"), saved])];
+    let idLine = 1;
+    for (const text of readings) {
+      const { id, parent, body } = split(text);
+      if (migrationId(parent, body) === id.text) return { id: id.text, parent, text, origin };
+      idLine = lineAt(text, id.offset);
+    }
+    throw new InvalidMigrations(
+      origin,
+      `the contents no longer match the id on line ${idLine}. ` +
+        "An applied migration cannot be edited. Restore the file and put the change in a new migration.",
+    );
+  } catch (error) {
+    if (error instanceof SyntaxProblem || error instanceof InvalidText) {
+      throw new InvalidMigrations(origin, `${error.message}.`);
+    }
+    throw error;
+  }
+}
+
+/** The migration that a script makes on a parent. The script is not indented, which could change a string. */
+export function composeMigration(parent: string, script: string, origin: string): Migration {
+  const id = migrationId(parent, tokenize(script));
+  return { id, parent, origin, text: `CREATE MIGRATION ${id}\n    ONTO ${parent}\n{\n${script}\n};\n` };
+}
+
+/** The name that the official CLI gives the migration at a position, counted from 1. */
+export function fileNameOf(migration: Migration, position: number): string {
+  return `${String(position).padStart(5, "0")}-${shortId(migration.id)}.edgeql`;
+}
+
+export function shortId(id: string): string {
+  return id.slice(0, 7);
+}
+
+/** The tokens between the outer braces. */
+export function bodyOf(migration: Migration): Token[] {
+  return split(migration.text).body;
+}
+
+function split(text: string): { id: Token; parent: string; body: Token[] } {
+  const tokens = tokenize(text);
+  const expect = (index: number, pattern: RegExp, what: string): Token => {
+    const token = tokens[index];
+    if (token && pattern.test(token.text)) return token;
+    throw new SyntaxProblem(text, token?.offset ?? text.trimEnd().length, `expected ${what}`);
+  };
+  expect(0, /^create$/i, "CREATE MIGRATION");
+  expect(1, /^migration$/i, "CREATE MIGRATION");
+  const id = expect(2, /^m1\w+$/, "the migration's id");
+  expect(3, /^onto$/i, "ONTO");
+  const parent = expect(4, /^(initial|m1\w+)$/, "the parent's id").text;
+  expect(5, /^\{$/, "{");
+
+  let end = 6;
+  for (let depth = 1; end < tokens.length; end++) {
+    depth += Number(tokens[end]?.text === "{") - Number(tokens[end]?.text === "}");
+    if (depth === 0) break;
+  }
+  expect(end, /^\}$/, "a closing }; the file looks cut off");
+  expect(end + 1, /^;$/, "; after the closing }");
+  const extra = tokens[end + 2];
+  if (extra) throw new SyntaxProblem(text, extra.offset, "there is text after the end of the migration");
+  return { id, parent, body: tokens.slice(6, end) };
+}
+
+function migrationId(parent: string, body: Token[]): string {
+  const words = ["CREATE", "MIGRATION", "ONTO", parent, "{", ...body.map(({ text }) => text), "}"];
+  const digest = createHash("sha256")
+    .update(`${words.join("\0")}\0`)
+    .digest();
+  return `m1${base32(digest)}`;
+}
+
+function base32(bytes: Uint8Array): string {
+  let [text, pending, bits] = ["", 0, 0];
+  const digit = (value: number): string => "abcdefghijklmnopqrstuvwxyz234567".charAt(value & 31);
+  for (const byte of bytes) {
+    pending = ((pending << 8) | byte) & 0xffff;
+    for (bits += 8; bits >= 5; bits -= 5) text += digit(pending >> (bits - 5));
+  }
+  return bits > 0 ? text + digit(pending << (5 - bits)) : text;
+}

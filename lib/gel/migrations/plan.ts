@@ -1,0 +1,47 @@
+import type { Fixup } from "./history.ts";
+import { INITIAL, type Migration } from "./migration.ts";
+
+/** A migration that a branch has. */
+export interface Revision {
+  id: string;
+  /** Set if it came from DDL run by hand or from development mode, and not from a file. */
+  generatedBy?: string | null;
+}
+
+export type HistoryPlan =
+  | { kind: "current" }
+  | { kind: "behind"; pending: Migration[] }
+  /** The branch has the history from before a squash. `fixup` is absent if it has already run. */
+  | { kind: "squashed"; fixup?: Migration; rewrite: Migration[]; pending: Migration[] }
+  | { kind: "ahead"; extra: Revision[] }
+  | { kind: "diverged"; lastShared: string; applied: Revision; wanted: Migration };
+
+export function planHistory(applied: Revision[], wanted: Migration[], fixups: Fixup[] = []): HistoryPlan {
+  const shared = sharedLength(applied, wanted);
+  const [ours, theirs] = [applied[shared], wanted[shared]];
+  if (!ours) return theirs ? { kind: "behind", pending: wanted.slice(shared) } : { kind: "current" };
+
+  const tip = applied.at(-1)?.id;
+  for (const { migration, target } of fixups) {
+    const end = wanted.findIndex(({ id }) => id === target) + 1;
+    if (end === 0 || (migration.parent !== tip && migration.id !== tip)) continue;
+    const fixup = migration.id === tip ? undefined : migration;
+    return { kind: "squashed", fixup, rewrite: wanted.slice(0, end), pending: wanted.slice(end) };
+  }
+
+  if (!theirs) return { kind: "ahead", extra: applied.slice(shared) };
+  return { kind: "diverged", lastShared: applied[shared - 1]?.id ?? INITIAL, applied: ours, wanted: theirs };
+}
+
+/** The migrations of a plan that run against the data, in order. */
+export function stepsOf(plan: HistoryPlan): Migration[] {
+  if (plan.kind === "behind") return plan.pending;
+  if (plan.kind === "squashed") return [...(plan.fixup ? [plan.fixup] : []), ...plan.pending];
+  return [];
+}
+
+/** How many migrations two histories have in common. */
+export function sharedLength(a: Revision[], b: Revision[]): number {
+  const fork = a.findIndex(({ id }, index) => id !== b[index]?.id);
+  return fork < 0 ? a.length : fork;
+}

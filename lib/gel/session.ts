@@ -1,0 +1,153 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { TLSSocket } from "node:tls";
+import { Cardinality, Language, OutputFormat, type QueryArgs } from "gel/dist/ifaces.js";
+import { Options } from "gel/dist/options.js";
+import { edgeql, type EdgeQL } from "./edgeql.ts";
+import { isConflict } from "./errors.ts";
+import { openSocket, Wire, type Endpoint, type Login } from "./wire.ts";
+
+export interface SessionOptions {
+  /** Closes the connection, which makes the server cancel what is running. */
+  signal?: AbortSignal;
+  /** Runs before each statement, and may throw to prevent it. */
+  beforeStatement?: () => void;
+}
+
+export interface StatementOptions {
+  /** `Infinity` for work that has no bound, such as a migration or a copy. */
+  timeoutMs?: number;
+  config?: Record<string, unknown>;
+  globals?: Record<string, unknown>;
+  args?: QueryArgs;
+}
+
+const LOGIN_TIMEOUT_MS = 30_000;
+const STATEMENT_TIMEOUT_MS = 120_000;
+const CONFLICT_ATTEMPTS = 8;
+
+/** One connection to one branch. It runs one statement at a time. */
+export class Session implements Disposable {
+  private inTransaction = false;
+  private readonly abort = (): void => void this.socket.destroy(new Error("the work was cancelled"));
+
+  private constructor(
+    private readonly socket: TLSSocket,
+    private readonly wire: Wire,
+    private readonly options: SessionOptions,
+  ) {
+    options.signal?.addEventListener("abort", this.abort);
+  }
+
+  static async open(endpoint: Endpoint, login: Login, options: SessionOptions = {}): Promise<Session> {
+    options.signal?.throwIfAborted();
+    const socket = await openSocket(endpoint);
+    const session = new Session(socket, new Wire(socket, login), options);
+    // The official connection does not notice a server that hangs up before the login has ended.
+    const hungUp = new Promise<never>((_, reject) =>
+      socket.once("close", () => setImmediate(reject, new Error("the server closed the connection during login"))),
+    );
+    try {
+      await session.within(LOGIN_TIMEOUT_MS, Promise.race([session.wire.logIn(), hungUp]));
+      return session;
+    } catch (error) {
+      session.close();
+      throw error;
+    }
+  }
+
+  get closed(): boolean {
+    return this.wire.isClosed();
+  }
+
+  async run(statement: EdgeQL, options: StatementOptions = {}): Promise<void> {
+    await this.fetch(statement.text, OutputFormat.NONE, options);
+  }
+
+  /** The result as the server's JSON text, in which large numbers are still exact. */
+  async queryJson(query: EdgeQL, options: StatementOptions = {}): Promise<string> {
+    return (await this.fetch(query.text, OutputFormat.JSON, options)) as string;
+  }
+
+  async query<Row>(query: EdgeQL, options: StatementOptions = {}): Promise<Row[]> {
+    return JSON.parse(await this.queryJson(query, options)) as Row[];
+  }
+
+  /** For a query that someone else wrote: writes, DDL and configuration are all refused. */
+  async queryReadOnly(query: EdgeQL, options: StatementOptions = {}): Promise<unknown[]> {
+    const json = await this.within(options.timeoutMs, this.wire.fetchReadOnly(query.text, stateOf(options)));
+    return JSON.parse(json) as unknown[];
+  }
+
+  async querySql<Row>(query: string): Promise<Row[]> {
+    return (await this.fetch(query, OutputFormat.BINARY, {}, Language.SQL)) as Row[];
+  }
+
+  /** `work` runs again after a conflict. Its statements must pass the same `options`. */
+  transaction<T>(work: () => Promise<T>, options: StatementOptions = {}): Promise<T> {
+    return retryingConflicts(async () => {
+      this.inTransaction = true;
+      try {
+        await this.run(edgeql`start transaction`, options);
+        const result = await work();
+        await this.run(edgeql`commit`, options);
+        return result;
+      } catch (error) {
+        await this.wire.resetState();
+        throw error;
+      } finally {
+        this.inTransaction = false;
+      }
+    });
+  }
+
+  close(): void {
+    this.options.signal?.removeEventListener("abort", this.abort);
+    void this.wire.close();
+    this.socket.destroy();
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  private async fetch(
+    text: string,
+    format: OutputFormat,
+    options: StatementOptions,
+    language?: Language,
+  ): Promise<unknown> {
+    const send = async (): Promise<unknown> => {
+      this.options.beforeStatement?.();
+      const reply = this.wire.fetch(text, options.args, format, Cardinality.MANY, stateOf(options), true, language);
+      return (await this.within(options.timeoutMs, reply)).result;
+    };
+    return this.inTransaction ? send() : retryingConflicts(send);
+  }
+
+  private async within<T>(timeoutMs: number | undefined, reply: Promise<T>): Promise<T> {
+    const limit = timeoutMs ?? STATEMENT_TIMEOUT_MS;
+    const giveUp = (): void => void this.socket.destroy(new Error(`the server did not answer in ${limit / 1000} s`));
+    const timer = Number.isFinite(limit) ? setTimeout(giveUp, limit) : undefined;
+    try {
+      return await reply;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}
+
+function stateOf({ config, globals }: StatementOptions): Options {
+  const state = config ? Options.defaults().withConfig(config) : Options.defaults();
+  return globals ? state.withGlobals(globals) : state;
+}
+
+async function retryingConflicts<T>(attempt: () => Promise<T>): Promise<T> {
+  for (let attempts = 1; ; attempts++) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!isConflict(error) || attempts === CONFLICT_ATTEMPTS) throw error;
+      await sleep(50 * 2 ** attempts * (0.5 + Math.random()));
+    }
+  }
+}

@@ -1,0 +1,89 @@
+import net from "node:net";
+import type { Duplex } from "node:stream";
+import tls from "node:tls";
+import { NULL_CODEC } from "gel/dist/codecs/codecs.js";
+import { CodecsRegistry } from "gel/dist/codecs/registry.js";
+import { Cardinality, Language, OutputFormat } from "gel/dist/ifaces.js";
+import type { Options } from "gel/dist/options.js";
+import { RawConnection } from "gel/dist/rawConn.js";
+
+export interface Endpoint {
+  /** An address, or a way to open a tunnel to the server. */
+  via: { host: string; port: number } | (() => Promise<Duplex>);
+  /** The name that the server's certificate must have. */
+  serverName: string;
+  /** The system's roots if absent. */
+  ca?: string;
+  /** Checks the chain but not the name, for a server that made its own certificate. */
+  anyName?: boolean;
+  clientCertificate?: { cert: string; key: string };
+}
+
+export interface Login {
+  user: string;
+  branch: string;
+  password?: string;
+  secretKey?: string;
+}
+
+/** Starts a TLS handshake for Gel's binary protocol. The certificate is always verified. */
+export async function openSocket({
+  via,
+  serverName,
+  ca,
+  anyName,
+  clientCertificate,
+}: Endpoint): Promise<tls.TLSSocket> {
+  const socket = tls.connect({
+    ...(typeof via === "function" ? { socket: await via() } : via),
+    ...clientCertificate,
+    ca,
+    allowPartialTrustChain: true,
+    ALPNProtocols: ["edgedb-binary"],
+    servername: net.isIP(serverName) ? undefined : serverName,
+    checkServerIdentity: (_, certificate) => (anyName ? undefined : tls.checkServerIdentity(serverName, certificate)),
+  });
+  // Without this, a server whose node has died would leave a long migration waiting for ever.
+  return socket.setKeepAlive(true, 15_000);
+}
+
+type Constructor = new (socket: tls.TLSSocket, config: object, registry: CodecsRegistry) => RawConnection;
+const LOG_MESSAGE = "L".charCodeAt(0);
+
+/**
+ * The official client's connection on a socket of ours. Its pool cannot verify a name while dialling an address,
+ * use a tunnel or present a certificate, and it prints to the console.
+ */
+export class Wire extends (RawConnection as unknown as Constructor) {
+  constructor(socket: tls.TLSSocket, { user, branch, password, secretKey }: Login) {
+    super(socket, { connectionParams: { user, database: branch, password, secretKey } }, new CodecsRegistry());
+  }
+
+  logIn(): Promise<void> {
+    return this.connect();
+  }
+
+  /** Runs a query that the server is told to refuse if it would change anything. */
+  async fetchReadOnly(query: string, options: Options): Promise<string> {
+    const result: string[] = [];
+    const { EDGEQL } = Language;
+    await this._executeFlow(
+      EDGEQL,
+      query,
+      null,
+      OutputFormat.JSON,
+      Cardinality.MANY,
+      options,
+      NULL_CODEC,
+      NULL_CODEC,
+      result,
+      0,
+    );
+    return result[0] ?? "[]";
+  }
+
+  protected override _fallthrough(): void {
+    if (this.buffer.getMessageType() === LOG_MESSAGE) this.buffer.discardMessage();
+    else super._fallthrough();
+  }
+}

@@ -31,7 +31,7 @@ export default defineConfig(
     },
   },
   { files: ["**/*.test.ts", "*.config.ts", "examples/**/*.ts"], extends: [typescript.configs.recommended] },
-  layer("crds", ["lib", "operator", "cli", "e2e"]),
+  layer("crds", ["operator", "cli", "e2e"]),
   layer("lib/gel", ["kube", "crds", "operator", "cli", "e2e"]),
   layer("lib/kube", ["gel", "crds", "operator", "cli", "e2e"]),
   layer("operator", ["cli", "e2e"]),

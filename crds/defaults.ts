@@ -1,0 +1,18 @@
+import type { Branch } from "./branch.ts";
+
+export const DEFAULT_STORAGE = "10Gi";
+
+export interface Gates {
+  approval: boolean;
+  rehearsal: boolean;
+}
+
+/** What stands between a pending migration and the branch. `protected` turns on whatever is not turned off. */
+export function gatesOf({ spec }: Branch): Gates {
+  const { destructive, rehearse, checks = [] } = spec.migrations ?? {};
+  const guarded = spec.protected ?? false;
+  return {
+    approval: destructive === undefined ? guarded : destructive === "RequireApproval",
+    rehearsal: rehearse ?? (guarded || checks.length > 0),
+  };
+}

@@ -1,0 +1,41 @@
+import type { Kind } from "../lib/kube/objects.ts";
+import type { Branch } from "./branch.ts";
+import type { Instance } from "./instance.ts";
+
+export const GROUP = "gel-operator.dev";
+const apiVersion = `${GROUP}/v1`;
+
+export const INSTANCES: Kind<Instance> = { apiVersion, kind: "Instance", plural: "instances" };
+export const BRANCHES: Kind<Branch> = { apiVersion, kind: "Branch", plural: "branches" };
+
+export const MANAGED_BY = { "app.kubernetes.io/managed-by": "gel-operator" };
+
+export const LABELS = {
+  instance: `${GROUP}/instance`,
+  branch: `${GROUP}/branch`,
+  role: `${GROUP}/role`,
+  /** On a Job's pods, in place of `instance`, which selects the servers. */
+  jobFor: `${GROUP}/job-for`,
+};
+
+/** Annotations that ask for something once. Each holds a token, and acts when the token changes. */
+export const REQUESTS = {
+  /** Instance or Branch: look again now, and retry what has failed. */
+  reconcile: `${GROUP}/reconcile`,
+  /** Instance: replace the pods, one at a time. */
+  restart: `${GROUP}/restart`,
+  /** Instance: a new generated password for `admin`, or with `.<role>` appended for that role. */
+  resetPassword: `${GROUP}/reset-password`,
+  /** Instance: make a new CA and publish it beside the old one. */
+  rotateCa: `${GROUP}/rotate-ca`,
+  /** Instance: end the old CA's overlap now. */
+  retireCa: `${GROUP}/retire-ca`,
+  /** Branch: publish new credentials, and keep the old ones valid for an overlap. */
+  rotateCredentials: `${GROUP}/rotate-credentials`,
+  /** Branch: end the old credentials' overlap now. */
+  retireCredentials: `${GROUP}/retire-credentials`,
+};
+
+export function resetPasswordRequest(role: string): string {
+  return role === "admin" ? REQUESTS.resetPassword : `${REQUESTS.resetPassword}.${role}`;
+}

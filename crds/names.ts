@@ -1,0 +1,50 @@
+import { createHash } from "node:crypto";
+import type { Branch } from "./branch.ts";
+
+export const GEL_PORT = 5656;
+export const ADMIN = "admin";
+
+/** Branches and roles whose names start with this are the operator's own. */
+export const RESERVED_PREFIX = "_operator";
+
+/** The StatefulSet, the Service and the volume claim. */
+export function serverName(instance: string): string {
+  return `${instance}-gel`;
+}
+
+export function serviceHost(instance: string, namespace: string): string {
+  return `${serverName(instance)}.${namespace}.svc`;
+}
+
+export function instanceSecretName(instance: string, purpose: "ca" | "tls" | "jws" | "admin" | "backend"): string {
+  return `${serverName(instance)}-${purpose}`;
+}
+
+/** Role names may have characters that object names may not. */
+export function roleSecretName(instance: string, role: string): string {
+  if (role === ADMIN) return instanceSecretName(instance, "admin");
+  const slug = slugOf(role);
+  return `${serverName(instance)}-role-${slug === role ? role : `${slug}-${shortHash(role)}`}`;
+}
+
+export function connectionSecretName(branch: Branch): string {
+  return branch.spec.connection?.secretName ?? `${branch.metadata.name}-connection`;
+}
+
+export function gelBranchName(branch: Branch): string {
+  return branch.spec.name ?? branch.metadata.name;
+}
+
+/** The two roles between which a branch's credentials alternate. */
+export function branchRoleNames(gelBranch: string): [string, string] {
+  const stem = `${RESERVED_PREFIX}_${slugOf(gelBranch).replaceAll("-", "_").slice(0, 28)}_${shortHash(gelBranch)}`;
+  return [`${stem}_a`, `${stem}_b`];
+}
+
+export function shortHash(value: unknown, length = 8): string {
+  return createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, length);
+}
+
+function slugOf(text: string): string {
+  return (text.toLowerCase().match(/[a-z0-9]+/g) ?? ["x"]).join("-");
+}

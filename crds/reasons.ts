@@ -1,0 +1,57 @@
+/** Every reason that a condition can have. The troubleshooting page is generated from this list. */
+export const REASONS = {
+  Ready: "The published credentials have logged in on every replica, and a Branch has its target revision.",
+  Suspended: "`spec.suspend` is set, so the operator changes nothing. Unset it to continue.",
+  Retrying: "Something unexpected failed, such as a connection. The message has the error; the operator keeps trying.",
+  Propagating: "A replica has not yet seen a new role, branch or revision. This passes within seconds.",
+  InvalidSpec: "Kubernetes or Gel refused something that the spec asks for. The message has its words.",
+  NameConflict:
+    "An object that the operator needs to create exists and is someone else's. Rename or delete one of them.",
+  SecretNotFound: "A Secret or key that the spec refers to does not exist. Create it in the same namespace.",
+  InvalidSecret: "A Secret that the spec refers to cannot be used. What was running keeps its earlier value.",
+  InvalidConfig: "The server refused a setting. The earlier configuration stays in force.",
+  UnknownPermission: "A permission is not defined by Gel, an extension or the schema. Correct its spelling.",
+
+  Starting: "The server is starting. A first boot takes longer than a restart.",
+  Stopped: "`spec.stopped` is set. There are no pods, and the data is kept.",
+  RollingOut: "Pods are being replaced, one at a time. A running migration finishes first.",
+  Checking: "A Job is trying a new image or Postgres connection before any pod uses it.",
+  ImageUnavailable: "The image cannot be pulled. Check `spec.image`, `spec.version` and the pull secrets.",
+  VolumeNotBound: "The volume claim has no volume. Check the StorageClass and its provisioner.",
+  VolumeNotResized: "The cluster refused to grow the volume. Its StorageClass must allow expansion.",
+  Unschedulable: "No node can run the pod, or the namespace does not admit it. Check resources, quotas and scheduling.",
+  ServerCrashed: "The server exits. The message has its last error; `gelctl instance logs --previous` has the rest.",
+  VersionRefused: "The version or image cannot open this data. Nothing was stopped; go back to the earlier value.",
+  InvalidCertificate: "Your certificate, key or CA cannot be used. The server keeps the one that it has.",
+  PostgresUnusable: "The external Postgres refuses the login, lacks a privilege or holds a half-finished bootstrap.",
+  ServerUnreachable: "The server does not answer or refuses the operator. Check network policies and its log.",
+
+  InstanceNotFound: "`spec.instance` names no Instance in this namespace. Create it; the order does not matter.",
+  InstanceNotReady: "The Instance has no server that answers. Its own status says why.",
+  BranchClaimed: "Another Branch object manages this branch. Delete one of them, or give one another `spec.name`.",
+  BranchLost: "A protected branch is gone from the server. Restore it, or unset `protected` to make it again.",
+  ConfigMapNotFound: "A ConfigMap in `spec.migrations.configMaps` does not exist. Create it.",
+  InvalidMigrations: "The migration files are empty, edited or not one chain. Nothing was applied.",
+  UnknownRevision: "`toRevision` matches no migration, or several. Give more of the id.",
+  Creating: "The branch is being built under a scratch name.",
+  Resetting: "A replacement is being built. The branch serves until it is swapped in.",
+  Migrating: "Migrations or index builds are running, or waiting for their turn on the server.",
+  MigrationFailed:
+    "The server refused a migration. Earlier ones stay applied. Mend the file or the data; it is retried.",
+  HistoryDiverged:
+    "The branch has a migration that the source lacks, where the source has another. Nothing was applied.",
+  ApprovalRequired: "Pending migrations can lose data. Read `status.plan`, then run `gelctl branch approve`.",
+  Rehearsing: "Pending migrations are being tried on a copy of the data.",
+  RehearsalFailed: "A migration or check failed on the copy. The branch is untouched. It is retried after a change.",
+  SourceNotReady: "The Branch in `from` or `promoteFrom` is missing or not Ready.",
+  PromotionNotAllowed: "The source is in another namespace, and is missing or lacks this one in `allowPromotionTo`.",
+  SourceCycle: "Branches name each other in `from` or `promoteFrom`. Break the cycle.",
+  CopyFailed: "The server could not copy the branch. Nothing was changed; it is retried.",
+  NotEnoughDisk: "A copy would fill the volume. Raise `spec.storage.size`, or drop branches.",
+  WaitingForExtension: "`spec.config` configures an extension that the schema lacks. Add it in a migration.",
+  Protected: "A reset was asked for, but the Branch is protected. Take the token back, or unset `protected`.",
+  Expired: "The `ttl` has passed and the branch was dropped. Delete the object, raise `ttl`, or reset it.",
+  Deleting: "The object is being deleted, and its branch is being dropped.",
+} as const;
+
+export type Reason = keyof typeof REASONS;

@@ -1,0 +1,4 @@
+apiVersion: gel-operator.dev/v1
+kind: Instance
+metadata:
+  name: app

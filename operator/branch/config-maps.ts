@@ -1,0 +1,55 @@
+import { LRUCache } from "lru-cache";
+import { readHistory, type History, type SourceFile } from "../../lib/gel/migrations/history.ts";
+import { InvalidMigrations } from "../../lib/gel/migrations/migration.ts";
+import { unpack } from "../../lib/gel/migrations/pack.ts";
+import type { ConfigMap } from "../../lib/kube/kinds.ts";
+import { Stalled } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+
+/** Many previews share one ConfigMap, which is then verified once for each of its versions. */
+const verified = new LRUCache<string, History>({
+  maxSize: 8 * 1024 * 1024,
+  sizeCalculation: ({ migrations }) => migrations.reduce((sum, { text }) => sum + text.length + 256, 1),
+});
+
+/** The verified history in some ConfigMaps. */
+export async function loadHistory(pass: Pass, names: string[]): Promise<History> {
+  const configMaps: ConfigMap[] = [];
+  for (const name of new Set(names)) {
+    const configMap = await pass.read(pass.context.caches.configMaps, name);
+    if (!configMap) {
+      const way = `Create it: kubectl create configmap ${name} --from-file=dbschema/migrations`;
+      throw new Stalled("ConfigMapNotFound", `ConfigMap ${name} does not exist in namespace ${pass.namespace}. ${way}`);
+    }
+    configMaps.push(configMap);
+  }
+
+  const key = configMaps.map(({ metadata }) => `${metadata.uid ?? ""}@${metadata.resourceVersion ?? ""}`).join();
+  const history = verified.get(key) ?? verify(configMaps);
+  verified.set(key, history);
+  return history;
+}
+
+function verify(configMaps: ConfigMap[]): History {
+  const place = `ConfigMap ${configMaps.map(({ metadata }) => metadata.name).join(", ")}`;
+  try {
+    const history = readHistory(unpack(configMaps.flatMap(filesIn)), place);
+    if (history.migrations.length > 0) return history;
+    throw new InvalidMigrations(
+      place,
+      "no key is a migration, such as 00001-m1abcde.edgeql. Was it made from the right folder?",
+    );
+  } catch (error) {
+    throw error instanceof InvalidMigrations ? new Stalled("InvalidMigrations", error.message) : error;
+  }
+}
+
+/** kubectl puts a file that is not UTF-8 into `binaryData`. */
+function filesIn({ metadata, data = {}, binaryData = {} }: ConfigMap): SourceFile[] {
+  const binary = Object.entries(binaryData).map(([name, base64]) => [name, Buffer.from(base64, "base64")] as const);
+  return [...Object.entries(data), ...binary].map(([name, content]) => ({
+    name,
+    content,
+    origin: `ConfigMap ${metadata.name}, key ${name}`,
+  }));
+}

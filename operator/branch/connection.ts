@@ -1,0 +1,131 @@
+import type { Branch } from "../../crds/branch.ts";
+import { LABELS, REQUESTS } from "../../crds/kinds.ts";
+import { branchRoleNames, connectionSecretName, gelBranchName } from "../../crds/names.ts";
+import { generatePassword } from "../../lib/gel/password.ts";
+import { dropRole, ensureRole, hasPermissions, listPermissions } from "../../lib/gel/roles.ts";
+import { SECRETS } from "../../lib/kube/kinds.ts";
+import { findOwn, isOwn } from "../runtime/manage.ts";
+import type { Pass } from "../runtime/pass.ts";
+import type { Entry } from "../server/ledger.ts";
+import { notBuiltIn, unknownPermission, WRITE_DATA } from "../server/permissions.ts";
+import { confirmLogin, publish } from "../server/publish.ts";
+import type { Server } from "../server/server.ts";
+import type { ManagedBranch } from "./managed.ts";
+import { reachServer } from "./reach.ts";
+
+interface RoleLogin {
+  user: string;
+  password: string;
+}
+
+/** A role has one password, and a running pod never rereads its environment. So a rotation moves to the other role. */
+interface LoginRecord {
+  current: RoleLogin;
+  previous?: RoleLogin & { until: string };
+  rotateToken?: string;
+  retireToken?: string;
+}
+
+const OVERLAP_MS = 7 * 86_400_000;
+
+/** Whether applications may have been given credentials for a branch that exists. */
+export async function isInService(branch: ManagedBranch): Promise<boolean> {
+  return (await loginsOf(branch.server, branch.name)).value !== undefined && (await branch.currentId()) !== undefined;
+}
+
+/** The Secret appears only once the branch has its schema, so a pod that needs it starts no earlier. */
+export async function publishConnection(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
+  const { server } = branch;
+  await findOwn(pass, pass.context.caches.secrets, connectionSecretName(pass.object));
+  const entry = await loginsOf(server, branch.name);
+  const logins = nextLogins(pass, branch.name, entry.value);
+  const retiring = entry.value?.previous && !logins.previous ? entry.value.previous : undefined;
+  if (retiring) await dropRole(await server.home(), retiring.user, server.major);
+  await entry.save(logins);
+
+  const extra = pass.object.spec.connection?.permissions ?? [];
+  const rights = { superuser: false, permissions: [WRITE_DATA, ...extra], branches: [branch.name] };
+  const grant = async ({ user, password }: RoleLogin): Promise<boolean> =>
+    ensureRole(await server.home(), { name: user, password, ...rights }, server.major);
+  const changed = await grant(logins.current);
+  if (logins.previous) await grant(logins.previous);
+
+  const expected = { changed, branchId: branch.record.id, revision: pass.status.revision };
+  await confirmLogin(server, { ...logins.current, branch: branch.name }, expected);
+  await writeSecret(pass, server, logins.current);
+  await deleteSecrets(pass, { except: connectionSecretName(pass.object) });
+
+  pass.status.credentialsOverlapEnds = logins.previous?.until;
+  if (logins.previous) pass.lookAgainAt(Date.parse(logins.previous.until));
+  await checkPermissions(pass, branch, extra);
+}
+
+/** While a task has the branch, the one thing that cannot wait is a Secret that was deleted. */
+export async function restoreConnectionSecret(pass: Pass<Branch>): Promise<void> {
+  const name = pass.status.secretName;
+  if (name === undefined || (await pass.read(pass.context.caches.secrets, name))) return;
+  using server = await reachServer(pass, pass.object);
+  const logins = (await loginsOf(server, gelBranchName(pass.object))).value;
+  if (logins) await writeSecret(pass, server, logins.current);
+}
+
+export async function withdrawConnection(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
+  const { server } = branch;
+  for (const role of branchRoleNames(branch.name)) await dropRole(await server.home(), role, server.major);
+  await (await loginsOf(server, branch.name)).remove();
+  await deleteSecrets(pass, {});
+  pass.status.secretName = undefined;
+}
+
+function nextLogins(pass: Pass<Branch>, branch: string, stored: LoginRecord | undefined): LoginRecord {
+  const [first, second] = branchRoleNames(branch);
+  const rotateToken = pass.request(REQUESTS.rotateCredentials) ?? stored?.rotateToken;
+  const retireToken = pass.request(REQUESTS.retireCredentials) ?? stored?.retireToken;
+  if (!stored) return { current: { user: first, password: generatePassword() }, rotateToken, retireToken };
+
+  if (rotateToken !== stored.rotateToken) {
+    const current = { user: stored.current.user === first ? second : first, password: generatePassword() };
+    const previous = { ...stored.current, until: new Date(Date.now() + OVERLAP_MS).toISOString() };
+    // A retirement that is asked for at the same time waits for the next pass, after the new Secret is out.
+    if (retireToken !== stored.retireToken) pass.lookAgainAt(Date.now());
+    return { current, previous, rotateToken, retireToken: stored.retireToken };
+  }
+  const ends = retireToken !== stored.retireToken || Date.parse(stored.previous?.until ?? "") <= Date.now();
+  return { current: stored.current, previous: ends ? undefined : stored.previous, rotateToken, retireToken };
+}
+
+async function writeSecret(pass: Pass<Branch>, server: Server, login: RoleLogin): Promise<void> {
+  const { connection, instance } = pass.object.spec;
+  const name = connectionSecretName(pass.object);
+  const metadata = {
+    name,
+    labels: { ...connection?.labels, [LABELS.instance]: instance },
+    annotations: connection?.annotations,
+  };
+  await publish(pass, metadata, { ...server.access.address, ...login, branch: gelBranchName(pass.object) });
+  pass.status.secretName = name;
+}
+
+async function deleteSecrets(pass: Pass<Branch>, { except }: { except?: string }): Promise<void> {
+  const { secrets } = pass.context.caches;
+  for (const name of new Set([connectionSecretName(pass.object), pass.object.status?.secretName])) {
+    const secret =
+      name === undefined || name === except ? undefined : await secrets.get({ namespace: pass.namespace, name });
+    if (secret && isOwn(pass, secret)) await pass.context.kube.delete(SECRETS, secret.metadata);
+  }
+}
+
+async function checkPermissions(pass: Pass<Branch>, branch: ManagedBranch, permissions: string[]): Promise<void> {
+  if (!hasPermissions(branch.server.major)) {
+    pass.warnings.push("Gel 6 has only superusers, so this Branch's credentials open the whole Instance.");
+    return;
+  }
+  const doubtful = notBuiltIn(permissions);
+  const defined = doubtful.length > 0 ? await listPermissions(await branch.session()) : [];
+  const unknown = doubtful.find((permission) => !defined.includes(permission));
+  if (unknown !== undefined) throw unknownPermission(unknown, "spec.connection.permissions");
+}
+
+function loginsOf(server: Server, branch: string): Promise<Entry<LoginRecord>> {
+  return server.ledger.entry(`login/${branch}`);
+}

@@ -1,0 +1,82 @@
+import type { Branch, BranchStatus } from "../../crds/branch.ts";
+import { readRevisions } from "../../lib/gel/migrations/applied.ts";
+import { destructiveSteps } from "../../lib/gel/migrations/destructive.ts";
+import { INITIAL, shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
+import { planHistory, stepsOf, type HistoryPlan, type Revision } from "../../lib/gel/migrations/plan.ts";
+import { Stalled } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { passGates } from "./gates.ts";
+import type { ManagedBranch } from "./managed.ts";
+import { buildPendingIndexes, startMigrating } from "./migrate.ts";
+import type { Wanted } from "./source.ts";
+
+const PLAN_LIMITS = { first: 50, moreIfDestructive: 200, stepsEach: 50 };
+
+/** Compares the branch's history with the wanted one, reports that, and starts whatever is due. */
+export async function advanceHistory(
+  pass: Pass<Branch>,
+  branch: ManagedBranch,
+  wanted: Wanted | undefined,
+): Promise<void> {
+  const applied = await readRevisions(await branch.session());
+  const plan: HistoryPlan = wanted ? planHistory(applied, wanted.migrations, wanted.fixups) : { kind: "current" };
+  const steps = stepsOf(plan);
+  Object.assign(pass.status, {
+    revision: applied.at(-1)?.id,
+    applied: applied.length,
+    targetRevision: wanted?.migrations.at(-1)?.id,
+    pending: wanted && steps.length,
+    plan: describePlan(steps),
+    runs: branch.record.runs,
+  } satisfies BranchStatus);
+  if (!wanted) return branch.update({ unfinished: undefined });
+
+  if (plan.kind === "diverged") throw diverged(branch, plan, wanted);
+  if (plan.kind === "behind" || plan.kind === "squashed") {
+    if (applied.length === 0) await branch.update({ unfinished: true });
+    if (!branch.record.unfinished) passGates(pass, branch, plan);
+    throw startMigrating(pass, branch, plan);
+  }
+  if (plan.kind === "ahead") pass.warnings.push(...warnAboutExtra(plan.extra));
+  await branch.update({ unfinished: undefined, rehearsal: undefined });
+  await buildPendingIndexes(pass, branch);
+}
+
+/** Completes a sentence about a Ready branch. */
+export function describeHistory({ status: { revision, targetRevision } }: Pass<Branch>): string {
+  if (revision === undefined) return "has no migrations.";
+  if (targetRevision === undefined || targetRevision === revision) return `is at revision ${shortId(revision)}.`;
+  return `is at revision ${shortId(revision)}, ahead of its target ${shortId(targetRevision)}. Migrations are never undone.`;
+}
+
+function describePlan(steps: Migration[]): BranchStatus["plan"] {
+  const all = steps.map((migration) => {
+    const destructive = destructiveSteps(migration).slice(0, PLAN_LIMITS.stepsEach);
+    return { revision: migration.id, destructive: destructive.length > 0 ? destructive : undefined };
+  });
+  const later = all.slice(PLAN_LIMITS.first).filter(({ destructive }) => destructive);
+  return all.length === 0
+    ? undefined
+    : [...all.slice(0, PLAN_LIMITS.first), ...later.slice(0, PLAN_LIMITS.moreIfDestructive)];
+}
+
+function warnAboutExtra(extra: Revision[]): string[] {
+  const byHand = extra.find(({ generatedBy }) => generatedBy);
+  if (!byHand) return [];
+  const way = "Add it to the files with gelctl migration extract, or the next migration will not apply.";
+  return [`Revision ${shortId(byHand.id)} comes from DDL run by hand or from development mode. ${way}`];
+}
+
+function diverged(branch: ManagedBranch, plan: HistoryPlan & { kind: "diverged" }, { source }: Wanted): Stalled {
+  const fork = plan.lastShared === INITIAL ? "from the start" : `after ${shortId(plan.lastShared)}`;
+  const facts = `Branch ${branch.name} and ${source} differ ${fork}: the branch has ${shortId(plan.applied.id)} where the source has ${shortId(plan.wanted.id)}.`;
+  const ways = {
+    byHand:
+      "That revision comes from DDL run by hand. Add it to the files with gelctl migration extract, and create the later ones again on top of it.",
+    squash:
+      "If the files were squashed, add the fixup from dbschema/fixups, after the branch has had every migration from before the squash. Otherwise restore the files, or reset the branch.",
+    replaced: "Restore the migration that was applied and put the change in a new one, or reset the branch.",
+  };
+  const way = plan.applied.generatedBy ? ways.byHand : plan.lastShared === INITIAL ? ways.squash : ways.replaced;
+  return new Stalled("HistoryDiverged", `${facts} ${way}`);
+}

@@ -1,0 +1,99 @@
+import type { Branch } from "../../crds/branch.ts";
+import { parseDuration } from "../../crds/duration.ts";
+import { gelBranchName } from "../../crds/names.ts";
+import { Off, Waiting } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { configRecord } from "./config.ts";
+import { withdrawConnection } from "./connection.ts";
+import { pendingToken } from "./create.ts";
+import { ManagedBranch } from "./managed.ts";
+import { markProtection } from "./protection.ts";
+import { reachServer } from "./reach.ts";
+import { drop, dropLeftovers, finishSwap } from "./swap.ts";
+import { runningTask, taskKey } from "./task.ts";
+
+export function needsCleanup({ spec }: Branch): boolean {
+  return spec.protected === true || (spec.deletionPolicy ?? (spec.ttl ? "Delete" : "Retain")) === "Delete";
+}
+
+/** An expired preview loses its branch and keeps its object, so that Git applying it again changes nothing. */
+export async function expireIfDue(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
+  const { spec, metadata } = pass.object;
+  pass.status.expires = undefined;
+  if (spec.ttl === undefined || pendingToken(pass.object, branch) !== undefined) return;
+  const obstacle = await whyKept(pass.object, branch);
+  if (obstacle !== undefined) return void pass.warnings.push(`spec.ttl has no effect: ${obstacle}.`);
+
+  const since = Math.max(Date.parse(metadata.creationTimestamp ?? ""), Date.parse(branch.record.resetAt ?? "") || 0);
+  const expires = since + (parseDuration(spec.ttl) ?? 0);
+  pass.status.expires = new Date(expires).toISOString().replace(/\.\d+/, "");
+  if (expires > Date.now()) return pass.lookAgainAt(expires);
+
+  await dropWithItsParts(pass, branch);
+  Object.assign(pass.status, { revision: undefined, applied: undefined, pending: undefined, plan: undefined });
+  throw new Off(
+    "Expired",
+    `The preview expired at ${pass.status.expires}. Delete this object, raise spec.ttl, or reset it.`,
+  );
+}
+
+/** Runs when the object is deleted. */
+export async function releaseBranch(pass: Pass<Branch>): Promise<void> {
+  const { object, context } = pass;
+  const name = gelBranchName(object);
+  if (object.spec.protected) {
+    await markProtection(pass);
+    return pass.event("Warning", "Protected", `Branch ${name} is protected, and stays on the server with its Secret.`);
+  }
+  // When a namespace is deleted the Instance goes too, and there is no server to wait for.
+  const instance = pass.read(context.caches.instances, object.spec.instance);
+  if (!instance || instance.metadata.deletionTimestamp !== undefined) {
+    return pass.event(
+      "Normal",
+      "Retained",
+      `Instance ${object.spec.instance} is gone, so branch ${name} was not dropped.`,
+    );
+  }
+  // An Instance that has never served has no branches.
+  if (instance.status?.version === undefined) return;
+  if (runningTask(pass)) {
+    context.tasks.cancel(taskKey(object));
+    throw new Waiting("Deleting", "Waiting for the running work to stop.");
+  }
+
+  using server = await reachServer(pass, object).catch((error: unknown) => {
+    const way = "To keep the branch and finish now, set spec.deletionPolicy to Retain.";
+    throw error instanceof Waiting ? new Waiting("Deleting", `${error.message} ${way}`) : error;
+  });
+  const branch = await ManagedBranch.load(server, name);
+  if (branch.owner(context)?.metadata.uid !== object.metadata.uid) return;
+  await finishSwap(branch);
+  const obstacle = await whyKept(object, branch);
+  if (obstacle !== undefined) return pass.event("Normal", "Retained", `Branch ${name} stays: ${obstacle}.`);
+  await dropWithItsParts(pass, branch);
+  await branch.forget();
+}
+
+/** Why the branch may not be dropped, if there is a reason. */
+async function whyKept({ spec, metadata }: Branch, branch: ManagedBranch): Promise<string | undefined> {
+  const [id, record] = [await branch.currentId(), branch.record];
+  if (spec.protected) return "the branch is protected";
+  if (spec.deletionPolicy === "Retain") return "deletionPolicy is Retain";
+  if (id === undefined) return undefined;
+  if (spec.ttl === undefined) return id === record.id ? undefined : "this object never took it over";
+  return id === record.id && record.createdBy === metadata.uid
+    ? undefined
+    : "a preview never drops a branch that it adopted";
+}
+
+async function dropWithItsParts(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
+  // The roles go first, so that the clients which the drop closes cannot come back.
+  await withdrawConnection(pass, branch);
+  if ((await branch.currentId()) !== undefined) {
+    await drop(branch.server, branch.name);
+    await pass.event("Normal", "Dropped", `Dropped branch ${branch.name}.`);
+  }
+  await dropLeftovers(branch, { keepRetired: false });
+  await (await configRecord(branch)).remove();
+  await branch.update({ id: undefined, runs: undefined, rehearsal: undefined });
+}

@@ -1,0 +1,120 @@
+import type { Branch, MigrationRun } from "../../crds/branch.ts";
+import { gelBranchName, RESERVED_PREFIX, shortHash } from "../../crds/names.ts";
+import { findBranch } from "../../lib/gel/branches.ts";
+import type { Session } from "../../lib/gel/session.ts";
+import { byAge } from "../../lib/kube/objects.ts";
+import type { Context } from "../runtime/context.ts";
+import { Stalled } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import type { Entry } from "../server/ledger.ts";
+import type { Server } from "../server/server.ts";
+
+export interface BranchRecord {
+  owner: { namespace: string; name: string; instance: string };
+  /** The branch's id in Gel; absent while there is no such branch. */
+  id?: string;
+  /** The uid of the object that made it; absent if it was adopted. */
+  createdBy?: string;
+  usedTokens: string[];
+  resetAt?: string;
+  /** It has not reached its first target yet, so there is nothing for a gate to protect. */
+  unfinished?: boolean;
+  /** A complete replacement exists under the scratch name. `then` is what the record says once it is in place. */
+  swap?: { id: string; replaces: boolean; then: Partial<BranchRecord> };
+  rehearsal?: { inputs: string; failure?: string };
+  runs?: MigrationRun[];
+}
+
+export const RECORDS = "branch/";
+export const SCRATCH_PREFIX = `${RESERVED_PREFIX}_scratch_`;
+export const RETIRED_PREFIX = `${RESERVED_PREFIX}_retired_`;
+
+/** A branch in Gel, with what the ledger says about it. */
+export class ManagedBranch {
+  /** Where replacements and rehearsals are built. */
+  readonly scratch: string;
+  /** Where a replaced branch waits until its successor is Ready. */
+  readonly retired: string;
+
+  constructor(
+    readonly server: Server,
+    readonly name: string,
+    private readonly entry: Entry<BranchRecord>,
+  ) {
+    this.scratch = SCRATCH_PREFIX + shortHash(name, 16);
+    this.retired = RETIRED_PREFIX + shortHash(name, 16);
+  }
+
+  static async load(server: Server, name: string): Promise<ManagedBranch> {
+    return new ManagedBranch(server, name, await server.ledger.entry<BranchRecord>(RECORDS + name));
+  }
+
+  get record(): BranchRecord {
+    return this.entry.value ?? { owner: { namespace: "", name: "", instance: "" }, usedTokens: [] };
+  }
+
+  session(): Promise<Session> {
+    return this.server.on(this.name);
+  }
+
+  async currentId(): Promise<string | undefined> {
+    return (await findBranch(await this.server.home(), this.name))?.id;
+  }
+
+  update(change: Partial<BranchRecord>): Promise<void> {
+    return this.entry.save({ ...this.record, ...change });
+  }
+
+  forget(): Promise<void> {
+    return this.entry.remove();
+  }
+
+  /** The object that manages it, if that still exists. */
+  owner({ caches }: Context): Branch | undefined {
+    const { owner } = this.record;
+    const object = caches.branches.get(owner);
+    return object && object.spec.instance === owner.instance && gelBranchName(object) === this.name
+      ? object
+      : undefined;
+  }
+}
+
+/** The object that has a branch keeps it. One that nobody has goes to the oldest object that names it. */
+export function claimBranch(pass: Pass<Branch>, server: Server): Promise<ManagedBranch> {
+  const { object, context } = pass;
+  const name = gelBranchName(object);
+  return context.lanes.run(`claim/${server.key}/${name}`, async () => {
+    const branch = await ManagedBranch.load(server, name);
+    const holder = branch.owner(context) ?? claimantsOf(pass).sort(byAge)[0] ?? object;
+    if (holder.metadata.uid !== object.metadata.uid) {
+      const { name: holderName, namespace } = holder.metadata;
+      pass.read(context.caches.branches, holderName, namespace);
+      const who = namespace === pass.namespace ? `Branch ${holderName}` : "a Branch in another namespace";
+      throw new Stalled(
+        "BranchClaimed",
+        `Branch ${name} in Gel is managed by ${who}. Delete one, or use another spec.name.`,
+      );
+    }
+
+    // A token that a manifest arrives with asks for nothing: a copied manifest must not wipe what it adopts.
+    const isTakeover = branch.owner(context) === undefined;
+    const token = isTakeover ? object.spec.reset?.token : undefined;
+    await branch.update({
+      owner: { namespace: pass.namespace, name: pass.name, instance: object.spec.instance },
+      usedTokens: [...new Set([...branch.record.usedTokens, ...(token === undefined ? [] : [token])])],
+    });
+    return branch;
+  });
+}
+
+export function siblingsOf(pass: Pass<Branch>): Branch[] {
+  return pass.context.caches.branches
+    .list(pass.namespace)
+    .filter(
+      ({ spec, metadata }) => spec.instance === pass.object.spec.instance && metadata.deletionTimestamp === undefined,
+    );
+}
+
+function claimantsOf(pass: Pass<Branch>): Branch[] {
+  return siblingsOf(pass).filter((other) => gelBranchName(other) === gelBranchName(pass.object));
+}

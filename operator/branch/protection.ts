@@ -1,0 +1,35 @@
+import type { Branch } from "../../crds/branch.ts";
+import type { Instance } from "../../crds/instance.ts";
+import { GROUP } from "../../crds/kinds.ts";
+import { gelBranchName, serverName, shortHash } from "../../crds/names.ts";
+import { CLAIMS, type Claim } from "../../lib/kube/kinds.ts";
+import type { Pass } from "../runtime/pass.ts";
+
+/** Annotations on the volume claim name its protected branches. They outlast the Branches, and need no server to read. */
+const PREFIX = `protected.${GROUP}/`;
+
+export async function markProtection(pass: Pass<Branch>): Promise<void> {
+  const { kube, caches } = pass.context;
+  const { instance } = pass.object.spec;
+  const name = gelBranchName(pass.object);
+  const claim = pass.read(caches.claims, serverName(instance));
+  // A second object that names the branch must not lift the first one's protection.
+  const wanted = protectedBySpec(pass, instance).includes(name);
+  const annotation = PREFIX + shortHash(name, 16);
+  if (!claim || wanted === (claim.metadata.annotations?.[annotation] !== undefined)) return;
+  caches.claims.remember(
+    await kube.patch(CLAIMS, claim.metadata, { metadata: { annotations: { [annotation]: wanted ? name : null } } }),
+  );
+}
+
+export function protectedBranchesOf(pass: Pass<Instance>, claim: Claim | undefined): string[] {
+  const marked = Object.entries(claim?.metadata.annotations ?? {}).flatMap(([key, name]) =>
+    key.startsWith(PREFIX) ? [name] : [],
+  );
+  return [...new Set([...marked, ...protectedBySpec(pass, pass.name)])];
+}
+
+function protectedBySpec(pass: Pass, instance: string): string[] {
+  const branches = pass.context.caches.branches.list(pass.namespace);
+  return branches.filter(({ spec }) => spec.instance === instance && spec.protected).map(gelBranchName);
+}

@@ -1,0 +1,25 @@
+import type { Branch } from "../../crds/branch.ts";
+import { parseVersion } from "../../lib/gel/version.ts";
+import { lastHealth } from "../../lib/kube/conditions.ts";
+import { Waiting } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { accessTo } from "../server/access.ts";
+import { Server } from "../server/server.ts";
+
+/** A Branch needs a server that answers, not an Instance that is Ready: a refused upgrade stops no migration. */
+export async function reachServer(pass: Pass, branch: Branch): Promise<Server> {
+  const { namespace } = branch.metadata;
+  const name = branch.spec.instance;
+  const instance = pass.read(pass.context.caches.instances, name, namespace);
+  if (!instance || instance.metadata.deletionTimestamp !== undefined) {
+    throw new Waiting("InstanceNotFound", `Instance ${name} does not exist in namespace ${namespace}. Create it.`);
+  }
+
+  // The version is reported once the operator's own branch exists.
+  const version = parseVersion(instance.status?.version ?? "");
+  const access = version && !instance.spec.stopped && (await accessTo(pass.within(namespace), instance, version.major));
+  if (access) return new Server(access, pass.context);
+  const health = lastHealth(instance);
+  const cause = health && health.state !== "ready" ? `: ${health.message}` : ".";
+  throw new Waiting("InstanceNotReady", `Instance ${name} is not serving${cause}`);
+}

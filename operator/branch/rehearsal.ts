@@ -1,0 +1,81 @@
+import { Duration } from "gel/dist/datatypes/datetime.js";
+import type { Branch, Check } from "../../crds/branch.ts";
+import { REQUESTS } from "../../crds/kinds.ts";
+import { shortHash } from "../../crds/names.ts";
+import { stripSecrets } from "../../lib/gel/branch-secrets.ts";
+import { verbatim } from "../../lib/gel/edgeql.ts";
+import { explain, isRejection } from "../../lib/gel/errors.ts";
+import { MigrationRejected } from "../../lib/gel/migrations/apply.ts";
+import type { Session } from "../../lib/gel/session.ts";
+import { Stalled } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { copyWithinRoom } from "./copy.ts";
+import type { ManagedBranch } from "./managed.ts";
+import { carryOut, type Advance } from "./migrate.ts";
+import { inScratch } from "./swap.ts";
+import { startTask, type BranchTask } from "./task.ts";
+
+const CHECK_SECONDS = 30;
+
+/** Returns once the plan has passed on a copy. The verdict is in the ledger, so a restart does not repeat it. */
+export function requireRehearsal(pass: Pass<Branch>, branch: ManagedBranch, plan: Advance): void {
+  const { checks = [] } = pass.object.spec.migrations ?? {};
+  const { revision, targetRevision } = pass.status;
+  const inputs = shortHash([revision, targetRevision, checks, pass.request(REQUESTS.reconcile)], 16);
+  const verdict = branch.record.rehearsal;
+  if (verdict?.inputs === inputs) {
+    if (verdict.failure === undefined) return;
+    const way = `The branch is untouched. If you mend its rows, ask again: gelctl branch retry ${pass.name}`;
+    throw new Stalled("RehearsalFailed", `On a copy of the data, ${verdict.failure}. ${way}`);
+  }
+
+  throw startTask(pass, branch, {
+    reason: "Rehearsing",
+    message: `Copying branch ${branch.name} to try the migrations on.`,
+    goal: inputs,
+    run: async (task) => {
+      const failure = await inScratch(task.branch, (scratch) => rehearse(task, scratch, plan, checks));
+      await task.branch.update({ rehearsal: { inputs, failure } });
+    },
+  });
+}
+
+/** What went wrong, if anything. */
+async function rehearse(
+  task: BranchTask,
+  scratch: string,
+  plan: Advance,
+  checks: Check[],
+): Promise<string | undefined> {
+  const { server, name } = task.branch;
+  await copyWithinRoom(server, { from: name, to: scratch, data: true });
+  await stripSecrets(await server.on(scratch));
+  try {
+    await carryOut(task, scratch, plan, (done) =>
+      task.report(`Rehearsed ${done} of ${plan.pending.length} migrations on a copy.`),
+    );
+  } catch (error) {
+    if (error instanceof MigrationRejected) return `a migration failed. ${error.message}`;
+    throw error;
+  }
+  for (const check of checks) {
+    const problem = await task.compile(async () => runCheck(await server.on(scratch), check));
+    if (problem !== undefined) return `check ${check.name} ${problem}`;
+  }
+  return undefined;
+}
+
+async function runCheck(session: Session, { query }: Check): Promise<string | undefined> {
+  try {
+    // Access policies would hide the rows that a check is about.
+    const config = { query_execution_timeout: Duration.from({ seconds: CHECK_SECONDS }), apply_access_policies: false };
+    const result = await session.queryReadOnly(verbatim(query), { config });
+    if (result.length === 0) return "returned nothing";
+    // The result itself stays out of the status: it may be someone's data.
+    if (result.some((value) => typeof value !== "boolean")) return "did not return a boolean";
+    return result.every(Boolean) ? undefined : "returned false";
+  } catch (error) {
+    if (!isRejection(error)) throw error;
+    return `failed (it must be read-only, and end within ${CHECK_SECONDS} s): ${explain(error)}`;
+  }
+}

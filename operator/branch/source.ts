@@ -1,0 +1,28 @@
+import type { Branch } from "../../crds/branch.ts";
+import { UnknownRevision, upTo, type History } from "../../lib/gel/migrations/history.ts";
+import { Stalled } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { loadHistory } from "./config-maps.ts";
+import type { ManagedBranch } from "./managed.ts";
+import { loadPromoted } from "./promotion.ts";
+
+/** The history that the branch should have, up to its target. */
+export interface Wanted extends History {
+  /** Where it is from, for messages. */
+  source: string;
+}
+
+/** `undefined` if the Branch leaves its schema to someone else. */
+export async function loadWanted(pass: Pass<Branch>, branch: ManagedBranch): Promise<Wanted | undefined> {
+  const { configMaps, promoteFrom, toRevision } = pass.object.spec.migrations ?? {};
+  if (!configMaps && !promoteFrom) return undefined;
+
+  const source = configMaps ? `ConfigMap ${configMaps.join(", ")}` : `Branch ${promoteFrom?.branch ?? ""}`;
+  const history = configMaps ? await loadHistory(pass, configMaps) : await loadPromoted(pass, branch);
+  try {
+    return { source, fixups: history.fixups, migrations: upTo(history.migrations, toRevision) };
+  } catch (error) {
+    if (!(error instanceof UnknownRevision)) throw error;
+    throw new Stalled("UnknownRevision", `spec.migrations.toRevision: in ${source}, ${error.message}.`);
+  }
+}

@@ -1,0 +1,60 @@
+import { dropBranch, findBranch, listBranches, renameBranch } from "../../lib/gel/branches.ts";
+import type { Server } from "../server/server.ts";
+import type { BranchRecord, ManagedBranch } from "./managed.ts";
+
+/** Builds under the scratch name, which is dropped again unless `keep` has recorded it as complete. */
+export async function inScratch<T>(branch: ManagedBranch, work: (scratch: string) => Promise<T>): Promise<T> {
+  await drop(branch.server, branch.scratch);
+  try {
+    return await work(branch.scratch);
+  } finally {
+    // If this fails too, the next pass drops it; the first error is the one to report.
+    if (!branch.record.swap) await drop(branch.server, branch.scratch).catch(() => undefined);
+  }
+}
+
+/** The point of no return: from here on, whoever looks at the branch next finishes the swap. */
+export async function swapIn(branch: ManagedBranch, replaces: boolean, then: Partial<BranchRecord>): Promise<void> {
+  const scratch = await findBranch(await branch.server.home(), branch.scratch);
+  if (!scratch) throw new Error("the new branch has disappeared");
+  await branch.update({ swap: { id: scratch.id, replaces, then } });
+  await finishSwap(branch);
+}
+
+/** Each step is told from the branches' ids, so it can be taken up again after a crash between any two. */
+export async function finishSwap(branch: ManagedBranch): Promise<void> {
+  const { server, name, record } = branch;
+  if (!record.swap) return;
+  const branches = await listBranches(await server.home());
+  const replacement = branches.find(({ id }) => id === record.swap?.id);
+  const current = branches.find((info) => info.name === name);
+
+  // Someone has dropped the replacement, or made a branch of this name while ours was being built.
+  if (!replacement || (current && current !== replacement && !record.swap.replaces)) {
+    const retired = branches.find(({ id }) => id === record.id && !current);
+    if (retired) await rename(server, retired.name, name);
+    return branch.update({ swap: undefined });
+  }
+  if (current && current !== replacement) {
+    await drop(server, branch.retired);
+    await rename(server, name, branch.retired);
+  }
+  if (current !== replacement) await rename(server, replacement.name, name);
+  await branch.update({ ...record.swap.then, id: replacement.id, swap: undefined, rehearsal: undefined });
+}
+
+export async function dropLeftovers(branch: ManagedBranch, { keepRetired }: { keepRetired: boolean }): Promise<void> {
+  for (const { name } of await listBranches(await branch.server.home())) {
+    if (name === branch.scratch || (name === branch.retired && !keepRetired)) await drop(branch.server, name);
+  }
+}
+
+export async function drop(server: Server, name: string): Promise<void> {
+  server.leave(name);
+  await dropBranch(await server.home(), name);
+}
+
+export async function rename(server: Server, from: string, to: string): Promise<void> {
+  server.leave(from);
+  await renameBranch(await server.home(), from, to);
+}

@@ -1,0 +1,24 @@
+import type { Instance } from "../../crds/instance.ts";
+import { listBranches } from "../../lib/gel/branches.ts";
+import type { Pass } from "../runtime/pass.ts";
+import type { Server } from "../server/server.ts";
+import { ManagedBranch, RECORDS, RETIRED_PREFIX, SCRATCH_PREFIX, type BranchRecord } from "./managed.ts";
+import { dropLeftovers, finishSwap } from "./swap.ts";
+import { evictTemplates } from "./templates.ts";
+
+/** A Branch clears its own scratch work. This does it for those whose object was deleted in the middle of some. */
+export async function sweepLeftovers(pass: Pass<Instance>, server: Server): Promise<void> {
+  await evictTemplates(server);
+  const names = (await listBranches(await server.home())).map(({ name }) => name);
+  if (!names.some((name) => name.startsWith(SCRATCH_PREFIX) || name.startsWith(RETIRED_PREFIX))) return;
+
+  for (const [name, entry] of await server.ledger.entries<BranchRecord>(RECORDS)) {
+    const branch = new ManagedBranch(server, name, entry);
+    const hasLeftovers = names.includes(branch.scratch) || names.includes(branch.retired);
+    // An external server may also be managed from elsewhere.
+    const { namespace, instance } = branch.record.owner;
+    if (!hasLeftovers || namespace !== pass.namespace || instance !== pass.name || branch.owner(pass.context)) continue;
+    await finishSwap(branch);
+    await dropLeftovers(branch, { keepRetired: false });
+  }
+}

@@ -1,0 +1,89 @@
+import type { Branch, BranchStatus } from "../../crds/branch.ts";
+import { BRANCHES, REQUESTS } from "../../crds/kinds.ts";
+import { shortHash } from "../../crds/names.ts";
+import type { Reason } from "../../crds/reasons.ts";
+import { keyOf } from "../../lib/kube/objects.ts";
+import { compilerWorkers } from "../instance/sizing.ts";
+import type { Context } from "../runtime/context.ts";
+import { topics } from "../runtime/dependencies.ts";
+import type { Hold } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { Superseded } from "../runtime/tasks.ts";
+import { ManagedBranch } from "./managed.ts";
+
+/** What slow work on a branch has at hand. */
+export interface BranchTask {
+  branch: ManagedBranch;
+  signal: AbortSignal;
+  report: (message: string, status?: BranchStatus) => void;
+  /** Ends the work, at a point where that is safe, if its Branch has changed. */
+  stopIfChanged: () => void;
+  /**
+   * Runs one step that keeps a compiler worker busy. Steps of all branches take turns, and leave one worker free for
+   * probes and applications.
+   */
+  compile: <T>(step: () => Promise<T>) => Promise<T>;
+}
+
+export function taskKey(branch: Branch): string {
+  return `${BRANCHES.kind}/${keyOf(branch.metadata)}`;
+}
+
+/** The state of this Branch's task, whose progress it copies into the status. */
+export function runningTask(pass: Pass<Branch>): Hold | undefined {
+  pass.dependOn(topics.taskOf(BRANCHES, pass.object.metadata));
+  const progress = pass.context.tasks.progress(taskKey(pass.object));
+  Object.assign(pass.status, progress?.status);
+  return progress?.hold;
+}
+
+export interface Work {
+  reason: Reason;
+  message: string;
+  /** What it aims at, if that is not all in the spec. */
+  goal?: string;
+  run: (task: BranchTask) => Promise<void>;
+}
+
+/** Starts slow work, and returns the hold to throw meanwhile. */
+export function startTask(pass: Pass<Branch>, branch: ManagedBranch, work: Work): Hold {
+  const { object, context } = pass;
+  const { server } = branch;
+  const { metadata, spec } = server.access.instance;
+  const inputs = inputsOf(object, context);
+  const stopIfChanged = (): void => {
+    const current = context.caches.branches.get(object.metadata);
+    if (!current || inputsOf(current, context) !== inputs) throw new Superseded();
+  };
+  const compile: BranchTask["compile"] = (step) =>
+    context.lanes.run(
+      `compile/${server.key}`,
+      () => {
+        stopIfChanged();
+        return step();
+      },
+      compilerWorkers(spec) - 1,
+    );
+
+  return context.tasks.start(taskKey(object), {
+    reason: work.reason,
+    message: work.message,
+    server: server.key,
+    inputs: shortHash([inputs, work.reason, work.goal, metadata.generation]),
+    onChange: (ended) => {
+      context.dependencies.changed(topics.taskOf(BRANCHES, object.metadata));
+      if (ended) context.dependencies.changed(topics.partsOf(metadata));
+    },
+    work: async ({ signal, report }) => {
+      using own = server.fork(signal);
+      await work.run({ branch: await ManagedBranch.load(own, branch.name), signal, report, stopIfChanged, compile });
+    },
+  });
+}
+
+function inputsOf({ metadata, spec }: Branch, { caches }: Context): string {
+  const versions = spec.migrations?.configMaps?.map(
+    (name) => caches.configMaps.metadata.get({ namespace: metadata.namespace, name })?.metadata.resourceVersion,
+  );
+  return shortHash([metadata.uid, metadata.generation, metadata.annotations?.[REQUESTS.reconcile], versions]);
+}

@@ -1,0 +1,87 @@
+import type { Reason } from "../crds/reasons.ts";
+import type { KubeClient } from "../lib/kube/client.ts";
+import { eventsAbout } from "../lib/kube/events.ts";
+import type { Claim, Pod } from "../lib/kube/kinds.ts";
+import type { KubeObject } from "../lib/kube/objects.ts";
+import { Stalled, type Hold } from "./runtime/outcome.ts";
+
+/** The scheduler complains about every new pod until its volume is bound or a node has been added. */
+const PATIENCE_MS = 15_000;
+
+const KNOWN_FAILURES: [RegExp, string][] = [
+  [
+    /ALTER SYSTEM is not allowed/,
+    "Gel runs ALTER SYSTEM when it logs in as a superuser, and this Postgres forbids that. " +
+      "Use a plain role with CREATEDB and CREATEROLE, or allow ALTER SYSTEM.",
+  ],
+  [
+    /database instance is corrupt/,
+    "A first bootstrap was cut short. If this Instance never served, drop the Postgres databases and roles " +
+      "whose names start with its tenant's prefix, C<tenantId>_; the operator never does.",
+  ],
+];
+
+/** Why a pod will not come up by itself, if Kubernetes says so. */
+export function diagnosePod(pod: Pod, onCrash: Reason): Hold | undefined {
+  const { name, creationTimestamp = "" } = pod.metadata;
+  const { conditions, initContainerStatuses = [], containerStatuses = [] } = pod.status ?? {};
+  const unscheduled = conditions?.find(({ type, status }) => type === "PodScheduled" && status === "False");
+  if (unscheduled && Date.now() - Date.parse(creationTimestamp) > PATIENCE_MS) {
+    return new Stalled("Unschedulable", `Pod ${name} cannot be scheduled: ${unscheduled.message ?? ""}`);
+  }
+
+  for (const { image, ready, state, lastState } of [...initContainerStatuses, ...containerStatuses]) {
+    const { reason = "", message = "" } = state?.waiting ?? {};
+    if (/ImagePull|ImageName|ImageNeverPull/.test(reason)) {
+      return new Stalled("ImageUnavailable", `Pod ${name} cannot pull the image ${image}: ${message}`);
+    }
+    if (/^CreateContainer/.test(reason)) return new Stalled(onCrash, `Pod ${name} cannot start: ${message}`);
+
+    const exit = state?.terminated ?? lastState?.terminated;
+    if (ready || !exit || exit.exitCode === 0) continue;
+    // A server that was killed once and is running again is only starting.
+    if (state?.running && exit.exitCode > 128 && exit.reason !== "OOMKilled") continue;
+    if (state?.running && Date.now() - Date.parse(exit.finishedAt ?? "") > 60_000) continue;
+    const cause =
+      exit.reason === "OOMKilled" ? "it ran out of memory. Raise the memory limit." : lastError(exit.message ?? "");
+    return new Stalled(onCrash, `Pod ${name} exited with code ${exit.exitCode}: ${cause}`);
+  }
+  return undefined;
+}
+
+/** A quota or an admission policy shows up only as an event on the pod's would-be owner. */
+export async function diagnoseMissingPod(kube: KubeClient, owner: KubeObject): Promise<Hold | undefined> {
+  const last = (await eventsAbout(kube, owner)).at(-1);
+  return last?.reason === "FailedCreate" ? new Stalled("Unschedulable", last.message ?? "") : undefined;
+}
+
+export async function diagnoseClaim(kube: KubeClient, claim: Claim): Promise<Hold | undefined> {
+  if (claim.status?.phase === "Bound") return undefined;
+  const { name, creationTimestamp = "" } = claim.metadata;
+  const events = await eventsAbout(kube, claim);
+  const complaint = events.findLast(({ type, reason }) => type === "Warning" || reason === "FailedBinding");
+  // These only say that the claim waits for its pod, whose own trouble is then the cause.
+  const waitsForPod = events.at(-1)?.reason?.startsWith("WaitFor") ?? false;
+  if (!complaint && (waitsForPod || Date.now() - Date.parse(creationTimestamp) < 4 * PATIENCE_MS)) return undefined;
+  return new Stalled(
+    "VolumeNotBound",
+    `Claim ${name} has no volume: ${(complaint ?? events.at(-1))?.message ?? "nothing provides one"}`,
+  );
+}
+
+/** The most telling line at the end of a log, without the password of any URL in it. */
+export function lastError(log: string): string {
+  const lines = log
+    .split("\n")
+    .map((line) => line.trim())
+    .filter(Boolean);
+  const line =
+    lines.findLast((text) => /^(CRITICAL|FATAL)|^[\w.]*(Error|Exception)\b.*: /.test(text)) ??
+    lines.findLast((text) => /^ERROR/.test(text)) ??
+    lines.at(-1);
+  const advice = KNOWN_FAILURES.find(([pattern]) => pattern.test(log))?.[1];
+  const words = (line ?? "it printed nothing")
+    .replace(/^[A-Z]+ \d+ \S+ \S+ [\w.]+: /, "")
+    .replace(/(:\/\/[^\s:/]*:)\S*@/g, "$1…@");
+  return advice ? `${words} ${advice}` : words;
+}

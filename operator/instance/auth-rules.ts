@@ -1,0 +1,60 @@
+import { TRANSPORTS } from "../../crds/auth-methods.ts";
+import type { AuthRule } from "../../crds/instance-auth.ts";
+import type { Instance } from "../../crds/instance.ts";
+import { shortHash } from "../../crds/names.ts";
+import { applyStatements, resetStatement, type ConfigEntry } from "../../lib/gel/config.ts";
+import { edgeql } from "../../lib/gel/edgeql.ts";
+import { explain, isRejection } from "../../lib/gel/errors.ts";
+import { Stalled } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { podsOf } from "../server/access.ts";
+import { transportsOf } from "../server/auth-policy.ts";
+import type { Server } from "../server/server.ts";
+import { markForRestart } from "./rollout.ts";
+
+const METHOD_TYPES = { trust: "Trust", scram: "SCRAM", password: "Password", jwt: "JWT", mtls: "mTLS" };
+
+/** A rule in Gel cannot be altered, so a comment with a hash of its contents both marks it as ours and identifies it. */
+const MARK = "gel-operator ";
+const FIRST_PRIORITY = 1000;
+
+export async function applyAuthRules(pass: Pass<Instance>, server: Server): Promise<void> {
+  const session = await server.home();
+  const wanted = new Map((pass.object.spec.auth?.rules ?? []).map(toEntry));
+  const stored = (await session.query<string>(edgeql`select cfg::InstanceConfig.auth.comment`)).filter((text) =>
+    text.startsWith(MARK),
+  );
+  const statements = [
+    ...stored.flatMap((equals) =>
+      wanted.has(equals)
+        ? []
+        : [resetStatement("instance", { type: "cfg::Auth", where: { field: "comment", equals } })],
+    ),
+    ...[...wanted].flatMap(([comment, entry]) => (stored.includes(comment) ? [] : applyStatements("instance", entry))),
+  ];
+  if (statements.length === 0) return;
+
+  // Only the replica that runs the statement enforces a changed rule; the others read rules when they start.
+  await markForRestart(
+    server,
+    podsOf(pass, pass.name).filter(({ metadata }) => metadata.name !== server.access.replicas[0].name),
+  );
+  try {
+    for (const statement of statements) await session.run(statement);
+  } catch (error) {
+    throw isRejection(error)
+      ? new Stalled("InvalidConfig", `The server refused spec.auth.rules: ${explain(error)}`)
+      : error;
+  }
+}
+
+function toEntry(rule: AuthRule, index: number): [string, ConfigEntry] {
+  const transports = { cast: "cfg::ConnectionTransport", text: transportsOf(rule).map((name) => TRANSPORTS[name].gel) };
+  const method = { type: `cfg::${METHOD_TYPES[rule.method]}`, fields: { transports } };
+  const fields = { priority: FIRST_PRIORITY + index, user: rule.roles, method };
+  const comment = MARK + shortHash(fields, 16);
+  return [
+    comment,
+    { type: "cfg::Auth", identifiedBy: { field: "comment", equals: comment }, fields: { ...fields, comment } },
+  ];
+}

@@ -1,0 +1,70 @@
+import type { Instance } from "../../crds/instance.ts";
+import { GROUP, REQUESTS } from "../../crds/kinds.ts";
+import { instanceSecretName } from "../../crds/names.ts";
+import { secretData, secretText, type Secret } from "../../lib/kube/kinds.ts";
+import { leafOf, type KeyPair } from "../pki/inspect.ts";
+import { issueAuthority } from "../pki/issue.ts";
+import { ensure, findOwn } from "../runtime/manage.ts";
+import type { Pass } from "../runtime/pass.ts";
+
+/**
+ * During an overlap clients are given both roots while the server's certificate stays with the old one.
+ * An application that restarts once in that time trusts the server both before and after.
+ */
+export interface Authority {
+  current: KeyPair;
+  /** Absent during an overlap if its Secret was deleted. */
+  previous?: KeyPair;
+  overlapEnds?: string;
+}
+
+const DAY_MS = 86_400_000;
+const LIFE_DAYS = 3650;
+const ROLL_OVER_BEFORE_MS = 365 * DAY_MS;
+const OVERLAP_MS = 30 * DAY_MS;
+const OVERLAP_ENDS = `${GROUP}/overlap-ends`;
+
+/** `inUse`: the server has a certificate from an earlier CA of ours, which running applications trust. */
+export async function ensureAuthority(pass: Pass<Instance>, inUse: boolean): Promise<Authority> {
+  const { secrets } = pass.context.caches;
+  const name = instanceSecretName(pass.name, "ca");
+  const secret = await findOwn(pass, secrets, name);
+  const handled = secret?.metadata.annotations ?? {};
+  const token = (request: string): string | undefined => pass.request(request) ?? handled[request];
+  const asked = (request: string): boolean => secret !== undefined && token(request) !== handled[request];
+
+  let [current, previous] = [pairIn(secret, "ca"), pairIn(secret, "previous")];
+  let overlapEnds = handled[OVERLAP_ENDS];
+  const expires = Date.parse(leafOf(current ?? {})?.validTo ?? "");
+  if (!current || asked(REQUESTS.rotateCa) || expires - Date.now() < ROLL_OVER_BEFORE_MS) {
+    previous ??= current;
+    current = await issueAuthority(pass.name, { from: new Date(), days: LIFE_DAYS });
+    overlapEnds = inUse ? new Date(Date.now() + OVERLAP_MS).toISOString() : undefined;
+  }
+  if (overlapEnds === undefined || asked(REQUESTS.retireCa) || Date.parse(overlapEnds) <= Date.now()) {
+    [previous, overlapEnds] = [undefined, undefined];
+  }
+
+  const notes = [REQUESTS.rotateCa, REQUESTS.retireCa].map((request) => [request, token(request)]);
+  const annotations = [...notes, [OVERLAP_ENDS, overlapEnds]].filter(([, value]) => value !== undefined);
+  await ensure(pass, secrets, {
+    metadata: {
+      name,
+      namespace: pass.namespace,
+      annotations: Object.fromEntries(annotations) as Record<string, string>,
+    },
+    data: secretData({
+      "ca.crt": current.cert,
+      "ca.key": current.key,
+      "previous.crt": previous?.cert,
+      "previous.key": previous?.key,
+    }),
+  });
+  if (overlapEnds !== undefined) pass.lookAgainAt(Date.parse(overlapEnds));
+  return { current, previous, overlapEnds };
+}
+
+export function pairIn(secret: Secret | undefined, stem: string): KeyPair | undefined {
+  const [cert, key] = [secretText(secret, `${stem}.crt`), secretText(secret, `${stem}.key`)];
+  return cert && key && leafOf({ cert, key }) ? { cert, key } : undefined;
+}

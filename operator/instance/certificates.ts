@@ -1,0 +1,105 @@
+import type { X509Certificate } from "node:crypto";
+import type { Instance } from "../../crds/instance.ts";
+import { GROUP } from "../../crds/kinds.ts";
+import { instanceSecretName, serverName, serviceHost } from "../../crds/names.ts";
+import { secretData, secretText, type Secret } from "../../lib/kube/kinds.ts";
+import * as pki from "../pki/inspect.ts";
+import { issueServerCertificate } from "../pki/issue.ts";
+import { ensure, findOwn } from "../runtime/manage.ts";
+import { Waiting } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { ensureAuthority, pairIn } from "./authority.ts";
+import { readClientCa, readOwnCertificate } from "./own-certificate.ts";
+import { podsServe } from "./served-certificate.ts";
+
+export interface Identity {
+  pair: pki.KeyPair;
+  /** What clients should trust. None for a certificate from a public CA. */
+  roots: string[];
+  issuer: "operator" | "user";
+}
+
+const LIFE_DAYS = 90;
+const ISSUER = `${GROUP}/issuer`;
+
+/** Pods mount only this Secret, so nothing reaches them unchecked: a bad file shuts the server down. */
+export async function ensureCertificates(pass: Pass<Instance>): Promise<void> {
+  const { secrets } = pass.context.caches;
+  const name = instanceSecretName(pass.name, "tls");
+  const secret = await findOwn(pass, secrets, name);
+  const stored = identityIn(secret);
+  const keeping = async <T>(kept: T | undefined, read: () => Promise<T>): Promise<T> =>
+    kept === undefined ? read() : ((await pass.defer(read)) ?? kept);
+
+  const { secretName, clientCaSecretRef } = pass.object.spec.tls ?? {};
+  pass.status.caOverlapEnds = undefined;
+  const wanted = secretName
+    ? await keeping(stored, () => readOwnCertificate(pass, secretName))
+    : await generated(pass, stored);
+  // A running pod watches this file, so it stays even when the spec no longer asks for it.
+  const storedClientCa = secretText(secret, "client-ca.crt");
+  const clientCa = clientCaSecretRef
+    ? await keeping(storedClientCa, () => readClientCa(pass, clientCaSecretRef))
+    : storedClientCa;
+
+  const [leaf] = pki.parseCertificates(wanted.pair.cert, "tls.crt");
+  const loaded = await podsServe(pass, leaf);
+  // An earlier root stays until no pod serves a certificate from it.
+  const roots = loaded || wanted.roots.length === 0 ? wanted.roots : [...wanted.roots, ...(stored?.roots ?? [])];
+  await ensure(pass, secrets, {
+    metadata: { name, namespace: pass.namespace, annotations: { [ISSUER]: wanted.issuer } },
+    type: "kubernetes.io/tls",
+    data: secretData({
+      "tls.crt": wanted.pair.cert,
+      "tls.key": wanted.pair.key,
+      "ca.crt": [...new Set(roots)].join("") || undefined,
+      "client-ca.crt": clientCa,
+    }),
+  });
+
+  pass.status.certificateExpires = new Date(leaf.validTo).toISOString();
+  if (pki.renewalTime(leaf) > Date.now()) pass.lookAgainAt(pki.renewalTime(leaf));
+  if (!loaded)
+    pass.holds.push(new Waiting("RollingOut", "The server is loading a new certificate, without a restart."));
+}
+
+async function generated(pass: Pass<Instance>, stored: Identity | undefined): Promise<Identity> {
+  const ours = stored?.issuer === "operator" ? stored : undefined;
+  const { current, previous, overlapEnds } = await ensureAuthority(pass, ours !== undefined);
+  pass.status.caOverlapEnds = overlapEnds;
+  const roots = [current.cert, ...(previous ? [previous.cert] : [])];
+  const dnsNames = dnsNamesFor(pass.object);
+
+  const leaf = ours && pki.leafOf(ours.pair);
+  const acceptable = overlapEnds === undefined ? roots : [...roots, ...(ours?.roots ?? [])];
+  const root = leaf && acceptable.find((pem) => pki.isSignedBy(leaf, pki.parseCertificates(pem, "ca.crt")[0]));
+  if (root && isCurrent(leaf, dnsNames)) return { ...ours, roots: [...roots, root] };
+
+  const pair = await issueServerCertificate(dnsNames, previous ?? current, { from: new Date(), days: LIFE_DAYS });
+  return { pair, roots, issuer: "operator" };
+}
+
+function isCurrent(leaf: X509Certificate, dnsNames: string[]): boolean {
+  return pki.renewalTime(leaf) > Date.now() && pki.dnsNamesOf(leaf).join() === dnsNames.join();
+}
+
+/** `localhost` is for port-forwards. */
+function dnsNamesFor({ metadata: { name, namespace }, spec }: Instance): string[] {
+  const [service, host] = [serverName(name), serviceHost(name, namespace)];
+  const names = [host, `${host}.cluster.local`, `${service}.${namespace}`, service, "localhost"];
+  return [...new Set([...names, ...(spec.tls?.extraDnsNames ?? [])])];
+}
+
+function identityIn(secret: Secret | undefined): Identity | undefined {
+  const pair = pairIn(secret, "tls");
+  const issuer = secret?.metadata.annotations?.[ISSUER] === "user" ? "user" : "operator";
+  return pair && { pair, issuer, roots: readableRoots(secretText(secret, "ca.crt") ?? "") };
+}
+
+function readableRoots(bundle: string): string[] {
+  try {
+    return pki.parseCertificates(bundle, "ca.crt").map(String);
+  } catch {
+    return [];
+  }
+}

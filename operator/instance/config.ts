@@ -1,0 +1,21 @@
+import type { Instance } from "../../crds/instance.ts";
+import { SETTINGS, type Setting, type SettingName } from "../../crds/settings.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { podsOf } from "../server/access.ts";
+import type { Server } from "../server/server.ts";
+import { convergeConfig, settingEntries, type ConfigRecord } from "../server/settings.ts";
+import { markForRestart } from "./rollout.ts";
+
+export async function applyInstanceConfig(pass: Pass<Instance>, server: Server): Promise<void> {
+  const { config = {} } = pass.object.spec;
+  const record = await server.ledger.entry<ConfigRecord>("instance-config");
+  await convergeConfig({ session: await server.home(), scope: "instance", record }, settingEntries(config));
+
+  const readAtStart = Object.entries(config).filter(
+    ([name]) => (SETTINGS[name as SettingName] as Setting | undefined)?.needsRestart,
+  );
+  const startedWith = await server.ledger.entry<unknown>("started-with");
+  if (JSON.stringify(startedWith.value ?? []) === JSON.stringify(readAtStart.sort())) return;
+  await markForRestart(server, podsOf(pass, pass.name));
+  await startedWith.save(readAtStart);
+}

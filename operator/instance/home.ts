@@ -1,0 +1,30 @@
+import { createEmptyBranch, listBranches, SYSTEM_BRANCH } from "../../lib/gel/branches.ts";
+import { explain, UnknownDatabaseError } from "../../lib/gel/errors.ts";
+import { readVersion, type Version } from "../../lib/gel/version.ts";
+import { Waiting } from "../runtime/outcome.ts";
+import { HOME_BRANCH } from "../server/ledger.ts";
+import type { Server } from "../server/server.ts";
+
+/** Logs in, and makes the operator's own branch on a server that has none. */
+export async function openHome(server: Server): Promise<Version> {
+  try {
+    await server.home();
+  } catch (error) {
+    if (!(error instanceof UnknownDatabaseError)) throw unreachable(server, error);
+    await createHome(server);
+  }
+  await server.ledger.create();
+  return readVersion(await server.home());
+}
+
+/** Branch DDL needs a connection to some ordinary branch, whichever that is. */
+async function createHome(server: Server): Promise<void> {
+  const [any] = await listBranches(await server.on(SYSTEM_BRANCH));
+  if (!any) throw new Error("the server has no branch to connect to");
+  await createEmptyBranch(await server.on(any.name), HOME_BRANCH);
+  server.leave(any.name);
+}
+
+function unreachable(server: Server, error: unknown): Waiting {
+  return new Waiting("ServerUnreachable", `Cannot log in to ${server.access.replicas[0].name}: ${explain(error)}.`);
+}

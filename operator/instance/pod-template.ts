@@ -1,0 +1,168 @@
+import type { Instance } from "../../crds/instance.ts";
+import { GROUP, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
+import { GEL_PORT, instanceSecretName, serverName, shortHash } from "../../crds/names.ts";
+import type { Container, PodSpec, PodTemplate, Volume } from "../../lib/kube/kinds.ts";
+import { defaultAuthMethods, methodsOn } from "../server/auth-policy.ts";
+import { backendConnections, compilerWorkers, resourcesOf } from "./sizing.ts";
+import { DATA_MOUNT, POSTGRES_IS_ALIVE, START_ON_POSTGRES, START_ON_VOLUME } from "./start-script.ts";
+
+export interface Release {
+  image: string;
+  major: number;
+}
+
+export const SERVER_CONTAINER = "gel";
+
+const USER_ID = 10_001;
+const PASSWD = `${GROUP}/passwd`;
+
+export const RESTRICTED: Container["securityContext"] = {
+  allowPrivilegeEscalation: false,
+  readOnlyRootFilesystem: true,
+  capabilities: { drop: ["ALL"] },
+};
+
+export function selectorOf(instance: Instance): Record<string, string> {
+  return { [LABELS.instance]: instance.metadata.name };
+}
+
+export function tenantIdOf({ metadata, spec }: Instance): string {
+  return spec.postgres?.tenantId ?? shortHash([metadata.namespace, metadata.name], 10);
+}
+
+/** `stamps` are annotations whose only purpose is to make the template differ when pods must be replaced. */
+export function podTemplate(instance: Instance, release: Release, stamps: Record<string, string>): PodTemplate {
+  const { labels, annotations, topologySpreadConstraints } = instance.spec.podTemplate ?? {};
+  const base = basePodSpec(instance);
+  const { runAsUser = USER_ID, runAsGroup = USER_ID } = base.securityContext ?? {};
+  const spread = { maxSkew: 1, topologyKey: "kubernetes.io/hostname", whenUnsatisfiable: "ScheduleAnyway" };
+  return {
+    metadata: {
+      labels: { ...labels, "app.kubernetes.io/name": "gel", ...MANAGED_BY, ...selectorOf(instance) },
+      annotations: { ...annotations, ...stamps, [PASSWD]: `gel:x:${runAsUser}:${runAsGroup}::/tmp:/bin/sh\n` },
+    },
+    spec: {
+      ...base,
+      // Embedded Postgres gets 60 seconds to stop.
+      terminationGracePeriodSeconds: 90,
+      topologySpreadConstraints:
+        (topologySpreadConstraints as PodSpec["topologySpreadConstraints"]) ??
+        (instance.spec.postgres && [{ ...spread, labelSelector: { matchLabels: selectorOf(instance) } }]),
+      containers: [{ ...serverContainer(instance, release, "dsn"), ...healthOf(instance) }],
+      volumes: volumesOf(instance),
+    },
+  };
+}
+
+/** What the server's pods and the Jobs that prepare them have in common. */
+export function basePodSpec({ spec }: Instance): Omit<PodSpec, "containers"> {
+  const { nodeSelector, affinity, tolerations, priorityClassName, imagePullSecrets, securityContext } =
+    spec.podTemplate ?? {};
+  return {
+    ...{ nodeSelector, affinity, tolerations, priorityClassName, imagePullSecrets },
+    automountServiceAccountToken: false,
+    // A Service named gel-server would inject variables that the server takes for its own settings.
+    enableServiceLinks: false,
+    securityContext: {
+      ...{ runAsNonRoot: true, runAsUser: USER_ID, runAsGroup: USER_ID, seccompProfile: { type: "RuntimeDefault" } },
+      ...{ fsGroup: USER_ID, fsGroupChangePolicy: "OnRootMismatch" },
+      ...securityContext,
+    },
+  };
+}
+
+/** The server itself and not the image's entrypoint, which puts secrets in arguments and starts a Trust server. */
+export function serverContainer(instance: Instance, release: Release, dsnKey: "dsn" | "candidate"): Container {
+  const { metadata, spec } = instance;
+  const dsn = { secretKeyRef: { name: instanceSecretName(metadata.name, "backend"), key: dsnKey } };
+  return {
+    name: SERVER_CONTAINER,
+    image: release.image,
+    imagePullPolicy: "IfNotPresent",
+    command: ["/bin/sh", "-c", spec.postgres ? START_ON_POSTGRES : START_ON_VOLUME, "start"],
+    args: [`gel-server-${release.major}`, ...flagsOf(instance)],
+    env: [
+      { name: "HOME", value: "/tmp" },
+      // A health check that times out during a Postgres outage leaves a lock held, and the server stuck for good.
+      { name: "GEL_BACKEND_HEALTH_CHECK_TIMEOUT", value: "86400" },
+      ...(spec.postgres ? [{ name: "GEL_SERVER_BACKEND_DSN", valueFrom: dsn }] : []),
+      ...((spec.podTemplate?.env ?? []) as NonNullable<Container["env"]>),
+    ],
+    resources: resourcesOf(spec),
+    securityContext: RESTRICTED,
+    terminationMessagePolicy: "FallbackToLogsOnError",
+    volumeMounts: [
+      { name: "tls", mountPath: "/etc/gel/tls", readOnly: true },
+      { name: "jws", mountPath: "/etc/gel/jws", readOnly: true },
+      { name: "tmp", mountPath: "/tmp" },
+      ...(spec.postgres ? [] : EMBEDDED_MOUNTS),
+      ...((spec.podTemplate?.volumeMounts ?? []) as NonNullable<Container["volumeMounts"]>),
+    ],
+  };
+}
+
+const EMBEDDED_MOUNTS = [
+  { name: "data", mountPath: DATA_MOUNT },
+  { name: "shm", mountPath: "/dev/shm" },
+  // initdb needs a name for its user id, and the image's own id is not pinned.
+  { name: "passwd", mountPath: "/etc/passwd", subPath: "passwd", readOnly: true },
+];
+
+export function volumesOf({ metadata: { name }, spec }: Instance): Volume[] {
+  const passwd = { path: "passwd", fieldRef: { fieldPath: `metadata.annotations['${PASSWD}']` } };
+  const embedded = [
+    { name: "data", persistentVolumeClaim: { claimName: serverName(name) } },
+    { name: "shm", emptyDir: { medium: "Memory" } },
+    { name: "passwd", downwardAPI: { items: [passwd] } },
+  ];
+  return [
+    { name: "tls", secret: { secretName: instanceSecretName(name, "tls") } },
+    { name: "jws", secret: { secretName: instanceSecretName(name, "jws") } },
+    { name: "tmp", emptyDir: {} },
+    ...(spec.postgres ? [] : embedded),
+    ...((spec.podTemplate?.volumes ?? []) as unknown as Volume[]),
+  ];
+}
+
+function flagsOf(instance: Instance): string[] {
+  const { metadata, spec } = instance;
+  const flags = {
+    "instance-name": metadata.name,
+    "tenant-id": spec.postgres && tenantIdOf(instance),
+    port: GEL_PORT,
+    "runstate-dir": "/tmp/gel",
+    "tls-cert-file": "/etc/gel/tls/tls.crt",
+    "tls-key-file": "/etc/gel/tls/tls.key",
+    "tls-client-ca-file": spec.tls?.clientCaSecretRef && "/etc/gel/tls/client-ca.crt",
+    "binary-endpoint-security": "tls",
+    "http-endpoint-security": "tls",
+    "jws-key-file": "/etc/gel/jws/jws.pem",
+    "jwt-revocation-list-file": "/etc/gel/jws/revoked",
+    "default-auth-method": defaultAuthMethods(spec.auth),
+    "compiler-pool-mode": "fixed",
+    "compiler-pool-size": compilerWorkers(spec),
+    "max-backend-connections": backendConnections(spec),
+    "admin-ui": spec.adminUi ? "enabled" : "disabled",
+  };
+  const given = Object.entries(flags).flatMap(([flag, value]) => (value === undefined ? [] : [`--${flag}=${value}`]));
+  // A failed bind is only a warning, so this suits clusters with either address family.
+  return [...given, "--bind-address=0.0.0.0", "--bind-address=::"];
+}
+
+/** No liveness probe asks the server: it would fail, and kill it, during a long migration or a Postgres outage. */
+function healthOf({ spec }: Instance): Partial<Container> {
+  const tcpSocket = { port: "gel" };
+  const httpGet = { port: "gel", path: "/server/status/ready", scheme: "HTTPS" };
+  // The kubelet cannot present a client certificate.
+  const ready = methodsOn("httpHealth", spec.auth).includes("trust") ? { httpGet } : { tcpSocket };
+  return {
+    ports: [{ name: "gel", containerPort: GEL_PORT }],
+    // First boot, recovery and patches all happen before the port opens, and none may be cut short.
+    startupProbe: { tcpSocket, periodSeconds: 1, failureThreshold: 86_400 },
+    readinessProbe: { ...ready, periodSeconds: 5, timeoutSeconds: 5 },
+    ...(spec.postgres
+      ? // The Service stops sending new clients before the server stops taking them.
+        { lifecycle: { preStop: { exec: { command: ["sleep", "5"] } } } }
+      : { livenessProbe: { exec: { command: ["/bin/sh", "-c", POSTGRES_IS_ALIVE] }, timeoutSeconds: 10 } }),
+  };
+}

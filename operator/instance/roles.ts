@@ -1,0 +1,121 @@
+import type { RoleSpec } from "../../crds/instance-auth.ts";
+import type { Instance } from "../../crds/instance.ts";
+import { LABELS, resetPasswordRequest } from "../../crds/kinds.ts";
+import { ADMIN, roleSecretName } from "../../crds/names.ts";
+import { listBranches } from "../../lib/gel/branches.ts";
+import { parseCredentialsFile } from "../../lib/gel/credentials.ts";
+import { generatePassword } from "../../lib/gel/password.ts";
+import { dropRole, ensureRole, findRole, hasPermissions, listPermissions } from "../../lib/gel/roles.ts";
+import { secretText, type Secret } from "../../lib/kube/kinds.ts";
+import { discard, findOwn } from "../runtime/manage.ts";
+import { Stalled } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { HOME_BRANCH, type Entry } from "../server/ledger.ts";
+import { isInGelsModules, notBuiltIn, unknownPermission } from "../server/permissions.ts";
+import { confirmLogin, publish } from "../server/publish.ts";
+import type { Server } from "../server/server.ts";
+
+/** That there is one marks the role as the operator's. */
+interface RoleRecord {
+  /** Kept here so that a deleted Secret comes back the same. A password that the user gave is not kept. */
+  password?: string;
+  resetToken?: string;
+}
+
+export async function ensureRoles(pass: Pass<Instance>, server: Server): Promise<void> {
+  const { auth, external } = pass.object.spec;
+  const admin: RoleSpec = { name: ADMIN, superuser: true, passwordSecretRef: auth?.adminPasswordSecretRef };
+  const wanted = [...(external ? [] : [admin]), ...(auth?.roles ?? [])];
+  const records = await server.ledger.entries<RoleRecord>("role/");
+
+  for (const role of wanted) {
+    const record = records.get(role.name) ?? (await server.ledger.entry<RoleRecord>(`role/${role.name}`));
+    await pass.defer(() => ensureOne(pass, server, role, record));
+  }
+  for (const [name, record] of records) {
+    if (name === ADMIN || wanted.some((role) => role.name === name)) continue;
+    await dropRole(await server.home(), name, server.major);
+    await discard(pass, pass.context.caches.secrets, roleSecretName(pass.name, name));
+    await record.remove();
+    await pass.event("Normal", "RoleDropped", `Dropped role ${name}, which has left the spec.`);
+  }
+}
+
+async function ensureOne(
+  pass: Pass<Instance>,
+  server: Server,
+  role: RoleSpec,
+  record: Entry<RoleRecord>,
+): Promise<void> {
+  const { name, superuser = false, permissions = [], branches = ["*"] } = role;
+  const secretName = roleSecretName(pass.name, name);
+  const secret = await findOwn(pass, pass.context.caches.secrets, secretName);
+  await checkRole(pass, server, role);
+  if (!record.value && name !== ADMIN && (await findRole(await server.home(), name, server.major))) {
+    throw new Stalled(
+      "NameConflict",
+      `Role ${name} was made by hand, and is left alone. Drop it, or choose another name.`,
+    );
+  }
+
+  const password = await choosePassword(pass, role, record, secret);
+  const changed = await ensureRole(
+    await server.home(),
+    { name, password, superuser, permissions, branches },
+    server.major,
+  );
+  const existing = (await listBranches(await server.home())).map((branch) => branch.name);
+  const reachable = role.branches ? role.branches.find((branch) => existing.includes(branch)) : HOME_BRANCH;
+  if (reachable !== undefined) await confirmLogin(server, { user: name, password, branch: reachable }, { changed });
+
+  const credentials = { ...server.access.address, user: name, password, branch: role.branches?.[0] ?? "main" };
+  await publish(pass, { name: secretName, labels: { [LABELS.role]: name } }, credentials);
+}
+
+async function choosePassword(
+  pass: Pass<Instance>,
+  role: RoleSpec,
+  record: Entry<RoleRecord>,
+  secret?: Secret,
+): Promise<string> {
+  const resetToken = pass.request(resetPasswordRequest(role.name)) ?? record.value?.resetToken;
+  if (role.passwordSecretRef) {
+    const given = await pass.readSecretValue(role.passwordSecretRef, `the password of ${role.name}`);
+    await record.save({ resetToken });
+    return given;
+  }
+  const isReset = record.value !== undefined && resetToken !== record.value.resetToken;
+  const password = (isReset ? undefined : (record.value?.password ?? passwordIn(secret))) ?? generatePassword();
+  await record.save({ password, resetToken });
+  return password;
+}
+
+function passwordIn(secret: Secret | undefined): string | undefined {
+  try {
+    return parseCredentialsFile(Buffer.from(secretText(secret, "credentials.json") ?? "")).password;
+  } catch {
+    return undefined;
+  }
+}
+
+async function checkRole(pass: Pass<Instance>, server: Server, role: RoleSpec): Promise<void> {
+  const field = `Role ${role.name}`;
+  if (!hasPermissions(server.major) && (!role.superuser || role.branches)) {
+    throw new Stalled(
+      "InvalidSpec",
+      `${field}: Gel 6 has only superusers, without branch limits. Set superuser: true.`,
+    );
+  }
+  let unknown = notBuiltIn(role.permissions ?? []);
+  for (const { name } of unknown.length > 0 ? await listBranches(await server.home()) : []) {
+    if (unknown.length === 0 || (role.branches && !role.branches.includes(name)) || name.startsWith(`${HOME_BRANCH}_`))
+      continue;
+    const defined = await listPermissions(await server.on(name));
+    unknown = unknown.filter((permission) => !defined.includes(permission));
+  }
+  for (const permission of unknown) {
+    if (isInGelsModules(permission)) throw unknownPermission(permission, field);
+    // A migration that has not run yet may define it.
+    pass.warnings.push(`${field}: no branch's schema defines the permission ${permission}. Is it misspelt?`);
+  }
+}

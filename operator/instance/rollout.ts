@@ -1,0 +1,63 @@
+import type { Instance } from "../../crds/instance.ts";
+import { serverName } from "../../crds/names.ts";
+import { isPodReady, PODS, type Pod } from "../../lib/kube/kinds.ts";
+import { keyOf } from "../../lib/kube/objects.ts";
+import { Waiting } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { podsOf } from "../server/access.ts";
+import type { Server } from "../server/server.ts";
+
+/** The uids of pods that run with a configuration which they only read at start. */
+const STALE_PODS = "stale-pods";
+
+/** A pod that does not serve has nothing to lose, so it gets a mended spec at once. */
+export async function replaceBrokenPods(pass: Pass<Instance>): Promise<void> {
+  if (pass.context.tasks.isBusy(keyOf(pass.object.metadata))) return;
+  for (const pod of outdatedPods(pass) ?? []) {
+    if (!isPodReady(pod) && pod.metadata.deletionTimestamp === undefined) await replace(pass, pod);
+  }
+}
+
+/** Replaces one outdated pod, and only while all others serve and no migration runs. */
+export async function rollOut(pass: Pass<Instance>, marked: string[]): Promise<void> {
+  const pods = podsOf(pass, pass.name);
+  const outdated = outdatedPods(pass);
+  if (!outdated) throw new Waiting("RollingOut", "The StatefulSet has changed.");
+  const stale = pods.filter((pod) => outdated.includes(pod) || marked.includes(pod.metadata.uid ?? ""));
+  const next = stale.at(-1);
+  if (!next) return;
+
+  if (pass.context.tasks.isBusy(keyOf(pass.object.metadata))) {
+    throw new Waiting("RollingOut", "The pods will be replaced when the running migration or copy has ended.");
+  }
+  if (pods.length === pass.object.spec.replicas && pods.every(isPodReady)) await replace(pass, next);
+  throw new Waiting("RollingOut", `${stale.length} of ${pods.length} pods are still to be replaced.`);
+}
+
+/** Also replaces the pods that a change of configuration has marked. */
+export async function rollOutConfigured(pass: Pass<Instance>, server: Server): Promise<void> {
+  const marked = await server.ledger.entry<string[]>(STALE_PODS);
+  await rollOut(pass, marked.value ?? []);
+  await marked.remove();
+}
+
+export async function markForRestart(server: Server, pods: Pod[]): Promise<void> {
+  const marked = await server.ledger.entry<string[]>(STALE_PODS);
+  const uids = pods.map(({ metadata }) => metadata.uid ?? "");
+  if (uids.length > 0) await marked.save([...new Set([...(marked.value ?? []), ...uids])]);
+}
+
+/** `undefined` until the StatefulSet's controller has seen its latest template. */
+function outdatedPods(pass: Pass<Instance>): Pod[] | undefined {
+  const set = pass.read(pass.context.caches.statefulSets, serverName(pass.name));
+  if (!set) return [];
+  if (set.status?.observedGeneration !== set.metadata.generation) return undefined;
+  const isOutdated = ({ metadata }: Pod): boolean =>
+    metadata.labels?.["controller-revision-hash"] !== set.status?.updateRevision;
+  return podsOf(pass, pass.name).filter(isOutdated);
+}
+
+async function replace(pass: Pass<Instance>, pod: Pod): Promise<void> {
+  await pass.context.kube.delete(PODS, pod.metadata);
+  await pass.event("Normal", "RollingOut", `Replacing pod ${pod.metadata.name}.`);
+}

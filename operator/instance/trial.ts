@@ -1,0 +1,86 @@
+import type { Instance } from "../../crds/instance.ts";
+import { GROUP, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
+import { serverName, shortHash } from "../../crds/names.ts";
+import type { Reason } from "../../crds/reasons.ts";
+import { JOBS, type Job, type Pod, type PodSpec } from "../../lib/kube/kinds.ts";
+import { diagnosePod, diagnoseMissingPod } from "../diagnose.ts";
+import { ensure, isOwn } from "../runtime/manage.ts";
+import { Waiting } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { ownedMetadata } from "./networking.ts";
+import { SERVER_CONTAINER } from "./pod-template.ts";
+
+export interface Trial {
+  purpose: string;
+  /** What is tried, beyond what the pod's spec shows. */
+  identity: string;
+  spec: PodSpec;
+  failure: Reason;
+  /** It must not be cut short, nor run beside another. */
+  exclusive?: boolean;
+}
+
+const EXCLUSIVE = `${GROUP}/exclusive`;
+
+/**
+ * Runs a Job that must succeed before the server's pods may change, and returns its termination message.
+ * The kubelet retries a failing one, so a cause that is mended elsewhere heals.
+ */
+export async function runTrial(pass: Pass<Instance>, trial: Trial): Promise<string> {
+  const { kube, caches } = pass.context;
+  const name = `${serverName(pass.name)}-${shortHash([trial.identity, trial.spec], 10)}`;
+  if (trial.exclusive) await awaitOthers(pass, name);
+
+  const job =
+    pass.read(caches.jobs, name) ??
+    (await ensure(pass, caches.jobs, {
+      metadata: { ...ownedMetadata(pass.object, name), annotations: trial.exclusive ? { [EXCLUSIVE]: "true" } : {} },
+      spec: {
+        backoffLimit: 1_000_000,
+        podReplacementPolicy: "Failed",
+        template: {
+          metadata: { labels: { ...MANAGED_BY, [LABELS.jobFor]: pass.name } },
+          spec: { ...trial.spec, restartPolicy: "OnFailure" },
+        },
+      },
+    }));
+  const pods = podsOfJob(pass, job);
+  const done = pods.find(({ status }) => status?.phase === "Succeeded");
+  if (done) return done.status?.containerStatuses?.[0]?.state?.terminated?.message ?? "";
+  // Its pod has been collected, and its answer with it.
+  if (job.status?.succeeded && Date.now() - Date.parse(job.status.completionTime ?? "") > 60_000)
+    await kube.delete(JOBS, job.metadata);
+
+  const [pod] = pods;
+  const trouble = pod ? diagnosePod(pod, trial.failure) : await diagnoseMissingPod(kube, job);
+  throw trouble ?? new Waiting("Checking", `Job ${name} is trying ${trial.purpose}.`);
+}
+
+export async function removeTrials(pass: Pass<Instance>): Promise<void> {
+  for (const job of trialsOf(pass)) if (!isAtWork(pass, job)) await pass.context.kube.delete(JOBS, job.metadata);
+}
+
+async function awaitOthers(pass: Pass<Instance>, name: string): Promise<void> {
+  const others = trialsOf(pass).filter(({ metadata }) => metadata.name !== name && metadata.annotations?.[EXCLUSIVE]);
+  for (const job of others) {
+    if (!isAtWork(pass, job)) await pass.context.kube.delete(JOBS, job.metadata);
+    throw new Waiting("Checking", `Job ${job.metadata.name}, for an earlier spec, has to end first.`);
+  }
+}
+
+function isAtWork(pass: Pass, job: Job): boolean {
+  const statuses = podsOfJob(pass, job).flatMap(({ status }) => status?.containerStatuses ?? []);
+  const running = statuses.some(({ name, state }) => name === SERVER_CONTAINER && state?.running !== undefined);
+  return running && job.metadata.annotations?.[EXCLUSIVE] !== undefined;
+}
+
+function trialsOf(pass: Pass<Instance>): Job[] {
+  const owned = (job: Job): boolean => job.metadata.ownerReferences?.[0]?.kind === pass.kind.kind && isOwn(pass, job);
+  return pass.context.caches.jobs.list(pass.namespace).filter(owned);
+}
+
+function podsOfJob(pass: Pass, job: Job): Pod[] {
+  return pass.context.caches.pods
+    .list(pass.namespace)
+    .filter(({ metadata }) => metadata.ownerReferences?.some(({ uid }) => uid === job.metadata.uid));
+}

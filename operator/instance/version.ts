@@ -1,0 +1,105 @@
+import type { Instance } from "../../crds/instance.ts";
+import { GROUP } from "../../crds/kinds.ts";
+import { instanceSecretName, serverName } from "../../crds/names.ts";
+import { compareVersions, formatVersion, parseVersion, type Version } from "../../lib/gel/version.ts";
+import type { StatefulSet } from "../../lib/kube/kinds.ts";
+import type { KubeObject } from "../../lib/kube/objects.ts";
+import type { Store } from "../runtime/manage.ts";
+import { Stalled } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { basePodSpec, RESTRICTED, SERVER_CONTAINER, type Release } from "./pod-template.ts";
+import { runTrial } from "./trial.ts";
+
+/** The newest version that has opened the data. It is kept on an object that outlives the Instance. */
+const DATA_VERSION = `${GROUP}/data-version`;
+
+/** The image to run. Whatever could not open the data is refused here, before any pod stops. */
+export async function chooseRelease(pass: Pass<Instance>, live: StatefulSet | undefined): Promise<Release> {
+  const { spec } = pass.object;
+  const { gelImageRepository, gelVersion } = pass.context.options;
+  const data = await dataVersion(pass);
+  const tagged = versionInTag(spec.image);
+  const version = parseVersion(spec.version ?? "") ?? tagged ?? data ?? gelVersion;
+  const release = { image: spec.image ?? `${gelImageRepository}:${formatVersion(version)}`, major: version.major };
+  if (tagged && tagged.major !== version.major) {
+    throw new Stalled(
+      "VersionRefused",
+      `spec.image is tagged as Gel ${tagged.major}, but spec.version is ${formatVersion(version)}.`,
+    );
+  }
+  if (!data) return release;
+
+  // With an image of its own, `version` only says which server program to run.
+  refuseUnlessOpens(data, spec.image ? { major: version.major, minor: tagged?.minor ?? data.minor } : version);
+  const running = live?.spec?.template.spec?.containers[0]?.image;
+  if (running === release.image || (running === undefined && spec.image === undefined)) return release;
+
+  const reported = parseVersion(await askImage(pass, release));
+  if (!reported) {
+    throw new Stalled(
+      "VersionRefused",
+      `Image ${release.image} has no gel-server-${data.major}, which the data needs.`,
+    );
+  }
+  refuseUnlessOpens(data, reported);
+  return release;
+}
+
+export async function recordVersion(pass: Pass<Instance>, running: Version): Promise<void> {
+  pass.status.version = formatVersion(running);
+  if (pass.object.spec.external) return;
+  const { store, object } = await keeperOf(pass);
+  const recorded = parseVersion(object?.metadata.annotations?.[DATA_VERSION] ?? "");
+  if (!object || (recorded && compareVersions(running, recorded) <= 0)) return;
+  const patch = { metadata: { annotations: { [DATA_VERSION]: formatVersion(running) } } };
+  store.remember(await pass.context.kube.patch(store.kind, object.metadata, patch));
+}
+
+export function versionInTag(image: string | undefined): Version | undefined {
+  return parseVersion(/:([67]\.\d+)(?:@|$)/.exec(image ?? "")?.[1] ?? "");
+}
+
+function refuseUnlessOpens(data: Version, wanted: Version): void {
+  const [has, asked] = [formatVersion(data), formatVersion(wanted)];
+  if (compareVersions(wanted, data) < 0) {
+    throw new Stalled(
+      "VersionRefused",
+      `The data has been opened by Gel ${has} and cannot go back to ${asked}. Use ${has} or later.`,
+    );
+  }
+  if (wanted.major !== data.major) {
+    const way = "Move the data to a new Instance, and keep this one at its version.";
+    throw new Stalled("VersionRefused", `The data is from Gel ${has}, which Gel ${asked} cannot open. ${way}`);
+  }
+}
+
+async function dataVersion(pass: Pass<Instance>): Promise<Version | undefined> {
+  const { object } = await keeperOf(pass);
+  return parseVersion(object?.metadata.annotations?.[DATA_VERSION] ?? pass.object.status?.version ?? "");
+}
+
+async function keeperOf(pass: Pass<Instance>): Promise<{ store: Store<KubeObject>; object?: KubeObject }> {
+  const { secrets, claims } = pass.context.caches;
+  const [store, name] = pass.object.spec.postgres
+    ? [secrets, instanceSecretName(pass.name, "backend")]
+    : [claims, serverName(pass.name)];
+  return { store, object: await pass.read<KubeObject | undefined | Promise<KubeObject | undefined>>(store, name) };
+}
+
+/** A tag can say anything, and only a pull shows that the image exists. */
+function askImage(pass: Pass<Instance>, { image, major }: Release): Promise<string> {
+  const container = {
+    name: SERVER_CONTAINER,
+    image,
+    imagePullPolicy: "IfNotPresent",
+    command: ["/bin/sh", "-c", '"$0" --version >/dev/termination-log || :', `gel-server-${major}`],
+    resources: {
+      requests: { cpu: "100m", memory: "256Mi" },
+      limits: pass.object.spec.resources?.limits && { cpu: "1", memory: "512Mi" },
+    },
+    securityContext: RESTRICTED,
+  };
+  // The server's affinity may forbid a second pod beside it.
+  const spec = { ...basePodSpec(pass.object), affinity: undefined, containers: [container] };
+  return runTrial(pass, { purpose: `image ${image}`, identity: image, spec, failure: "VersionRefused" });
+}

@@ -1,0 +1,80 @@
+import { setMaxListeners } from "node:events";
+import { KubeConfig } from "@kubernetes/client-node/dist/config.js";
+import { pino } from "pino";
+import { explain } from "../lib/gel/errors.ts";
+import { KubeClient } from "../lib/kube/client.ts";
+import { Election } from "../lib/kube/leader.ts";
+import { branchReconciler } from "./branch/reconcile.ts";
+import { instanceReconciler } from "./instance/reconcile.ts";
+import { Metrics } from "./metrics.ts";
+import { parseOptions } from "./options.ts";
+import type { Context } from "./runtime/context.ts";
+import { Controller } from "./runtime/controller.ts";
+import { Dependencies } from "./runtime/dependencies.ts";
+import { serveEndpoints } from "./runtime/endpoints.ts";
+import { Lanes } from "./runtime/lanes.ts";
+import { Tasks } from "./runtime/tasks.ts";
+import { createCaches, startCaches } from "./runtime/watches.ts";
+
+const SHUTDOWN_DEADLINE_MS = 10_000;
+
+const log = pino({
+  base: undefined,
+  timestamp: pino.stdTimeFunctions.isoTime,
+  formatters: { level: (level) => ({ level }) },
+});
+
+async function run(): Promise<number> {
+  const options = parseOptions(process.argv.slice(2), process.env);
+  log.level = options.logLevel;
+  const stopping = new AbortController();
+  const { signal } = stopping;
+  // Every open connection listens for the shutdown.
+  setMaxListeners(0, signal);
+  for (const name of ["SIGTERM", "SIGINT"]) process.once(name, () => stopping.abort());
+  signal.addEventListener("abort", () => setTimeout(() => process.exit(1), SHUTDOWN_DEADLINE_MS).unref());
+
+  const config = new KubeConfig();
+  config.loadFromDefault();
+  const election = new Election(new KubeClient(config, { fieldManager: "gel-operator" }), {
+    ...options,
+    onError: (error) => log.warn({ error: explain(error) }, "cannot reach the lease"),
+  });
+  const assertLeading = (): void => {
+    if (!election.leading) throw new Error("this operator no longer leads");
+  };
+  const kube = new KubeClient(config, { fieldManager: "gel-operator", beforeWrite: assertLeading });
+  const dependencies = new Dependencies();
+  const caches = createCaches(kube, options.namespaces, dependencies, log);
+  const metrics = new Metrics(caches, () => election.leading);
+  const [tasks, lanes] = [new Tasks(signal), new Lanes()];
+  const context: Context = { options, kube, caches, dependencies, tasks, lanes, metrics, log, signal, assertLeading };
+  const controllers = [new Controller(instanceReconciler, context), new Controller(branchReconciler, context)];
+
+  // A standby fills its caches too, so that it is ready to take over, and a rollout can tell that it works.
+  const started = startCaches(caches, signal);
+  await serveEndpoints(options.port, metrics, started);
+  await Promise.race([started, new Promise((resolve) => signal.addEventListener("abort", resolve))]);
+  log.info({ namespaces: options.namespaces, identity: options.identity }, "waiting for the lease");
+  await election.acquire(signal);
+
+  if (election.leading) {
+    log.info("leading");
+    for (const controller of controllers) controller.start();
+    await election.hold(signal);
+  }
+  const lost = !signal.aborted;
+  log.info(lost ? "lost the lease; stopping" : "stopping");
+  stopping.abort();
+  await Promise.all([...controllers.map((controller) => controller.stop()), tasks.drain()]);
+  await election.release();
+  return lost ? 1 : 0;
+}
+
+function crash(error: unknown): never {
+  log.fatal({ error: explain(error) }, "cannot continue");
+  process.exit(1);
+}
+
+process.on("uncaughtException", crash);
+process.exit(await run().catch(crash));

@@ -1,0 +1,111 @@
+import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
+import type { Branch } from "../crds/branch.ts";
+import type { Instance } from "../crds/instance.ts";
+import { lastHealth } from "../lib/kube/conditions.ts";
+import type { Caches } from "./runtime/watches.ts";
+
+type Sample = [labels: Record<string, string>, value: number | undefined];
+
+const PREFIX = "gel_operator_";
+
+/** Figures about resources are read from their status at each scrape, so a deleted one leaves no series behind. */
+export class Metrics {
+  readonly registry = new Registry();
+  private readonly queues = new Map<string, () => number>();
+
+  private readonly reconciles = new Counter({
+    name: `${PREFIX}reconciles_total`,
+    help: "Reconciles, by the state that they ended in.",
+    labelNames: ["kind", "result"],
+    registers: [this.registry],
+  });
+  private readonly reconcileSeconds = new Histogram({
+    name: `${PREFIX}reconcile_duration_seconds`,
+    help: "How long a reconcile took.",
+    labelNames: ["kind"],
+    buckets: [0.01, 0.05, 0.25, 1, 5, 30, 120],
+    registers: [this.registry],
+  });
+  private readonly migrationSeconds = new Histogram({
+    name: `${PREFIX}migration_duration_seconds`,
+    help: "How long the server took for one migration file.",
+    labelNames: ["result"],
+    buckets: [0.5, 2, 10, 30, 120, 600, 1800],
+    registers: [this.registry],
+  });
+
+  constructor(caches: Caches, leading: () => boolean) {
+    collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 100 });
+    this.gauge("leader", "1 on the replica that leads.", [], () => [[{}, Number(leading())]]);
+    this.gauge("queue_depth", "Objects that wait for a worker.", ["kind"], () =>
+      [...this.queues].map(([kind, depth]) => [{ kind }, depth()]),
+    );
+
+    // Only the leader reports on resources, so that sums are right with several replicas.
+    const whileLeading = (samples: () => Sample[]) => (): Sample[] => (leading() ? samples() : []);
+    const resources = (): Sample[] => [
+      ...caches.instances.list().map((instance) => readiness("Instance", instance)),
+      ...caches.branches.list().map((branch) => readiness("Branch", branch)),
+    ];
+    const labels = ["kind", "namespace", "name", "state", "reason"];
+    this.gauge("resource_ready", "1 if the resource is Ready.", labels, whileLeading(resources));
+    this.gauge(
+      "pending_migrations",
+      "Migrations that a Branch lacks.",
+      ["namespace", "name"],
+      whileLeading(() => caches.branches.list().map((branch) => [nameOf(branch), branch.status?.pending])),
+    );
+    this.gauge(
+      "certificate_expiry_timestamp_seconds",
+      "When an Instance's server certificate expires.",
+      ["namespace", "name"],
+      whileLeading(() => caches.instances.list().map((one) => [nameOf(one), seconds(one.status?.certificateExpires)])),
+    );
+  }
+
+  watchQueue(kind: string, depth: () => number): void {
+    this.queues.set(kind, depth);
+  }
+
+  countReconcile(kind: string, result: string, tookSeconds: number): void {
+    this.reconciles.inc({ kind, result });
+    this.reconcileSeconds.observe({ kind }, tookSeconds);
+  }
+
+  async timeMigration(migrate: () => Promise<void>): Promise<void> {
+    const stop = this.migrationSeconds.startTimer();
+    let result = "failed";
+    try {
+      await migrate();
+      result = "applied";
+    } finally {
+      stop({ result });
+    }
+  }
+
+  private gauge(name: string, help: string, labelNames: string[], samples: () => Sample[]): void {
+    new Gauge({
+      name: PREFIX + name,
+      help,
+      labelNames,
+      registers: [this.registry],
+      collect(): void {
+        this.reset();
+        for (const [labels, value] of samples()) if (value !== undefined) this.set(labels, value);
+      },
+    });
+  }
+}
+
+function readiness(kind: string, object: Instance | Branch): Sample {
+  const { state = "reconciling", reason = "" } = lastHealth(object) ?? {};
+  return [{ kind, ...nameOf(object), state, reason }, Number(state === "ready")];
+}
+
+function nameOf({ metadata }: Instance | Branch): Record<string, string> {
+  return { namespace: metadata.namespace, name: metadata.name };
+}
+
+function seconds(timestamp: string | undefined): number | undefined {
+  return timestamp === undefined ? undefined : Date.parse(timestamp) / 1000;
+}

@@ -1,0 +1,50 @@
+import { hostname } from "node:os";
+import { parseArgs } from "node:util";
+import { parseVersion, type Version } from "../lib/gel/version.ts";
+import type { ObjectName } from "../lib/kube/objects.ts";
+
+export interface Options {
+  /** All namespaces if empty. */
+  namespaces: string[];
+  gelImageRepository: string;
+  gelVersion: Version;
+  jobImage: string;
+  lease: ObjectName;
+  identity: string;
+  logLevel: string;
+  resyncMs: number;
+  port: number;
+}
+
+export const FLAGS = {
+  namespaces: { type: "string", default: "" },
+  "gel-image-repository": { type: "string", default: "docker.io/geldata/gel" },
+  "gel-version": { type: "string", default: "7.1" },
+  "job-image": { type: "string" },
+  "lease-name": { type: "string", default: "gel-operator" },
+  "lease-namespace": { type: "string" },
+  "log-level": { type: "string", default: "info" },
+  "resync-seconds": { type: "string", default: "300" },
+  port: { type: "string", default: "8080" },
+} as const;
+
+export function parseOptions(args: string[], env: NodeJS.ProcessEnv): Options {
+  const { values } = parseArgs({ args, options: FLAGS });
+  const checked = <T>(flag: keyof typeof FLAGS, expected: string, parse: (text: string) => T | undefined): T => {
+    const value = parse(values[flag] ?? "");
+    if (!value) throw new Error(`--${flag} must be ${expected}`);
+    return value;
+  };
+  const positive = (text: string): number => Math.max(0, Number(text));
+  return {
+    namespaces: [...new Set(values.namespaces.split(/[\s,]+/).filter(Boolean))],
+    gelImageRepository: values["gel-image-repository"],
+    gelVersion: checked("gel-version", "major.minor, such as 7.1", parseVersion),
+    jobImage: checked("job-image", "the operator's own image", String),
+    lease: { name: values["lease-name"], namespace: checked("lease-namespace", "the operator's namespace", String) },
+    identity: env.POD_NAME ?? `${hostname()}-${process.pid}`,
+    logLevel: values["log-level"],
+    resyncMs: checked("resync-seconds", "a positive number", positive) * 1000,
+    port: checked("port", "a port number", positive),
+  };
+}

@@ -1,0 +1,24 @@
+import type { Logger } from "pino";
+import type { KubeClient } from "../../lib/kube/client.ts";
+import type { Metrics } from "../metrics.ts";
+import type { Options } from "../options.ts";
+import type { Dependencies } from "./dependencies.ts";
+import type { Lanes } from "./lanes.ts";
+import type { Tasks } from "./tasks.ts";
+import type { Caches } from "./watches.ts";
+
+/** What all controllers share. */
+export interface Context {
+  options: Options;
+  kube: KubeClient;
+  caches: Caches;
+  dependencies: Dependencies;
+  tasks: Tasks;
+  lanes: Lanes;
+  metrics: Metrics;
+  log: Logger;
+  /** Aborts at shutdown. */
+  signal: AbortSignal;
+  /** Throws in a leader that has lost its lease, such as one that was frozen. Called before every write. */
+  assertLeading: () => void;
+}

@@ -1,0 +1,40 @@
+import { keyOf, type Kind, type ObjectName } from "../../lib/kube/objects.ts";
+
+/** Something that can change. */
+export type Topic = string;
+
+export const topics = {
+  object: (kind: Kind, at: ObjectName): Topic => `${kind.kind}/${keyOf(at)}`,
+  /** Any object that the operator made for an Instance, or a task on its server. */
+  partsOf: (instance: ObjectName): Topic => `parts/${keyOf(instance)}`,
+  /** Which of an Instance's pods serve. */
+  servingPodsOf: (instance: ObjectName): Topic => `serving/${keyOf(instance)}`,
+  taskOf: (kind: Kind, at: ObjectName): Topic => `task/${kind.kind}/${keyOf(at)}`,
+};
+
+/**
+ * A reverse index from what was read to who read it. A reconcile subscribes as it reads,
+ * so whatever it depended on, present or missing, wakes it when that changes.
+ */
+export class Dependencies {
+  private readonly readers = new Map<Topic, Map<string, () => void>>();
+  private readonly reads = new Map<string, Set<Topic>>();
+
+  subscribe(reader: string, topic: Topic, wake: () => void): void {
+    this.readers.set(topic, (this.readers.get(topic) ?? new Map<string, () => void>()).set(reader, wake));
+    this.reads.set(reader, (this.reads.get(reader) ?? new Set<Topic>()).add(topic));
+  }
+
+  unsubscribe(reader: string): void {
+    for (const topic of this.reads.get(reader) ?? []) {
+      const readers = this.readers.get(topic);
+      readers?.delete(reader);
+      if (readers?.size === 0) this.readers.delete(topic);
+    }
+    this.reads.delete(reader);
+  }
+
+  changed(topic: Topic): void {
+    for (const wake of this.readers.get(topic)?.values() ?? []) wake();
+  }
+}

@@ -1,0 +1,28 @@
+import type { Reason } from "../../crds/reasons.ts";
+
+/** Why a resource is not Ready. Steps throw these; the controller turns them into conditions, events and retries. */
+export abstract class Hold extends Error {
+  abstract readonly state: "reconciling" | "stalled" | "off";
+
+  constructor(
+    readonly reason: Reason,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+/** It is expected to pass by itself. */
+export class Waiting extends Hold {
+  readonly state = "reconciling";
+}
+
+/** Someone has to act. It is still looked at again, since not every remedy shows up in a watch. */
+export class Stalled extends Hold {
+  readonly state = "stalled";
+}
+
+/** The spec asks for something that is not usable, such as a stopped server. */
+export class Off extends Hold {
+  readonly state = "off";
+}

@@ -1,0 +1,119 @@
+import { setMaxListeners } from "node:events";
+import type { Reason } from "../../crds/reasons.ts";
+import { explain } from "../../lib/gel/errors.ts";
+import { delayAfter } from "../../lib/kube/backoff.ts";
+import { Hold, Stalled, Waiting } from "./outcome.ts";
+
+export interface TaskSpec {
+  reason: Reason;
+  message: string;
+  /** The Instance whose server does the work. */
+  server: string;
+  /** Identifies what is attempted. A failure is remembered for as long as this stays the same. */
+  inputs: string;
+  /** Called on progress and at the end. */
+  onChange: (ended: boolean) => void;
+  work: (task: Task) => Promise<void>;
+}
+
+export interface Task {
+  signal: AbortSignal;
+  /** `status` holds fields to show in the resource's status meanwhile. */
+  report: (message: string, status?: object) => void;
+}
+
+interface Running {
+  spec: TaskSpec;
+  message: string;
+  status: object;
+  controller: AbortController;
+  ended: Promise<void>;
+}
+
+interface Failure {
+  inputs: string;
+  hold: Hold;
+  count: number;
+  retryAt: number;
+}
+
+/** Thrown by work that stops at a safe point because its resource has changed. */
+export class Superseded extends Error {}
+
+/** A refused migration takes locks each time that it is tried, so it is tried less often than a lost connection. */
+const RETRY = { stalled: { firstMs: 30_000, longestMs: 600_000 }, other: { firstMs: 1000, longestMs: 60_000 } };
+
+/** Slow work, at most one for each resource, outside the reconcile workers. Nothing here has to survive a restart. */
+export class Tasks {
+  private readonly running = new Map<string, Running>();
+  private readonly failures = new Map<string, Failure>();
+
+  constructor(shutdown: AbortSignal) {
+    shutdown.addEventListener("abort", () => this.running.forEach(({ controller }) => controller.abort()));
+  }
+
+  /** Starts the work unless the same attempt failed a moment ago, and returns what the resource should say. */
+  start(key: string, spec: TaskSpec): Hold {
+    if (this.failures.get(key)?.inputs !== spec.inputs) this.failures.delete(key);
+    const failure = this.failures.get(key);
+    if (failure && failure.retryAt > Date.now()) return failure.hold;
+
+    const controller = new AbortController();
+    setMaxListeners(0, controller.signal);
+    const task: Running = { spec, message: spec.message, status: {}, controller, ended: Promise.resolve() };
+    this.running.set(key, task);
+    task.ended = this.perform(key, task);
+    return this.holdOf(key, task);
+  }
+
+  progress(key: string): { hold: Hold; status: object } | undefined {
+    const task = this.running.get(key);
+    return task && { hold: this.holdOf(key, task), status: task.status };
+  }
+
+  isBusy(server: string): boolean {
+    return [...this.running.values()].some(({ spec }) => spec.server === server);
+  }
+
+  /** For a resource that is gone. */
+  cancel(key: string): void {
+    this.failures.delete(key);
+    this.running.get(key)?.controller.abort();
+  }
+
+  async drain(): Promise<void> {
+    await Promise.all([...this.running.values()].map(({ ended }) => ended));
+  }
+
+  /** A stalled resource stays stalled while it is retried, so that alerts on it do not flap. */
+  private holdOf(key: string, task: Running): Hold {
+    const earlier = this.failures.get(key)?.hold;
+    return earlier instanceof Stalled ? earlier : new Waiting(task.spec.reason, task.message);
+  }
+
+  private async perform(key: string, task: Running): Promise<void> {
+    const { spec, controller } = task;
+    const report: Task["report"] = (message, status) => {
+      Object.assign(task, { message, status: status ?? task.status });
+      spec.onChange(false);
+    };
+    try {
+      await spec.work({ signal: controller.signal, report });
+      this.failures.delete(key);
+    } catch (error) {
+      if (!(error instanceof Superseded) && !controller.signal.aborted) this.remember(key, task, error);
+    } finally {
+      this.running.delete(key);
+      spec.onChange(true);
+    }
+  }
+
+  private remember(key: string, { spec, message }: Running, error: unknown): void {
+    const hold =
+      error instanceof Hold ? error : new Waiting("Retrying", `${message} It was cut off: ${explain(error)}`);
+    const count = (this.failures.get(key)?.count ?? 0) + 1;
+    const delay = delayAfter(count, hold instanceof Stalled ? RETRY.stalled : RETRY.other);
+    this.failures.set(key, { inputs: spec.inputs, hold, count, retryAt: Date.now() + delay });
+    setTimeout(() => spec.onChange(false), delay + 10).unref();
+  }
+}

@@ -1,0 +1,89 @@
+import type { Logger } from "pino";
+import type { Branch } from "../../crds/branch.ts";
+import type { Instance } from "../../crds/instance.ts";
+import { BRANCHES, INSTANCES, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
+import { explain } from "../../lib/gel/errors.ts";
+import { WatchCache, type CacheOptions } from "../../lib/kube/cache.ts";
+import type { KubeClient } from "../../lib/kube/client.ts";
+import { ContentCache } from "../../lib/kube/content-cache.ts";
+import * as kinds from "../../lib/kube/kinds.ts";
+import type { Kind, KubeObject } from "../../lib/kube/objects.ts";
+import { topics, type Dependencies } from "./dependencies.ts";
+
+export interface Caches {
+  instances: WatchCache<Instance>;
+  branches: WatchCache<Branch>;
+  secrets: ContentCache<kinds.Secret>;
+  configMaps: ContentCache<kinds.ConfigMap>;
+  // These hold only what the operator has labelled as its own.
+  claims: WatchCache<kinds.Claim>;
+  disruptionBudgets: WatchCache<kinds.Unmodelled>;
+  jobs: WatchCache<kinds.Job>;
+  networkPolicies: WatchCache<kinds.Unmodelled>;
+  pods: WatchCache<kinds.Pod>;
+  services: WatchCache<kinds.Service>;
+  statefulSets: WatchCache<kinds.StatefulSet>;
+}
+
+const LAST_APPLIED = "kubectl.kubernetes.io/last-applied-configuration";
+
+/** Every watch of the operator, and which topics its changes belong to. */
+export function createCaches(kube: KubeClient, namespaces: string[], dependencies: Dependencies, log: Logger): Caches {
+  const common = (kind: Kind): Pick<CacheOptions<KubeObject>, "namespaces" | "onError"> => ({
+    namespaces,
+    onError: (error) => log.warn({ kind: kind.kind, error: explain(error) }, "a watch failed; retrying"),
+  });
+  const announce = <T extends KubeObject>(cache: WatchCache<T>): WatchCache<T> => {
+    cache.onChange(({ metadata }) => dependencies.changed(topics.object(cache.kind, metadata)));
+    return cache;
+  };
+  const resources = <T extends KubeObject>(kind: Kind<T>): WatchCache<T> =>
+    announce(new WatchCache(kube, kind, { ...common(kind), trim: withoutLastApplied }));
+  const contents = <T extends KubeObject>(kind: Kind<T>): ContentCache<T> => {
+    const cache = new ContentCache<T>(kube, kind, common(kind));
+    announce(cache.metadata);
+    return cache;
+  };
+  const parts = <T extends KubeObject>(kind: Kind<T>, trim?: (object: T) => T): WatchCache<T> => {
+    const labelSelector = Object.entries(MANAGED_BY)
+      .map((pair) => pair.join("="))
+      .join();
+    const cache = announce(new WatchCache(kube, kind, { ...common(kind), labelSelector, trim }));
+    cache.onChange(({ metadata: { namespace, labels } }) => {
+      const name = labels?.[LABELS.instance] ?? labels?.[LABELS.jobFor];
+      if (name) dependencies.changed(topics.partsOf({ namespace, name }));
+    });
+    return cache;
+  };
+
+  const pods = parts(kinds.PODS, ({ metadata, status }) => ({ metadata, status }));
+  pods.onChange((pod, { before, deleted }) => {
+    const name = pod.metadata.labels?.[LABELS.instance];
+    const [served, serves] = [before !== undefined && kinds.isPodReady(before), !deleted && kinds.isPodReady(pod)];
+    if (name && served !== serves) dependencies.changed(topics.servingPodsOf({ ...pod.metadata, name }));
+  });
+
+  return {
+    instances: resources(INSTANCES),
+    branches: resources(BRANCHES),
+    secrets: contents(kinds.SECRETS),
+    configMaps: contents(kinds.CONFIG_MAPS),
+    claims: parts(kinds.CLAIMS),
+    disruptionBudgets: parts(kinds.DISRUPTION_BUDGETS),
+    jobs: parts(kinds.JOBS),
+    networkPolicies: parts(kinds.NETWORK_POLICIES),
+    pods,
+    services: parts(kinds.SERVICES),
+    statefulSets: parts(kinds.STATEFUL_SETS),
+  };
+}
+
+export async function startCaches(caches: Caches, signal: AbortSignal): Promise<void> {
+  const all = Object.values(caches) as Caches[keyof Caches][];
+  await Promise.all(all.map((cache) => (cache instanceof ContentCache ? cache.metadata : cache).start(signal)));
+}
+
+function withoutLastApplied<T extends KubeObject>(object: T): T {
+  const annotations = Object.entries(object.metadata.annotations ?? {}).filter(([name]) => name !== LAST_APPLIED);
+  return { ...object, metadata: { ...object.metadata, annotations: Object.fromEntries(annotations) } };
+}

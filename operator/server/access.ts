@@ -1,0 +1,86 @@
+import type { Instance } from "../../crds/instance.ts";
+import { LABELS } from "../../crds/kinds.ts";
+import { ADMIN, GEL_PORT, instanceSecretName, serviceHost } from "../../crds/names.ts";
+import { endpointOf, InvalidCredentials, parseCredentialsFile, type Credentials } from "../../lib/gel/credentials.ts";
+import { issueSecretKey } from "../../lib/gel/token.ts";
+import { isPodReady, secretText, type Pod } from "../../lib/kube/kinds.ts";
+import { nameFor } from "../pki/inspect.ts";
+import { topics } from "../runtime/dependencies.ts";
+import { Stalled } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import type { Access, Replica } from "./server.ts";
+
+/** A token is only checked at login; this much allows for clocks that differ. */
+const TOKEN_SECONDS = 300;
+
+/** In the order of their ordinals. */
+export function podsOf(pass: Pass, instance: string): Pod[] {
+  return pass.context.caches.pods
+    .list(pass.namespace)
+    .filter(({ metadata }) => metadata.labels?.[LABELS.instance] === instance)
+    .sort((a, b) => a.metadata.name.localeCompare(b.metadata.name, "en", { numeric: true }));
+}
+
+/** How to reach an Instance's server, or `undefined` while nothing serves. */
+export async function accessTo(pass: Pass, instance: Instance, major: number): Promise<Access | undefined> {
+  if (!instance.spec.external) return podAccess(pass, instance, major);
+  return externalAccess(instance, await readExternalCredentials(pass, instance), major);
+}
+
+export async function readExternalCredentials(pass: Pass, instance: Instance): Promise<Credentials> {
+  const ref = instance.spec.external?.credentialsSecretRef;
+  if (!ref) throw new Error(`Instance ${instance.metadata.name} is not external`);
+  try {
+    return parseCredentialsFile(await pass.readSecretBytes(ref, "spec.external.credentialsSecretRef"));
+  } catch (error) {
+    if (!(error instanceof InvalidCredentials)) throw error;
+    throw new Stalled(
+      "InvalidSecret",
+      `Secret ${ref.name}, key ${ref.key} is no Gel credentials file: ${error.message}.`,
+    );
+  }
+}
+
+async function podAccess(pass: Pass, instance: Instance, major: number): Promise<Access | undefined> {
+  const { name, namespace } = instance.metadata;
+  const { secrets } = pass.context.caches;
+  pass.dependOn(topics.servingPodsOf(instance.metadata));
+  const tls = await pass.read(secrets, instanceSecretName(name, "tls"));
+  const signingKey = secretText(await pass.read(secrets, instanceSecretName(name, "jws")), "jws.pem");
+  const certificate = secretText(tls, "tls.crt");
+  if (!certificate || !signingKey) return undefined;
+
+  const host = serviceHost(name, namespace);
+  const serverName = nameFor(certificate, host);
+  const ca = secretText(tls, "ca.crt");
+  const [first, ...others] = podsOf(pass, name)
+    .filter(isPodReady)
+    .map(({ metadata, status }): Replica => ({
+      name: metadata.name,
+      incarnation: status?.containerStatuses?.[0]?.containerID ?? metadata.uid ?? "",
+      endpoint: { via: { host: status?.podIP ?? "", port: GEL_PORT }, serverName, ca },
+    }));
+  if (!first) return undefined;
+
+  return {
+    instance,
+    major,
+    replicas: [first, ...others],
+    address: { host, port: GEL_PORT, ca, serverName: serverName === host ? undefined : serverName },
+    loginTo: (branch, user = ADMIN) => {
+      const grant = { instance: name, roles: [user], branches: [branch], lifetimeSeconds: TOKEN_SECONDS };
+      return { user, branch, secretKey: issueSecretKey(signingKey, { ...grant, subject: "gel-operator" }).token };
+    },
+  };
+}
+
+export function externalAccess(instance: Instance, credentials: Credentials, major: number): Access {
+  const { host, port, ca, serverName, anyName, user, password, secretKey } = credentials;
+  return {
+    instance,
+    major,
+    replicas: [{ name: `${host}:${port}`, incarnation: `${host}:${port}`, endpoint: endpointOf(credentials) }],
+    address: { host, port, ca, serverName, anyName },
+    loginTo: (branch) => ({ user, password, secretKey, branch }),
+  };
+}

@@ -1,0 +1,74 @@
+import { RESERVED_PREFIX } from "../../crds/names.ts";
+import { edgeql, literal } from "../../lib/gel/edgeql.ts";
+import type { Session } from "../../lib/gel/session.ts";
+
+/** The operator's own branch: it holds the ledger, and is where other branches are created and dropped from. */
+export const HOME_BRANCH = RESERVED_PREFIX;
+
+/** One value of the ledger, as it was last read or written. */
+export interface Entry<T> {
+  readonly value: T | undefined;
+  save: (value: T) => Promise<void>;
+  remove: () => Promise<void>;
+}
+
+/**
+ * What must outlive an object and cannot be observed: who made a branch, which tokens were used, how far a swap got.
+ * It is kept beside the data that it is about, as JSON under keys such as `branch/main`. Fields are only ever added.
+ */
+export class Ledger {
+  constructor(private readonly home: () => Promise<Session>) {}
+
+  async create(): Promise<void> {
+    const session = await this.home();
+    const [exists] = await session.query(
+      edgeql`select exists (select schema::ObjectType filter .name = 'default::Entry')`,
+    );
+    if (exists) return;
+    // A migration, since the server's settings may forbid bare DDL.
+    await session.run(edgeql`create migration {
+      create type Entry {
+        create required property key: str { create constraint exclusive };
+        create required property value: str;
+      };
+    }`);
+  }
+
+  async entry<T>(key: string): Promise<Entry<T>> {
+    const [text] = await (
+      await this.home()
+    ).query<string>(edgeql`select (select Entry filter .key = ${literal(key)}).value`);
+    return this.entryOf(key, text);
+  }
+
+  /** By the rest of the key. */
+  async entries<T>(prefix: string): Promise<Map<string, Entry<T>>> {
+    const query = edgeql`select Entry { key, value } filter find(.key, ${literal(prefix)}) = 0`;
+    const rows = await (await this.home()).query<{ key: string; value: string }>(query);
+    return new Map(rows.map(({ key, value }) => [key.slice(prefix.length), this.entryOf<T>(key, value)]));
+  }
+
+  private entryOf<T>(key: string, stored: string | undefined): Entry<T> {
+    let text = stored;
+    return {
+      get value(): T | undefined {
+        return text === undefined ? undefined : (JSON.parse(text) as T);
+      },
+      save: async (value) => {
+        const next = JSON.stringify(value);
+        if (next === text) return;
+        await (
+          await this.home()
+        ).run(
+          edgeql`with value := ${literal(next)} insert Entry { key := ${literal(key)}, value := value }
+            unless conflict on .key else (update Entry set { value := value })`,
+        );
+        text = next;
+      },
+      remove: async () => {
+        if (text !== undefined) await (await this.home()).run(edgeql`delete Entry filter .key = ${literal(key)}`);
+        text = undefined;
+      },
+    };
+  }
+}

@@ -1,0 +1,64 @@
+import { LRUCache } from "lru-cache";
+import { shortHash } from "../../crds/names.ts";
+import { credentialsFile, environment, type Credentials } from "../../lib/gel/credentials.ts";
+import { explain, isRejection } from "../../lib/gel/errors.ts";
+import { readRevisions } from "../../lib/gel/migrations/applied.ts";
+import type { Login } from "../../lib/gel/wire.ts";
+import { secretData } from "../../lib/kube/kinds.ts";
+import type { Metadata } from "../../lib/kube/objects.ts";
+import { ensure } from "../runtime/manage.ts";
+import { Waiting } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { binaryMethodsOf } from "./auth-policy.ts";
+import type { Replica, Server } from "./server.ts";
+
+interface Expectation {
+  /** The role was changed just now, so an earlier login proves nothing. */
+  changed: boolean;
+  branchId?: string;
+  revision?: string;
+}
+
+/** A password login costs both sides real work, so one that has worked is not repeated until something differs. */
+const confirmed = new LRUCache<string, true>({ max: 20_000 });
+
+/** Logs in on every replica as an application would. */
+export async function confirmLogin(server: Server, login: Login, expected: Expectation): Promise<void> {
+  const methods = binaryMethodsOf(login.user, server.access.instance.spec.auth);
+  const byPassword = methods.includes("scram") || methods.includes("trust");
+  // A role that needs a client certificate cannot be tried: the operator has none.
+  if (!byPassword && !methods.includes("jwt")) return;
+
+  for (const replica of server.access.replicas) {
+    const proof = shortHash([replica.incarnation, login, expected.branchId, expected.revision], 32);
+    if (expected.changed) confirmed.delete(proof);
+    if (confirmed.has(proof)) continue;
+    await tryLogin(server, replica, byPassword ? login : server.access.loginTo(login.branch, login.user), expected);
+    confirmed.set(proof, true);
+  }
+}
+
+/** Writes a connection Secret: `envFrom` is all that an application needs. */
+export async function publish(
+  pass: Pass,
+  metadata: Omit<Metadata, "namespace">,
+  credentials: Credentials,
+): Promise<void> {
+  const files = { "credentials.json": credentialsFile(credentials), "ca.crt": credentials.ca };
+  await ensure(pass, pass.context.caches.secrets, {
+    metadata: { ...metadata, namespace: pass.namespace },
+    data: secretData({ ...environment(credentials), ...files }),
+  });
+}
+
+async function tryLogin(server: Server, replica: Replica, login: Login, { revision }: Expectation): Promise<void> {
+  try {
+    using session = await server.open(replica, login);
+    const isPeer = replica !== server.access.replicas[0];
+    if (revision === undefined || !isPeer || (await readRevisions(session)).at(-1)?.id === revision) return;
+  } catch (error) {
+    if (!isRejection(error)) throw error;
+    throw new Waiting("Propagating", `${login.user} cannot log in on ${replica.name} yet: ${explain(error)}`);
+  }
+  throw new Waiting("Propagating", `${replica.name} does not have the new revision yet.`);
+}

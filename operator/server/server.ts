@@ -1,0 +1,79 @@
+import type { Instance } from "../../crds/instance.ts";
+import type { Credentials } from "../../lib/gel/credentials.ts";
+import { Session } from "../../lib/gel/session.ts";
+import type { Endpoint, Login } from "../../lib/gel/wire.ts";
+import { keyOf } from "../../lib/kube/objects.ts";
+import type { Context } from "../runtime/context.ts";
+import { HOME_BRANCH, Ledger } from "./ledger.ts";
+
+export interface Replica {
+  name: string;
+  /** Changes when the server process does. */
+  incarnation: string;
+  endpoint: Endpoint;
+}
+
+export interface Access {
+  instance: Instance;
+  /** Those that serve. Every change goes to the first, because the others hear of it only later. */
+  replicas: [Replica, ...Replica[]];
+  /** What clients are told. */
+  address: Omit<Credentials, "user" | "password" | "secretKey" | "branch">;
+  /** A login that needs no password: as the operator, or as a role. */
+  loginTo: (branch: string, user?: string) => Login;
+  major: number;
+}
+
+/** An Instance's server, for the length of one pass or task. It keeps one session for each branch that it uses. */
+export class Server implements Disposable {
+  readonly ledger = new Ledger(() => this.home());
+  private readonly sessions = new Map<string, Session>();
+
+  constructor(
+    readonly access: Access,
+    readonly context: Context,
+    private readonly signal: AbortSignal = context.signal,
+  ) {}
+
+  get key(): string {
+    return keyOf(this.access.instance.metadata);
+  }
+
+  get major(): number {
+    return this.access.major;
+  }
+
+  home(): Promise<Session> {
+    return this.on(HOME_BRANCH);
+  }
+
+  /** The server closes idle sessions, so ask for one anew after each wait. */
+  async on(branch: string): Promise<Session> {
+    const kept = this.sessions.get(branch);
+    if (kept && !kept.closed) return kept;
+    kept?.close();
+    const session = await this.open(this.access.replicas[0], this.access.loginTo(branch));
+    this.sessions.set(branch, session);
+    return session;
+  }
+
+  /** A session that the caller closes. */
+  open({ endpoint }: Replica, login: Login): Promise<Session> {
+    return Session.open(endpoint, login, { signal: this.signal, beforeStatement: this.context.assertLeading });
+  }
+
+  /** Before a branch is renamed or dropped. */
+  leave(branch: string): void {
+    this.sessions.get(branch)?.close();
+    this.sessions.delete(branch);
+  }
+
+  /** The same server with sessions of its own, for a task. */
+  fork(signal: AbortSignal): Server {
+    return new Server(this.access, this.context, signal);
+  }
+
+  [Symbol.dispose](): void {
+    for (const session of this.sessions.values()) session.close();
+  }
+}

@@ -1,0 +1,72 @@
+import { SETTINGS, type Setting, type SettingName, type SettingValues } from "../../crds/settings.ts";
+import { shortHash } from "../../crds/names.ts";
+import * as config from "../../lib/gel/config.ts";
+import { script } from "../../lib/gel/edgeql.ts";
+import { explain, isRejection } from "../../lib/gel/errors.ts";
+import type { Session } from "../../lib/gel/session.ts";
+import { Stalled } from "../runtime/outcome.ts";
+import type { Entry } from "./ledger.ts";
+
+export interface ConfigRecord {
+  /** What the operator has set, and so must reset when it leaves the spec. */
+  slots: config.Slot[];
+  /** Hashes of what was wanted and of how the server then described it. Secrets cannot be read back and compared. */
+  wanted?: string;
+  described?: string;
+}
+
+const CASTS = { duration: "std::duration", memory: "cfg::memory" } as Record<string, string | undefined>;
+
+export function settingEntries(values: SettingValues | undefined): config.ConfigEntry[] {
+  return (Object.keys(SETTINGS) as SettingName[]).flatMap((setting) => {
+    const value = values?.[setting];
+    if (value === undefined) return [];
+    const { type }: Setting = SETTINGS[setting];
+    const cast = Array.isArray(type) ? type[0] : CASTS[type];
+    return [{ setting, value: cast ? { cast, text: String(value) } : value }];
+  });
+}
+
+export interface ConfigTarget {
+  session: Session;
+  scope: config.Scope;
+  record: Entry<ConfigRecord>;
+  /** Slots of an extension that is gone need no reset, and cannot take one. */
+  exists?: (slot: config.Slot) => boolean;
+  /** Differs for a branch that was replaced, whose secrets may differ while its description does not. */
+  identity?: string;
+  /** Values to keep out of an error message. */
+  secrets?: string[];
+}
+
+/** Sets what is wanted, resets what no longer is, and leaves the rest alone. Says whether it had to. */
+export async function convergeConfig(target: ConfigTarget, entries: config.ConfigEntry[]): Promise<boolean> {
+  const { session, scope, record, exists = () => true } = target;
+  const before = record.value ?? { slots: [] };
+  if (entries.length === 0 && before.slots.length === 0) return false;
+  const wanted = shortHash([entries, target.identity], 32);
+  const describe = async (): Promise<string> => shortHash(await config.describeConfig(session, scope), 32);
+  if (before.wanted === wanted && before.described === (await describe())) return false;
+
+  const slots = entries.map(config.slotOf);
+  const kept = new Set(slots.map((slot) => JSON.stringify(slot)));
+  const unwanted = before.slots.filter((slot) => !kept.has(JSON.stringify(slot)) && exists(slot));
+  const statements = [
+    ...unwanted.map((slot) => config.resetStatement(scope, slot)),
+    ...entries.flatMap((entry) => config.applyStatements(scope, entry)),
+  ];
+  // Recorded first: whatever takes effect before a crash is then known to be ours.
+  await record.save({ slots: [...slots, ...unwanted] });
+  try {
+    // A branch takes all statements as one transaction; an instance takes them only one by one.
+    const batches = scope === "branch" && statements.length > 0 ? [script(statements)] : statements;
+    for (const batch of batches) await session.run(batch);
+  } catch (error) {
+    if (!isRejection(error)) throw error;
+    if (scope === "branch") await record.save(before);
+    const cause = (target.secrets ?? []).reduce((text, secret) => text.replaceAll(secret, "[secret]"), explain(error));
+    throw new Stalled("InvalidConfig", `The server refused spec.config: ${cause}`);
+  }
+  await record.save({ slots, wanted, described: await describe() });
+  return true;
+}

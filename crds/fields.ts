@@ -23,10 +23,17 @@ export function exactlyOneOf(...fields: string[]): Rule {
   return [`${countOf(fields)} == 1`, `set exactly one of ${fields.join(", ")}`];
 }
 
+/** CEL's optional syntax is shorter, but the API server takes any list or string that it yields for unbounded. */
+export function isSet(root: "self" | "oldSelf", path: string): string {
+  const steps = path.split(".");
+  return `(${steps.map((_, index) => `has(${root}.${steps.slice(0, index + 1).join(".")})`).join(" && ")})`;
+}
+
 /** For the object that holds the field: a rule on the field itself does not run when it is added or removed. */
 export function immutable(path: string): Rule {
-  const optional = (root: string): string => `${root}.?${path.replaceAll(".", ".?")}`;
-  return [`${optional("self")} == ${optional("oldSelf")}`, `${path} cannot be changed`];
+  const [now, before] = [isSet("self", path), isSet("oldSelf", path)];
+  const rule = `${now} == ${before} && (!${now} || self.${path} == oldSelf.${path})`;
+  return [rule, `${path} cannot be changed`];
 }
 
 /** A list in which no two items have the same `key`. */

@@ -78,11 +78,14 @@ const SERVER_FIELDS = ["version", "image", "resources", "tls", "config", "adminU
   .concat(["adminPasswordSecretRef", "methods", "rules", "revokedKeys"].map((name) => `auth.?${name}`));
 
 const usesMtls = [
-  ...Object.keys(TRANSPORTS).map((transport) => `'mtls' in self.?auth.?methods.?${transport}.orValue([])`),
-  "self.?auth.?rules.orValue([]).exists(r, r.method == 'mtls')",
+  ...Object.keys(TRANSPORTS).map(
+    (name) => `${field.isSet("self", `auth.methods.${name}`)} && 'mtls' in self.auth.methods.${name}`,
+  ),
+  `${field.isSet("self", "auth.rules")} && self.auth.rules.exists(r, r.method == 'mtls')`,
 ].join(" || ");
 
-const sizeOf = (root: string): string => `quantity(${root}.?storage.?size.orValue('${DEFAULT_STORAGE}'))`;
+const sizeOf = (root: "self" | "oldSelf"): string =>
+  `(${field.isSet(root, "storage.size")} ? quantity(${root}.storage.size) : quantity('${DEFAULT_STORAGE}'))`;
 
 const spec = withRules(
   z.object({
@@ -136,9 +139,12 @@ const spec = withRules(
   field.immutable("storage.storageClassName"),
   field.immutable("postgres.tenantId"),
   [`!${sizeOf("self")}.isLessThan(${sizeOf("oldSelf")})`, "storage.size cannot shrink"],
-  ["self.replicas == 1 || has(self.postgres)", "more than one replica needs an external Postgres: set postgres"],
   [
-    "self.?postgres.?maxConnections.orValue(40) >= 4 * self.replicas",
+    "self.?replicas.orValue(1) == 1 || has(self.postgres)",
+    "more than one replica needs an external Postgres: set postgres",
+  ],
+  [
+    "self.?postgres.?maxConnections.orValue(40) >= 4 * self.?replicas.orValue(1)",
     "postgres.maxConnections must allow 4 for each replica",
   ],
   [`self.?tls.?clientCaSecretRef.hasValue() || !(${usesMtls})`, "mtls needs tls.clientCaSecretRef"],

@@ -47,6 +47,12 @@ export class Transport {
     }
   }
 
+  /** The address and options for a connection that is upgraded to another protocol. */
+  async upgradeTarget(request: Request): Promise<{ url: URL; options: https.RequestOptions }> {
+    const { agent, ...options } = await this.currentCredentials();
+    return { url: this.urlOf(request), options: agent === this.agent ? options : { ...options, agent } };
+  }
+
   close(): void {
     this.agent.destroy();
   }

@@ -857,9 +857,9 @@ spec:
               required:
                 - instance
               x-kubernetes-validations:
-                - rule: self.?instance == oldSelf.?instance
+                - rule: (has(self.instance)) == (has(oldSelf.instance)) && (!(has(self.instance)) || self.instance == oldSelf.instance)
                   message: instance cannot be changed
-                - rule: self.?name == oldSelf.?name
+                - rule: (has(self.name)) == (has(oldSelf.name)) && (!(has(self.name)) || self.name == oldSelf.name)
                   message: name cannot be changed
               description: What is wanted.
             status:

@@ -651,17 +651,17 @@ spec:
                   message: set at most one of storage, postgres, external
                 - rule: has(self.postgres) == has(oldSelf.postgres) && has(self.external) == has(oldSelf.external)
                   message: the backend (storage, postgres or external) cannot be changed
-                - rule: self.?storage.?storageClassName == oldSelf.?storage.?storageClassName
+                - rule: (has(self.storage) && has(self.storage.storageClassName)) == (has(oldSelf.storage) && has(oldSelf.storage.storageClassName)) && (!(has(self.storage) && has(self.storage.storageClassName)) || self.storage.storageClassName == oldSelf.storage.storageClassName)
                   message: storage.storageClassName cannot be changed
-                - rule: self.?postgres.?tenantId == oldSelf.?postgres.?tenantId
+                - rule: (has(self.postgres) && has(self.postgres.tenantId)) == (has(oldSelf.postgres) && has(oldSelf.postgres.tenantId)) && (!(has(self.postgres) && has(self.postgres.tenantId)) || self.postgres.tenantId == oldSelf.postgres.tenantId)
                   message: postgres.tenantId cannot be changed
-                - rule: "!quantity(self.?storage.?size.orValue('10Gi')).isLessThan(quantity(oldSelf.?storage.?size.orValue('10Gi')))"
+                - rule: "!((has(self.storage) && has(self.storage.size)) ? quantity(self.storage.size) : quantity('10Gi')).isLessThan(((has(oldSelf.storage) && has(oldSelf.storage.size)) ? quantity(oldSelf.storage.size) : quantity('10Gi')))"
                   message: storage.size cannot shrink
-                - rule: self.replicas == 1 || has(self.postgres)
+                - rule: self.?replicas.orValue(1) == 1 || has(self.postgres)
                   message: "more than one replica needs an external Postgres: set postgres"
-                - rule: self.?postgres.?maxConnections.orValue(40) >= 4 * self.replicas
+                - rule: self.?postgres.?maxConnections.orValue(40) >= 4 * self.?replicas.orValue(1)
                   message: postgres.maxConnections must allow 4 for each replica
-                - rule: self.?tls.?clientCaSecretRef.hasValue() || !('mtls' in self.?auth.?methods.?tcp.orValue([]) || 'mtls' in self.?auth.?methods.?tcpPg.orValue([]) || 'mtls' in self.?auth.?methods.?http.orValue([]) || 'mtls' in self.?auth.?methods.?simpleHttp.orValue([]) || 'mtls' in self.?auth.?methods.?httpMetrics.orValue([]) || 'mtls' in self.?auth.?methods.?httpHealth.orValue([]) || self.?auth.?rules.orValue([]).exists(r, r.method == 'mtls'))
+                - rule: self.?tls.?clientCaSecretRef.hasValue() || !((has(self.auth) && has(self.auth.methods) && has(self.auth.methods.tcp)) && 'mtls' in self.auth.methods.tcp || (has(self.auth) && has(self.auth.methods) && has(self.auth.methods.tcpPg)) && 'mtls' in self.auth.methods.tcpPg || (has(self.auth) && has(self.auth.methods) && has(self.auth.methods.http)) && 'mtls' in self.auth.methods.http || (has(self.auth) && has(self.auth.methods) && has(self.auth.methods.simpleHttp)) && 'mtls' in self.auth.methods.simpleHttp || (has(self.auth) && has(self.auth.methods) && has(self.auth.methods.httpMetrics)) && 'mtls' in self.auth.methods.httpMetrics || (has(self.auth) && has(self.auth.methods) && has(self.auth.methods.httpHealth)) && 'mtls' in self.auth.methods.httpHealth || (has(self.auth) && has(self.auth.rules)) && self.auth.rules.exists(r, r.method == 'mtls'))
                   message: mtls needs tls.clientCaSecretRef
                 - rule: "!has(self.external) || !(self.?version.hasValue() || self.?image.hasValue() || self.?resources.hasValue() || self.?tls.hasValue() || self.?config.hasValue() || self.?adminUi.hasValue() || self.?service.hasValue() || self.?networkPolicy.hasValue() || self.?podMonitor.hasValue() || self.?podTemplate.hasValue() || self.?stopped.hasValue() || self.?auth.?adminPasswordSecretRef.hasValue() || self.?auth.?methods.hasValue() || self.?auth.?rules.hasValue() || self.?auth.?revokedKeys.hasValue())"
                   message: "an external server is not run by the operator: only auth.roles and the fields about branches apply to it"

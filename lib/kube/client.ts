@@ -33,6 +33,8 @@ export interface ClientOptions {
   fieldManager: string;
   /** Runs before each write, and may throw to prevent it. */
   beforeWrite?: () => void;
+  /** Gives the error to throw in place of a failed request's. */
+  explain?: (error: unknown) => unknown;
 }
 
 /** Small pages keep a list of large Secrets or ConfigMaps from ever being in memory whole. */
@@ -133,7 +135,11 @@ export class KubeClient {
   }
 
   private async request<T>(request: Request): Promise<T> {
-    return (await json(await this.transport.open(request))) as T;
+    try {
+      return (await json(await this.transport.open(request))) as T;
+    } catch (error) {
+      throw this.options.explain?.(error) ?? error;
+    }
   }
 }
 

@@ -18,7 +18,7 @@ export interface PendingIndex {
 
 /** The branch's time limits are meant for applications; a migration can take many minutes. */
 const NO_LIMITS = { session_idle_transaction_timeout: new Duration(), query_execution_timeout: new Duration() };
-const UNHURRIED: StatementOptions = { timeoutMs: Infinity, config: NO_LIMITS };
+export const UNHURRIED: StatementOptions = { timeoutMs: Infinity, config: NO_LIMITS };
 
 /**
  * Applies one migration in a transaction of its own. The server checks its parent, so sending it twice is safe.

@@ -1,0 +1,24 @@
+import { credentialsFile, environment, selfContainedDsn, type Credentials } from "../../lib/gel/credentials.ts";
+import type { CredentialsOptions } from "../options.ts";
+import { print, shellQuote } from "../terminal/messages.ts";
+import { facts } from "../terminal/table.ts";
+import { throughTunnel, type Access } from "./database.ts";
+
+export function printCredentials(access: Access, options: CredentialsOptions): void {
+  const credentials = options.localPort === undefined ? access.credentials : throughTunnel(access, options.localPort);
+  if (options.json) print(credentialsFile(credentials));
+  else if (options.insecureDsn) print(selfContainedDsn(credentials));
+  else if (options.env) print(shellExports(credentials));
+  else print(summary(credentials));
+}
+
+function shellExports(credentials: Credentials): string {
+  return Object.entries(environment(credentials))
+    .map(([name, value]) => `export ${name}=${shellQuote(value)}`)
+    .join("\n");
+}
+
+function summary({ host, port, user, branch, serverName }: Credentials): string {
+  const password = "hidden; --json, --insecure-dsn and --env show it";
+  return facts({ Host: host, Port: port, "TLS name": serverName, User: user, Password: password, Branch: branch });
+}

@@ -1,0 +1,34 @@
+import { readMigrations, readRevisions } from "../../lib/gel/migrations/applied.ts";
+import { INITIAL, shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
+import { stepsOf, type HistoryPlan, type Revision } from "../../lib/gel/migrations/plan.ts";
+import { counted } from "../terminal/messages.ts";
+import { openBranch } from "./database.ts";
+import type { BranchTarget } from "./target.ts";
+
+export async function revisionsOf(target: BranchTarget): Promise<Revision[]> {
+  using session = await openBranch(target, "any");
+  return await readRevisions(session);
+}
+
+export async function migrationsOf(target: BranchTarget): Promise<(Migration & Revision)[]> {
+  using session = await openBranch(target, "any");
+  return await readMigrations(session, `Branch ${target.branch.metadata.name}`);
+}
+
+/** How a Branch's history stands to another, such as "the files". */
+export function describeStanding(plan: HistoryPlan, branch: string, other: string): string {
+  switch (plan.kind) {
+    case "current":
+      return `Branch ${branch} has the same migrations as ${other}.`;
+    case "behind":
+      return `Branch ${branch} is ${counted(plan.pending.length, "migration")} behind ${other}.`;
+    case "squashed":
+      return `Branch ${branch} has the history from before a squash, and ${counted(stepsOf(plan).length, "migration")} to apply.`;
+    case "ahead":
+      return `Branch ${branch} is ${counted(plan.extra.length, "migration")} ahead of ${other}.`;
+    case "diverged": {
+      const fork = plan.lastShared === INITIAL ? "from the start" : `after ${shortId(plan.lastShared)}`;
+      return `Branch ${branch} and ${other} differ ${fork}: it has ${shortId(plan.applied.id)} in place of ${shortId(plan.wanted.id)}.`;
+    }
+  }
+}

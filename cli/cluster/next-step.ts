@@ -1,0 +1,28 @@
+import { REASONS, type Reason } from "../../crds/reasons.ts";
+import { healthOf } from "./health.ts";
+import type { Resource } from "./wait.ts";
+
+/** The command that most likely helps. NAME is the object, and INSTANCE its Instance. */
+const COMMANDS: Partial<Record<Reason, string>> = {
+  Stopped: "gelctl instance start NAME",
+  ServerCrashed: "gelctl instance logs NAME --previous",
+  ServerUnreachable: "gelctl instance logs INSTANCE",
+  InstanceNotFound: "gelctl instance create INSTANCE",
+  InstanceNotReady: "gelctl instance status INSTANCE",
+  ConfigMapNotFound: "gelctl migration apply --branch NAME",
+  InvalidMigrations: "gelctl check --offline",
+  HistoryDiverged: "gelctl migration status --branch NAME",
+  MigrationFailed: "gelctl branch retry NAME",
+  RehearsalFailed: "gelctl branch retry NAME",
+  ApprovalRequired: "gelctl branch approve NAME",
+  Expired: "gelctl branch reset NAME",
+};
+
+/** What to do about an object that is not Ready. */
+export function nextStep(object: Resource, instance: string): string | undefined {
+  const { state, reason } = healthOf(object);
+  if (state === "ready") return undefined;
+  if (!(reason in REASONS)) return "If this lasts, check that the operator runs and watches this namespace.";
+  const command = COMMANDS[reason as Reason]?.replace("NAME", object.metadata.name).replace("INSTANCE", instance);
+  return REASONS[reason as Reason] + (command === undefined ? "" : `\nTry: ${command}`);
+}

@@ -1,0 +1,42 @@
+import type { Branch } from "../../crds/branch.ts";
+import type { Instance } from "../../crds/instance.ts";
+import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
+import { serverName } from "../../crds/names.ts";
+import { CLAIMS, PODS, type Claim, type Event, type Pod } from "../../lib/kube/kinds.ts";
+import { unlessForbidden } from "./cluster.ts";
+import { podsOf } from "./database.ts";
+import { recentEvents } from "./events.ts";
+import { printable } from "./manifest.ts";
+import { branchesOf, type InstanceTarget } from "./target.ts";
+
+/** An Instance with what belongs to it. What the user may not read is left out. */
+export interface Overview {
+  instance: Instance;
+  pods: Pod[];
+  volume?: Claim;
+  branches: Branch[];
+  events: Event[];
+}
+
+export async function gatherOverview({ cluster, instance }: InstanceTarget, mostEvents: number): Promise<Overview> {
+  const { name } = instance.metadata;
+  const [pods = [], volume, branches = []] = await Promise.all([
+    unlessForbidden(podsOf(cluster, instance)),
+    unlessForbidden(cluster.find(CLAIMS, serverName(name))),
+    unlessForbidden(branchesOf(cluster, name)),
+  ]);
+  const subjects = [
+    `Instance/${name}`,
+    `StatefulSet/${serverName(name)}`,
+    `PersistentVolumeClaim/${serverName(name)}`,
+    ...pods.map(({ metadata }) => `Pod/${metadata.name}`),
+    ...branches.map(({ metadata }) => `Branch/${metadata.name}`),
+  ];
+  return {
+    instance: printable(INSTANCES, instance),
+    pods: pods.map((pod) => printable(PODS, pod)),
+    volume: volume && printable(CLAIMS, volume),
+    branches: branches.map((branch) => printable(BRANCHES, branch)),
+    events: await recentEvents(cluster, subjects, mostEvents),
+  };
+}

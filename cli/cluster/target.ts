@@ -1,0 +1,70 @@
+import type { Branch } from "../../crds/branch.ts";
+import type { Instance } from "../../crds/instance.ts";
+import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
+import type { Kind, KubeObject } from "../../lib/kube/objects.ts";
+import { Failure, usageFailure } from "../failure.ts";
+import type { TargetOptions } from "../options.ts";
+import { listSome } from "../suggest.ts";
+import { openCluster, type Cluster } from "./cluster.ts";
+
+export interface InstanceTarget {
+  cluster: Cluster;
+  instance: Instance;
+}
+
+export interface BranchTarget {
+  cluster: Cluster;
+  branch: Branch;
+}
+
+/** The Instance that is named, or the project's, or the only one. */
+export async function targetInstance(options: TargetOptions, named = options.instance): Promise<InstanceTarget> {
+  const cluster = openCluster(options);
+  const name = named ?? cluster.link?.instance;
+  if (name !== undefined) return { cluster, instance: await cluster.get(INSTANCES, name) };
+  const all = await cluster.list(INSTANCES);
+  return { cluster, instance: theOnly(INSTANCES, all, `Namespace ${cluster.namespace}`) };
+}
+
+/** The Branch that is named, or the project's, or the only one. */
+export async function targetBranch(options: TargetOptions, named = options.branch): Promise<BranchTarget> {
+  const cluster = openCluster(options);
+  const { instance = cluster.link?.instance } = options;
+  const name = named ?? (instance === cluster.link?.instance ? cluster.link?.branch : undefined);
+  if (name === undefined) {
+    if (instance !== undefined) await cluster.get(INSTANCES, instance);
+    const place = instance === undefined ? `Namespace ${cluster.namespace}` : `Instance ${instance}`;
+    return { cluster, branch: theOnly(BRANCHES, await branchesOf(cluster, instance), place) };
+  }
+  const branch = await cluster.get(BRANCHES, name);
+  if (options.instance !== undefined && options.instance !== branch.spec.instance) {
+    throw usageFailure(`Branch ${name} is on Instance ${branch.spec.instance}, not ${options.instance}.`);
+  }
+  return { cluster, branch };
+}
+
+/** For a command that loses data: being the only Branch is not enough. */
+export function chosenBranch(options: TargetOptions, named: string | undefined): Promise<BranchTarget> {
+  if (named === undefined && !openCluster(options).link) throw usageFailure("Outside a project, name the Branch.");
+  return targetBranch(options, named);
+}
+
+/** A Branch as `name` or `namespace/name`. */
+export async function branchAt(here: Cluster, reference: string): Promise<BranchTarget> {
+  const slash = reference.indexOf("/");
+  const cluster = slash < 0 ? here : here.within(reference.slice(0, slash));
+  return { cluster, branch: await cluster.get(BRANCHES, reference.slice(slash + 1)) };
+}
+
+/** Those of one Instance, or all in the namespace. */
+export async function branchesOf(cluster: Cluster, instance: string | undefined): Promise<Branch[]> {
+  return (await cluster.list(BRANCHES)).filter(({ spec }) => instance === undefined || spec.instance === instance);
+}
+
+function theOnly<T extends KubeObject>({ kind, plural }: Kind<T>, objects: T[], place: string): T {
+  const [first, second] = objects;
+  if (!first) throw new Failure(`${place} has no ${kind}. Make one with gelctl ${kind.toLowerCase()} create NAME.`);
+  if (!second) return first;
+  const names = listSome(objects.map(({ metadata }) => metadata.name));
+  throw usageFailure(`${place} has several ${plural}: ${names}. Name one, or run gelctl project init.`);
+}

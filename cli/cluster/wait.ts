@@ -1,0 +1,123 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { CommonStatus } from "../../crds/fields.ts";
+import { GROUP, REQUESTS } from "../../crds/kinds.ts";
+import { currentHealth, type Health } from "../../lib/kube/conditions.ts";
+import { hasStatus } from "../../lib/kube/errors.ts";
+import type { Kind, KubeObject } from "../../lib/kube/objects.ts";
+import { EXIT, Failure } from "../failure.ts";
+import type { WaitOptions } from "../options.ts";
+import { tell, warn } from "../terminal/messages.ts";
+import { Progress } from "../terminal/progress.ts";
+import { Unreachable, type Cluster } from "./cluster.ts";
+
+export type Resource = KubeObject & { status?: CommonStatus };
+
+/** When waiting is over. By default, when the object is Ready. */
+export type Goal<T> = (object: T, health: Health) => boolean;
+
+export const isReadyNow: Goal<Resource> = (_, { state }) => state === "ready";
+
+const DEFAULT_TIMEOUT_MS = 3_600_000;
+const POLL_MS = 250;
+/** The operator may judge an object a moment before it sees another that was written with it. */
+const STALL_GRACE_MS = 1500;
+const SILENCE_MS = 20_000;
+
+/** Follows an object until its status is about `written` and meets the goal. With --no-wait, gives `undefined`. */
+export async function follow<T extends Resource>(
+  cluster: Cluster,
+  kind: Kind<T>,
+  written: T,
+  options: WaitOptions,
+  goal: Goal<T> = isReadyNow,
+): Promise<T | undefined> {
+  const label = `${kind.kind} ${written.metadata.name}`;
+  if (options.wait === false) return void tell(`${label} is with the operator.`);
+
+  const started = Date.now();
+  let stuckSince: number | undefined;
+  const [object, { message }] = await poll(cluster, kind, written, options, (current, progress) => {
+    if (!current) throw new Failure(`${label} was deleted meanwhile.`);
+    const health = hasSeenRetry(written, current) ? currentHealth(current) : undefined;
+    if (health && goal(current, health)) return [current, health] as const;
+
+    const stuck = health !== undefined && health.state !== "ready" && health.state !== "reconciling";
+    stuckSince = stuck ? (stuckSince ?? Date.now()) : undefined;
+    if (stuck && Date.now() - (stuckSince ?? 0) >= STALL_GRACE_MS) {
+      throw new Failure(`${label}: ${health.reason}. ${health.message}`, EXIT.stalled);
+    }
+    if (health?.state === "reconciling") progress.update(health.message);
+    if (!health && Date.now() - started > SILENCE_MS) {
+      progress.update(
+        `The operator has not looked at ${label}. Does it run, and watch namespace ${cluster.namespace}?`,
+      );
+    }
+    return undefined;
+  });
+  for (const warning of object.status?.warnings ?? []) warn(warning);
+  tell(`${label}: ${message}`);
+  return object;
+}
+
+export async function awaitFinalizer<T extends Resource>(
+  cluster: Cluster,
+  kind: Kind<T>,
+  object: T,
+  options: WaitOptions,
+): Promise<void> {
+  const isHeld = (current?: T): boolean =>
+    current?.metadata.finalizers?.some((name) => name.startsWith(GROUP)) ?? !current;
+  if (!isHeld(object)) await poll(cluster, kind, object, options, (current) => isHeld(current) || undefined);
+}
+
+export async function followDeletion<T extends Resource>(
+  cluster: Cluster,
+  kind: Kind<T>,
+  deleted: T,
+  options: WaitOptions,
+): Promise<void> {
+  if (options.wait === false) return tell(`${kind.kind} ${deleted.metadata.name} is being deleted.`);
+  await poll(cluster, kind, deleted, options, (current, progress) => {
+    const health = current && currentHealth(current);
+    if (health?.state === "stalled") throw new Failure(`${health.reason}. ${health.message}`, EXIT.stalled);
+    if (health?.state === "reconciling") progress.update(health.message);
+    return current ? undefined : true;
+  });
+  tell(`${kind.kind} ${deleted.metadata.name} is deleted.`);
+}
+
+/** An annotation does not change the generation, so only its echo shows that a stall is not the old one. */
+function hasSeenRetry(written: Resource, current: Resource): boolean {
+  const asked = written.metadata.annotations?.[REQUESTS.reconcile];
+  const latest = current.metadata.annotations?.[REQUESTS.reconcile];
+  return asked === undefined || current.status?.handledRequests?.[REQUESTS.reconcile] === latest;
+}
+
+/** Polling needs only the right to get the object, and rides out an API server that restarts. */
+async function poll<T extends Resource, Result>(
+  cluster: Cluster,
+  kind: Kind<T>,
+  { metadata }: T,
+  { timeout = DEFAULT_TIMEOUT_MS }: WaitOptions,
+  judge: (current: T | undefined, progress: Progress) => Result | undefined,
+): Promise<Result> {
+  const label = `${kind.kind} ${metadata.name}`;
+  using progress = new Progress(`Waiting for ${label}.`);
+  const started = Date.now();
+  for (;;) {
+    try {
+      const current = await cluster.kube.get(kind, metadata);
+      const result = judge(current?.metadata.uid === metadata.uid ? current : undefined, progress);
+      if (result !== undefined) return result;
+    } catch (error) {
+      if (!(error instanceof Unreachable) && !hasStatus(error, 500, 502, 503, 504)) throw error;
+      progress.update(error.message);
+    }
+    const waited = Date.now() - started;
+    if (waited >= timeout) {
+      const way = `The operator carries on; see gelctl ${kind.kind.toLowerCase()} status ${metadata.name}`;
+      throw new Failure(`${label} is not done after ${timeout / 1000} s. ${way}`, EXIT.timedOut);
+    }
+    await sleep(waited < 60_000 ? POLL_MS : 4 * POLL_MS);
+  }
+}

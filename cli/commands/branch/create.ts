@@ -1,0 +1,45 @@
+import type { Branch, BranchSpec } from "../../../crds/branch.ts";
+import { BRANCHES } from "../../../crds/kinds.ts";
+import { create } from "../../cluster/change.ts";
+import { openCluster } from "../../cluster/cluster.ts";
+import { targetBranch, targetInstance } from "../../cluster/target.ts";
+import { usageFailure } from "../../failure.ts";
+import type { ChangeOptions, TargetOptions } from "../../options.ts";
+
+export interface CreateOptions extends ChangeOptions, TargetOptions {
+  from?: string;
+  empty?: boolean;
+  copyData?: boolean;
+  ttl?: string;
+  gelName?: string;
+  migrations?: string[];
+  protected?: boolean;
+}
+
+export async function run(options: CreateOptions, name: string): Promise<void> {
+  await createBranch(options, name);
+}
+
+export async function createBranch(options: CreateOptions, name: string): Promise<Branch | undefined> {
+  const { instance, source } = await originOf(options);
+  if (options.copyData && source === undefined) throw usageFailure("--copy-data needs a source. Give --from.");
+  const spec: BranchSpec = {
+    instance,
+    name: options.gelName,
+    from: source === undefined ? undefined : { branch: source, data: options.copyData },
+    migrations: options.migrations && { configMaps: options.migrations },
+    protected: options.protected,
+    ttl: options.ttl,
+  };
+  return create(options, BRANCHES, name, spec);
+}
+
+/** Inside a project, a new branch starts from the current one, as it does with the official CLI. */
+async function originOf(options: CreateOptions): Promise<{ instance: string; source?: string }> {
+  if (options.dryRun && options.instance !== undefined) return { instance: options.instance, source: options.from };
+  const { link } = openCluster(options);
+  const inherits = !options.empty && !options.migrations && (options.instance ?? link?.instance) === link?.instance;
+  const source = options.from ?? (inherits ? link?.branch : undefined);
+  if (source !== undefined) return { instance: (await targetBranch(options, source)).branch.spec.instance, source };
+  return { instance: (await targetInstance(options)).instance.metadata.name };
+}

@@ -1,0 +1,57 @@
+import type { Branch, MigrationRun } from "../../../crds/branch.ts";
+import { BRANCHES } from "../../../crds/kinds.ts";
+import { gelBranchName } from "../../../crds/names.ts";
+import { shortId } from "../../../lib/gel/migrations/migration.ts";
+import { eventTable, recentEvents } from "../../cluster/events.ts";
+import { healthOf, stateOf } from "../../cluster/health.ts";
+import { gitOpsOwner, printable } from "../../cluster/manifest.ts";
+import { nextStep } from "../../cluster/next-step.ts";
+import { targetBranch } from "../../cluster/target.ts";
+import type { OutputOptions, TargetOptions } from "../../options.ts";
+import { counted } from "../../terminal/messages.ts";
+import { show } from "../../terminal/output.ts";
+import { describePlan } from "../../terminal/plan.ts";
+import { age, facts, sections, table } from "../../terminal/table.ts";
+
+export async function run(options: TargetOptions & OutputOptions, name: string | undefined): Promise<void> {
+  const { cluster, branch } = await targetBranch(options, name);
+  const events = options.output ? [] : await recentEvents(cluster, [`Branch/${branch.metadata.name}`], 5);
+  const { spec, status } = branch;
+  const details = {
+    Warnings: status?.warnings?.join("\n"),
+    Pending: status?.plan && describePlan(status.plan),
+    Runs: status?.runs && runTable(status.runs),
+    Events: eventTable(events),
+    "Next step": nextStep(branch, spec.instance),
+  };
+  show(options, printable(BRANCHES, branch), () => summary(branch) + sections(details));
+}
+
+function summary(branch: Branch): string {
+  const { metadata, spec, status } = branch;
+  const { configMaps, promoteFrom, toRevision } = spec.migrations ?? {};
+  const source = configMaps ? `ConfigMap ${configMaps.join(", ")}` : promoteFrom && `Branch ${promoteFrom.branch}`;
+  return facts({
+    Branch: `${metadata.name} in namespace ${metadata.namespace}${spec.protected ? ", protected" : ""}`,
+    State: `${stateOf(branch)}. ${healthOf(branch).message}`,
+    "In Gel": `${gelBranchName(branch)} on Instance ${spec.instance}`,
+    Revision: status?.revision && `${status.revision} (${counted(status.applied ?? 0, "migration")})`,
+    Target: status?.targetRevision === status?.revision ? undefined : status?.targetRevision,
+    Migrations: source && `from ${source}${toRevision ? `, up to ${shortId(toRevision)}` : ""}`,
+    Secret: status?.secretName,
+    "Old login ends": status?.credentialsOverlapEnds,
+    Expires: status?.expires,
+    "Managed by": gitOpsOwner(metadata),
+  });
+}
+
+function runTable(runs: MigrationRun[]): string {
+  const rows = runs.map(({ started, from, to, seconds, error }) => [
+    age(started),
+    shortId(from),
+    shortId(to),
+    seconds,
+    error,
+  ]);
+  return table(["AGE", "FROM", "TO", "SECONDS", "ERROR"], rows);
+}

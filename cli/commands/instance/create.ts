@@ -1,0 +1,18 @@
+import type { InstanceSpec } from "../../../crds/instance.ts";
+import { INSTANCES } from "../../../crds/kinds.ts";
+import { create } from "../../cluster/change.ts";
+import type { ChangeOptions } from "../../options.ts";
+
+interface Options extends ChangeOptions {
+  serverVersion?: string;
+  image?: string;
+  storage?: string;
+  storageClass?: string;
+  adminUi?: boolean;
+}
+
+export async function run(options: Options, name: string): Promise<void> {
+  const { serverVersion: version, image, storage: size, storageClass: storageClassName, adminUi } = options;
+  const storage = (size ?? storageClassName) === undefined ? undefined : { size, storageClassName };
+  await create(options, INSTANCES, name, { version, image, storage, adminUi } satisfies Partial<InstanceSpec>);
+}

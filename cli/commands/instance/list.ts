@@ -1,0 +1,12 @@
+import { INSTANCES } from "../../../crds/kinds.ts";
+import { openCluster } from "../../cluster/cluster.ts";
+import { listObjects } from "../../cluster/listing.ts";
+import type { ListOptions } from "../../options.ts";
+
+export function run(options: ListOptions): Promise<void> {
+  return listObjects(openCluster(options), INSTANCES, options, {
+    VERSION: ({ status }) => status?.version,
+    PODS: ({ spec, status }) => (spec.external ? undefined : `${status?.readyReplicas ?? 0}/${spec.replicas}`),
+    HOST: ({ status }) => status?.host,
+  });
+}

@@ -1,0 +1,66 @@
+import type { Instance } from "../../../crds/instance.ts";
+import { isPodReady, type Claim, type Pod } from "../../../lib/kube/kinds.ts";
+import { eventTable } from "../../cluster/events.ts";
+import { healthOf, stateOf, whyNot } from "../../cluster/health.ts";
+import { BRANCH_COLUMNS, objectTable } from "../../cluster/listing.ts";
+import { nextStep } from "../../cluster/next-step.ts";
+import { gatherOverview, type Overview } from "../../cluster/overview.ts";
+import { targetInstance } from "../../cluster/target.ts";
+import type { ClusterOptions, OutputOptions } from "../../options.ts";
+import { show } from "../../terminal/output.ts";
+import { age, facts, sections, table } from "../../terminal/table.ts";
+
+export async function run(options: ClusterOptions & OutputOptions, name: string | undefined): Promise<void> {
+  const overview = await gatherOverview(await targetInstance(options, name), 6);
+  show(options, overview, () => describe(overview));
+}
+
+function describe(overview: Overview): string {
+  const { instance, pods, volume, branches, events } = overview;
+  const { metadata, spec, status } = instance;
+  const head = facts({
+    Instance: `${metadata.name} in namespace ${metadata.namespace}`,
+    State: `${stateOf(instance)}. ${healthOf(instance).message}`,
+    Version: status?.version,
+    Host: status?.host,
+    Storage: describeStorage(instance, volume),
+    Certificate:
+      status?.certificateExpires && `${spec.tls?.secretName ?? "generated"}, expires ${status.certificateExpires}`,
+    "Old CA ends": status?.caOverlapEnds,
+  });
+  return (
+    head +
+    sections({
+      Warnings: status?.warnings?.join("\n"),
+      Pods: pods.length === 0 ? undefined : table(["NAME", "STATE", "RESTARTS", "NODE", "AGE"], pods.map(podRow)),
+      Branches: objectTable(branches, BRANCH_COLUMNS),
+      Events: eventTable(events),
+      "Next step": likelyNextStep(overview),
+    })
+  );
+}
+
+function describeStorage({ spec }: Instance, volume: Claim | undefined): string | undefined {
+  if (spec.external) return "an external Gel server";
+  if (spec.postgres) return `an external Postgres, from Secret ${spec.postgres.dsnSecretRef.name}`;
+  if (!volume) return undefined;
+  const size = volume.status?.capacity?.storage ?? volume.spec?.resources?.requests?.storage;
+  return [`volume ${volume.metadata.name}`, size, volume.spec?.storageClassName, volume.status?.phase]
+    .filter(Boolean)
+    .join(", ");
+}
+
+function podRow(pod: Pod): (string | number | undefined)[] {
+  const [container] = pod.status?.containerStatuses ?? [];
+  const { waiting, terminated, running } = container?.state ?? {};
+  const unready = waiting?.reason ?? terminated?.reason ?? (running ? "Starting" : pod.status?.phase);
+  const state = pod.metadata.deletionTimestamp ? "Terminating" : isPodReady(pod) ? "Ready" : unready;
+  return [pod.metadata.name, state, container?.restartCount, pod.spec?.nodeName, age(pod.metadata.creationTimestamp)];
+}
+
+/** The Instance comes first, since no Branch is Ready without it. */
+function likelyNextStep({ instance, branches }: Overview): string | undefined {
+  const { name } = instance.metadata;
+  const stalled = branches.find((branch) => healthOf(branch).state === "stalled");
+  return nextStep(instance, name) ?? (stalled && `${whyNot("Branch", stalled)}\n${nextStep(stalled, name) ?? ""}`);
+}

@@ -1,0 +1,95 @@
+import { buffer } from "node:stream/consumers";
+import { edgeql } from "../../lib/gel/edgeql.ts";
+import { detailsOf, explain, isRejection } from "../../lib/gel/errors.ts";
+import { valueFromText, withTextParameters, type Parameter } from "../../lib/gel/parameters.ts";
+import type { Session, StatementOptions } from "../../lib/gel/session.ts";
+import { openBranch } from "../cluster/database.ts";
+import { targetBranch } from "../cluster/target.ts";
+import { Failure, usageFailure } from "../failure.ts";
+import { readText, textOf } from "../files.ts";
+import type { TargetOptions } from "../options.ts";
+import { suggest } from "../suggest.ts";
+import { serverComplaint } from "../terminal/excerpt.ts";
+import { print, tell } from "../terminal/messages.ts";
+import { formatRows, type RowFormat } from "../terminal/rows.ts";
+
+type Assignment = [name: string, value: string];
+
+interface Options extends TargetOptions {
+  file?: string;
+  param?: Assignment[];
+  global?: Assignment[];
+  admin?: boolean;
+  output?: RowFormat;
+}
+
+const NEEDS_ADMIN = /does not have permission|permission denied|not allowed to|superuser/i;
+
+export async function run(options: Options, statement: string | undefined): Promise<void> {
+  const source = await readSource(options.file, statement);
+  if (source.text.trim() === "") throw usageFailure("The query is empty.");
+  const { query, parameters } = withTextParameters(source.text);
+  const args = argumentsFor(parameters, new Map(options.param));
+
+  using session = await openBranch(await targetBranch(options), options.admin ? "admin" : "own");
+  const globals = options.global && (await readGlobals(session, options.global));
+  const json = await session.queryJson(query, { args, globals, timeoutMs: Infinity }).catch((error: unknown) => {
+    if (!isRejection(error)) throw error;
+    const complaint = serverComplaint(error, (line, column) => ({ ...source, text: query.text, line, column }));
+    const lacksRights = !options.admin && NEEDS_ADMIN.test(detailsOf(error).message);
+    throw new Failure(
+      complaint + (lacksRights ? "\nA Branch's own role only reads and writes data. Add --admin." : ""),
+    );
+  });
+
+  const text = formatRows(json, options.output ?? (process.stdout.isTTY ? "table" : "json"));
+  if (text !== "") print(text);
+  else if (process.stdout.isTTY) tell("No results.");
+}
+
+async function readSource(
+  file: string | undefined,
+  statement: string | undefined,
+): Promise<{ origin: string; text: string }> {
+  if (statement !== undefined && file !== undefined) throw usageFailure("Give a statement or --file, not both.");
+  if (statement !== undefined && statement !== "-") return { origin: "query", text: statement };
+  if (file !== undefined && file !== "-") return { origin: file, text: readText(file) };
+  if (process.stdin.isTTY)
+    throw usageFailure("Give a statement, --file or standard input. For a REPL: gelctl exec -- gel");
+  return { origin: "stdin", text: textOf(await buffer(process.stdin), "standard input") };
+}
+
+function argumentsFor(parameters: Parameter[], given: Map<string, string>): StatementOptions["args"] {
+  const names = parameters.map(({ name }) => name);
+  const unknown = [...given.keys()].find((name) => !names.includes(name));
+  if (unknown !== undefined) {
+    const hint = suggest(unknown, names) || `Write it with its type, as in <str>$${unknown}, in single quotes.`;
+    throw usageFailure(`The query has no parameter $${unknown}. ${hint}`);
+  }
+  const missing = parameters.find(({ name, optional }) => !optional && !given.has(name));
+  if (missing) throw usageFailure(`The query needs --param ${missing.name}=VALUE, of type ${missing.type}.`);
+  if (names.length === 0) return undefined;
+  return names.every((name) => /^\d+$/.test(name))
+    ? names.map((_, position) => given.get(String(position)) ?? null)
+    : Object.fromEntries(names.map((name) => [name, given.get(name) ?? null]));
+}
+
+async function readGlobals(session: Session, given: Assignment[]): Promise<Record<string, unknown>> {
+  const settable = await session.query<{ name: string; type: string }>(
+    edgeql`select schema::Global { name, type := .target.name } filter not exists .expr`,
+  );
+  const globals: Record<string, unknown> = {};
+  for (const [name, text] of given) {
+    const found = settable.find((candidate) => [name, `default::${name}`].includes(candidate.name));
+    if (!found) {
+      const known = settable.map((candidate) => candidate.name.replace(/^default::/, ""));
+      throw new Failure(`The schema has no global ${name} that can be set. ${suggest(name, known)}`.trim());
+    }
+    [globals[found.name]] = await session
+      .queryValues(valueFromText(found.type), { args: [text] })
+      .catch((error: unknown) => {
+        throw isRejection(error) ? new Failure(`--global ${name}: ${explain(error)}.`) : error;
+      });
+  }
+  return globals;
+}

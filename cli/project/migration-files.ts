@@ -1,0 +1,46 @@
+import { existsSync, readdirSync, statSync } from "node:fs";
+import path from "node:path";
+import { isMigrationFile, readHistory, type History, type SourceFile } from "../../lib/gel/migrations/history.ts";
+import { Failure } from "../failure.ts";
+import { fileFailure, readBytes, shown } from "../files.ts";
+
+export interface LocalHistory extends History {
+  /** The migrations and fixups as they are on disk. */
+  files: SourceFile[];
+  directory: string;
+}
+
+/** The verified history in a schema directory. Without a migrations folder it is empty. */
+export function readLocalHistory(schemaDir: string): LocalHistory {
+  if (!existsSync(schemaDir)) {
+    throw new Failure(`There is no directory ${shown(schemaDir)}. Give --schema-dir, or run gelctl project init.`);
+  }
+  const directory = path.join(schemaDir, "migrations");
+  const files = [directory, path.join(schemaDir, "fixups")].flatMap((folder) => {
+    const origin = shown(folder) + path.sep;
+    return filesIn(folder, isMigrationFile).map((name) => ({
+      name,
+      origin: origin + name,
+      content: readBytes(origin + name),
+    }));
+  });
+  if (files.length === 0 && filesIn(schemaDir, (name) => /^\d+\b.*\.edgeql$/.test(name)).length > 0) {
+    throw new Failure(`${shown(schemaDir)} holds migrations itself. Give its parent as --schema-dir.`);
+  }
+  return { ...readHistory(files, shown(directory)), files, directory };
+}
+
+/** Sorted names. Links are followed, since a mounted ConfigMap consists of them. */
+export function filesIn(directory: string, wanted: (name: string) => boolean): string[] {
+  try {
+    return readdirSync(directory, { withFileTypes: true })
+      .filter(({ name }) => wanted(name))
+      .filter((entry) => entry.isFile() || statSync(path.join(directory, entry.name)).isFile())
+      .map(({ name }) => name)
+      .sort();
+  } catch (error) {
+    const { code, path: file = directory } = error as NodeJS.ErrnoException;
+    if (code === "ENOENT" && !existsSync(directory)) return [];
+    throw fileFailure("read", file, error);
+  }
+}

@@ -1,0 +1,22 @@
+import { detailsOf } from "../../lib/gel/errors.ts";
+
+export interface Place {
+  origin: string;
+  text: string;
+  line: number;
+  column: number;
+}
+
+/** `file:line:column: message`, as editors read it, and the line with a mark under the column. */
+export function excerpt({ origin, text, line, column }: Place, message: string): string {
+  const source = text.split("\n")[line - 1] ?? "";
+  const mark = `${source.slice(0, column - 1).replace(/[^\t]/g, " ")}^`;
+  return `${origin}:${line}:${column}: ${message}\n  ${source}\n  ${mark}`;
+}
+
+/** The server's words about something that the user wrote, with its hint and details. */
+export function serverComplaint(error: unknown, locate: (line: number, column: number) => Place | undefined): string {
+  const { message, hint, details, line, column = 1 } = detailsOf(error);
+  const place = line === undefined ? undefined : locate(line, column);
+  return [place ? excerpt(place, message) : message, details, hint && `Hint: ${hint}`].filter(Boolean).join("\n");
+}

@@ -1,0 +1,33 @@
+import { isLosslessNumber, parse, stringify } from "lossless-json";
+import { parse as parseYaml } from "yaml";
+import { isRecord } from "../cluster/manifest.ts";
+import { toYaml } from "./output.ts";
+import { table } from "./table.ts";
+
+export type RowFormat = "json" | "json-lines" | "yaml" | "table";
+
+/** Lays out a query's result, a JSON array. No number passes through a float, so a large one stays exact. */
+export function formatRows(json: string, format: RowFormat): string {
+  if (format === "yaml") return toYaml(parseYaml(json, { intAsBigInt: true })).trimEnd();
+  const rows = parse(json) as unknown[];
+  if (format === "json") return stringify(rows, null, 2) ?? "";
+  if (format === "json-lines") return rows.map((row) => stringify(row)).join("\n");
+  if (rows.length === 0 || !rows.every(isObject)) return rows.map(cellOf).join("\n");
+
+  const columns = [...new Set(rows.flatMap((row) => Object.keys(row)))];
+  return table(
+    columns.map(cellOf),
+    rows.map((row) => columns.map((column) => cellOf(row[column]))),
+  );
+}
+
+function isObject(value: unknown): value is Record<string, unknown> {
+  return isRecord(value) && !isLosslessNumber(value);
+}
+
+/** Control characters in the data would break the table, or drive the terminal. */
+function cellOf(value: unknown): string {
+  const text = typeof value === "string" ? value : value == null ? "" : (stringify(value) ?? "");
+  const escapes: Record<string, string> = { "\n": "\\n", "\t": "\\t", "\r": "\\r" };
+  return text.replace(/\p{Cc}/gu, (char) => escapes[char] ?? `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`);
+}

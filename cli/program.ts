@@ -45,10 +45,10 @@ function optionOf(definition: OptionDefinition): Option {
   if (definition.default !== undefined) option.default(definition.default);
   if (choices) option.choices(choices);
   if (!value && !repeatable) return option;
-  return option.argParser((text, earlier: unknown[] | undefined) => {
+  return option.argParser<unknown>((text, earlier) => {
     const parsed = value ? value.parse(text) : text;
     if (parsed === undefined) throw new InvalidArgumentError(`Give ${value?.expected ?? "a value"}.`);
     if (choices && !choices.includes(text)) throw new InvalidArgumentError(`Give one of ${choices.join(", ")}.`);
-    return repeatable ? [...(earlier ?? []), parsed] : parsed;
+    return repeatable ? [...((earlier ?? []) as unknown[]), parsed] : parsed;
   });
 }

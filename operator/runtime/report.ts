@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { GROUP } from "../../crds/kinds.ts";
+import { GROUP, REQUESTS } from "../../crds/kinds.ts";
 import type { WatchCache } from "../../lib/kube/cache.ts";
 import { conditionsFor, lastHealth, type Health } from "../../lib/kube/conditions.ts";
 import type { Pass, Resource } from "./pass.ts";
@@ -15,7 +15,7 @@ export async function report<T extends Resource>(pass: Pass<T>, health: Health, 
     observedGeneration: object.metadata.generation,
     conditions: conditionsFor(object, health, new Date()),
     warnings: warnings.length > 0 ? warnings : undefined,
-    handledRequests: ready ? requestsOn(object) : object.status?.handledRequests,
+    handledRequests: ready ? requestsOn(object) : withRetrySeen(object),
   };
   if (isDeepStrictEqual(object.status, JSON.parse(JSON.stringify(status)))) return;
   cache.remember(await pass.context.kube.applyStatus(pass.kind, object, status));
@@ -28,6 +28,12 @@ export async function report<T extends Resource>(pass: Pass<T>, health: Health, 
   for (const warning of warnings) {
     if (!object.status?.warnings?.includes(warning)) await pass.event("Warning", "Attention", warning);
   }
+}
+
+/** Any pass honours a request to look again. Its echo tells a client that a stall is news, and not the one before. */
+function withRetrySeen({ metadata, status }: Resource): Record<string, string> | undefined {
+  const token = metadata.annotations?.[REQUESTS.reconcile];
+  return token === undefined ? status?.handledRequests : { ...status?.handledRequests, [REQUESTS.reconcile]: token };
 }
 
 function requestsOn({ metadata }: Resource): Record<string, string> | undefined {

@@ -1,28 +1,32 @@
 import type { Branch } from "../../crds/branch.ts";
 import { gatesOf } from "../../crds/defaults.ts";
-import { destructiveSteps } from "../../lib/gel/migrations/destructive.ts";
 import { shortId } from "../../lib/gel/migrations/migration.ts";
-import { stepsOf } from "../../lib/gel/migrations/plan.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { ManagedBranch } from "./managed.ts";
 import type { Advance } from "./migrate.ts";
 import { requireRehearsal } from "./rehearsal.ts";
 
+/** A pending migration, and in words what it can lose. */
+export interface Step {
+  revision: string;
+  destructive: string[];
+}
+
 const STEPS_IN_MESSAGE = 5;
 
 /** Returns only when the plan may run. Approval comes first, so that the rehearsal sees the data of the last moment. */
-export function passGates(pass: Pass<Branch>, branch: ManagedBranch, plan: Advance): void {
+export function passGates(pass: Pass<Branch>, branch: ManagedBranch, plan: Advance, steps: Step[]): void {
   const gates = gatesOf(pass.object);
-  if (gates.approval) requireApproval(pass, plan);
+  if (gates.approval) requireApproval(pass, steps);
   if (gates.rehearsal) requireRehearsal(pass, branch, plan);
 }
 
-function requireApproval(pass: Pass<Branch>, plan: Advance): void {
+function requireApproval(pass: Pass<Branch>, pending: Step[]): void {
   const { targetRevision: target = "" } = pass.status;
   const approved = pass.object.spec.migrations?.approvedRevision;
-  const steps = stepsOf(plan).flatMap((migration) =>
-    destructiveSteps(migration).map((step) => `${shortId(migration.id)} ${step}`),
+  const steps = pending.flatMap(({ revision, destructive }) =>
+    destructive.map((step) => `${shortId(revision)} ${step}`),
   );
   if (steps.length === 0 || approved === target) return;
 

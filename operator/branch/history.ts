@@ -1,11 +1,11 @@
 import type { Branch, BranchStatus } from "../../crds/branch.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { destructiveSteps } from "../../lib/gel/migrations/destructive.ts";
-import { INITIAL, shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
+import { INITIAL, shortId } from "../../lib/gel/migrations/migration.ts";
 import { planHistory, stepsOf, type HistoryPlan, type Revision } from "../../lib/gel/migrations/plan.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { passGates } from "./gates.ts";
+import { passGates, type Step } from "./gates.ts";
 import type { ManagedBranch } from "./managed.ts";
 import { buildPendingIndexes, startMigrating } from "./migrate.ts";
 import type { Wanted } from "./source.ts";
@@ -20,13 +20,13 @@ export async function advanceHistory(
 ): Promise<void> {
   const applied = await readRevisions(await branch.session());
   const plan: HistoryPlan = wanted ? planHistory(applied, wanted.migrations, wanted.fixups) : { kind: "current" };
-  const steps = stepsOf(plan);
+  const steps = assess(plan, wanted);
   Object.assign(pass.status, {
     revision: applied.at(-1)?.id,
     applied: applied.length,
     targetRevision: wanted?.migrations.at(-1)?.id,
     pending: wanted && steps.length,
-    plan: describePlan(steps),
+    plan: abridge(steps),
     runs: branch.record.runs,
   } satisfies BranchStatus);
   if (!wanted) return branch.update({ unfinished: undefined });
@@ -34,7 +34,7 @@ export async function advanceHistory(
   if (plan.kind === "diverged") throw diverged(branch, plan, wanted);
   if (plan.kind === "behind" || plan.kind === "squashed") {
     if (applied.length === 0) await branch.update({ unfinished: true });
-    if (!branch.record.unfinished) passGates(pass, branch, plan);
+    if (!branch.record.unfinished) passGates(pass, branch, plan, steps);
     throw startMigrating(pass, branch, plan);
   }
   if (plan.kind === "ahead") pass.warnings.push(...warnAboutExtra(plan.extra));
@@ -49,15 +49,24 @@ export function describeHistory({ status: { revision, targetRevision } }: Pass<B
   return `is at revision ${shortId(revision)}, ahead of its target ${shortId(targetRevision)}. Migrations are never undone.`;
 }
 
-function describePlan(steps: Migration[]): BranchStatus["plan"] {
-  const all = steps.map((migration) => {
-    const destructive = destructiveSteps(migration).slice(0, PLAN_LIMITS.stepsEach);
-    return { revision: migration.id, destructive: destructive.length > 0 ? destructive : undefined };
-  });
-  const later = all.slice(PLAN_LIMITS.first).filter(({ destructive }) => destructive);
-  return all.length === 0
-    ? undefined
-    : [...all.slice(0, PLAN_LIMITS.first), ...later.slice(0, PLAN_LIMITS.moreIfDestructive)];
+function assess(plan: HistoryPlan, wanted: Wanted | undefined): Step[] {
+  const steps = stepsOf(plan);
+  if (steps.length === 0) return [];
+  // A fixup runs on the history from before a squash, of which the files tell nothing.
+  const fixup = plan.kind === "squashed" && plan.fixup ? destructiveSteps([plan.fixup]) : [];
+  const fromFiles = destructiveSteps(wanted?.migrations ?? []);
+  const losses = [...fixup, ...fromFiles.slice(fromFiles.length - steps.length + fixup.length)];
+  return steps.map(({ id }, index) => ({ revision: id, destructive: losses[index] ?? [] }));
+}
+
+function abridge(steps: Step[]): BranchStatus["plan"] {
+  const later = steps.slice(PLAN_LIMITS.first).filter(({ destructive }) => destructive.length > 0);
+  const shown = [...steps.slice(0, PLAN_LIMITS.first), ...later.slice(0, PLAN_LIMITS.moreIfDestructive)];
+  if (shown.length === 0) return undefined;
+  return shown.map(({ revision, destructive }) => ({
+    revision,
+    destructive: destructive.length > 0 ? destructive.slice(0, PLAN_LIMITS.stepsEach) : undefined,
+  }));
 }
 
 function warnAboutExtra(extra: Revision[]): string[] {

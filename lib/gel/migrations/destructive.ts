@@ -3,11 +3,21 @@ import type { Token } from "./tokenizer.ts";
 
 /** What a block is about: the thing that a `create` or `alter` before its brace named. */
 interface Subject {
+  kind: string;
   /** Such as `User.email`. */
   path: string;
-  /** Nothing inside a thing that is being created has data yet, and queries in it are stored and not run. */
-  isNew: boolean;
+  /** It is new or holds no data, so nothing in its block can lose any. */
+  harmless: boolean;
 }
+
+interface Known {
+  /** Paths of computed properties and links, which store nothing. */
+  computed: Set<string>;
+  /** Names of functions that delete or update. */
+  modifying: Set<string>;
+}
+
+const TOP: Subject = { kind: "", path: "", harmless: false };
 
 /** Dropping these loses no data. Anything else that is dropped counts as destructive, also what we do not know. */
 const HARMLESS_TO_DROP = new Set([
@@ -24,21 +34,31 @@ const QUALIFIERS = new Set([
   "delegated",
   "deferred",
 ]);
-const HOLDS_DATA = new Set(["type", "property", "link"]);
+const HOLDS_DATA = new Set(["type", "property", "link", "scalar"]);
 
-/** Each step of a migration that can lose data, in words. Strings and comments are tokens, so they raise no alarm. */
-export function destructiveSteps(migration: Migration): string[] {
+/**
+ * For each migration of a history, its steps that can lose data, in words. It takes the history from the start,
+ * because earlier migrations tell which properties are computed and which functions delete. Given less, it only asks more.
+ */
+export function destructiveSteps(history: Migration[]): string[][] {
+  const known: Known = { computed: new Set(), modifying: new Set() };
+  return history.map((migration) => [...new Set(walk(bodyOf(migration), known))]);
+}
+
+/** Strings and comments are tokens or absent, so they raise no alarm. */
+function walk(body: Token[], known: Known): string[] {
   const steps: string[] = [];
   const subjects: Subject[] = [];
   let statement: Token[] = [];
   let nesting = 0;
 
   const finish = (): Subject => {
-    const subject = judge(statement, subjects.at(-1), steps);
+    const { subject, lost } = judge(statement, subjects.at(-1) ?? TOP, known);
+    steps.push(...lost);
     statement = [];
     return subject;
   };
-  for (const token of bodyOf(migration)) {
+  for (const token of body) {
     if (nesting === 0 && token.text === ";") finish();
     else if (nesting === 0 && token.text === "{" && opensBlock(statement)) subjects.push(finish());
     else if (nesting === 0 && token.text === "}") {
@@ -50,7 +70,7 @@ export function destructiveSteps(migration: Migration): string[] {
     }
   }
   finish();
-  return [...new Set(steps)];
+  return steps;
 }
 
 /** In `create property x := {1, 2}` the brace belongs to the expression. */
@@ -63,64 +83,63 @@ function opensBlock(statement: Token[]): boolean {
   return ["create", "alter", "drop"].includes(keyword(statement[0]));
 }
 
-/** Notes what one statement loses, and returns the subject of the block that it may open. */
-function judge(statement: Token[], outer: Subject | undefined, steps: string[]): Subject {
-  let subject = outer ?? { path: "", isNew: false };
-  let rest = statement;
+/** What one statement loses, and the subject of the block that it may open. */
+function judge(statement: Token[], outer: Subject, known: Known): { subject: Subject; lost: string[] } {
+  let [subject, rest] = [outer, statement];
   // `alter type User alter property name set type str` needs no braces.
-  while (!subject.isNew && keyword(rest[0]) === "alter") {
+  for (let verb = keyword(rest[0]); verb === "alter" || verb === "create"; verb = keyword(rest[0])) {
     const target = targetOf(rest, subject);
-    if (!HOLDS_DATA.has(target.kind)) {
-      if (target.kind === "scalar") steps.push(...scalarSteps(target));
-      return { path: target.path, isNew: target.kind !== "scalar" };
-    }
-    subject = { path: target.path, isNew: false };
+    subject = { ...target, harmless: subject.harmless || verb === "create" || !HOLDS_DATA.has(target.kind) };
+    if (verb === "create") known.computed.delete(target.path);
     rest = target.rest;
   }
-  if (subject.isNew || keyword(rest[0]) === "create") return { path: subject.path, isNew: true };
-
-  if (keyword(rest[0]) === "drop") {
-    steps.push(...dropSteps(rest, subject));
-    return { path: subject.path, isNew: true };
-  }
-  steps.push(...changeSteps(rest, subject), ...querySteps(rest, subject));
-  return subject;
+  const lost = subject.harmless ? [] : lossesOf(rest, subject, known);
+  learn(rest, subject, known);
+  return { subject: keyword(rest[0]) === "drop" ? { ...subject, harmless: true } : subject, lost };
 }
 
-function dropSteps(statement: Token[], subject: Subject): string[] {
-  const what = keyword(statement[1]);
+function learn(rest: Token[], { kind, path }: Subject, { computed, modifying }: Known): void {
+  const words = rest.map(keyword);
+  if (kind === "function" && dataChanges(rest, modifying).length > 0) modifying.add(path.split("::").at(-1) ?? path);
+  if ((kind === "property" || kind === "link") && (rest[0]?.text === ":=" || words[0] === "using")) computed.add(path);
+  if (words[0] === "reset" && words[1] === "expression") computed.delete(path);
+  // Forgetting is the safe side: the name may come to mean something that is stored.
+  if (words[0] === "rename" || words[0] === "drop") {
+    const gone = words[0] === "drop" ? targetOf(rest, { ...TOP, path }).path : path;
+    for (const name of computed) if (name === gone || name.startsWith(`${gone}.`)) computed.delete(name);
+  }
+}
+
+function lossesOf(rest: Token[], subject: Subject, known: Known): string[] {
+  if (keyword(rest[0]) === "drop") return dropLosses(rest, subject, known);
+  if (known.computed.has(subject.path)) return [];
+  // Queries run at the top of a migration and in `using` clauses; a default is only stored.
+  const runs = subject.path === "" || rest.some((token) => keyword(token) === "using");
+  return [...changeLosses(rest, subject), ...(runs ? dataChanges(rest, known.modifying) : [])];
+}
+
+function dropLosses(rest: Token[], subject: Subject, { computed }: Known): string[] {
+  const what = keyword(rest[1]);
   if (what === "extending") return [`removes a base of ${subject.path}, with what it inherits`];
-  if (what === "owned") return [];
-  const { kind, path } = targetOf(statement, subject);
-  return HARMLESS_TO_DROP.has(kind) ? [] : [`drops ${kind === "scalar" ? "type" : kind} ${path}`];
+  const { kind, path } = targetOf(rest, subject);
+  if (what === "owned" || HARMLESS_TO_DROP.has(kind) || computed.has(path)) return [];
+  return [`drops ${kind === "scalar" ? "type" : kind} ${path}`];
 }
 
-function changeSteps(statement: Token[], { path }: Subject): string[] {
-  switch (statement.slice(0, 2).map(keyword).join(" ").trim()) {
-    case "set type":
-    case "reset type":
-      return [`converts the type of ${path}`];
-    case "set single":
-    case "reset cardinality":
-      return [`narrows ${path} to a single value`];
-    case "using":
-      return [`sets an expression for ${path}, which discards any stored values`];
-    default:
-      return [];
-  }
+function changeLosses([first, second]: Token[], { path }: Subject): string[] {
+  if (keyword(first) === "using") return [`makes ${path} computed, which discards any stored values`];
+  const words = `${keyword(first)} ${keyword(second)}`;
+  if (words === "set type" || words === "reset type") return [`converts the type of ${path}`];
+  return words === "set single" || words === "reset cardinality" ? [`narrows ${path} to a single value`] : [];
 }
 
-function scalarSteps({ path, rest }: Target): string[] {
-  return keyword(rest[0]) === "drop" && keyword(rest[1]) === "extending" ? [`converts the type ${path}`] : [];
-}
-
-/** Data statements run at the top of a migration and in `using` clauses; defaults and policies are only stored. */
-function querySteps(statement: Token[], { path }: Subject): string[] {
-  if (path !== "" && !statement.some((token) => keyword(token) === "using")) return [];
-  return statement.flatMap((token, index) => {
+function dataChanges(tokens: Token[], modifying: Set<string>): string[] {
+  return tokens.flatMap((token, index) => {
+    const name = token.text.replace(/^`|`$/g, "");
+    if (modifying.has(name) && tokens[index + 1]?.text === "(") return [`calls ${name}, which deletes or updates`];
     const verb = keyword(token);
-    if ((verb !== "delete" && verb !== "update") || [".", "::"].includes(statement[index - 1]?.text ?? "")) return [];
-    const { text } = nameAt(statement, index + 1);
+    if ((verb !== "delete" && verb !== "update") || [".", "::"].includes(tokens[index - 1]?.text ?? "")) return [];
+    const { text } = nameAt(tokens, index + 1);
     return [`${verb}s ${text === "" ? "objects" : `${text} objects`}`];
   });
 }

@@ -74,7 +74,8 @@ export function lastError(log: string): string {
   const lines = log
     .split("\n")
     .map((line) => line.trim())
-    .filter(Boolean);
+    // Postgres says this to every early caller.
+    .filter((line) => line !== "" && !line.endsWith("the database system is starting up"));
   const line =
     lines.findLast((text) => /^(CRITICAL|FATAL)|^[\w.]*(Error|Exception)\b.*: /.test(text)) ??
     lines.findLast((text) => /^ERROR/.test(text)) ??

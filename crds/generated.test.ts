@@ -1,0 +1,22 @@
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { schemaOf } from "./definition.ts";
+import { DEFINITIONS, generatedFiles } from "./generated.ts";
+
+test.for([...generatedFiles()])("%s is current; if not, run npm run generate", ([path, text]) => {
+  expect(readFileSync(new URL(`../${path}`, import.meta.url), "utf8")).toBe(text);
+});
+
+function* fields(schema, path) {
+  for (const [name, child] of Object.entries((schema.items ?? schema).properties ?? {})) {
+    yield [`${path}.${name}`, child];
+    yield* fields(child, `${path}.${name}`);
+  }
+}
+
+test.for(DEFINITIONS)("every field of $kind.kind has a type and a description", (definition) => {
+  const { spec, status } = schemaOf(definition).properties;
+  const all = [...fields({ properties: { spec, status } }, "")];
+  expect(all.length).toBeGreaterThan(10);
+  expect(all.filter(([, { type, description }]) => !type || !description).map(([path]) => path)).toEqual([]);
+});

@@ -1,0 +1,80 @@
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { literal, name } from "../edgeql.ts";
+import { composeMigration, parseMigration } from "./migration.ts";
+import { tokenize } from "./tokenizer.ts";
+
+const texts = (source) => tokenize(source).map(({ text }) => text);
+const seeded = { seed: 7, numRuns: 300 };
+
+describe("tokens", () => {
+  test.for([
+    ["a.?>b ?!= c::d", ["a", ".?>", "b", "?!=", "c", "::", "d"]],
+    ["t.0.1 + 1.5e-3n - 1_000", ["t", ".", "0", ".", "1", "+", "1.5e-3n", "-", "1_000"]],
+    [String.raw`'a\'b' r'a\' rb"x" b'\\'`, [String.raw`'a\'b'`, String.raw`r'a\'`, 'rb"x"', String.raw`b'\\'`]],
+    ["$$a'b$$ $t$ $$ $t$ $0 $name $`a b`", ["$$a'b$$", "$t$ $$ $t$", "$0", "$name", "$`a b`"]],
+    ["`a``b` é_1 # it's a comment\r\uFEFFx", ["`a``b`", "é_1", "x"]],
+    [String.raw`'a\(f(1))b\("c\(2)")d'`, ["'a\\(", "f", "(", "1", ")", ")b\\(", '"c\\(', "2", ')"', ")d'"]],
+    [String.raw`r'\(' \(name)`, [String.raw`r'\('`, String.raw`\(name)`]],
+  ])("%s", ([source, expected]) => expect(texts(source)).toEqual(expected));
+
+  test.for([
+    ["\n'open", "line 2: a string is not closed"],
+    ["'a\\(1", "a string is not closed"],
+    ["`open", "a quoted name is not closed"],
+    ["a\u00A0b", "unexpected character U+00A0"],
+    ["# \u202E", "Gel does not allow U+202E"],
+  ])("refuses %j", ([source, message]) => expect(() => tokenize(source)).toThrow(message));
+
+  test("any text is one token once it is quoted", () => {
+    const anyText = fc.string({
+      unit: fc.oneof(fc.constantFrom(..."'\"`\\()$#\n;{}\u202E"), fc.string({ unit: "grapheme", maxLength: 1 })),
+    });
+    fc.assert(
+      fc.property(anyText, (text) => void expect(tokenize(literal(text).text)).toHaveLength(1)),
+      seeded,
+    );
+    fc.assert(
+      fc.property(
+        anyText,
+        (text) =>
+          void expect(tokenize(name(`a${text.replaceAll("\u202E", "").replaceAll("::", "")}`).text)).toHaveLength(1),
+      ),
+      seeded,
+    );
+  });
+
+  test("deep nesting needs no stack", () => {
+    expect(tokenize(`${"'\\(".repeat(50_000)}1${")'".repeat(50_000)}`)).toHaveLength(100_001);
+  });
+});
+
+describe("ids", () => {
+  test.for([
+    ["", "m1tjyzfl33vvzwjd5izo5nyp4zdsekyvxpdm7zhtt5ufmqjzczopdq"],
+    ["CREATE TYPE Type1;", "m1q3jjfe7zjl74v3n2vxjwzneousdas6vvd4qwrfd6j6xmhmktyada"],
+    [" CREATE\r\nTYPE # why\nType1 ;", "m1q3jjfe7zjl74v3n2vxjwzneousdas6vvd4qwrfd6j6xmhmktyada"],
+  ])("%j has Gel's id", ([script, id]) => expect(composeMigration("initial", script, "").id).toBe(id));
+
+  const clean = composeMigration("initial", "create type T { create annotation title := 'café\nau lait' };", "f");
+  const utf16 = (text) => Buffer.from(text, "utf16le");
+
+  test.for([
+    ["CRLF, also inside a string", Buffer.from(clean.text.replaceAll("\n", "\r\n"))],
+    ["CR", Buffer.from(clean.text.replaceAll("\n", "\r"))],
+    ["a BOM", `\uFEFF${clean.text}`],
+    ["UTF-16", utf16(`\uFEFF${clean.text}`)],
+    ["UTF-16 without a mark", utf16(clean.text)],
+    ["big-endian UTF-16", utf16(`\uFEFF${clean.text}`).swap16()],
+  ])("a file with %s reads as the clean one", ([, content]) => expect(parseMigration(content, "f")).toEqual(clean));
+
+  test.for([
+    ["an edit", clean.text.replace("type T", "type U"), "f: the contents no longer match the id on line 1"],
+    ["Latin-1", Buffer.from(clean.text, "latin1"), "f: line 4 is not valid UTF-8"],
+    ["a cut", clean.text.slice(0, -4), "the file looks cut off"],
+    ["a second statement", `${clean.text}drop branch main;`, "line 7: there is text after the end"],
+    ["nothing in it", "", "expected CREATE MIGRATION"],
+  ])("a file with %s is refused", ([, content, message]) =>
+    expect(() => parseMigration(content, "f")).toThrow(message),
+  );
+});

@@ -1,0 +1,29 @@
+import { expect, test } from "vitest";
+import { diagnosePod, lastError } from "./diagnose.ts";
+
+const starting = "CRITICAL 12 - 2030-01-01T00:00:00.000 postgres: the database system is starting up";
+
+test.for([
+  [`${starting}\nINFO 1 - 2030-01-01T00:00:01.000 edb.server: up\nsomething odd\n`, "something odd"],
+  [
+    "CRITICAL 1 - 2030-01-01T00:00:01.000 edb.server: no room\nINFO 1 - 2030-01-01T00:00:02.000 edb.server: bye",
+    "no room",
+  ],
+  [
+    "Traceback:\n  File x\nedb.errors.ConfigurationError: cannot use postgres://gel:p@ss@host/db\n",
+    "edb.errors.ConfigurationError: cannot use postgres://gel:…@host/db",
+  ],
+  ["", "it printed nothing"],
+])("the last error of %j", ([log, expected]) => expect(lastError(log)).toBe(expected));
+
+const podWith = (status) => ({ metadata: { name: "p" }, status: { containerStatuses: [{ ready: false, ...status }] } });
+
+test("running out of memory is a crash, and being killed once is not", () => {
+  const killed = (reason) =>
+    podWith({
+      state: { running: {} },
+      lastState: { terminated: { exitCode: 137, reason, finishedAt: new Date().toISOString() } },
+    });
+  expect(diagnosePod(killed("OOMKilled"), "ServerCrashed").message).toContain("Raise the memory limit");
+  expect(diagnosePod(killed("Error"), "ServerCrashed")).toBeUndefined();
+});

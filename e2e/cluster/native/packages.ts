@@ -6,7 +6,7 @@ import { which } from "../which.ts";
 export const cniDir = "/usr/lib/cni";
 
 /** Debian's packages, each with a program or file that shows it is there. */
-const packages: Record<string, string> = {
+const clusterPackages: Record<string, string> = {
   buildah: "buildah",
   conntrack: "conntrack",
   "containernetworking-plugins": `${cniDir}/bridge`,
@@ -17,7 +17,7 @@ const packages: Record<string, string> = {
   "util-linux": "nsenter",
 };
 
-export async function installPackages(): Promise<void> {
+export async function installPackages(packages = clusterPackages): Promise<void> {
   const missing = Object.entries(packages)
     .filter(([, proof]) => !(proof.startsWith("/") ? existsSync(proof) : which(proof)))
     .map(([name]) => name);

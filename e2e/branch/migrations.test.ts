@@ -1,0 +1,131 @@
+import { expect, test } from "vitest";
+import { composeMigration } from "../../lib/gel/migrations/migration.ts";
+import { realGel, runApp } from "../support/cluster.ts";
+import { branch, configMap, filesOf, history, instance, secret } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+
+const { apply, get, patch, remove, gel, until, revisionsOf, branchNames } = await useScene();
+const scripts = ["create type A;", "create type B; # café ☕", "create type C;", "create type D;"];
+const all = history(...scripts);
+const idsOf = (count) => all.slice(0, count).map(({ id }) => id);
+const main = (migrations = {}) => branch("main", { migrations: { configMaps: ["m"], ...migrations } });
+
+test("a Branch waits for its Instance and its ConfigMap, in any order", async () => {
+  await apply(main());
+  await until.branch("main", "InstanceNotFound", { message: "Instance app does not exist" });
+  await apply(instance("app", { branchTemplates: 0 }));
+  await until.branch("main", "ConfigMapNotFound", { message: "ConfigMap m does not exist" });
+});
+
+const [one, two, three] = Object.entries(filesOf(all));
+const twin = composeMigration(all[0].id, "create type Twin;", "");
+
+test.for([
+  ["no migrations", { "README.md": "hello" }, /ConfigMap m: no key is a migration/],
+  [
+    "an edited file",
+    Object.fromEntries([one, [two[0], two[1].replace("type B", "type X")]]),
+    /key 00002-.*no longer match/,
+  ],
+  ["a gap", Object.fromEntries([one, three]), /key 00003-.*is missing/],
+  ["two files with one parent", Object.fromEntries([one, two, ["00002-twin.edgeql", twin.text]]), /same parent/],
+])("%s stalls the Branch with nothing applied", async ([, files, message]) => {
+  await apply(configMap("m", files));
+  await until.branch("main", "InvalidMigrations", { message });
+  expect(await revisionsOf("main")).toEqual([]);
+});
+
+test("an unknown or ambiguous revision is refused", async () => {
+  await apply([main({ toRevision: "m1zzzzzzzz" }), configMap("m", all)]);
+  await until.branch("main", "UnknownRevision", { message: "no migration has an id that starts with m1zzzzzzzz" });
+  await apply(main({ toRevision: "m1" }));
+  await until.branch("main", "UnknownRevision", { message: "4 ids start with m1" });
+  expect(await revisionsOf("main")).toEqual([]);
+});
+
+test("files as people save them apply, from several ConfigMaps, up to a revision", async () => {
+  const utf16 = Buffer.from(`\uFEFF${all[2].text}`, "utf16le").toString("base64");
+  await apply([
+    configMap("m", {
+      "00001.edgeql": `\uFEFF${all[0].text}`,
+      "00002-m1other.edgeql": all[1].text.replaceAll("\n", "\r\n"),
+      ".editing.3.edgeql": "garbage",
+      notes: "garbage",
+    }),
+    { ...configMap("more", { "00004.edgeql": all[3].text }), binaryData: { "00003.edgeql": utf16 } },
+    main({ configMaps: ["more", "m"], toRevision: all[2].id.slice(0, 9) }),
+  ]);
+  await until.revision("main", all.slice(0, 3));
+  expect(await revisionsOf("main")).toEqual(idsOf(3));
+});
+
+test("a branch that is ahead stays Ready, and says so", async () => {
+  await apply([configMap("m", all.slice(0, 2)), main()]);
+  await until.branch("main", "Ready", { message: "ahead of its target" });
+  expect(await revisionsOf("main")).toEqual(idsOf(3));
+});
+
+test("a diverged branch stalls, names the fork, and keeps its credentials working", async () => {
+  await apply(configMap("m", [all[0], twin]));
+  await until.branch("main", "HistoryDiverged", { message: `differ after ${all[0].id.slice(0, 7)}` });
+  expect(await revisionsOf("main")).toEqual(idsOf(3));
+  (await gel.open(await gel.credentials("main-connection"))).close();
+});
+
+test("a rejected migration is named with its line, and the run resumes once it is mended", async () => {
+  await apply(configMap("m", history(...scripts, "create type E;\nalter type Nope { create property p: str };")));
+  const message = /key 00005-m1\w+\.edgeql, line 5: object type 'default::Nope' does not exist/;
+  const { status } = await until.branch("main", "MigrationFailed", { message });
+  expect(status).toMatchObject({ revision: all[3].id, applied: 4, pending: 1 });
+  expect(await revisionsOf("main")).toEqual(idsOf(4));
+
+  scripts.push("create type E;");
+  await apply(configMap("m", history(...scripts)));
+  await until.revision("main", history(...scripts));
+});
+
+test.runIf(realGel)("an enum value is added and then used, and a concurrent index is built", async () => {
+  scripts.push(
+    "create scalar type Mood extending enum<Calm>; create type Day { create property mood: Mood };",
+    "alter scalar type Mood extending enum<Calm, Wild>;",
+    "insert Day { mood := Mood.Wild }; alter type Day { create index on (.mood) { set build_concurrently := true } };",
+  );
+  await apply(configMap("m", history(...scripts)));
+  await until.revision("main", history(...scripts));
+  expect(await gel.query("main", "select Day.mood")).toEqual(["Wild"]);
+  expect(await gel.query("main", "select (select schema::Index filter .build_concurrently).active")).toEqual([true]);
+});
+
+test("of two Branches that claim one branch the second stalls, until the first is gone", async () => {
+  await apply(branch("rival", { name: "main", deletionPolicy: "Delete" }));
+  await until.branch("rival", "BranchClaimed", { message: "managed by Branch main" });
+  await remove("branch", "rival");
+  expect(await branchNames()).toContain("main");
+
+  await apply(branch("heir", { name: "main" }));
+  await until.branch("heir", "BranchClaimed");
+  await remove("branch", "main");
+  await until.branch("heir");
+});
+
+test("someone else's Secret of the same name is left alone", async () => {
+  await apply([secret("taken-connection", { mine: "x" }), branch("taken")]);
+  await until.branch("taken", "NameConflict", { message: "Secret taken-connection exists" });
+  expect((await get("secret", "taken-connection")).data).toEqual({ mine: btoa("x") });
+
+  const connection = { secretName: "free", labels: { team: "a" }, annotations: { note: "b" } };
+  await patch("branch", "taken", { spec: { connection } });
+  await until.branch("taken");
+  expect((await get("secret", "free")).metadata).toMatchObject({ labels: { team: "a" }, annotations: { note: "b" } });
+});
+
+test("a name with a slash, a space, a quote and a backtick works from the environment", async () => {
+  const name = "feature/it's a `tëst`";
+  await apply(branch("odd", { name, deletionPolicy: "Delete" }));
+  const { metadata } = await until.branch("odd");
+  expect(JSON.parse(await runApp(metadata.namespace, "odd-connection", "select sys::get_current_branch()"))).toEqual([
+    name,
+  ]);
+  await remove("branch", "odd");
+  expect(await branchNames()).not.toContain(name);
+});

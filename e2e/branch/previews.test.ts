@@ -1,0 +1,147 @@
+import { beforeAll, expect, test } from "vitest";
+import { findBranch } from "../../lib/gel/branches.ts";
+import { verbatim } from "../../lib/gel/edgeql.ts";
+import { eventually, realGel } from "../support/cluster.ts";
+import { branch, configMap, history, instance } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+
+const { apply, kubectl, find, patch, remove, gel, until, revisionsOf, branchNames, reconcile } = await useScene();
+const migrations = history("create type Note { create property text: str };");
+const idOf = async (name) => (await gel.admin("_operator", (session) => findBranch(session, name)))?.id;
+const notes = (name) => gel.query(name, "select Note.text");
+const resetWith = async (name, reset) => {
+  await patch("branch", name, { spec: { reset } });
+  await until.branch(name, "Ready", { where: ({ status }) => status.resetToken === reset.token });
+};
+
+beforeAll(async () => {
+  await apply([instance("app", { branchTemplates: 0 }), configMap("m", migrations)]);
+});
+
+test("a copy waits for its source, and a cycle is named", async () => {
+  await apply(branch("pr", { from: { branch: "main", data: true }, ttl: "72h" }));
+  await until.branch("pr", "SourceNotReady", { message: "Branch main, the source, does not exist" });
+  await apply([branch("x", { from: { branch: "y" } }), branch("y", { from: { branch: "x" } })]);
+  await until.branch("x", "SourceCycle", { message: "x → y → x" });
+  expect(await branchNames()).toEqual(expect.not.arrayContaining(["pr", "x", "y"]));
+  await kubectl(["delete", "branch", "x", "y"]);
+});
+
+test("a preview has the source's history, a role of its own, and an expiry", async () => {
+  await apply(branch("main", { migrations: { configMaps: ["m"] } }));
+  const { metadata, status } = await until.branch("pr");
+  expect(await revisionsOf("pr")).toEqual([migrations[0].id]);
+  expect(Date.parse(status.expires) - Date.parse(metadata.creationTimestamp)).toBe(72 * 3_600_000);
+  expect(await kubectl(["get", "branch", "pr"])).toContain(status.expires);
+
+  const [own, source] = [await gel.credentials("pr-connection"), await gel.credentials("main-connection")];
+  expect(own.password).not.toBe(source.password);
+  await expect(gel.open({ ...own, branch: "main" })).rejects.toThrow(/does not have permission/);
+});
+
+test("a reset replaces the branch once for each token, and the Secret stays the same", async () => {
+  if (realGel) await gel.run("main", "insert Note { text := 'from main' }");
+  const [credentials, first] = [await gel.credentials("pr-connection"), await idOf("pr")];
+  await resetWith("pr", { token: "t1" });
+  const second = await idOf("pr");
+  expect(second).not.toBe(first);
+  if (realGel) expect(await notes("pr")).toEqual(["from main"]);
+  expect(await gel.credentials("pr-connection")).toEqual(credentials);
+  (await gel.open(credentials)).close();
+
+  await resetWith("pr", { token: "t2", from: { branch: "main" } });
+  if (realGel) expect(await notes("pr")).toEqual([]);
+  const third = await idOf("pr");
+  await resetWith("pr", { token: "t1" });
+  expect(await idOf("pr")).toBe(third);
+  expect((await branchNames()).filter((name) => name.startsWith("_operator_"))).toEqual([]);
+});
+
+test("a wipe leaves an empty branch", async () => {
+  await resetWith("pr", { token: "t3", from: { branch: null, empty: true } });
+  expect(await revisionsOf("pr")).toEqual([]);
+});
+
+test("at its expiry a preview is dropped with its clients and role, and applying it again changes nothing", async () => {
+  const credentials = await gel.credentials("pr-connection");
+  using client = await gel.open(credentials);
+  await patch("branch", "pr", { spec: { ttl: "2s" } });
+  await until.branch("pr", "Expired");
+  await expect(client.query(verbatim("select sys::get_current_branch()"))).rejects.toThrow();
+  await expect(gel.open({ ...credentials, branch: "main" })).rejects.toThrow(/authentication methods failed/);
+  expect(await find("secret", "pr-connection")).toBeNull();
+
+  await patch("branch", "pr", { spec: { connection: { labels: { again: "yes" } } } });
+  await until.branch("pr", "Expired");
+  expect(await branchNames()).not.toContain("pr");
+});
+
+test("a longer ttl brings it back, and deleting it drops it", async () => {
+  await patch("branch", "pr", { spec: { ttl: "1d" } });
+  await until.branch("pr");
+  expect(await branchNames()).toContain("pr");
+  await remove("branch", "pr");
+  expect(await branchNames()).not.toContain("pr");
+});
+
+test("a preview never drops or resets a branch that it only adopted", async () => {
+  await gel.run("_operator", "create empty branch handmade");
+  const id = await idOf("handmade");
+  await apply(branch("handmade", { ttl: "1s", deletionPolicy: "Delete", reset: { token: "copied" } }));
+  await until.branch("handmade", "Ready", { where: ({ status }) => status.warnings?.[0].includes("adopted") });
+  await remove("branch", "handmade");
+  expect(await idOf("handmade")).toBe(id);
+});
+
+test("a protected branch refuses a reset, and survives the deletion of its object", async () => {
+  const id = await idOf("main");
+  await patch("branch", "main", { spec: { protected: true, deletionPolicy: "Delete", reset: { token: "oops" } } });
+  await until.branch("main", "Protected");
+  await remove("branch", "main");
+  expect(await idOf("main")).toBe(id);
+  (await gel.open(await gel.credentials("main-connection"))).close();
+  expect(await kubectl(["get", "events"])).toContain("Branch main is protected, and stays");
+
+  // The manifest that asked for the reset arrives again, now without protection.
+  await apply(branch("main", { reset: { token: "oops" } }));
+  await until.branch("main");
+  expect(await idOf("main")).toBe(id);
+});
+
+test("a protected branch that someone has dropped is not silently made again", async () => {
+  await apply(branch("handmade", { protected: true }));
+  await until.branch("handmade");
+  await gel.run("_operator", "drop branch handmade force");
+  await patch("branch", "handmade", { spec: { allowPromotionTo: ["anything"] } });
+  await until.branch("handmade", "BranchLost");
+  await patch("branch", "handmade", { spec: { protected: false, deletionPolicy: "Delete" } });
+  await reconcile("branch", "handmade");
+  expect(await branchNames()).toContain("handmade");
+});
+
+test("too little disk refuses a copy and leaves nothing behind", async () => {
+  const capacity = (storage) => [
+    "patch",
+    "pvc",
+    "app-gel",
+    "--subresource=status",
+    "--type=merge",
+    "-p",
+    JSON.stringify({ status: { capacity: { storage } } }),
+  ];
+  await kubectl(capacity("100Mi"));
+  await apply(branch("big", { from: { branch: "main", data: true } }));
+  await until.branch("big", "NotEnoughDisk", { message: "Raise spec.storage.size of Instance app" });
+  expect((await branchNames()).filter((name) => name === "big" || name.startsWith("_operator_"))).toEqual([]);
+  await kubectl(capacity("10Gi"));
+  await reconcile("branch", "big");
+});
+
+test("no finalizer waits for a server that is going away", async () => {
+  await patch("instance", "app", { spec: { stopped: true } });
+  await until.instance("app", "Stopped");
+  await kubectl(["delete", "branch", "handmade", "--wait=false"]);
+  await until.branch("handmade", "Deleting", { message: "set spec.deletionPolicy to Retain" });
+  await remove("instance", "app");
+  await eventually(async () => expect(await find("branch", "handmade")).toBeNull());
+});

@@ -1,0 +1,160 @@
+import { beforeAll, describe, expect, test } from "vitest";
+import { verbatim } from "../../lib/gel/edgeql.ts";
+import { composeMigration } from "../../lib/gel/migrations/migration.ts";
+import { realGel } from "../support/cluster.ts";
+import { branch, configMap, filesOf, history, instance } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+import { keepQuerying } from "../support/traffic.ts";
+
+const staging = await useScene();
+const production = await useScene();
+const scripts = ["create type User { create required property name: str; create property email: str };"];
+const idsOf = (migrations) => migrations.map(({ id }) => id);
+const scratchOn = async ({ branchNames }) => (await branchNames()).filter((name) => name.startsWith("_operator_"));
+const follow = (migrations) => production.patch("branch", "production", { spec: { migrations } });
+
+/** Commits a migration, which reaches staging by way of the preview. */
+async function commit(script) {
+  scripts.push(script);
+  await staging.apply(configMap("m", history(...scripts)));
+  await staging.until.revision("staging", history(...scripts));
+  return history(...scripts).at(-1).id;
+}
+
+beforeAll(async () => {
+  await staging.apply([
+    instance("app", { branchTemplates: 0 }),
+    configMap("m", history(...scripts)),
+    branch("preview", { migrations: { configMaps: ["m"] } }),
+    branch("staging", { name: "main", migrations: { promoteFrom: { branch: "preview" } } }),
+  ]);
+  const promoteFrom = { branch: "staging", namespace: staging.name };
+  await production.apply([
+    instance("app", { branchTemplates: 0 }),
+    branch("production", { name: "main", protected: true, migrations: { promoteFrom } }),
+  ]);
+});
+
+test("another namespace follows only when it is allowed to, and gets the same ids", async () => {
+  await staging.until.revision("staging", history(...scripts));
+  await production.until.branch("production", "PromotionNotAllowed", { message: `list ${production.name} in` });
+  expect(await production.revisionsOf("main")).toEqual([]);
+
+  await staging.patch("branch", "staging", { spec: { allowPromotionTo: [production.name] } });
+  await production.until.revision("production", history(...scripts));
+  expect(await production.revisionsOf("main")).toEqual(idsOf(history(...scripts)));
+});
+
+describe("while a client of production keeps querying", () => {
+  let stop;
+  beforeAll(async () => {
+    if (realGel) await production.gel.run("main", "insert User { name := 'Ada' }; insert User { name := 'Ada' }");
+    const query = realGel ? "select count(User)" : "select sys::get_current_branch()";
+    stop = await keepQuerying(production, "production-connection", query);
+  });
+
+  test.runIf(realGel)("the rehearsal stops a migration that fails only on production's rows", async () => {
+    const before = await production.revisionsOf("main");
+    await commit("alter type User { alter property name { create constraint exclusive } };");
+    await production.until.branch("production", "RehearsalFailed", { message: "violates exclusivity constraint" });
+    expect(await production.revisionsOf("main")).toEqual(before);
+    expect(await scratchOn(production)).toEqual([]);
+    expect(await staging.gel.query("main", "select count(User)")).toEqual([0]);
+
+    await production.gel.run("main", "delete (select User limit 1)");
+    await production.reconcile("branch", "production");
+    expect(await production.revisionsOf("main")).toEqual(idsOf(history(...scripts)));
+  });
+
+  test("a dropped property waits for the approval of exactly that target", async () => {
+    const before = await production.revisionsOf("main");
+    const target = await commit("alter type User { drop property email };");
+    const { status } = await production.until.branch("production", "ApprovalRequired", {
+      message: "drops property User.email",
+    });
+    expect(status.plan).toEqual([{ revision: target, destructive: ["drops property User.email"] }]);
+
+    await follow({ approvedRevision: before.at(-1) });
+    await production.until.branch("production", "ApprovalRequired", { message: "is for another revision" });
+    expect(await production.revisionsOf("main")).toEqual(before);
+
+    await follow({ approvedRevision: target });
+    await production.until.revision("production", history(...scripts));
+    expect(await scratchOn(production)).toEqual([]);
+  });
+
+  test("the client has seen no error", async () => {
+    const { succeeded, errors } = await stop();
+    expect(errors).toEqual([]);
+    expect(succeeded).toBeGreaterThan(0);
+  });
+});
+
+test("a pinned follower stays at its pin, and Ready while its source is not", async () => {
+  const pinned = history(...scripts);
+  await follow({ toRevision: pinned.at(-1).id });
+  await commit("create type Team;");
+  await staging.patch("branch", "staging", { spec: { suspend: true } });
+  await staging.until.branch("staging", "Suspended");
+  await production.reconcile("branch", "production");
+  expect(await production.revisionsOf("main")).toEqual(idsOf(pinned));
+
+  await follow({ toRevision: null, checks: [{ name: "gate", query: "select false" }] });
+  await production.until.branch("production", "SourceNotReady", { message: "(Suspended)" });
+  await staging.patch("branch", "staging", { spec: { suspend: null } });
+});
+
+test.runIf(realGel).for([
+  ["is false", "select not exists User", "check gate returned false"],
+  ["does not compile", "select Nonsense", "'default::Nonsense' does not exist"],
+  ["writes", "select exists (delete User)", "must be read-only"],
+  ["drops a branch", "drop branch main force", "must be read-only"],
+])("a check that %s holds the migration back", async ([, query, message]) => {
+  await follow({ checks: [{ name: "gate", query }] });
+  await production.until.branch("production", "RehearsalFailed", { message });
+  expect(await production.revisionsOf("main")).toHaveLength(scripts.length - 1);
+  expect(await production.gel.query("main", "select count(User)")).toEqual([1]);
+  expect(await scratchOn(production)).toEqual([]);
+});
+
+test("a check that is true lets it through", async () => {
+  await follow({
+    checks: [{ name: "gate", query: realGel ? "select exists User and not exists Team" : "select true" }],
+  });
+  await production.until.revision("production", history(...scripts));
+});
+
+test("a squash without its fixup is reported, and with it every follower moves over", async () => {
+  const old = history(...scripts);
+  const exclusive = realGel ? " { create constraint exclusive }" : "";
+  const squashed = history(
+    `create type Team; create type User { create required property name: str${exclusive} };`,
+    "create type After;",
+  );
+  await staging.apply(configMap("m", squashed));
+  await staging.until.branch("preview", "HistoryDiverged", { message: "add the fixup" });
+
+  const fixup = composeMigration(old.at(-1).id, "", "");
+  await staging.apply(
+    configMap("m", { ...filesOf(squashed), [`${old.at(-1).id}-${squashed[0].id}.edgeql`]: fixup.text }),
+  );
+  await production.until.revision("production", squashed);
+  expect(await production.revisionsOf("main")).toEqual(idsOf(squashed));
+  if (realGel) expect(await production.gel.query("main", "select User.name")).toEqual(["Ada"]);
+});
+
+test.runIf(realGel)("DDL that was run by hand is reported, and not promoted", async () => {
+  const before = await staging.revisionsOf("main");
+  await staging.gel.admin("preview", (session) =>
+    session.run(verbatim("create type Hack"), { config: { allow_bare_ddl: "AlwaysAllow" } }),
+  );
+  await staging.reconcile("branch", "preview");
+  expect((await staging.until.branch("preview")).status.warnings[0]).toContain("gelctl migration extract");
+  await staging.until.branch("staging", "InvalidMigrations", { message: "made by hand" });
+  expect(await staging.revisionsOf("main")).toEqual(before);
+});
+
+test("a cycle of followers is named", async () => {
+  await staging.apply(branch("preview", { migrations: { promoteFrom: { branch: "staging" } } }));
+  await staging.until.branch("preview", "SourceCycle", { message: "preview → staging → preview" });
+});

@@ -1,0 +1,57 @@
+import { expect, test } from "vitest";
+import { eventually, realGel } from "../support/cluster.ts";
+import { branch, configMap, history, instance } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+
+const { apply, list, patch, gel, until, revisionsOf, branchNames } = await useScene();
+const common = ["create type Country { create property name: str };", "insert Country { name := 'Peru' };"];
+const templates = async () => (await branchNames()).filter((name) => name.startsWith("_operator_template_"));
+const withFiles = (name, migrations) => [
+  configMap(name, migrations),
+  branch(name, { migrations: { configMaps: [name] } }),
+];
+
+test("ten Branches that are applied together replay their common history once", async () => {
+  await apply(instance("app", { branchTemplates: 2 }));
+  await until.instance("app");
+  const histories = Array.from({ length: 10 }, (_, index) =>
+    history(...common, ...(index < 3 ? [`create type Own${index};`] : [])),
+  );
+  await apply(histories.flatMap((migrations, index) => withFiles(`pr-${index}`, migrations)));
+  for (const [index, migrations] of histories.entries()) await until.revision(`pr-${index}`, migrations);
+
+  const [template, ...others] = await templates();
+  expect(others).toEqual([]);
+  expect(await revisionsOf(template)).toEqual(history(...common).map(({ id }) => id));
+  // What each ran itself started where the template ends.
+  const runs = (await list("branches")).flatMap(({ status }) => status.runs ?? []);
+  expect(runs.map(({ from }) => from)).toEqual(Array(3).fill(histories[0][1].id));
+});
+
+test.runIf(realGel)("a new branch has the rows that migrations insert, and nothing of another branch's", async () => {
+  await gel.run("pr-9", "insert Country { name := 'Atlantis' }");
+  await gel.run("pr-9", "configure current branch set cors_allow_origins := {'https://pr-9.example'}");
+  await apply(withFiles("late", history(...common)));
+  await until.branch("late");
+  expect(await gel.query("late", "select Country.name")).toEqual(["Peru"]);
+  expect(await gel.query("late", "select cfg::Config.cors_allow_origins")).toEqual([]);
+});
+
+test("a migration that fails in a template leaves the branch at the last good revision", async () => {
+  const migrations = history("create type Fine;", "alter type Nope { create property p: str };");
+  await apply(withFiles("broken", migrations));
+  await until.branch("broken", "MigrationFailed", { message: "key 00002-" });
+  expect(await revisionsOf("broken")).toEqual([migrations[0].id]);
+});
+
+test("the least recently used template is evicted, and all are when they are switched off", async () => {
+  const third = history("create type Third;");
+  await apply(withFiles("third", third));
+  await until.branch("third");
+  await eventually(async () => expect(await templates()).toHaveLength(2));
+  const roots = await Promise.all((await templates()).map(async (name) => (await revisionsOf(name))[0]));
+  expect(roots.sort()).toEqual([third[0].id, history("create type Fine;")[0].id].sort());
+
+  await patch("instance", "app", { spec: { branchTemplates: 0 } });
+  await eventually(async () => expect(await templates()).toEqual([]));
+});

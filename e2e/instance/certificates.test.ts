@@ -1,0 +1,111 @@
+import { X509Certificate } from "node:crypto";
+import { once } from "node:events";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { openSocket } from "../../lib/gel/wire.ts";
+import { dnsNamesOf, parseCertificates } from "../../operator/pki/inspect.ts";
+import { issueServerCertificate } from "../../operator/pki/issue.ts";
+import { eventually, runApp } from "../support/cluster.ts";
+import { makeCertificate } from "../support/openssl.ts";
+import { branch, instance, secret } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+import { keepQuerying } from "../support/traffic.ts";
+
+const scene = await useScene();
+const { name: namespace, apply, get, patch, remove, gel, until, reconcile } = scene;
+const whereAmI = "select sys::get_current_branch()";
+const text = async (name, key) => atob((await get("secret", name)).data[key]);
+const publishedRoots = async () => parseCertificates((await gel.credentials("main-connection")).ca, "").length;
+const container = async () => (await get("pod", "app-gel-0")).status.containerStatuses[0].containerID;
+
+async function served() {
+  const socket = await openSocket(gel.endpoint(await gel.credentials("main-connection")));
+  await once(socket, "secureConnect");
+  const certificate = socket.getPeerX509Certificate();
+  socket.destroy();
+  return certificate;
+}
+
+let firstContainer;
+beforeAll(async () => {
+  await apply([instance("app"), branch("main")]);
+  await until.branch("main");
+  firstContainer = await container();
+});
+afterAll(async () => expect(await container(), "the server never restarted").toBe(firstContainer));
+
+test("a certificate with a third of its life left is renewed, and no query fails", async () => {
+  const stop = await keepQuerying(scene, "main-connection", whereAmI);
+  const authority = { cert: await text("app-gel-ca", "ca.crt"), key: await text("app-gel-ca", "ca.key") };
+  const first = await served();
+  const aged = await issueServerCertificate(dnsNamesOf(first), authority, {
+    from: new Date(Date.now() - 61 * 86_400_000),
+    days: 90,
+  });
+  await patch("secret", "app-gel-tls", { stringData: { "tls.crt": aged.cert, "tls.key": aged.key } });
+
+  const old = [first, new X509Certificate(aged.cert)].map(({ serialNumber }) => serialNumber);
+  await eventually(async () => expect(old).not.toContain((await served()).serialNumber), { timeout: 120_000 });
+  const { status } = await until.instance("app");
+  expect(Date.parse(status.certificateExpires)).toBe(Date.parse((await served()).validTo));
+  expect((await stop()).errors).toEqual([]);
+});
+
+test("more names reach the certificate", async () => {
+  await patch("instance", "app", { spec: { tls: { extraDnsNames: ["db.example.com"] } } });
+  await until.instance("app");
+  expect(dnsNamesOf(await served())).toEqual(expect.arrayContaining(["db.example.com", "localhost", "app-gel"]));
+});
+
+test("the CA rolls over with no failed query, for an application that restarts once in the overlap", async () => {
+  const { issuer } = await served();
+  const stopOld = await keepQuerying(scene, "main-connection", whereAmI);
+  await reconcile("instance", "app", "gel-operator.dev/rotate-ca");
+  await eventually(async () => expect(await publishedRoots()).toBe(2));
+  expect((await served()).issuer).toBe(issuer);
+
+  const stopRestarted = await keepQuerying(scene, "main-connection", whereAmI);
+  expect((await stopOld()).errors).toEqual([]);
+  await reconcile("instance", "app", "gel-operator.dev/retire-ca");
+  await eventually(async () => expect(await publishedRoots()).toBe(1));
+  expect((await served()).issuer).not.toBe(issuer);
+  expect((await stopRestarted()).errors).toEqual([]);
+});
+
+test("a deleted CA is made again, and running applications keep trusting the server", async () => {
+  const { serialNumber } = await served();
+  await remove("secret", "app-gel-ca");
+  await until.instance("app", "Ready", { where: ({ status }) => status.caOverlapEnds !== undefined });
+  await eventually(async () => expect(await publishedRoots()).toBe(2));
+  expect((await served()).serialNumber).toBe(serialNumber);
+});
+
+const root = makeCertificate("root");
+const intermediate = makeCertificate("intermediate", { issuer: root, isCa: true });
+const leaf = makeCertificate("ec", { issuer: intermediate, dnsNames: [`app-gel.${namespace}.svc`] });
+const own = { "tls.crt": leaf.cert + intermediate.cert, "tls.key": leaf.key, "ca.crt": root.cert };
+
+test.for([
+  ["another key", { "tls.key": root.key }, "tls.key is not the key"],
+  ["a garbled certificate", { "tls.crt": leaf.cert.slice(0, 200) }, "certificate 1 in tls.crt is garbled"],
+  ["a missing intermediate", { "tls.crt": leaf.cert }, "does not lead to ca.crt"],
+])("your own certificate with %s never reaches the server", async ([, change, message]) => {
+  const before = await text("app-gel-tls", "tls.crt");
+  await apply([secret("own", { ...own, ...change }), instance("app", { tls: { secretName: "own" } })]);
+  await until.instance("app", "InvalidCertificate", { message });
+  expect(await text("app-gel-tls", "tls.crt")).toBe(before);
+  await reconcile("branch", "main");
+});
+
+test.for([
+  ["an EC chain", own, "CN=ec"],
+  [
+    "RSA, for an outside name only",
+    makeCertificate("rsa", { issuer: root, rsa: true, dnsNames: ["db.example.com"] }),
+    "CN=rsa",
+  ],
+])("your own certificate works: %s", async ([, given, subject]) => {
+  await apply(secret("own", given.cert ? { ...own, "tls.crt": given.cert, "tls.key": given.key } : given));
+  await eventually(async () => expect((await served()).subject).toBe(subject), { timeout: 120_000 });
+  await eventually(async () => expect((await gel.credentials("main-connection")).ca).toBe(root.cert));
+  expect(JSON.parse(await runApp(namespace, "main-connection", whereAmI))).toEqual(["main"]);
+});

@@ -1,0 +1,48 @@
+import { expect, test } from "vitest";
+import { credentialsFile } from "../../lib/gel/credentials.ts";
+import { runApp } from "../support/cluster.ts";
+import { branch, configMap, history, instance, secret } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+
+// The server "elsewhere" is an Instance of another namespace that its own operator has let go of.
+const elsewhere = await useScene();
+const { name: namespace, apply, list, until } = await useScene();
+const give = (file) => apply(secret("old", { "credentials.json": file }));
+
+test("credentials that are garbled or refused are named", async () => {
+  await elsewhere.apply(instance("app"));
+  await elsewhere.until.instance("app");
+  await elsewhere.patch("instance", "app", { spec: { suspend: true } });
+  await elsewhere.until.instance("app", "Suspended");
+  await elsewhere.gel.run("main", "drop branch `_operator` force");
+
+  await give('{"password": "hunter2",');
+  await apply(
+    instance("app", {
+      external: { credentialsSecretRef: { name: "old", key: "credentials.json" } },
+      auth: { roles: [{ name: "viewer" }] },
+    }),
+  );
+  const { status } = await until.instance("app", "InvalidSecret", { message: "it is not valid JSON" });
+  expect(JSON.stringify(status)).not.toContain("hunter2");
+
+  await give(credentialsFile({ ...(await elsewhere.gel.credentials("app-gel-admin")), password: "wrong" }));
+  await until.instance("app", "InvalidSecret", { message: "refuses the given credentials" });
+});
+
+test("branches, migrations and roles are managed there, and its admin password stays", async () => {
+  const admin = await elsewhere.gel.credentials("app-gel-admin");
+  const migrations = history("create type Note;");
+  await give(`\uFEFF${credentialsFile(admin).replaceAll("\n", "\r\n")}`);
+  await apply([configMap("m", migrations), branch("shop", { migrations: { configMaps: ["m"] } })]);
+  await until.revision("shop", migrations);
+  await until.instance("app");
+  expect(await list("statefulsets,services,pvc")).toEqual([]);
+
+  expect(await elsewhere.revisionsOf("shop")).toEqual([migrations[0].id]);
+  (await elsewhere.gel.open(admin)).close();
+  expect(JSON.parse(await runApp(namespace, "shop-connection", "select sys::get_current_branch()"))).toEqual(["shop"]);
+  expect(JSON.parse(await runApp(namespace, "app-gel-role-viewer", "select sys::get_current_branch()"))).toEqual([
+    "main",
+  ]);
+});

@@ -1,0 +1,105 @@
+import { expect, test } from "vitest";
+import { eventually } from "../support/cluster.ts";
+import { branch, configMap, history, instance } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+
+const { apply, kubectl, get, find, list, patch, remove, gel, until, revisionsOf, reconcile } = await useScene();
+const migrations = history("create type Note;");
+const ids = migrations.map(({ id }) => id);
+const inPod = (script) => kubectl(["exec", "app-gel-0", "--", "sh", "-c", script]);
+const podUid = async () => (await find("pod", "app-gel-0"))?.metadata.uid;
+const replaced = (uid) => eventually(async () => ![uid, undefined].includes(await podUid()), { timeout: 120_000 });
+
+test("a pod that is killed during its first boot ends Ready", async () => {
+  await apply([instance("app"), configMap("m", migrations), branch("main", { migrations: { configMaps: ["m"] } })]);
+  await eventually(() => inPod("test -f /data/first-boot/PG_VERSION"), { timeout: 120_000, interval: 50 });
+  const { uid } = (await get("pod", "app-gel-0")).metadata;
+  await inPod("test ! -d /data/gel");
+  await kubectl(["delete", "pod", "app-gel-0", "--force", "--grace-period=0"]);
+  await replaced(uid);
+  await until.revision("main", migrations);
+  expect(await revisionsOf("main")).toEqual(ids);
+});
+
+test("the server starts on a data directory that has become group-writable", async () => {
+  await inPod("chmod 2770 /data/gel");
+  const uid = await podUid();
+  await reconcile("instance", "app", "gel-operator.dev/restart");
+  expect(await podUid()).not.toBe(uid);
+  expect(await revisionsOf("main")).toEqual(ids);
+});
+
+test("a server whose Postgres was killed is restarted", async () => {
+  await inPod('read pid </data/gel/postmaster.pid; kill -9 "$pid"');
+  const restarted = async () => {
+    const [{ restartCount, ready }] = (await get("pod", "app-gel-0")).status.containerStatuses;
+    return restartCount > 0 && ready;
+  };
+  await eventually(restarted, { timeout: 240_000 });
+  expect(await revisionsOf("main")).toEqual(ids);
+});
+
+test("deleted Secrets come back, with the same passwords", async () => {
+  const before = [await gel.credentials("app-gel-admin"), await gel.credentials("main-connection")];
+  const uid = await podUid();
+  await kubectl(["delete", "secret", "app-gel-admin", "main-connection", "app-gel-tls", "app-gel-jws"]);
+  await replaced(uid);
+  await reconcile("instance", "app");
+  await reconcile("branch", "main");
+  expect([await gel.credentials("app-gel-admin"), await gel.credentials("main-connection")]).toEqual(before);
+  expect(await revisionsOf("main")).toEqual(ids);
+});
+
+test("edits to its objects are repaired, except while it is suspended", async () => {
+  const port = async () => (await get("service", "app-gel")).spec.ports[0].targetPort;
+  await patch("instance", "app", { spec: { suspend: true } });
+  await until.instance("app", "Suspended");
+  await patch("service", "app-gel", { spec: { ports: [{ name: "gel", port: 5656, targetPort: 1 }] } });
+  await reconcile("branch", "main");
+  expect(await port()).toBe(1);
+  await patch("instance", "app", { spec: { suspend: null } });
+  await until.instance("app");
+  expect(await port()).toBe("gel");
+});
+
+test("stopping removes the pod and says so on the Branch", async () => {
+  await patch("instance", "app", { spec: { stopped: true } });
+  await until.instance("app", "Stopped", { message: "The data is kept" });
+  expect(await list("pods")).toEqual([]);
+  await until.branch("main", "InstanceNotReady", { message: "spec.stopped" });
+});
+
+test("a deleted Instance, applied again, has its data, passwords and CA", async () => {
+  const before = [await gel.credentials("app-gel-admin"), await gel.credentials("main-connection")];
+  await remove("instance", "app");
+  await until.branch("main", "InstanceNotFound");
+  await apply(instance("app", { resources: { limits: { memory: "2Gi" } }, storage: { size: "11Gi" } }));
+  await until.instance("app");
+  await until.branch("main");
+
+  expect([await gel.credentials("app-gel-admin"), await gel.credentials("main-connection")]).toEqual(before);
+  (await gel.open(before[1])).close();
+  expect(await revisionsOf("main")).toEqual(ids);
+  const [container] = (await get("pod", "app-gel-0")).spec.containers;
+  expect(container.resources).toEqual({ limits: { memory: "2Gi" }, requests: { cpu: "100m", memory: "2Gi" } });
+  expect((await get("pvc", "app-gel")).spec.resources.requests.storage).toBe("11Gi");
+});
+
+test("deletionPolicy Delete spares a protected branch, even after its object is gone", async () => {
+  await patch("branch", "main", { spec: { protected: true } });
+  await patch("instance", "app", { spec: { deletionPolicy: "Delete" } });
+  await Promise.all([until.branch("main"), until.instance("app")]);
+  await remove("branch", "main");
+  await remove("instance", "app");
+  expect((await get("pvc", "app-gel")).metadata.deletionTimestamp).toBeUndefined();
+  expect(await kubectl(["get", "events"])).toContain("these branches are protected: main");
+});
+
+test("deletionPolicy Delete takes the volume and the Secrets", async () => {
+  await apply([instance("app", { deletionPolicy: "Delete", stopped: true }), branch("main")]);
+  await Promise.all([until.instance("app", "Stopped"), until.branch("main", "InstanceNotReady")]);
+  await remove("instance", "app");
+  await eventually(async () => expect(await list("pvc,secrets,services,statefulsets")).toEqual([]), {
+    timeout: 120_000,
+  });
+});

@@ -1,0 +1,113 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { readRevisions } from "../../lib/gel/migrations/applied.ts";
+import { canSpawnOnNode, eventually, realGel } from "../support/cluster.ts";
+import { TestPostgres } from "../support/postgres.ts";
+import { branch, configMap, history, instance, secret } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+import { keepQuerying } from "../support/traffic.ts";
+
+const scene = await useScene();
+const { apply, kubectl, get, list, patch, remove, gel, until, reconcile, branchNames } = scene;
+const password = "p@ss/w%rd'é";
+const dsnSecretRef = { name: "pg", key: "uri" };
+const podUids = async () => (await list("pods", "gel-operator.dev/instance=app")).map(({ metadata }) => metadata.uid);
+
+describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
+  let postgres;
+  beforeAll(async () => {
+    postgres = new TestPostgres();
+    await postgres.create();
+    await postgres.sql(`create role gel login password '${password.replace("'", "''")}'`);
+    await postgres.sql("create database gel owner gel");
+  });
+  afterAll(() => postgres.destroy());
+
+  test("a wrong password and missing privileges are named, before anything is bootstrapped", async () => {
+    await apply([
+      secret("pg", { uri: postgres.dsn("gel", "wrong") }),
+      instance("app", { postgres: { dsnSecretRef }, replicas: 2 }),
+    ]);
+    await until.instance("app", "PostgresUnusable", { message: "password authentication failed" });
+    await apply(secret("pg", { uri: `${postgres.dsn("gel", password)}\n` }));
+    await until.instance("app", "PostgresUnusable", { message: "lacks CREATEDB and CREATEROLE" });
+    expect(await postgres.sql("select count(*) from pg_database where datname like '%edgedb%'")).toBe("0");
+  });
+
+  test("two replicas come up once the privileges are granted, and both have a new branch when it is Ready", async () => {
+    await postgres.sql("alter role gel createdb createrole");
+    const migrations = history("create type Note;");
+    await until.instance("app", "Ready", { timeout: 400_000 });
+    await apply([configMap("m", migrations), branch("shop", { migrations: { configMaps: ["m"] } })]);
+    await until.branch("shop");
+    for (const replica of [0, 1]) {
+      using session = await gel.open(await gel.credentials("shop-connection"), replica);
+      expect(await readRevisions(session)).toMatchObject([{ id: migrations[0].id }]);
+    }
+    expect((await get("pdb", "app-gel")).spec.maxUnavailable).toBe(1);
+    expect((await get("pod", "app-gel-0")).spec.containers[0].args).toContain("--max-backend-connections=20");
+    expect(await list("pvc")).toEqual([]);
+  });
+
+  test("a rolling restart causes no failed query", async () => {
+    const before = await podUids();
+    const stop = await keepQuerying(scene, "shop-connection", "select count(Note)");
+    await reconcile("instance", "app", "gel-operator.dev/restart");
+    expect((await podUids()).filter((uid) => !before.includes(uid))).toHaveLength(2);
+    expect((await stop()).errors).toEqual([]);
+  });
+
+  test("a new auth rule is in force on every replica when the Instance is Ready", async () => {
+    await patch("instance", "app", {
+      spec: { auth: { roles: [{ name: "batch" }], rules: [{ roles: ["batch"], method: "jwt" }] } },
+    });
+    await until.instance("app");
+    const credentials = await gel.credentials("app-gel-role-batch");
+    for (const replica of [0, 1]) await expect(gel.open(credentials, replica)).rejects.toThrow(/authentication/);
+  });
+
+  test("a DSN that stops being right does not disturb the running servers", async () => {
+    const before = await podUids();
+    await apply(secret("pg", { uri: postgres.dsn("gel", "typo") }));
+    await until.instance("app", "PostgresUnusable");
+    await apply(secret("pg", { uri: postgres.dsn("gel", password) }));
+    await until.instance("app");
+    expect(await podUids()).toEqual(before);
+  });
+
+  test("after an outage of 45 seconds every replica recovers by itself, and a branch can be dropped", async () => {
+    const before = await podUids();
+    await postgres.stop();
+    // The length of the outage is the input here: it outlasts the server's own health check.
+    await sleep(45_000);
+    expect((await get("statefulset", "app-gel")).status.readyReplicas ?? 0).toBe(0);
+    await postgres.start();
+    const back = Date.now();
+    await eventually(async () => expect((await get("statefulset", "app-gel")).status.readyReplicas).toBe(2), {
+      timeout: 180_000,
+    });
+    console.info(`Both replicas were ready ${((Date.now() - back) / 1000).toFixed(1)} s after Postgres.`);
+
+    await patch("branch", "shop", { spec: { deletionPolicy: "Delete" } });
+    await until.branch("shop");
+    await remove("branch", "shop");
+    expect(await branchNames()).not.toContain("shop");
+    expect(await podUids()).toEqual(before);
+  });
+
+  test("it scales through the scale subresource", async () => {
+    await kubectl(["scale", "instance", "app", "--replicas=1"]);
+    await until.instance("app", "Ready", { where: ({ status }) => status.replicas === 1 });
+    expect(await list("pdb")).toEqual([]);
+  });
+
+  test("a half-finished bootstrap is named and left alone, and another tenant shares the Postgres", async () => {
+    await postgres.sql('create role "Chalf_edgedb_supergroup"');
+    await apply(instance("half", { postgres: { dsnSecretRef, tenantId: "half" } }));
+    await until.instance("half", "PostgresUnusable", { message: "A first bootstrap was cut short" });
+    await postgres.sql('drop role "Chalf_edgedb_supergroup"');
+    await until.instance("half", "Ready", { timeout: 400_000 });
+    expect(await postgres.sql("select count(*) from pg_database where datname like '%edgedbsys%'")).toBe("2");
+    await reconcile("instance", "app");
+  });
+});

@@ -1,0 +1,153 @@
+import { expect, test } from "vitest";
+import { verbatim } from "../../lib/gel/edgeql.ts";
+import { ensureRole, findRole } from "../../lib/gel/roles.ts";
+import { realGel, runApp } from "../support/cluster.ts";
+import { branch, instance, secret } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+import { keepQuerying } from "../support/traffic.ts";
+
+const scene = await useScene();
+const { name: namespace, apply, get, find, patch, gel, until, reconcile } = scene;
+const awkward = `p'a"s%41 @/\\:é☕`;
+const whereAmI = "select sys::get_current_branch()";
+const stored = (name) => gel.admin("_operator", (session) => findRole(session, name, 7));
+const logIn = async (credentials) => (await gel.open(credentials)).close();
+const reporting = { name: "reporting", branches: ["main"], permissions: ["sys::perm::query_stats_read"] };
+const withRoles = (...roles) => apply(instance("app", { auth: { roles } }));
+
+test("each role gets its rights and a Secret that logs in", async () => {
+  await apply(branch("main"));
+  await withRoles(reporting, { name: "Ops_Team", superuser: true });
+  await until.instance("app");
+  expect(await stored("reporting")).toMatchObject({
+    superuser: false,
+    branches: ["main"],
+    permissions: reporting.permissions,
+  });
+  expect(await stored("Ops_Team")).toMatchObject({ superuser: true, branches: ["*"] });
+  const credentials = await gel.credentials("app-gel-role-reporting");
+  await logIn(credentials);
+  await expect(logIn({ ...credentials, branch: "_operator" })).rejects.toThrow(/does not have permission/);
+});
+
+test("drift is repaired, a role that leaves the spec is dropped, and one made by hand is left alone", async () => {
+  const wide = { password: "changed", superuser: false, permissions: ["sys::perm::ddl"], branches: ["*"] };
+  for (const name of ["reporting", "handmade"])
+    await gel.admin("_operator", (session) => ensureRole(session, { name, ...wide }, 7));
+  await withRoles(reporting, { name: "handmade" });
+  await until.instance("app", "NameConflict", { message: "Role handmade was made by hand" });
+  await withRoles(reporting);
+  await until.instance("app");
+
+  expect(await stored("reporting")).toMatchObject({ branches: ["main"], permissions: reporting.permissions });
+  await logIn(await gel.credentials("app-gel-role-reporting"));
+  expect(await stored("Ops_Team")).toBeUndefined();
+  expect(await stored("handmade")).toMatchObject({ permissions: ["sys::perm::ddl"] });
+});
+
+test("a misspelt permission is caught", async () => {
+  await withRoles({ ...reporting, permissions: ["sys::perm::data_modifcation"] });
+  await until.instance("app", "UnknownPermission", {
+    message: /no permission sys::perm::data_modifcation.*data_modification/,
+  });
+  await withRoles({ name: "reporting" });
+  await until.instance("app");
+  expect(await stored("reporting")).toMatchObject({ branches: ["*"], permissions: [] });
+
+  await patch("branch", "main", { spec: { connection: { permissions: ["default::nope"] } } });
+  await until.branch("main", "UnknownPermission", { message: "default::nope" });
+  await patch("branch", "main", { spec: { connection: { permissions: ["sys::perm::analyze"] } } });
+  await until.branch("main");
+  const { user } = await gel.credentials("main-connection");
+  expect((await stored(user)).permissions.sort()).toEqual(["sys::perm::analyze", "sys::perm::data_modification"]);
+});
+
+test("a generated password is reset on request", async () => {
+  const before = await gel.credentials("app-gel-admin");
+  await reconcile("instance", "app", "gel-operator.dev/reset-password");
+  await logIn(await gel.credentials("app-gel-admin"));
+  await expect(logIn(before)).rejects.toThrow(/authentication/);
+});
+
+test("a given password follows its Secret, and awkward characters work in every published form", async () => {
+  await apply(instance("app", { auth: { adminPasswordSecretRef: { name: "pw", key: "password" } } }));
+  await until.instance("app", "SecretNotFound", { message: "Secret pw" });
+  await logIn(await gel.credentials("app-gel-admin"));
+
+  await apply(secret("pw", { password: `${awkward}\r\n` }));
+  await until.instance("app");
+  const credentials = await gel.credentials("app-gel-admin");
+  expect(credentials.password).toBe(awkward);
+  await logIn(credentials);
+  expect(JSON.parse(await runApp(namespace, "app-gel-admin", whereAmI))).toEqual(["main"]);
+  expect(await find("secret", "app-gel-role-reporting")).toBeNull();
+});
+
+test("a Branch's credentials rotate without a failed query, for an application that restarts once", async () => {
+  const old = await gel.credentials("main-connection");
+  const stopOld = await keepQuerying(scene, "main-connection", whereAmI);
+  await reconcile("branch", "main", "gel-operator.dev/rotate-credentials");
+  expect((await gel.credentials("main-connection")).user).not.toBe(old.user);
+  expect(Date.parse((await get("branch", "main")).status.credentialsOverlapEnds)).toBeGreaterThan(Date.now());
+
+  const stopNew = await keepQuerying(scene, "main-connection", whereAmI);
+  expect((await stopOld()).errors).toEqual([]);
+  await reconcile("branch", "main", "gel-operator.dev/retire-credentials");
+  await expect(logIn(old)).rejects.toThrow(/authentication/);
+  expect((await stopNew()).errors).toEqual([]);
+});
+
+test.runIf(realGel)("settings are applied, repaired and reset, with a restart only where one is needed", async () => {
+  const uid = async () => (await get("pod", "app-gel-0")).metadata.uid;
+  const settings = async () =>
+    (
+      await gel.query(
+        "main",
+        "select cfg::Config { cors_allow_origins, query_work_mem, shared_buffers, session_idle_timeout }",
+      )
+    )[0];
+  const [first, defaults] = [await uid(), await settings()];
+  const config = { cors_allow_origins: ["https://it's.example"], query_work_mem: "16MiB" };
+  await patch("instance", "app", { spec: { config } });
+  await until.instance("app");
+  expect(await settings()).toMatchObject(config);
+
+  await gel.admin("main", async (session) => {
+    await session.run(verbatim("configure instance reset cors_allow_origins"));
+    await session.run(verbatim("configure instance set session_idle_timeout := <duration>'90s'"));
+  });
+  await reconcile("instance", "app");
+  expect(await settings()).toMatchObject({ ...config, session_idle_timeout: "PT1M30S" });
+  expect(await uid()).toBe(first);
+
+  await patch("instance", "app", {
+    spec: { config: { cors_allow_origins: null, query_work_mem: null, shared_buffers: "64MiB" } },
+  });
+  await until.instance("app");
+  expect(await uid()).not.toBe(first);
+  expect(await settings()).toEqual({ ...defaults, shared_buffers: "64MiB", session_idle_timeout: "PT1M30S" });
+});
+
+test("the Service and the network policy follow the spec, and a PodMonitor without its kind is only a warning", async () => {
+  const from = [{ podSelector: { matchLabels: { app: "web" } } }];
+  await patch("instance", "app", {
+    spec: { service: { type: "NodePort", annotations: { a: "b" } }, networkPolicy: { from }, podMonitor: {} },
+  });
+  expect((await until.instance("app")).status.warnings).toEqual([
+    expect.stringContaining("PodMonitor kind is not installed"),
+  ]);
+  expect(await get("service", "app-gel")).toMatchObject({
+    metadata: { annotations: { a: "b" } },
+    spec: { type: "NodePort" },
+  });
+  expect((await get("networkpolicy", "app-gel")).spec.ingress[0].from).toMatchObject([
+    { namespaceSelector: { matchLabels: { "kubernetes.io/metadata.name": "gel-operator" } } },
+    { podSelector: { matchLabels: { "gel-operator.dev/job-for": "app" } } },
+    ...from,
+  ]);
+
+  await patch("instance", "app", { spec: { service: null, networkPolicy: null, podMonitor: null } });
+  await until.instance("app");
+  expect(await find("networkpolicy", "app-gel")).toBeNull();
+  expect((await get("service", "app-gel")).spec.type).toBe("ClusterIP");
+});

@@ -1,0 +1,113 @@
+import { afterAll, beforeAll, expect, test } from "vitest";
+import {
+  eventually,
+  helm,
+  installOperator,
+  kubectl,
+  list,
+  operatorImage,
+  operatorLog,
+  release,
+  waitForOperator,
+} from "./support/cluster.ts";
+import { branch, configMap, history, instance } from "./support/resources.ts";
+import { useScene } from "./support/scene.ts";
+
+const scene = await useScene();
+const { apply, get, gel, until, revisionsOf, branchNames } = scene;
+const inOperator = (args) => kubectl(args, { namespace: release.namespace });
+const leader = () => inOperator(["get", "lease", release.fullName, "-o", "jsonpath={.spec.holderIdentity}"]);
+const scrape = async (path, pod) =>
+  kubectl([
+    "get",
+    "--raw",
+    `/api/v1/namespaces/${release.namespace}/pods/${pod ?? (await leader())}:8080/proxy/${path}`,
+  ]);
+const killLeader = async () => inOperator(["delete", "pod", await leader(), "--force", "--grace-period=0"]);
+const scripts = Array.from({ length: 12 }, (_, index) => `create type Step${index};`);
+const migrations = history(...scripts);
+
+async function versions() {
+  const objects = await scene.list("gel,secrets,services,statefulsets,pvc,pods");
+  return Object.fromEntries(
+    objects.map(({ kind, metadata }) => [`${kind}/${metadata.name}`, metadata.resourceVersion]),
+  );
+}
+
+beforeAll(async () => {
+  await apply([instance("app"), configMap("m", migrations)]);
+  await until.instance("app");
+});
+afterAll(() => installOperator(operatorImage));
+
+test("resumes after the operator is killed between two migrations", async () => {
+  await apply(branch("main", { migrations: { configMaps: ["m"] } }));
+  const pod = await leader();
+  const { status } = await until.branch("main", "Migrating", { where: (object) => object.status.applied >= 2 });
+  await inOperator(["delete", "pod", pod, "--force", "--grace-period=0"]);
+  expect(status.applied + status.pending).toBe(12);
+  expect((await revisionsOf("main")).length).toBeLessThan(12);
+
+  await until.revision("main", migrations);
+  expect(await revisionsOf("main")).toEqual(migrations.map(({ id }) => id));
+});
+
+test("resumes after the operator is killed while it builds a template", async () => {
+  await apply(branch("second", { migrations: { configMaps: ["m"] } }));
+  await until.branch("second", "Creating", { message: /Replaying migration [3-9]/ });
+  await killLeader();
+  await until.revision("second", migrations);
+  expect((await branchNames()).filter((name) => name.startsWith("_operator_"))).toEqual([
+    expect.stringContaining("template"),
+  ]);
+});
+
+test("it reports its work as metrics, and logs nothing but JSON", async () => {
+  const metrics = await scrape("metrics");
+  const where = `namespace="${scene.name}"`;
+  for (const series of [
+    "gel_operator_leader 1",
+    'gel_operator_reconciles_total{kind="Branch",result="ready"}',
+    'gel_operator_reconcile_duration_seconds_count{kind="Instance"}',
+    'gel_operator_queue_depth{kind="Branch"}',
+    `gel_operator_resource_ready{kind="Branch",${where},name="main",state="ready",reason="Ready"} 1`,
+    `gel_operator_pending_migrations{${where},name="main"} 0`,
+    'gel_operator_migration_duration_seconds_count{result="applied"}',
+    `gel_operator_certificate_expiry_timestamp_seconds{${where},name="app"} ${Date.parse((await get("instance", "app")).status.certificateExpires) / 1000}`,
+  ]) {
+    expect(metrics).toContain(series);
+  }
+  const log = await operatorLog(10_000);
+  for (const line of log.split("\n")) expect(JSON.parse(line)).toHaveProperty("level");
+  expect(log).not.toContain((await gel.credentials("second-connection")).password);
+});
+
+test("an upgrade of the operator writes nothing and restarts no database, and a standby takes over", async () => {
+  await Promise.all([until.instance("app"), until.branch("main"), until.branch("second")]);
+  const before = await versions();
+  await installOperator(operatorImage, { replicas: 2, resyncSeconds: 1 });
+  const pods = await eventually(async () => {
+    const all = await list("pods", release.selector, release.namespace);
+    return all.length === 2 && all.map(({ metadata }) => metadata.name);
+  });
+  const first = await eventually(async () => pods.includes(await leader()) && leader());
+  const standby = pods.find((name) => name !== first);
+  expect(await scrape("metrics", standby)).toContain("gel_operator_leader 0");
+
+  await inOperator(["delete", "pod", first]);
+  await eventually(async () => (await leader()) !== first);
+  const passes = async () =>
+    Number(/reconciles_total\{kind="Instance",result="ready"\} (\d+)/.exec(await scrape("metrics"))?.[1]);
+  await eventually(async () => (await passes()) >= 3);
+  expect(await versions()).toEqual(before);
+  expect(await operatorLog(1000)).not.toMatch(/"applied"|"deleted"/);
+});
+
+test("removing the chart leaves the CRDs, the resources and the running database", async () => {
+  await helm(["uninstall", release.name, "--wait"], { namespace: release.namespace });
+  expect((await get("branch", "main")).status.applied).toBe(12);
+  expect(await revisionsOf("main")).toHaveLength(12);
+  await installOperator(operatorImage);
+  await waitForOperator();
+  await scene.reconcile("branch", "main");
+});

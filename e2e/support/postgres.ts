@@ -1,0 +1,69 @@
+import { chownSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import path from "node:path";
+import { execa, type ResultPromise } from "execa";
+import { eventually } from "../cluster/eventually.ts";
+import { installPackages } from "../cluster/native/packages.ts";
+import { nodeAddress, spawnOnNode } from "./node-network.ts";
+
+const ROOT = "/usr/lib/postgresql";
+const NOBODY = 65_534;
+
+/** Debian's Postgres on the cluster's node. It does not wait for the disk, since its data is thrown away. */
+export class TestPostgres {
+  private readonly directory = mkdtempSync(path.join(tmpdir(), "postgres-"));
+  private readonly port = 20_000 + Math.floor(Math.random() * 9000);
+  private process?: ResultPromise;
+
+  async create(): Promise<void> {
+    await installPackages({ postgresql: ROOT });
+    chownSync(this.directory, NOBODY, NOBODY);
+    await execa(
+      this.program("initdb"),
+      ["--no-sync", "--encoding=UTF8", "--locale=C.UTF-8", "--username=postgres", "data"],
+      this.asNobody,
+    );
+    writeFileSync(
+      path.join(this.directory, "data/pg_hba.conf"),
+      "local all all trust\nhost all all all scram-sha-256\n",
+    );
+    await this.start();
+  }
+
+  async start(): Promise<void> {
+    const settings = ["fsync=off", "max_connections=200", "max_locks_per_transaction=1024"].flatMap((setting) => [
+      "-c",
+      setting,
+    ]);
+    const args = ["-D", "data", "-h", nodeAddress, "-p", String(this.port), "-k", this.directory, ...settings];
+    this.process = spawnOnNode(this.program("postgres"), args, { ...this.asNobody, reject: false, stdio: "ignore" });
+    await eventually(() => this.sql("select 1"), { what: "Postgres to start" });
+  }
+
+  async stop(): Promise<void> {
+    this.process?.kill("SIGINT");
+    await this.process;
+  }
+
+  async destroy(): Promise<void> {
+    await this.stop();
+    rmSync(this.directory, { recursive: true });
+  }
+
+  async sql(statement: string): Promise<string> {
+    const args = ["-h", this.directory, "-p", String(this.port), "-U", "postgres", "-At", "-c", statement];
+    return (await execa(this.program("psql"), args)).stdout;
+  }
+
+  dsn(user: string, password: string): string {
+    return `postgresql://${user}:${encodeURIComponent(password)}@${nodeAddress}:${this.port}/${user}`;
+  }
+
+  private get asNobody(): { uid: number; gid: number; cwd: string } {
+    return { uid: NOBODY, gid: NOBODY, cwd: this.directory };
+  }
+
+  private program(name: string): string {
+    return path.join(ROOT, readdirSync(ROOT).sort().at(-1) ?? "", "bin", name);
+  }
+}

@@ -1,0 +1,80 @@
+import { describe, expect, test } from "vitest";
+import { useNamespace } from "./support/cluster.ts";
+import { branch, instance } from "./support/resources.ts";
+
+const { apply, kubectl } = await useNamespace();
+const tryOut = (object) =>
+  kubectl(["apply", "--server-side", "--dry-run=server", "-f", "-"], { input: JSON.stringify(object) });
+const ref = { name: "s", key: "k" };
+const postgres = { dsnSecretRef: ref };
+
+describe("kubectl apply refuses", () => {
+  test.for([
+    ["a long name", instance("a".repeat(49)), "at most 48 characters"],
+    ["a name that no Service can have", instance("1.db"), "starts with a letter"],
+    ["a version that is a number", instance("a", { version: 7.1 }), "expected string"],
+    ["an unsupported version", instance("a", { version: "5.8" }), "spec.version"],
+    ["two backends", instance("a", { storage: {}, postgres }), "at most one of storage, postgres, external"],
+    ["replicas on embedded Postgres", instance("a", { replicas: 2 }), "needs an external Postgres"],
+    ["too few connections", instance("a", { replicas: 3, postgres: { ...postgres, maxConnections: 8 } }), "4 for each"],
+    ["an unknown setting", instance("a", { config: { cors_origins: [] } }), "cors_origins"],
+    ["a setting of the wrong type", instance("a", { config: { shared_buffers: "lots" } }), "shared_buffers"],
+    ["a pair that Gel lacks", instance("a", { auth: { methods: { tcpPg: ["jwt"] } } }), 'Unsupported value: "jwt"'],
+    [
+      "a rule for a pair that Gel lacks",
+      instance("a", { auth: { rules: [{ roles: ["r"], method: "password", transports: ["tcp"] }] } }),
+      "password only on simpleHttp",
+    ],
+    ["a rule for admin", instance("a", { auth: { rules: [{ roles: ["admin"], method: "trust" }] } }), "admin role"],
+    ["a rule for everyone", instance("a", { auth: { rules: [{ roles: ["*"], method: "trust" }] } }), "roles[0]"],
+    ["mtls without a CA", instance("a", { auth: { methods: { httpMetrics: ["mtls"] } } }), "clientCaSecretRef"],
+    [
+      "pod settings for an external server",
+      instance("a", { external: { credentialsSecretRef: ref }, adminUi: true }),
+      "not run by",
+    ],
+    ["a reserved name", branch("b", { name: "_operator_x" }), "reserved"],
+    ["a name that means every branch", branch("b", { name: "*" }), "or be *"],
+    ["a name that Gel cannot quote", branch("b", { name: "a::b" }), "contain ::"],
+    ["a name of too many bytes", branch("b", { name: "é".repeat(26) }), "51 bytes"],
+    ["an object name too long for Gel", branch("b".repeat(52)), "set spec.name"],
+    ["two sources", branch("b", { migrations: { configMaps: ["c"], promoteFrom: { branch: "x" } } }), "exactly one of"],
+    [
+      "an approval by prefix",
+      branch("b", { migrations: { configMaps: ["c"], approvedRevision: "m1abc" } }),
+      "approvedRevision",
+    ],
+    [
+      "checks that would never run",
+      branch("b", {
+        migrations: { configMaps: ["c"], rehearse: false, checks: [{ name: "c", query: "select true" }] },
+      }),
+      "rehearse cannot be false",
+    ],
+    ["a ttl in words", branch("b", { ttl: "3 days" }), "spec.ttl"],
+    ["an instance setting on a branch", branch("b", { config: { shared_buffers: "1GiB" } }), "shared_buffers"],
+  ])("%s", async ([, object, message]) => {
+    await expect(tryOut(object)).rejects.toThrow(message);
+  });
+
+  test("a change of what is immutable, also by adding or removing it", async () => {
+    const storage = { size: "2Gi", storageClassName: "standard" };
+    await apply([
+      instance("disk", { suspend: true, storage }),
+      instance("pg", { suspend: true, postgres }),
+      branch("named", { suspend: true, name: "x" }),
+      branch("unnamed", { suspend: true }),
+    ]);
+    const changes = [
+      [instance("disk", { storage: { ...storage, size: "2047Mi" } }), "cannot shrink"],
+      [instance("disk", { storage: { size: "2Gi" } }), "storageClassName cannot be changed"],
+      [instance("pg", {}), "the backend"],
+      [instance("pg", { postgres: { ...postgres, tenantId: "t" } }), "tenantId cannot be changed"],
+      [branch("named", { name: "y" }), "name cannot be changed"],
+      [branch("unnamed", { name: "y" }), "name cannot be changed"],
+      [branch("unnamed", { instance: "other" }), "instance cannot be changed"],
+    ];
+    for (const [object, message] of changes) await expect(tryOut(object)).rejects.toThrow(message);
+    expect(await tryOut(instance("disk", { storage: { ...storage, size: "3Gi" } }))).toContain("applied");
+  });
+});

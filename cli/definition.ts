@@ -39,6 +39,10 @@ export function nameOf({ usage }: Definition): string {
   return usage.replace(/ .*/, "");
 }
 
+export function isHidden({ usage }: Definition): boolean {
+  return usage.startsWith("__");
+}
+
 export function examplesOf(definition: Definition): string[] {
   return "commands" in definition
     ? definition.commands.flatMap(({ examples }) => examples.slice(0, 1))

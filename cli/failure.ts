@@ -8,6 +8,7 @@ export const EXIT = {
   stalled: 7,
   timedOut: 8,
   usage: 64,
+  cannotRun: 127,
   interrupted: 130,
 } as const;
 
@@ -20,6 +21,7 @@ export const EXIT_MEANINGS: Record<keyof typeof EXIT, string> = {
   stalled: "The operator cannot go on until someone acts, as with a failed migration or a missing approval",
   timedOut: "`--timeout` passed. The operator carries on",
   usage: "The command line is wrong",
+  cannotRun: "`exec` could not start the program. Once it has started, the exit code is the program's",
   interrupted: "Interrupted by Ctrl-C. Another signal gives 128 plus its number",
 };
 

@@ -1,4 +1,14 @@
-import { mkdirSync, readFileSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import {
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
 import path from "node:path";
 import { getSystemErrorMap } from "node:util";
 import { decodeText, InvalidText } from "../lib/gel/text.ts";
@@ -18,8 +28,19 @@ export function readText(file: string): string {
 }
 
 export function textOf(bytes: Uint8Array, origin: string): string {
+  return decode(bytes, origin).replace(/\r\n?/g, "\n");
+}
+
+/** Changes a file's text, line ends as they are. It is saved as UTF-8, with a byte-order mark only if it had that one. */
+export function editText(file: string, edit: (text: string) => string): void {
+  const bytes = readBytes(file);
+  const mark = bytes.toString("utf8", 0, 3) === "\uFEFF" ? "\uFEFF" : "";
+  writeWhole(file, mark + edit(decode(bytes, shown(file))));
+}
+
+function decode(bytes: Uint8Array, origin: string): string {
   try {
-    return decodeText(bytes).replace(/\r\n?/g, "\n");
+    return decodeText(bytes);
   } catch (error) {
     throw error instanceof InvalidText ? new Failure(`${origin}: ${error.message}.`) : error;
   }
@@ -40,6 +61,23 @@ export function writeWhole(file: string, content: string | Uint8Array, mode?: nu
     }
   } catch (error) {
     throw fileFailure("write", file, error);
+  }
+}
+
+/** A file that only this user can read, and that is gone when the process ends. */
+export class ScratchFile implements Disposable {
+  readonly path: string;
+  private readonly remove = (): void => rmSync(path.dirname(this.path), { recursive: true, force: true });
+
+  constructor(name: string, content: string) {
+    this.path = path.join(mkdtempSync(path.join(tmpdir(), "gelctl-")), name);
+    process.once("exit", this.remove);
+    writeWhole(this.path, content, 0o600);
+  }
+
+  [Symbol.dispose](): void {
+    process.off("exit", this.remove);
+    this.remove();
   }
 }
 

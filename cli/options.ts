@@ -57,10 +57,15 @@ export interface WaitOptions {
   /** In milliseconds. */
   timeout?: number;
 }
+export const TIMEOUT: OptionDefinition = {
+  flags: "--timeout <duration>",
+  help: "how long to wait; 1h by default",
+  value: DURATION_MS,
+};
 export const WAIT: OptionDefinition[] = [
   { flags: "--wait", help: "follow the operator until it is done, which is the default" },
   { flags: "--no-wait", help: "return as soon as the cluster has the change" },
-  { flags: "--timeout <duration>", help: "how long to wait; 1h by default", value: DURATION_MS },
+  TIMEOUT,
 ];
 
 export interface ChangeOptions extends ClusterOptions, WaitOptions, OutputOptions {

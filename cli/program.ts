@@ -1,6 +1,13 @@
 import { Argument, Command, InvalidArgumentError, Option } from "commander";
 import manifest from "../package.json" with { type: "json" };
-import { examplesOf, nameOf, type CommandDefinition, type Definition, type OptionDefinition } from "./definition.ts";
+import {
+  examplesOf,
+  isHidden,
+  nameOf,
+  type CommandDefinition,
+  type Definition,
+  type OptionDefinition,
+} from "./definition.ts";
 import { EXIT } from "./failure.ts";
 import { CLUSTER } from "./options.ts";
 
@@ -15,7 +22,10 @@ export function buildProgram(name: string, definitions: Definition[]): Command {
   const addExamples = (command: Command, examples: string[]): Command =>
     command.addHelpText("after", ["\nExamples:", ...examples.map((line) => `  ${name} ${line}`)].join("\n"));
   const add = (parent: Command, definition: Definition): void => {
-    const command = addExamples(parent.command(nameOf(definition)), examplesOf(definition));
+    const command = addExamples(
+      parent.command(nameOf(definition), { hidden: isHidden(definition) }),
+      examplesOf(definition),
+    );
     command.summary(definition.summary).description(definition.summary);
     if ("commands" in definition) for (const child of definition.commands) add(command, child);
     else define(command, definition);

@@ -45,7 +45,7 @@ export class Cluster {
 export function openCluster(options: ClusterOptions): Cluster {
   const found = findProjectLink();
   const inherited = options.context === undefined && options.kubeconfig === undefined ? found : undefined;
-  const config = loadKubeconfig({ ...inherited, ...options });
+  const config = loadKubeconfig(inherited ?? options);
   const context = config.getCurrentContext();
   const link = found?.context === context ? found : undefined;
   const namespace = options.namespace ?? link?.namespace ?? (config.getContextObject(context)?.namespace || "default");

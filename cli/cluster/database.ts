@@ -1,4 +1,5 @@
 import type { Duplex } from "node:stream";
+import type { RoleSpec } from "../../crds/instance-auth.ts";
 import type { Instance } from "../../crds/instance.ts";
 import { INSTANCES, LABELS } from "../../crds/kinds.ts";
 import { ADMIN, connectionSecretName, GEL_PORT, gelBranchName, roleSecretName } from "../../crds/names.ts";
@@ -25,10 +26,21 @@ export interface Access extends InstanceTarget {
 
 export class NotServing extends Failure {}
 
+export function requireRole({ metadata, spec: { auth } }: Instance, name: string): RoleSpec {
+  const roles = [{ name: ADMIN, passwordSecretRef: auth?.adminPasswordSecretRef }, ...(auth?.roles ?? [])];
+  const role = roles.find((candidate) => candidate.name === name);
+  if (role) return role;
+  throw new Failure(
+    `Instance ${metadata.name} has no role ${name}. ${suggest(
+      name,
+      roles.map((other) => other.name),
+    )}`,
+  );
+}
+
 export async function instanceAccess({ cluster, instance }: InstanceTarget, role = ADMIN): Promise<Access> {
   const { name } = instance.metadata;
-  const roles = [ADMIN, ...(instance.spec.auth?.roles ?? []).map((candidate) => candidate.name)];
-  if (!roles.includes(role)) throw new Failure(`Instance ${name} has no role ${role}. ${suggest(role, roles)}`);
+  requireRole(instance, role);
   const credentials = await readCredentials(cluster, roleSecretName(name, role));
   if (!credentials) throw new Failure(`${role} has no credentials yet. ${whyNot("Instance", instance)}`);
   return { cluster, instance, credentials };

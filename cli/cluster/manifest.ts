@@ -40,6 +40,15 @@ export function mergePatch(target: unknown, patch: unknown): unknown {
   return Object.fromEntries(merged);
 }
 
+/** The merge patch that turns `old` into exactly `wanted`. */
+export function replacing(old: unknown, wanted: unknown): unknown {
+  if (!isRecord(wanted)) return wanted ?? null;
+  const before = isRecord(old) ? old : {};
+  return Object.fromEntries(
+    Object.keys({ ...before, ...wanted }).map((key) => [key, replacing(before[key], wanted[key])]),
+  );
+}
+
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }

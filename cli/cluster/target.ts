@@ -1,7 +1,7 @@
 import type { Branch } from "../../crds/branch.ts";
 import type { Instance } from "../../crds/instance.ts";
 import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
-import type { Kind, KubeObject } from "../../lib/kube/objects.ts";
+import { parseKey, type Kind, type KubeObject, type ObjectName } from "../../lib/kube/objects.ts";
 import { Failure, usageFailure } from "../failure.ts";
 import type { TargetOptions } from "../options.ts";
 import { listSome } from "../suggest.ts";
@@ -26,6 +26,13 @@ export async function targetInstance(options: TargetOptions, named = options.ins
   return { cluster, instance: theOnly(INSTANCES, all, `Namespace ${cluster.namespace}`) };
 }
 
+/** As `targetInstance`, for a command that needs a server which the operator runs. */
+export async function targetServer(options: TargetOptions, named = options.instance): Promise<InstanceTarget> {
+  const target = await targetInstance(options, named);
+  if (!target.instance.spec.external) return target;
+  throw new Failure(`Instance ${target.instance.metadata.name} is an external server. Do this where it runs.`);
+}
+
 /** The Branch that is named, or the project's, or the only one. */
 export async function targetBranch(options: TargetOptions, named = options.branch): Promise<BranchTarget> {
   const cluster = openCluster(options);
@@ -45,15 +52,24 @@ export async function targetBranch(options: TargetOptions, named = options.branc
 
 /** For a command that loses data: being the only Branch is not enough. */
 export function chosenBranch(options: TargetOptions, named: string | undefined): Promise<BranchTarget> {
-  if (named === undefined && !openCluster(options).link) throw usageFailure("Outside a project, name the Branch.");
-  return targetBranch(options, named);
+  return targetBranch(options, named ?? currentBranch(openCluster(options)));
 }
 
-/** A Branch as `name` or `namespace/name`. */
+/** For an argument that can be left out inside a project. */
+export function currentBranch({ link }: Cluster): string {
+  if (!link) throw usageFailure("Outside a project, name the Branch.");
+  return link.branch;
+}
+
+/** Reads `name` or `namespace/name`. */
+export function parseReference({ namespace }: Cluster, reference: string): ObjectName {
+  return reference.includes("/") ? parseKey(reference) : { namespace, name: reference };
+}
+
 export async function branchAt(here: Cluster, reference: string): Promise<BranchTarget> {
-  const slash = reference.indexOf("/");
-  const cluster = slash < 0 ? here : here.within(reference.slice(0, slash));
-  return { cluster, branch: await cluster.get(BRANCHES, reference.slice(slash + 1)) };
+  const { namespace, name } = parseReference(here, reference);
+  const cluster = here.within(namespace);
+  return { cluster, branch: await cluster.get(BRANCHES, name) };
 }
 
 /** Those of one Instance, or all in the namespace. */

@@ -1,6 +1,7 @@
 import type { CommandDefinition } from "../definition.ts";
-import { TARGET } from "../options.ts";
+import { PORT, TARGET, YES } from "../options.ts";
 
+const ADMIN = { flags: "--admin", help: "log in as admin; the Branch's own role only reads and writes data" };
 const ASSIGNMENT = {
   parse: (text: string) => /^\$?([^=]+)=(.*)$/s.exec(text)?.slice(1),
   expected: "it as name=value",
@@ -18,7 +19,7 @@ export const databaseCommands: CommandDefinition[] = [
       { flags: "-f, --file <file>", help: "read the query from a file" },
       { flags: "-p, --param <name=value>", help: "a query parameter", repeatable: true, value: ASSIGNMENT },
       { flags: "-g, --global <name=value>", help: "set a global", repeatable: true, value: ASSIGNMENT },
-      { flags: "--admin", help: "log in as admin; the Branch's own role only reads and writes data" },
+      ADMIN,
       {
         flags: "-o, --output <format>",
         help: "table on a terminal, and json elsewhere, by default",
@@ -32,5 +33,45 @@ export const databaseCommands: CommandDefinition[] = [
       "query --file report.edgeql --global tenant=acme",
     ],
     load: () => import("./query.ts"),
+  },
+
+  {
+    usage: "exec <program> [argument...]",
+    summary: "Run a program with the connection in its environment",
+    details:
+      "It sets the variables of Gel's clients and of psql, and passes on signals and the exit code. Put -- before the program.",
+    options: [...TARGET, ADMIN],
+    examples: [
+      "exec -- npm run dev",
+      "exec --admin -- npx @gel/generate edgeql-js",
+      "exec --admin -- gel",
+      "exec --branch staging -- psql",
+    ],
+    load: () => import("./exec.ts"),
+  },
+  {
+    usage: "connect [instance]",
+    summary: "Keep a local port open to an Instance, through restarts",
+    details: "It prints the address, and brings the Instance's links up to date.",
+    options: [
+      {
+        flags: "--port <port>",
+        help: "the local port, or 0 for any; by default always the same for an Instance",
+        value: PORT,
+      },
+    ],
+    examples: ["connect", "connect app --port 5656"],
+    load: () => import("./connect.ts"),
+  },
+  {
+    usage: "ui [instance]",
+    summary: "Open the admin UI in a browser",
+    options: [
+      { flags: "--print-url", help: "print the address, with a key for admin in it, and open no browser" },
+      { flags: "--port <port>", help: "the local port; by default any", value: PORT },
+      YES,
+    ],
+    examples: ["ui"],
+    load: () => import("./ui.ts"),
   },
 ];

@@ -2,7 +2,20 @@ import type { Definition } from "../definition.ts";
 import { branchCommands } from "./branch/index.ts";
 import { databaseCommands } from "./database.ts";
 import { instanceCommands } from "./instance/index.ts";
+import { keyCommands } from "./key/index.ts";
 import { migrationCommands } from "./migration/index.ts";
+import { projectCommands } from "./project/index.ts";
+import { schemaCommands } from "./schema/index.ts";
+import { toolCommands } from "./tools.ts";
 
 /** Every command, in the order of the help. Nothing that this imports may load a command's body. */
-export const COMMANDS: Definition[] = [instanceCommands, branchCommands, migrationCommands, ...databaseCommands];
+export const COMMANDS: Definition[] = [
+  projectCommands,
+  instanceCommands,
+  branchCommands,
+  migrationCommands,
+  keyCommands,
+  ...databaseCommands,
+  ...schemaCommands,
+  ...toolCommands,
+];

@@ -24,6 +24,12 @@ export function findProjectLink(root = findProjectRoot()): ProjectLink | undefin
   return file === undefined ? undefined : (readRecord(file, "gelctl project unlink") as ProjectLink | undefined);
 }
 
+export function requireProjectLink(): ProjectLink {
+  const link = findProjectLink();
+  if (!link) throw new Failure("This directory is not in a linked project. Run gelctl project init.");
+  return link;
+}
+
 /** The instance that the official clients use in this project, whoever linked it. */
 export function linkedInstanceName(root: string): string | undefined {
   const file = path.join(stashOf(root), "instance-name");
@@ -40,8 +46,11 @@ export function writeProjectLink(root: string, link: ProjectLink, gelBranch: str
   for (const [name, text] of Object.entries(files)) writeWhole(path.join(stashOf(root), name), text);
 }
 
-export function removeProjectLink(root: string): void {
-  rmSync(stashOf(root), { recursive: true, force: true });
+/** Says whether there was a link. One that the official CLI made is left alone. */
+export function removeProjectLink(root: string): boolean {
+  const isOurs = existsSync(path.join(stashOf(root), OWN_FILE));
+  if (isOurs) rmSync(stashOf(root), { recursive: true });
+  return isOurs;
 }
 
 /** One of the JSON files that gelctl keeps for itself. */

@@ -1,8 +1,10 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import path from "node:path";
 import { isMigrationFile, readHistory, type History, type SourceFile } from "../../lib/gel/migrations/history.ts";
+import { bodyOf, fileNameOf, type Migration } from "../../lib/gel/migrations/migration.ts";
 import { Failure } from "../failure.ts";
-import { fileFailure, readBytes, shown } from "../files.ts";
+import { fileFailure, readBytes, shown, writeWhole } from "../files.ts";
+import { indent } from "../terminal/messages.ts";
 
 export interface LocalHistory extends History {
   /** The migrations and fixups as they are on disk. */
@@ -28,6 +30,22 @@ export function readLocalHistory(schemaDir: string): LocalHistory {
     throw new Failure(`${shown(schemaDir)} holds migrations itself. Give its parent as --schema-dir.`);
   }
   return { ...readHistory(files, shown(directory)), files, directory };
+}
+
+export function requireMigrations(history: LocalHistory): LocalHistory {
+  if (history.migrations.length > 0) return history;
+  throw new Failure(`There are no migrations in ${shown(history.directory)}. Make one with gelctl migration create.`);
+}
+
+/** Writes a migration that `composeMigration` made, laid out as the official CLI does. Gives the file's path. */
+export function writeMigration(directory: string, migration: Migration, position: number): string {
+  const file = path.join(directory, fileNameOf(migration, position));
+  const lines = migration.text.split("\n");
+  // Indenting would change a string that spans lines, and with it the id.
+  const isSafe = !bodyOf(migration).some(({ text }) => text.includes("\n"));
+  const laidOut = [...lines.slice(0, 3), indent(lines.slice(3, -2).join("\n")), ...lines.slice(-2)].join("\n");
+  writeWhole(file, isSafe ? laidOut : migration.text);
+  return file;
 }
 
 /** Sorted names. Links are followed, since a mounted ConfigMap consists of them. */

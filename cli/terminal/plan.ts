@@ -1,16 +1,11 @@
 import type { BranchStatus } from "../../crds/branch.ts";
-import { destructiveSteps } from "../../lib/gel/migrations/destructive.ts";
-import { shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
+import { shortId } from "../../lib/gel/migrations/migration.ts";
 import { counted } from "./messages.ts";
 
 /** Pending migrations, as a Branch's status has them. */
 export type Plan = NonNullable<BranchStatus["plan"]>;
 
 const MOST_HARMLESS = 10;
-
-export function planOf(migrations: Migration[]): Plan {
-  return migrations.map((migration) => ({ revision: migration.id, destructive: destructiveSteps(migration) }));
-}
 
 export function losesData(plan: Plan): boolean {
   return plan.some(({ destructive = [] }) => destructive.length > 0);

@@ -26,20 +26,17 @@ export interface Login {
   secretKey?: string;
 }
 
-/** Starts a TLS handshake for Gel's binary protocol. The certificate is always verified. */
-export async function openSocket({
-  via,
-  serverName,
-  ca,
-  anyName,
-  clientCertificate,
-}: Endpoint): Promise<tls.TLSSocket> {
+/** Starts a TLS handshake, by default for Gel's binary protocol. The certificate is always verified. */
+export async function openSocket(
+  { via, serverName, ca, anyName, clientCertificate }: Endpoint,
+  protocol = "edgedb-binary",
+): Promise<tls.TLSSocket> {
   const socket = tls.connect({
     ...(typeof via === "function" ? { socket: await via() } : via),
     ...clientCertificate,
     ca,
     allowPartialTrustChain: true,
-    ALPNProtocols: ["edgedb-binary"],
+    ALPNProtocols: [protocol],
     servername: net.isIP(serverName) ? undefined : serverName,
     checkServerIdentity: (_, certificate) => (anyName ? undefined : tls.checkServerIdentity(serverName, certificate)),
   });

@@ -50,6 +50,15 @@ export function secretData(values: Record<string, string | undefined>): Record<s
   );
 }
 
+/** kubectl puts a file that is not UTF-8 into `binaryData`. */
+export function configMapEntries({ data = {}, binaryData = {} }: ConfigMap): [string, string | Buffer][] {
+  const binary = Object.entries(binaryData).map(([key, base64]): [string, Buffer] => [
+    key,
+    Buffer.from(base64, "base64"),
+  ]);
+  return [...Object.entries(data), ...binary];
+}
+
 export function isPodReady(pod: Pod): boolean {
   const ready = pod.status?.conditions?.some(({ type, status }) => type === "Ready" && status === "True");
   return ready === true && pod.metadata.deletionTimestamp === undefined;

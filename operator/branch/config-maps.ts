@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import { readHistory, type History, type SourceFile } from "../../lib/gel/migrations/history.ts";
 import { InvalidMigrations } from "../../lib/gel/migrations/migration.ts";
 import { unpack } from "../../lib/gel/migrations/pack.ts";
-import type { ConfigMap } from "../../lib/kube/kinds.ts";
+import { configMapEntries, type ConfigMap } from "../../lib/kube/kinds.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 
@@ -44,12 +44,10 @@ function verify(configMaps: ConfigMap[]): History {
   }
 }
 
-/** kubectl puts a file that is not UTF-8 into `binaryData`. */
-function filesIn({ metadata, data = {}, binaryData = {} }: ConfigMap): SourceFile[] {
-  const binary = Object.entries(binaryData).map(([name, base64]) => [name, Buffer.from(base64, "base64")] as const);
-  return [...Object.entries(data), ...binary].map(([name, content]) => ({
+function filesIn(configMap: ConfigMap): SourceFile[] {
+  return configMapEntries(configMap).map(([name, content]) => ({
     name,
     content,
-    origin: `ConfigMap ${metadata.name}, key ${name}`,
+    origin: `ConfigMap ${configMap.metadata.name}, key ${name}`,
   }));
 }

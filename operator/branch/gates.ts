@@ -1,17 +1,12 @@
 import type { Branch } from "../../crds/branch.ts";
 import { gatesOf } from "../../crds/defaults.ts";
 import { shortId } from "../../lib/gel/migrations/migration.ts";
+import type { Step } from "../../lib/gel/migrations/plan.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { ManagedBranch } from "./managed.ts";
 import type { Advance } from "./migrate.ts";
 import { requireRehearsal } from "./rehearsal.ts";
-
-/** A pending migration, and in words what it can lose. */
-export interface Step {
-  revision: string;
-  destructive: string[];
-}
 
 const STEPS_IN_MESSAGE = 5;
 

@@ -1,11 +1,10 @@
 import type { Branch, BranchStatus } from "../../crds/branch.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
-import { destructiveSteps } from "../../lib/gel/migrations/destructive.ts";
 import { INITIAL, shortId } from "../../lib/gel/migrations/migration.ts";
-import { planHistory, stepsOf, type HistoryPlan, type Revision } from "../../lib/gel/migrations/plan.ts";
+import { assess, planHistory, type HistoryPlan, type Revision, type Step } from "../../lib/gel/migrations/plan.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { passGates, type Step } from "./gates.ts";
+import { passGates } from "./gates.ts";
 import type { ManagedBranch } from "./managed.ts";
 import { buildPendingIndexes, startMigrating } from "./migrate.ts";
 import type { Wanted } from "./source.ts";
@@ -20,7 +19,7 @@ export async function advanceHistory(
 ): Promise<void> {
   const applied = await readRevisions(await branch.session());
   const plan: HistoryPlan = wanted ? planHistory(applied, wanted.migrations, wanted.fixups) : { kind: "current" };
-  const steps = assess(plan, wanted);
+  const steps = assess(plan, wanted?.migrations ?? []);
   Object.assign(pass.status, {
     revision: applied.at(-1)?.id,
     applied: applied.length,
@@ -47,16 +46,6 @@ export function describeHistory({ status: { revision, targetRevision } }: Pass<B
   if (revision === undefined) return "has no migrations.";
   if (targetRevision === undefined || targetRevision === revision) return `is at revision ${shortId(revision)}.`;
   return `is at revision ${shortId(revision)}, ahead of its target ${shortId(targetRevision)}. Migrations are never undone.`;
-}
-
-function assess(plan: HistoryPlan, wanted: Wanted | undefined): Step[] {
-  const steps = stepsOf(plan);
-  if (steps.length === 0) return [];
-  // A fixup runs on the history from before a squash, of which the files tell nothing.
-  const fixup = plan.kind === "squashed" && plan.fixup ? destructiveSteps([plan.fixup]) : [];
-  const fromFiles = destructiveSteps(wanted?.migrations ?? []);
-  const losses = [...fixup, ...fromFiles.slice(fromFiles.length - steps.length + fixup.length)];
-  return steps.map(({ id }, index) => ({ revision: id, destructive: losses[index] ?? [] }));
 }
 
 function abridge(steps: Step[]): BranchStatus["plan"] {

@@ -1,5 +1,16 @@
 import type { GroupDefinition, OptionDefinition } from "../../definition.ts";
-import { CHANGE, CREDENTIALS, DURATION_TEXT, INSTANCE, LIST, OUTPUT, WAIT, YES } from "../../options.ts";
+import {
+  CHANGE,
+  CREDENTIALS,
+  DURATION_TEXT,
+  INSTANCE,
+  LIST,
+  OUTPUT,
+  SKIP_HOOKS,
+  TIMEOUT,
+  WAIT,
+  YES,
+} from "../../options.ts";
 
 const ORIGIN: OptionDefinition[] = [
   { flags: "--from <branch>", help: "copy this Branch's schema; in a project, the current one by default" },
@@ -64,6 +75,84 @@ export const branchCommands: GroupDefinition = {
       ],
       examples: ["branch credentials production --env", "branch credentials production --rotate"],
       load: () => import("./credentials.ts"),
+    },
+
+    {
+      usage: "switch <branch>",
+      summary: "Make a Branch the project's current one",
+      options: [{ flags: "-c, --create", help: "create it if there is none" }, ...ORIGIN, SKIP_HOOKS, TIMEOUT],
+      examples: ["branch switch main", "branch switch --create feature --copy-data"],
+      load: () => import("./switch.ts"),
+    },
+    {
+      usage: "current",
+      summary: "Print the project's current Branch",
+      examples: ["branch current"],
+      load: () => import("./current.ts"),
+    },
+    {
+      usage: "reset [branch]",
+      summary: "Rebuild a branch from its source, with the same credentials",
+      options: [
+        { flags: "--from <branch>", help: "copy this Branch, in place of spec.from" },
+        { flags: "--copy-data", help: "copy the rows too" },
+        YES,
+        ...CHANGE,
+      ],
+      examples: ["branch reset pr-42", "branch reset staging --from production --copy-data"],
+      load: () => import("./reset.ts"),
+    },
+    {
+      usage: "wipe [branch]",
+      summary: "Empty a branch, with the same credentials",
+      details: "A Branch with spec.migrations gets them again. Any other is left without a schema.",
+      options: [YES, SKIP_HOOKS, ...CHANGE],
+      examples: ["branch wipe dev"],
+      load: () => import("./wipe.ts"),
+    },
+    {
+      usage: "diff <branch> [other]",
+      summary: "Compare the histories and schemas of two Branches",
+      details: "The second is the project's current one by default. Either can be written as NAMESPACE/NAME.",
+      options: [OUTPUT],
+      examples: ["branch diff production staging"],
+      load: () => import("./diff.ts"),
+    },
+    {
+      usage: "promote <from> <to>",
+      summary: "Give a Branch the migrations that another has applied",
+      details:
+        "It shows the plan, asks, and pins the target to the source's revision. No data moves. Either can be written as NAMESPACE/NAME.",
+      options: [
+        { flags: "--to-revision <revision>", help: "stop at this id, or at the only one with this prefix" },
+        { flags: "--approve", help: "also approve the steps that can lose data" },
+        {
+          flags: "--write <file>",
+          help: "move the pin in this manifest, and not in the cluster",
+          conflicts: ["dryRun"],
+        },
+        YES,
+        ...CHANGE,
+      ],
+      examples: [
+        "branch promote staging production",
+        "branch promote staging/app production/app --write deploy/production.yaml",
+      ],
+      load: () => import("./promote.ts"),
+    },
+    {
+      usage: "approve [branch]",
+      summary: "Approve the pending migrations that can lose data",
+      options: [{ flags: "--revision <revision>", help: "only if this is still the target" }, YES, ...CHANGE],
+      examples: ["branch approve production"],
+      load: () => import("./approve.ts"),
+    },
+    {
+      usage: "retry [branch]",
+      summary: "Have the operator try a failed migration or rehearsal again",
+      options: WAIT,
+      examples: ["branch retry production"],
+      load: () => import("./retry.ts"),
     },
   ],
 };

@@ -1,5 +1,5 @@
 import type { GroupDefinition, OptionDefinition } from "../../definition.ts";
-import { CHANGE, CREDENTIALS, LIST, OUTPUT } from "../../options.ts";
+import { CHANGE, COUNT, CREDENTIALS, DURATION_MS, LIST, OUTPUT, PORT, WAIT, YES } from "../../options.ts";
 
 const ROLE: OptionDefinition = { flags: "--role <name>", help: "a role in spec.auth.roles", default: "admin" };
 
@@ -42,6 +42,95 @@ export const instanceCommands: GroupDefinition = {
       options: [ROLE, ...CREDENTIALS],
       examples: ["instance credentials app --json", "instance credentials app --role reporting --insecure-dsn"],
       load: () => import("./credentials.ts"),
+    },
+
+    {
+      usage: "link [instance]",
+      summary: "Let every Gel client on this machine find an Instance by name",
+      details: "It writes the official credentials file, which works while connect runs.",
+      options: [
+        { flags: "--as <name>", help: "the name for clients; by default the Instance's" },
+        { flags: "-b, --branch <branch>", help: "log in with this Branch's own role, not as admin" },
+        { flags: "--port <port>", help: "the local port for connect", value: PORT },
+        { flags: "--overwrite", help: "replace another instance's credentials of that name" },
+      ],
+      examples: ["instance link app", "instance link app --branch staging --as staging"],
+      load: () => import("./link.ts"),
+    },
+    {
+      usage: "unlink [name]",
+      summary: "Remove a link's credentials from this machine",
+      examples: ["instance unlink app"],
+      load: () => import("./unlink.ts"),
+    },
+    {
+      usage: "start [instance]",
+      summary: "Start a stopped Instance",
+      options: CHANGE,
+      examples: ["instance start app"],
+      load: () => import("./start.ts"),
+    },
+    {
+      usage: "stop [instance]",
+      summary: "Stop an Instance's pods, and keep its data",
+      options: CHANGE,
+      examples: ["instance stop app"],
+      load: () => import("./stop.ts"),
+    },
+    {
+      usage: "restart [instance]",
+      summary: "Replace an Instance's pods, one at a time",
+      options: WAIT,
+      examples: ["instance restart app"],
+      load: () => import("./restart.ts"),
+    },
+    {
+      usage: "logs [instance]",
+      summary: "Print the server's log",
+      options: [
+        { flags: "-f, --follow", help: "keep printing" },
+        { flags: "-p, --previous", help: "the log from before the last crash" },
+        { flags: "--tail <lines>", help: "only the last lines", value: COUNT },
+        { flags: "--since <duration>", help: "only what is newer than this", value: DURATION_MS },
+        { flags: "--replica <number>", help: "which pod, counted from 0", value: COUNT },
+      ],
+      examples: ["instance logs app --follow --tail 20"],
+      load: () => import("./logs.ts"),
+    },
+    {
+      usage: "upgrade [instance]",
+      summary: "Move an Instance to a newer Gel",
+      options: [
+        { flags: "--to-version <version>", help: "Gel's major.minor" },
+        { flags: "--image <image>", help: "the server's image" },
+        YES,
+        ...CHANGE,
+      ],
+      examples: ["instance upgrade app --to-version 7.1"],
+      load: () => import("./upgrade.ts"),
+    },
+    {
+      usage: "reset-password [instance]",
+      summary: "Give admin or another role a new generated password",
+      options: [ROLE, YES, ...WAIT],
+      examples: ["instance reset-password app --role reporting"],
+      load: () => import("./reset-password.ts"),
+    },
+    {
+      usage: "rotate-ca [instance]",
+      summary: "Publish a new CA beside the old one",
+      details:
+        "The server changes over when the overlap ends, so an application that restarts once meanwhile sees no error.",
+      options: [{ flags: "--retire", help: "end the overlap now" }, YES, ...WAIT],
+      examples: ["instance rotate-ca app", "instance rotate-ca app --retire"],
+      load: () => import("./rotate-ca.ts"),
+    },
+    {
+      usage: "destroy <instance>",
+      summary: "Delete an Instance, after saying what is kept",
+      options: [{ flags: "--delete-data", help: "delete its volume and Secrets too" }, YES, ...WAIT],
+      examples: ["instance destroy app", "instance destroy scratch --delete-data --yes"],
+      load: () => import("./destroy.ts"),
     },
   ],
 };

@@ -1,10 +1,51 @@
 import type { GroupDefinition } from "../../definition.ts";
-import { COUNT, OUTPUT, SCHEMA_DIR, TARGET } from "../../options.ts";
+import { COUNT, OUTPUT, SCHEMA_DIR, SKIP_HOOKS, TARGET, WAIT, YES } from "../../options.ts";
 
 export const migrationCommands: GroupDefinition = {
   usage: "migration",
   summary: "Write and apply migrations",
   commands: [
+    {
+      usage: "create",
+      summary: "Turn the changes in the schema files into the next migration",
+      details: "It asks about each change, and prints the new file's path. The branch is not changed.",
+      options: [
+        {
+          flags: "--non-interactive",
+          help: "take only the changes that the server is sure of; the default without a terminal",
+        },
+        { flags: "--allow-unsafe", help: "take the server's best guesses, without asking" },
+        { flags: "--allow-empty", help: "write a migration even if nothing has changed" },
+        SCHEMA_DIR,
+        ...TARGET,
+      ],
+      examples: ["migration create", "migration create --non-interactive"],
+      load: () => import("./create.ts"),
+    },
+    {
+      usage: "apply",
+      summary: "Hand the migration files to the operator, and follow it",
+      details: "It asks first if a step can lose data, or if the Branch has had its migrations from elsewhere.",
+      options: [
+        { flags: "--to-revision <revision>", help: "stop at this id, or at the only one with this prefix" },
+        SCHEMA_DIR,
+        ...TARGET,
+        YES,
+        SKIP_HOOKS,
+        ...WAIT,
+      ],
+      examples: ["migration apply", "migration apply --branch staging --to-revision m1k3x2a"],
+      load: () => import("./apply.ts"),
+    },
+    {
+      usage: "status",
+      summary: "Compare the branch, the migration files and the schema files",
+      details:
+        "It exits with 3 if the branch is not at the last file, and with 2 if the schema has changes that no file has.",
+      options: [{ flags: "-q, --quiet", help: "only set the exit code" }, SCHEMA_DIR, ...TARGET],
+      examples: ["migration status"],
+      load: () => import("./status.ts"),
+    },
     {
       usage: "log",
       summary: "Print a history, one id a line",
@@ -19,6 +60,30 @@ export const migrationCommands: GroupDefinition = {
       ],
       examples: ["migration log --from-fs", "migration log --from-db --branch production --newest-first --limit 1"],
       load: () => import("./log.ts"),
+    },
+
+    {
+      usage: "pack",
+      summary: "Print the migrations as ConfigMaps",
+      details: "A history that is too large for kubectl apply is compressed and split. It needs no cluster.",
+      options: [
+        {
+          flags: "--name <name>",
+          help: "the ConfigMap's name; more parts get -2, -3 and so on",
+          default: "migrations",
+        },
+        SCHEMA_DIR,
+        OUTPUT,
+      ],
+      examples: ["migration pack --name app-migrations | kubectl apply -f -"],
+      load: () => import("./pack.ts"),
+    },
+    {
+      usage: "extract",
+      summary: "Write a branch's history as migration files",
+      options: [SCHEMA_DIR, ...TARGET, YES],
+      examples: ["migration extract --branch production"],
+      load: () => import("./extract.ts"),
     },
   ],
 };

@@ -5,9 +5,10 @@ import type { Session, StatementOptions } from "../session.ts";
 import type { Migration } from "./migration.ts";
 
 export class MigrationRejected extends Error {
-  constructor(migration: Migration, cause: unknown) {
+  /** `firstLine` is where the statement that was sent starts in the file. */
+  constructor(migration: Migration, cause: unknown, firstLine = 1) {
     const { line } = detailsOf(cause);
-    super(`${migration.origin}${line === undefined ? "" : `, line ${line}`}: ${explain(cause)}`);
+    super(`${migration.origin}${line === undefined ? "" : `, line ${firstLine + line - 1}`}: ${explain(cause)}`);
   }
 }
 
@@ -32,10 +33,15 @@ export function applyMigration(session: Session, migration: Migration, { more }:
 export function applySquash(session: Session, fixup: Migration | undefined, rewrite: Migration[]): Promise<void> {
   return session.transaction(async () => {
     if (fixup) await send(session, fixup, UNHURRIED);
-    await session.run(edgeql`start migration rewrite`, UNHURRIED);
-    for (const migration of rewrite) await send(session, migration, UNHURRIED);
+    await startRewrite(session, rewrite);
     await session.run(edgeql`commit migration rewrite`, UNHURRIED).catch(blaming(fixup ?? rewrite.at(-1)));
   }, UNHURRIED);
+}
+
+/** In a transaction: compiles a history from its start, without running it, to take the place of the branch's. */
+export async function startRewrite(session: Session, migrations: Migration[]): Promise<void> {
+  await session.run(edgeql`start migration rewrite`, UNHURRIED);
+  for (const migration of migrations) await send(session, migration, UNHURRIED);
 }
 
 /** Indexes with `build_concurrently`, which a migration declares but does not build. Gel 7 and later. */

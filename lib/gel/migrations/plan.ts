@@ -1,3 +1,4 @@
+import { destructiveSteps } from "./destructive.ts";
 import type { Fixup } from "./history.ts";
 import { INITIAL, type Migration } from "./migration.ts";
 
@@ -6,6 +7,12 @@ export interface Revision {
   id: string;
   /** Set if it came from DDL run by hand or from development mode, and not from a file. */
   generatedBy?: string | null;
+}
+
+/** A pending migration, and in words what it can lose. */
+export interface Step {
+  revision: string;
+  destructive: string[];
 }
 
 export type HistoryPlan =
@@ -38,6 +45,17 @@ export function stepsOf(plan: HistoryPlan): Migration[] {
   if (plan.kind === "behind") return plan.pending;
   if (plan.kind === "squashed") return [...(plan.fixup ? [plan.fixup] : []), ...plan.pending];
   return [];
+}
+
+/** What a plan would run, and what each of those migrations can lose. */
+export function assess(plan: HistoryPlan, wanted: Migration[]): Step[] {
+  const steps = stepsOf(plan);
+  if (steps.length === 0) return [];
+  // A fixup runs on the history from before a squash, of which the files tell nothing.
+  const fixup = plan.kind === "squashed" && plan.fixup ? destructiveSteps([plan.fixup]) : [];
+  const fromFiles = destructiveSteps(wanted);
+  const losses = [...fixup, ...fromFiles.slice(fromFiles.length - steps.length + fixup.length)];
+  return steps.map(({ id }, index) => ({ revision: id, destructive: losses[index] ?? [] }));
 }
 
 /** How many migrations two histories have in common. */

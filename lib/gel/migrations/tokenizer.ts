@@ -10,7 +10,11 @@ export interface Token {
 }
 
 export class SyntaxProblem extends Error {
-  constructor(source: string, offset: number, problem: string) {
+  constructor(
+    source: string,
+    readonly offset: number,
+    readonly problem: string,
+  ) {
     super(`line ${lineAt(source, offset)}: ${problem}`);
   }
 }

@@ -1,0 +1,65 @@
+import { BRANCHES, LABELS, REQUESTS } from "../../crds/kinds.ts";
+import { shortHash } from "../../crds/names.ts";
+import type { SourceFile } from "../../lib/gel/migrations/history.ts";
+import { CONFIG_MAPS } from "../../lib/kube/kinds.ts";
+import { ownerReference } from "../../lib/kube/objects.ts";
+import type { WaitOptions } from "../options.ts";
+import { change, newToken } from "./change.ts";
+import { packHistory } from "./config-maps.ts";
+import type { BranchTarget } from "./target.ts";
+
+const MADE_BY = { "app.kubernetes.io/managed-by": "gelctl" };
+
+/**
+ * Gives a Branch its migrations in ConfigMaps of its own, named for their contents.
+ * Writing to the ones that it lists would also migrate every other Branch that lists them.
+ */
+export async function handOver(
+  target: BranchTarget,
+  files: SourceFile[],
+  toRevision: string | undefined,
+  options: WaitOptions,
+): Promise<void> {
+  const { cluster, branch } = target;
+  const { name: owner, namespace, uid } = branch.metadata;
+  const contents = files.map(({ name, content }) => [name, Buffer.from(content).toString("base64")]);
+  const packed = packHistory(files, `${stemOf(target)}${shortHash([uid, contents])}`);
+  const owned = {
+    namespace,
+    labels: { ...MADE_BY, [LABELS.branch]: owner },
+    ownerReferences: [ownerReference(BRANCHES, branch)],
+  };
+  for (const { name, ...body } of packed)
+    await cluster.kube.apply(CONFIG_MAPS, { metadata: { name, ...owned }, ...body });
+
+  const configMaps = packed.map(({ name }) => name);
+  await deleteUnlisted(target, configMaps);
+  await change(cluster, BRANCHES, branch, options, {
+    spec: { migrations: { configMaps, promoteFrom: null, toRevision: toRevision ?? null } },
+    // The same files again mean "try again".
+    annotations: { [REQUESTS.reconcile]: newToken() },
+  });
+}
+
+/** Where a Branch's migrations come from, unless that is nowhere or an earlier `handOver`. */
+export function otherSourceOf(target: BranchTarget): string | undefined {
+  const { configMaps, promoteFrom } = target.branch.spec.migrations ?? {};
+  if (promoteFrom) return `Branch ${promoteFrom.branch}`;
+  const isOwn = (name: string): boolean => name.startsWith(stemOf(target)) && /-[\da-f]{8}(-\d+)?$/.test(name);
+  return configMaps?.every(isOwn) === false ? `ConfigMap ${configMaps.join(", ")}` : undefined;
+}
+
+function stemOf({ branch }: BranchTarget): string {
+  return `${branch.metadata.name}-migrations-`;
+}
+
+/** The set that the Branch lists now stays, so at most two are ever there. */
+async function deleteUnlisted({ cluster, branch }: BranchTarget, next: string[]): Promise<void> {
+  const { name, namespace, uid } = branch.metadata;
+  const listed = [...next, ...(await cluster.list(BRANCHES)).flatMap(({ spec }) => spec.migrations?.configMaps ?? [])];
+  const selection = { namespace, labelSelector: `${LABELS.branch}=${name}`, metadataOnly: true };
+  for (const { metadata } of await cluster.kube.list(CONFIG_MAPS, selection)) {
+    const isOwn = metadata.ownerReferences?.some((reference) => reference.uid === uid);
+    if (isOwn && !listed.includes(metadata.name)) await cluster.kube.delete(CONFIG_MAPS, metadata);
+  }
+}

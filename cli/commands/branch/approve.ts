@@ -1,0 +1,33 @@
+import { BRANCHES } from "../../../crds/kinds.ts";
+import { shortId } from "../../../lib/gel/migrations/migration.ts";
+import { change } from "../../cluster/change.ts";
+import { healthOf, whyNot } from "../../cluster/health.ts";
+import { targetBranch } from "../../cluster/target.ts";
+import { Failure } from "../../failure.ts";
+import type { ChangeOptions, ConfirmOptions, TargetOptions } from "../../options.ts";
+import { indent } from "../../terminal/messages.ts";
+import { describePlan } from "../../terminal/plan.ts";
+import { confirm } from "../../terminal/prompt.ts";
+
+interface Options extends TargetOptions, ChangeOptions, ConfirmOptions {
+  revision?: string;
+}
+
+export async function run(options: Options, named: string | undefined): Promise<void> {
+  const { cluster, branch } = await targetBranch(options, named);
+  const { name } = branch.metadata;
+  const { targetRevision: target, plan = [] } = branch.status ?? {};
+  if (healthOf(branch).reason !== "ApprovalRequired" || target === undefined) {
+    throw new Failure(`Nothing waits for approval. ${whyNot("Branch", branch)}`);
+  }
+  if (!target.startsWith(options.revision ?? "")) {
+    throw new Failure(
+      `Branch ${name} waits for approval of ${target}, not ${options.revision ?? ""}. Review it again.`,
+    );
+  }
+  await confirm(
+    options,
+    `This lets Branch ${name} go to ${shortId(target)}, and lose data:\n${indent(describePlan(plan))}`,
+  );
+  await change(cluster, BRANCHES, branch, options, { spec: { migrations: { approvedRevision: target } } });
+}

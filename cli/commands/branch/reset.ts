@@ -1,0 +1,50 @@
+import type { Branch, Origin } from "../../../crds/branch.ts";
+import { BRANCHES } from "../../../crds/kinds.ts";
+import { gelBranchName } from "../../../crds/names.ts";
+import { change, newToken } from "../../cluster/change.ts";
+import { replacing } from "../../cluster/manifest.ts";
+import { refuseProtected } from "../../cluster/protection.ts";
+import { chosenBranch, targetBranch, type BranchTarget } from "../../cluster/target.ts";
+import { usageFailure } from "../../failure.ts";
+import type { ChangeOptions, ConfirmOptions, TargetOptions } from "../../options.ts";
+import { confirm } from "../../terminal/prompt.ts";
+
+interface Options extends TargetOptions, ChangeOptions, ConfirmOptions {
+  from?: string;
+  copyData?: boolean;
+}
+
+export async function run(options: Options, name: string | undefined): Promise<void> {
+  const target = await chosenBranch(options, name);
+  const { metadata, spec } = target.branch;
+  refuseProtected(target.branch, "reset");
+  const source = options.from ?? spec.from?.branch;
+  if (options.copyData && source === undefined) throw usageFailure("--copy-data needs a source. Give --from.");
+  if (source === metadata.name) throw usageFailure(`Branch ${source} cannot be reset from itself.`);
+  if (source !== undefined) await targetBranch({ ...options, instance: spec.instance }, source);
+
+  const from =
+    (options.from ?? options.copyData) === undefined ? undefined : { branch: source, data: options.copyData };
+  await confirm(options, describeRebuild(target.branch, from ?? spec.from));
+  await rebuild(target, options, from);
+}
+
+export function describeRebuild(branch: Branch, from: Origin | undefined): string {
+  const loss = `This deletes all data in branch ${gelBranchName(branch)} of Instance ${branch.spec.instance}`;
+  if (from?.branch !== undefined) return `${loss}, and copies the ${from.data ? "data" : "schema"} of ${from.branch}.`;
+  if (from && !from.empty) return `${loss}, and rebuilds it from spec.from.`;
+  return branch.spec.migrations ? `${loss}, and applies its migrations afresh.` : `${loss}, and its schema.`;
+}
+
+/** Without `from`, the branch is rebuilt from `spec.from`, whatever an earlier reset named. */
+export async function rebuild(
+  { cluster, branch }: BranchTarget,
+  options: ChangeOptions,
+  from: Origin | undefined,
+): Promise<void> {
+  const token = newToken();
+  await change(cluster, BRANCHES, branch, options, {
+    spec: { reset: replacing(branch.spec.reset, { token, from }) },
+    goal: ({ status }, { state }) => state === "ready" && status?.resetToken === token,
+  });
+}

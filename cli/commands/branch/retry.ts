@@ -1,0 +1,9 @@
+import { BRANCHES, REQUESTS } from "../../../crds/kinds.ts";
+import { request } from "../../cluster/change.ts";
+import { targetBranch } from "../../cluster/target.ts";
+import type { TargetOptions, WaitOptions } from "../../options.ts";
+
+export async function run(options: TargetOptions & WaitOptions, name: string | undefined): Promise<void> {
+  const { cluster, branch } = await targetBranch(options, name);
+  await request(cluster, BRANCHES, branch, options, REQUESTS.reconcile);
+}

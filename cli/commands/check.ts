@@ -1,0 +1,143 @@
+import { readRevisions } from "../../lib/gel/migrations/applied.ts";
+import { upTo } from "../../lib/gel/migrations/history.ts";
+import type { Migration } from "../../lib/gel/migrations/migration.ts";
+import { assess, planHistory, type HistoryPlan } from "../../lib/gel/migrations/plan.ts";
+import { formatBytes } from "../../lib/kube/quantity.ts";
+import { packHistory } from "../cluster/config-maps.ts";
+import { openBranch } from "../cluster/database.ts";
+import { describeStanding } from "../cluster/history.ts";
+import { targetBranch } from "../cluster/target.ts";
+import { EXIT, Failure } from "../failure.ts";
+import type { OutputOptions, SchemaDirOptions, TargetOptions } from "../options.ts";
+import { findDrift } from "../project/drift.ts";
+import { findProjectLink } from "../project/link.ts";
+import { schemaDirOf } from "../project/manifest.ts";
+import { readLocalHistory, type LocalHistory } from "../project/migration-files.ts";
+import { Schema } from "../project/schema-files.ts";
+import { describeFailure } from "../report-failure.ts";
+import { counted, paint, type Style } from "../terminal/messages.ts";
+import { show } from "../terminal/output.ts";
+import { describePlan, losesData } from "../terminal/plan.ts";
+import { withProgress } from "../terminal/progress.ts";
+
+interface Options extends TargetOptions, SchemaDirOptions, OutputOptions {
+  offline?: boolean;
+  since?: string;
+  denyDestructive?: boolean;
+}
+
+type Result = "ok" | "warning" | "failed" | "skipped";
+
+const STYLES: Record<Result, Style> = { ok: "green", warning: "yellow", failed: "red", skipped: "dim" };
+const CHECKS = ["migrations", "size", "syntax", "login", "history", "schema", "destructive"] as const;
+type Check = (typeof CHECKS)[number];
+
+class Findings {
+  private readonly found = new Map<Check, { result: Result; message: string }>();
+
+  note(check: Check, result: Result, message: string): void {
+    this.found.set(check, { result, message });
+  }
+
+  /** Notes what the work says of its result, or why it failed. */
+  async attempt<T>(check: Check, work: () => T | Promise<T>, describe: (value: T) => string): Promise<T | undefined> {
+    try {
+      const value = await work();
+      this.note(check, "ok", describe(value));
+      return value;
+    } catch (error) {
+      this.note(check, "failed", describeFailure(error));
+      return undefined;
+    }
+  }
+
+  all(): { check: Check; result: Result; message: string }[] {
+    const skipped = { result: "skipped", message: "It needs an earlier check to pass." } as const;
+    return CHECKS.map((check) => ({ check, ...(this.found.get(check) ?? skipped) }));
+  }
+}
+
+export async function run(options: Options): Promise<void> {
+  const findings = new Findings();
+  const schemaDir = schemaDirOf(options);
+  const history = await findings.attempt(
+    "migrations",
+    () => readLocalHistory(schemaDir),
+    ({ migrations }) => `${counted(migrations.length, "migration")}, with the right ids and in one chain.`,
+  );
+  if (history) checkSize(findings, history);
+  const schema = await findings.attempt(
+    "syntax",
+    () => Schema.read(schemaDir),
+    ({ files }) => `${counted(files.length, "schema file")}, with every string and bracket closed.`,
+  );
+
+  const isOnline = !options.offline && (options.branch ?? options.instance ?? findProjectLink()) !== undefined;
+  const plan = isOnline ? await checkAgainstBranch(findings, options, history, schema) : undefined;
+  if (!isOnline)
+    for (const check of ["login", "history", "schema"] as const) findings.note(check, "skipped", "It needs --branch.");
+  if (history) checkDestructive(findings, history.migrations, plan, options);
+
+  const all = findings.all();
+  const lines = all.map(({ check, result, message }) => {
+    return `${paint(STYLES[result], result.padEnd(8))} ${check.padEnd(12)} ${message.replaceAll("\n", `\n${" ".repeat(22)}`)}`;
+  });
+  show(options, all, () => lines.join("\n"));
+  if (all.some(({ result }) => result === "failed")) process.exitCode = EXIT.failed;
+}
+
+function checkSize(findings: Findings, { files }: LocalHistory): void {
+  const size = formatBytes(files.reduce((sum, { content }) => sum + content.length, 0));
+  const packed = packHistory(files, "");
+  if (packed[0]?.data) findings.note("size", "ok", `${size}, which fits one ConfigMap as plain files.`);
+  else
+    findings.note(
+      "size",
+      "warning",
+      `${size}, which needs gelctl migration pack, and ${counted(packed.length, "ConfigMap")}.`,
+    );
+}
+
+/** Gives the way from the Branch to the files, if there is one. */
+async function checkAgainstBranch(
+  findings: Findings,
+  options: Options,
+  history: LocalHistory | undefined,
+  schema: Schema | undefined,
+): Promise<HistoryPlan | undefined> {
+  let name = "";
+  const logIn = async (): ReturnType<typeof openBranch> => {
+    const target = await targetBranch(options);
+    name = target.branch.metadata.name;
+    return openBranch(target, "admin");
+  };
+  using session = await findings.attempt("login", logIn, () => `Logged in to Branch ${name}.`);
+  if (!session || !history) return undefined;
+
+  const plan = planHistory(await readRevisions(session), history.migrations, history.fixups);
+  const extendsIt = plan.kind !== "ahead" && plan.kind !== "diverged";
+  const way = extendsIt ? "" : " Take in its migrations, and create yours again on top of them.";
+  findings.note("history", extendsIt ? "ok" : "failed", describeStanding(plan, name, "the files") + way);
+  if (!extendsIt) return undefined;
+
+  const compile = async (files: Schema): Promise<void> => {
+    const drift = await withProgress("Compiling the schema.", () => findDrift(session, history.migrations, files));
+    if (drift) throw new Failure(drift);
+  };
+  if (schema)
+    await findings.attempt(
+      "schema",
+      () => compile(schema),
+      () => "The schema files compile, and match the migrations.",
+    );
+  return plan;
+}
+
+function checkDestructive(findings: Findings, all: Migration[], plan: HistoryPlan | undefined, options: Options): void {
+  const base = options.since === undefined ? undefined : upTo(all, options.since);
+  const judged = assess(plan && !base ? plan : planHistory(base ?? [], all), all);
+  const risky = judged.filter((step) => losesData([step]));
+  if (risky.length === 0)
+    findings.note("destructive", "ok", `No step in ${counted(judged.length, "migration")} loses data.`);
+  else findings.note("destructive", options.denyDestructive ? "failed" : "warning", describePlan(risky));
+}

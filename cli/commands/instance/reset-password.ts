@@ -1,0 +1,30 @@
+import { INSTANCES, resetPasswordRequest } from "../../../crds/kinds.ts";
+import { ADMIN, roleSecretName } from "../../../crds/names.ts";
+import { request } from "../../cluster/change.ts";
+import { requireRole } from "../../cluster/database.ts";
+import { targetInstance } from "../../cluster/target.ts";
+import { Failure } from "../../failure.ts";
+import type { ClusterOptions, ConfirmOptions, WaitOptions } from "../../options.ts";
+import { refreshLinks } from "../../project/instance-link.ts";
+import { tell } from "../../terminal/messages.ts";
+import { confirm } from "../../terminal/prompt.ts";
+
+interface Options extends ClusterOptions, WaitOptions, ConfirmOptions {
+  role: string;
+}
+
+export async function run(options: Options, named: string | undefined): Promise<void> {
+  const { cluster, instance } = await targetInstance(options, named);
+  const { role } = options;
+  const { metadata, spec } = instance;
+  const given = requireRole(instance, role).passwordSecretRef;
+  if (given)
+    throw new Failure(`The password of ${role} comes from Secret ${given.name}, key ${given.key}. Change it there.`);
+  if (spec.external && role === ADMIN)
+    throw new Failure("The operator never changes an external server's admin password.");
+
+  await confirm(options, `This gives ${role} on Instance ${metadata.name} a new password. The old one stops working.`);
+  if (!(await request(cluster, INSTANCES, instance, options, resetPasswordRequest(role)))) return;
+  await refreshLinks({ cluster, instance });
+  tell(`Secret ${roleSecretName(metadata.name, role)} has the new password.`);
+}

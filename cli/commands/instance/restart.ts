@@ -1,0 +1,12 @@
+import { INSTANCES, REQUESTS } from "../../../crds/kinds.ts";
+import { request } from "../../cluster/change.ts";
+import { targetServer } from "../../cluster/target.ts";
+import { Failure } from "../../failure.ts";
+import type { ClusterOptions, WaitOptions } from "../../options.ts";
+
+export async function run(options: ClusterOptions & WaitOptions, named: string | undefined): Promise<void> {
+  const { cluster, instance } = await targetServer(options, named);
+  const { name } = instance.metadata;
+  if (instance.spec.stopped) throw new Failure(`Instance ${name} is stopped. Start it: gelctl instance start ${name}`);
+  await request(cluster, INSTANCES, instance, options, REQUESTS.restart);
+}

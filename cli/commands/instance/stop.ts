@@ -1,0 +1,12 @@
+import { INSTANCES } from "../../../crds/kinds.ts";
+import { change } from "../../cluster/change.ts";
+import { targetServer } from "../../cluster/target.ts";
+import type { ChangeOptions } from "../../options.ts";
+
+export async function run(options: ChangeOptions, name: string | undefined): Promise<void> {
+  const { cluster, instance } = await targetServer(options, name);
+  await change(cluster, INSTANCES, instance, options, {
+    spec: { stopped: true },
+    goal: (_, { reason, state }) => reason === "Stopped" && state === "off",
+  });
+}

@@ -1,0 +1,41 @@
+import { ADMIN, gelBranchName } from "../../../crds/names.ts";
+import { issueKey } from "../../cluster/keys.ts";
+import { targetBranch, targetServer } from "../../cluster/target.ts";
+import type { ClusterOptions, OutputOptions } from "../../options.ts";
+import { tell, warn } from "../../terminal/messages.ts";
+import { show } from "../../terminal/output.ts";
+
+interface Options extends ClusterOptions, OutputOptions {
+  instance?: string;
+  role?: string[];
+  branch?: string[];
+  /** In milliseconds. */
+  ttl?: number;
+  expiry?: boolean;
+}
+
+const DEFAULT_TTL_MS = 30 * 86_400_000;
+
+export async function run(options: Options): Promise<void> {
+  const { role: roles = [ADMIN], branch: named, ttl = DEFAULT_TTL_MS, ...scope } = options;
+  let { instance } = options;
+  const branches: string[] = [];
+  for (const name of named ?? []) {
+    const { branch } = await targetBranch({ ...scope, instance }, name);
+    instance = branch.spec.instance;
+    branches.push(gelBranchName(branch));
+  }
+  const target = await targetServer(scope, instance);
+  const known = [ADMIN, ...(target.instance.spec.auth?.roles ?? []).map(({ name }) => name)];
+  for (const role of roles.filter((name) => !known.includes(name))) {
+    warn(`spec.auth.roles has no role ${role}. The key works only if it was made by hand.`);
+  }
+
+  const scopes = { roles, branches: named && branches };
+  const lifetimeSeconds = options.expiry === false ? undefined : ttl / 1000;
+  const { id, token, expires } = await issueKey(target, { ...scopes, lifetimeSeconds });
+  const where = named ? `on ${branches.join(", ")}` : "on every branch";
+  tell(`This key logs in as ${roles.join(", ")} ${where}, ${expires ? `until ${expires.toISOString()}` : "for ever"}.`);
+  tell(`It is stored nowhere. Keep its id, to end it early: gelctl key revoke ${id}`);
+  show(options, { id, secretKey: token, ...scopes, expires: expires?.toISOString() }, () => token);
+}

@@ -1,0 +1,32 @@
+import type { GroupDefinition } from "../../definition.ts";
+import { CHANGE, DURATION_MS, INSTANCE, OUTPUT, YES } from "../../options.ts";
+
+export const keyCommands: GroupDefinition = {
+  usage: "key",
+  summary: "Issue and revoke secret keys",
+  commands: [
+    {
+      usage: "create",
+      summary: "Print a new secret key",
+      details: "Clients take it as GEL_SECRET_KEY, and the HTTP endpoints as a bearer token.",
+      options: [
+        INSTANCE,
+        { flags: "--role <name>", help: "a role that it may log in as; admin by default", repeatable: true },
+        { flags: "-b, --branch <branch>", help: "a Branch that it opens; all by default", repeatable: true },
+        { flags: "--ttl <duration>", help: "how long it works; 30d by default", value: DURATION_MS },
+        { flags: "--no-expiry", help: "make it work until it is revoked", conflicts: ["ttl"] },
+        OUTPUT,
+      ],
+      examples: ["key create --role reporting --branch production --ttl 90d"],
+      load: () => import("./create.ts"),
+    },
+    {
+      usage: "revoke <id>",
+      summary: "End a secret key",
+      details: "Connections that are open stay open.",
+      options: [INSTANCE, YES, ...CHANGE],
+      examples: ["key revoke 0b5c1e0e-6f0a-4a53-9d6e-2f4f1c7a9b10"],
+      load: () => import("./revoke.ts"),
+    },
+  ],
+};

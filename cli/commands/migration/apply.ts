@@ -1,0 +1,77 @@
+import { gatesOf } from "../../../crds/defaults.ts";
+import { hasDevelopmentRevisions } from "../../../lib/gel/migrations/development.ts";
+import { upTo } from "../../../lib/gel/migrations/history.ts";
+import type { Migration } from "../../../lib/gel/migrations/migration.ts";
+import { assess, planHistory, type Revision } from "../../../lib/gel/migrations/plan.ts";
+import { isReady } from "../../../lib/kube/conditions.ts";
+import { handOver, otherSourceOf } from "../../cluster/hand-over.ts";
+import { describeStanding, revisionsOf } from "../../cluster/history.ts";
+import { targetBranch, type BranchTarget } from "../../cluster/target.ts";
+import { Failure, usageFailure } from "../../failure.ts";
+import type { ConfirmOptions, HookOptions, SchemaDirOptions, WaitOptions } from "../../options.ts";
+import { develop } from "../../project/develop.ts";
+import { Hooks } from "../../project/hooks.ts";
+import { schemaDirOf } from "../../project/manifest.ts";
+import { readLocalHistory, requireMigrations } from "../../project/migration-files.ts";
+import { indent, tell } from "../../terminal/messages.ts";
+import { describePlan, losesData } from "../../terminal/plan.ts";
+import { confirm } from "../../terminal/prompt.ts";
+
+interface Options extends HookOptions, SchemaDirOptions, WaitOptions, ConfirmOptions {
+  toRevision?: string;
+}
+
+export async function run(options: Options): Promise<void> {
+  await applyMigrations(await targetBranch(options), schemaDirOf(options), Hooks.for(options), options);
+}
+
+export async function applyMigrations(
+  target: BranchTarget,
+  schemaDir: string,
+  hooks: Hooks,
+  options: Options,
+): Promise<void> {
+  const { branch } = target;
+  const history = requireMigrations(readLocalHistory(schemaDir));
+  const wanted = upTo(history.migrations, options.toRevision);
+  const applied = await appliedTo(target, history.migrations);
+  if (!branch.spec.migrations && hasDevelopmentRevisions(applied)) {
+    if (options.toRevision !== undefined)
+      throw usageFailure("After watch --migrate, a branch follows all the files. Leave out --to-revision.");
+    tell(`Branch ${branch.metadata.name} has changes from watch --migrate, so it stays a development branch.`);
+    return develop(target, schemaDir, hooks);
+  }
+
+  const plan = planHistory(applied, wanted, history.fixups);
+  const standing = describeStanding(plan, branch.metadata.name, "the files");
+  if (plan.kind === "ahead" && options.toRevision !== undefined)
+    return tell("The branch has that revision already. Migrations are never undone.");
+  if (plan.kind === "ahead" || plan.kind === "diverged") {
+    throw new Failure(`${standing} Update your checkout, take its history with gelctl migration extract, or wipe it.`);
+  }
+  const replaced = otherSourceOf(target);
+  // A Branch that is stuck on a file which has since been taken back needs the present files.
+  if (plan.kind === "current" && (isReady(branch) || replaced !== undefined || !branch.spec.migrations))
+    return tell(standing);
+
+  const steps = assess(plan, wanted);
+  const notes = [
+    standing,
+    indent(describePlan(steps)),
+    replaced && `It then takes these files, in place of ${replaced}.`,
+  ];
+  const words = notes.filter(Boolean).join("\n");
+  const asks = replaced !== undefined || (applied.length > 0 && losesData(steps) && !gatesOf(branch).approval);
+  if (asks) await confirm(options, words);
+  else tell(words);
+  const pin = options.toRevision === undefined ? undefined : wanted.at(-1)?.id;
+  await hooks.around("migration.apply", target, () => handOver(target, history.files, pin, options));
+}
+
+/** An id stands for its whole history, so the status is enough wherever the operator applies the migrations. */
+async function appliedTo(target: BranchTarget, migrations: Migration[]): Promise<Revision[]> {
+  const { spec, status } = target.branch;
+  if (status?.applied === undefined) return [];
+  const known = spec.migrations && migrations[status.applied - 1]?.id === status.revision;
+  return known ? migrations.slice(0, status.applied) : revisionsOf(target);
+}

@@ -1,0 +1,106 @@
+import { json, text } from "node:stream/consumers";
+import type { Instance } from "../../crds/instance.ts";
+import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
+import { PODS, type Pod } from "../../lib/kube/kinds.ts";
+import manifest from "../../package.json" with { type: "json" };
+import { openCluster, type Cluster } from "../cluster/cluster.ts";
+import { branchAccess, instanceAccess } from "../cluster/database.ts";
+import { openLog } from "../cluster/logs.ts";
+import { printable } from "../cluster/manifest.ts";
+import { gatherOverview, type Overview } from "../cluster/overview.ts";
+import { writeWhole } from "../files.ts";
+import type { ClusterOptions } from "../options.ts";
+import { redact } from "../redact.ts";
+import { describeFailure } from "../report-failure.ts";
+import { print, tell } from "../terminal/messages.ts";
+import { toYaml } from "../terminal/output.ts";
+import { withProgress } from "../terminal/progress.ts";
+
+interface Options extends ClusterOptions {
+  file?: string;
+}
+
+const LOG_LINES = 1000;
+
+export async function run(options: Options, named: string | undefined): Promise<void> {
+  const cluster = openCluster(options);
+  const instances = named === undefined ? await cluster.list(INSTANCES) : [await cluster.get(INSTANCES, named)];
+  const bundle = await withProgress("Gathering objects, events and logs.", () =>
+    gather(cluster, instances, named === undefined),
+  );
+
+  const { file = `gel-report-${new Date().toISOString().replace(/[-:]|\.\d+/g, "")}.yaml` } = options;
+  if (file === "-") return print(toYaml(bundle).trimEnd());
+  writeWhole(file, toYaml(bundle), 0o600);
+  print(file);
+  tell(
+    "It has no Secrets, and passwords, keys and variables are redacted. Logs can quote queries: read it before you share it.",
+  );
+}
+
+async function gather(cluster: Cluster, instances: Instance[], withOrphans: boolean): Promise<unknown> {
+  const overviews = await Promise.all(instances.map((instance) => gatherOverview({ cluster, instance }, 200)));
+  const isOrphan = ({ spec }: { spec: { instance: string } }): boolean =>
+    !instances.some(({ metadata }) => metadata.name === spec.instance);
+  const bundle = {
+    made: new Date().toISOString(),
+    gelctl: { version: manifest.version, node: process.version, platform: process.platform },
+    kubernetes: await orWhyNot(async () =>
+      json(await cluster.kube.transport.open({ method: "GET", path: "/version" })),
+    ),
+    namespace: cluster.namespace,
+    instances: await Promise.all(
+      overviews.map(async (overview) => ({ ...overview, logs: await logsOf(cluster, overview.pods) })),
+    ),
+    branchesWithoutInstance: withOrphans
+      ? (await cluster.list(BRANCHES)).filter(isOrphan).map((branch) => printable(BRANCHES, branch))
+      : undefined,
+    operators: await orWhyNot(() => operatorsOf(cluster)),
+  };
+  return redact(bundle, await passwordsOf(cluster, overviews));
+}
+
+async function logsOf(cluster: Cluster, pods: Pod[]): Promise<Record<string, unknown>> {
+  const logs: Record<string, unknown> = {};
+  for (const pod of pods) {
+    const read = (previous?: true): Promise<unknown> =>
+      orWhyNot(async () => text(await openLog(cluster, pod, { tail: LOG_LINES, previous })));
+    logs[pod.metadata.name] = await read();
+    if (pod.status?.containerStatuses?.[0]?.restartCount)
+      logs[`${pod.metadata.name}, before its restart`] = await read(true);
+  }
+  return logs;
+}
+
+/** An operator serves other namespaces too, and their lines are not this report's business. */
+async function operatorsOf(cluster: Cluster): Promise<object[]> {
+  const pods = await cluster.kube.list(PODS, { labelSelector: "app.kubernetes.io/name=gel-operator" });
+  const isOurs = (line: string): boolean =>
+    !line.includes('"object":') || line.includes(`"object":"${cluster.namespace}/`);
+  return Promise.all(
+    pods.map(async (pod) => ({
+      pod: `${pod.metadata.namespace}/${pod.metadata.name}`,
+      containers: pod.status?.containerStatuses,
+      log: await orWhyNot(async () =>
+        (await text(await openLog(cluster, pod, { tail: 5 * LOG_LINES }))).split("\n").filter(isOurs).join("\n"),
+      ),
+    })),
+  );
+}
+
+/** Read only to be searched for. */
+async function passwordsOf(cluster: Cluster, overviews: Overview[]): Promise<string[]> {
+  const logins = overviews.flatMap(({ instance, branches }) => [
+    instanceAccess({ cluster, instance }),
+    ...(instance.spec.auth?.roles ?? []).map(({ name }) => instanceAccess({ cluster, instance }, name)),
+    ...branches.map((branch) => branchAccess({ cluster, branch }, "own")),
+  ]);
+  return (await Promise.allSettled(logins)).flatMap(
+    (login) => (login.status === "fulfilled" && login.value.credentials.password) || [],
+  );
+}
+
+/** A report is wanted most when things fail, so a part that cannot be read says why and the rest goes on. */
+function orWhyNot(read: () => Promise<unknown>): Promise<unknown> {
+  return read().catch((error: unknown) => ({ unavailable: describeFailure(error) }));
+}

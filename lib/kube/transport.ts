@@ -64,6 +64,7 @@ export class Transport {
   private async send(request: Request): Promise<http.IncomingMessage> {
     const credentials = await this.currentCredentials();
     const { method, signal, silenceMs = 30_000 } = request;
+    const body = request.body === undefined ? undefined : JSON.stringify(request.body);
     const options: https.RequestOptions = {
       ...credentials,
       method,
@@ -73,6 +74,8 @@ export class Transport {
         ...(credentials.headers as http.OutgoingHttpHeaders | undefined),
         accept: "application/json",
         "content-type": "application/json",
+        // Node frames no body of a DELETE by itself, and the server would read it as the next request.
+        "content-length": Buffer.byteLength(body ?? ""),
         "user-agent": "gel-operator",
         ...request.headers,
       },
@@ -81,7 +84,7 @@ export class Transport {
       const outgoing = this.protocol.request(this.urlOf(request), options, resolve);
       outgoing.on("error", reject);
       outgoing.on("timeout", () => outgoing.destroy(new Error(`the API server was silent for ${silenceMs / 1000} s`)));
-      outgoing.end(request.body === undefined ? undefined : JSON.stringify(request.body));
+      outgoing.end(body);
     });
   }
 

@@ -1,0 +1,59 @@
+import { spawn } from "node:child_process";
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import path from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Exit } from "./exit.ts";
+import { initialModel, type Model } from "./model.ts";
+
+/** Long enough for a test on a busy machine to see the first boot and kill it. */
+const FIRST_BOOT_MS = 6000;
+
+/** Postgres allows the group to read, and others nothing. */
+const FORBIDDEN_MODE = 0o027;
+
+const STATE = "simulator.json";
+
+/** The directory on the volume, with the habits of the Postgres that Gel keeps there. */
+export class DataDirectory {
+  postmasterIsAlive = false;
+
+  constructor(private readonly root: string) {}
+
+  async open(): Promise<Model> {
+    if (!existsSync(this.file("PG_VERSION"))) await this.bootstrap();
+    if (statSync(this.root).mode & FORBIDDEN_MODE) {
+      throw Exit.critical(`data directory "${this.root}" has invalid permissions`);
+    }
+    if (!existsSync(this.file(STATE))) throw Exit.critical("database instance is corrupt");
+    return JSON.parse(readFileSync(this.file(STATE), "utf8")) as Model;
+  }
+
+  /** By a rename, so that a kill leaves the old state or the new. */
+  save(model: Model): void {
+    writeFileSync(this.file(`${STATE}.next`), JSON.stringify(model));
+    renameSync(this.file(`${STATE}.next`), this.file(STATE));
+  }
+
+  /** A process for the liveness probe to find, and for a test to kill. */
+  startPostmaster(): void {
+    const postmaster = spawn("sleep", [String(2 ** 31 - 1)], { stdio: "ignore" });
+    writeFileSync(this.file("postmaster.pid"), `${String(postmaster.pid)}\n${this.root}\n`);
+    this.postmasterIsAlive = true;
+    postmaster.on("exit", () => (this.postmasterIsAlive = false));
+    process.on("exit", () => {
+      postmaster.kill();
+      rmSync(this.file("postmaster.pid"), { force: true });
+    });
+  }
+
+  private async bootstrap(): Promise<void> {
+    mkdirSync(this.root, { recursive: true, mode: 0o700 });
+    writeFileSync(this.file("PG_VERSION"), "17\n");
+    await sleep(FIRST_BOOT_MS);
+    this.save(initialModel());
+  }
+
+  private file(name: string): string {
+    return path.join(this.root, name);
+  }
+}

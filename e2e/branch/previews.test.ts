@@ -15,7 +15,7 @@ const resetWith = async (name, reset) => {
 };
 
 beforeAll(async () => {
-  await apply([instance("app", { branchTemplates: 0 }), configMap("m", migrations)]);
+  await apply([instance("app", { branchTemplates: 0, storage: { size: "100Mi" } }), configMap("m", migrations)]);
 });
 
 test("a copy waits for its source, and a cycle is named", async () => {
@@ -27,8 +27,14 @@ test("a copy waits for its source, and a cycle is named", async () => {
   await kubectl(["delete", "branch", "x", "y"]);
 });
 
-test("a preview has the source's history, a role of its own, and an expiry", async () => {
+test("too little disk refuses a copy and leaves nothing behind", async () => {
   await apply(branch("main", { migrations: { configMaps: ["m"] } }));
+  await until.branch("pr", "NotEnoughDisk", { message: "Raise spec.storage.size of Instance app" });
+  expect((await branchNames()).sort()).toEqual(["_operator", "main"]);
+});
+
+test("with room, a preview has the source's history, a role of its own, and an expiry", async () => {
+  await patch("instance", "app", { spec: { storage: { size: "10Gi" } } });
   const { metadata, status } = await until.branch("pr");
   expect(await revisionsOf("pr")).toEqual([migrations[0].id]);
   expect(Date.parse(status.expires) - Date.parse(metadata.creationTimestamp)).toBe(72 * 3_600_000);
@@ -117,24 +123,6 @@ test("a protected branch that someone has dropped is not silently made again", a
   await patch("branch", "handmade", { spec: { protected: false, deletionPolicy: "Delete" } });
   await reconcile("branch", "handmade");
   expect(await branchNames()).toContain("handmade");
-});
-
-test("too little disk refuses a copy and leaves nothing behind", async () => {
-  const capacity = (storage) => [
-    "patch",
-    "pvc",
-    "app-gel",
-    "--subresource=status",
-    "--type=merge",
-    "-p",
-    JSON.stringify({ status: { capacity: { storage } } }),
-  ];
-  await kubectl(capacity("100Mi"));
-  await apply(branch("big", { from: { branch: "main", data: true } }));
-  await until.branch("big", "NotEnoughDisk", { message: "Raise spec.storage.size of Instance app" });
-  expect((await branchNames()).filter((name) => name === "big" || name.startsWith("_operator_"))).toEqual([]);
-  await kubectl(capacity("10Gi"));
-  await reconcile("branch", "big");
 });
 
 test("no finalizer waits for a server that is going away", async () => {

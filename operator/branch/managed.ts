@@ -10,7 +10,7 @@ import type { Entry } from "../server/ledger.ts";
 import type { Server } from "../server/server.ts";
 
 export interface BranchRecord {
-  owner: { namespace: string; name: string; instance: string };
+  owner: { namespace: string; name: string; instance: string; uid?: string };
   /** The branch's id in Gel; absent while there is no such branch. */
   id?: string;
   /** The uid of the object that made it; absent if it was adopted. */
@@ -97,10 +97,10 @@ export function claimBranch(pass: Pass<Branch>, server: Server): Promise<Managed
     }
 
     // A token that a manifest arrives with asks for nothing: a copied manifest must not wipe what it adopts.
-    const isTakeover = branch.owner(context) === undefined;
+    const isTakeover = branch.record.owner.uid !== object.metadata.uid;
     const token = isTakeover ? object.spec.reset?.token : undefined;
     await branch.update({
-      owner: { namespace: pass.namespace, name: pass.name, instance: object.spec.instance },
+      owner: { namespace: pass.namespace, name: pass.name, instance: object.spec.instance, uid: object.metadata.uid },
       usedTokens: [...new Set([...branch.record.usedTokens, ...(token === undefined ? [] : [token])])],
     });
     return branch;

@@ -22,4 +22,5 @@ COPY --from=bundles /src/dist/operator.js /src/dist/job.js /src/dist/package.jso
 ENV NODE_ENV=production
 USER 65532:65532
 EXPOSE 8080
-ENTRYPOINT ["node", "/app/operator.js"]
+# V8 sizes its young generation for throughput, which an operator that mostly waits pays for in memory.
+ENTRYPOINT ["node", "--max-semi-space-size=2", "/app/operator.js"]

@@ -1,8 +1,8 @@
 import { setMaxListeners } from "node:events";
-import { KubeConfig } from "@kubernetes/client-node/dist/config.js";
 import { pino } from "pino";
 import { explain } from "../lib/gel/errors.ts";
 import { KubeClient } from "../lib/kube/client.ts";
+import { inClusterAccess } from "../lib/kube/in-cluster.ts";
 import { Election } from "../lib/kube/leader.ts";
 import { branchReconciler } from "./branch/reconcile.ts";
 import { instanceReconciler } from "./instance/reconcile.ts";
@@ -34,8 +34,7 @@ async function run(): Promise<number> {
   for (const name of ["SIGTERM", "SIGINT"]) process.once(name, () => stopping.abort());
   signal.addEventListener("abort", () => setTimeout(() => process.exit(1), SHUTDOWN_DEADLINE_MS).unref());
 
-  const config = new KubeConfig();
-  config.loadFromDefault();
+  const config = inClusterAccess(process.env);
   const election = new Election(new KubeClient(config, { fieldManager: "gel-operator" }), {
     ...options,
     onError: (error) => log.warn({ error: explain(error) }, "cannot reach the lease"),

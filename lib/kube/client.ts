@@ -1,9 +1,8 @@
 import { createInterface } from "node:readline";
 import { json } from "node:stream/consumers";
-import type { KubeConfig } from "@kubernetes/client-node/dist/config.js";
 import { unlessMissing } from "./errors.ts";
 import type { Kind, KubeObject, Metadata, ObjectName } from "./objects.ts";
-import { Transport, type Request } from "./transport.ts";
+import { Transport, type ClusterAccess, type Request } from "./transport.ts";
 
 export interface Selection {
   /** All namespaces if absent. */
@@ -44,7 +43,7 @@ export class KubeClient {
   readonly transport: Transport;
 
   constructor(
-    config: KubeConfig,
+    config: ClusterAccess,
     private readonly options: ClientOptions,
   ) {
     this.transport = new Transport(config);

@@ -2,8 +2,13 @@ import http from "node:http";
 import https from "node:https";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { KubeConfig } from "@kubernetes/client-node/dist/config.js";
 import { ApiError } from "./errors.ts";
+
+/** The part of a `KubeConfig` that says where the API server is, and who we are. */
+export interface ClusterAccess {
+  getCurrentCluster: () => { server: string; proxyUrl?: string } | null;
+  applyToHTTPSOptions: (options: https.RequestOptions) => Promise<void>;
+}
 
 export interface Request {
   method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
@@ -25,7 +30,7 @@ export class Transport {
   private readonly agent: http.Agent;
   private credentials?: { options: Promise<https.RequestOptions>; expires: number };
 
-  constructor(private readonly config: KubeConfig) {
+  constructor(private readonly config: ClusterAccess) {
     const cluster = config.getCurrentCluster();
     if (!cluster) throw new Error("the kubeconfig names no current cluster");
     this.server = new URL(cluster.server);

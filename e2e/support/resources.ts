@@ -1,52 +1,16 @@
 import { expect } from "vitest";
-import type { Branch, BranchSpec } from "../../crds/branch.ts";
-import type { Instance, InstanceSpec } from "../../crds/instance.ts";
+import type { Branch } from "../../crds/branch.ts";
+import type { Instance } from "../../crds/instance.ts";
 import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
 import { REASONS } from "../../crds/reasons.ts";
-import { composeMigration, fileNameOf, INITIAL, type Migration } from "../../lib/gel/migrations/migration.ts";
+import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import { currentHealth } from "../../lib/kube/conditions.ts";
 import type { Kind } from "../../lib/kube/objects.ts";
 import type { Resource } from "../../operator/runtime/pass.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { kube } from "./gel.ts";
 
-export function instance(name: string, spec?: Partial<InstanceSpec>): object {
-  return { apiVersion: INSTANCES.apiVersion, kind: INSTANCES.kind, metadata: { name }, spec };
-}
-
-export function branch(name: string, spec: Partial<BranchSpec> = {}): object {
-  return {
-    apiVersion: BRANCHES.apiVersion,
-    kind: BRANCHES.kind,
-    metadata: { name },
-    spec: { instance: "app", ...spec },
-  };
-}
-
-export function secret(name: string, values: Record<string, string | Buffer>): object {
-  const data = Object.entries(values).map(([key, value]) => [key, Buffer.from(value).toString("base64")] as const);
-  return { apiVersion: "v1", kind: "Secret", metadata: { name }, data: Object.fromEntries(data) };
-}
-
-/** A chain of migrations, one for each script. */
-export function history(...scripts: string[]): Migration[] {
-  const migrations: Migration[] = [];
-  for (const script of scripts) migrations.push(composeMigration(migrations.at(-1)?.id ?? INITIAL, script, ""));
-  return migrations;
-}
-
-export function filesOf(migrations: Migration[]): Record<string, string> {
-  return Object.fromEntries(migrations.map((migration, index) => [fileNameOf(migration, index + 1), migration.text]));
-}
-
-export function configMap(name: string, files: Migration[] | Record<string, string>): object {
-  return {
-    apiVersion: "v1",
-    kind: "ConfigMap",
-    metadata: { name },
-    data: Array.isArray(files) ? filesOf(files) : files,
-  };
-}
+export * from "./manifests.ts";
 
 export interface Expectation<T> {
   /** Part of the condition's message. */

@@ -1,0 +1,48 @@
+apiVersion: argoproj.io/v1alpha1
+kind: ApplicationSet
+metadata:
+  name: database
+  namespace: argocd
+spec:
+  goTemplate: true
+  generators:
+    - list:
+        elements: [{ stage: staging }, { stage: production }]
+  template:
+    metadata:
+      name: "database-{{ .stage }}"
+    spec:
+      project: default
+      source:
+        repoURL: https://git.example.com/shop.git
+        targetRevision: main
+        path: "deploy/{{ .stage }}"
+      destination: { server: https://kubernetes.default.svc, namespace: "{{ .stage }}" }
+      syncPolicy:
+        automated: { prune: true, selfHeal: true }
+        syncOptions: [CreateNamespace=true]
+---
+# A preview for each open pull request. Closing the request deletes the Branch, which drops its branch.
+apiVersion: argoproj.io/v1alpha1
+kind: ApplicationSet
+metadata:
+  name: database-previews
+  namespace: argocd
+spec:
+  goTemplate: true
+  generators:
+    - pullRequest:
+        github: { owner: example, repo: shop }
+  template:
+    metadata:
+      name: "database-preview-{{ .number }}"
+    spec:
+      project: default
+      source:
+        repoURL: https://git.example.com/shop.git
+        targetRevision: "{{ .head_sha }}"
+        path: deploy/preview
+        kustomize: { nameSuffix: "-{{ .number }}" }
+      destination: { server: https://kubernetes.default.svc, namespace: staging }
+      syncPolicy:
+        automated: { prune: true }

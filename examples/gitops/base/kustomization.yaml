@@ -1,0 +1,10 @@
+# The migrations, in a ConfigMap whose name changes with its contents.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+configurations: [name-reference.yaml]
+configMapGenerator:
+  - name: app-migrations
+    # Kustomize has no wildcards: `kustomize edit add configmap app-migrations --from-file='migrations/*'` keeps this list.
+    files:
+      - migrations/00001-m1faudf.edgeql
+      - migrations/00002-m17yics.edgeql

@@ -1,0 +1,17 @@
+apiVersion: gel-operator.dev/v1
+kind: Instance
+metadata:
+  name: app
+---
+apiVersion: gel-operator.dev/v1
+kind: Branch
+metadata:
+  name: production
+spec:
+  instance: app
+  name: main
+  protected: true
+  migrations:
+    promoteFrom: { branch: staging, namespace: staging }
+    # A release is a commit that moves this pin: gelctl branch promote staging production --write database.yaml
+    toRevision: m1faudfpiyl5nadrc3fqmsnbpxjpjbwo2yfunc345rwshqbiutgnuq

@@ -1,0 +1,66 @@
+import { execFileSync } from "node:child_process";
+import { existsSync, readFileSync } from "node:fs";
+import path from "node:path";
+import { expect, test } from "vitest";
+import { parseAllDocuments, stringify } from "yaml";
+import { METHODS, supports, TRANSPORTS } from "../crds/auth-methods.ts";
+import { useNamespace } from "./support/cluster.ts";
+
+const { kubectl } = await useNamespace();
+const read = (file) => readFileSync(file, "utf8");
+const tracked = (...patterns) =>
+  execFileSync("git", ["ls-files", "-co", "--exclude-standard", ...patterns], { encoding: "utf8" })
+    .split("\n")
+    .filter(Boolean);
+const pages = tracked("README.md", "docs/*.md", "examples/*.md");
+const anchorsOf = (page) =>
+  [...read(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, "")
+      .replaceAll(" ", "-"),
+  );
+
+test("every link in the manual leads somewhere", () => {
+  const links = pages.flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].map(([, file, anchor]) => ({ page, file, anchor })),
+  );
+  const broken = links.filter(({ page, file, anchor }) => {
+    const target = file ? path.join(path.dirname(page), file) : page;
+    return !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor));
+  });
+  expect(links.length).toBeGreaterThan(20);
+  expect(broken).toEqual([]);
+});
+
+test("the API server accepts every resource in the manual and the examples", async () => {
+  const blocks = pages.flatMap((page) => [...read(page).matchAll(/```yaml\n(.*?)```/gs)].map(([, yaml]) => yaml));
+  const ours = [...blocks, ...tracked("examples/*.yaml").map(read)]
+    .flatMap((yaml) => parseAllDocuments(yaml).map((document) => document.toJS()))
+    .filter((object) => object?.apiVersion?.startsWith("gel-operator.dev/"));
+  const input = ours
+    .map((object) => stringify({ ...object, metadata: { ...object.metadata, namespace: undefined } }))
+    .join("---\n");
+  const accepted = await kubectl(["create", "--dry-run=server", "--validate=strict", "-o", "name", "-f", "-"], {
+    input,
+  });
+  expect(accepted.split("\n")).toHaveLength(ours.length);
+});
+
+test("the table of authentication methods is the one that the tests run", () => {
+  const rows = read("docs/access.md")
+    .split("\n")
+    .map((line) =>
+      line
+        .split("|")
+        .slice(1, -1)
+        .map((cell) => cell.trim()),
+    );
+  expect(rows).toContainEqual(["Transport", "Serves", ...METHODS.map((method) => `\`${method}\``)]);
+  for (const [transport, { serves, defaults }] of Object.entries(TRANSPORTS)) {
+    const cells = METHODS.map((method) =>
+      defaults.includes(method) ? "**yes**" : supports(transport, method) ? "yes" : "",
+    );
+    expect(rows).toContainEqual([`\`${transport}\``, serves, ...cells]);
+  }
+});

@@ -55,7 +55,7 @@ export async function follow<T extends Resource>(
     return undefined;
   });
   for (const warning of object.status?.warnings ?? []) warn(warning);
-  tell(`${label}: ${message}`);
+  tell(message.startsWith(`${label} `) ? message : `${label}: ${message}`);
   return object;
 }
 

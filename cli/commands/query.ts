@@ -1,7 +1,7 @@
 import { buffer } from "node:stream/consumers";
-import { edgeql } from "../../lib/gel/edgeql.ts";
-import { detailsOf, explain, isRejection } from "../../lib/gel/errors.ts";
-import { valueFromText, withTextParameters, type Parameter } from "../../lib/gel/parameters.ts";
+import { edgeql, join, type EdgeQL } from "../../lib/gel/edgeql.ts";
+import { detailsOf, isRejection } from "../../lib/gel/errors.ts";
+import { setGlobal, withTextParameters, type Parameter } from "../../lib/gel/parameters.ts";
 import type { Session, StatementOptions } from "../../lib/gel/session.ts";
 import { openBranch } from "../cluster/database.ts";
 import { targetBranch } from "../cluster/target.ts";
@@ -9,7 +9,7 @@ import { Failure, usageFailure } from "../failure.ts";
 import { readText, textOf } from "../files.ts";
 import type { TargetOptions } from "../options.ts";
 import { suggest } from "../suggest.ts";
-import { serverComplaint } from "../terminal/excerpt.ts";
+import { offsetAt, placeAt, serverComplaint, type Place, type Source } from "../terminal/excerpt.ts";
 import { print, tell } from "../terminal/messages.ts";
 import { formatRows, type RowFormat } from "../terminal/rows.ts";
 
@@ -28,17 +28,22 @@ const NEEDS_ADMIN = /does not have permission|permission denied|not allowed to|s
 export async function run(options: Options, statement: string | undefined): Promise<void> {
   const source = await readSource(options.file, statement);
   if (source.text.trim() === "") throw usageFailure("The query is empty.");
-  const { query, parameters } = withTextParameters(source.text);
+  const { query, parameters, originalOffset } = withTextParameters(source.text);
   const args = argumentsFor(parameters, new Map(options.param));
 
   using session = await openBranch(await targetBranch(options), options.admin ? "admin" : "own");
-  const globals = options.global && (await readGlobals(session, options.global));
-  const json = await session.queryJson(query, { args, globals, timeoutMs: Infinity }).catch((error: unknown) => {
+  const globals = options.global ? await globalStatements(session, options.global) : [];
+  const script = join([...globals, query], " ");
+  const locate = (line: number, column: number): Place | undefined => {
+    const offset = offsetAt(script.text, line, column) - (script.text.length - query.text.length);
+    return offset < 0 ? undefined : placeAt(source, originalOffset(offset));
+  };
+  const json = await session.queryJson(script, { args, timeoutMs: Infinity }).catch((error: unknown) => {
     if (!isRejection(error)) throw error;
-    const complaint = serverComplaint(error, (line, column) => ({ ...source, text: query.text, line, column }));
     const lacksRights = !options.admin && NEEDS_ADMIN.test(detailsOf(error).message);
     throw new Failure(
-      complaint + (lacksRights ? "\nA Branch's own role only reads and writes data. Add --admin." : ""),
+      serverComplaint(error, locate) +
+        (lacksRights ? "\nA Branch's own role only reads and writes data. Add --admin." : ""),
     );
   });
 
@@ -47,10 +52,7 @@ export async function run(options: Options, statement: string | undefined): Prom
   else if (process.stdout.isTTY) tell("No results.");
 }
 
-async function readSource(
-  file: string | undefined,
-  statement: string | undefined,
-): Promise<{ origin: string; text: string }> {
+async function readSource(file: string | undefined, statement: string | undefined): Promise<Source> {
   if (statement !== undefined && file !== undefined) throw usageFailure("Give a statement or --file, not both.");
   if (statement !== undefined && statement !== "-") return { origin: "query", text: statement };
   if (file !== undefined && file !== "-") return { origin: file, text: readText(file) };
@@ -74,22 +76,15 @@ function argumentsFor(parameters: Parameter[], given: Map<string, string>): Stat
     : Object.fromEntries(names.map((name) => [name, given.get(name) ?? null]));
 }
 
-async function readGlobals(session: Session, given: Assignment[]): Promise<Record<string, unknown>> {
+/** The official client's own way to set globals takes JavaScript values, which cannot hold every int64 or datetime. */
+async function globalStatements(session: Session, given: Assignment[]): Promise<EdgeQL[]> {
   const settable = await session.query<{ name: string; type: string }>(
     edgeql`select schema::Global { name, type := .target.name } filter not exists .expr`,
   );
-  const globals: Record<string, unknown> = {};
-  for (const [name, text] of given) {
+  return given.map(([name, text]) => {
     const found = settable.find((candidate) => [name, `default::${name}`].includes(candidate.name));
-    if (!found) {
-      const known = settable.map((candidate) => candidate.name.replace(/^default::/, ""));
-      throw new Failure(`The schema has no global ${name} that can be set. ${suggest(name, known)}`.trim());
-    }
-    [globals[found.name]] = await session
-      .queryValues(valueFromText(found.type), { args: [text] })
-      .catch((error: unknown) => {
-        throw isRejection(error) ? new Failure(`--global ${name}: ${explain(error)}.`) : error;
-      });
-  }
-  return globals;
+    if (found) return setGlobal(found.name, found.type, text);
+    const known = settable.map((candidate) => candidate.name.replace(/^default::/, ""));
+    throw new Failure(`The schema has no global ${name} that can be set. ${suggest(name, known)}`.trim());
+  });
 }

@@ -5,13 +5,8 @@ import { SyntaxProblem, tokenize, type Token } from "../../lib/gel/migrations/to
 import { lineAt } from "../../lib/gel/text.ts";
 import { Failure } from "../failure.ts";
 import { readText, shown } from "../files.ts";
-import { excerpt, serverComplaint, type Place } from "../terminal/excerpt.ts";
+import { excerpt, placeAt, serverComplaint, type Place, type Source } from "../terminal/excerpt.ts";
 import { filesIn } from "./migration-files.ts";
-
-interface SchemaFile {
-  origin: string;
-  text: string;
-}
 
 const CLOSERS: Record<string, string> = { "{": "}", "(": ")", "[": "]" };
 
@@ -23,7 +18,7 @@ export function isSchemaFile(name: string): boolean {
 export class Schema {
   readonly sdl: string;
 
-  private constructor(readonly files: SchemaFile[]) {
+  private constructor(readonly files: Source[]) {
     // A file's last declaration needs no semicolon.
     this.sdl = files.map(({ text }) => `${text}\n;`).join("\n");
   }
@@ -53,7 +48,7 @@ export class Schema {
     for (const file of this.files) {
       const lines = lineAt(file.text, file.text.length);
       if (line <= lines) return line < 1 ? undefined : { ...file, line, column };
-      if (line === lines + 1) return placeOf(file, file.text.trimEnd().length);
+      if (line === lines + 1) return placeAt(file, file.text.trimEnd().length);
       line -= lines + 1;
     }
     return undefined;
@@ -61,7 +56,7 @@ export class Schema {
 }
 
 /** An open string or bracket would swallow the next file, and the server would blame that one. */
-function checked(file: SchemaFile): SchemaFile {
+function checked(file: Source): Source {
   try {
     const open: Token[] = [];
     for (const token of tokenize(file.text)) {
@@ -74,11 +69,6 @@ function checked(file: SchemaFile): SchemaFile {
     if (unclosed) throw new SyntaxProblem(file.text, unclosed.offset, `this ${unclosed.text} is never closed`);
     return file;
   } catch (error) {
-    throw error instanceof SyntaxProblem ? new Failure(excerpt(placeOf(file, error.offset), error.problem)) : error;
+    throw error instanceof SyntaxProblem ? new Failure(excerpt(placeAt(file, error.offset), error.problem)) : error;
   }
-}
-
-function placeOf(file: SchemaFile, offset: number): Place {
-  const lineStart = file.text.slice(0, offset).lastIndexOf("\n") + 1;
-  return { ...file, line: lineAt(file.text, offset), column: offset - lineStart + 1 };
 }

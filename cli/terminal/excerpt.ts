@@ -1,10 +1,23 @@
 import { detailsOf } from "../../lib/gel/errors.ts";
+import { lineAt } from "../../lib/gel/text.ts";
 
-export interface Place {
+export interface Source {
   origin: string;
   text: string;
+}
+
+export interface Place extends Source {
   line: number;
   column: number;
+}
+
+export function placeAt(source: Source, offset: number): Place {
+  const lineStart = source.text.slice(0, offset).lastIndexOf("\n") + 1;
+  return { ...source, line: lineAt(source.text, offset), column: offset - lineStart + 1 };
+}
+
+export function offsetAt(text: string, line: number, column: number): number {
+  return text.split("\n", line - 1).reduce((sum, earlier) => sum + earlier.length + 1, column - 1);
 }
 
 /** `file:line:column: message`, as editors read it, and the line with a mark under the column. */

@@ -1,15 +1,22 @@
 import { isLosslessNumber, parse, stringify } from "lossless-json";
-import { parse as parseYaml } from "yaml";
+import { stringify as stringifyYaml, type ScalarTag } from "yaml";
 import { isRecord } from "../cluster/manifest.ts";
-import { toYaml } from "./output.ts";
 import { table } from "./table.ts";
 
 export type RowFormat = "json" | "json-lines" | "yaml" | "table";
 
+const EXACT_NUMBER: ScalarTag = {
+  tag: "!number",
+  default: true,
+  identify: isLosslessNumber,
+  resolve: Number,
+  stringify: ({ value }) => String(value),
+};
+
 /** Lays out a query's result, a JSON array. No number passes through a float, so a large one stays exact. */
 export function formatRows(json: string, format: RowFormat): string {
-  if (format === "yaml") return toYaml(parseYaml(json, { intAsBigInt: true })).trimEnd();
   const rows = parse(json) as unknown[];
+  if (format === "yaml") return stringifyYaml(rows, { lineWidth: 0, customTags: [EXACT_NUMBER] }).trimEnd();
   if (format === "json") return stringify(rows, null, 2) ?? "";
   if (format === "json-lines") return rows.map((row) => stringify(row)).join("\n");
   if (rows.length === 0 || !rows.every(isObject)) return rows.map(cellOf).join("\n");

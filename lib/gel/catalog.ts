@@ -21,7 +21,7 @@ const QUERIES = {
   aliases: edgeql`select schema::Alias { name, builtin, expression := .expr }`,
   globals: edgeql`select schema::Global { name, builtin, type := .target.name, computed := exists .expr }`,
   indexes: edgeql`for source in schema::ObjectType union (
-    for i in source.indexes union { name := source.name, builtin := source.builtin, on := i.expr, kind := i.name }
+    for i in source.indexes union { name := source.name, builtin := source.builtin, expression := i.expr, kind := i.name if i.name != '__::idx' else <str>{} }
   )`,
   extensions: edgeql`select schema::Extension {
     name, builtin := false, version := <str>.package.version.major ++ '.' ++ <str>.package.version.minor

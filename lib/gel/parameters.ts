@@ -1,10 +1,17 @@
-import { edgeql, qualifiedName, verbatim, type EdgeQL } from "./edgeql.ts";
+import { edgeql, literal, qualifiedName, verbatim, type EdgeQL } from "./edgeql.ts";
 import { tokenize, type Token } from "./migrations/tokenizer.ts";
 
 export interface Parameter {
   name: string;
   type: string;
   optional: boolean;
+}
+
+export interface TextQuery {
+  query: EdgeQL;
+  parameters: Parameter[];
+  /** Where an offset in `query` is in the text that the user wrote. */
+  originalOffset: (offset: number) => number;
 }
 
 /** These have no cast from a string, so their values are written as JSON. */
@@ -15,9 +22,10 @@ const BYTES = /^(?:std::)?bytes$/i;
  * Makes every parameter of a query take text: `<int64>$n` becomes `<int64><str>$n`.
  * The server then reads each value as it would read a literal, whatever the type.
  */
-export function withTextParameters(query: string): { query: EdgeQL; parameters: Parameter[] } {
+export function withTextParameters(query: string): TextQuery {
   const tokens = query.includes("$") ? tokenize(query) : [];
   const parameters = new Map<string, Parameter>();
+  const anchors = [{ rewritten: 0, original: 0 }];
   let [rewritten, copied] = ["", 0];
   for (const [index, token] of tokens.entries()) {
     const cast = token.kind !== "string" && token.text.startsWith("$") ? castBefore(tokens, index) : [];
@@ -31,13 +39,19 @@ export function withTextParameters(query: string): { query: EdgeQL; parameters: 
     const text = verbatim(`<${optional ? "optional " : ""}str>${token.text}`);
     rewritten += query.slice(copied, open.offset) + fromText(verbatim(type), type, text).text;
     copied = token.offset + token.text.length;
+    anchors.push({ rewritten: rewritten.length, original: copied });
   }
-  return { query: verbatim(rewritten + query.slice(copied)), parameters: [...parameters.values()] };
+  const originalOffset = (offset: number): number => {
+    const anchor = anchors.findLast((candidate) => candidate.rewritten <= offset);
+    return anchor ? anchor.original + offset - anchor.rewritten : 0;
+  };
+  return { query: verbatim(rewritten + query.slice(copied)), parameters: [...parameters.values()], originalOffset };
 }
 
-/** A query that reads the text in `$0` as a value of a type, named as the schema names it. */
-export function valueFromText(type: string): EdgeQL {
-  return edgeql`select ${fromText(type.includes("<") ? verbatim(type) : qualifiedName(type), type, edgeql`<str>$0`)}`;
+/** A statement that gives a global the value which a text spells. The type is named as the schema names it. */
+export function setGlobal(name: string, type: string, text: string): EdgeQL {
+  const value = fromText(type.includes("<") ? verbatim(type) : qualifiedName(type), type, literal(text));
+  return edgeql`set global ${qualifiedName(name)} := ${value};`;
 }
 
 function fromText(type: EdgeQL, typeName: string, text: EdgeQL): EdgeQL {

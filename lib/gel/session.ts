@@ -72,11 +72,6 @@ export class Session implements Disposable {
     return JSON.parse(await this.queryJson(query, options)) as Row[];
   }
 
-  /** The result as the official client's values, which is how it takes arguments and globals. */
-  async queryValues(query: EdgeQL, options: StatementOptions = {}): Promise<unknown[]> {
-    return (await this.fetch(query.text, OutputFormat.BINARY, options)) as unknown[];
-  }
-
   /** For a query that someone else wrote: writes, DDL and configuration are all refused. */
   async queryReadOnly(query: EdgeQL, options: StatementOptions = {}): Promise<unknown[]> {
     const json = await this.within(options.timeoutMs, this.wire.fetchReadOnly(query.text, stateOf(options)));

@@ -1,4 +1,4 @@
-import { listEntries } from "../../../lib/gel/catalog.ts";
+import { listEntries, type Listable } from "../../../lib/gel/catalog.ts";
 import { declarationsIn, describeObject, describeSchema, type Declaration } from "../../../lib/gel/describe.ts";
 import type { Session } from "../../../lib/gel/session.ts";
 import { openBranch } from "../../cluster/database.ts";
@@ -15,17 +15,29 @@ interface Options extends TargetOptions, OutputOptions {
   system?: boolean;
 }
 
+type Choice = (object: Pick<Declaration, "kind" | "name">) => boolean;
+
+const SYSTEM_KINDS: Record<string, Listable> = {
+  scalar: "scalars",
+  type: "types",
+  function: "functions",
+  alias: "aliases",
+  global: "globals",
+};
+
 export async function run(options: Options, patterns: string[]): Promise<void> {
+  const wanted = (patterns.length > 0 ? patterns : ["*"]).map(namePattern);
+  const isChosen: Choice = ({ kind, name }) =>
+    (options.kind?.includes(kind) ?? true) && wanted.some((pattern) => pattern.test(name));
   using session = await openBranch(await targetBranch(options), "admin");
-  const all = await withProgress("Reading the schema.", async () => [
-    ...(options.system ? await systemDeclarations(session) : []),
-    ...declarationsIn(await describeSchema(session, "ddl")),
-  ]);
-  const wanted = patterns.map(namePattern);
-  const chosen = all.filter(
-    ({ kind, name }) =>
-      (options.kind?.includes(kind) ?? true) && (wanted.length === 0 || wanted.some((pattern) => pattern.test(name))),
-  );
+  const chosen = await withProgress("Reading the schema.", async (progress) => {
+    const system = options.system ? await systemObjects(session, isChosen) : [];
+    for (const [index, object] of options.brief ? [] : system.entries()) {
+      if (index % 25 === 0) progress.update(`Describing system object ${index + 1} of ${system.length}.`);
+      object.text = await describeObject(session, "object", object.name, "ddl");
+    }
+    return [...system, ...declarationsIn(await describeSchema(session, "ddl")).filter(isChosen)];
+  });
   if (chosen.length === 0) tell("Nothing in the schema matches.");
   if (!options.brief) return show(options, chosen, () => chosen.map(({ text }) => text).join("\n"));
 
@@ -34,12 +46,14 @@ export async function run(options: Options, patterns: string[]): Promise<void> {
   show(options, [...objects.values()], () => [...objects.keys()].join("\n"));
 }
 
-async function systemDeclarations(session: Session): Promise<Declaration[]> {
-  const own = (await listEntries(session, "modules")).map(({ name }) => name);
-  const declarations: Declaration[] = [];
-  for (const { name } of await listEntries(session, "modules", { system: true })) {
-    if (!own.includes(name) && !name.startsWith("__"))
-      declarations.push(...declarationsIn(await describeObject(session, "module", name, "ddl")));
+/** Without their text: describing all of the standard library takes the server minutes. */
+async function systemObjects(session: Session, isChosen: Choice): Promise<Declaration[]> {
+  const objects: Declaration[] = [];
+  for (const [kind, listable] of Object.entries(SYSTEM_KINDS)) {
+    const own = (await listEntries(session, listable)).map(({ name }) => name);
+    const names = new Set((await listEntries(session, listable, { system: true })).map(({ name }) => name));
+    const system = [...names].filter((name) => !own.includes(name) && !/(^|::)__/.test(name));
+    objects.push(...system.map((name) => ({ kind, name, text: "" })).filter(isChosen));
   }
-  return declarations;
+  return objects;
 }

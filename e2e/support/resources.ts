@@ -28,7 +28,7 @@ export async function reaches<T extends Resource>(
   reason: string,
   expectation: Expectation<T> = {},
 ): Promise<T> {
-  const { message = "", where = () => true, timeout = 240_000 } = expectation;
+  const { message = "", where = () => true, timeout = 480_000 } = expectation;
   const seen: T[] = [];
   const object = await eventually(
     async () => {

@@ -20,7 +20,8 @@ export function restrictedPod(name: string, container: Container, spec: Partial<
       restartPolicy: "Never",
       terminationGracePeriodSeconds: 1,
       automountServiceAccountToken: false,
-      containers: [{ name: "main", securityContext, ...container }],
+      // Without a request, a pod gets next to no time on a busy node.
+      containers: [{ name: "main", securityContext, resources: { requests: { cpu: "50m" } }, ...container }],
       ...spec,
       securityContext: { runAsNonRoot: true, seccompProfile: { type: "RuntimeDefault" }, ...spec.securityContext },
     },

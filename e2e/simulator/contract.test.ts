@@ -204,7 +204,7 @@ describe("config", () => {
       await expect(session.run(both("branch", { setting, value: "x" }))).rejects.toSatisfy(isRejection);
     }
     expect(await describeConfig(session, "branch")).not.toContain("b.test");
-    await expect(session.run(both("instance", origins))).rejects.toThrow(/with other commands/);
+    await expect(session.run(both("instance", origins))).rejects.toThrow(/cannot be executed in a transaction/);
   });
 
   test("an object is described without its secret, until it is stripped", async () => {

@@ -61,6 +61,9 @@ export class Runner {
       throw new Refusal(errors.TransactionError, message);
     }
     if (row.alone && (inScript || transaction.explicit)) {
+      if (row.needs === "instanceConfig") {
+        throw new Refusal(errors.QueryError, "CONFIGURE INSTANCE cannot be executed in a transaction block");
+      }
       const where = inScript ? "with other commands in one block" : "in a transaction";
       throw new Refusal(errors.QueryError, `cannot execute ${row.text.replace(/ \$.*/s, "").toUpperCase()} ${where}`);
     }

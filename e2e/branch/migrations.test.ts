@@ -1,10 +1,12 @@
+import { Duration } from "gel";
 import { expect, test } from "vitest";
+import { verbatim } from "../../lib/gel/edgeql.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
-import { realGel, runApp } from "../support/cluster.ts";
+import { eventually, realGel, runApp } from "../support/cluster.ts";
 import { branch, configMap, filesOf, history, instance, secret } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
 
-const { apply, get, patch, remove, gel, until, revisionsOf, branchNames } = await useScene();
+const { apply, kubectl, reconcile, get, patch, remove, gel, until, revisionsOf, branchNames } = await useScene();
 const scripts = ["create type A;", "create type B; # café ☕", "create type C;", "create type D;"];
 const all = history(...scripts);
 const idsOf = (count) => all.slice(0, count).map(({ id }) => id);
@@ -94,6 +96,45 @@ test.runIf(realGel)("an enum value is added and then used, and a concurrent inde
   await until.revision("main", history(...scripts));
   expect(await gel.query("main", "select Day.mood")).toEqual(["Wild"]);
   expect(await gel.query("main", "select (select schema::Index filter .build_concurrently).active")).toEqual([true]);
+});
+
+test.runIf(realGel)("a migration that loses a deadlock is sent again", async () => {
+  const pause = "select count(range_unpack(range(0, 20_000_000)));";
+  scripts.push(`alter type A { create property x: str }; ${pause} alter type B { create property x: str };`);
+  const [readA, readB] = [verbatim("select count(A)"), verbatim("select count(B)")];
+  const patient = { config: { session_idle_transaction_timeout: new Duration() } };
+  const impatient = { config: { query_execution_timeout: Duration.from({ milliseconds: 300 }) } };
+  using application = await gel.openAsAdmin("main");
+  using observer = await gel.openAsAdmin("main");
+  for (const session of [application, observer]) await session.query(readA, patient);
+  await observer.query(readA, impatient);
+
+  // The application holds B and waits for A; the migration holds A and then closes the circle, so it is the one to lose.
+  let attempts = 0;
+  await application.transaction(async () => {
+    if (++attempts > 1) return;
+    await application.query(readB, patient);
+    await apply(configMap("m", history(...scripts)));
+    await eventually(() => expect(observer.query(readA, impatient)).rejects.toThrow(/timeout/), {
+      interval: 50,
+      timeout: 240_000,
+    });
+    await application.query(readA, patient);
+  }, patient);
+
+  const { status } = await until.revision("main", history(...scripts));
+  expect(status.runs.slice(0, 2).map(({ error }) => error)).toEqual([undefined, undefined]);
+  expect(await kubectl(["logs", "app-gel-0"])).toContain("deadlock detected");
+});
+
+test("a restart waits until the running migrations have ended", async () => {
+  const before = history(...scripts).at(-1).id;
+  scripts.push(...[1, 2, 3, 4, 5, 6].map((index) => `create type Later${index};`));
+  await apply(configMap("m", history(...scripts)));
+  await until.branch("main", "Migrating");
+  await reconcile("instance", "app", "gel-operator.dev/restart");
+  const { status } = await until.revision("main", history(...scripts));
+  expect(status.runs[0]).toMatchObject({ from: before, to: history(...scripts).at(-1).id });
 });
 
 test("of two Branches that claim one branch the second stalls, until the first is gone", async () => {

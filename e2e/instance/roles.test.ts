@@ -151,3 +151,26 @@ test("the Service and the network policy follow the spec, and a PodMonitor witho
   expect(await find("networkpolicy", "app-gel")).toBeNull();
   expect((await get("service", "app-gel")).spec.type).toBe("ClusterIP");
 });
+
+test("once its kind is installed, a PodMonitor scrapes the server over verified TLS", async ({ onTestFinished }) => {
+  const schema = { openAPIV3Schema: { type: "object", "x-kubernetes-preserve-unknown-fields": true } };
+  const names = { kind: "PodMonitor", plural: "podmonitors" };
+  const versions = [{ name: "v1", served: true, storage: true, schema }];
+  const metadata = { name: "podmonitors.monitoring.coreos.com" };
+  const spec = { group: "monitoring.coreos.com", scope: "Namespaced", names, versions };
+  await apply({ apiVersion: "apiextensions.k8s.io/v1", kind: "CustomResourceDefinition", metadata, spec });
+  onTestFinished(() => scene.remove("crd", metadata.name));
+  await scene.kubectl(["wait", "--for=condition=Established", `crd/${metadata.name}`]);
+
+  await patch("instance", "app", { spec: { podMonitor: { labels: { release: "prometheus" } } } });
+  await until.instance("app");
+  expect(await get(metadata.name, "app-gel")).toMatchObject({
+    metadata: { labels: { release: "prometheus" } },
+    spec: {
+      podMetricsEndpoints: [{ port: "gel", scheme: "https", tlsConfig: { serverName: `app-gel.${namespace}.svc` } }],
+    },
+  });
+  await patch("instance", "app", { spec: { podMonitor: null } });
+  await until.instance("app");
+  expect(await find(metadata.name, "app-gel")).toBeNull();
+});

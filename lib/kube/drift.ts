@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { parseQuantity } from "./quantity.ts";
 
 /** Whether `live` has everything in `wanted`. Defaults, and fields that others have added, are no drift. */
@@ -5,6 +6,8 @@ export function holds(live: unknown, wanted: unknown): boolean {
   if (wanted === undefined || wanted === live) return true;
   if (Array.isArray(wanted)) {
     const items: unknown[] = Array.isArray(live) ? live : [];
+    // A list of plain values, such as a command line, has one owner and an order.
+    if (wanted.length > 0 && wanted.every(isScalar)) return isDeepStrictEqual(items, wanted);
     return wanted.every((item) => items.some((candidate) => holds(candidate, item)));
   }
   if (typeof wanted === "object" && wanted !== null) {

@@ -1,0 +1,59 @@
+import { expect, test } from "vitest";
+import { createEmptyBranch, findBranch } from "../../lib/gel/branches.ts";
+import { ManagedBranch } from "../../operator/branch/managed.ts";
+import { swapIn } from "../../operator/branch/swap.ts";
+import { Server } from "../../operator/server/server.ts";
+import { eventually } from "../support/cluster.ts";
+import { branch, instance } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+
+const { apply, patch, remove, gel, until, branchNames } = await useScene();
+const idOf = async (name) => (await gel.admin("_operator", (session) => findBranch(session, name)))?.id;
+const leftovers = async () => (await branchNames()).filter((name) => name.startsWith("_operator_"));
+
+/** Runs the operator's own swap on a suspended Branch, and stops it dead after some writes, as a kill would. */
+async function swapUntilKilled(writesAllowed) {
+  await patch("branch", "shop", { spec: { suspend: true } });
+  await until.branch("shop", "Suspended");
+  const admin = await gel.credentials("app-gel-admin");
+  const access = { replicas: [{ endpoint: gel.endpoint(admin) }], loginTo: (name) => ({ ...admin, branch: name }) };
+  using server = new Server(access, { assertLeading: () => undefined });
+  const managed = await ManagedBranch.load(server, "shop");
+  const home = await server.home();
+  await createEmptyBranch(home, managed.scratch);
+  const replacement = await idOf(managed.scratch);
+
+  let writes = 0;
+  const run = home.run.bind(home);
+  home.run = (statement) => (writes++ < writesAllowed ? run(statement) : Promise.reject(new Error("killed")));
+  await expect(swapIn(managed, true, {})).rejects.toThrow("killed");
+  return replacement;
+}
+
+test("the Branch is Ready to begin with", async () => {
+  await apply([instance("app"), branch("shop")]);
+  await until.branch("shop");
+  expect(await leftovers()).toEqual([]);
+});
+
+test.for([
+  ["before the replacement is recorded, the old branch stays", 0],
+  ["after that, the swap is finished", 1],
+  ["between the two renames, the swap is finished", 2],
+  ["before the ledger is told, the swap is finished", 3],
+])("killed %s", async ([, writes]) => {
+  const old = await idOf("shop");
+  const replacement = await swapUntilKilled(writes);
+  await patch("branch", "shop", { spec: { suspend: false } });
+  await until.branch("shop");
+  expect(await idOf("shop")).toBe(writes === 0 ? old : replacement);
+  expect(await leftovers()).toEqual([]);
+});
+
+test("killed between the renames, with the object deleted meanwhile, the branch gets its name back", async () => {
+  const replacement = await swapUntilKilled(2);
+  expect(await idOf("shop")).toBeUndefined();
+  await remove("branch", "shop");
+  await eventually(async () => expect(await leftovers()).toEqual([]), { timeout: 240_000 });
+  expect(await idOf("shop")).toBe(replacement);
+});

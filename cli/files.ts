@@ -35,7 +35,7 @@ export function textOf(bytes: Uint8Array, origin: string): string {
 export function editText(file: string, edit: (text: string) => string): void {
   const bytes = readBytes(file);
   const mark = bytes.toString("utf8", 0, 3) === "\uFEFF" ? "\uFEFF" : "";
-  writeWhole(file, mark + edit(decode(bytes, shown(file))));
+  writeWhole(file, mark + edit(decode(bytes, shown(file)).replace(/\r(?!\n)/g, "\n")));
 }
 
 function decode(bytes: Uint8Array, origin: string): string {

@@ -22,7 +22,7 @@ export function offsetAt(text: string, line: number, column: number): number {
 
 /** `file:line:column: message`, as editors read it, and the line with a mark under the column. */
 export function excerpt({ origin, text, line, column }: Place, message: string): string {
-  const source = text.split("\n")[line - 1] ?? "";
+  const source = (text.split("\n")[line - 1] ?? "").replace(/(?!\t)\p{Cc}/gu, "\uFFFD");
   const mark = `${source.slice(0, column - 1).replace(/[^\t]/g, " ")}^`;
   return `${origin}:${line}:${column}: ${message}\n  ${source}\n  ${mark}`;
 }

@@ -25,9 +25,8 @@ export function ask(question: string, fallback?: string): Promise<string> {
 /** Returns only if the user agrees to what `consequence` says, here or with --yes. */
 export async function confirm({ yes, dryRun }: ConfirmOptions, consequence: string): Promise<void> {
   if (dryRun) return;
-  if (yes) return tell(consequence);
-  if (!canAsk())
-    throw new Failure(`${consequence}\nThere is no terminal to ask on. Add --yes to go ahead.`, EXIT.declined);
   tell(consequence);
+  if (yes) return;
+  if (!canAsk()) throw new Failure("There is no terminal to ask on. Add --yes to go ahead.", EXIT.declined);
   if (!/^y(es)?$/i.test(await ask("Go ahead? [y/N]"))) throw new Failure("Nothing was changed.", EXIT.declined);
 }

@@ -1,0 +1,150 @@
+import { rmSync } from "node:fs";
+import path from "node:path";
+import { beforeAll, expect, test } from "vitest";
+import { realGel } from "../support/cluster.ts";
+import { branch, configMap, filesOf, history, instance } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+import { Laptop } from "./laptop.ts";
+
+const scene = await useScene();
+const laptop = new Laptop(scene.name);
+const migrations = history(
+  "create type User { create property name: str; create property email: str };",
+  "create type Note;",
+  "alter type User { drop property email };",
+);
+const ids = migrations.map(({ id }) => id);
+
+function checkOut(files) {
+  rmSync(path.join(laptop.cwd, "dbschema"), { recursive: true, force: true });
+  laptop.write(
+    Object.fromEntries(Object.entries(filesOf(files)).map(([name, text]) => [`dbschema/migrations/${name}`, text])),
+  );
+}
+
+beforeAll(async () => {
+  await scene.apply([
+    instance("app", { branchTemplates: 0 }),
+    configMap("shared", migrations.slice(0, 1)),
+    branch("production", { name: "main", protected: true, migrations: { configMaps: ["shared"], rehearse: false } }),
+  ]);
+  await scene.until.revision("production", migrations.slice(0, 1));
+});
+
+test("apply migrates one Branch, and not another that shares its ConfigMap", async () => {
+  await laptop.run("branch create staging --migrations shared");
+  await scene.patch("branch", "staging", { metadata: { labels: { "kustomize.toolkit.fluxcd.io/name": "apps" } } });
+  checkOut(migrations);
+  const apply = `migration apply -b staging --to-revision ${ids[1].slice(0, 8)}`;
+  expect(await laptop.start(apply)).toMatchObject({
+    exitCode: 6,
+    stderr: expect.stringContaining("in place of ConfigMap shared"),
+  });
+  expect(await laptop.start(`${apply} --yes`)).toMatchObject({
+    exitCode: 0,
+    stderr: expect.stringContaining("Flux manages"),
+  });
+
+  expect(await laptop.run("migration log --from-db -b staging --newest-first")).toBe(`${ids[1]}\n${ids[0]}`);
+  expect(await scene.revisionsOf("main")).toEqual(ids.slice(0, 1));
+  expect((await laptop.start("migration status -b staging --quiet")).exitCode).toBe(3);
+});
+
+test.runIf(realGel)("a migration that fails ends the wait with its cause, also on a retry", async () => {
+  checkOut(
+    history(
+      "create type User { create property name: str; create property email: str };",
+      "create type Note;",
+      "create type Note;",
+    ),
+  );
+  const failure = { exitCode: 7, stderr: expect.stringMatching(/MigrationFailed.*already exists/) };
+  expect(await laptop.start("migration apply -b staging")).toMatchObject(failure);
+  expect(await laptop.start("branch retry staging")).toMatchObject(failure);
+  checkOut(migrations);
+});
+
+test("apply asks before it loses data, and keeps at most two sets of ConfigMaps", async () => {
+  expect(await laptop.start("migration apply -b staging")).toMatchObject({
+    exitCode: 6,
+    stderr: expect.stringContaining("drops property User.email"),
+  });
+  await laptop.run("migration apply -b staging --yes");
+  await laptop.run("branch retry staging");
+  expect(await scene.revisionsOf("staging")).toEqual(ids);
+  expect((await scene.list("configmaps", "gel-operator.dev/branch=staging")).length).toBeLessThanOrEqual(2);
+
+  checkOut(migrations.slice(0, 1));
+  expect((await laptop.start("migration apply -b staging --yes")).stderr).toContain("2 migrations ahead of the files");
+});
+
+test("extract writes the history as files with the same ids", async () => {
+  checkOut(history("create type Other;"));
+  expect((await laptop.start("migration extract -b staging")).exitCode).toBe(6);
+  await laptop.run("migration extract -b staging --yes");
+  expect(await laptop.json("migration log --from-fs -o json")).toEqual(ids);
+});
+
+test.runIf(realGel)("diff shows the histories and the schemas", async () => {
+  expect(await laptop.json("branch diff production staging -o json")).toEqual({
+    shared: 1,
+    lastShared: ids[0],
+    onlyInFirst: [],
+    onlyInSecond: ids.slice(1),
+    schemaDiff: expect.stringMatching(/^\+ +type Note;.*^- +property email/ms),
+  });
+});
+
+test("promote --write moves the pin in a file, and nothing in the cluster", async () => {
+  const manifest = (pin) =>
+    `kind: Branch\nmetadata: {name: production}\nspec:\n  migrations:\n    toRevision: ${pin} # reviewed\n`;
+  laptop.write({ "production.yaml": manifest(ids[0]) });
+  await laptop.run("branch promote staging production --write production.yaml");
+  expect(laptop.read("production.yaml")).toBe(manifest(ids[2]));
+  expect((await scene.get("branch", "production")).spec.migrations.toRevision).toBeUndefined();
+});
+
+test("promote stops at the gate, and approve opens it", async () => {
+  const promotion = await laptop.start("branch promote staging production --yes");
+  expect(promotion).toMatchObject({ exitCode: 7, stderr: expect.stringContaining("ApprovalRequired") });
+  expect(await laptop.run("branch status production")).toContain("drops property User.email");
+  expect((await laptop.start(`branch approve production --yes --revision ${ids[1]}`)).exitCode).toBe(1);
+  expect(await scene.revisionsOf("main")).toEqual(ids.slice(0, 1));
+
+  await laptop.run("branch approve production --yes");
+  expect(await scene.revisionsOf("main")).toEqual(ids);
+});
+
+test("a preview is copied, wiped and reset with the same credentials", async () => {
+  await laptop.run("branch create preview --from staging --copy-data --ttl 1h");
+  expect(await scene.revisionsOf("preview")).toEqual(ids);
+  const credentials = await laptop.run("branch credentials preview --json");
+
+  await laptop.run("branch wipe preview --yes");
+  expect(await scene.revisionsOf("preview")).toEqual([]);
+  await laptop.run("branch reset preview --yes");
+  expect(await scene.revisionsOf("preview")).toEqual(ids);
+  expect(await laptop.run("branch credentials preview --json")).toBe(credentials);
+});
+
+test("rotated credentials overlap until they are retired", async () => {
+  const old = await scene.gel.credentials("preview-connection");
+  const rotated = await laptop.json("branch credentials preview --rotate --json");
+  expect(rotated.password).not.toBe(old.password);
+  (await scene.gel.open(old)).close();
+  await laptop.run("branch credentials preview --retire --yes");
+  await expect(scene.gel.open(old)).rejects.toThrow(/authentication failed/);
+});
+
+test("drop removes a branch that would otherwise be retained, and nothing touches a protected one", async () => {
+  for (const verb of ["drop", "reset", "wipe"]) {
+    expect((await laptop.start(`branch ${verb} production --yes`)).stderr).toContain("is protected");
+  }
+  await laptop.run("branch drop staging --yes");
+  expect(await scene.branchNames()).not.toContain("staging");
+  expect((await laptop.json("branch list -o json")).map(({ metadata }) => metadata.name)).toEqual([
+    "preview",
+    "production",
+  ]);
+  expect(await scene.revisionsOf("main")).toEqual(ids);
+});

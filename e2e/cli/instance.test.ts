@@ -1,0 +1,163 @@
+import { statSync } from "node:fs";
+import { expect, test } from "vitest";
+import { parse } from "yaml";
+import { eventually } from "../support/cluster.ts";
+import { branch, instance, secret } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+import { Laptop, transcriptOf } from "./laptop.ts";
+
+const scene = await useScene();
+const guest = await useScene();
+const laptop = new Laptop(scene.name);
+const WHERE = "select sys::get_current_branch()";
+const admin = () => scene.gel.credentials("app-gel-admin");
+const logIn = async (credentials) => (await scene.gel.open(credentials)).close();
+const podUid = async () => (await scene.get("pod", "app-gel-0")).metadata.uid;
+let port;
+
+test("create waits for a server that answers, and list and status show it", async () => {
+  expect(parse(await laptop.run("instance create app --admin-ui --dry-run"))).toEqual(
+    instance("app", { adminUi: true }),
+  );
+  expect(await scene.list("instances")).toEqual([]);
+
+  expect(await laptop.run("instance create app --admin-ui")).toBe("");
+  await laptop.run("branch create main");
+  expect(await laptop.json(["query", WHERE])).toEqual(["main"]);
+  expect(await laptop.json("instance list -o json")).toMatchObject([{ kind: "Instance", metadata: { name: "app" } }]);
+  expect(await laptop.run("instance status")).toMatch(/volume app-gel.*app-gel-0 +Ready.*main +Ready/s);
+  expect(await laptop.run("instance logs --tail 1")).not.toContain("\n");
+  expect((await laptop.start("instance create app")).stderr).toContain("already exists");
+});
+
+test("the official client finds a linked instance by name, and takes each form of the credentials", async () => {
+  await laptop.run("instance link --as shop");
+  const connecting = laptop.start("connect --port 0");
+  const transcript = transcriptOf(connecting);
+  port = await eventually(() => /localhost:(\d+)/.exec(transcript())?.[1] ?? false);
+  expect(await laptop.client(WHERE, {}, { GEL_INSTANCE: "shop" })).toEqual(["main"]);
+  const file = (await laptop.start("instance link --as shop")).stderr.match(/^Wrote (.*\.json)\./)[1];
+  expect(statSync(file).mode & 0o777).toBe(0o600);
+
+  const print = (form) => laptop.run(`instance credentials ${form} --local-port ${port}`);
+  laptop.write({ "admin.json": await print("--json"), "admin.sh": await print("--env") });
+  expect(await laptop.client(WHERE, { credentialsFile: "admin.json" })).toEqual(["main"]);
+  expect(await laptop.client(WHERE, {}, { GEL_DSN: await print("--insecure-dsn") })).toEqual(["main"]);
+  const sourced = await laptop.spawn("sh", [
+    "-c",
+    '. ./admin.sh; exec "$@"',
+    "sh",
+    process.execPath,
+    ...laptop.clientArguments(WHERE),
+  ]);
+  expect(JSON.parse(sourced.stdout)).toEqual(["main"]);
+  expect(await laptop.run("instance credentials")).not.toContain((await admin()).password);
+});
+
+test("exec gives a program the connection, whatever the environment held, and passes on signals and the exit code", async () => {
+  const env = { GEL_INSTANCE: "elsewhere", EDGEDB_PASSWORD: "stale" };
+  expect(await laptop.json(["exec", "--", process.execPath, ...laptop.clientArguments(WHERE)], { env })).toEqual([
+    "main",
+  ]);
+
+  const child = laptop.start([
+    "exec",
+    "--",
+    process.execPath,
+    "-e",
+    "process.on('SIGTERM', () => process.exit(42)); console.log('up'); setInterval(() => {}, 1000)",
+  ]);
+  const transcript = transcriptOf(child);
+  await eventually(() => transcript().includes("up"));
+  child.kill("SIGTERM");
+  expect((await child).exitCode).toBe(42);
+});
+
+test("a key logs in within its scope until it is revoked", async () => {
+  const { id, secretKey } = await laptop.json("key create --branch main --ttl 1h -o json");
+  const login = { ...(await admin()), password: undefined, secretKey };
+  await logIn(login);
+  await expect(logIn({ ...login, branch: "_operator" })).rejects.toThrow();
+
+  expect((await laptop.start(["key", "revoke", "--yes", "edbt1_a.b.c"])).exitCode).toBe(64);
+  await laptop.run(`key revoke ${id} --yes`);
+  await eventually(() => expect(logIn(login)).rejects.toThrow(), { timeout: 120_000 });
+});
+
+test("ui serves the verified server over loopback, with a key that logs in", async () => {
+  const ui = laptop.start("ui --print-url");
+  const transcript = transcriptOf(ui);
+  const url = new URL(await eventually(() => /^http.*authToken.*(?=\n)/m.exec(transcript())?.[0] ?? false));
+  expect((await fetch(new URL("/server/status/alive", url))).status).toBe(200);
+  await logIn({ ...(await admin()), password: undefined, secretKey: url.searchParams.get("authToken") });
+  ui.kill("SIGINT");
+  expect((await ui).exitCode).toBe(0);
+});
+
+test("a new password and a new CA reach the Secret and the link", async () => {
+  const before = await admin();
+  expect((await laptop.start("instance reset-password")).exitCode).toBe(6);
+  await laptop.run("instance reset-password --yes");
+  await expect(logIn(before)).rejects.toThrow(/authentication failed/);
+
+  await laptop.run("instance rotate-ca");
+  expect((await admin()).ca.match(/BEGIN CERTIFICATE/g)).toHaveLength(2);
+  await laptop.run("instance rotate-ca --retire --yes");
+  expect((await admin()).ca).not.toContain(before.ca.trim());
+  expect(await laptop.client(WHERE, {}, { GEL_INSTANCE: "shop" })).toEqual(["main"]);
+});
+
+test("the report has the objects and logs, and no secret", async () => {
+  const report = await laptop.run("report --file -");
+  expect(parse(report).instances).toMatchObject([
+    { branches: [{ metadata: { name: "main" } }], logs: { "app-gel-0": expect.any(String) } },
+  ]);
+  for (const name of ["app-gel-admin", "main-connection"])
+    expect(report).not.toContain((await scene.gel.credentials(name)).password);
+  expect(report).not.toContain("PRIVATE KEY");
+});
+
+test("an external server is dialled at its own address", async () => {
+  // The tunnel stands in for the way to a server elsewhere. The operator cannot use it, so it is kept out.
+  await guest.apply([
+    instance("old", { suspend: true, external: { credentialsSecretRef: { name: "old", key: "credentials.json" } } }),
+    branch("main", { instance: "old", suspend: true }),
+    secret("old-gel-admin", {
+      "credentials.json": await laptop.run(`instance credentials --json --local-port ${port}`),
+    }),
+  ]);
+  expect(await laptop.json(["query", "--admin", "-n", guest.name, WHERE])).toEqual(["main"]);
+  expect((await laptop.start(`instance restart -n ${guest.name}`)).stderr).toContain("is an external server");
+});
+
+test("restart, stop and start replace the pod, and connect outlives it", async () => {
+  const before = await podUid();
+  await laptop.run("instance restart");
+  expect(await podUid()).not.toBe(before);
+
+  await laptop.run("instance stop");
+  expect(await scene.list("pods")).toEqual([]);
+  expect((await laptop.start(["query", WHERE])).stderr).toContain("gelctl instance start app");
+  const patient = laptop.client(WHERE, {}, { GEL_INSTANCE: "shop" });
+  await laptop.run("instance start");
+  expect(await patient).toEqual(["main"]);
+});
+
+test("upgrade sets the version, and refuses to go back", async () => {
+  expect((await laptop.start("instance upgrade --to-version 6.0 --yes")).stderr).toContain("cannot go back");
+  await laptop.run("instance upgrade --to-version 7.1 --yes");
+  expect((await scene.get("instance", "app")).spec.version).toBe("7.1");
+});
+
+test("destroy says what it keeps, and deletes the data only when told to", async () => {
+  const declined = await laptop.start("instance destroy app");
+  expect(declined).toMatchObject({ exitCode: 6, stderr: expect.stringContaining("Kept: the volume app-gel") });
+  await scene.patch("branch", "main", { spec: { protected: true } });
+  expect((await laptop.start("instance destroy app --delete-data --yes")).stderr).toContain("Branch main is protected");
+  await scene.patch("branch", "main", { spec: { protected: null } });
+  await scene.until.branch("main");
+
+  await laptop.run("instance destroy app --delete-data --yes");
+  await eventually(async () => expect(await scene.list("instances,pvc,pods")).toEqual([]));
+  expect((await laptop.start("instance unlink shop")).stderr).toContain("no link called shop");
+});

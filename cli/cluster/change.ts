@@ -19,7 +19,8 @@ export async function create<T extends WithSpec>(
   spec: Partial<T["spec"]>,
 ): Promise<T | undefined> {
   if (options.dryRun) {
-    return void showManifests(options, [manifestOf(kind, { name, namespace: options.namespace }, { spec })]);
+    showManifests(options, [manifestOf(kind, { name, namespace: options.namespace }, { spec })]);
+    return undefined;
   }
   const cluster = openCluster(options);
   const object = { metadata: { name, namespace: cluster.namespace }, spec } as T;
@@ -46,7 +47,8 @@ export async function change<T extends WithSpec>(
   { spec, annotations, goal }: Change<T>,
 ): Promise<T | undefined> {
   if (options.dryRun) {
-    return void showManifests(options, [manifestOf(kind, object.metadata, { spec: mergePatch(object.spec, spec) })]);
+    showManifests(options, [manifestOf(kind, object.metadata, { spec: mergePatch(object.spec, spec) })]);
+    return undefined;
   }
   warnIfInGit(kind, object);
   const written = await patchUnchanged(cluster, kind, object, { metadata: { annotations }, spec });

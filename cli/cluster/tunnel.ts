@@ -54,7 +54,8 @@ export class Tunnel implements Disposable {
   }
 
   private async dialPatiently(client: net.Socket): Promise<Duplex | undefined> {
-    for (const deadline = Date.now() + PATIENCE_MS; !client.destroyed && Date.now() < deadline; await sleep(RETRY_MS)) {
+    const deadline = Date.now() + PATIENCE_MS;
+    while (!client.destroyed && Date.now() < deadline) {
       try {
         const remote = await this.dial();
         this.lastComplaint = undefined;
@@ -67,6 +68,7 @@ export class Tunnel implements Disposable {
           error instanceof NotServing || error instanceof Unreachable || hasStatus(error, 404, 500, 502, 503);
         if (!passes) break;
       }
+      await sleep(RETRY_MS);
     }
     return undefined;
   }

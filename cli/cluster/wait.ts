@@ -32,7 +32,10 @@ export async function follow<T extends Resource>(
   goal: Goal<T> = isReadyNow,
 ): Promise<T | undefined> {
   const label = `${kind.kind} ${written.metadata.name}`;
-  if (options.wait === false) return void tell(`${label} is with the operator.`);
+  if (options.wait === false) {
+    tell(`${label} is with the operator.`);
+    return undefined;
+  }
 
   const started = Date.now();
   let stuckSince: number | undefined;
@@ -76,7 +79,10 @@ export async function followDeletion<T extends Resource>(
   deleted: T,
   options: WaitOptions,
 ): Promise<void> {
-  if (options.wait === false) return tell(`${kind.kind} ${deleted.metadata.name} is being deleted.`);
+  if (options.wait === false) {
+    tell(`${kind.kind} ${deleted.metadata.name} is being deleted.`);
+    return;
+  }
   await poll(cluster, kind, deleted, options, (current, progress) => {
     const health = current && currentHealth(current);
     if (health?.state === "stalled") throw new Failure(`${health.reason}. ${health.message}`, EXIT.stalled);

@@ -15,7 +15,8 @@ export async function run(options: Options, named: string | undefined): Promise<
   const { metadata, spec, status } = target.instance;
   if (spec.external) {
     await refreshLinks(target);
-    return tell(`Instance ${metadata.name} runs at ${status?.host ?? "another address"}, so clients need no tunnel.`);
+    tell(`Instance ${metadata.name} runs at ${status?.host ?? "another address"}, so clients need no tunnel.`);
+    return;
   }
 
   using tunnel = await Tunnel.open(() => dialPod(target), options.port ?? portFor(target));

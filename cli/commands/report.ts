@@ -30,7 +30,10 @@ export async function run(options: Options, named: string | undefined): Promise<
   );
 
   const { file = `gel-report-${new Date().toISOString().replace(/[-:]|\.\d+/g, "")}.yaml` } = options;
-  if (file === "-") return print(toYaml(bundle).trimEnd());
+  if (file === "-") {
+    print(toYaml(bundle).trimEnd());
+    return;
+  }
   writeWhole(file, toYaml(bundle), 0o600);
   print(file);
   tell(

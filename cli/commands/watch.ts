@@ -22,7 +22,7 @@ export async function run(options: Options): Promise<void> {
   if (rules.length === 0)
     throw new Failure(`${shown(project.file)} has no [[watch]] scripts. Add one, or give --migrate.`);
 
-  await using watching = await watchFiles(rules);
+  await watchFiles(rules);
   const stopped = untilStopped();
   tell(`Watching ${project.root}. Ctrl-C ends this.`);
   for (const { job } of migrating) job.trigger();

@@ -30,7 +30,10 @@ export async function develop({ cluster, branch: seen }: BranchTarget, schemaDir
   using session = await openBranch(target, "admin");
   try {
     const apply = await schema.blaming(() => planDevelopment(session, history, schema.sdl));
-    if (!apply) return tell(`Branch ${name} is in step with the schema files.`);
+    if (!apply) {
+      tell(`Branch ${name} is in step with the schema files.`);
+      return;
+    }
     await hooks.around("migration.apply", target, async () => {
       await schema.blaming(apply);
       // The operator cannot see a change that is made behind its back, and the status would lag.

@@ -93,10 +93,9 @@ export class Interview {
   private async ask(question: string, fallback?: string): Promise<string> {
     let ping = Promise.resolve();
     // A lost connection is reported by the next statement.
-    const timer = setInterval(
-      () => (ping = ping.then(() => this.draft.mark("waiting")).catch(() => undefined)),
-      KEEP_ALIVE_MS,
-    );
+    const timer = setInterval(() => {
+      ping = ping.then(() => this.draft.mark("waiting")).catch(() => undefined);
+    }, KEEP_ALIVE_MS);
     try {
       return await ask(question, fallback);
     } finally {

@@ -42,8 +42,8 @@ export interface Rule {
   job: Job;
 }
 
-/** Triggers each rule's job when a file that it matches changes. Resolves once it is watching. */
-export async function watchFiles(rules: Rule[]): Promise<AsyncDisposable> {
+/** Triggers each rule's job when a file that it matches changes, until the process ends. Resolves once it is watching. */
+export async function watchFiles(rules: Rule[]): Promise<void> {
   const roots = [...new Set(rules.map(({ root }) => root))];
   const watcher = watch(
     roots.filter((root) => !roots.some((other) => other !== root && isWithin(other, root))),
@@ -62,7 +62,6 @@ export async function watchFiles(rules: Rule[]): Promise<AsyncDisposable> {
   });
   await once(watcher, "ready");
   watcher.on("error", (error) => problem(describeFailure(error)));
-  return { [Symbol.asyncDispose]: () => watcher.close() };
 }
 
 /** A watch on every file of a large checkout would exhaust the system's limit. */

@@ -66,8 +66,8 @@ export class Laptop {
       input,
       reject: false,
     });
-    this.started.push(child as Running);
-    return child as Running;
+    this.started.push(child);
+    return child;
   }
 
   /** Runs a query with the official JavaScript client, which finds the server as any application's would. */

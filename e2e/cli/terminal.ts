@@ -26,7 +26,9 @@ export class Terminal {
       ...args.split(" "),
     ];
     await terminal.tmux("new-session", "-d", "-x", "200", "-y", "200", ...command);
-    onTestFinished(async () => void (await terminal.tmux("kill-server")));
+    onTestFinished(async () => {
+      await terminal.tmux("kill-server");
+    });
     return terminal;
   }
 

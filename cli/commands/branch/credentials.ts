@@ -34,7 +34,10 @@ async function rotate({ cluster, branch }: BranchTarget, options: Options): Prom
 }
 
 async function retire({ cluster, branch }: BranchTarget, options: Options): Promise<void> {
-  if (!branch.status?.credentialsOverlapEnds) return tell(`Branch ${branch.metadata.name} has no old credentials.`);
+  if (!branch.status?.credentialsOverlapEnds) {
+    tell(`Branch ${branch.metadata.name} has no old credentials.`);
+    return;
+  }
   await confirm(options, "This locks out every application that has not restarted since the rotation.");
   await request(cluster, BRANCHES, branch, options, REQUESTS.retireCredentials);
 }

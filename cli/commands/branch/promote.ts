@@ -85,7 +85,10 @@ async function planFor(
 
 async function promote(offer: Offer, target: BranchTarget, options: Options): Promise<void> {
   const { pending, words } = await planFor(offer, target);
-  if (!pending) return tell(words);
+  if (!pending) {
+    tell(words);
+    return;
+  }
 
   const { revision } = offer;
   const hasFiles = (await historyInConfigMaps(target))?.migrations.some(({ id }) => id === revision) ?? false;

@@ -21,7 +21,10 @@ export async function run(options: Options, name: string): Promise<void> {
   }
   const cluster = openCluster(options);
   const existing = options.create ? await cluster.find(BRANCHES, name) : await cluster.get(BRANCHES, name);
-  if (existing && cluster.link?.branch === name) return tell(`Already on Branch ${name}.`);
+  if (existing && cluster.link?.branch === name) {
+    tell(`Already on Branch ${name}.`);
+    return;
+  }
   if (existing && options.create) tell(`Branch ${name} exists already, and is used as it is.`);
 
   const hooks = Hooks.for(options);

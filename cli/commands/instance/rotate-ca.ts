@@ -20,7 +20,10 @@ export async function run(options: Options, named: string | undefined): Promise<
     );
   }
   if (options.retire) {
-    if (!status?.caOverlapEnds) return tell(`Instance ${metadata.name} has no old CA.`);
+    if (!status?.caOverlapEnds) {
+      tell(`Instance ${metadata.name} has no old CA.`);
+      return;
+    }
     await confirm(options, "This locks out every application that has not restarted since the CA was rotated.");
   }
   const done = await request(

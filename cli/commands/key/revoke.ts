@@ -13,7 +13,10 @@ export async function run(options: TargetOptions & ChangeOptions & ConfirmOption
   }
   const { cluster, instance } = await targetServer(options);
   const revoked = instance.spec.auth?.revokedKeys ?? [];
-  if (revoked.includes(id) && !options.dryRun) return tell(`Key ${id} is revoked already.`);
+  if (revoked.includes(id) && !options.dryRun) {
+    tell(`Key ${id} is revoked already.`);
+    return;
+  }
   await confirm(options, `This ends logins with key ${id} on Instance ${instance.metadata.name}.`);
   await change(cluster, INSTANCES, instance, options, {
     spec: { auth: { revokedKeys: [...new Set([...revoked, id])] } },

@@ -44,15 +44,19 @@ export async function applyMigrations(
 
   const plan = planHistory(applied, wanted, history.fixups);
   const standing = describeStanding(plan, branch.metadata.name, "the files");
-  if (plan.kind === "ahead" && options.toRevision !== undefined)
-    return tell("The branch has that revision already. Migrations are never undone.");
+  if (plan.kind === "ahead" && options.toRevision !== undefined) {
+    tell("The branch has that revision already. Migrations are never undone.");
+    return;
+  }
   if (plan.kind === "ahead" || plan.kind === "diverged") {
     throw new Failure(`${standing} Update your checkout, take its history with gelctl migration extract, or wipe it.`);
   }
   const replaced = otherSourceOf(target);
   // A Branch that is stuck on a file which has since been taken back needs the present files.
-  if (plan.kind === "current" && (isReady(branch) || replaced !== undefined || !branch.spec.migrations))
-    return tell(standing);
+  if (plan.kind === "current" && (isReady(branch) || replaced !== undefined || !branch.spec.migrations)) {
+    tell(standing);
+    return;
+  }
 
   const steps = assess(plan, wanted);
   const notes = [

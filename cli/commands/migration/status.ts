@@ -11,7 +11,7 @@ import { schemaDirOf } from "../../project/manifest.ts";
 import { readLocalHistory } from "../../project/migration-files.ts";
 import { Schema } from "../../project/schema-files.ts";
 import { print } from "../../terminal/messages.ts";
-import { Progress } from "../../terminal/progress.ts";
+import { withProgress } from "../../terminal/progress.ts";
 
 interface Options extends TargetOptions, SchemaDirOptions {
   quiet?: boolean;
@@ -42,8 +42,8 @@ async function assess(options: Options): Promise<{ code: number; words: string }
   }
 
   const schema = Schema.read(schemaDir);
-  using progress = options.quiet ? undefined : new Progress("Compiling the schema.");
-  const drift = await findDrift(session, migrations, schema);
+  const compare = (): Promise<string | undefined> => findDrift(session, migrations, schema);
+  const drift = await (options.quiet ? compare() : withProgress("Compiling the schema.", compare));
   return drift
     ? { code: EXIT.schemaChanged, words: drift }
     : { code: 0, words: `${standing} They match the schema files.` };

@@ -34,7 +34,8 @@ export async function run(options: Options, kind: Kind | "schema", name: string 
     if (name !== undefined || language === "text")
       throw usageFailure("describe schema takes no name, and prints sdl or ddl.");
     using session = await openBranch(await targetBranch(options), "admin");
-    return print(await describeSchema(session, language));
+    print(await describeSchema(session, language));
+    return;
   }
 
   if (name === undefined) throw usageFailure(`Name the ${kind}, as in gelctl describe ${kind} NAME.`);

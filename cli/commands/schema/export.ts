@@ -39,7 +39,10 @@ export async function run(options: Options, patterns: string[]): Promise<void> {
     return [...system, ...declarationsIn(await describeSchema(session, "ddl")).filter(isChosen)];
   });
   if (chosen.length === 0) tell("Nothing in the schema matches.");
-  if (!options.brief) return show(options, chosen, () => chosen.map(({ text }) => text).join("\n"));
+  if (!options.brief) {
+    show(options, chosen, () => chosen.map(({ text }) => text).join("\n"));
+    return;
+  }
 
   // An object that refers to a later one takes several statements.
   const objects = new Map(chosen.map(({ kind, name }) => [`${kind} ${name}`, { kind, name }]));

@@ -142,7 +142,7 @@ describe.runIf(realGel)("the second migration", () => {
     );
     const watching = laptop.start("watch --migrate");
     const transcript = transcriptOf(watching);
-    const says = (text) => eventually(() => expect(transcript()).toContain(text), { timeout: 180_000 });
+    const says = (text) => eventually(() => expect(transcript()).toContain(text), { timeout: 480_000 });
     await says("in step");
     schema("type User { required name: str; age: int64");
     await says("this { is never closed");

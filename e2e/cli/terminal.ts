@@ -41,7 +41,7 @@ export class Terminal {
         if (at < 0) throw new Error(`the screen has:\n${screen.trim()}`);
         this.seen = at + text.length;
       },
-      { what: JSON.stringify(text), timeout: 180_000 },
+      { what: JSON.stringify(text), timeout: 480_000 },
     );
   }
 

@@ -15,9 +15,10 @@ export type Settled<T> = Exclude<T, false | null>;
  * `undefined` is a success, so that a body of assertions needs no return value.
  */
 export async function eventually<T>(attempt: () => T | Promise<T>, options: PollOptions = {}): Promise<Settled<T>> {
-  const { timeout = 60_000, interval = 250, what = "a condition" } = options;
+  const { timeout = 60_000, interval, what = "a condition" } = options;
   const deadline = Date.now() + timeout;
   for (;;) {
+    const started = Date.now();
     let failure: unknown;
     try {
       const result = await attempt();
@@ -29,6 +30,7 @@ export async function eventually<T>(attempt: () => T | Promise<T>, options: Poll
       const detail = failure instanceof Error ? `: ${failure.message}` : ".";
       throw new Error(`Waited ${timeout / 1000} s for ${what}${detail}`, { cause: failure });
     }
-    await sleep(interval);
+    // Asking less often on a busy machine leaves it time to do what is waited for.
+    await sleep(interval ?? Math.min(3000, Math.max(250, 4 * (Date.now() - started))));
   }
 }

@@ -78,8 +78,8 @@ test("apply asks before it loses data, and keeps at most two sets of ConfigMaps"
   expect((await laptop.start("migration apply -b staging --yes")).stderr).toContain("2 migrations ahead of the files");
 });
 
-test("extract writes the history as files with the same ids", async () => {
-  checkOut(history("create type Other;"));
+test("extract restores an edited file, and writes the missing one", async () => {
+  checkOut([migrations[0], { ...migrations[1], text: migrations[1].text.replace("Note", "Edited") }]);
   expect((await laptop.start("migration extract -b staging")).exitCode).toBe(6);
   await laptop.run("migration extract -b staging --yes");
   expect(await laptop.json("migration log --from-fs -o json")).toEqual(ids);

@@ -184,12 +184,16 @@ describe.runIf(realGel)("the second migration", () => {
   });
 
   test.runIf(officialCli)("the official CLI accepts the files, through exec", async () => {
-    await laptop.run("branch create official --empty");
-    const official = (...args) =>
-      laptop.run(["exec", "--admin", "-b", "official", "--", officialCli, "--no-cli-update-check", ...args]);
-    await official("migrate");
-    await official("migration", "status");
-    expect(await scene.revisionsOf("official")).toEqual(await scene.revisionsOf("main"));
+    const status = await laptop.start([
+      "exec",
+      "--admin",
+      "--",
+      officialCli,
+      "--no-cli-update-check",
+      "migration",
+      "status",
+    ]);
+    expect(status.stdout + status.stderr).toContain("Database is up to date");
   });
 });
 

@@ -32,8 +32,9 @@ export default defineConfig(
   },
   { files: ["**/*.test.ts", "*.config.ts", "examples/**/*.ts"], extends: [typescript.configs.recommended] },
   layer("crds", ["operator", "cli", "e2e"]),
-  layer("lib/gel", ["kube", "crds", "operator", "cli", "e2e"]),
-  layer("lib/kube", ["gel", "crds", "operator", "cli", "e2e"]),
+  layer("lib/gel", ["kube", "store", "crds", "operator", "cli", "e2e"]),
+  layer("lib/kube", ["gel", "store", "crds", "operator", "cli", "e2e"]),
+  layer("lib/store", ["gel", "kube", "crds", "operator", "cli", "e2e"]),
   layer("operator", ["cli", "e2e"]),
   layer("cli", ["operator", "e2e"]),
 );

@@ -2,17 +2,39 @@ import { z } from "zod";
 import type { Metadata } from "../lib/kube/objects.ts";
 import { branchConfig } from "./branch-config.ts";
 import type { Definition } from "./definition.ts";
+import { destination } from "./destination.ts";
 import * as field from "./fields.ts";
 import { dnsLabel, objectName, stringMap, timestamp, withRules } from "./fields.ts";
 import { BRANCHES } from "./kinds.ts";
+
+const dump = z.object({
+  destination: destination.optional().describe("Default: the Instance's."),
+  path: withRules(z.string().min(1).max(1024), [
+    "!self.matches('^/|(^|/)[.][.](/|$)')",
+    "path is relative to the destination, without .. in it",
+  ]).describe("The dump's path there, as `gelctl backup list` shows it."),
+});
 
 const origin = withRules(
   z.object({
     branch: objectName.optional().describe("A Branch on the same Instance to copy. The copy gets none of its secrets."),
     data: z.boolean().optional().describe("Whether the rows are copied too. Default: only the schema and history."),
+    backup: objectName.optional().describe("A Backup in the same namespace to restore."),
+    dump: dump.optional().describe("A dump in a bucket or on a volume to restore, which needs no Backup object."),
+    keepSecrets: z
+      .boolean()
+      .optional()
+      .describe("Whether a restore keeps the secrets. Default: only in the namespace, Instance and branch of origin."),
+    upload: z
+      .string()
+      .max(32)
+      .regex(/^\d+-[0-9a-f]+$/)
+      .optional()
+      .describe("Set by `gelctl backup import`: what it has sent to the server. It can be used once."),
     empty: z.literal(true).optional().describe("Start from nothing."),
   }),
-  field.exactlyOneOf("branch", "empty"),
+  field.exactlyOneOf("branch", "backup", "dump", "upload", "empty"),
+  ["has(self.backup) || has(self.dump) || !has(self.keepSecrets)", "keepSecrets goes with backup or dump"],
   ["has(self.branch) || !has(self.data)", "data goes with branch"],
 );
 
@@ -46,6 +68,16 @@ const migrations = withRules(
       .optional()
       .describe("Try pending migrations on a copy of the data first. Default: true if protected or there are checks."),
     checks: field.keyedList(check, "name", 32).optional().describe("Queries to run on the rehearsal's copy."),
+    backupFirst: z
+      .boolean()
+      .optional()
+      .describe("Migrate only after a fresh backup. Default: true if protected and the Instance has a destination."),
+    approvedRestore: z
+      .string()
+      .min(1)
+      .max(64)
+      .optional()
+      .describe("After a restore over the branch: its `spec.reset.token`, to let the pending migrations run."),
     destructive: z
       .enum(["RequireApproval", "Allow"])
       .optional()
@@ -119,6 +151,11 @@ const status = field.commonStatus.extend({
   pending: z.int32().optional().describe("How many it lacks."),
   plan: z.array(step).optional().describe("Pending migrations: the first 50, and up to 200 more that are destructive."),
   runs: z.array(run).optional().describe("The last five migration runs, newest first."),
+  backup: z.string().optional().describe("The Backup that was last taken before migrations."),
+  unapprovedRestore: z
+    .string()
+    .optional()
+    .describe("While migrations wait after a restore: what `approvedRestore` needs."),
   secretName: z.string().optional().describe("The connection Secret, once it is published."),
   expires: timestamp.optional().describe("When a preview is dropped."),
   resetToken: z.string().optional().describe("`spec.reset.token`, once it has been acted on."),

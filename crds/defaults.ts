@@ -1,6 +1,8 @@
 import type { Branch } from "./branch.ts";
+import type { Instance } from "./instance.ts";
 
 export const DEFAULT_STORAGE = "10Gi";
+export const DEFAULT_KEEP = 14;
 
 export interface Gates {
   approval: boolean;
@@ -15,4 +17,13 @@ export function gatesOf({ spec }: Branch): Gates {
     approval: destructive === undefined ? guarded : destructive === "RequireApproval",
     rehearsal: rehearse ?? (guarded || checks.length > 0),
   };
+}
+
+export function backsUpFirst({ spec }: Branch, instance: Instance): boolean {
+  return spec.migrations?.backupFirst ?? (spec.protected === true && instance.spec.backups !== undefined);
+}
+
+/** What branches may take of a volume. The write-ahead log, which Gel does not let us measure, grows to about 1 GiB. */
+export function usable(capacity: number): number {
+  return capacity * 0.95 - Math.min(1.25 * 2 ** 30, capacity / 3);
 }

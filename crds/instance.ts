@@ -1,6 +1,7 @@
 import { z } from "zod";
 import type { Metadata } from "../lib/kube/objects.ts";
 import { TRANSPORTS } from "./auth-methods.ts";
+import { backupPolicy } from "./backup.ts";
 import { DEFAULT_STORAGE } from "./defaults.ts";
 import type { Definition } from "./definition.ts";
 import * as field from "./fields.ts";
@@ -125,6 +126,7 @@ const spec = withRules(
       .describe(
         "How many migrated, empty branches to keep for making new ones quickly. 0 switches that off. Default: 3.",
       ),
+    backups: backupPolicy.optional().describe("Where and when branches are backed up."),
     deletionPolicy: z
       .enum(["Retain", "Delete"])
       .optional()
@@ -160,6 +162,7 @@ const status = field.commonStatus.extend({
   replicas: z.int32().optional().describe("Pods that exist."),
   readyReplicas: z.int32().optional().describe("Pods that serve."),
   selector: z.string().optional().describe("The pods' label selector, for the scale subresource."),
+  nextBackup: field.timestamp.optional().describe("When the schedule next backs up the branches."),
   certificateExpires: field.timestamp.optional().describe("When the server's certificate expires."),
   caOverlapEnds: field.timestamp.optional().describe("During a CA rollover: restart applications before this time."),
 });

@@ -636,6 +636,119 @@ spec:
                   type: integer
                   minimum: 0
                   maximum: 16
+                backups:
+                  description: Where and when branches are backed up.
+                  type: object
+                  properties:
+                    destination:
+                      type: object
+                      properties:
+                        s3:
+                          description: A bucket. Only this outlives the namespace.
+                          type: object
+                          properties:
+                            bucket:
+                              type: string
+                              maxLength: 255
+                              pattern: ^\w[\w.-]*$
+                              description: The name of a bucket that exists.
+                            prefix:
+                              description: A folder in it.
+                              type: string
+                              maxLength: 256
+                            endpoint:
+                              description: "The URL of an S3-compatible server, which is asked in path style. Default: Amazon S3."
+                              type: string
+                              maxLength: 512
+                              pattern: ^https?:\/\/[^\s@]+$
+                            region:
+                              description: "Default: us-east-1."
+                              type: string
+                              minLength: 1
+                              maxLength: 64
+                            caSecretRef:
+                              description: "The CA of the endpoint's certificate. Default: the public roots."
+                              type: object
+                              properties:
+                                name:
+                                  type: string
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                  description: A Secret in the same namespace.
+                                key:
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 253
+                                  description: The key in it.
+                              required:
+                                - name
+                                - key
+                            serverSideEncryption:
+                              description: "Default: aws:kms if there is a `kmsKeyId`, else the bucket's own setting."
+                              type: string
+                              enum:
+                                - AES256
+                                - aws:kms
+                            kmsKeyId:
+                              description: The KMS key to encrypt with.
+                              type: string
+                              minLength: 1
+                              maxLength: 512
+                            credentialsSecretRef:
+                              description: "Static keys: AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN."
+                              type: object
+                              properties:
+                                name:
+                                  type: string
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                  description: A Secret in the same namespace.
+                              required:
+                                - name
+                            serviceAccountName:
+                              description: A ServiceAccount that is bound to an IAM role.
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                          required:
+                            - bucket
+                          x-kubernetes-validations:
+                            - rule: "(has(self.credentialsSecretRef) ? 1 : 0) + (has(self.serviceAccountName) ? 1 : 0) == 1"
+                              message: set exactly one of credentialsSecretRef, serviceAccountName
+                            - rule: "!has(self.kmsKeyId) || !has(self.serverSideEncryption) || self.serverSideEncryption == 'aws:kms'"
+                              message: kmsKeyId goes with aws:kms
+                        volumeClaimName:
+                          description: A PersistentVolumeClaim of yours in the same namespace.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                      x-kubernetes-validations:
+                        - rule: "(has(self.s3) ? 1 : 0) + (has(self.volumeClaimName) ? 1 : 0) == 1"
+                          message: set exactly one of s3, volumeClaimName
+                      description: Where the backups of this Instance's branches go.
+                    schedule:
+                      description: "When every branch but previews is backed up, as five cron fields or @daily. Default: never."
+                      type: string
+                      minLength: 1
+                      maxLength: 128
+                    timeZone:
+                      description: "The schedule's, such as Europe/Berlin. Default: UTC."
+                      type: string
+                      minLength: 1
+                      maxLength: 64
+                    keep:
+                      description: "Good backups to keep for each branch. Those made by hand are not counted. Default: 14."
+                      type: integer
+                      minimum: 1
+                      maximum: 1000
+                    verify:
+                      description: Whether each backup is restored to a scratch branch and checked.
+                      type: boolean
+                  required:
+                    - destination
+                  x-kubernetes-validations:
+                    - rule: has(self.schedule) || !has(self.timeZone)
+                      message: timeZone goes with schedule
                 deletionPolicy:
                   description: "Whether the volume and Secrets outlive this object. Default: Retain."
                   type: string
@@ -742,6 +855,10 @@ spec:
                 selector:
                   description: The pods' label selector, for the scale subresource.
                   type: string
+                nextBackup:
+                  description: When the schedule next backs up the branches.
+                  type: string
+                  format: date-time
                 certificateExpires:
                   description: When the server's certificate expires.
                   type: string

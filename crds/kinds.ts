@@ -1,4 +1,5 @@
 import type { Kind } from "../lib/kube/objects.ts";
+import type { Backup } from "./backup.ts";
 import type { Branch } from "./branch.ts";
 import type { Instance } from "./instance.ts";
 
@@ -7,6 +8,7 @@ const apiVersion = `${GROUP}/v1`;
 
 export const INSTANCES: Kind<Instance> = { apiVersion, kind: "Instance", plural: "instances" };
 export const BRANCHES: Kind<Branch> = { apiVersion, kind: "Branch", plural: "branches" };
+export const BACKUPS: Kind<Backup> = { apiVersion, kind: "Backup", plural: "backups" };
 
 export const MANAGED_BY = { "app.kubernetes.io/managed-by": "gel-operator" };
 
@@ -16,6 +18,10 @@ export const LABELS = {
   role: `${GROUP}/role`,
   /** On a Job's pods, in place of `instance`, which selects the servers. */
   jobFor: `${GROUP}/job-for`,
+  /** On a Job that streams a dump: what it does, and for which object. */
+  work: `${GROUP}/work`,
+  /** On a Backup that the operator made, and so may prune: `schedule` or `migration`. */
+  occasion: `${GROUP}/occasion`,
 };
 
 /** Annotations that ask for something once. Each holds a token, and acts when the token changes. */
@@ -34,6 +40,8 @@ export const REQUESTS = {
   rotateCredentials: `${GROUP}/rotate-credentials`,
   /** Branch: end the old credentials' overlap now. */
   retireCredentials: `${GROUP}/retire-credentials`,
+  /** Backup: start a Job that serves the dump to one port-forward. */
+  download: `${GROUP}/download`,
 };
 
 export function resetPasswordRequest(role: string): string {

@@ -45,6 +45,6 @@ export function shortHash(value: unknown, length = 8): string {
   return createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, length);
 }
 
-function slugOf(text: string): string {
+export function slugOf(text: string): string {
   return (text.toLowerCase().match(/[a-z0-9]+/g) ?? ["x"]).join("-");
 }

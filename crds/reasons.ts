@@ -52,6 +52,17 @@ export const REASONS = {
   Protected: "A reset was asked for, but the Branch is protected. Take the token back, or unset `protected`.",
   Expired: "The `ttl` has passed and the branch was dropped. Delete the object, raise `ttl`, or reset it.",
   Deleting: "The object is being deleted, and its branch is being dropped.",
+
+  NoDestination: "A backup or restore has no place to go to. Set `spec.backups.destination` on the Instance.",
+  InvalidSchedule: "`spec.backups.schedule` or `timeZone` cannot be read, or never fires. No backups are being made.",
+  BranchNotFound: "The branch to back up does not exist, or not yet.",
+  BackingUp: "A Job is writing the backup, or waits for its turn. With `backupFirst`, migrations wait for it.",
+  BackupFailed: "The dump was cut off or refused, and nothing of it was kept. It is retried.",
+  StorageFailed: "The bucket or volume refused or failed. The message has its words. It is retried.",
+  Verifying: "The backup is complete, and is being restored to a scratch branch.",
+  VerificationFailed: "The backup does not restore as it should. It is kept, but does not count as good.",
+  BackupNotReady: "The Backup in `from` is missing or not complete.",
+  RestoreFailed: "The dump is damaged or missing, or the server refused it. The branch is untouched. It is retried.",
 } as const;
 
 export type Reason = keyof typeof REASONS;

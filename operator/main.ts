@@ -4,6 +4,7 @@ import { explain } from "../lib/gel/errors.ts";
 import { KubeClient } from "../lib/kube/client.ts";
 import { inClusterAccess } from "../lib/kube/in-cluster.ts";
 import { Election } from "../lib/kube/leader.ts";
+import { backupReconciler } from "./backup/reconcile.ts";
 import { branchReconciler } from "./branch/reconcile.ts";
 import { instanceReconciler } from "./instance/reconcile.ts";
 import { Metrics } from "./metrics.ts";
@@ -48,7 +49,11 @@ async function run(): Promise<number> {
   const metrics = new Metrics(caches, () => election.leading);
   const [tasks, lanes] = [new Tasks(signal), new Lanes()];
   const context: Context = { options, kube, caches, dependencies, tasks, lanes, metrics, log, signal, assertLeading };
-  const controllers = [new Controller(instanceReconciler, context), new Controller(branchReconciler, context)];
+  const controllers = [
+    new Controller(instanceReconciler, context),
+    new Controller(branchReconciler, context),
+    new Controller(backupReconciler, context),
+  ];
 
   // A standby fills its caches too, so that it is ready to take over, and a rollout can tell that it works.
   const started = startCaches(caches, signal);

@@ -1,7 +1,7 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
-import type { Branch } from "../crds/branch.ts";
-import type { Instance } from "../crds/instance.ts";
 import { lastHealth } from "../lib/kube/conditions.ts";
+import { lastGoodBackups } from "./backup/retention.ts";
+import type { Resource } from "./runtime/pass.ts";
 import type { Caches } from "./runtime/watches.ts";
 
 type Sample = [labels: Record<string, string>, value: number | undefined];
@@ -46,6 +46,7 @@ export class Metrics {
     const resources = (): Sample[] => [
       ...caches.instances.list().map((instance) => readiness("Instance", instance)),
       ...caches.branches.list().map((branch) => readiness("Branch", branch)),
+      ...caches.backups.list().map((backup) => readiness("Backup", backup)),
     ];
     const labels = ["kind", "namespace", "name", "state", "reason"];
     this.gauge("resource_ready", "1 if the resource is Ready.", labels, whileLeading(resources));
@@ -54,6 +55,17 @@ export class Metrics {
       "Migrations that a Branch lacks.",
       ["namespace", "name"],
       whileLeading(() => caches.branches.list().map((branch) => [nameOf(branch), branch.status?.pending])),
+    );
+    this.gauge(
+      "last_good_backup_age_seconds",
+      "The age of a branch's newest backup that is complete and, if that was asked for, verified.",
+      ["namespace", "gel_instance", "branch"],
+      whileLeading(() =>
+        lastGoodBackups(caches.backups.list()).map(({ namespace, instance, branch, taken }) => [
+          { namespace, gel_instance: instance, branch },
+          (Date.now() - Date.parse(taken)) / 1000,
+        ]),
+      ),
     );
     this.gauge(
       "certificate_expiry_timestamp_seconds",
@@ -97,12 +109,12 @@ export class Metrics {
   }
 }
 
-function readiness(kind: string, object: Instance | Branch): Sample {
+function readiness(kind: string, object: Resource): Sample {
   const { state = "reconciling", reason = "" } = lastHealth(object) ?? {};
   return [{ kind, ...nameOf(object), state, reason }, Number(state === "ready")];
 }
 
-function nameOf({ metadata }: Instance | Branch): Record<string, string> {
+function nameOf({ metadata }: Resource): Record<string, string> {
   return { namespace: metadata.namespace, name: metadata.name };
 }
 

@@ -2,7 +2,14 @@ import type { Duplex } from "node:stream";
 import type { RoleSpec } from "../../crds/instance-auth.ts";
 import type { Instance } from "../../crds/instance.ts";
 import { INSTANCES, LABELS } from "../../crds/kinds.ts";
-import { ADMIN, connectionSecretName, GEL_PORT, gelBranchName, roleSecretName } from "../../crds/names.ts";
+import {
+  ADMIN,
+  connectionSecretName,
+  GEL_PORT,
+  gelBranchName,
+  RESERVED_PREFIX,
+  roleSecretName,
+} from "../../crds/names.ts";
 import { endpointOf, parseCredentialsFile, type Credentials } from "../../lib/gel/credentials.ts";
 import { explain, UnknownDatabaseError } from "../../lib/gel/errors.ts";
 import { Session } from "../../lib/gel/session.ts";
@@ -58,14 +65,23 @@ export async function branchAccess({ cluster, branch }: BranchTarget, role: Role
 }
 
 export async function openBranch(target: BranchTarget, role: Role): Promise<Session> {
-  const access = await branchAccess(target, role);
+  return logIn(await branchAccess(target, role), whyNot("Branch", target.branch));
+}
+
+/** Any branch by its name in Gel. From the operator's own, others can be created and dropped. */
+export async function openAsAdmin(target: InstanceTarget, branch = RESERVED_PREFIX): Promise<Session> {
+  const access = await instanceAccess(target);
+  return logIn({ ...access, credentials: { ...access.credentials, branch } }, whyNot("Instance", target.instance));
+}
+
+async function logIn(access: Access, ifMissing: string): Promise<Session> {
   const { user, branch } = access.credentials;
   try {
     return await Session.open(endpointFor(access), access.credentials);
   } catch (error) {
     if (error instanceof Failure || error instanceof ApiError) throw error;
     if (error instanceof UnknownDatabaseError) {
-      throw new Failure(`The server has no branch ${branch}. ${whyNot("Branch", target.branch)}`);
+      throw new Failure(`The server has no branch ${branch}. ${ifMissing}`);
     }
     const way = `See gelctl instance status ${access.instance.metadata.name}`;
     throw new Failure(`Cannot log in to branch ${branch} as ${user}: ${explain(error)}. ${way}`);

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { CommonStatus } from "../../crds/fields.ts";
-import { GROUP, REQUESTS } from "../../crds/kinds.ts";
+import { BACKUPS, GROUP, REQUESTS } from "../../crds/kinds.ts";
 import { currentHealth, type Health } from "../../lib/kube/conditions.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
 import type { Kind, KubeObject } from "../../lib/kube/objects.ts";
@@ -121,7 +121,8 @@ async function poll<T extends Resource, Result>(
     }
     const waited = Date.now() - started;
     if (waited >= timeout) {
-      const way = `The operator carries on; see gelctl ${kind.kind.toLowerCase()} status ${metadata.name}`;
+      const command = kind.kind === BACKUPS.kind ? "list" : `status ${metadata.name}`;
+      const way = `The operator carries on; see gelctl ${kind.kind.toLowerCase()} ${command}`;
       throw new Failure(`${label} is not done after ${timeout / 1000} s. ${way}`, EXIT.timedOut);
     }
     await sleep(waited < 60_000 ? POLL_MS : 4 * POLL_MS);

@@ -1,4 +1,5 @@
 import type { Definition } from "../definition.ts";
+import { backupCommands } from "./backup/index.ts";
 import { branchCommands } from "./branch/index.ts";
 import { databaseCommands } from "./database.ts";
 import { instanceCommands } from "./instance/index.ts";
@@ -14,6 +15,7 @@ export const COMMANDS: Definition[] = [
   instanceCommands,
   branchCommands,
   migrationCommands,
+  backupCommands,
   keyCommands,
   ...databaseCommands,
   ...schemaCommands,

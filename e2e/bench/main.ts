@@ -5,10 +5,15 @@ import { installOperator } from "../cluster/install.ts";
 import { clusterUp } from "../cluster/lifecycle.ts";
 import { runScript } from "../cluster/progress.ts";
 import { kube } from "../support/gel.ts";
+import { benchBackup } from "./backup.ts";
 import { benchBranching } from "./branching.ts";
 import { benchStartup } from "./startup.ts";
 
-const BENCHMARKS: Record<string, () => Promise<void>> = { startup: benchStartup, branching: benchBranching };
+const BENCHMARKS: Record<string, () => Promise<void>> = {
+  startup: benchStartup,
+  branching: benchBranching,
+  backup: benchBackup,
+};
 
 await runScript(async () => {
   const asked = process.argv.slice(2);

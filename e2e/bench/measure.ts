@@ -29,7 +29,9 @@ export async function inNamespace(work: (namespace: string) => Promise<void>): P
     await work(namespace);
   } finally {
     if (release.shared)
-      await kubectl(["delete", "instances,branches,pods,pvc,secrets,configmaps", "--all", "--now"], { namespace });
+      await kubectl(["delete", "instances,branches,backups,pods,pvc,secrets,configmaps", "--all", "--now"], {
+        namespace,
+      });
     else await kubectl(["delete", "namespace", namespace, "--wait=false"]);
   }
 }

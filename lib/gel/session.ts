@@ -100,6 +100,11 @@ export class Session implements Disposable {
     });
   }
 
+  /** Hands the connection over for messages that the official client does not know. Only `close` works after it. */
+  detach(): TLSSocket {
+    return this.socket.removeAllListeners("data").pause().ref();
+  }
+
   close(): void {
     this.options.signal?.removeEventListener("abort", this.abort);
     void this.wire.close();

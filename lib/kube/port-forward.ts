@@ -39,6 +39,8 @@ function streamOver(socket: WebSocket): Duplex {
       done(error);
     },
   });
+  // A refusal can arrive with the handshake, before the caller listens. It finds the stream destroyed instead.
+  stream.on("error", () => undefined);
   const greeted = new Set<number | undefined>();
   socket.on("message", (message: Buffer) => {
     const [channel] = message;

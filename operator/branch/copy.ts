@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { usable } from "../../crds/defaults.ts";
 import { serverName } from "../../crds/names.ts";
 import { copyBranch, measureDisk } from "../../lib/gel/branches.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
@@ -13,7 +14,6 @@ export interface Copy {
   data: boolean;
 }
 
-const GIB = 2 ** 30;
 const WATCH_INTERVAL_MS = 2000;
 
 /** Copies a branch unless that would fill the volume. One at a time, so that each sees what the last one took. */
@@ -79,11 +79,6 @@ function capacityOf({ access, context }: Server): number | undefined {
   const embedded = !access.instance.spec.postgres && !access.instance.spec.external;
   const size = context.caches.claims.get({ namespace, name: serverName(name) })?.status?.capacity?.storage;
   return embedded && size !== undefined ? parseQuantity(size) : undefined;
-}
-
-/** The write-ahead log, which Gel does not let us measure, grows to about 1 GiB under load. */
-function usable(capacity: number): number {
-  return capacity * 0.95 - Math.min(1.25 * GIB, capacity / 3);
 }
 
 function notEnoughDisk(server: Server, capacity: number, used: number, needed: number): Stalled {

@@ -1,8 +1,11 @@
 import type { Branch, Origin } from "../../crds/branch.ts";
 import { gelBranchName } from "../../crds/names.ts";
 import { stripSecrets } from "../../lib/gel/branch-secrets.ts";
+import { readRevisions } from "../../lib/gel/migrations/applied.ts";
+import { isRestore, restoreRecipe } from "../backup/restore.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { Superseded } from "../runtime/tasks.ts";
 import { copyWithinRoom } from "./copy.ts";
 import type { BranchRecord, ManagedBranch } from "./managed.ts";
 import type { Wanted } from "./source.ts";
@@ -12,11 +15,15 @@ import { startTask, type BranchTask } from "./task.ts";
 import { createFromTemplate } from "./templates.ts";
 
 /** How to fill a scratch branch. */
-interface Recipe {
+export interface Recipe {
   /** Completes "Building the branch …". */
   words: string;
   /** It starts without anyone's data or history. */
   isBlank: boolean;
+  /** What it depends on, beyond the spec. */
+  goal?: string;
+  /** It exists already under this name, in place of the scratch name. */
+  builtAs?: string;
   build: (task: BranchTask, scratch: string) => Promise<void>;
 }
 
@@ -30,17 +37,31 @@ export async function ensureBranchExists(
   const [id, known] = [await branch.currentId(), branch.record.id];
   if (id !== undefined) {
     if (id === known) return;
+    // Every new server has an empty `main`. To adopt that would pass for a restore.
+    if (known === undefined && isRestore(spec.from) && (await isEmpty(branch))) {
+      const recipe = await recipeFor(pass, branch, spec.from, wanted);
+      throw rebuild(pass, branch, recipe, { reason: "Creating", overEmpty: true, then: { createdBy: metadata.uid } });
+    }
     await branch.update({ id, createdBy: undefined, unfinished: undefined });
-    return pass.event("Normal", "Adopted", `Adopted branch ${branch.name}, which already existed.`);
+    const unrestored = isRestore(spec.from) ? " It has a schema, so spec.from was not restored: use spec.reset." : "";
+    const message = `Adopted branch ${branch.name}, which already existed.${unrestored}`;
+    return pass.event(unrestored ? "Warning" : "Normal", "Adopted", message);
   }
 
-  if (known !== undefined && spec.protected) {
-    const way = "Restore it under that name, or unset spec.protected to have it made again without its data.";
+  const token = pendingToken(pass.object, branch);
+  if (known !== undefined && spec.protected && !(token !== undefined && isRestore(spec.reset?.from))) {
+    const way =
+      "Restore it with gelctl backup restore, or unset spec.protected to have it made again without its data.";
     throw new Stalled("BranchLost", `Branch ${branch.name} has been dropped or renamed outside the operator. ${way}`);
   }
-  const token = pendingToken(pass.object, branch);
-  const recipe = recipeFor(pass, (token === undefined ? undefined : spec.reset?.from) ?? spec.from, wanted);
-  if (known !== undefined) {
+  const recipe = await recipeFor(
+    pass,
+    branch,
+    (token === undefined ? undefined : spec.reset?.from) ?? spec.from,
+    wanted,
+  );
+  // A protected one stays lost until it is restored.
+  if (known !== undefined && !spec.protected) {
     await pass.event(
       "Warning",
       "BranchLost",
@@ -51,7 +72,11 @@ export async function ensureBranchExists(
   throw rebuild(pass, branch, recipe, { reason: "Creating", token, then: { createdBy: metadata.uid } });
 }
 
-export function resetIfAsked(pass: Pass<Branch>, branch: ManagedBranch, wanted: Wanted | undefined): void {
+export async function resetIfAsked(
+  pass: Pass<Branch>,
+  branch: ManagedBranch,
+  wanted: Wanted | undefined,
+): Promise<void> {
   const { spec } = pass.object;
   const token = pendingToken(pass.object, branch);
   if (token === undefined) {
@@ -62,7 +87,8 @@ export function resetIfAsked(pass: Pass<Branch>, branch: ManagedBranch, wanted: 
     const way = "Take the token back, or unset spec.protected to go ahead and lose the data.";
     throw new Stalled("Protected", `spec.reset asks to rebuild branch ${branch.name}, which is protected. ${way}`);
   }
-  throw rebuild(pass, branch, recipeFor(pass, spec.reset?.from ?? spec.from, wanted), { reason: "Resetting", token });
+  const recipe = await recipeFor(pass, branch, spec.reset?.from ?? spec.from, wanted);
+  throw rebuild(pass, branch, recipe, { reason: "Resetting", token });
 }
 
 export function pendingToken({ spec }: Branch, branch: ManagedBranch): string | undefined {
@@ -72,28 +98,46 @@ export function pendingToken({ spec }: Branch, branch: ManagedBranch): string | 
 
 interface Occasion {
   reason: "Creating" | "Resetting";
-  token: string | undefined;
+  token?: string;
+  /** It takes the place of a branch that nobody has used. */
+  overEmpty?: boolean;
   then?: Partial<BranchRecord>;
 }
 
-function rebuild(pass: Pass<Branch>, branch: ManagedBranch, recipe: Recipe, { reason, token, then }: Occasion): Error {
+function rebuild(pass: Pass<Branch>, branch: ManagedBranch, recipe: Recipe, occasion: Occasion): Error {
+  const { reason, token, overEmpty = false, then } = occasion;
   return startTask(pass, branch, {
     reason,
     message: `Building branch ${branch.name} ${recipe.words}.`,
+    goal: recipe.goal,
     run: (task) =>
       inScratch(task.branch, async (scratch) => {
         await recipe.build(task, scratch);
         // The spec may have been taken back, or the branch protected, while it was being built.
         task.stopIfChanged();
+        if (overEmpty && !(await isEmpty(task.branch))) throw new Superseded();
         const { usedTokens } = task.branch.record;
         const reset =
           token === undefined ? {} : { usedTokens: [...usedTokens, token], resetAt: new Date().toISOString() };
-        await swapIn(task.branch, reason === "Resetting", { ...then, ...reset, unfinished: recipe.isBlank });
+        // A preview that is reset to its own `from` undoes nothing. The ledger is JSON, which has no `undefined`.
+        const restoredBy = (isRestore(pass.object.spec.reset?.from) ? token : undefined) ?? null;
+        const record = { ...then, ...reset, unfinished: recipe.isBlank, restoredBy };
+        await swapIn(task.branch, reason === "Resetting" || overEmpty, record, recipe.builtAs);
       }),
   });
 }
 
-function recipeFor(pass: Pass<Branch>, origin: Origin | undefined, wanted: Wanted | undefined): Recipe {
+async function isEmpty(branch: ManagedBranch): Promise<boolean> {
+  return (await readRevisions(await branch.session())).length === 0;
+}
+
+async function recipeFor(
+  pass: Pass<Branch>,
+  branch: ManagedBranch,
+  origin: Origin | undefined,
+  wanted: Wanted | undefined,
+): Promise<Recipe> {
+  if (origin && isRestore(origin)) return restoreRecipe(pass, branch.server, origin);
   if (origin?.branch === undefined) {
     return {
       words: wanted ? "from its migrations" : "empty",

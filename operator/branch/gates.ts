@@ -1,7 +1,8 @@
 import type { Branch } from "../../crds/branch.ts";
-import { gatesOf } from "../../crds/defaults.ts";
+import { backsUpFirst, gatesOf } from "../../crds/defaults.ts";
 import { shortId } from "../../lib/gel/migrations/migration.ts";
 import type { Step } from "../../lib/gel/migrations/plan.ts";
+import { requireApprovalOfRestore, requireBackup } from "../backup/gate.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { ManagedBranch } from "./managed.ts";
@@ -10,11 +11,18 @@ import { requireRehearsal } from "./rehearsal.ts";
 
 const STEPS_IN_MESSAGE = 5;
 
-/** Returns only when the plan may run. Approval comes first, so that the rehearsal sees the data of the last moment. */
-export function passGates(pass: Pass<Branch>, branch: ManagedBranch, plan: Advance, steps: Step[]): void {
+/** Returns only when the plan may run. Approval comes first, so that the others see the data of the last moment. */
+export async function passGates(
+  pass: Pass<Branch>,
+  branch: ManagedBranch,
+  plan: Advance,
+  steps: Step[],
+): Promise<void> {
   const gates = gatesOf(pass.object);
+  requireApprovalOfRestore(pass, branch);
   if (gates.approval) requireApproval(pass, steps);
   if (gates.rehearsal) requireRehearsal(pass, branch, plan);
+  if (backsUpFirst(pass.object, branch.server.access.instance)) await requireBackup(pass, branch);
 }
 
 function requireApproval(pass: Pass<Branch>, pending: Step[]): void {

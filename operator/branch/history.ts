@@ -27,17 +27,18 @@ export async function advanceHistory(
     pending: wanted && steps.length,
     plan: abridge(steps),
     runs: branch.record.runs,
+    unapprovedRestore: undefined,
   } satisfies BranchStatus);
   if (!wanted) return branch.update({ unfinished: undefined });
 
   if (plan.kind === "diverged") throw diverged(branch, plan, wanted);
   if (plan.kind === "behind" || plan.kind === "squashed") {
     if (applied.length === 0) await branch.update({ unfinished: true });
-    if (!branch.record.unfinished) passGates(pass, branch, plan, steps);
+    if (!branch.record.unfinished) await passGates(pass, branch, plan, steps);
     throw startMigrating(pass, branch, plan);
   }
   if (plan.kind === "ahead") pass.warnings.push(...warnAboutExtra(plan.extra));
-  await branch.update({ unfinished: undefined, rehearsal: undefined });
+  await branch.update({ unfinished: undefined, rehearsal: undefined, restoredBy: undefined });
   await buildPendingIndexes(pass, branch);
 }
 

@@ -22,6 +22,10 @@ export interface BranchRecord {
   /** A complete replacement exists under the scratch name. `then` is what the record says once it is in place. */
   swap?: { id: string; replaces: boolean; then: Partial<BranchRecord> };
   rehearsal?: { inputs: string; failure?: string };
+  /** The Backup that the migrations to a target wait for. */
+  backup?: { name: string; goal: string };
+  /** The token of the reset that restored it, until it has its target again. */
+  restoredBy?: string | null;
   runs?: MigrationRun[];
 }
 

@@ -1,13 +1,13 @@
-import type { Branch } from "../../crds/branch.ts";
 import { parseVersion } from "../../lib/gel/version.ts";
 import { lastHealth } from "../../lib/kube/conditions.ts";
+import type { KubeObject } from "../../lib/kube/objects.ts";
 import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { accessTo } from "../server/access.ts";
 import { Server } from "../server/server.ts";
 
 /** A Branch needs a server that answers, not an Instance that is Ready: a refused upgrade stops no migration. */
-export async function reachServer(pass: Pass, branch: Branch): Promise<Server> {
+export async function reachServer(pass: Pass, branch: KubeObject & { spec: { instance: string } }): Promise<Server> {
   const { namespace } = branch.metadata;
   const name = branch.spec.instance;
   const instance = pass.read(pass.context.caches.instances, name, namespace);

@@ -56,6 +56,6 @@ async function reconcileBranch(pass: Pass<Branch>): Promise<string> {
 async function shapeBranch(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
   const wanted = await loadWanted(pass, branch);
   await ensureBranchExists(pass, branch, wanted);
-  resetIfAsked(pass, branch, wanted);
+  await resetIfAsked(pass, branch, wanted);
   await advanceHistory(pass, branch, wanted);
 }

@@ -14,8 +14,13 @@ export async function inScratch<T>(branch: ManagedBranch, work: (scratch: string
 }
 
 /** The point of no return: from here on, whoever looks at the branch next finishes the swap. */
-export async function swapIn(branch: ManagedBranch, replaces: boolean, then: Partial<BranchRecord>): Promise<void> {
-  const scratch = await findBranch(await branch.server.home(), branch.scratch);
+export async function swapIn(
+  branch: ManagedBranch,
+  replaces: boolean,
+  then: Partial<BranchRecord>,
+  builtAs = branch.scratch,
+): Promise<void> {
+  const scratch = await findBranch(await branch.server.home(), builtAs);
   if (!scratch) throw new Error("the new branch has disappeared");
   await branch.update({ swap: { id: scratch.id, replaces, then } });
   await finishSwap(branch);

@@ -1,5 +1,7 @@
 import type { Instance } from "../../crds/instance.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
+import { sweepUploads } from "../backup/upload.ts";
+import { sweepVerification } from "../backup/verify.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Server } from "../server/server.ts";
 import { ManagedBranch, RECORDS, RETIRED_PREFIX, SCRATCH_PREFIX, type BranchRecord } from "./managed.ts";
@@ -10,8 +12,10 @@ import { evictTemplates } from "./templates.ts";
 export async function sweepLeftovers(pass: Pass<Instance>, server: Server): Promise<void> {
   await evictTemplates(server);
   const names = (await listBranches(await server.home())).map(({ name }) => name);
+  await sweepUploads(server, names);
   if (!names.some((name) => name.startsWith(SCRATCH_PREFIX) || name.startsWith(RETIRED_PREFIX))) return;
 
+  await sweepVerification(server);
   for (const [name, entry] of await server.ledger.entries<BranchRecord>(RECORDS)) {
     const branch = new ManagedBranch(server, name, entry);
     const hasLeftovers = names.includes(branch.scratch) || names.includes(branch.retired);

@@ -9,6 +9,7 @@ import { topics } from "../runtime/dependencies.ts";
 import type { Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { Superseded } from "../runtime/tasks.ts";
+import type { Server } from "../server/server.ts";
 import { ManagedBranch } from "./managed.ts";
 
 /** What slow work on a branch has at hand. */
@@ -49,21 +50,17 @@ export interface Work {
 export function startTask(pass: Pass<Branch>, branch: ManagedBranch, work: Work): Hold {
   const { object, context } = pass;
   const { server } = branch;
-  const { metadata, spec } = server.access.instance;
+  const { metadata } = server.access.instance;
   const inputs = inputsOf(object, context);
   const stopIfChanged = (): void => {
     const current = context.caches.branches.get(object.metadata);
     if (!current || inputsOf(current, context) !== inputs) throw new Superseded();
   };
   const compile: BranchTask["compile"] = (step) =>
-    context.lanes.run(
-      `compile/${server.key}`,
-      () => {
-        stopIfChanged();
-        return step();
-      },
-      compilerWorkers(spec) - 1,
-    );
+    compiling(server, () => {
+      stopIfChanged();
+      return step();
+    });
 
   return context.tasks.start(taskKey(object), {
     reason: work.reason,
@@ -79,6 +76,10 @@ export function startTask(pass: Pass<Branch>, branch: ManagedBranch, work: Work)
       await work.run({ branch: await ManagedBranch.load(own, branch.name), signal, report, stopIfChanged, compile });
     },
   });
+}
+
+export function compiling<T>({ context, key, access }: Server, step: () => Promise<T>): Promise<T> {
+  return context.lanes.run(`compile/${key}`, step, compilerWorkers(access.instance.spec) - 1);
 }
 
 function inputsOf({ metadata, spec }: Branch, { caches }: Context): string {

@@ -1,5 +1,6 @@
 import type { Instance } from "../../crds/instance.ts";
 import { formatVersion } from "../../lib/gel/version.ts";
+import { keepBackups } from "../backup/schedule.ts";
 import { sweepLeftovers } from "../branch/sweep.ts";
 import type { Reconciler } from "../runtime/controller.ts";
 import { topics } from "../runtime/dependencies.ts";
@@ -47,6 +48,7 @@ async function reconcileInstance(pass: Pass<Instance>): Promise<string> {
     await pass.defer(() => applyInstanceConfig(pass, server));
     await pass.defer(() => rollOutConfigured(pass, server));
   }
+  await pass.defer(() => keepBackups(pass, server));
   await sweepLeftovers(pass, server);
 
   pass.status.host = access.address.host;

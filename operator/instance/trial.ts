@@ -76,10 +76,12 @@ function isAtWork(pass: Pass, job: Job): boolean {
 
 function trialsOf(pass: Pass<Instance>): Job[] {
   const owned = (job: Job): boolean => job.metadata.ownerReferences?.[0]?.kind === pass.kind.kind && isOwn(pass, job);
-  return pass.context.caches.jobs.list(pass.namespace).filter(owned);
+  return pass.context.caches.jobs
+    .list(pass.namespace)
+    .filter((job) => owned(job) && !job.metadata.labels?.[LABELS.work]);
 }
 
-function podsOfJob(pass: Pass, job: Job): Pod[] {
+export function podsOfJob(pass: Pass, job: Job): Pod[] {
   return pass.context.caches.pods
     .list(pass.namespace)
     .filter(({ metadata }) => metadata.ownerReferences?.some(({ uid }) => uid === job.metadata.uid));

@@ -1,11 +1,49 @@
 import { writeFile } from "node:fs/promises";
+import { BadDump } from "../../lib/gel/dump/file.ts";
 import { explain } from "../../lib/gel/errors.ts";
+import { StorageError } from "../../lib/store/store.ts";
+import { backUp, remove } from "./backup.ts";
+import { EXIT, type Action, type Request, type Result, type Usage } from "./contract.ts";
+import { download } from "./download.ts";
+import { restore } from "./restore.ts";
+import { readRequest, Surroundings } from "./surroundings.ts";
+
+type Job = () => Promise<string>;
+
+const CLEAR_UP_MS = 20_000;
 
 /** What a Job's pod can run. Each returns the text that the operator reads as its termination message. */
-const JOBS: Record<string, (() => Promise<string>) | undefined> = {
+const JOBS: Record<Action | "check-postgres", Job> = {
   "check-postgres": async () =>
     (await import("./check-postgres.ts")).checkPostgres(process.env.GEL_SERVER_BACKEND_DSN ?? ""),
+  backup: streaming<"backup">(backUp),
+  restore: streaming<"restore">(restore),
+  remove: streaming<"remove">(remove),
+  download: streaming<"download">(download),
 };
+
+function streaming<A extends Action>(act: (request: Request<A>, around: Surroundings) => Promise<Result<A>>): Job {
+  return async () => {
+    const stopping = new AbortController();
+    process.once("SIGTERM", () => {
+      stopping.abort();
+      setTimeout(() => process.exit(1), CLEAR_UP_MS);
+    });
+    const around = new Surroundings(stopping.signal);
+    around.serveProgress();
+    try {
+      const result = await act((await readRequest()) as Request<A>, around);
+      const usage: Usage = { seconds: process.uptime(), peakBytes: 1024 * process.resourceUsage().maxRSS };
+      return JSON.stringify({ result, usage });
+    } catch (error) {
+      throw stopping.signal.aborted ? new Error("its pod was told to stop") : error;
+    }
+  };
+}
+
+function exitCodeOf(error: unknown): number {
+  return error instanceof BadDump ? EXIT.badDump : error instanceof StorageError ? EXIT.storage : 1;
+}
 
 async function finish(code: number, message: string): Promise<never> {
   console.error(message);
@@ -13,10 +51,10 @@ async function finish(code: number, message: string): Promise<never> {
   process.exit(code);
 }
 
-const job = JOBS[process.argv[2] ?? ""];
+const job = (JOBS as Partial<Record<string, Job>>)[process.argv[2] ?? ""];
 if (job)
   await job().then(
     (message) => finish(0, message),
-    (error: unknown) => finish(1, explain(error)),
+    (error: unknown) => finish(exitCodeOf(error), explain(error)),
   );
 else await finish(2, `expected one of: ${Object.keys(JOBS).join(", ")}`);

@@ -25,7 +25,7 @@ export interface Reconciler<T extends Resource> {
   forget?: (object: T, context: Context) => void;
 }
 
-const FINALIZER = `${GROUP}/cleanup`;
+export const FINALIZER = `${GROUP}/cleanup`;
 const SUSPENDED: Health = { state: "unobserved", reason: "Suspended", message: "spec.suspend is set." };
 
 const RETRY = {

@@ -71,6 +71,10 @@ export class Tasks {
     return task && { hold: this.holdOf(key, task), status: task.status };
   }
 
+  reasonOf(key: string): Reason | undefined {
+    return this.running.get(key)?.spec.reason;
+  }
+
   isBusy(server: string): boolean {
     return [...this.running.values()].some(({ spec }) => spec.server === server);
   }

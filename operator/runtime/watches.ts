@@ -1,7 +1,8 @@
 import type { Logger } from "pino";
+import type { Backup } from "../../crds/backup.ts";
 import type { Branch } from "../../crds/branch.ts";
 import type { Instance } from "../../crds/instance.ts";
-import { BRANCHES, INSTANCES, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
+import { BACKUPS, BRANCHES, INSTANCES, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { WatchCache, type CacheOptions } from "../../lib/kube/cache.ts";
 import type { KubeClient } from "../../lib/kube/client.ts";
@@ -13,6 +14,7 @@ import { topics, type Dependencies } from "./dependencies.ts";
 export interface Caches {
   instances: WatchCache<Instance>;
   branches: WatchCache<Branch>;
+  backups: WatchCache<Backup>;
   secrets: ContentCache<kinds.Secret>;
   configMaps: ContentCache<kinds.ConfigMap>;
   // These hold only what the operator has labelled as its own.
@@ -63,9 +65,18 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
     if (name && served !== serves) dependencies.changed(topics.servingPodsOf({ ...pod.metadata, name }));
   });
 
+  const backups = resources(BACKUPS);
+  backups.onChange(({ metadata: { namespace, labels }, status }, { before }) => {
+    const name = labels?.[LABELS.instance];
+    const hasNews =
+      status?.sha256 !== before?.status?.sha256 || status?.verification?.time !== before?.status?.verification?.time;
+    if (name && hasNews) dependencies.changed(topics.partsOf({ namespace, name }));
+  });
+
   return {
     instances: resources(INSTANCES),
     branches: resources(BRANCHES),
+    backups,
     secrets: contents(kinds.SECRETS),
     configMaps: contents(kinds.CONFIG_MAPS),
     claims: parts(kinds.CLAIMS),

@@ -16,7 +16,7 @@ interface Options extends TargetOptions, ChangeOptions, ConfirmOptions {
 export async function run(options: Options, named: string | undefined): Promise<void> {
   const { cluster, branch } = await targetBranch(options, named);
   const { name } = branch.metadata;
-  const { targetRevision: target, plan = [] } = branch.status ?? {};
+  const { targetRevision: target, plan = [], unapprovedRestore } = branch.status ?? {};
   if (healthOf(branch).reason !== "ApprovalRequired" || target === undefined) {
     throw new Failure(`Nothing waits for approval. ${whyNot("Branch", branch)}`);
   }
@@ -25,9 +25,11 @@ export async function run(options: Options, named: string | undefined): Promise<
       `Branch ${name} waits for approval of ${target}, not ${options.revision ?? ""}. Review it again.`,
     );
   }
+  const effect = unapprovedRestore === undefined ? "and lose data" : "which its restore may have undone";
   await confirm(
     options,
-    `This lets Branch ${name} go to ${shortId(target)}, and lose data:\n${indent(describePlan(plan))}`,
+    `This lets Branch ${name} go to ${shortId(target)}, ${effect}:\n${indent(describePlan(plan))}`,
   );
-  await change(cluster, BRANCHES, branch, options, { spec: { migrations: { approvedRevision: target } } });
+  const migrations = { approvedRevision: target, approvedRestore: unapprovedRestore };
+  await change(cluster, BRANCHES, branch, options, { spec: { migrations } });
 }

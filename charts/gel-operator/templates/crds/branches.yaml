@@ -95,14 +95,129 @@ spec:
                     data:
                       description: "Whether the rows are copied too. Default: only the schema and history."
                       type: boolean
+                    backup:
+                      description: A Backup in the same namespace to restore.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    dump:
+                      description: A dump in a bucket or on a volume to restore, which needs no Backup object.
+                      type: object
+                      properties:
+                        destination:
+                          description: "Default: the Instance's."
+                          type: object
+                          properties:
+                            s3:
+                              description: A bucket. Only this outlives the namespace.
+                              type: object
+                              properties:
+                                bucket:
+                                  type: string
+                                  maxLength: 255
+                                  pattern: ^\w[\w.-]*$
+                                  description: The name of a bucket that exists.
+                                prefix:
+                                  description: A folder in it.
+                                  type: string
+                                  maxLength: 256
+                                endpoint:
+                                  description: "The URL of an S3-compatible server, which is asked in path style. Default: Amazon S3."
+                                  type: string
+                                  maxLength: 512
+                                  pattern: ^https?:\/\/[^\s@]+$
+                                region:
+                                  description: "Default: us-east-1."
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 64
+                                caSecretRef:
+                                  description: "The CA of the endpoint's certificate. Default: the public roots."
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                      maxLength: 253
+                                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                      description: A Secret in the same namespace.
+                                    key:
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 253
+                                      description: The key in it.
+                                  required:
+                                    - name
+                                    - key
+                                serverSideEncryption:
+                                  description: "Default: aws:kms if there is a `kmsKeyId`, else the bucket's own setting."
+                                  type: string
+                                  enum:
+                                    - AES256
+                                    - aws:kms
+                                kmsKeyId:
+                                  description: The KMS key to encrypt with.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 512
+                                credentialsSecretRef:
+                                  description: "Static keys: AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN."
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                      maxLength: 253
+                                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                      description: A Secret in the same namespace.
+                                  required:
+                                    - name
+                                serviceAccountName:
+                                  description: A ServiceAccount that is bound to an IAM role.
+                                  type: string
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              required:
+                                - bucket
+                              x-kubernetes-validations:
+                                - rule: "(has(self.credentialsSecretRef) ? 1 : 0) + (has(self.serviceAccountName) ? 1 : 0) == 1"
+                                  message: set exactly one of credentialsSecretRef, serviceAccountName
+                                - rule: "!has(self.kmsKeyId) || !has(self.serverSideEncryption) || self.serverSideEncryption == 'aws:kms'"
+                                  message: kmsKeyId goes with aws:kms
+                            volumeClaimName:
+                              description: A PersistentVolumeClaim of yours in the same namespace.
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                          x-kubernetes-validations:
+                            - rule: "(has(self.s3) ? 1 : 0) + (has(self.volumeClaimName) ? 1 : 0) == 1"
+                              message: set exactly one of s3, volumeClaimName
+                        path:
+                          type: string
+                          minLength: 1
+                          maxLength: 1024
+                          x-kubernetes-validations:
+                            - rule: "!self.matches('^/|(^|/)[.][.](/|$)')"
+                              message: path is relative to the destination, without .. in it
+                          description: The dump's path there, as `gelctl backup list` shows it.
+                      required:
+                        - path
+                    keepSecrets:
+                      description: "Whether a restore keeps the secrets. Default: only in the namespace, Instance and branch of origin."
+                      type: boolean
+                    upload:
+                      description: "Set by `gelctl backup import`: what it has sent to the server. It can be used once."
+                      type: string
+                      maxLength: 32
+                      pattern: ^\d+-[0-9a-f]+$
                     empty:
                       description: Start from nothing.
                       type: boolean
                       enum:
                         - true
                   x-kubernetes-validations:
-                    - rule: "(has(self.branch) ? 1 : 0) + (has(self.empty) ? 1 : 0) == 1"
-                      message: set exactly one of branch, empty
+                    - rule: "(has(self.branch) ? 1 : 0) + (has(self.backup) ? 1 : 0) + (has(self.dump) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.empty) ? 1 : 0) == 1"
+                      message: set exactly one of branch, backup, dump, upload, empty
+                    - rule: has(self.backup) || has(self.dump) || !has(self.keepSecrets)
+                      message: keepSecrets goes with backup or dump
                     - rule: has(self.branch) || !has(self.data)
                       message: data goes with branch
                 migrations:
@@ -164,6 +279,14 @@ spec:
                       x-kubernetes-list-type: map
                       x-kubernetes-list-map-keys:
                         - name
+                    backupFirst:
+                      description: "Migrate only after a fresh backup. Default: true if protected and the Instance has a destination."
+                      type: boolean
+                    approvedRestore:
+                      description: "After a restore over the branch: its `spec.reset.token`, to let the pending migrations run."
+                      type: string
+                      minLength: 1
+                      maxLength: 64
                     destructive:
                       description: "What to do about steps that can lose data. Default: RequireApproval if protected, else Allow."
                       type: string
@@ -824,14 +947,129 @@ spec:
                         data:
                           description: "Whether the rows are copied too. Default: only the schema and history."
                           type: boolean
+                        backup:
+                          description: A Backup in the same namespace to restore.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                        dump:
+                          description: A dump in a bucket or on a volume to restore, which needs no Backup object.
+                          type: object
+                          properties:
+                            destination:
+                              description: "Default: the Instance's."
+                              type: object
+                              properties:
+                                s3:
+                                  description: A bucket. Only this outlives the namespace.
+                                  type: object
+                                  properties:
+                                    bucket:
+                                      type: string
+                                      maxLength: 255
+                                      pattern: ^\w[\w.-]*$
+                                      description: The name of a bucket that exists.
+                                    prefix:
+                                      description: A folder in it.
+                                      type: string
+                                      maxLength: 256
+                                    endpoint:
+                                      description: "The URL of an S3-compatible server, which is asked in path style. Default: Amazon S3."
+                                      type: string
+                                      maxLength: 512
+                                      pattern: ^https?:\/\/[^\s@]+$
+                                    region:
+                                      description: "Default: us-east-1."
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 64
+                                    caSecretRef:
+                                      description: "The CA of the endpoint's certificate. Default: the public roots."
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                          maxLength: 253
+                                          pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                          description: A Secret in the same namespace.
+                                        key:
+                                          type: string
+                                          minLength: 1
+                                          maxLength: 253
+                                          description: The key in it.
+                                      required:
+                                        - name
+                                        - key
+                                    serverSideEncryption:
+                                      description: "Default: aws:kms if there is a `kmsKeyId`, else the bucket's own setting."
+                                      type: string
+                                      enum:
+                                        - AES256
+                                        - aws:kms
+                                    kmsKeyId:
+                                      description: The KMS key to encrypt with.
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 512
+                                    credentialsSecretRef:
+                                      description: "Static keys: AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN."
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                          maxLength: 253
+                                          pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                          description: A Secret in the same namespace.
+                                      required:
+                                        - name
+                                    serviceAccountName:
+                                      description: A ServiceAccount that is bound to an IAM role.
+                                      type: string
+                                      maxLength: 253
+                                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                  required:
+                                    - bucket
+                                  x-kubernetes-validations:
+                                    - rule: "(has(self.credentialsSecretRef) ? 1 : 0) + (has(self.serviceAccountName) ? 1 : 0) == 1"
+                                      message: set exactly one of credentialsSecretRef, serviceAccountName
+                                    - rule: "!has(self.kmsKeyId) || !has(self.serverSideEncryption) || self.serverSideEncryption == 'aws:kms'"
+                                      message: kmsKeyId goes with aws:kms
+                                volumeClaimName:
+                                  description: A PersistentVolumeClaim of yours in the same namespace.
+                                  type: string
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              x-kubernetes-validations:
+                                - rule: "(has(self.s3) ? 1 : 0) + (has(self.volumeClaimName) ? 1 : 0) == 1"
+                                  message: set exactly one of s3, volumeClaimName
+                            path:
+                              type: string
+                              minLength: 1
+                              maxLength: 1024
+                              x-kubernetes-validations:
+                                - rule: "!self.matches('^/|(^|/)[.][.](/|$)')"
+                                  message: path is relative to the destination, without .. in it
+                              description: The dump's path there, as `gelctl backup list` shows it.
+                          required:
+                            - path
+                        keepSecrets:
+                          description: "Whether a restore keeps the secrets. Default: only in the namespace, Instance and branch of origin."
+                          type: boolean
+                        upload:
+                          description: "Set by `gelctl backup import`: what it has sent to the server. It can be used once."
+                          type: string
+                          maxLength: 32
+                          pattern: ^\d+-[0-9a-f]+$
                         empty:
                           description: Start from nothing.
                           type: boolean
                           enum:
                             - true
                       x-kubernetes-validations:
-                        - rule: "(has(self.branch) ? 1 : 0) + (has(self.empty) ? 1 : 0) == 1"
-                          message: set exactly one of branch, empty
+                        - rule: "(has(self.branch) ? 1 : 0) + (has(self.backup) ? 1 : 0) + (has(self.dump) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.empty) ? 1 : 0) == 1"
+                          message: set exactly one of branch, backup, dump, upload, empty
+                        - rule: has(self.backup) || has(self.dump) || !has(self.keepSecrets)
+                          message: keepSecrets goes with backup or dump
                         - rule: has(self.branch) || !has(self.data)
                           message: data goes with branch
                   required:
@@ -980,6 +1218,12 @@ spec:
                       - to
                       - started
                       - seconds
+                backup:
+                  description: The Backup that was last taken before migrations.
+                  type: string
+                unapprovedRestore:
+                  description: "While migrations wait after a restore: what `approvedRestore` needs."
+                  type: string
                 secretName:
                   description: The connection Secret, once it is published.
                   type: string

@@ -1,0 +1,87 @@
+import { existsSync, rmSync } from "node:fs";
+import path from "node:path";
+import type { Duplex } from "node:stream";
+import { setTimeout as sleep } from "node:timers/promises";
+import { DOWNLOAD_PORT, downloadJobName } from "../../../crds/backup-names.ts";
+import type { Backup } from "../../../crds/backup.ts";
+import { BACKUPS, REQUESTS } from "../../../crds/kinds.ts";
+import { BadDump } from "../../../lib/gel/dump/file.ts";
+import { Digester } from "../../../lib/gel/dump/manifest.ts";
+import { connectToPod } from "../../../lib/kube/port-forward.ts";
+import { PODS } from "../../../lib/kube/kinds.ts";
+import { formatBytes } from "../../../lib/kube/quantity.ts";
+import { DirectoryStore, partialOf } from "../../../lib/store/directory.ts";
+import { newToken } from "../../cluster/change.ts";
+import { openCluster, type Cluster } from "../../cluster/cluster.ts";
+import { whyNot } from "../../cluster/health.ts";
+import { EXIT, Failure } from "../../failure.ts";
+import { shown } from "../../files.ts";
+import type { ClusterOptions, WaitOptions } from "../../options.ts";
+import { tell } from "../../terminal/messages.ts";
+import { withProgress } from "../../terminal/progress.ts";
+import { metered } from "./meter.ts";
+
+const POLL_MS = 250;
+const DEFAULT_TIMEOUT_MS = 300_000;
+
+export async function run(
+  options: ClusterOptions & WaitOptions & { force?: boolean },
+  name: string,
+  file: string,
+): Promise<void> {
+  if (!options.force && existsSync(file)) throw new Failure(`${shown(file)} exists. Add --force to overwrite it.`);
+  const cluster = openCluster(options);
+  const backup = await cluster.get(BACKUPS, name);
+  const { bytes = 0, sha256, location = "" } = backup.status ?? {};
+  if (sha256 === undefined) throw new Failure(`It is not complete. ${whyNot("Backup", backup)}`);
+
+  const token = newToken();
+  await cluster.kube.patch(BACKUPS, backup.metadata, { metadata: { annotations: { [REQUESTS.download]: token } } });
+  process.once("exit", () => rmSync(partialOf(file), { force: true }));
+  await withProgress("Waiting for the Job that reads the backup.", async (progress) => {
+    const chunks = fromJob(cluster, backup, downloadJobName(backup, token), options.timeout ?? DEFAULT_TIMEOUT_MS);
+    const checked = new Digester({ bytes, sha256 }).of(metered(chunks, bytes, progress, "Downloading"));
+    const directory = path.dirname(path.resolve(file));
+    await new DirectoryStore(directory, shown(directory), 0o600)
+      .write(path.basename(file), checked)
+      .catch((error: unknown) => {
+        throw error instanceof BadDump ? new Failure(`${location} is not as it was written: ${error.message}.`) : error;
+      });
+  });
+  tell(`Saved ${shown(file)}, ${formatBytes(bytes)}, with the SHA-256 of the backup. It holds the branch's secrets.`);
+}
+
+/** The Job leaves it to this side to close the connection. */
+async function* fromJob(cluster: Cluster, backup: Backup, job: string, timeout: number): AsyncGenerator<Buffer> {
+  const deadline = Date.now() + timeout;
+  let left = backup.status?.bytes ?? 0;
+  for (let hasStarted = false; !hasStarted;) {
+    await sleep(POLL_MS);
+    const tunnel = await dial(cluster, job);
+    try {
+      for await (const chunk of (tunnel ?? []) as AsyncIterable<Buffer>) {
+        hasStarted = true;
+        yield chunk;
+        if ((left -= chunk.length) <= 0) return;
+      }
+    } catch (error) {
+      // Until then, it only means that the Job does not listen yet.
+      if (hasStarted) throw error;
+    }
+    if (!hasStarted && Date.now() > deadline) {
+      const state = whyNot("Backup", await cluster.get(BACKUPS, backup.metadata.name));
+      throw new Failure(`Job ${job} has not started after ${timeout / 1000} s. ${state}`, EXIT.timedOut);
+    }
+  }
+  // The stream has ended early, and a Job that has failed says why.
+  await sleep(8 * POLL_MS);
+  (await dial(cluster, job))?.destroy();
+}
+
+async function dial(cluster: Cluster, job: string): Promise<Duplex | undefined> {
+  const [pod] = await cluster.list(PODS, `job-name=${job}`);
+  const { running, terminated } = pod?.status?.containerStatuses?.[0]?.state ?? {};
+  if (terminated?.exitCode)
+    throw new Failure(`Cannot read the backup: ${terminated.message ?? terminated.reason ?? ""}`);
+  return pod && running ? connectToPod(cluster.kube, pod.metadata, DOWNLOAD_PORT) : undefined;
+}

@@ -1,0 +1,108 @@
+import { existsSync, readdirSync, statSync } from "node:fs";
+import path from "node:path";
+import { BRANCHES } from "../../../crds/kinds.ts";
+import { RESERVED_PREFIX, shortHash, slugOf } from "../../../crds/names.ts";
+import { leftOutOf } from "../../../lib/gel/dump/init-script.ts";
+import { explain } from "../../../lib/gel/errors.ts";
+import { openCluster } from "../../cluster/cluster.ts";
+import { targetInstance, type InstanceTarget } from "../../cluster/target.ts";
+import { Failure, usageFailure } from "../../failure.ts";
+import { fileFailure, readText, shown } from "../../files.ts";
+import type { ConfirmOptions, TargetOptions, WaitOptions } from "../../options.ts";
+import { tell } from "../../terminal/messages.ts";
+import { confirm } from "../../terminal/prompt.ts";
+import { branchNamed, existingReceiver, fill, newReceiver, type Receiver } from "./replace.ts";
+import { checkFile, upload } from "./upload.ts";
+
+interface Options extends TargetOptions, ConfirmOptions, WaitOptions {
+  gelName?: string;
+  stripSecrets?: boolean;
+}
+
+interface Step {
+  file: string;
+  receiver: Receiver;
+}
+
+export async function run(options: Options, source: string): Promise<void> {
+  const isDirectory = isDirectoryAt(source);
+  const named = options.branch === undefined ? undefined : await openCluster(options).find(BRANCHES, options.branch);
+  const target = await targetInstance(options, options.instance ?? named?.spec.instance);
+  const { cluster, instance } = target;
+  if (named && named.spec.instance !== instance.metadata.name) {
+    throw usageFailure(`Branch ${named.metadata.name} is on Instance ${named.spec.instance}.`);
+  }
+  const steps = isDirectory
+    ? await stepsForDirectory(target, options, source)
+    : [await stepForFile(target, options, source)];
+  const leftOut = isDirectory ? describeLeftOut(path.join(source, "init.edgeql")) : [];
+
+  // A schema takes minutes to restore, so damage is looked for first. A bad file then changes no branch at all.
+  const notes: string[] = [];
+  for (const { file } of steps) notes.push(...(await checkFile(file)));
+  const lines = steps.map(({ file, receiver: { name, branch } }) =>
+    branch ? `${shown(file)} replaces Branch ${name}, whose data is lost.` : `${shown(file)} becomes Branch ${name}.`,
+  );
+  await confirm(options, [`On Instance ${instance.metadata.name}:`, ...lines].join("\n  "));
+
+  for (const { file, receiver } of steps) {
+    await fill(cluster, receiver, { upload: await upload(target, file, options) }, options);
+    // An upload can be used once, and a later reset must not look for it.
+    const spec = receiver.branch ? { reset: { from: null } } : { from: null };
+    await cluster.kube.patch(BRANCHES, { namespace: cluster.namespace, name: receiver.name }, { spec });
+  }
+  const secrets = "A dump made without --include-secrets has no signing key, and no auth, AI or mail providers.";
+  for (const note of [...notes, ...leftOut, ...(options.stripSecrets || notes.length === 0 ? [] : [secrets])])
+    tell(note);
+}
+
+function isDirectoryAt(source: string): boolean {
+  try {
+    return statSync(source).isDirectory();
+  } catch (error) {
+    throw fileFailure("read", source, error);
+  }
+}
+
+async function stepForFile(target: InstanceTarget, { branch: name, gelName }: Options, file: string): Promise<Step> {
+  if (name === undefined) throw usageFailure("Say with --branch which Branch to replace or create.");
+  const existing = await target.cluster.find(BRANCHES, name);
+  return { file, receiver: existing ? existingReceiver(existing) : await newReceiver(target, name, gelName) };
+}
+
+/** Each branch keeps its name in Gel. */
+async function stepsForDirectory(target: InstanceTarget, options: Options, directory: string): Promise<Step[]> {
+  if (options.branch ?? options.gelName)
+    throw usageFailure("--branch and --gel-name go with one file, not a directory.");
+  const { cluster, instance } = target;
+  // macOS leaves a ._ file beside each one that it copies.
+  const files = readdirSync(directory).filter((file) => file.endsWith(".dump") && !file.startsWith("._"));
+  const steps: Step[] = [];
+  for (const file of files.filter((name) => !name.startsWith(RESERVED_PREFIX)).sort()) {
+    const gelName = decodeURIComponent(file.slice(0, -".dump".length).replace(/%(?![\da-f]{2})/gi, "%25"));
+    const existing = await branchNamed(cluster, instance.metadata.name, gelName);
+    const isFree = slugOf(gelName) === gelName && !(await cluster.find(BRANCHES, gelName));
+    const name = isFree ? gelName : `${slugOf(gelName)}-${shortHash([instance.metadata.name, gelName], 6)}`;
+    const receiver = existing ? existingReceiver(existing) : await newReceiver(target, name, gelName);
+    steps.push({ file: path.join(directory, file), receiver });
+  }
+  if (steps.length === 0)
+    throw new Failure(`${shown(directory)} has no .dump files. Fill it with gel dump --all --format=dir`);
+  return steps;
+}
+
+function describeLeftOut(script: string): string[] {
+  if (!existsSync(script)) return [];
+  let roles: string[], settings: string[];
+  try {
+    ({ roles, settings } = leftOutOf(readText(script)));
+  } catch (error) {
+    return [`All roles and settings in ${shown(script)} were left out. They cannot be listed: ${explain(error)}`];
+  }
+  const theirs = roles.filter((role) => !role.startsWith(RESERVED_PREFIX));
+  return [
+    "The source's admin password was left out. This Instance keeps its own.",
+    ...(theirs.length > 0 ? [`Roles left out: ${theirs.join(", ")}. Add those you need to spec.auth.roles.`] : []),
+    ...(settings.length > 0 ? [`Settings left out: ${settings.join(", ")}. See spec.config and spec.auth.rules.`] : []),
+  ];
+}

@@ -1,0 +1,69 @@
+import type { Branch, BranchSpec, Origin } from "../../../crds/branch.ts";
+import { BRANCHES } from "../../../crds/kinds.ts";
+import { gelBranchName } from "../../../crds/names.ts";
+import { findBranch } from "../../../lib/gel/branches.ts";
+import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
+import { currentHealth } from "../../../lib/kube/conditions.ts";
+import { change, create, newToken } from "../../cluster/change.ts";
+import type { Cluster } from "../../cluster/cluster.ts";
+import { openAsAdmin } from "../../cluster/database.ts";
+import { replacing } from "../../cluster/manifest.ts";
+import { refuseProtected } from "../../cluster/protection.ts";
+import { branchesOf, type InstanceTarget } from "../../cluster/target.ts";
+import { isReadyNow, type Goal } from "../../cluster/wait.ts";
+import { Failure } from "../../failure.ts";
+import type { ChangeOptions } from "../../options.ts";
+
+/** The Branch that a restore or an import fills. */
+export interface Receiver {
+  name: string;
+  spec: Pick<BranchSpec, "instance" | "name">;
+  /** If it exists. */
+  branch?: Branch;
+}
+
+/** Whatever the migrations then wait for, the data is back. */
+const isRestored: Goal<Branch> = (branch, health) =>
+  isReadyNow(branch, health) || branch.status?.unapprovedRestore !== undefined;
+
+export function existingReceiver(branch: Branch): Receiver {
+  // One that is lost has nothing left to protect.
+  if (currentHealth(branch)?.reason !== "BranchLost") refuseProtected(branch, "replaced");
+  return { name: branch.metadata.name, spec: branch.spec, branch };
+}
+
+/** A new Branch would adopt a branch that has a schema, and restore nothing. */
+export async function newReceiver(target: InstanceTarget, name: string, gelName = name): Promise<Receiver> {
+  const instance = target.instance.metadata.name;
+  const holder = await branchNamed(target.cluster, instance, gelName);
+  if (holder) {
+    throw new Failure(`Branch ${gelName} in Gel belongs to Branch ${holder.metadata.name}. Give that as --branch.`);
+  }
+  using home = await openAsAdmin(target);
+  using session = (await findBranch(home, gelName)) && (await openAsAdmin(target, gelName));
+  if (session && (await readRevisions(session)).length > 0) {
+    const way = `To replace it, first adopt it: gelctl branch create ${name} --instance ${instance} --gel-name ${gelName}`;
+    throw new Failure(`Instance ${instance} has a branch ${gelName} with a schema, and no Branch for it. ${way}`);
+  }
+  return { name, spec: { instance, name: gelName === name ? undefined : gelName } };
+}
+
+export async function branchNamed(cluster: Cluster, instance: string, gelName: string): Promise<Branch | undefined> {
+  return (await branchesOf(cluster, instance)).find((branch) => gelBranchName(branch) === gelName);
+}
+
+/** Has the operator build the receiver from `origin`, and follows that. */
+export async function fill(
+  cluster: Cluster,
+  receiver: Receiver,
+  origin: Origin,
+  options: ChangeOptions,
+): Promise<void> {
+  const { name, spec, branch } = receiver;
+  if (!branch) {
+    await create(options, BRANCHES, name, { ...spec, from: origin });
+    return;
+  }
+  const reset = replacing(branch.spec.reset, { token: newToken(), from: origin });
+  await change(cluster, BRANCHES, branch, options, { spec: { reset }, goal: isRestored });
+}

@@ -1,0 +1,48 @@
+import type { BackupStatus } from "../../../crds/backup.ts";
+import { BACKUPS, BRANCHES } from "../../../crds/kinds.ts";
+import { openCluster, type Cluster } from "../../cluster/cluster.ts";
+import { whyNot } from "../../cluster/health.ts";
+import { targetInstance } from "../../cluster/target.ts";
+import { Failure, usageFailure } from "../../failure.ts";
+import type { ChangeOptions, ConfirmOptions, TargetOptions } from "../../options.ts";
+import { warn } from "../../terminal/messages.ts";
+import { confirm } from "../../terminal/prompt.ts";
+import { branchNamed, existingReceiver, fill, newReceiver, type Receiver } from "./replace.ts";
+
+interface Options extends ChangeOptions, ConfirmOptions, TargetOptions {
+  gelName?: string;
+  path?: boolean;
+  keepSecrets?: boolean;
+}
+
+export async function run(options: Options, source: string): Promise<void> {
+  const cluster = openCluster(options);
+  const backup = options.path ? undefined : await completeBackup(cluster, source);
+  const receiver = await receiverFor(cluster, options, backup);
+  if (receiver.branch) {
+    const what = backup ? `Backup ${source} of branch ${backup.name ?? ""}, taken at ${backup.taken ?? ""}` : source;
+    await confirm(options, `This replaces Branch ${receiver.name} with ${what}. The data that it has now is lost.`);
+  }
+  const origin = options.path ? { dump: { path: source } } : { backup: source };
+  await fill(cluster, receiver, { ...origin, keepSecrets: options.keepSecrets }, options);
+}
+
+async function completeBackup(cluster: Cluster, name: string): Promise<BackupStatus> {
+  const backup = await cluster.get(BACKUPS, name);
+  if (backup.status?.sha256 === undefined) throw new Failure(`It is not complete. ${whyNot("Backup", backup)}`);
+  if (backup.status.verification?.result === "Failed") warn(whyNot("Backup", backup));
+  return backup.status;
+}
+
+async function receiverFor(cluster: Cluster, options: Options, backup: BackupStatus | undefined): Promise<Receiver> {
+  const { branch: name, instance = backup?.instance, gelName } = options;
+  if (name === undefined) {
+    const original = backup && (await branchNamed(cluster, instance ?? "", backup.name ?? ""));
+    if (!original) throw usageFailure("Say with --branch which Branch to replace or create.");
+    return existingReceiver(original);
+  }
+  const existing = await cluster.find(BRANCHES, name);
+  if (!existing) return newReceiver(await targetInstance(options, instance), name, gelName);
+  if (existing.spec.instance === (options.instance ?? existing.spec.instance)) return existingReceiver(existing);
+  throw usageFailure(`Branch ${name} is on Instance ${existing.spec.instance}, not ${options.instance ?? ""}.`);
+}

@@ -1,0 +1,164 @@
+import { statSync } from "node:fs";
+import { beforeAll, describe, expect, test } from "vitest";
+import { eventually, kubectl, list, release } from "../support/cluster.ts";
+import { branch, secret } from "../support/resources.ts";
+import { KEYS } from "./bucket.ts";
+import { backup, canBackUp, useBackupScene } from "./scene.ts";
+
+const scene = await useBackupScene();
+const { bucket, gel, until } = scene;
+const ofMain = (name, spec = {}) => backup(name, { instance: "app", name: "main", ...spec });
+const retry = (name) =>
+  scene.patch("backup", name, { metadata: { annotations: { "gel-operator.dev/reconcile": crypto.randomUUID() } } });
+const midway = () => eventually(async () => (await bucket.openUploads()).length > 0, { timeout: 120_000 });
+const jobPod = async () =>
+  (await scene.list("pod", "gel-operator.dev/work")).find(({ status }) => status.phase === "Running");
+const scheduled = async () =>
+  (await scene.list("backup", "gel-operator.dev/occasion=schedule")).map(({ metadata }) => metadata.name);
+
+/** As if the operator had been down since that day. */
+async function servedUntil(day) {
+  await gel.run("_operator", `update Entry filter .key = 'backups-served-until' set { value := '"${day}T12:00:00Z"' }`);
+  await scene.reconcile("instance", "app");
+}
+
+describe.runIf(canBackUp)("backups", () => {
+  beforeAll(async () => {
+    await scene.start();
+    await gel.run("main", "create type Blob { create property text: str }");
+    // More than the first part of an upload.
+    await gel.run(
+      "main",
+      "for n in range_unpack(range(0, 60)) union (insert Blob { text := str_repeat('x', 1000000) })",
+    );
+  });
+
+  test("name what is wrong with their destination, and go on once it is mended", async () => {
+    await scene.apply([
+      secret("typed", { ...KEYS, AWS_ACCESS_KEY_ID: "stranger" }),
+      ofMain("wrong-key", { destination: bucket.destination({ credentialsSecretRef: { name: "typed" } }) }),
+      ofMain("no-ca", { destination: bucket.destination({ caSecretRef: undefined }) }),
+      ofMain("no-role", {
+        destination: bucket.destination({ credentialsSecretRef: undefined, serviceAccountName: "default" }),
+      }),
+      ofMain("no-volume", { destination: { volumeClaimName: "absent" } }),
+      ofMain("no-branch", { name: "absent" }),
+    ]);
+    await scene.untilBackup("wrong-key", "StorageFailed", { message: "Check the access keys" });
+    await scene.untilBackup("no-ca", "StorageFailed", { message: "Give the CA" });
+    await scene.untilBackup("no-role", "StorageFailed", { message: "ServiceAccount that is bound to a role" });
+    await scene.untilBackup("no-volume", "StorageFailed", { message: "no PersistentVolumeClaim absent" });
+    await scene.untilBackup("no-branch", "BranchNotFound");
+    await scene.kubectl(["delete", "backup", "no-ca", "no-role", "no-volume", "no-branch"]);
+    expect(await bucket.paths()).toEqual([]);
+
+    await scene.apply(secret("typed", { ...KEYS, AWS_ACCESS_KEY_ID: `${KEYS.AWS_ACCESS_KEY_ID}\r\n` }));
+    expect((await scene.untilBackup("wrong-key")).status.rows).toBe(60);
+  });
+
+  test("leave no object or open upload when the bucket fills, or the Job or the server goes midway", async () => {
+    const earlier = await bucket.paths();
+    const expectNoTrace = async () => {
+      expect(await bucket.paths()).toEqual(earlier);
+      expect(await bucket.openUploads()).toEqual([]);
+    };
+    bucket.fault("full");
+    await scene.apply(ofMain("troubled"));
+    await scene.untilBackup("troubled", "StorageFailed", { message: "The bucket is full" });
+    await expectNoTrace();
+
+    bucket.fault("hang");
+    await retry("troubled");
+    await midway();
+    await scene.kubectl(["delete", "pod", (await jobPod()).metadata.name]);
+    await scene.untilBackup("troubled", "BackupFailed", { message: /told to stop|deleted/ });
+    await expectNoTrace();
+
+    await retry("troubled");
+    await midway();
+    await scene.kubectl(["delete", "pod", "app-gel-0", "--now"]);
+    bucket.fault("none");
+    await eventually(async () => {
+      const events = await scene.kubectl(["get", "events", "--field-selector=involvedObject.name=troubled"]);
+      expect(await bucket.openUploads()).toEqual([]);
+      expect(events).toMatch(/InstanceNotReady|connection to the server was lost/);
+    });
+    await until.instance("app");
+    const { status } = await scene.untilBackup("troubled");
+    expect(status.rows).toBe(60);
+    expect((await bucket.paths()).sort()).toEqual([...earlier, status.path, `${status.path}.manifest.json`].sort());
+  });
+
+  test("keep their files when they are deleted, unless they are asked not to", async () => {
+    const [kept, doomed] = await Promise.all(["wrong-key", "troubled"].map((name) => scene.get("backup", name)));
+    await scene.patch("backup", "troubled", { spec: { deletionPolicy: "Delete" } });
+    await scene.untilBackup("troubled");
+    await scene.kubectl(["delete", "backup", "wrong-key", "troubled", "--timeout=2m"]);
+    expect(await bucket.paths()).toEqual([kept.status.path, `${kept.status.path}.manifest.json`]);
+    expect(doomed.status.path).not.toBe(kept.status.path);
+  });
+
+  test("go to a volume, and come back from it", async () => {
+    const spec = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "1Gi" } } };
+    await scene.apply({ apiVersion: "v1", kind: "PersistentVolumeClaim", metadata: { name: "vault" }, spec });
+    await scene.gelctl(["backup", "create", "local", "--gel-name=main", "--volume=vault"]);
+    await scene.gelctl(["backup", "download", "local", scene.file("local.dump")]);
+    expect(statSync(scene.file("local.dump")).size).toBe((await scene.get("backup", "local")).status.bytes);
+    await scene.apply(branch("from-volume", { from: { backup: "local" }, ttl: "1h" }));
+    await until.branch("from-volume");
+    expect(await gel.query("from-volume", "select sum(len(Blob.text))")).toEqual([60_000_000]);
+    await gel.run("main", "delete Blob");
+  });
+
+  test.for([
+    [{ schedule: "0 25 * * *" }, "cannot be read"],
+    [{ schedule: "0 3 31 2 *" }, "never fires"],
+  ])("are not scheduled by %j", async ([backups, message]) => {
+    await scene.patch("instance", "app", { spec: { backups } });
+    await until.instance("app", "InvalidSchedule", { message });
+  });
+
+  test("are made once after any downtime, of every branch but previews, and pruned within a lineage", async () => {
+    await scene.patch("instance", "app", {
+      spec: { backups: { schedule: "0 3 1 1 *", timeZone: "Asia/Tokyo", keep: 1 } },
+    });
+    expect((await until.instance("app")).status.nextBackup).toMatch(/-12-31T18:00:00Z$/);
+    expect(await scheduled()).toEqual([]);
+
+    await servedUntil("2019-06-01");
+    expect(await scheduled()).toEqual(["app-main-20191231-180000"]);
+    const pruned = (await scene.untilBackup("app-main-20191231-180000")).status.path;
+    await servedUntil("2020-06-01");
+    const real = (await scene.untilBackup("app-main-20201231-180000")).status.path;
+    await eventually(async () => expect(await scheduled()).toEqual(["app-main-20201231-180000"]), { timeout: 120_000 });
+    expect((await bucket.paths()).join()).not.toContain(pruned);
+
+    await gel.run("_operator", "drop branch main force");
+    await gel.run("_operator", "create empty branch main");
+    await servedUntil("2021-06-01");
+    await scene.untilBackup("app-main-20211231-180000");
+    await scene.reconcile("instance", "app");
+    expect(await scheduled()).toEqual(["app-main-20201231-180000", "app-main-20211231-180000"]);
+    expect(await bucket.paths()).toContain(real);
+  });
+
+  test("are made when their time comes, and show in the metrics", async () => {
+    await scene.patch("instance", "app", { spec: { backups: { schedule: "* * * * *" } } });
+    const before = await scheduled();
+    const name = await eventually(async () => (await scheduled()).find((one) => !before.includes(one)) ?? false, {
+      timeout: 120_000,
+    });
+    await scene.patch("instance", "app", { spec: { backups: { schedule: null, timeZone: null } } });
+    await scene.untilBackup(name);
+
+    const [pod] = await list("pod", release.selector, release.namespace);
+    const metrics = await kubectl([
+      "get",
+      "--raw",
+      `/api/v1/namespaces/${release.namespace}/pods/${pod.metadata.name}:8080/proxy/metrics`,
+    ]);
+    expect(metrics).toContain(
+      `last_good_backup_age_seconds{namespace="${scene.name}",gel_instance="app",branch="main"}`,
+    );
+  });
+});

@@ -1,0 +1,103 @@
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import path from "node:path";
+import { Readable } from "node:stream";
+import { execa } from "execa";
+import { beforeAll, describe, expect, test } from "vitest";
+import { readDumpFile } from "../../lib/gel/dump/file.ts";
+import { fileOf, sampleBlocks } from "../../lib/gel/dump/sample.ts";
+import { clusterEnv } from "../support/cluster.ts";
+import { branch } from "../support/resources.ts";
+import { officialCli, runOfficialCli } from "./official-cli.ts";
+import { canBackUp, NOTES, useBackupScene } from "./scene.ts";
+
+/** Written by the first release. Every later one must restore it, so it is never made again. */
+const STORED = path.join(import.meta.dirname, "stored/format-1.dump");
+
+const scene = await useBackupScene();
+const { bucket, gel, until } = scene;
+const importing = (...args) =>
+  execa("gelctl", ["backup", "import", ...args, "--yes", `--namespace=${scene.name}`], { env: clusterEnv });
+
+function saved(name, content) {
+  mkdirSync(path.dirname(scene.file(name)), { recursive: true });
+  writeFileSync(scene.file(name), content);
+  return scene.file(name);
+}
+
+describe.runIf(canBackUp)("a dump from elsewhere", () => {
+  beforeAll(() => scene.start());
+
+  test("restores as the first release stored it", async () => {
+    for (const suffix of ["", ".manifest.json"]) await bucket.put(`old.dump${suffix}`, readFileSync(STORED + suffix));
+    await scene.apply(branch("stored", { from: { dump: { path: "old.dump" }, keepSecrets: true } }));
+    await until.revision("stored", NOTES.slice(0, 1));
+    expect(await scene.notesIn("stored")).toEqual(["a", "b", "c"]);
+    expect(await scene.mailersIn("stored")).toEqual(["mail"]);
+  });
+
+  test("is refused with the cause if it is missing, too new or needs an extension", async () => {
+    const schema = "create extension postgis version '3.5';";
+    await bucket.put("newer.dump", await fileOf(sampleBlocks({ version: "9.0+abc" })));
+    await bucket.put("gis.dump", await fileOf(sampleBlocks({ schema })));
+    for (const [file, message] of [
+      ["absent.dump", "there is no such file"],
+      ["newer.dump", "it is from Gel 9.0"],
+      ["gis.dump", /postgis.*an image that has the extension/],
+    ]) {
+      await scene.apply(branch("stored", { reset: { token: file, from: { dump: { path: file } } } }));
+      await until.branch("stored", "RestoreFailed", { message });
+    }
+    await scene.apply(branch("stored"));
+    await until.branch("stored");
+    expect(await scene.notesIn("stored")).toEqual(["a", "b", "c"]);
+    expect((await scene.branchNames()).sort()).toEqual(["_operator", "main", "stored"]);
+  });
+
+  test("is not imported without its last block, which gel restore would accept", async () => {
+    const blocks = [];
+    for await (const block of readDumpFile(Readable.from([readFileSync(STORED)]))) blocks.push(Buffer.from(block));
+    const cut = saved("cut.dump", await fileOf(blocks.slice(0, -1)));
+    await expect(importing(cut, "--branch=stored")).rejects.toThrow(/cut off: rows of default::Note/);
+    await expect(importing(saved("empty.dump", ""), "--branch=other")).rejects.toThrow("it is empty");
+    expect((await scene.branchNames()).sort()).toEqual(["_operator", "main", "stored"]);
+  });
+
+  test("is imported from a directory, into the empty main and over a Branch, without the source's admin", async () => {
+    await gel.run("stored", "delete Note");
+    saved(
+      "all/init.edgeql",
+      "ALTER ROLE admin { SET password := 'theirs' };\r\nCREATE ROLE reports;\r\nCONFIGURE INSTANCE SET query_work_mem := <cfg::memory>'8MiB';",
+    );
+    for (const name of ["main", "stored"]) saved(`all/${name}.dump`, readFileSync(STORED));
+    const { stderr } = await importing(scene.file("all"));
+
+    expect(stderr).toMatch(/100% of.*completeness cannot be proven.*Roles left out: reports.*query_work_mem/s);
+    expect(stderr).not.toContain("theirs");
+    for (const name of ["main", "stored"]) {
+      expect((await until.branch(name)).spec.from).toBeUndefined();
+      expect(await scene.notesIn(name)).toEqual(["a", "b", "c"]);
+    }
+    expect(await scene.mailersIn("main")).toEqual(["mail"]);
+    expect(await gel.query("main", "select exists (select sys::Role filter .name = 'reports')")).toEqual([false]);
+    expect((await scene.branchNames()).sort()).toEqual(["_operator", "main", "stored"]);
+  });
+
+  test.runIf(officialCli)("is imported with equal rows from gel dump --all", async () => {
+    await gel.run("main", "insert Note { text := 'd', tags := {'é', '雪'} }");
+    await runOfficialCli(gel, "main", ["dump", "--all", "--format=dir", scene.file("official")]);
+    const rows = (name) =>
+      gel.query(name, "select Note { id, text, tags := (select _ := .tags order by _) } order by .id");
+    const before = await rows("main");
+    await gel.run("main", "delete Note");
+    const { stderr } = await importing(scene.file("official"));
+    expect(stderr).toContain("admin password was left out");
+    expect(await rows("main")).toEqual(before);
+  });
+
+  test.runIf(officialCli)("may be ours, which gel restore accepts", async () => {
+    await gel.run("_operator", "create empty branch official");
+    await runOfficialCli(gel, "official", ["restore", STORED]);
+    expect(await scene.notesIn("official")).toEqual(["a", "b", "c"]);
+    expect(await scene.mailersIn("official")).toEqual(["mail"]);
+  });
+});

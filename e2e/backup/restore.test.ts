@@ -1,0 +1,136 @@
+import { createHash } from "node:crypto";
+import { readFileSync, statSync } from "node:fs";
+import { beforeAll, describe, expect, test } from "vitest";
+import { eventually, spawnOnNode } from "../support/cluster.ts";
+import { branch, configMap } from "../support/resources.ts";
+import { checkout } from "../cluster/paths.ts";
+import { KEYS } from "./bucket.ts";
+import { ADD_MAILER, ADD_NOTES, backup, canBackUp, NOTES, useBackupScene } from "./scene.ts";
+
+const scene = await useBackupScene();
+const { bucket, gel, until } = scene;
+const production = (spec = {}) =>
+  branch("production", { name: "main", migrations: { configMaps: ["notes"] }, ...spec });
+let first;
+
+describe.runIf(canBackUp)("a backup", () => {
+  beforeAll(async () => {
+    await scene.start();
+    await scene.apply([configMap("notes", NOTES.slice(0, 1)), production()]);
+    await until.branch("production");
+    await gel.run("main", ADD_NOTES);
+    await gel.run("main", ADD_MAILER);
+  });
+
+  test("is written with its manifest, verified, and leaves nothing behind", async () => {
+    const destination = bucket.destination({ kmsKeyId: "key-1" });
+    await scene.apply(backup("first", { branch: "production", verify: true, destination }));
+    first = (await scene.untilBackup("first")).status;
+    expect(first).toMatchObject({ revision: NOTES[0].id, rows: 9, verification: { result: "Passed" } });
+    expect(first.location).toBe(`s3://backups/gel/${first.path}`);
+
+    const dump = await bucket.get(first.path);
+    expect(createHash("sha256").update(dump).digest("hex")).toBe(first.sha256);
+    expect(dump.includes("hunter2")).toBe(true);
+    expect(await bucket.headersOf(first.path)).toMatchObject({
+      "x-amz-server-side-encryption": "aws:kms",
+      "x-amz-server-side-encryption-aws-kms-key-id": "key-1",
+    });
+    expect(JSON.parse(String(await bucket.get(`${first.path}.manifest.json`)))).toMatchObject({
+      ...{ format: 1, bytes: dump.length, sha256: first.sha256, blocks: 3, revision: NOTES[0].id },
+      rows: { "default::Note": 3, "default::Note.tags": 6 },
+      serverVersion: expect.stringMatching(/^7\./),
+    });
+    expect((await scene.branchNames()).sort()).toEqual(["_operator", "main"]);
+    await eventually(async () => {
+      expect(await scene.kubectl(["get", "jobs,secrets", "--output=name"])).not.toContain("first-");
+    });
+  });
+
+  test("becomes a new branch without the secrets, unless it is asked to keep them", async () => {
+    await scene.apply(branch("copy", { from: { backup: "first" } }));
+    await scene.gelctl(["backup", "restore", "first", "--branch=twin", "--keep-secrets"]);
+    await until.revision("copy", NOTES.slice(0, 1));
+    expect(await scene.notesIn("copy")).toEqual(["a", "b", "c"]);
+    expect(await scene.mailersIn("copy")).toEqual([]);
+    expect(await scene.mailersIn("twin")).toEqual(["mail"]);
+  });
+
+  test("is taken before migrations, which wait for it", async () => {
+    await scene.patch("instance", "app", { spec: { backups: { destination: { s3: { bucket: "absent" } } } } });
+    await scene.apply([production({ migrations: { configMaps: ["notes"], backupFirst: true } })]);
+    await until.branch("production");
+    await scene.apply(configMap("notes", NOTES));
+    await until.branch("production", "BackupFailed", { message: "NoSuchBucket" });
+    expect(await scene.revisionsOf("main")).toHaveLength(1);
+
+    await scene.patch("instance", "app", { spec: { backups: { destination: bucket.destination() } } });
+    const { status } = await until.revision("production", NOTES);
+    expect((await scene.untilBackup(status.backup)).status.revision).toBe(NOTES[0].id);
+  });
+
+  test("replaces its branch, which keeps its Secret and migrates only after a new approval", async () => {
+    const before = await scene.get("secret", "production-connection");
+    await scene.patch("branch", "production", { spec: { migrations: { approvedRevision: NOTES[1].id } } });
+    await gel.run("main", "delete Note");
+    await scene.gelctl(["backup", "restore", "first", "--yes"]);
+
+    await until.branch("production", "ApprovalRequired", { message: "restored" });
+    expect(await gel.query("main", "select count(Note.tags)")).toEqual([6]);
+    expect(await scene.mailersIn("main")).toEqual(["mail"]);
+    expect((await scene.branchNames()).join()).toContain("_operator_retired_");
+    expect((await scene.get("secret", "production-connection")).data).toEqual(before.data);
+
+    await scene.gelctl(["branch", "approve", "production", "--yes"]);
+    expect(await scene.revisionsOf("main")).toHaveLength(2);
+    expect((await scene.branchNames()).join()).not.toContain("_operator_");
+  });
+
+  test("is downloaded as it was written, for its owner's eyes only", async () => {
+    await scene.gelctl(["backup", "download", "first", scene.file("first.dump")]);
+    expect(readFileSync(scene.file("first.dump")).equals(await bucket.get(first.path))).toBe(true);
+    expect(statSync(scene.file("first.dump")).mode & 0o777).toBe(0o600);
+  });
+
+  test("that is cut or has a flipped bit is refused, and the branch stays as it was", async () => {
+    const whole = await bucket.get(first.path);
+    const flipped = Buffer.from(whole);
+    flipped[whole.length - 20] ^= 1;
+    const lastBlock = whole.lastIndexOf(Buffer.from("\0\x04\0\x65\0\0\0\x01D", "latin1")) - 25;
+    await gel.run("copy", "insert Note { text := 'd' }");
+
+    for (const [content, message] of [
+      [flipped, "block 3 does not match its hash"],
+      [whole.subarray(0, lastBlock), `it has ${lastBlock} bytes, and was written with ${whole.length}`],
+    ]) {
+      await bucket.put(first.path, content);
+      await expect(scene.gelctl(["backup", "restore", "first", "--branch=copy", "--yes"])).rejects.toThrow(message);
+      expect(await scene.notesIn("copy")).toEqual(["a", "b", "c", "d"]);
+    }
+    await bucket.put(first.path, flipped);
+    const download = scene.gelctl(["backup", "download", "first", scene.file("first.dump"), "--force"]);
+    await expect(download).rejects.toThrow("SHA-256");
+    expect(readFileSync(scene.file("first.dump")).equals(whole)).toBe(true);
+    await bucket.put(first.path, whole);
+  });
+
+  test("comes back from the bucket alone when everything in the namespace is gone", async () => {
+    await scene.kubectl(["delete", "gel,secrets,configmaps,persistentvolumeclaims", "--all", "--timeout=3m"]);
+    const where = [`--bucket=s3://${bucket.name}/gel`, `--endpoint=${bucket.endpoint}`, `--ca-file=${bucket.caFile}`];
+    const { stdout } = await spawnOnNode("node", ["dist/gelctl.js", "backup", "list", ...where, "--output=json"], {
+      cwd: checkout,
+      env: { ...KEYS, AWS_EC2_METADATA_DISABLED: "true", KUBECONFIG: "/nonexistent" },
+    });
+    const [oldest] = JSON.parse(stdout);
+    expect(oldest).toMatchObject({ path: first.path, branch: "main", backup: "first" });
+
+    await scene.start();
+    await scene.apply(branch("production", { name: "main", from: { dump: { path: oldest.path } } }));
+    await until.revision("production", NOTES.slice(0, 1));
+    expect(await scene.notesIn("main")).toEqual(["a", "b", "c"]);
+    expect(await scene.mailersIn("main")).toEqual(["mail"]);
+
+    await scene.apply(backup("later", { branch: "production" }));
+    expect((await scene.untilBackup("later")).status.lineage).not.toBe(first.lineage);
+  });
+});

@@ -1,0 +1,63 @@
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import path from "node:path";
+import { afterAll } from "vitest";
+import type { Backup, BackupSpec } from "../../crds/backup.ts";
+import { BACKUPS } from "../../crds/kinds.ts";
+import { realGel } from "../cluster/images/gel.ts";
+import { canSpawnOnNode } from "../support/node-network.ts";
+import { history, instance, reaches, secret, type Expectation } from "../support/resources.ts";
+import { useScene, type Scene } from "../support/scene.ts";
+import { KEYS, TestBucket } from "./bucket.ts";
+
+/** The simulator can neither dump nor restore, and the bucket runs on the node. */
+export const canBackUp: boolean = realGel && canSpawnOnNode;
+
+export const NOTES = history(
+  "create type Note { create required property text: str; create multi property tags: str; };",
+  "alter type Note { drop property tags; };",
+);
+export const ADD_NOTES = "for n in {'a', 'b', 'c'} union (insert Note { text := n, tags := {'x', n} })";
+export const ADD_MAILER =
+  "configure current branch insert cfg::SMTPProviderConfig { name := 'mail', host := 'mail.invalid', password := 'hunter2' }";
+
+export interface BackupScene extends Scene {
+  bucket: TestBucket;
+  /** A path in a directory that goes with the test file. */
+  file: (name: string) => string;
+  /** The Instance `app` with the bucket as its destination, and the Secret for that. */
+  start: () => Promise<void>;
+  untilBackup: (name: string, reason?: string, expectation?: Expectation<Backup>) => Promise<Backup>;
+  notesIn: (branch: string) => Promise<string[]>;
+  mailersIn: (branch: string) => Promise<string[]>;
+}
+
+export function backup(name: string, spec: BackupSpec): object {
+  return { apiVersion: BACKUPS.apiVersion, kind: BACKUPS.kind, metadata: { name }, spec };
+}
+
+export async function useBackupScene(): Promise<BackupScene> {
+  const scene = await useScene();
+  const [bucket, directory] = [new TestBucket(), mkdtempSync(path.join(tmpdir(), "backup-"))];
+  afterAll(async () => {
+    await bucket.stop();
+    rmSync(directory, { recursive: true });
+  });
+  if (canBackUp) await bucket.start();
+  return {
+    ...scene,
+    bucket,
+    file: (name) => path.join(directory, name),
+    start: async () => {
+      const keys = secret("s3", { ...KEYS, "ca.crt": readFileSync(bucket.caFile) });
+      await scene.apply([
+        keys,
+        instance("app", { branchTemplates: 0, backups: { destination: bucket.destination() } }),
+      ]);
+      await scene.until.instance("app");
+    },
+    untilBackup: (name, reason = "Ready", expectation) => reaches(BACKUPS, scene.name, name, reason, expectation),
+    notesIn: (branch) => scene.gel.query(branch, "select _ := Note.text order by _"),
+    mailersIn: (branch) => scene.gel.query(branch, "select cfg::BranchConfig.email_providers.name"),
+  };
+}

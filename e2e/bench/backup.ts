@@ -1,0 +1,117 @@
+import { readFileSync } from "node:fs";
+import path from "node:path";
+import type { Usage } from "../../operator/jobs/contract.ts";
+import { KEYS, TestBucket } from "../backup/bucket.ts";
+import { officialCli, runOfficialCli } from "../backup/official-cli.ts";
+import { realGel } from "../cluster/images/gel.ts";
+import { operatorLog } from "../cluster/install.ts";
+import { withScratchDir } from "../cluster/scratch.ts";
+import { kubectl } from "../cluster/tools.ts";
+import { GelAccess } from "../support/gel.ts";
+import { canSpawnOnNode } from "../support/node-network.ts";
+import { apply } from "../support/objects.ts";
+import { figure, inNamespace } from "./measure.ts";
+
+const SIZES = [200_000, 2_000_000];
+const BATCH = 100_000;
+const MEMORY_MIB = 150;
+
+const resource = (kind: string, name: string, spec: object): object => ({
+  apiVersion: "gel-operator.dev/v1",
+  kind,
+  metadata: { name },
+  spec,
+});
+
+/** Times the Jobs beside `gel dump` and `gel restore`, which GEL_CLI names. It needs an installed operator. */
+export async function benchBackup(): Promise<void> {
+  if (!realGel || !canSpawnOnNode) {
+    console.log("Backups: skipped. They need real Gel and the native cluster.");
+    return;
+  }
+  await inNamespace(async (namespace) => {
+    const [bucket, gel] = [new TestBucket(), new GelAccess(namespace, "app")];
+    try {
+      await bucket.start();
+      await prepare(gel, bucket);
+      for (const [index, rows] of SIZES.entries()) {
+        for (let from = SIZES[index - 1] ?? 0; from < rows; from += BATCH) await insertRows(gel, from);
+        await measure(gel, rows);
+      }
+    } finally {
+      await bucket.stop();
+    }
+  });
+}
+
+async function prepare(gel: GelAccess, bucket: TestBucket): Promise<void> {
+  const stringData = { ...KEYS, "ca.crt": readFileSync(bucket.caFile, "utf8") };
+  const claim = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "1Gi" } } };
+  await apply(
+    [
+      { apiVersion: "v1", kind: "Secret", metadata: { name: "s3" }, stringData },
+      { apiVersion: "v1", kind: "PersistentVolumeClaim", metadata: { name: "vault" }, spec: claim },
+    ],
+    gel.namespace,
+  );
+  await makeReady(gel, "Instance", "app", { backups: { destination: bucket.destination() } });
+  await gel.run("main", "create type Row { create property number: int64; create property text: str }");
+}
+
+/** About 140 bytes each in a dump. */
+function insertRows(gel: GelAccess, from: number): Promise<void> {
+  const numbers = `range_unpack(range(${from}, ${from + BATCH}))`;
+  return gel.run(
+    "main",
+    `for n in ${numbers} union (insert Row { number := n, text := str_pad_end(<str>n, 90, 'x') })`,
+  );
+}
+
+function measure(gel: GelAccess, rows: number): Promise<void> {
+  return withScratchDir(async (directory) => {
+    const [file, main] = [path.join(directory, "main.dump"), { instance: "app", name: "main" }];
+    // Postgres writes to new rows when they are first read, which would count against whoever came first.
+    await gel.query("main", "select sum(len(Row.text))");
+    const toVolume = await job(gel, "Backup", `volume-${rows}`, { ...main, destination: { volumeClaimName: "vault" } });
+    const dump = await timeOfficial(gel, "main", ["dump", "--include-secrets", file]);
+    const toBucket = await job(gel, "Backup", `s3-${rows}`, main);
+    const label = `${rows.toLocaleString("en")} rows`;
+    compare(`${label} to a volume`, toVolume, "gel dump", dump);
+    compare(`${label} to S3`, toBucket, "gel dump", dump);
+
+    const restored = await job(gel, "Branch", `ours-${rows}`, { instance: "app", from: { backup: `s3-${rows}` } });
+    const [count] = await gel.query<number>(`ours-${rows}`, "select count(Row)");
+    if (count !== rows) throw new Error(`The restore has ${String(count)} of ${rows} rows.`);
+    await gel.run("_operator", `create empty branch theirs${rows}`);
+    const restore = await timeOfficial(gel, `theirs${rows}`, ["restore", file]);
+
+    compare(`${label} restored from S3`, restored, "gel restore", restore);
+  });
+}
+
+function compare(what: string, { seconds, peakBytes }: Usage, command: string, theirs: number | undefined): void {
+  const took = `${seconds.toFixed(1)} s`;
+  if (theirs === undefined) figure(what, `${took}  (${command}: skipped without GEL_CLI)`);
+  else figure(what, took, { text: `${command}'s ${theirs.toFixed(1)} s`, met: seconds <= theirs });
+  const mib = peakBytes / 2 ** 20;
+  figure("  the Job's peak memory", `${mib.toFixed(0)} MiB`, { text: `${MEMORY_MIB} MiB`, met: mib < MEMORY_MIB });
+}
+
+/** What the Job's process took from its start to its end, as the operator logs it. */
+async function job(gel: GelAccess, kind: string, name: string, spec: object): Promise<Usage> {
+  await makeReady(gel, kind, name, spec);
+  const line = (await operatorLog(500))
+    .split("\n")
+    .findLast((text) => text.includes(`"${gel.namespace}/${name}"`) && text.includes("peakBytes"));
+  if (!line) throw new Error(`The operator's log has nothing about the Job of ${kind} ${name}.`);
+  return JSON.parse(line) as Usage;
+}
+
+async function makeReady({ namespace }: GelAccess, kind: string, name: string, spec: object): Promise<void> {
+  await apply(resource(kind, name, spec), namespace);
+  await kubectl(["wait", "--for=condition=Ready", `${kind}/${name}`, "--timeout=20m"], { namespace });
+}
+
+async function timeOfficial(gel: GelAccess, branch: string, args: string[]): Promise<number | undefined> {
+  return officialCli ? runOfficialCli(gel, branch, args) : undefined;
+}

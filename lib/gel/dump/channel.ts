@@ -1,0 +1,95 @@
+import type { Duplex } from "node:stream";
+import { resolveErrorCode } from "gel/dist/errors/resolve.js";
+import { ByteReader, Fields } from "./bytes.ts";
+import type { Blocks } from "./file.ts";
+
+/** No annotations, and the flag without which every provider that has a secret is silently left out. */
+const DUMP_WITH_SECRETS = Buffer.of(0, 0, 0, 0, 0, 0, 0, 0, 0, 1);
+/** No attributes, and one job. */
+const RESTORE_OPTIONS = Buffer.of(0, 0, 0, 1);
+/** A log line, a server parameter, and a description of the session's state. */
+const ASIDES = ["L", "S", "s"];
+const HINT = 1;
+
+/** Dump and restore, which the official client lacks, on a superuser's connection. After an error it is spent. */
+export class DumpChannel {
+  private readonly reader: ByteReader;
+
+  constructor(private readonly socket: Duplex) {
+    this.reader = new ByteReader(socket);
+  }
+
+  /** One snapshot of the branch. It ends only when the server has said that this was all. */
+  async *dump(): AsyncGenerator<Buffer> {
+    await this.send(">", DUMP_WITH_SECRETS);
+    await this.send("S");
+    yield (await this.receive("@")).body;
+    for (let next = await this.receive("=C"); next.type === "="; next = await this.receive("=C")) yield next.body;
+    await this.receive("Z");
+  }
+
+  /** Fills an empty branch in one transaction, which is committed only if `blocks` ends without an error. */
+  async restore(blocks: Blocks, onSchemaBuilt?: () => void): Promise<void> {
+    let committed: Promise<unknown> | undefined;
+    let refusal: Error | undefined;
+    for await (const block of blocks) {
+      if (committed) {
+        // Blocks are not acknowledged. A server that has refused one discards the rest.
+        if (refusal) throw refusal;
+        await this.send("=", block);
+        continue;
+      }
+      await this.send("<", RESTORE_OPTIONS, block);
+      await this.receive("+");
+      onSchemaBuilt?.();
+      committed = this.receive("C");
+      committed.catch((error: unknown) => (refusal = error as Error));
+    }
+    await this.send(".");
+    await committed;
+  }
+
+  /** Resolves once the parts have been taken over, so that their buffer can be used again. */
+  private async send(type: string, ...parts: Buffer[]): Promise<void> {
+    const frame = Buffer.alloc(5, type);
+    frame.writeUInt32BE(4 + parts.reduce((sum, part) => sum + part.length, 0), 1);
+    for (const part of [frame, ...parts]) {
+      await new Promise<void>((resolve, reject) =>
+        this.socket.write(part, (error) => (error ? reject(lost(error)) : resolve())),
+      );
+    }
+  }
+
+  private async receive(expected: string): Promise<{ type: string; body: Buffer }> {
+    for (;;) {
+      const frame = await this.read(5);
+      const type = frame.toString("latin1", 0, 1);
+      const body = await this.read(frame.readUInt32BE(1) - 4);
+      if (expected.includes(type)) return { type, body };
+      if (type === "E") throw parseError(body);
+      if (!ASIDES.includes(type)) throw new Error(`the server sent an unexpected message of type ${type}`);
+    }
+  }
+
+  private async read(length: number): Promise<Buffer> {
+    const bytes = await this.reader.read(length).catch((error: unknown) => {
+      throw lost(error as Error);
+    });
+    if (bytes.length < length) throw lost();
+    return bytes;
+  }
+}
+
+function lost(cause?: Error): Error {
+  return new Error(`the connection to the server was lost${cause ? `: ${cause.message}` : ""}`);
+}
+
+/** As the official client makes it, so that the same code can judge and explain it. */
+function parseError(body: Buffer): Error {
+  const fields = new Fields(body);
+  // Its severity.
+  fields.take(1);
+  const error = new (resolveErrorCode(fields.uint32()))(fields.text());
+  const hints = [...fields.attributes()].filter(([key]) => key === HINT);
+  return Object.assign(error, { _attrs: new Map(hints.map(([key, value]) => [key, Buffer.from(value)])) });
+}

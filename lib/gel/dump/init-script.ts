@@ -1,0 +1,28 @@
+import { tokenize, type Token } from "../migrations/tokenizer.ts";
+
+export interface LeftOut {
+  roles: string[];
+  /** Their names only: a value may be a secret. */
+  settings: string[];
+}
+
+/** What the `init.edgeql` of `gel dump --all` would create and set. It is read, and never run. */
+export function leftOutOf(script: string): LeftOut {
+  const tokens = tokenize(script);
+  const isWord = (index: number, ...words: string[]): boolean =>
+    tokens[index]?.kind === "word" && words.includes(tokens[index].text.toLowerCase());
+  const [roles, settings] = [new Set<string>(), new Set<string>()];
+  for (const index of tokens.keys()) {
+    if (isWord(index, "role") && isWord(index - 1, "create", "superuser")) roles.add(nameAt(tokens, index + 1));
+    if (isWord(index, "configure") && isWord(index + 1, "instance", "system") && isWord(index + 2, "set", "insert")) {
+      settings.add(nameAt(tokens, index + 3));
+    }
+  }
+  return { roles: [...roles], settings: [...settings] };
+}
+
+function nameAt(tokens: Token[], index: number): string {
+  const { kind, text = "" } = tokens[index] ?? {};
+  const name = kind === "name" ? text.slice(1, -1).replaceAll("``", "`") : text;
+  return tokens[index + 1]?.text === "::" ? `${name}::${nameAt(tokens, index + 2)}` : name;
+}

@@ -1,0 +1,45 @@
+import { explain, isRejection } from "../errors.ts";
+import type { Session } from "../session.ts";
+import { formatVersion, parseVersion, readVersion, type Version } from "../version.ts";
+import { DumpChannel } from "./channel.ts";
+import { BadDump, readDumpFile, type Blocks } from "./file.ts";
+import type { DumpHeader } from "./header.ts";
+import { differenceBetween, Inventory, takeInventory, type Contents } from "./inventory.ts";
+import { Digester, type Digest } from "./manifest.ts";
+
+export interface RestoreOptions {
+  /** Reads the branch back afterwards, and compares its revision and the row count of every table. */
+  verify?: boolean;
+  /** Up to then, the restore keeps one of the server's compiler workers busy. */
+  onSchemaBuilt?: () => void;
+}
+
+/** The blocks of a file, which end in an error if it is not the `expected` one. */
+export function checkedBlocks(chunks: AsyncIterable<Uint8Array>, expected: Digest | undefined): Blocks {
+  return readDumpFile(expected ? new Digester(expected).of(chunks) : chunks);
+}
+
+/** Restores a whole dump into the session's empty branch, or nothing. The session can only be closed afterwards. */
+export async function restoreDump(session: Session, blocks: Blocks, options: RestoreOptions = {}): Promise<Contents> {
+  const server = await readVersion(session);
+  const channel = new DumpChannel(session.detach());
+  const inventory = new Inventory((header) => refuseNewer(header, server));
+  try {
+    await channel.restore(inventory.of(blocks), options.onSchemaBuilt);
+  } catch (error) {
+    if (!isRejection(error)) throw error;
+    const way = /extension/.test(explain(error)) ? ". Give the Instance an image that has the extension" : "";
+    throw new BadDump(`the server refused it: ${explain(error)}${way}`);
+  }
+  const difference = options.verify && differenceBetween(inventory.contents, await takeInventory(channel.dump()));
+  if (difference) throw new BadDump(`after a restore, ${difference}`);
+  return inventory.contents;
+}
+
+/** A newer minor version writes the same dumps, and the server says so if it meets something that it lacks. */
+function refuseNewer({ serverVersion }: DumpHeader, server: Version): void {
+  const source = parseVersion(serverVersion);
+  if (!source || source.major <= server.major) return;
+  const versions = `it is from Gel ${formatVersion(source)}, and this server is ${formatVersion(server)}`;
+  throw new BadDump(`${versions}. Restore it to an Instance of version ${source.major} or later`);
+}

@@ -1,0 +1,197 @@
+import { createHash } from "node:crypto";
+import * as s3 from "@aws-sdk/client-s3";
+import { StorageError, type Store } from "./store.ts";
+
+export interface Bucket {
+  bucket: string;
+  prefix?: string;
+  /** Amazon's if absent. */
+  endpoint?: string;
+  region?: string;
+  /** The system's roots if absent. */
+  ca?: string;
+  serverSideEncryption?: "AES256" | "aws:kms";
+  kmsKeyId?: string;
+  /** If absent, the SDK looks in the environment. */
+  keys?: { accessKeyId: string; secretAccessKey: string; sessionToken?: string };
+}
+
+const PART_BYTES = 16 * 2 ** 20;
+const RESUMPTIONS = 3;
+
+const WAYS_OUT: [RegExp, string][] = [
+  [/NoSuchBucket/, "Create the bucket, or correct its name."],
+  [/InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken/, "Check the access keys."],
+  [/CredentialsProviderError/, "Give access keys, or a ServiceAccount that is bound to a role."],
+  [/AccessDenied/, "Check the keys and the bucket's policy."],
+  [/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/, "Give the CA that signed the endpoint's certificate."],
+  [/ENOTFOUND|EAI_AGAIN|ECONNREFUSED|EHOSTUNREACH|Timeout/, "Check the endpoint and the network."],
+  [/Quota|StorageFull/, "Make room there."],
+];
+
+/** Objects under a prefix of an S3-compatible bucket. */
+export class S3Store implements Store {
+  private readonly client: s3.S3Client;
+  private readonly prefix: string;
+
+  /** `signal` ends what is running, but not the clearing up after it. */
+  constructor(
+    private readonly place: Bucket,
+    private readonly signal?: AbortSignal,
+  ) {
+    const { endpoint, region = "us-east-1", keys, ca, prefix = "" } = place;
+    this.prefix = prefix.replace(/^\/+/, "").replace(/(?<=[^/])\/*$/, "/");
+    // The SDK prints its plans for the Node version in use, which are no concern of whoever runs this.
+    process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
+    this.client = new s3.S3Client({
+      endpoint,
+      region,
+      credentials: keys,
+      forcePathStyle: endpoint !== undefined,
+      followRegionRedirects: true,
+      maxAttempts: 5,
+      // Many servers refuse the SDK's newer checksums. All of them check Content-MD5.
+      requestChecksumCalculation: "WHEN_REQUIRED",
+      responseChecksumValidation: "WHEN_REQUIRED",
+      // With this header the SDK opens a connection of its own, which does not know the CA.
+      expectContinueHeader: false,
+      requestHandler: { connectionTimeout: 10_000, socketTimeout: 120_000, httpsAgent: { ca, keepAlive: true } },
+    });
+  }
+
+  /** The SDK's own uploader allocates for every part, and takes several times the memory. */
+  async write(path: string, chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<void> {
+    const { kmsKeyId, serverSideEncryption = kmsKeyId === undefined ? undefined : "aws:kms" } = this.place;
+    const object = this.objectAt(path);
+    const encrypted = { ...object, ServerSideEncryption: serverSideEncryption, SSEKMSKeyId: kmsKeyId };
+    const options = { abortSignal: this.signal };
+    const attempt = <T>(request: Promise<T>): Promise<T> => this.explained("write", path, request);
+
+    await this.abortUploads(path).catch(() => undefined);
+    let upload: (typeof object & { UploadId: string | undefined }) | undefined;
+    const Parts: s3.CompletedPart[] = [];
+    try {
+      for await (const { Body, isLast } of partsOf(chunks)) {
+        const content = { Body, ContentMD5: createHash("md5").update(Body).digest("base64") };
+        if (isLast && !upload) {
+          await attempt(this.client.send(new s3.PutObjectCommand({ ...encrypted, ...content }), options));
+          return;
+        }
+        upload ??= {
+          ...object,
+          UploadId: (await attempt(this.client.send(new s3.CreateMultipartUploadCommand(encrypted)))).UploadId,
+        };
+        const PartNumber = Parts.length + 1;
+        const part = new s3.UploadPartCommand({ ...upload, ...content, PartNumber });
+        Parts.push({ PartNumber, ETag: (await attempt(this.client.send(part, options))).ETag });
+      }
+      const complete = { ...object, UploadId: upload?.UploadId, MultipartUpload: { Parts } };
+      await attempt(this.client.send(new s3.CompleteMultipartUploadCommand(complete), options));
+    } catch (error) {
+      // If this fails too, the next write or removal does it; the first error is the one to report.
+      if (upload) await this.client.send(new s3.AbortMultipartUploadCommand(upload)).catch(() => undefined);
+      throw error;
+    }
+  }
+
+  async read(path: string): Promise<AsyncIterable<Uint8Array> | undefined> {
+    const opened = this.get(path, {}).catch((error: unknown) => {
+      if (!(error instanceof s3.NoSuchKey)) throw error;
+    });
+    const response = await this.explained("read", path, opened);
+    return response ? this.chunksOf(path, response) : undefined;
+  }
+
+  async remove(path: string): Promise<void> {
+    await this.explained("delete", path, this.client.send(new s3.DeleteObjectCommand(this.objectAt(path))));
+    // Not every server or policy allows a listing of uploads.
+    await this.abortUploads(path).catch(() => undefined);
+  }
+
+  /** The paths of all files. */
+  async list(): Promise<string[]> {
+    const keys = async (): Promise<string[]> => {
+      const found: string[] = [];
+      const pages = s3.paginateListObjectsV2(
+        { client: this.client },
+        { Bucket: this.place.bucket, Prefix: this.prefix },
+      );
+      for await (const { Contents = [] } of pages) found.push(...Contents.map(({ Key = "" }) => Key));
+      return found;
+    };
+    return (await this.explained("list", "", keys())).map((key) => key.slice(this.prefix.length));
+  }
+
+  /** A download lies idle while the server builds a schema, often for longer than the other side waits. */
+  private async *chunksOf(path: string, first: s3.GetObjectCommandOutput): AsyncGenerator<Uint8Array> {
+    let [response, offset, failures] = [first, 0, 0];
+    for (;;) {
+      try {
+        for await (const chunk of response.Body as AsyncIterable<Uint8Array>) {
+          offset += chunk.length;
+          failures = 0;
+          yield chunk;
+        }
+        return;
+      } catch (error) {
+        if (offset === first.ContentLength) return;
+        if (++failures > RESUMPTIONS) throw this.failure("read", path, error);
+      }
+      response = await this.explained("read", path, this.get(path, { Range: `bytes=${offset}-`, IfMatch: first.ETag }));
+    }
+  }
+
+  private get(path: string, part: { Range?: string; IfMatch?: string }): Promise<s3.GetObjectCommandOutput> {
+    return this.client.send(new s3.GetObjectCommand({ ...this.objectAt(path), ...part }), { abortSignal: this.signal });
+  }
+
+  private async abortUploads(path: string): Promise<void> {
+    const { Bucket, Key } = this.objectAt(path);
+    const { Uploads = [] } = await this.client.send(new s3.ListMultipartUploadsCommand({ Bucket, Prefix: Key }));
+    for (const { UploadId } of Uploads.filter((upload) => upload.Key === Key)) {
+      await this.client.send(new s3.AbortMultipartUploadCommand({ Bucket, Key, UploadId }));
+    }
+  }
+
+  private objectAt(path: string): { Bucket: string; Key: string } {
+    return { Bucket: this.place.bucket, Key: this.prefix + path };
+  }
+
+  private explained<T>(verb: string, path: string, request: Promise<T>): Promise<T> {
+    return request.catch((error: unknown) => {
+      throw this.failure(verb, path, error);
+    });
+  }
+
+  private failure(verb: string, path: string, error: unknown): StorageError {
+    const { name, code = name, message } = error as NodeJS.ErrnoException;
+    const way = WAYS_OUT.find(([pattern]) => pattern.test(code))?.[1] ?? "";
+    const cause = message.replace(/\.?\n.*|\.$/s, "").slice(0, 300);
+    const place = `s3://${this.place.bucket}/${this.prefix}${path}`;
+    return new StorageError(`Cannot ${verb} ${place}: ${cause} (${code}). ${way}`.trim());
+  }
+}
+
+/**
+ * Fills one buffer again and again. An upload has at most 10,000 parts, and some servers want them equal, so they
+ * grow only after the first 78 GiB.
+ */
+async function* partsOf(
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+): AsyncGenerator<{ Body: Buffer; isLast: boolean }> {
+  let [buffer, filled, count] = [Buffer.allocUnsafeSlow(PART_BYTES), 0, 0];
+  for await (const chunk of chunks) {
+    for (let rest = chunk; rest.length > 0;) {
+      if (filled === buffer.length) {
+        yield { Body: buffer, isLast: false };
+        filled = 0;
+        if (++count >= 5000 && count % 1000 === 0) buffer = Buffer.allocUnsafeSlow(2 * buffer.length);
+      }
+      const taken = rest.subarray(0, buffer.length - filled);
+      buffer.set(taken, filled);
+      filled += taken.length;
+      rest = rest.subarray(taken.length);
+    }
+  }
+  yield { Body: buffer.subarray(0, filled), isLast: true };
+}

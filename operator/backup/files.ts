@@ -1,0 +1,68 @@
+import { downloadJobName } from "../../crds/backup-names.ts";
+import type { Backup } from "../../crds/backup.ts";
+import type { Instance } from "../../crds/instance.ts";
+import { REQUESTS } from "../../crds/kinds.ts";
+import { explain } from "../../lib/gel/errors.ts";
+import { hasStatus } from "../../lib/kube/errors.ts";
+import { Stalled, Waiting } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import type { Order } from "./job-manifest.ts";
+import { endJobs, launchJob, runJob } from "./job.ts";
+import { openStorage } from "./place.ts";
+import { isRemoving, runningTask, startTask, takeOutcome, taskKey } from "./task.ts";
+
+export async function serveDownloadIfAsked(pass: Pass<Backup>): Promise<void> {
+  const token = pass.request(REQUESTS.download);
+  const name = token && downloadJobName(pass.object, token);
+  if (!name || name === pass.status.downloadJob) return;
+  await launchJob(pass, await orderFor(pass, "download"), name);
+  pass.status.downloadJob = name;
+}
+
+/** For `deletionPolicy: Delete`. */
+export async function deleteFiles(pass: Pass<Backup>): Promise<void> {
+  const running = runningTask(pass);
+  if (running && isRemoving(pass)) throw running;
+  if (running) {
+    pass.context.tasks.cancel(taskKey(pass.object));
+    throw new Waiting("Deleting", "Waiting for the running work to stop.");
+  }
+  const { path, sha256 } = pass.status;
+  if (path === undefined || takeOutcome(pass)?.removed) return;
+
+  const keep = (error: unknown): Promise<void> =>
+    pass.event("Warning", "Retained", `The files at ${path} were not deleted: ${explain(error)}`);
+  // The keys or the volume are gone, as they are when the namespace is being deleted.
+  const order = await orderFor(pass, "remove").catch((error: unknown) => {
+    if (!(error instanceof Stalled)) throw error;
+    return keep(error);
+  });
+  if (!order) return;
+  throw startTask(pass, {
+    reason: "Deleting",
+    message: "Deleting the files.",
+    inputs: order.request,
+    run: async ({ signal }) => {
+      try {
+        await endJobs(pass, "backup", signal);
+        await runJob(pass, order, { signal, identity: path });
+      } catch (error) {
+        // One that never completed most likely has no files, and a destination that will never work.
+        const givesUp = sha256 === undefined || (hasStatus(error, 403) && /being terminated/.test(error.message));
+        const way = "To keep the files and finish now, set spec.deletionPolicy to Retain.";
+        if (signal.aborted || !givesUp) throw new Stalled("StorageFailed", `${explain(error)} ${way}`);
+        await keep(error);
+      }
+      return { removed: true };
+    },
+  });
+}
+
+async function orderFor<A extends "remove" | "download">(pass: Pass<Backup>, action: A): Promise<Order<A>> {
+  const { destination = {}, path = "", instance: name = "" } = pass.status;
+  const { place, serviceAccountName } = await openStorage(pass, destination);
+  // A Backup outlives its Instance.
+  const standIn: Instance = { metadata: { name, namespace: pass.namespace }, spec: { replicas: 1 } };
+  const instance = pass.context.caches.instances.get(standIn.metadata) ?? standIn;
+  return { action, request: { place, path }, instance, serviceAccountName };
+}

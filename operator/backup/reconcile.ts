@@ -1,0 +1,30 @@
+import type { Backup } from "../../crds/backup.ts";
+import { formatBytes } from "../../lib/kube/quantity.ts";
+import type { Reconciler } from "../runtime/controller.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { deleteFiles, serveDownloadIfAsked } from "./files.ts";
+import { startBackup } from "./take.ts";
+import { forgetTask, runningTask, takeOutcome } from "./task.ts";
+import { verifyIfDue } from "./verify.ts";
+
+export const backupReconciler: Reconciler<Backup> = {
+  cacheOf: (caches) => caches.backups,
+  serverOf: ({ spec, status }) => status?.instance ?? spec.instance ?? "",
+  reconcile: reconcileBackup,
+  needsCleanup: ({ spec }) => spec.deletionPolicy === "Delete",
+  cleanUp: deleteFiles,
+  forget: forgetTask,
+};
+
+async function reconcileBackup(pass: Pass<Backup>): Promise<string> {
+  const running = runningTask(pass);
+  Object.assign(pass.status, takeOutcome(pass));
+  if (pass.status.sha256 === undefined) throw running ?? (await startBackup(pass));
+
+  await pass.defer(() => serveDownloadIfAsked(pass));
+  if (running) throw running;
+  await verifyIfDue(pass);
+
+  const { name = "", bytes = 0, location = "", verification } = pass.status;
+  return `Branch ${name} is backed up${verification ? " and verified" : ""}: ${formatBytes(bytes)} at ${location}`;
+}

@@ -1,0 +1,66 @@
+import { locationOf } from "../../crds/backup-names.ts";
+import type { BackupStatus } from "../../crds/backup.ts";
+import type { Branch, Origin } from "../../crds/branch.ts";
+import { gelBranchName, shortHash } from "../../crds/names.ts";
+import { stripSecrets } from "../../lib/gel/branch-secrets.ts";
+import { UNPROVEN } from "../../lib/gel/dump/manifest.ts";
+import { lastHealth } from "../../lib/kube/conditions.ts";
+import type { Recipe } from "../branch/create.ts";
+import { Stalled, Waiting } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import type { Server } from "../server/server.ts";
+import { fillFromDump, type Source } from "./fill.ts";
+import { JobFailed } from "./job.ts";
+import { destinationFor, openStorage } from "./place.ts";
+import { uploadRecipe } from "./upload.ts";
+
+export function isRestore(origin: Origin | undefined): boolean {
+  return (origin?.backup ?? origin?.dump ?? origin?.upload) !== undefined;
+}
+
+export async function restoreRecipe(pass: Pass<Branch>, server: Server, origin: Origin): Promise<Recipe> {
+  if (origin.upload !== undefined) return uploadRecipe(server, origin.upload);
+  const known = origin.dump
+    ? {
+        ...origin.dump,
+        destination: destinationFor(origin.dump.destination, server.access.instance, "dump.destination"),
+      }
+    : completeBackup(pass, origin.backup ?? "");
+  const source = await sourceOf(pass, known);
+  const location = locationOf(known.destination ?? {}, source.path);
+  const target = [pass.namespace, pass.object.spec.instance, gelBranchName(pass.object)];
+
+  return {
+    words: `from ${location}`,
+    goal: shortHash(source, 16),
+    isBlank: false,
+    build: async ({ branch, signal, report, compile, stopIfChanged: check }, scratch) => {
+      const filling = { server: branch.server, scratch, verify: false, signal, report, compile, check };
+      const { about } = await fillFromDump(pass, source, filling).catch((error: unknown) => {
+        if (!(error instanceof JobFailed)) throw error;
+        const problem = error.isBadDump ? "cannot be restored" : "was not restored to its end";
+        throw new Stalled("RestoreFailed", `${location} ${problem}: ${error.message}. Nothing was changed.`);
+      });
+      const isHome = [about?.namespace, about?.instance, about?.branch].every((part, index) => part === target[index]);
+      const keeps = origin.keepSecrets ?? isHome;
+      if (!keeps) await stripSecrets(await branch.server.on(scratch));
+      if (!about && !source.expected) await pass.event("Warning", "Unproven", `${location} ${UNPROVEN}.`);
+      await pass.event("Normal", "Restored", `Restored ${location} ${keeps ? "with" : "without"} its secrets.`);
+    },
+  };
+}
+
+export async function sourceOf(pass: Pass, known: BackupStatus): Promise<Source> {
+  const { destination = {}, path = "", bytes = 0, sha256, diskBytes } = known;
+  const expected = sha256 === undefined ? undefined : { bytes, sha256 };
+  return { ...(await openStorage(pass, destination)), path, expected, diskBytes };
+}
+
+function completeBackup(pass: Pass<Branch>, name: string): BackupStatus {
+  const backup = pass.read(pass.context.caches.backups, name);
+  if (backup?.status?.sha256 !== undefined) return backup.status;
+  const problem = backup
+    ? `is not complete (${lastHealth(backup)?.reason ?? "new"})`
+    : "does not exist. For one that is only in its bucket, use dump";
+  throw new Waiting("BackupNotReady", `Backup ${name} ${problem}.`);
+}

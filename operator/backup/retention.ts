@@ -1,0 +1,59 @@
+import type { Backup } from "../../crds/backup.ts";
+import { LABELS } from "../../crds/kinds.ts";
+
+export type Occasion = "schedule" | "migration";
+
+export function occasionOf({ metadata }: Backup): string | undefined {
+  return metadata.labels?.[LABELS.occasion];
+}
+
+export function isComplete({ status }: Backup): boolean {
+  return status?.sha256 !== undefined;
+}
+
+/** Complete and, if a verification was asked for, proven to restore. */
+export function isGood(backup: Backup): boolean {
+  return isComplete(backup) && (backup.status?.verification?.result ?? "Passed") === "Passed";
+}
+
+export function newestFirst(backups: Backup[]): Backup[] {
+  const timeOf = ({ status, metadata }: Backup): number =>
+    Date.parse(status?.taken ?? metadata.creationTimestamp ?? "");
+  return backups.toSorted((a, b) => timeOf(b) - timeOf(a) || b.metadata.name.localeCompare(a.metadata.name));
+}
+
+/**
+ * The backups that `keep` lets go. A branch that was made again has another lineage, so its backups never count
+ * against those of its predecessor. Neither do bad ones against good ones, nor those before migrations against the
+ * schedule's.
+ */
+export function surplus(backups: Backup[], keep: number): Backup[] {
+  const series = new Map<string, Backup[]>();
+  for (const backup of newestFirst(backups.filter((one) => occasionOf(one) !== undefined && isComplete(one)))) {
+    const { lineage, destination } = backup.status ?? {};
+    const key = JSON.stringify([lineage, occasionOf(backup), destination?.s3?.bucket, destination?.volumeClaimName]);
+    series.set(key, [...(series.get(key) ?? []), backup]);
+  }
+  return [...series.values()].flatMap((all) => {
+    const distinct = all.filter((backup, index) => !all.slice(0, index).some((newer) => supersedes(newer, backup)));
+    const kept = [...distinct.slice(0, keep), ...distinct.filter(isGood).slice(0, keep)];
+    return all.filter((backup) => !kept.includes(backup));
+  });
+}
+
+/** A migration that keeps failing gets a new backup every hour, which must not push out those of earlier ones. */
+function supersedes(newer: Backup, older: Backup): boolean {
+  return occasionOf(older) === "migration" && isGood(newer) && newer.status?.revision === older.status?.revision;
+}
+
+/** When each branch's last good backup was taken. */
+export function lastGoodBackups(
+  backups: Backup[],
+): { namespace: string; instance: string; branch: string; taken: string }[] {
+  const last = newestFirst(backups.filter(isGood))
+    .reverse()
+    .map(({ metadata: { namespace }, status: { instance = "", name = "", taken = "" } = {} }) => {
+      return [`${namespace}/${instance}/${name}`, { namespace, instance, branch: name, taken }] as const;
+    });
+  return [...new Map(last).values()];
+}

@@ -1,0 +1,88 @@
+import { compactTime, nameEndingIn } from "../../crds/backup-names.ts";
+import type { Backup, BackupPolicy } from "../../crds/backup.ts";
+import { DEFAULT_KEEP } from "../../crds/defaults.ts";
+import type { Instance } from "../../crds/instance.ts";
+import { gelBranchName, RESERVED_PREFIX, shortHash, slugOf } from "../../crds/names.ts";
+import { listBranches } from "../../lib/gel/branches.ts";
+import { lastHealth } from "../../lib/kube/conditions.ts";
+import { RECORDS, type BranchRecord } from "../branch/managed.ts";
+import type { Pass } from "../runtime/pass.ts";
+import type { Server } from "../server/server.ts";
+import { nextRun } from "./cron.ts";
+import { backupsOf, createBackup, deleteWithFiles } from "./objects.ts";
+import { isComplete, occasionOf, surplus } from "./retention.ts";
+import { taskKey } from "./task.ts";
+
+/** The time up to which the schedule has been served. */
+export const SERVED_UNTIL = "backups-served-until";
+
+export async function keepBackups(pass: Pass<Instance>, server: Server): Promise<void> {
+  const policy = pass.object.spec.backups;
+  pass.status.nextBackup = undefined;
+  if (!policy) return;
+  await prune(pass, policy);
+  if (policy.schedule !== undefined) await serveSchedule(pass, server, policy);
+}
+
+/** However many runs were missed, one makes up for them. */
+async function serveSchedule(pass: Pass<Instance>, server: Server, policy: BackupPolicy): Promise<void> {
+  const now = new Date();
+  const next = nextRun(policy, now);
+  const served = await server.ledger.entry<string>(SERVED_UNTIL);
+  const due = served.value === undefined ? undefined : nextRun(policy, new Date(served.value));
+  if (due && due <= now) {
+    for (const branch of await branchesToBackUp(pass, server)) await backUp(pass, branch, due);
+  }
+  if (!due || due <= now) await served.save(now.toISOString());
+  pass.status.nextBackup = next.toISOString().replace(/\.\d+/, "");
+  pass.lookAgainAt(next.getTime());
+}
+
+async function branchesToBackUp(pass: Pass<Instance>, server: Server): Promise<string[]> {
+  const records = await server.ledger.entries<BranchRecord>(RECORDS);
+  // A `ttl` makes a preview only of a branch that its object made: one that it adopted is never dropped.
+  const previews = pass.context.caches.branches
+    .list(pass.namespace)
+    .filter(
+      ({ spec }) => spec.instance === pass.name && spec.ttl && !spec.protected && spec.deletionPolicy !== "Retain",
+    )
+    .filter((branch) => records.get(gelBranchName(branch))?.value?.createdBy === branch.metadata.uid)
+    .map(gelBranchName);
+  return (await listBranches(await server.home()))
+    .map(({ name }) => name)
+    .filter((name) => !name.startsWith(RESERVED_PREFIX) && !previews.includes(name));
+}
+
+/** The name follows from the run, so that an operator which is killed here makes no second one. */
+async function backUp(pass: Pass<Instance>, branch: string, due: Date): Promise<void> {
+  const words = `${pass.name}-${branch}`;
+  const isPlain = slugOf(branch) === branch && !pass.name.includes("-") && words.length <= 46;
+  const name = nameEndingIn(words, `${compactTime(due)}${isPlain ? "" : `-${shortHash([pass.name, branch], 6)}`}`);
+  const earlier = backupsOf(pass, pass.name).filter(
+    (backup) => occasionOf(backup) === "schedule" && backup.spec.name === branch && backup.metadata.name !== name,
+  );
+  const busy = earlier.find((backup) => isAtWork(pass, backup));
+  if (busy) {
+    const cause = `Backup ${busy.metadata.name} has not ended`;
+    return pass.event("Warning", "BackupSkipped", `Branch ${branch} is not backed up this time: ${cause}.`);
+  }
+  await createBackup(pass, name, "schedule", { instance: pass.name, name: branch });
+  for (const failed of earlier.filter((backup) => !isComplete(backup))) await deleteWithFiles(pass, failed);
+}
+
+/** One that only waits to try again is not: it must not keep all later backups from being made. */
+function isAtWork({ context }: Pass, backup: Backup): boolean {
+  const { reason = "BackingUp" } = lastHealth(backup) ?? {};
+  return context.tasks.progress(taskKey(backup)) !== undefined || reason === "BackingUp" || reason === "Verifying";
+}
+
+async function prune(pass: Pass<Instance>, { keep = DEFAULT_KEEP }: BackupPolicy): Promise<void> {
+  const inUse = pass.context.caches.branches
+    .list(pass.namespace)
+    .flatMap(({ spec, status }) => [spec.from?.backup, spec.reset?.from?.backup, status?.backup]);
+  for (const backup of surplus(backupsOf(pass, pass.name), keep)) {
+    if (inUse.includes(backup.metadata.name)) continue;
+    await deleteWithFiles(pass, backup);
+    await pass.event("Normal", "Pruned", `Deleting Backup ${backup.metadata.name}, since ${keep} newer ones are kept.`);
+  }
+}

@@ -1,0 +1,28 @@
+import { once } from "node:events";
+import net from "node:net";
+import { DOWNLOAD_PORT } from "../../crds/backup-names.ts";
+import { BadDump } from "../../lib/gel/dump/file.ts";
+import type { Request, Result } from "./contract.ts";
+import type { Surroundings } from "./surroundings.ts";
+
+const PATIENCE_MS = 120_000;
+
+/** Serves a dump to one port-forward. So `gelctl` needs neither the bucket's keys nor a route to it or to a volume. */
+export async function download(
+  { place, path }: Request<"download">,
+  around: Surroundings,
+): Promise<Result<"download">> {
+  const chunks = await (await around.openStore(place)).read(path);
+  if (!chunks) throw new BadDump("there is no such file");
+
+  const server = net.createServer().listen(DOWNLOAD_PORT, "127.0.0.1");
+  const [socket] = (await once(server, "connection", { signal: AbortSignal.timeout(PATIENCE_MS) })) as [net.Socket];
+  server.close();
+  const closed = new Promise((resolve) => socket.on("error", resolve).on("close", resolve).resume());
+  for await (const chunk of chunks) {
+    await new Promise<void>((resolve, reject) => socket.write(chunk, (error) => (error ? reject(error) : resolve())));
+  }
+  // A port-forward drops what is still on its way when this side closes first.
+  await closed;
+  return {};
+}

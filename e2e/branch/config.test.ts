@@ -83,7 +83,7 @@ describe.runIf(realGel)("spec.config", () => {
   test("sets every provider once the extensions are there, with quotes kept as text", async () => {
     const extensions = ["pgcrypto", "auth", "pgvector", "ai"].map((name) => `create extension ${name};`).join("\n");
     await apply(configMap("m", history("create type Note;", extensions)));
-    await until.branch("main", "Ready", { timeout: 500_000 });
+    await until.branch("main");
 
     const [auth] = await gel.query(
       "main",

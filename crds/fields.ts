@@ -112,6 +112,6 @@ export const commonStatus = z.object({
   warnings: z.array(z.string()).optional().describe("Things that work, but deserve attention."),
   handledRequests: stringMap
     .optional()
-    .describe("The request annotations, as they were when the object was last Ready."),
+    .describe("The request annotations that have been acted on."),
 });
 export type CommonStatus = z.infer<typeof commonStatus>;

@@ -7,11 +7,12 @@ import { runScript } from "../cluster/progress.ts";
 import { kube } from "../support/gel.ts";
 import { benchBackup } from "./backup.ts";
 import { benchBranching } from "./branching.ts";
+import { benchCli } from "./cli.ts";
 import { benchStartup } from "./startup.ts";
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
   startup: benchStartup,
-  branching: benchBranching,
+  branching: benchBranching, cli: benchCli,
   backup: benchBackup,
 };
 

@@ -24,8 +24,11 @@ async function swapUntilKilled(writesAllowed) {
   const replacement = await idOf(managed.scratch);
 
   let writes = 0;
-  const run = home.run.bind(home);
-  home.run = (statement) => (writes++ < writesAllowed ? run(statement) : Promise.reject(new Error("killed")));
+  for (const method of ["run", "query"]) {
+    const send = home[method].bind(home);
+    const isLate = ({ text }) => !text.startsWith("select") && writes++ >= writesAllowed;
+    home[method] = (statement) => (isLate(statement) ? Promise.reject(new Error("killed")) : send(statement));
+  }
   await expect(swapIn(managed, true, {})).rejects.toThrow("killed");
   return replacement;
 }

@@ -57,9 +57,10 @@ export class Ledger {
       save: async (value) => {
         const next = JSON.stringify(value);
         if (next === text) return;
+        // Sent as a query: Gel logs an error when it caches this statement without a result.
         await (
           await this.home()
-        ).run(
+        ).query(
           edgeql`with value := ${literal(next)} insert Entry { key := ${literal(key)}, value := value }
             unless conflict on .key else (update Entry set { value := value })`,
         );

@@ -835,7 +835,7 @@ spec:
                   items:
                     type: string
                 handledRequests:
-                  description: The request annotations, as they were when the object was last Ready.
+                  description: The request annotations that have been acted on.
                   type: object
                   additionalProperties:
                     type: string

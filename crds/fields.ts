@@ -110,8 +110,6 @@ export const commonStatus = z.object({
     .describe("The generation that this status is about; -1 before the first look."),
   conditions: keyedList(condition, "type", 8).optional().describe("The kstatus conditions."),
   warnings: z.array(z.string()).optional().describe("Things that work, but deserve attention."),
-  handledRequests: stringMap
-    .optional()
-    .describe("The request annotations that have been acted on."),
+  handledRequests: stringMap.optional().describe("The request annotations that have been acted on."),
 });
 export type CommonStatus = z.infer<typeof commonStatus>;

@@ -12,7 +12,8 @@ import { benchStartup } from "./startup.ts";
 
 const BENCHMARKS: Record<string, () => Promise<void>> = {
   startup: benchStartup,
-  branching: benchBranching, cli: benchCli,
+  branching: benchBranching,
+  cli: benchCli,
   backup: benchBackup,
 };
 

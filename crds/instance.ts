@@ -8,6 +8,7 @@ import * as field from "./fields.ts";
 import { objectName, passedOn, secretKeyRef, stringMap, text, withRules } from "./fields.ts";
 import { instanceAuth } from "./instance-auth.ts";
 import { INSTANCES } from "./kinds.ts";
+import { upgradeDecision, upgradeStatus } from "./major-upgrade.ts";
 import { settingsShape } from "./settings-schema.ts";
 
 const amounts = z.record(
@@ -75,7 +76,7 @@ const podTemplate = z.object({
 });
 
 const SERVER_FIELDS = ["version", "image", "resources", "tls", "config", "adminUi", "service", "networkPolicy"]
-  .concat(["podMonitor", "podTemplate", "stopped"])
+  .concat(["podMonitor", "podTemplate", "stopped", "upgrade"])
   .concat(["adminPasswordSecretRef", "methods", "rules", "revokedKeys"].map((name) => `auth.?${name}`));
 
 const usesMtls = [
@@ -98,6 +99,7 @@ const spec = withRules(
         "Gel's major.minor, in quotes, such as \"7.1\". Default: the chart's, which is then kept with the data.",
       ),
     image: text.optional().describe("The server's image. Default: the chart's repository, tagged with the version."),
+    upgrade: upgradeDecision.optional().describe("After a major upgrade: go back, or let the old storage go."),
     resources: resources.optional().describe("For the server. Compiler workers and connections follow them."),
     storage: storage.optional().describe("Embedded Postgres on a volume, which is the default backend."),
     postgres: postgres.optional().describe("An external Postgres as the backend, which allows replicas."),
@@ -158,6 +160,7 @@ const spec = withRules(
 
 const status = field.commonStatus.extend({
   version: z.string().optional().describe("The version that the server runs."),
+  upgrade: upgradeStatus.optional().describe("The major upgrade that is under way, or was last made."),
   host: z.string().optional().describe("Where clients connect."),
   replicas: z.int32().optional().describe("Pods that exist."),
   readyReplicas: z.int32().optional().describe("Pods that serve."),

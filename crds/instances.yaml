@@ -67,6 +67,20 @@ spec:
                   type: string
                   minLength: 1
                   maxLength: 2048
+                upgrade:
+                  description: "After a major upgrade: go back, or let the old storage go."
+                  type: object
+                  properties:
+                    acceptDataLoss:
+                      description: "`status.upgrade.id`: lets `version` go back to the old storage, which loses every write since."
+                      type: string
+                      minLength: 1
+                      maxLength: 32
+                    deleteOldStorage:
+                      description: "`status.upgrade.id`: lets the old storage go, and the way back with it."
+                      type: string
+                      minLength: 1
+                      maxLength: 32
                 resources:
                   description: For the server. Compiler workers and connections follow them.
                   type: object
@@ -775,7 +789,7 @@ spec:
                   message: postgres.maxConnections must allow 4 for each replica
                 - rule: self.?tls.?clientCaSecretRef.hasValue() || !((has(self.auth) && has(self.auth.methods) && has(self.auth.methods.tcp)) && 'mtls' in self.auth.methods.tcp || (has(self.auth) && has(self.auth.methods) && has(self.auth.methods.tcpPg)) && 'mtls' in self.auth.methods.tcpPg || (has(self.auth) && has(self.auth.methods) && has(self.auth.methods.http)) && 'mtls' in self.auth.methods.http || (has(self.auth) && has(self.auth.methods) && has(self.auth.methods.simpleHttp)) && 'mtls' in self.auth.methods.simpleHttp || (has(self.auth) && has(self.auth.methods) && has(self.auth.methods.httpMetrics)) && 'mtls' in self.auth.methods.httpMetrics || (has(self.auth) && has(self.auth.methods) && has(self.auth.methods.httpHealth)) && 'mtls' in self.auth.methods.httpHealth || (has(self.auth) && has(self.auth.rules)) && self.auth.rules.exists(r, r.method == 'mtls'))
                   message: mtls needs tls.clientCaSecretRef
-                - rule: "!has(self.external) || !(self.?version.hasValue() || self.?image.hasValue() || self.?resources.hasValue() || self.?tls.hasValue() || self.?config.hasValue() || self.?adminUi.hasValue() || self.?service.hasValue() || self.?networkPolicy.hasValue() || self.?podMonitor.hasValue() || self.?podTemplate.hasValue() || self.?stopped.hasValue() || self.?auth.?adminPasswordSecretRef.hasValue() || self.?auth.?methods.hasValue() || self.?auth.?rules.hasValue() || self.?auth.?revokedKeys.hasValue())"
+                - rule: "!has(self.external) || !(self.?version.hasValue() || self.?image.hasValue() || self.?resources.hasValue() || self.?tls.hasValue() || self.?config.hasValue() || self.?adminUi.hasValue() || self.?service.hasValue() || self.?networkPolicy.hasValue() || self.?podMonitor.hasValue() || self.?podTemplate.hasValue() || self.?stopped.hasValue() || self.?upgrade.hasValue() || self.?auth.?adminPasswordSecretRef.hasValue() || self.?auth.?methods.hasValue() || self.?auth.?rules.hasValue() || self.?auth.?revokedKeys.hasValue())"
                   message: "an external server is not run by the operator: only auth.roles and the fields about branches apply to it"
             status:
               default:
@@ -841,6 +855,41 @@ spec:
                 version:
                   description: The version that the server runs.
                   type: string
+                upgrade:
+                  description: The major upgrade that is under way, or was last made.
+                  type: object
+                  properties:
+                    phase:
+                      type: string
+                      enum:
+                        - Checking
+                        - Checked
+                        - Moving
+                        - Failed
+                        - Switched
+                        - GoingBack
+                        - WentBack
+                      description: Clients cannot connect while it is Moving or GoingBack.
+                    from:
+                      type: string
+                      description: The old version.
+                    to:
+                      type: string
+                      description: The new version.
+                    id:
+                      description: Names the switch, by its time in UTC.
+                      type: string
+                    oldStorage:
+                      description: The old volume claim, until it is let go.
+                      type: string
+                    newStorage:
+                      type: string
+                      description: The new volume claim.
+                  required:
+                    - phase
+                    - from
+                    - to
+                    - newStorage
                 host:
                   description: Where clients connect.
                   type: string

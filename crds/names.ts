@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import type { Branch } from "./branch.ts";
+import type { Instance } from "./instance.ts";
 
 export const GEL_PORT = 5656;
 export const ADMIN = "admin";
@@ -10,6 +11,11 @@ export const RESERVED_PREFIX = "_operator";
 /** The StatefulSet, the Service and the volume claim. */
 export function serverName(instance: string): string {
   return `${instance}-gel`;
+}
+
+/** The volume claim with the data, as the status has it. A major upgrade moves the data to another. */
+export function reportedClaimName({ metadata, status }: Instance): string {
+  return status?.upgrade?.phase === "Switched" ? status.upgrade.newStorage : serverName(metadata.name);
 }
 
 export function serviceHost(instance: string, namespace: string): string {

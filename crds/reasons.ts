@@ -22,6 +22,8 @@ export const REASONS = {
   Unschedulable: "No node can run the pod, or the namespace does not admit it. Check resources, quotas and scheduling.",
   ServerCrashed: "The server exits. The message has its last error; `gelctl instance logs --previous` has the rest.",
   VersionRefused: "The version or image cannot open this data. Nothing was stopped; go back to the earlier value.",
+  Upgrading: "A major upgrade is checking or moving the branches, or going back. The message has the step.",
+  UpgradeFailed: "A major upgrade did not get through. The old server serves, with all its data.",
   InvalidCertificate: "Your certificate, key or CA cannot be used. The server keeps the one that it has.",
   PostgresUnusable: "The external Postgres refuses the login, lacks a privilege or holds a half-finished bootstrap.",
   ServerUnreachable: "The server does not answer or refuses the operator. Check network policies and its log.",

@@ -1,7 +1,7 @@
 import type { Branch } from "../../crds/branch.ts";
 import type { Instance } from "../../crds/instance.ts";
 import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
-import { serverName } from "../../crds/names.ts";
+import { reportedClaimName, serverName } from "../../crds/names.ts";
 import { CLAIMS, PODS, type Claim, type Event, type Pod } from "../../lib/kube/kinds.ts";
 import { unlessForbidden } from "./cluster.ts";
 import { podsOf } from "./database.ts";
@@ -22,13 +22,13 @@ export async function gatherOverview({ cluster, instance }: InstanceTarget, most
   const { name } = instance.metadata;
   const [pods = [], volume, branches = []] = await Promise.all([
     unlessForbidden(podsOf(cluster, instance)),
-    unlessForbidden(cluster.find(CLAIMS, serverName(name))),
+    unlessForbidden(cluster.find(CLAIMS, reportedClaimName(instance))),
     unlessForbidden(branchesOf(cluster, name)),
   ]);
   const subjects = [
     `Instance/${name}`,
     `StatefulSet/${serverName(name)}`,
-    `PersistentVolumeClaim/${serverName(name)}`,
+    `PersistentVolumeClaim/${reportedClaimName(instance)}`,
     ...pods.map(({ metadata }) => `Pod/${metadata.name}`),
     ...branches.map(({ metadata }) => `Branch/${metadata.name}`),
   ];

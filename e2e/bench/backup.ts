@@ -1,5 +1,8 @@
 import { readFileSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
 import path from "node:path";
+import type { Backup } from "../../crds/backup.ts";
+import { lastError } from "../../operator/diagnose.ts";
 import type { Usage } from "../../operator/jobs/contract.ts";
 import { KEYS, TestBucket } from "../backup/bucket.ts";
 import { officialCli, runOfficialCli } from "../backup/official-cli.ts";
@@ -9,7 +12,7 @@ import { withScratchDir } from "../cluster/scratch.ts";
 import { kubectl } from "../cluster/tools.ts";
 import { GelAccess } from "../support/gel.ts";
 import { canSpawnOnNode } from "../support/node-network.ts";
-import { apply } from "../support/objects.ts";
+import { apply, get } from "../support/objects.ts";
 import { figure, inNamespace } from "./measure.ts";
 
 const SIZES = [200_000, 2_000_000];
@@ -36,7 +39,7 @@ export async function benchBackup(): Promise<void> {
       await prepare(gel, bucket);
       for (const [index, rows] of SIZES.entries()) {
         for (let from = SIZES[index - 1] ?? 0; from < rows; from += BATCH) await insertRows(gel, from);
-        await measure(gel, rows);
+        await measure(gel, bucket, rows);
       }
     } finally {
       await bucket.stop();
@@ -67,13 +70,13 @@ function insertRows(gel: GelAccess, from: number): Promise<void> {
   );
 }
 
-function measure(gel: GelAccess, rows: number): Promise<void> {
+function measure(gel: GelAccess, bucket: TestBucket, rows: number): Promise<void> {
   return withScratchDir(async (directory) => {
     const [file, main] = [path.join(directory, "main.dump"), { instance: "app", name: "main" }];
     // Postgres writes to new rows when they are first read, which would count against whoever came first.
     await gel.query("main", "select sum(len(Row.text))");
     const toVolume = await job(gel, "Backup", `volume-${rows}`, { ...main, destination: { volumeClaimName: "vault" } });
-    const dump = await timeOfficial(gel, "main", ["dump", "--include-secrets", file]);
+    const dump = await timeOfficial(gel, "main", ["dump", "--include-secrets", `${file}.theirs`]);
     const toBucket = await job(gel, "Backup", `s3-${rows}`, main);
     const label = `${rows.toLocaleString("en")} rows`;
     compare(`${label} to a volume`, toVolume, "gel dump", dump);
@@ -82,6 +85,8 @@ function measure(gel: GelAccess, rows: number): Promise<void> {
     const restored = await job(gel, "Branch", `ours-${rows}`, { instance: "app", from: { backup: `s3-${rows}` } });
     const [count] = await gel.query<number>(`ours-${rows}`, "select count(Row)");
     if (count !== rows) throw new Error(`The restore has ${String(count)} of ${rows} rows.`);
+    const { status } = await get<Backup>("backup", `s3-${rows}`, gel.namespace);
+    await writeFile(file, await bucket.get(status?.path ?? ""));
     await gel.run("_operator", `create empty branch theirs${rows}`);
     const restore = await timeOfficial(gel, `theirs${rows}`, ["restore", file]);
 
@@ -89,9 +94,9 @@ function measure(gel: GelAccess, rows: number): Promise<void> {
   });
 }
 
-function compare(what: string, { seconds, peakBytes }: Usage, command: string, theirs: number | undefined): void {
+function compare(what: string, { seconds, peakBytes }: Usage, command: string, theirs: number | string): void {
   const took = `${seconds.toFixed(1)} s`;
-  if (theirs === undefined) figure(what, `${took}  (${command}: skipped without GEL_CLI)`);
+  if (typeof theirs === "string") figure(what, `${took}  (${command}: ${theirs})`);
   else figure(what, took, { text: `${command}'s ${theirs.toFixed(1)} s`, met: seconds <= theirs });
   const mib = peakBytes / 2 ** 20;
   figure("  the Job's peak memory", `${mib.toFixed(0)} MiB`, { text: `${MEMORY_MIB} MiB`, met: mib < MEMORY_MIB });
@@ -112,6 +117,8 @@ async function makeReady({ namespace }: GelAccess, kind: string, name: string, s
   await kubectl(["wait", "--for=condition=Ready", `${kind}/${name}`, "--timeout=20m"], { namespace });
 }
 
-async function timeOfficial(gel: GelAccess, branch: string, args: string[]): Promise<number | undefined> {
-  return officialCli ? runOfficialCli(gel, branch, args) : undefined;
+/** Its seconds, or why there are none. */
+async function timeOfficial(gel: GelAccess, branch: string, args: string[]): Promise<number | string> {
+  if (!officialCli) return "skipped without GEL_CLI";
+  return runOfficialCli(gel, branch, args).catch((error: unknown) => `FAILED: ${lastError(String(error))}`);
 }

@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { usable } from "../../crds/defaults.ts";
-import { serverName } from "../../crds/names.ts";
 import { copyBranch, measureDisk } from "../../lib/gel/branches.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
 import { formatBytes, parseQuantity } from "../../lib/kube/quantity.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import { HOME_BRANCH } from "../server/ledger.ts";
 import type { Server } from "../server/server.ts";
+import { claimNameOf } from "../upgrade/record.ts";
 
 export interface Copy {
   from: string;
@@ -77,7 +77,8 @@ export async function withinRoom(
 function capacityOf({ access, context }: Server): number | undefined {
   const { name, namespace } = access.instance.metadata;
   const embedded = !access.instance.spec.postgres && !access.instance.spec.external;
-  const size = context.caches.claims.get({ namespace, name: serverName(name) })?.status?.capacity?.storage;
+  const size = context.caches.claims.get({ namespace, name: claimNameOf(context, { namespace, name }) })?.status
+    ?.capacity?.storage;
   return embedded && size !== undefined ? parseQuantity(size) : undefined;
 }
 

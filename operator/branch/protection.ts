@@ -1,9 +1,10 @@
 import type { Branch } from "../../crds/branch.ts";
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP } from "../../crds/kinds.ts";
-import { gelBranchName, serverName, shortHash } from "../../crds/names.ts";
+import { gelBranchName, shortHash } from "../../crds/names.ts";
 import { CLAIMS, type Claim } from "../../lib/kube/kinds.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { claimNameOf } from "../upgrade/record.ts";
 
 /** Annotations on the volume claim name its protected branches. They outlast the Branches, and need no server to read. */
 const PREFIX = `protected.${GROUP}/`;
@@ -12,7 +13,7 @@ export async function markProtection(pass: Pass<Branch>): Promise<void> {
   const { kube, caches } = pass.context;
   const { instance } = pass.object.spec;
   const name = gelBranchName(pass.object);
-  const claim = pass.read(caches.claims, serverName(instance));
+  const claim = pass.read(caches.claims, claimNameOf(pass.context, { namespace: pass.namespace, name: instance }));
   // A second object that names the branch must not lift the first one's protection.
   const wanted = protectedBySpec(pass, instance).includes(name);
   const annotation = PREFIX + shortHash(name, 16);
@@ -23,10 +24,13 @@ export async function markProtection(pass: Pass<Branch>): Promise<void> {
 }
 
 export function protectedBranchesOf(pass: Pass<Instance>, claim: Claim | undefined): string[] {
-  const marked = Object.entries(claim?.metadata.annotations ?? {}).flatMap(([key, name]) =>
-    key.startsWith(PREFIX) ? [name] : [],
+  return [...new Set([...Object.values(protectionMarks(claim)), ...protectedBySpec(pass, pass.name)])];
+}
+
+export function protectionMarks(claim: Claim | undefined): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(claim?.metadata.annotations ?? {}).filter(([key]) => key.startsWith(PREFIX)),
   );
-  return [...new Set([...marked, ...protectedBySpec(pass, pass.name)])];
 }
 
 function protectedBySpec(pass: Pass, instance: string): string[] {

@@ -1,6 +1,5 @@
 import { DEFAULT_STORAGE } from "../../crds/defaults.ts";
 import type { Instance } from "../../crds/instance.ts";
-import { serverName } from "../../crds/names.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
 import { CLAIMS, SECRETS, type Claim } from "../../lib/kube/kinds.ts";
 import { parseQuantity } from "../../lib/kube/quantity.ts";
@@ -8,13 +7,14 @@ import { protectedBranchesOf } from "../branch/protection.ts";
 import { ensure, findOwn, isOwn } from "../runtime/manage.ts";
 import { Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { claimNameOf } from "../upgrade/record.ts";
 
 /** The claim has no owner, so that it outlives the Instance, and no template, so that it can grow. */
 export async function ensureClaim(pass: Pass<Instance>): Promise<void> {
   const { spec } = pass.object;
   if (spec.postgres) return;
   const { claims } = pass.context.caches;
-  const name = serverName(pass.name);
+  const name = claimNameOf(pass.context, pass.object.metadata);
   const live = await findOwn(pass, claims, name);
   const { size = DEFAULT_STORAGE, storageClassName } = spec.storage ?? {};
   const claim = (storage: string, className: string | undefined): Claim => ({
@@ -42,14 +42,21 @@ export async function ensureClaim(pass: Pass<Instance>): Promise<void> {
 /** For `deletionPolicy: Delete`. Databases on an external Postgres or server are never dropped. */
 export async function deleteData(pass: Pass<Instance>): Promise<void> {
   const { kube } = pass.context;
-  const claim = await kube.get(CLAIMS, { namespace: pass.namespace, name: serverName(pass.name) });
+  const claim = await kube.get(CLAIMS, {
+    namespace: pass.namespace,
+    name: claimNameOf(pass.context, pass.object.metadata),
+  });
   const guarded = protectedBranchesOf(pass, claim);
   if (guarded.length > 0) {
     const message = `The volume and Secrets are kept, because these branches are protected: ${guarded.join(", ")}.`;
     return pass.event("Warning", "Protected", message);
   }
 
-  if (claim && isOwn(pass, claim)) await kube.delete(CLAIMS, claim.metadata);
+  // The one with the data goes last: without it, another would pass for that.
+  const others = pass.context.caches.claims
+    .list(pass.namespace)
+    .filter(({ metadata }) => metadata.uid !== claim?.metadata.uid);
+  for (const one of [...others, claim]) if (one && isOwn(pass, one)) await kube.delete(CLAIMS, one.metadata);
   for (const secret of pass.context.caches.secrets.metadata.list(pass.namespace)) {
     if (isOwn(pass, secret)) await kube.delete(SECRETS, secret.metadata);
   }

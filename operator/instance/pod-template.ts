@@ -9,6 +9,8 @@ import { DATA_MOUNT, POSTGRES_IS_ALIVE, START_ON_POSTGRES, START_ON_VOLUME } fro
 export interface Release {
   image: string;
   major: number;
+  /** The volume claim that a major upgrade has made, in place of the first one. */
+  storage?: string;
 }
 
 export const SERVER_CONTAINER = "gel";
@@ -49,7 +51,7 @@ export function podTemplate(instance: Instance, release: Release, stamps: Record
         (topologySpreadConstraints as PodSpec["topologySpreadConstraints"]) ??
         (instance.spec.postgres && [{ ...spread, labelSelector: { matchLabels: selectorOf(instance) } }]),
       containers: [{ ...serverContainer(instance, release, "dsn"), ...healthOf(instance) }],
-      volumes: volumesOf(instance),
+      volumes: volumesOf(instance, release),
     },
   };
 }
@@ -108,10 +110,10 @@ const EMBEDDED_MOUNTS = [
   { name: "passwd", mountPath: "/etc/passwd", subPath: "passwd", readOnly: true },
 ];
 
-export function volumesOf({ metadata: { name }, spec }: Instance): Volume[] {
+export function volumesOf({ metadata: { name }, spec }: Instance, { storage }: Release): Volume[] {
   const passwd = { path: "passwd", fieldRef: { fieldPath: `metadata.annotations['${PASSWD}']` } };
   const embedded = [
-    { name: "data", persistentVolumeClaim: { claimName: serverName(name) } },
+    { name: "data", persistentVolumeClaim: { claimName: storage ?? serverName(name) } },
     { name: "shm", emptyDir: { medium: "Memory" } },
     { name: "passwd", downwardAPI: { items: [passwd] } },
   ];

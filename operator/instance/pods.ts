@@ -8,6 +8,7 @@ import { Off, Waiting, type Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { accessTo, podsOf } from "../server/access.ts";
 import type { Access } from "../server/server.ts";
+import { claimNameOf } from "../upgrade/record.ts";
 
 const MOUNTED = `${GROUP}/mounted-secrets`;
 
@@ -50,7 +51,10 @@ export async function awaitServing(pass: Pass<Instance>): Promise<Access> {
 async function explainShortfall(pass: Pass<Instance>, pods: Pod[]): Promise<Hold> {
   const { kube, caches } = pass.context;
   const name = serverName(pass.name);
-  const [claim, set] = [pass.read(caches.claims, name), pass.read(caches.statefulSets, name)];
+  const [claim, set] = [
+    pass.read(caches.claims, claimNameOf(pass.context, pass.object.metadata)),
+    pass.read(caches.statefulSets, name),
+  ];
   const lagging = pods.filter((pod) => !isPodReady(pod) && pod.metadata.deletionTimestamp === undefined);
   const trouble =
     (claim && (await diagnoseClaim(kube, claim))) ??

@@ -74,5 +74,10 @@ function bootstrapPod(pass: Pass<Instance>, release: Release): PodSpec {
     args: undefined,
   };
   const bootstrap = { ...server, args: [...(server.args ?? []), "--max-backend-connections=4", "--bootstrap-only"] };
-  return { ...basePodSpec(instance), initContainers: [check], containers: [bootstrap], volumes: volumesOf(instance) };
+  return {
+    ...basePodSpec(instance),
+    initContainers: [check],
+    containers: [bootstrap],
+    volumes: volumesOf(instance, release),
+  };
 }

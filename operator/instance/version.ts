@@ -1,20 +1,23 @@
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP } from "../../crds/kinds.ts";
-import { instanceSecretName, serverName } from "../../crds/names.ts";
+import { instanceSecretName } from "../../crds/names.ts";
 import { compareVersions, formatVersion, parseVersion, type Version } from "../../lib/gel/version.ts";
 import type { StatefulSet } from "../../lib/kube/kinds.ts";
 import type { KubeObject } from "../../lib/kube/objects.ts";
 import type { Store } from "../runtime/manage.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { claimNameOf } from "../upgrade/record.ts";
 import { basePodSpec, RESTRICTED, SERVER_CONTAINER, type Release } from "./pod-template.ts";
 import { runTrial } from "./trial.ts";
 
 /** The newest version that has opened the data. It is kept on an object that outlives the Instance. */
-const DATA_VERSION = `${GROUP}/data-version`;
+export const DATA_VERSION = `${GROUP}/data-version`;
 
-/** The image to run. Whatever could not open the data is refused here, before any pod stops. */
-export async function chooseRelease(pass: Pass<Instance>, live: StatefulSet | undefined): Promise<Release> {
+/** What the spec asks for, and the version of the data if there is any. */
+export async function wantedRelease(
+  pass: Pass<Instance>,
+): Promise<{ release: Release; version: Version; data?: Version }> {
   const { spec } = pass.object;
   const { gelImageRepository, gelVersion } = pass.context.options;
   const data = await dataVersion(pass);
@@ -27,7 +30,15 @@ export async function chooseRelease(pass: Pass<Instance>, live: StatefulSet | un
       `spec.image is tagged as Gel ${tagged.major}, but spec.version is ${formatVersion(version)}.`,
     );
   }
+  return { release, version, data };
+}
+
+/** The image to run. Whatever could not open the data is refused here, before any pod stops. */
+export async function chooseRelease(pass: Pass<Instance>, live: StatefulSet | undefined): Promise<Release> {
+  const { spec } = pass.object;
+  const { release, version, data } = await wantedRelease(pass);
   if (!data) return release;
+  const tagged = versionInTag(spec.image);
 
   // With an image of its own, `version` only says which server program to run.
   refuseUnlessOpens(data, spec.image ? { major: version.major, minor: tagged?.minor ?? data.minor } : version);
@@ -50,7 +61,8 @@ export async function recordVersion(pass: Pass<Instance>, running: Version): Pro
   if (pass.object.spec.external) return;
   const { store, object } = await keeperOf(pass);
   const recorded = parseVersion(object?.metadata.annotations?.[DATA_VERSION] ?? "");
-  if (!object || (recorded && compareVersions(running, recorded) <= 0)) return;
+  // Only the switch of an upgrade changes the major version.
+  if (!object || (recorded && (running.major !== recorded.major || running.minor <= recorded.minor))) return;
   const patch = { metadata: { annotations: { [DATA_VERSION]: formatVersion(running) } } };
   store.remember(await pass.context.kube.patch(store.kind, object.metadata, patch));
 }
@@ -82,7 +94,7 @@ async function keeperOf(pass: Pass<Instance>): Promise<{ store: Store<KubeObject
   const { secrets, claims } = pass.context.caches;
   const [store, name] = pass.object.spec.postgres
     ? [secrets, instanceSecretName(pass.name, "backend")]
-    : [claims, serverName(pass.name)];
+    : [claims, claimNameOf(pass.context, pass.object.metadata)];
   return { store, object: await pass.read<KubeObject | undefined | Promise<KubeObject | undefined>>(store, name) };
 }
 

@@ -5,11 +5,11 @@ import { serverName } from "../../crds/names.ts";
 import { STATEFUL_SETS, type StatefulSet, type Unmodelled } from "../../lib/kube/kinds.ts";
 import { discard, ensure, findOwn } from "../runtime/manage.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { steerRelease, suspendUpgrade, type Serving } from "../upgrade/steer.ts";
 import { ownedMetadata } from "./networking.ts";
-import { podTemplate, selectorOf, type Release } from "./pod-template.ts";
+import { podTemplate, selectorOf } from "./pod-template.ts";
 import { ensureBackend } from "./postgres.ts";
 import { removeTrials } from "./trial.ts";
-import { chooseRelease } from "./version.ts";
 
 /** The StatefulSet changes only once its new image and Postgres connection are known to work. */
 export async function ensureWorkload(pass: Pass<Instance>, signingKey: string): Promise<void> {
@@ -20,11 +20,11 @@ export async function ensureWorkload(pass: Pass<Instance>, signingKey: string): 
   if (instance.spec.stopped && live && live.spec?.replicas !== 0) {
     await kube.patch(STATEFUL_SETS, live.metadata, { spec: { replicas: 0 } });
   }
-  if (instance.spec.stopped) return;
+  if (instance.spec.stopped) return suspendUpgrade(pass);
 
   // Keyed, so that it says nothing about a password.
   const digest = (text: string): string => createHmac("sha256", signingKey).update(text).digest("hex").slice(0, 16);
-  const release = await chooseRelease(pass, live);
+  const release = await steerRelease(pass, live);
   const dsn = instance.spec.postgres ? await ensureBackend(pass, { release, live, digest }) : "";
 
   const restart = pass.request(REQUESTS.restart) ?? live?.spec?.template.metadata?.annotations?.[REQUESTS.restart];
@@ -40,12 +40,12 @@ export async function ensureWorkload(pass: Pass<Instance>, signingKey: string): 
   await removeTrials(pass);
 }
 
-export function statefulSet(instance: Instance, release: Release, stamps: Record<string, string>): StatefulSet {
+export function statefulSet(instance: Instance, release: Serving, stamps: Record<string, string>): StatefulSet {
   return {
     metadata: ownedMetadata(instance),
     spec: {
       serviceName: serverName(instance.metadata.name),
-      replicas: instance.spec.replicas,
+      replicas: release.paused ? 0 : instance.spec.replicas,
       selector: { matchLabels: selectorOf(instance) },
       podManagementPolicy: "Parallel",
       // The operator replaces pods itself: it waits for migrations, and does not wait for a pod that is broken.

@@ -27,6 +27,7 @@ export interface Actions {
     /** `about` is absent for a dump without a manifest. */
     result: { about?: Provenance };
   };
+  transfer: { request: { from: Connection; into: Connection }; result: object };
   remove: { request: DumpAt; result: object };
   download: { request: DumpAt; result: object };
 }

@@ -7,6 +7,7 @@ import { EXIT, type Action, type Request, type Result, type Usage } from "./cont
 import { download } from "./download.ts";
 import { restore } from "./restore.ts";
 import { readRequest, Surroundings } from "./surroundings.ts";
+import { transfer } from "./transfer.ts";
 
 type Job = () => Promise<string>;
 
@@ -18,6 +19,7 @@ const JOBS: Record<Action | "check-postgres", Job> = {
     (await import("./check-postgres.ts")).checkPostgres(process.env.GEL_SERVER_BACKEND_DSN ?? ""),
   backup: streaming<"backup">(backUp),
   restore: streaming<"restore">(restore),
+  transfer: streaming<"transfer">(transfer),
   remove: streaming<"remove">(remove),
   download: streaming<"download">(download),
 };

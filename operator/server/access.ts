@@ -41,7 +41,12 @@ export async function readExternalCredentials(pass: Pass, instance: Instance): P
   }
 }
 
-async function podAccess(pass: Pass, instance: Instance, major: number): Promise<Access | undefined> {
+export async function podAccess(
+  pass: Pass,
+  instance: Instance,
+  major: number,
+  pods = podsOf(pass, instance.metadata.name),
+): Promise<Access | undefined> {
   const { name, namespace } = instance.metadata;
   const { secrets } = pass.context.caches;
   pass.dependOn(topics.servingPodsOf(instance.metadata));
@@ -53,13 +58,11 @@ async function podAccess(pass: Pass, instance: Instance, major: number): Promise
   const host = serviceHost(name, namespace);
   const serverName = nameFor(certificate, host);
   const ca = secretText(tls, "ca.crt");
-  const [first, ...others] = podsOf(pass, name)
-    .filter(isPodReady)
-    .map(({ metadata, status }): Replica => ({
-      name: metadata.name,
-      incarnation: status?.containerStatuses?.[0]?.containerID ?? metadata.uid ?? "",
-      endpoint: { via: { host: status?.podIP ?? "", port: GEL_PORT }, serverName, ca },
-    }));
+  const [first, ...others] = pods.filter(isPodReady).map(({ metadata, status }): Replica => ({
+    name: metadata.name,
+    incarnation: status?.containerStatuses?.[0]?.containerID ?? metadata.uid ?? "",
+    endpoint: { via: { host: status?.podIP ?? "", port: GEL_PORT }, serverName, ca },
+  }));
   if (!first) return undefined;
 
   return {

@@ -2,7 +2,7 @@ import { existsSync, statSync } from "node:fs";
 import path from "node:path";
 import { IMPORT_PREFIX, newImportId, UPLOAD_PREFIX } from "../../../crds/backup-names.ts";
 import { usable } from "../../../crds/defaults.ts";
-import { serverName } from "../../../crds/names.ts";
+import { reportedClaimName } from "../../../crds/names.ts";
 import { stripSecrets } from "../../../lib/gel/branch-secrets.ts";
 import { createEmptyBranch, dropBranch, measureDisk, renameBranch } from "../../../lib/gel/branches.ts";
 import { BadDump, type Blocks } from "../../../lib/gel/dump/file.ts";
@@ -86,7 +86,9 @@ function manifestOf(file: string): Manifest | undefined {
 async function requireRoom({ cluster, instance }: InstanceTarget, home: Session, file: string): Promise<void> {
   const { metadata, spec } = instance;
   const claim =
-    spec.postgres || spec.external ? undefined : await unlessForbidden(cluster.find(CLAIMS, serverName(metadata.name)));
+    spec.postgres || spec.external
+      ? undefined
+      : await unlessForbidden(cluster.find(CLAIMS, reportedClaimName(instance)));
   const capacity = claim?.status?.capacity?.storage;
   if (capacity === undefined) return;
   const { thisBranch: empty, allBranches } = await measureDisk(home);

@@ -1,6 +1,6 @@
 import type { Instance } from "../../../crds/instance.ts";
 import { INSTANCES } from "../../../crds/kinds.ts";
-import { serverName } from "../../../crds/names.ts";
+import { reportedClaimName } from "../../../crds/names.ts";
 import { remove, warnIfInGit } from "../../cluster/change.ts";
 import { refuseProtected } from "../../cluster/protection.ts";
 import { branchesOf, targetInstance } from "../../cluster/target.ts";
@@ -31,18 +31,20 @@ export async function run(options: Options, name: string): Promise<void> {
 
   await remove(cluster, INSTANCES, instance, options, { withData });
   for (const link of linksTo({ cluster, instance })) removeLink(link.name);
-  const claim = withData && options.wait !== false && (await unlessForbidden(cluster.find(CLAIMS, serverName(name))));
+  const claim =
+    withData && options.wait !== false && (await unlessForbidden(cluster.find(CLAIMS, reportedClaimName(instance))));
   if (claim && !claim.metadata.deletionTimestamp) {
     warn(`The volume claim ${claim.metadata.name} stays, because it holds a branch that was protected.`);
   }
 }
 
-function consequences({ metadata, spec }: Instance, withData: boolean): { deleted: string[]; kept: string[] } {
+function consequences(instance: Instance, withData: boolean): { deleted: string[]; kept: string[] } {
+  const { metadata, spec } = instance;
   const deleted = [`Instance ${metadata.name}${spec.external ? "" : ", with its pods and Service"}`];
   const kept: string[] = [];
   if (spec.external) kept.push("the external server, with all its data");
   else if (spec.postgres) kept.push("the databases on the external Postgres");
-  else (withData ? deleted : kept).push(`the volume ${serverName(metadata.name)}, with the data of every branch`);
+  else (withData ? deleted : kept).push(`the volume ${reportedClaimName(instance)}, with the data of every branch`);
   (withData ? deleted : kept).push("the Secrets with its keys and passwords");
   return { deleted, kept };
 }

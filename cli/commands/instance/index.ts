@@ -103,6 +103,7 @@ export const instanceCommands: GroupDefinition = {
       options: [
         { flags: "--to-version <version>", help: "Gel's major.minor" },
         { flags: "--image <image>", help: "the server's image" },
+        { flags: "--retry", help: "try a failed major upgrade again", conflicts: ["toVersion", "image", "dryRun"] },
         YES,
         ...CHANGE,
       ],

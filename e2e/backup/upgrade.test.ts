@@ -1,0 +1,126 @@
+import { beforeAll, describe, expect, test } from "vitest";
+import { verbatim } from "../../lib/gel/edgeql.ts";
+import { eventually, realGel, runApp } from "../support/cluster.ts";
+import { branch, configMap } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+import { startAsGel6 } from "./disguise.ts";
+import { ADD_MAILER, ADD_NOTES, NOTES } from "./scene.ts";
+
+const scene = await useScene();
+const { gel, until } = scene;
+const SLOW = { timeout: 900_000 };
+const phase = (wanted) => ({ ...SLOW, where: ({ status }) => status.upgrade?.phase === wanted });
+const notes = () => gel.query("main", "select _ := Note.text order by _");
+const claims = async () => (await scene.list("persistentvolumeclaim")).map(({ metadata }) => metadata.name);
+const secrets = async () =>
+  (await scene.list("secret")).filter(({ metadata }) => !metadata.ownerReferences).map(({ data }) => data);
+const setSpec = (spec) => scene.patch("instance", "app", { spec });
+
+describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
+  let before;
+  beforeAll(async () => {
+    await startAsGel6(scene, { networkPolicy: {} });
+    await scene.apply(configMap("notes", NOTES.slice(0, 1)));
+    await scene.apply(branch("production", { name: "main", migrations: { configMaps: ["notes"] } }));
+    await until.branch("production", "Ready", SLOW);
+    for (const statement of [ADD_NOTES, ADD_MAILER]) await gel.run("main", statement);
+    for (const statement of [
+      "create role zeta",
+      "create role alpha extending zeta { set password := 'by-hand' }",
+      "configure instance set cors_allow_origins := {'https://a.example'}",
+      ADD_MAILER.replace("current branch", "instance").replace("'mail'", "'shared'"),
+    ]) {
+      await gel.run("_operator", statement);
+    }
+    before = await secrets();
+  });
+
+  test("that fails its check never stops the old server", async () => {
+    const { metadata } = await scene.get("pod", "app-gel-0");
+    await setSpec({ version: "7.1" });
+    await until.instance("app", "UpgradeFailed", { ...SLOW, message: "has a secret" });
+    expect((await scene.get("pod", "app-gel-0")).metadata.uid).toBe(metadata.uid);
+    expect(await notes()).toEqual(["a", "b", "c"]);
+    await gel.run("_operator", "configure instance reset cfg::SMTPProviderConfig");
+  });
+
+  test("that fails in the middle of the move brings the old server back", async () => {
+    await scene.gelctl(["instance", "upgrade", "app", "--retry", "--no-wait"]);
+    await until.instance("app", "Upgrading", { ...phase("Moving"), message: "branch" });
+    expect(await scene.find("pod", "app-gel-0")).toBeNull();
+    const [{ metadata }] = (await scene.list("pod", "gel-operator.dev/side-server")).filter((pod) =>
+      pod.metadata.name.includes("-v6-"),
+    );
+    await scene.kubectl(["delete", "pod", metadata.name, "--now", "--wait=false"]);
+
+    await until.instance("app", "UpgradeFailed", SLOW);
+    await until.branch("production");
+    await eventually(() => gel.run("main", "insert Note { text := 'd' }"), SLOW);
+    expect(await notes()).toEqual(["a", "b", "c", "d"]);
+  });
+
+  test("moves every write, branch, role and setting, and keeps the addresses and credentials", async () => {
+    await scene.gelctl(["instance", "upgrade", "app", "--retry", "--no-wait"]);
+    await until.instance("app", "Upgrading", phase("Checking"));
+    // A client that is connected throughout: whatever it was told is written must be there afterwards.
+    const session = await gel.openAsAdmin("main");
+    let written = 0;
+    await eventually(
+      () =>
+        session.run(verbatim("insert Note { text := 'tick' }")).then(
+          () => !++written,
+          () => true,
+        ),
+      { ...SLOW, interval: 1000 },
+    );
+    session.close();
+
+    await until.instance("app", "Ready", phase("Switched"));
+    await until.branch("production");
+    const ticks = Number(JSON.parse(await runApp(scene.name, "production-connection", "select count(Note)"))[0]) - 4;
+    expect([written, written + 1]).toContain(ticks);
+    expect(written).toBeGreaterThan(1);
+    expect(await secrets()).toEqual(before);
+    expect((await scene.get("pod", "app-gel-0")).spec.volumes).toContainEqual({
+      name: "data",
+      persistentVolumeClaim: { claimName: "app-gel-v7" },
+    });
+    expect(await gel.query("main", "select cfg::BranchConfig.email_providers.name")).toEqual(["mail"]);
+    expect(await gel.query("main", "select cfg::InstanceConfig.cors_allow_origins")).toEqual(["https://a.example"]);
+    (
+      await gel.open({ ...(await gel.credentials("production-connection")), user: "alpha", password: "by-hand" })
+    ).close();
+
+    // With the old id in the ledger, it would be taken for someone else's and adopted a second time.
+    await scene.reconcile("branch", "production");
+    expect((await scene.list("event")).filter(({ reason }) => reason === "Adopted")).toHaveLength(1);
+    expect(await claims()).toEqual(["app-gel", "app-gel-v7"]);
+    await eventually(async () =>
+      expect(await scene.kubectl(["get", "statefulsets,networkpolicies", "--output=name"])).not.toMatch(/-v[67]-/),
+    );
+  });
+
+  test("is not undone by a revert alone, but by accepting the loss", async () => {
+    await gel.run("main", "delete Note");
+    await setSpec({ version: "6.11", upgrade: { acceptDataLoss: "20200101-000000" } });
+    const { status } = await until.instance("app", "VersionRefused", { message: "loses every write" });
+    expect(await notes()).toEqual([]);
+
+    await setSpec({ upgrade: { acceptDataLoss: status.upgrade.id } });
+    await until.instance("app", "Ready", phase(undefined));
+    expect(await notes()).toEqual(expect.arrayContaining(["a", "b", "c", "d"]));
+    await eventually(async () => expect(await claims()).toEqual(["app-gel"]));
+  });
+
+  test("lets the old storage go when it is told to, and has no way back then", async () => {
+    await setSpec({ version: "7.1" });
+    const { id } = (await until.instance("app", "Ready", phase("Switched"))).status.upgrade;
+    await setSpec({ upgrade: { deleteOldStorage: id } });
+    await eventually(async () => expect(await claims()).toEqual(["app-gel-v7"]));
+
+    await setSpec({ version: "6.11", upgrade: { acceptDataLoss: id } });
+    await until.instance("app", "VersionRefused", { message: "no way back" });
+    expect(await notes()).toEqual(expect.arrayContaining(["a", "b", "c", "d"]));
+    expect(await claims()).toEqual(["app-gel-v7"]);
+  });
+});

@@ -1,0 +1,133 @@
+import { compactTime } from "../../crds/backup-names.ts";
+import type { Instance } from "../../crds/instance.ts";
+import { INSTANCES, REQUESTS } from "../../crds/kinds.ts";
+import { serverName, shortHash } from "../../crds/names.ts";
+import { explain } from "../../lib/gel/errors.ts";
+import { formatVersion, type Version } from "../../lib/gel/version.ts";
+import { keyOf } from "../../lib/kube/objects.ts";
+import { protectionMarks } from "../branch/protection.ts";
+import { DATA_VERSION } from "../instance/version.ts";
+import { topics } from "../runtime/dependencies.ts";
+import { Hold, Stalled, Waiting } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { accessTo, podsOf } from "../server/access.ts";
+import { Server, type Access } from "../server/server.ts";
+import { copyServer } from "./copy-server.ts";
+import { confirmPhase, saveUpgrade, type Side, type Upgrade } from "./record.ts";
+import { accessToSide, runSideServers } from "./side-server.ts";
+
+/** How long clients are kept out for servers that do not start. */
+const START_MS = 600_000;
+
+export function taskKey({ metadata }: Instance): string {
+  return `${INSTANCES.kind}/${keyOf(metadata)}`;
+}
+
+/** Takes the next step towards the switch, and gives what the Instance should say meanwhile. */
+export async function advance(pass: Pass<Instance>, upgrade: Upgrade, wanted: Side): Promise<Hold> {
+  const { tasks } = pass.context;
+  const { phase, from, to, failure } = upgrade;
+  const running = tasks.progress(taskKey(pass.object))?.hold;
+  const isRetry = phase === "Failed" && failure?.inputs !== inputsOf(pass);
+  if (isRetry || to.image !== wanted.image) {
+    if (running) tasks.cancel(taskKey(pass.object));
+    else await saveUpgrade(pass, upgrade, { phase: "Checking", to: { ...to, ...wanted }, failure: undefined });
+    return new Waiting("Upgrading", `Starting the upgrade to Gel ${wanted.version} again.`);
+  }
+
+  await runSideServers(pass, phase === "Failed" ? [] : phase === "Moving" && !hasPods(pass) ? [to, from] : [to]);
+  if (running) return running;
+  if (phase === "Checking") return check(pass, upgrade);
+  if (phase === "Checked") return stopWrites(pass, upgrade);
+  if (phase === "Moving") return move(pass, upgrade);
+  const way = `Set the version back, or mend the cause and run gelctl instance upgrade ${pass.name} --retry`;
+  return new Stalled(
+    "UpgradeFailed",
+    `The upgrade to Gel ${to.version} failed: ${failure?.message ?? ""}. Gel ${from.version} has all the data. ${way}`,
+  );
+}
+
+/** A whole move while the old server serves, so that what can fail does so before any downtime. */
+async function check(pass: Pass<Instance>, upgrade: Upgrade): Promise<Hold> {
+  const target = await accessToSide(pass, upgrade.to);
+  const source = await accessTo(pass, pass.object, upgrade.from.major);
+  if (!source) return new Waiting("Upgrading", `The upgrade waits for Gel ${upgrade.from.version} to serve.`);
+  const words = `Checking that every branch restores on Gel ${upgrade.to.version}`;
+  return startCopy(pass, upgrade, [source, target], words, () => saveUpgrade(pass, upgrade, { phase: "Checked" }));
+}
+
+async function stopWrites(pass: Pass<Instance>, upgrade: Upgrade): Promise<Hold> {
+  await accessToSide(pass, upgrade.to);
+  if (pass.context.tasks.isBusy(keyOf(pass.object.metadata))) {
+    return new Waiting("Upgrading", "The move begins when the running migration, copy or backup has ended.");
+  }
+  await saveUpgrade(pass, upgrade, { phase: "Moving" });
+  return new Waiting("Upgrading", "Stopping the server for the move.");
+}
+
+/** Nobody can write meanwhile: the old storage is opened only by a server that no client can find. */
+async function move(pass: Pass<Instance>, upgrade: Upgrade): Promise<Hold> {
+  let servers: [Access, Access];
+  try {
+    if (hasPods(pass)) throw new Waiting("Upgrading", "Stopping the server for the move.");
+    servers = [await accessToSide(pass, upgrade.from), await accessToSide(pass, upgrade.to)];
+  } catch (error) {
+    if (!(error instanceof Hold)) throw error;
+    if (error instanceof Stalled || Date.now() - Date.parse(upgrade.since) > START_MS) await fail(pass, upgrade, error);
+    return new Waiting("Upgrading", error.message);
+  }
+  const words = `Clients cannot connect until the move to Gel ${upgrade.to.version} has ended`;
+  return startCopy(pass, upgrade, servers, words, (version) => switchOver(pass, upgrade, formatVersion(version)));
+}
+
+async function switchOver(pass: Pass<Instance>, upgrade: Upgrade, version: string): Promise<void> {
+  const oldClaim = pass.context.caches.claims.get({ namespace: pass.namespace, name: serverName(pass.name) });
+  const change = { phase: "Switched" as const, id: compactTime(new Date()), to: { ...upgrade.to, version } };
+  await saveUpgrade(pass, upgrade, change, { ...protectionMarks(oldClaim), [DATA_VERSION]: version });
+  await pass.event("Normal", "Upgraded", `Every branch is verified on Gel ${version}, which serves from now on.`);
+}
+
+function startCopy(
+  pass: Pass<Instance>,
+  upgrade: Upgrade,
+  [source, target]: [Access, Access],
+  words: string,
+  then: (version: Version) => Promise<void>,
+): Hold {
+  const { object, context } = pass;
+  return context.tasks.start(taskKey(object), {
+    reason: "Upgrading",
+    message: `${words}.`,
+    server: keyOf(object.metadata),
+    inputs: upgrade.since,
+    onChange: () => context.dependencies.changed(topics.partsOf(object.metadata)),
+    work: async ({ signal, report }) => {
+      using from = new Server(source, context, signal);
+      using to = new Server(target, context, signal);
+      // The copy begins by emptying the new server, which a cache that is behind must never bring about.
+      await confirmPhase(pass, upgrade);
+      try {
+        await then(await copyServer(pass, { signal, report: (step) => report(`${words}: ${step}`) }, from, to));
+      } catch (error) {
+        if (!signal.aborted) await fail(pass, upgrade, error);
+      }
+    },
+  });
+}
+
+/** It is not retried unasked, since each attempt may cost downtime. */
+function fail(pass: Pass<Instance>, upgrade: Upgrade, error: unknown): Promise<void> {
+  const failure = { message: explain(error).slice(0, 1000).replace(/\.$/, ""), inputs: inputsOf(pass) };
+  return saveUpgrade(pass, upgrade, { phase: "Failed", failure });
+}
+
+/** Also true until the StatefulSet's controller knows that it must not make another. */
+export function hasPods(pass: Pass<Instance>): boolean {
+  const set = pass.read(pass.context.caches.statefulSets, serverName(pass.name));
+  const isStopped = !set || (set.spec?.replicas === 0 && set.status?.observedGeneration === set.metadata.generation);
+  return !isStopped || Boolean(set?.status?.replicas) || podsOf(pass, pass.name).length > 0;
+}
+
+function inputsOf(pass: Pass<Instance>): string {
+  return shortHash([pass.object.metadata.generation, pass.request(REQUESTS.reconcile)]);
+}

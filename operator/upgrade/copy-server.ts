@@ -1,0 +1,74 @@
+import { IMPORT_PREFIX } from "../../crds/backup-names.ts";
+import type { Instance } from "../../crds/instance.ts";
+import { RESERVED_PREFIX } from "../../crds/names.ts";
+import { createEmptyBranch, listBranches, type BranchInfo } from "../../lib/gel/branches.ts";
+import { explain } from "../../lib/gel/errors.ts";
+import { copyInstanceConfig, copyRoles } from "../../lib/gel/server-state.ts";
+import { formatVersion, type Version } from "../../lib/gel/version.ts";
+import { formatBytes } from "../../lib/kube/quantity.ts";
+import { connectionTo, endJobs, runJob } from "../backup/job.ts";
+import { RETIRED_PREFIX } from "../branch/managed.ts";
+import { drop } from "../branch/swap.ts";
+import { openHome } from "../instance/home.ts";
+import type { Pass } from "../runtime/pass.ts";
+import type { Task } from "../runtime/tasks.ts";
+import { HOME_BRANCH } from "../server/ledger.ts";
+import type { Server } from "../server/server.ts";
+
+/** Makes `to` hold what `from` does and nothing else, whatever an earlier run has left on it. Gives its version. */
+export async function copyServer(pass: Pass<Instance>, task: Task, from: Server, to: Server): Promise<Version> {
+  const version = await openHome(to);
+  if (version.major !== to.major) throw new Error(`the new image runs Gel ${formatVersion(version)}`);
+  await endJobs(pass, "transfer", task.signal);
+  for (const { name } of await listBranches(await to.home())) if (name !== HOME_BRANCH) await drop(to, name);
+  await copyInstanceConfig(await from.home(), await to.home());
+  await copyRoles(await from.home(), await to.home());
+
+  const branches = (await listBranches(await from.home())).filter(holdsData);
+  const newIds = new Map<string, string>();
+  for (const [index, { id, name }] of branches.entries()) {
+    const report = (more = ""): void => task.report(`branch ${name}, ${index + 1} of ${branches.length}.${more}`);
+    report();
+    try {
+      await createEmptyBranch(await to.home(), name);
+      const request = { from: await connectionTo(from, name), into: await connectionTo(to, name) };
+      await runJob(
+        pass,
+        { action: "transfer", request, instance: pass.object },
+        {
+          signal: task.signal,
+          identity: request.into.branchId,
+          onProgress: ({ bytes }) => report(` ${formatBytes(bytes)} so far.`),
+          onDelay: (message) => report(` ${message}`),
+        },
+      );
+      newIds.set(id, request.into.branchId);
+    } catch (error) {
+      // A preview may expire while the old server still serves.
+      const remaining = await from
+        .home()
+        .then(listBranches)
+        .catch(() => branches);
+      if (!remaining.some((branch) => branch.id === id)) continue;
+      throw new Error(`branch ${name} was not copied: ${explain(error)}`);
+    }
+  }
+  await copyLedger(from, to, newIds);
+  return version;
+}
+
+/** Templates and scratch branches are made again when they are needed. */
+function holdsData({ name }: BranchInfo): boolean {
+  return !name.startsWith(RESERVED_PREFIX) || name.startsWith(RETIRED_PREFIX) || name.startsWith(IMPORT_PREFIX);
+}
+
+/** With the old ids in it, every branch would look as if someone had replaced it. */
+async function copyLedger(from: Server, to: Server, newIds: Map<string, string>): Promise<void> {
+  for (const entry of (await to.ledger.entries("")).values()) await entry.remove();
+  for (const [key, { value }] of await from.ledger.entries("")) {
+    const renumbered: unknown = JSON.parse(JSON.stringify(value), (_, part: unknown) =>
+      typeof part === "string" ? (newIds.get(part) ?? part) : part,
+    );
+    await (await to.ledger.entry(key)).save(renumbered);
+  }
+}

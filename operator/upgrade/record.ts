@@ -1,0 +1,86 @@
+import type { Instance } from "../../crds/instance.ts";
+import { GROUP, LABELS } from "../../crds/kinds.ts";
+import type { UpgradeStatus } from "../../crds/major-upgrade.ts";
+import { serverName } from "../../crds/names.ts";
+import { hasStatus } from "../../lib/kube/errors.ts";
+import { CLAIMS, type Claim } from "../../lib/kube/kinds.ts";
+import type { KubeObject, ObjectName } from "../../lib/kube/objects.ts";
+import type { Release } from "../instance/pod-template.ts";
+import type { Context } from "../runtime/context.ts";
+import { Waiting } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+
+export interface Side extends Release {
+  version: string;
+}
+
+/**
+ * Where a major upgrade stands, and so which claim has the data. It is an annotation on the new claim, so it lasts as
+ * long as the data, and one write is the switch.
+ */
+export interface Upgrade {
+  phase: UpgradeStatus["phase"];
+  /** When the phase began. */
+  since: string;
+  from: Side;
+  to: Side & { storage: string };
+  id?: string;
+  failure?: { message: string; inputs: string };
+  isOldGone?: boolean;
+}
+
+export const UPGRADE = `${GROUP}/upgrade`;
+
+const ATTEMPTS = 5;
+
+export function readUpgrade(pass: Pass<Instance>): Upgrade | undefined {
+  return upgradeIn(upgradeClaimOf(pass.context, pass.object.metadata));
+}
+
+/** The volume claim that an Instance serves from. */
+export function claimNameOf(context: Context, instance: ObjectName): string {
+  const upgrade = upgradeIn(upgradeClaimOf(context, instance));
+  return upgrade?.phase === "Switched" ? upgrade.to.storage : serverName(instance.name);
+}
+
+/** The claim with the record, as the API server has it now. It is an error if the upgrade has moved on. */
+export async function confirmPhase(pass: Pass<Instance>, upgrade: Upgrade): Promise<KubeObject> {
+  const holder = await pass.context.kube.get(CLAIMS, { namespace: pass.namespace, name: upgrade.to.storage });
+  const live = upgradeIn(holder);
+  if (holder && live?.phase === upgrade.phase && live.since === upgrade.since) return holder;
+  throw new Waiting("Upgrading", "The upgrade has moved on.");
+}
+
+/** `annotations` are written with the change, in one step. */
+export async function saveUpgrade(
+  pass: Pass<Instance>,
+  upgrade: Upgrade,
+  change: Partial<Upgrade>,
+  annotations: Record<string, string> = {},
+): Promise<void> {
+  const store = pass.context.caches.claims;
+  const text = JSON.stringify({ ...upgrade, since: new Date().toISOString(), ...change });
+  for (let attempts = 1; ; attempts++) {
+    const { metadata } = await confirmPhase(pass, upgrade);
+    const patch = { resourceVersion: metadata.resourceVersion, annotations: { ...annotations, [UPGRADE]: text } };
+    try {
+      store.remember(await pass.context.kube.patch(store.kind, metadata, { metadata: patch }));
+      return;
+    } catch (error) {
+      if (!hasStatus(error, 409) || attempts === ATTEMPTS) throw error;
+    }
+  }
+}
+
+function upgradeClaimOf({ caches }: Context, { namespace, name }: ObjectName): Claim | undefined {
+  return caches.claims
+    .list(namespace)
+    .find((claim) => claim.metadata.labels?.[LABELS.instance] === name && upgradeIn(claim));
+}
+
+/** A claim that is being deleted still counts if it has the data: its pod may be serving. */
+function upgradeIn(holder: KubeObject | undefined): Upgrade | undefined {
+  const text = holder?.metadata.annotations?.[UPGRADE];
+  const upgrade = text === undefined ? undefined : (JSON.parse(text) as Upgrade);
+  return holder?.metadata.deletionTimestamp === undefined || upgrade?.phase === "Switched" ? upgrade : undefined;
+}

@@ -1,0 +1,72 @@
+import { nameEndingIn } from "../../crds/backup-names.ts";
+import type { Instance } from "../../crds/instance.ts";
+import { GROUP, LABELS } from "../../crds/kinds.ts";
+import { shortHash } from "../../crds/names.ts";
+import type { StatefulSet } from "../../lib/kube/kinds.ts";
+import { diagnoseClaim, diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
+import { networkPolicy, ownedMetadata } from "../instance/networking.ts";
+import { podTemplate } from "../instance/pod-template.ts";
+import { discard, ensure } from "../runtime/manage.ts";
+import { Waiting } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { podAccess } from "../server/access.ts";
+import type { Access } from "../server/server.ts";
+import type { Side } from "./record.ts";
+
+/** In place of the Instance's label, by which its Service, the Branches and `gelctl` find a server. */
+const SIDE_SERVER = `${GROUP}/side-server`;
+
+/** Runs a server for each of `sides` that no client can find, and removes any other. */
+export async function runSideServers(pass: Pass<Instance>, sides: Side[]): Promise<void> {
+  const { statefulSets, networkPolicies } = pass.context.caches;
+  const wanted = sides.map((side) => sideServer(pass.object, side));
+  for (const set of wanted) {
+    const { spec } = networkPolicy({ ...pass.object, spec: { replicas: 1 } }, pass.context.options.lease.namespace);
+    if (pass.object.spec.networkPolicy) {
+      await ensure(pass, networkPolicies, { ...set, spec: { ...spec, podSelector: set.spec?.selector } });
+    }
+    await ensure(pass, statefulSets, set);
+  }
+  for (const { metadata } of [...statefulSets.list(pass.namespace), ...networkPolicies.list(pass.namespace)]) {
+    if (!metadata.labels?.[SIDE_SERVER] || wanted.some((set) => set.metadata.name === metadata.name)) continue;
+    await discard(pass, statefulSets, metadata.name);
+    await discard(pass, networkPolicies, metadata.name);
+  }
+}
+
+/** Throws until it serves. */
+export async function accessToSide(pass: Pass<Instance>, side: Side): Promise<Access> {
+  const { kube, caches } = pass.context;
+  const { name } = sideServer(pass.object, side).metadata;
+  const pod = pass.read(caches.pods, `${name}-0`);
+  const access = pod && (await podAccess(pass, pass.object, side.major, [pod]));
+  if (access) return access;
+
+  const set = pass.read(caches.statefulSets, name);
+  const claim = side.storage === undefined ? undefined : pass.read(caches.claims, side.storage);
+  const trouble =
+    (claim && (await diagnoseClaim(kube, claim))) ??
+    (pod ? diagnosePod(pod, "UpgradeFailed") : set && (await diagnoseMissingPod(kube, set)));
+  throw trouble ?? new Waiting("Upgrading", `Starting Gel ${side.version} aside, as pod ${name}-0.`);
+}
+
+/** Its name follows from its template, so that a mended spec gets a new pod. */
+export function sideServer(instance: Instance, side: Side): StatefulSet {
+  const { metadata, spec } = podTemplate(instance, side, {});
+  const suffix = `v${side.major}-${shortHash([metadata, spec])}`;
+  const name = nameEndingIn(instance.metadata.name.slice(0, 36), suffix);
+  const own = { [SIDE_SERVER]: name };
+  const inherited = Object.entries(metadata?.labels ?? {}).filter(([label]) => label !== LABELS.instance);
+  const labels = { ...Object.fromEntries(inherited), ...own, [LABELS.jobFor]: instance.metadata.name };
+  // The server's own rule may forbid a second pod beside it.
+  const affinity = spec?.affinity && { ...spec.affinity, podAntiAffinity: undefined };
+  return {
+    metadata: { ...ownedMetadata(instance, name), labels: own },
+    spec: {
+      serviceName: name,
+      replicas: 1,
+      selector: { matchLabels: own },
+      template: { metadata: { ...metadata, labels }, spec: spec && { ...spec, affinity } },
+    },
+  };
+}

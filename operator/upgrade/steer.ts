@@ -1,0 +1,109 @@
+import type { Instance } from "../../crds/instance.ts";
+import { serverName } from "../../crds/names.ts";
+import { formatVersion, type Version } from "../../lib/gel/version.ts";
+import { isPodReady, type StatefulSet } from "../../lib/kube/kinds.ts";
+import type { Release } from "../instance/pod-template.ts";
+import { chooseRelease, DATA_VERSION, wantedRelease } from "../instance/version.ts";
+import { Stalled, Waiting } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { podsOf } from "../server/access.ts";
+import { advance, hasPods, taskKey } from "./advance.ts";
+import { readUpgrade, saveUpgrade, type Side, type Upgrade } from "./record.ts";
+import { runSideServers } from "./side-server.ts";
+import { createStorage, deleteNewStorage, deleteOldStorage, hasOldStorage } from "./storage.ts";
+
+/** What the Instance's own pods run. While `paused` there are none. */
+export type Serving = Release & { paused?: boolean };
+
+/** Carries out a change of major version, in either direction, and says what serves meanwhile. */
+export async function steerRelease(pass: Pass<Instance>, live: StatefulSet | undefined): Promise<Serving> {
+  // chooseRelease refuses another major version there.
+  if (pass.object.spec.postgres) return chooseRelease(pass, live);
+  const found = readUpgrade(pass);
+  const { release, version, data } = await wantedRelease(pass);
+  const rises = data !== undefined && version.major > data.major;
+  const wanted = { ...release, version: formatVersion(version) };
+  const upgrade = found ?? (rises ? await createStorage(pass, runningSide(pass, live, data), wanted) : undefined);
+
+  const isUnderWay = rises && upgrade && ["Checking", "Checked", "Moving", "Failed"].includes(upgrade.phase);
+  if (!isUnderWay) await runSideServers(pass, []);
+  await pass.defer(async () => {
+    if (isUnderWay) throw await advance(pass, upgrade, wanted);
+    if (upgrade?.phase === "Switched") await awaitDecision(pass, upgrade, version);
+    else if (upgrade) await giveUp(pass, upgrade);
+  });
+
+  const now = readUpgrade(pass);
+  report(pass, now);
+  if (!now) return upgrade ? upgrade.from : chooseRelease(pass, live);
+  if (now.phase !== "Switched") return { ...now.from, paused: now.phase === "Moving" || now.phase === "GoingBack" };
+  const template = live?.spec?.template.spec?.containers[0];
+  // The new server starts on the image that the data was verified with, whatever the spec has come to say.
+  if (template && template.args?.[0] !== `gel-server-${now.to.major}`) return now.to;
+  if (version.major < now.to.major) return { ...now.to, image: template?.image ?? now.to.image };
+  return { ...(await chooseRelease(pass, live)), storage: now.to.storage };
+}
+
+/** For a stopped Instance. The upgrade is taken up again when it starts. */
+export async function suspendUpgrade(pass: Pass<Instance>): Promise<void> {
+  pass.context.tasks.cancel(taskKey(pass.object));
+  await runSideServers(pass, []);
+}
+
+function runningSide(pass: Pass<Instance>, live: StatefulSet | undefined, data: Version): Side {
+  const version = formatVersion(data);
+  const image = live?.spec?.template.spec?.containers[0]?.image;
+  return { version, major: data.major, image: image ?? `${pass.context.options.gelImageRepository}:${version}` };
+}
+
+/** After the switch, the user either lets the old storage go or goes back to it. */
+async function awaitDecision(pass: Pass<Instance>, upgrade: Upgrade, wanted: Version): Promise<void> {
+  const { from, to, id = "" } = upgrade;
+  const decision = pass.object.spec.upgrade;
+  const canGoBack = hasOldStorage(pass, upgrade);
+  if (wanted.major >= to.major) {
+    if (!canGoBack) return;
+    if (decision?.deleteOldStorage === id && serves(pass)) return deleteOldStorage(pass, upgrade);
+    const way = `To let it go, set spec.upgrade.deleteOldStorage to "${id}".`;
+    return void pass.warnings.push(`The storage of Gel ${from.version} is kept as a way back. ${way}`);
+  }
+
+  if (!canGoBack) {
+    const way = `Use ${to.version} or later.`;
+    throw new Stalled("VersionRefused", `The storage of Gel ${from.version} is gone, so there is no way back. ${way}`);
+  }
+  if (decision?.acceptDataLoss !== id) {
+    const way = `To accept that, set spec.upgrade.acceptDataLoss to "${id}". Gel ${to.version} serves meanwhile.`;
+    throw new Stalled(
+      "VersionRefused",
+      `Going back to Gel ${from.version} loses every write since the upgrade. ${way}`,
+    );
+  }
+  await saveUpgrade(pass, upgrade, { phase: "GoingBack" }, { [DATA_VERSION]: from.version });
+  throw new Waiting("Upgrading", `Going back to Gel ${from.version}.`);
+}
+
+/** The new storage goes only when the old one serves again. */
+async function giveUp(pass: Pass<Instance>, upgrade: Upgrade): Promise<void> {
+  const { tasks } = pass.context;
+  const { phase, from } = upgrade;
+  const isRunning = tasks.progress(taskKey(pass.object)) !== undefined;
+  tasks.cancel(taskKey(pass.object));
+  // A pod that still has the new storage must not pass for the old server.
+  const mustWait = isRunning || (phase === "GoingBack" && hasPods(pass));
+  if (!mustWait && phase !== "WentBack") await saveUpgrade(pass, upgrade, { phase: "WentBack" });
+  if (!mustWait && phase === "WentBack" && serves(pass)) await deleteNewStorage(pass, upgrade);
+  throw new Waiting("Upgrading", `Going back to Gel ${from.version}.`);
+}
+
+function serves(pass: Pass<Instance>): boolean {
+  return podsOf(pass, pass.name).some(isPodReady);
+}
+
+function report(pass: Pass<Instance>, upgrade: Upgrade | undefined): void {
+  pass.status.upgrade = upgrade && {
+    ...{ phase: upgrade.phase, from: upgrade.from.version, to: upgrade.to.version, id: upgrade.id },
+    oldStorage: hasOldStorage(pass, upgrade) ? serverName(pass.name) : undefined,
+    newStorage: upgrade.to.storage,
+  };
+}

@@ -2,6 +2,7 @@ import { Duration } from "gel";
 import { expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
+import { pack } from "../../lib/gel/migrations/pack.ts";
 import { eventually, realGel, runApp } from "../support/cluster.ts";
 import { branch, configMap, filesOf, history, instance, secret } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
@@ -125,6 +126,22 @@ test.runIf(realGel)("a migration that loses a deadlock is sent again", async () 
   const { status } = await until.revision("main", history(...scripts));
   expect(status.runs.slice(0, 2).map(({ error }) => error)).toEqual([undefined, undefined]);
   expect(await kubectl(["logs", "app-gel-0"])).toContain("deadlock detected");
+});
+
+test("a pack in several ConfigMaps applies once all its parts are there", async () => {
+  scripts.push("create type Packed;");
+  const files = Object.entries(filesOf(history(...scripts))).map(([name, content]) => ({ name, content }));
+  const parts = pack(files, 400).map(({ name, content }, index) => ({
+    ...configMap(`part-${index}`, {}),
+    binaryData: { [name]: content.toString("base64") },
+  }));
+  const configMaps = parts.map(({ metadata }) => metadata.name);
+  await apply([...parts, main({ configMaps: configMaps.slice(1) })]);
+  await until.branch("main", "InvalidMigrations", { message: "part 1 of" });
+  await apply(main({ configMaps }));
+  await until.revision("main", history(...scripts));
+  await apply([configMap("m", history(...scripts)), main()]);
+  await until.branch("main");
 });
 
 test("a restart waits until the running migrations have ended", async () => {

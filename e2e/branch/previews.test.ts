@@ -68,6 +68,24 @@ test("a wipe leaves an empty branch", async () => {
   expect(await revisionsOf("pr")).toEqual([]);
 });
 
+test("a first run that fails under an application does not lift the gates, and no reset swaps half a schema in", async () => {
+  const [good, bad] = ["create type Kept; create type Lost;", "alter type Nope { create property p: str };"];
+  const guarded = { configMaps: ["own"], destructive: "RequireApproval" };
+  await apply(configMap("own", history(good, bad)));
+  await patch("branch", "pr", { spec: { migrations: guarded } });
+  await until.branch("pr", "MigrationFailed");
+  const id = await idOf("pr");
+  await patch("branch", "pr", { spec: { reset: { token: "t4" } } });
+  await until.branch("pr", "MigrationFailed", { message: "has not been reset" });
+  expect(await idOf("pr")).toBe(id);
+
+  await patch("branch", "pr", { spec: { reset: { token: "t3" } } });
+  await until.branch("pr", "MigrationFailed", { message: "The branch stays at" });
+  await apply(configMap("own", history(good, "drop type Lost;")));
+  await until.branch("pr", "ApprovalRequired");
+  await patch("branch", "pr", { spec: { migrations: null } });
+});
+
 test("at its expiry a preview is dropped with its clients and role, and applying it again changes nothing", async () => {
   const credentials = await gel.credentials("pr-connection");
   using client = await gel.open(credentials);

@@ -134,10 +134,16 @@ test("a squash without its fixup is reported, and with it every follower moves o
   await staging.apply(configMap("m", squashed));
   await staging.until.branch("preview", "HistoryDiverged", { message: "add the fixup" });
 
+  await follow({ toRevision: old.at(-1).id });
   const fixup = composeMigration(old.at(-1).id, "", "");
   await staging.apply(
     configMap("m", { ...filesOf(squashed), [`${old.at(-1).id}-${squashed[0].id}.edgeql`]: fixup.text }),
   );
+  await staging.until.revision("staging", squashed);
+  await production.reconcile("branch", "production");
+  expect(await production.revisionsOf("main")).toEqual(idsOf(old));
+
+  await follow({ toRevision: null });
   await production.until.revision("production", squashed);
   expect(await production.revisionsOf("main")).toEqual(idsOf(squashed));
   if (realGel) expect(await production.gel.query("main", "select User.name")).toEqual(["Ada"]);

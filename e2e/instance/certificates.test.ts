@@ -45,8 +45,8 @@ test("a certificate with a third of its life left is renewed, and no query fails
 
   const old = [first, new X509Certificate(aged.cert)].map(({ serialNumber }) => serialNumber);
   await eventually(async () => expect(old).not.toContain((await served()).serialNumber), { timeout: 120_000 });
-  const { status } = await until.instance("app");
-  expect(Date.parse(status.certificateExpires)).toBe(Date.parse((await served()).validTo));
+  const expires = Date.parse((await served()).validTo);
+  await until.instance("app", "Ready", { where: ({ status }) => Date.parse(status.certificateExpires) === expires });
   expect((await stop()).errors).toEqual([]);
 });
 

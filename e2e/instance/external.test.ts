@@ -6,7 +6,7 @@ import { useScene } from "../support/scene.ts";
 
 // The server "elsewhere" is an Instance of another namespace that its own operator has let go of.
 const elsewhere = await useScene();
-const { name: namespace, apply, list, until } = await useScene();
+const { name: namespace, apply, list, gel, until } = await useScene();
 const give = (file) => apply(secret("old", { "credentials.json": file }));
 
 test("credentials that are garbled or refused are named", async () => {
@@ -45,4 +45,13 @@ test("branches, migrations and roles are managed there, and its admin password s
   expect(JSON.parse(await runApp(namespace, "app-gel-role-viewer", "select sys::get_current_branch()"))).toEqual([
     "main",
   ]);
+});
+
+test("a second Instance on that server leaves the first one's roles alone", async () => {
+  const external = { credentialsSecretRef: { name: "old", key: "credentials.json" } };
+  await apply(instance("second", { external, auth: { roles: [{ name: "viewer" }] } }));
+  await until.instance("second", "NameConflict", { message: "managed by another Instance" });
+  await apply(instance("second", { external }));
+  await until.instance("second");
+  (await elsewhere.gel.open(await gel.credentials("app-gel-role-viewer"))).close();
 });

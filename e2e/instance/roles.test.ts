@@ -62,6 +62,20 @@ test("a misspelt permission is caught", async () => {
   expect((await stored(user)).permissions.sort()).toEqual(["sys::perm::analyze", "sys::perm::data_modification"]);
 });
 
+test.runIf(realGel)("a role without a branch limit finds nothing in the operator's ledger", async () => {
+  await withRoles({ name: "reporting", permissions: ["sys::perm::data_modification"] });
+  await until.instance("app");
+  using session = await gel.open({ ...(await gel.credentials("app-gel-role-reporting")), branch: "_operator" });
+  expect(await session.query(verbatim("select Entry.value"))).toEqual([]);
+  expect(await session.querySql('select value from "Entry"')).toEqual([]);
+  expect(await session.query(verbatim("delete Entry"))).toEqual([]);
+  expect(await gel.query("_operator", "select Entry.key")).toContain("role/admin");
+
+  await withRoles({ name: "reporting", permissions: ["sys::perm::ddl"] });
+  await until.instance("app", "InvalidSpec", { message: "must list its branches" });
+  await withRoles({ name: "reporting" });
+});
+
 test("a generated password is reset on request", async () => {
   const before = await gel.credentials("app-gel-admin");
   await reconcile("instance", "app", "gel-operator.dev/reset-password");
@@ -81,6 +95,10 @@ test("a given password follows its Secret, and awkward characters work in every 
   await logIn(credentials);
   expect(JSON.parse(await runApp(namespace, "app-gel-admin", whereAmI))).toEqual(["main"]);
   expect(await find("secret", "app-gel-role-reporting")).toBeNull();
+
+  await apply(instance("app", {}));
+  await until.instance("app");
+  await expect(logIn(credentials)).rejects.toThrow(/authentication/);
 });
 
 test("a Branch's credentials rotate without a failed query, for an application that restarts once", async () => {

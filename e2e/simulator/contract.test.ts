@@ -100,7 +100,7 @@ describe("branches", () => {
   test("a copy has the history and the config, the rows only on request, and takes room", async () => {
     using source = await openNewBranch("source");
     const ledger = new Ledger(async () => source);
-    await ledger.create();
+    await ledger.create(7);
     await (await ledger.entry("row")).save(1);
     await source.run(script(applyStatements("branch", { setting: "cors_allow_origins", value: ["https://a.test"] })));
     const before = await branches.measureDisk(source);
@@ -124,7 +124,7 @@ describe("branches", () => {
 test("the ledger keeps, replaces, lists and removes values", async () => {
   using session = await gel.openAsAdmin();
   const ledger = new Ledger(async () => session);
-  await ledger.create();
+  await ledger.create(7);
   const entry = await ledger.entry(`contract/${awkward}`);
   await entry.save("first");
   await entry.save({ awkward });

@@ -32,10 +32,14 @@ export function resetStatement(scope: Scope, slot: Slot): EdgeQL {
   return edgeql`${configure(scope)} reset ${qualifiedName(slot.type)}${filter}`;
 }
 
+export function insertStatement(scope: Scope, object: ConfigObject): EdgeQL {
+  return edgeql`${configure(scope)} ${insert(object)}`;
+}
+
 /** Objects cannot be updated, so they are removed and inserted again. */
 export function applyStatements(scope: Scope, entry: ConfigEntry): EdgeQL[] {
   const reset = resetStatement(scope, slotOf(entry));
-  if (!("setting" in entry)) return [reset, edgeql`${configure(scope)} ${insert(entry)}`];
+  if (!("setting" in entry)) return [reset, insertStatement(scope, entry)];
   if (Array.isArray(entry.value) && entry.value.length === 0) return [reset];
   return [edgeql`${configure(scope)} set ${qualifiedName(entry.setting)} := ${expression(entry.value)}`];
 }

@@ -39,8 +39,6 @@ export async function publishConnection(pass: Pass<Branch>, branch: ManagedBranc
   await findOwn(pass, pass.context.caches.secrets, connectionSecretName(pass.object));
   const entry = await loginsOf(server, branch.name);
   const logins = nextLogins(pass, branch.name, entry.value);
-  const retiring = entry.value?.previous && !logins.previous ? entry.value.previous : undefined;
-  if (retiring) await dropRole(await server.home(), retiring.user, server.major);
   await entry.save(logins);
 
   const extra = pass.object.spec.connection?.permissions ?? [];
@@ -54,9 +52,7 @@ export async function publishConnection(pass: Pass<Branch>, branch: ManagedBranc
   await confirmLogin(server, { ...logins.current, branch: branch.name }, expected);
   await writeSecret(pass, server, logins.current);
   await deleteSecrets(pass, { except: connectionSecretName(pass.object) });
-
-  pass.status.credentialsOverlapEnds = logins.previous?.until;
-  if (logins.previous) pass.lookAgainAt(Date.parse(logins.previous.until));
+  await retireIfDue(pass, server, entry, logins);
   await checkPermissions(pass, branch, extra);
 }
 
@@ -80,18 +76,27 @@ export async function withdrawConnection(pass: Pass<Branch>, branch: ManagedBran
 function nextLogins(pass: Pass<Branch>, branch: string, stored: LoginRecord | undefined): LoginRecord {
   const [first, second] = branchRoleNames(branch);
   const rotateToken = pass.request(REQUESTS.rotateCredentials) ?? stored?.rotateToken;
-  const retireToken = pass.request(REQUESTS.retireCredentials) ?? stored?.retireToken;
-  if (!stored) return { current: { user: first, password: generatePassword() }, rotateToken, retireToken };
+  const current = { user: stored?.current.user === first ? second : first, password: generatePassword() };
+  if (!stored) return { current, rotateToken, retireToken: pass.request(REQUESTS.retireCredentials) };
+  if (rotateToken === stored.rotateToken) return stored;
+  const previous = { ...stored.current, until: new Date(Date.now() + OVERLAP_MS).toISOString() };
+  return { ...stored, current, previous, rotateToken };
+}
 
-  if (rotateToken !== stored.rotateToken) {
-    const current = { user: stored.current.user === first ? second : first, password: generatePassword() };
-    const previous = { ...stored.current, until: new Date(Date.now() + OVERLAP_MS).toISOString() };
-    // A retirement that is asked for at the same time waits for the next pass, after the new Secret is out.
-    if (retireToken !== stored.retireToken) pass.lookAgainAt(Date.now());
-    return { current, previous, rotateToken, retireToken: stored.retireToken };
-  }
-  const ends = retireToken !== stored.retireToken || Date.parse(stored.previous?.until ?? "") <= Date.now();
-  return { current: stored.current, previous: ends ? undefined : stored.previous, rotateToken, retireToken };
+/** Runs only once the Secret names the current role. */
+async function retireIfDue(
+  pass: Pass<Branch>,
+  server: Server,
+  entry: Entry<LoginRecord>,
+  logins: LoginRecord,
+): Promise<void> {
+  const retireToken = pass.request(REQUESTS.retireCredentials) ?? logins.retireToken;
+  const isDue = retireToken !== logins.retireToken || Date.parse(logins.previous?.until ?? "") <= Date.now();
+  if (isDue && logins.previous) await dropRole(await server.home(), logins.previous.user, server.major);
+  const previous = isDue ? undefined : logins.previous;
+  await entry.save({ ...logins, previous, retireToken });
+  pass.status.credentialsOverlapEnds = previous?.until;
+  if (previous) pass.lookAgainAt(Date.parse(previous.until));
 }
 
 async function writeSecret(pass: Pass<Branch>, server: Server, login: RoleLogin): Promise<void> {

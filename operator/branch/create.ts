@@ -6,8 +6,10 @@ import { isRestore, restoreRecipe } from "../backup/restore.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { Superseded } from "../runtime/tasks.ts";
+import { isInService } from "./connection.ts";
 import { copyWithinRoom } from "./copy.ts";
 import type { BranchRecord, ManagedBranch } from "./managed.ts";
+import { replayRest } from "./migrate.ts";
 import type { Wanted } from "./source.ts";
 import { copySource } from "./sources.ts";
 import { inScratch, swapIn } from "./swap.ts";
@@ -142,7 +144,12 @@ async function recipeFor(
     return {
       words: wanted ? "from its migrations" : "empty",
       isBlank: true,
-      build: (task, scratch) => createFromTemplate(pass, task, { scratch, migrations: wanted?.migrations ?? [] }),
+      build: async (task, scratch) => {
+        const migrations = wanted?.migrations ?? [];
+        await createFromTemplate(pass, task, { scratch, migrations });
+        // Applications that have the Secret would meet half a schema.
+        if (await isInService(task.branch)) await replayRest(task, scratch, migrations);
+      },
     };
   }
   const from = gelBranchName(copySource(pass, origin.branch));

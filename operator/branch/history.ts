@@ -4,6 +4,7 @@ import { INITIAL, shortId } from "../../lib/gel/migrations/migration.ts";
 import { assess, planHistory, type HistoryPlan, type Revision, type Step } from "../../lib/gel/migrations/plan.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { isInService } from "./connection.ts";
 import { passGates } from "./gates.ts";
 import type { ManagedBranch } from "./managed.ts";
 import { buildPendingIndexes, startMigrating } from "./migrate.ts";
@@ -34,7 +35,9 @@ export async function advanceHistory(
   if (plan.kind === "diverged") throw diverged(branch, plan, wanted);
   if (plan.kind === "behind" || plan.kind === "squashed") {
     if (applied.length === 0) await branch.update({ unfinished: true });
-    if (!branch.record.unfinished) await passGates(pass, branch, plan, steps);
+    // A first run that was cut off or failed goes on without gates, but only while no application can have written.
+    const isBlank = applied.length === 0 || (branch.record.unfinished && !(await isInService(branch)));
+    if (!isBlank) await passGates(pass, branch, plan, steps);
     throw startMigrating(pass, branch, plan);
   }
   if (plan.kind === "ahead") pass.warnings.push(...warnAboutExtra(plan.extra));

@@ -20,7 +20,9 @@ export function needsCleanup({ spec }: Branch): boolean {
 export async function expireIfDue(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
   const { spec, metadata } = pass.object;
   pass.status.expires = undefined;
-  if (spec.ttl === undefined || pendingToken(pass.object, branch) !== undefined) return;
+  if (spec.ttl === undefined) return;
+  // A reset brings an expired preview back. One that is held up must not keep the old branch alive.
+  if (pendingToken(pass.object, branch) !== undefined && (await branch.currentId()) === undefined) return;
   const obstacle = await whyKept(pass.object, branch);
   if (obstacle !== undefined) return void pass.warnings.push(`spec.ttl has no effect: ${obstacle}.`);
 

@@ -1,7 +1,8 @@
 import type { Branch, MigrationRun } from "../../crds/branch.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
+import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import * as gel from "../../lib/gel/migrations/apply.ts";
-import { INITIAL, shortId } from "../../lib/gel/migrations/migration.ts";
+import { INITIAL, shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
 import type { HistoryPlan } from "../../lib/gel/migrations/plan.ts";
 import { Stalled, type Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -65,6 +66,17 @@ export async function carryOut(
     });
     reached(index + 1, migration.id);
   }
+}
+
+/** Completes the history of a replacement, before it is swapped in. */
+export async function replayRest(task: BranchTask, scratch: string, migrations: Migration[]): Promise<void> {
+  const pending = migrations.slice((await readRevisions(await task.branch.server.on(scratch))).length);
+  const report = (done: number): void =>
+    task.report(`Replayed ${done} of ${pending.length} migrations in the replacement.`);
+  await carryOut(task, scratch, { kind: "behind", pending }, report).catch((error: unknown) => {
+    if (!(error instanceof gel.MigrationRejected)) throw error;
+    throw new Stalled("MigrationFailed", `${error.message}. The branch has not been reset.`);
+  });
 }
 
 export async function buildPendingIndexes(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {

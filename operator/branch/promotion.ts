@@ -31,6 +31,11 @@ export async function loadPromoted(pass: Pass<Branch>, branch: ManagedBranch): P
   }
   using server = await reachServer(pass, source);
   const migrations = await readVerified(await server.on(gelBranchName(source)), `Branch ${name}`);
+  // A squash takes the pin out of the source's history. The fixup waits until the pin moves.
+  const pin = pass.object.spec.migrations?.toRevision ?? "";
+  const reached = migrations.some(({ id }) => id.startsWith(pin)) ? undefined : await pinnedHistory(pass, branch);
+  if (reached) return { migrations: reached, fixups: [] };
+
   const files = await filesAtHead(pass, chain);
   refuseUnreviewed(pass, migrations, files);
   return { migrations, fixups: files?.fixups ?? [] };

@@ -6,10 +6,11 @@ import { stripSecrets } from "../../lib/gel/branch-secrets.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
 import { MigrationRejected } from "../../lib/gel/migrations/apply.ts";
+import { stepsOf } from "../../lib/gel/migrations/plan.ts";
 import type { Session } from "../../lib/gel/session.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { copyWithinRoom } from "./copy.ts";
+import { copyWithinRoom, withinRoom } from "./copy.ts";
 import type { ManagedBranch } from "./managed.ts";
 import { carryOut, type Advance } from "./migrate.ts";
 import { inScratch } from "./swap.ts";
@@ -21,7 +22,11 @@ const CHECK_SECONDS = 30;
 export function requireRehearsal(pass: Pass<Branch>, branch: ManagedBranch, plan: Advance): void {
   const { checks = [] } = pass.object.spec.migrations ?? {};
   const { revision, targetRevision } = pass.status;
-  const inputs = shortHash([revision, targetRevision, checks, pass.request(REQUESTS.reconcile)], 16);
+  // The first step is named for a fixup, whose contents no revision reflects.
+  const inputs = shortHash(
+    [revision, targetRevision, stepsOf(plan)[0]?.id, checks, pass.request(REQUESTS.reconcile)],
+    16,
+  );
   const verdict = branch.record.rehearsal;
   if (verdict?.inputs === inputs) {
     if (verdict.failure === undefined) return;
@@ -51,8 +56,14 @@ async function rehearse(
   await copyWithinRoom(server, { from: name, to: scratch, data: true });
   await stripSecrets(await server.on(scratch));
   try {
-    await carryOut(task, scratch, plan, (done) =>
-      task.report(`Rehearsed ${done} of ${plan.pending.length} migrations on a copy.`),
+    const report = (done: number): void =>
+      task.report(`Rehearsed ${done} of ${plan.pending.length} migrations on a copy.`);
+    // A migration that rewrites a table takes room too.
+    await withinRoom(
+      server,
+      0,
+      () => carryOut(task, scratch, plan, report),
+      () => server.leave(scratch),
     );
   } catch (error) {
     if (error instanceof MigrationRejected) return `a migration failed. ${error.message}`;

@@ -2,7 +2,7 @@ import { TRANSPORTS } from "../../crds/auth-methods.ts";
 import type { AuthRule } from "../../crds/instance-auth.ts";
 import type { Instance } from "../../crds/instance.ts";
 import { shortHash } from "../../crds/names.ts";
-import { applyStatements, resetStatement, type ConfigEntry } from "../../lib/gel/config.ts";
+import { insertStatement, resetStatement, type ConfigObject } from "../../lib/gel/config.ts";
 import { edgeql } from "../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
 import { Stalled } from "../runtime/outcome.ts";
@@ -30,31 +30,31 @@ export async function applyAuthRules(pass: Pass<Instance>, server: Server): Prom
         ? []
         : [resetStatement("instance", { type: "cfg::Auth", where: { field: "comment", equals } })],
     ),
-    ...[...wanted].flatMap(([comment, entry]) => (stored.includes(comment) ? [] : applyStatements("instance", entry))),
+    ...[...wanted].flatMap(([comment, entry]) =>
+      stored.includes(comment) ? [] : [insertStatement("instance", entry)],
+    ),
   ];
   if (statements.length === 0) return;
 
   // Only the replica that runs the statement enforces a changed rule; the others read rules when they start.
-  await markForRestart(
+  const unmark = await markForRestart(
     server,
     podsOf(pass, pass.name).filter(({ metadata }) => metadata.name !== server.access.replicas[0].name),
   );
-  try {
-    for (const statement of statements) await session.run(statement);
-  } catch (error) {
-    throw isRejection(error)
-      ? new Stalled("InvalidConfig", `The server refused spec.auth.rules: ${explain(error)}`)
-      : error;
+  for (const [done, statement] of statements.entries()) {
+    await session.run(statement).catch(async (error: unknown) => {
+      if (!isRejection(error)) throw error;
+      // Each retry of a refused rule would otherwise replace the pods again.
+      if (done === 0) await unmark();
+      throw new Stalled("InvalidConfig", `The server refused spec.auth.rules: ${explain(error)}`);
+    });
   }
 }
 
-function toEntry(rule: AuthRule, index: number): [string, ConfigEntry] {
+function toEntry(rule: AuthRule, index: number): [string, ConfigObject] {
   const transports = { cast: "cfg::ConnectionTransport", text: transportsOf(rule).map((name) => TRANSPORTS[name].gel) };
   const method = { type: `cfg::${METHOD_TYPES[rule.method]}`, fields: { transports } };
   const fields = { priority: FIRST_PRIORITY + index, user: rule.roles, method };
   const comment = MARK + shortHash(fields, 16);
-  return [
-    comment,
-    { type: "cfg::Auth", identifiedBy: { field: "comment", equals: comment }, fields: { ...fields, comment } },
-  ];
+  return [comment, { type: "cfg::Auth", fields: { ...fields, comment } }];
 }

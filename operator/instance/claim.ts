@@ -56,7 +56,10 @@ export async function deleteData(pass: Pass<Instance>): Promise<void> {
   const others = pass.context.caches.claims
     .list(pass.namespace)
     .filter(({ metadata }) => metadata.uid !== claim?.metadata.uid);
-  for (const one of [...others, claim]) if (one && isOwn(pass, one)) await kube.delete(CLAIMS, one.metadata);
+  // With another backend, claims of this name are what an earlier Instance has retained.
+  const { postgres, external } = pass.object.spec;
+  for (const one of (postgres ?? external) ? [] : [...others, claim])
+    if (one && isOwn(pass, one)) await kube.delete(CLAIMS, one.metadata);
   for (const secret of pass.context.caches.secrets.metadata.list(pass.namespace)) {
     if (isOwn(pass, secret)) await kube.delete(SECRETS, secret.metadata);
   }

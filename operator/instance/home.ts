@@ -13,8 +13,9 @@ export async function openHome(server: Server): Promise<Version> {
     if (!(error instanceof UnknownDatabaseError)) throw unreachable(server, error);
     await createHome(server);
   }
-  await server.ledger.create();
-  return readVersion(await server.home());
+  const version = await readVersion(await server.home());
+  await server.ledger.create(version.major);
+  return version;
 }
 
 /** Branch DDL needs a connection to some ordinary branch, whichever that is. */

@@ -7,16 +7,19 @@ import { parseCredentialsFile } from "../../lib/gel/credentials.ts";
 import { generatePassword } from "../../lib/gel/password.ts";
 import { dropRole, ensureRole, findRole, hasPermissions, listPermissions } from "../../lib/gel/roles.ts";
 import { secretText, type Secret } from "../../lib/kube/kinds.ts";
+import { keyOf } from "../../lib/kube/objects.ts";
 import { discard, findOwn } from "../runtime/manage.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { HOME_BRANCH, type Entry } from "../server/ledger.ts";
-import { isInGelsModules, notBuiltIn, unknownPermission } from "../server/permissions.ts";
+import { isInGelsModules, LIFTS_POLICIES, notBuiltIn, unknownPermission } from "../server/permissions.ts";
 import { confirmLogin, publish } from "../server/publish.ts";
 import type { Server } from "../server/server.ts";
 
 /** That there is one marks the role as the operator's. */
 interface RoleRecord {
+  /** The Instance that manages it. An external server may have several. */
+  owner: string;
   /** Kept here so that a deleted Secret comes back the same. A password that the user gave is not kept. */
   password?: string;
   resetToken?: string;
@@ -33,7 +36,7 @@ export async function ensureRoles(pass: Pass<Instance>, server: Server): Promise
     await pass.defer(() => ensureOne(pass, server, role, record));
   }
   for (const [name, record] of records) {
-    if (name === ADMIN || wanted.some((role) => role.name === name)) continue;
+    if (name === ADMIN || record.value?.owner !== server.key || wanted.some((role) => role.name === name)) continue;
     await dropRole(await server.home(), name, server.major);
     await discard(pass, pass.context.caches.secrets, roleSecretName(pass.name, name));
     await record.remove();
@@ -58,6 +61,13 @@ async function ensureOne(
     );
   }
 
+  if (record.value && record.value.owner !== server.key && pass.object.spec.external) {
+    throw new Stalled(
+      "NameConflict",
+      `Role ${name} is managed by another Instance on this server. Choose another name.`,
+    );
+  }
+
   const password = await choosePassword(pass, role, record, secret);
   const changed = await ensureRole(
     await server.home(),
@@ -78,15 +88,17 @@ async function choosePassword(
   record: Entry<RoleRecord>,
   secret?: Secret,
 ): Promise<string> {
+  const owner = keyOf(pass.object.metadata);
   const resetToken = pass.request(resetPasswordRequest(role.name)) ?? record.value?.resetToken;
   if (role.passwordSecretRef) {
     const given = await pass.readSecretValue(role.passwordSecretRef, `the password of ${role.name}`);
-    await record.save({ resetToken });
+    await record.save({ owner, resetToken });
     return given;
   }
   const isReset = record.value !== undefined && resetToken !== record.value.resetToken;
-  const password = (isReset ? undefined : (record.value?.password ?? passwordIn(secret))) ?? generatePassword();
-  await record.save({ password, resetToken });
+  const password =
+    (isReset ? undefined : record.value ? record.value.password : passwordIn(secret)) ?? generatePassword();
+  await record.save({ owner, password, resetToken });
   return password;
 }
 
@@ -105,6 +117,13 @@ async function checkRole(pass: Pass<Instance>, server: Server, role: RoleSpec): 
       "InvalidSpec",
       `${field}: Gel 6 has only superusers, without branch limits. Set superuser: true.`,
     );
+  }
+  const potent = role.branches
+    ? undefined
+    : role.permissions?.find((permission) => LIFTS_POLICIES.includes(permission));
+  if (potent !== undefined) {
+    const why = "without that limit it could read the passwords in the operator's own branch";
+    throw new Stalled("InvalidSpec", `${field} has ${potent}, so it must list its branches: ${why}.`);
   }
   let unknown = notBuiltIn(role.permissions ?? []);
   for (const { name } of unknown.length > 0 ? await listBranches(await server.home()) : []) {

@@ -41,10 +41,13 @@ export async function rollOutConfigured(pass: Pass<Instance>, server: Server): P
   await marked.remove();
 }
 
-export async function markForRestart(server: Server, pods: Pod[]): Promise<void> {
+/** Returns a way to take the marks back. */
+export async function markForRestart(server: Server, pods: Pod[]): Promise<() => Promise<void>> {
   const marked = await server.ledger.entry<string[]>(STALE_PODS);
+  const before = marked.value ?? [];
   const uids = pods.map(({ metadata }) => metadata.uid ?? "");
-  if (uids.length > 0) await marked.save([...new Set([...(marked.value ?? []), ...uids])]);
+  if (uids.length > 0) await marked.save([...new Set([...before, ...uids])]);
+  return () => (before.length > 0 ? marked.save(before) : marked.remove());
 }
 
 /** `undefined` until the StatefulSet's controller has seen its latest template. */

@@ -1,5 +1,8 @@
 import { RESERVED_PREFIX } from "../../crds/names.ts";
-import { edgeql, literal } from "../../lib/gel/edgeql.ts";
+import { applyStatements } from "../../lib/gel/config.ts";
+import { edgeql, literal, script } from "../../lib/gel/edgeql.ts";
+import { readRevisions } from "../../lib/gel/migrations/applied.ts";
+import { hasPermissions } from "../../lib/gel/roles.ts";
 import type { Session } from "../../lib/gel/session.ts";
 
 /** The operator's own branch: it holds the ledger, and is where other branches are created and dropped from. */
@@ -19,19 +22,26 @@ export interface Entry<T> {
 export class Ledger {
   constructor(private readonly home: () => Promise<Session>) {}
 
-  async create(): Promise<void> {
+  /** Brings the branch's own schema up to date. These are migrations, since settings may forbid bare DDL. */
+  async create(major: number): Promise<void> {
     const session = await this.home();
-    const [exists] = await session.query(
-      edgeql`select exists (select schema::ObjectType filter .name = 'default::Entry')`,
-    );
-    if (exists) return;
-    // A migration, since the server's settings may forbid bare DDL.
-    await session.run(edgeql`create migration {
-      create type Entry {
-        create required property key: str { create constraint exclusive };
-        create required property value: str;
-      };
-    }`);
+    const applied = (await readRevisions(session)).length;
+    if (applied < 1) {
+      await session.run(edgeql`create migration {
+        create type Entry {
+          create required property key: str { create constraint exclusive };
+          create required property value: str;
+        };
+      }`);
+    }
+    // A role without a branch limit can log in here too. The settings keep the Instance's own from lifting the policy.
+    if (applied < 2 && hasPermissions(major)) {
+      const enforce = ["apply_access_policies", "apply_access_policies_pg"];
+      await session.run(script(enforce.flatMap((setting) => applyStatements("branch", { setting, value: true }))));
+      await session.run(edgeql`create migration {
+        alter type Entry { create access policy superusers allow all using (global sys::perm::superuser) };
+      }`);
+    }
   }
 
   async entry<T>(key: string): Promise<Entry<T>> {

@@ -17,6 +17,13 @@ const BUILT_IN = Object.entries({
   "ext::ai::perm": ["provider_call", "chat_prompt_read", "chat_prompt_write"],
 }).flatMap(([module, names]) => names.map((name) => `${module}::${name}`));
 
+/** With one of these, a role that may log in to the operator's branch could lift the policy that guards it. */
+export const LIFTS_POLICIES = [
+  "sys::perm::ddl",
+  "sys::perm::branch_config",
+  "cfg::perm::configure_apply_access_policies",
+];
+
 export const WRITE_DATA = "sys::perm::data_modification";
 
 /** Gel accepts any name as a permission, and a misspelt one silently grants nothing. */

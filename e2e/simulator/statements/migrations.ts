@@ -20,10 +20,6 @@ export const MIGRATIONS: Statement[] = [
   { text: `select schema::Migration { ${HISTORY} }`, run: ({ content }) => historyOf(content.schema, false) },
   { text: `select schema::Migration { ${HISTORY}, script }`, run: ({ content }) => historyOf(content.schema, true) },
   { text: "select schema::Extension.name", run: ({ content }) => content.schema.extensions },
-  {
-    text: "select exists (select schema::ObjectType filter .name = $string)",
-    run: ({ content }, name) => [content.schema.types.includes(name)],
-  },
   // The simulator keeps no indexes, so none is ever waiting to be built.
   { text: "select schema::Index { id, expr } filter .build_concurrently and not .active", run: () => [] },
 ];

@@ -12,6 +12,8 @@ test.for([
   ["drop type User { drop property email };", "drops type User"],
   ["drop scalar type Mood;", "drops type Mood"],
   ["drop extension auth;", "drops extension auth"],
+  ["with module shop, s as module std drop type Order;", "drops type Order"],
+  ["with module shop alter type A { drop link b };", "drops link A.b"],
   ["drop gizmo g;", "drops gizmo g"],
   ["alter type A { alter property n { set type int16 using (<int16>.n) } };", "converts the type of A.n"],
   ["alter type A alter property n set single using (min(.n));", "narrows A.n to a single value"],
@@ -52,4 +54,5 @@ test("calling a function that deletes is as bad as deleting", () => {
   const created =
     "create function default::purge() -> set of A { using (delete A) }; create function tidy() -> int64 using (count(purge()));";
   expect(stepsOfLast(created, "select tidy();")).toEqual(["calls tidy, which deletes or updates"]);
+  expect(stepsOfLast(created, "alter function purge() rename to x; select x();")).toHaveLength(1);
 });

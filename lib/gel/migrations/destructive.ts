@@ -34,6 +34,7 @@ const QUALIFIERS = new Set([
   "delegated",
   "deferred",
 ]);
+const DDL_VERBS = ["create", "alter", "drop"];
 const HOLDS_DATA = new Set(["type", "property", "link", "scalar"]);
 
 /**
@@ -59,6 +60,8 @@ function walk(body: Token[], known: Known): string[] {
     return subject;
   };
   for (const token of body) {
+    // In `with module m drop type T`, the DDL is a statement of its own.
+    if (nesting === 0 && keyword(statement[0]) === "with" && DDL_VERBS.includes(keyword(token))) finish();
     if (nesting === 0 && token.text === ";") finish();
     else if (nesting === 0 && token.text === "{" && opensBlock(statement)) subjects.push(finish());
     else if (nesting === 0 && token.text === "}") {
@@ -80,7 +83,7 @@ function opensBlock(statement: Token[]): boolean {
     nesting += Number(text === "(") - Number(text === ")");
     if (nesting === 0 && text === ":=") return false;
   }
-  return ["create", "alter", "drop"].includes(keyword(statement[0]));
+  return DDL_VERBS.includes(keyword(statement[0]));
 }
 
 /** What one statement loses, and the subject of the block that it may open. */
@@ -100,7 +103,11 @@ function judge(statement: Token[], outer: Subject, known: Known): { subject: Sub
 
 function learn(rest: Token[], { kind, path }: Subject, { computed, modifying }: Known): void {
   const words = rest.map(keyword);
-  if (kind === "function" && dataChanges(rest, modifying).length > 0) modifying.add(path.split("::").at(-1) ?? path);
+  if (kind === "function") {
+    const renamed = words.indexOf("rename");
+    if (dataChanges(rest, modifying).length > 0) modifying.add(lastPart(path));
+    if (renamed >= 0 && modifying.has(lastPart(path))) modifying.add(lastPart(nameAt(rest, renamed + 2).text));
+  }
   if ((kind === "property" || kind === "link") && (rest[0]?.text === ":=" || words[0] === "using")) computed.add(path);
   if (words[0] === "reset" && words[1] === "expression") computed.delete(path);
   // Forgetting is the safe side: the name may come to mean something that is stored.
@@ -171,4 +178,8 @@ function nameAt(statement: Token[], start: number): { text: string; end: number 
 
 function keyword(token: Token | undefined): string {
   return token?.kind === "word" ? token.text.toLowerCase() : "";
+}
+
+function lastPart(name: string): string {
+  return name.split("::").at(-1) ?? name;
 }

@@ -880,11 +880,11 @@ spec:
                       description: Names the switch, by its time in UTC.
                       type: string
                     oldStorage:
-                      description: The old volume claim, until it is let go.
+                      description: The old volume claim or Postgres tenant id, until it is let go.
                       type: string
                     newStorage:
                       type: string
-                      description: The new volume claim.
+                      description: The new volume claim or Postgres tenant id.
                   required:
                     - phase
                     - from

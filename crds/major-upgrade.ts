@@ -17,8 +17,8 @@ export const upgradeStatus = z.object({
   from: z.string().describe("The old version."),
   to: z.string().describe("The new version."),
   id: z.string().optional().describe("Names the switch, by its time in UTC."),
-  oldStorage: z.string().optional().describe("The old volume claim, until it is let go."),
-  newStorage: z.string().describe("The new volume claim."),
+  oldStorage: z.string().optional().describe("The old volume claim or Postgres tenant id, until it is let go."),
+  newStorage: z.string().describe("The new volume claim or Postgres tenant id."),
 });
 
 export type UpgradeStatus = z.infer<typeof upgradeStatus>;

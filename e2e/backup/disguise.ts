@@ -11,12 +11,15 @@ export async function startAsGel6(namespace: TestNamespace, spec: Partial<Instan
   await tagImage(gelImage, `${gelRepository}:6.11`);
   const marks = { labels: { ...MANAGED_BY, [LABELS.instance]: "app" }, annotations: { [DATA_VERSION]: "6.11" } };
   const claim = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "10Gi" } } };
+  const retained = spec.postgres
+    ? { kind: "Secret", metadata: { name: "app-gel-backend", ...marks } }
+    : { kind: "PersistentVolumeClaim", metadata: { name: "app-gel", ...marks }, spec: claim };
   const podTemplate = {
     volumes: [{ name: "six", configMap: { name: "six", defaultMode: 0o755 } }],
     volumeMounts: [{ name: "six", mountPath: "/usr/bin/gel-server-6", subPath: "run" }],
   };
   await namespace.apply([
-    { apiVersion: "v1", kind: "PersistentVolumeClaim", metadata: { name: "app-gel", ...marks }, spec: claim },
+    { apiVersion: "v1", ...retained },
     configMap("six", { run: '#!/bin/sh\nexec gel-server-7 "$@"\n' }),
     instance("app", { version: "6.11", branchTemplates: 0, podTemplate, ...spec }),
   ]);

@@ -9,7 +9,7 @@ import { DATA_MOUNT, POSTGRES_IS_ALIVE, START_ON_POSTGRES, START_ON_VOLUME } fro
 export interface Release {
   image: string;
   major: number;
-  /** The volume claim that a major upgrade has made, in place of the first one. */
+  /** The volume claim or Postgres tenant that a major upgrade has made, in place of the first one. */
   storage?: string;
 }
 
@@ -82,7 +82,7 @@ export function serverContainer(instance: Instance, release: Release, dsnKey: "d
     image: release.image,
     imagePullPolicy: "IfNotPresent",
     command: ["/bin/sh", "-c", spec.postgres ? START_ON_POSTGRES : START_ON_VOLUME, "start"],
-    args: [`gel-server-${release.major}`, ...flagsOf(instance)],
+    args: [`gel-server-${release.major}`, ...flagsOf(instance, release)],
     env: [
       { name: "HOME", value: "/tmp" },
       // A health check that times out during a Postgres outage leaves a lock held, and the server stuck for good.
@@ -126,11 +126,11 @@ export function volumesOf({ metadata: { name }, spec }: Instance, { storage }: R
   ];
 }
 
-function flagsOf(instance: Instance): string[] {
+function flagsOf(instance: Instance, { storage }: Release): string[] {
   const { metadata, spec } = instance;
   const flags = {
     "instance-name": metadata.name,
-    "tenant-id": spec.postgres && tenantIdOf(instance),
+    "tenant-id": spec.postgres && (storage ?? tenantIdOf(instance)),
     port: GEL_PORT,
     "runstate-dir": "/tmp/gel",
     "tls-cert-file": "/etc/gel/tls/tls.crt",

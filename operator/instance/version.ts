@@ -80,8 +80,7 @@ function refuseUnlessOpens(data: Version, wanted: Version): void {
     );
   }
   if (wanted.major !== data.major) {
-    const way = "Move the data to a new Instance, and keep this one at its version.";
-    throw new Stalled("VersionRefused", `The data is from Gel ${has}, which Gel ${asked} cannot open. ${way}`);
+    throw new Stalled("VersionRefused", `The data is from Gel ${has}, which Gel ${asked} cannot open.`);
   }
 }
 

@@ -1,12 +1,13 @@
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP, LABELS } from "../../crds/kinds.ts";
 import type { UpgradeStatus } from "../../crds/major-upgrade.ts";
-import { serverName } from "../../crds/names.ts";
+import { instanceSecretName, serverName } from "../../crds/names.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
-import { CLAIMS, type Claim } from "../../lib/kube/kinds.ts";
+import type { Claim } from "../../lib/kube/kinds.ts";
 import type { KubeObject, ObjectName } from "../../lib/kube/objects.ts";
 import type { Release } from "../instance/pod-template.ts";
 import type { Context } from "../runtime/context.ts";
+import type { Store } from "../runtime/manage.ts";
 import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 
@@ -15,8 +16,8 @@ export interface Side extends Release {
 }
 
 /**
- * Where a major upgrade stands, and so which claim has the data. It is an annotation on the new claim, so it lasts as
- * long as the data, and one write is the switch.
+ * Where a major upgrade stands, and so which storage has the data. It is an annotation on the new volume claim, or on
+ * the Secret that has the Postgres tenant. So it lasts as long as the data, and one write is the switch.
  */
 export interface Upgrade {
   phase: UpgradeStatus["phase"];
@@ -33,8 +34,9 @@ export const UPGRADE = `${GROUP}/upgrade`;
 
 const ATTEMPTS = 5;
 
-export function readUpgrade(pass: Pass<Instance>): Upgrade | undefined {
-  return upgradeIn(upgradeClaimOf(pass.context, pass.object.metadata));
+export async function readUpgrade(pass: Pass<Instance>): Promise<Upgrade | undefined> {
+  if (!pass.object.spec.postgres) return upgradeIn(upgradeClaimOf(pass.context, pass.object.metadata));
+  return upgradeIn(await pass.read(pass.context.caches.secrets, instanceSecretName(pass.name, "backend")));
 }
 
 /** The volume claim that an Instance serves from. */
@@ -43,23 +45,24 @@ export function claimNameOf(context: Context, instance: ObjectName): string {
   return upgrade?.phase === "Switched" ? upgrade.to.storage : serverName(instance.name);
 }
 
-/** The claim with the record, as the API server has it now. It is an error if the upgrade has moved on. */
+/** The object with the record, as the API server has it now. It is an error if the upgrade has moved on. */
 export async function confirmPhase(pass: Pass<Instance>, upgrade: Upgrade): Promise<KubeObject> {
-  const holder = await pass.context.kube.get(CLAIMS, { namespace: pass.namespace, name: upgrade.to.storage });
+  const name = pass.object.spec.postgres ? instanceSecretName(pass.name, "backend") : upgrade.to.storage;
+  const holder = await pass.context.kube.get(storeOf(pass).kind, { namespace: pass.namespace, name });
   const live = upgradeIn(holder);
   if (holder && live?.phase === upgrade.phase && live.since === upgrade.since) return holder;
   throw new Waiting("Upgrading", "The upgrade has moved on.");
 }
 
-/** `annotations` are written with the change, in one step. */
+/** `null` removes the record. `annotations` are written with it, in one step. */
 export async function saveUpgrade(
   pass: Pass<Instance>,
   upgrade: Upgrade,
-  change: Partial<Upgrade>,
+  change: Partial<Upgrade> | null,
   annotations: Record<string, string> = {},
 ): Promise<void> {
-  const store = pass.context.caches.claims;
-  const text = JSON.stringify({ ...upgrade, since: new Date().toISOString(), ...change });
+  const store = storeOf(pass);
+  const text = change && JSON.stringify({ ...upgrade, since: new Date().toISOString(), ...change });
   for (let attempts = 1; ; attempts++) {
     const { metadata } = await confirmPhase(pass, upgrade);
     const patch = { resourceVersion: metadata.resourceVersion, annotations: { ...annotations, [UPGRADE]: text } };
@@ -70,6 +73,10 @@ export async function saveUpgrade(
       if (!hasStatus(error, 409) || attempts === ATTEMPTS) throw error;
     }
   }
+}
+
+function storeOf({ object, context: { caches } }: Pass<Instance>): Store<KubeObject> {
+  return object.spec.postgres ? caches.secrets : caches.claims;
 }
 
 function upgradeClaimOf({ caches }: Context, { namespace, name }: ObjectName): Claim | undefined {

@@ -1,5 +1,4 @@
 import type { Instance } from "../../crds/instance.ts";
-import { serverName } from "../../crds/names.ts";
 import { formatVersion, type Version } from "../../lib/gel/version.ts";
 import { isPodReady, type StatefulSet } from "../../lib/kube/kinds.ts";
 import type { Release } from "../instance/pod-template.ts";
@@ -10,16 +9,22 @@ import { podsOf } from "../server/access.ts";
 import { advance, hasPods, taskKey } from "./advance.ts";
 import { readUpgrade, saveUpgrade, type Side, type Upgrade } from "./record.ts";
 import { runSideServers } from "./side-server.ts";
-import { createStorage, deleteNewStorage, deleteOldStorage, hasOldStorage } from "./storage.ts";
+import {
+  createStorage,
+  defaultSide,
+  deleteNewStorage,
+  deleteOldStorage,
+  hasOldStorage,
+  oldStorageOf,
+  recoverRecord,
+} from "./storage.ts";
 
 /** What the Instance's own pods run. While `paused` there are none. */
 export type Serving = Release & { paused?: boolean };
 
 /** Carries out a change of major version, in either direction, and says what serves meanwhile. */
 export async function steerRelease(pass: Pass<Instance>, live: StatefulSet | undefined): Promise<Serving> {
-  // chooseRelease refuses another major version there.
-  if (pass.object.spec.postgres) return chooseRelease(pass, live);
-  const found = readUpgrade(pass);
+  const found = (await readUpgrade(pass)) ?? (await recoverRecord(pass));
   const { release, version, data } = await wantedRelease(pass);
   const rises = data !== undefined && version.major > data.major;
   const wanted = { ...release, version: formatVersion(version) };
@@ -33,7 +38,7 @@ export async function steerRelease(pass: Pass<Instance>, live: StatefulSet | und
     else if (upgrade) await giveUp(pass, upgrade);
   });
 
-  const now = readUpgrade(pass);
+  const now = await readUpgrade(pass);
   report(pass, now);
   if (!now) return upgrade ? upgrade.from : chooseRelease(pass, live);
   if (now.phase !== "Switched") return { ...now.from, paused: now.phase === "Moving" || now.phase === "GoingBack" };
@@ -51,9 +56,8 @@ export async function suspendUpgrade(pass: Pass<Instance>): Promise<void> {
 }
 
 function runningSide(pass: Pass<Instance>, live: StatefulSet | undefined, data: Version): Side {
-  const version = formatVersion(data);
-  const image = live?.spec?.template.spec?.containers[0]?.image;
-  return { version, major: data.major, image: image ?? `${pass.context.options.gelImageRepository}:${version}` };
+  const side = defaultSide(pass, formatVersion(data));
+  return { ...side, image: live?.spec?.template.spec?.containers[0]?.image ?? side.image };
 }
 
 /** After the switch, the user either lets the old storage go or goes back to it. */
@@ -89,7 +93,7 @@ async function giveUp(pass: Pass<Instance>, upgrade: Upgrade): Promise<void> {
   const { phase, from } = upgrade;
   const isRunning = tasks.progress(taskKey(pass.object)) !== undefined;
   tasks.cancel(taskKey(pass.object));
-  // A pod that still has the new storage must not pass for the old server.
+  // Replicas must never serve from both storages at once.
   const mustWait = isRunning || (phase === "GoingBack" && hasPods(pass));
   if (!mustWait && phase !== "WentBack") await saveUpgrade(pass, upgrade, { phase: "WentBack" });
   if (!mustWait && phase === "WentBack" && serves(pass)) await deleteNewStorage(pass, upgrade);
@@ -103,7 +107,7 @@ function serves(pass: Pass<Instance>): boolean {
 function report(pass: Pass<Instance>, upgrade: Upgrade | undefined): void {
   pass.status.upgrade = upgrade && {
     ...{ phase: upgrade.phase, from: upgrade.from.version, to: upgrade.to.version, id: upgrade.id },
-    oldStorage: hasOldStorage(pass, upgrade) ? serverName(pass.name) : undefined,
+    oldStorage: hasOldStorage(pass, upgrade) ? oldStorageOf(pass.object) : undefined,
     newStorage: upgrade.to.storage,
   };
 }

@@ -1,7 +1,10 @@
+import { randomBytes } from "node:crypto";
 import { DEFAULT_STORAGE } from "../../crds/defaults.ts";
 import type { Instance } from "../../crds/instance.ts";
-import { serverName } from "../../crds/names.ts";
-import { CLAIMS } from "../../lib/kube/kinds.ts";
+import { instanceSecretName, serverName } from "../../crds/names.ts";
+import { unlessMissing } from "../../lib/kube/errors.ts";
+import { CLAIMS, SECRETS } from "../../lib/kube/kinds.ts";
+import { tenantIdOf } from "../instance/pod-template.ts";
 import { discard, ownLabels } from "../runtime/manage.ts";
 import { Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -11,9 +14,11 @@ import { confirmPhase, saveUpgrade, UPGRADE, type Side, type Upgrade } from "./r
 export async function createStorage(pass: Pass<Instance>, from: Side, to: Side): Promise<Upgrade> {
   const { kube, caches } = pass.context;
   const { namespace } = pass;
-  const storage = `${serverName(pass.name)}-v${to.major}`;
+  const { postgres } = pass.object.spec;
+  const storage = postgres ? randomBytes(5).toString("hex") : `${serverName(pass.name)}-v${to.major}`;
   const upgrade: Upgrade = { phase: "Checking", since: new Date().toISOString(), from, to: { ...to, storage } };
   const annotations = { [UPGRADE]: JSON.stringify(upgrade) };
+  if (postgres) return recordOnSecret(pass, upgrade);
 
   const taken = await kube.get(CLAIMS, { namespace, name: storage });
   if (taken?.metadata.deletionTimestamp) throw new Waiting("Upgrading", `Claim ${storage} is being deleted.`);
@@ -28,19 +33,54 @@ export async function createStorage(pass: Pass<Instance>, from: Side, to: Side):
   return upgrade;
 }
 
+/** A deleted Secret is made again. Without its record, the pods would be sent to the old tenant, or an empty one. */
+export async function recoverRecord(pass: Pass<Instance>): Promise<Upgrade | undefined> {
+  const reported = pass.object.status?.upgrade;
+  if (!pass.object.spec.postgres || reported?.phase !== "Switched") return undefined;
+  const { phase, id, from, to, oldStorage, newStorage: storage } = reported;
+  const sides = { from: defaultSide(pass, from), to: { ...defaultSide(pass, to), storage } };
+  return recordOnSecret(pass, { phase, id, since: new Date().toISOString(), ...sides, isOldGone: !oldStorage });
+}
+
+export function defaultSide({ context }: Pass, version: string): Side {
+  return { version, major: parseInt(version), image: `${context.options.gelImageRepository}:${version}` };
+}
+
 /** Ends an upgrade that does not serve. */
 export async function deleteNewStorage(pass: Pass<Instance>, upgrade: Upgrade): Promise<void> {
-  await pass.context.kube.delete(CLAIMS, (await confirmPhase(pass, upgrade)).metadata, { unchanged: true });
-  await pass.event("Normal", "StorageReleased", `Deleted claim ${upgrade.to.storage}.`);
+  if (pass.object.spec.postgres) await saveUpgrade(pass, upgrade, null);
+  else await pass.context.kube.delete(CLAIMS, (await confirmPhase(pass, upgrade)).metadata, { unchanged: true });
+  await reportLetGo(pass, upgrade.to.storage);
 }
 
 export async function deleteOldStorage(pass: Pass<Instance>, upgrade: Upgrade): Promise<void> {
-  await discard(pass, pass.context.caches.claims, serverName(pass.name));
+  if (!pass.object.spec.postgres) await discard(pass, pass.context.caches.claims, oldStorageOf(pass.object));
   await saveUpgrade(pass, upgrade, { isOldGone: true });
-  await pass.event("Normal", "StorageReleased", `Deleted claim ${serverName(pass.name)}.`);
+  await reportLetGo(pass, oldStorageOf(pass.object));
 }
 
 export function hasOldStorage(pass: Pass<Instance>, { isOldGone }: Upgrade): boolean {
-  const claim = pass.read(pass.context.caches.claims, serverName(pass.name));
-  return !isOldGone && claim !== undefined && claim.metadata.deletionTimestamp === undefined;
+  if (isOldGone || pass.object.spec.postgres) return !isOldGone;
+  const claim = pass.read(pass.context.caches.claims, oldStorageOf(pass.object));
+  return claim !== undefined && claim.metadata.deletionTimestamp === undefined;
+}
+
+export function oldStorageOf(instance: Instance): string {
+  return instance.spec.postgres ? tenantIdOf(instance) : serverName(instance.metadata.name);
+}
+
+async function recordOnSecret(pass: Pass<Instance>, upgrade: Upgrade): Promise<Upgrade> {
+  const { kube, caches } = pass.context;
+  const at = { namespace: pass.namespace, name: instanceSecretName(pass.name, "backend") };
+  const metadata = { labels: ownLabels(pass), annotations: { [UPGRADE]: JSON.stringify(upgrade) } };
+  const patched = await unlessMissing(kube.patch(SECRETS, at, { metadata }));
+  caches.secrets.remember(patched ?? (await kube.create(SECRETS, { metadata: { ...at, ...metadata } })));
+  return upgrade;
+}
+
+function reportLetGo(pass: Pass<Instance>, storage: string): Promise<void> {
+  const message = pass.object.spec.postgres
+    ? `Tenant ${storage} is no longer used. You can drop the Postgres databases and roles named C${storage}_*.`
+    : `Deleted claim ${storage}.`;
+  return pass.event("Normal", "StorageReleased", message);
 }

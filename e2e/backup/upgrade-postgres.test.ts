@@ -1,0 +1,46 @@
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { canSpawnOnNode, realGel } from "../support/cluster.ts";
+import { TestPostgres } from "../support/postgres.ts";
+import { secret } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+import { startAsGel6 } from "./disguise.ts";
+
+const scene = await useScene();
+const { gel, until } = scene;
+const phase = (wanted) => ({ timeout: 900_000, where: ({ status }) => status.upgrade?.phase === wanted });
+const tenant = async () =>
+  (await scene.get("pod", "app-gel-0")).spec.containers[0].args.find((flag) => flag.startsWith("--tenant-id="));
+
+describe.runIf(realGel && canSpawnOnNode)("a major upgrade on an external Postgres", { timeout: 1_500_000 }, () => {
+  let postgres;
+  beforeAll(async () => {
+    postgres = new TestPostgres();
+    await postgres.create();
+    await postgres.sql("create role gel login createdb createrole password 'gel'");
+    await postgres.sql("create database gel owner gel");
+    await scene.apply(secret("pg", { uri: postgres.dsn("gel", "gel") }));
+    await startAsGel6(scene, { postgres: { dsnSecretRef: { name: "pg", key: "uri" }, tenantId: "first" } });
+    await until.instance("app", "Ready", phase(undefined));
+    await gel.run("main", "create type Note; insert Note");
+  });
+  afterAll(() => postgres.destroy());
+
+  test("moves to a new tenant, and can go back to the old one", async () => {
+    await scene.patch("instance", "app", { spec: { version: "7.1" } });
+    const { upgrade } = (await until.instance("app", "Ready", phase("Switched"))).status;
+    expect(upgrade.oldStorage).toBe("first");
+    expect(await tenant()).toBe(`--tenant-id=${upgrade.newStorage}`);
+    await gel.run("main", "insert Note");
+    expect(await gel.query("main", "select count(Note)")).toEqual([2]);
+
+    await scene.remove("secret", "app-gel-backend");
+    await scene.reconcile("instance", "app");
+    expect((await until.instance("app")).status.upgrade).toEqual(upgrade);
+    expect(await tenant()).toBe(`--tenant-id=${upgrade.newStorage}`);
+
+    await scene.patch("instance", "app", { spec: { version: "6.11", upgrade: { acceptDataLoss: upgrade.id } } });
+    await until.instance("app", "Ready", phase(undefined));
+    expect(await tenant()).toBe("--tenant-id=first");
+    expect(await gel.query("main", "select count(Note)")).toEqual([1]);
+  });
+});

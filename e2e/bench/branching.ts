@@ -18,7 +18,10 @@ const CACHED_QUERIES = 60;
 
 /** The operator beside `gel migrate`, on one server. */
 export async function benchBranching(): Promise<void> {
-  if (!realGel || !cli) return console.log("  Skipped: needs real Gel, and the official CLI's path in GEL_CLI.");
+  if (!realGel || !cli) {
+    console.log("  Skipped: needs real Gel, and the official CLI's path in GEL_CLI.");
+    return;
+  }
   await inNamespace(async (namespace) => {
     const gel = new GelAccess(namespace, "app");
     await apply(instance("app"), namespace);

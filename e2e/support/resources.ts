@@ -68,7 +68,8 @@ export function waitsIn(namespace: string): Waits {
 /** The rules of kstatus. */
 function expectValidStatus({ status }: Resource): void {
   const { conditions = [], observedGeneration } = status ?? {};
-  if (conditions.length === 0) return expect(observedGeneration).toBe(-1);
+  expect(observedGeneration === -1).toBe(conditions.length === 0);
+  if (conditions.length === 0) return;
   const [ready, ...others] = conditions;
   expect(ready?.type).toBe("Ready");
   expect(others.length).toBeLessThanOrEqual(ready?.status === "False" ? 1 : 0);

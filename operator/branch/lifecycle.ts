@@ -29,7 +29,10 @@ export async function expireIfDue(pass: Pass<Branch>, branch: ManagedBranch): Pr
   const since = Math.max(Date.parse(metadata.creationTimestamp ?? ""), Date.parse(branch.record.resetAt ?? "") || 0);
   const expires = since + (parseDuration(spec.ttl) ?? 0);
   pass.status.expires = new Date(expires).toISOString().replace(/\.\d+/, "");
-  if (expires > Date.now()) return pass.lookAgainAt(expires);
+  if (expires > Date.now()) {
+    pass.lookAgainAt(expires);
+    return;
+  }
 
   await dropWithItsParts(pass, branch);
   Object.assign(pass.status, { revision: undefined, applied: undefined, pending: undefined, plan: undefined });
@@ -71,7 +74,10 @@ export async function releaseBranch(pass: Pass<Branch>): Promise<void> {
   if (branch.owner(context)?.metadata.uid !== object.metadata.uid) return;
   await finishSwap(branch);
   const obstacle = await whyKept(object, branch);
-  if (obstacle !== undefined) return pass.event("Normal", "Retained", `Branch ${name} stays: ${obstacle}.`);
+  if (obstacle !== undefined) {
+    await pass.event("Normal", "Retained", `Branch ${name} stays: ${obstacle}.`);
+    return;
+  }
   await dropWithItsParts(pass, branch);
   await branch.forget();
 }

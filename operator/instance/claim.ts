@@ -21,7 +21,10 @@ export async function ensureClaim(pass: Pass<Instance>): Promise<void> {
     metadata: { name, namespace: pass.namespace },
     spec: { accessModes: ["ReadWriteOnce"], storageClassName: className, resources: { requests: { storage } } },
   });
-  if (!live) return void (await ensure(pass, claims, claim(size, storageClassName)));
+  if (!live) {
+    await ensure(pass, claims, claim(size, storageClassName));
+    return;
+  }
 
   const [liveSize = size, liveClass] = [live.spec?.resources?.requests?.storage, live.spec?.storageClassName];
   const otherClass = storageClassName !== undefined && storageClassName !== liveClass;

@@ -83,7 +83,10 @@ function checkChain(chain: X509Certificate[], roots: X509Certificate[], now: Dat
   for (const [index, certificate] of chain.entries()) {
     checkValidity(certificate, index === 0 ? "the certificate" : `certificate ${index + 1} in tls.crt`, now);
     const anchor = roots.find((root) => root.raw.equals(certificate.raw) || isSignedBy(certificate, root));
-    if (anchor) return checkValidity(anchor, "its CA", now);
+    if (anchor) {
+      checkValidity(anchor, "its CA", now);
+      return;
+    }
     const next = chain[index + 1];
     if (!next || !isSignedBy(certificate, next)) break;
   }

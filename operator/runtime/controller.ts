@@ -100,7 +100,10 @@ export class Controller<T extends Resource> {
   private async assess(pass: Pass<T>): Promise<Health | undefined> {
     const { object } = pass;
     try {
-      if (object.metadata.deletionTimestamp !== undefined) return void (await this.finalize(pass));
+      if (object.metadata.deletionTimestamp !== undefined) {
+        await this.finalize(pass);
+        return undefined;
+      }
       await this.setFinalizer(object, this.reconciler.needsCleanup(object));
       if (object.spec.suspend) return SUSPENDED;
 

@@ -7,22 +7,16 @@ export async function serveEndpoints(port: number, metrics: Metrics, cachesFille
   let ready = false;
   void cachesFilled.then(() => (ready = true));
 
+  const answer = async (path: string | undefined): Promise<[status: number, body: string, type?: string]> => {
+    if (path === "/metrics") return [200, await metrics.registry.metrics(), metrics.registry.contentType];
+    if (path === "/readyz" && !ready) return [503, "the watches have not started; the log says why\n"];
+    return path === "/healthz" || path === "/readyz" ? [200, "ok\n"] : [404, "not found\n"];
+  };
   const server = createServer((request, response) => {
-    const reply = (status: number, body: string, type = "text/plain"): void =>
-      void response.writeHead(status, { "content-type": type }).end(body);
-    switch (request.url?.split("?")[0]) {
-      case "/healthz":
-        return reply(200, "ok\n");
-      case "/readyz":
-        return ready ? reply(200, "ok\n") : reply(503, "the watches have not started; the log says why\n");
-      case "/metrics":
-        return void metrics.registry.metrics().then(
-          (text) => reply(200, text, metrics.registry.contentType),
-          () => reply(500, "cannot collect the metrics\n"),
-        );
-      default:
-        return reply(404, "not found\n");
-    }
+    answer(request.url?.split("?")[0]).then(
+      ([status, body, type = "text/plain"]) => response.writeHead(status, { "content-type": type }).end(body),
+      () => response.writeHead(500).end(),
+    );
   });
   await once(server.listen(port), "listening");
 }

@@ -1,4 +1,4 @@
-import type { Branch } from "./branch.ts";
+import type { Branch, Origin } from "./branch.ts";
 import type { Instance } from "./instance.ts";
 
 export const DEFAULT_STORAGE = "10Gi";
@@ -26,4 +26,8 @@ export function backsUpFirst({ spec }: Branch, instance: Instance): boolean {
 /** What branches may take of a volume. The write-ahead log, which Gel does not let us measure, grows to about 1 GiB. */
 export function usable(capacity: number): number {
   return capacity * 0.95 - Math.min(1.25 * 2 ** 30, capacity / 3);
+}
+
+export function isRestore(origin: Origin | undefined): boolean {
+  return (origin?.backup ?? origin?.dump ?? origin?.upload) !== undefined;
 }

@@ -124,7 +124,11 @@ describe.runIf(canBackUp)("a backup", () => {
     const [oldest] = JSON.parse(stdout);
     expect(oldest).toMatchObject({ path: first.path, branch: "main", backup: "first" });
 
+    // A restore that is asked for before there is a server must not be taken for an old token.
+    await scene.apply(branch("early"));
+    await scene.patch("branch", "early", { spec: { reset: { token: "now", from: { dump: { path: oldest.path } } } } });
     await scene.start();
+    await until.revision("early", NOTES.slice(0, 1));
     await scene.apply(branch("production", { name: "main", from: { dump: { path: oldest.path } } }));
     await until.revision("production", NOTES.slice(0, 1));
     expect(await scene.notesIn("main")).toEqual(["a", "b", "c"]);

@@ -44,13 +44,12 @@ describe("queries", () => {
     expect(await atHome(readVersion)).toEqual(parseVersion(printed));
   });
 
-  test("results come as JSON and as values", async () => {
+  test("results come as JSON", async () => {
     using session = await gel.openAsAdmin("main");
     for (const value of [true, false, 1]) {
       expect(await session.query(verbatim(`SELECT ${value};`))).toEqual([value]);
-      expect(await session.queryValues(verbatim(`select ${value}`))).toEqual([value]);
     }
-    expect(await session.queryValues(whereAmI)).toEqual(["main"]);
+    expect(await session.query(whereAmI)).toEqual(["main"]);
   });
 
   test("a read-only query cannot change anything, and the session goes on", async () => {

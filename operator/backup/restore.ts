@@ -14,10 +14,6 @@ import { JobFailed } from "./job.ts";
 import { destinationFor, openStorage } from "./place.ts";
 import { uploadRecipe } from "./upload.ts";
 
-export function isRestore(origin: Origin | undefined): boolean {
-  return (origin?.backup ?? origin?.dump ?? origin?.upload) !== undefined;
-}
-
 export async function restoreRecipe(pass: Pass<Branch>, server: Server, origin: Origin): Promise<Recipe> {
   if (origin.upload !== undefined) return uploadRecipe(server, origin.upload);
   const known = origin.dump
@@ -29,6 +25,8 @@ export async function restoreRecipe(pass: Pass<Branch>, server: Server, origin: 
   const source = await sourceOf(pass, known);
   const location = locationOf(known.destination ?? {}, source.path);
   const target = [pass.namespace, pass.object.spec.instance, gelBranchName(pass.object)];
+  // A Backup object knows where it is from, even if its manifest has been lost.
+  const recorded = "instance" in known ? [pass.namespace, known.instance, known.name] : undefined;
 
   return {
     words: `from ${location}`,
@@ -41,7 +39,9 @@ export async function restoreRecipe(pass: Pass<Branch>, server: Server, origin: 
         const problem = error.isBadDump ? "cannot be restored" : "was not restored to its end";
         throw new Stalled("RestoreFailed", `${location} ${problem}: ${error.message}. Nothing was changed.`);
       });
-      const isHome = [about?.namespace, about?.instance, about?.branch].every((part, index) => part === target[index]);
+      const isHome = (recorded ?? [about?.namespace, about?.instance, about?.branch]).every(
+        (part, index) => part === target[index],
+      );
       const keeps = origin.keepSecrets ?? isHome;
       if (!keeps) await stripSecrets(await branch.server.on(scratch));
       if (!about && !source.expected) await pass.event("Warning", "Unproven", `${location} ${UNPROVEN}.`);

@@ -5,6 +5,7 @@ import type { Instance } from "../../crds/instance.ts";
 import { gelBranchName, RESERVED_PREFIX, shortHash, slugOf } from "../../crds/names.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
 import { lastHealth } from "../../lib/kube/conditions.ts";
+import { hasStatus } from "../../lib/kube/errors.ts";
 import { RECORDS, type BranchRecord } from "../branch/managed.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Server } from "../server/server.ts";
@@ -31,7 +32,13 @@ async function serveSchedule(pass: Pass<Instance>, server: Server, policy: Backu
   const served = await server.ledger.entry<string>(SERVED_UNTIL);
   const due = served.value === undefined ? undefined : nextRun(policy, new Date(served.value));
   if (due && due <= now) {
-    for (const branch of await branchesToBackUp(pass, server)) await backUp(pass, branch, due);
+    for (const branch of await branchesToBackUp(pass, server)) {
+      // One Backup that the API server refuses must not stop the other branches' for good.
+      await backUp(pass, branch, due).catch((error: unknown) => {
+        if (!hasStatus(error, 400, 403, 422)) throw error;
+        return pass.event("Warning", "BackupSkipped", `Branch ${branch} is not backed up: ${error.message}`);
+      });
+    }
   }
   if (!due || due <= now) await served.save(now.toISOString());
   pass.status.nextBackup = next.toISOString().replace(/\.\d+/, "");

@@ -48,7 +48,7 @@ export async function startBackup(pass: Pass<Backup>): Promise<Hold> {
       );
       const { lineage, taken, bytes, sha256, revision, serverVersion, rows, diskBytes } = made;
       return {
-        ...{ destination, path, location: locationOf(destination, path), completed: new Date().toISOString() },
+        ...{ destination, path, location: locationOf(destination, path), completed: made.completed ?? taken },
         ...{ lineage, taken, bytes, sha256, revision, serverVersion, rows, diskBytes },
         verification: verify ? { result: "Pending" } : undefined,
       };

@@ -1,8 +1,9 @@
 import type { Branch, Origin } from "../../crds/branch.ts";
+import { isRestore } from "../../crds/defaults.ts";
 import { gelBranchName } from "../../crds/names.ts";
 import { stripSecrets } from "../../lib/gel/branch-secrets.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
-import { isRestore, restoreRecipe } from "../backup/restore.ts";
+import { restoreRecipe } from "../backup/restore.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { Superseded } from "../runtime/tasks.ts";

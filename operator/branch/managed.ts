@@ -1,6 +1,8 @@
 import type { Branch, MigrationRun } from "../../crds/branch.ts";
+import { isRestore } from "../../crds/defaults.ts";
 import { gelBranchName, RESERVED_PREFIX, shortHash } from "../../crds/names.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
+import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import type { Session } from "../../lib/gel/session.ts";
 import { byAge } from "../../lib/kube/objects.ts";
 import type { Context } from "../runtime/context.ts";
@@ -102,13 +104,20 @@ export function claimBranch(pass: Pass<Branch>, server: Server): Promise<Managed
 
     // A token that a manifest arrives with asks for nothing: a copied manifest must not wipe what it adopts.
     const isTakeover = branch.record.owner.uid !== object.metadata.uid;
-    const token = isTakeover ? object.spec.reset?.token : undefined;
+    const token = isTakeover && !(await awaitsRestore(object, branch)) ? object.spec.reset?.token : undefined;
     await branch.update({
       owner: { namespace: pass.namespace, name: pass.name, instance: object.spec.instance, uid: object.metadata.uid },
       usedTokens: [...new Set([...branch.record.usedTokens, ...(token === undefined ? [] : [token])])],
     });
     return branch;
   });
+}
+
+/** After a disaster, a restore may be asked for before there is a server. Where there is nothing to lose, it stands. */
+async function awaitsRestore({ metadata, spec, status }: Branch, branch: ManagedBranch): Promise<boolean> {
+  const wasAdded = metadata.generation !== 1 && status?.resetToken !== spec.reset?.token;
+  if (!wasAdded || !isRestore(spec.reset?.from)) return false;
+  return (await branch.currentId()) === undefined || (await readRevisions(await branch.session())).length === 0;
 }
 
 export function siblingsOf(pass: Pass<Branch>): Branch[] {

@@ -23,11 +23,12 @@ async function writeBackup(request: Request<"backup">, store: Store, around: Sur
   using session = await around.connect(from);
   const [inventory, digester] = [new Inventory(), new Digester()];
   const file = writeDumpFile(inventory.of(new DumpChannel(session.detach()).dump()));
+  // A write that fails clears up after itself. What lies at the path may then be a later Job's complete backup.
+  await store.write(path, around.counting(digester.of(file)));
   try {
-    await store.write(path, around.counting(digester.of(file)));
     const { taken, ...contents } = inventory.contents;
     const facts = { lineage: from.branchId, taken: taken.toISOString(), diskBytes, ...digester.digest };
-    const manifest: Manifest = { format: 1, ...about, ...facts, ...contents };
+    const manifest: Manifest = { format: 1, ...about, ...facts, ...contents, completed: new Date().toISOString() };
     await store.write(path + MANIFEST_SUFFIX, [Buffer.from(`${JSON.stringify(manifest, null, 2)}\n`)]);
     return manifest;
   } catch (error) {

@@ -15,6 +15,7 @@ import { Server, type Access } from "../server/server.ts";
 import { copyServer } from "./copy-server.ts";
 import { confirmPhase, saveUpgrade, type Side, type Upgrade } from "./record.ts";
 import { accessToSide, runSideServers } from "./side-server.ts";
+import { growNewStorage } from "./storage.ts";
 
 /** How long clients are kept out for servers that do not start. */
 const START_MS = 600_000;
@@ -31,7 +32,10 @@ export async function advance(pass: Pass<Instance>, upgrade: Upgrade, wanted: Si
   const isRetry = phase === "Failed" && failure?.inputs !== inputsOf(pass);
   if (isRetry || to.image !== wanted.image) {
     if (running) tasks.cancel(taskKey(pass.object));
-    else await saveUpgrade(pass, upgrade, { phase: "Checking", to: { ...to, ...wanted }, failure: undefined });
+    else {
+      await growNewStorage(pass, upgrade);
+      await saveUpgrade(pass, upgrade, { phase: "Checking", to: { ...to, ...wanted }, failure: undefined });
+    }
     return new Waiting("Upgrading", `Starting the upgrade to Gel ${wanted.version} again.`);
   }
 

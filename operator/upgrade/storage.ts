@@ -4,6 +4,7 @@ import type { Instance } from "../../crds/instance.ts";
 import { instanceSecretName, serverName } from "../../crds/names.ts";
 import { unlessMissing } from "../../lib/kube/errors.ts";
 import { CLAIMS, SECRETS } from "../../lib/kube/kinds.ts";
+import { parseQuantity } from "../../lib/kube/quantity.ts";
 import { tenantIdOf } from "../instance/pod-template.ts";
 import { discard, ownLabels } from "../runtime/manage.ts";
 import { Stalled, Waiting } from "../runtime/outcome.ts";
@@ -31,6 +32,18 @@ export async function createStorage(pass: Pass<Instance>, from: Side, to: Side):
   });
   caches.claims.remember(claim);
   return upgrade;
+}
+
+/** Until the switch, `storage.size` grows only the old claim. An attempt that ran out of room needs it here too. */
+export async function growNewStorage(pass: Pass<Instance>, { to }: Upgrade): Promise<void> {
+  const { kube, caches } = pass.context;
+  const claim = pass.read(caches.claims, to.storage);
+  const [storage = DEFAULT_STORAGE, current = storage] = [
+    pass.object.spec.storage?.size,
+    claim?.spec?.resources?.requests?.storage,
+  ];
+  if (!claim?.spec?.volumeName || parseQuantity(storage) <= parseQuantity(current)) return;
+  caches.claims.remember(await kube.patch(CLAIMS, claim.metadata, { spec: { resources: { requests: { storage } } } }));
 }
 
 /** A deleted Secret is made again. Without its record, the pods would be sent to the old tenant, or an empty one. */

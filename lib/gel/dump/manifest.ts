@@ -23,6 +23,8 @@ export interface Manifest extends Digest, Provenance {
   /** The branch's id, which differs for one that was made again. */
   lineage: string;
   taken: string;
+  /** When its last byte was stored. */
+  completed?: string;
   serverVersion: string;
   revision?: string;
   blocks: number;

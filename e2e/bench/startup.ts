@@ -6,7 +6,7 @@ import { apply, get } from "../support/objects.ts";
 import { figure, inNamespace, median, operatorMemoryMib, seconds, serverLabel } from "./measure.ts";
 import type { Pod } from "../../lib/kube/kinds.ts";
 
-const ROUNDS = 3;
+const ROUNDS = 5;
 const IDLE_MS = 30_000;
 
 /** From `kubectl apply` to Ready, for an Instance and for a pod that only runs the same server. */

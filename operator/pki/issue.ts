@@ -36,13 +36,16 @@ async function issue(
   issuer: KeyPair | undefined,
   extensions: object[],
 ): Promise<KeyPair> {
-  // Loaded on first use: most runs of the operator issue nothing for weeks.
-  const { pki, md } = (await import("node-forge")).default;
-  const { publicKey, privateKey } = await promisify(generateKeyPair)("rsa", {
-    modulusLength: 2048,
-    publicKeyEncoding: { type: "spki", format: "pem" },
-    privateKeyEncoding: { type: "pkcs8", format: "pem" },
-  });
+  // The library is loaded on first use, while the key is made: most runs of the operator issue nothing for weeks.
+  const [{ default: forge }, { publicKey, privateKey }] = await Promise.all([
+    import("node-forge"),
+    promisify(generateKeyPair)("rsa", {
+      modulusLength: 2048,
+      publicKeyEncoding: { type: "spki", format: "pem" },
+      privateKeyEncoding: { type: "pkcs8", format: "pem" },
+    }),
+  ]);
+  const { pki, md } = forge;
 
   const certificate = pki.createCertificate();
   certificate.publicKey = pki.publicKeyFromPem(publicKey);

@@ -1,7 +1,6 @@
 import { RESERVED_PREFIX } from "../../crds/names.ts";
 import { applyStatements } from "../../lib/gel/config.ts";
 import { edgeql, literal, script } from "../../lib/gel/edgeql.ts";
-import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { hasPermissions } from "../../lib/gel/roles.ts";
 import type { Session } from "../../lib/gel/session.ts";
 
@@ -22,26 +21,28 @@ export interface Entry<T> {
 export class Ledger {
   constructor(private readonly home: () => Promise<Session>) {}
 
-  /** Brings the branch's own schema up to date. These are migrations, since settings may forbid bare DDL. */
+  /** Makes the branch's own schema. It is a migration, since settings may forbid bare DDL. */
   async create(major: number): Promise<void> {
     const session = await this.home();
-    const applied = (await readRevisions(session)).length;
-    if (applied < 1) {
-      await session.run(edgeql`create migration {
+    const [exists] = await session.query(edgeql`select exists schema::Migration`);
+    if (exists) return;
+
+    // A role without a branch limit can log in here too. The settings keep the Instance's own from lifting the policy.
+    const enforce = ["apply_access_policies", "apply_access_policies_pg"];
+    const policy = hasPermissions(major)
+      ? edgeql`create access policy superusers allow all using (global sys::perm::superuser);`
+      : edgeql``;
+    await session.run(script(enforce.flatMap((setting) => applyStatements("branch", { setting, value: true }))));
+    await session.run(
+      edgeql`create migration {
         create type Entry {
           create required property key: str { create constraint exclusive };
           create required property value: str;
+          ${policy}
         };
-      }`);
-    }
-    // A role without a branch limit can log in here too. The settings keep the Instance's own from lifting the policy.
-    if (applied < 2 && hasPermissions(major)) {
-      const enforce = ["apply_access_policies", "apply_access_policies_pg"];
-      await session.run(script(enforce.flatMap((setting) => applyStatements("branch", { setting, value: true }))));
-      await session.run(edgeql`create migration {
-        alter type Entry { create access policy superusers allow all using (global sys::perm::superuser) };
-      }`);
-    }
+      }`,
+      { config: { auto_rebuild_query_cache: false } },
+    );
   }
 
   async entry<T>(key: string): Promise<Entry<T>> {

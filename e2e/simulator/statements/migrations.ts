@@ -19,6 +19,7 @@ export const MIGRATIONS: Statement[] = [
   { text: "commit migration rewrite", needs: "ddl", run: commitRewrite },
   { text: `select schema::Migration { ${HISTORY} }`, run: ({ content }) => historyOf(content.schema, false) },
   { text: `select schema::Migration { ${HISTORY}, script }`, run: ({ content }) => historyOf(content.schema, true) },
+  { text: "select exists schema::Migration", run: ({ content }) => [historyOf(content.schema, false).length > 0] },
   { text: "select schema::Extension.name", run: ({ content }) => content.schema.extensions },
   // The simulator keeps no indexes, so none is ever waiting to be built.
   { text: "select schema::Index { id, expr } filter .build_concurrently and not .active", run: () => [] },

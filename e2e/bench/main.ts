@@ -4,17 +4,13 @@ import { loadImages } from "../cluster/images/project.ts";
 import { installOperator } from "../cluster/install.ts";
 import { clusterUp } from "../cluster/lifecycle.ts";
 import { runScript } from "../cluster/progress.ts";
-import { kube } from "../support/gel.ts";
-import { benchBackup } from "./backup.ts";
-import { benchBranching } from "./branching.ts";
-import { benchCli } from "./cli.ts";
-import { benchStartup } from "./startup.ts";
 
+// Loaded late, since they read the kubeconfig of a cluster that may have to be started first.
 const BENCHMARKS: Record<string, () => Promise<void>> = {
-  startup: benchStartup,
-  branching: benchBranching,
-  cli: benchCli,
-  backup: benchBackup,
+  startup: async () => (await import("./startup.ts")).benchStartup(),
+  branching: async () => (await import("./branching.ts")).benchBranching(),
+  cli: async () => (await import("./cli.ts")).benchCli(),
+  backup: async () => (await import("./backup.ts")).benchBackup(),
 };
 
 await runScript(async () => {
@@ -30,5 +26,5 @@ await runScript(async () => {
     console.log(`\n${name} (load average ${loadavg()[0]?.toFixed(1) ?? "unknown"})`);
     await run();
   }
-  kube.close();
+  (await import("../support/gel.ts")).kube.close();
 });

@@ -12,13 +12,14 @@ const replaced = (uid) => eventually(async () => ![uid, undefined].includes(awai
 
 test("a pod that is killed during its first boot ends Ready", async () => {
   await apply([instance("app"), configMap("m", migrations), branch("main", { migrations: { configMaps: ["m"] } })]);
-  await eventually(() => inPod("test -f /data/first-boot/PG_VERSION"), { timeout: 120_000, interval: 50 });
+  await eventually(() => inPod("test -f /data/gel/PG_VERSION"), { timeout: 120_000, interval: 50 });
   const { uid } = (await get("pod", "app-gel-0")).metadata;
-  await inPod("test ! -d /data/gel");
+  await inPod("test -e /data/first-boot-unfinished");
   await kubectl(["delete", "pod", "app-gel-0", "--force", "--grace-period=0"]);
   await replaced(uid);
   await until.revision("main", migrations);
   expect(await revisionsOf("main")).toEqual(ids);
+  expect(await inPod("test -e /data/first-boot-unfinished || echo gone")).toBe("gone");
 });
 
 test("the server starts on a data directory that has become group-writable", async () => {

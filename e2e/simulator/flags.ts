@@ -4,6 +4,7 @@ import { Exit } from "./exit.ts";
 export interface Flags {
   dataDir: string;
   bootstrapOnly: boolean;
+  statusFile?: string;
   instanceName: string;
   port: number;
   certificateFile: string;
@@ -17,6 +18,7 @@ export interface Flags {
 
 const USED = [
   "data-dir",
+  "emit-server-status",
   "instance-name",
   "port",
   "tls-cert-file",
@@ -61,6 +63,7 @@ export function readFlags(args: string[], env: NodeJS.ProcessEnv): Flags {
   return {
     dataDir: required("data-dir"),
     bootstrapOnly: values["bootstrap-only"] === true,
+    statusFile: optional("emit-server-status"),
     instanceName: optional("instance-name") ?? "_unknown",
     port: Number(optional("port") ?? 5656),
     certificateFile: required("tls-cert-file"),

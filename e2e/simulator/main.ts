@@ -1,4 +1,5 @@
 // A stand-in for `gel-server-7` in tests. docs/development.md says what it covers.
+import { appendFileSync } from "node:fs";
 import { DataDirectory } from "./data-directory.ts";
 import { Exit } from "./exit.ts";
 import { readFlags } from "./flags.ts";
@@ -19,6 +20,7 @@ async function serve(args: string[]): Promise<void> {
   directory.startPostmaster();
   const server = new Server(model, directory);
   await listen(flags, server, new Gate(flags, model));
+  if (flags.statusFile) appendFileSync(flags.statusFile, `READY=${JSON.stringify({ port: flags.port })}\n`);
   console.error(`The Gel simulator is serving on port ${flags.port}`);
 }
 

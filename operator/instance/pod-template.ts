@@ -4,7 +4,7 @@ import { GEL_PORT, instanceSecretName, serverName, shortHash } from "../../crds/
 import type { Container, PodSpec, PodTemplate, Volume } from "../../lib/kube/kinds.ts";
 import { defaultAuthMethods, methodsOn } from "../server/auth-policy.ts";
 import { backendConnections, compilerWorkers, resourcesOf } from "./sizing.ts";
-import { DATA_MOUNT, POSTGRES_IS_ALIVE, START_ON_POSTGRES, START_ON_VOLUME } from "./start-script.ts";
+import { DATA_MOUNT, HAS_STARTED, POSTGRES_IS_ALIVE, START_ON_POSTGRES, START_ON_VOLUME } from "./start-script.ts";
 
 export interface Release {
   image: string;
@@ -155,12 +155,15 @@ function flagsOf(instance: Instance, { storage }: Release): string[] {
 function healthOf({ spec }: Instance): Partial<Container> {
   const tcpSocket = { port: "gel" };
   const httpGet = { port: "gel", path: "/server/status/ready", scheme: "HTTPS" };
+  const started = spec.postgres
+    ? { tcpSocket }
+    : { exec: { command: ["/bin/sh", "-c", HAS_STARTED] }, timeoutSeconds: 10 };
   // The kubelet cannot present a client certificate.
   const ready = methodsOn("httpHealth", spec.auth).includes("trust") ? { httpGet } : { tcpSocket };
   return {
     ports: [{ name: "gel", containerPort: GEL_PORT }],
     // First boot, recovery and patches all happen before the port opens, and none may be cut short.
-    startupProbe: { tcpSocket, periodSeconds: 1, failureThreshold: 86_400 },
+    startupProbe: { ...started, periodSeconds: 1, failureThreshold: 86_400 },
     readinessProbe: { ...ready, periodSeconds: 5, timeoutSeconds: 5 },
     ...(spec.postgres
       ? // The Service stops sending new clients before the server stops taking them.

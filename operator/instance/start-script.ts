@@ -1,28 +1,39 @@
 export const DATA_MOUNT = "/data";
 
+const DATA = `${DATA_MOUNT}/gel`;
+/** Exists from before a first boot until the server has started, and so never once a pod has been ready. */
+const UNFINISHED = `${DATA_MOUNT}/first-boot-unfinished`;
+const STATUS = "/tmp/gel/status";
+const FINISH = `rm -f ${UNFINISHED} && sync ${DATA_MOUNT}`;
+
 /**
  * Starts the server, whose command line is in "$@", on the volume. The text is part of the pod template:
  * changing it restarts every database.
  *
  * - The lock keeps a second pod off the volume, which makes it safe to remove a stale postmaster.pid.
- * - A first boot that is cut short cannot be resumed, so it happens aside and becomes the data by a rename.
+ * - A first boot that is cut short cannot be resumed, so it starts over. A mark tells that, where booting aside and
+ *   renaming would take a second start of the server. The script removes the mark itself as well as the startup probe,
+ *   so that the data never depends on a kubelet having run that.
  * - Postgres refuses a group-writable data directory, which fsGroup makes.
- * - A shell that is process 1 ignores SIGTERM unless it traps it, and runs traps only while it waits.
+ * - Process 1 ignores SIGTERM unless it has a handler, which the server has only once it serves.
  */
 export const START_ON_VOLUME = `set -eu
 trap 'exit 143' TERM
+rm -rf /tmp/gel && mkdir /tmp/gel
 exec 9>${DATA_MOUNT}/lock
 flock 9 & wait $!
-rm -rf /tmp/gel && mkdir /tmp/gel
-if [ ! -d ${DATA_MOUNT}/gel ]; then
-  rm -rf ${DATA_MOUNT}/first-boot
-  "$@" --data-dir=${DATA_MOUNT}/first-boot --bootstrap-only & wait $!
-  mv ${DATA_MOUNT}/first-boot ${DATA_MOUNT}/gel
+if [ -e ${UNFINISHED} ]; then rm -rf ${DATA}; fi
+if [ ! -d ${DATA} ]; then
+  : >${UNFINISHED}
   sync ${DATA_MOUNT}
+  mkdir ${DATA}
+  (until [ -s ${STATUS} ]; do sleep 0.2; done; ${FINISH}) &
 fi
-chmod 700 ${DATA_MOUNT}/gel
-rm -f ${DATA_MOUNT}/gel/postmaster.pid
-exec "$@" --data-dir=${DATA_MOUNT}/gel
+chmod 700 ${DATA}
+rm -f ${DATA}/postmaster.pid
+"$@" --data-dir=${DATA} --emit-server-status=${STATUS} &
+trap 'kill $!; wait $!; exit' TERM
+wait $!
 `;
 
 export const START_ON_POSTGRES = `set -eu
@@ -31,4 +42,10 @@ exec "$@"
 `;
 
 /** Gel keeps running, and never recovers, when its embedded Postgres has died. */
-export const POSTGRES_IS_ALIVE = `read pid <${DATA_MOUNT}/gel/postmaster.pid && kill -0 "$pid"`;
+export const POSTGRES_IS_ALIVE = `read pid <${DATA}/postmaster.pid && kill -0 "$pid"`;
+
+/**
+ * The startup probe. No client reaches the pod before this has passed, so the mark is gone from the disk before
+ * anything worth keeping is written. The live Postgres shows that the status is not an earlier container's.
+ */
+export const HAS_STARTED = `test -s ${STATUS} && ${POSTGRES_IS_ALIVE} && ${FINISH}`;

@@ -166,6 +166,15 @@ const status = field.commonStatus.extend({
   readyReplicas: z.int32().optional().describe("Pods that serve."),
   selector: z.string().optional().describe("The pods' label selector, for the scale subresource."),
   nextBackup: field.timestamp.optional().describe("When the schedule next backs up the branches."),
+  backedUpBranches: z
+    .array(
+      z.object({
+        name: z.string().describe("Its name in Gel."),
+        since: field.timestamp.describe("When the schedule first found it."),
+      }),
+    )
+    .optional()
+    .describe("The branches that the schedule backs up."),
   certificateExpires: field.timestamp.optional().describe("When the server's certificate expires."),
   caOverlapEnds: field.timestamp.optional().describe("During a CA rollover: restart applications before this time."),
 });

@@ -908,6 +908,22 @@ spec:
                   description: When the schedule next backs up the branches.
                   type: string
                   format: date-time
+                backedUpBranches:
+                  description: The branches that the schedule backs up.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      name:
+                        type: string
+                        description: Its name in Gel.
+                      since:
+                        type: string
+                        format: date-time
+                        description: When the schedule first found it.
+                    required:
+                      - name
+                      - since
                 certificateExpires:
                   description: When the server's certificate expires.
                   type: string

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { hasStatus } from "../../lib/kube/errors.ts";
 import type { Kind, KubeObject } from "../../lib/kube/objects.ts";
+import { timestampOf } from "../../lib/kube/objects.ts";
 import { Failure } from "../failure.ts";
 import type { ChangeOptions, ClusterOptions, WaitOptions } from "../options.ts";
 import { warn } from "../terminal/messages.ts";
@@ -119,5 +120,5 @@ export function warnIfInGit(kind: Kind, object: KubeObject): void {
 
 /** Says when it was made, for whoever reads the object later. */
 export function newToken(): string {
-  return `${new Date().toISOString().replace(/\.\d+/, "")}-${randomBytes(3).toString("hex")}`;
+  return `${timestampOf(new Date())}-${randomBytes(3).toString("hex")}`;
 }

@@ -3,7 +3,6 @@ import { Exit } from "./exit.ts";
 
 export interface Flags {
   dataDir: string;
-  bootstrapOnly: boolean;
   statusFile?: string;
   instanceName: string;
   port: number;
@@ -62,7 +61,6 @@ export function readFlags(args: string[], env: NodeJS.ProcessEnv): Flags {
 
   return {
     dataDir: required("data-dir"),
-    bootstrapOnly: values["bootstrap-only"] === true,
     statusFile: optional("emit-server-status"),
     instanceName: optional("instance-name") ?? "_unknown",
     port: Number(optional("port") ?? 5656),
@@ -78,7 +76,7 @@ export function readFlags(args: string[], env: NodeJS.ProcessEnv): Flags {
 function parse(args: string[]): Record<string, string | boolean | undefined> {
   const valued = Object.fromEntries([...USED, ...IGNORED].map((flag) => [flag, { type: "string" as const }]));
   try {
-    return parseArgs({ args, options: { ...valued, "bootstrap-only": { type: "boolean" } } }).values;
+    return parseArgs({ args, options: valued }).values;
   } catch (error) {
     throw Exit.usage((error as Error).message);
   }

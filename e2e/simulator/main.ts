@@ -11,11 +11,10 @@ import { Server } from "./server.ts";
 async function serve(args: string[]): Promise<void> {
   const flags = readFlags(args, process.env);
   // Every change is on the volume before it is acknowledged, so there is nothing to finish.
-  for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => process.exit(flags.bootstrapOnly ? 143 : 0));
+  for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, () => process.exit(0));
 
   const directory = new DataDirectory(flags.dataDir);
   const model = await directory.open();
-  if (flags.bootstrapOnly) return;
 
   directory.startPostmaster();
   const server = new Server(model, directory);

@@ -1,3 +1,5 @@
+import { timestampOf } from "./objects.ts";
+
 export interface Condition {
   type: string;
   status: "True" | "False" | "Unknown";
@@ -31,7 +33,7 @@ export function conditionsFor(object: Reported, { state, reason, message }: Heal
     observedGeneration: object.metadata.generation ?? 0,
     lastTransitionTime:
       object.status?.conditions?.find((old) => old.type === type && old.status === status)?.lastTransitionTime ??
-      now.toISOString().replace(/\.\d+/, ""),
+      timestampOf(now),
   });
   if (state === "ready") return [condition("Ready", "True")];
   if (state === "off") return [condition("Ready", "False")];

@@ -39,6 +39,11 @@ export interface Kind<T extends KubeObject = KubeObject> {
   readonly shape?: T;
 }
 
+/** As Kubernetes writes a time: in whole seconds. */
+export function timestampOf(time: Date | number): string {
+  return new Date(time).toISOString().replace(/\.\d+/, "");
+}
+
 export function keyOf({ namespace, name }: ObjectName): string {
   return `${namespace}/${name}`;
 }

@@ -9,7 +9,7 @@ import type { Pass } from "../runtime/pass.ts";
 import type { Order } from "./job-manifest.ts";
 import { endJobs, launchJob, runJob } from "./job.ts";
 import { openStorage } from "./place.ts";
-import { isRemoving, runningTask, startTask, takeOutcome, taskKey } from "./task.ts";
+import { isRemoving, startTask, takeOutcome } from "./task.ts";
 
 export async function serveDownloadIfAsked(pass: Pass<Backup>): Promise<void> {
   const token = pass.request(REQUESTS.download);
@@ -21,10 +21,10 @@ export async function serveDownloadIfAsked(pass: Pass<Backup>): Promise<void> {
 
 /** For `deletionPolicy: Delete`. */
 export async function deleteFiles(pass: Pass<Backup>): Promise<void> {
-  const running = runningTask(pass);
+  const running = pass.runningTask();
   if (running && isRemoving(pass)) throw running;
   if (running) {
-    pass.context.tasks.cancel(taskKey(pass.object));
+    pass.context.tasks.cancel(pass.taskKey);
     throw new Waiting("Deleting", "Waiting for the running work to stop.");
   }
   const { path, sha256 } = pass.status;

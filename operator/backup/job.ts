@@ -9,7 +9,6 @@ import { findBranch } from "../../lib/gel/branches.ts";
 import { JOBS, SECRETS, type Job, type Pod } from "../../lib/kube/kinds.ts";
 import { ownerReference, type KubeObject, type Metadata } from "../../lib/kube/objects.ts";
 import { diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
-import { podsOfJob } from "../instance/trial.ts";
 import {
   EXIT,
   PROGRESS_PORT,
@@ -19,6 +18,7 @@ import {
   type Result,
   type Usage,
 } from "../jobs/contract.ts";
+import { podsOfJob } from "../runtime/manage.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Server } from "../server/server.ts";

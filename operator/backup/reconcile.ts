@@ -4,7 +4,7 @@ import type { Reconciler } from "../runtime/controller.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { deleteFiles, serveDownloadIfAsked } from "./files.ts";
 import { startBackup } from "./take.ts";
-import { forgetTask, runningTask, takeOutcome } from "./task.ts";
+import { forgetOutcome, takeOutcome } from "./task.ts";
 import { verifyIfDue } from "./verify.ts";
 
 export const backupReconciler: Reconciler<Backup> = {
@@ -13,11 +13,11 @@ export const backupReconciler: Reconciler<Backup> = {
   reconcile: reconcileBackup,
   needsCleanup: ({ spec }) => spec.deletionPolicy === "Delete",
   cleanUp: deleteFiles,
-  forget: forgetTask,
+  forget: forgetOutcome,
 };
 
 async function reconcileBackup(pass: Pass<Backup>): Promise<string> {
-  const running = runningTask(pass);
+  const running = pass.runningTask();
   Object.assign(pass.status, takeOutcome(pass));
   if (pass.status.sha256 === undefined) throw running ?? (await startBackup(pass));
 

@@ -2,17 +2,19 @@ import { compactTime, nameEndingIn } from "../../crds/backup-names.ts";
 import type { Backup, BackupPolicy } from "../../crds/backup.ts";
 import { DEFAULT_KEEP } from "../../crds/defaults.ts";
 import type { Instance } from "../../crds/instance.ts";
+import { BACKUPS } from "../../crds/kinds.ts";
 import { gelBranchName, RESERVED_PREFIX, shortHash, slugOf } from "../../crds/names.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
 import { lastHealth } from "../../lib/kube/conditions.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
+import { timestampOf } from "../../lib/kube/objects.ts";
 import { RECORDS, type BranchRecord } from "../branch/managed.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { taskKey } from "../runtime/tasks.ts";
 import type { Server } from "../server/server.ts";
 import { nextRun } from "./cron.ts";
 import { backupsOf, createBackup, deleteWithFiles } from "./objects.ts";
 import { isComplete, occasionOf, surplus } from "./retention.ts";
-import { taskKey } from "./task.ts";
 
 /** The time up to which the schedule has been served. */
 export const SERVED_UNTIL = "backups-served-until";
@@ -20,6 +22,7 @@ export const SERVED_UNTIL = "backups-served-until";
 export async function keepBackups(pass: Pass<Instance>, server: Server): Promise<void> {
   const policy = pass.object.spec.backups;
   pass.status.nextBackup = undefined;
+  if (policy?.schedule === undefined) pass.status.backedUpBranches = undefined;
   if (!policy) return;
   await prune(pass, policy);
   if (policy.schedule !== undefined) await serveSchedule(pass, server, policy);
@@ -28,11 +31,14 @@ export async function keepBackups(pass: Pass<Instance>, server: Server): Promise
 /** However many runs were missed, one makes up for them. */
 async function serveSchedule(pass: Pass<Instance>, server: Server, policy: BackupPolicy): Promise<void> {
   const now = new Date();
+  const branches = await branchesToBackUp(pass, server);
+  const known = new Map(pass.status.backedUpBranches?.map(({ name, since }) => [name, since]));
+  pass.status.backedUpBranches = branches.sort().map((name) => ({ name, since: known.get(name) ?? timestampOf(now) }));
   const next = nextRun(policy, now);
   const served = await server.ledger.entry<string>(SERVED_UNTIL);
   const due = served.value === undefined ? undefined : nextRun(policy, new Date(served.value));
   if (due && due <= now) {
-    for (const branch of await branchesToBackUp(pass, server)) {
+    for (const branch of branches) {
       // One Backup that the API server refuses must not stop the other branches' for good.
       await backUp(pass, branch, due).catch((error: unknown) => {
         if (!hasStatus(error, 400, 403, 422)) throw error;
@@ -41,7 +47,7 @@ async function serveSchedule(pass: Pass<Instance>, server: Server, policy: Backu
     }
   }
   if (!due || due <= now) await served.save(now.toISOString());
-  pass.status.nextBackup = next.toISOString().replace(/\.\d+/, "");
+  pass.status.nextBackup = timestampOf(next);
   pass.lookAgainAt(next.getTime());
 }
 
@@ -80,7 +86,9 @@ async function backUp(pass: Pass<Instance>, branch: string, due: Date): Promise<
 /** One that only waits to try again is not: it must not keep all later backups from being made. */
 function isAtWork({ context }: Pass, backup: Backup): boolean {
   const { reason = "BackingUp" } = lastHealth(backup) ?? {};
-  return context.tasks.progress(taskKey(backup)) !== undefined || reason === "BackingUp" || reason === "Verifying";
+  return (
+    context.tasks.progress(taskKey(BACKUPS, backup)) !== undefined || reason === "BackingUp" || reason === "Verifying"
+  );
 }
 
 async function prune(pass: Pass<Instance>, { keep = DEFAULT_KEEP }: BackupPolicy): Promise<void> {

@@ -3,8 +3,6 @@ import { BACKUPS, REQUESTS } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
 import type { Reason } from "../../crds/reasons.ts";
 import { holds } from "../../lib/kube/drift.ts";
-import { keyOf } from "../../lib/kube/objects.ts";
-import type { Context } from "../runtime/context.ts";
 import { topics } from "../runtime/dependencies.ts";
 import type { Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -26,24 +24,15 @@ interface Work {
 /** By uid, until the status has them. A restart loses nothing: a Job finds a complete backup in the store. */
 const outcomes = new Map<string | undefined, Outcome>();
 
-export function taskKey({ metadata }: Backup): string {
-  return `${BACKUPS.kind}/${keyOf(metadata)}`;
-}
-
-export function runningTask(pass: Pass<Backup>): Hold | undefined {
-  pass.dependOn(topics.taskOf(BACKUPS, pass.object.metadata));
-  return pass.context.tasks.progress(taskKey(pass.object))?.hold;
-}
-
-export function isRemoving({ object, context }: Pass<Backup>): boolean {
-  return context.tasks.reasonOf(taskKey(object)) === "Deleting";
+export function isRemoving(pass: Pass<Backup>): boolean {
+  return pass.context.tasks.reasonOf(pass.taskKey) === "Deleting";
 }
 
 /** Starts slow work, and returns the hold to throw meanwhile. */
 export function startTask(pass: Pass<Backup>, { reason, message, inputs, server = "", run }: Work): Hold {
   const { object, context } = pass;
   const { metadata } = object;
-  return context.tasks.start(taskKey(object), {
+  return context.tasks.start(pass.taskKey, {
     reason,
     message,
     server,
@@ -59,7 +48,6 @@ export function takeOutcome({ object }: Pass<Backup>): Outcome | undefined {
   return outcome;
 }
 
-export function forgetTask(backup: Backup, { tasks }: Context): void {
-  tasks.cancel(taskKey(backup));
-  outcomes.delete(backup.metadata.uid);
+export function forgetOutcome({ metadata }: Backup): void {
+  outcomes.delete(metadata.uid);
 }

@@ -1,6 +1,7 @@
 import type { Branch } from "../../crds/branch.ts";
 import { parseDuration } from "../../crds/duration.ts";
 import { gelBranchName } from "../../crds/names.ts";
+import { timestampOf } from "../../lib/kube/objects.ts";
 import { Off, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { configRecord } from "./config.ts";
@@ -10,7 +11,6 @@ import { ManagedBranch } from "./managed.ts";
 import { markProtection } from "./protection.ts";
 import { reachServer } from "./reach.ts";
 import { drop, dropLeftovers, finishSwap } from "./swap.ts";
-import { runningTask, taskKey } from "./task.ts";
 
 export function needsCleanup({ spec }: Branch): boolean {
   return spec.protected === true || (spec.deletionPolicy ?? (spec.ttl ? "Delete" : "Retain")) === "Delete";
@@ -28,7 +28,7 @@ export async function expireIfDue(pass: Pass<Branch>, branch: ManagedBranch): Pr
 
   const since = Math.max(Date.parse(metadata.creationTimestamp ?? ""), Date.parse(branch.record.resetAt ?? "") || 0);
   const expires = since + (parseDuration(spec.ttl) ?? 0);
-  pass.status.expires = new Date(expires).toISOString().replace(/\.\d+/, "");
+  pass.status.expires = timestampOf(expires);
   if (expires > Date.now()) {
     pass.lookAgainAt(expires);
     return;
@@ -61,8 +61,8 @@ export async function releaseBranch(pass: Pass<Branch>): Promise<void> {
   }
   // An Instance that has never served has no branches.
   if (instance.status?.version === undefined) return;
-  if (runningTask(pass)) {
-    context.tasks.cancel(taskKey(object));
+  if (pass.runningTask()) {
+    context.tasks.cancel(pass.taskKey);
     throw new Waiting("Deleting", "Waiting for the running work to stop.");
   }
 

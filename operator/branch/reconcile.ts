@@ -13,7 +13,6 @@ import { markProtection } from "./protection.ts";
 import { reachServer } from "./reach.ts";
 import { loadWanted } from "./source.ts";
 import { dropLeftovers, finishSwap } from "./swap.ts";
-import { runningTask, taskKey } from "./task.ts";
 
 export const branchReconciler: Reconciler<Branch> = {
   cacheOf: (caches) => caches.branches,
@@ -21,8 +20,7 @@ export const branchReconciler: Reconciler<Branch> = {
   reconcile: reconcileBranch,
   needsCleanup,
   cleanUp: releaseBranch,
-  forget: (branch, { tasks, dependencies }) => {
-    tasks.cancel(taskKey(branch));
+  forget: (branch, { dependencies }) => {
     // The Instance clears away whatever was being built for it.
     dependencies.changed(topics.partsOf({ namespace: branch.metadata.namespace, name: branch.spec.instance }));
   },
@@ -30,7 +28,7 @@ export const branchReconciler: Reconciler<Branch> = {
 
 async function reconcileBranch(pass: Pass<Branch>): Promise<string> {
   await markProtection(pass);
-  const running = runningTask(pass);
+  const running = pass.runningTask();
   if (running) {
     pass.holds.push(running);
     await restoreConnectionSecret(pass);
@@ -45,7 +43,7 @@ async function reconcileBranch(pass: Pass<Branch>): Promise<string> {
   // Whatever keeps the schema back, an application that has the Secret keeps its credentials and configuration.
   await pass.defer(() => shapeBranch(pass, branch));
   const [hold] = pass.holds;
-  if (hold && (runningTask(pass) || !(await isInService(branch)))) throw hold;
+  if (hold && (pass.runningTask() || !(await isInService(branch)))) throw hold;
   await pass.defer(() => applyBranchConfig(pass, branch));
   await publishConnection(pass, branch);
 

@@ -2,7 +2,6 @@ import type { Branch, BranchStatus } from "../../crds/branch.ts";
 import { BRANCHES, REQUESTS } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
 import type { Reason } from "../../crds/reasons.ts";
-import { keyOf } from "../../lib/kube/objects.ts";
 import { compilerWorkers } from "../instance/sizing.ts";
 import type { Context } from "../runtime/context.ts";
 import { topics } from "../runtime/dependencies.ts";
@@ -24,18 +23,6 @@ export interface BranchTask {
    * probes and applications.
    */
   compile: <T>(step: () => Promise<T>) => Promise<T>;
-}
-
-export function taskKey(branch: Branch): string {
-  return `${BRANCHES.kind}/${keyOf(branch.metadata)}`;
-}
-
-/** The state of this Branch's task, whose progress it copies into the status. */
-export function runningTask(pass: Pass<Branch>): Hold | undefined {
-  pass.dependOn(topics.taskOf(BRANCHES, pass.object.metadata));
-  const progress = pass.context.tasks.progress(taskKey(pass.object));
-  Object.assign(pass.status, progress?.status);
-  return progress?.hold;
 }
 
 export interface Work {
@@ -62,7 +49,7 @@ export function startTask(pass: Pass<Branch>, branch: ManagedBranch, work: Work)
       return step();
     });
 
-  return context.tasks.start(taskKey(object), {
+  return context.tasks.start(pass.taskKey, {
     reason: work.reason,
     message: work.message,
     server: server.key,

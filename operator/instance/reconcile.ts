@@ -7,7 +7,6 @@ import { topics } from "../runtime/dependencies.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { trustWarnings } from "../server/auth-policy.ts";
 import { Server, type Access } from "../server/server.ts";
-import { taskKey } from "../upgrade/advance.ts";
 import { applyAuthRules } from "./auth-rules.ts";
 import { ensureCertificates } from "./certificates.ts";
 import { deleteData, ensureClaim } from "./claim.ts";
@@ -28,7 +27,6 @@ export const instanceReconciler: Reconciler<Instance> = {
   reconcile: reconcileInstance,
   needsCleanup: (instance) => instance.spec.deletionPolicy === "Delete",
   cleanUp: deleteData,
-  forget: (instance, { tasks }) => tasks.cancel(taskKey(instance)),
 };
 
 async function reconcileInstance(pass: Pass<Instance>): Promise<string> {

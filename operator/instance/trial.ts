@@ -2,9 +2,9 @@ import type { Instance } from "../../crds/instance.ts";
 import { GROUP, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
 import { serverName, shortHash } from "../../crds/names.ts";
 import type { Reason } from "../../crds/reasons.ts";
-import { JOBS, type Job, type Pod, type PodSpec } from "../../lib/kube/kinds.ts";
+import { JOBS, type Job, type PodSpec } from "../../lib/kube/kinds.ts";
 import { diagnosePod, diagnoseMissingPod } from "../diagnose.ts";
-import { ensure, isOwn } from "../runtime/manage.ts";
+import { ensure, isOwn, podsOfJob } from "../runtime/manage.ts";
 import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { ownedMetadata } from "./networking.ts";
@@ -79,10 +79,4 @@ function trialsOf(pass: Pass<Instance>): Job[] {
   return pass.context.caches.jobs
     .list(pass.namespace)
     .filter((job) => owned(job) && !job.metadata.labels?.[LABELS.work]);
-}
-
-export function podsOfJob(pass: Pass, job: Job): Pod[] {
-  return pass.context.caches.pods
-    .list(pass.namespace)
-    .filter(({ metadata }) => metadata.ownerReferences?.some(({ uid }) => uid === job.metadata.uid));
 }

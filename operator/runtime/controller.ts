@@ -10,6 +10,7 @@ import type { Context } from "./context.ts";
 import { Hold, Stalled, Waiting } from "./outcome.ts";
 import { Pass, type Resource } from "./pass.ts";
 import { report } from "./report.ts";
+import { taskKey } from "./tasks.ts";
 import type { Caches } from "./watches.ts";
 
 export interface Reconciler<T extends Resource> {
@@ -54,7 +55,10 @@ export class Controller<T extends Resource> {
     });
     context.metrics.watchQueue(this.cache.kind.kind, () => this.queue.depth);
     this.cache.onChange((object, { before, deleted }) => {
-      if (deleted) reconciler.forget?.(object, context);
+      if (deleted) {
+        context.tasks.cancel(taskKey(this.cache.kind, object));
+        reconciler.forget?.(object, context);
+      }
       if (deleted || !before || !isDeepStrictEqual(intentOf(before), intentOf(object)))
         this.queue.add(keyOf(object.metadata));
     });

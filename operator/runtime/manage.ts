@@ -1,6 +1,7 @@
 import { GROUP, INSTANCES, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
 import { holds } from "../../lib/kube/drift.ts";
+import { type Job, type Pod } from "../../lib/kube/kinds.ts";
 import type { Kind, KubeObject, Metadata, ObjectName } from "../../lib/kube/objects.ts";
 import { Stalled, Waiting } from "./outcome.ts";
 import type { Pass } from "./pass.ts";
@@ -70,4 +71,10 @@ function withMetadata<T extends KubeObject>(object: T, metadata: Partial<Metadat
 /** Of a Secret's data only the keys count: not even a hash of a password belongs in an annotation. */
 function hashOf(object: KubeObject & { data?: object }): string {
   return shortHash({ ...object, data: Object.keys(object.data ?? {}) }, 16);
+}
+
+export function podsOfJob(pass: Pass, job: Job): Pod[] {
+  return pass.context.caches.pods
+    .list(pass.namespace)
+    .filter(({ metadata }) => metadata.ownerReferences?.some(({ uid }) => uid === job.metadata.uid));
 }

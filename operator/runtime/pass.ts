@@ -7,6 +7,7 @@ import { keyOf, type Kind, type KubeObject, type ObjectName } from "../../lib/ku
 import type { Context } from "./context.ts";
 import { topics, type Topic } from "./dependencies.ts";
 import { Hold, Stalled } from "./outcome.ts";
+import { taskKey } from "./tasks.ts";
 
 export interface Resource extends KubeObject {
   spec: { suspend?: boolean };
@@ -39,6 +40,18 @@ export class Pass<T extends Resource = Resource> {
 
   get namespace(): string {
     return this.object.metadata.namespace;
+  }
+
+  get taskKey(): string {
+    return taskKey(this.kind, this.object);
+  }
+
+  /** The state of this resource's task, whose progress it copies into the status. */
+  runningTask(): Hold | undefined {
+    this.dependOn(topics.taskOf(this.kind, this.object.metadata));
+    const progress = this.context.tasks.progress(this.taskKey);
+    Object.assign(this.status, progress?.status);
+    return progress?.hold;
   }
 
   /** A view of this pass that reads in another namespace, once that namespace has allowed it. */

@@ -2,6 +2,7 @@ import { setMaxListeners } from "node:events";
 import type { Reason } from "../../crds/reasons.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { delayAfter } from "../../lib/kube/backoff.ts";
+import { keyOf, type Kind, type KubeObject } from "../../lib/kube/objects.ts";
 import { Hold, Stalled, Waiting } from "./outcome.ts";
 
 export interface TaskSpec {
@@ -35,6 +36,10 @@ interface Failure {
   hold: Hold;
   count: number;
   retryAt: number;
+}
+
+export function taskKey(kind: Kind, { metadata }: KubeObject): string {
+  return `${kind.kind}/${keyOf(metadata)}`;
 }
 
 /** Thrown by work that stops at a safe point because its resource has changed. */

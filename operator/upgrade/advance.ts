@@ -1,6 +1,6 @@
 import { compactTime } from "../../crds/backup-names.ts";
 import type { Instance } from "../../crds/instance.ts";
-import { INSTANCES, REQUESTS } from "../../crds/kinds.ts";
+import { REQUESTS } from "../../crds/kinds.ts";
 import { serverName, shortHash } from "../../crds/names.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { formatVersion, type Version } from "../../lib/gel/version.ts";
@@ -20,18 +20,14 @@ import { growNewStorage } from "./storage.ts";
 /** How long clients are kept out for servers that do not start. */
 const START_MS = 600_000;
 
-export function taskKey({ metadata }: Instance): string {
-  return `${INSTANCES.kind}/${keyOf(metadata)}`;
-}
-
 /** Takes the next step towards the switch, and gives what the Instance should say meanwhile. */
 export async function advance(pass: Pass<Instance>, upgrade: Upgrade, wanted: Side): Promise<Hold> {
   const { tasks } = pass.context;
   const { phase, from, to, failure } = upgrade;
-  const running = tasks.progress(taskKey(pass.object))?.hold;
+  const running = tasks.progress(pass.taskKey)?.hold;
   const isRetry = phase === "Failed" && failure?.inputs !== inputsOf(pass);
   if (isRetry || to.image !== wanted.image) {
-    if (running) tasks.cancel(taskKey(pass.object));
+    if (running) tasks.cancel(pass.taskKey);
     else {
       await growNewStorage(pass, upgrade);
       await saveUpgrade(pass, upgrade, { phase: "Checking", to: { ...to, ...wanted }, failure: undefined });
@@ -99,7 +95,7 @@ function startCopy(
   then: (version: Version) => Promise<void>,
 ): Hold {
   const { object, context } = pass;
-  return context.tasks.start(taskKey(object), {
+  return context.tasks.start(pass.taskKey, {
     reason: "Upgrading",
     message: `${words}.`,
     server: keyOf(object.metadata),

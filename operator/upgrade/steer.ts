@@ -6,7 +6,7 @@ import { chooseRelease, DATA_VERSION, wantedRelease } from "../instance/version.
 import { Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { podsOf } from "../server/access.ts";
-import { advance, hasPods, taskKey } from "./advance.ts";
+import { advance, hasPods } from "./advance.ts";
 import { readUpgrade, saveUpgrade, type Side, type Upgrade } from "./record.ts";
 import { runSideServers } from "./side-server.ts";
 import {
@@ -51,8 +51,11 @@ export async function steerRelease(pass: Pass<Instance>, live: StatefulSet | und
 
 /** For a stopped Instance. The upgrade is taken up again when it starts. */
 export async function suspendUpgrade(pass: Pass<Instance>): Promise<void> {
-  pass.context.tasks.cancel(taskKey(pass.object));
+  pass.context.tasks.cancel(pass.taskKey);
   await runSideServers(pass, []);
+  // The move's time limit must not run out while nobody wants a server.
+  const upgrade = await readUpgrade(pass);
+  if (upgrade?.phase === "Moving") await saveUpgrade(pass, upgrade, { phase: "Checked" });
 }
 
 function runningSide(pass: Pass<Instance>, live: StatefulSet | undefined, data: Version): Side {
@@ -91,8 +94,8 @@ async function awaitDecision(pass: Pass<Instance>, upgrade: Upgrade, wanted: Ver
 async function giveUp(pass: Pass<Instance>, upgrade: Upgrade): Promise<void> {
   const { tasks } = pass.context;
   const { phase, from } = upgrade;
-  const isRunning = tasks.progress(taskKey(pass.object)) !== undefined;
-  tasks.cancel(taskKey(pass.object));
+  const isRunning = tasks.progress(pass.taskKey) !== undefined;
+  tasks.cancel(pass.taskKey);
   // Replicas must never serve from both storages at once.
   const mustWait = isRunning || (phase === "GoingBack" && hasPods(pass));
   if (!mustWait && phase !== "WentBack") await saveUpgrade(pass, upgrade, { phase: "WentBack" });

@@ -1,6 +1,6 @@
 import { mkdir, readdir, rm, writeFile } from "node:fs/promises";
 import path from "node:path";
-import { build, type BuildOptions } from "esbuild";
+import { build, type BuildOptions, type Plugin } from "esbuild";
 
 const root = path.resolve(import.meta.dirname, "..");
 
@@ -24,8 +24,8 @@ const common = {
 } satisfies BuildOptions;
 
 /** Makes one file that runs without node_modules. */
-export async function bundle(entry: string, outfile: string): Promise<void> {
-  await build({ ...common, entryPoints: [entry], outfile });
+export async function bundle(entry: string, outfile: string, plugins: Plugin[] = []): Promise<void> {
+  await build({ ...common, entryPoints: [entry], outfile, plugins });
 }
 
 /** Splits the code, so that a command that is imported lazily costs nothing until it runs. */

@@ -50,8 +50,8 @@ export class TestBucket {
     rmSync(this.directory, { recursive: true });
   }
 
-  /** Applies to every part of an upload but the first. */
-  fault(kind: "full" | "hang" | "none"): void {
+  /** `garble` alters dumps as they are read. The others apply to every part of an upload but the first. */
+  fault(kind: "full" | "hang" | "garble" | "none"): void {
     writeFileSync(path.join(this.directory, "fault"), kind);
   }
 
@@ -74,6 +74,10 @@ export class TestBucket {
 
   async put(file: string, content: Buffer): Promise<void> {
     await this.request("PUT", `/gel/${encodeURI(file)}`, content);
+  }
+
+  async remove(file: string): Promise<void> {
+    await this.request("DELETE", `/gel/${encodeURI(file)}`);
   }
 
   private async keysIn(query: string): Promise<string[]> {

@@ -1,9 +1,12 @@
-import { statSync } from "node:fs";
+import { statSync, readdirSync } from "node:fs";
+import { execa } from "execa";
 import { beforeAll, describe, expect, test } from "vitest";
 import { eventually, kubectl, list, release } from "../support/cluster.ts";
+import { killContainer } from "../support/kill.ts";
 import { branch, secret } from "../support/resources.ts";
 import { KEYS } from "./bucket.ts";
 import { backup, canBackUp, useBackupScene } from "./scene.ts";
+import { bindToRole } from "./workload-identity.ts";
 
 const scene = await useBackupScene();
 const { bucket, gel, until } = scene;
@@ -96,6 +99,71 @@ describe.runIf(canBackUp)("backups", () => {
     await scene.kubectl(["delete", "backup", "wrong-key", "troubled", "--timeout=2m"]);
     expect(await bucket.paths()).toEqual([kept.status.path, `${kept.status.path}.manifest.json`]);
     expect(doomed.status.path).not.toBe(kept.status.path);
+  });
+
+  test("clear away the upload of a Job that was killed outright", async () => {
+    bucket.fault("hang");
+    await scene.apply(ofMain("killed", { deletionPolicy: "Delete" }));
+    await midway();
+    await killContainer(await jobPod());
+    await scene.untilBackup("killed", "BackupFailed", { message: "killed, with exit code 137" });
+    bucket.fault("none");
+    await retry("killed");
+    expect((await scene.untilBackup("killed")).status.rows).toBe(60);
+    expect(await bucket.openUploads()).toEqual([]);
+    await scene.remove("backup", "killed");
+  });
+
+  test("are not good until they have passed their verification", async () => {
+    bucket.fault("garble");
+    await scene.apply(ofMain("doubted", { verify: true, deletionPolicy: "Delete" }));
+    const { status } = await scene.untilBackup("doubted", "VerificationFailed", { message: "hash" });
+    expect(status.verification.result).toBe("Failed");
+    expect((await scene.branchNames()).sort()).toEqual(["_operator", "main"]);
+    bucket.fault("none");
+    await retry("doubted");
+    expect((await scene.untilBackup("doubted")).status.verification.result).toBe("Passed");
+    await scene.remove("backup", "doubted");
+  });
+
+  test("log in through a ServiceAccount that is bound to a role", async () => {
+    await using _ = await bindToRole(scene.name, "backups", bucket);
+    const destination = bucket.destination({ credentialsSecretRef: undefined, serviceAccountName: "backups" });
+    await scene.apply(ofMain("lent", { destination, deletionPolicy: "Delete" }));
+    const { status } = await scene.untilBackup("lent");
+    expect(await bucket.get(status.path)).toHaveLength(status.bytes);
+    await scene.remove("backup", "lent");
+    expect(await bucket.paths()).not.toContain(status.path);
+  });
+
+  test("skip a scheduled run while the last one has not ended", async () => {
+    await scene.patch("instance", "app", { spec: { backups: { schedule: "0 3 1 1 *" } } });
+    expect((await until.instance("app")).status.backedUpBranches).toMatchObject([{ name: "main" }]);
+    bucket.fault("hang");
+    await servedUntil("2016-06-01");
+    await midway();
+    await servedUntil("2017-06-01");
+    expect(await scheduled()).toEqual(["app-main-20170101-030000"]);
+    expect(await scene.kubectl(["get", "events", "--field-selector=reason=BackupSkipped"])).toContain("has not ended");
+    bucket.fault("none");
+    await scene.untilBackup("app-main-20170101-030000");
+    await scene.remove("backup", "app-main-20170101-030000");
+  });
+
+  test("leave nothing on a volume that fills", async () => {
+    const spec = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "8Mi" } } };
+    await scene.apply({ apiVersion: "v1", kind: "PersistentVolumeClaim", metadata: { name: "small" }, spec });
+    const volume = await eventually(async () => (await scene.get("pvc", "small")).spec.volumeName ?? false);
+    const directory = (await scene.get("pv", volume)).spec.local.path;
+    await execa("mount", ["--types=tmpfs", "--options=size=8m", "tmpfs", directory]);
+    try {
+      await scene.apply(ofMain("cramped", { destination: { volumeClaimName: "small" } }));
+      await scene.untilBackup("cramped", "StorageFailed", { message: "no space left on device. Make room" });
+      await scene.remove("backup", "cramped");
+      expect(readdirSync(directory, { recursive: true }).join()).not.toContain(".dump");
+    } finally {
+      await execa("umount", ["--lazy", directory]);
+    }
   });
 
   test("go to a volume, and come back from it", async () => {

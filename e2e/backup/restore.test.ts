@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
 import { readFileSync, statSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
-import { eventually, spawnOnNode } from "../support/cluster.ts";
+import { applyNamespaces } from "../cluster/install.ts";
+import { eventually, spawnOnNode, release } from "../support/cluster.ts";
 import { branch, configMap } from "../support/resources.ts";
 import { checkout } from "../cluster/paths.ts";
 import { KEYS } from "./bucket.ts";
@@ -114,8 +115,47 @@ describe.runIf(canBackUp)("a backup", () => {
     await bucket.put(first.path, whole);
   });
 
-  test("comes back from the bucket alone when everything in the namespace is gone", async () => {
-    await scene.kubectl(["delete", "gel,secrets,configmaps,persistentvolumeclaims", "--all", "--timeout=3m"]);
+  test("that would not fit on the volume is not begun", async () => {
+    const claim = (diskBytes) =>
+      scene.kubectl([
+        "patch",
+        "backup/first",
+        "--subresource=status",
+        "--type=merge",
+        `--patch=${JSON.stringify({ status: { diskBytes } })}`,
+      ]);
+    await claim(2 ** 40);
+    await scene.apply(branch("huge", { from: { backup: "first" } }));
+    await until.branch("huge", "NotEnoughDisk", { message: "needs 1 TiB" });
+    await scene.remove("branch", "huge");
+    await claim(first.diskBytes);
+    expect((await scene.branchNames()).join()).not.toMatch(/huge|scratch/);
+  });
+
+  test("whose manifest is lost is still checked against its Backup, and keeps its secrets at home", async () => {
+    const manifest = await bucket.get(`${first.path}.manifest.json`);
+    await bucket.remove(`${first.path}.manifest.json`);
+    await scene.gelctl(["backup", "restore", "first", "--yes"]);
+    expect(await scene.mailersIn("main")).toEqual(["mail"]);
+    expect(await scene.kubectl(["get", "events"])).not.toContain("Unproven");
+    await bucket.put(`${first.path}.manifest.json`, manifest);
+  });
+
+  test("brings back a protected branch that was dropped, by its path", async () => {
+    await scene.patch("branch", "twin", { spec: { protected: true } });
+    await until.branch("twin");
+    await gel.run("_operator", "drop branch twin force");
+    await scene.request("branch", "twin", "gel-operator.dev/reconcile");
+    await until.branch("twin", "BranchLost");
+    await scene.gelctl(["backup", "restore", "--path", first.path, "--branch=twin", "--yes"]);
+    expect(await scene.notesIn("twin")).toEqual(["a", "b", "c"]);
+  });
+
+  test("comes back from the bucket alone after its namespace was deleted", async () => {
+    // A release that shares the cluster would lose its Role with the namespace.
+    if (release.shared) await scene.kubectl(["delete", "gel,secrets,configmaps,pvc", "--all", "--timeout=3m"]);
+    else await scene.kubectl(["delete", "namespace", scene.name, "--timeout=5m"]);
+    await applyNamespaces([scene.name]);
     const where = [`--bucket=s3://${bucket.name}/gel`, `--endpoint=${bucket.endpoint}`, `--ca-file=${bucket.caFile}`];
     const { stdout } = await spawnOnNode("node", ["dist/gelctl.js", "backup", "list", ...where, "--output=json"], {
       cwd: checkout,

@@ -13,10 +13,11 @@ import { kubectl } from "../cluster/tools.ts";
 import { GelAccess } from "../support/gel.ts";
 import { canSpawnOnNode } from "../support/node-network.ts";
 import { apply, get } from "../support/objects.ts";
-import { figure, inNamespace } from "./measure.ts";
+import { figure, inNamespace, median } from "./measure.ts";
 
 const SIZES = [200_000, 2_000_000];
 const BATCH = 100_000;
+const ROUNDS = 3;
 const MEMORY_MIB = 150;
 
 const resource = (kind: string, name: string, spec: object): object => ({
@@ -75,23 +76,36 @@ function measure(gel: GelAccess, bucket: TestBucket, rows: number): Promise<void
     const [file, main] = [path.join(directory, "main.dump"), { instance: "app", name: "main" }];
     // Postgres writes to new rows when they are first read, which would count against whoever came first.
     await gel.query("main", "select sum(len(Row.text))");
-    const toVolume = await job(gel, "Backup", `volume-${rows}`, { ...main, destination: { volumeClaimName: "vault" } });
-    const dump = await timeOfficial(gel, "main", ["dump", "--include-secrets", `${file}.theirs`]);
-    const toBucket = await job(gel, "Backup", `s3-${rows}`, main);
+    const [toVolume, toBucket, dumps]: [Usage[], Usage[], (number | string)[]] = [[], [], []];
+    for (let round = 0; round < ROUNDS; round++) {
+      const name = `${rows}-${round}`;
+      toVolume.push(await job(gel, "Backup", `volume-${name}`, { ...main, destination: { volumeClaimName: "vault" } }));
+      dumps.push(await timeOfficial(gel, "main", ["dump", "--include-secrets", `${file}.${round}`]));
+      toBucket.push(await job(gel, "Backup", `s3-${name}`, main));
+    }
+    const dump = dumps.find((one) => typeof one === "string") ?? median(dumps as number[]);
     const label = `${rows.toLocaleString("en")} rows`;
-    compare(`${label} to a volume`, toVolume, "gel dump", dump);
-    compare(`${label} to S3`, toBucket, "gel dump", dump);
+    compare(`${label} to a volume`, typical(toVolume), "gel dump", dump);
+    compare(`${label} to S3`, typical(toBucket), "gel dump", dump);
 
-    const restored = await job(gel, "Branch", `ours-${rows}`, { instance: "app", from: { backup: `s3-${rows}` } });
+    const restored = await job(gel, "Branch", `ours-${rows}`, { instance: "app", from: { backup: `s3-${rows}-0` } });
     const [count] = await gel.query<number>(`ours-${rows}`, "select count(Row)");
     if (count !== rows) throw new Error(`The restore has ${String(count)} of ${rows} rows.`);
-    const { status } = await get<Backup>("backup", `s3-${rows}`, gel.namespace);
+    const { status } = await get<Backup>("backup", `s3-${rows}-0`, gel.namespace);
     await writeFile(file, await bucket.get(status?.path ?? ""));
     await gel.run("_operator", `create empty branch theirs${rows}`);
     const restore = await timeOfficial(gel, `theirs${rows}`, ["restore", file]);
 
     compare(`${label} restored from S3`, restored, "gel restore", restore);
   });
+}
+
+/** The median time, and the most memory. */
+function typical(runs: Usage[]): Usage {
+  return {
+    seconds: median(runs.map(({ seconds }) => seconds)),
+    peakBytes: Math.max(...runs.map(({ peakBytes }) => peakBytes)),
+  };
 }
 
 function compare(what: string, { seconds, peakBytes }: Usage, command: string, theirs: number | string): void {

@@ -1,8 +1,7 @@
-import { randomBytes } from "node:crypto";
 import { realGel } from "../cluster/images/gel.ts";
 import { applyNamespaces } from "../cluster/install.ts";
-import { release } from "../cluster/release.ts";
-import { kubectl } from "../cluster/tools.ts";
+import { clearNamespace, scriptNamespace } from "../cluster/workspace.ts";
+import { scrapeOperator } from "../support/operator.ts";
 
 export const serverLabel = realGel ? "real Gel" : "the SIMULATOR, so this says nothing about Gel";
 
@@ -23,24 +22,18 @@ export function figure(what: string, measured: string, target?: { text: string; 
 
 /** Runs in a namespace that the operator watches, and clears it afterwards. */
 export async function inNamespace(work: (namespace: string) => Promise<void>): Promise<void> {
-  const namespace = release.watched.at(-1) ?? `bench-${randomBytes(4).toString("hex")}`;
+  const namespace = scriptNamespace("bench");
   await applyNamespaces([namespace]);
   try {
     await work(namespace);
   } finally {
-    if (release.shared)
-      await kubectl(["delete", "instances,branches,backups,pods,pvc,secrets,configmaps", "--all", "--now"], {
-        namespace,
-      });
-    else await kubectl(["delete", "namespace", namespace, "--wait=false"]);
+    await clearNamespace(namespace);
   }
 }
 
 /** A sample from the leader's metrics. */
 export async function operatorMetric(series: string): Promise<number> {
-  const { namespace, fullName } = release;
-  const pod = await kubectl(["get", "lease", fullName, "-o", "jsonpath={.spec.holderIdentity}"], { namespace });
-  const text = await kubectl(["get", "--raw", `/api/v1/namespaces/${namespace}/pods/${pod}:8080/proxy/metrics`]);
+  const text = await scrapeOperator();
   return Number(
     text
       .split("\n")

@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import * as s3 from "@aws-sdk/client-s3";
+import { cuttingFor, partsOf } from "./parts.ts";
 import { StorageError, type Store } from "./store.ts";
 
 export interface Bucket {
@@ -16,7 +17,6 @@ export interface Bucket {
   keys?: { accessKeyId: string; secretAccessKey: string; sessionToken?: string };
 }
 
-const PART_BYTES = 16 * 2 ** 20;
 const RESUMPTIONS = 3;
 
 const WAYS_OUT: [RegExp, string][] = [
@@ -60,18 +60,24 @@ export class S3Store implements Store {
   }
 
   /** The SDK's own uploader allocates for every part, and takes several times the memory. */
-  async write(path: string, chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<void> {
+  async write(
+    path: string,
+    chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+    expectedBytes?: number,
+  ): Promise<void> {
     const { kmsKeyId, serverSideEncryption = kmsKeyId === undefined ? undefined : "aws:kms" } = this.place;
     const object = this.objectAt(path);
     const encrypted = { ...object, ServerSideEncryption: serverSideEncryption, SSEKMSKeyId: kmsKeyId };
-    const options = { abortSignal: this.signal };
+    const failed = new AbortController();
+    const options = { abortSignal: AbortSignal.any([failed.signal, ...(this.signal ? [this.signal] : [])]) };
     const attempt = <T>(request: Promise<T>): Promise<T> => this.explained("write", path, request);
 
     await this.abortUploads(path).catch(() => undefined);
     let upload: (typeof object & { UploadId: string | undefined }) | undefined;
-    const Parts: s3.CompletedPart[] = [];
+    const cutting = cuttingFor(expectedBytes);
+    const parts: Promise<s3.CompletedPart>[] = [];
     try {
-      for await (const { Body, isLast } of partsOf(chunks)) {
+      for await (const { body: Body, isLast } of partsOf(chunks, cutting)) {
         const content = { Body, ContentMD5: createHash("md5").update(Body).digest("base64") };
         if (isLast && !upload) {
           await attempt(this.client.send(new s3.PutObjectCommand({ ...encrypted, ...content }), options));
@@ -81,13 +87,18 @@ export class S3Store implements Store {
           ...object,
           UploadId: (await attempt(this.client.send(new s3.CreateMultipartUploadCommand(encrypted)))).UploadId,
         };
-        const PartNumber = Parts.length + 1;
+        const PartNumber = parts.length + 1;
         const part = new s3.UploadPartCommand({ ...upload, ...content, PartNumber });
-        Parts.push({ PartNumber, ETag: (await attempt(this.client.send(part, options))).ETag });
+        const sent = attempt(this.client.send(part, options)).then(({ ETag }) => ({ PartNumber, ETag }));
+        sent.catch(() => undefined);
+        parts.push(sent);
+        await parts.at(-cutting.buffers);
       }
-      const complete = { ...object, UploadId: upload?.UploadId, MultipartUpload: { Parts } };
+      const complete = { ...object, UploadId: upload?.UploadId, MultipartUpload: { Parts: await Promise.all(parts) } };
       await attempt(this.client.send(new s3.CompleteMultipartUploadCommand(complete), options));
     } catch (error) {
+      failed.abort();
+      await Promise.allSettled(parts);
       // If this fails too, the next write or removal does it; the first error is the one to report.
       if (upload) await this.client.send(new s3.AbortMultipartUploadCommand(upload)).catch(() => undefined);
       throw error;
@@ -170,28 +181,4 @@ export class S3Store implements Store {
     const place = `s3://${this.place.bucket}/${this.prefix}${path}`;
     return new StorageError(`Cannot ${verb} ${place}: ${cause} (${code}). ${way}`.trim());
   }
-}
-
-/**
- * Fills one buffer again and again. An upload has at most 10,000 parts, and some servers want them equal, so they
- * grow only after the first 78 GiB.
- */
-async function* partsOf(
-  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
-): AsyncGenerator<{ Body: Buffer; isLast: boolean }> {
-  let [buffer, filled, count] = [Buffer.allocUnsafeSlow(PART_BYTES), 0, 0];
-  for await (const chunk of chunks) {
-    for (let rest = chunk; rest.length > 0;) {
-      if (filled === buffer.length) {
-        yield { Body: buffer, isLast: false };
-        filled = 0;
-        if (++count >= 5000 && count % 1000 === 0) buffer = Buffer.allocUnsafeSlow(2 * buffer.length);
-      }
-      const taken = rest.subarray(0, buffer.length - filled);
-      buffer.set(taken, filled);
-      filled += taken.length;
-      rest = rest.subarray(taken.length);
-    }
-  }
-  yield { Body: buffer.subarray(0, filled), isLast: true };
 }

@@ -4,7 +4,11 @@ export class StorageError extends Error {}
 /** Files by their paths, which have slashes and do not start with one. */
 export interface Store {
   /** Writes all of a file or nothing, and is done with each chunk before it asks for the next. */
-  write: (path: string, chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>) => Promise<void>;
+  write: (
+    path: string,
+    chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+    expectedBytes?: number,
+  ) => Promise<void>;
   /** `undefined` if there is no such file. */
   read: (path: string) => Promise<AsyncIterable<Uint8Array> | undefined>;
   /** Also removes what a killed write has left. A file that does not exist is no error. */

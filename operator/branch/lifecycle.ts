@@ -59,8 +59,8 @@ export async function releaseBranch(pass: Pass<Branch>): Promise<void> {
       `Instance ${object.spec.instance} is gone, so branch ${name} was not dropped.`,
     );
   }
-  // An Instance that has never served has no branches.
-  if (instance.status?.version === undefined) return;
+  // Where neither has ever served there is no branch. An Instance that was made again may have taken one back.
+  if (instance.status?.version === undefined && object.status?.applied === undefined) return;
   if (pass.runningTask()) {
     context.tasks.cancel(pass.taskKey);
     throw new Waiting("Deleting", "Waiting for the running work to stop.");

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import { DumpChannel } from "../../lib/gel/dump/channel.ts";
 import { writeDumpFile } from "../../lib/gel/dump/file.ts";
 import { Inventory, totalOf } from "../../lib/gel/dump/inventory.ts";
@@ -8,8 +9,10 @@ import { readManifest, type Surroundings } from "./surroundings.ts";
 
 /** A backup that an earlier run has completed is reported again, and never written twice. */
 export async function backUp(request: Request<"backup">, around: Surroundings): Promise<Result<"backup">> {
+  // The server takes a while over the first block, and so does loading the S3 client. They do that side by side.
+  const dump = await startDump(request, around);
   const store = await around.openStore(request.place);
-  const manifest = (await readManifest(store, request.path)) ?? (await writeBackup(request, store, around));
+  const manifest = (await readManifest(store, request.path)) ?? (await writeBackup(request, dump, store, around));
   return { ...manifest, rows: totalOf(manifest.rows) };
 }
 
@@ -18,13 +21,31 @@ export async function remove({ place, path }: Request<"remove">, around: Surroun
   return {};
 }
 
-async function writeBackup(request: Request<"backup">, store: Store, around: Surroundings): Promise<Manifest> {
+/** Whatever goes wrong is thrown when the blocks are read. The connection ends with the process. */
+async function startDump({ from }: Request<"backup">, around: Surroundings): Promise<AsyncIterable<Buffer>> {
+  const opened = around.connect(from).then((session) => new DumpChannel(session.detach()).dump());
+  const header = opened.then((blocks) => blocks.next());
+  header.catch(() => undefined);
+  await opened.catch(() => undefined);
+  await setImmediate();
+  return (async function* () {
+    const { done, value } = (await header) as IteratorResult<Buffer, undefined>;
+    if (!done) yield value;
+    yield* await opened;
+  })();
+}
+
+async function writeBackup(
+  request: Request<"backup">,
+  dump: AsyncIterable<Buffer>,
+  store: Store,
+  around: Surroundings,
+): Promise<Manifest> {
   const { path, from, about, diskBytes } = request;
-  using session = await around.connect(from);
   const [inventory, digester] = [new Inventory(), new Digester()];
-  const file = writeDumpFile(inventory.of(new DumpChannel(session.detach()).dump()));
+  const file = writeDumpFile(inventory.of(dump));
   // A write that fails clears up after itself. What lies at the path may then be a later Job's complete backup.
-  await store.write(path, around.counting(digester.of(file)));
+  await store.write(path, around.counting(digester.of(file)), diskBytes);
   try {
     const { taken, ...contents } = inventory.contents;
     const facts = { lineage: from.branchId, taken: taken.toISOString(), diskBytes, ...digester.digest };

@@ -2,6 +2,8 @@
 package main
 
 import (
+	"bytes"
+	"encoding/base64"
 	"flag"
 	"fmt"
 	"io"
@@ -20,6 +22,30 @@ func refuse(w http.ResponseWriter, r *http.Request, status int, code, message st
 	io.Copy(io.Discard, r.Body)
 	w.WriteHeader(status)
 	fmt.Fprintf(w, "<Error><Code>%s</Code><Message>%s</Message></Error>", code, message)
+}
+
+// Trades a ServiceAccount's token for keys, as STS does. It reads the token's subject, and checks no signature.
+func assumeRole(w http.ResponseWriter, r *http.Request, key string) {
+	_, rest, _ := strings.Cut(r.FormValue("WebIdentityToken"), ".")
+	payload, _, _ := strings.Cut(rest, ".")
+	claims, _ := base64.RawURLEncoding.DecodeString(payload)
+	if !bytes.Contains(claims, []byte(`"sub":"system:serviceaccount:`)) {
+		refuse(w, r, http.StatusBadRequest, "InvalidIdentityToken", "That is no ServiceAccount's token.")
+		return
+	}
+	fmt.Fprintf(w, `<AssumeRoleWithWebIdentityResponse><AssumeRoleWithWebIdentityResult><Credentials>
+<AccessKeyId>%s</AccessKeyId><SecretAccessKey>lent</SecretAccessKey><SessionToken>lent</SessionToken>
+<Expiration>%s</Expiration></Credentials></AssumeRoleWithWebIdentityResult></AssumeRoleWithWebIdentityResponse>`,
+		key, time.Now().Add(time.Hour).UTC().Format(time.RFC3339))
+}
+
+// Flips a bit in the last byte of each piece of a response.
+type garbling struct{ http.ResponseWriter }
+
+func (g garbling) Write(piece []byte) (int, error) {
+	changed := bytes.Clone(piece)
+	changed[len(changed)-1] ^= 1
+	return g.ResponseWriter.Write(changed)
 }
 
 func main() {
@@ -45,10 +71,14 @@ func main() {
 			time.Sleep(50 * time.Millisecond)
 		}
 		switch {
+		case strings.HasPrefix(r.URL.Path, "/sts"):
+			assumeRole(w, r, *key)
 		case !strings.Contains(r.Header.Get("Authorization"), "Credential="+*key+"/"):
 			refuse(w, r, http.StatusForbidden, "InvalidAccessKeyId", "The access key does not exist.")
 		case midway && fault() == "full":
 			refuse(w, r, http.StatusInsufficientStorage, "QuotaExceeded", "The bucket is full.")
+		case r.Method == http.MethodGet && strings.HasSuffix(r.URL.Path, ".dump") && fault() == "garble":
+			s3.ServeHTTP(garbling{w}, r)
 		default:
 			s3.ServeHTTP(w, r)
 		}

@@ -12,7 +12,7 @@ import { apiClients, configFiles, foundation, nodeName, type Components } from "
 import { ctr, sandboxImage } from "./containerd.ts";
 import { pki, writeCredentials } from "./credentials.ts";
 import { createNetwork, enterNetwork, freeLoopbackPort } from "./network.ts";
-import { isAlive, logFile, recordedProcesses, startProcess } from "./processes.ts";
+import { isAlive, logFile, recordedProcesses, startProcess, killProcess } from "./processes.ts";
 import { program, programDir } from "./programs.ts";
 
 /** Written last, so that a start that was cut short is not taken for a cluster. */
@@ -34,6 +34,15 @@ export async function startCluster(): Promise<void> {
   await waitFor("the node", () => kubectl("wait", "--for=condition=Ready", `node/${nodeName}`, "--timeout=2s"));
   await waitFor("the controllers", () => kubectl("get", "serviceaccount", "default"));
   await writeFile(startedMarker, "");
+}
+
+/** Kills one of the cluster's programs, and starts it again with the same command line. */
+export async function restartProcess(name: string): Promise<void> {
+  const record = recordedProcesses().find((one) => one.name === name);
+  if (!record || !isAlive(record)) throw new Error(`${name} is not running.`);
+  const command = (await readFile(`/proc/${record.pid}/cmdline`, "utf8")).split("\0").slice(0, -1);
+  await killProcess(record);
+  await startInside(name, command);
 }
 
 async function writeState(apiPort: number): Promise<void> {

@@ -1,0 +1,14 @@
+import { randomBytes } from "node:crypto";
+import { release } from "./release.ts";
+import { kubectl } from "./tools.ts";
+
+/** A name for a script's namespace, which the operator watches. */
+export function scriptNamespace(purpose: string): string {
+  return release.watched.at(-1) ?? `${purpose}-${randomBytes(4).toString("hex")}`;
+}
+
+/** A release that shares the cluster has its Role in the namespace, so there it is only emptied. */
+export async function clearNamespace(namespace: string): Promise<void> {
+  if (!release.shared) return void (await kubectl(["delete", "namespace", namespace, "--wait=false"]));
+  await kubectl(["delete", "instances,branches,backups,pods,pvc,secrets,configmaps", "--all", "--now"], { namespace });
+}

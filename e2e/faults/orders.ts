@@ -1,0 +1,17 @@
+/** What the saboteur in an operator's process can be told. Those that wait for a write give `false` if none comes. */
+export type Order =
+  | "die"
+  | "die-in-a-write"
+  /** For a number of seconds. */
+  | "freeze-in-a-write"
+  /** Of the next write to `api` or `gel`, after it has taken effect. */
+  | "lose-reply"
+  | "cut-watches"
+  | "expire-watches"
+  /** The server of that name answers no statement, until this is ordered without a name. */
+  | "hang"
+  /** Dies before each write that it has not made since, until `end-steps` lists them. */
+  | "begin-steps"
+  | "end-steps";
+
+export const ORDER_PORT = 8099;

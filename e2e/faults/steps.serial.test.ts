@@ -1,0 +1,135 @@
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { findBranch } from "../../lib/gel/branches.ts";
+import { composeMigration } from "../../lib/gel/migrations/migration.ts";
+import { startAsGel6 } from "../backup/disguise.ts";
+import { backup, canBackUp, useBackupScene } from "../backup/scene.ts";
+import { ENTRY_TYPE, keysIn, writeRow } from "../soak/rows.ts";
+import { eventually, installOperator, operatorImage, realGel } from "../support/cluster.ts";
+import { branch, configMap, filesOf, history, instance } from "../support/resources.ts";
+import { installSaboteur, order } from "./operator.ts";
+
+const scene = await useBackupScene();
+const { apply, patch, gel, until, revisionsOf, branchNames } = scene;
+const migrations = history(ENTRY_TYPE, "create type Second;");
+const idsOf = (chain) => chain.map(({ id }) => id);
+const idOf = async (name) => (await gel.admin("_operator", (session) => findBranch(session, name))).id;
+const write = (name, key) => gel.admin(name, (session) => writeRow(session, key));
+const rowsOf = (name) => gel.admin(name, (session) => keysIn(session, "row"));
+const SWAP = [
+  "record branch/copy with a swap",
+  "alter branch `copy` force rename to `_operator_retired_*`",
+  "alter branch `_operator_scratch_*` force rename to `copy`",
+  "record branch/copy",
+  "drop branch `_operator_retired_*` force",
+];
+
+/** Kills the operator before each write that `work` brings about, and gives those writes. */
+async function killedAtEachStep(work) {
+  await eventually(() => order("begin-steps"));
+  await work();
+  return eventually(() => order("end-steps"));
+}
+
+async function reset(token, from) {
+  await patch("branch", "copy", { spec: { reset: null } });
+  await patch("branch", "copy", { spec: { reset: { token, from } } });
+  await until.branch("copy", "Ready", { where: ({ status }) => status.resetToken === token });
+}
+
+beforeAll(() => installSaboteur({ replicas: 1 }));
+afterAll(() => installOperator(operatorImage));
+
+describe("an operator that is killed before every step", { timeout: 1_800_000 }, () => {
+  test("of a first boot ends with a server that takes the published password", async () => {
+    const steps = await killedAtEachStep(async () => {
+      await apply(instance("app", { branchTemplates: 0 }));
+      await until.instance("app");
+    });
+    expect(steps).toEqual(
+      expect.arrayContaining([
+        "PATCH secrets/app-gel-jws",
+        "PATCH statefulsets/app-gel",
+        "create empty branch `_operator`",
+        "alter role `admin`",
+        "PATCH secrets/app-gel-admin",
+      ]),
+    );
+    expect((await branchNames()).sort()).toEqual(["_operator", "main"]);
+  });
+
+  test("of a copy ends with all the rows, and nothing else", async () => {
+    await apply([configMap("m", migrations), branch("main", { migrations: { configMaps: ["m"] } })]);
+    await until.revision("main", migrations);
+    await write("main", "row/1");
+    const steps = await killedAtEachStep(async () => {
+      await apply(branch("copy", { from: { branch: "main", data: true } }));
+      await until.revision("copy", migrations);
+    });
+    expect(steps).toEqual(expect.arrayContaining([SWAP[0], SWAP[2], SWAP[3], "PATCH secrets/copy-connection"]));
+    expect(await rowsOf("copy")).toEqual(["row/1"]);
+    expect((await branchNames()).sort()).toEqual(["_operator", "copy", "main"]);
+  });
+
+  test("of a reset rebuilds the branch once", async () => {
+    await write("copy", "row/doomed");
+    expect(await killedAtEachStep(() => reset("first"))).toEqual(expect.arrayContaining(SWAP));
+    expect(await rowsOf("copy")).toEqual(["row/1"]);
+    expect((await branchNames()).sort()).toEqual(["_operator", "copy", "main"]);
+
+    const id = await idOf("copy");
+    await scene.reconcile("branch", "copy");
+    expect(await idOf("copy")).toBe(id);
+  });
+
+  test("of a fixup ends with the squashed history, and the rows", async () => {
+    const squashed = history(`${ENTRY_TYPE} create type Second; create type Fixed;`);
+    const fixup = composeMigration(migrations[1].id, "create type Fixed;", "");
+    const steps = await killedAtEachStep(async () => {
+      await apply(
+        configMap("m", { ...filesOf(squashed), [`${migrations[1].id}-${squashed[0].id}.edgeql`]: fixup.text }),
+      );
+      await until.revision("main", squashed);
+    });
+    expect(steps).toEqual(expect.arrayContaining(["start migration rewrite", "commit migration rewrite", "commit"]));
+    expect(await revisionsOf("main")).toEqual(idsOf(squashed));
+    expect(await rowsOf("main")).toEqual(["row/1"]);
+  });
+
+  test.runIf(canBackUp)("of a backup and its restore ends with one dump, and its rows", async () => {
+    await scene.start();
+    await write("main", "row/2");
+    const steps = await killedAtEachStep(async () => {
+      await apply(backup("saved", { branch: "main", verify: true }));
+      await scene.untilBackup("saved");
+      await reset("second", { backup: "saved" });
+    });
+    expect(steps).toEqual(expect.arrayContaining([...SWAP, "POST jobs", "PATCH secrets/copy-restore-*"]));
+    const { path } = (await scene.untilBackup("saved")).status;
+    expect(await scene.bucket.paths()).toEqual([path, `${path}.manifest.json`]);
+    expect(await rowsOf("copy")).toEqual(["row/1", "row/2"]);
+    expect((await branchNames()).sort()).toEqual(["_operator", "copy", "main"]);
+  });
+
+  test.runIf(realGel)("of a major upgrade ends on the new storage, with the rows and the passwords", async () => {
+    await scene.kubectl(["delete", "gel,secrets,pvc", "--all", "--timeout=3m"]);
+    await startAsGel6(scene, {});
+    await until.instance("app");
+    await gel.run("main", ENTRY_TYPE);
+    await write("main", "row/old");
+    const { data } = await scene.get("secret", "app-gel-admin");
+    const reach = (phase) => ({ timeout: 900_000, where: ({ status }) => status.upgrade?.phase === phase });
+
+    // The check and the move take the same steps.
+    const checking = await killedAtEachStep(async () => {
+      await patch("instance", "app", { spec: { version: "7.1" } });
+      await until.instance("app", "Upgrading", reach("Moving"));
+    });
+    const moving = await killedAtEachStep(() => until.instance("app", "Ready", reach("Switched")));
+    for (const steps of [checking, moving]) expect(steps).toContain("create empty branch `main`");
+    expect([...checking, ...moving].filter((step) => step.includes("claims/app-gel-v7 "))).toEqual(
+      expect.arrayContaining(["Checked", "Moving", "Switched"].map((phase) => expect.stringContaining(phase))),
+    );
+    expect(await rowsOf("main")).toEqual(["row/old"]);
+    expect((await scene.get("secret", "app-gel-admin")).data).toEqual(data);
+  });
+});

@@ -1,0 +1,96 @@
+import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { SECRETS } from "../../lib/kube/kinds.ts";
+import { KEYS, TestBucket } from "../backup/bucket.ts";
+import { realGel } from "../cluster/images/gel.ts";
+import { installSaboteur, type Mutation } from "../faults/operator.ts";
+import { canSpawnOnNode } from "../support/node-network.ts";
+import { ACTIONS, populate, recreateInstance, revertTokens } from "./actions.ts";
+import { Dice } from "./dice.ts";
+import { awaitServer, FAULTS } from "./faults.ts";
+import { judge } from "./verdict.ts";
+import { Witness } from "./witness.ts";
+import { World } from "./world.ts";
+import { Writer } from "./writer.ts";
+
+export interface Plan {
+  namespace: string;
+  seed: string;
+  /** How many must have struck. */
+  faults: number;
+  without?: Mutation;
+  say: (line: string) => void;
+}
+
+export interface Tally {
+  faults: Record<string, number>;
+  actions: Record<string, number>;
+  rows: number;
+  migrations: number;
+  secrets: number;
+  logs: number;
+}
+
+const FAULTS_PER_ROUND = 25;
+/** The fault comes within this time of the action, before or after it. */
+const SPREAD_MS = realGel ? 3000 : 600;
+
+/** Users act while faults strike, in rounds, after each of which all must be well. Rejects if it is not. */
+export async function soak(plan: Plan): Promise<Tally> {
+  await installSaboteur({ replicas: 2 }, plan.without);
+  const bucket = realGel && canSpawnOnNode ? new TestBucket() : undefined;
+  const world = new World(plan.namespace, bucket);
+  const end = new AbortController();
+  const witness = new Witness(plan.namespace, end.signal);
+  const writer = new Writer(world, witness.branches);
+  const writing = writer.run(end.signal);
+  const counts = { faults: {}, actions: {} };
+  try {
+    await witness.start();
+    await bucket?.start();
+    if (bucket)
+      await world.apply(SECRETS, "s3", { stringData: { ...KEYS, "ca.crt": readFileSync(bucket.caFile, "utf8") } });
+    await populate(world);
+    await judge(world, writer, witness);
+
+    const dice = new Dice(plan.seed);
+    for (let struck = 0; struck < plan.faults;) {
+      if (struck > 0 && dice.below(3) === 0) await recreateInstance(world);
+      const goal = Math.min(plan.faults, struck + FAULTS_PER_ROUND);
+      while (struck < goal) struck += Number(await step(world, dice.split(), counts, plan));
+      await judge(world, writer, witness);
+      await revertTokens(world);
+      await judge(world, writer, witness);
+      plan.say(`All is well after ${struck} faults and ${writer.acknowledged} rows.`);
+    }
+    const seen = { secrets: witness.secretCount, logs: witness.logs.size };
+    return { ...counts, ...seen, rows: writer.acknowledged, migrations: world.migrations.length };
+  } finally {
+    end.abort();
+    await writing;
+    await bucket?.stop();
+  }
+}
+
+/** One action and one fault, side by side. Says whether the fault struck. */
+async function step(
+  world: World,
+  dice: Dice,
+  counts: Pick<Tally, "faults" | "actions">,
+  { say }: Plan,
+): Promise<boolean> {
+  const [[deed, action], [mishap, fault]] = [dice.choose(ACTIONS), dice.choose(FAULTS)];
+  const [delay, own] = [dice.below(SPREAD_MS), dice.split()];
+  const [, outcome] = await Promise.all([
+    sleep(SPREAD_MS / 4).then(() => action.run(world, dice)),
+    // Its target may be down from the last one.
+    sleep(delay).then(() => fault.strike(world, own).catch(() => false)),
+  ]);
+  const struck = outcome !== false;
+  counts.actions[deed] = (counts.actions[deed] ?? 0) + 1;
+  if (struck) counts.faults[mishap] = (counts.faults[mishap] ?? 0) + 1;
+  say(struck ? `${deed}, and ${mishap}` : deed);
+  await sleep(SPREAD_MS / 2);
+  await awaitServer(world);
+  return struck;
+}

@@ -1,0 +1,124 @@
+import assert from "node:assert/strict";
+import type { Branch } from "../../crds/branch.ts";
+import { BACKUPS, BRANCHES, INSTANCES, LABELS } from "../../crds/kinds.ts";
+import { branchRoleNames, gelBranchName, serverName } from "../../crds/names.ts";
+import { listBranches } from "../../lib/gel/branches.ts";
+import { readRevisions } from "../../lib/gel/migrations/applied.ts";
+import { findRole } from "../../lib/gel/roles.ts";
+import { currentHealth } from "../../lib/kube/conditions.ts";
+import { PODS, SERVICES } from "../../lib/kube/kinds.ts";
+import { eventually } from "../cluster/eventually.ts";
+import { realGel } from "../cluster/images/gel.ts";
+import { kube } from "../support/gel.ts";
+import { keysIn } from "./rows.ts";
+import type { Witness } from "./witness.ts";
+import { INSTANCE, type WantedBranch, type World } from "./world.ts";
+import type { Writer } from "./writer.ts";
+
+/** A failed backup waits up to ten minutes for its next attempt. */
+const SETTLE_MS = 900_000;
+const TEMPLATES_KEPT = 3;
+
+/** Waits until nothing is left to do, and throws at the first promise that has been broken. */
+export async function judge(world: World, writer: Writer, witness: Witness): Promise<void> {
+  const branches = await eventually(() => settled(world), { timeout: SETTLE_MS, what: "everything to settle" });
+  for (const [name, wanted] of world.branches) {
+    await eventually(() => writer.writeAfresh(name, wanted), {
+      timeout: 180_000,
+      what: `the Secret of ${name} to work`,
+    });
+  }
+  for (const branch of branches) await checkContents(world, branch);
+  await eventually(() => checkLeftovers(world, branches), { timeout: 120_000, what: "leftovers to be cleared" });
+  assert.deepEqual(witness.leaks(), []);
+  for (const [place, log] of witness.logs) assert.doesNotMatch(log, /"level":"fatal"/, `${place} has a crash`);
+}
+
+/** A restore without an approval is the one thing that may keep a Branch from being Ready. */
+function mayWait({ spec }: WantedBranch): boolean {
+  return spec.reset?.from?.backup !== undefined && spec.migrations?.approvedRestore !== spec.reset.token;
+}
+
+async function settled(world: World): Promise<Branch[]> {
+  const { namespace } = world;
+  const [instances, branches, backups] = await Promise.all([
+    kube.list(INSTANCES, { namespace }),
+    kube.list(BRANCHES, { namespace }),
+    kube.list(BACKUPS, { namespace }),
+  ]);
+  for (const object of [...instances, ...branches, ...backups]) {
+    const { name, deletionTimestamp } = object.metadata;
+    const [health, wanted] = [currentHealth(object), world.branches.get(name)];
+    const waits = health?.reason === "ApprovalRequired" && wanted && mayWait(wanted);
+    assert.ok(!deletionTimestamp && (health?.state === "ready" || waits), `${name} says ${JSON.stringify(health)}`);
+  }
+  for (const { metadata, spec, status } of branches) {
+    assert.equal(
+      status?.targetRevision,
+      spec.migrations?.toRevision ?? world.head,
+      `${metadata.name} has an old target`,
+    );
+    assert.equal(status.resetToken, spec.reset?.token, `${metadata.name} has not been reset`);
+  }
+  const service = await kube.get(SERVICES, world.at(serverName(INSTANCE)));
+  assert.equal(service?.spec?.selector?.[LABELS.instance], INSTANCE, "the Service selects no server");
+  return branches;
+}
+
+async function checkContents(world: World, branch: Branch): Promise<void> {
+  const { name } = branch.metadata;
+  const promised = [...world.rowsOf(name)];
+  const { revisions, rows, runs } = await eventually(
+    () =>
+      world.gel.admin(gelBranchName(branch), async (session) => ({
+        revisions: (await readRevisions(session)).map(({ id }) => id),
+        rows: new Set(await keysIn(session, "row/")),
+        runs: (await keysIn(session, "migration/")).map((key) => Number(key.split("/")[1])),
+      })),
+    { timeout: 180_000, what: `a login to ${name}` },
+  );
+  const lost = promised.filter((row) => !rows.has(row));
+  assert.ok(lost.length === 0, `${name} has lost ${lost.length} acknowledged rows, such as ${lost[0] ?? ""}`);
+
+  const ids = world.migrations.map(({ id }) => id);
+  assert.deepEqual(revisions, ids.slice(0, revisions.length), `${name} has another history`);
+  assert.equal(branch.status?.revision, revisions.at(-1), `${name} reports a revision that it does not have`);
+  const isBehind = revisions.at(-1) !== branch.status?.targetRevision;
+  assert.equal(currentHealth(branch)?.reason, isBehind ? "ApprovalRequired" : "Ready", `${name} has an untrue reason`);
+  // The simulator runs no DML in a migration.
+  const once = realGel ? revisions.slice(1).map((_, index) => index + 1) : [];
+  assert.deepEqual(
+    runs.sort((a, b) => a - b),
+    once,
+    `a migration of ${name} has not run exactly once`,
+  );
+}
+
+async function checkLeftovers(world: World, branches: Branch[]): Promise<void> {
+  const { namespace, bucket } = world;
+  using home = await world.gel.openAsAdmin();
+  const others = (await listBranches(home))
+    .map(({ name }) => name)
+    .filter((name) => name !== "_operator" && !branches.some((branch) => gelBranchName(branch) === name));
+  const allowed = {
+    _operator_template_: TEMPLATES_KEPT,
+    _operator_retired_: branches.filter((branch) => currentHealth(branch)?.state !== "ready").length,
+  };
+  const kept = Object.entries(allowed).flatMap(([prefix, most]) =>
+    others.filter((name) => name.startsWith(prefix)).slice(0, most),
+  );
+  assert.ok(others.length === kept.length, `these branches are left: ${others.join(", ")}`);
+  for (const role of world.deletedBranches.flatMap(branchRoleNames)) {
+    assert.ok(!(await findRole(home, role, 7)), `role ${role} is left`);
+  }
+  const jobs = await kube.list(PODS, { namespace, labelSelector: LABELS.work, fieldSelector: "status.phase=Running" });
+  assert.equal(jobs.length, 0, "a Job is still running");
+
+  if (!bucket) return;
+  const files = (await kube.list(BACKUPS, { namespace })).flatMap(({ status: { path = "" } = {} }) => [
+    path,
+    `${path}.manifest.json`,
+  ]);
+  assert.deepEqual((await bucket.paths()).sort(), files.sort());
+  assert.deepEqual(await bucket.openUploads(), []);
+}

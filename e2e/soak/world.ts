@@ -1,0 +1,95 @@
+import type { BranchSpec } from "../../crds/branch.ts";
+import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
+import { composeMigration, type Migration } from "../../lib/gel/migrations/migration.ts";
+import { CONFIG_MAPS } from "../../lib/kube/kinds.ts";
+import type { Kind, KubeObject } from "../../lib/kube/objects.ts";
+import type { TestBucket } from "../backup/bucket.ts";
+import { eventually } from "../cluster/eventually.ts";
+import { GelAccess, kube } from "../support/gel.ts";
+import { filesOf, history } from "../support/manifests.ts";
+import { ENTRY_TYPE } from "./rows.ts";
+
+export const INSTANCE = "app";
+export const FROM_FILES = { configMaps: ["migrations"] };
+
+export interface WantedBranch {
+  spec: Omit<BranchSpec, "instance">;
+  /** The rows that it must have: acknowledged, and not given up by a reset since. */
+  rows: Set<string>;
+  /** Reset tokens that its status has shown. */
+  usedTokens: Set<string>;
+}
+
+/** What the users have asked for, and so what must be there in the end. */
+export class World {
+  readonly gel: GelAccess;
+  readonly branches = new Map<string, WantedBranch>();
+  readonly deletedBranches: string[] = [];
+  /** The rows that each must hold. */
+  readonly backups = new Map<string, Set<string>>();
+  migrations: Migration[] = history(ENTRY_TYPE);
+  private names = 0;
+
+  constructor(
+    readonly namespace: string,
+    /** Absent on the simulator, which cannot dump. */
+    readonly bucket: TestBucket | undefined,
+  ) {
+    this.gel = new GelAccess(namespace, INSTANCE);
+  }
+
+  get head(): string {
+    return this.migrations.at(-1)?.id ?? "";
+  }
+
+  get previews(): [string, WantedBranch][] {
+    return [...this.branches].filter(([, { spec }]) => spec.ttl);
+  }
+
+  newName(stem: string): string {
+    return `${stem}-${++this.names}`;
+  }
+
+  rowsOf(name: string): Set<string> {
+    return new Set(this.branches.get(name)?.rows);
+  }
+
+  /** Each leaves a row of its own every time that it runs. */
+  addMigration(): Promise<void> {
+    const step = this.migrations.length;
+    const script = `create type Step${step}; insert Entry { key := 'migration/${step}/' ++ <str>uuid_generate_v4(), value := '' };`;
+    this.migrations = [...this.migrations, composeMigration(this.head, script, "")];
+    return this.apply(CONFIG_MAPS, "migrations", { data: filesOf(this.migrations) });
+  }
+
+  applyInstance(): Promise<void> {
+    const backups = this.bucket && { keep: 2, destination: this.bucket.destination() };
+    return this.apply(INSTANCES, INSTANCE, { spec: { backups } });
+  }
+
+  applyBranch(name: string): Promise<void> {
+    return this.apply(BRANCHES, name, { spec: { instance: INSTANCE, ...this.branches.get(name)?.spec } });
+  }
+
+  apply(kind: Kind, name: string, fields: object): Promise<void> {
+    return insisting(() => kube.apply(kind, { metadata: this.at(name), ...fields }));
+  }
+
+  request(kind: Kind, name: string, annotation: string): Promise<void> {
+    const metadata = { annotations: { [annotation]: this.newName("request") } };
+    return insisting(() => kube.patch(kind, this.at(name), { metadata }));
+  }
+
+  remove(kind: Kind, name: string): Promise<void> {
+    return insisting(() => kube.delete(kind, this.at(name)));
+  }
+
+  at(name: string): KubeObject["metadata"] {
+    return { namespace: this.namespace, name };
+  }
+}
+
+/** Users go on trying while the API server is down. */
+async function insisting(write: () => Promise<unknown>): Promise<void> {
+  await eventually(write, { timeout: 180_000, what: "the API server to take a write" });
+}

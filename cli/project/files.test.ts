@@ -6,6 +6,7 @@ import {
   rmSync,
   statSync,
   symlinkSync,
+  truncateSync,
   writeFileSync,
 } from "node:fs";
 import { tmpdir } from "node:os";
@@ -38,6 +39,14 @@ test.each(Object.entries(SAVED))("a project that is saved with %s reads the same
   const { schemaDir } = findProject(root);
   expect(Schema.read(schemaDir).sdl).toBe("module default {\n  type Café;\n}\n;");
   expect(readLocalHistory(schemaDir).migrations).toMatchObject([{ id: migration.id }]);
+});
+
+test("a history that is too large is refused before it is read", () => {
+  mkdirSync(at("migrations"));
+  writeFileSync(at("migrations", "00001.edgeql"), "");
+  // A sparse file, and more than Node can read at once.
+  truncateSync(at("migrations", "00001.edgeql"), 3 * 2 ** 30);
+  expect(() => readLocalHistory(root)).toThrow("more than 32 MiB");
 });
 
 test("two manifests that differ are refused", () => {

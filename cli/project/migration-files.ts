@@ -1,6 +1,12 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import path from "node:path";
-import { isMigrationFile, readHistory, type History, type SourceFile } from "../../lib/gel/migrations/history.ts";
+import {
+  isMigrationFile,
+  readHistory,
+  refuseOversized,
+  type History,
+  type SourceFile,
+} from "../../lib/gel/migrations/history.ts";
 import { bodyOf, fileNameOf, type Migration } from "../../lib/gel/migrations/migration.ts";
 import { Failure } from "../failure.ts";
 import { fileFailure, readBytes, shown, writeWhole } from "../files.ts";
@@ -18,13 +24,16 @@ export function readLocalHistory(schemaDir: string): LocalHistory {
     throw new Failure(`There is no directory ${shown(schemaDir)}. Give --schema-dir, or run gelctl project init.`);
   }
   const directory = path.join(schemaDir, "migrations");
-  const files = [directory, path.join(schemaDir, "fixups")].flatMap((folder) => {
-    const origin = shown(folder) + path.sep;
-    return filesIn(folder, isMigrationFile).map((name) => ({
-      name,
-      origin: origin + name,
-      content: readBytes(origin + name),
-    }));
+  const found = [directory, path.join(schemaDir, "fixups")].flatMap((folder) => {
+    const prefix = shown(folder) + path.sep;
+    return filesIn(folder, isMigrationFile).map((name) => ({ name, origin: prefix + name }));
+  });
+  refuseOversized({ files: found.length }, shown(directory));
+  let bytes = 0;
+  const files = found.map((file) => {
+    bytes += statSync(file.origin, { throwIfNoEntry: false })?.size ?? 0;
+    refuseOversized({ bytes }, shown(directory));
+    return { ...file, content: readBytes(file.origin) };
   });
   if (files.length === 0 && filesIn(schemaDir, (name) => /^\d+\b.*\.edgeql$/.test(name)).length > 0) {
     throw new Failure(`${shown(schemaDir)} holds migrations itself. Give its parent as --schema-dir.`);

@@ -22,8 +22,11 @@ export function verbatim(text: string): EdgeQL {
 /** Characters that Gel's tokenizer refuses anywhere: NUL and the bidirectional controls. */
 export const FORBIDDEN_CHARACTERS = /[\0\u202A-\u202E\u2066-\u2069]/;
 
+/** Half of a surrogate pair has no UTF-8 form, and would arrive as another character. */
+const HALF_A_CHARACTER = /\p{Cs}/u;
+
 export function name(text: string): EdgeQL {
-  if (text === "" || /^[@$]|::|^__.*__$/s.test(text) || FORBIDDEN_CHARACTERS.test(text)) {
+  if (/^$|^[@$]|::|^(?=__).*__$/s.test(text) || FORBIDDEN_CHARACTERS.test(text) || HALF_A_CHARACTER.test(text)) {
     throw new Error(`${JSON.stringify(text)} cannot be a name in Gel`);
   }
   return new EdgeQL(`\`${text.replaceAll("`", "``")}\``);
@@ -40,6 +43,7 @@ export function literal(value: Scalar): EdgeQL {
     return new EdgeQL(String(value));
   }
   if (value.includes("\0")) throw new Error("Gel cannot store text with a NUL character");
+  if (HALF_A_CHARACTER.test(value)) throw new Error("Gel cannot store text with half of a surrogate pair");
   const escaped = value
     .replace(/[\\']/g, "\\$&")
     .replace(/[\p{Cc}\p{Bidi_Control}]/gu, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);

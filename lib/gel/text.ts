@@ -13,7 +13,9 @@ export function decodeText(bytes: Uint8Array): string {
 }
 
 export function lineAt(text: string, offset: number): number {
-  return text.slice(0, offset).split("\n").length;
+  let line = 1;
+  for (let at = text.indexOf("\n"); at >= 0 && at < offset; at = text.indexOf("\n", at + 1)) line++;
+  return line;
 }
 
 /** Without a mark, a zero byte in the first character gives UTF-16 away: the files read here start with ASCII. */

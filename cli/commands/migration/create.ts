@@ -48,7 +48,7 @@ export async function run(options: Options): Promise<void> {
     );
   }
 
-  const migration = composeMigration(migrations.at(-1)?.id ?? INITIAL, statements.join("\n"), "");
+  const migration = composeMigration(migrations.at(-1)?.id ?? INITIAL, statements.join("\n"), "The new migration");
   print(shown(writeMigration(directory, migration, migrations.length + 1)));
   for (const step of destructiveSteps([...migrations, migration]).at(-1) ?? []) warn(`It ${step}.`);
   tell(`Created migration ${migration.id}. Apply it with gelctl migration apply.`);

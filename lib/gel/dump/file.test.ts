@@ -3,7 +3,7 @@ import { Readable } from "node:stream";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { BadDump } from "./file.ts";
+import { BadDump, readDumpFile } from "./file.ts";
 import { leftOutOf } from "./init-script.ts";
 import { differenceBetween, takeInventory } from "./inventory.ts";
 import { parseManifest } from "./manifest.ts";
@@ -65,6 +65,36 @@ test("a block that is noise with a good hash is refused as a bad dump, and crash
     fc.asyncProperty(fc.uint8Array({ maxLength: 40 }), fc.nat(1), async (noise, index) => {
       const blocks = sampleBlocks({ tables: [[1]] }).with(index, Buffer.from(noise));
       await expect(read(await fileOf(blocks))).rejects.toThrow(BadDump);
+    }),
+    RUNS,
+  ));
+
+test("any blocks come back byte for byte", () =>
+  fc.assert(
+    fc.asyncProperty(fc.array(fc.uint8Array({ maxLength: 80 }), { minLength: 1 }), async (given) => {
+      const blocks = given.map((bytes) => Buffer.from(bytes));
+      const found = [];
+      for await (const block of readDumpFile(Readable.from([await fileOf(blocks)]))) found.push(Buffer.from(block));
+      expect(found).toEqual(blocks);
+    }),
+    RUNS,
+  ));
+
+test("a dump with anything after its end is refused", () =>
+  fc.assert(
+    fc.asyncProperty(anyTables, fc.uint8Array({ minLength: 1, maxLength: 24 }), async (tables, tail) => {
+      await expect(read(Buffer.concat([await fileOf(sampleBlocks({ tables })), tail]))).rejects.toThrow(BadDump);
+    }),
+    RUNS,
+  ));
+
+test("a row that claims to be longer than its block is refused, even with a good hash", () =>
+  fc.assert(
+    fc.asyncProperty(anyTables, fc.integer({ min: 7, max: 2 ** 32 - 1 }), async (tables, length) => {
+      const blocks = sampleBlocks({ tables });
+      // The last message of a dump has a length of 6, and 2 bytes after that.
+      blocks.at(-1).writeUInt32BE(length, blocks.at(-1).length - 6);
+      await expect(read(await fileOf(blocks))).rejects.toThrow(`block ${blocks.length} is malformed`);
     }),
     RUNS,
   ));

@@ -105,7 +105,8 @@ export function totalOf(rows: RowCounts): number {
 function countRows(data: Buffer): { rows: number; ends: boolean } {
   let [rows, ends] = [0, false];
   for (let offset = 0; offset < data.length; offset += 1 + data.readUInt32BE(offset + 1)) {
-    if (data[offset] !== COPY_DATA) throw new RangeError("this is not a row");
+    const fits = offset + 1 + data.readUInt32BE(offset + 1) <= data.length;
+    if (data[offset] !== COPY_DATA || !fits) throw new RangeError("this is not a row");
     ends = data.readInt16BE(offset + 5) === END_OF_TABLE;
     if (!ends) rows++;
   }

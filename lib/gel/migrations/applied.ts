@@ -1,5 +1,6 @@
 import { edgeql, type EdgeQL } from "../edgeql.ts";
 import type { Session } from "../session.ts";
+import { refuseOversized } from "./history.ts";
 import { composeMigration, INITIAL, InvalidMigrations, shortId, type Migration } from "./migration.ts";
 import type { Revision } from "./plan.ts";
 
@@ -15,6 +16,8 @@ export function readRevisions(session: Session): Promise<Revision[]> {
 /** A branch's history as migrations that give the same ids elsewhere. */
 export async function readMigrations(session: Session, origin: string): Promise<(Migration & Revision)[]> {
   const rows = await readRows<{ script: string }>(session, edgeql`, script`);
+  const bytes = rows.reduce((sum, { script }) => sum + Buffer.byteLength(script), 0);
+  refuseOversized({ files: rows.length, bytes }, origin);
   return rows.map(({ id, parent, script, generatedBy }) => {
     const migration = composeMigration(parent ?? INITIAL, script, `${origin}, revision ${shortId(id)}`);
     if (migration.id !== id) throw new InvalidMigrations(migration.origin, "its stored script does not give its id.");

@@ -56,3 +56,12 @@ test("calling a function that deletes is as bad as deleting", () => {
   expect(stepsOfLast(created, "select tidy();")).toEqual(["calls tidy, which deletes or updates"]);
   expect(stepsOfLast(created, "alter function purge() rename to x; select x();")).toHaveLength(1);
 });
+
+test(
+  "a long statement is judged to its end, and a chain of alters only as deep as the limit",
+  { timeout: 60_000 },
+  () => {
+    expect(stepsOfLast(`select ${"{1} union ".repeat(50_000)} (delete A);`)).toEqual(["deletes A objects"]);
+    expect(stepsOfLast(`${"alter link a ".repeat(300)} drop link b;`)).toEqual(["is nested too deeply to be judged"]);
+  },
+);

@@ -1,3 +1,4 @@
+import { LIMITS } from "./limits.ts";
 import { bodyOf, type Migration } from "./migration.ts";
 import type { Token } from "./tokenizer.ts";
 
@@ -52,23 +53,27 @@ function walk(body: Token[], known: Known): string[] {
   const subjects: Subject[] = [];
   let statement: Token[] = [];
   let nesting = 0;
+  // In `create property x := {1, 2}` the brace belongs to the expression.
+  let assigns = false;
 
+  const opensBlock = (): boolean => !assigns && DDL_VERBS.includes(keyword(statement[0]));
   const finish = (): Subject => {
     const { subject, lost } = judge(statement, subjects.at(-1) ?? TOP, known);
-    steps.push(...lost);
-    statement = [];
+    for (const step of lost) steps.push(step);
+    [statement, assigns] = [[], false];
     return subject;
   };
   for (const token of body) {
     // In `with module m drop type T`, the DDL is a statement of its own.
     if (nesting === 0 && keyword(statement[0]) === "with" && DDL_VERBS.includes(keyword(token))) finish();
     if (nesting === 0 && token.text === ";") finish();
-    else if (nesting === 0 && token.text === "{" && opensBlock(statement)) subjects.push(finish());
+    else if (nesting === 0 && token.text === "{" && opensBlock()) subjects.push(finish());
     else if (nesting === 0 && token.text === "}") {
       finish();
       subjects.pop();
     } else {
       nesting += Number(/^[({[]$/.test(token.text)) - Number(/^[)}\]]$/.test(token.text));
+      assigns ||= nesting === 0 && token.text === ":=";
       statement.push(token);
     }
   }
@@ -76,21 +81,12 @@ function walk(body: Token[], known: Known): string[] {
   return steps;
 }
 
-/** In `create property x := {1, 2}` the brace belongs to the expression. */
-function opensBlock(statement: Token[]): boolean {
-  let nesting = 0;
-  for (const { text } of statement) {
-    nesting += Number(text === "(") - Number(text === ")");
-    if (nesting === 0 && text === ":=") return false;
-  }
-  return DDL_VERBS.includes(keyword(statement[0]));
-}
-
 /** What one statement loses, and the subject of the block that it may open. */
 function judge(statement: Token[], outer: Subject, known: Known): { subject: Subject; lost: string[] } {
-  let [subject, rest] = [outer, statement];
+  let [subject, rest, depth] = [outer, statement, 0];
   // `alter type User alter property name set type str` needs no braces.
   for (let verb = keyword(rest[0]); verb === "alter" || verb === "create"; verb = keyword(rest[0])) {
+    if (++depth > LIMITS.nesting) return { subject: outer, lost: ["is nested too deeply to be judged"] };
     const target = targetOf(rest, subject);
     subject = { ...target, harmless: subject.harmless || verb === "create" || !HOLDS_DATA.has(target.kind) };
     if (verb === "create") known.computed.delete(target.path);

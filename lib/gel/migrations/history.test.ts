@@ -1,13 +1,15 @@
 import { randomBytes } from "node:crypto";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { LIMITS, readHistory, upTo } from "./history.ts";
+import { anyText } from "../arbitraries.ts";
+import { readHistory, upTo } from "./history.ts";
 import { composeMigration, fileNameOf } from "./migration.ts";
 import { pack, unpack } from "./pack.ts";
-import { planHistory, stepsOf } from "./plan.ts";
+import { assess, planHistory, stepsOf } from "./plan.ts";
 
-const chain = (types) =>
-  types.reduce((all, type) => [...all, composeMigration(all.at(-1)?.id ?? "initial", `create type ${type};`, "")], []);
+const chainOf = (scripts) =>
+  scripts.reduce((all, script) => [...all, composeMigration(all.at(-1)?.id ?? "initial", script, "")], []);
+const chain = (types) => chainOf(types.map((type) => `create type ${type};`));
 const file = (name, content) => ({ name, content, origin: name });
 const filesOf = (migrations) =>
   migrations.map((migration, index) => file(fileNameOf(migration, index + 1), migration.text));
@@ -46,8 +48,18 @@ describe("reading files", () => {
     ).toThrow(message);
   });
 
-  test("too many files are refused before any is parsed", () => {
-    expect(() => readHistory(Array(LIMITS.files + 1).fill(file("1.edgeql", "x")), "here")).toThrow("20000 files");
+  test("files in any order give the chain, and it is refused without any one but the last", () => {
+    const shuffled = fc
+      .integer({ min: 2, max: 12 })
+      .map((length) => chain(Array(length).fill("A")))
+      .chain((all) => fc.tuple(fc.constant(all), fc.shuffledSubarray(filesOf(all), { minLength: all.length })));
+    const property = fc.property(shuffled, fc.nat(), ([all, files], at) => {
+      expect(ids(readHistory(files, "").migrations)).toEqual(ids(all));
+      const gone = at % (all.length - 1);
+      const rest = files.filter(({ content }) => content !== all[gone].text);
+      expect(() => readHistory(rest, "")).toThrow(`Add migration ${gone + 1}.`);
+    });
+    fc.assert(property, { seed: 7 });
   });
 
   test("a revision is an id or a unique prefix", () => {
@@ -74,8 +86,48 @@ describe("planning", () => {
               : "diverged";
       expect(plan.kind).toBe(kind);
       expect(ids([...applied, ...stepsOf(plan)])).toEqual(ids(kind === "behind" ? wanted : applied));
+      if (kind === "ahead") expect(plan.extra).toEqual(applied.slice(want.length));
+      if (kind !== "diverged") return;
+      const fork = have.findIndex((type, index) => type !== want[index]);
+      const lastShared = wanted[fork].parent;
+      expect(plan).toEqual({ kind, lastShared, applied: applied[fork], wanted: wanted[fork] });
     });
     fc.assert(property, { seed: 7, numRuns: 300 });
+  });
+
+  test("wherever a branch stands in a squash, the plan ends at the files, and blames each loss on its step", () => {
+    // Each script drops a type of its own, or nothing.
+    const scripts = (prefix) =>
+      fc
+        .array(fc.boolean(), { minLength: 1, maxLength: 4 })
+        .map((drops) => drops.map((isDrop, index) => `${isDrop ? "drop" : "create"} type ${prefix}${index};`));
+    const property = fc.property(scripts("Old"), scripts("New"), scripts("Fix"), fc.nat(), (old, fresh, [fix], at) => {
+      const [before, wanted] = [chainOf(old), chainOf(fresh)];
+      const kept = 1 + (at % wanted.length);
+      const fixup = composeMigration(before.at(-1).id, fix, "");
+      const fixups = [
+        { migration: fixup, target: "m1gone" },
+        { migration: fixup, target: wanted[kept - 1].id },
+      ];
+      const rest = wanted.slice(kept);
+      const stands = [
+        [before, [fixup, ...rest]],
+        [[...before, fixup], rest],
+        [wanted.slice(0, kept), rest],
+      ];
+      for (const [applied, steps] of stands) {
+        const plan = planHistory(applied, wanted, fixups);
+        expect([...(plan.rewrite ?? applied), ...(plan.pending ?? [])]).toEqual(wanted);
+        expect(assess(plan, wanted)).toEqual(
+          steps.map(({ id, text }) => ({
+            revision: id,
+            destructive: [...text.matchAll(/drop (type \w+)/g)].map(([, what]) => `drops ${what}`),
+          })),
+        );
+      }
+      if (before.length > 1) expect(planHistory(before.slice(0, -1), wanted, fixups).kind).toBe("diverged");
+    });
+    fc.assert(property, { seed: 7 });
   });
 
   const [squashed, after] = chain(["All", "After"]);
@@ -95,14 +147,32 @@ describe("planning", () => {
 describe("packs", () => {
   const parts = (files, bytes) => pack(files, bytes).map(({ name, content }) => file(name, content));
 
+  const anyFiles = fc
+    .dictionary(fc.stringMatching(/^\d{1,5}\.edgeql$/), anyText)
+    .map((texts) => Object.entries(texts).map(([name, content]) => file(name, content)));
+  const anySize = fc.integer({ min: 1, max: 300 });
+  const byName = (files) => Object.fromEntries(files.map(({ name, content }) => [name, content]));
+
   test("give back every file, whatever the size and order of the parts", () => {
-    const files = fc.dictionary(fc.stringMatching(/^\d{1,5}\.edgeql$/), fc.string({ unit: "grapheme" }));
-    const property = fc.property(files, fc.integer({ min: 1, max: 300 }), (given, bytes) => {
-      const packed = parts(
-        Object.entries(given).map(([name, content]) => file(name, content)),
-        bytes,
-      ).reverse();
-      expect(Object.fromEntries(unpack(packed).map(({ name, content }) => [name, content]))).toEqual({ ...given });
+    const property = fc.property(anyFiles, anySize, (files, bytes) => {
+      const packed = parts(files, bytes);
+      expect(Math.max(...packed.map(({ content }) => content.length))).toBeLessThanOrEqual(bytes);
+      expect(parts(files.toReversed(), bytes)).toEqual(packed);
+      expect(byName(unpack(packed.toReversed()))).toEqual(byName(files));
+    });
+    fc.assert(property, { seed: 7, numRuns: 50 });
+  });
+
+  test("are refused with any one part missing, repeated or changed by a bit", () => {
+    const property = fc.property(anyFiles, fc.integer({ min: 5, max: 20 }), fc.nat(), (files, bytes, at) => {
+      const packed = parts(files, bytes);
+      const index = at % packed.length;
+      const content = Buffer.from(packed[index].content);
+      content[at % content.length] ^= 1 << (at % 8);
+
+      expect(() => unpack(packed.toSpliced(index, 1))).toThrow(`part ${index + 1} of ${packed.length} is missing`);
+      expect(() => unpack([...packed, packed[index]])).toThrow("List every ConfigMap once");
+      expect(() => unpack(packed.with(index, { ...packed[index], content }))).toThrow("damaged");
     });
     fc.assert(property, { seed: 7 });
   });
@@ -112,9 +182,5 @@ describe("packs", () => {
     expect(() => unpack([one, ...rest])).toThrow("part 2 of");
     expect(() => unpack([one, { ...two, content: randomBytes(100) }, ...rest])).toThrow("damaged");
     expect(() => unpack([one, parts(filesOf([a]), 100)[1]])).toThrow("from another pack");
-  });
-
-  test("unpacking stops at the limit", () => {
-    expect(() => unpack(parts([file("1.edgeql", " ".repeat(LIMITS.bytes))], 1e6))).toThrow("more than 32 MiB");
   });
 });

@@ -1,3 +1,4 @@
+import { LIMITS } from "./limits.ts";
 import { INITIAL, InvalidMigrations, parseMigration, shortId, type Migration } from "./migration.ts";
 
 export interface SourceFile {
@@ -21,9 +22,6 @@ export interface History {
 
 export class UnknownRevision extends Error {}
 
-/** The largest public history that we know of has 1,400 files and 570 KB. */
-export const LIMITS = { files: 20_000, bytes: 32 * 1024 * 1024 };
-
 const FIXUP_NAME = /^m1[a-z2-7]+-(m1[a-z2-7]+)\.edgeql$/;
 
 /** The official CLI ignores everything else in the directory, and so do we. */
@@ -31,13 +29,18 @@ export function isMigrationFile(name: string): boolean {
   return name.endsWith(".edgeql") && !name.startsWith(".");
 }
 
+/** For whoever gathers a history's files: it needs only their number and size, so none has to be read. */
+export function refuseOversized({ files = 0, bytes = 0 }: { files?: number; bytes?: number }, place: string): void {
+  if (files <= LIMITS.files && bytes <= LIMITS.bytes) return;
+  const most = files > LIMITS.files ? `${LIMITS.files} files` : `${LIMITS.bytes / 2 ** 20} MiB`;
+  throw new InvalidMigrations(place, `the history has more than ${most}, which is the limit. Squash it.`);
+}
+
 /** Verifies every id, and that the files form one chain in the order of their numbers. */
 export function readHistory(files: SourceFile[], place: string): History {
   const relevant = files.filter(({ name }) => isMigrationFile(name));
-  const bytes = relevant.reduce((sum, { content }) => sum + content.length, 0);
-  if (relevant.length > LIMITS.files || bytes > LIMITS.bytes) {
-    throw new InvalidMigrations(place, `a history can have ${LIMITS.files} files and 32 MiB at most. Squash it.`);
-  }
+  const bytes = relevant.reduce((sum, { content }) => sum + Buffer.byteLength(content), 0);
+  refuseOversized({ files: relevant.length, bytes }, place);
 
   const fixups: Fixup[] = [];
   const numbered: Numbered[] = [];

@@ -1,10 +1,12 @@
+import { createHash } from "node:crypto";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { literal, name } from "../edgeql.ts";
+import { anyLayout, anyToken } from "../arbitraries.ts";
 import { composeMigration, parseMigration } from "./migration.ts";
-import { tokenize } from "./tokenizer.ts";
+import { SyntaxProblem, tokenize } from "./tokenizer.ts";
 
 const texts = (source) => tokenize(source).map(({ text }) => text);
+const BASE32 = "abcdefghijklmnopqrstuvwxyz234567";
 const seeded = { seed: 7, numRuns: 300 };
 
 describe("tokens", () => {
@@ -26,22 +28,32 @@ describe("tokens", () => {
     ["# \u202E", "Gel does not allow U+202E"],
   ])("refuses %j", ([source, message]) => expect(() => tokenize(source)).toThrow(message));
 
-  test("any text is one token once it is quoted", () => {
-    const anyText = fc.string({
-      unit: fc.oneof(fc.constantFrom(..."'\"`\\()$#\n;{}\u202E"), fc.string({ unit: "grapheme", maxLength: 1 })),
+  test("tokens come back as they were written, whatever blanks and comments part them", () => {
+    const property = fc.property(anyLayout, ({ tokens, text }) => void expect(texts(text)).toEqual(tokens));
+    fc.assert(property, seeded);
+  });
+
+  test("any text is refused with a position, or loses only blanks and comments", () => {
+    const source = fc.string({ unit: fc.constantFrom(..."'\"`\\()$#\n {}.:=rb1e_é", "\\(", "$$", "\u00A0") });
+    let accepted = 0;
+    const property = fc.property(source, (text) => {
+      let [tokens, end] = [[], 0];
+      try {
+        tokens = tokenize(text);
+      } catch (error) {
+        expect(error).toBeInstanceOf(SyntaxProblem);
+        return void expect(error.offset).toBeLessThanOrEqual(text.length);
+      }
+      accepted++;
+      for (const token of [...tokens, { text: "", offset: text.length }]) {
+        expect(token.offset).toBeGreaterThanOrEqual(end);
+        expect(text.slice(end, token.offset)).toMatch(/^([ \n]|#.*)*$/);
+        end = token.offset + token.text.length;
+        expect(text.slice(token.offset, end)).toBe(token.text);
+      }
     });
-    fc.assert(
-      fc.property(anyText, (text) => void expect(tokenize(literal(text).text)).toHaveLength(1)),
-      seeded,
-    );
-    fc.assert(
-      fc.property(
-        anyText,
-        (text) =>
-          void expect(tokenize(name(`a${text.replaceAll("\u202E", "").replaceAll("::", "")}`).text)).toHaveLength(1),
-      ),
-      seeded,
-    );
+    fc.assert(property, { ...seeded, numRuns: 2000 });
+    expect(accepted).toBeGreaterThan(200);
   });
 
   test("deep nesting needs no stack", () => {
@@ -55,6 +67,31 @@ describe("ids", () => {
     ["CREATE TYPE Type1;", "m1q3jjfe7zjl74v3n2vxjwzneousdas6vvd4qwrfd6j6xmhmktyada"],
     [" CREATE\r\nTYPE # why\nType1 ;", "m1q3jjfe7zjl74v3n2vxjwzneousdas6vvd4qwrfd6j6xmhmktyada"],
   ])("%j has Gel's id", ([script, id]) => expect(composeMigration("initial", script, "").id).toBe(id));
+
+  test("an id is the SHA-256 of the parent and the tokens in base 32, and the layout has no part in it", () => {
+    const parents = fc.constantFrom("initial", "m1tjyzfl33vvzwjd5izo5nyp4zdsekyvxpdm7zhtt5ufmqjzczopdq");
+    const property = fc.property(parents, anyLayout, (parent, { tokens, text }) => {
+      const hashed = ["CREATE", "MIGRATION", "ONTO", parent, "{", ...tokens, "}", ""].join("\0");
+      const digits = BigInt(`0x${createHash("sha256").update(hashed).digest("hex")}0`).toString(32);
+      const letters = [...digits.padStart(52, "0")].map((digit) => BASE32[parseInt(digit, 32)]);
+      expect(composeMigration(parent, text, "").id).toBe(`m1${letters.join("")}`);
+    });
+    fc.assert(property, seeded);
+  });
+
+  test("a file reads back with its id, and is refused once a token is added, changed or taken out", () => {
+    const edits = fc.tuple(fc.nat(), fc.nat(1), fc.array(anyToken, { maxLength: 1 }));
+    const property = fc.property(anyLayout, edits, ({ tokens }, [at, removed, added]) => {
+      const file = composeMigration("initial", tokens.join(" "), "f");
+      expect(parseMigration(file.text, "f").id).toBe(file.id);
+
+      const edited = tokens.toSpliced(at % (tokens.length + 1), removed, ...added).join(" ");
+      fc.pre(edited !== tokens.join(" "));
+      const text = `CREATE MIGRATION ${file.id} ONTO initial { ${edited} };`;
+      expect(() => parseMigration(text, "f")).toThrow("no longer match the id");
+    });
+    fc.assert(property, seeded);
+  });
 
   const clean = composeMigration("initial", "create type T { create annotation title := 'café\nau lait' };", "f");
   const utf16 = (text) => Buffer.from(text, "utf16le");

@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { decodeText, InvalidText, lineAt } from "../text.ts";
+import { LIMITS } from "./limits.ts";
 import { SyntaxProblem, tokenize, type Token } from "./tokenizer.ts";
 
 /** The parent of a history's first migration. */
@@ -38,17 +39,23 @@ export function parseMigration(content: Uint8Array | string, origin: string): Mi
         "An applied migration cannot be edited. Restore the file and put the change in a new migration.",
     );
   } catch (error) {
-    if (error instanceof SyntaxProblem || error instanceof InvalidText) {
-      throw new InvalidMigrations(origin, `${error.message}.`);
-    }
-    throw error;
+    throw locating(error, origin);
   }
 }
 
 /** The migration that a script makes on a parent. The script is not indented, which could change a string. */
 export function composeMigration(parent: string, script: string, origin: string): Migration {
-  const id = migrationId(parent, tokenize(script));
-  return { id, parent, origin, text: `CREATE MIGRATION ${id}\n    ONTO ${parent}\n{\n${script}\n};\n` };
+  try {
+    const id = migrationId(parent, tokenize(script, LIMITS));
+    return { id, parent, origin, text: `CREATE MIGRATION ${id}\n    ONTO ${parent}\n{\n${script}\n};\n` };
+  } catch (error) {
+    throw locating(error, origin);
+  }
+}
+
+function locating(error: unknown, origin: string): unknown {
+  const isInText = error instanceof SyntaxProblem || error instanceof InvalidText;
+  return isInText ? new InvalidMigrations(origin, `${error.message}.`) : error;
 }
 
 /** The name that the official CLI gives the migration at a position, counted from 1. */
@@ -66,7 +73,7 @@ export function bodyOf(migration: Migration): Token[] {
 }
 
 function split(text: string): { id: Token; parent: string; body: Token[] } {
-  const tokens = tokenize(text);
+  const tokens = tokenize(text, LIMITS);
   const expect = (index: number, pattern: RegExp, what: string): Token => {
     const token = tokens[index];
     if (token && pattern.test(token.text)) return token;

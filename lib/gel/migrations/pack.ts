@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { decodeText } from "../text.ts";
-import { LIMITS, type SourceFile } from "./history.ts";
+import { refuseOversized, type SourceFile } from "./history.ts";
+import { LIMITS } from "./limits.ts";
 import { InvalidMigrations } from "./migration.ts";
 
 /**
@@ -17,7 +18,10 @@ export interface Part {
 
 export function pack(files: Pick<SourceFile, "name" | "content">[], partBytes: number): Part[] {
   const entries = files.map(({ name, content }) => [name, typeof content === "string" ? content : decodeText(content)]);
-  const whole = gzipSync(JSON.stringify(Object.fromEntries(entries.sort())), { level: 9 });
+  const json = JSON.stringify(Object.fromEntries(entries.sort()));
+  // Names and escapes count too when it is unpacked.
+  refuseOversized({ files: files.length, bytes: Buffer.byteLength(json) }, "The pack");
+  const whole = gzipSync(json, { level: 9 });
   // Byte 9 names the operating system; the same files must give the same pack everywhere.
   whole[9] = 255;
   const count = Math.ceil(whole.length / partBytes);
@@ -62,14 +66,32 @@ export function unpack(files: SourceFile[]): SourceFile[] {
 
 function inflate(whole: Buffer, origin: string): [string, string][] {
   try {
-    const entries = Object.entries(
-      JSON.parse(gunzipSync(whole, { maxOutputLength: LIMITS.bytes }).toString()) as object,
-    );
-    if (entries.every(([, text]) => typeof text === "string")) return entries as [string, string][];
+    const json = gunzipSync(whole, { maxOutputLength: LIMITS.bytes });
+    const files = countEntries(json);
+    refuseOversized({ files }, origin);
+    if (files !== undefined) return Object.entries(JSON.parse(json.toString()) as Record<string, string>);
   } catch (error) {
-    if (error instanceof RangeError) throw new InvalidMigrations(origin, "the pack holds more than 32 MiB. Squash it.");
+    if (error instanceof InvalidMigrations) throw error;
+    if (error instanceof RangeError) refuseOversized({ bytes: Infinity }, origin);
   }
   throw new InvalidMigrations(origin, "this is not a pack of migrations. Pack it again.");
+}
+
+/**
+ * How many entries an object of strings has, or `undefined` for any other JSON. Parsing would build whatever is there
+ * first, which can take many times its size.
+ */
+function countEntries(json: Buffer): number | undefined {
+  let [entries, objects, inString] = [0, 0, false];
+  for (let at = 0; at < json.length; at++) {
+    const char = String.fromCharCode(json[at] ?? 0);
+    if (char === '"') inString = !inString;
+    else if (inString) at += Number(char === "\\");
+    else if (char === ":") entries++;
+    else if (char === "{") objects++;
+    else if (!"}, \t\r\n".includes(char)) return undefined;
+  }
+  return objects === 1 ? entries : undefined;
 }
 
 function digestOf(whole: Buffer): string {

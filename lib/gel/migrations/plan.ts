@@ -30,8 +30,9 @@ export function planHistory(applied: Revision[], wanted: Migration[], fixups: Fi
 
   const tip = applied.at(-1)?.id;
   for (const { migration, target } of fixups) {
+    if (migration.parent !== tip && migration.id !== tip) continue;
     const end = wanted.findIndex(({ id }) => id === target) + 1;
-    if (end === 0 || (migration.parent !== tip && migration.id !== tip)) continue;
+    if (end === 0) continue;
     const fixup = migration.id === tip ? undefined : migration;
     return { kind: "squashed", fixup, rewrite: wanted.slice(0, end), pending: wanted.slice(end) };
   }

@@ -30,11 +30,16 @@ const NUMBER = /\d[\d_]*(?:\.[\d_]*)?(?:e[+-]?[\d_]+)?n?/y;
 const PLACEHOLDER = /\\\(\w+\)/y;
 const OPERATOR = /\.\?>|\?!=|:=|::|->|-=|\+=|\+\+|\/\/|\.<|\?\?|\?=|!=|>=|<=|\*\*|[-:><+/.=,()[\]{};*%^&@|]/y;
 
+export interface TokenLimits {
+  tokens: number;
+  nesting: number;
+}
+
 /** Splits EdgeQL exactly as Gel does, since a migration's id is a hash of its tokens. Linear, and never recursive. */
-export function tokenize(source: string): Token[] {
+export function tokenize(source: string, limits: TokenLimits = { tokens: Infinity, nesting: Infinity }): Token[] {
   const forbidden = FORBIDDEN_CHARACTERS.exec(source);
   if (forbidden) throw new SyntaxProblem(source, forbidden.index, `Gel does not allow ${codePoint(forbidden[0])}`);
-  return new Scanner(source).scan();
+  return new Scanner(source, limits).scan();
 }
 
 class Scanner {
@@ -42,9 +47,14 @@ class Scanner {
   /** The strings whose `\(…)` we are inside, each with the parenthesis depth at which it resumes. */
   private readonly interrupted: { quote: string; depth: number }[] = [];
   private depth = 0;
+  /** Open brackets of any kind. */
+  private brackets = 0;
   private offset = 0;
 
-  constructor(private readonly source: string) {}
+  constructor(
+    private readonly source: string,
+    private readonly limits: TokenLimits,
+  ) {}
 
   scan(): Token[] {
     while (this.offset < this.source.length) {
@@ -55,10 +65,19 @@ class Scanner {
       }
       const [kind, end] = this.next();
       this.tokens.push({ kind, text: this.source.slice(this.offset, end), offset: this.offset });
+      this.checkLimits();
       this.offset = end;
     }
     if (this.interrupted.length > 0) throw this.problem("a string is not closed");
     return this.tokens;
+  }
+
+  private checkLimits(): void {
+    const { tokens, nesting } = this.limits;
+    if (this.tokens.length > tokens) throw this.problem(`it has more than ${tokens} tokens. Split it`);
+    if (this.brackets + this.interrupted.length > nesting) {
+      throw this.problem(`it is nested more than ${nesting} levels deep`);
+    }
   }
 
   private next(): [Token["kind"], number] {
@@ -88,6 +107,8 @@ class Scanner {
     if (text === undefined) throw this.problem(`unexpected character ${codePoint(this.source.slice(this.offset))}`);
     if (text === "(") this.depth++;
     if (text === ")") this.depth--;
+    if ("([{".includes(text)) this.brackets++;
+    if (")]}".includes(text) && this.brackets > 0) this.brackets--;
     return text;
   }
 

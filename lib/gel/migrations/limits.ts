@@ -1,0 +1,9 @@
+/** The largest public history that we know of has 1,400 files and 570 KB. */
+export const LIMITS = {
+  files: 20_000,
+  bytes: 32 * 1024 * 1024,
+  /** In one file. A token takes far more memory than its text. */
+  tokens: 500_000,
+  /** Brackets and interpolated strings within each other. */
+  nesting: 256,
+};

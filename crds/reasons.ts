@@ -1,4 +1,4 @@
-/** Every reason that a condition can have. The troubleshooting page is generated from this list. */
+/** Every reason that a condition can have. A reference page is generated from it; docs/troubleshooting.md has the remedies. */
 export const REASONS = {
   Ready: "The published credentials have logged in on every replica, and a Branch has its target revision.",
   Suspended: "`spec.suspend` is set, so the operator changes nothing. Unset it to continue.",

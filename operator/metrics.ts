@@ -1,6 +1,10 @@
+import { LRUCache } from "lru-cache";
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
+import { usable } from "../crds/defaults.ts";
+import type { Instance } from "../crds/instance.ts";
 import { lastHealth } from "../lib/kube/conditions.ts";
 import { lastGoodBackups } from "./backup/retention.ts";
+import type { DiskUsage } from "./instance/disk-usage.ts";
 import type { Resource } from "./runtime/pass.ts";
 import type { Caches } from "./runtime/watches.ts";
 
@@ -11,6 +15,8 @@ const PREFIX = "gel_operator_";
 /** Figures about resources are read from their status at each scrape, so a deleted one leaves no series behind. */
 export class Metrics {
   readonly registry = new Registry();
+  /** By the Instance's uid. It changes all the time, so it is kept out of the status, where it would cost a write. */
+  readonly disks = new LRUCache<string, DiskUsage>({ max: 5000 });
   private readonly queues = new Map<string, () => number>();
 
   private readonly reconciles = new Counter({
@@ -68,6 +74,31 @@ export class Metrics {
       ),
     );
     this.gauge(
+      "time_without_backup_seconds",
+      "How long a branch has been on a backup schedule since its last good backup, or without ever getting one.",
+      ["namespace", "gel_instance", "branch"],
+      whileLeading(() => timesWithoutBackup(caches)),
+    );
+    const disks = (bytes: (usage: DiskUsage) => number): (() => Sample[]) =>
+      whileLeading(() =>
+        caches.instances.list().map((instance) => {
+          const usage = this.disks.get(instance.metadata.uid ?? "");
+          return [nameOf(instance), usage && bytes(usage)];
+        }),
+      );
+    this.gauge(
+      "disk_used_bytes",
+      "What an Instance's branches take of its volume.",
+      ["namespace", "name"],
+      disks(({ used }) => used),
+    );
+    this.gauge(
+      "disk_usable_bytes",
+      "What they may take: the volume's capacity, less a reserve for Postgres's write-ahead log.",
+      ["namespace", "name"],
+      disks(({ capacity }) => Math.floor(usable(capacity))),
+    );
+    this.gauge(
       "certificate_expiry_timestamp_seconds",
       "When an Instance's server certificate expires.",
       ["namespace", "name"],
@@ -107,6 +138,25 @@ export class Metrics {
       },
     });
   }
+}
+
+function timesWithoutBackup({ instances, backups }: Caches): Sample[] {
+  const lastGood = new Map(
+    lastGoodBackups(backups.list()).map((one) => [`${one.namespace}/${one.instance}/${one.branch}`, one.taken]),
+  );
+  return instances.list().flatMap((instance) =>
+    scheduledBranches(instance).map(({ name: branch, since }): Sample => {
+      const { namespace, name } = instance.metadata;
+      const taken = lastGood.get(`${namespace}/${name}/${branch}`) ?? since;
+      const from = Math.max(Date.parse(since), Date.parse(taken));
+      return [{ namespace, gel_instance: name, branch }, (Date.now() - from) / 1000];
+    }),
+  );
+}
+
+/** The status keeps its list while no server answers, whatever has become of the schedule. */
+function scheduledBranches({ spec, status }: Instance): { name: string; since: string }[] {
+  return spec.backups?.schedule === undefined || spec.stopped ? [] : (status?.backedUpBranches ?? []);
 }
 
 function readiness(kind: string, object: Resource): Sample {

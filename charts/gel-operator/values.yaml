@@ -37,6 +37,36 @@ serviceMonitor:
   interval: 30s
   labels: {}
 
+alerts:
+  enabled: false
+  # A PrometheusRule needs the Prometheus Operator's CRDs. A ConfigMap holds a rule file for any Prometheus.
+  kind: PrometheusRule
+  # On that object, for a ruleSelector.
+  labels: {}
+  # On every alert, for routing.
+  alertLabels: {}
+  # The job label of the operator's series. By default the name of its Service, as a ServiceMonitor sets it.
+  job: ""
+  # Each alert links to its heading on this page.
+  runbookUrl: https://github.com/gel-operator/gel-operator/blob/main/docs/troubleshooting.md
+  rules:
+    notReady: { enabled: true, severity: critical, for: 15m }
+    migrationStalled: { enabled: true, severity: warning, for: 5m }
+    approvalWaiting: { enabled: true, severity: info, for: 1h }
+    slowWork: { enabled: true, severity: warning, for: 2h }
+    oldBackup: { enabled: true, severity: critical, for: 15m, hours: 26 }
+    certificateExpiring: { enabled: true, severity: warning, for: 15m, days: 14 }
+    diskFilling: { enabled: true, severity: warning, for: 15m, percent: 80 }
+    noLeader: { enabled: true, severity: critical, for: 5m }
+
+dashboard:
+  # A ConfigMap with files/dashboard.json, for Grafana's sidecar or a volume.
+  enabled: false
+  # The release's by default.
+  namespace: ""
+  labels: { grafana_dashboard: "1" }
+  annotations: {}
+
 # One replica leads, and the others stand by.
 replicas: 1
 resources:

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { parseAllDocuments } from "yaml";
+import { parse, parseAllDocuments } from "yaml";
+import dashboard from "../../charts/gel-operator/files/dashboard.json" with { type: "json" };
 import { helm, kubectl, release } from "../support/cluster.ts";
 import { chart } from "./chart.ts";
 
@@ -42,3 +43,47 @@ test("the operator may renew only its own Lease, and write no ConfigMap", async 
   expect(await operatorCan("patch", "secrets", watched)).toBe(true);
   expect(await operatorCan("patch", "configmaps", watched)).toBe(false);
 });
+
+const monitoring = (objects) => objects.filter(({ metadata }) => /-(alerts|dashboard)$/.test(metadata.name));
+
+test("alerts and the dashboard are off by default, and with the values of a release that had neither", async () => {
+  expect(monitoring(await render({}))).toEqual([]);
+  expect(monitoring(await render({ alerts: null, dashboard: null }))).toEqual([]);
+});
+
+test("a PrometheusRule and a ConfigMap have the same rules, for the job that the ServiceMonitor makes", async () => {
+  const objects = await render({
+    alerts: { enabled: true, labels: { release: "p" } },
+    serviceMonitor: { enabled: true },
+  });
+  const [rule] = monitoring(objects);
+  expect(rule).toMatchObject({ kind: "PrometheusRule", metadata: { labels: { release: "p" } } });
+  const [{ data }] = monitoring(await render({ alerts: { enabled: true, kind: "ConfigMap" } }));
+  expect(parse(data["gel-operator.rules.yaml"])).toEqual(rule.spec);
+
+  const service = objects.find(({ kind }) => kind === "Service");
+  for (const { expr } of rule.spec.groups[0].rules) expect(expr).toContain(`job="${service.metadata.name}"`);
+  expect(objects.find(({ kind }) => kind === "ServiceMonitor").spec.endpoints[0].honorLabels).toBe(true);
+});
+
+test("the dashboard reaches its ConfigMap unchanged", async () => {
+  const values = { enabled: true, namespace: "grafana", annotations: { grafana_folder: "Data" } };
+  const [{ metadata, data }] = monitoring(await render({ dashboard: values }));
+  expect(metadata).toMatchObject({
+    namespace: "grafana",
+    annotations: values.annotations,
+    labels: { grafana_dashboard: "1" },
+  });
+  expect(JSON.parse(data["gel.json"])).toEqual(dashboard);
+});
+
+test.each([
+  [{ kind: "Secret" }, "kind"],
+  [{ rules: { oldBackups: {} } }, "oldBackups"],
+  [{ rules: { oldBackup: { hours: "26h" } } }, "hours"],
+  [{ rules: { diskFilling: { percent: 101 } } }, "percent"],
+  [{ rules: { noLeader: { for: "soon" } } }, "noLeader/for"],
+  [{ alertLabels: { "my-team": "data" } }, "my-team"],
+])("the schema refuses the alerts %j, and says where", (alerts, where) =>
+  expect(render({ alerts })).rejects.toThrow(where),
+);

@@ -74,7 +74,7 @@ export async function withinRoom(
 }
 
 /** Only embedded Postgres has a disk that the operator knows of. */
-function capacityOf({ access, context }: Server): number | undefined {
+export function capacityOf({ access, context }: Server): number | undefined {
   const { name, namespace } = access.instance.metadata;
   const embedded = !access.instance.spec.postgres && !access.instance.spec.external;
   const size = context.caches.claims.get({ namespace, name: claimNameOf(context, { namespace, name }) })?.status

@@ -11,6 +11,7 @@ import { applyAuthRules } from "./auth-rules.ts";
 import { ensureCertificates } from "./certificates.ts";
 import { deleteData, ensureClaim } from "./claim.ts";
 import { applyInstanceConfig } from "./config.ts";
+import { measureDiskUsage } from "./disk-usage.ts";
 import { reachExternalServer } from "./external.ts";
 import { openHome } from "./home.ts";
 import { ensureNetworking } from "./networking.ts";
@@ -42,6 +43,7 @@ async function reconcileInstance(pass: Pass<Instance>): Promise<string> {
     throw error;
   });
   await recordVersion(pass, version);
+  await measureDiskUsage(pass, server);
   await ensureRoles(pass, server);
   if (!spec.external) {
     await pass.defer(() => applyAuthRules(pass, server));

@@ -1,0 +1,68 @@
+import { afterEach, beforeEach, expect, test, vi } from "vitest";
+import { Metrics } from "./metrics.ts";
+
+const NOW = Date.parse("2026-02-01T12:00:00Z");
+const ago = (hours) => new Date(NOW - hours * 3_600_000).toISOString();
+
+const instance = (branches, spec = {}) => ({
+  metadata: { namespace: "shop", name: "app", uid: "first" },
+  spec: { backups: { schedule: "@daily" }, ...spec },
+  status: { backedUpBranches: Object.entries(branches).map(([name, hours]) => ({ name, since: ago(hours) })) },
+});
+const backup = (name, hours, status = {}, namespace = "shop") => ({
+  metadata: { namespace, name: `${name}-${hours}` },
+  status: { instance: "app", name, taken: ago(hours), sha256: "0", ...status },
+});
+
+function metricsOf(instances, backups = [], leading = true) {
+  const cache = (objects) => ({ list: () => objects });
+  return new Metrics({ instances: cache(instances), branches: cache([]), backups: cache(backups) }, () => leading);
+}
+const samples = async (metrics, name) => (await metrics.registry.getSingleMetric(`gel_operator_${name}`).get()).values;
+async function hoursWithoutBackup(...world) {
+  const all = await samples(metricsOf(...world), "time_without_backup_seconds");
+  return Object.fromEntries(all.map(({ labels, value }) => [labels.branch, value / 3600]));
+}
+
+beforeEach(() => void vi.useFakeTimers({ now: NOW, toFake: ["Date"] }));
+afterEach(() => void vi.useRealTimers());
+
+test("the time without a backup counts from the last good one", async () => {
+  const backups = [
+    backup("main", 54),
+    backup("main", 30),
+    backup("main", 6, { verification: { result: "Failed" } }),
+    backup("main", 2, { sha256: undefined }),
+    backup("main", 1, {}, "elsewhere"),
+  ];
+  expect(await hoursWithoutBackup([instance({ main: 100 })], backups)).toEqual({ main: 30 });
+});
+
+test("it counts from when the schedule took a branch on, if that has had no good backup since", async () => {
+  const world = [[instance({ never: 40, again: 3 })], [backup("again", 500)]];
+  expect(await hoursWithoutBackup(...world)).toEqual({ never: 40, again: 3 });
+});
+
+test.for([
+  ["was dropped", [instance({})]],
+  ["has lost its Instance", []],
+  ["has lost its schedule", [instance({ main: 100 }, { backups: {} })]],
+  ["is stopped", [instance({ main: 100 }, { stopped: true })]],
+])("a branch that %s has none, though its Backups stay", async ([, instances]) => {
+  expect(await hoursWithoutBackup(instances, [backup("main", 50)])).toEqual({});
+});
+
+test("a standby reports none", async () => {
+  expect(await hoursWithoutBackup([instance({ main: 100 })], [], false)).toEqual({});
+});
+
+test("an Instance has its own disk's figures, and not those of an earlier one of its name", async () => {
+  const instances = [instance({})];
+  const metrics = metricsOf(instances);
+  metrics.disks.set("first", { used: 1000, capacity: 10 * 2 ** 30, measuredAt: NOW });
+  const labels = { namespace: "shop", name: "app" };
+  expect(await samples(metrics, "disk_used_bytes")).toEqual([{ labels, value: 1000 }]);
+  expect(await samples(metrics, "disk_usable_bytes")).toEqual([{ labels, value: 8.25 * 2 ** 30 }]);
+  instances[0].metadata.uid = "second";
+  expect(await samples(metrics, "disk_used_bytes")).toEqual([]);
+});

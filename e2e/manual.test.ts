@@ -4,6 +4,8 @@ import path from "node:path";
 import { expect, test } from "vitest";
 import { parseAllDocuments, stringify } from "yaml";
 import { METHODS, supports, TRANSPORTS } from "../crds/auth-methods.ts";
+import { REASONS } from "../crds/reasons.ts";
+import { currentEntries } from "../scripts/compatibility/current.ts";
 import { useNamespace } from "./support/cluster.ts";
 
 const { kubectl } = await useNamespace();
@@ -63,4 +65,30 @@ test("the table of authentication methods is the one that the tests run", () => 
     );
     expect(rows).toContainEqual([`\`${transport}\``, serves, ...cells]);
   }
+});
+
+test("the troubleshooting page has every reason once, and a remedy for each that can stall", () => {
+  const [, remedies, harmless] = /^(.*)## Nothing to do\n(.*)$/s.exec(read("docs/troubleshooting.md"));
+  const reasonsIn = (text) => [...text.matchAll(/`([A-Z]\w+)`/g)].map(([, reason]) => reason);
+  const treated = reasonsIn(remedies.match(/^### .*/gm).join());
+  const passing = reasonsIn(harmless.match(/^\|.*?\|/gm).join());
+  expect([...treated, ...passing].sort()).toEqual(Object.keys(REASONS).sort());
+
+  const sources = tracked("operator/*.ts").map(read).join();
+  const stalling = [...sources.matchAll(/new Stalled\(\s*"(\w+)"/g)].map(([, reason]) => reason);
+  expect(stalling).toContain("MigrationFailed");
+  expect(stalling.filter((reason) => !treated.includes(reason))).toEqual([]);
+});
+
+test("every gelctl command and flag that the operating pages name exists", () => {
+  const known = new Set(currentEntries().map(({ name }) => name));
+  const text = ["install", "monitoring", "moving-in", "troubleshooting"].map((page) => read(`docs/${page}.md`)).join();
+  const named = [...text.matchAll(/(?:^|`)(gelctl [^`#\n]+)/gm)].flatMap(([, line]) => {
+    const words = line.trim().split(/ +/);
+    const isGroup = known.has(`gelctl ${words[1]} create`) || known.has(`gelctl ${words[1]} init`);
+    const command = words.slice(0, isGroup ? 3 : 2).join(" ");
+    return [command, ...words.filter((word) => word.startsWith("--")).map((flag) => `${command} ${flag}`)];
+  });
+  expect(named.length).toBeGreaterThan(20);
+  expect(named.filter((name) => !known.has(name))).toEqual([]);
 });

@@ -55,6 +55,15 @@ export function parseCredentialsFile(bytes: Uint8Array): Credentials {
   };
 }
 
+/** The password in a credentials file, if there is such a file and it can be read. */
+export function passwordIn(file: string | undefined): string | undefined {
+  try {
+    return parseCredentialsFile(Buffer.from(file ?? "")).password;
+  } catch {
+    return undefined;
+  }
+}
+
 /**
  * Clients percent-decode a DSN's query but not its user, password or path,
  * so a value with special characters goes in the query.

@@ -17,6 +17,8 @@ export interface Endpoint {
   /** Checks the chain but not the name, for a server that made its own certificate. */
   anyName?: boolean;
   clientCertificate?: { cert: string; key: string };
+  /** Servers to hang up on before anything is sent, by the SHA-256 of their certificates. */
+  barred?: { fingerprints: string[]; cause: string };
 }
 
 export interface Login {
@@ -28,7 +30,7 @@ export interface Login {
 
 /** Starts a TLS handshake, by default for Gel's binary protocol. The certificate is always verified. */
 export async function openSocket(
-  { via, serverName, ca, anyName, clientCertificate }: Endpoint,
+  { via, serverName, ca, anyName, clientCertificate, barred }: Endpoint,
   protocol = "edgedb-binary",
 ): Promise<tls.TLSSocket> {
   const socket = tls.connect({
@@ -38,7 +40,10 @@ export async function openSocket(
     allowPartialTrustChain: true,
     ALPNProtocols: [protocol],
     servername: net.isIP(serverName) ? undefined : serverName,
-    checkServerIdentity: (_, certificate) => (anyName ? undefined : tls.checkServerIdentity(serverName, certificate)),
+    checkServerIdentity: (_, certificate) => {
+      if (barred?.fingerprints.includes(certificate.fingerprint256)) return new Error(barred.cause);
+      return anyName ? undefined : tls.checkServerIdentity(serverName, certificate);
+    },
   });
   // Without this, a server whose node has died would leave a long migration waiting for ever.
   return socket.setKeepAlive(true, 15_000);

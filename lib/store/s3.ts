@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import * as s3 from "@aws-sdk/client-s3";
+import { conceal } from "../conceal.ts";
 import { cuttingFor, partsOf } from "./parts.ts";
 import { StorageError, type Store } from "./store.ts";
 
@@ -177,7 +178,10 @@ export class S3Store implements Store {
   private failure(verb: string, path: string, error: unknown): StorageError {
     const { name, code = name, message } = error as NodeJS.ErrnoException;
     const way = WAYS_OUT.find(([pattern]) => pattern.test(code))?.[1] ?? "";
-    const cause = message.replace(/\.?\n.*|\.$/s, "").slice(0, 300);
+    const { accessKeyId, secretAccessKey, sessionToken } = this.place.keys ?? {};
+    const cause = conceal(message, { accessKeyId, secretAccessKey, sessionToken })
+      .replace(/\.?\n.*|\.$/s, "")
+      .slice(0, 300);
     const place = `s3://${this.place.bucket}/${this.prefix}${path}`;
     return new StorageError(`Cannot ${verb} ${place}: ${cause} (${code}). ${way}`.trim());
   }

@@ -23,6 +23,8 @@ export interface BranchRecord {
   unfinished?: boolean;
   /** A complete replacement exists under the scratch name. `then` is what the record says once it is in place. */
   swap?: { id: string; replaces: boolean; then: Partial<BranchRecord> };
+  /** What `approvedRevision` stood for when it first matched. */
+  approval?: { revision: string; target: string; fixup?: string };
   rehearsal?: { inputs: string; failure?: string };
   /** The Backup that the migrations to a target wait for. */
   backup?: { name: string; goal: string };
@@ -79,6 +81,9 @@ export class ManagedBranch {
   owner({ caches }: Context): Branch | undefined {
     const { owner } = this.record;
     const object = caches.branches.get(owner);
+    // A server's superuser can write its ledger, and must not learn by guessing names what another namespace has.
+    const isForeign = owner.namespace !== this.server.access.instance.metadata.namespace;
+    if (isForeign && object?.metadata.uid !== owner.uid) return undefined;
     return object && object.spec.instance === owner.instance && gelBranchName(object) === this.name
       ? object
       : undefined;

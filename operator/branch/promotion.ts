@@ -1,12 +1,12 @@
 import type { Branch } from "../../crds/branch.ts";
 import { gelBranchName } from "../../crds/names.ts";
+import { explain } from "../../lib/gel/errors.ts";
 import { readMigrations } from "../../lib/gel/migrations/applied.ts";
 import type { History } from "../../lib/gel/migrations/history.ts";
 import { InvalidMigrations, type Migration } from "../../lib/gel/migrations/migration.ts";
 import type { Revision } from "../../lib/gel/migrations/plan.ts";
-import type { Session } from "../../lib/gel/session.ts";
 import { isReady } from "../../lib/kube/conditions.ts";
-import { Stalled } from "../runtime/outcome.ts";
+import { Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { loadHistory } from "./config-maps.ts";
 import type { ManagedBranch } from "./managed.ts";
@@ -29,8 +29,10 @@ export async function loadPromoted(pass: Pass<Branch>, branch: ManagedBranch): P
     if (reached) return { migrations: reached, fixups: [] };
     throw sourceNotReady(pass, name, source);
   }
-  using server = await reachServer(pass, source);
-  const migrations = await readVerified(await server.on(gelBranchName(source)), `Branch ${name}`);
+  const migrations = await readFrom(pass, source, async () => {
+    using server = await reachServer(pass, source);
+    return await readMigrations(await server.on(gelBranchName(source)), `Branch ${name}`);
+  });
   // A squash takes the pin out of the source's history. The fixup waits until the pin moves.
   const pin = pass.object.spec.migrations?.toRevision ?? "";
   const reached = migrations.some(({ id }) => id.startsWith(pin)) ? undefined : await pinnedHistory(pass, branch);
@@ -57,15 +59,22 @@ function refuseUnreviewed(pass: Pass<Branch>, migrations: (Migration & Revision)
 async function pinnedHistory(pass: Pass<Branch>, branch: ManagedBranch): Promise<Migration[] | undefined> {
   const pin = pass.object.spec.migrations?.toRevision;
   if (pin === undefined || (await branch.currentId()) === undefined) return undefined;
-  const own = await readVerified(await branch.session(), `Branch ${pass.name}`);
+  const own = await readFrom(pass, pass.object, async () =>
+    readMigrations(await branch.session(), `Branch ${pass.name}`),
+  );
   return own.some(({ id }) => id.startsWith(pin)) ? own : undefined;
 }
 
-async function readVerified(session: Session, origin: string): Promise<(Migration & Revision)[]> {
+/** Another namespace has allowed its migrations to be read, but not what is wrong with its servers and objects. */
+async function readFrom<T>(pass: Pass<Branch>, owner: Branch, read: () => Promise<T>): Promise<T> {
   try {
-    return await readMigrations(session, origin);
+    return await read();
   } catch (error) {
-    throw error instanceof InvalidMigrations ? new Stalled("InvalidMigrations", error.message) : error;
+    if (error instanceof InvalidMigrations) throw new Stalled("InvalidMigrations", error.message);
+    if (owner.metadata.namespace === pass.namespace) throw error;
+    pass.within(owner.metadata.namespace).log.info({ error: explain(error) }, "cannot read a follower's source");
+    const source = pass.object.spec.migrations?.promoteFrom?.branch ?? "";
+    throw new Waiting("SourceNotReady", `Branch ${source}, the source, cannot be read just now.`);
   }
 }
 
@@ -73,5 +82,6 @@ async function readVerified(session: Session, origin: string): Promise<(Migratio
 async function filesAtHead(pass: Pass<Branch>, chain: Branch[]): Promise<History | undefined> {
   const head = chain.at(-1);
   const configMaps = head?.spec.migrations?.configMaps;
-  return configMaps && isReady(head) ? loadHistory(pass.within(head.metadata.namespace), configMaps) : undefined;
+  if (!configMaps || !isReady(head)) return undefined;
+  return readFrom(pass, head, () => loadHistory(pass.within(head.metadata.namespace), configMaps));
 }

@@ -3,7 +3,7 @@ import type { Instance } from "../../crds/instance.ts";
 import { LABELS, resetPasswordRequest } from "../../crds/kinds.ts";
 import { ADMIN, roleSecretName } from "../../crds/names.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
-import { parseCredentialsFile } from "../../lib/gel/credentials.ts";
+import { passwordIn } from "../../lib/gel/credentials.ts";
 import { generatePassword } from "../../lib/gel/password.ts";
 import { dropRole, ensureRole, findRole, hasPermissions, listPermissions } from "../../lib/gel/roles.ts";
 import { secretText, type Secret } from "../../lib/kube/kinds.ts";
@@ -96,18 +96,10 @@ async function choosePassword(
     return given;
   }
   const isReset = record.value !== undefined && resetToken !== record.value.resetToken;
-  const password =
-    (isReset ? undefined : record.value ? record.value.password : passwordIn(secret)) ?? generatePassword();
+  const kept = record.value ? record.value.password : passwordIn(secretText(secret, "credentials.json"));
+  const password = (isReset ? undefined : kept) ?? generatePassword();
   await record.save({ owner, password, resetToken });
   return password;
-}
-
-function passwordIn(secret: Secret | undefined): string | undefined {
-  try {
-    return parseCredentialsFile(Buffer.from(secretText(secret, "credentials.json") ?? "")).password;
-  } catch {
-    return undefined;
-  }
 }
 
 async function checkRole(pass: Pass<Instance>, server: Server, role: RoleSpec): Promise<void> {

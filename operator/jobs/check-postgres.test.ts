@@ -1,9 +1,10 @@
-import { expect, test } from "vitest";
+import { once } from "node:events";
+import net from "node:net";
+import { expect, onTestFinished, test } from "vitest";
 import { lastError } from "../diagnose.ts";
-import { problemsWith } from "./check-postgres.ts";
+import { checkPostgres, problemsWith } from "./check-postgres.ts";
 
 const fine = {
-  user: "gel",
   version: 17,
   standby: false,
   superuser: false,
@@ -21,9 +22,29 @@ test("a plain role that can create databases and roles is enough, also where ALT
 test.for([
   [{ version: 13 }, "14 or later"],
   [{ standby: true }, "is a standby"],
-  [{ createRole: false }, "gel lacks CREATEROLE"],
+  [{ createRole: false }, "role lacks CREATEROLE"],
   [{ connectionLimit: 50 }, "CONNECTION LIMIT"],
   [{ superuser: true }, "Use a plain role with CREATEDB and CREATEROLE"],
 ])("%j is named in the status", ([facts, message]) =>
   expect(lastError(problemsWith({ ...fine, ...facts }).join(" "))).toContain(message),
 );
+
+test.for([
+  ["marker-user:marker-word@ADDRESS/marker-base", 'no role "<user>" in "<database>"'],
+  ["marker-user:marker/word@ADDRESS/marker-base", "Percent-encode special characters"],
+  ["marker-user:marker-word@ADDRESS/marker-base?sslrootcert=marker-file", "(ENOENT)"],
+])("a failed login with %s repeats nothing of the DSN", async ([dsn, cause]) => {
+  const fields = Buffer.from('SFATAL\0C28000\0Mno role "marker-user" in "marker-base"\0\0');
+  const refusal = Buffer.concat([Buffer.from("E\0\0\0"), Buffer.of(fields.length + 4), fields]);
+  // A request for TLS has 8 bytes, and N declines it.
+  const server = net.createServer((socket) =>
+    socket.on("error", () => undefined).on("data", (data) => socket.end(data.length === 8 ? "N" : refusal)),
+  );
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void server.close());
+
+  const address = `127.0.0.1:${server.address().port}`;
+  const { message } = await checkPostgres(`postgres://${dsn.replace("ADDRESS", address)}`).catch((error) => error);
+  expect(message).toContain(cause);
+  expect(message).not.toContain("marker");
+});

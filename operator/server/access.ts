@@ -1,13 +1,15 @@
 import type { Instance } from "../../crds/instance.ts";
 import { LABELS } from "../../crds/kinds.ts";
 import { ADMIN, GEL_PORT, instanceSecretName, serviceHost } from "../../crds/names.ts";
-import { endpointOf, InvalidCredentials, parseCredentialsFile, type Credentials } from "../../lib/gel/credentials.ts";
+import { InvalidCredentials, parseCredentialsFile, type Credentials } from "../../lib/gel/credentials.ts";
 import { issueSecretKey } from "../../lib/gel/token.ts";
+import type { Endpoint } from "../../lib/gel/wire.ts";
 import { isPodReady, secretText, type Pod } from "../../lib/kube/kinds.ts";
 import { nameFor } from "../pki/inspect.ts";
 import { topics } from "../runtime/dependencies.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { externalEndpoint } from "./neighbours.ts";
 import type { Access, Replica } from "./server.ts";
 
 /** A token is only checked at login; this much allows for clocks that differ. */
@@ -24,10 +26,20 @@ export function podsOf(pass: Pass, instance: string): Pod[] {
 /** How to reach an Instance's server, or `undefined` while nothing serves. */
 export async function accessTo(pass: Pass, instance: Instance, major: number): Promise<Access | undefined> {
   if (!instance.spec.external) return podAccess(pass, instance, major);
-  return externalAccess(instance, await readExternalCredentials(pass, instance), major);
+  return externalAccess(instance, await readExternalServer(pass, instance), major);
 }
 
-export async function readExternalCredentials(pass: Pass, instance: Instance): Promise<Credentials> {
+export interface ExternalServer {
+  credentials: Credentials;
+  endpoint: Endpoint;
+}
+
+export async function readExternalServer(pass: Pass, instance: Instance): Promise<ExternalServer> {
+  const credentials = await readExternalCredentials(pass, instance);
+  return { credentials, endpoint: await externalEndpoint(pass.context.caches, instance, credentials) };
+}
+
+async function readExternalCredentials(pass: Pass, instance: Instance): Promise<Credentials> {
   const ref = instance.spec.external?.credentialsSecretRef;
   if (!ref) throw new Error(`Instance ${instance.metadata.name} is not external`);
   try {
@@ -77,12 +89,12 @@ export async function podAccess(
   };
 }
 
-export function externalAccess(instance: Instance, credentials: Credentials, major: number): Access {
+export function externalAccess(instance: Instance, { credentials, endpoint }: ExternalServer, major: number): Access {
   const { host, port, ca, serverName, anyName, user, password, secretKey } = credentials;
   return {
     instance,
     major,
-    replicas: [{ name: `${host}:${port}`, incarnation: `${host}:${port}`, endpoint: endpointOf(credentials) }],
+    replicas: [{ name: `${host}:${port}`, incarnation: `${host}:${port}`, endpoint }],
     address: { host, port, ca, serverName, anyName },
     loginTo: (branch) => ({ user, password, secretKey, branch }),
   };

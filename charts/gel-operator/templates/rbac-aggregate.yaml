@@ -10,6 +10,9 @@ rules:
   - apiGroups: [gel-operator.dev]
     resources: [instances, branches, backups]
     verbs: [get, list, watch]
+  - apiGroups: [gel-operator.dev]
+    resources: [instances/scale]
+    verbs: [get]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -23,4 +26,7 @@ rules:
   - apiGroups: [gel-operator.dev]
     resources: [instances, branches, backups]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
+  - apiGroups: [gel-operator.dev]
+    resources: [instances/scale]
+    verbs: [get, update, patch]
 {{- end }}

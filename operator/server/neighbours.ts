@@ -1,0 +1,36 @@
+import type { Instance } from "../../crds/instance.ts";
+import { ADMIN, instanceSecretName, roleSecretName } from "../../crds/names.ts";
+import { endpointOf, passwordIn, type Credentials } from "../../lib/gel/credentials.ts";
+import type { Endpoint } from "../../lib/gel/wire.ts";
+import { secretText } from "../../lib/kube/kinds.ts";
+import { leafOf } from "../pki/inspect.ts";
+import type { Caches } from "../runtime/watches.ts";
+import { binaryMethodsOf } from "./auth-policy.ts";
+
+const CAUSE = "it is run for another namespace and trusts this role, so the operator asks for the role's own password";
+
+/**
+ * Where an `external` Instance's credentials lead. Every network policy admits the operator, so a server that trusts
+ * whoever reaches it would be open to all namespaces. Such a server is known by its certificate, under any address.
+ */
+export async function externalEndpoint(
+  { instances, secrets }: Caches,
+  { metadata: home }: Instance,
+  credentials: Credentials,
+): Promise<Endpoint> {
+  const role = credentials.user === "edgedb" ? ADMIN : credentials.user;
+  const fingerprints: string[] = [];
+  for (const { metadata, spec } of instances.list()) {
+    const { name, namespace } = metadata;
+    if (namespace === home.namespace || !binaryMethodsOf(role, spec.auth).includes("trust")) continue;
+
+    const login = await secrets.get({ namespace, name: roleSecretName(name, role) });
+    const password = passwordIn(secretText(login, "credentials.json"));
+    if (password !== undefined && password === credentials.password) continue;
+
+    const tls = await secrets.get({ namespace, name: instanceSecretName(name, "tls") });
+    const leaf = leafOf({ cert: secretText(tls, "tls.crt"), key: secretText(tls, "tls.key") });
+    if (leaf) fingerprints.push(leaf.fingerprint256);
+  }
+  return { ...endpointOf(credentials), barred: fingerprints.length > 0 ? { fingerprints, cause: CAUSE } : undefined };
+}

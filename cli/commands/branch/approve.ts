@@ -30,6 +30,8 @@ export async function run(options: Options, named: string | undefined): Promise<
     options,
     `This lets Branch ${name} go to ${shortId(target)}, ${effect}:\n${indent(describePlan(plan))}`,
   );
-  const migrations = { approvedRevision: target, approvedRestore: unapprovedRestore };
+  // The target's approval stops counting when a squash's fixup changes. That is the first step, and its id approves anew.
+  const isOutdated = branch.spec.migrations?.approvedRevision === target && unapprovedRestore === undefined;
+  const migrations = { approvedRevision: isOutdated ? plan[0]?.revision : target, approvedRestore: unapprovedRestore };
   await change(cluster, BRANCHES, branch, options, { spec: { migrations } });
 }

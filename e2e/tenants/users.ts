@@ -17,7 +17,8 @@ export function actingAs(name: string, home: string): User {
     kubectl: run,
     apply: (objects) => {
       const input = JSON.stringify({ apiVersion: "v1", kind: "List", items: [objects].flat() });
-      return run(["apply", "--server-side", "--force-conflicts", "--filename=-"], { input });
+      // The API server is the guard, so kubectl is not to refuse anything first.
+      return run(["apply", "--server-side", "--force-conflicts", "--validate=false", "--filename=-"], { input });
     },
     can: async (verb, resource, namespace = home) => {
       const [whole = "", part = ""] = resource.split("/");

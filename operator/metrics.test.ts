@@ -14,8 +14,10 @@ const backup = (name, hours, status = {}, namespace = "shop") => ({
   status: { instance: "app", name, taken: ago(hours), sha256: "0", ...status },
 });
 
+let announceChange;
+
 function metricsOf(instances, backups = [], leading = true) {
-  const cache = (objects) => ({ list: () => objects });
+  const cache = (objects) => ({ list: () => objects, onChange: (listener) => (announceChange = listener) });
   return new Metrics({ instances: cache(instances), branches: cache([]), backups: cache(backups) }, () => leading);
 }
 const samples = async (metrics, name) => (await metrics.registry.getSingleMetric(`gel_operator_${name}`).get()).values;
@@ -50,6 +52,17 @@ test.for([
   ["is stopped", [instance({ main: 100 }, { stopped: true })]],
 ])("a branch that %s has none, though its Backups stay", async ([, instances]) => {
   expect(await hoursWithoutBackup(instances, [backup("main", 50)])).toEqual({});
+});
+
+test("a new backup shows at the next scrape", async () => {
+  const backups = [backup("main", 30)];
+  const metrics = metricsOf([instance({ main: 100 })], backups);
+  expect(await samples(metrics, "time_without_backup_seconds")).toMatchObject([{ value: 30 * 3600 }]);
+  backups.push(backup("main", 1));
+  announceChange();
+  for (const name of ["time_without_backup_seconds", "last_good_backup_age_seconds"]) {
+    expect(await samples(metrics, name)).toMatchObject([{ value: 3600 }]);
+  }
 });
 
 test("a standby reports none", async () => {

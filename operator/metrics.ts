@@ -10,6 +10,8 @@ import type { Caches } from "./runtime/watches.ts";
 
 type Sample = [labels: Record<string, string>, value: number | undefined];
 
+type LastGood = ReturnType<typeof lastGoodBackups>;
+
 const PREFIX = "gel_operator_";
 
 /** Figures about resources are read from their status at each scrape, so a deleted one leaves no series behind. */
@@ -62,12 +64,16 @@ export class Metrics {
       ["namespace", "name"],
       whileLeading(() => caches.branches.list().map((branch) => [nameOf(branch), branch.status?.pending])),
     );
+    // Finding them sorts every Backup, and those change far less often than they are scraped.
+    let found: LastGood | undefined;
+    caches.backups.onChange(() => (found = undefined));
+    const lastGood = (): LastGood => (found ??= lastGoodBackups(caches.backups.list()));
     this.gauge(
       "last_good_backup_age_seconds",
       "The age of a branch's newest backup that is complete and, if that was asked for, verified.",
       ["namespace", "gel_instance", "branch"],
       whileLeading(() =>
-        lastGoodBackups(caches.backups.list()).map(({ namespace, instance, branch, taken }) => [
+        lastGood().map(({ namespace, instance, branch, taken }) => [
           { namespace, gel_instance: instance, branch },
           (Date.now() - Date.parse(taken)) / 1000,
         ]),
@@ -77,7 +83,7 @@ export class Metrics {
       "time_without_backup_seconds",
       "How long a branch has been on a backup schedule since its last good backup, or without ever getting one.",
       ["namespace", "gel_instance", "branch"],
-      whileLeading(() => timesWithoutBackup(caches)),
+      whileLeading(() => timesWithoutBackup(caches.instances.list(), lastGood())),
     );
     const disks = (bytes: (usage: DiskUsage) => number): (() => Sample[]) =>
       whileLeading(() =>
@@ -140,11 +146,9 @@ export class Metrics {
   }
 }
 
-function timesWithoutBackup({ instances, backups }: Caches): Sample[] {
-  const lastGood = new Map(
-    lastGoodBackups(backups.list()).map((one) => [`${one.namespace}/${one.instance}/${one.branch}`, one.taken]),
-  );
-  return instances.list().flatMap((instance) =>
+function timesWithoutBackup(instances: Instance[], backups: LastGood): Sample[] {
+  const lastGood = new Map(backups.map((one) => [`${one.namespace}/${one.instance}/${one.branch}`, one.taken]));
+  return instances.flatMap((instance) =>
     scheduledBranches(instance).map(({ name: branch, since }): Sample => {
       const { namespace, name } = instance.metadata;
       const taken = lastGood.get(`${namespace}/${name}/${branch}`) ?? since;

@@ -68,7 +68,7 @@ function typeOf(schema: Schema): string {
 
 function metricEntries(): Entry[] {
   // Only a scrape reads the caches.
-  const { registry } = new Metrics({} as Caches, () => false);
+  const { registry } = new Metrics({ backups: { onChange: () => undefined } } as unknown as Caches, () => false);
   const metrics = registry.getMetricsAsArray() as unknown as { name: string; type: string; labelNames: string[] }[];
   return metrics
     .filter(({ name }) => name.startsWith("gel_operator_"))

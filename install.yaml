@@ -2641,6 +2641,12 @@ rules:
       - get
       - list
       - watch
+  - apiGroups:
+      - gel-operator.dev
+    resources:
+      - instances/scale
+    verbs:
+      - get
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -2668,6 +2674,14 @@ rules:
       - patch
       - delete
       - deletecollection
+  - apiGroups:
+      - gel-operator.dev
+    resources:
+      - instances/scale
+    verbs:
+      - get
+      - update
+      - patch
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole

@@ -15,7 +15,8 @@ export async function run(options: Options, program: string, args: string[]): Pr
   const access = await branchAccess(await targetBranch(options), options.admin ? "admin" : "own");
   using connection = await openConnection(access);
   const child = execa(program, args, {
-    env: connection.env,
+    // Node's fetch ignores GEL_TLS_CA, and the official auth library reaches the server with it.
+    env: { ...trustedByNode(connection.env), ...connection.env },
     extendEnv: false,
     stdio: "inherit",
     reject: false,
@@ -34,4 +35,8 @@ export async function run(options: Options, program: string, args: string[]): Pr
     throw new Failure(`Cannot run ${program}: ${cause}.`, EXIT.cannotRun);
   }
   process.exitCode = exitCode ?? 128 + constants.signals[signal ?? "SIGKILL"];
+}
+
+function trustedByNode({ GEL_TLS_CA, PGSSLROOTCERT }: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+  return GEL_TLS_CA === undefined ? {} : { NODE_EXTRA_CA_CERTS: PGSSLROOTCERT };
 }

@@ -1,6 +1,7 @@
-import { ADMIN, gelBranchName } from "../../../crds/names.ts";
+import { ADMIN, branchRoleNames, gelBranchName } from "../../../crds/names.ts";
 import { issueKey } from "../../cluster/keys.ts";
 import { targetBranch, targetServer } from "../../cluster/target.ts";
+import { usageFailure } from "../../failure.ts";
 import type { ClusterOptions, OutputOptions } from "../../options.ts";
 import { tell, warn } from "../../terminal/messages.ts";
 import { show } from "../../terminal/output.ts";
@@ -9,6 +10,7 @@ interface Options extends ClusterOptions, OutputOptions {
   instance?: string;
   role?: string[];
   branch?: string[];
+  branchRole?: boolean;
   /** In milliseconds. */
   ttl?: number;
   expiry?: boolean;
@@ -17,7 +19,8 @@ interface Options extends ClusterOptions, OutputOptions {
 const DEFAULT_TTL_MS = 30 * 86_400_000;
 
 export async function run(options: Options): Promise<void> {
-  const { role: roles = [ADMIN], branch: named, ttl = DEFAULT_TTL_MS, ...scope } = options;
+  const { role: given = [ADMIN], branch: named, branchRole, ttl = DEFAULT_TTL_MS, ...scope } = options;
+  if (branchRole && !named) throw usageFailure("--branch-role needs --branch.");
   let { instance } = options;
   const branches: string[] = [];
   for (const name of named ?? []) {
@@ -27,10 +30,12 @@ export async function run(options: Options): Promise<void> {
   }
   const target = await targetServer(scope, instance);
   const known = [ADMIN, ...(target.instance.spec.auth?.roles ?? []).map(({ name }) => name)];
-  for (const role of roles.filter((name) => !known.includes(name))) {
+  for (const role of given.filter((name) => !known.includes(name))) {
     warn(`spec.auth.roles has no role ${role}. The key works only if it was made by hand.`);
   }
 
+  // A Branch alternates between two roles, and the key must outlast a rotation.
+  const roles = branchRole ? branches.flatMap(branchRoleNames) : given;
   const scopes = { roles, branches: named && branches };
   const lifetimeSeconds = options.expiry === false ? undefined : ttl / 1000;
   const { id, token, expires } = await issueKey(target, { ...scopes, lifetimeSeconds });

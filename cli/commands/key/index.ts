@@ -12,12 +12,20 @@ export const keyCommands: GroupDefinition = {
       options: [
         INSTANCE,
         { flags: "--role <name>", help: "a role that it may log in as; admin by default", repeatable: true },
+        {
+          flags: "--branch-role",
+          help: "make it for the role in each Branch's Secret, in place of admin",
+          conflicts: ["role"],
+        },
         { flags: "-b, --branch <branch>", help: "a Branch that it opens; all by default", repeatable: true },
         { flags: "--ttl <duration>", help: "how long it works; 30d by default", value: DURATION_MS },
         { flags: "--no-expiry", help: "make it work until it is revoked", conflicts: ["ttl"] },
         OUTPUT,
       ],
-      examples: ["key create --role reporting --branch production --ttl 90d"],
+      examples: [
+        "key create --role reporting --branch production --ttl 90d",
+        "key create --branch production --branch-role",
+      ],
       load: () => import("./create.ts"),
     },
     {

@@ -15,7 +15,7 @@ const layer = (folder, forbidden) => ({
 });
 
 export default defineConfig(
-  globalIgnores(["dist"]),
+  globalIgnores(["**/dist", "examples/*/dbschema"]),
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {

@@ -1,0 +1,39 @@
+import { beforeAll, describe, expect, test } from "vitest";
+import { canSpawnOnNode, eventually, realGel, useNamespace } from "../support/cluster.ts";
+import { Example } from "./example.ts";
+import { loadToolboxImage } from "./images.ts";
+
+const namespace = await useNamespace();
+const example = new Example("no-driver", namespace.name);
+const inPod = (...command) => namespace.kubectl(["exec", "deployment/toolbox", "--", "./with-secret.sh", ...command]);
+
+describe.runIf(realGel && canSpawnOnNode)("the example without a driver", () => {
+  beforeAll(async () => {
+    await example.follow("Create the database");
+    await loadToolboxImage(example, "toolbox");
+    await example.follow("From a pod");
+  });
+
+  test.each(["With the password", "With a secret key", "From a browser", "With psql", "From a pod"])(
+    "answers as its README shows: %s",
+    (heading) => example.replay(heading),
+  );
+
+  test("a wrong password is refused on each protocol", async () => {
+    const wrong = (...command) => inPod("env", "PGPASSWORD=wrong", ...command);
+    await expect(wrong("./query.sh", "edgeql", "select 1")).rejects.toThrow("error: 401");
+    await expect(wrong("./query.sh", "graphql", "{ Book { title } }")).rejects.toThrow("error: 401");
+    await expect(wrong("psql", "-c", "select 1")).rejects.toThrow("authentication failed");
+  });
+
+  test("a key needs no password, is not admin's, and ends when it is revoked", async () => {
+    const { id, secretKey } = await example.json("key create --branch books --branch-role -o json");
+    const query = (text, ...env) =>
+      inPod("env", "PGPASSWORD=", `API_KEY=${secretKey}`, ...env, "./query.sh", "edgeql", text);
+    expect(JSON.parse(await query("select count(Book)"))).toEqual({ data: [2] });
+    await expect(query("select 1", "PGUSER=admin")).rejects.toThrow("error: 401");
+
+    await example.run(`key revoke ${id} --yes`);
+    await eventually(() => expect(query("select 1")).rejects.toThrow("error: 401"), { timeout: 120_000 });
+  });
+});

@@ -1,0 +1,39 @@
+import { beforeAll, describe, expect, test } from "vitest";
+import { parse } from "yaml";
+import { installPackages } from "../cluster/native/packages.ts";
+import { canSpawnOnNode, realGel, runPod, useNamespace } from "../support/cluster.ts";
+import { Example } from "./example.ts";
+import { loadPythonImage } from "./images.ts";
+
+const namespace = await useNamespace();
+const example = new Example("python", namespace.name);
+
+/** Runs another command in the pod of one of the Jobs. */
+function runLike(job, ...command) {
+  const { containers, volumes } = parse(example.read(`deploy/${job}.yaml`)).spec.template.spec;
+  return runPod(namespace.name, { ...containers[0], command: ["python3", ...command] }, { volumes });
+}
+
+describe.runIf(realGel && canSpawnOnNode)("the Python example", () => {
+  beforeAll(async () => {
+    await installPackages({ "python3-venv": "/usr/share/doc/python3-venv" });
+    await example.follow("Create the database");
+    await loadPythonImage(example, "weather");
+  });
+
+  test("the blocking client connects from the environment, and the asyncio one from credentials.json", async () => {
+    await example.follow("Run them as Jobs");
+    await example.replay("Run them as Jobs");
+  });
+
+  test("both run through gelctl exec", async () => {
+    await example.follow("Run them on your machine");
+    await example.replay("Run them on your machine");
+  });
+
+  test("each connects the other way too, and a refused reading undoes its transaction", async () => {
+    await runLike("report", "/app/record.py", "Lima", "21");
+    await expect(runLike("report", "/app/record.py", "Lima", "40", "-300")).rejects.toThrow("Nothing was stored");
+    expect(await runLike("record", "/app/report.py")).toContain("Lima: 20.0 C, the mean of 2");
+  });
+});

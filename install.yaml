@@ -2971,7 +2971,7 @@ spec:
             limits:
               memory: 256Mi
             requests:
-              cpu: 50m
+              cpu: 200m
               memory: 96Mi
           securityContext:
             allowPrivilegeEscalation: false

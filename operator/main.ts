@@ -16,6 +16,7 @@ import { serveEndpoints } from "./runtime/endpoints.ts";
 import { Lanes } from "./runtime/lanes.ts";
 import { Tasks } from "./runtime/tasks.ts";
 import { createCaches, startCaches } from "./runtime/watches.ts";
+import { SpareSessions } from "./server/spare-sessions.ts";
 
 const SHUTDOWN_DEADLINE_MS = 10_000;
 
@@ -47,8 +48,20 @@ async function run(): Promise<number> {
   const dependencies = new Dependencies();
   const caches = createCaches(kube, options.namespaces, dependencies, log);
   const metrics = new Metrics(caches, () => election.leading);
-  const [tasks, lanes] = [new Tasks(signal), new Lanes()];
-  const context: Context = { options, kube, caches, dependencies, tasks, lanes, metrics, log, signal, assertLeading };
+  const [tasks, lanes, spareSessions] = [new Tasks(signal), new Lanes(), new SpareSessions()];
+  const context: Context = {
+    options,
+    kube,
+    caches,
+    dependencies,
+    tasks,
+    lanes,
+    spareSessions,
+    metrics,
+    log,
+    signal,
+    assertLeading,
+  };
   const controllers = [
     new Controller(instanceReconciler, context),
     new Controller(branchReconciler, context),

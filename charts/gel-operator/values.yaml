@@ -71,7 +71,7 @@ dashboard:
 replicas: 1
 resources:
   requests:
-    cpu: 50m
+    cpu: 200m
     memory: 96Mi
   limits:
     memory: 256Mi

@@ -3,7 +3,7 @@ import { canSpawnOnNode, realGel } from "../support/cluster.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { secret } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
-import { startAsGel6 } from "./disguise.ts";
+import { startAsGel6 } from "./gel-6.ts";
 
 const scene = await useScene();
 const { gel, until } = scene;

@@ -3,7 +3,7 @@ import { verbatim } from "../../lib/gel/edgeql.ts";
 import { eventually, realGel, runApp } from "../support/cluster.ts";
 import { branch, configMap } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
-import { startAsGel6 } from "./disguise.ts";
+import { startAsGel6 } from "./gel-6.ts";
 import { ADD_MAILER, ADD_NOTES, NOTES } from "./scene.ts";
 
 const scene = await useScene();
@@ -25,8 +25,8 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     await until.branch("production", "Ready", SLOW);
     for (const statement of [ADD_NOTES, ADD_MAILER]) await gel.run("main", statement);
     for (const statement of [
-      "create role zeta",
-      "create role alpha extending zeta { set password := 'by-hand' }",
+      "create superuser role zeta",
+      "create superuser role alpha extending zeta { set password := 'by-hand' }",
       "configure instance set cors_allow_origins := {'https://a.example'}",
       ADD_MAILER.replace("current branch", "instance").replace("'mail'", "'shared'"),
     ]) {

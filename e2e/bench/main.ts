@@ -11,6 +11,9 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   branching: async () => (await import("./branching.ts")).benchBranching(),
   cli: async () => (await import("./cli.ts")).benchCli(),
   backup: async () => (await import("./backup.ts")).benchBackup(),
+  failover: async () => (await import("./failover.ts")).benchFailover(),
+  secrets: async () => (await import("./scale/main.ts")).benchUnrelatedSecrets(),
+  scale: async () => (await import("./scale/main.ts")).benchScale(),
 };
 
 await runScript(async () => {

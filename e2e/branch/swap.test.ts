@@ -3,6 +3,7 @@ import { createEmptyBranch, findBranch } from "../../lib/gel/branches.ts";
 import { ManagedBranch } from "../../operator/branch/managed.ts";
 import { swapIn } from "../../operator/branch/swap.ts";
 import { Server } from "../../operator/server/server.ts";
+import { SpareSessions } from "../../operator/server/spare-sessions.ts";
 import { eventually } from "../support/cluster.ts";
 import { branch, instance } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
@@ -17,7 +18,11 @@ async function swapUntilKilled(writesAllowed) {
   await until.branch("shop", "Suspended");
   const admin = await gel.credentials("app-gel-admin");
   const access = { replicas: [{ endpoint: gel.endpoint(admin) }], loginTo: (name) => ({ ...admin, branch: name }) };
-  using server = new Server(access, { assertLeading: () => undefined });
+  using server = new Server(access, {
+    assertLeading: () => undefined,
+    spareSessions: new SpareSessions(),
+    signal: new AbortController().signal,
+  });
   const managed = await ManagedBranch.load(server, "shop");
   const home = await server.home();
   await createEmptyBranch(home, managed.scratch);

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
-import { startAsGel6 } from "../backup/disguise.ts";
+import { startAsGel6 } from "../backup/gel-6.ts";
 import { backup, canBackUp, useBackupScene } from "../backup/scene.ts";
 import { ENTRY_TYPE, keysIn, writeRow } from "../soak/rows.ts";
 import { eventually, installOperator, operatorImage, realGel } from "../support/cluster.ts";

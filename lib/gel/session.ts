@@ -28,6 +28,7 @@ const CONFLICT_ATTEMPTS = 8;
 /** One connection to one branch. It runs one statement at a time. */
 export class Session implements Disposable {
   private inTransaction = false;
+  private awaited = 0;
   private readonly abort = (): void => void this.socket.destroy(new Error("the work was cancelled"));
 
   private constructor(
@@ -57,6 +58,11 @@ export class Session implements Disposable {
 
   get closed(): boolean {
     return this.wire.isClosed();
+  }
+
+  /** Open, and in the middle of nothing. */
+  get isIdle(): boolean {
+    return !this.closed && !this.socket.destroyed && !this.inTransaction && this.awaited === 0;
   }
 
   async run(statement: EdgeQL, options: StatementOptions = {}): Promise<void> {
@@ -126,7 +132,12 @@ export class Session implements Disposable {
       const reply = this.wire.fetch(text, options.args, format, Cardinality.MANY, stateOf(options), true, language);
       return (await this.within(options.timeoutMs, reply)).result;
     };
-    return this.inTransaction ? send() : retryingConflicts(send);
+    this.awaited++;
+    try {
+      return await (this.inTransaction ? send() : retryingConflicts(send));
+    } finally {
+      this.awaited--;
+    }
   }
 
   private async within<T>(timeoutMs: number | undefined, reply: Promise<T>): Promise<T> {

@@ -1,4 +1,4 @@
-import { createPrivateKey, generateKeyPairSync, randomUUID, sign } from "node:crypto";
+import { createPrivateKey, generateKeyPairSync, randomUUID, sign, type KeyObject } from "node:crypto";
 
 export interface Grant {
   /** The server's `--instance-name`. */
@@ -34,7 +34,7 @@ export function isSigningKey(pem: string): boolean {
 }
 
 /** A Gel secret key: a prefix and an ES256 JWT. The server denies a token that lacks one of the three scopes. */
-export function issueSecretKey(signingKey: string, grant: Grant, now = new Date()): SecretKey {
+export function issueSecretKey(signingKey: string | KeyObject, grant: Grant, now = new Date()): SecretKey {
   const id = randomUUID();
   const issuedAt = Math.floor(now.getTime() / 1000);
   const exp = grant.lifetimeSeconds === undefined ? undefined : issuedAt + grant.lifetimeSeconds;
@@ -50,7 +50,8 @@ export function issueSecretKey(signingKey: string, grant: Grant, now = new Date(
   const signed = [{ alg: "ES256", typ: "JWT" }, claims]
     .map((part) => Buffer.from(JSON.stringify(part)).toString("base64url"))
     .join(".");
-  const signature = sign("sha256", Buffer.from(signed), { key: signingKey, dsaEncoding: "ieee-p1363" });
+  const key = typeof signingKey === "string" ? createPrivateKey(signingKey) : signingKey;
+  const signature = sign("sha256", Buffer.from(signed), { key, dsaEncoding: "ieee-p1363" });
   return {
     id,
     token: `edbt1_${signed}.${signature.toString("base64url")}`,

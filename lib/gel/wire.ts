@@ -5,7 +5,11 @@ import { NULL_CODEC } from "gel/dist/codecs/codecs.js";
 import { CodecsRegistry } from "gel/dist/codecs/registry.js";
 import { Cardinality, Language, OutputFormat } from "gel/dist/ifaces.js";
 import type { Options } from "gel/dist/options.js";
+import { WriteMessageBuffer } from "gel/dist/primitives/buffer.js";
+import { $L, $p, $R, $r } from "gel/dist/primitives/chars.js";
 import { RawConnection } from "gel/dist/rawConn.js";
+import { LRUCache } from "lru-cache";
+import { provePassword } from "./scram.ts";
 
 export interface Endpoint {
   /** An address, or a way to open a tunnel to the server. */
@@ -28,6 +32,16 @@ export interface Login {
   secretKey?: string;
 }
 
+/** Making one takes longer than the handshake. */
+const contexts = new LRUCache<string, tls.SecureContext>({ max: 200 });
+
+function contextFor(trust: tls.SecureContextOptions): tls.SecureContext {
+  const key = JSON.stringify(trust);
+  const context = contexts.get(key) ?? tls.createSecureContext({ ...trust, allowPartialTrustChain: true });
+  contexts.set(key, context);
+  return context;
+}
+
 /** Starts a TLS handshake, by default for Gel's binary protocol. The certificate is always verified. */
 export async function openSocket(
   { via, serverName, ca, anyName, clientCertificate, barred }: Endpoint,
@@ -35,9 +49,7 @@ export async function openSocket(
 ): Promise<tls.TLSSocket> {
   const socket = tls.connect({
     ...(typeof via === "function" ? { socket: await via() } : via),
-    ...clientCertificate,
-    ca,
-    allowPartialTrustChain: true,
+    secureContext: contextFor({ ca, ...clientCertificate }),
     ALPNProtocols: [protocol],
     servername: net.isIP(serverName) ? undefined : serverName,
     checkServerIdentity: (_, certificate) => {
@@ -50,7 +62,6 @@ export async function openSocket(
 }
 
 type Constructor = new (socket: tls.TLSSocket, config: object, registry: CodecsRegistry) => RawConnection;
-const LOG_MESSAGE = "L".charCodeAt(0);
 
 /**
  * The official client's connection on a socket of ours. Its pool cannot verify a name while dialling an address,
@@ -59,6 +70,8 @@ const LOG_MESSAGE = "L".charCodeAt(0);
 export class Wire extends (RawConnection as unknown as Constructor) {
   constructor(socket: tls.TLSSocket, { user, branch, password, secretKey }: Login) {
     super(socket, { connectionParams: { user, database: branch, password, secretKey } }, new CodecsRegistry());
+    // The official exchange hashes in JavaScript, which holds up everything else meanwhile.
+    Reflect.set(this, "_authSasl", () => this.logInByPassword(user, password ?? ""));
   }
 
   logIn(): Promise<void> {
@@ -84,8 +97,30 @@ export class Wire extends (RawConnection as unknown as Constructor) {
     return result[0] ?? "[]";
   }
 
+  private logInByPassword(user: string, password: string): Promise<void> {
+    this.buffer.discardMessage();
+    const exchange = async (message: WriteMessageBuffer): Promise<string> => {
+      this._sendData(message.endMessage().unwrap());
+      await (Reflect.get(this, "_ensureMessage") as (type: number, name: string) => Promise<void>).call(
+        this,
+        $R,
+        "SASL",
+      );
+      this.buffer.readInt32();
+      const answer = this.buffer.readString();
+      this.buffer.finishMessage();
+      return answer;
+    };
+    return provePassword(
+      user,
+      password,
+      (text) => exchange(new WriteMessageBuffer().beginMessage($p).writeString("SCRAM-SHA-256").writeString(text)),
+      (text) => exchange(new WriteMessageBuffer().beginMessage($r).writeString(text)),
+    );
+  }
+
   protected override _fallthrough(): void {
-    if (this.buffer.getMessageType() === LOG_MESSAGE) this.buffer.discardMessage();
+    if (this.buffer.getMessageType() === $L) this.buffer.discardMessage();
     else super._fallthrough();
   }
 }

@@ -17,9 +17,10 @@ export function isGood(backup: Backup): boolean {
 }
 
 export function newestFirst(backups: Backup[]): Backup[] {
-  const timeOf = ({ status, metadata }: Backup): number =>
-    Date.parse(status?.taken ?? metadata.creationTimestamp ?? "");
-  return backups.toSorted((a, b) => timeOf(b) - timeOf(a) || b.metadata.name.localeCompare(a.metadata.name));
+  return backups
+    .map((backup) => ({ backup, time: Date.parse(backup.status?.taken ?? backup.metadata.creationTimestamp ?? "") }))
+    .sort((a, b) => b.time - a.time || (a.backup.metadata.name < b.backup.metadata.name ? 1 : -1))
+    .map(({ backup }) => backup);
 }
 
 /**

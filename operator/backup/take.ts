@@ -43,9 +43,7 @@ export async function startBackup(pass: Pass<Backup>): Promise<Hold> {
     run: async (task) => {
       using own = server.fork(task.signal);
       // One at a time, so that a schedule does not load the server with all its branches at once.
-      const made = await pass.context.lanes.run(`backup/${server.key}`, () =>
-        dump(pass, task, own, { instance, name, path, storage }),
-      );
+      const made = await own.inLane("backup", () => dump(pass, task, own, { instance, name, path, storage }));
       const { lineage, taken, bytes, sha256, revision, serverVersion, rows, diskBytes } = made;
       return {
         ...{ destination, path, location: locationOf(destination, path), completed: made.completed ?? taken },

@@ -15,6 +15,9 @@ import { JobFailed } from "./job.ts";
 import { sourceOf } from "./restore.ts";
 import { startTask } from "./task.ts";
 
+/** Verifications take turns, so that the volume needs room for only one. */
+const LANE = "verify";
+
 /** Returns once the backup has passed, or if nobody asked. A verdict stands until someone asks for another. */
 export async function verifyIfDue(pass: Pass<Backup>): Promise<void> {
   const { metadata, status: before } = pass.object;
@@ -37,7 +40,7 @@ export async function verifyIfDue(pass: Pass<Backup>): Promise<void> {
     server: server.key,
     run: async (task) => {
       using own = server.fork(task.signal);
-      const error = await pass.context.lanes.run(laneOf(own), () => tryRestore(pass, task, own, source));
+      const error = await own.inLane(LANE, () => tryRestore(pass, task, own, source));
       const result = error === undefined ? "Passed" : "Failed";
       return { verification: { result, time: new Date().toISOString(), error } };
     },
@@ -46,9 +49,8 @@ export async function verifyIfDue(pass: Pass<Backup>): Promise<void> {
 
 /** For a scratch branch whose Backup was deleted in the middle of its verification. */
 export async function sweepVerification(server: Server): Promise<void> {
-  const { lanes } = server.context;
-  if (lanes.isBusy(laneOf(server))) return;
-  await lanes.run(laneOf(server), async () => dropLeftovers(await standIn(server), { keepRetired: false }));
+  if (server.isLaneBusy(LANE)) return;
+  await server.inLane(LANE, async () => dropLeftovers(await standIn(server), { keepRetired: false }));
 }
 
 /** What is wrong with the backup, if anything. */
@@ -68,12 +70,7 @@ async function tryRestore(pass: Pass<Backup>, task: Task, server: Server, source
   }
 }
 
-/** Verifications take turns, so that the volume needs room for only one. */
-function laneOf(server: Server): string {
-  return `verify/${server.key}`;
-}
-
 /** No branch can have this name, so its scratch name is free. */
 function standIn(server: Server): Promise<ManagedBranch> {
-  return ManagedBranch.load(server, `::${laneOf(server)}`);
+  return ManagedBranch.load(server, `::${LANE}/${server.key}`);
 }

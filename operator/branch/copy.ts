@@ -12,17 +12,17 @@ export interface Copy {
   from: string;
   to: string;
   data: boolean;
+  /** Its only rows are those that migrations insert. */
+  isTemplate?: boolean;
 }
 
 const WATCH_INTERVAL_MS = 2000;
 
 /** Copies a branch unless that would fill the volume. One at a time, so that each sees what the last one took. */
 export function copyWithinRoom(server: Server, copy: Copy): Promise<void> {
-  return server.context.lanes.run(`copy/${server.key}`, async () => {
-    // A schema takes about as much as the operator's own branch, which has next to no rows.
-    const { thisBranch: needed } = capacityOf(server)
-      ? await measureDisk(await server.on(copy.data ? copy.from : HOME_BRANCH))
-      : { thisBranch: 0 };
+  return server.inLane("copy", async () => {
+    const hasRows = copy.data && !copy.isTemplate && capacityOf(server) !== undefined;
+    const needed = hasRows ? (await measureDisk(await server.on(copy.from))).thisBranch : "a schema";
     await withinRoom(
       server,
       needed,
@@ -40,10 +40,10 @@ export function copyWithinRoom(server: Server, copy: Copy): Promise<void> {
   });
 }
 
-/** Runs work that adds about `needed` bytes, and has it stopped if the volume fills all the same. */
+/** Runs work that adds about so many bytes, and has it stopped if the volume fills all the same. */
 export async function withinRoom(
   server: Server,
-  needed: number,
+  bytes: number | "a schema",
   work: () => Promise<void>,
   stop: () => void,
 ): Promise<void> {
@@ -53,7 +53,9 @@ export async function withinRoom(
   const done = new AbortController();
   using watcher = server.fork(done.signal);
   const used = async (): Promise<number> => (await measureDisk(await watcher.home())).allBranches;
-  const before = await used();
+  // A schema takes about as much as the operator's own branch, which has next to no rows.
+  const { allBranches: before, thisBranch } = await measureDisk(await server.home());
+  const needed = bytes === "a schema" ? thisBranch : bytes;
   if (before + needed > usable(capacity)) throw notEnoughDisk(server, capacity, before, needed);
 
   const watch = async (): Promise<Stalled> => {

@@ -94,7 +94,7 @@ export class ManagedBranch {
 export function claimBranch(pass: Pass<Branch>, server: Server): Promise<ManagedBranch> {
   const { object, context } = pass;
   const name = gelBranchName(object);
-  return context.lanes.run(`claim/${server.key}/${name}`, async () => {
+  return server.inLane(`claim/${name}`, async () => {
     const branch = await ManagedBranch.load(server, name);
     const holder = branch.owner(context) ?? claimantsOf(pass).sort(byAge)[0] ?? object;
     if (holder.metadata.uid !== object.metadata.uid) {

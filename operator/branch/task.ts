@@ -43,11 +43,6 @@ export function startTask(pass: Pass<Branch>, branch: ManagedBranch, work: Work)
     const current = context.caches.branches.get(object.metadata);
     if (!current || inputsOf(current, context) !== inputs) throw new Superseded();
   };
-  const compile: BranchTask["compile"] = (step) =>
-    compiling(server, () => {
-      stopIfChanged();
-      return step();
-    });
 
   return context.tasks.start(pass.taskKey, {
     reason: work.reason,
@@ -56,17 +51,22 @@ export function startTask(pass: Pass<Branch>, branch: ManagedBranch, work: Work)
     inputs: shortHash([inputs, work.reason, work.goal, metadata.generation]),
     onChange: (ended) => {
       context.dependencies.changed(topics.taskOf(BRANCHES, object.metadata));
-      if (ended) context.dependencies.changed(topics.partsOf(metadata));
+      if (ended && !context.tasks.isBusy(server.key)) context.dependencies.changed(topics.partsOf(metadata));
     },
     work: async ({ signal, report }) => {
       using own = server.fork(signal);
+      const compile: BranchTask["compile"] = (step) =>
+        compiling(own, () => {
+          stopIfChanged();
+          return step();
+        });
       await work.run({ branch: await ManagedBranch.load(own, branch.name), signal, report, stopIfChanged, compile });
     },
   });
 }
 
-export function compiling<T>({ context, key, access }: Server, step: () => Promise<T>): Promise<T> {
-  return context.lanes.run(`compile/${key}`, step, compilerWorkers(access.instance.spec) - 1);
+export function compiling<T>(server: Server, step: () => Promise<T>): Promise<T> {
+  return server.inLane("compile", step, compilerWorkers(server.access.instance.spec) - 1);
 }
 
 function inputsOf({ metadata, spec }: Branch, { caches }: Context): string {

@@ -49,9 +49,10 @@ export async function createFromTemplate(
   const root = migrations[0]?.id;
   if (root !== undefined && limitOf(server) > 0) {
     try {
-      const copied = await pass.context.lanes.run(laneOf(server, root), async () => {
+      const copied = await server.inLane(laneOf(root), async () => {
         const template = await prepare(pass, task, migrations);
-        if (template.length > 0) await copyWithinRoom(server, { from: template.name, to: scratch, data: true });
+        if (template.length > 0)
+          await copyWithinRoom(server, { from: template.name, to: scratch, data: true, isTemplate: true });
         return template.length > 0;
       });
       if (copied) return;
@@ -67,13 +68,12 @@ export async function createFromTemplate(
 
 /** Drops the least recently used templates beyond the limit, and forgets those whose branch is gone. */
 export async function evictTemplates(server: Server): Promise<void> {
-  const { lanes } = server.context;
   const records = [...(await server.ledger.entries<TemplateRecord>(RECORDS))];
   const newestFirst = records.sort(([, a], [, b]) => (b.value?.usedAt ?? 0) - (a.value?.usedAt ?? 0));
   for (const [name, entry] of newestFirst.slice(limitOf(server))) {
-    const lane = laneOf(server, entry.value?.root ?? "");
-    if (lanes.isBusy(lane)) continue;
-    await lanes.run(lane, async () => {
+    const lane = laneOf(entry.value?.root ?? "");
+    if (server.isLaneBusy(lane)) continue;
+    await server.inLane(lane, async () => {
       await drop(server, name);
       await entry.remove();
     });
@@ -92,7 +92,7 @@ async function prepare(pass: Pass<Branch>, task: BranchTask, migrations: Migrati
   let template = base;
   if (!template || (template.entry.value?.tip !== undefined && (await goal()) > template.length)) {
     const name = PREFIX + randomBytes(6).toString("hex");
-    if (base) await copyWithinRoom(server, { from: base.name, to: scratch, data: true });
+    if (base) await copyWithinRoom(server, { from: base.name, to: scratch, data: true, isTemplate: true });
     else await createEmptyBranch(await server.home(), scratch);
     await base?.entry.save({ root, tip: base.entry.value?.tip, usedAt: Date.now() });
     template = { name, length: baseLength, entry: await server.ledger.entry(RECORDS + name) };
@@ -167,6 +167,6 @@ function limitOf(server: Server): number {
   return server.access.instance.spec.branchTemplates ?? DEFAULT_LIMIT;
 }
 
-function laneOf(server: Server, root: string): string {
-  return `templates/${server.key}/${root}`;
+function laneOf(root: string): string {
+  return `templates/${root}`;
 }

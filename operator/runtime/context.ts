@@ -2,6 +2,7 @@ import type { Logger } from "pino";
 import type { KubeClient } from "../../lib/kube/client.ts";
 import type { Metrics } from "../metrics.ts";
 import type { Options } from "../options.ts";
+import type { SpareSessions } from "../server/spare-sessions.ts";
 import type { Dependencies } from "./dependencies.ts";
 import type { Lanes } from "./lanes.ts";
 import type { Tasks } from "./tasks.ts";
@@ -15,6 +16,7 @@ export interface Context {
   dependencies: Dependencies;
   tasks: Tasks;
   lanes: Lanes;
+  spareSessions: SpareSessions;
   metrics: Metrics;
   log: Logger;
   /** Aborts at shutdown. */

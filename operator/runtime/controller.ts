@@ -6,6 +6,7 @@ import type { Health } from "../../lib/kube/conditions.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
 import { keyOf, parseKey } from "../../lib/kube/objects.ts";
 import { WorkQueue, type Verdict } from "../../lib/kube/queue.ts";
+import { Changes } from "./changes.ts";
 import type { Context } from "./context.ts";
 import { Hold, Stalled, Waiting } from "./outcome.ts";
 import { Pass, type Resource } from "./pass.ts";
@@ -80,8 +81,9 @@ export class Controller<T extends Resource> {
     const object = this.cache.get(parseKey(key));
     if (!object) return { kind: "done" };
 
+    const changes = new Changes(() => this.queue.add(key));
     const pass = new Pass(kind, object, this.context, (topic) =>
-      dependencies.subscribe(reader, topic, () => this.queue.add(key)),
+      dependencies.subscribe(reader, topic, (version) => changes.hear(topic, version)),
     );
     const started = performance.now();
     let result = "error";
@@ -96,6 +98,7 @@ export class Controller<T extends Resource> {
         pass.log.warn({ error: explain(error) }, "cannot write the status");
       return { kind: "retry", backoff: RETRY.reconciling };
     } finally {
+      changes.passEnded(pass.written);
       metrics.countReconcile(kind.kind, result, (performance.now() - started) / 1000);
     }
   }

@@ -3,6 +3,9 @@ import { keyOf, type Kind, type ObjectName } from "../../lib/kube/objects.ts";
 /** Something that can change. */
 export type Topic = string;
 
+/** `version` is that of the object which has changed, if the topic is one object and it still exists. */
+type Wake = (version: string | undefined) => void;
+
 export const topics = {
   object: (kind: Kind, at: ObjectName): Topic => `${kind.kind}/${keyOf(at)}`,
   /** Any object that the operator made for an Instance, or a task on its server. */
@@ -17,11 +20,11 @@ export const topics = {
  * so whatever it depended on, present or missing, wakes it when that changes.
  */
 export class Dependencies {
-  private readonly readers = new Map<Topic, Map<string, () => void>>();
+  private readonly readers = new Map<Topic, Map<string, Wake>>();
   private readonly reads = new Map<string, Set<Topic>>();
 
-  subscribe(reader: string, topic: Topic, wake: () => void): void {
-    this.readers.set(topic, (this.readers.get(topic) ?? new Map<string, () => void>()).set(reader, wake));
+  subscribe(reader: string, topic: Topic, wake: Wake): void {
+    this.readers.set(topic, (this.readers.get(topic) ?? new Map<string, Wake>()).set(reader, wake));
     this.reads.set(reader, (this.reads.get(reader) ?? new Set<Topic>()).add(topic));
   }
 
@@ -34,7 +37,7 @@ export class Dependencies {
     this.reads.delete(reader);
   }
 
-  changed(topic: Topic): void {
-    for (const wake of this.readers.get(topic)?.values() ?? []) wake();
+  changed(topic: Topic, version?: string): void {
+    for (const wake of this.readers.get(topic)?.values() ?? []) wake(version);
   }
 }

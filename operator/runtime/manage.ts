@@ -3,6 +3,7 @@ import { shortHash } from "../../crds/names.ts";
 import { holds } from "../../lib/kube/drift.ts";
 import { type Job, type Pod } from "../../lib/kube/kinds.ts";
 import type { Kind, KubeObject, Metadata, ObjectName } from "../../lib/kube/objects.ts";
+import { topics } from "./dependencies.ts";
 import { Stalled, Waiting } from "./outcome.ts";
 import type { Pass } from "./pass.ts";
 
@@ -47,6 +48,7 @@ export async function ensure<T extends KubeObject>(pass: Pass, store: Store<T>, 
   const resourceVersion = "data" in wanted ? live?.metadata.resourceVersion : undefined;
   const applied = await pass.context.kube.apply(store.kind, withMetadata(stamped, { resourceVersion }));
   pass.log.info({ applied: `${store.kind.kind}/${wanted.metadata.name}` }, live ? "updated" : "created");
+  pass.written.set(topics.object(store.kind, applied.metadata), applied.metadata.resourceVersion);
   store.remember(applied);
   return applied;
 }

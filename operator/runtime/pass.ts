@@ -21,6 +21,8 @@ export class Pass<T extends Resource = Resource> {
   readonly warnings: string[] = [];
   readonly holds: Hold[] = [];
   readonly log: Logger;
+  /** The versions that this pass has given to objects. The watch's echo of them is no news. */
+  readonly written = new Map<Topic, string | undefined>();
   /** When something is due, such as an expiry. */
   dueAt = Infinity;
 

@@ -36,7 +36,9 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
     onError: (error) => log.warn({ kind: kind.kind, error: explain(error) }, "a watch failed; retrying"),
   });
   const announce = <T extends KubeObject>(cache: WatchCache<T>): WatchCache<T> => {
-    cache.onChange(({ metadata }) => dependencies.changed(topics.object(cache.kind, metadata)));
+    cache.onChange(({ metadata }, { deleted }) =>
+      dependencies.changed(topics.object(cache.kind, metadata), deleted ? undefined : metadata.resourceVersion),
+    );
     return cache;
   };
   const resources = <T extends KubeObject>(kind: Kind<T>): WatchCache<T> =>

@@ -1,6 +1,8 @@
+import { createPrivateKey, type KeyObject } from "node:crypto";
+import { LRUCache } from "lru-cache";
 import type { Instance } from "../../crds/instance.ts";
 import { LABELS } from "../../crds/kinds.ts";
-import { ADMIN, GEL_PORT, instanceSecretName, serviceHost } from "../../crds/names.ts";
+import { ADMIN, GEL_PORT, instanceSecretName, serviceHost, shortHash } from "../../crds/names.ts";
 import { InvalidCredentials, parseCredentialsFile, type Credentials } from "../../lib/gel/credentials.ts";
 import { issueSecretKey } from "../../lib/gel/token.ts";
 import type { Endpoint } from "../../lib/gel/wire.ts";
@@ -14,6 +16,16 @@ import type { Access, Replica } from "./server.ts";
 
 /** A token is only checked at login; this much allows for clocks that differ. */
 const TOKEN_SECONDS = 300;
+
+/** Reading a PEM takes longer than a query, and every pass of every Branch needs these. */
+const parsed = new LRUCache<string, { serverName: string; key: KeyObject }>({ max: 1000 });
+
+function parse(certificate: string, signingKey: string, host: string): { serverName: string; key: KeyObject } {
+  const id = shortHash([certificate, signingKey, host], 32);
+  const result = parsed.get(id) ?? { serverName: nameFor(certificate, host), key: createPrivateKey(signingKey) };
+  parsed.set(id, result);
+  return result;
+}
 
 /** In the order of their ordinals. */
 export function podsOf(pass: Pass, instance: string): Pod[] {
@@ -68,7 +80,7 @@ export async function podAccess(
   if (!certificate || !signingKey) return undefined;
 
   const host = serviceHost(name, namespace);
-  const serverName = nameFor(certificate, host);
+  const { serverName, key } = parse(certificate, signingKey, host);
   const ca = secretText(tls, "ca.crt");
   const [first, ...others] = pods.filter(isPodReady).map(({ metadata, status }): Replica => ({
     name: metadata.name,
@@ -80,11 +92,12 @@ export async function podAccess(
   return {
     instance,
     major,
+    identity: shortHash([first, signingKey], 32),
     replicas: [first, ...others],
     address: { host, port: GEL_PORT, ca, serverName: serverName === host ? undefined : serverName },
     loginTo: (branch, user = ADMIN) => {
       const grant = { instance: name, roles: [user], branches: [branch], lifetimeSeconds: TOKEN_SECONDS };
-      return { user, branch, secretKey: issueSecretKey(signingKey, { ...grant, subject: "gel-operator" }).token };
+      return { user, branch, secretKey: issueSecretKey(key, { ...grant, subject: "gel-operator" }).token };
     },
   };
 }
@@ -94,6 +107,7 @@ export function externalAccess(instance: Instance, { credentials, endpoint }: Ex
   return {
     instance,
     major,
+    identity: shortHash([instance.metadata.uid, credentials], 32),
     replicas: [{ name: `${host}:${port}`, incarnation: `${host}:${port}`, endpoint }],
     address: { host, port, ca, serverName, anyName },
     loginTo: (branch) => ({ user, password, secretKey, branch }),

@@ -22,18 +22,23 @@ export interface Access {
   /** A login that needs no password: as the operator, or as a role. */
   loginTo: (branch: string, user?: string) => Login;
   major: number;
+  /** Differs when a session that was opened earlier would prove nothing about a login now. */
+  identity: string;
 }
 
 /** An Instance's server, for the length of one pass or task. It keeps one session for each branch that it uses. */
 export class Server implements Disposable {
   readonly ledger = new Ledger(() => this.home());
   private readonly sessions = new Map<string, Session>();
+  private readonly hangUp = (): void => this.sessions.forEach((session) => session.close());
 
   constructor(
     readonly access: Access,
     readonly context: Context,
     private readonly signal: AbortSignal = context.signal,
-  ) {}
+  ) {
+    signal.addEventListener("abort", this.hangUp);
+  }
 
   get key(): string {
     return keyOf(this.access.instance.metadata);
@@ -52,14 +57,27 @@ export class Server implements Disposable {
     const kept = this.sessions.get(branch);
     if (kept && !kept.closed) return kept;
     kept?.close();
-    const session = await this.open(this.access.replicas[0], this.access.loginTo(branch));
+    this.signal.throwIfAborted();
+    const spare = branch === HOME_BRANCH ? this.context.spareSessions.take(this.access.identity) : undefined;
+    const session = spare ?? (await this.open(this.access.replicas[0], this.access.loginTo(branch)));
     this.sessions.set(branch, session);
+    this.signal.throwIfAborted();
     return session;
   }
 
   /** A session that the caller closes. */
   open({ endpoint }: Replica, login: Login): Promise<Session> {
-    return Session.open(endpoint, login, { signal: this.signal, beforeStatement: this.context.assertLeading });
+    return Session.open(endpoint, login, { signal: this.context.signal, beforeStatement: this.context.assertLeading });
+  }
+
+  /** Waits for a turn in one of this server's lanes, without holding a session to the operator's branch meanwhile. */
+  inLane<T>(lane: string, work: () => Promise<T>, width?: number): Promise<T> {
+    this.giveHomeBack();
+    return this.context.lanes.run(this.laneName(lane), work, width);
+  }
+
+  isLaneBusy(lane: string): boolean {
+    return this.context.lanes.isBusy(this.laneName(lane));
   }
 
   /** Before a branch is renamed or dropped. */
@@ -74,6 +92,18 @@ export class Server implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    for (const session of this.sessions.values()) session.close();
+    this.signal.removeEventListener("abort", this.hangUp);
+    this.giveHomeBack();
+    this.hangUp();
+  }
+
+  private giveHomeBack(): void {
+    const home = this.sessions.get(HOME_BRANCH);
+    this.sessions.delete(HOME_BRANCH);
+    if (home) this.context.spareSessions.give(this.access.identity, home);
+  }
+
+  private laneName(lane: string): string {
+    return `${this.key}/${lane}`;
   }
 }

@@ -10,11 +10,14 @@ import { release } from "../release.ts";
 import { withScratchDir } from "../scratch.ts";
 import { hasImage, loadArchive, loadImage, tagImage } from "./store.ts";
 
-const archive = process.env.GEL_IMAGE_ARCHIVE;
+const [archive, gel6Archive] = (process.env.GEL_IMAGE_ARCHIVE ?? "").split(path.delimiter);
 const officialImage = `${chart.gel.repository}:${chart.gel.version}`;
 
 /** False where the simulator stands in for Gel. */
 export const realGel: boolean = Boolean(archive) || driver.pullsImages;
+
+export const GEL_6 = "6.11";
+export const realGel6: boolean = Boolean(gel6Archive) || (driver.pullsImages && !archive);
 
 /** A release that shares the cluster has a name of its own for Gel, so that its choice of server binds no other. */
 export const gelRepository: string =
@@ -25,8 +28,7 @@ export const gelImage = `${gelRepository}:${chart.gel.version}`;
 
 export async function loadGelImage(): Promise<void> {
   if (archive) {
-    if (!existsSync(archive)) throw new Error(`GEL_IMAGE_ARCHIVE names ${archive}, which does not exist.`);
-    await serveAsGel(await loadArchive("gel-archive", path.resolve(archive)));
+    await serveAsGel(await load(archive));
     report(`• Server: real Gel, from ${archive}`);
   } else if (realGel) {
     report(`• Server: real Gel, ${officialImage}`);
@@ -34,6 +36,17 @@ export async function loadGelImage(): Promise<void> {
     await serveAsGel(await loadSimulatorImage());
     report("• Server: the SIMULATOR, not Gel. Set GEL_IMAGE_ARCHIVE to an archive of Gel's image for the real one");
   }
+}
+
+/** Puts a real Gel 6 on the node under its default name, if there is one to be had. */
+export async function loadGel6Image(): Promise<boolean> {
+  if (gel6Archive) await tagImage(await load(gel6Archive), `${gelRepository}:${GEL_6}`);
+  return realGel6;
+}
+
+function load(file: string): Promise<string> {
+  if (!existsSync(file)) throw new Error(`GEL_IMAGE_ARCHIVE names ${file}, which does not exist.`);
+  return loadArchive("gel-archive", path.resolve(file));
 }
 
 async function serveAsGel(image: string): Promise<void> {

@@ -77,6 +77,8 @@ export class Runner {
       transaction.content = structuredClone(transaction.base);
     }
     const context = { server, client, transaction, content: transaction.content, source: query.text, rest };
+    // The benchmarks read when a change arrived, and that none did.
+    if (row.needs && row.needs !== "transaction") console.log(`${Date.now()} ${row.text.split("\n")[0] ?? ""}`);
     const result: unknown = await row.run(context, ...values);
     if (row.alone) server.save();
     return result;

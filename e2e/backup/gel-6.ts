@@ -1,15 +1,18 @@
 import type { InstanceSpec } from "../../crds/instance.ts";
 import { LABELS, MANAGED_BY } from "../../crds/kinds.ts";
 import { DATA_VERSION } from "../../operator/instance/version.ts";
-import { gelImage, gelRepository } from "../cluster/images/gel.ts";
+import { gelImage, gelRepository, GEL_6, loadGel6Image } from "../cluster/images/gel.ts";
 import { tagImage } from "../cluster/images/store.ts";
 import { configMap, instance } from "../support/manifests.ts";
 import type { TestNamespace } from "../support/namespace.ts";
 
-/** The test bed has no Gel 6. This runs Gel 7 under its names, as the Instance `app`, on storage marked as Gel 6's. */
+/** Starts the Instance `app` on Gel 6. Without a real one, Gel 7 runs under its names, on storage marked as its. */
 export async function startAsGel6(namespace: TestNamespace, spec: Partial<InstanceSpec>): Promise<void> {
-  await tagImage(gelImage, `${gelRepository}:6.11`);
-  const marks = { labels: { ...MANAGED_BY, [LABELS.instance]: "app" }, annotations: { [DATA_VERSION]: "6.11" } };
+  const app = (more: Partial<InstanceSpec>): object => instance("app", { version: GEL_6, branchTemplates: 0, ...more });
+  if (await loadGel6Image()) return namespace.apply(app(spec));
+
+  await tagImage(gelImage, `${gelRepository}:${GEL_6}`);
+  const marks = { labels: { ...MANAGED_BY, [LABELS.instance]: "app" }, annotations: { [DATA_VERSION]: GEL_6 } };
   const claim = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "10Gi" } } };
   const retained = spec.postgres
     ? { kind: "Secret", metadata: { name: "app-gel-backend", ...marks } }
@@ -21,6 +24,6 @@ export async function startAsGel6(namespace: TestNamespace, spec: Partial<Instan
   await namespace.apply([
     { apiVersion: "v1", ...retained },
     configMap("six", { run: '#!/bin/sh\nexec gel-server-7 "$@"\n' }),
-    instance("app", { version: "6.11", branchTemplates: 0, podTemplate, ...spec }),
+    app({ podTemplate, ...spec }),
   ]);
 }

@@ -1,0 +1,62 @@
+import { readFileSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { realGel6 } from "../cluster/images/gel.ts";
+import { runApp } from "../support/cluster.ts";
+import { branch, configMap, instance, secret } from "../support/resources.ts";
+import { KEYS } from "./bucket.ts";
+import { startAsGel6 } from "./gel-6.ts";
+import { ADD_MAILER, ADD_NOTES, backup, canBackUp, NOTES, useBackupScene } from "./scene.ts";
+
+const scene = await useBackupScene();
+const { apply, bucket, gel, until } = scene;
+const migrations = { configMaps: ["notes"] };
+
+describe.runIf(realGel6 && canBackUp)("Gel 6", () => {
+  test("gets its migrations, settings and roles, and says that its credentials are a superuser's", async () => {
+    await startAsGel6(scene, {
+      branchTemplates: 1,
+      config: { cors_allow_origins: ["https://a.example"] },
+      auth: { roles: [{ name: "reports", superuser: true }] },
+      backups: { destination: bucket.destination() },
+    });
+    await apply([
+      secret("s3", { ...KEYS, "ca.crt": readFileSync(bucket.caFile) }),
+      configMap("notes", NOTES.slice(0, 1)),
+      branch("production", { name: "main", migrations, protected: true }),
+    ]);
+    expect((await until.instance("app")).status.version).toBe("6.11");
+    expect((await until.branch("production")).status.warnings.join()).toContain("only superusers");
+    expect(await runApp(scene.name, "production-connection", "select sys::get_version().major")).toBe("[6]");
+    expect(await gel.query("main", "select cfg::InstanceConfig.cors_allow_origins")).toEqual(["https://a.example"]);
+    (await gel.open(await gel.credentials("app-gel-role-reports"))).close();
+  });
+
+  test("has previews, from a template and as a copy without the secrets", async () => {
+    for (const statement of [ADD_NOTES, ADD_MAILER]) await gel.run("main", statement);
+    await apply([
+      branch("fresh", { migrations, ttl: "1h" }),
+      branch("copy", { from: { branch: "production", data: true }, ttl: "1h" }),
+    ]);
+    for (const name of ["fresh", "copy"]) await until.revision(name, NOTES.slice(0, 1));
+    expect([await scene.notesIn("copy"), await scene.mailersIn("copy")]).toEqual([["a", "b", "c"], []]);
+    await scene.kubectl(["delete", "branch", "fresh", "copy"]);
+  });
+
+  test("rehearses and backs up before an approved migration", async () => {
+    await apply(configMap("notes", NOTES));
+    await until.branch("production", "ApprovalRequired");
+    await scene.gelctl(["branch", "approve", "production", "--yes"]);
+    const { status } = await until.revision("production", NOTES);
+    expect((await scene.untilBackup(status.backup)).status.revision).toBe(NOTES[0].id);
+  });
+
+  test("has a verified backup, which Gel 7 restores", async () => {
+    await apply(backup("six", { branch: "production", verify: true }));
+    expect((await scene.untilBackup("six")).status.serverVersion).toMatch(/^6\./);
+    await scene.kubectl(["delete", "instance/app", "branch/production", "pvc/app-gel"]);
+    await apply([instance("app"), branch("production", { name: "main", from: { backup: "six" } })]);
+    await until.revision("production", NOTES);
+    expect((await until.instance("app")).status.version).toBe("7.1");
+    expect([await scene.notesIn("main"), await scene.mailersIn("main")]).toEqual([["a", "b", "c"], ["mail"]]);
+  });
+});

@@ -1,0 +1,98 @@
+import { text } from "node:stream/consumers";
+import pLimit from "p-limit";
+import type { Branch } from "../../../crds/branch.ts";
+import { BRANCHES, INSTANCES } from "../../../crds/kinds.ts";
+import { composeMigration, type Migration } from "../../../lib/gel/migrations/migration.ts";
+import { WatchCache } from "../../../lib/kube/cache.ts";
+import { pathOf } from "../../../lib/kube/client.ts";
+import { isReady } from "../../../lib/kube/conditions.ts";
+import { CONFIG_MAPS, PODS } from "../../../lib/kube/kinds.ts";
+import type { Kind, KubeObject } from "../../../lib/kube/objects.ts";
+import { eventually } from "../../cluster/eventually.ts";
+import { loadSimulatorImage } from "../../cluster/images/gel.ts";
+import { kube } from "../../support/gel.ts";
+import { filesOf, history } from "../../support/manifests.ts";
+
+export const BRANCHES_EACH = 20;
+const AT_ONCE = 8;
+const PATIENCE = { timeout: 1_200_000, interval: 50 };
+const SHARED = history("create type User;", "create type Post;", "create type Comment;");
+
+/** Runs `work` for 0 to `count - 1`, a few at a time. */
+export async function forEachOf(count: number, work: (index: number) => Promise<unknown>): Promise<void> {
+  const limit = pLimit(AT_ONCE);
+  await Promise.all(Array.from({ length: count }, (_, index) => limit(work, index)));
+}
+
+/** Instances on simulated servers. On each, one Branch has a ConfigMap of its own and the others share another. */
+export class Fleet implements Disposable {
+  private readonly end = new AbortController();
+  private readonly branches: WatchCache<Branch>;
+  private readonly histories: Migration[][];
+
+  constructor(
+    readonly namespace: string,
+    readonly size: number,
+  ) {
+    this.branches = new WatchCache(kube, BRANCHES, { namespaces: [namespace], onError: console.error });
+    this.histories = Array.from({ length: size }, () => SHARED);
+  }
+
+  async startInstances(): Promise<void> {
+    const spec = { image: await loadSimulatorImage(), resources: { requests: { cpu: "10m", memory: "64Mi" } } };
+    await this.apply(CONFIG_MAPS, "shared", { data: filesOf(SHARED) });
+    await forEachOf(this.size, async (index) => {
+      await this.apply(CONFIG_MAPS, `own-${index}`, { data: filesOf(SHARED) });
+      await this.apply(INSTANCES, `app-${index}`, { spec });
+    });
+    const allReady = async (): Promise<boolean> =>
+      (await kube.list(INSTANCES, { namespace: this.namespace })).every(isReady);
+    await eventually(allReady, { ...PATIENCE, interval: 2000, what: "the Instances" });
+    await this.branches.start(this.end.signal);
+  }
+
+  /** Returns when all are Ready. */
+  async addBranches(): Promise<void> {
+    const count = this.size * BRANCHES_EACH;
+    await forEachOf(count, (index) => {
+      const spec = {
+        instance: `app-${index % this.size}`,
+        migrations: { configMaps: [index < this.size ? `own-${index}` : "shared"] },
+      };
+      return this.apply(BRANCHES, `branch-${index}`, { spec });
+    });
+    await eventually(() => this.branches.list().filter(isReady).length === count, {
+      ...PATIENCE,
+      what: "the Branches",
+    });
+  }
+
+  /** Adds a migration to an Instance's own ConfigMap, and returns when its Branch has that. Gives when it began. */
+  async migrate(index: number): Promise<number> {
+    const earlier = this.histories[index] ?? [];
+    const next = composeMigration(earlier.at(-1)?.id ?? "", `create type Step${earlier.length};`, "");
+    this.histories[index] = [...earlier, next];
+    const began = Date.now();
+    await this.apply(CONFIG_MAPS, `own-${index}`, { data: filesOf([...earlier, next]) });
+    await eventually(() => {
+      const branch = this.branches.get({ namespace: this.namespace, name: `branch-${index}` });
+      return branch?.status?.revision === next.id && isReady(branch);
+    }, PATIENCE);
+    return began;
+  }
+
+  /** The statements that have changed something on a server, with the times at which they arrived. */
+  async changesOn(index: number): Promise<{ time: number; statement: string }[]> {
+    const path = `${pathOf(PODS, { namespace: this.namespace, name: `app-${index}-gel-0` })}/log`;
+    const log = await text(await kube.transport.open({ method: "GET", path }));
+    return [...log.matchAll(/^(\d+) (.*)/gm)].map(([, time, statement = ""]) => ({ time: Number(time), statement }));
+  }
+
+  [Symbol.dispose](): void {
+    this.end.abort();
+  }
+
+  private apply(kind: Kind, name: string, fields: object): Promise<KubeObject> {
+    return kube.apply(kind, { metadata: { namespace: this.namespace, name }, ...fields });
+  }
+}

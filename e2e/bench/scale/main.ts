@@ -1,0 +1,169 @@
+import { randomBytes } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import { BRANCHES, INSTANCES } from "../../../crds/kinds.ts";
+import { EVENTS, PODS, SECRETS } from "../../../lib/kube/kinds.ts";
+import type { Kind } from "../../../lib/kube/objects.ts";
+import { eventually } from "../../cluster/eventually.ts";
+import { release } from "../../cluster/release.ts";
+import { kubectl } from "../../cluster/tools.ts";
+import { kube } from "../../support/gel.ts";
+import { awaitReplicas, operatorPods } from "../../support/operator.ts";
+import { figure, inNamespace, median, operatorMemoryMib, operatorMetric, seconds } from "../measure.ts";
+import { BRANCHES_EACH, Fleet, forEachOf } from "./fleet.ts";
+import { processorDuring } from "./processor.ts";
+import { timeSameWrites, writesDuring } from "./writes.ts";
+
+const [SMALL, LARGE] = [5, 50];
+const CHANGES = 200;
+const UNRELATED = { count: 600, bytes: 500_000 };
+/** Longer than the period in which every object is looked at again. */
+const REST_MS = 340_000;
+/** What the operator writes, but pods and events, which its own restart writes too. Those are compared instead. */
+const OURS =
+  /^(instances|branches|backups|secrets|services|statefulsets|persistentvolumeclaims|jobs|networkpolicies|poddisruptionbudgets)\b/;
+
+/** On the real API server, with simulated Gel servers in real pods. */
+export async function benchScale(): Promise<void> {
+  console.log("  Servers: SIMULATED, so this measures the operator and says nothing about Gel");
+  let smallSeconds = NaN;
+  await inNamespace(async (namespace) => {
+    using fleet = new Fleet(namespace, SMALL);
+    await fleet.startInstances();
+    smallSeconds = await seconds(() => fleet.addBranches());
+    figure(`${SMALL * BRANCHES_EACH} Branches on ${SMALL} Instances become Ready`, `${smallSeconds.toFixed(1)} s`);
+  });
+  await inNamespace(async (namespace) => {
+    using fleet = new Fleet(namespace, LARGE);
+    await fleet.startInstances();
+    await measureGrowth(fleet, smallSeconds);
+    await measureChanges(fleet);
+    await measureQuiet(fleet, "At rest", () => sleep(REST_MS));
+    await measureQuiet(fleet, "Across a restart", restartOperator);
+    await measurePeak("The operator's peak memory since that restart");
+  });
+}
+
+export function benchUnrelatedSecrets(): Promise<void> {
+  return inNamespace(async (namespace) => {
+    const settled = async (): Promise<number> => (await sleep(15_000), operatorMemoryMib());
+    await restartOperator();
+    const before = await settled();
+    await forEachOf(UNRELATED.count, (index) => {
+      const data = { blob: randomBytes(UNRELATED.bytes).toString("base64") };
+      return kube.create(SECRETS, { metadata: { namespace, name: `unrelated-${index}` }, data });
+    });
+    const watched = await settled();
+    await restartOperator();
+    for (const [when, after] of [
+      ["as they are made", watched],
+      ["after a restart", await settled()],
+    ] as const) {
+      const target = { text: "under 10 more", met: after - before < 10 };
+      figure(
+        `600 unrelated Secrets of 500 KB, ${when}`,
+        `${(after - before).toFixed(1)} MiB more than ${before.toFixed(0)}`,
+        target,
+      );
+    }
+  });
+}
+
+async function measureGrowth(fleet: Fleet, smallSeconds: number): Promise<void> {
+  let [took, processor] = [NaN, ""];
+  const writes = await writesDuring(async () => {
+    processor = await processorDuring(async () => (took = await seconds(() => fleet.addBranches())));
+    // The last events follow the last status.
+    await sleep(1000);
+  });
+  figure("1,000 Branches on 50 Instances become Ready", `${took.toFixed(1)} s`);
+  figure("  processor time", processor);
+  figure("  writes", JSON.stringify(writes));
+  figure("  as a multiple of the 100", (took / smallSeconds).toFixed(1), {
+    text: "at most 12",
+    met: took <= 12 * smallSeconds,
+  });
+  await measurePeak("  the operator's peak memory");
+
+  await scaleOperator(0);
+  const bare = await timeSameWrites(fleet.namespace, writes);
+  figure("The same writes without the operator", `${bare.toFixed(1)} s`);
+  figure("  the 1,000 as a multiple of that", (took / bare).toFixed(2), { text: "at most 2", met: took <= 2 * bare });
+  await scaleOperator(1);
+  await awaitFirstLook();
+}
+
+/** From the start of the write to the ConfigMap until the migration arrives at the server. */
+async function measureChanges(fleet: Fleet): Promise<void> {
+  const began: number[] = [];
+  for (let round = 0; round < CHANGES; round++) began.push(await fleet.migrate(round % fleet.size));
+  const delays: number[] = [];
+  for (const [round, time] of began.entries()) {
+    const changes = await fleet.changesOn(round % fleet.size);
+    const arrival = changes.find((change) => change.time >= time && change.statement.startsWith("create migration"));
+    delays.push((arrival?.time ?? Infinity) - time);
+  }
+  const p99 = delays.toSorted((a, b) => a - b)[Math.ceil(0.99 * CHANGES) - 1] ?? NaN;
+  const measured = `median ${median(delays)} ms, p99 ${p99} ms`;
+  figure(`A ConfigMap change reaches the server, of ${CHANGES}`, measured, { text: "p99 under 500", met: p99 < 500 });
+}
+
+async function measureQuiet(fleet: Fleet, when: string, work: () => Promise<unknown>): Promise<void> {
+  const versions = async (kind: Kind): Promise<string[]> =>
+    (await kube.list(kind, { namespace: fleet.namespace, metadataOnly: true })).map(
+      ({ metadata }) => metadata.resourceVersion ?? "",
+    );
+  await sleep(3000);
+  const [since, before] = [Date.now(), new Set([...(await versions(PODS)), ...(await versions(EVENTS))])];
+  let processor = "";
+  const counted = await writesDuring(async () => (processor = await processorDuring(work)));
+  const took = (Date.now() - since) / 1000;
+  const news = async (kind: Kind): Promise<number> =>
+    (await versions(kind)).filter((version) => !before.has(version)).length;
+  const writes = Object.entries(counted).reduce(
+    (sum, [key, count = 0]) => sum + (OURS.test(key) ? count : 0),
+    await news(EVENTS),
+  );
+  let statements = 0;
+  for (let index = 0; index < fleet.size; index++) {
+    statements += (await fleet.changesOn(index)).filter(({ time }) => time >= since).length;
+  }
+  const pods = await news(PODS);
+  const measured = `${writes} writes, ${statements} changes in Gel, ${pods} pods changed`;
+  figure(`${when}, in ${took.toFixed(0)} s`, measured, { text: "none", met: writes + statements + pods === 0 });
+  figure("  processor time", processor);
+}
+
+async function measurePeak(what: string): Promise<void> {
+  const [{ metadata }] = await awaitReplicas(1);
+  const status = await kubectl(["exec", metadata.name, "--", "cat", "/proc/1/status"], {
+    namespace: release.namespace,
+  });
+  const mib = Number(/VmHWM:\s*(\d+)/.exec(status)?.[1]) / 1024;
+  figure(what, `${mib.toFixed(0)} MiB`, { text: "under 150", met: mib < 150 });
+}
+
+async function scaleOperator(replicas: number): Promise<void> {
+  await kubectl(["scale", `deployment/${release.fullName}`, `--replicas=${replicas}`], {
+    namespace: release.namespace,
+  });
+  await (replicas > 0 ? awaitReplicas(replicas) : eventually(async () => (await operatorPods()).length === 0));
+}
+
+/** As an upgrade does: a new pod takes over from the old one. */
+async function restartOperator(): Promise<void> {
+  const inOperator = (verb: string): Promise<string> =>
+    kubectl(["rollout", verb, `deployment/${release.fullName}`], { namespace: release.namespace });
+  await inOperator("restart");
+  await inOperator("status");
+  await awaitReplicas(1);
+  await awaitFirstLook();
+}
+
+async function awaitFirstLook(): Promise<void> {
+  for (const kind of [INSTANCES, BRANCHES] as Kind[]) {
+    const { length } = await kube.list(kind, { metadataOnly: true });
+    const looks = (): Promise<number> =>
+      operatorMetric(`gel_operator_reconcile_duration_seconds_count{kind="${kind.kind}"}`);
+    await eventually(async () => length === 0 || (await looks()) >= length, { timeout: 600_000, interval: 1000 });
+  }
+}

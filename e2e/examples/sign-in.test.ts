@@ -1,0 +1,71 @@
+import { beforeAll, describe, expect, test } from "vitest";
+import { eventually, realGel } from "../support/cluster.ts";
+import { useScene } from "../support/scene.ts";
+import { Example } from "./example.ts";
+
+const scene = await useScene();
+const example = new Example("sign-in", scene.name);
+const password = "long enough";
+let url;
+
+function send(path, cookie = "", body?) {
+  const headers = { "Content-Type": "application/json", cookie };
+  return fetch(url + path, { method: body ? "POST" : "GET", headers, body: JSON.stringify(body) });
+}
+const cookieOf = (response) => response.headers.getSetCookie().at(-1).split(";")[0];
+
+function mailTo(address) {
+  return eventually(async () => {
+    const log = await scene.kubectl(["logs", "deployment/mailbox"]);
+    const mails = (log.match(/^\{.*/gm) ?? []).map((line) => JSON.parse(line));
+    return mails.find(({ to }) => to.includes(address)) ?? false;
+  });
+}
+
+test("the sign-in example type-checks and builds", () => example.follow("Build"));
+
+describe.runIf(realGel)("the sign-in example", () => {
+  beforeAll(async () => {
+    await example.follow("Create the database");
+    await example.loadImage("notes");
+    await example.follow("Deploy");
+    url = await example.forward("notes");
+  }, 1_200_000);
+
+  test("a user gets in only through the mail, as its README shows", async () => {
+    await example.replay("Sign up");
+    const mail = await mailTo("first@example.com");
+    expect(mail).toMatchObject({ from: "notes@example.com", subject: "Verify your email for Notes" });
+    await example.replay("Follow the link");
+  });
+
+  test("then the password signs in, and no other", async () => {
+    const email = "first@example.com";
+    const token = cookieOf(await send("/sign-in", "", { email, password }));
+    expect(await (await send("/notes", token)).json()).toEqual(["Only mine"]);
+    expect((await send("/sign-in", "", { email, password: "another one" })).status).toBe(401);
+  });
+
+  test("another user sees only their own notes, and a bad token none", async () => {
+    const email = "second@example.com";
+    const verifier = cookieOf(await send("/sign-up", "", { email, password }));
+    const [, link] = /http:\/\/localhost:3000(\/verify\S+)/.exec((await mailTo(email)).text);
+    const token = cookieOf(await send(link, verifier));
+    await send("/notes", token, { text: "Also mine" });
+    expect(await (await send("/notes", token)).json()).toEqual(["Also mine"]);
+
+    expect((await send("/notes")).status).toBe(401);
+    expect((await send("/notes", `${token.slice(0, -8)}AAAAAAAA`)).status).toBe(401);
+  });
+
+  test("the role needs its one permission, which opens no password hashes", async () => {
+    const hashes = "select count(ext::auth::EmailPasswordFactor)";
+    expect(await scene.gel.query("notes", hashes)).toEqual([2]);
+    expect(await example.json(["query", "--branch=notes", "-o", "json", hashes])).toEqual([0]);
+
+    const token = cookieOf(await send("/sign-in", "", { email: "first@example.com", password }));
+    await scene.patch("branch", "notes", { spec: { connection: null } });
+    await scene.until.branch("notes");
+    expect((await send("/notes", token, { text: "Has no author" })).status).toBe(500);
+  });
+});

@@ -1,30 +1,119 @@
-import { expect, test } from "vitest";
-import { parseAllDocuments } from "yaml";
-import { kubectl } from "../support/cluster.ts";
+import { readdirSync, readFileSync } from "node:fs";
+import { pathToFileURL } from "node:url";
+import { describe, expect, test } from "vitest";
+import { checkout } from "../cluster/paths.ts";
+import { Example } from "../examples/example.ts";
+import { runJob } from "../examples/workflow.ts";
+import { realGel } from "../support/cluster.ts";
 import { useScene } from "../support/scene.ts";
 
-const scenes = { staging: await useScene(), production: await useScene() };
+const [staging, production] = [await useScene(), await useScene()];
+const example = new Example("gitops", staging.name);
+const workflow = ".github/workflows/database.yaml";
 
-/** An overlay as Kustomize builds it, moved to this test's namespaces. */
-async function build(overlay) {
-  const yaml = (await kubectl(["kustomize", `examples/gitops/${overlay}`]))
-    .replace(/(?<=namespace: )(staging|production)/g, (name) => scenes[name].name)
-    .replace(/(?<=allowPromotionTo:\s+- )production/, scenes.production.name);
-  return parseAllDocuments(yaml).map((document) => document.toJS());
+// The one change to the files: this test's namespaces stand for theirs.
+for (const file of [
+  "README.md",
+  workflow,
+  ...readdirSync(`${example.cwd}/deploy`, { recursive: true })
+    .filter((entry) => entry.endsWith(".yaml"))
+    .map((entry) => `deploy/${entry}`),
+]) {
+  const namespace = /(?<=namespace:? |allowPromotionTo: \[)(staging|production)|(?<= )(staging|production)(?=\/)/g;
+  example.write({ [file]: example.read(file).replace(namespace, (name) => ({ staging, production })[name].name) });
 }
 
-test("the overlays converge when applied in reverse order, with hashed ConfigMap names, and no spec is written to", async () => {
-  const [production, preview, staging] = [await build("production"), await build("preview"), await build("staging")];
-  await scenes.production.apply(production.toReversed());
-  await scenes.staging.apply([...preview, ...staging].toReversed());
-
-  const [previewed, staged] = [
-    await scenes.staging.until.branch("preview-1"),
-    await scenes.staging.until.branch("staging"),
-  ];
-  const released = await scenes.production.until.branch("production");
+test("the overlays converge in any order, with hashed ConfigMap names, and no spec is written to", async () => {
+  await example.follow("Deploy");
+  const [staged, released] = [await staging.until.branch("staging"), await production.until.branch("production")];
   expect(staged.spec.migrations.configMaps).toEqual([expect.stringMatching(/^app-migrations-\w{10}$/)]);
-  expect([previewed, staged, released].map(({ status }) => status.applied)).toEqual([2, 2, 1]);
-  expect([previewed, staged, released].map(({ metadata }) => metadata.generation)).toEqual([1, 1, 1]);
-  expect(await scenes.production.revisionsOf("main")).toEqual([released.spec.migrations.toRevision]);
+  expect([staged, released].map(({ status }) => status.applied)).toEqual([2, 1]);
+  expect([staged, released].map(({ metadata }) => metadata.generation)).toEqual([1, 1]);
+  expect(await production.revisionsOf("main")).toEqual([released.spec.migrations.toRevision]);
+});
+
+test("a release moves the pin, and production follows", async () => {
+  await example.follow("Release");
+  expect(await production.revisionsOf("main")).toEqual(await staging.revisionsOf("main"));
+  await production.remove("instance", "app");
+});
+
+test("the preview overlay gives a branch beside staging's", async () => {
+  await example.sh("kubectl apply --server-side --kustomize deploy/preview");
+  await staging.until.branch("preview");
+  expect(await staging.revisionsOf("preview")).toEqual(await staging.revisionsOf("main"));
+  await staging.remove("branch", "preview");
+});
+
+describe.runIf(realGel)("the workflow", () => {
+  const merged = Object.fromEntries(
+    ["dbschema/default.gel", "dbschema/kustomization.yaml"].map((file) => [file, example.read(file)]),
+  );
+  const propose = (property) =>
+    example.write({
+      ...merged,
+      "dbschema/default.gel": merged["dbschema/default.gel"].replace("year: int32;", `$&\n    ${property}`),
+    });
+  const dropProposedMigration = () => example.sh("rm dbschema/migrations/00003-*");
+
+  function on(action, number, skipped = ["Install gelctl"]) {
+    const context = {
+      "github.event.action": action,
+      "github.event.number": String(number),
+      "secrets.STAGING_KUBECONFIG": readFileSync(example.env.KUBECONFIG, "utf8"),
+      "vars.GEL_OPERATOR_GIT_URL": `${pathToFileURL(checkout)}#HEAD`,
+    };
+    return runJob(example, workflow, context, skipped);
+  }
+  const moviesIn = (branch, shape) =>
+    example.json(["query", "-b", branch, "-o", "json", `select Movie ${shape} limit 1`]);
+
+  test("installs gelctl from a Git URL, checks a pull request and builds its preview", async () => {
+    const printed = await on("opened", 41, []);
+    expect(await example.sh(`"${example.home}/runner/tools/node_modules/.bin/gelctl" --help`)).toContain("gelctl");
+    expect(printed["Check the schema and the migrations"]).toMatch(/^ok +schema/m);
+    expect(await staging.revisionsOf("preview-41")).toHaveLength(2);
+  });
+
+  test("fails on a change that has no migration, and on a migration that Kustomize lacks", async () => {
+    propose("director: str;");
+    await expect(on("opened", 42)).rejects.toThrow("changes that no migration has");
+    await example.follow("Change the schema");
+    const listed = example.read("dbschema/kustomization.yaml");
+    propose("director: str;");
+    await expect(on("synchronize", 42)).rejects.toThrow("kustomization.yaml lacks migrations/00003-");
+    expect(await staging.find("branch", "preview-42")).toBeNull();
+    example.write({ "dbschema/kustomization.yaml": listed });
+  });
+
+  test("gives each pull request its own schema, and rebuilds it when a migration is rewritten", async () => {
+    await on("synchronize", 42);
+    expect(await moviesIn("preview-42", "{ director }")).toEqual([{ director: null }]);
+
+    await dropProposedMigration();
+    propose("minutes: int32;");
+    await example.follow("Change the schema");
+    await on("synchronize", 42);
+    expect(await moviesIn("preview-42", "{ minutes }")).toEqual([{ minutes: null }]);
+    await expect(moviesIn("preview-42", "{ director }")).rejects.toThrow("no link or property 'director'");
+    for (const branch of ["main", "preview-41"]) expect(await staging.revisionsOf(branch)).toHaveLength(2);
+  });
+
+  test("removes all of a closed request's preview, and nothing else", async () => {
+    await on("closed", 42);
+    const left = await staging.kubectl(["get", "branches,configmaps,secrets", "--output=name"]);
+    expect(left).not.toMatch(/-42\b/);
+    expect(left).toContain("secret/preview-41-connection");
+    expect((await staging.branchNames()).filter((name) => name.startsWith("preview"))).toEqual(["preview-41"]);
+  });
+
+  test("a merge migrates staging, and a request that lacks its migration then fails", async () => {
+    await example.sh("kubectl apply --server-side --kustomize deploy/staging");
+    await staging.until.branch("staging");
+    expect(await moviesIn("staging", "{ minutes }")).toEqual([{ minutes: null }]);
+
+    await dropProposedMigration();
+    example.write(merged);
+    await expect(on("synchronize", 41)).rejects.toThrow(/failed +history/);
+  });
 });

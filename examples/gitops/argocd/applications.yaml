@@ -42,7 +42,12 @@ spec:
         repoURL: https://git.example.com/shop.git
         targetRevision: "{{ .head_sha }}"
         path: deploy/preview
-        kustomize: { nameSuffix: "-{{ .number }}" }
+        kustomize:
+          nameSuffix: "-{{ .number }}"
+          # Each push rebuilds the branch, since a pull request may rewrite its migrations.
+          patches:
+            - target: { kind: Branch }
+              patch: '[{ op: add, path: /spec/reset, value: { token: "{{ .head_sha }}" } }]'
       destination: { server: https://kubernetes.default.svc, namespace: staging }
       syncPolicy:
         automated: { prune: true }

@@ -13,5 +13,5 @@ spec:
   protected: true
   migrations:
     promoteFrom: { branch: staging, namespace: staging }
-    # A release is a commit that moves this pin: gelctl branch promote staging production --write database.yaml
+    # A release is a commit that moves this pin, which `gelctl branch promote --write` does.
     toRevision: m1faudfpiyl5nadrc3fqmsnbpxjpjbwo2yfunc345rwshqbiutgnuq

@@ -1,4 +1,4 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: staging
-resources: [../base, database.yaml]
+resources: [../../dbschema, database.yaml]

@@ -4,7 +4,7 @@ kind: Kustomization
 configurations: [name-reference.yaml]
 configMapGenerator:
   - name: app-migrations
-    # Kustomize has no wildcards: `kustomize edit add configmap app-migrations --from-file='migrations/*'` keeps this list.
+    # Kustomize has no wildcards, so each new migration needs a line here.
     files:
       - migrations/00001-m1faudf.edgeql
       - migrations/00002-m17yics.edgeql

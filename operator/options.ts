@@ -28,6 +28,10 @@ export const FLAGS = {
   port: { type: "string", default: "8080" },
 } as const;
 
+const LOG_LEVELS = ["trace", "debug", "info", "warn", "error", "fatal", "silent"];
+/** A timer for more than 24 days fires at once. */
+const LONGEST_RESYNC_MS = 14 * 86_400_000;
+
 export function parseOptions(args: string[], env: NodeJS.ProcessEnv): Options {
   const { values } = parseArgs({ args, options: FLAGS });
   const checked = <T>(flag: keyof typeof FLAGS, expected: string, parse: (text: string) => T | undefined): T => {
@@ -43,8 +47,10 @@ export function parseOptions(args: string[], env: NodeJS.ProcessEnv): Options {
     jobImage: checked("job-image", "the operator's own image", String),
     lease: { name: values["lease-name"], namespace: checked("lease-namespace", "the operator's namespace", String) },
     identity: env.POD_NAME ?? `${hostname()}-${process.pid}`,
-    logLevel: values["log-level"],
-    resyncMs: checked("resync-seconds", "a positive number", positive) * 1000,
-    port: checked("port", "a port number", positive),
+    logLevel: checked("log-level", `one of ${LOG_LEVELS.join(", ")}`, (text) =>
+      LOG_LEVELS.find((level) => level === text.toLowerCase()),
+    ),
+    resyncMs: Math.min(checked("resync-seconds", "a positive number", positive) * 1000, LONGEST_RESYNC_MS),
+    port: checked("port", "a port number", (text) => (/^\d+$/.test(text) && Number(text) <= 65_535 ? Number(text) : 0)),
   };
 }

@@ -8,7 +8,13 @@ import { useScene } from "../support/scene.ts";
 const { apply, kubectl, patch, gel, until, reconcile } = await useScene();
 const awkward = 'it\'s `a` "name"; \\(1) \\ \n☕';
 const ref = (key) => ({ name: "keys", key });
-const keys = { oauth: "oauth-secret-value", ai: "ai-secret-value", smtp: "smtp-secret-value", signing: "s".repeat(32) };
+const keys = {
+  webhook: "webhook-secret-value",
+  oauth: "oauth-secret-value",
+  ai: "ai-secret-value",
+  smtp: "smtp-secret-value",
+  signing: "s".repeat(32),
+};
 const described = (name) => gel.admin(name, (session) => describeConfig(session, "branch"));
 const configure = (config) => apply(branch("main", { migrations: { configMaps: ["m"] }, config }));
 
@@ -33,6 +39,8 @@ async function storedSecrets(name) {
 // No index uses a provider and nobody signs in, so nothing is ever sent; the addresses are the pod's own all the same.
 const nowhere = "http://127.0.0.1:9";
 const hosted = { secretRef: ref("ai"), apiUrl: nowhere };
+const logoUrl = "https://app.example/logo.png";
+const byCode = { requireVerification: false, verificationMethod: "Code" };
 const everything = {
   cors_allow_origins: ["https://app.example", awkward],
   query_execution_timeout: "30 seconds",
@@ -40,17 +48,34 @@ const everything = {
     appName: awkward,
     allowedRedirectUrls: ["https://app.example"],
     tokenTimeToLive: "24h",
-    emailPassword: { requireVerification: false },
-    magicLink: { tokenTimeToLive: "5 minutes", verificationMethod: "Code" },
-    webAuthn: { relyingPartyOrigin: "https://app.example" },
-    oauth: [{ provider: "GitHub", clientId: "id", secretRef: ref("oauth") }],
-    oidc: [{ name: awkward, displayName: "SSO", issuerUrl: nowhere, clientId: "id", secretRef: ref("oauth") }],
-    ui: { redirectTo: "https://app.example/in" },
-    webhooks: [{ url: nowhere, events: ["IdentityCreated", "EmailVerified"], signingSecretRef: ref("oauth") }],
+    ...{ logoUrl, darkLogoUrl: "https://app.example/dark.png", brandColor: "#123456" },
+    emailPassword: byCode,
+    magicLink: { tokenTimeToLive: "5 minutes", verificationMethod: "Code", autoSignup: true },
+    webAuthn: { relyingPartyOrigin: "https://app.example", ...byCode },
+    oauth: [{ provider: "GitHub", clientId: "id", additionalScope: "repo", secretRef: ref("oauth") }],
+    oidc: [
+      {
+        name: awkward,
+        displayName: "SSO",
+        issuerUrl: nowhere,
+        logoUrl,
+        clientId: "id",
+        additionalScope: "groups",
+        secretRef: ref("oauth"),
+      },
+    ],
+    ui: { redirectTo: "https://app.example/in", redirectToOnSignup: "https://app.example/new" },
+    webhooks: [{ url: nowhere, events: ["IdentityCreated", "EmailVerified"], signingSecretRef: ref("webhook") }],
   },
   ai: {
-    ...{ indexerNaptime: "30s", openai: hosted, anthropic: hosted, mistral: hosted, ollama: { apiUrl: nowhere } },
-    custom: [{ name: "local", apiStyle: "Anthropic", ...hosted }],
+    ...{
+      indexerNaptime: "30s",
+      openai: { ...hosted, clientId: "org" },
+      anthropic: hosted,
+      mistral: hosted,
+      ollama: { apiUrl: nowhere },
+    },
+    custom: [{ name: "local", displayName: "Local", apiStyle: "Anthropic", ...hosted }],
   },
   smtp: {
     host: "127.0.0.1",
@@ -59,6 +84,9 @@ const everything = {
     username: "u",
     passwordSecretRef: ref("smtp"),
     security: "TLS",
+    validateCerts: false,
+    timeoutPerEmail: "45s",
+    timeoutPerAttempt: "5s",
   },
 };
 
@@ -105,7 +133,55 @@ describe.runIf(realGel)("spec.config", () => {
     expect(await gel.query("main", "select count(cfg::Config.extensions[is ext::ai::Config].providers)")).toEqual([5]);
     expect(await gel.query("main", "select ext::auth::signing_key_exists()")).toEqual([true]);
     const stored = await storedSecrets("main");
-    for (const value of [keys.oauth, keys.ai, keys.smtp]) expect(stored).toContain(value);
+    for (const value of [keys.oauth, keys.webhook, keys.ai, keys.smtp]) expect(stored).toContain(value);
+  });
+
+  const AUTH = "cfg::Config.extensions[is ext::auth::AuthConfig]";
+  const AI = "cfg::Config.extensions[is ext::ai::Config]";
+  const verified = { require_verification: false, verification_method: "Code" };
+  const provider = (type) => `${AUTH}.providers[is ext::auth::${type}]`;
+  test.for([
+    [
+      AUTH,
+      {
+        allowed_redirect_urls: ["https://app.example"],
+        logo_url: logoUrl,
+        dark_logo_url: "https://app.example/dark.png",
+        brand_color: "#123456",
+      },
+    ],
+    [`${AUTH}.ui`, { redirect_to_on_signup: "https://app.example/new" }],
+    [`${AUTH}.webhooks`, { url: nowhere }],
+    [provider("EmailPasswordProviderConfig"), verified],
+    [
+      provider("MagicLinkProviderConfig"),
+      { token_time_to_live: "PT5M", verification_method: "Code", auto_signup: true },
+    ],
+    [provider("WebAuthnProviderConfig"), { relying_party_origin: "https://app.example", ...verified }],
+    [provider("GitHubOAuthProvider"), { client_id: "id", additional_scope: "repo" }],
+    [
+      provider("OpenIDConnectProvider"),
+      { display_name: "SSO", issuer_url: nowhere, logo_url: logoUrl, client_id: "id", additional_scope: "groups" },
+    ],
+    [AI, { indexer_naptime: "PT30S" }],
+    [`${AI}.providers[is ext::ai::OpenAIProviderConfig]`, { api_url: nowhere, client_id: "org" }],
+    ...["Anthropic", "Mistral", "Ollama"].map((name) => [
+      `${AI}.providers[is ext::ai::${name}ProviderConfig]`,
+      { api_url: nowhere },
+    ]),
+    [
+      `${AI}.providers[is ext::ai::CustomProviderConfig]`,
+      { name: "local", display_name: "Local", api_url: nowhere, api_style: "Anthropic" },
+    ],
+    [
+      "cfg::Config.email_providers[is cfg::SMTPProviderConfig]",
+      {
+        ...{ host: "127.0.0.1", port: 9, sender: "a@app.example", username: "u", security: "TLS" },
+        ...{ validate_certs: false, timeout_per_email: "PT45S", timeout_per_attempt: "PT5S" },
+      },
+    ],
+  ])("each field reaches %s", async ([object, fields]) => {
+    expect(await gel.query("main", `select ${object} { ${Object.keys(fields).join(", ")} }`)).toEqual([fields]);
   });
 
   test("follows a changed Secret, and takes a given signing key", async () => {

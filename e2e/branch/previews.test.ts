@@ -108,6 +108,13 @@ test("a longer ttl brings it back, and deleting it drops it", async () => {
   expect(await branchNames()).not.toContain("pr");
 });
 
+test("deletionPolicy Retain keeps a preview past its expiry and its object", async () => {
+  await apply(branch("kept", { ttl: "1s", deletionPolicy: "Retain" }));
+  await until.branch("kept", "Ready", { where: ({ status }) => status.warnings?.[0].includes("is Retain") });
+  await remove("branch", "kept");
+  expect(await branchNames()).toContain("kept");
+});
+
 test("a preview never drops or resets a branch that it only adopted", async () => {
   await gel.run("_operator", "create empty branch handmade");
   const id = await idOf("handmade");

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { openSocket } from "../../lib/gel/wire.ts";
 import { dnsNamesOf, parseCertificates } from "../../operator/pki/inspect.ts";
-import { issueServerCertificate } from "../../operator/pki/issue.ts";
+import { issueAuthority, issueServerCertificate } from "../../operator/pki/issue.ts";
 import { eventually, runApp } from "../support/cluster.ts";
 import { makeCertificate } from "../support/openssl.ts";
 import { branch, instance, secret } from "../support/resources.ts";
@@ -84,7 +84,16 @@ const intermediate = makeCertificate("intermediate", { issuer: root, isCa: true 
 const leaf = makeCertificate("ec", { issuer: intermediate, dnsNames: [`app-gel.${namespace}.svc`] });
 const own = { "tls.crt": leaf.cert + intermediate.cert, "tls.key": leaf.key, "ca.crt": root.cert };
 
+const longAgo = new Date(Date.now() - 100 * 86_400_000);
+const oldRoot = await issueAuthority("old", { from: longAgo, days: 365 });
+const expired = await issueServerCertificate([`app-gel.${namespace}.svc`], oldRoot, { from: longAgo, days: 90 });
+
 test.for([
+  [
+    "its end in the past",
+    { "tls.crt": expired.cert, "tls.key": expired.key, "ca.crt": oldRoot.cert },
+    "the certificate expired at",
+  ],
   ["another key", { "tls.key": root.key }, "tls.key is not the key"],
   ["a garbled certificate", { "tls.crt": leaf.cert.slice(0, 200) }, "certificate 1 in tls.crt is garbled"],
   ["a missing intermediate", { "tls.crt": leaf.cert }, "does not lead to ca.crt"],

@@ -35,7 +35,12 @@ test("a pod spec that Kubernetes refuses is reported in its words", async () => 
 
 test("once the spec is mended, the broken pod is replaced", async () => {
   await apply(instance("app"));
-  expect((await until.instance("app")).status).toMatchObject({ version: "7.1", readyReplicas: 1 });
+  expect((await until.instance("app")).status).toMatchObject({
+    version: "7.1",
+    replicas: 1,
+    readyReplicas: 1,
+    selector: "gel-operator.dev/instance=app",
+  });
 });
 
 test.for([

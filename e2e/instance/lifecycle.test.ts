@@ -24,9 +24,14 @@ test("a pod that is killed during its first boot ends Ready", async () => {
 
 test("the server starts on a data directory that has become group-writable", async () => {
   await inPod("chmod 2770 /data/gel");
+  const readySince = async () => (await until.instance("app")).status.conditions[0].lastTransitionTime;
+  const before = await readySince();
+  await reconcile("instance", "app");
+  expect(await readySince()).toBe(before);
   const uid = await podUid();
   await reconcile("instance", "app", "gel-operator.dev/restart");
   expect(await podUid()).not.toBe(uid);
+  expect(await readySince()).not.toBe(before);
   expect(await revisionsOf("main")).toEqual(ids);
 });
 

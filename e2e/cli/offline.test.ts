@@ -1,0 +1,54 @@
+import { beforeAll, expect, test } from "vitest";
+import { branch, configMap, filesOf, history, instance } from "../support/resources.ts";
+import { Laptop } from "./laptop.ts";
+
+const laptop = new Laptop("none");
+laptop.env.KUBECONFIG = "";
+const migrations = history("create type A; create type B;", "drop type A;", "create type C;");
+const ids = migrations.map(({ id }) => id);
+
+beforeAll(() => {
+  for (const [name, text] of Object.entries(filesOf(migrations))) laptop.write({ [`db/migrations/${name}`]: text });
+  laptop.write({ "db/default.gel": "module default { type B; type C; }" });
+});
+
+test.for([
+  [
+    "instance create app --server-version 7.0 --image mirror/gel --storage 20Gi --storage-class fast",
+    instance("app", { version: "7.0", image: "mirror/gel", storage: { size: "20Gi", storageClassName: "fast" } }),
+  ],
+  [
+    "branch create live -I db --gel-name main --protected --migrations a --migrations b",
+    branch("live", { instance: "db", name: "main", protected: true, migrations: { configMaps: ["a", "b"] } }),
+  ],
+  [
+    "branch create pr -I app --from live --copy-data --ttl 72h",
+    branch("pr", { from: { branch: "live", data: true }, ttl: "72h" }),
+  ],
+])("%s puts each flag in the manifest", async ([command, manifest]) => {
+  expect(await laptop.json(`${command} --dry-run -o json`)).toEqual(manifest);
+});
+
+test("log stops at --limit, and pack prints JSON for a namespace", async () => {
+  expect(await laptop.run("migration log --from-fs --schema-dir db --newest-first --limit 1")).toBe(ids[2]);
+  expect(await laptop.json("migration pack --schema-dir db -o json -n shop")).toEqual({
+    ...configMap("migrations", migrations),
+    metadata: { name: "migrations", namespace: "shop" },
+  });
+});
+
+test.for([
+  ["", 0, "warning"],
+  [" --deny-destructive", 1, "failed"],
+  [` --deny-destructive --since ${ids[1]}`, 0, "ok"],
+])("check%s exits with %i", async ([flags, exitCode, result]) => {
+  const checked = await laptop.start(`check --schema-dir db -o json${flags}`);
+  expect(checked.exitCode).toBe(exitCode);
+  expect(JSON.parse(checked.stdout).at(-1)).toMatchObject({ check: "destructive", result });
+});
+
+test("the completion script for bash completes a command", async () => {
+  laptop.write({ "completion.bash": await laptop.run("completion bash") });
+  const script = '. ./completion.bash; COMP_WORDS=(gelctl branch prom); COMP_CWORD=2; _gelctl; echo "${COMPREPLY[@]}"';
+  expect((await laptop.spawn("bash", ["-c", script])).stdout).toBe("promote");
+});

@@ -1,0 +1,58 @@
+import { expect, test } from "vitest";
+import { SETTINGS } from "../../crds/settings.ts";
+import { realGel } from "../support/cluster.ts";
+import { branch, instance } from "../support/resources.ts";
+import { useScene } from "../support/scene.ts";
+
+const { apply, patch, gel, until } = await useScene();
+
+/** None is Gel's default, and each is spelt as Gel prints it. */
+const VALUES = {
+  allow_bare_ddl: "NeverAllow",
+  allow_user_specified_id: true,
+  apply_access_policies: false,
+  apply_access_policies_pg: true,
+  auto_rebuild_query_cache_timeout: "PT41S",
+  cors_allow_origins: ["https://app.example"],
+  default_transaction_isolation: "RepeatableRead",
+  query_execution_timeout: "PT7M",
+  session_idle_transaction_timeout: "PT43S",
+  simple_scoping: true,
+  store_migration_sdl: "AlwaysStore",
+  track_query_stats: "None",
+  warn_old_scoping: true,
+  default_statistics_target: 123,
+  effective_cache_size: "768MiB",
+  effective_io_concurrency: 7,
+  http_max_connections: 17,
+  maintenance_work_mem: "48MiB",
+  query_cache_size: 777,
+  query_work_mem: "12MiB",
+  session_idle_timeout: "PT11M",
+  shared_buffers: "96MiB",
+};
+
+const ofBranch = Object.fromEntries(Object.entries(VALUES).filter(([name]) => !SETTINGS[name].only));
+const read = async (name, config, type) =>
+  (await gel.query(name, `select cfg::${type} { ${Object.keys(config).join(", ")} }`))[0];
+
+test("every setting can be given, to an Instance or to both kinds", async () => {
+  expect(Object.keys(VALUES)).toEqual(Object.keys(SETTINGS));
+  await apply([instance("app", { suspend: true, config: VALUES }), branch("shop", { config: ofBranch })]);
+});
+
+test.runIf(realGel)("each setting of a Branch reaches that branch alone", async () => {
+  await apply(instance("app", {}));
+  await until.branch("shop");
+  expect(await read("shop", ofBranch, "BranchConfig")).toEqual(ofBranch);
+  const defaults = await read("main", VALUES, "Config");
+  for (const [name, value] of Object.entries(VALUES)) expect(defaults[name], name).not.toEqual(value);
+});
+
+test.runIf(realGel)("each setting of an Instance reaches the server, which the operator still manages", async () => {
+  await patch("instance", "app", { spec: { config: VALUES } });
+  await until.instance("app");
+  expect(await read("main", VALUES, "Config")).toEqual(VALUES);
+  await apply(branch("later"));
+  await until.branch("later");
+});

@@ -26,7 +26,7 @@ export interface OptionDefinition {
   flags: string;
   help: string;
   choices?: readonly string[];
-  default?: string | boolean;
+  default?: string;
   /** It can be given several times, and its value is a list. */
   repeatable?: boolean;
   /** Other options, by their names in camel case. */

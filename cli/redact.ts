@@ -1,4 +1,4 @@
-import { isRecord } from "./cluster/manifest.ts";
+import { isRecord } from "../lib/json.ts";
 
 const HIDDEN = "[redacted]";
 

@@ -37,6 +37,6 @@ export function downloadJobName({ metadata }: Backup, token: string): string {
 }
 
 /** Says when the import began, so that one which was abandoned can be told from one that still runs. */
-export function newImportId(now = Date.now()): string {
-  return `${now}-${shortHash(crypto.randomUUID())}`;
+export function newImportId(): string {
+  return `${Date.now()}-${shortHash(crypto.randomUUID())}`;
 }

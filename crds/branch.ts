@@ -12,7 +12,7 @@ const dump = z.object({
   path: withRules(z.string().min(1).max(1024), [
     "!self.matches('^/|(^|/)[.][.](/|$)')",
     "path is relative to the destination, without .. in it",
-  ]).describe("The dump's path there, as `gelctl backup list` shows it."),
+  ]).describe("The dump's path there, as `gelctl backup list --bucket` shows it."),
 });
 
 const origin = withRules(

@@ -196,7 +196,7 @@ spec:
                           x-kubernetes-validations:
                             - rule: "!self.matches('^/|(^|/)[.][.](/|$)')"
                               message: path is relative to the destination, without .. in it
-                          description: The dump's path there, as `gelctl backup list` shows it.
+                          description: The dump's path there, as `gelctl backup list --bucket` shows it.
                       required:
                         - path
                     keepSecrets:
@@ -1048,7 +1048,7 @@ spec:
                               x-kubernetes-validations:
                                 - rule: "!self.matches('^/|(^|/)[.][.](/|$)')"
                                   message: path is relative to the destination, without .. in it
-                              description: The dump's path there, as `gelctl backup list` shows it.
+                              description: The dump's path there, as `gelctl backup list --bucket` shows it.
                           required:
                             - path
                         keepSecrets:

@@ -3,6 +3,8 @@ import type { Instance } from "./instance.ts";
 
 export const DEFAULT_STORAGE = "10Gi";
 export const DEFAULT_KEEP = 14;
+export const DEFAULT_TEMPLATES = 3;
+export const DEFAULT_MAX_CONNECTIONS = 40;
 
 export interface Gates {
   approval: boolean;
@@ -24,7 +26,7 @@ export function backsUpFirst({ spec }: Branch, instance: Instance): boolean {
 }
 
 /** What branches may take of a volume. The write-ahead log, which Gel does not let us measure, grows to about 1 GiB. */
-export function usable(capacity: number): number {
+export function usableBytes(capacity: number): number {
   return capacity * 0.95 - Math.min(1.25 * 2 ** 30, capacity / 3);
 }
 

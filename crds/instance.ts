@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Metadata } from "../lib/kube/objects.ts";
 import { TRANSPORTS } from "./auth-methods.ts";
 import { backupPolicy } from "./backup.ts";
-import { DEFAULT_STORAGE } from "./defaults.ts";
+import { DEFAULT_STORAGE, DEFAULT_MAX_CONNECTIONS, DEFAULT_TEMPLATES } from "./defaults.ts";
 import type { Definition } from "./definition.ts";
 import * as field from "./fields.ts";
 import { objectName, passedOn, secretKeyRef, stringMap, text, withRules } from "./fields.ts";
@@ -33,7 +33,11 @@ const postgres = z.object({
     .regex(/^[A-Za-z0-9]{1,10}$/)
     .optional()
     .describe("Keeps Instances on one Postgres apart. Immutable. Default: a hash of the namespace and name."),
-  maxConnections: z.int32().min(4).optional().describe("Postgres connections for all replicas together. Default: 40."),
+  maxConnections: z
+    .int32()
+    .min(4)
+    .optional()
+    .describe(`Postgres connections for all replicas together. Default: ${DEFAULT_MAX_CONNECTIONS}.`),
 });
 
 const external = z.object({
@@ -126,7 +130,7 @@ const spec = withRules(
       .max(16)
       .optional()
       .describe(
-        "How many migrated, empty branches to keep for making new ones quickly. 0 switches that off. Default: 3.",
+        `How many migrated, empty branches to keep for making new ones quickly. 0 switches that off. Default: ${DEFAULT_TEMPLATES}.`,
       ),
     backups: backupPolicy.optional().describe("Where and when branches are backed up."),
     deletionPolicy: z
@@ -148,7 +152,7 @@ const spec = withRules(
     "more than one replica needs an external Postgres: set postgres",
   ],
   [
-    "self.?postgres.?maxConnections.orValue(40) >= 4 * self.?replicas.orValue(1)",
+    `self.?postgres.?maxConnections.orValue(${DEFAULT_MAX_CONNECTIONS}) >= 4 * self.?replicas.orValue(1)`,
     "postgres.maxConnections must allow 4 for each replica",
   ],
   [`self.?tls.?clientCaSecretRef.hasValue() || !(${usesMtls})`, "mtls needs tls.clientCaSecretRef"],

@@ -26,7 +26,7 @@ export const LABELS = {
 
 /** Annotations that ask for something once. Each holds a token, and acts when the token changes. */
 export const REQUESTS = {
-  /** Instance or Branch: look again now, and retry what has failed. */
+  /** Any resource: look again now, and retry what has failed. */
   reconcile: `${GROUP}/reconcile`,
   /** Instance: replace the pods, one at a time. */
   restart: `${GROUP}/restart`,

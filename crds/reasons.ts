@@ -53,7 +53,7 @@ export const REASONS = {
   WaitingForExtension: "`spec.config` configures an extension that the schema lacks. Add it in a migration.",
   Protected: "A reset was asked for, but the Branch is protected. Take the token back, or unset `protected`.",
   Expired: "The `ttl` has passed and the branch was dropped. Delete the object, raise `ttl`, or reset it.",
-  Deleting: "The object is being deleted, and its branch is being dropped.",
+  Deleting: "The object is being deleted, and its branch or its files are being removed.",
 
   NoDestination: "A backup or restore has no place to go to. Set `spec.backups.destination` on the Instance.",
   InvalidSchedule: "`spec.backups.schedule` or `timeZone` cannot be read, or never fires. No backups are being made.",

@@ -15,7 +15,7 @@ export function resourceReference(definitions: Definition[]): string {
   return page("Resources", ["`kubectl explain` shows the same text.", ...sections]);
 }
 
-export function troubleshootingPage(): string {
+export function reasonsPage(): string {
   const reasons = Object.entries(REASONS).map(([reason, meaning]) => [`\`${reason}\``, meaning]);
   return page("Reasons", [
     "The `Ready` condition always has one of these. Its message names the object and the cause.",

@@ -4,6 +4,7 @@ import { explain } from "../lib/gel/errors.ts";
 import { KubeClient } from "../lib/kube/client.ts";
 import { inClusterAccess } from "../lib/kube/in-cluster.ts";
 import { Election } from "../lib/kube/leader.ts";
+import { parseKey } from "../lib/kube/objects.ts";
 import { backupReconciler } from "./backup/reconcile.ts";
 import { branchReconciler } from "./branch/reconcile.ts";
 import { instanceReconciler } from "./instance/reconcile.ts";
@@ -11,7 +12,7 @@ import { Metrics } from "./metrics.ts";
 import { parseOptions } from "./options.ts";
 import type { Context } from "./runtime/context.ts";
 import { Controller } from "./runtime/controller.ts";
-import { Dependencies } from "./runtime/dependencies.ts";
+import { Dependencies, topics } from "./runtime/dependencies.ts";
 import { serveEndpoints } from "./runtime/endpoints.ts";
 import { Lanes } from "./runtime/lanes.ts";
 import { Tasks } from "./runtime/tasks.ts";
@@ -48,7 +49,8 @@ async function run(): Promise<number> {
   const dependencies = new Dependencies();
   const caches = createCaches(kube, options.namespaces, dependencies, log);
   const metrics = new Metrics(caches, () => election.leading);
-  const [tasks, lanes, spareSessions] = [new Tasks(signal), new Lanes(), new SpareSessions()];
+  const tasks = new Tasks(signal, (server) => dependencies.changed(topics.partsOf(parseKey(server))));
+  const [lanes, spareSessions] = [new Lanes(), new SpareSessions()];
   const context: Context = {
     options,
     kube,

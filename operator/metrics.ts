@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
-import { usable } from "../crds/defaults.ts";
+import { usableBytes } from "../crds/defaults.ts";
 import type { Instance } from "../crds/instance.ts";
 import { lastHealth } from "../lib/kube/conditions.ts";
 import { lastGoodBackups } from "./backup/retention.ts";
@@ -102,7 +102,7 @@ export class Metrics {
       "disk_usable_bytes",
       "What they may take: the volume's capacity, less a reserve for Postgres's write-ahead log.",
       ["namespace", "name"],
-      disks(({ capacity }) => Math.floor(usable(capacity))),
+      disks(({ capacity }) => Math.floor(usableBytes(capacity))),
     );
     this.gauge(
       "certificate_expiry_timestamp_seconds",

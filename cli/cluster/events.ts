@@ -1,3 +1,4 @@
+import { timeOf } from "../../lib/kube/events.ts";
 import { EVENTS, type Event } from "../../lib/kube/kinds.ts";
 import { age, table } from "../terminal/table.ts";
 import { unlessForbidden, type Cluster } from "./cluster.ts";
@@ -20,8 +21,4 @@ export function eventTable(events: Event[]): string | undefined {
 
 function subjectOf({ involvedObject: { kind = "", name = "" } }: Event): string {
   return `${kind}/${name}`;
-}
-
-function timeOf({ lastTimestamp, metadata }: Event): string {
-  return lastTimestamp ?? metadata.creationTimestamp ?? "";
 }

@@ -1,4 +1,5 @@
 import { GROUP } from "../../crds/kinds.ts";
+import { isRecord } from "../../lib/json.ts";
 import type { Kind, Metadata } from "../../lib/kube/objects.ts";
 
 /** Labels and annotations that tools put on a live object, and that do not belong in Git. */
@@ -47,10 +48,6 @@ export function replacing(old: unknown, wanted: unknown): unknown {
   return Object.fromEntries(
     Object.keys({ ...before, ...wanted }).map((key) => [key, replacing(before[key], wanted[key])]),
   );
-}
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
 export function gitOpsOwner({ labels, annotations, managedFields = [] }: Metadata): "Argo CD" | "Flux" | undefined {

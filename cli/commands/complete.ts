@@ -1,4 +1,4 @@
-import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
+import { BACKUPS, BRANCHES, INSTANCES } from "../../crds/kinds.ts";
 import type { Kind } from "../../lib/kube/objects.ts";
 import { isHidden, nameOf, type Definition, type OptionDefinition } from "../definition.ts";
 import { CLUSTER, type ClusterOptions } from "../options.ts";
@@ -11,6 +11,7 @@ export type Candidates = { words: readonly string[] } | { placeholder: string; o
 const KINDS: Record<string, Kind> = {
   instance: INSTANCES,
   branch: BRANCHES,
+  backup: BACKUPS,
   from: BRANCHES,
   to: BRANCHES,
   other: BRANCHES,

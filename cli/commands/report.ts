@@ -3,6 +3,7 @@ import type { Instance } from "../../crds/instance.ts";
 import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
 import { PODS, type Pod } from "../../lib/kube/kinds.ts";
 import manifest from "../../package.json" with { type: "json" };
+import { timestampOf } from "../../lib/kube/objects.ts";
 import { openCluster, type Cluster } from "../cluster/cluster.ts";
 import { branchAccess, instanceAccess } from "../cluster/database.ts";
 import { openLog } from "../cluster/logs.ts";
@@ -29,7 +30,7 @@ export async function run(options: Options, named: string | undefined): Promise<
     gather(cluster, instances, named === undefined),
   );
 
-  const { file = `gel-report-${new Date().toISOString().replace(/[-:]|\.\d+/g, "")}.yaml` } = options;
+  const { file = `gel-report-${timestampOf(new Date()).replace(/[-:]/g, "")}.yaml` } = options;
   if (file === "-") {
     print(toYaml(bundle).trimEnd());
     return;

@@ -8,7 +8,7 @@ import { Hooks } from "../project/hooks.ts";
 import { findProjectLink } from "../project/link.ts";
 import { requireProject, type Project } from "../project/manifest.ts";
 import { connectionForScripts, runScript } from "../project/script.ts";
-import { Job, watchFiles, type Rule } from "../project/watcher.ts";
+import { Debounced, watchFiles, type Rule } from "../project/watcher.ts";
 import { paint, tell } from "../terminal/messages.ts";
 
 interface Options extends HookOptions {
@@ -33,7 +33,7 @@ async function migrationRule({ schemaDir }: Project, options: Options): Promise<
   const target = await targetBranch(options);
   requireDevelopmentBranch(target.branch);
   const hooks = Hooks.for(options);
-  const job = new Job(() => {
+  const job = new Debounced(() => {
     tell(paint("dim", `Comparing Branch ${target.branch.metadata.name} with the schema files.`, process.stderr));
     return develop(target, schemaDir, hooks);
   });
@@ -45,7 +45,7 @@ function scriptRules({ root, watch }: Project, options: Options): Rule[] {
   return [...new Set(watch.map(({ script }) => script))].map((script) => ({
     root,
     globs: watch.flatMap((entry) => (entry.script === script ? entry.files : [])),
-    job: new Job(async () => {
+    job: new Debounced(async () => {
       tell(paint("dim", `watch: ${script}`, process.stderr));
       const hasTarget = (options.branch ?? options.instance ?? findProjectLink()) !== undefined;
       using connection = hasTarget ? await connectionForScripts(() => targetBranch(options)) : undefined;

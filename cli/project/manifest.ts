@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import path from "node:path";
 import { parse, TomlError } from "smol-toml";
-import { isRecord } from "../cluster/manifest.ts";
+import { isRecord } from "../../lib/json.ts";
 import { Failure } from "../failure.ts";
 import { readText, shown } from "../files.ts";
 import type { SchemaDirOptions } from "../options.ts";

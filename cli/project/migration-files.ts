@@ -51,7 +51,7 @@ export function writeMigration(directory: string, migration: Migration, position
   const file = path.join(directory, fileNameOf(migration, position));
   const lines = migration.text.split("\n");
   // Indenting would change a string that spans lines, and with it the id.
-  const isSafe = !bodyOf(migration).some(({ text }) => text.includes("\n"));
+  const isSafe = ![...bodyOf(migration)].some(({ text }) => text.includes("\n"));
   const laidOut = [...lines.slice(0, 3), indent(lines.slice(3, -2).join("\n")), ...lines.slice(-2)].join("\n");
   writeWhole(file, isSafe ? laidOut : migration.text);
   return file;

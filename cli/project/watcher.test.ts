@@ -1,12 +1,12 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { Job } from "./watcher.ts";
+import { Debounced } from "./watcher.ts";
 
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
 
 function slowJob() {
   const endings = [];
-  const job = new Job(() => new Promise((resolve, reject) => endings.push({ resolve, reject })));
+  const job = new Debounced(() => new Promise((resolve, reject) => endings.push({ resolve, reject })));
   const burst = async () => {
     for (let change = 0; change < 5; change++) job.trigger();
     await vi.runAllTimersAsync();

@@ -9,7 +9,7 @@ import { problem } from "../terminal/messages.ts";
 const QUIET_MS = 200;
 
 /** Runs work once for a burst of triggers, and never twice at a time. A trigger during a run gives one more. */
-export class Job {
+export class Debounced {
   private timer?: NodeJS.Timeout;
   private running = false;
   private due = false;
@@ -39,7 +39,7 @@ export interface Rule {
   /** What the globs are relative to. */
   root: string;
   globs: string[];
-  job: Job;
+  job: Debounced;
 }
 
 /** Triggers each rule's job when a file that it matches changes, until the process ends. Resolves once it is watching. */

@@ -1,6 +1,6 @@
 import { isLosslessNumber, parse, stringify } from "lossless-json";
 import { stringify as stringifyYaml, type ScalarTag } from "yaml";
-import { isRecord } from "../cluster/manifest.ts";
+import { isRecord } from "../../lib/json.ts";
 import { table } from "./table.ts";
 
 export type RowFormat = "json" | "json-lines" | "yaml" | "table";

@@ -22,9 +22,9 @@ export function sections(blocks: Record<string, string | undefined>): string {
 }
 
 /** How far a time is from now, in its largest unit. */
-export function age(timestamp: string | undefined, now = Date.now()): string | undefined {
+export function age(timestamp: string | undefined): string | undefined {
   if (timestamp === undefined) return undefined;
-  const seconds = Math.abs(now - Date.parse(timestamp)) / 1000;
+  const seconds = Math.abs(Date.now() - Date.parse(timestamp)) / 1000;
   const units = { d: 86_400, h: 3600, m: 60 };
   const [unit, size] = Object.entries(units).find(([, length]) => seconds >= 2 * length) ?? ["s", 1];
   return `${Math.floor(seconds / size)}${unit}`;

@@ -82,6 +82,14 @@ describe.runIf(canBackUp)("a backup", () => {
     expect((await scene.branchNames()).join()).toContain("_operator_retired_");
     expect((await scene.get("secret", "production-connection")).data).toEqual(before.data);
 
+    // A second restore is not done just because the first one still waits for its approval.
+    await gel.run("main", "delete Note");
+    await expect(scene.gelctl(["backup", "restore", "first", "--gel-name=other", "--yes"])).rejects.toThrow(
+      "not other",
+    );
+    await scene.gelctl(["backup", "restore", "first", "--yes"]);
+    expect(await scene.notesIn("main")).toEqual(["a", "b", "c"]);
+
     await scene.gelctl(["branch", "approve", "production", "--yes"]);
     expect(await scene.revisionsOf("main")).toHaveLength(2);
     expect((await scene.branchNames()).join()).not.toContain("_operator_");

@@ -14,7 +14,7 @@ const ROUNDS = 5;
 const scaleTo = (replicas: number): Promise<string> =>
   kubectl(["scale", `deployment/${release.fullName}`, `--replicas=${replicas}`], { namespace: release.namespace });
 
-/** From the leader's end until the standby has answered a request on an Instance. */
+/** From the leader's end until the standby has answered a request on an Instance. No work is running. */
 export function benchFailover(): Promise<void> {
   return inNamespace(async (namespace) => {
     const at = { namespace, name: "app" };

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { shortHash } from "../../crds/names.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { canSpawnOnNode, eventually, realGel } from "../support/cluster.ts";
 import { TestPostgres } from "../support/postgres.ts";
@@ -99,6 +100,14 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
     await kubectl(["scale", "instance", "app", "--replicas=1"]);
     await until.instance("app", "Ready", { where: ({ status }) => status.replicas === 1 });
     expect(await list("pdb")).toEqual([]);
+  });
+
+  test("a database that a killed server did not get to mark as a branch does not keep its name", async () => {
+    const home = await postgres.sql("select datname from pg_database where datname like '%operator'");
+    await postgres.sql(`create database "${home}_scratch_${shortHash("second", 16)}" owner gel`);
+    await apply(branch("second"));
+    await until.branch("second");
+    expect(await postgres.sql("select count(*) from pg_database where datname like '%scratch%'")).toBe("0");
   });
 
   test("a half-finished bootstrap is named and left alone, and another tenant shares the Postgres", async () => {

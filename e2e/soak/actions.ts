@@ -1,5 +1,6 @@
 import type { Origin } from "../../crds/branch.ts";
 import { BACKUPS, BRANCHES, INSTANCES, REQUESTS } from "../../crds/kinds.ts";
+import { instanceSecretName } from "../../crds/names.ts";
 import type { Dice, Weighted } from "./dice.ts";
 import { FROM_FILES, INSTANCE, type World } from "./world.ts";
 
@@ -24,13 +25,16 @@ export const ACTIONS: Record<string, Action> = {
     weight: 3,
     run: (world, dice) => {
       const request = dice.below(3) === 0 ? REQUESTS.retireCredentials : REQUESTS.rotateCredentials;
-      return world.request(BRANCHES, dice.pick([...world.branches.keys()]) ?? "", request);
+      const name = dice.pick([...world.branches.keys()]) ?? "";
+      if (request === REQUESTS.rotateCredentials) world.rotated.add(`${name}-connection`);
+      return world.request(BRANCHES, name, request);
     },
   },
   "rotate the Instance's credentials": {
     weight: 2,
     run: (world, dice) => {
       const request = dice.pick([REQUESTS.resetPassword, REQUESTS.rotateCa, REQUESTS.retireCa]);
+      if (request === REQUESTS.resetPassword) world.rotated.add(instanceSecretName(INSTANCE, "admin"));
       return world.request(INSTANCES, INSTANCE, request ?? "");
     },
   },
@@ -90,7 +94,9 @@ async function reset(world: World, dice: Dice): Promise<void> {
   const [token, { from, rows }] = [world.newName("token"), anOrigin(world, dice)];
   const approvedRestore = dice.below(2) === 0 ? token : undefined;
   // A token that is there when the operator first sees the Branch resets nothing, so then no row is promised.
-  const isKnown = wanted.usedTokens.size > 0;
+  const own = [...wanted.rows].filter((row) => row.startsWith(`row/${name}/`));
+  const isKnown = wanted.usedTokens.size > 0 || own.length > 0;
+  wanted.discarded = [...(wanted.discarded ?? []), ...own];
   wanted.spec = { ...wanted.spec, reset: { token, from }, migrations: { ...FROM_FILES, approvedRestore } };
   wanted.rows = isKnown ? rows : new Set();
   await world.applyBranch(name);

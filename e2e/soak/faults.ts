@@ -3,6 +3,7 @@ import { instanceSecretName, serverName } from "../../crds/names.ts";
 import { isPodReady, PODS, secretData, SECRETS, SERVICES, STATEFUL_SETS, type Pod } from "../../lib/kube/kinds.ts";
 import type { Kind } from "../../lib/kube/objects.ts";
 import { eventually } from "../cluster/eventually.ts";
+import { realGel } from "../cluster/images/gel.ts";
 import { restartProcess } from "../cluster/native/start.ts";
 import { release } from "../cluster/release.ts";
 import { order } from "../faults/operator.ts";
@@ -21,6 +22,7 @@ interface Fault extends Weighted {
 const SERVER = serverName(INSTANCE);
 /** Longer than the Lease. */
 const FROZEN_SECONDS = "18";
+const canBackUp = realGel && canSpawnOnNode;
 /** Other releases need the API server, and on kind it is no process of ours. */
 const ownsApiServer = canSpawnOnNode && !release.shared;
 
@@ -36,8 +38,8 @@ export const FAULTS: Record<string, Fault> = {
   "the server is killed": { weight: 2, strike: async (world) => killContainer(await podOf(world, LABELS.instance)) },
   "the server's pod is deleted": { weight: 1, strike: (world) => world.remove(PODS, `${SERVER}-0`) },
   "a Job is killed": {
-    weight: 6,
-    strike: async (world) => !!world.bucket && killContainer(await podOf(world, LABELS.work)),
+    weight: canBackUp ? 8 : 0,
+    strike: async (world) => killContainer(await podOf(world, LABELS.work)),
   },
   "the API server is killed": { weight: ownsApiServer ? 1 : 0, strike: restartApiServer },
   "the watches are cut": { weight: 2, strike: () => order("cut-watches") },

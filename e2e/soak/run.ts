@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
+import { explain } from "../../lib/gel/errors.ts";
 import { SECRETS } from "../../lib/kube/kinds.ts";
 import { KEYS, TestBucket } from "../backup/bucket.ts";
 import { realGel } from "../cluster/images/gel.ts";
@@ -63,7 +64,9 @@ export async function soak(plan: Plan): Promise<Tally> {
       await judge(world, writer, witness);
       plan.say(`All is well after ${struck} faults and ${writer.acknowledged} rows.`);
     }
-    const seen = { secrets: witness.secretCount, logs: witness.logs.size };
+    const spared = Object.entries(FAULTS).filter(([name, { weight }]) => weight > 0 && !(name in counts.faults));
+    if (spared.length > 0) plan.say(`It never happened that ${spared.map(([name]) => name).join(", or that ")}.`);
+    const seen = { secrets: witness.secretCount, logs: [...witness.logs.values()].filter(Boolean).length };
     return { ...counts, ...seen, rows: writer.acknowledged, migrations: world.migrations.length };
   } finally {
     end.abort();
@@ -84,7 +87,11 @@ async function step(
   const [, outcome] = await Promise.all([
     sleep(SPREAD_MS / 4).then(() => action.run(world, dice)),
     // Its target may be down from the last one.
-    sleep(delay).then(() => fault.strike(world, own).catch(() => false)),
+    sleep(delay).then(() =>
+      fault
+        .strike(world, own)
+        .catch((error: unknown) => (say(`Not so that ${mishap}: ${explain(error).slice(0, 120)}`), false)),
+    ),
   ]);
   const struck = outcome !== false;
   counts.actions[deed] = (counts.actions[deed] ?? 0) + 1;

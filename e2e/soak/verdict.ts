@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import type { Branch } from "../../crds/branch.ts";
 import { BACKUPS, BRANCHES, INSTANCES, LABELS } from "../../crds/kinds.ts";
-import { branchRoleNames, gelBranchName, serverName } from "../../crds/names.ts";
+import { branchRoleNames, gelBranchName, serverName, instanceSecretName } from "../../crds/names.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { findRole } from "../../lib/gel/roles.ts";
@@ -28,8 +28,13 @@ export async function judge(world: World, writer: Writer, witness: Witness): Pro
       what: `the Secret of ${name} to work`,
     });
   }
+  await checkPasswords(world);
   for (const branch of branches) await checkContents(world, branch);
   await eventually(() => checkLeftovers(world, branches), { timeout: 120_000, what: "leftovers to be cleared" });
+  assert.ok(
+    [...witness.logs.values()].some((log) => log.includes('"leading"')),
+    "no leader's log was read",
+  );
   assert.deepEqual(witness.leaks(), []);
   for (const [place, log] of witness.logs) assert.doesNotMatch(log, /"level":"fatal"/, `${place} has a crash`);
 }
@@ -51,7 +56,12 @@ async function settled(world: World): Promise<Branch[]> {
     const [health, wanted] = [currentHealth(object), world.branches.get(name)];
     const waits = health?.reason === "ApprovalRequired" && wanted && mayWait(wanted);
     assert.ok(!deletionTimestamp && (health?.state === "ready" || waits), `${name} says ${JSON.stringify(health)}`);
+    if (!waits)
+      assert.deepEqual(object.status?.handledRequests, object.metadata.annotations, `${name} has an open request`);
   }
+  const names = [...branches, ...backups].map(({ metadata }) => metadata.name);
+  for (const name of [...world.branches.keys(), ...world.backups.keys()])
+    assert.ok(names.includes(name), `${name} is gone`);
   for (const { metadata, spec, status } of branches) {
     assert.equal(
       status?.targetRevision,
@@ -63,6 +73,22 @@ async function settled(world: World): Promise<Branch[]> {
   const service = await kube.get(SERVICES, world.at(serverName(INSTANCE)));
   assert.equal(service?.spec?.selector?.[LABELS.instance], INSTANCE, "the Service selects no server");
   return branches;
+}
+
+/** A password changes when it is rotated, and never otherwise. */
+async function checkPasswords(world: World): Promise<void> {
+  const secrets = [
+    instanceSecretName(INSTANCE, "admin"),
+    ...[...world.branches.keys()].map((name) => `${name}-connection`),
+  ];
+  for (const secret of secrets) {
+    const [before, isRotated] = [world.passwords.get(secret), world.rotated.delete(secret)];
+    await eventually(async () => {
+      const { password } = await world.gel.credentials(secret);
+      assert.ok(before === undefined || (password !== before) === isRotated, `${secret} has the wrong password`);
+      world.passwords.set(secret, password);
+    });
+  }
 }
 
 async function checkContents(world: World, branch: Branch): Promise<void> {
@@ -79,6 +105,10 @@ async function checkContents(world: World, branch: Branch): Promise<void> {
   );
   const lost = promised.filter((row) => !rows.has(row));
   assert.ok(lost.length === 0, `${name} has lost ${lost.length} acknowledged rows, such as ${lost[0] ?? ""}`);
+  assert.ok(
+    !world.branches.get(name)?.discarded?.some((row) => rows.has(row)),
+    `${name} has rows from before its reset`,
+  );
 
   const ids = world.migrations.map(({ id }) => id);
   assert.deepEqual(revisions, ids.slice(0, revisions.length), `${name} has another history`);

@@ -16,6 +16,8 @@ export interface WantedBranch {
   spec: Omit<BranchSpec, "instance">;
   /** The rows that it must have: acknowledged, and not given up by a reset since. */
   rows: Set<string>;
+  /** The rows that a reset has given up, which it must not have. */
+  discarded?: string[];
   /** Reset tokens that its status has shown. */
   usedTokens: Set<string>;
 }
@@ -27,6 +29,9 @@ export class World {
   readonly deletedBranches: string[] = [];
   /** The rows that each must hold. */
   readonly backups = new Map<string, Set<string>>();
+  /** The password that each Secret had when all was last well, and the Secrets that have been rotated since. */
+  readonly passwords = new Map<string, string | undefined>();
+  readonly rotated = new Set<string>();
   migrations: Migration[] = history(ENTRY_TYPE);
   private names = 0;
 

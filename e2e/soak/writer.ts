@@ -45,7 +45,7 @@ export class Writer {
     if (status?.secretName === undefined || status.resetToken !== spec.reset?.token)
       throw new Error(`${name} is not in service`);
     if (spec.reset) usedTokens.add(spec.reset.token);
-    const key = `row/${++this.sent}`;
+    const key = `row/${name}/${++this.sent}`;
     await writeRow(own ?? (await this.kept(name)), key);
     rows.add(key);
     this.acknowledged++;

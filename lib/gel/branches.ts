@@ -1,4 +1,5 @@
 import { edgeql, name } from "./edgeql.ts";
+import { DuplicateDatabaseDefinitionError } from "./errors.ts";
 import type { Session } from "./session.ts";
 
 export interface BranchInfo {
@@ -21,13 +22,26 @@ export async function findBranch(session: Session, branch: string): Promise<Bran
 }
 
 export function createEmptyBranch(session: Session, branch: string): Promise<void> {
-  return session.run(edgeql`create empty branch ${name(branch)}`);
+  return create(session, branch, () => session.run(edgeql`create empty branch ${name(branch)}`));
 }
 
 /** The copy is visible before it is complete, and it has the source's configuration, secrets included. */
 export function copyBranch(session: Session, copy: { from: string; to: string; data: boolean }): Promise<void> {
   const what = copy.data ? edgeql`data` : edgeql`schema`;
-  return session.run(edgeql`create ${what} branch ${name(copy.to)} from ${name(copy.from)}`, UNBOUNDED);
+  return create(session, copy.to, () =>
+    session.run(edgeql`create ${what} branch ${name(copy.to)} from ${name(copy.from)}`, UNBOUNDED),
+  );
+}
+
+/** Gel makes a database and then marks it as a branch. Killed between the two, it leaves the name taken by nothing. */
+async function create(session: Session, branch: string, attempt: () => Promise<void>): Promise<void> {
+  try {
+    await attempt();
+  } catch (error) {
+    if (!(error instanceof DuplicateDatabaseDefinitionError) || (await findBranch(session, branch))) throw error;
+    await session.run(edgeql`drop branch ${name(branch)} force`);
+    await attempt();
+  }
 }
 
 /** Closes the branch's clients. */

@@ -1,7 +1,7 @@
 import { edgeql, qualifiedName, verbatim, type EdgeQL } from "./edgeql.ts";
-import { tokenize, type Token } from "./migrations/tokenizer.ts";
+import { tokenize } from "./migrations/tokenizer.ts";
 import type { Session } from "./session.ts";
-import { splitStatements } from "./statements.ts";
+import { splitStatements, nameAt } from "./statements.ts";
 
 export type Language = "ddl" | "sdl" | "text" | "text verbose";
 
@@ -42,18 +42,11 @@ export function declarationsIn(ddl: string): Declaration[] {
   return splitStatements(ddl, tokenize(ddl)).map(({ text, tokens }) => {
     const [kindWord, ...rest] = tokens.slice(tokens.findIndex((token, at) => at > 0 && !QUALIFIERS.test(token.text)));
     const kind = kindWord?.text.toLowerCase() ?? "";
-    return { kind, name: leadingName(kind === "scalar" ? rest.slice(1) : rest), text: `${text};` };
+    return { kind, name: nameAt(rest, kind === "scalar" ? 1 : 0).text, text: `${text};` };
   });
 }
 
 async function describe(session: Session, subject: EdgeQL, language: Language): Promise<string> {
   const [text = ""] = await session.query<string>(edgeql`describe ${subject} as ${verbatim(language)}`, SLOW);
   return text.trim();
-}
-
-function leadingName(tokens: Token[]): string {
-  const end = tokens.findIndex((token, at) => at % 2 === 1 && token.text !== "::");
-  return (end < 0 ? tokens : tokens.slice(0, end))
-    .map(({ kind, text }) => (kind === "name" ? text.slice(1, -1).replaceAll("``", "`") : text))
-    .join("");
 }

@@ -1,6 +1,6 @@
 import * as gel from "gel/dist/errors/index.js";
 
-export { AuthenticationError, UnknownDatabaseError } from "gel/dist/errors/index.js";
+export { AuthenticationError, DuplicateDatabaseDefinitionError, UnknownDatabaseError } from "gel/dist/errors/index.js";
 
 export interface ErrorDetails {
   /** The server's words. Unlike `Error.message` it has no excerpt of the statement, which may hold a secret. */

@@ -17,7 +17,6 @@ export interface StatementOptions {
   /** `Infinity` for work that has no bound, such as a migration or a copy. */
   timeoutMs?: number;
   config?: Record<string, unknown>;
-  globals?: Record<string, unknown>;
   args?: QueryArgs;
 }
 
@@ -152,9 +151,8 @@ export class Session implements Disposable {
   }
 }
 
-function stateOf({ config, globals }: StatementOptions): Options {
-  const state = config ? Options.defaults().withConfig(config) : Options.defaults();
-  return globals ? state.withGlobals(globals) : state;
+function stateOf({ config }: StatementOptions): Options {
+  return config ? Options.defaults().withConfig(config) : Options.defaults();
 }
 
 async function retryingConflicts<T>(attempt: () => Promise<T>): Promise<T> {

@@ -11,7 +11,7 @@ export function splitStatements(source: string, tokens: Token[]): Statement[] {
   const groups: Token[][] = [[]];
   let depth = 0;
   for (const token of tokens) {
-    depth += Number(/^[({[]$/.test(token.text)) - Number(/^[)}\]]$/.test(token.text));
+    depth += depthChange(token);
     if (depth === 0 && token.text === ";") groups.push([]);
     else groups.at(-1)?.push(token);
   }
@@ -19,4 +19,19 @@ export function splitStatements(source: string, tokens: Token[]): Statement[] {
     const [first, last] = [group[0], group.at(-1)];
     return first && last ? [{ text: source.slice(first.offset, last.offset + last.text.length), tokens: group }] : [];
   });
+}
+
+export function depthChange({ text }: Token): number {
+  return Number(/^[({[]$/.test(text)) - Number(/^[)}\]]$/.test(text));
+}
+
+/** The name at `start`, with its modules and without quotes, and the index after it. */
+export function nameAt(tokens: Token[], start: number): { text: string; end: number } {
+  const parts: string[] = [];
+  let end = start;
+  for (let token = tokens[end]; token?.kind === "word" || token?.kind === "name"; token = tokens[++end]) {
+    parts.push(token.kind === "name" ? token.text.slice(1, -1).replaceAll("``", "`") : token.text);
+    if (tokens[++end]?.text !== "::") break;
+  }
+  return { text: parts.join("::"), end };
 }

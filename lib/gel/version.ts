@@ -26,3 +26,7 @@ export async function readVersion(session: Session): Promise<Version> {
   if (!version) throw new Error(`the server reports the version ${JSON.stringify(text)}`);
   return version;
 }
+
+export function versionInTag(image: string | undefined): Version | undefined {
+  return parseVersion(/:([67]\.\d+)(?:@|$)/.exec(image ?? "")?.[1] ?? "");
+}

@@ -29,6 +29,9 @@ export async function recordEvent(client: KubeClient, kind: Kind, object: KubeOb
 /** Oldest first. */
 export async function eventsAbout(client: KubeClient, { metadata }: KubeObject): Promise<Event[]> {
   const selection = { namespace: metadata.namespace, fieldSelector: `involvedObject.uid=${metadata.uid ?? ""}` };
-  const time = (event: Event): string => event.lastTimestamp ?? event.metadata.creationTimestamp ?? "";
-  return (await client.list(EVENTS, selection)).sort((a, b) => time(a).localeCompare(time(b)));
+  return (await client.list(EVENTS, selection)).sort((a, b) => timeOf(a).localeCompare(timeOf(b)));
+}
+
+export function timeOf({ lastTimestamp, metadata }: Event): string {
+  return lastTimestamp ?? metadata.creationTimestamp ?? "";
 }

@@ -1,8 +1,8 @@
 import { createEmptyBranch } from "../../lib/gel/branches.ts";
 import { formatBytes } from "../../lib/kube/quantity.ts";
-import { withinRoom } from "../branch/copy.ts";
 import type { Progress, Request, Result } from "../jobs/contract.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { withinRoom } from "../server/room.ts";
 import type { Server } from "../server/server.ts";
 import { connectionTo, endJobs, runJob, type Supervision } from "./job.ts";
 import type { Storage } from "./place.ts";

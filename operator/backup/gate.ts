@@ -34,15 +34,3 @@ export async function requireBackup(pass: Pass<Branch>, branch: ManagedBranch): 
   if (health?.state !== "stalled") throw new Waiting("BackingUp", `The migrations wait for Backup ${name}.`);
   throw new Stalled("BackupFailed", `The migrations wait for Backup ${name}, which failed. ${health.message}`);
 }
-
-/** A restore may be undoing a migration, which must not simply run again. */
-export function requireApprovalOfRestore(pass: Pass<Branch>, { record: { restoredBy } }: ManagedBranch): void {
-  if (!restoredBy || pass.object.spec.migrations?.approvedRestore === restoredBy) return;
-  pass.status.unapprovedRestore = restoredBy;
-  const way = `run gelctl branch approve ${pass.name}, or set spec.migrations.approvedRestore to ${restoredBy}`;
-  throw new Stalled(
-    "ApprovalRequired",
-    `The branch was restored, and lacks ${pass.status.pending ?? 0} migrations that the restore may have undone. ` +
-      `To stay here, take them out of the source. To apply them, ${way}`,
-  );
-}

@@ -18,9 +18,9 @@ import {
   type Result,
   type Usage,
 } from "../jobs/contract.ts";
-import { podsOfJob } from "../runtime/manage.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { podsOfJob } from "../runtime/pods.ts";
 import type { Server } from "../server/server.ts";
 import { jobFor, secretFor, type Order } from "./job-manifest.ts";
 
@@ -49,6 +49,7 @@ export interface Supervision {
 const IDENTITY = `${GROUP}/identity`;
 const POLL_MS = 250;
 const POLLS_PER_LOOK = 12;
+
 /** Long enough for a new node, and shorter than the life of the Job's token. */
 const START_MS = 270_000;
 
@@ -102,12 +103,10 @@ export async function endJobs(pass: Pass, action: Action, signal: AbortSignal): 
   }
 }
 
-async function createJob(pass: Pass, order: Order<Action>, own: Omit<Metadata, "namespace">): Promise<Job> {
-  const { kube, caches, options } = pass.context;
+function createJob(pass: Pass, order: Order<Action>, own: Omit<Metadata, "namespace">): Promise<Job> {
+  const { kube, options } = pass.context;
   const metadata = { ...own, namespace: pass.namespace, ownerReferences: [ownerReference(pass.kind, pass.object)] };
-  const job = await kube.create(JOBS, jobFor(order, metadata, options.jobImage));
-  caches.jobs.remember(job);
-  return job;
+  return kube.create(JOBS, jobFor(order, metadata, options.jobImage));
 }
 
 /** Gives the pod's termination message. */

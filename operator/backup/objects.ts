@@ -21,11 +21,10 @@ export async function createBackup(
 ): Promise<void> {
   const labels = { [LABELS.instance]: spec.instance, [LABELS.occasion]: occasion };
   try {
-    const backup = await pass.context.kube.create(BACKUPS, {
+    await pass.context.kube.create(BACKUPS, {
       metadata: { name, namespace: pass.namespace, labels },
       spec,
     });
-    pass.context.caches.backups.remember(backup);
   } catch (error) {
     if (!hasStatus(error, 409)) throw error;
   }

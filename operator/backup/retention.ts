@@ -12,7 +12,7 @@ export function isComplete({ status }: Backup): boolean {
 }
 
 /** Complete and, if a verification was asked for, proven to restore. */
-export function isGood(backup: Backup): boolean {
+function isGood(backup: Backup): boolean {
   return isComplete(backup) && (backup.status?.verification?.result ?? "Passed") === "Passed";
 }
 

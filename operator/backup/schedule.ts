@@ -17,7 +17,7 @@ import { backupsOf, createBackup, deleteWithFiles } from "./objects.ts";
 import { isComplete, occasionOf, surplus } from "./retention.ts";
 
 /** The time up to which the schedule has been served. */
-export const SERVED_UNTIL = "backups-served-until";
+const SERVED_UNTIL = "backups-served-until";
 
 export async function keepBackups(pass: Pass<Instance>, server: Server): Promise<void> {
   const policy = pass.object.spec.backups;

@@ -2,7 +2,7 @@ import type { Backup, BackupStatus } from "../../crds/backup.ts";
 import { BACKUPS, REQUESTS } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
 import type { Reason } from "../../crds/reasons.ts";
-import { holds } from "../../lib/kube/drift.ts";
+import { contains } from "../../lib/kube/drift.ts";
 import { topics } from "../runtime/dependencies.ts";
 import type { Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -44,7 +44,7 @@ export function startTask(pass: Pass<Backup>, { reason, message, inputs, server 
 
 export function takeOutcome({ object }: Pass<Backup>): Outcome | undefined {
   const outcome = outcomes.get(object.metadata.uid);
-  if (outcome && holds(object.status, outcome)) outcomes.delete(object.metadata.uid);
+  if (outcome && contains(object.status, outcome)) outcomes.delete(object.metadata.uid);
   return outcome;
 }
 

@@ -3,12 +3,11 @@ import { REQUESTS } from "../../crds/kinds.ts";
 import { stripSecrets } from "../../lib/gel/branch-secrets.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { ManagedBranch } from "../branch/managed.ts";
-import { reachServer } from "../branch/reach.ts";
 import { dropLeftovers, inScratch } from "../branch/swap.ts";
-import { compiling } from "../branch/task.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Task } from "../runtime/tasks.ts";
+import { reachServer } from "../server/reach.ts";
 import type { Server } from "../server/server.ts";
 import { fillFromDump, type Source } from "./fill.ts";
 import { JobFailed } from "./job.ts";
@@ -56,7 +55,7 @@ export async function sweepVerification(server: Server): Promise<void> {
 /** What is wrong with the backup, if anything. */
 async function tryRestore(pass: Pass<Backup>, task: Task, server: Server, source: Source): Promise<string | undefined> {
   const report = (message: string): void => task.report(`Verifying the backup. ${message}`);
-  const compile = (step: () => Promise<void>): Promise<void> => compiling(server, step);
+  const compile = (step: () => Promise<void>): Promise<void> => server.compile(step);
   try {
     return await inScratch(await standIn(server), async (scratch) => {
       await fillFromDump(pass, source, { server, scratch, verify: true, signal: task.signal, report, compile });

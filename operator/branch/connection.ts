@@ -9,9 +9,9 @@ import type { Pass } from "../runtime/pass.ts";
 import type { Entry } from "../server/ledger.ts";
 import { notBuiltIn, unknownPermission, WRITE_DATA } from "../server/permissions.ts";
 import { confirmLogin, publish } from "../server/publish.ts";
+import { reachServer } from "../server/reach.ts";
 import type { Server } from "../server/server.ts";
 import type { ManagedBranch } from "./managed.ts";
-import { reachServer } from "./reach.ts";
 
 interface RoleLogin {
   user: string;

@@ -11,11 +11,11 @@ import { isInService } from "./connection.ts";
 import { copyWithinRoom } from "./copy.ts";
 import type { BranchRecord, ManagedBranch } from "./managed.ts";
 import { replayRest } from "./migrate.ts";
-import type { Wanted } from "./source.ts";
-import { copySource } from "./sources.ts";
+import { copySource } from "./source-branches.ts";
 import { inScratch, swapIn } from "./swap.ts";
 import { startTask, type BranchTask } from "./task.ts";
 import { createFromTemplate } from "./templates.ts";
+import type { Wanted } from "./wanted.ts";
 
 /** How to fill a scratch branch. */
 export interface Recipe {

@@ -2,7 +2,7 @@ import type { Branch } from "../../crds/branch.ts";
 import { backsUpFirst, gatesOf } from "../../crds/defaults.ts";
 import { shortId } from "../../lib/gel/migrations/migration.ts";
 import type { Step } from "../../lib/gel/migrations/plan.ts";
-import { requireApprovalOfRestore, requireBackup } from "../backup/gate.ts";
+import { requireBackup } from "../backup/gate.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { ManagedBranch } from "./managed.ts";
@@ -72,4 +72,16 @@ async function holdsApproval(
   }
   const { approval } = branch.record;
   return approval?.target === target && (fixup === undefined || fixup === approval.fixup);
+}
+
+/** A restore may be undoing a migration, which must not simply run again. */
+function requireApprovalOfRestore(pass: Pass<Branch>, { record: { restoredBy } }: ManagedBranch): void {
+  if (!restoredBy || pass.object.spec.migrations?.approvedRestore === restoredBy) return;
+  pass.status.unapprovedRestore = restoredBy;
+  const way = `run gelctl branch approve ${pass.name}, or set spec.migrations.approvedRestore to ${restoredBy}`;
+  throw new Stalled(
+    "ApprovalRequired",
+    `The branch was restored, and lacks ${pass.status.pending ?? 0} migrations that the restore may have undone. ` +
+      `To stay here, take them out of the source. To apply them, ${way}`,
+  );
 }

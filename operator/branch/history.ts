@@ -8,7 +8,7 @@ import { isInService } from "./connection.ts";
 import { passGates } from "./gates.ts";
 import type { ManagedBranch } from "./managed.ts";
 import { buildPendingIndexes, startMigrating } from "./migrate.ts";
-import type { Wanted } from "./source.ts";
+import type { Wanted } from "./wanted.ts";
 
 const PLAN_LIMITS = { first: 50, moreIfDestructive: 200, stepsEach: 50 };
 

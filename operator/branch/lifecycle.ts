@@ -4,13 +4,13 @@ import { gelBranchName } from "../../crds/names.ts";
 import { timestampOf } from "../../lib/kube/objects.ts";
 import { Off, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { reachServer } from "../server/reach.ts";
 import { configRecord } from "./config.ts";
 import { withdrawConnection } from "./connection.ts";
 import { pendingToken } from "./create.ts";
 import { ManagedBranch } from "./managed.ts";
 import { markProtection } from "./protection.ts";
-import { reachServer } from "./reach.ts";
-import { drop, dropLeftovers, finishSwap } from "./swap.ts";
+import { dropLeftovers, finishSwap } from "./swap.ts";
 
 export function needsCleanup({ spec }: Branch): boolean {
   return spec.protected === true || (spec.deletionPolicy ?? (spec.ttl ? "Delete" : "Retain")) === "Delete";
@@ -98,7 +98,7 @@ async function dropWithItsParts(pass: Pass<Branch>, branch: ManagedBranch): Prom
   // The roles go first, so that the clients which the drop closes cannot come back.
   await withdrawConnection(pass, branch);
   if ((await branch.currentId()) !== undefined) {
-    await drop(branch.server, branch.name);
+    await branch.server.dropBranch(branch.name);
     await pass.event("Normal", "Dropped", `Dropped branch ${branch.name}.`);
   }
   await dropLeftovers(branch, { keepRetired: false });

@@ -8,10 +8,10 @@ import type { Revision } from "../../lib/gel/migrations/plan.ts";
 import { isReady } from "../../lib/kube/conditions.ts";
 import { Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { reachServer } from "../server/reach.ts";
 import { loadHistory } from "./config-maps.ts";
 import type { ManagedBranch } from "./managed.ts";
-import { reachServer } from "./reach.ts";
-import { promotionChain, promotionSource, sourceNotReady } from "./sources.ts";
+import { promotionChain, promotionSource, sourceNotReady } from "./source-branches.ts";
 
 /** The migrations that the followed Branch has really applied, read from its own history. */
 export async function loadPromoted(pass: Pass<Branch>, branch: ManagedBranch): Promise<History> {

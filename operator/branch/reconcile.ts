@@ -3,6 +3,7 @@ import { gelBranchName } from "../../crds/names.ts";
 import type { Reconciler } from "../runtime/controller.ts";
 import { topics } from "../runtime/dependencies.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { reachServer } from "../server/reach.ts";
 import { applyBranchConfig } from "./config.ts";
 import { isInService, publishConnection, restoreConnectionSecret } from "./connection.ts";
 import { ensureBranchExists, resetIfAsked } from "./create.ts";
@@ -10,9 +11,8 @@ import { advanceHistory, describeHistory } from "./history.ts";
 import { expireIfDue, needsCleanup, releaseBranch } from "./lifecycle.ts";
 import { claimBranch, type ManagedBranch } from "./managed.ts";
 import { markProtection } from "./protection.ts";
-import { reachServer } from "./reach.ts";
-import { loadWanted } from "./source.ts";
 import { dropLeftovers, finishSwap } from "./swap.ts";
+import { loadWanted } from "./wanted.ts";
 
 export const branchReconciler: Reconciler<Branch> = {
   cacheOf: (caches) => caches.branches,

@@ -1,15 +1,14 @@
-import { dropBranch, findBranch, listBranches, renameBranch } from "../../lib/gel/branches.ts";
-import type { Server } from "../server/server.ts";
+import { findBranch, listBranches } from "../../lib/gel/branches.ts";
 import type { BranchRecord, ManagedBranch } from "./managed.ts";
 
-/** Builds under the scratch name, which is dropped again unless `keep` has recorded it as complete. */
+/** Builds under the scratch name, which is dropped again unless `swapIn` has recorded it as complete. */
 export async function inScratch<T>(branch: ManagedBranch, work: (scratch: string) => Promise<T>): Promise<T> {
-  await drop(branch.server, branch.scratch);
+  await branch.server.dropBranch(branch.scratch);
   try {
     return await work(branch.scratch);
   } finally {
     // If this fails too, the next pass drops it; the first error is the one to report.
-    if (!branch.record.swap) await drop(branch.server, branch.scratch).catch(() => undefined);
+    if (!branch.record.swap) await branch.server.dropBranch(branch.scratch).catch(() => undefined);
   }
 }
 
@@ -37,29 +36,19 @@ export async function finishSwap(branch: ManagedBranch): Promise<void> {
   // Someone has dropped the replacement, or made a branch of this name while ours was being built.
   if (!replacement || (current && current !== replacement && !record.swap.replaces)) {
     const retired = branches.find(({ id }) => id === record.id && !current);
-    if (retired) await rename(server, retired.name, name);
+    if (retired) await server.renameBranch(retired.name, name);
     return branch.update({ swap: undefined });
   }
   if (current && current !== replacement) {
-    await drop(server, branch.retired);
-    await rename(server, name, branch.retired);
+    await server.dropBranch(branch.retired);
+    await server.renameBranch(name, branch.retired);
   }
-  if (current !== replacement) await rename(server, replacement.name, name);
+  if (current !== replacement) await server.renameBranch(replacement.name, name);
   await branch.update({ ...record.swap.then, id: replacement.id, swap: undefined, rehearsal: undefined });
 }
 
 export async function dropLeftovers(branch: ManagedBranch, { keepRetired }: { keepRetired: boolean }): Promise<void> {
   for (const { name } of await listBranches(await branch.server.home())) {
-    if (name === branch.scratch || (name === branch.retired && !keepRetired)) await drop(branch.server, name);
+    if (name === branch.scratch || (name === branch.retired && !keepRetired)) await branch.server.dropBranch(name);
   }
-}
-
-export async function drop(server: Server, name: string): Promise<void> {
-  server.leave(name);
-  await dropBranch(await server.home(), name);
-}
-
-export async function rename(server: Server, from: string, to: string): Promise<void> {
-  server.leave(from);
-  await renameBranch(await server.home(), from, to);
 }

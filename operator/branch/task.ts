@@ -2,7 +2,6 @@ import type { Branch, BranchStatus } from "../../crds/branch.ts";
 import { BRANCHES, REQUESTS } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
 import type { Reason } from "../../crds/reasons.ts";
-import { compilerWorkers } from "../instance/sizing.ts";
 import type { Context } from "../runtime/context.ts";
 import { topics } from "../runtime/dependencies.ts";
 import type { Hold } from "../runtime/outcome.ts";
@@ -18,10 +17,7 @@ export interface BranchTask {
   report: (message: string, status?: BranchStatus) => void;
   /** Ends the work, at a point where that is safe, if its Branch has changed. */
   stopIfChanged: () => void;
-  /**
-   * Runs one step that keeps a compiler worker busy. Steps of all branches take turns, and leave one worker free for
-   * probes and applications.
-   */
+  /** `Server.compile`, unless the Branch has changed by the step's turn. */
   compile: <T>(step: () => Promise<T>) => Promise<T>;
 }
 
@@ -49,24 +45,17 @@ export function startTask(pass: Pass<Branch>, branch: ManagedBranch, work: Work)
     message: work.message,
     server: server.key,
     inputs: shortHash([inputs, work.reason, work.goal, metadata.generation]),
-    onChange: (ended) => {
-      context.dependencies.changed(topics.taskOf(BRANCHES, object.metadata));
-      if (ended && !context.tasks.isBusy(server.key)) context.dependencies.changed(topics.partsOf(metadata));
-    },
+    onChange: () => context.dependencies.changed(topics.taskOf(BRANCHES, object.metadata)),
     work: async ({ signal, report }) => {
       using own = server.fork(signal);
       const compile: BranchTask["compile"] = (step) =>
-        compiling(own, () => {
+        own.compile(() => {
           stopIfChanged();
           return step();
         });
       await work.run({ branch: await ManagedBranch.load(own, branch.name), signal, report, stopIfChanged, compile });
     },
   });
-}
-
-export function compiling<T>(server: Server, step: () => Promise<T>): Promise<T> {
-  return server.inLane("compile", step, compilerWorkers(server.access.instance.spec) - 1);
 }
 
 function inputsOf({ metadata, spec }: Branch, { caches }: Context): string {

@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type { Branch } from "../../crds/branch.ts";
+import { DEFAULT_TEMPLATES } from "../../crds/defaults.ts";
 import { RESERVED_PREFIX } from "../../crds/names.ts";
 import { createEmptyBranch, listBranches } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
@@ -9,11 +10,11 @@ import { sharedLength } from "../../lib/gel/migrations/plan.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Entry } from "../server/ledger.ts";
+import { sizeOf } from "../server/room.ts";
 import type { Server } from "../server/server.ts";
 import { loadHistory } from "./config-maps.ts";
 import { copyWithinRoom } from "./copy.ts";
 import { siblingsOf } from "./managed.ts";
-import { drop, rename } from "./swap.ts";
 import type { BranchTask } from "./task.ts";
 import { templateLength } from "./template-choice.ts";
 
@@ -27,6 +28,8 @@ interface TemplateRecord {
   /** Absent while it is being extended; its branch then has a valid revision, from which anyone may go on. */
   tip?: string;
   usedAt: number;
+  /** What it takes on disk, once it has its tip. */
+  bytes?: number;
 }
 
 interface Template {
@@ -37,7 +40,6 @@ interface Template {
 
 const RECORDS = "template/";
 const PREFIX = `${RESERVED_PREFIX}_template_`;
-const DEFAULT_LIMIT = 3;
 
 /** Makes `scratch` with as many of the migrations as a template can give it. The rest is replayed as usual. */
 export async function createFromTemplate(
@@ -52,7 +54,12 @@ export async function createFromTemplate(
       const copied = await server.inLane(laneOf(root), async () => {
         const template = await prepare(pass, task, migrations);
         if (template.length > 0)
-          await copyWithinRoom(server, { from: template.name, to: scratch, data: true, isTemplate: true });
+          await copyWithinRoom(server, {
+            from: template.name,
+            to: scratch,
+            data: true,
+            bytes: template.entry.value?.bytes,
+          });
         return template.length > 0;
       });
       if (copied) return;
@@ -60,13 +67,13 @@ export async function createFromTemplate(
       // A template only saves time: without room for one, or with a schema that Gel cannot copy, replay instead.
       if (!(error instanceof Stalled)) throw error;
       pass.log.info({ cause: error.message }, "cannot use a template");
-      await drop(server, scratch);
+      await server.dropBranch(scratch);
     }
   }
   await createEmptyBranch(await server.home(), scratch);
 }
 
-/** Drops the least recently used templates beyond the limit, and forgets those whose branch is gone. */
+/** Drops the least recently used templates beyond the limit. */
 export async function evictTemplates(server: Server): Promise<void> {
   const records = [...(await server.ledger.entries<TemplateRecord>(RECORDS))];
   const newestFirst = records.sort(([, a], [, b]) => (b.value?.usedAt ?? 0) - (a.value?.usedAt ?? 0));
@@ -74,7 +81,7 @@ export async function evictTemplates(server: Server): Promise<void> {
     const lane = laneOf(entry.value?.root ?? "");
     if (server.isLaneBusy(lane)) continue;
     await server.inLane(lane, async () => {
-      await drop(server, name);
+      await server.dropBranch(name);
       await entry.remove();
     });
   }
@@ -92,15 +99,17 @@ async function prepare(pass: Pass<Branch>, task: BranchTask, migrations: Migrati
   let template = base;
   if (!template || (template.entry.value?.tip !== undefined && (await goal()) > template.length)) {
     const name = PREFIX + randomBytes(6).toString("hex");
-    if (base) await copyWithinRoom(server, { from: base.name, to: scratch, data: true, isTemplate: true });
+    if (base) await copyWithinRoom(server, { from: base.name, to: scratch, data: true });
     else await createEmptyBranch(await server.home(), scratch);
-    await base?.entry.save({ root, tip: base.entry.value?.tip, usedAt: Date.now() });
+    await base?.entry.save({ ...base.entry.value, root, usedAt: Date.now() });
     template = { name, length: baseLength, entry: await server.ledger.entry(RECORDS + name) };
     await template.entry.save({ root, usedAt: Date.now() });
-    await rename(server, scratch, name);
+    await server.renameBranch(scratch, name);
   }
   if (template.entry.value?.tip === undefined) await extend(task, template, migrations, goal);
-  await template.entry.save({ root, tip: migrations[template.length - 1]?.id, usedAt: Date.now() });
+  const bytes = template.entry.value?.bytes ?? (await sizeOf(server, template.name));
+  server.leave(template.name);
+  await template.entry.save({ root, tip: migrations[template.length - 1]?.id, usedAt: Date.now(), bytes });
   return template;
 }
 
@@ -128,7 +137,6 @@ async function extend(
     }
     template.length++;
   }
-  server.leave(template.name);
 }
 
 async function longestPrefix(server: Server, migrations: Migration[]): Promise<Template | undefined> {
@@ -164,7 +172,7 @@ async function sharedWithSiblings(pass: Pass<Branch>, migrations: Migration[]): 
 }
 
 function limitOf(server: Server): number {
-  return server.access.instance.spec.branchTemplates ?? DEFAULT_LIMIT;
+  return server.access.instance.spec.branchTemplates ?? DEFAULT_TEMPLATES;
 }
 
 function laneOf(root: string): string {

@@ -7,7 +7,7 @@ import { edgeql } from "../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { podsOf } from "../server/access.ts";
+import { podsOf } from "../runtime/pods.ts";
 import { transportsOf } from "../server/auth-policy.ts";
 import type { Server } from "../server/server.ts";
 import { markForRestart } from "./rollout.ts";

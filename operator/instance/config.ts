@@ -1,7 +1,7 @@
 import type { Instance } from "../../crds/instance.ts";
 import { SETTINGS, type Setting, type SettingName } from "../../crds/settings.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { podsOf } from "../server/access.ts";
+import { podsOf } from "../runtime/pods.ts";
 import type { Server } from "../server/server.ts";
 import { convergeConfig, settingEntries, type ConfigRecord } from "../server/settings.ts";
 import { markForRestart } from "./rollout.ts";

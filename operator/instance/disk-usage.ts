@@ -1,8 +1,8 @@
 import type { Instance } from "../../crds/instance.ts";
 import { measureDisk } from "../../lib/gel/branches.ts";
 import { explain } from "../../lib/gel/errors.ts";
-import { capacityOf } from "../branch/copy.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { capacityOf } from "../server/room.ts";
 import type { Server } from "../server/server.ts";
 
 export interface DiskUsage {

@@ -1,12 +1,11 @@
 import type { Instance } from "../../crds/instance.ts";
-import { INSTANCES, LABELS } from "../../crds/kinds.ts";
+import { LABELS } from "../../crds/kinds.ts";
 import { GEL_PORT, instanceSecretName, serverName, serviceHost } from "../../crds/names.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
 import { POD_MONITORS, type Service, type Unmodelled } from "../../lib/kube/kinds.ts";
-import { ownerReference, type Metadata } from "../../lib/kube/objects.ts";
-import { discard, ensure, type Store } from "../runtime/manage.ts";
+import { discard, ensure, type ObjectCache } from "../runtime/manage.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { selectorOf } from "./pod-template.ts";
+import { ownedMetadata, selectorOf } from "./pod-template.ts";
 
 export async function ensureNetworking(pass: Pass<Instance>): Promise<void> {
   const instance = pass.object;
@@ -17,11 +16,6 @@ export async function ensureNetworking(pass: Pass<Instance>): Promise<void> {
   else await discard(pass, networkPolicies, serverName(pass.name));
   await ensure(pass, services, service(instance));
   await ensurePodMonitor(pass);
-}
-
-/** For what goes away with the Instance. */
-export function ownedMetadata(instance: Instance, name = serverName(instance.metadata.name)): Metadata {
-  return { name, namespace: instance.metadata.namespace, ownerReferences: [ownerReference(INSTANCES, instance)] };
 }
 
 export function service(instance: Instance): Service {
@@ -66,7 +60,7 @@ export function podMonitor(instance: Instance): Unmodelled {
 /** Its kind may not be installed, so it is read and not watched. */
 async function ensurePodMonitor(pass: Pass<Instance>): Promise<void> {
   const { kube } = pass.context;
-  const store: Store<Unmodelled> = {
+  const store: ObjectCache<Unmodelled> = {
     kind: POD_MONITORS,
     get: (at) => kube.get(POD_MONITORS, at),
     remember: () => undefined,

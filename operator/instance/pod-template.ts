@@ -1,9 +1,10 @@
 import type { Instance } from "../../crds/instance.ts";
-import { GROUP, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
+import { GROUP, INSTANCES, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
 import { GEL_PORT, instanceSecretName, serverName, shortHash } from "../../crds/names.ts";
 import type { Container, PodSpec, PodTemplate, Volume } from "../../lib/kube/kinds.ts";
+import { ownerReference, type Metadata } from "../../lib/kube/objects.ts";
 import { defaultAuthMethods, methodsOn } from "../server/auth-policy.ts";
-import { backendConnections, compilerWorkers, resourcesOf } from "./sizing.ts";
+import { backendConnections, compilerWorkers, resourcesOf } from "../server/sizing.ts";
 import { DATA_MOUNT, HAS_STARTED, POSTGRES_IS_ALIVE, START_ON_POSTGRES, START_ON_VOLUME } from "./start-script.ts";
 
 export interface Release {
@@ -50,7 +51,7 @@ export function podTemplate(instance: Instance, release: Release, stamps: Record
       topologySpreadConstraints:
         (topologySpreadConstraints as PodSpec["topologySpreadConstraints"]) ??
         (instance.spec.postgres && [{ ...spread, labelSelector: { matchLabels: selectorOf(instance) } }]),
-      containers: [{ ...serverContainer(instance, release, "dsn"), ...healthOf(instance) }],
+      containers: [{ ...serverContainer(instance, release, "dsn"), ...probesOf(instance) }],
       volumes: volumesOf(instance, release),
     },
   };
@@ -152,7 +153,7 @@ function flagsOf(instance: Instance, { storage }: Release): string[] {
 }
 
 /** No liveness probe asks the server: it would fail, and kill it, during a long migration or a Postgres outage. */
-function healthOf({ spec }: Instance): Partial<Container> {
+function probesOf({ spec }: Instance): Partial<Container> {
   const tcpSocket = { port: "gel" };
   const httpGet = { port: "gel", path: "/server/status/ready", scheme: "HTTPS" };
   const started = spec.postgres
@@ -170,4 +171,9 @@ function healthOf({ spec }: Instance): Partial<Container> {
         { lifecycle: { preStop: { exec: { command: ["sleep", "5"] } } } }
       : { livenessProbe: { exec: { command: ["/bin/sh", "-c", POSTGRES_IS_ALIVE] }, timeoutSeconds: 10 } }),
   };
+}
+
+/** For what goes away with the Instance. */
+export function ownedMetadata(instance: Instance, name = serverName(instance.metadata.name)): Metadata {
+  return { name, namespace: instance.metadata.namespace, ownerReferences: [ownerReference(INSTANCES, instance)] };
 }

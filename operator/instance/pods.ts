@@ -6,7 +6,8 @@ import { isPodReady, PODS, type Pod } from "../../lib/kube/kinds.ts";
 import { diagnoseClaim, diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
 import { Off, Waiting, type Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { accessTo, podsOf } from "../server/access.ts";
+import { podsOf } from "../runtime/pods.ts";
+import { accessTo } from "../server/access.ts";
 import type { Access } from "../server/server.ts";
 import { claimNameOf } from "../upgrade/record.ts";
 

@@ -1,7 +1,6 @@
 import type { Instance } from "../../crds/instance.ts";
 import { formatVersion } from "../../lib/gel/version.ts";
 import { keepBackups } from "../backup/schedule.ts";
-import { sweepLeftovers } from "../branch/sweep.ts";
 import type { Reconciler } from "../runtime/controller.ts";
 import { topics } from "../runtime/dependencies.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -19,6 +18,7 @@ import { awaitServing, refreshMountedFiles } from "./pods.ts";
 import { ensureRoles } from "./roles.ts";
 import { replaceBrokenPods, rollOut, rollOutConfigured } from "./rollout.ts";
 import { ensureSigningKey } from "./signing-key.ts";
+import { sweepLeftovers } from "./sweep.ts";
 import { recordVersion } from "./version.ts";
 import { ensureWorkload } from "./workload.ts";
 

@@ -4,7 +4,7 @@ import { isPodReady, PODS, type Pod } from "../../lib/kube/kinds.ts";
 import { keyOf } from "../../lib/kube/objects.ts";
 import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { podsOf } from "../server/access.ts";
+import { podsOf } from "../runtime/pods.ts";
 import type { Server } from "../server/server.ts";
 
 /** The uids of pods that run with a configuration which they only read at start. */

@@ -1,11 +1,11 @@
+import { LRUCache } from "lru-cache";
 import type { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import tls from "node:tls";
-import { LRUCache } from "lru-cache";
 import { GEL_PORT } from "../../crds/names.ts";
 import { isPodReady, type Pod } from "../../lib/kube/kinds.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { podsOf } from "../server/access.ts";
+import { podsOf } from "../runtime/pods.ts";
 
 /** The fingerprint that each pod was last seen with. */
 const seen = new LRUCache<string, string>({ max: 5000 });

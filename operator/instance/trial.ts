@@ -3,12 +3,12 @@ import { GROUP, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
 import { serverName, shortHash } from "../../crds/names.ts";
 import type { Reason } from "../../crds/reasons.ts";
 import { JOBS, type Job, type PodSpec } from "../../lib/kube/kinds.ts";
-import { diagnosePod, diagnoseMissingPod } from "../diagnose.ts";
-import { ensure, isOwn, podsOfJob } from "../runtime/manage.ts";
+import { diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
+import { ensure, isOwn } from "../runtime/manage.ts";
 import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { ownedMetadata } from "./networking.ts";
-import { SERVER_CONTAINER } from "./pod-template.ts";
+import { podsOfJob } from "../runtime/pods.ts";
+import { ownedMetadata, SERVER_CONTAINER } from "./pod-template.ts";
 
 export interface Trial {
   purpose: string;

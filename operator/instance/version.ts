@@ -1,10 +1,10 @@
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP } from "../../crds/kinds.ts";
 import { instanceSecretName } from "../../crds/names.ts";
-import { compareVersions, formatVersion, parseVersion, type Version } from "../../lib/gel/version.ts";
+import { compareVersions, formatVersion, parseVersion, versionInTag, type Version } from "../../lib/gel/version.ts";
 import type { StatefulSet } from "../../lib/kube/kinds.ts";
 import type { KubeObject } from "../../lib/kube/objects.ts";
-import type { Store } from "../runtime/manage.ts";
+import type { ObjectCache } from "../runtime/manage.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { claimNameOf } from "../upgrade/record.ts";
@@ -67,10 +67,6 @@ export async function recordVersion(pass: Pass<Instance>, running: Version): Pro
   store.remember(await pass.context.kube.patch(store.kind, object.metadata, patch));
 }
 
-export function versionInTag(image: string | undefined): Version | undefined {
-  return parseVersion(/:([67]\.\d+)(?:@|$)/.exec(image ?? "")?.[1] ?? "");
-}
-
 function refuseUnlessOpens(data: Version, wanted: Version): void {
   const [has, asked] = [formatVersion(data), formatVersion(wanted)];
   if (compareVersions(wanted, data) < 0) {
@@ -89,7 +85,7 @@ async function dataVersion(pass: Pass<Instance>): Promise<Version | undefined> {
   return parseVersion(object?.metadata.annotations?.[DATA_VERSION] ?? pass.object.status?.version ?? "");
 }
 
-async function keeperOf(pass: Pass<Instance>): Promise<{ store: Store<KubeObject>; object?: KubeObject }> {
+async function keeperOf(pass: Pass<Instance>): Promise<{ store: ObjectCache<KubeObject>; object?: KubeObject }> {
   const { secrets, claims } = pass.context.caches;
   const [store, name] = pass.object.spec.postgres
     ? [secrets, instanceSecretName(pass.name, "backend")]

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { backendConnections, compilerWorkers } from "./sizing.ts";
+import { backendConnections, compilerWorkers } from "../server/sizing.ts";
 import { statefulSet } from "./workload.ts";
 
 const build = (spec) =>

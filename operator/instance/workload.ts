@@ -6,8 +6,7 @@ import { STATEFUL_SETS, type StatefulSet, type Unmodelled } from "../../lib/kube
 import { discard, ensure, findOwn } from "../runtime/manage.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { steerRelease, suspendUpgrade, type Serving } from "../upgrade/steer.ts";
-import { ownedMetadata } from "./networking.ts";
-import { podTemplate, selectorOf } from "./pod-template.ts";
+import { ownedMetadata, podTemplate, selectorOf } from "./pod-template.ts";
 import { ensureBackend } from "./postgres.ts";
 import { removeTrials } from "./trial.ts";
 

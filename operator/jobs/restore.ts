@@ -8,7 +8,7 @@ export async function restore(request: Request<"restore">, around: Surroundings)
   const store = await around.openStore(place);
   const manifest = await readManifest(store, path);
   const chunks = await store.read(path);
-  if (!chunks) throw new BadDump("there is no such file. gelctl backup list shows what there is");
+  if (!chunks) throw new BadDump("there is no such file. gelctl backup list --bucket shows what there is");
   // Once the cluster is gone, the manifest is all that there is to go by.
   if (verify && manifest?.sha256 !== expected?.sha256) throw new BadDump("its manifest is missing or altered");
 

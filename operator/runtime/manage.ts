@@ -1,13 +1,12 @@
 import { GROUP, INSTANCES, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
-import { holds } from "../../lib/kube/drift.ts";
-import { type Job, type Pod } from "../../lib/kube/kinds.ts";
+import { contains } from "../../lib/kube/drift.ts";
 import type { Kind, KubeObject, Metadata, ObjectName } from "../../lib/kube/objects.ts";
 import { topics } from "./dependencies.ts";
 import { Stalled, Waiting } from "./outcome.ts";
 import type { Pass } from "./pass.ts";
 
-export interface Store<T extends KubeObject> {
+export interface ObjectCache<T extends KubeObject> {
   kind: Kind<T>;
   get: (at: ObjectName) => T | undefined | Promise<T | undefined>;
   remember: (object: T) => void;
@@ -23,7 +22,11 @@ export function ownLabels(pass: Pass): Record<string, string> {
 }
 
 /** The object of that name, if there is one. It is an error if it is someone else's. */
-export async function findOwn<T extends KubeObject>(pass: Pass, store: Store<T>, name: string): Promise<T | undefined> {
+export async function findOwn<T extends KubeObject>(
+  pass: Pass,
+  store: ObjectCache<T>,
+  name: string,
+): Promise<T | undefined> {
   // A cache of labelled objects does not hold a stranger's, nor one that was created a moment ago.
   const live =
     (await pass.read(store, name)) ?? (await pass.context.kube.get(store.kind, { namespace: pass.namespace, name }));
@@ -33,7 +36,7 @@ export async function findOwn<T extends KubeObject>(pass: Pass, store: Store<T>,
 }
 
 /** Makes an object match, with no request when it already does. */
-export async function ensure<T extends KubeObject>(pass: Pass, store: Store<T>, wanted: T): Promise<T> {
+export async function ensure<T extends KubeObject>(pass: Pass, store: ObjectCache<T>, wanted: T): Promise<T> {
   const live = await findOwn(pass, store, wanted.metadata.name);
   if (live?.metadata.deletionTimestamp !== undefined) {
     throw new Waiting("Retrying", `${store.kind.kind} ${live.metadata.name} is being deleted, and will be made again.`);
@@ -42,7 +45,7 @@ export async function ensure<T extends KubeObject>(pass: Pass, store: Store<T>, 
   const stamped = withMetadata(labelled, {
     annotations: { ...wanted.metadata.annotations, [APPLIED]: hashOf(labelled) },
   });
-  if (live && holds(live, stamped)) return live;
+  if (live && contains(live, stamped)) return live;
 
   // A Secret's new contents are derived from its old ones, so they must not overwrite any that we have not seen.
   const resourceVersion = "data" in wanted ? live?.metadata.resourceVersion : undefined;
@@ -54,7 +57,7 @@ export async function ensure<T extends KubeObject>(pass: Pass, store: Store<T>, 
 }
 
 /** Deletes an object that is no longer wanted, if it is ours. */
-export async function discard<T extends KubeObject>(pass: Pass, store: Store<T>, name: string): Promise<void> {
+export async function discard<T extends KubeObject>(pass: Pass, store: ObjectCache<T>, name: string): Promise<void> {
   const live = await pass.read(store, name);
   if (!live || !isOwn(pass, live) || live.metadata.deletionTimestamp !== undefined) return;
   await pass.context.kube.delete(store.kind, live.metadata);
@@ -63,7 +66,7 @@ export async function discard<T extends KubeObject>(pass: Pass, store: Store<T>,
 
 export function isOwn(pass: Pass, { metadata }: KubeObject): boolean {
   const owned = metadata.ownerReferences?.some(({ uid }) => uid === pass.object.metadata.uid) ?? false;
-  return owned || holds(metadata.labels, ownLabels(pass));
+  return owned || contains(metadata.labels, ownLabels(pass));
 }
 
 function withMetadata<T extends KubeObject>(object: T, metadata: Partial<Metadata>): T {
@@ -73,10 +76,4 @@ function withMetadata<T extends KubeObject>(object: T, metadata: Partial<Metadat
 /** Of a Secret's data only the keys count: not even a hash of a password belongs in an annotation. */
 function hashOf(object: KubeObject & { data?: object }): string {
   return shortHash({ ...object, data: Object.keys(object.data ?? {}) }, 16);
-}
-
-export function podsOfJob(pass: Pass, job: Job): Pod[] {
-  return pass.context.caches.pods
-    .list(pass.namespace)
-    .filter(({ metadata }) => metadata.ownerReferences?.some(({ uid }) => uid === job.metadata.uid));
 }

@@ -13,7 +13,7 @@ export interface TaskSpec {
   /** Identifies what is attempted. A failure is remembered for as long as this stays the same. */
   inputs: string;
   /** Called on progress and at the end. */
-  onChange: (ended: boolean) => void;
+  onChange: () => void;
   work: (task: Task) => Promise<void>;
 }
 
@@ -53,7 +53,11 @@ export class Tasks {
   private readonly running = new Map<string, Running>();
   private readonly failures = new Map<string, Failure>();
 
-  constructor(shutdown: AbortSignal) {
+  /** `onIdle` hears of a server whose last task has ended. */
+  constructor(
+    shutdown: AbortSignal,
+    private readonly onIdle: (server: string) => void,
+  ) {
     shutdown.addEventListener("abort", () => this.running.forEach(({ controller }) => controller.abort()));
   }
 
@@ -84,7 +88,7 @@ export class Tasks {
     return [...this.running.values()].some(({ spec }) => spec.server === server);
   }
 
-  /** For a resource that is gone. */
+  /** Aborts the task and forgets its failures. */
   cancel(key: string): void {
     this.failures.delete(key);
     this.running.get(key)?.controller.abort();
@@ -104,7 +108,7 @@ export class Tasks {
     const { spec, controller } = task;
     const report: Task["report"] = (message, status) => {
       Object.assign(task, { message, status: status ?? task.status });
-      spec.onChange(false);
+      spec.onChange();
     };
     try {
       await spec.work({ signal: controller.signal, report });
@@ -113,7 +117,8 @@ export class Tasks {
       if (!(error instanceof Superseded) && !controller.signal.aborted) this.remember(key, task, error);
     } finally {
       this.running.delete(key);
-      spec.onChange(true);
+      spec.onChange();
+      if (!this.isBusy(spec.server)) this.onIdle(spec.server);
     }
   }
 
@@ -123,6 +128,6 @@ export class Tasks {
     const count = (this.failures.get(key)?.count ?? 0) + 1;
     const delay = delayAfter(count, hold instanceof Stalled ? RETRY.stalled : RETRY.other);
     this.failures.set(key, { inputs: spec.inputs, hold, count, retryAt: Date.now() + delay });
-    setTimeout(() => spec.onChange(false), delay + 10).unref();
+    setTimeout(() => spec.onChange(), delay + 10).unref();
   }
 }

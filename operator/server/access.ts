@@ -1,16 +1,16 @@
-import { createPrivateKey, type KeyObject } from "node:crypto";
 import { LRUCache } from "lru-cache";
+import { createPrivateKey, type KeyObject } from "node:crypto";
 import type { Instance } from "../../crds/instance.ts";
-import { LABELS } from "../../crds/kinds.ts";
 import { ADMIN, GEL_PORT, instanceSecretName, serviceHost, shortHash } from "../../crds/names.ts";
 import { InvalidCredentials, parseCredentialsFile, type Credentials } from "../../lib/gel/credentials.ts";
 import { issueSecretKey } from "../../lib/gel/token.ts";
 import type { Endpoint } from "../../lib/gel/wire.ts";
-import { isPodReady, secretText, type Pod } from "../../lib/kube/kinds.ts";
+import { isPodReady, secretText } from "../../lib/kube/kinds.ts";
 import { nameFor } from "../pki/inspect.ts";
 import { topics } from "../runtime/dependencies.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { podsOf } from "../runtime/pods.ts";
 import { externalEndpoint } from "./neighbours.ts";
 import type { Access, Replica } from "./server.ts";
 
@@ -25,14 +25,6 @@ function parse(certificate: string, signingKey: string, host: string): { serverN
   const result = parsed.get(id) ?? { serverName: nameFor(certificate, host), key: createPrivateKey(signingKey) };
   parsed.set(id, result);
   return result;
-}
-
-/** In the order of their ordinals. */
-export function podsOf(pass: Pass, instance: string): Pod[] {
-  return pass.context.caches.pods
-    .list(pass.namespace)
-    .filter(({ metadata }) => metadata.labels?.[LABELS.instance] === instance)
-    .sort((a, b) => a.metadata.name.localeCompare(b.metadata.name, "en", { numeric: true }));
 }
 
 /** How to reach an Instance's server, or `undefined` while nothing serves. */

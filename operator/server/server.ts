@@ -1,10 +1,12 @@
 import type { Instance } from "../../crds/instance.ts";
+import { dropBranch, renameBranch } from "../../lib/gel/branches.ts";
 import type { Credentials } from "../../lib/gel/credentials.ts";
 import { Session } from "../../lib/gel/session.ts";
 import type { Endpoint, Login } from "../../lib/gel/wire.ts";
 import { keyOf } from "../../lib/kube/objects.ts";
 import type { Context } from "../runtime/context.ts";
 import { HOME_BRANCH, Ledger } from "./ledger.ts";
+import { compilerWorkers } from "./sizing.ts";
 
 export interface Replica {
   name: string;
@@ -30,6 +32,7 @@ export interface Access {
 export class Server implements Disposable {
   readonly ledger = new Ledger(() => this.home());
   private readonly sessions = new Map<string, Session>();
+  private isDisposed = false;
   private readonly hangUp = (): void => this.sessions.forEach((session) => session.close());
 
   constructor(
@@ -54,14 +57,14 @@ export class Server implements Disposable {
 
   /** The server closes idle sessions, so ask for one anew after each wait. */
   async on(branch: string): Promise<Session> {
+    this.assertInUse();
     const kept = this.sessions.get(branch);
     if (kept && !kept.closed) return kept;
     kept?.close();
-    this.signal.throwIfAborted();
     const spare = branch === HOME_BRANCH ? this.context.spareSessions.take(this.access.identity) : undefined;
     const session = spare ?? (await this.open(this.access.replicas[0], this.access.loginTo(branch)));
     this.sessions.set(branch, session);
-    this.signal.throwIfAborted();
+    this.assertInUse();
     return session;
   }
 
@@ -76,11 +79,26 @@ export class Server implements Disposable {
     return this.context.lanes.run(this.laneName(lane), work, width);
   }
 
+  /** Runs a step that keeps a compiler worker busy. Such steps take turns, and leave one worker free for clients. */
+  compile<T>(step: () => Promise<T>): Promise<T> {
+    return this.inLane("compile", step, compilerWorkers(this.access.instance.spec) - 1);
+  }
+
   isLaneBusy(lane: string): boolean {
     return this.context.lanes.isBusy(this.laneName(lane));
   }
 
-  /** Before a branch is renamed or dropped. */
+  async dropBranch(name: string): Promise<void> {
+    this.leave(name);
+    await dropBranch(await this.home(), name);
+  }
+
+  async renameBranch(from: string, to: string): Promise<void> {
+    this.leave(from);
+    await renameBranch(await this.home(), from, to);
+  }
+
+  /** Closes the session to a branch, which cancels what runs on it. */
   leave(branch: string): void {
     this.sessions.get(branch)?.close();
     this.sessions.delete(branch);
@@ -92,9 +110,17 @@ export class Server implements Disposable {
   }
 
   [Symbol.dispose](): void {
+    this.isDisposed = true;
     this.signal.removeEventListener("abort", this.hangUp);
     this.giveHomeBack();
     this.hangUp();
+  }
+
+  /** A step that was waiting for its turn, or for a login, must not run for work that has ended. */
+  private assertInUse(): void {
+    if (!this.signal.aborted && !this.isDisposed) return;
+    this.hangUp();
+    throw new Error("the work was cancelled");
   }
 
   private giveHomeBack(): void {

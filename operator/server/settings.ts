@@ -39,14 +39,14 @@ export interface ConfigTarget {
   secrets?: string[];
 }
 
-/** Sets what is wanted, resets what no longer is, and leaves the rest alone. Says whether it had to. */
-export async function convergeConfig(target: ConfigTarget, entries: config.ConfigEntry[]): Promise<boolean> {
+/** Sets what is wanted, resets what no longer is, and leaves the rest alone. */
+export async function convergeConfig(target: ConfigTarget, entries: config.ConfigEntry[]): Promise<void> {
   const { session, scope, record, exists = () => true } = target;
   const before = record.value ?? { slots: [] };
-  if (entries.length === 0 && before.slots.length === 0) return false;
+  if (entries.length === 0 && before.slots.length === 0) return;
   const wanted = shortHash([entries, target.identity], 32);
   const describe = async (): Promise<string> => shortHash(await config.describeConfig(session, scope), 32);
-  if (before.wanted === wanted && before.described === (await describe())) return false;
+  if (before.wanted === wanted && before.described === (await describe())) return;
 
   const slots = entries.map(config.slotOf);
   const kept = new Set(slots.map((slot) => JSON.stringify(slot)));
@@ -68,5 +68,4 @@ export async function convergeConfig(target: ConfigTarget, entries: config.Confi
     throw new Stalled("InvalidConfig", `The server refused spec.config: ${cause}`);
   }
   await record.save({ slots, wanted, described: await describe() });
-  return true;
 }

@@ -8,7 +8,6 @@ import { formatVersion, type Version } from "../../lib/gel/version.ts";
 import { formatBytes } from "../../lib/kube/quantity.ts";
 import { connectionTo, endJobs, runJob } from "../backup/job.ts";
 import { RETIRED_PREFIX } from "../branch/managed.ts";
-import { drop } from "../branch/swap.ts";
 import { openHome } from "../instance/home.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Task } from "../runtime/tasks.ts";
@@ -20,7 +19,7 @@ export async function copyServer(pass: Pass<Instance>, task: Task, from: Server,
   const version = await openHome(to);
   if (version.major !== to.major) throw new Error(`the new image runs Gel ${formatVersion(version)}`);
   await endJobs(pass, "transfer", task.signal);
-  for (const { name } of await listBranches(await to.home())) if (name !== HOME_BRANCH) await drop(to, name);
+  for (const { name } of await listBranches(await to.home())) if (name !== HOME_BRANCH) await to.dropBranch(name);
   await copyInstanceConfig(await from.home(), await to.home());
   await copyRoles(await from.home(), await to.home());
 

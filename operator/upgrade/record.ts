@@ -7,7 +7,7 @@ import type { Claim } from "../../lib/kube/kinds.ts";
 import type { KubeObject, ObjectName } from "../../lib/kube/objects.ts";
 import type { Release } from "../instance/pod-template.ts";
 import type { Context } from "../runtime/context.ts";
-import type { Store } from "../runtime/manage.ts";
+import type { ObjectCache } from "../runtime/manage.ts";
 import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 
@@ -75,7 +75,7 @@ export async function saveUpgrade(
   }
 }
 
-function storeOf({ object, context: { caches } }: Pass<Instance>): Store<KubeObject> {
+function storeOf({ object, context: { caches } }: Pass<Instance>): ObjectCache<KubeObject> {
   return object.spec.postgres ? caches.secrets : caches.claims;
 }
 

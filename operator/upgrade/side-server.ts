@@ -4,8 +4,8 @@ import { GROUP, LABELS } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
 import type { StatefulSet } from "../../lib/kube/kinds.ts";
 import { diagnoseClaim, diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
-import { networkPolicy, ownedMetadata } from "../instance/networking.ts";
-import { podTemplate } from "../instance/pod-template.ts";
+import { networkPolicy } from "../instance/networking.ts";
+import { ownedMetadata, podTemplate } from "../instance/pod-template.ts";
 import { discard, ensure } from "../runtime/manage.ts";
 import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -51,7 +51,7 @@ export async function accessToSide(pass: Pass<Instance>, side: Side): Promise<Ac
 }
 
 /** Its name follows from its template, so that a mended spec gets a new pod. */
-export function sideServer(instance: Instance, side: Side): StatefulSet {
+function sideServer(instance: Instance, side: Side): StatefulSet {
   const { metadata, spec } = podTemplate(instance, side, {});
   const suffix = `v${side.major}-${shortHash([metadata, spec])}`;
   const name = nameEndingIn(instance.metadata.name.slice(0, 36), suffix);

@@ -5,7 +5,7 @@ import type { Release } from "../instance/pod-template.ts";
 import { chooseRelease, DATA_VERSION, wantedRelease } from "../instance/version.ts";
 import { Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { podsOf } from "../server/access.ts";
+import { podsOf } from "../runtime/pods.ts";
 import { advance, hasPods } from "./advance.ts";
 import { readUpgrade, saveUpgrade, type Side, type Upgrade } from "./record.ts";
 import { runSideServers } from "./side-server.ts";

@@ -26,11 +26,10 @@ export async function createStorage(pass: Pass<Instance>, from: Side, to: Side):
   if (taken) throw new Stalled("NameConflict", `The upgrade needs a new claim ${storage}, and there is one already.`);
   const { storageClassName, resources } = pass.read(caches.claims, serverName(pass.name))?.spec ?? {};
   const requests = { storage: resources?.requests?.storage ?? DEFAULT_STORAGE };
-  const claim = await kube.create(CLAIMS, {
+  await kube.create(CLAIMS, {
     metadata: { name: storage, namespace, labels: ownLabels(pass), annotations },
     spec: { accessModes: ["ReadWriteOnce"], storageClassName, resources: { requests } },
   });
-  caches.claims.remember(claim);
   return upgrade;
 }
 

@@ -67,7 +67,7 @@ function isDirectoryAt(source: string): boolean {
 async function stepForFile(target: InstanceTarget, { branch: name, gelName }: Options, file: string): Promise<Step> {
   if (name === undefined) throw usageFailure("Say with --branch which Branch to replace or create.");
   const existing = await target.cluster.find(BRANCHES, name);
-  return { file, receiver: existing ? existingReceiver(existing) : await newReceiver(target, name, gelName) };
+  return { file, receiver: existing ? existingReceiver(existing, gelName) : await newReceiver(target, name, gelName) };
 }
 
 /** Each branch keeps its name in Gel. */

@@ -1,7 +1,5 @@
 import type { GroupDefinition } from "../../definition.ts";
-import { BRANCH, CHANGE, DURATION_MS, INSTANCE, LIST, TARGET, YES } from "../../options.ts";
-
-const TIMEOUT = { flags: "--timeout <duration>", help: "how long to wait for the operator", value: DURATION_MS };
+import { BRANCH, CHANGE, INSTANCE, LIST, TARGET, TIMEOUT, YES } from "../../options.ts";
 
 export const backupCommands: GroupDefinition = {
   usage: "backup",
@@ -63,7 +61,10 @@ export const backupCommands: GroupDefinition = {
       usage: "download <backup> <file>",
       summary: "Save a backup as a file that gel restore accepts",
       details: "It comes through the cluster, so you need no access to the bucket. It holds the branch's secrets.",
-      options: [{ flags: "--force", help: "overwrite the file" }, TIMEOUT],
+      options: [
+        { flags: "--force", help: "overwrite the file" },
+        { ...TIMEOUT, help: "how long to wait for the Job; 5m by default" },
+      ],
       examples: ["backup download nightly-1 app.dump"],
       load: () => import("./download.ts"),
     },

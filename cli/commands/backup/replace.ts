@@ -11,7 +11,7 @@ import { replacing } from "../../cluster/manifest.ts";
 import { refuseProtected } from "../../cluster/protection.ts";
 import { branchesOf, type InstanceTarget } from "../../cluster/target.ts";
 import { isReadyNow, type Goal } from "../../cluster/wait.ts";
-import { Failure } from "../../failure.ts";
+import { Failure, usageFailure } from "../../failure.ts";
 import type { ChangeOptions } from "../../options.ts";
 
 /** The Branch that a restore or an import fills. */
@@ -22,11 +22,10 @@ export interface Receiver {
   branch?: Branch;
 }
 
-/** Whatever the migrations then wait for, the data is back. */
-const isRestored: Goal<Branch> = (branch, health) =>
-  isReadyNow(branch, health) || branch.status?.unapprovedRestore !== undefined;
-
-export function existingReceiver(branch: Branch): Receiver {
+export function existingReceiver(branch: Branch, gelName = gelBranchName(branch)): Receiver {
+  if (gelName !== gelBranchName(branch)) {
+    throw usageFailure(`Branch ${branch.metadata.name} is ${gelBranchName(branch)} in Gel, not ${gelName}.`);
+  }
   // One that is lost has nothing left to protect.
   if (currentHealth(branch)?.reason !== "BranchLost") refuseProtected(branch, "replaced");
   return { name: branch.metadata.name, spec: branch.spec, branch };
@@ -64,6 +63,9 @@ export async function fill(
     await create(options, BRANCHES, name, { ...spec, from: origin });
     return;
   }
-  const reset = replacing(branch.spec.reset, { token: newToken(), from: origin });
-  await change(cluster, BRANCHES, branch, options, { spec: { reset }, goal: isRestored });
+  const token = newToken();
+  const reset = replacing(branch.spec.reset, { token, from: origin });
+  // Whatever the migrations then wait for, the data is back. The status may still name an earlier restore.
+  const goal: Goal<Branch> = (now, health) => isReadyNow(now, health) || now.status?.unapprovedRestore === token;
+  await change(cluster, BRANCHES, branch, options, { spec: { reset }, goal });
 }

@@ -39,10 +39,11 @@ async function receiverFor(cluster: Cluster, options: Options, backup: BackupSta
   if (name === undefined) {
     const original = backup && (await branchNamed(cluster, instance ?? "", backup.name ?? ""));
     if (!original) throw usageFailure("Say with --branch which Branch to replace or create.");
-    return existingReceiver(original);
+    return existingReceiver(original, gelName);
   }
   const existing = await cluster.find(BRANCHES, name);
   if (!existing) return newReceiver(await targetInstance(options, instance), name, gelName);
-  if (existing.spec.instance === (options.instance ?? existing.spec.instance)) return existingReceiver(existing);
+  if (existing.spec.instance === (options.instance ?? existing.spec.instance))
+    return existingReceiver(existing, gelName);
   throw usageFailure(`Branch ${name} is on Instance ${existing.spec.instance}, not ${options.instance ?? ""}.`);
 }

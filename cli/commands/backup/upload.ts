@@ -1,7 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import path from "node:path";
 import { IMPORT_PREFIX, newImportId, UPLOAD_PREFIX } from "../../../crds/backup-names.ts";
-import { usable } from "../../../crds/defaults.ts";
+import { usableBytes } from "../../../crds/defaults.ts";
 import { reportedClaimName } from "../../../crds/names.ts";
 import { stripSecrets } from "../../../lib/gel/branch-secrets.ts";
 import { createEmptyBranch, dropBranch, measureDisk, renameBranch } from "../../../lib/gel/branches.ts";
@@ -93,7 +93,7 @@ async function requireRoom({ cluster, instance }: InstanceTarget, home: Session,
   if (capacity === undefined) return;
   const { thisBranch: empty, allBranches } = await measureDisk(home);
   const needed = manifestOf(file)?.diskBytes ?? empty + GROWTH * statSync(file).size;
-  const room = Math.max(0, usable(parseQuantity(capacity)) - allBranches);
+  const room = Math.max(0, usableBytes(parseQuantity(capacity)) - allBranches);
   if (needed <= room) return;
   const facts = `${shown(file)} needs about ${formatBytes(needed)} on the volume, and ${formatBytes(room)} can be spared.`;
   throw new Failure(`${facts} Raise spec.storage.size of Instance ${metadata.name}, or drop branches.`);

@@ -53,13 +53,13 @@ async function readOffer(source: BranchTarget, toRevision: string | undefined): 
   const revision = migrations.at(-1)?.id;
   if (revision === undefined) throw new Failure(`Branch ${name} has no migrations to promote.`);
   // A Branch that takes its migrations from the cluster may have had these added to its files.
-  const unreviewed = source.branch.spec.migrations
-    ? undefined
-    : migrations.find(({ generatedBy }) => generatedBy === "DevMode");
+  const unreviewed = source.branch.spec.migrations ? undefined : migrations.find(({ generatedBy }) => generatedBy);
   if (unreviewed) {
-    throw new Failure(
-      `${unreviewed.origin} was made by watch --migrate. Run gelctl migration create, then gelctl migration apply.`,
-    );
+    const problem =
+      unreviewed.generatedBy === "DevMode"
+        ? "watch --migrate. Run gelctl migration create"
+        : "hand. Run gelctl migration extract";
+    throw new Failure(`${unreviewed.origin} was made by ${problem}, then gelctl migration apply.`);
   }
   return { source, migrations, revision };
 }

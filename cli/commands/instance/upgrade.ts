@@ -1,5 +1,5 @@
 import { INSTANCES, REQUESTS } from "../../../crds/kinds.ts";
-import { compareVersions, parseVersion } from "../../../lib/gel/version.ts";
+import { compareVersions, parseVersion, versionInTag } from "../../../lib/gel/version.ts";
 import { change, request } from "../../cluster/change.ts";
 import { targetServer } from "../../cluster/target.ts";
 import { Failure, usageFailure } from "../../failure.ts";
@@ -25,7 +25,10 @@ export async function run(options: Options, named: string | undefined): Promise<
   if (spec.image !== undefined && image === undefined) {
     throw usageFailure(`Instance ${metadata.name} runs its own image, ${spec.image}. Give the new one with --image.`);
   }
-  const [running, wanted] = [parseVersion(status?.version ?? ""), parseVersion(version ?? "")];
+  const [running, wanted] = [
+    parseVersion(status?.version ?? ""),
+    parseVersion(version ?? spec.version ?? "") ?? versionInTag(image),
+  ];
   if (running && wanted && compareVersions(wanted, running) < 0) {
     const id = status?.upgrade?.oldStorage && wanted.major < running.major ? status.upgrade.id : undefined;
     const way = id

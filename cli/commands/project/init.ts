@@ -109,7 +109,7 @@ async function chooseNames(cluster: Cluster, root: string, options: Options): Pr
 }
 
 /** A directory's name as an Instance's: `Mon Café` gives `mon-cafe`. */
-export function nameAfter(directory: string): string {
+function nameAfter(directory: string): string {
   const letters = path.basename(directory).normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
   const words = letters
     .replace(/^[^a-z]+/, "")

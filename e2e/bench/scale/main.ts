@@ -26,12 +26,15 @@ const OURS =
 export async function benchScale(): Promise<void> {
   console.log("  Servers: SIMULATED, so this measures the operator and says nothing about Gel");
   let smallSeconds = NaN;
-  await inNamespace(async (namespace) => {
-    using fleet = new Fleet(namespace, SMALL);
-    await fleet.startInstances();
-    smallSeconds = await seconds(() => fleet.addBranches());
-    figure(`${SMALL * BRANCHES_EACH} Branches on ${SMALL} Instances become Ready`, `${smallSeconds.toFixed(1)} s`);
-  });
+  // The first fleet only warms the operator up, as the small one does for the large.
+  for (const size of [1, SMALL]) {
+    await inNamespace(async (namespace) => {
+      using fleet = new Fleet(namespace, size);
+      await fleet.startInstances();
+      smallSeconds = await seconds(() => fleet.addBranches());
+    });
+  }
+  figure(`${SMALL * BRANCHES_EACH} Branches on ${SMALL} Instances become Ready`, `${smallSeconds.toFixed(1)} s`);
   await inNamespace(async (namespace) => {
     using fleet = new Fleet(namespace, LARGE);
     await fleet.startInstances();
@@ -104,7 +107,10 @@ async function measureChanges(fleet: Fleet): Promise<void> {
   }
   const p99 = delays.toSorted((a, b) => a - b)[Math.ceil(0.99 * CHANGES) - 1] ?? NaN;
   const measured = `median ${median(delays)} ms, p99 ${p99} ms`;
-  figure(`A ConfigMap change reaches the server, of ${CHANGES}`, measured, { text: "p99 under 500", met: p99 < 500 });
+  figure(`${CHANGES} ConfigMap changes, one by one, reach a server`, measured, {
+    text: "p99 under 500",
+    met: p99 < 500,
+  });
 }
 
 async function measureQuiet(fleet: Fleet, when: string, work: () => Promise<unknown>): Promise<void> {

@@ -11,7 +11,7 @@ import { forEachOf } from "./fleet.ts";
 /** By resource, such as `branches/status`. */
 export type Writes = Record<string, number | undefined>;
 
-/** The writes that the API server has counted while `work` ran, also those that changed nothing. */
+/** The writes that the API server has accepted while `work` ran, also those that changed nothing. */
 export async function writesDuring(work: () => Promise<unknown>): Promise<Writes> {
   const before = await writesSoFar();
   await work();
@@ -27,7 +27,7 @@ async function writesSoFar(): Promise<Writes> {
   );
   const writes: Writes = {};
   const series =
-    /^apiserver_request_total\{.*,resource="(\w+)".*subresource="(\w*)",verb="(?:POST|PUT|PATCH|APPLY|DELETE)".* (\S+)$/gm;
+    /^apiserver_request_total\{code="2.*,resource="(\w+)".*subresource="(\w*)",verb="(?:POST|PUT|PATCH|APPLY|DELETE)".* (\S+)$/gm;
   for (const [, resource, subresource, count] of metrics.matchAll(series)) {
     const key = [resource, subresource].filter(Boolean).join("/");
     writes[key] = (writes[key] ?? 0) + Number(count);

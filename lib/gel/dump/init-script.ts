@@ -1,4 +1,5 @@
-import { tokenize, type Token } from "../migrations/tokenizer.ts";
+import { tokenize } from "../migrations/tokenizer.ts";
+import { nameAt } from "../statements.ts";
 
 export interface LeftOut {
   roles: string[];
@@ -13,16 +14,10 @@ export function leftOutOf(script: string): LeftOut {
     tokens[index]?.kind === "word" && words.includes(tokens[index].text.toLowerCase());
   const [roles, settings] = [new Set<string>(), new Set<string>()];
   for (const index of tokens.keys()) {
-    if (isWord(index, "role") && isWord(index - 1, "create", "superuser")) roles.add(nameAt(tokens, index + 1));
+    if (isWord(index, "role") && isWord(index - 1, "create", "superuser")) roles.add(nameAt(tokens, index + 1).text);
     if (isWord(index, "configure") && isWord(index + 1, "instance", "system") && isWord(index + 2, "set", "insert")) {
-      settings.add(nameAt(tokens, index + 3));
+      settings.add(nameAt(tokens, index + 3).text);
     }
   }
   return { roles: [...roles], settings: [...settings] };
-}
-
-function nameAt(tokens: Token[], index: number): string {
-  const { kind, text = "" } = tokens[index] ?? {};
-  const name = kind === "name" ? text.slice(1, -1).replaceAll("``", "`") : text;
-  return tokens[index + 1]?.text === "::" ? `${name}::${nameAt(tokens, index + 2)}` : name;
 }

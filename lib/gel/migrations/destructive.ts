@@ -1,3 +1,4 @@
+import { depthChange, nameAt } from "../statements.ts";
 import { LIMITS } from "./limits.ts";
 import { bodyOf, type Migration } from "./migration.ts";
 import type { Token } from "./tokenizer.ts";
@@ -48,7 +49,7 @@ export function destructiveSteps(history: Migration[]): string[][] {
 }
 
 /** Strings and comments are tokens or absent, so they raise no alarm. */
-function walk(body: Token[], known: Known): string[] {
+function walk(body: Iterable<Token>, known: Known): string[] {
   const steps: string[] = [];
   const subjects: Subject[] = [];
   let statement: Token[] = [];
@@ -72,7 +73,7 @@ function walk(body: Token[], known: Known): string[] {
       finish();
       subjects.pop();
     } else {
-      nesting += Number(/^[({[]$/.test(token.text)) - Number(/^[)}\]]$/.test(token.text));
+      nesting += depthChange(token);
       assigns ||= nesting === 0 && token.text === ":=";
       statement.push(token);
     }
@@ -102,7 +103,7 @@ function learn(rest: Token[], { kind, path }: Subject, { computed, modifying }: 
   if (kind === "function") {
     const renamed = words.indexOf("rename");
     if (dataChanges(rest, modifying).length > 0) modifying.add(lastPart(path));
-    if (renamed >= 0 && modifying.has(lastPart(path))) modifying.add(lastPart(nameAt(rest, renamed + 2).text));
+    if (renamed >= 0 && modifying.has(lastPart(path))) modifying.add(lastPart(shortNameAt(rest, renamed + 2).text));
   }
   if ((kind === "property" || kind === "link") && (rest[0]?.text === ":=" || words[0] === "using")) computed.add(path);
   if (words[0] === "reset" && words[1] === "expression") computed.delete(path);
@@ -142,7 +143,7 @@ function dataChanges(tokens: Token[], modifying: Set<string>): string[] {
     if (modifying.has(name) && tokens[index + 1]?.text === "(") return [`calls ${name}, which deletes or updates`];
     const verb = keyword(token);
     if ((verb !== "delete" && verb !== "update") || [".", "::"].includes(tokens[index - 1]?.text ?? "")) return [];
-    const { text } = nameAt(tokens, index + 1);
+    const { text } = shortNameAt(tokens, index + 1);
     return [`${verb}s ${text === "" ? "objects" : `${text} objects`}`];
   });
 }
@@ -158,18 +159,13 @@ function targetOf(statement: Token[], outer: Subject): Target {
   let at = 1;
   while (QUALIFIERS.has(keyword(statement[at]))) at++;
   const kind = keyword(statement[at]);
-  const { text, end } = nameAt(statement, at + (kind === "scalar" ? 2 : 1));
+  const { text, end } = shortNameAt(statement, at + (kind === "scalar" ? 2 : 1));
   return { kind, path: outer.path === "" ? text : `${outer.path}.${text}`, rest: statement.slice(end) };
 }
 
-function nameAt(statement: Token[], start: number): { text: string; end: number } {
-  const parts: string[] = [];
-  let end = start;
-  for (let token = statement[end]; token?.kind === "word" || token?.kind === "name"; token = statement[++end]) {
-    parts.push(token.kind === "name" ? token.text.slice(1, -1).replaceAll("``", "`") : token.text);
-    if (statement[++end]?.text !== "::") break;
-  }
-  return { text: parts.join("::").replace(/^default::/, ""), end };
+function shortNameAt(statement: Token[], start: number): { text: string; end: number } {
+  const { text, end } = nameAt(statement, start);
+  return { text: text.replace(/^default::/, ""), end };
 }
 
 function keyword(token: Token | undefined): string {

@@ -95,7 +95,7 @@ export class Draft {
   }
 
   private async inherit(migration: Migration): Promise<void> {
-    for (const { text, tokens } of splitStatements(migration.text, bodyOf(migration))) {
+    for (const { text, tokens } of splitStatements(migration.text, [...bodyOf(migration)])) {
       // `set message` and its like are about the migration, not the schema.
       if (tokens[0]?.text.toLowerCase() === "set") continue;
       await this.send(verbatim(text)).catch((error: unknown) => {

@@ -54,10 +54,9 @@ describe("the size", { timeout: 60_000 }, () => {
   });
 });
 
-test("a file is given up at the first token too many", { timeout: 60_000 }, () => {
-  expect(() => parseMigration(withBody(`${";".repeat(LIMITS.tokens)}'`), "f")).toThrow(
-    "f: line 2: it has more than 500000 tokens",
-  );
+test("a file may have any number of tokens", () => {
+  const { id, text } = composeMigration("initial", "select 1;".repeat(300_000), "f");
+  expect(parseMigration(text, "f").id).toBe(id);
 });
 
 describe("nesting", () => {

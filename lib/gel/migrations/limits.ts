@@ -2,8 +2,6 @@
 export const LIMITS = {
   files: 20_000,
   bytes: 32 * 1024 * 1024,
-  /** In one file. A token takes far more memory than its text. */
-  tokens: 500_000,
   /** Brackets and interpolated strings within each other. */
   nesting: 256,
 };

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { decodeText, InvalidText, lineAt } from "../text.ts";
 import { LIMITS } from "./limits.ts";
-import { SyntaxProblem, tokenize, type Token } from "./tokenizer.ts";
+import { SyntaxProblem, tokensOf, type Token } from "./tokenizer.ts";
 
 /** The parent of a history's first migration. */
 export const INITIAL = "initial";
@@ -46,7 +46,7 @@ export function parseMigration(content: Uint8Array | string, origin: string): Mi
 /** The migration that a script makes on a parent. The script is not indented, which could change a string. */
 export function composeMigration(parent: string, script: string, origin: string): Migration {
   try {
-    const id = migrationId(parent, tokenize(script, LIMITS));
+    const id = migrationId(parent, tokensOf(script, LIMITS.nesting));
     return { id, parent, origin, text: `CREATE MIGRATION ${id}\n    ONTO ${parent}\n{\n${script}\n};\n` };
   } catch (error) {
     throw locating(error, origin);
@@ -68,42 +68,49 @@ export function shortId(id: string): string {
 }
 
 /** The tokens between the outer braces. */
-export function bodyOf(migration: Migration): Token[] {
+export function bodyOf(migration: Migration): Iterable<Token> {
   return split(migration.text).body;
 }
 
-function split(text: string): { id: Token; parent: string; body: Token[] } {
-  const tokens = tokenize(text, LIMITS);
-  const expect = (index: number, pattern: RegExp, what: string): Token => {
-    const token = tokens[index];
+/** A fault after the opening brace is thrown while the body is read. */
+function split(text: string): { id: Token; parent: string; body: Iterable<Token> } {
+  const tokens = tokensOf(text, LIMITS.nesting);
+  const expect = (pattern: RegExp, what: string): Token => {
+    const token = tokens.next().value;
     if (token && pattern.test(token.text)) return token;
     throw new SyntaxProblem(text, token?.offset ?? text.trimEnd().length, `expected ${what}`);
   };
-  expect(0, /^create$/i, "CREATE MIGRATION");
-  expect(1, /^migration$/i, "CREATE MIGRATION");
-  const id = expect(2, /^m1\w+$/, "the migration's id");
-  expect(3, /^onto$/i, "ONTO");
-  const parent = expect(4, /^(initial|m1\w+)$/, "the parent's id").text;
-  expect(5, /^\{$/, "{");
+  expect(/^create$/i, "CREATE MIGRATION");
+  expect(/^migration$/i, "CREATE MIGRATION");
+  const id = expect(/^m1\w+$/, "the migration's id");
+  expect(/^onto$/i, "ONTO");
+  const parent = expect(/^(initial|m1\w+)$/, "the parent's id").text;
+  expect(/^\{$/, "{");
 
-  let end = 6;
-  for (let depth = 1; end < tokens.length; end++) {
-    depth += Number(tokens[end]?.text === "{") - Number(tokens[end]?.text === "}");
-    if (depth === 0) break;
+  function* body(): Generator<Token> {
+    for (let depth = 1; ;) {
+      const token = expect(/^/, "a closing }; the file looks cut off");
+      depth += Number(token.text === "{") - Number(token.text === "}");
+      if (depth === 0) break;
+      yield token;
+    }
+    expect(/^;$/, "; after the closing }");
+    const extra = tokens.next().value;
+    if (extra) throw new SyntaxProblem(text, extra.offset, "there is text after the end of the migration");
   }
-  expect(end, /^\}$/, "a closing }; the file looks cut off");
-  expect(end + 1, /^;$/, "; after the closing }");
-  const extra = tokens[end + 2];
-  if (extra) throw new SyntaxProblem(text, extra.offset, "there is text after the end of the migration");
-  return { id, parent, body: tokens.slice(6, end) };
+  return { id, parent, body: body() };
 }
 
-function migrationId(parent: string, body: Token[]): string {
-  const words = ["CREATE", "MIGRATION", "ONTO", parent, "{", ...body.map(({ text }) => text), "}"];
-  const digest = createHash("sha256")
-    .update(`${words.join("\0")}\0`)
-    .digest();
-  return `m1${base32(digest)}`;
+function migrationId(parent: string, body: Iterable<Token>): string {
+  const hash = createHash("sha256");
+  let words = ["CREATE", "MIGRATION", "ONTO", parent, "{", ""].join("\0");
+  for (const { text } of body) {
+    words += `${text}\0`;
+    if (words.length < 65_536) continue;
+    hash.update(words);
+    words = "";
+  }
+  return `m1${base32(hash.update(`${words}}\0`).digest())}`;
 }
 
 function base32(bytes: Uint8Array): string {

@@ -30,20 +30,20 @@ const NUMBER = /\d[\d_]*(?:\.[\d_]*)?(?:e[+-]?[\d_]+)?n?/y;
 const PLACEHOLDER = /\\\(\w+\)/y;
 const OPERATOR = /\.\?>|\?!=|:=|::|->|-=|\+=|\+\+|\/\/|\.<|\?\?|\?=|!=|>=|<=|\*\*|[-:><+/.=,()[\]{};*%^&@|]/y;
 
-export interface TokenLimits {
-  tokens: number;
-  nesting: number;
+/** Splits EdgeQL exactly as Gel does, since a migration's id is a hash of its tokens. Linear, and never recursive. */
+export function tokenize(source: string): Token[] {
+  return [...tokensOf(source)];
 }
 
-/** Splits EdgeQL exactly as Gel does, since a migration's id is a hash of its tokens. Linear, and never recursive. */
-export function tokenize(source: string, limits: TokenLimits = { tokens: Infinity, nesting: Infinity }): Token[] {
+/** One at a time, since a token takes far more memory than its text. */
+export function tokensOf(source: string, deepest = Infinity): Generator<Token, undefined> {
   const forbidden = FORBIDDEN_CHARACTERS.exec(source);
   if (forbidden) throw new SyntaxProblem(source, forbidden.index, `Gel does not allow ${codePoint(forbidden[0])}`);
-  return new Scanner(source, limits).scan();
+  return new Scanner(source, deepest).scan();
 }
 
 class Scanner {
-  private readonly tokens: Token[] = [];
+  private last?: Token;
   /** The strings whose `\(…)` we are inside, each with the parenthesis depth at which it resumes. */
   private readonly interrupted: { quote: string; depth: number }[] = [];
   private depth = 0;
@@ -53,10 +53,10 @@ class Scanner {
 
   constructor(
     private readonly source: string,
-    private readonly limits: TokenLimits,
+    private readonly deepest: number,
   ) {}
 
-  scan(): Token[] {
+  *scan(): Generator<Token, undefined> {
     while (this.offset < this.source.length) {
       const blank = this.match(BLANK);
       if (blank) {
@@ -64,20 +64,13 @@ class Scanner {
         continue;
       }
       const [kind, end] = this.next();
-      this.tokens.push({ kind, text: this.source.slice(this.offset, end), offset: this.offset });
-      this.checkLimits();
+      if (this.brackets + this.interrupted.length > this.deepest) {
+        throw this.problem(`it is nested more than ${this.deepest} levels deep`);
+      }
+      yield (this.last = { kind, text: this.source.slice(this.offset, end), offset: this.offset });
       this.offset = end;
     }
     if (this.interrupted.length > 0) throw this.problem("a string is not closed");
-    return this.tokens;
-  }
-
-  private checkLimits(): void {
-    const { tokens, nesting } = this.limits;
-    if (this.tokens.length > tokens) throw this.problem(`it has more than ${tokens} tokens. Split it`);
-    if (this.brackets + this.interrupted.length > nesting) {
-      throw this.problem(`it is nested more than ${nesting} levels deep`);
-    }
   }
 
   private next(): [Token["kind"], number] {
@@ -102,7 +95,7 @@ class Scanner {
   }
 
   private simpleToken(): string {
-    const number = this.tokens.at(-1)?.text === "." ? TUPLE_INDEX : NUMBER;
+    const number = this.last?.text === "." ? TUPLE_INDEX : NUMBER;
     const [text] = this.match(OPERATOR) ?? this.match(number) ?? this.match(PARAMETER) ?? this.match(PLACEHOLDER) ?? [];
     if (text === undefined) throw this.problem(`unexpected character ${codePoint(this.source.slice(this.offset))}`);
     if (text === "(") this.depth++;

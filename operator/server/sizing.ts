@@ -1,3 +1,4 @@
+import { DEFAULT_MAX_CONNECTIONS } from "../../crds/defaults.ts";
 import type { InstanceSpec } from "../../crds/instance.ts";
 import { parseQuantity } from "../../lib/kube/quantity.ts";
 
@@ -21,7 +22,7 @@ export function compilerWorkers(spec: InstanceSpec): number {
 
 /** For each replica. */
 export function backendConnections(spec: InstanceSpec): number {
-  if (spec.postgres) return Math.floor((spec.postgres.maxConnections ?? 40) / spec.replicas);
+  if (spec.postgres) return Math.floor((spec.postgres.maxConnections ?? DEFAULT_MAX_CONNECTIONS) / spec.replicas);
   return clamp(available(spec, "memory") / (40 * MIB), 16, 400);
 }
 

@@ -2,11 +2,11 @@ import type { Instance } from "../../crds/instance.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
 import { sweepUploads } from "../backup/upload.ts";
 import { sweepVerification } from "../backup/verify.ts";
+import { ManagedBranch, RECORDS, RETIRED_PREFIX, SCRATCH_PREFIX, type BranchRecord } from "../branch/managed.ts";
+import { dropLeftovers, finishSwap } from "../branch/swap.ts";
+import { evictTemplates } from "../branch/templates.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Server } from "../server/server.ts";
-import { ManagedBranch, RECORDS, RETIRED_PREFIX, SCRATCH_PREFIX, type BranchRecord } from "./managed.ts";
-import { dropLeftovers, finishSwap } from "./swap.ts";
-import { evictTemplates } from "./templates.ts";
 
 /** A Branch clears its own scratch work. This does it for those whose object was deleted in the middle of some. */
 export async function sweepLeftovers(pass: Pass<Instance>, server: Server): Promise<void> {

@@ -3,8 +3,8 @@ import { lastHealth } from "../../lib/kube/conditions.ts";
 import type { KubeObject } from "../../lib/kube/objects.ts";
 import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { accessTo } from "../server/access.ts";
-import { Server } from "../server/server.ts";
+import { accessTo } from "./access.ts";
+import { Server } from "./server.ts";
 
 /** A Branch needs a server that answers, not an Instance that is Ready: a refused upgrade stops no migration. */
 export async function reachServer(pass: Pass, branch: KubeObject & { spec: { instance: string } }): Promise<Server> {

@@ -42,7 +42,7 @@ test("every setting can be given, to an Instance or to both kinds", async () => 
 });
 
 test.runIf(realGel)("each setting of a Branch reaches that branch alone", async () => {
-  await apply(instance("app", {}));
+  await apply([instance("app", {}), branch("shop", { config: ofBranch })]);
   await until.branch("shop");
   expect(await read("shop", ofBranch, "BranchConfig")).toEqual(ofBranch);
   const defaults = await read("main", VALUES, "Config");

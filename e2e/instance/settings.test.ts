@@ -11,7 +11,7 @@ const VALUES = {
   allow_bare_ddl: "NeverAllow",
   allow_user_specified_id: true,
   apply_access_policies: false,
-  apply_access_policies_pg: true,
+  apply_access_policies_pg: false,
   auto_rebuild_query_cache_timeout: "PT41S",
   cors_allow_origins: ["https://app.example"],
   default_transaction_isolation: "RepeatableRead",

@@ -34,7 +34,7 @@ export class Fleet implements Disposable {
     readonly namespace: string,
     readonly size: number,
   ) {
-    this.branches = new WatchCache(kube, BRANCHES, { namespaces: [namespace], onError: console.error });
+    this.branches = new WatchCache(kube, BRANCHES, { namespaces: [namespace], onError: () => undefined });
     this.histories = Array.from({ length: size }, () => SHARED);
   }
 

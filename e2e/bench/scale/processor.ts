@@ -21,7 +21,7 @@ export async function processorDuring(work: () => Promise<unknown>): Promise<str
 function secondsSoFar(): [string, number][] {
   const own = process.cpuUsage();
   const others = Object.entries(PARTIES).map(([party, program]): [string, number] => {
-    const processes = findProcesses(party, (argv) => argv.slice(0, 3).some((word) => word.endsWith(program)));
+    const processes = findProcesses(party, (argv) => argv.slice(0, 4).some((word) => word.endsWith(program)));
     return [party, processes.reduce((sum, { pid }) => sum + ticksOf(pid), 0) / TICKS_PER_SECOND];
   });
   return [...others, ["benchmark", (own.user + own.system) / 1e6]];

@@ -46,6 +46,9 @@ export class Channel {
     const body = new WriteBuffer();
     write(body);
     const head = new WriteBuffer().writeChar(type.charCodeAt(0)).writeInt32(body.position + 4);
+    // A reply of several messages leaves in one piece, as Gel's does.
+    this.socket.cork();
+    setImmediate(() => this.socket.uncork());
     this.socket.write(head.writeBuffer(body.unwrap()).unwrap());
   }
 }

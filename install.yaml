@@ -2972,7 +2972,7 @@ spec:
               memory: 256Mi
             requests:
               cpu: 200m
-              memory: 96Mi
+              memory: 160Mi
           securityContext:
             allowPrivilegeEscalation: false
             capabilities:

@@ -1,4 +1,5 @@
 import { setMaxListeners } from "node:events";
+import { setFlagsFromString } from "node:v8";
 import { pino } from "pino";
 import { explain } from "../lib/gel/errors.ts";
 import { KubeClient } from "../lib/kube/client.ts";
@@ -20,6 +21,9 @@ import { createCaches, startCaches } from "./runtime/watches.ts";
 import { SpareSessions } from "./server/spare-sessions.ts";
 
 const SHUTDOWN_DEADLINE_MS = 10_000;
+
+// V8 otherwise lets garbage grow to several times what is in use before it collects any.
+setFlagsFromString("--heap-growing-percent=40");
 
 const log = pino({
   base: undefined,

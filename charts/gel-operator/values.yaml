@@ -72,7 +72,7 @@ replicas: 1
 resources:
   requests:
     cpu: 200m
-    memory: 96Mi
+    memory: 160Mi
   limits:
     memory: 256Mi
 

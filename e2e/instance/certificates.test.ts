@@ -62,6 +62,7 @@ test("the CA rolls over with no failed query, for an application that restarts o
   await reconcile("instance", "app", "gel-operator.dev/rotate-ca");
   await eventually(async () => expect(await publishedRoots()).toBe(2));
   expect((await served()).issuer).toBe(issuer);
+  expect(new X509Certificate((await gel.credentials("main-connection")).ca).subject).toBe(issuer);
 
   const stopRestarted = await keepQuerying(scene, "main-connection", whereAmI);
   expect((await stopOld()).errors).toEqual([]);

@@ -41,7 +41,7 @@ export const FAULTS: Record<string, Fault> = {
     weight: canBackUp ? 8 : 0,
     strike: async (world) => killContainer(await podOf(world, LABELS.work)),
   },
-  "the API server is killed": { weight: ownsApiServer ? 1 : 0, strike: restartApiServer },
+  "the API server is killed": { weight: ownsApiServer ? 2 : 0, strike: restartApiServer },
   "the watches are cut": { weight: 2, strike: () => order("cut-watches") },
   "the watches expire": { weight: 2, strike: () => order("expire-watches") },
   "a reply of the API server is lost": { weight: 5, strike: () => order("lose-reply", "api") },

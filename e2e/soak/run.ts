@@ -32,9 +32,9 @@ export interface Tally {
   logs: number;
 }
 
-const FAULTS_PER_ROUND = 25;
+const FAULTS_PER_ROUND = 50;
 /** The fault comes within this time of the action, before or after it. */
-const SPREAD_MS = realGel ? 3000 : 600;
+const SPREAD_MS = realGel ? 2000 : 600;
 
 /** Users act while faults strike, in rounds, after each of which all must be well. Rejects if it is not. */
 export async function soak(plan: Plan): Promise<Tally> {
@@ -56,7 +56,7 @@ export async function soak(plan: Plan): Promise<Tally> {
 
     const dice = new Dice(plan.seed);
     for (let struck = 0; struck < plan.faults;) {
-      if (struck > 0 && dice.below(3) === 0) await recreateInstance(world);
+      if (struck > 0 && dice.below(2) === 0) await recreateInstance(world);
       const goal = Math.min(plan.faults, struck + FAULTS_PER_ROUND);
       while (struck < goal) struck += Number(await step(world, dice.split(), counts, plan));
       await judge(world, writer, witness);

@@ -67,13 +67,14 @@ async function generated(pass: Pass<Instance>, stored: Identity | undefined): Pr
   const ours = stored?.issuer === "operator" ? stored : undefined;
   const { current, previous, overlapEnds } = await ensureAuthority(pass, ours !== undefined);
   pass.status.caOverlapEnds = overlapEnds;
-  const roots = [current.cert, ...(previous ? [previous.cert] : [])];
+  // Some clients read only the first, so that is the one that the server uses.
+  const roots = [...(previous ? [previous.cert] : []), current.cert];
   const dnsNames = dnsNamesFor(pass.object);
 
   const leaf = ours && pki.leafOf(ours.pair);
   const acceptable = overlapEnds === undefined ? roots : [...roots, ...(ours?.roots ?? [])];
   const root = leaf && acceptable.find((pem) => pki.isSignedBy(leaf, pki.parseCertificates(pem, "ca.crt")[0]));
-  if (root && isCurrent(leaf, dnsNames)) return { ...ours, roots: [...roots, root] };
+  if (root && isCurrent(leaf, dnsNames)) return { ...ours, roots: [root, ...roots] };
 
   const pair = await issueServerCertificate(dnsNames, previous ?? current, { from: new Date(), days: LIFE_DAYS });
   return { pair, roots, issuer: "operator" };

@@ -141,6 +141,10 @@ export class Controller<T extends Resource> {
   }
 
   private verdictFor(pass: Pass<T>, health: Health | undefined): Verdict {
+    // A task says when it has news.
+    if (health?.state === "reconciling" && this.context.tasks.progress(pass.taskKey)) {
+      return { kind: "done", againInMs: RETRY.reconciling.longestMs };
+    }
     if (health?.state === "reconciling" || health?.state === "stalled")
       return { kind: "retry", backoff: RETRY[health.state] };
     if (!health || health.state === "unobserved") return { kind: "done" };

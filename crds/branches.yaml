@@ -367,7 +367,7 @@ spec:
                         - AlwaysStore
                         - NeverStore
                     track_query_stats:
-                      description: Whether queries are counted in sys::QueryStats.
+                      description: Whether queries are counted in sys::QueryStats. Gel takes it only for a Branch.
                       type: string
                       enum:
                         - All

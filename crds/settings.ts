@@ -34,7 +34,7 @@ export const SETTINGS = {
   },
   track_query_stats: {
     type: ["cfg::QueryStatsOption", "All", "None"],
-    description: "Whether queries are counted in sys::QueryStats.",
+    description: "Whether queries are counted in sys::QueryStats. Gel takes it only for a Branch.",
   },
   warn_old_scoping: { type: "boolean", description: "Whether queries that rely on path factoring get a warning." },
 

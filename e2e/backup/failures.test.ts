@@ -3,9 +3,9 @@ import { execa } from "execa";
 import { beforeAll, describe, expect, test } from "vitest";
 import { eventually, kubectl, list, release } from "../support/cluster.ts";
 import { killContainer } from "../support/kill.ts";
-import { branch, secret } from "../support/resources.ts";
+import { branch, secret, backup } from "../support/resources.ts";
 import { KEYS } from "./bucket.ts";
-import { backup, canBackUp, useBackupScene } from "./scene.ts";
+import { canBackUp, useBackupScene } from "./scene.ts";
 import { bindToRole } from "./workload-identity.ts";
 
 const scene = await useBackupScene();

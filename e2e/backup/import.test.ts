@@ -82,6 +82,11 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
     expect((await scene.branchNames()).sort()).toEqual(["_operator", "main", "stored"]);
   });
 
+  test("is imported under another name in Gel, and without its secrets", async () => {
+    await importing(STORED, "--branch=bare", "--gel-name=plain", "--strip-secrets");
+    expect([await scene.notesIn("plain"), await scene.mailersIn("plain")]).toEqual([["a", "b", "c"], []]);
+  });
+
   test.runIf(officialCli)("is imported with equal rows from gel dump --all", async () => {
     await gel.run("main", "insert Note { text := 'd', tags := {'é', '雪'} }");
     await runOfficialCli(gel, "main", ["dump", "--all", "--format=dir", scene.file("official")]);

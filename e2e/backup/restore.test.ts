@@ -3,10 +3,10 @@ import { readFileSync, statSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { applyNamespaces } from "../cluster/install.ts";
 import { eventually, spawnOnNode, release } from "../support/cluster.ts";
-import { branch, configMap } from "../support/resources.ts";
+import { branch, configMap, backup } from "../support/resources.ts";
 import { checkout } from "../cluster/paths.ts";
 import { KEYS } from "./bucket.ts";
-import { ADD_MAILER, ADD_NOTES, backup, canBackUp, NOTES, useBackupScene } from "./scene.ts";
+import { ADD_MAILER, ADD_NOTES, canBackUp, NOTES, useBackupScene } from "./scene.ts";
 
 const scene = await useBackupScene();
 const { bucket, gel, until } = scene;
@@ -76,7 +76,8 @@ describe.runIf(canBackUp)("a backup", () => {
     await gel.run("main", "delete Note");
     await scene.gelctl(["backup", "restore", "first", "--yes"]);
 
-    await until.branch("production", "ApprovalRequired", { message: "restored" });
+    const { spec, status } = await until.branch("production", "ApprovalRequired", { message: "restored" });
+    expect(status.unapprovedRestore).toBe(spec.reset.token);
     expect(await gel.query("main", "select count(Note.tags)")).toEqual([6]);
     expect(await scene.mailersIn("main")).toEqual(["mail"]);
     expect((await scene.branchNames()).join()).toContain("_operator_retired_");

@@ -2,7 +2,7 @@ import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { afterAll } from "vitest";
-import type { Backup, BackupSpec } from "../../crds/backup.ts";
+import type { Backup } from "../../crds/backup.ts";
 import { BACKUPS } from "../../crds/kinds.ts";
 import { realGel } from "../cluster/images/gel.ts";
 import { canSpawnOnNode } from "../support/node-network.ts";
@@ -30,10 +30,6 @@ export interface BackupScene extends Scene {
   untilBackup: (name: string, reason?: string, expectation?: Expectation<Backup>) => Promise<Backup>;
   notesIn: (branch: string) => Promise<string[]>;
   mailersIn: (branch: string) => Promise<string[]>;
-}
-
-export function backup(name: string, spec: BackupSpec): object {
-  return { apiVersion: BACKUPS.apiVersion, kind: BACKUPS.kind, metadata: { name }, spec };
 }
 
 export async function useBackupScene(): Promise<BackupScene> {

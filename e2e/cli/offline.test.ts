@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from "vitest";
-import { branch, configMap, filesOf, history, instance } from "../support/resources.ts";
+import { backup, branch, configMap, filesOf, history, instance } from "../support/resources.ts";
 import { Laptop } from "./laptop.ts";
 
 const laptop = new Laptop("none");
@@ -24,6 +24,11 @@ test.for([
   [
     "branch create pr -I app --from live --copy-data --ttl 72h",
     branch("pr", { from: { branch: "live", data: true }, ttl: "72h" }),
+  ],
+  ["backup create b --branch live --verify", backup("b", { branch: "live", verify: true })],
+  [
+    "backup create b -I app --gel-name main --no-verify --volume vault",
+    backup("b", { instance: "app", name: "main", verify: false, destination: { volumeClaimName: "vault" } }),
   ],
 ])("%s puts each flag in the manifest", async ([command, manifest]) => {
   expect(await laptop.json(`${command} --dry-run -o json`)).toEqual(manifest);

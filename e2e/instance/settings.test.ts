@@ -51,8 +51,13 @@ test.runIf(realGel)("each setting of a Branch reaches that branch alone", async 
 
 test.runIf(realGel)("each setting of an Instance reaches the server, which the operator still manages", async () => {
   await patch("instance", "app", { spec: { config: VALUES } });
-  await until.instance("app");
-  expect(await read("main", VALUES, "Config")).toEqual(VALUES);
+  expect((await until.instance("app")).status.warnings).toEqual([
+    expect.stringContaining("track_query_stats has no effect"),
+  ]);
+  expect(await read("main", VALUES, "Config")).toMatchObject({
+    ...VALUES,
+    track_query_stats: expect.not.stringMatching("None"),
+  });
   await apply(branch("later"));
   await until.branch("later");
 });

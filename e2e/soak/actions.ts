@@ -109,7 +109,7 @@ function anOrigin(world: World, dice: Dice): { from: Origin; rows: Set<string> }
   return { from: { branch: "staging", data: true }, rows: world.rowsOf("staging") };
 }
 
-async function backUp(world: World, dice: Dice): Promise<void> {
+export async function backUp(world: World, dice: Dice): Promise<void> {
   if (!world.bucket) return world.addMigration();
   const inUse = world.previews.flatMap(([, { spec }]) => [spec.from?.backup, spec.reset?.from?.backup]);
   const doomed = dice.pick([...world.backups.keys()].filter((name) => !inUse.includes(name)));

@@ -11,6 +11,7 @@ import { kube } from "../support/gel.ts";
 import { killContainer } from "../support/kill.ts";
 import { canSpawnOnNode } from "../support/node-network.ts";
 import { awaitReplicas } from "../support/operator.ts";
+import { backUp } from "./actions.ts";
 import type { Dice, Weighted } from "./dice.ts";
 import { INSTANCE, type World } from "./world.ts";
 
@@ -38,8 +39,8 @@ export const FAULTS: Record<string, Fault> = {
   "the server is killed": { weight: 2, strike: async (world) => killContainer(await podOf(world, LABELS.instance)) },
   "the server's pod is deleted": { weight: 1, strike: (world) => world.remove(PODS, `${SERVER}-0`) },
   "a Job is killed": {
-    weight: canBackUp ? 8 : 0,
-    strike: async (world) => killContainer(await podOf(world, LABELS.work)),
+    weight: canBackUp ? 4 : 0,
+    strike: killJob,
   },
   "the API server is killed": { weight: ownsApiServer ? 2 : 0, strike: restartApiServer },
   "the watches are cut": { weight: 2, strike: () => order("cut-watches") },
@@ -64,7 +65,13 @@ function podOf({ namespace }: World, labelSelector: string): Promise<Pod> {
     (await kube.list(PODS, { namespace, labelSelector })).find(
       ({ status }) => status?.containerStatuses?.[0]?.state?.running,
     ) ?? false;
-  return eventually(running, { timeout: 6000, interval: 200 });
+  return eventually(running, { timeout: 15_000, interval: 200 });
+}
+
+/** Few run by chance, so a backup is asked for. */
+async function killJob(world: World, dice: Dice): Promise<void> {
+  await backUp(world, dice);
+  await killContainer(await podOf(world, LABELS.work));
 }
 
 async function restartApiServer(): Promise<void> {

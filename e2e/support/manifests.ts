@@ -1,6 +1,7 @@
+import type { BackupSpec } from "../../crds/backup.ts";
 import type { BranchSpec } from "../../crds/branch.ts";
 import type { InstanceSpec } from "../../crds/instance.ts";
-import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
+import { BACKUPS, BRANCHES, INSTANCES } from "../../crds/kinds.ts";
 import { composeMigration, fileNameOf, INITIAL, type Migration } from "../../lib/gel/migrations/migration.ts";
 
 export function instance(name: string, spec?: Partial<InstanceSpec>): object {
@@ -14,6 +15,10 @@ export function branch(name: string, spec: Partial<BranchSpec> = {}): object {
     metadata: { name },
     spec: { instance: "app", ...spec },
   };
+}
+
+export function backup(name: string, spec: BackupSpec): object {
+  return { apiVersion: BACKUPS.apiVersion, kind: BACKUPS.kind, metadata: { name }, spec };
 }
 
 export function secret(name: string, values: Record<string, string | Buffer>): object {

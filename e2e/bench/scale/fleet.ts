@@ -33,6 +33,8 @@ export class Fleet implements Disposable {
   constructor(
     readonly namespace: string,
     readonly size: number,
+    /** Starts the names of its objects. */
+    readonly prefix = "",
   ) {
     this.branches = new WatchCache(kube, BRANCHES, { namespaces: [namespace], onError: () => undefined });
     this.histories = Array.from({ length: size }, () => SHARED);
@@ -56,8 +58,8 @@ export class Fleet implements Disposable {
     const count = this.size * BRANCHES_EACH;
     await forEachOf(count, (index) => {
       const spec = {
-        instance: `app-${index % this.size}`,
-        migrations: { configMaps: [index < this.size ? `own-${index}` : "shared"] },
+        instance: `${this.prefix}app-${index % this.size}`,
+        migrations: { configMaps: [this.prefix + (index < this.size ? `own-${index}` : "shared")] },
       };
       return this.apply(BRANCHES, `branch-${index}`, { spec });
     });
@@ -65,6 +67,12 @@ export class Fleet implements Disposable {
       ...PATIENCE,
       what: "the Branches",
     });
+  }
+
+  async removeBranches(): Promise<void> {
+    const all = this.branches.list();
+    await forEachOf(all.length, async (index) => all[index] && kube.delete(BRANCHES, all[index].metadata));
+    await eventually(() => this.branches.list().length === 0, PATIENCE);
   }
 
   /** Adds a migration to an Instance's own ConfigMap, and returns when its Branch has that. Gives when it began. */
@@ -75,7 +83,7 @@ export class Fleet implements Disposable {
     const began = Date.now();
     await this.apply(CONFIG_MAPS, `own-${index}`, { data: filesOf([...earlier, next]) });
     await eventually(() => {
-      const branch = this.branches.get({ namespace: this.namespace, name: `branch-${index}` });
+      const branch = this.branches.get({ namespace: this.namespace, name: `${this.prefix}branch-${index}` });
       return branch?.status?.revision === next.id && isReady(branch);
     }, PATIENCE);
     return began;
@@ -83,7 +91,7 @@ export class Fleet implements Disposable {
 
   /** The statements that have changed something on a server, with the times at which they arrived. */
   async changesOn(index: number): Promise<{ time: number; statement: string }[]> {
-    const path = `${pathOf(PODS, { namespace: this.namespace, name: `app-${index}-gel-0` })}/log`;
+    const path = `${pathOf(PODS, { namespace: this.namespace, name: `${this.prefix}app-${index}-gel-0` })}/log`;
     const log = await text(await kube.transport.open({ method: "GET", path }));
     return [...log.matchAll(/^(\d+) (.*)/gm)].map(([, time, statement = ""]) => ({ time: Number(time), statement }));
   }
@@ -93,6 +101,6 @@ export class Fleet implements Disposable {
   }
 
   private apply(kind: Kind, name: string, fields: object): Promise<KubeObject> {
-    return kube.apply(kind, { metadata: { namespace: this.namespace, name }, ...fields });
+    return kube.apply(kind, { metadata: { namespace: this.namespace, name: this.prefix + name }, ...fields });
   }
 }

@@ -16,8 +16,8 @@ import { timeSameWrites, writesDuring } from "./writes.ts";
 const [SMALL, LARGE] = [5, 50];
 const CHANGES = 200;
 const UNRELATED = { count: 600, bytes: 500_000 };
-/** Longer than the period in which every object is looked at again. */
-const REST_MS = 340_000;
+/** Shorter than the default, so that every object is looked at again while the fleet rests. */
+const RESYNC_SECONDS = 60;
 /** What the operator writes, but pods and events, which its own restart writes too. Those are compared instead. */
 const OURS =
   /^(instances|branches|backups|secrets|services|statefulsets|persistentvolumeclaims|jobs|networkpolicies|poddisruptionbudgets)\b/;
@@ -25,25 +25,25 @@ const OURS =
 /** On the real API server, with simulated Gel servers in real pods. */
 export async function benchScale(): Promise<void> {
   console.log("  Servers: SIMULATED, so this measures the operator and says nothing about Gel");
-  let smallSeconds = NaN;
-  // The first fleet only warms the operator up, as the small one does for the large.
-  for (const size of [1, SMALL]) {
-    await inNamespace(async (namespace) => {
-      using fleet = new Fleet(namespace, size);
-      await fleet.startInstances();
-      smallSeconds = await seconds(() => fleet.addBranches());
-    });
-  }
-  figure(`${SMALL * BRANCHES_EACH} Branches on ${SMALL} Instances become Ready`, `${smallSeconds.toFixed(1)} s`);
   await inNamespace(async (namespace) => {
+    using warming = new Fleet(namespace, 1, "warm-");
+    using small = new Fleet(namespace, SMALL, "small-");
     using fleet = new Fleet(namespace, LARGE);
-    await fleet.startInstances();
+    // All servers run throughout, so that their probes weigh the same on every figure.
+    await Promise.all([warming, small, fleet].map((one) => one.startInstances()));
+    let smallSeconds = NaN;
+    for (const one of [warming, small]) {
+      smallSeconds = await seconds(() => one.addBranches());
+      await one.removeBranches();
+    }
+    figure(`${SMALL * BRANCHES_EACH} Branches on ${SMALL} Instances become Ready`, `${smallSeconds.toFixed(1)} s`);
     await measureGrowth(fleet, smallSeconds);
     await measureChanges(fleet);
-    await measureQuiet(fleet, "At rest", () => sleep(REST_MS));
-    await measureQuiet(fleet, "Across a restart", restartOperator);
-    await measurePeak("The operator's peak memory since that restart");
+    await measureQuiet(fleet, "Across an upgrade", () => restartOperator(RESYNC_SECONDS));
+    await measureQuiet(fleet, "At rest", () => sleep(1150 * RESYNC_SECONDS));
+    await measurePeak("The operator's peak memory since the upgrade");
   });
+  await restartOperator();
 }
 
 export function benchUnrelatedSecrets(): Promise<void> {
@@ -156,11 +156,17 @@ async function scaleOperator(replicas: number): Promise<void> {
 }
 
 /** As an upgrade does: a new pod takes over from the old one. */
-async function restartOperator(): Promise<void> {
-  const inOperator = (verb: string): Promise<string> =>
-    kubectl(["rollout", verb, `deployment/${release.fullName}`], { namespace: release.namespace });
-  await inOperator("restart");
-  await inOperator("status");
+async function restartOperator(resyncSeconds = 300): Promise<void> {
+  const deployment = `deployment/${release.fullName}`;
+  const inOperator = (...args: string[]): Promise<string> => kubectl(args, { namespace: release.namespace });
+  const given = JSON.parse(await inOperator("get", deployment, "--output=jsonpath={..args}")) as string[];
+  const args = given.map((flag) => flag.replace(/^(--resync-seconds=).*/, `$1${resyncSeconds}`));
+  const template = {
+    metadata: { annotations: { restart: crypto.randomUUID() } },
+    spec: { containers: [{ name: "operator", args }] },
+  };
+  await inOperator("patch", deployment, `--patch=${JSON.stringify({ spec: { template } })}`);
+  await inOperator("rollout", "status", deployment);
   await awaitReplicas(1);
   await awaitFirstLook();
 }

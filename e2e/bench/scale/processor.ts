@@ -7,6 +7,7 @@ const PARTIES = {
   simulators: "/app/simulator.mjs",
   "API server": "/kube-apiserver",
   etcd: "/etcd",
+  kubelet: "/kubelet",
 };
 
 /** Who has used the processor while `work` ran. It sees the processes of the native cluster. */
@@ -24,7 +25,12 @@ function secondsSoFar(): [string, number][] {
     const processes = findProcesses(party, (argv) => argv.slice(0, 4).some((word) => word.endsWith(program)));
     return [party, processes.reduce((sum, { pid }) => sum + ticksOf(pid), 0) / TICKS_PER_SECOND];
   });
-  return [...others, ["benchmark", (own.user + own.system) / 1e6]];
+  const [user = 0, nice = 0, system = 0, , , irq = 0, softIrq = 0] = readFileSync("/proc/stat", "utf8")
+    .split(/\s+/)
+    .slice(1, 8)
+    .map(Number);
+  const machine = (user + nice + system + irq + softIrq) / TICKS_PER_SECOND;
+  return [...others, ["benchmark", (own.user + own.system) / 1e6], ["the whole machine", machine]];
 }
 
 function ticksOf(pid: number): number {

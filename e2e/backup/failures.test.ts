@@ -1,6 +1,6 @@
 import { statSync, readdirSync } from "node:fs";
 import { execa } from "execa";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { eventually, kubectl, list, release } from "../support/cluster.ts";
 import { killContainer } from "../support/kill.ts";
 import { branch, secret, backup } from "../support/resources.ts";
@@ -127,7 +127,7 @@ describe.runIf(canBackUp)("backups", () => {
   });
 
   test("log in through a ServiceAccount that is bound to a role", async () => {
-    await using _ = await bindToRole(scene.name, "backups", bucket);
+    onTestFinished(await bindToRole(scene.name, "backups", bucket));
     const destination = bucket.destination({ credentialsSecretRef: undefined, serviceAccountName: "backups" });
     await scene.apply(ofMain("lent", { destination, deletionPolicy: "Delete" }));
     const { status } = await scene.untilBackup("lent");

@@ -3,9 +3,9 @@ import type { TestBucket } from "./bucket.ts";
 
 /**
  * Does for a ServiceAccount what EKS does for one that is bound to a role: its pods get a token, and the variables that
- * tell the SDK where to trade that for keys. Here, that is the test's own server.
+ * tell the SDK where to trade that for keys. Here, that is the test's own server. Gives a way to undo it.
  */
-export async function bindToRole(namespace: string, account: string, bucket: TestBucket): Promise<AsyncDisposable> {
+export async function bindToRole(namespace: string, account: string, bucket: TestBucket): Promise<() => Promise<void>> {
   const name = `identity-${namespace}`;
   const env = Object.entries({
     AWS_ROLE_ARN: "arn:aws:iam::000000000000:role/backups",
@@ -38,9 +38,7 @@ export async function bindToRole(namespace: string, account: string, bucket: Tes
     { ...common, kind: "MutatingAdmissionPolicy", spec: policy },
     { ...common, kind: "MutatingAdmissionPolicyBinding", spec: { policyName: name } },
   ]);
-  return {
-    [Symbol.asyncDispose]: async () => {
-      await kubectl(["delete", "mutatingadmissionpolicybinding,mutatingadmissionpolicy", name]);
-    },
+  return async () => {
+    await kubectl(["delete", "mutatingadmissionpolicybinding,mutatingadmissionpolicy", name]);
   };
 }

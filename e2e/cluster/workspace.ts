@@ -9,6 +9,6 @@ export function scriptNamespace(purpose: string): string {
 
 /** A release that shares the cluster has its Role in the namespace, so there it is only emptied. */
 export async function clearNamespace(namespace: string): Promise<void> {
-  if (!release.shared) return void (await kubectl(["delete", "namespace", namespace, "--timeout=15m"]));
-  await kubectl(["delete", "instances,branches,backups,pods,pvc,secrets,configmaps", "--all", "--now"], { namespace });
+  if (release.shared) await kubectl(["delete", "gel,pods,pvc,secrets,configmaps", "--all", "--now"], { namespace });
+  else await kubectl(["delete", "namespace", namespace, "--timeout=15m"]);
 }

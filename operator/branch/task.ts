@@ -7,7 +7,6 @@ import { topics } from "../runtime/dependencies.ts";
 import type { Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { Superseded } from "../runtime/tasks.ts";
-import type { Server } from "../server/server.ts";
 import { ManagedBranch } from "./managed.ts";
 
 /** What slow work on a branch has at hand. */

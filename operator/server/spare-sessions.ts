@@ -20,7 +20,10 @@ export class SpareSessions {
   /** One that is in the middle of something is closed, which cancels that. */
   give(server: string, session: Session): void {
     const spare = this.byServer.get(server) ?? new Map<Session, NodeJS.Timeout>();
-    if (!session.isIdle || spare.size >= MOST_PER_SERVER) return session.close();
+    if (!session.isIdle || spare.size >= MOST_PER_SERVER) {
+      session.close();
+      return;
+    }
     const expire = (): void => {
       this.forget(server, session);
       session.close();

@@ -60,7 +60,11 @@ export function loadSimulatorImage(): Promise<string> {
     await bundle(path.join(checkout, "e2e/simulator/main.ts"), path.join(root, "app/simulator.mjs"));
     await mkdir(path.join(root, path.dirname(server)), { recursive: true });
     // Fifty of them share the cores in a benchmark, where none runs enough to repay an optimising compiler.
-    await writeFile(path.join(root, server), '#!/bin/sh\nexec node --no-opt --single-threaded /app/simulator.mjs "$@"\n', { mode: 0o755 });
+    await writeFile(
+      path.join(root, server),
+      '#!/bin/sh\nexec node --no-opt --single-threaded /app/simulator.mjs "$@"\n',
+      { mode: 0o755 },
+    );
     return loadImage("gel-simulator", root, { entrypoint: [server] });
   });
 }

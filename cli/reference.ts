@@ -48,7 +48,7 @@ function optionTable(options: OptionDefinition[]): string {
     const notes = [
       prose(help),
       choices && `one of ${codeList(choices)}`,
-      fallback && `\`${String(fallback)}\` by default`,
+      fallback && `\`${fallback}\` by default`,
       repeatable && "can be repeated",
     ];
     return `| \`${flags}\` | ${notes.filter(Boolean).join("; ")} |`;

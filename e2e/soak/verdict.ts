@@ -1,11 +1,12 @@
 import assert from "node:assert/strict";
+import { isDeepStrictEqual } from "node:util";
 import type { Branch } from "../../crds/branch.ts";
-import { BACKUPS, BRANCHES, INSTANCES, LABELS } from "../../crds/kinds.ts";
+import { BACKUPS, BRANCHES, INSTANCES, LABELS, REQUESTS } from "../../crds/kinds.ts";
 import { branchRoleNames, gelBranchName, serverName, instanceSecretName } from "../../crds/names.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { findRole } from "../../lib/gel/roles.ts";
-import { currentHealth } from "../../lib/kube/conditions.ts";
+import { currentHealth, isReady } from "../../lib/kube/conditions.ts";
 import { PODS, SERVICES } from "../../lib/kube/kinds.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { realGel } from "../cluster/images/gel.ts";
@@ -30,7 +31,7 @@ export async function judge(world: World, writer: Writer, witness: Witness): Pro
   }
   await checkPasswords(world);
   for (const branch of branches) await checkContents(world, branch);
-  await eventually(() => checkLeftovers(world, branches), { timeout: 120_000, what: "leftovers to be cleared" });
+  await eventually(() => checkLeftovers(world, branches), { timeout: 420_000, what: "leftovers to be cleared" });
   assert.ok(
     [...witness.logs.values()].some((log) => log.includes('"leading"')),
     "no leader's log was read",
@@ -126,6 +127,16 @@ async function checkContents(world: World, branch: Branch): Promise<void> {
 
 async function checkLeftovers(world: World, branches: Branch[]): Promise<void> {
   const { namespace, bucket } = world;
+  // Only a restart frees a scratch branch that Gel holds, and the users do as they are told.
+  const instance = await kube.get(INSTANCES, world.at(INSTANCE));
+  if (
+    instance &&
+    isReady(instance) &&
+    instance.status?.warnings?.some((warning) => warning.includes("instance restart"))
+  ) {
+    if (isDeepStrictEqual(instance.status.handledRequests, instance.metadata.annotations))
+      await world.request(INSTANCES, INSTANCE, REQUESTS.restart);
+  }
   using home = await world.gel.openAsAdmin();
   const others = (await listBranches(home))
     .map(({ name }) => name)

@@ -22,13 +22,18 @@ export interface StatementOptions {
 
 const LOGIN_TIMEOUT_MS = 30_000;
 const STATEMENT_TIMEOUT_MS = 120_000;
+const TERMINATE = Buffer.from("X\0\0\0\x04");
 const CONFLICT_ATTEMPTS = 8;
 
 /** One connection to one branch. It runs one statement at a time. */
 export class Session implements Disposable {
   private inTransaction = false;
   private awaited = 0;
-  private readonly abort = (): void => void this.socket.destroy(new Error("the work was cancelled"));
+  private readonly abort = (): void => {
+    // Gel never ends a restore whose client has only hung up.
+    if (this.socket.writable) this.socket.write(TERMINATE);
+    this.socket.destroy(new Error("the work was cancelled"));
+  };
 
   private constructor(
     private readonly socket: TLSSocket,

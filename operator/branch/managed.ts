@@ -40,7 +40,9 @@ export const RETIRED_PREFIX = `${RESERVED_PREFIX}_retired_`;
 /** A branch in Gel, with what the ledger says about it. */
 export class ManagedBranch {
   /** Where replacements and rehearsals are built. */
-  readonly scratch: string;
+  scratch: string;
+  /** The usual scratch name. Others start with it. */
+  readonly scratchStem: string;
   /** Where a replaced branch waits until its successor is Ready. */
   readonly retired: string;
 
@@ -49,7 +51,7 @@ export class ManagedBranch {
     readonly name: string,
     private readonly entry: Entry<BranchRecord>,
   ) {
-    this.scratch = SCRATCH_PREFIX + shortHash(name, 16);
+    this.scratch = this.scratchStem = SCRATCH_PREFIX + shortHash(name, 16);
     this.retired = RETIRED_PREFIX + shortHash(name, 16);
   }
 

@@ -1,14 +1,17 @@
 import { findBranch, listBranches } from "../../lib/gel/branches.ts";
+import { dropScratch } from "../server/scratch.ts";
 import type { BranchRecord, ManagedBranch } from "./managed.ts";
 
 /** Builds under the scratch name, which is dropped again unless `swapIn` has recorded it as complete. */
 export async function inScratch<T>(branch: ManagedBranch, work: (scratch: string) => Promise<T>): Promise<T> {
-  await branch.server.dropBranch(branch.scratch);
+  for (let other = 2; !(await dropScratch(branch.server, branch.scratch)); other++) {
+    branch.scratch = `${branch.scratchStem}_${other}`;
+  }
   try {
     return await work(branch.scratch);
   } finally {
     // If this fails too, the next pass drops it; the first error is the one to report.
-    if (!branch.record.swap) await branch.server.dropBranch(branch.scratch).catch(() => undefined);
+    if (!branch.record.swap) await dropScratch(branch.server, branch.scratch).catch(() => undefined);
   }
 }
 
@@ -49,6 +52,7 @@ export async function finishSwap(branch: ManagedBranch): Promise<void> {
 
 export async function dropLeftovers(branch: ManagedBranch, { keepRetired }: { keepRetired: boolean }): Promise<void> {
   for (const { name } of await listBranches(await branch.server.home())) {
-    if (name === branch.scratch || (name === branch.retired && !keepRetired)) await branch.server.dropBranch(name);
+    if (name.startsWith(branch.scratchStem)) await dropScratch(branch.server, name);
+    if (name === branch.retired && !keepRetired) await branch.server.dropBranch(name);
   }
 }

@@ -6,6 +6,7 @@ import { ManagedBranch, RECORDS, RETIRED_PREFIX, SCRATCH_PREFIX, type BranchReco
 import { dropLeftovers, finishSwap } from "../branch/swap.ts";
 import { evictTemplates } from "../branch/templates.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { isHeld } from "../server/scratch.ts";
 import type { Server } from "../server/server.ts";
 
 /** A Branch clears its own scratch work. This does it for those whose object was deleted in the middle of some. */
@@ -16,9 +17,13 @@ export async function sweepLeftovers(pass: Pass<Instance>, server: Server): Prom
   if (!names.some((name) => name.startsWith(SCRATCH_PREFIX) || name.startsWith(RETIRED_PREFIX))) return;
 
   await sweepVerification(server);
+  for (const name of names.filter((one) => isHeld(server, one))) {
+    const way = `Its open transaction keeps Postgres from vacuuming, so restart the server soon: gelctl instance restart ${pass.name}`;
+    pass.warnings.push(`Gel still holds branch ${name}, from work that was killed. ${way}`);
+  }
   for (const [name, entry] of await server.ledger.entries<BranchRecord>(RECORDS)) {
     const branch = new ManagedBranch(server, name, entry);
-    const hasLeftovers = names.includes(branch.scratch) || names.includes(branch.retired);
+    const hasLeftovers = names.some((one) => one.startsWith(branch.scratchStem) || one === branch.retired);
     // An external server may also be managed from elsewhere.
     const { namespace, instance } = branch.record.owner;
     if (!hasLeftovers || namespace !== pass.namespace || instance !== pass.name || branch.owner(pass.context)) continue;

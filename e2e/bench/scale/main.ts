@@ -173,7 +173,9 @@ async function restartOperator(resyncSeconds = 300): Promise<void> {
 
 async function awaitFirstLook(): Promise<void> {
   for (const kind of [INSTANCES, BRANCHES] as Kind[]) {
-    const { length } = await kube.list(kind, { metadataOnly: true });
+    const length = (await kube.list(kind, { metadataOnly: true })).filter(
+      ({ metadata }) => !release.shared || release.watched.includes(metadata.namespace),
+    ).length;
     const looks = (): Promise<number> =>
       operatorMetric(`gel_operator_reconcile_duration_seconds_count{kind="${kind.kind}"}`);
     await eventually(async () => length === 0 || (await looks()) >= length, { timeout: 600_000, interval: 1000 });

@@ -1,0 +1,44 @@
+import { beforeAll, describe, expect, test } from "vitest";
+import { eventually } from "../support/cluster.ts";
+import { killContainer } from "../support/kill.ts";
+import { backup, branch } from "../support/resources.ts";
+import { canBackUp, useBackupScene } from "./scene.ts";
+
+const scene = await useBackupScene();
+const { apply, gel, until } = scene;
+const scratch = async () => (await scene.branchNames()).filter((name) => name.includes("scratch"));
+
+/** Ends a restore's Job while the server compiles the schema, and lets the next attempt succeed. */
+async function restoreInterrupted(name, interrupt) {
+  await apply(branch(name, { from: { backup: "saved" } }));
+  await until.branch(name, "Creating", { message: "Restoring the schema" });
+  await interrupt((await scene.list("pod", "gel-operator.dev/work")).find(({ status }) => status.phase === "Running"));
+  await until.branch(name, "RestoreFailed");
+  await scene.reconcile("branch", name);
+  expect(await gel.query(name, "select count(Note0)")).toEqual([1]);
+}
+
+describe.runIf(canBackUp)("a restore that is interrupted in its schema", () => {
+  beforeAll(async () => {
+    await scene.start();
+    const types = Array.from({ length: 12 }, (_, index) => `create type Note${index} { create property text: str };`);
+    await gel.run("main", `create migration { ${types.join(" ")} insert Note0; }`);
+    await apply(backup("saved", { instance: "app", name: "main" }));
+    await scene.untilBackup("saved");
+  });
+
+  test("by the deletion of its pod leaves nothing", async () => {
+    await restoreInterrupted("stopped", ({ metadata }) => scene.remove("pod", metadata.name));
+    expect(await scratch()).toEqual([]);
+  });
+
+  test("by a kill is done again beside the branch that Gel holds, which goes after a restart", async () => {
+    await restoreInterrupted("killed", killContainer);
+    await scene.reconcile("instance", "app");
+    // Gel lets go by itself if the kill happens to meet a running statement.
+    const warnings = (await until.instance("app")).status.warnings ?? [];
+    expect(warnings).toEqual((await scratch()).map((name) => expect.stringContaining(name)));
+    await scene.reconcile("instance", "app", "gel-operator.dev/restart");
+    await eventually(async () => expect(await scratch()).toEqual([]));
+  });
+});

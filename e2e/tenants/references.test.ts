@@ -1,9 +1,8 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { BACKUPS, BRANCHES, INSTANCES } from "../../crds/kinds.ts";
 import { credentialsFile } from "../../lib/gel/credentials.ts";
-import { backup } from "../backup/scene.ts";
 import { eventually } from "../support/cluster.ts";
-import { branch, configMap, history, instance, reaches, secret } from "../support/resources.ts";
+import { branch, configMap, history, instance, reaches, secret, backup } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
 import { useUser } from "./users.ts";
 

@@ -5,10 +5,9 @@ import { instanceDefinition } from "../../crds/instance.ts";
 import { BACKUPS } from "../../crds/kinds.ts";
 import { credentialsFile } from "../../lib/gel/credentials.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
-import { backup } from "../backup/scene.ts";
 import { CLIENTS, forward } from "../support/clients.ts";
 import { operatorLog, realGel } from "../support/cluster.ts";
-import { branch, configMap, history, instance, reaches, secret } from "../support/resources.ts";
+import { backup, branch, configMap, history, instance, reaches, secret } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
 import { useUser } from "./users.ts";
 

@@ -20,6 +20,8 @@ export interface Plan {
   /** How many must have struck. */
   faults: number;
   without?: Mutation;
+  /** For a run among other tests, since the cluster can take minutes to recover. */
+  sparesApiServer?: boolean;
   say: (line: string) => void;
 }
 
@@ -32,6 +34,7 @@ export interface Tally {
   logs: number;
 }
 
+const MOST_MISSES = 20;
 const FAULTS_PER_ROUND = 50;
 /** The fault comes within this time of the action, before or after it. */
 const SPREAD_MS = realGel ? 2000 : 600;
@@ -58,13 +61,18 @@ export async function soak(plan: Plan): Promise<Tally> {
     for (let struck = 0; struck < plan.faults;) {
       if (struck > 0 && dice.below(2) === 0) await recreateInstance(world);
       const goal = Math.min(plan.faults, struck + FAULTS_PER_ROUND);
-      while (struck < goal) struck += Number(await step(world, dice.split(), counts, plan));
+      for (let misses = 0; struck < goal; misses++) {
+        if (misses === MOST_MISSES) throw new Error(`${MOST_MISSES} faults in a row found nothing to strike.`);
+        if (await step(world, dice.split(), counts, plan)) [struck, misses] = [struck + 1, -1];
+      }
       await judge(world, writer, witness);
       await revertTokens(world);
       await judge(world, writer, witness);
       plan.say(`All is well after ${struck} faults and ${writer.acknowledged} rows.`);
     }
-    const spared = Object.entries(FAULTS).filter(([name, { weight }]) => weight > 0 && !(name in counts.faults));
+    const spared = Object.entries(faultsOf(plan)).filter(
+      ([name, { weight }]) => weight > 0 && !(name in counts.faults),
+    );
     if (spared.length > 0) plan.say(`It never happened that ${spared.map(([name]) => name).join(", or that ")}.`);
     const seen = { secrets: witness.secretCount, logs: [...witness.logs.values()].filter(Boolean).length };
     return { ...counts, ...seen, rows: writer.acknowledged, migrations: world.migrations.length };
@@ -76,13 +84,9 @@ export async function soak(plan: Plan): Promise<Tally> {
 }
 
 /** One action and one fault, side by side. Says whether the fault struck. */
-async function step(
-  world: World,
-  dice: Dice,
-  counts: Pick<Tally, "faults" | "actions">,
-  { say }: Plan,
-): Promise<boolean> {
-  const [[deed, action], [mishap, fault]] = [dice.choose(ACTIONS), dice.choose(FAULTS)];
+async function step(world: World, dice: Dice, counts: Pick<Tally, "faults" | "actions">, plan: Plan): Promise<boolean> {
+  const [[deed, action], [mishap, fault]] = [dice.choose(ACTIONS), dice.choose(faultsOf(plan))];
+  const { say } = plan;
   const [delay, own] = [dice.below(SPREAD_MS), dice.split()];
   const [, outcome] = await Promise.all([
     sleep(SPREAD_MS / 4).then(() => action.run(world, dice)),
@@ -100,4 +104,10 @@ async function step(
   await sleep(SPREAD_MS / 2);
   await awaitServer(world);
   return struck;
+}
+
+function faultsOf({ sparesApiServer }: Plan): typeof FAULTS {
+  return Object.fromEntries(
+    Object.entries(FAULTS).filter(([name]) => !sparesApiServer || name !== "the API server is killed"),
+  );
 }

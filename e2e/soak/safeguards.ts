@@ -5,8 +5,8 @@ export const SAFEGUARDS: Record<string, Mutation | undefined> = {
   /** Only the last token is remembered, so an old manifest resets the branch again. */
   "token-once": {
     file: "operator/branch/create.ts",
-    from: "branch.record.usedTokens.includes(token)",
-    to: "branch.record.usedTokens.at(-1) === token",
+    from: "usedTokens: [...usedTokens, token]",
+    to: "usedTokens: [token]",
   },
   /** A swap that was cut off is not taken up again. */
   "finish-swap": { file: "operator/branch/reconcile.ts", from: "await finishSwap(branch);", to: "" },

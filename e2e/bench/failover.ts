@@ -2,17 +2,12 @@ import { INSTANCES, REQUESTS } from "../../crds/kinds.ts";
 import { PODS, type Pod } from "../../lib/kube/kinds.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { driver } from "../cluster/lifecycle.ts";
-import { release } from "../cluster/release.ts";
-import { kubectl } from "../cluster/tools.ts";
 import { kube } from "../support/gel.ts";
 import { containerIdOf } from "../support/kill.ts";
-import { awaitReplicas, leaderName } from "../support/operator.ts";
+import { awaitReplicas, leaderName, scaleOperator } from "../support/operator.ts";
 import { figure, inNamespace, seconds } from "./measure.ts";
 
 const ROUNDS = 5;
-
-const scaleTo = (replicas: number): Promise<string> =>
-  kubectl(["scale", `deployment/${release.fullName}`, `--replicas=${replicas}`], { namespace: release.namespace });
 
 /** From the leader's end until the standby has answered a request on an Instance. No work is running. */
 export function benchFailover(): Promise<void> {
@@ -37,11 +32,11 @@ export function benchFailover(): Promise<void> {
     const stop = (pod: Pod): Promise<void> => kube.delete(PODS, pod.metadata);
 
     await kube.apply(INSTANCES, { metadata: at, spec: { replicas: 1, stopped: true } });
-    await scaleTo(2);
+    await scaleOperator(2);
     // A killed container would be back in its pod, and take its own Lease again, before the standby could.
     const lost = await longest(task("pause"), (pod) => task("resume")(pod).then(() => stop(pod)));
     const clean = await longest(stop);
-    await scaleTo(1);
+    await scaleOperator(1);
     figure(`A leader stops answering, worst of ${ROUNDS}`, `${lost.toFixed(1)} s`, { text: "20 s", met: lost <= 20 });
     figure(`A leader's pod is deleted, worst of ${ROUNDS}`, `${clean.toFixed(1)} s`, { text: "2 s", met: clean <= 2 });
   });

@@ -3,6 +3,7 @@ import { pathOf } from "../../lib/kube/client.ts";
 import { isPodReady, LEASES, PODS, type Pod } from "../../lib/kube/kinds.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { release } from "../cluster/release.ts";
+import { kubectl } from "../cluster/tools.ts";
 import { kube } from "./gel.ts";
 
 const { namespace } = release;
@@ -27,6 +28,12 @@ export function awaitReplicas(count: number): Promise<[Pod, ...Pod[]]> {
     },
     { timeout: 180_000, what: `${count} operators, with a leader` },
   );
+}
+
+/** Returns once there are that many, with a leader if there are any. */
+export async function scaleOperator(replicas: number): Promise<void> {
+  await kubectl(["scale", `deployment/${release.fullName}`, `--replicas=${replicas}`], { namespace });
+  await (replicas > 0 ? awaitReplicas(replicas) : eventually(async () => (await operatorPods()).length === 0));
 }
 
 /** The leader's metrics, unless another pod is named. */

@@ -7,7 +7,7 @@ import { eventually } from "../../cluster/eventually.ts";
 import { release } from "../../cluster/release.ts";
 import { kubectl } from "../../cluster/tools.ts";
 import { kube } from "../../support/gel.ts";
-import { awaitReplicas, operatorPods } from "../../support/operator.ts";
+import { awaitReplicas, scaleOperator } from "../../support/operator.ts";
 import { figure, inNamespace, median, operatorMemoryMib, operatorMetric, seconds } from "../measure.ts";
 import { BRANCHES_EACH, Fleet, forEachOf } from "./fleet.ts";
 import { processorDuring } from "./processor.ts";
@@ -146,13 +146,6 @@ async function measurePeak(what: string): Promise<void> {
   });
   const mib = Number(/VmHWM:\s*(\d+)/.exec(status)?.[1]) / 1024;
   figure(what, `${mib.toFixed(0)} MiB`, { text: "under 150", met: mib < 150 });
-}
-
-async function scaleOperator(replicas: number): Promise<void> {
-  await kubectl(["scale", `deployment/${release.fullName}`, `--replicas=${replicas}`], {
-    namespace: release.namespace,
-  });
-  await (replicas > 0 ? awaitReplicas(replicas) : eventually(async () => (await operatorPods()).length === 0));
 }
 
 /** As an upgrade does: a new pod takes over from the old one. */

@@ -3,6 +3,8 @@ export interface Setting {
   type: "boolean" | "integer" | "duration" | "memory" | "strings" | [string, ...string[]];
   /** Where it can be set; both by default. */
   only?: "instance";
+  /** Gel fails with an internal error when it is set for the instance. An Instance accepts it, and warns. */
+  branchesOnly?: true;
   needsRestart?: true;
   description: string;
 }
@@ -34,6 +36,7 @@ export const SETTINGS = {
   },
   track_query_stats: {
     type: ["cfg::QueryStatsOption", "All", "None"],
+    branchesOnly: true,
     description: "Whether queries are counted in sys::QueryStats. Gel takes it only for a Branch.",
   },
   warn_old_scoping: { type: "boolean", description: "Whether queries that rely on path factoring get a warning." },
@@ -61,3 +64,7 @@ export const SETTINGS = {
 
 export type SettingName = keyof typeof SETTINGS;
 export type SettingValues = Partial<Record<SettingName, string | number | boolean | string[]>>;
+
+export function settingNamed(name: string): Setting | undefined {
+  return (SETTINGS as Record<string, Setting | undefined>)[name];
+}

@@ -10,20 +10,14 @@ import {
   release,
   waitForOperator,
 } from "./support/cluster.ts";
+import { leaderName, scrapeOperator } from "./support/operator.ts";
 import { branch, configMap, history, instance } from "./support/resources.ts";
 import { useScene } from "./support/scene.ts";
 
 const scene = await useScene();
 const { apply, get, gel, until, revisionsOf, branchNames } = scene;
 const inOperator = (args) => kubectl(args, { namespace: release.namespace });
-const leader = () => inOperator(["get", "lease", release.fullName, "-o", "jsonpath={.spec.holderIdentity}"]);
-const scrape = async (path, pod) =>
-  kubectl([
-    "get",
-    "--raw",
-    `/api/v1/namespaces/${release.namespace}/pods/${pod ?? (await leader())}:8080/proxy/${path}`,
-  ]);
-const killLeader = async () => inOperator(["delete", "pod", await leader(), "--force", "--grace-period=0"]);
+const killLeader = async () => inOperator(["delete", "pod", await leaderName(), "--force", "--grace-period=0"]);
 const scripts = Array.from({ length: 12 }, (_, index) => `create type Step${index};`);
 const migrations = history(...scripts);
 
@@ -42,7 +36,7 @@ afterAll(() => installOperator(operatorImage));
 
 test("resumes after the operator is killed between two migrations", async () => {
   await apply(branch("main", { migrations: { configMaps: ["m"] } }));
-  const pod = await leader();
+  const pod = await leaderName();
   const { status } = await until.branch("main", "Migrating", { where: (object) => object.status.applied >= 2 });
   await inOperator(["delete", "pod", pod, "--force", "--grace-period=0"]);
   expect(status.applied + status.pending).toBe(12);
@@ -63,7 +57,7 @@ test("resumes after the operator is killed while it builds a template", async ()
 });
 
 test("it reports its work as metrics, and logs nothing but JSON", async () => {
-  const metrics = await scrape("metrics");
+  const metrics = await scrapeOperator();
   const where = `namespace="${scene.name}"`;
   for (const series of [
     "gel_operator_leader 1",
@@ -90,14 +84,14 @@ test("an upgrade of the operator writes nothing and restarts no database, and a 
     const all = await list("pods", release.selector, release.namespace);
     return all.length === 2 && all.map(({ metadata }) => metadata.name);
   });
-  const first = await eventually(async () => pods.includes(await leader()) && leader());
+  const first = await eventually(async () => pods.includes(await leaderName()) && leaderName());
   const standby = pods.find((name) => name !== first);
-  expect(await scrape("metrics", standby)).toContain("gel_operator_leader 0");
+  expect(await scrapeOperator(standby)).toContain("gel_operator_leader 0");
 
   await inOperator(["delete", "pod", first]);
-  await eventually(async () => (await leader()) !== first);
+  await eventually(async () => (await leaderName()) !== first);
   const passes = async () =>
-    Number(/reconciles_total\{kind="Instance",result="ready"\} (\d+)/.exec(await scrape("metrics"))?.[1]);
+    Number(/reconciles_total\{kind="Instance",result="ready"\} (\d+)/.exec(await scrapeOperator())?.[1]);
   await eventually(async () => (await passes()) >= 3);
   expect(await versions()).toEqual(before);
   expect(await operatorLog(1000)).not.toMatch(/"applied"|"deleted"/);

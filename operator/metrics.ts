@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
-import { usableBytes } from "../crds/defaults.ts";
+import { usableBytes } from "../crds/disk.ts";
 import type { Instance } from "../crds/instance.ts";
 import { lastHealth } from "../lib/kube/conditions.ts";
 import { lastGoodBackups } from "./backup/retention.ts";

@@ -1,5 +1,6 @@
 import { BRANCHES, LABELS, REQUESTS } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
+import { migrationSourceOf } from "../../crds/sources.ts";
 import type { SourceFile } from "../../lib/gel/migrations/history.ts";
 import { CONFIG_MAPS } from "../../lib/kube/kinds.ts";
 import { ownerReference } from "../../lib/kube/objects.ts";
@@ -43,10 +44,8 @@ export async function handOver(
 
 /** Where a Branch's migrations come from, unless that is nowhere or an earlier `handOver`. */
 export function otherSourceOf(target: BranchTarget): string | undefined {
-  const { configMaps, promoteFrom } = target.branch.spec.migrations ?? {};
-  if (promoteFrom) return `Branch ${promoteFrom.branch}`;
   const isOwn = (name: string): boolean => name.startsWith(stemOf(target)) && /-[\da-f]{8}(-\d+)?$/.test(name);
-  return configMaps?.every(isOwn) === false ? `ConfigMap ${configMaps.join(", ")}` : undefined;
+  return target.branch.spec.migrations?.configMaps?.every(isOwn) ? undefined : migrationSourceOf(target.branch);
 }
 
 function stemOf({ branch }: BranchTarget): string {

@@ -1,20 +1,24 @@
+import { execa, type ResultPromise } from "execa";
 import { once } from "node:events";
 import { existsSync, mkdtempSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import http from "node:http";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { buffer } from "node:stream/consumers";
-import { execa, type ResultPromise } from "execa";
 import type { Destination } from "../../crds/destination.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { fingerprintTree } from "../cluster/fingerprint.ts";
 import { cacheDir } from "../cluster/paths.ts";
-import { nodeAddress, spawnOnNode } from "../support/node-network.ts";
+import { realGel } from "../support/cluster.ts";
+import { canSpawnOnNode, nodeAddress, spawnOnNode } from "../support/node-network.ts";
 
 const SOURCE = path.join(import.meta.dirname, "s3-server");
 const NAME = "backups";
 
 export const KEYS = { AWS_ACCESS_KEY_ID: "tester", AWS_SECRET_ACCESS_KEY: "not-a-real-secret-key" };
+
+/** The simulator has no dumps, and the bucket runs on the node. */
+export const canBackUp: boolean = realGel && canSpawnOnNode;
 
 /** gofakes3 on the cluster's node, with TLS from a private CA. It checks the key's id, but no signature. */
 export class TestBucket {
@@ -105,3 +109,5 @@ async function build(): Promise<string> {
   renameSync(partial, program);
   return program;
 }
+
+/** The simulator can neither dump nor restore, and the bucket runs on the node. */

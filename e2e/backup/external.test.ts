@@ -1,10 +1,10 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { credentialsFile } from "../../lib/gel/credentials.ts";
-import { instance, secret, backup } from "../support/resources.ts";
+import { backup, instance, secret } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
-import { KEYS } from "./bucket.ts";
-import { canBackUp, useBackupScene } from "./scene.ts";
+import { canBackUp, KEYS } from "./bucket.ts";
+import { useBackupScene } from "./scene.ts";
 
 const elsewhere = await useScene();
 const { apply, bucket, untilBackup } = await useBackupScene();

@@ -1,11 +1,12 @@
-import { statSync, readdirSync } from "node:fs";
 import { execa } from "execa";
+import { readdirSync, statSync } from "node:fs";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { eventually, kubectl, list, release } from "../support/cluster.ts";
+import { eventually } from "../support/cluster.ts";
 import { killContainer } from "../support/kill.ts";
-import { branch, secret, backup } from "../support/resources.ts";
-import { KEYS } from "./bucket.ts";
-import { canBackUp, useBackupScene } from "./scene.ts";
+import { scrapeOperator } from "../support/operator.ts";
+import { backup, branch, secret } from "../support/resources.ts";
+import { canBackUp, KEYS } from "./bucket.ts";
+import { useBackupScene } from "./scene.ts";
 import { bindToRole } from "./workload-identity.ts";
 
 const scene = await useBackupScene();
@@ -219,13 +220,7 @@ describe.runIf(canBackUp)("backups", () => {
     await scene.patch("instance", "app", { spec: { backups: { schedule: null, timeZone: null } } });
     await scene.untilBackup(name);
 
-    const [pod] = await list("pod", release.selector, release.namespace);
-    const metrics = await kubectl([
-      "get",
-      "--raw",
-      `/api/v1/namespaces/${release.namespace}/pods/${pod.metadata.name}:8080/proxy/metrics`,
-    ]);
-    expect(metrics).toContain(
+    expect(await scrapeOperator()).toContain(
       `last_good_backup_age_seconds{namespace="${scene.name}",gel_instance="app",branch="main"}`,
     );
   });

@@ -2,10 +2,10 @@ import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { realGel6 } from "../cluster/images/gel.ts";
 import { runApp } from "../support/cluster.ts";
-import { branch, configMap, instance, secret, backup } from "../support/resources.ts";
-import { KEYS } from "./bucket.ts";
+import { backup, branch, configMap, instance, secret } from "../support/resources.ts";
+import { canBackUp, KEYS } from "./bucket.ts";
 import { startAsGel6 } from "./gel-6.ts";
-import { ADD_MAILER, ADD_NOTES, canBackUp, NOTES, useBackupScene } from "./scene.ts";
+import { ADD_MAILER, ADD_NOTES, NOTES, useBackupScene } from "./scene.ts";
 
 const scene = await useBackupScene();
 const { apply, bucket, gel, until } = scene;

@@ -1,14 +1,15 @@
+import { execa } from "execa";
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { Readable } from "node:stream";
-import { execa } from "execa";
 import { beforeAll, describe, expect, test } from "vitest";
 import { readDumpFile } from "../../lib/gel/dump/file.ts";
 import { fileOf, sampleBlocks } from "../../lib/gel/dump/sample.ts";
 import { clusterEnv } from "../support/cluster.ts";
 import { branch } from "../support/resources.ts";
+import { canBackUp } from "./bucket.ts";
 import { officialCli, runOfficialCli } from "./official-cli.ts";
-import { canBackUp, NOTES, useBackupScene } from "./scene.ts";
+import { NOTES, useBackupScene } from "./scene.ts";
 
 /** Written by the first release. Every later one must restore it, so it is never made again. */
 const STORED = path.join(import.meta.dirname, "stored/format-1.dump");

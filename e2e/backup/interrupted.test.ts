@@ -2,7 +2,8 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { eventually } from "../support/cluster.ts";
 import { killContainer } from "../support/kill.ts";
 import { backup, branch } from "../support/resources.ts";
-import { canBackUp, useBackupScene } from "./scene.ts";
+import { canBackUp } from "./bucket.ts";
+import { useBackupScene } from "./scene.ts";
 
 const scene = await useBackupScene();
 const { apply, gel, until } = scene;

@@ -2,11 +2,11 @@ import { createHash } from "node:crypto";
 import { readFileSync, statSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { applyNamespaces } from "../cluster/install.ts";
-import { eventually, spawnOnNode, release } from "../support/cluster.ts";
-import { branch, configMap, backup } from "../support/resources.ts";
 import { checkout } from "../cluster/paths.ts";
-import { KEYS } from "./bucket.ts";
-import { ADD_MAILER, ADD_NOTES, canBackUp, NOTES, useBackupScene } from "./scene.ts";
+import { eventually, release, spawnOnNode } from "../support/cluster.ts";
+import { backup, branch, configMap } from "../support/resources.ts";
+import { canBackUp, KEYS } from "./bucket.ts";
+import { ADD_MAILER, ADD_NOTES, NOTES, useBackupScene } from "./scene.ts";
 
 const scene = await useBackupScene();
 const { bucket, gel, until } = scene;

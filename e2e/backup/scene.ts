@@ -4,19 +4,15 @@ import path from "node:path";
 import { afterAll } from "vitest";
 import type { Backup } from "../../crds/backup.ts";
 import { BACKUPS } from "../../crds/kinds.ts";
-import { realGel } from "../cluster/images/gel.ts";
-import { canSpawnOnNode } from "../support/node-network.ts";
 import { history, instance, reaches, secret, type Expectation } from "../support/resources.ts";
 import { useScene, type Scene } from "../support/scene.ts";
-import { KEYS, TestBucket } from "./bucket.ts";
-
-/** The simulator can neither dump nor restore, and the bucket runs on the node. */
-export const canBackUp: boolean = realGel && canSpawnOnNode;
+import { canBackUp, KEYS, TestBucket } from "./bucket.ts";
 
 export const NOTES = history(
   "create type Note { create required property text: str; create multi property tags: str; };",
   "alter type Note { drop property tags; };",
 );
+
 export const ADD_NOTES = "for n in {'a', 'b', 'c'} union (insert Note { text := n, tags := {'x', n} })";
 export const ADD_MAILER =
   "configure current branch insert cfg::SMTPProviderConfig { name := 'mail', host := 'mail.invalid', password := 'hunter2' }";

@@ -112,9 +112,20 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     await eventually(async () => expect(await claims()).toEqual(["app-gel"]));
   });
 
-  test("lets the old storage go when it is told to, and has no way back then", async () => {
+  test("that is stopped during the move leaves no server running, and goes on after the start", async () => {
     await setSpec({ version: "7.1" });
-    const { id } = (await until.instance("app", "Ready", phase("Switched"))).status.upgrade;
+    await until.instance("app", "Upgrading", { ...phase("Moving"), message: "branch" });
+    await setSpec({ stopped: true });
+    await until.instance("app", "Stopped");
+    await eventually(async () => expect(await scene.list("pod", "app.kubernetes.io/managed-by")).toEqual([]), SLOW);
+
+    await setSpec({ stopped: false });
+    await until.instance("app", "Ready", phase("Switched"));
+    expect(await notes()).toEqual(expect.arrayContaining(["a", "b", "c", "d"]));
+  });
+
+  test("lets the old storage go when it is told to, and has no way back then", async () => {
+    const { id } = (await scene.get("instance", "app")).status.upgrade;
     await setSpec({ upgrade: { deleteOldStorage: id } });
     await eventually(async () => expect(await claims()).toEqual(["app-gel-v7"]));
 

@@ -34,7 +34,7 @@ async function swapUntilKilled(writesAllowed) {
     const isLate = ({ text }) => !text.startsWith("select") && writes++ >= writesAllowed;
     home[method] = (statement) => (isLate(statement) ? Promise.reject(new Error("killed")) : send(statement));
   }
-  await expect(swapIn(managed, true, {})).rejects.toThrow("killed");
+  await expect(swapIn(managed, true, {}, managed.scratch)).rejects.toThrow("killed");
   return replacement;
 }
 

@@ -1,11 +1,12 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
+import { canBackUp } from "../backup/bucket.ts";
 import { startAsGel6 } from "../backup/gel-6.ts";
-import { canBackUp, useBackupScene } from "../backup/scene.ts";
+import { useBackupScene } from "../backup/scene.ts";
 import { ENTRY_TYPE, keysIn, writeRow } from "../soak/rows.ts";
 import { eventually, installOperator, operatorImage, realGel } from "../support/cluster.ts";
-import { branch, configMap, filesOf, history, instance, backup } from "../support/resources.ts";
+import { backup, branch, configMap, filesOf, history, instance } from "../support/resources.ts";
 import { installSaboteur, order } from "./operator.ts";
 
 const scene = await useBackupScene();

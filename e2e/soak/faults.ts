@@ -2,8 +2,8 @@ import { LABELS } from "../../crds/kinds.ts";
 import { instanceSecretName, serverName } from "../../crds/names.ts";
 import { isPodReady, PODS, secretData, SECRETS, SERVICES, STATEFUL_SETS, type Pod } from "../../lib/kube/kinds.ts";
 import type { Kind } from "../../lib/kube/objects.ts";
+import { canBackUp } from "../backup/bucket.ts";
 import { eventually } from "../cluster/eventually.ts";
-import { realGel } from "../cluster/images/gel.ts";
 import { restartProcess } from "../cluster/native/start.ts";
 import { release } from "../cluster/release.ts";
 import { order } from "../faults/operator.ts";
@@ -23,7 +23,6 @@ interface Fault extends Weighted {
 const SERVER = serverName(INSTANCE);
 /** Longer than the Lease. */
 const FROZEN_SECONDS = "18";
-const canBackUp = realGel && canSpawnOnNode;
 /** Other releases need the API server, and on kind it is no process of ours. */
 const ownsApiServer = canSpawnOnNode && !release.shared;
 

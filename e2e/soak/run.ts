@@ -2,10 +2,9 @@ import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { explain } from "../../lib/gel/errors.ts";
 import { SECRETS } from "../../lib/kube/kinds.ts";
-import { KEYS, TestBucket } from "../backup/bucket.ts";
+import { KEYS, TestBucket, canBackUp } from "../backup/bucket.ts";
 import { realGel } from "../cluster/images/gel.ts";
 import { installSaboteur, type Mutation } from "../faults/operator.ts";
-import { canSpawnOnNode } from "../support/node-network.ts";
 import { ACTIONS, populate, recreateInstance, revertTokens } from "./actions.ts";
 import { Dice } from "./dice.ts";
 import { awaitServer, FAULTS } from "./faults.ts";
@@ -42,7 +41,7 @@ const SPREAD_MS = realGel ? 2000 : 600;
 /** Users act while faults strike, in rounds, after each of which all must be well. Rejects if it is not. */
 export async function soak(plan: Plan): Promise<Tally> {
   await installSaboteur({ replicas: 2 }, plan.without);
-  const bucket = realGel && canSpawnOnNode ? new TestBucket() : undefined;
+  const bucket = canBackUp ? new TestBucket() : undefined;
   const world = new World(plan.namespace, bucket);
   const end = new AbortController();
   const witness = new Witness(plan.namespace, end.signal);

@@ -1,4 +1,5 @@
 import { nameEndingIn } from "../../crds/backup-names.ts";
+import { isComplete } from "../../crds/backup-status.ts";
 import type { Branch } from "../../crds/branch.ts";
 import { shortHash } from "../../crds/names.ts";
 import { lastHealth } from "../../lib/kube/conditions.ts";
@@ -7,7 +8,6 @@ import { Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { createBackup, deleteWithFiles } from "./objects.ts";
 import { destinationFor } from "./place.ts";
-import { isComplete } from "./retention.ts";
 
 /** A migration that fails is retried for days, and an old backup is no way back. */
 const FRESH_MS = 3_600_000;

@@ -1,3 +1,4 @@
+import { isComplete } from "../../crds/backup-status.ts";
 import type { Backup } from "../../crds/backup.ts";
 import { formatBytes } from "../../lib/kube/quantity.ts";
 import type { Reconciler } from "../runtime/controller.ts";
@@ -19,7 +20,7 @@ export const backupReconciler: Reconciler<Backup> = {
 async function reconcileBackup(pass: Pass<Backup>): Promise<string> {
   const running = pass.runningTask();
   Object.assign(pass.status, takeOutcome(pass));
-  if (pass.status.sha256 === undefined) throw running ?? (await startBackup(pass));
+  if (!isComplete(pass)) throw running ?? (await startBackup(pass));
 
   await pass.defer(() => serveDownloadIfAsked(pass));
   if (running) throw running;

@@ -1,4 +1,5 @@
 import { locationOf } from "../../crds/backup-names.ts";
+import { isComplete } from "../../crds/backup-status.ts";
 import type { BackupStatus } from "../../crds/backup.ts";
 import type { Branch, Origin } from "../../crds/branch.ts";
 import { gelBranchName, shortHash } from "../../crds/names.ts";
@@ -58,7 +59,7 @@ export async function sourceOf(pass: Pass, known: BackupStatus): Promise<Source>
 
 function completeBackup(pass: Pass<Branch>, name: string): BackupStatus {
   const backup = pass.read(pass.context.caches.backups, name);
-  if (backup?.status?.sha256 !== undefined) return backup.status;
+  if (isComplete(backup)) return backup.status;
   const problem = backup
     ? `is not complete (${lastHealth(backup)?.reason ?? "new"})`
     : "does not exist. For one that is only in its bucket, use dump";

@@ -1,3 +1,4 @@
+import { isComplete } from "../../crds/backup-status.ts";
 import type { Backup } from "../../crds/backup.ts";
 import { LABELS } from "../../crds/kinds.ts";
 
@@ -5,10 +6,6 @@ export type Occasion = "schedule" | "migration";
 
 export function occasionOf({ metadata }: Backup): string | undefined {
   return metadata.labels?.[LABELS.occasion];
-}
-
-export function isComplete({ status }: Backup): boolean {
-  return status?.sha256 !== undefined;
 }
 
 /** Complete and, if a verification was asked for, proven to restore. */

@@ -1,4 +1,5 @@
 import { compactTime, nameEndingIn } from "../../crds/backup-names.ts";
+import { isComplete } from "../../crds/backup-status.ts";
 import type { Backup, BackupPolicy } from "../../crds/backup.ts";
 import { DEFAULT_KEEP } from "../../crds/defaults.ts";
 import type { Instance } from "../../crds/instance.ts";
@@ -14,7 +15,7 @@ import { taskKey } from "../runtime/tasks.ts";
 import type { Server } from "../server/server.ts";
 import { nextRun } from "./cron.ts";
 import { backupsOf, createBackup, deleteWithFiles } from "./objects.ts";
-import { isComplete, occasionOf, surplus } from "./retention.ts";
+import { occasionOf, surplus } from "./retention.ts";
 
 /** The time up to which the schedule has been served. */
 const SERVED_UNTIL = "backups-served-until";

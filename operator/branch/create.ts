@@ -1,6 +1,6 @@
 import type { Branch, Origin } from "../../crds/branch.ts";
-import { isRestore } from "../../crds/defaults.ts";
 import { gelBranchName } from "../../crds/names.ts";
+import { isRestore } from "../../crds/sources.ts";
 import { stripSecrets } from "../../lib/gel/branch-secrets.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { restoreRecipe } from "../backup/restore.ts";
@@ -125,7 +125,7 @@ function rebuild(pass: Pass<Branch>, branch: ManagedBranch, recipe: Recipe, occa
         // A preview that is reset to its own `from` undoes nothing. The ledger is JSON, which has no `undefined`.
         const restoredBy = (isRestore(pass.object.spec.reset?.from) ? token : undefined) ?? null;
         const record = { ...then, ...reset, unfinished: recipe.isBlank, restoredBy };
-        await swapIn(task.branch, reason === "Resetting" || overEmpty, record, recipe.builtAs);
+        await swapIn(task.branch, reason === "Resetting" || overEmpty, record, recipe.builtAs ?? scratch);
       }),
   });
 }

@@ -1,5 +1,5 @@
 import type { Branch } from "../../crds/branch.ts";
-import { backsUpFirst, gatesOf } from "../../crds/defaults.ts";
+import { backsUpFirst, gatesOf } from "../../crds/gates.ts";
 import { shortId } from "../../lib/gel/migrations/migration.ts";
 import type { Step } from "../../lib/gel/migrations/plan.ts";
 import { requireBackup } from "../backup/gate.ts";

@@ -1,6 +1,6 @@
 import type { Branch, MigrationRun } from "../../crds/branch.ts";
-import { isRestore } from "../../crds/defaults.ts";
 import { gelBranchName, RESERVED_PREFIX, shortHash } from "../../crds/names.ts";
+import { isRestore } from "../../crds/sources.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import type { Session } from "../../lib/gel/session.ts";
@@ -34,15 +34,14 @@ export interface BranchRecord {
 }
 
 export const RECORDS = "branch/";
+
 export const SCRATCH_PREFIX = `${RESERVED_PREFIX}_scratch_`;
 export const RETIRED_PREFIX = `${RESERVED_PREFIX}_retired_`;
 
 /** A branch in Gel, with what the ledger says about it. */
 export class ManagedBranch {
-  /** Where replacements and rehearsals are built. */
-  scratch: string;
-  /** The usual scratch name. Others start with it. */
-  readonly scratchStem: string;
+  /** Where replacements and rehearsals are built. While Gel holds it, they use names that start with it. */
+  readonly scratch: string;
   /** Where a replaced branch waits until its successor is Ready. */
   readonly retired: string;
 
@@ -51,7 +50,7 @@ export class ManagedBranch {
     readonly name: string,
     private readonly entry: Entry<BranchRecord>,
   ) {
-    this.scratch = this.scratchStem = SCRATCH_PREFIX + shortHash(name, 16);
+    this.scratch = SCRATCH_PREFIX + shortHash(name, 16);
     this.retired = RETIRED_PREFIX + shortHash(name, 16);
   }
 

@@ -4,14 +4,13 @@ import type { BranchRecord, ManagedBranch } from "./managed.ts";
 
 /** Builds under the scratch name, which is dropped again unless `swapIn` has recorded it as complete. */
 export async function inScratch<T>(branch: ManagedBranch, work: (scratch: string) => Promise<T>): Promise<T> {
-  for (let other = 2; !(await dropScratch(branch.server, branch.scratch)); other++) {
-    branch.scratch = `${branch.scratchStem}_${other}`;
-  }
+  let { scratch } = branch;
+  for (let other = 2; !(await dropScratch(branch.server, scratch)); other++) scratch = `${branch.scratch}_${other}`;
   try {
-    return await work(branch.scratch);
+    return await work(scratch);
   } finally {
     // If this fails too, the next pass drops it; the first error is the one to report.
-    if (!branch.record.swap) await dropScratch(branch.server, branch.scratch).catch(() => undefined);
+    if (!branch.record.swap) await dropScratch(branch.server, scratch).catch(() => undefined);
   }
 }
 
@@ -20,7 +19,7 @@ export async function swapIn(
   branch: ManagedBranch,
   replaces: boolean,
   then: Partial<BranchRecord>,
-  builtAs = branch.scratch,
+  builtAs: string,
 ): Promise<void> {
   const scratch = await findBranch(await branch.server.home(), builtAs);
   if (!scratch) throw new Error("the new branch has disappeared");
@@ -52,7 +51,7 @@ export async function finishSwap(branch: ManagedBranch): Promise<void> {
 
 export async function dropLeftovers(branch: ManagedBranch, { keepRetired }: { keepRetired: boolean }): Promise<void> {
   for (const { name } of await listBranches(await branch.server.home())) {
-    if (name.startsWith(branch.scratchStem)) await dropScratch(branch.server, name);
+    if (name.startsWith(branch.scratch)) await dropScratch(branch.server, name);
     if (name === branch.retired && !keepRetired) await branch.server.dropBranch(name);
   }
 }

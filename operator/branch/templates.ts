@@ -52,7 +52,7 @@ export async function createFromTemplate(
   if (root !== undefined && limitOf(server) > 0) {
     try {
       const copied = await server.inLane(laneOf(root), async () => {
-        const template = await prepare(pass, task, migrations);
+        const template = await prepare(pass, task, scratch, migrations);
         if (template.length > 0)
           await copyWithinRoom(server, {
             from: template.name,
@@ -87,8 +87,13 @@ export async function evictTemplates(server: Server): Promise<void> {
   }
 }
 
-async function prepare(pass: Pass<Branch>, task: BranchTask, migrations: Migration[]): Promise<Template> {
-  const { server, scratch } = task.branch;
+async function prepare(
+  pass: Pass<Branch>,
+  task: BranchTask,
+  scratch: string,
+  migrations: Migration[],
+): Promise<Template> {
+  const { server } = task.branch;
   const root = migrations[0]?.id ?? "";
   const base = await longestPrefix(server, migrations);
   const baseLength = base?.length ?? 0;

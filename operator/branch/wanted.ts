@@ -1,4 +1,5 @@
 import type { Branch } from "../../crds/branch.ts";
+import { migrationSourceOf } from "../../crds/sources.ts";
 import { UnknownRevision, upTo, type History } from "../../lib/gel/migrations/history.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -14,10 +15,10 @@ export interface Wanted extends History {
 
 /** `undefined` if the Branch leaves its schema to someone else. */
 export async function loadWanted(pass: Pass<Branch>, branch: ManagedBranch): Promise<Wanted | undefined> {
-  const { configMaps, promoteFrom, toRevision } = pass.object.spec.migrations ?? {};
-  if (!configMaps && !promoteFrom) return undefined;
+  const source = migrationSourceOf(pass.object);
+  if (source === undefined) return undefined;
 
-  const source = configMaps ? `ConfigMap ${configMaps.join(", ")}` : `Branch ${promoteFrom?.branch ?? ""}`;
+  const { configMaps, toRevision } = pass.object.spec.migrations ?? {};
   const history = configMaps ? await loadHistory(pass, configMaps) : await loadPromoted(pass, branch);
   try {
     return { source, fixups: history.fixups, migrations: upTo(history.migrations, toRevision) };

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { usableBytes } from "../../crds/defaults.ts";
+import { usableBytes } from "../../crds/disk.ts";
 import { measureDisk } from "../../lib/gel/branches.ts";
 import { formatBytes, parseQuantity } from "../../lib/kube/quantity.ts";
 import { Stalled } from "../runtime/outcome.ts";

@@ -3,6 +3,7 @@ import path from "node:path";
 import type { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { DOWNLOAD_PORT, downloadJobName } from "../../../crds/backup-names.ts";
+import { isComplete } from "../../../crds/backup-status.ts";
 import type { Backup } from "../../../crds/backup.ts";
 import { BACKUPS, REQUESTS } from "../../../crds/kinds.ts";
 import { BadDump } from "../../../lib/gel/dump/file.ts";
@@ -32,8 +33,8 @@ export async function run(
   if (!options.force && existsSync(file)) throw new Failure(`${shown(file)} exists. Add --force to overwrite it.`);
   const cluster = openCluster(options);
   const backup = await cluster.get(BACKUPS, name);
-  const { bytes = 0, sha256, location = "" } = backup.status ?? {};
-  if (sha256 === undefined) throw new Failure(`It is not complete. ${whyNot("Backup", backup)}`);
+  if (!isComplete(backup)) throw new Failure(`It is not complete. ${whyNot("Backup", backup)}`);
+  const { bytes = 0, sha256, location = "" } = backup.status;
 
   const token = newToken();
   await cluster.kube.patch(BACKUPS, backup.metadata, { metadata: { annotations: { [REQUESTS.download]: token } } });

@@ -1,3 +1,4 @@
+import { isComplete } from "../../../crds/backup-status.ts";
 import type { BackupStatus } from "../../../crds/backup.ts";
 import { BACKUPS, BRANCHES } from "../../../crds/kinds.ts";
 import { openCluster, type Cluster } from "../../cluster/cluster.ts";
@@ -29,7 +30,7 @@ export async function run(options: Options, source: string): Promise<void> {
 
 async function completeBackup(cluster: Cluster, name: string): Promise<BackupStatus> {
   const backup = await cluster.get(BACKUPS, name);
-  if (backup.status?.sha256 === undefined) throw new Failure(`It is not complete. ${whyNot("Backup", backup)}`);
+  if (!isComplete(backup)) throw new Failure(`It is not complete. ${whyNot("Backup", backup)}`);
   if (backup.status.verification?.result === "Failed") warn(whyNot("Backup", backup));
   return backup.status;
 }

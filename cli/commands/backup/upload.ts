@@ -1,7 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import path from "node:path";
 import { IMPORT_PREFIX, newImportId, UPLOAD_PREFIX } from "../../../crds/backup-names.ts";
-import { usableBytes } from "../../../crds/defaults.ts";
+import { usableBytes } from "../../../crds/disk.ts";
 import { reportedClaimName } from "../../../crds/names.ts";
 import { stripSecrets } from "../../../lib/gel/branch-secrets.ts";
 import { createEmptyBranch, dropBranch, measureDisk, renameBranch } from "../../../lib/gel/branches.ts";

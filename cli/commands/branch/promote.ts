@@ -1,4 +1,5 @@
 import { BRANCHES } from "../../../crds/kinds.ts";
+import { migrationSourceOf } from "../../../crds/sources.ts";
 import { upTo } from "../../../lib/gel/migrations/history.ts";
 import { shortId, type Migration } from "../../../lib/gel/migrations/migration.ts";
 import { assess, planHistory, type Revision } from "../../../lib/gel/migrations/plan.ts";
@@ -115,8 +116,7 @@ function following(
   if (back?.branch === target.metadata.name && (back.namespace ?? namespace) === home) {
     throw new Failure(`Branch ${name} follows ${back.branch}, so the two would wait for each other.`);
   }
-  const { configMaps, promoteFrom } = target.spec.migrations ?? {};
-  const before = configMaps ? `ConfigMap ${configMaps.join(", ")}` : promoteFrom?.branch;
+  const before = target.spec.migrations?.promoteFrom?.branch ?? migrationSourceOf(target);
   return {
     spec: { configMaps: null, promoteFrom: { branch: name, namespace: namespace === home ? null : namespace } },
     words: before === undefined || before === name ? "" : `\nIt then follows ${name}, in place of ${before}.`,

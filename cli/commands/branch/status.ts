@@ -1,6 +1,7 @@
 import type { Branch, MigrationRun } from "../../../crds/branch.ts";
 import { BRANCHES } from "../../../crds/kinds.ts";
 import { gelBranchName } from "../../../crds/names.ts";
+import { migrationSourceOf } from "../../../crds/sources.ts";
 import { shortId } from "../../../lib/gel/migrations/migration.ts";
 import { eventTable, recentEvents } from "../../cluster/events.ts";
 import { healthOf, stateOf } from "../../cluster/health.ts";
@@ -29,8 +30,8 @@ export async function run(options: TargetOptions & OutputOptions, name: string |
 
 function summary(branch: Branch): string {
   const { metadata, spec, status } = branch;
-  const { configMaps, promoteFrom, toRevision } = spec.migrations ?? {};
-  const source = configMaps ? `ConfigMap ${configMaps.join(", ")}` : promoteFrom && `Branch ${promoteFrom.branch}`;
+  const { toRevision } = spec.migrations ?? {};
+  const source = migrationSourceOf(branch);
   return facts({
     Branch: `${metadata.name} in namespace ${metadata.namespace}${spec.protected ? ", protected" : ""}`,
     State: `${stateOf(branch)}. ${healthOf(branch).message}`,

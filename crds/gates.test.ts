@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { gatesOf } from "./defaults.ts";
+import { gatesOf } from "./gates.ts";
 
 test.for([
   [{}, { approval: false, rehearsal: false }],

@@ -45,6 +45,9 @@ test.for([
   ["Instance.spec.replicas", { type: "string" }, "has changed from integer to string"],
   ["Instance.spec.version", { required: true }, "has become required"],
   ["Instance.spec.version", { values: ["7.1"] }, "now takes only 7.1"],
+  ["Instance.spec.replicas", { bounds: { maximum: 2 } }, "has a tighter maximum of 2"],
+  ["Instance.spec.replicas", { bounds: { minimum: 2 } }, "has a tighter minimum of 2"],
+  ["Instance.spec.version", { rules: ["^7"] }, "must now satisfy ^7"],
   ["Branch.spec.deletionPolicy", { values: ["Retain"] }, "has lost the value Delete"],
   ["values.logLevel", { values: ["info", "warn", "error"] }, "has lost the value debug"],
   ["metric gel_operator_reconciles_total", { type: "gauge" }, "has changed from counter to gauge"],
@@ -69,6 +72,8 @@ test.for(["Instance.spec.fresh", "values.fresh", "operator --fresh", "gelctl bra
 test("asking for less is no break, and neither is a required field in a new object", () => {
   expect(breaks(recorded, changed("Branch.spec.instance", { required: undefined }))).toEqual([]);
   expect(breaks(recorded, changed("values.logLevel", { values: undefined }))).toEqual([]);
+  expect(breaks(recorded, changed("Instance.spec.replicas", { bounds: { minimum: 0 } }))).toEqual([]);
+  expect(breaks(recorded, changed("Instance.spec", { rules: undefined }))).toEqual([]);
   const fresh = [
     { name: "Branch.spec.fresh", type: "object" },
     { name: "Branch.spec.fresh.key", type: "string", required: true },

@@ -41,6 +41,7 @@ function schemaEntries(name: string, written: Schema, required = false): Entry[]
     type: typeOf(schema),
     required: required || undefined,
     values: schema.enum?.map(String),
+    ...constraintsOf(schema),
   };
   return [
     entry,
@@ -51,6 +52,18 @@ function schemaEntries(name: string, written: Schema, required = false): Entry[]
     ...(items ? schemaEntries(`${name}[]`, items) : []),
     ...(typeof additionalProperties === "object" ? schemaEntries(`${name}.*`, additionalProperties) : []),
   ];
+}
+
+function constraintsOf(schema: Schema): Pick<Entry, "bounds" | "rules"> {
+  const bounds = Object.entries(schema).filter(
+    (pair): pair is [string, number] => /^(min|max)/.test(pair[0]) && typeof pair[1] === "number",
+  );
+  const validations = (schema["x-kubernetes-validations"] ?? []) as { rule: string }[];
+  const rules = [schema.pattern, ...validations.map(({ rule }) => rule)].filter((rule) => typeof rule === "string");
+  return {
+    bounds: bounds.length > 0 ? Object.fromEntries(bounds) : undefined,
+    rules: rules.length > 0 ? rules : undefined,
+  };
 }
 
 /** Only the chart's schema has references. */

@@ -6,6 +6,10 @@ export interface Entry {
   required?: true;
   /** All that it can be. Absent if it takes any value of its type. */
   values?: string[];
+  /** Such as `maxLength` and `minimum`. */
+  bounds?: Record<string, number>;
+  /** Its pattern and CEL rules. Whether another one accepts as much cannot be told, so any other counts as a break. */
+  rules?: string[];
   /** A metric's. */
   labels?: string[];
 }
@@ -28,8 +32,16 @@ function changesTo(was: Entry, is: Entry | undefined): string[] {
     ...(is.required && !was.required ? ["has become required"] : []),
     ...(is.values && !was.values ? [`now takes only ${is.values.join(", ")}`] : []),
     ...lost(was.values, is.values ?? was.values).map((value) => `has lost the value ${value}`),
+    ...Object.entries(is.bounds ?? {})
+      .filter(([bound, now]) => isTighter(bound, now, was.bounds?.[bound]))
+      .map(([bound, now]) => `has a tighter ${bound} of ${now}`),
+    ...lost(is.rules, was.rules).map((rule) => `must now satisfy ${rule}`),
     ...lost(was.labels, is.labels).map((label) => `has lost the label ${label}`),
   ];
+}
+
+function isTighter(bound: string, now: number, before: number | undefined): boolean {
+  return before === undefined || (bound.startsWith("max") ? now < before : now > before);
 }
 
 function byName(entries: Entry[]): Map<string, Entry> {

@@ -1,4 +1,7 @@
 import { beforeAll, expect, test } from "vitest";
+import { installPackages } from "../cluster/native/packages.ts";
+import { which } from "../cluster/which.ts";
+import { canSpawnOnNode } from "../support/node-network.ts";
 import { backup, branch, configMap, filesOf, history, instance } from "../support/resources.ts";
 import { Laptop } from "./laptop.ts";
 
@@ -52,8 +55,14 @@ test.for([
   expect(JSON.parse(checked.stdout).at(-1)).toMatchObject({ check: "destructive", result });
 });
 
-test("the completion script for bash completes a command", async () => {
-  laptop.write({ "completion.bash": await laptop.run("completion bash") });
-  const script = '. ./completion.bash; COMP_WORDS=(gelctl branch prom); COMP_CWORD=2; _gelctl; echo "${COMPREPLY[@]}"';
-  expect((await laptop.spawn("bash", ["-c", script])).stdout).toBe("promote");
+test.for([
+  ["bash", 'COMP_WORDS=(gelctl branch prom); COMP_CWORD=2; . ./script; _gelctl; echo "${COMPREPLY[@]}"'],
+  // Outside its line editor, zsh has no compdef or compadd.
+  ["zsh", "compdef() { $1 }; compadd() { print ${(P)2} }; words=(gelctl branch prom); CURRENT=3; . ./script"],
+  ["fish", "source ./script; complete --do-complete 'gelctl branch prom'"],
+])("the completion script for %s completes a command", async ([shell, session], { skip }) => {
+  skip(!which(shell) && !canSpawnOnNode, `${shell} is not installed`);
+  await installPackages({ [shell]: shell });
+  laptop.write({ script: await laptop.run(`completion ${shell}`) });
+  expect((await laptop.spawn(shell, ["-c", session])).stdout).toBe("promote");
 });

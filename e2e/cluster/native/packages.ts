@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { execa } from "execa";
+import { withLock } from "../lock.ts";
 import { step } from "../progress.ts";
 import { which } from "../which.ts";
 
@@ -25,9 +26,11 @@ export async function installPackages(packages = clusterPackages): Promise<void>
   if (!which("apt-get")) {
     throw new Error(`The cluster needs what these Debian packages hold, and apt-get is absent: ${missing.join(", ")}.`);
   }
-  await step(`Installing ${missing.join(", ")}`, async () => {
+  const install = async (): Promise<void> => {
     const apt = execa({ env: { DEBIAN_FRONTEND: "noninteractive" } });
     await apt("apt-get", ["update"]);
     await apt("apt-get", ["install", "--yes", "--no-install-recommends", "-o", "DPkg::Lock::Timeout=300", ...missing]);
-  });
+  };
+  // Two test files may ask at once, and `apt-get update` does not wait for another.
+  await withLock("package manager", () => step(`Installing ${missing.join(", ")}`, install));
 }

@@ -41,19 +41,31 @@ export async function publishConnection(pass: Pass<Branch>, branch: ManagedBranc
   const logins = nextLogins(pass, branch.name, entry.value);
   await entry.save(logins);
 
-  const extra = pass.object.spec.connection?.permissions ?? [];
-  const rights = { superuser: false, permissions: [WRITE_DATA, ...extra], branches: [branch.name] };
-  const grant = async ({ user, password }: RoleLogin): Promise<boolean> =>
-    ensureRole(await server.home(), { name: user, password, ...rights }, server.major);
-  const changed = await grant(logins.current);
-  if (logins.previous) await grant(logins.previous);
+  const changed = await grantLogins(server, pass.object, logins);
 
   const expected = { changed, branchId: branch.record.id, revision: pass.status.revision };
   await confirmLogin(server, { ...logins.current, branch: branch.name }, expected);
   await writeSecret(pass, server, logins.current);
   await deleteSecrets(pass, { except: connectionSecretName(pass.object) });
   await retireIfDue(pass, server, entry, logins);
-  await checkPermissions(pass, branch, extra);
+  await checkPermissions(pass, branch, pass.object.spec.connection?.permissions ?? []);
+}
+
+/** On Gel 6 they are superusers, and only a role that is made again stops being one. Clients must not meet that gap. */
+export async function confineLogins(server: Server, object: Branch): Promise<void> {
+  const logins = (await loginsOf(server, gelBranchName(object))).value;
+  if (logins) await grantLogins(server, object, logins);
+}
+
+/** Says whether the current role took a change. */
+async function grantLogins(server: Server, object: Branch, { current, previous }: LoginRecord): Promise<boolean> {
+  const permissions = [WRITE_DATA, ...(object.spec.connection?.permissions ?? [])];
+  const rights = { superuser: false, permissions, branches: [gelBranchName(object)] };
+  const grant = async ({ user, password }: RoleLogin): Promise<boolean> =>
+    ensureRole(await server.home(), { name: user, password, ...rights }, server.major);
+  const changed = await grant(current);
+  if (previous) await grant(previous);
+  return changed;
 }
 
 /** While a task has the branch, the one thing that cannot wait is a Secret that was deleted. */

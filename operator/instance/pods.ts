@@ -6,7 +6,7 @@ import { isPodReady, PODS, type Pod } from "../../lib/kube/kinds.ts";
 import { diagnoseClaim, diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
 import { Off, Waiting, type Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { podsOf } from "../runtime/pods.ts";
+import { podsOf, majorInPods } from "../runtime/pods.ts";
 import { accessTo } from "../server/access.ts";
 import type { Access } from "../server/server.ts";
 import { claimNameOf } from "../upgrade/record.ts";
@@ -43,8 +43,7 @@ export async function awaitServing(pass: Pass<Instance>): Promise<Access> {
   }
 
   if (serving.length < spec.replicas) pass.holds.push(await explainShortfall(pass, pods));
-  const major = Number(/gel-server-(\d+)/.exec(runningCommand(pass))?.[1]);
-  const access = await accessTo(pass, pass.object, major);
+  const access = await accessTo(pass, pass.object, majorInPods(pass, pass.object));
   if (!access) throw new Waiting("Starting", "No pod serves yet.");
   return access;
 }
@@ -73,9 +72,4 @@ async function explainShortfall(pass: Pass<Instance>, pods: Pod[]): Promise<Hold
 
 function hasServed(pass: Pass<Instance>): boolean {
   return pass.object.status?.version !== undefined;
-}
-
-function runningCommand(pass: Pass<Instance>): string {
-  const set = pass.read(pass.context.caches.statefulSets, serverName(pass.name));
-  return set?.spec?.template.spec?.containers[0]?.args?.[0] ?? `gel-server-${pass.object.status?.version ?? ""}`;
 }

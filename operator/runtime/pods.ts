@@ -1,4 +1,6 @@
+import type { Instance } from "../../crds/instance.ts";
 import { LABELS } from "../../crds/kinds.ts";
+import { serverName } from "../../crds/names.ts";
 import type { Job, Pod } from "../../lib/kube/kinds.ts";
 import type { Pass } from "./pass.ts";
 
@@ -14,4 +16,11 @@ export function podsOfJob(pass: Pass, job: Job): Pod[] {
   return pass.context.caches.pods
     .list(pass.namespace)
     .filter(({ metadata }) => metadata.ownerReferences?.some(({ uid }) => uid === job.metadata.uid));
+}
+
+/** The major version that an Instance's pods are told to run. Without a StatefulSet, the one that it last reported. */
+export function majorInPods(pass: Pass, { metadata: { name, namespace }, status }: Instance): number {
+  const set = pass.read(pass.context.caches.statefulSets, serverName(name), namespace);
+  const program = set?.spec?.template.spec?.containers[0]?.args?.[0];
+  return Number(/\d+/.exec(program ?? status?.version ?? "")?.[0]);
 }

@@ -3,6 +3,7 @@ import { lastHealth } from "../../lib/kube/conditions.ts";
 import type { KubeObject } from "../../lib/kube/objects.ts";
 import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { majorInPods } from "../runtime/pods.ts";
 import { accessTo } from "./access.ts";
 import { Server } from "./server.ts";
 
@@ -17,7 +18,9 @@ export async function reachServer(pass: Pass, branch: KubeObject & { spec: { ins
 
   // The version is reported once the operator's own branch exists.
   const version = parseVersion(instance.status?.version ?? "");
-  const access = version && !instance.spec.stopped && (await accessTo(pass.within(namespace), instance, version.major));
+  // After a major upgrade, the new pod serves a moment before its version is reported.
+  const isCurrent = version?.major === majorInPods(pass, instance) && !instance.spec.stopped;
+  const access = isCurrent && (await accessTo(pass.within(namespace), instance, version.major));
   if (access) return new Server(access, pass.context);
   const health = lastHealth(instance);
   const cause = health && health.state !== "ready" ? `: ${health.message}` : ".";

@@ -7,6 +7,7 @@ import { copyInstanceConfig, copyRoles } from "../../lib/gel/server-state.ts";
 import { formatVersion, type Version } from "../../lib/gel/version.ts";
 import { formatBytes } from "../../lib/kube/quantity.ts";
 import { connectionTo, endJobs, runJob } from "../backup/job.ts";
+import { confineLogins } from "../branch/connection.ts";
 import { RETIRED_PREFIX } from "../branch/managed.ts";
 import { openHome } from "../instance/home.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -53,6 +54,9 @@ export async function copyServer(pass: Pass<Instance>, task: Task, from: Server,
     }
   }
   await copyLedger(from, to, newIds);
+  for (const branch of pass.context.caches.branches.list(pass.namespace)) {
+    if (branch.spec.instance === pass.name) await confineLogins(to, branch);
+  }
   return version;
 }
 

@@ -88,6 +88,17 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
     expect([await scene.notesIn("plain"), await scene.mailersIn("plain")]).toEqual([["a", "b", "c"], []]);
   });
 
+  test("fills an empty branch that an earlier Branch has left, and warns that it has no manifest", async () => {
+    await scene.apply(branch("left"));
+    await until.branch("left");
+    await scene.remove("branch", "left");
+    await bucket.put("foreign.dump", readFileSync(STORED));
+    await scene.apply(branch("heir", { name: "left", from: { dump: { path: "foreign.dump" } } }));
+    await until.branch("heir");
+    expect(await scene.notesIn("left")).toEqual(["a", "b", "c"]);
+    expect(await scene.kubectl(["get", "events", "--field-selector=reason=Unproven"])).toContain("foreign.dump");
+  });
+
   test.runIf(officialCli)("is imported with equal rows from gel dump --all", async () => {
     await gel.run("main", "insert Note { text := 'd', tags := {'é', '雪'} }");
     await runOfficialCli(gel, "main", ["dump", "--all", "--format=dir", scene.file("official")]);

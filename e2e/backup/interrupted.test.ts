@@ -10,11 +10,11 @@ const { apply, gel, until } = scene;
 const scratch = async () => (await scene.branchNames()).filter((name) => name.includes("scratch"));
 
 /** Ends a restore's Job while the server compiles the schema, and lets the next attempt succeed. */
-async function restoreInterrupted(name, interrupt) {
+async function restoreInterrupted(name, interrupt, reason = "RestoreFailed") {
   await apply(branch(name, { from: { backup: "saved" } }));
   await until.branch(name, "Creating", { message: "Restoring the schema" });
   await interrupt((await scene.list("pod", "gel-operator.dev/work")).find(({ status }) => status.phase === "Running"));
-  await until.branch(name, "RestoreFailed");
+  await until.branch(name, reason);
   await scene.reconcile("branch", name);
   expect(await gel.query(name, "select count(Note0)")).toEqual([1]);
 }
@@ -31,6 +31,15 @@ describe.runIf(canBackUp)("a restore that is interrupted in its schema", () => {
   test("by the deletion of its pod leaves nothing", async () => {
     await restoreInterrupted("stopped", ({ metadata }) => scene.remove("pod", metadata.name));
     expect(await scratch()).toEqual([]);
+  });
+
+  test("by a kill of the server is done again, and leaves nothing", async () => {
+    await restoreInterrupted(
+      "crashed",
+      async () => killContainer(await scene.get("pod", "app-gel-0")),
+      "InstanceNotReady",
+    );
+    await eventually(async () => expect(await scratch()).toEqual([]));
   });
 
   test("by a kill is done again beside the branch that Gel holds, which goes after a restart", async () => {

@@ -73,7 +73,7 @@ describe.runIf(canBackUp)("a backup", () => {
   test("replaces its branch, which keeps its Secret and migrates only after a new approval", async () => {
     const before = await scene.get("secret", "production-connection");
     await scene.patch("branch", "production", { spec: { migrations: { approvedRevision: NOTES[1].id } } });
-    await gel.run("main", "delete Note");
+    await gel.run("main", "update Note set { text := 'original' }");
     await scene.gelctl(["backup", "restore", "first", "--yes"]);
 
     const { spec, status } = await until.branch("production", "ApprovalRequired", { message: "restored" });
@@ -90,6 +90,8 @@ describe.runIf(canBackUp)("a backup", () => {
     );
     await scene.gelctl(["backup", "restore", "first", "--yes"]);
     expect(await scene.notesIn("main")).toEqual(["a", "b", "c"]);
+    const retired = (await scene.branchNames()).filter((name) => name.startsWith("_operator_retired_")).sort();
+    expect(await Promise.all(retired.map(scene.notesIn))).toEqual([Array(3).fill("original"), []]);
 
     await scene.gelctl(["branch", "approve", "production", "--yes"]);
     expect(await scene.revisionsOf("main")).toHaveLength(2);
@@ -116,6 +118,8 @@ describe.runIf(canBackUp)("a backup", () => {
       await bucket.put(first.path, content);
       await expect(scene.gelctl(["backup", "restore", "first", "--branch=copy", "--yes"])).rejects.toThrow(message);
       expect(await scene.notesIn("copy")).toEqual(["a", "b", "c", "d"]);
+      // Or it would succeed once the file is whole again.
+      expect((await until.branch("copy")).spec.reset).toBeUndefined();
     }
     await bucket.put(first.path, flipped);
     const download = scene.gelctl(["backup", "download", "first", scene.file("first.dump"), "--force"]);
@@ -166,11 +170,15 @@ describe.runIf(canBackUp)("a backup", () => {
     else await scene.kubectl(["delete", "namespace", scene.name, "--timeout=5m"]);
     await applyNamespaces([scene.name]);
     const where = [`--bucket=s3://${bucket.name}/gel`, `--endpoint=${bucket.endpoint}`, `--ca-file=${bucket.caFile}`];
-    const { stdout } = await spawnOnNode("node", ["dist/gelctl.js", "backup", "list", ...where, "--output=json"], {
-      cwd: checkout,
-      env: { ...KEYS, AWS_EC2_METADATA_DISABLED: "true", KUBECONFIG: "/nonexistent" },
-    });
-    const [oldest] = JSON.parse(stdout);
+    const list = (...flags) =>
+      spawnOnNode("node", ["dist/gelctl.js", "backup", "list", ...where, ...flags], {
+        cwd: checkout,
+        env: { ...KEYS, AWS_EC2_METADATA_DISABLED: "true", KUBECONFIG: "/nonexistent" },
+      });
+    bucket.fault("moved");
+    await expect(list()).rejects.toThrow("Check the region");
+    const [oldest] = JSON.parse((await list("--region=eu-west-3", "--output=json")).stdout);
+    bucket.fault("none");
     expect(oldest).toMatchObject({ path: first.path, branch: "main", backup: "first" });
 
     // A restore that is asked for before there is a server must not be taken for an old token.

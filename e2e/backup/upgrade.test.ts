@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
+import { findRole } from "../../lib/gel/roles.ts";
 import { eventually, realGel, runApp } from "../support/cluster.ts";
 import { branch, configMap } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
@@ -75,7 +76,15 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     );
     session.close();
 
+    // The role must be right from the first login on, so nothing is left for the Branch to do.
+    await scene.patch("branch", "production", { spec: { suspend: true } });
     await until.instance("app", "Ready", phase("Switched"));
+    const { user } = await gel.credentials("production-connection");
+    expect(await gel.admin("main", (admin) => findRole(admin, user, 7))).toMatchObject({
+      superuser: false,
+      branches: ["main"],
+    });
+    await scene.patch("branch", "production", { spec: { suspend: false } });
     await until.branch("production");
     const ticks = Number(JSON.parse(await runApp(scene.name, "production-connection", "select count(Note)"))[0]) - 4;
     expect([written, written + 1]).toContain(ticks);
@@ -101,13 +110,16 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
   });
 
   test("is not undone by a revert alone, but by accepting the loss", async () => {
-    await gel.run("main", "delete Note");
+    // The old server has not heard of this reset, and must not take it for a new one.
+    await scene.patch("branch", "production", { spec: { reset: { token: "on-7" } } });
+    await until.branch("production", "Ready", SLOW);
     await setSpec({ version: "6.11", upgrade: { acceptDataLoss: "20200101-000000" } });
     const { status } = await until.instance("app", "VersionRefused", { message: "loses every write" });
     expect(await notes()).toEqual([]);
 
     await setSpec({ upgrade: { acceptDataLoss: status.upgrade.id } });
     await until.instance("app", "Ready", phase(undefined));
+    await scene.reconcile("branch", "production");
     expect(await notes()).toEqual(expect.arrayContaining(["a", "b", "c", "d"]));
     await eventually(async () => expect(await claims()).toEqual(["app-gel"]));
   });

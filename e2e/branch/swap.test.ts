@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { createEmptyBranch, findBranch } from "../../lib/gel/branches.ts";
 import { ManagedBranch } from "../../operator/branch/managed.ts";
 import { swapIn } from "../../operator/branch/swap.ts";
@@ -12,17 +12,21 @@ const { apply, patch, remove, gel, until, branchNames } = await useScene();
 const idOf = async (name) => (await gel.admin("_operator", (session) => findBranch(session, name)))?.id;
 const leftovers = async () => (await branchNames()).filter((name) => name.startsWith("_operator_"));
 
+async function serverFor(assertLeading) {
+  const admin = await gel.credentials("app-gel-admin");
+  const access = { replicas: [{ endpoint: gel.endpoint(admin) }], loginTo: (name) => ({ ...admin, branch: name }) };
+  return new Server(access, {
+    assertLeading,
+    spareSessions: new SpareSessions(),
+    signal: new AbortController().signal,
+  });
+}
+
 /** Runs the operator's own swap on a suspended Branch, and stops it dead after some writes, as a kill would. */
 async function swapUntilKilled(writesAllowed) {
   await patch("branch", "shop", { spec: { suspend: true } });
   await until.branch("shop", "Suspended");
-  const admin = await gel.credentials("app-gel-admin");
-  const access = { replicas: [{ endpoint: gel.endpoint(admin) }], loginTo: (name) => ({ ...admin, branch: name }) };
-  using server = new Server(access, {
-    assertLeading: () => undefined,
-    spareSessions: new SpareSessions(),
-    signal: new AbortController().signal,
-  });
+  using server = await serverFor(() => undefined);
   const managed = await ManagedBranch.load(server, "shop");
   const home = await server.home();
   await createEmptyBranch(home, managed.scratch);
@@ -42,6 +46,17 @@ test("the Branch is Ready to begin with", async () => {
   await apply([instance("app"), branch("shop")]);
   await until.branch("shop");
   expect(await leftovers()).toEqual([]);
+});
+
+test("an operator whose lease lapses sends nothing more on the sessions that it has", async () => {
+  const assertLeading = vi.fn();
+  using server = await serverFor(assertLeading);
+  const home = await server.home();
+  assertLeading.mockImplementation(() => {
+    throw new Error("no longer leads");
+  });
+  await expect(createEmptyBranch(home, "late")).rejects.toThrow("no longer leads");
+  expect(await idOf("late")).toBeUndefined();
 });
 
 test.for([

@@ -20,7 +20,7 @@ interface Timing {
   pollMs: number;
 }
 
-const TIMING: Timing = { leaseMs: 15_000, validMs: 12_000, renewMs: 2000, pollMs: 1000 };
+const TIMING: Timing = { leaseMs: 15_000, validMs: 12_000, renewMs: 2000, pollMs: 500 };
 
 /** Leader election on a Lease. All times are measured on this process's clock, so clocks need not agree. */
 export class Election {

@@ -24,6 +24,7 @@ const WAYS_OUT: [RegExp, string][] = [
   [/NoSuchBucket/, "Create the bucket, or correct its name."],
   [/InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken/, "Check the access keys."],
   [/CredentialsProviderError/, "Give access keys, or a ServiceAccount that is bound to a role."],
+  [/AuthorizationHeaderMalformed/, "Check the region."],
   [/AccessDenied/, "Check the keys and the bucket's policy."],
   [/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/, "Give the CA that signed the endpoint's certificate."],
   [/ENOTFOUND|EAI_AGAIN|ECONNREFUSED|EHOSTUNREACH|Timeout/, "Check the endpoint and the network."],

@@ -4,7 +4,7 @@ import type { Instance } from "../../crds/instance.ts";
 import { REQUESTS } from "../../crds/kinds.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
-import { Stalled, Waiting } from "../runtime/outcome.ts";
+import { Hold, Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Order } from "./job-manifest.ts";
 import { endJobs, launchJob, runJob } from "./job.ts";
@@ -48,7 +48,9 @@ export async function deleteFiles(pass: Pass<Backup>): Promise<void> {
         await runJob(pass, order, { signal, identity: path });
       } catch (error) {
         // One that never completed most likely has no files, and a destination that will never work.
-        const givesUp = sha256 === undefined || (hasStatus(error, 403) && /being terminated/.test(error.message));
+        const givesUp =
+          (sha256 === undefined && error instanceof Hold) ||
+          (hasStatus(error, 403) && /being terminated/.test(error.message));
         const way = "To keep the files and finish now, set spec.deletionPolicy to Retain.";
         if (signal.aborted || !givesUp) throw new Stalled("StorageFailed", `${explain(error)} ${way}`);
         await keep(error);

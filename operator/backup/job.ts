@@ -23,6 +23,7 @@ import type { Pass } from "../runtime/pass.ts";
 import { podsOfJob } from "../runtime/pods.ts";
 import type { Server } from "../server/server.ts";
 import { jobFor, secretFor, type Order } from "./job-manifest.ts";
+import { Standstill } from "./standstill.ts";
 
 /** The Job ran, and did not succeed. */
 export class JobFailed extends Error {
@@ -90,11 +91,17 @@ export async function launchJob(pass: Pass, order: Order<Action>, name: string):
   await pass.context.kube.apply(SECRETS, secretFor(job, order.request));
 }
 
+export async function deleteJobs(pass: Pass, action: Action): Promise<void> {
+  const { kube, caches } = pass.context;
+  for (const job of caches.jobs.list(pass.namespace).filter(isFor(workOf(pass, action))))
+    await kube.delete(JOBS, job.metadata);
+}
+
 /** Returns when no pod does this for the object any more, so that two never write to the same place. */
 export async function endJobs(pass: Pass, action: Action, signal: AbortSignal): Promise<void> {
-  const { kube, caches } = pass.context;
+  const { caches } = pass.context;
   const isOurs = isFor(workOf(pass, action));
-  for (const job of caches.jobs.list(pass.namespace).filter(isOurs)) await kube.delete(JOBS, job.metadata);
+  await deleteJobs(pass, action);
   const isAlive = (pod: Pod): boolean => isOurs(pod) && !["Succeeded", "Failed"].includes(pod.status?.phase ?? "");
   // A pod on a node that has died stays for ever, and writes nothing.
   const isStuck = ({ metadata }: Pod): boolean => Date.now() - Date.parse(metadata.deletionTimestamp ?? "") > 60_000;
@@ -113,6 +120,7 @@ function createJob(pass: Pass, order: Order<Action>, own: Omit<Metadata, "namesp
 async function supervise(pass: Pass, job: Job, watch: Supervision): Promise<string> {
   const { kube, caches } = pass.context;
   const started = Date.now();
+  const standstill = new Standstill(started);
   let hadPod = false;
   for (let polls = 1; ; polls++) {
     await sleep(POLL_MS, undefined, { signal: watch.signal });
@@ -129,8 +137,10 @@ async function supervise(pass: Pass, job: Job, watch: Supervision): Promise<stri
     const live = caches.jobs.get(job.metadata);
     if (!live || live.status?.failed || (!pod && live.status?.succeeded)) throw new JobFailed("its pod is gone");
     if (state?.running) {
-      const progress = watch.onProgress && (await askProgress(pod?.status?.podIP));
+      const progress = await askProgress(pod?.status?.podIP);
       if (progress) watch.onProgress?.(progress);
+      if (progress && standstill.isTooLong(progress, Date.now()))
+        throw new JobFailed("it has made no progress for over an hour");
       continue;
     }
     const trouble = pod ? diagnosePod(pod, "Unschedulable") : await diagnoseMissingPod(kube, job);

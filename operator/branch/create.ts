@@ -36,15 +36,17 @@ export async function ensureBranchExists(
   branch: ManagedBranch,
   wanted: Wanted | undefined,
 ): Promise<void> {
-  const { spec, metadata } = pass.object;
+  const { spec, metadata, status } = pass.object;
   const [id, known] = [await branch.currentId(), branch.record.id];
   if (id !== undefined) {
-    if (id === known) return;
+    const isNewToIt =
+      known === undefined || (status?.applied === undefined && branch.record.createdBy !== metadata.uid);
     // Every new server has an empty `main`. To adopt that would pass for a restore.
-    if (known === undefined && isRestore(spec.from) && (await isEmpty(branch))) {
+    if (isNewToIt && isRestore(spec.from) && (await isEmpty(branch))) {
       const recipe = await recipeFor(pass, branch, spec.from, wanted);
       throw rebuild(pass, branch, recipe, { reason: "Creating", overEmpty: true, then: { createdBy: metadata.uid } });
     }
+    if (id === known) return;
     await branch.update({ id, createdBy: undefined, unfinished: undefined });
     const unrestored = isRestore(spec.from) ? " It has a schema, so spec.from was not restored: use spec.reset." : "";
     const message = `Adopted branch ${branch.name}, which already existed.${unrestored}`;

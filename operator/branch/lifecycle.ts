@@ -78,8 +78,8 @@ export async function releaseBranch(pass: Pass<Branch>): Promise<void> {
     await pass.event("Normal", "Retained", `Branch ${name} stays: ${obstacle}.`);
     return;
   }
-  await dropWithItsParts(pass, branch);
-  await branch.forget();
+  // The Instance finds a scratch branch that is left by this record.
+  if (await dropWithItsParts(pass, branch)) await branch.forget();
 }
 
 /** Why the branch may not be dropped, if there is a reason. */
@@ -94,14 +94,16 @@ async function whyKept({ spec, metadata }: Branch, branch: ManagedBranch): Promi
     : "a preview never drops a branch that it adopted";
 }
 
-async function dropWithItsParts(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
+/** `false` if Gel still holds a scratch branch. */
+async function dropWithItsParts(pass: Pass<Branch>, branch: ManagedBranch): Promise<boolean> {
   // The roles go first, so that the clients which the drop closes cannot come back.
   await withdrawConnection(pass, branch);
   if ((await branch.currentId()) !== undefined) {
     await branch.server.dropBranch(branch.name);
     await pass.event("Normal", "Dropped", `Dropped branch ${branch.name}.`);
   }
-  await dropLeftovers(branch, { keepRetired: false });
+  const isClear = await dropLeftovers(branch, { keepRetired: false });
   await (await configRecord(branch)).remove();
   await branch.update({ id: undefined, runs: undefined, rehearsal: undefined });
+  return isClear;
 }

@@ -38,11 +38,15 @@ export const RECORDS = "branch/";
 export const SCRATCH_PREFIX = `${RESERVED_PREFIX}_scratch_`;
 export const RETIRED_PREFIX = `${RESERVED_PREFIX}_retired_`;
 
+export function retiredNameOf(branch: string): string {
+  return RETIRED_PREFIX + shortHash(branch, 16);
+}
+
 /** A branch in Gel, with what the ledger says about it. */
 export class ManagedBranch {
   /** Where replacements and rehearsals are built. While Gel holds it, they use names that start with it. */
   readonly scratch: string;
-  /** Where a replaced branch waits until its successor is Ready. */
+  /** Where a replaced branch waits until a successor is Ready. One that is replaced meanwhile has a suffix. */
   readonly retired: string;
 
   constructor(
@@ -51,7 +55,7 @@ export class ManagedBranch {
     private readonly entry: Entry<BranchRecord>,
   ) {
     this.scratch = SCRATCH_PREFIX + shortHash(name, 16);
-    this.retired = RETIRED_PREFIX + shortHash(name, 16);
+    this.retired = retiredNameOf(name);
   }
 
   static async load(server: Server, name: string): Promise<ManagedBranch> {
@@ -111,9 +115,11 @@ export function claimBranch(pass: Pass<Branch>, server: Server): Promise<Managed
     // A token that a manifest arrives with asks for nothing: a copied manifest must not wipe what it adopts.
     const isTakeover = branch.record.owner.uid !== object.metadata.uid;
     const token = isTakeover && !(await awaitsRestore(object, branch)) ? object.spec.reset?.token : undefined;
+    // Going back after a major upgrade brings back a ledger that has not heard of the resets since.
+    const handled = object.spec.reset?.token === object.status?.resetToken ? object.status?.resetToken : undefined;
     await branch.update({
       owner: { namespace: pass.namespace, name: pass.name, instance: object.spec.instance, uid: object.metadata.uid },
-      usedTokens: [...new Set([...branch.record.usedTokens, ...(token === undefined ? [] : [token])])],
+      usedTokens: [...new Set([...branch.record.usedTokens, token, handled])].filter((one) => one !== undefined),
     });
     return branch;
   });

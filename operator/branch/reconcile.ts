@@ -1,8 +1,10 @@
 import type { Branch } from "../../crds/branch.ts";
 import { gelBranchName } from "../../crds/names.ts";
+import { deleteJobs } from "../backup/job.ts";
 import type { Reconciler } from "../runtime/controller.ts";
 import { topics } from "../runtime/dependencies.ts";
 import type { Pass } from "../runtime/pass.ts";
+import type { Caches } from "../runtime/watches.ts";
 import { reachServer } from "../server/reach.ts";
 import { applyBranchConfig } from "./config.ts";
 import { isInService, publishConnection, restoreConnectionSecret } from "./connection.ts";
@@ -16,7 +18,7 @@ import { loadWanted } from "./wanted.ts";
 
 export const branchReconciler: Reconciler<Branch> = {
   cacheOf: (caches) => caches.branches,
-  serverOf: (branch) => branch.spec.instance,
+  serverOf,
   reconcile: reconcileBranch,
   needsCleanup,
   cleanUp: releaseBranch,
@@ -26,6 +28,13 @@ export const branchReconciler: Reconciler<Branch> = {
   },
 };
 
+/** A follower waits for its source's server too, and must not hold up its own Instance's other Branches meanwhile. */
+function serverOf({ metadata, spec }: Branch, { branches }: Caches): string {
+  const { branch: name, namespace = metadata.namespace } = spec.migrations?.promoteFrom ?? {};
+  const source = name === undefined ? undefined : branches.get({ namespace, name });
+  return source ? `followers of ${namespace}/${source.spec.instance}` : spec.instance;
+}
+
 async function reconcileBranch(pass: Pass<Branch>): Promise<string> {
   await markProtection(pass);
   const running = pass.runningTask();
@@ -34,6 +43,9 @@ async function reconcileBranch(pass: Pass<Branch>): Promise<string> {
     await restoreConnectionSecret(pass);
     throw running;
   }
+
+  // An operator that was killed may have left one, for a restore that is no longer asked for.
+  await deleteJobs(pass, "restore");
 
   using server = await reachServer(pass, pass.object);
   const branch = await claimBranch(pass, server);

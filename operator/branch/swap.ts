@@ -42,16 +42,24 @@ export async function finishSwap(branch: ManagedBranch): Promise<void> {
     return branch.update({ swap: undefined });
   }
   if (current && current !== replacement) {
-    await server.dropBranch(branch.retired);
-    await server.renameBranch(name, branch.retired);
+    // The last branch that was Ready outlasts any number of attempts to replace it.
+    const retired = branches.some((info) => info.name === branch.retired) ? `${branch.retired}_later` : branch.retired;
+    await server.dropBranch(retired);
+    await server.renameBranch(name, retired);
   }
   if (current !== replacement) await server.renameBranch(replacement.name, name);
   await branch.update({ ...record.swap.then, id: replacement.id, swap: undefined, rehearsal: undefined });
 }
 
-export async function dropLeftovers(branch: ManagedBranch, { keepRetired }: { keepRetired: boolean }): Promise<void> {
+/** `false` if Gel still holds a scratch branch. */
+export async function dropLeftovers(
+  branch: ManagedBranch,
+  { keepRetired }: { keepRetired: boolean },
+): Promise<boolean> {
+  let isClear = true;
   for (const { name } of await listBranches(await branch.server.home())) {
-    if (name.startsWith(branch.scratch)) await dropScratch(branch.server, name);
-    if (name === branch.retired && !keepRetired) await branch.server.dropBranch(name);
+    if (name.startsWith(branch.scratch) && !(await dropScratch(branch.server, name))) isClear = false;
+    if (name.startsWith(branch.retired) && !keepRetired) await branch.server.dropBranch(name);
   }
+  return isClear;
 }

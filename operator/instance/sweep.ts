@@ -23,7 +23,7 @@ export async function sweepLeftovers(pass: Pass<Instance>, server: Server): Prom
   }
   for (const [name, entry] of await server.ledger.entries<BranchRecord>(RECORDS)) {
     const branch = new ManagedBranch(server, name, entry);
-    const hasLeftovers = names.some((one) => one.startsWith(branch.scratch) || one === branch.retired);
+    const hasLeftovers = names.some((one) => one.startsWith(branch.scratch) || one.startsWith(branch.retired));
     // An external server may also be managed from elsewhere.
     const { namespace, instance } = branch.record.owner;
     if (!hasLeftovers || namespace !== pass.namespace || instance !== pass.name || branch.owner(pass.context)) continue;

@@ -17,7 +17,7 @@ import type { Caches } from "./watches.ts";
 export interface Reconciler<T extends Resource> {
   cacheOf: (caches: Caches) => WatchCache<T>;
   /** The Instance that the work goes to. One slow server then holds only a few workers. */
-  serverOf: (object: T) => string;
+  serverOf: (object: T, caches: Caches) => string;
   /** Returns the message for Ready, or throws a `Hold`. */
   reconcile: (pass: Pass<T>) => Promise<string>;
   /** Only such an object gets a finalizer, so deleting any other never needs the operator. */
@@ -50,11 +50,16 @@ export class Controller<T extends Resource> {
       perGroup: 4,
       groupOf: (key) => {
         const object = this.cache.get(parseKey(key));
-        return object ? `${object.metadata.namespace}/${reconciler.serverOf(object)}` : "";
+        return object ? `${object.metadata.namespace}/${reconciler.serverOf(object, context.caches)}` : "";
       },
       handle: (key) => this.handle(key),
     });
     context.metrics.watchQueue(this.cache.kind.kind, () => this.queue.depth);
+  }
+
+  /** A standby never starts, and so queues nothing. */
+  start(): void {
+    const { reconciler, context } = this;
     this.cache.onChange((object, { before, deleted }) => {
       if (deleted) {
         context.tasks.cancel(taskKey(this.cache.kind, object));
@@ -63,9 +68,7 @@ export class Controller<T extends Resource> {
       if (deleted || !before || !isDeepStrictEqual(intentOf(before), intentOf(object)))
         this.queue.add(keyOf(object.metadata));
     });
-  }
-
-  start(): void {
+    for (const { metadata } of this.cache.list()) this.queue.add(keyOf(metadata));
     this.queue.start();
   }
 

@@ -11,7 +11,7 @@ import { replacing } from "../../cluster/manifest.ts";
 import { refuseProtected } from "../../cluster/protection.ts";
 import { branchesOf, type InstanceTarget } from "../../cluster/target.ts";
 import { isReadyNow, type Goal } from "../../cluster/wait.ts";
-import { Failure, usageFailure } from "../../failure.ts";
+import { EXIT, Failure, usageFailure } from "../../failure.ts";
 import type { ChangeOptions } from "../../options.ts";
 
 /** The Branch that a restore or an import fills. */
@@ -67,5 +67,21 @@ export async function fill(
   const reset = replacing(branch.spec.reset, { token, from: origin });
   // Whatever the migrations then wait for, the data is back. The status may still name an earlier restore.
   const goal: Goal<Branch> = (now, health) => isReadyNow(now, health) || now.status?.unapprovedRestore === token;
-  await change(cluster, BRANCHES, branch, options, { spec: { reset }, goal });
+  try {
+    await change(cluster, BRANCHES, branch, options, { spec: { reset }, goal });
+  } catch (error) {
+    if (!(error instanceof Failure) || error.exitCode !== EXIT.stalled) throw error;
+    const outcome = (await withdraw(cluster, branch, token))
+      ? "\nThe restore is withdrawn, and is not tried again."
+      : "";
+    throw new Failure(error.message + outcome, error.exitCode);
+  }
+}
+
+/** Left in the spec, a failed restore could succeed days later, and take with it all that was written since. */
+async function withdraw(cluster: Cluster, before: Branch, token: string): Promise<boolean> {
+  const { spec, status } = await cluster.get(BRANCHES, before.metadata.name);
+  if (spec.reset?.token !== token || status?.resetToken === token) return false;
+  await cluster.kube.patch(BRANCHES, before.metadata, { spec: { reset: replacing(spec.reset, before.spec.reset) } });
+  return true;
 }

@@ -75,6 +75,8 @@ func main() {
 			assumeRole(w, r, *key)
 		case !strings.Contains(r.Header.Get("Authorization"), "Credential="+*key+"/"):
 			refuse(w, r, http.StatusForbidden, "InvalidAccessKeyId", "The access key does not exist.")
+		case fault() == "moved" && !strings.Contains(r.Header.Get("Authorization"), "/eu-west-3/s3/"):
+			refuse(w, r, http.StatusBadRequest, "AuthorizationHeaderMalformed", "The region is wrong; expecting 'eu-west-3'.")
 		case midway && fault() == "full":
 			refuse(w, r, http.StatusInsufficientStorage, "QuotaExceeded", "The bucket is full.")
 		case r.Method == http.MethodGet && strings.HasSuffix(r.URL.Path, ".dump") && fault() == "garble":

@@ -1,7 +1,9 @@
 import { expect, test } from "vitest";
+import { KubeClient } from "../lib/kube/client.ts";
+import { CONFIG_MAPS } from "../lib/kube/kinds.ts";
 import { Election } from "../lib/kube/leader.ts";
 import { useNamespace } from "./support/cluster.ts";
-import { kube } from "./support/gel.ts";
+import { config, kube } from "./support/gel.ts";
 
 const { name: namespace, get } = await useNamespace();
 const timing = { leaseMs: 3000, validMs: 2500, renewMs: 200, pollMs: 50 };
@@ -47,4 +49,24 @@ test("a renewal whose reply was lost does not cost the lease", async () => {
   await leader.acquire(never);
   await leader.hold(stop.signal);
   expect([renewals, leader.leading]).toEqual([4, true]);
+});
+
+test("a client whose lease has lapsed reads, and writes nothing", async () => {
+  const metadata = { namespace, name: "guarded" };
+  const stored = await kube.apply(CONFIG_MAPS, { metadata, data: { by: "leader" } });
+  const beforeWrite = () => {
+    throw new Error("no longer leads");
+  };
+  const late = new KubeClient(config, { fieldManager: "late", beforeWrite });
+  const changed = { metadata, data: { by: "late" } };
+  for (const write of [
+    ...["create", "replace", "apply"].map((verb) => () => late[verb](CONFIG_MAPS, changed)),
+    () => late.applyStatus(CONFIG_MAPS, stored, {}),
+    () => late.patch(CONFIG_MAPS, metadata, changed),
+    () => late.delete(CONFIG_MAPS, metadata),
+  ]) {
+    await expect(write()).rejects.toThrow("no longer leads");
+  }
+  expect(await late.get(CONFIG_MAPS, metadata)).toEqual(stored);
+  late.close();
 });

@@ -10,7 +10,7 @@ import {
   release,
   waitForOperator,
 } from "./support/cluster.ts";
-import { leaderName, scrapeOperator } from "./support/operator.ts";
+import { leaderName, scrapeOperator, awaitReplicas } from "./support/operator.ts";
 import { branch, configMap, history, instance } from "./support/resources.ts";
 import { useScene } from "./support/scene.ts";
 
@@ -86,15 +86,26 @@ test("an upgrade of the operator writes nothing and restarts no database, and a 
   });
   const first = await eventually(async () => pods.includes(await leaderName()) && leaderName());
   const standby = pods.find((name) => name !== first);
-  expect(await scrapeOperator(standby)).toContain("gel_operator_leader 0");
+  const idle = await scrapeOperator(standby);
+  for (const sample of ["gel_operator_leader 0", 'gel_operator_queue_depth{kind="Branch"} 0'])
+    expect(idle).toContain(sample);
 
   await inOperator(["delete", "pod", first]);
-  await eventually(async () => (await leaderName()) !== first);
+  // It has let go of the Lease by the time that it is gone.
+  expect(await leaderName()).not.toBe(first);
   const passes = async () =>
     Number(/reconciles_total\{kind="Instance",result="ready"\} (\d+)/.exec(await scrapeOperator())?.[1]);
   await eventually(async () => (await passes()) >= 3);
   expect(await versions()).toEqual(before);
   expect(await operatorLog(1000)).not.toMatch(/"applied"|"deleted"/);
+});
+
+test.skipIf(release.shared)("in namespaced mode, it does its work with a Role alone", async () => {
+  await installOperator(operatorImage, { watchNamespaces: [scene.name] });
+  await awaitReplicas(1);
+  await apply(branch("confined", { migrations: { configMaps: ["m"] } }));
+  await until.revision("confined", migrations);
+  expect(await operatorLog(1000)).not.toContain("forbidden");
 });
 
 test("removing the chart leaves the CRDs, the resources and the running database", async () => {

@@ -2,6 +2,8 @@
 export type Order =
   | "die"
   | "die-in-a-write"
+  /** After the next rename of a branch to or from its own name. */
+  | "die-in-a-swap"
   /** For a number of seconds. */
   | "freeze-in-a-write"
   /** Of the next write to `api` or `gel`, after it has taken effect. */

@@ -36,12 +36,16 @@ test("a leader that is frozen in the middle of its work is replaced, and writes 
 });
 
 test("a server that hangs with more Branches than there are workers holds up no other Instance", async () => {
+  await apply(branch("source", { instance: "hung" }));
+  await until.branch("source");
   await order("hang", serviceHost("hung", scene.name));
+  const following = { migrations: { promoteFrom: { branch: "source" } } };
+  await apply(Array.from({ length: 5 }, (_, index) => branch(`follower-${index}`, following)));
   await apply(Array.from({ length: 40 }, (_, index) => branch(`stuck-${index}`, { instance: "hung" })));
   await apply(configMap("m", migrations));
   await until.revision("main", migrations);
   await scene.reconcile("instance", "app");
-  expect((await scene.list("branch")).filter(isReady).map(({ metadata }) => metadata.name)).toEqual(["main"]);
+  expect((await scene.list("branch")).filter(isReady).map(({ metadata }) => metadata.name)).toEqual(["main", "source"]);
   await scene.kubectl(["delete", "branch", "--all"]);
   await order("hang");
 });

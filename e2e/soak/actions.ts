@@ -88,7 +88,7 @@ async function turnPreviewOver(world: World, dice: Dice): Promise<void> {
   await world.applyBranch(name);
 }
 
-async function reset(world: World, dice: Dice): Promise<void> {
+export async function reset(world: World, dice: Dice): Promise<void> {
   const [name = "", wanted] = dice.pick(world.previews) ?? [];
   if (!wanted) return;
   const [token, { from, rows }] = [world.newName("token"), anOrigin(world, dice)];

@@ -11,7 +11,7 @@ import { kube } from "../support/gel.ts";
 import { killContainer } from "../support/kill.ts";
 import { canSpawnOnNode } from "../support/node-network.ts";
 import { awaitReplicas } from "../support/operator.ts";
-import { backUp } from "./actions.ts";
+import { backUp, reset } from "./actions.ts";
 import type { Dice, Weighted } from "./dice.ts";
 import { INSTANCE, type World } from "./world.ts";
 
@@ -29,6 +29,10 @@ const ownsApiServer = canSpawnOnNode && !release.shared;
 export const FAULTS: Record<string, Fault> = {
   "the operator is killed": { weight: 3, strike: () => order("die") },
   "the operator is killed in a write": { weight: 8, strike: () => order("die-in-a-write") },
+  "the operator is killed in a swap": {
+    weight: 2,
+    strike: async (world, dice) => (await Promise.all([order("die-in-a-swap"), reset(world, dice)]))[0],
+  },
   "the leader's pod is deleted": {
     weight: 2,
     strike: async () => kube.delete(PODS, (await awaitReplicas(2))[0].metadata),

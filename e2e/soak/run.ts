@@ -33,6 +33,8 @@ export interface Tally {
   logs: number;
 }
 
+/** Makes a dump too large for one part, so that there are uploads to leave open. */
+const BALLAST = "insert Entry { key := 'ballast', value := str_repeat('x', 12_000_000) }";
 const MOST_MISSES = 20;
 const FAULTS_PER_ROUND = 50;
 /** The fault comes within this time of the action, before or after it. */
@@ -56,6 +58,7 @@ export async function soak(plan: Plan): Promise<Tally> {
     await populate(world);
     await judge(world, writer, witness);
 
+    if (bucket) await world.gel.run("staging", BALLAST);
     const dice = new Dice(plan.seed);
     for (let struck = 0; struck < plan.faults;) {
       if (struck > 0 && dice.below(2) === 0) await recreateInstance(world);

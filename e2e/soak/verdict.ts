@@ -7,7 +7,8 @@ import { listBranches } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { findRole } from "../../lib/gel/roles.ts";
 import { currentHealth, isReady } from "../../lib/kube/conditions.ts";
-import { PODS, SERVICES } from "../../lib/kube/kinds.ts";
+import { SERVICES, JOBS } from "../../lib/kube/kinds.ts";
+import { retiredNameOf } from "../../operator/branch/managed.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { realGel } from "../cluster/images/gel.ts";
 import { kube } from "../support/gel.ts";
@@ -23,13 +24,23 @@ const TEMPLATES_KEPT = 3;
 /** Waits until nothing is left to do, and throws at the first promise that has been broken. */
 export async function judge(world: World, writer: Writer, witness: Witness): Promise<void> {
   const branches = await eventually(() => settled(world), { timeout: SETTLE_MS, what: "everything to settle" });
-  for (const [name, wanted] of world.branches) {
+  const mislaid = [...witness.events].filter((event) => /^(BranchLost |Adopted (?!production$))/.test(event));
+  assert.ok(mislaid.length === 0, `the operator has lost track of a branch: ${mislaid.join(", ")}`);
+
+  // A new Branch gets its Secret only at its target, so not while it waits for an approval.
+  const served = [...world.branches].filter(([name]) =>
+    branches.some((one) => one.metadata.name === name && (isReady(one) || one.status?.secretName !== undefined)),
+  );
+  for (const [name, wanted] of served) {
     await eventually(() => writer.writeAfresh(name, wanted), {
       timeout: 180_000,
       what: `the Secret of ${name} to work`,
     });
   }
-  await checkPasswords(world);
+  await checkPasswords(
+    world,
+    served.map(([name]) => name),
+  );
   for (const branch of branches) await checkContents(world, branch);
   await eventually(() => checkLeftovers(world, branches), { timeout: 420_000, what: "leftovers to be cleared" });
   assert.ok(
@@ -77,11 +88,8 @@ async function settled(world: World): Promise<Branch[]> {
 }
 
 /** A password changes when it is rotated, and never otherwise. */
-async function checkPasswords(world: World): Promise<void> {
-  const secrets = [
-    instanceSecretName(INSTANCE, "admin"),
-    ...[...world.branches.keys()].map((name) => `${name}-connection`),
-  ];
+async function checkPasswords(world: World, branches: string[]): Promise<void> {
+  const secrets = [instanceSecretName(INSTANCE, "admin"), ...branches.map((name) => `${name}-connection`)];
   for (const secret of secrets) {
     const [before, isRotated] = [world.passwords.get(secret), world.rotated.delete(secret)];
     await eventually(async () => {
@@ -141,19 +149,16 @@ async function checkLeftovers(world: World, branches: Branch[]): Promise<void> {
   const others = (await listBranches(home))
     .map(({ name }) => name)
     .filter((name) => name !== "_operator" && !branches.some((branch) => gelBranchName(branch) === name));
-  const allowed = {
-    _operator_template_: TEMPLATES_KEPT,
-    _operator_retired_: branches.filter((branch) => currentHealth(branch)?.state !== "ready").length,
-  };
-  const kept = Object.entries(allowed).flatMap(([prefix, most]) =>
-    others.filter((name) => name.startsWith(prefix)).slice(0, most),
-  );
-  assert.ok(others.length === kept.length, `these branches are left: ${others.join(", ")}`);
+  const mayStay = branches.filter((branch) => !isReady(branch)).map((branch) => retiredNameOf(gelBranchName(branch)));
+  const templates = others.filter((name) => name.startsWith("_operator_template_")).slice(0, TEMPLATES_KEPT);
+  const left = others.filter((name) => !templates.includes(name) && !mayStay.some((stem) => name.startsWith(stem)));
+  assert.ok(left.length === 0, `these branches are left: ${left.join(", ")}`);
   for (const role of world.deletedBranches.flatMap(branchRoleNames)) {
     assert.ok(!(await findRole(home, role, 7)), `role ${role} is left`);
   }
-  const jobs = await kube.list(PODS, { namespace, labelSelector: LABELS.work, fieldSelector: "status.phase=Running" });
-  assert.equal(jobs.length, 0, "a Job is still running");
+  const jobs = await kube.list(JOBS, { namespace, labelSelector: LABELS.work });
+  const unfinished = jobs.filter(({ status }) => !status?.succeeded && !status?.failed);
+  assert.ok(unfinished.length === 0, `Job ${unfinished[0]?.metadata.name ?? ""} is left`);
 
   if (!bucket) return;
   const files = (await kube.list(BACKUPS, { namespace })).flatMap(({ status: { path = "" } = {} }) => [

@@ -17,6 +17,8 @@ export class Witness {
   readonly branches: WatchCache<Branch>;
   /** By container. */
   readonly logs = new Map<string, string>();
+  /** Each event's reason and subject, such as `Adopted production`. */
+  readonly events = new Set<string>();
   private readonly objects = new Set<string>();
   private readonly secrets = new Map<string, string>();
   private readonly caches: { start: (signal: AbortSignal) => Promise<void> }[] = [];
@@ -28,7 +30,11 @@ export class Witness {
     setMaxListeners(0, signal);
     const keep = (object: KubeObject): void => void this.objects.add(JSON.stringify(object));
     this.branches = this.watch(BRANCHES, keep);
-    for (const kind of [INSTANCES, BACKUPS, EVENTS, JOBS, PODS] as Kind[]) this.watch(kind, keep);
+    for (const kind of [INSTANCES, BACKUPS, JOBS, PODS] as Kind[]) this.watch(kind, keep);
+    this.watch(EVENTS, (event) => {
+      keep(event);
+      this.events.add(`${event.reason ?? ""} ${event.involvedObject.name ?? ""}`);
+    });
     this.watch(SECRETS, (secret) => {
       keep({ metadata: secret.metadata });
       for (const value of secretsIn(secret)) this.secrets.set(value, secret.metadata.name);

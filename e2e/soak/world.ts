@@ -1,3 +1,4 @@
+import pLimit from "p-limit";
 import type { BranchSpec } from "../../crds/branch.ts";
 import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
 import { composeMigration, type Migration } from "../../lib/gel/migrations/migration.ts";
@@ -94,7 +95,9 @@ export class World {
   }
 }
 
+const inOrder = pLimit(1);
+
 /** Users go on trying while the API server is down. */
 async function insisting(write: () => Promise<unknown>): Promise<void> {
-  await eventually(write, { timeout: 180_000, what: "the API server to take a write" });
+  await inOrder(() => eventually(write, { timeout: 180_000, what: "the API server to take a write" }));
 }

@@ -9,7 +9,7 @@ import { SECRETS, secretText } from "../../lib/kube/kinds.ts";
 import { connectToPod } from "../../lib/kube/port-forward.ts";
 import { clusterEnv } from "../cluster/lifecycle.ts";
 
-const config = new KubeConfig();
+export const config: KubeConfig = new KubeConfig();
 config.loadFromFile(clusterEnv.KUBECONFIG);
 
 /** Far cheaper than kubectl, for what tests ask again and again. */

@@ -140,7 +140,9 @@ async function measureQuiet(fleet: Fleet, when: string, work: () => Promise<unkn
 }
 
 async function measurePeak(what: string): Promise<void> {
-  const [{ metadata }] = await awaitReplicas(1);
+  const [{ metadata, status: pod }] = await awaitReplicas(1);
+  if (pod?.containerStatuses?.[0]?.restartCount !== 0)
+    throw new Error("The operator has crashed, or run out of memory.");
   const status = await kubectl(["exec", metadata.name, "--", "cat", "/proc/1/status"], {
     namespace: release.namespace,
   });

@@ -8,29 +8,39 @@ const PARTIES = {
   "API server": "/kube-apiserver",
   etcd: "/etcd",
   kubelet: "/kubelet",
+  containerd: "/containerd",
 };
 
-/** Who has used the processor while `work` ran. It sees the processes of the native cluster. */
+/** Seconds by process id. */
+type Used = Map<number, number>;
+
+/** Who has used the processor while `work` ran. It sees those processes of the native cluster that last to the end. */
 export async function processorDuring(work: () => Promise<unknown>): Promise<string> {
   const before = secondsSoFar();
   await work();
-  return secondsSoFar()
-    .map(([party, used], index) => `${party} ${(used - (before[index]?.[1] ?? 0)).toFixed(1)} s`)
+  const since = (party: string, used: Used): number =>
+    [...used].reduce((sum, [pid, seconds]) => sum + seconds - (before[party]?.get(pid) ?? 0), 0);
+  return Object.entries(secondsSoFar())
+    .map(([party, used]) => `${party} ${since(party, used).toFixed(1)} s`)
     .join(", ");
 }
 
-function secondsSoFar(): [string, number][] {
+function secondsSoFar(): Record<string, Used> {
   const own = process.cpuUsage();
-  const others = Object.entries(PARTIES).map(([party, program]): [string, number] => {
+  const others = Object.entries(PARTIES).map(([party, program]): [string, Used] => {
     const processes = findProcesses(party, (argv) => argv.slice(0, 4).some((word) => word.endsWith(program)));
-    return [party, processes.reduce((sum, { pid }) => sum + ticksOf(pid), 0) / TICKS_PER_SECOND];
+    return [party, new Map(processes.map(({ pid }) => [pid, ticksOf(pid) / TICKS_PER_SECOND]))];
   });
   const [user = 0, nice = 0, system = 0, , , irq = 0, softIrq = 0] = readFileSync("/proc/stat", "utf8")
     .split(/\s+/)
     .slice(1, 8)
     .map(Number);
   const machine = (user + nice + system + irq + softIrq) / TICKS_PER_SECOND;
-  return [...others, ["benchmark", (own.user + own.system) / 1e6], ["the whole machine", machine]];
+  return {
+    ...Object.fromEntries(others),
+    benchmark: new Map([[process.pid, (own.user + own.system) / 1e6]]),
+    "the whole machine": new Map([[0, machine]]),
+  };
 }
 
 function ticksOf(pid: number): number {

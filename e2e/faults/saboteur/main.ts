@@ -8,6 +8,7 @@ import { beginSteps, endSteps, isNewStep } from "./steps.ts";
 import { cutWatches, tap, type Exchange } from "./taps.ts";
 
 const PATIENCE_MS = 8000;
+const SWAP_PATIENCE_MS = 25_000;
 
 /** Each waits for a write, and says whether it has struck. */
 const ambushes = { before: new Set<(write: Exchange) => boolean>(), after: new Set<(write: Exchange) => boolean>() };
@@ -30,19 +31,27 @@ function freeze(seconds: number): void {
 }
 
 /** Resolves with whether a write came. */
-async function ambush(when: keyof typeof ambushes, strikes: (write: Exchange) => boolean): Promise<boolean> {
+async function ambush(
+  when: keyof typeof ambushes,
+  strikes: (write: Exchange) => boolean,
+  patienceMs = PATIENCE_MS,
+): Promise<boolean> {
   let waiting = strikes;
   const struck = new Promise<true>((resolve) => {
     waiting = (write) => strikes(write) && (resolve(true), ambushes[when].delete(waiting));
     ambushes[when].add(waiting);
   });
-  return Promise.race([struck, sleep(PATIENCE_MS, false)]).finally(() => ambushes[when].delete(waiting));
+  return Promise.race([struck, sleep(patienceMs, false)]).finally(() => ambushes[when].delete(waiting));
 }
 
 const ORDERS: Record<Order, (argument: string) => unknown> = {
   die: () => void setTimeout(die, 20),
   // The reply to this order has to leave first, by when the write is under way.
   "die-in-a-write": async () => (await ambush("before", () => true)) && void setTimeout(die, 5),
+  // The rename's reply is lost, so that nothing follows it before the death.
+  "die-in-a-swap": async () =>
+    (await ambush("after", ({ text }) => /force rename to `(?!_operator_template)/.test(text), SWAP_PATIENCE_MS)) &&
+    void setTimeout(die, 5),
   "freeze-in-a-write": async (seconds) =>
     (await ambush("before", () => true)) && void setTimeout(freeze, 5, Number(seconds)),
   "lose-reply": (peer) => ambush("after", ({ to }) => to === peer),

@@ -19,6 +19,7 @@ LABEL org.opencontainers.image.title="gel-operator" \
       org.opencontainers.image.description="A Kubernetes operator for the Gel database" \
       org.opencontainers.image.licenses="Apache-2.0"
 COPY --from=bundles /src/dist/operator.js /src/dist/job.js /src/dist/package.json /app/
+COPY --from=bundles /src/dist/job-chunks /app/job-chunks
 ENV NODE_ENV=production
 USER 65532:65532
 EXPOSE 8080

@@ -7,7 +7,7 @@ const root = path.resolve(import.meta.dirname, "..");
 export const distDir: string = path.join(root, "dist");
 
 /** What the Dockerfile takes from dist/. */
-export const imageFiles: string[] = ["operator.js", "job.js", "package.json"];
+export const imageFiles: string[] = ["operator.js", "job.js", "job-chunks", "package.json"];
 
 const common = {
   absWorkingDir: root,
@@ -28,15 +28,15 @@ export async function bundle(entry: string, outfile: string, plugins: Plugin[] =
   await build({ ...common, entryPoints: [entry], outfile, plugins });
 }
 
-/** Splits the code, so that a command that is imported lazily costs nothing until it runs. */
-async function bundleCli(): Promise<void> {
-  const chunkDir = path.join(distDir, "chunks");
+/** Splits the code, so that what is imported lazily costs nothing until it runs. */
+async function bundleInChunks(name: string, entry: string, chunks: string): Promise<void> {
+  const chunkDir = path.join(distDir, chunks);
   const { outputFiles } = await build({
     ...common,
-    entryPoints: { gelctl: "cli/main.ts" },
+    entryPoints: { [name]: entry },
     outdir: distDir,
     splitting: true,
-    chunkNames: "chunks/[name]-[hash]",
+    chunkNames: `${chunks}/[name]-[hash]`,
     write: false,
   });
   await mkdir(chunkDir, { recursive: true });
@@ -53,8 +53,8 @@ async function bundleCli(): Promise<void> {
 export async function buildAll(): Promise<void> {
   await Promise.all([
     bundle("operator/main.ts", path.join(distDir, "operator.js")),
-    bundle("operator/jobs/main.ts", path.join(distDir, "job.js")),
-    bundleCli(),
+    bundleInChunks("job", "operator/jobs/main.ts", "job-chunks"),
+    bundleInChunks("gelctl", "cli/main.ts", "chunks"),
   ]);
   // In the image, nothing else tells Node that the bundles are ES modules.
   await writeFile(path.join(distDir, "package.json"), '{ "type": "module" }\n');

@@ -8,8 +8,8 @@ import { buffer } from "node:stream/consumers";
 import type { Destination } from "../../crds/destination.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { fingerprintTree } from "../cluster/fingerprint.ts";
+import { realGel } from "../cluster/images/gel.ts";
 import { cacheDir } from "../cluster/paths.ts";
-import { realGel } from "../support/cluster.ts";
 import { canSpawnOnNode, nodeAddress, spawnOnNode } from "../support/node-network.ts";
 
 const SOURCE = path.join(import.meta.dirname, "s3-server");

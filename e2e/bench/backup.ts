@@ -17,7 +17,7 @@ import { figure, inNamespace, median } from "./measure.ts";
 
 const SIZES = [200_000, 2_000_000];
 const BATCH = 100_000;
-const ROUNDS = 3;
+const ROUNDS = 7;
 const MEMORY_MIB = 150;
 
 const resource = (kind: string, name: string, spec: object): object => ({

@@ -1,4 +1,4 @@
-import { copyFile, readFile } from "node:fs/promises";
+import { cp, readFile } from "node:fs/promises";
 import path from "node:path";
 import { json } from "node:stream/consumers";
 import type { Plugin } from "esbuild";
@@ -32,7 +32,7 @@ export async function installSaboteur(values: { replicas: number }, mutation?: M
     const plugins = mutation ? [mutating(mutation)] : [];
     await bundle(path.join(import.meta.dirname, "saboteur/main.ts"), path.join(app, "operator.js"), plugins);
     for (const file of imageFiles.filter((name) => name !== "operator.js")) {
-      await copyFile(path.join(distDir, file), path.join(app, file));
+      await cp(path.join(distDir, file), path.join(app, file), { recursive: true });
     }
     return loadImage("saboteur", root, { entrypoint: ["sh", "-c", RESTARTING, "operator"], user: "65532:65532" });
   });

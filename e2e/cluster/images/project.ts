@@ -1,4 +1,4 @@
-import { copyFile, readFile } from "node:fs/promises";
+import { cp, readFile } from "node:fs/promises";
 import path from "node:path";
 import { buildAll, bundle, distDir, imageFiles } from "../../../scripts/bundle.ts";
 import { chart } from "../chart.ts";
@@ -20,7 +20,7 @@ export async function loadImages(): Promise<string> {
 
 function loadOperatorImage(): Promise<string> {
   return withScratchDir(async (context) => {
-    for (const file of imageFiles) await copyFile(path.join(distDir, file), path.join(context, file));
+    for (const file of imageFiles) await cp(path.join(distDir, file), path.join(context, file), { recursive: true });
     const dockerfile = await readFile(path.join(checkout, "Dockerfile"), "utf8");
     return loadDockerfile("gel-operator", dockerfile, context, { BUNDLES: "prebuilt" });
   });

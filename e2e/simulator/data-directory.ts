@@ -1,5 +1,14 @@
 import { spawn } from "node:child_process";
-import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import path from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Exit } from "./exit.ts";
@@ -11,11 +20,13 @@ const FIRST_BOOT_MS = 6000;
 /** Postgres allows the group to read, and others nothing. */
 const FORBIDDEN_MODE = 0o027;
 
-const STATE = "simulator.json";
+const STATE = "simulator.jsonl";
+const STATES_PER_FILE = 100;
 
 /** The directory on the volume, with the habits of the Postgres that Gel keeps there. */
 export class DataDirectory {
   postmasterIsAlive = false;
+  private saves = 0;
 
   constructor(private readonly root: string) {}
 
@@ -25,12 +36,15 @@ export class DataDirectory {
       throw Exit.critical(`data directory "${this.root}" has invalid permissions`);
     }
     if (!existsSync(this.file(STATE))) throw Exit.critical("database instance is corrupt");
-    return JSON.parse(readFileSync(this.file(STATE), "utf8")) as Model;
+    // A kill may have cut off the last line.
+    return JSON.parse(readFileSync(this.file(STATE), "utf8").split("\n").at(-2) ?? "") as Model;
   }
 
-  /** By a rename, so that a kill leaves the old state or the new. */
+  /** Each state is a line. Starting the file anew takes a rename, which costs more than all the rest of a statement. */
   save(model: Model): void {
-    writeFileSync(this.file(`${STATE}.next`), JSON.stringify(model));
+    const line = `${JSON.stringify(model)}\n`;
+    if (this.saves++ % STATES_PER_FILE > 0) return appendFileSync(this.file(STATE), line);
+    writeFileSync(this.file(`${STATE}.next`), line);
     renameSync(this.file(`${STATE}.next`), this.file(STATE));
   }
 

@@ -4,7 +4,7 @@ import { branchRoleNames, connectionSecretName, gelBranchName } from "../../crds
 import { generatePassword } from "../../lib/gel/password.ts";
 import { dropRole, ensureRole, hasPermissions, listPermissions } from "../../lib/gel/roles.ts";
 import { SECRETS } from "../../lib/kube/kinds.ts";
-import { findOwn, isOwn } from "../runtime/manage.ts";
+import { isOwn, refuseForeign } from "../runtime/manage.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Entry } from "../server/ledger.ts";
 import { notBuiltIn, unknownPermission, WRITE_DATA } from "../server/permissions.ts";
@@ -36,7 +36,7 @@ export async function isInService(branch: ManagedBranch): Promise<boolean> {
 /** The Secret appears only once the branch has its schema, so a pod that needs it starts no earlier. */
 export async function publishConnection(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
   const { server } = branch;
-  await findOwn(pass, pass.context.caches.secrets, connectionSecretName(pass.object));
+  refuseForeign(pass, SECRETS, await pass.read(pass.context.caches.secrets, connectionSecretName(pass.object)));
   const entry = await loginsOf(server, branch.name);
   const logins = nextLogins(pass, branch.name, entry.value);
   await entry.save(logins);

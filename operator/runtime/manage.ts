@@ -30,8 +30,13 @@ export async function findOwn<T extends KubeObject>(
   // A cache of labelled objects does not hold a stranger's, nor one that was created a moment ago.
   const live =
     (await pass.read(store, name)) ?? (await pass.context.kube.get(store.kind, { namespace: pass.namespace, name }));
-  if (!live || isOwn(pass, live)) return live;
-  const problem = `${store.kind.kind} ${name} exists and does not belong to this ${pass.kind.kind}.`;
+  refuseForeign(pass, store.kind, live);
+  return live;
+}
+
+export function refuseForeign(pass: Pass, kind: Kind, live: KubeObject | undefined): void {
+  if (!live || isOwn(pass, live)) return;
+  const problem = `${kind.kind} ${live.metadata.name} exists and does not belong to this ${pass.kind.kind}.`;
   throw new Stalled("NameConflict", `${problem} Delete it, or choose another name.`);
 }
 

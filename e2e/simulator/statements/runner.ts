@@ -77,8 +77,7 @@ export class Runner {
       transaction.content = structuredClone(transaction.base);
     }
     const context = { server, client, transaction, content: transaction.content, source: query.text, rest };
-    // The benchmarks read when a change arrived, and that none did.
-    if (row.needs && row.needs !== "transaction") console.log(`${Date.now()} ${row.text.split("\n")[0] ?? ""}`);
+    if (row.needs && row.needs !== "transaction") logChange(row);
     const result: unknown = await row.run(context, ...values);
     if (row.alone) server.save();
     return result;
@@ -93,6 +92,14 @@ export class Runner {
     this.client.branch.content = content;
     this.server.save();
   }
+}
+
+const unlogged: string[] = [];
+
+/** The benchmarks read when a change arrived, and that none did. Each write wakes the container runtime, so they are few. */
+function logChange({ text }: Statement): void {
+  if (unlogged.push(`${Date.now()} ${text.split("\n")[0] ?? ""}`) > 1) return;
+  setTimeout(() => console.log(unlogged.splice(0).join("\n")), 500);
 }
 
 function recognise({ text, sql }: Query): Match<Statement>[] {

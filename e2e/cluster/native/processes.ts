@@ -24,7 +24,8 @@ function birthOf(pid: number): string | undefined {
   const stat = readProc(`${pid}/stat`);
   // The program's name comes before the other fields, and may hold spaces and brackets.
   const fields = stat?.slice(stat.lastIndexOf(")") + 2).split(" ");
-  if (!fields || fields[0] === "Z") return undefined;
+  // The first thread is a zombie while the others still hold the process's ports.
+  if (!fields || (fields[0] === "Z" && Number(fields[17]) <= 1)) return undefined;
   return [readProc("sys/kernel/random/boot_id")?.trim(), fields[19]].join("/");
 }
 

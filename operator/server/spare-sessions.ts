@@ -1,8 +1,8 @@
 import type { Session } from "../../lib/gel/session.ts";
 
-const MOST_PER_SERVER = 3;
-/** Far less than the minute after which Gel closes an idle session. */
-const KEPT_MS = 3000;
+const MOST_PER_SERVER = 2;
+/** Enough for a server's turn to come again in a fleet, and less than the minute after which Gel closes an idle session. */
+const KEPT_MS = 30_000;
 
 /** Sessions that one pass has finished with, for the next. A login costs more than all the queries of a pass. */
 export class SpareSessions {

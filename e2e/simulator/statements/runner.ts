@@ -4,7 +4,7 @@ import { Refusal } from "../refusal.ts";
 import type { Client, Server } from "../server.ts";
 import { BASICS, ROLLBACK } from "./basics.ts";
 import { BRANCHES, SQL } from "./branches.ts";
-import { changesBranch, checkCapability } from "./capabilities.ts";
+import { changesBranch, checkCapability, CAPABILITIES } from "./capabilities.ts";
 import { CONFIG } from "./config.ts";
 import { LEDGER } from "./ledger.ts";
 import { MIGRATIONS } from "./migrations.ts";
@@ -77,7 +77,7 @@ export class Runner {
       transaction.content = structuredClone(transaction.base);
     }
     const context = { server, client, transaction, content: transaction.content, source: query.text, rest };
-    if (row.needs && row.needs !== "transaction") logChange(row);
+    if (row.needs && "changes" in CAPABILITIES[row.needs]) logChange(row);
     const result: unknown = await row.run(context, ...values);
     if (row.alone) server.save();
     return result;

@@ -69,6 +69,7 @@ dashboard:
 
 # One replica leads, and the others stand by.
 replicas: 1
+# Enough for 1,000 Branches. docs/performance.md has the figures.
 resources:
   requests:
     cpu: 200m

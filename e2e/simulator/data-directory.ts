@@ -43,7 +43,10 @@ export class DataDirectory {
   /** Each state is a line. Starting the file anew takes a rename, which costs more than all the rest of a statement. */
   save(model: Model): void {
     const line = `${JSON.stringify(model)}\n`;
-    if (this.saves++ % STATES_PER_FILE > 0) return appendFileSync(this.file(STATE), line);
+    if (this.saves++ % STATES_PER_FILE > 0) {
+      appendFileSync(this.file(STATE), line);
+      return;
+    }
     writeFileSync(this.file(`${STATE}.next`), line);
     renameSync(this.file(`${STATE}.next`), this.file(STATE));
   }

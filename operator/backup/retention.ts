@@ -10,7 +10,7 @@ export function occasionOf({ metadata }: Backup): string | undefined {
 
 /** Complete and, if a verification was asked for, proven to restore. */
 function isGood(backup: Backup): boolean {
-  return isComplete(backup) && (backup.status?.verification?.result ?? "Passed") === "Passed";
+  return isComplete(backup) && (backup.status.verification?.result ?? "Passed") === "Passed";
 }
 
 export function newestFirst(backups: Backup[]): Backup[] {

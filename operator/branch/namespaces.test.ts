@@ -24,6 +24,7 @@ test.for([
   const caches = {
     instances: cacheOf("Instance", resource(namespace, "app", {}, crashed)),
     branches: cacheOf("Branch", resource(namespace, "source", { instance: "app", allowPromotionTo: ["ours"] })),
+    statefulSets: cacheOf("StatefulSet"),
   };
   const follower = resource("ours", "follower", { migrations: { promoteFrom: { branch: "source", namespace } } });
   const pass = new Pass({ kind: "Branch" }, follower, { caches, log: pino({ enabled: false }) }, () => undefined);

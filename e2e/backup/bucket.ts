@@ -109,5 +109,3 @@ async function build(): Promise<string> {
   renameSync(partial, program);
   return program;
 }
-
-/** The simulator can neither dump nor restore, and the bucket runs on the node. */

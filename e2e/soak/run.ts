@@ -63,9 +63,10 @@ export async function soak(plan: Plan): Promise<Tally> {
     for (let struck = 0; struck < plan.faults;) {
       if (struck > 0 && dice.below(2) === 0) await recreateInstance(world);
       const goal = Math.min(plan.faults, struck + FAULTS_PER_ROUND);
-      for (let misses = 0; struck < goal; misses++) {
+      for (let misses = 0; struck < goal;) {
         if (misses === MOST_MISSES) throw new Error(`${MOST_MISSES} faults in a row found nothing to strike.`);
-        if (await step(world, dice.split(), counts, plan)) [struck, misses] = [struck + 1, -1];
+        if (await step(world, dice.split(), counts, plan)) [struck, misses] = [struck + 1, 0];
+        else misses++;
       }
       await judge(world, writer, witness);
       await revertTokens(world);

@@ -34,7 +34,6 @@ export interface BranchRecord {
 }
 
 export const RECORDS = "branch/";
-
 export const SCRATCH_PREFIX = `${RESERVED_PREFIX}_scratch_`;
 export const RETIRED_PREFIX = `${RESERVED_PREFIX}_retired_`;
 

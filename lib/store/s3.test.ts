@@ -1,21 +1,27 @@
+import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { buffer } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
 import { S3Store } from "./s3.ts";
 
 process.env.AWS_EC2_METADATA_DISABLED = "true";
 
-async function headersOfWrite(place) {
-  const requests = [];
-  const server = createServer((request, response) => {
-    requests.push(request);
-    request.resume().on("end", () => response.end());
-  });
+async function storeAt(handle, place = {}) {
+  const server = createServer(handle);
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => server.close().closeAllConnections());
   const keys = { accessKeyId: "id", secretAccessKey: "key" };
-  const endpoint = `http://127.0.0.1:${server.address().port}`;
-  await new S3Store({ bucket: "b", endpoint, keys, ...place }).write("file", [Buffer.from("x")]);
+  return new S3Store({ bucket: "b", endpoint: `http://127.0.0.1:${server.address().port}`, keys, ...place });
+}
+
+async function headersOfWrite(place) {
+  const requests = [];
+  const store = await storeAt((request, response) => {
+    requests.push(request);
+    request.resume().on("end", () => response.end());
+  }, place);
+  await store.write("file", [Buffer.from("x")]);
   return requests.find(({ method }) => method === "PUT").headers;
 }
 
@@ -30,4 +36,19 @@ test("by default, the region is us-east-1 and encryption is left to the bucket",
   const headers = await headersOfWrite({});
   expect(headers.authorization).toContain("/us-east-1/s3/");
   expect(headers).not.toHaveProperty("x-amz-server-side-encryption");
+});
+
+test("a body is signed, and sent whole again after a lost connection or a passing error", async () => {
+  const content = randomBytes(3_000_001);
+  const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
+  const received = [];
+  let attempts = 0;
+  const store = await storeAt(async (request, response) => {
+    if (request.method !== "PUT") return response.end();
+    if (++attempts === 1) return request.socket.destroy();
+    received.push([sha256(await buffer(request)), request.headers["x-amz-content-sha256"]]);
+    return response.writeHead(attempts === 2 ? 503 : 200).end();
+  });
+  await store.write("file", [content]);
+  expect(received).toEqual(Array(2).fill([sha256(content), sha256(content)]));
 });

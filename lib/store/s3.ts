@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { Readable } from "node:stream";
 import * as s3 from "@aws-sdk/client-s3";
 import { conceal } from "../conceal.ts";
 import { cuttingFor, partsOf } from "./parts.ts";
@@ -19,6 +20,7 @@ export interface Bucket {
 }
 
 const RESUMPTIONS = 3;
+const SLICE_BYTES = 2 ** 18;
 
 const WAYS_OUT: [RegExp, string][] = [
   [/NoSuchBucket/, "Create the bucket, or correct its name."],
@@ -58,6 +60,11 @@ export class S3Store implements Store {
       // With this header the SDK opens a connection of its own, which does not know the CA.
       expectContinueHeader: false,
       requestHandler: { connectionTimeout: 10_000, socketTimeout: 120_000, httpsAgent: { ca, keepAlive: true } },
+    });
+    // The last step, so that signing and retrying still see a buffer.
+    this.client.middlewareStack.add((next) => (args) => next({ ...args, request: inSlices(args.request) }), {
+      step: "deserialize",
+      priority: "low",
     });
   }
 
@@ -186,4 +193,12 @@ export class S3Store implements Store {
     const place = `s3://${this.place.bucket}/${this.prefix}${path}`;
     return new StorageError(`Cannot ${verb} ${place}: ${cause} (${code}). ${way}`.trim());
   }
+}
+
+/** TLS encrypts each write into new memory, which for a whole part is slow to get. */
+function inSlices(request: unknown): unknown {
+  const { body } = request as { body?: unknown };
+  if (!Buffer.isBuffer(body) || body.length <= SLICE_BYTES) return request;
+  const starts = Array.from({ length: Math.ceil(body.length / SLICE_BYTES) }, (_, index) => index * SLICE_BYTES);
+  return { ...(request as object), body: Readable.from(starts.map((at) => body.subarray(at, at + SLICE_BYTES))) };
 }

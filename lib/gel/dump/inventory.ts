@@ -103,12 +103,16 @@ export function totalOf(rows: RowCounts): number {
 
 /** The data is Postgres's own binary COPY stream, with one message for each row. */
 function countRows(data: Buffer): { rows: number; ends: boolean } {
-  let [rows, ends] = [0, false];
-  for (let offset = 0; offset < data.length; offset += 1 + data.readUInt32BE(offset + 1)) {
-    const fits = offset + 1 + data.readUInt32BE(offset + 1) <= data.length;
-    if (data[offset] !== COPY_DATA || !fits) throw new RangeError("this is not a row");
-    ends = data.readInt16BE(offset + 5) === END_OF_TABLE;
+  // This runs for every row, and a Buffer's own methods take several times as long.
+  const view = new DataView(data.buffer, data.byteOffset, data.length);
+  let rows = 0;
+  let ends = false;
+  for (let offset = 0; offset < data.length;) {
+    const next = offset + 1 + view.getUint32(offset + 1);
+    if (view.getUint8(offset) !== COPY_DATA || next > data.length) throw new RangeError("this is not a row");
+    ends = view.getInt16(offset + 5) === END_OF_TABLE;
     if (!ends) rows++;
+    offset = next;
   }
   return { rows, ends };
 }

@@ -4,6 +4,7 @@ import type { Instance } from "./instance.ts";
 
 export const GEL_PORT = 5656;
 export const ADMIN = "admin";
+export const SERVER_CONTAINER = "gel";
 
 /** Branches and roles whose names start with this are the operator's own. */
 export const RESERVED_PREFIX = "_operator";
@@ -39,6 +40,11 @@ export function connectionSecretName(branch: Branch): string {
 
 export function gelBranchName(branch: Branch): string {
   return branch.spec.name ?? branch.metadata.name;
+}
+
+/** A reset token that ends in this was given to this very object, and cannot have come with a copied manifest. */
+export function tokenSuffixOf({ metadata }: Branch): string {
+  return `-for-${shortHash(metadata.uid ?? "")}`;
 }
 
 /** The two roles between which a branch's credentials alternate. */

@@ -1,4 +1,5 @@
 import type { Readable } from "node:stream";
+import { SERVER_CONTAINER } from "../../crds/names.ts";
 import { pathOf } from "../../lib/kube/client.ts";
 import { PODS, type Pod } from "../../lib/kube/kinds.ts";
 import type { Cluster } from "./cluster.ts";
@@ -11,10 +12,15 @@ export interface LogOptions {
   since?: number;
 }
 
-/** The log of a pod's first container; any others were injected. */
+/** Any other container of a server's or an operator's pod was injected, and may come first. */
+export function ownContainerOf({ spec }: Pod): string | undefined {
+  const names = spec?.containers.map(({ name }) => name) ?? [];
+  return names.find((name) => name === SERVER_CONTAINER || name === "operator") ?? names[0];
+}
+
 export function openLog({ kube }: Cluster, pod: Pod, { follow, previous, tail, since }: LogOptions): Promise<Readable> {
   const query = {
-    container: pod.spec?.containers[0]?.name,
+    container: ownContainerOf(pod),
     follow: follow?.toString(),
     previous: previous?.toString(),
     tailLines: tail?.toString(),

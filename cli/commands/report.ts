@@ -1,12 +1,12 @@
 import { json, text } from "node:stream/consumers";
 import type { Instance } from "../../crds/instance.ts";
 import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
-import { PODS, type Pod } from "../../lib/kube/kinds.ts";
+import { PODS, type Pod, containerIn } from "../../lib/kube/kinds.ts";
 import manifest from "../../package.json" with { type: "json" };
 import { timestampOf } from "../../lib/kube/objects.ts";
 import { openCluster, type Cluster } from "../cluster/cluster.ts";
 import { branchAccess, instanceAccess } from "../cluster/database.ts";
-import { openLog } from "../cluster/logs.ts";
+import { openLog, ownContainerOf } from "../cluster/logs.ts";
 import { printable } from "../cluster/manifest.ts";
 import { gatherOverview, type Overview } from "../cluster/overview.ts";
 import { writeWhole } from "../files.ts";
@@ -70,7 +70,7 @@ async function logsOf(cluster: Cluster, pods: Pod[]): Promise<Record<string, unk
     const read = (previous?: true): Promise<unknown> =>
       orWhyNot(async () => text(await openLog(cluster, pod, { tail: LOG_LINES, previous })));
     logs[pod.metadata.name] = await read();
-    if (pod.status?.containerStatuses?.[0]?.restartCount)
+    if (containerIn(pod, ownContainerOf(pod))?.restartCount)
       logs[`${pod.metadata.name}, before its restart`] = await read(true);
   }
   return logs;

@@ -54,8 +54,11 @@ export class TestBucket {
     rmSync(this.directory, { recursive: true });
   }
 
-  /** `garble` alters dumps as they are read, and `moved` wants the region eu-west-3. The others apply to every part of an upload but the first. */
-  fault(kind: "full" | "hang" | "garble" | "moved" | "none"): void {
+  /**
+   * `garble` alters dumps as they are read, `stuck` holds up their reading and every deletion, and `moved` wants the
+   * region eu-west-3. The others apply to every part of an upload but the first.
+   */
+  fault(kind: "full" | "hang" | "garble" | "stuck" | "moved" | "none"): void {
     writeFileSync(path.join(this.directory, "fault"), kind);
   }
 

@@ -7,13 +7,13 @@ import { canBackUp, KEYS } from "./bucket.ts";
 import { useBackupScene } from "./scene.ts";
 
 const elsewhere = await useScene();
-const { apply, bucket, untilBackup } = await useBackupScene();
+const { apply, bucket, list, patch, reconcile, until, untilBackup } = await useBackupScene();
+const external = { credentialsSecretRef: { name: "old", key: "credentials.json" } };
 
 test.runIf(canBackUp)("a branch on a server that runs elsewhere is backed up and verified", async () => {
   await elsewhere.apply(instance("app"));
   await elsewhere.until.instance("app");
   await elsewhere.gel.run("main", "create type Note; insert Note; insert Note");
-  const external = { credentialsSecretRef: { name: "old", key: "credentials.json" } };
   await apply([
     secret("old", { "credentials.json": credentialsFile(await elsewhere.gel.credentials("app-gel-admin")) }),
     secret("s3", { ...KEYS, "ca.crt": readFileSync(bucket.caFile) }),
@@ -23,4 +23,20 @@ test.runIf(canBackUp)("a branch on a server that runs elsewhere is backed up and
   const { status } = await untilBackup("first");
   expect(status).toMatchObject({ rows: 2, verification: { result: "Passed" } });
   expect(await bucket.get(status.path)).toHaveLength(status.bytes);
+});
+
+test.runIf(canBackUp)("two Instances for one server each get their scheduled run", async () => {
+  const backups = { destination: bucket.destination(), schedule: "0 3 1 1 *" };
+  await patch("instance", "app", { spec: { backups } });
+  await apply(instance("twin", { external, backups }));
+  for (const name of ["app", "twin"]) await until.instance(name);
+  await elsewhere.gel.run(
+    "_operator",
+    `update Entry filter .key like 'backups-served-until%' set { value := '"2016-06-01T12:00:00Z"' }`,
+  );
+  for (const name of ["app", "twin"]) await reconcile("instance", name);
+  expect((await list("backup", "gel-operator.dev/occasion=schedule")).map(({ metadata }) => metadata.name)).toEqual([
+    "app-main-20170101-030000",
+    "twin-main-20170101-030000",
+  ]);
 });

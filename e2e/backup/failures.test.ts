@@ -17,6 +17,14 @@ const retry = (name) =>
 const midway = () => eventually(async () => (await bucket.openUploads()).length > 0, { timeout: 120_000 });
 const jobPod = async () =>
   (await scene.list("pod", "gel-operator.dev/work")).find(({ status }) => status.phase === "Running");
+const runningJobPod = (action) =>
+  eventually(
+    async () => {
+      const pod = await jobPod();
+      return pod?.spec.containers[0].name === action && pod;
+    },
+    { timeout: 120_000 },
+  );
 const scheduled = async () =>
   (await scene.list("backup", "gel-operator.dev/occasion=schedule")).map(({ metadata }) => metadata.name);
 
@@ -115,6 +123,24 @@ describe.runIf(canBackUp)("backups", () => {
     await scene.remove("backup", "killed");
   });
 
+  test("that are deleted midway try again to clear up, if that is cut off", async () => {
+    bucket.fault("hang");
+    await scene.apply(ofMain("doomed", { deletionPolicy: "Delete" }));
+    await midway();
+    await killContainer(await jobPod());
+    await scene.untilBackup("doomed", "BackupFailed");
+    bucket.fault("stuck");
+    await scene.kubectl(["delete", "backup", "doomed", "--wait=false"]);
+    await killContainer(await runningJobPod("remove"));
+    await scene.untilBackup("doomed", "StorageFailed", { message: "set spec.deletionPolicy to Retain" });
+    expect(await bucket.openUploads()).toHaveLength(1);
+
+    bucket.fault("none");
+    await retry("doomed");
+    await scene.remove("backup", "doomed");
+    expect(await bucket.openUploads()).toEqual([]);
+  });
+
   test("are not good until they have passed their verification", async () => {
     bucket.fault("garble");
     await scene.apply(ofMain("doubted", { verify: true, deletionPolicy: "Delete" }));
@@ -149,6 +175,24 @@ describe.runIf(canBackUp)("backups", () => {
     bucket.fault("none");
     await scene.untilBackup("app-main-20170101-030000");
     await scene.remove("backup", "app-main-20170101-030000");
+  });
+
+  test("are not held up by a verification that does not end, which says so when it is cut off", async () => {
+    const names = ["app-main-20170101-030000", "app-main-20180101-030000"];
+    await scene.patch("instance", "app", { spec: { backups: { verify: true } } });
+    bucket.fault("stuck");
+    await servedUntil("2016-06-01");
+    const verifying = await runningJobPod("restore");
+    await servedUntil("2017-06-01");
+    expect(await scheduled()).toEqual(names);
+
+    await scene.remove("pod", verifying.metadata.name);
+    const { status } = await scene.untilBackup(names[0], "VerificationFailed", { message: "It is tried again" });
+    expect(status.verification.result).toBe("Pending");
+    bucket.fault("none");
+    await scene.untilBackup(names[1]);
+    await scene.kubectl(["delete", "backup", ...names]);
+    await scene.patch("instance", "app", { spec: { backups: { verify: null } } });
   });
 
   test("leave nothing on a volume that fills", async () => {

@@ -1,4 +1,6 @@
 import { beforeAll, describe, expect, test } from "vitest";
+import { LABELS, MANAGED_BY } from "../../crds/kinds.ts";
+import { shortHash } from "../../crds/names.ts";
 import { eventually } from "../support/cluster.ts";
 import { killContainer } from "../support/kill.ts";
 import { backup, branch } from "../support/resources.ts";
@@ -33,6 +35,16 @@ describe.runIf(canBackUp)("a restore that is interrupted in its schema", () => {
     expect(await scratch()).toEqual([]);
   });
 
+  test("by a kill of the operator, and then withdrawn, loses its Job", async () => {
+    const { uid } = (await scene.get("branch", "stopped")).metadata;
+    const labels = { ...MANAGED_BY, [LABELS.work]: `restore-${shortHash(uid, 16)}` };
+    const template = { spec: { restartPolicy: "Never", containers: [{ name: "restore", image: "localhost/unused" }] } };
+    const spec = { suspend: true, template };
+    await apply({ apiVersion: "batch/v1", kind: "Job", metadata: { name: "orphan", labels }, spec });
+    await scene.reconcile("branch", "stopped");
+    await eventually(async () => expect(await scene.find("job", "orphan")).toBeNull());
+  });
+
   test("by a kill of the server is done again, and leaves nothing", async () => {
     await restoreInterrupted(
       "crashed",
@@ -42,8 +54,11 @@ describe.runIf(canBackUp)("a restore that is interrupted in its schema", () => {
     await eventually(async () => expect(await scratch()).toEqual([]));
   });
 
-  test("by a kill is done again beside the branch that Gel holds, which goes after a restart", async () => {
+  test("by a kill is done again beside the branch that Gel holds, which goes after a restart even without its Branch", async () => {
     await restoreInterrupted("killed", killContainer);
+    await scene.patch("branch", "killed", { spec: { deletionPolicy: "Delete" } });
+    await until.branch("killed");
+    await scene.remove("branch", "killed");
     await scene.reconcile("instance", "app");
     // Gel lets go by itself if the kill happens to meet a running statement.
     const warnings = (await until.instance("app")).status.warnings ?? [];

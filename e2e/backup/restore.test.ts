@@ -121,11 +121,33 @@ describe.runIf(canBackUp)("a backup", () => {
       // Or it would succeed once the file is whole again.
       expect((await until.branch("copy")).spec.reset).toBeUndefined();
     }
-    await bucket.put(first.path, flipped);
-    const download = scene.gelctl(["backup", "download", "first", scene.file("first.dump"), "--force"]);
-    await expect(download).rejects.toThrow("SHA-256");
-    expect(readFileSync(scene.file("first.dump")).equals(whole)).toBe(true);
+
+    // Nor does an earlier one come back that is still failing.
+    await scene.gelctl(["backup", "restore", "first", "--branch=copy", "--yes", "--no-wait"]);
+    await expect(scene.gelctl(["backup", "restore", "first", "--branch=copy", "--yes"])).rejects.toThrow("withdrawn");
+    expect((await until.branch("copy")).spec.reset).toBeUndefined();
+
+    for (const [content, message] of [
+      [flipped, "SHA-256"],
+      [whole.subarray(0, lastBlock), `it has ${lastBlock} bytes`],
+      [Buffer.alloc(0), "it has 0 bytes"],
+    ]) {
+      await bucket.put(first.path, content);
+      const download = scene.gelctl(["backup", "download", "first", scene.file("first.dump"), "--force"]);
+      await expect(download).rejects.toThrow(message);
+      expect(readFileSync(scene.file("first.dump")).equals(whole)).toBe(true);
+    }
     await bucket.put(first.path, whole);
+  });
+
+  test("replaces a branch that its Branch has not taken over yet", async () => {
+    await scene.remove("branch", "copy");
+    await scene.apply(branch("copy", { suspend: true }));
+    await scene.gelctl(["backup", "restore", "first", "--branch=copy", "--yes", "--no-wait"]);
+    expect(await scene.notesIn("copy")).toEqual(["a", "b", "c", "d"]);
+    await scene.patch("branch", "copy", { spec: { suspend: false } });
+    await until.branch("copy");
+    expect(await scene.notesIn("copy")).toEqual(["a", "b", "c"]);
   });
 
   test("that would not fit on the volume is not begun", async () => {

@@ -1,6 +1,7 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { findRole } from "../../lib/gel/roles.ts";
+import { gelImage } from "../cluster/images/gel.ts";
 import { eventually, realGel, runApp } from "../support/cluster.ts";
 import { branch, configMap } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
@@ -15,6 +16,7 @@ const notes = () => gel.query("main", "select _ := Note.text order by _");
 const claims = async () => (await scene.list("persistentvolumeclaim")).map(({ metadata }) => metadata.name);
 const secrets = async () =>
   (await scene.list("secret")).filter(({ metadata }) => !metadata.ownerReferences).map(({ data }) => data);
+const setting = (name) => gel.query("main", `select cfg::InstanceConfig.${name}`);
 const setSpec = (spec) => scene.patch("instance", "app", { spec });
 
 describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
@@ -28,11 +30,14 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     for (const statement of [
       "create superuser role zeta",
       "create superuser role alpha extending zeta { set password := 'by-hand' }",
+      "configure instance set allow_user_specified_id := true",
       "configure instance set cors_allow_origins := {'https://a.example'}",
       ADD_MAILER.replace("current branch", "instance").replace("'mail'", "'shared'"),
     ]) {
       await gel.run("_operator", statement);
     }
+    const spec = { selector: { "app.kubernetes.io/name": "gel" }, ports: [{ port: 5656 }] };
+    await scene.apply({ apiVersion: "v1", kind: "Service", metadata: { name: "own" }, spec });
     before = await secrets();
   });
 
@@ -49,6 +54,8 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     await scene.gelctl(["instance", "upgrade", "app", "--retry", "--no-wait"]);
     await until.instance("app", "Upgrading", { ...phase("Moving"), message: "branch" });
     expect(await scene.find("pod", "app-gel-0")).toBeNull();
+    const [{ endpoints }] = await scene.list("endpointslice", "kubernetes.io/service-name=own");
+    expect(endpoints.map(({ conditions }) => conditions.ready)).toEqual([false, false]);
     const [{ metadata }] = (await scene.list("pod", "gel-operator.dev/side-server")).filter((pod) =>
       pod.metadata.name.includes("-v6-"),
     );
@@ -61,6 +68,8 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
   });
 
   test("moves every write, branch, role and setting, and keeps the addresses and credentials", async () => {
+    // The attempt that failed has copied this one.
+    await gel.run("_operator", "configure instance reset allow_user_specified_id");
     await scene.gelctl(["instance", "upgrade", "app", "--retry", "--no-wait"]);
     await until.instance("app", "Upgrading", phase("Checking"));
     // A client that is connected throughout: whatever it was told is written must be there afterwards.
@@ -95,7 +104,8 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
       persistentVolumeClaim: { claimName: "app-gel-v7" },
     });
     expect(await gel.query("main", "select cfg::BranchConfig.email_providers.name")).toEqual(["mail"]);
-    expect(await gel.query("main", "select cfg::InstanceConfig.cors_allow_origins")).toEqual(["https://a.example"]);
+    expect(await setting("cors_allow_origins")).toEqual(["https://a.example"]);
+    expect(await setting("allow_user_specified_id")).toEqual([false]);
     (
       await gel.open({ ...(await gel.credentials("production-connection")), user: "alpha", password: "by-hand" })
     ).close();
@@ -117,11 +127,37 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     const { status } = await until.instance("app", "VersionRefused", { message: "loses every write" });
     expect(await notes()).toEqual([]);
 
+    // As if the image that Gel 6 last ran on had been removed from its registry since.
+    const key = "gel-operator.dev/upgrade";
+    const record = JSON.parse((await scene.get("pvc", "app-gel-v7")).metadata.annotations[key]);
+    record.from.image = "localhost/gone:6.11";
+    await scene.patch("pvc", "app-gel-v7", { metadata: { annotations: { [key]: JSON.stringify(record) } } });
     await setSpec({ upgrade: { acceptDataLoss: status.upgrade.id } });
     await until.instance("app", "Ready", phase(undefined));
     await scene.reconcile("branch", "production");
     expect(await notes()).toEqual(expect.arrayContaining(["a", "b", "c", "d"]));
     await eventually(async () => expect(await claims()).toEqual(["app-gel"]));
+  });
+
+  test("that meets a quota after the pods have stopped brings the old server back", async () => {
+    const spec = { hard: { "count/statefulsets.apps": "2" } };
+    await scene.apply({ apiVersion: "v1", kind: "ResourceQuota", metadata: { name: "two" }, spec });
+    await eventually(async () => expect((await scene.get("resourcequota", "two")).status.used).toBeDefined());
+    await setSpec({ version: "7.1" });
+    await until.instance("app", "UpgradeFailed", { ...SLOW, message: "exceeded quota" });
+    await eventually(async () => expect(await notes()).toContain("d"), SLOW);
+    await scene.remove("resourcequota", "two");
+  });
+
+  test("whose version is set back without its image ends, and brings the old server back", async () => {
+    await setSpec({ image: gelImage });
+    await until.instance("app", "Upgrading", { ...phase("Moving"), message: "branch" });
+    await setSpec({ version: "6.11" });
+    const { status } = await until.instance("app", "VersionRefused", { ...phase(undefined), message: "is tagged" });
+    expect(status.readyReplicas).toBe(1);
+    expect(await notes()).toContain("d");
+    await eventually(async () => expect(await claims()).toEqual(["app-gel"]));
+    await setSpec({ image: null });
   });
 
   test("that is stopped during the move leaves no server running, and goes on after the start", async () => {

@@ -1,4 +1,5 @@
-import { apply, kubectl } from "../support/cluster.ts";
+import { apply } from "../support/cluster.ts";
+import { mutatePods } from "../support/mutate-pods.ts";
 import type { TestBucket } from "./bucket.ts";
 
 /**
@@ -6,7 +7,6 @@ import type { TestBucket } from "./bucket.ts";
  * tell the SDK where to trade that for keys. Here, that is the test's own server. Gives a way to undo it.
  */
 export async function bindToRole(namespace: string, account: string, bucket: TestBucket): Promise<() => Promise<void>> {
-  const name = `identity-${namespace}`;
   const env = Object.entries({
     AWS_ROLE_ARN: "arn:aws:iam::000000000000:role/backups",
     AWS_WEB_IDENTITY_TOKEN_FILE: "/identity/token",
@@ -20,25 +20,9 @@ export async function bindToRole(namespace: string, account: string, bucket: Tes
   const volume = `[JSONPatch{op: "add", path: "/spec/volumes/-", value: Object.spec.volumes{
     name: "identity", projected: Object.spec.volumes.projected{sources: [Object.spec.volumes.projected.sources{
       serviceAccountToken: Object.spec.volumes.projected.sources.serviceAccountToken{audience: "sts", path: "token"}}]}}}]`;
-  const common = { apiVersion: "admissionregistration.k8s.io/v1", metadata: { name } };
-  const policy = {
-    matchConstraints: {
-      namespaceSelector: { matchLabels: { "kubernetes.io/metadata.name": namespace } },
-      resourceRules: [{ apiGroups: [""], apiVersions: ["v1"], operations: ["CREATE"], resources: ["pods"] }],
-    },
-    matchConditions: [{ name: "account", expression: `object.spec.serviceAccountName == "${account}"` }],
-    reinvocationPolicy: "Never",
-    mutations: [
-      { patchType: "ApplyConfiguration", applyConfiguration: { expression } },
-      { patchType: "JSONPatch", jsonPatch: { expression: volume } },
-    ],
-  };
-  await apply([
-    { apiVersion: "v1", kind: "ServiceAccount", metadata: { name: account, namespace } },
-    { ...common, kind: "MutatingAdmissionPolicy", spec: policy },
-    { ...common, kind: "MutatingAdmissionPolicyBinding", spec: { policyName: name } },
+  await apply({ apiVersion: "v1", kind: "ServiceAccount", metadata: { name: account, namespace } });
+  return mutatePods(namespace, `object.spec.serviceAccountName == "${account}"`, [
+    { patchType: "ApplyConfiguration", applyConfiguration: { expression } },
+    { patchType: "JSONPatch", jsonPatch: { expression: volume } },
   ]);
-  return async () => {
-    await kubectl(["delete", "mutatingadmissionpolicybinding,mutatingadmissionpolicy", name]);
-  };
 }

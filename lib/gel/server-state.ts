@@ -1,9 +1,9 @@
-import { describeConfig, resetStatement } from "./config.ts";
+import { describeConfig, resetStatement, type Slot } from "./config.ts";
 import { edgeql, name, verbatim, type EdgeQL } from "./edgeql.ts";
 import { explain, isRejection } from "./errors.ts";
 import { tokenize } from "./migrations/tokenizer.ts";
 import type { Session } from "./session.ts";
-import { splitStatements } from "./statements.ts";
+import { splitStatements, nameAt } from "./statements.ts";
 
 /** Gives a server the roles of another in place of its own, with their passwords and permissions. */
 export async function copyRoles(from: Session, to: Session): Promise<void> {
@@ -22,14 +22,23 @@ export async function copyRoles(from: Session, to: Session): Promise<void> {
   if (missing.length > 0) throw new Error(`these roles were not copied: ${missing.join(", ")}`);
 }
 
+/** Gives a server the instance configuration of another in place of its own. */
 export async function copyInstanceConfig(from: Session, to: Session): Promise<void> {
   const script = await describeConfig(from, "instance");
   if (script.includes("# REDACTED")) {
     const way = "Reset it, and put it in a Branch's spec.config";
     throw new Error(`the instance's configuration has a secret, as of a mail provider, which cannot be read. ${way}`);
   }
-  await to.run(resetStatement("instance", { type: "cfg::Auth" }));
+  for (const slot of slotsIn(await describeConfig(to, "instance"))) await to.run(resetStatement("instance", slot));
   for (const statement of statementsOf(script)) await to.run(statement);
+}
+
+/** Each statement starts with `configure instance set NAME` or `configure instance insert TYPE`. */
+function slotsIn(script: string): Slot[] {
+  return splitStatements(script, tokenize(script)).map(({ tokens }) => {
+    const { text } = nameAt(tokens, 3);
+    return tokens[2]?.text.toLowerCase() === "set" ? { setting: text } : { type: text };
+  });
 }
 
 /** The server takes statements about roles and its own settings only one at a time. */

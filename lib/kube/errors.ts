@@ -23,6 +23,11 @@ export function hasStatus(error: unknown, ...statuses: number[]): error is ApiEr
   return error instanceof ApiError && statuses.includes(error.status);
 }
 
+/** By a quota, a policy or a rule of the resource, so that asking again will not help. */
+export function isRefusal(error: unknown): error is ApiError {
+  return hasStatus(error, 400, 403, 422);
+}
+
 /** Turns "not found" into `undefined`. */
 export async function unlessMissing<T>(request: Promise<T>): Promise<T | undefined> {
   try {

@@ -17,6 +17,7 @@ export type StatefulSet = Model<k8s.V1StatefulSet>;
 export type PodTemplate = Wire<k8s.V1PodTemplateSpec>;
 export type PodSpec = Wire<k8s.V1PodSpec>;
 export type Container = Wire<k8s.V1Container>;
+export type ContainerStatus = Wire<k8s.V1ContainerStatus>;
 export type Volume = Wire<k8s.V1Volume>;
 export type Unmodelled = KubeObject & { spec: Record<string, unknown> };
 
@@ -60,6 +61,20 @@ export function configMapEntries({ data = {}, binaryData = {} }: ConfigMap): [st
 }
 
 export function isPodReady(pod: Pod): boolean {
-  const ready = pod.status?.conditions?.some(({ type, status }) => type === "Ready" && status === "True");
+  return hasCondition(pod, "Ready");
+}
+
+/** Ready, but for its readiness gates. */
+export function areContainersReady(pod: Pod): boolean {
+  return hasCondition(pod, "ContainersReady");
+}
+
+/** By name, since a mesh may inject a container that comes first and never ends. */
+export function containerIn(pod: Pod | undefined, name: string | undefined): ContainerStatus | undefined {
+  return pod?.status?.containerStatuses?.find((container) => container.name === name);
+}
+
+function hasCondition(pod: Pod, condition: string): boolean {
+  const ready = pod.status?.conditions?.some(({ type, status }) => type === condition && status === "True");
   return ready === true && pod.metadata.deletionTimestamp === undefined;
 }

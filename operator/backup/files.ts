@@ -15,7 +15,8 @@ export async function serveDownloadIfAsked(pass: Pass<Backup>): Promise<void> {
   const token = pass.request(REQUESTS.download);
   const name = token && downloadJobName(pass.object, token);
   if (!name || name === pass.status.downloadJob) return;
-  await launchJob(pass, await orderFor(pass, "download"), name);
+  const order = await orderFor(pass, "download");
+  await launchJob(pass, { ...order, request: { ...order.request, bytes: pass.status.bytes } }, name);
   pass.status.downloadJob = name;
 }
 

@@ -6,7 +6,7 @@ import { nameEndingIn } from "../../crds/backup-names.ts";
 import { GROUP, LABELS } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
-import { JOBS, SECRETS, type Job, type Pod } from "../../lib/kube/kinds.ts";
+import { JOBS, SECRETS, type Job, type Pod, containerIn } from "../../lib/kube/kinds.ts";
 import { ownerReference, type KubeObject, type Metadata } from "../../lib/kube/objects.ts";
 import { diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
 import {
@@ -126,7 +126,7 @@ async function supervise(pass: Pass, job: Job, watch: Supervision): Promise<stri
     await sleep(POLL_MS, undefined, { signal: watch.signal });
     watch.check?.();
     const [pod] = podsOfJob(pass, job);
-    const { state } = pod?.status?.containerStatuses?.[0] ?? {};
+    const { state } = containerIn(pod, job.spec?.template.spec?.containers[0]?.name) ?? {};
     if (state?.terminated?.exitCode === 0) return state.terminated.message ?? "";
     if (state?.terminated) throw failureOf(state.terminated);
     if (pod?.status?.phase === "Failed") throw new JobFailed(pod.status.message ?? "its pod failed");

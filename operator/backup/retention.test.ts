@@ -27,6 +27,11 @@ test("bad, unverified and unfinished ones never push out a good one, and do not 
 test("those made by hand stay", () =>
   expect(pruned(1, made(1, { occasion: "" }), made(2, { occasion: "" }), made(3))).toEqual([]));
 
+test("one that someone has set to Retain stays, and takes nobody's place", () => {
+  const pinned = (day) => ({ ...made(day), spec: { deletionPolicy: "Retain" } });
+  expect(pruned(1, pinned(1), made(2), made(3), pinned(4))).toEqual(["day-2"]);
+});
+
 test("a migration that keeps failing replaces its own backup, and no other", () => {
   const before = (day, revision) => made(day, { occasion: "migration", revision });
   expect(pruned(2, made(1), before(2, "m1a"), before(3, "m1b"), before(4, "m1b"))).toEqual(["day-3"]);

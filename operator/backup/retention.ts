@@ -27,7 +27,7 @@ export function newestFirst(backups: Backup[]): Backup[] {
  */
 export function surplus(backups: Backup[], keep: number): Backup[] {
   const series = new Map<string, Backup[]>();
-  for (const backup of newestFirst(backups.filter((one) => occasionOf(one) !== undefined && isComplete(one)))) {
+  for (const backup of newestFirst(backups.filter(isRotated))) {
     const { lineage, destination } = backup.status ?? {};
     const key = JSON.stringify([lineage, occasionOf(backup), destination?.s3?.bucket, destination?.volumeClaimName]);
     series.set(key, [...(series.get(key) ?? []), backup]);
@@ -37,6 +37,11 @@ export function surplus(backups: Backup[], keep: number): Backup[] {
     const kept = [...distinct.slice(0, keep), ...distinct.filter(isGood).slice(0, keep)];
     return all.filter((backup) => !kept.includes(backup));
   });
+}
+
+/** The operator never sets `Retain`, so whoever did wants this one to stay. */
+function isRotated(backup: Backup): boolean {
+  return occasionOf(backup) !== undefined && backup.spec.deletionPolicy !== "Retain" && isComplete(backup);
 }
 
 /** A migration that keeps failing gets a new backup every hour, which must not push out those of earlier ones. */

@@ -7,7 +7,7 @@ import { BACKUPS } from "../../crds/kinds.ts";
 import { gelBranchName, RESERVED_PREFIX, shortHash, slugOf } from "../../crds/names.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
 import { lastHealth } from "../../lib/kube/conditions.ts";
-import { hasStatus } from "../../lib/kube/errors.ts";
+import { isRefusal } from "../../lib/kube/errors.ts";
 import { timestampOf } from "../../lib/kube/objects.ts";
 import { RECORDS, type BranchRecord } from "../branch/managed.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -36,18 +36,21 @@ async function serveSchedule(pass: Pass<Instance>, server: Server, policy: Backu
   const known = new Map(pass.status.backedUpBranches?.map(({ name, since }) => [name, since]));
   pass.status.backedUpBranches = branches.sort().map((name) => ({ name, since: known.get(name) ?? timestampOf(now) }));
   const next = nextRun(policy, now);
-  const served = await server.ledger.entry<string>(SERVED_UNTIL);
-  const due = served.value === undefined ? undefined : nextRun(policy, new Date(served.value));
+  // Several Instances may stand for one external server, and must not use up each other's runs.
+  const { spec, metadata } = pass.object;
+  const served = await server.ledger.entry<string>(spec.external ? `${SERVED_UNTIL}/${metadata.uid}` : SERVED_UNTIL);
+  const until = served.value ?? (await server.ledger.entry<string>(SERVED_UNTIL)).value;
+  const due = until === undefined ? undefined : nextRun(policy, new Date(until));
   if (due && due <= now) {
     for (const branch of branches) {
       // One Backup that the API server refuses must not stop the other branches' for good.
       await backUp(pass, branch, due).catch((error: unknown) => {
-        if (!hasStatus(error, 400, 403, 422)) throw error;
+        if (!isRefusal(error)) throw error;
         return pass.event("Warning", "BackupSkipped", `Branch ${branch} is not backed up: ${error.message}`);
       });
     }
   }
-  if (!due || due <= now) await served.save(now.toISOString());
+  if (served.value === undefined || (due && due <= now)) await served.save(now.toISOString());
   pass.status.nextBackup = timestampOf(next);
   pass.lookAgainAt(next.getTime());
 }
@@ -84,12 +87,11 @@ async function backUp(pass: Pass<Instance>, branch: string, due: Date): Promise<
   for (const failed of earlier.filter((backup) => !isComplete(backup))) await deleteWithFiles(pass, failed);
 }
 
-/** One that only waits to try again is not: it must not keep all later backups from being made. */
+/** A wait to try again does not count, nor a verification: either could keep all later backups from being made. */
 function isAtWork({ context }: Pass, backup: Backup): boolean {
   const { reason = "BackingUp" } = lastHealth(backup) ?? {};
-  return (
-    context.tasks.progress(taskKey(BACKUPS, backup)) !== undefined || reason === "BackingUp" || reason === "Verifying"
-  );
+  const isRunning = context.tasks.progress(taskKey(BACKUPS, backup)) !== undefined;
+  return !isComplete(backup) && (isRunning || reason === "BackingUp");
 }
 
 async function prune(pass: Pass<Instance>, { keep = DEFAULT_KEEP }: BackupPolicy): Promise<void> {

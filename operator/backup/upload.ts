@@ -2,6 +2,7 @@ import { IMPORT_PREFIX, UPLOAD_PREFIX } from "../../crds/backup-names.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
 import type { Recipe } from "../branch/create.ts";
 import { Stalled } from "../runtime/outcome.ts";
+import { dropScratch } from "../server/scratch.ts";
 import type { Server } from "../server/server.ts";
 
 const ABANDONED_MS = 3 * 86_400_000;
@@ -20,6 +21,6 @@ export async function uploadRecipe(server: Server, upload: string): Promise<Reci
 export async function sweepUploads(server: Server, branches: string[]): Promise<void> {
   for (const name of branches) {
     const prefix = [UPLOAD_PREFIX, IMPORT_PREFIX].find((candidate) => name.startsWith(candidate));
-    if (prefix && Date.now() - parseInt(name.slice(prefix.length)) > ABANDONED_MS) await server.dropBranch(name);
+    if (prefix && Date.now() - parseInt(name.slice(prefix.length)) > ABANDONED_MS) await dropScratch(server, name);
   }
 }

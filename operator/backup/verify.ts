@@ -64,8 +64,12 @@ async function tryRestore(pass: Pass<Backup>, task: Task, server: Server, source
       return revision === pass.status.revision ? undefined : `after a restore, it is at revision ${revision ?? "none"}`;
     });
   } catch (error) {
-    if (error instanceof JobFailed && error.isBadDump) return error.message;
-    throw error;
+    if (!(error instanceof JobFailed)) throw error;
+    if (error.isBadDump) return error.message;
+    throw new Stalled(
+      "VerificationFailed",
+      `The verification did not run to its end: ${error.message}. It is tried again.`,
+    );
   }
 }
 

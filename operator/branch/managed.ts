@@ -1,5 +1,5 @@
 import type { Branch, MigrationRun } from "../../crds/branch.ts";
-import { gelBranchName, RESERVED_PREFIX, shortHash } from "../../crds/names.ts";
+import { gelBranchName, RESERVED_PREFIX, shortHash, tokenSuffixOf } from "../../crds/names.ts";
 import { isRestore } from "../../crds/sources.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
@@ -113,7 +113,9 @@ export function claimBranch(pass: Pass<Branch>, server: Server): Promise<Managed
 
     // A token that a manifest arrives with asks for nothing: a copied manifest must not wipe what it adopts.
     const isTakeover = branch.record.owner.uid !== object.metadata.uid;
-    const token = isTakeover && !(await awaitsRestore(object, branch)) ? object.spec.reset?.token : undefined;
+    const isMeant = object.spec.reset?.token.endsWith(tokenSuffixOf(object));
+    const isIgnored = isTakeover && !isMeant && !(await awaitsRestore(object, branch));
+    const token = isIgnored ? object.spec.reset?.token : undefined;
     // Going back after a major upgrade brings back a ledger that has not heard of the resets since.
     const handled = object.spec.reset?.token === object.status?.resetToken ? object.status?.resetToken : undefined;
     await branch.update({

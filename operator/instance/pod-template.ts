@@ -1,6 +1,6 @@
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP, INSTANCES, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
-import { GEL_PORT, instanceSecretName, serverName, shortHash } from "../../crds/names.ts";
+import { GEL_PORT, instanceSecretName, serverName, shortHash, SERVER_CONTAINER } from "../../crds/names.ts";
 import type { Container, PodSpec, PodTemplate, Volume } from "../../lib/kube/kinds.ts";
 import { ownerReference, type Metadata } from "../../lib/kube/objects.ts";
 import { defaultAuthMethods, methodsOn } from "../server/auth-policy.ts";
@@ -14,8 +14,6 @@ export interface Release {
   storage?: string;
 }
 
-export const SERVER_CONTAINER = "gel";
-
 const USER_ID = 10_001;
 const PASSWD = `${GROUP}/passwd`;
 
@@ -27,6 +25,10 @@ export const RESTRICTED: Container["securityContext"] = {
 
 export function selectorOf(instance: Instance): Record<string, string> {
   return { [LABELS.instance]: instance.metadata.name };
+}
+
+export function programOf({ major }: Pick<Release, "major">): string {
+  return `gel-server-${major}`;
 }
 
 export function tenantIdOf({ metadata, spec }: Instance): string {
@@ -83,7 +85,7 @@ export function serverContainer(instance: Instance, release: Release, dsnKey: "d
     image: release.image,
     imagePullPolicy: "IfNotPresent",
     command: ["/bin/sh", "-c", spec.postgres ? START_ON_POSTGRES : START_ON_VOLUME, "start"],
-    args: [`gel-server-${release.major}`, ...flagsOf(instance, release)],
+    args: [programOf(release), ...flagsOf(instance, release)],
     env: [
       { name: "HOME", value: "/tmp" },
       // A health check that times out during a Postgres outage leaves a lock held, and the server stuck for good.

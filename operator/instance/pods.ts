@@ -1,8 +1,8 @@
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP, LABELS } from "../../crds/kinds.ts";
-import { instanceSecretName, serverName } from "../../crds/names.ts";
+import { instanceSecretName, serverName, SERVER_CONTAINER } from "../../crds/names.ts";
 import { unlessMissing } from "../../lib/kube/errors.ts";
-import { isPodReady, PODS, type Pod } from "../../lib/kube/kinds.ts";
+import { isPodReady, PODS, type Pod, containerIn } from "../../lib/kube/kinds.ts";
 import { diagnoseClaim, diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
 import { Off, Waiting, type Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -62,7 +62,7 @@ async function explainShortfall(pass: Pass<Instance>, pods: Pod[]): Promise<Hold
     (set && pods.length < pass.object.spec.replicas ? await diagnoseMissingPod(kube, set) : undefined);
   if (trouble) return trouble;
 
-  const unwell = lagging.find(({ status }) => status?.containerStatuses?.[0]?.started && hasServed(pass));
+  const unwell = lagging.find((pod) => containerIn(pod, SERVER_CONTAINER)?.started && hasServed(pass));
   if (unwell && pass.object.spec.postgres) {
     const cause = "If this lasts, its Postgres is down or out of reach; it recovers by itself";
     return new Waiting("Starting", `Pod ${unwell.metadata.name} runs but is not ready. ${cause}.`);

@@ -14,13 +14,14 @@ export async function sweepLeftovers(pass: Pass<Instance>, server: Server): Prom
   await evictTemplates(server);
   const names = (await listBranches(await server.home())).map(({ name }) => name);
   await sweepUploads(server, names);
-  if (!names.some((name) => name.startsWith(SCRATCH_PREFIX) || name.startsWith(RETIRED_PREFIX))) return;
-
-  await sweepVerification(server);
+  const hasScratch = names.some((name) => name.startsWith(SCRATCH_PREFIX) || name.startsWith(RETIRED_PREFIX));
+  if (hasScratch) await sweepVerification(server);
   for (const name of names.filter((one) => isHeld(server, one))) {
     const way = `Its open transaction keeps Postgres from vacuuming, so restart the server soon: gelctl instance restart ${pass.name}`;
     pass.warnings.push(`Gel still holds branch ${name}, from work that was killed. ${way}`);
   }
+  if (!hasScratch) return;
+
   for (const [name, entry] of await server.ledger.entries<BranchRecord>(RECORDS)) {
     const branch = new ManagedBranch(server, name, entry);
     const hasLeftovers = names.some((one) => one.startsWith(branch.scratch) || one.startsWith(branch.retired));

@@ -1,14 +1,14 @@
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
-import { serverName, shortHash } from "../../crds/names.ts";
+import { serverName, shortHash, SERVER_CONTAINER } from "../../crds/names.ts";
 import type { Reason } from "../../crds/reasons.ts";
-import { JOBS, type Job, type PodSpec } from "../../lib/kube/kinds.ts";
+import { JOBS, type Job, type PodSpec, containerIn } from "../../lib/kube/kinds.ts";
 import { diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
 import { ensure, isOwn } from "../runtime/manage.ts";
 import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { podsOfJob } from "../runtime/pods.ts";
-import { ownedMetadata, SERVER_CONTAINER } from "./pod-template.ts";
+import { ownedMetadata } from "./pod-template.ts";
 
 export interface Trial {
   purpose: string;
@@ -45,8 +45,9 @@ export async function runTrial(pass: Pass<Instance>, trial: Trial): Promise<stri
       },
     }));
   const pods = podsOfJob(pass, job);
-  const done = pods.find(({ status }) => status?.phase === "Succeeded");
-  if (done) return done.status?.containerStatuses?.[0]?.state?.terminated?.message ?? "";
+  const exits = pods.map((pod) => containerIn(pod, trial.spec.containers[0]?.name)?.state?.terminated);
+  const done = exits.find((exit) => exit?.exitCode === 0);
+  if (done) return done.message ?? "";
   // Its pod has been collected, and its answer with it.
   if (job.status?.succeeded && Date.now() - Date.parse(job.status.completionTime ?? "") > 60_000)
     await kube.delete(JOBS, job.metadata);
@@ -69,8 +70,7 @@ async function awaitOthers(pass: Pass<Instance>, name: string): Promise<void> {
 }
 
 function isAtWork(pass: Pass, job: Job): boolean {
-  const statuses = podsOfJob(pass, job).flatMap(({ status }) => status?.containerStatuses ?? []);
-  const running = statuses.some(({ name, state }) => name === SERVER_CONTAINER && state?.running !== undefined);
+  const running = podsOfJob(pass, job).some((pod) => containerIn(pod, SERVER_CONTAINER)?.state?.running);
   return running && job.metadata.annotations?.[EXCLUSIVE] !== undefined;
 }
 

@@ -1,6 +1,6 @@
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP } from "../../crds/kinds.ts";
-import { instanceSecretName } from "../../crds/names.ts";
+import { instanceSecretName, SERVER_CONTAINER } from "../../crds/names.ts";
 import { compareVersions, formatVersion, parseVersion, versionInTag, type Version } from "../../lib/gel/version.ts";
 import type { StatefulSet } from "../../lib/kube/kinds.ts";
 import type { KubeObject } from "../../lib/kube/objects.ts";
@@ -8,35 +8,38 @@ import type { ObjectCache } from "../runtime/manage.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { claimNameOf } from "../upgrade/record.ts";
-import { basePodSpec, RESTRICTED, SERVER_CONTAINER, type Release } from "./pod-template.ts";
+import { basePodSpec, RESTRICTED, type Release, programOf } from "./pod-template.ts";
 import { runTrial } from "./trial.ts";
 
 /** The newest version that has opened the data. It is kept on an object that outlives the Instance. */
 export const DATA_VERSION = `${GROUP}/data-version`;
 
-/** What the spec asks for, and the version of the data if there is any. */
-export async function wantedRelease(
-  pass: Pass<Instance>,
-): Promise<{ release: Release; version: Version; data?: Version }> {
+export interface Wanted {
+  release: Release;
+  version: Version;
+  /** The version of the data, if there is any. */
+  data?: Version;
+  /** The spec contradicts itself. */
+  refusal?: Stalled;
+}
+
+export async function wantedRelease(pass: Pass<Instance>): Promise<Wanted> {
   const { spec } = pass.object;
   const { gelImageRepository, gelVersion } = pass.context.options;
   const data = await dataVersion(pass);
   const tagged = versionInTag(spec.image);
   const version = parseVersion(spec.version ?? "") ?? tagged ?? data ?? gelVersion;
   const release = { image: spec.image ?? `${gelImageRepository}:${formatVersion(version)}`, major: version.major };
-  if (tagged && tagged.major !== version.major) {
-    throw new Stalled(
-      "VersionRefused",
-      `spec.image is tagged as Gel ${tagged.major}, but spec.version is ${formatVersion(version)}.`,
-    );
-  }
-  return { release, version, data };
+  if (!tagged || tagged.major === version.major) return { release, version, data };
+  const problem = `spec.image is tagged as Gel ${tagged.major}, but spec.version is ${formatVersion(version)}.`;
+  return { release, version, data, refusal: new Stalled("VersionRefused", problem) };
 }
 
 /** The image to run. Whatever could not open the data is refused here, before any pod stops. */
 export async function chooseRelease(pass: Pass<Instance>, live: StatefulSet | undefined): Promise<Release> {
   const { spec } = pass.object;
-  const { release, version, data } = await wantedRelease(pass);
+  const { release, version, data, refusal } = await wantedRelease(pass);
+  if (refusal) throw refusal;
   if (!data) return release;
   const tagged = versionInTag(spec.image);
 
@@ -99,7 +102,7 @@ function askImage(pass: Pass<Instance>, { image, major }: Release): Promise<stri
     name: SERVER_CONTAINER,
     image,
     imagePullPolicy: "IfNotPresent",
-    command: ["/bin/sh", "-c", '"$0" --version >/dev/termination-log || :', `gel-server-${major}`],
+    command: ["/bin/sh", "-c", '"$0" --version >/dev/termination-log || :', programOf({ major })],
     resources: {
       requests: { cpu: "100m", memory: "256Mi" },
       limits: pass.object.spec.resources?.limits && { cpu: "1", memory: "512Mi" },

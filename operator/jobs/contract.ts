@@ -29,7 +29,7 @@ export interface Actions {
   };
   transfer: { request: { from: Connection; into: Connection }; result: object };
   remove: { request: DumpAt; result: object };
-  download: { request: DumpAt; result: object };
+  download: { request: DumpAt & { bytes?: number }; result: object };
 }
 
 export type Action = keyof Actions;

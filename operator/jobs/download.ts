@@ -9,7 +9,7 @@ const PATIENCE_MS = 120_000;
 
 /** Serves a dump to one port-forward. So `gelctl` needs neither the bucket's keys nor a route to it or to a volume. */
 export async function download(
-  { place, path }: Request<"download">,
+  { place, path, bytes = 0 }: Request<"download">,
   around: Surroundings,
 ): Promise<Result<"download">> {
   const chunks = await (await around.openStore(place)).read(path);
@@ -19,9 +19,12 @@ export async function download(
   const [socket] = (await once(server, "connection", { signal: AbortSignal.timeout(PATIENCE_MS) })) as [net.Socket];
   server.close();
   const closed = new Promise((resolve) => socket.on("error", resolve).on("close", resolve).resume());
-  for await (const chunk of chunks) {
+  for await (const chunk of around.counting(chunks)) {
     await new Promise<void>((resolve, reject) => socket.write(chunk, (error) => (error ? reject(error) : resolve())));
   }
+  // The other side would wait for the rest.
+  const sent = around.progress.bytes;
+  if (sent < bytes) throw new BadDump(`it has ${sent} bytes, and was written with ${bytes}`);
   // A port-forward drops what is still on its way when this side closes first.
   await closed;
   return {};

@@ -1,11 +1,11 @@
 import { LRUCache } from "lru-cache";
 import { createPrivateKey, type KeyObject } from "node:crypto";
 import type { Instance } from "../../crds/instance.ts";
-import { ADMIN, GEL_PORT, instanceSecretName, serviceHost, shortHash } from "../../crds/names.ts";
+import { ADMIN, GEL_PORT, instanceSecretName, serviceHost, shortHash, SERVER_CONTAINER } from "../../crds/names.ts";
 import { InvalidCredentials, parseCredentialsFile, type Credentials } from "../../lib/gel/credentials.ts";
 import { issueSecretKey } from "../../lib/gel/token.ts";
 import type { Endpoint } from "../../lib/gel/wire.ts";
-import { isPodReady, secretText } from "../../lib/kube/kinds.ts";
+import { isPodReady, secretText, containerIn } from "../../lib/kube/kinds.ts";
 import { nameFor } from "../pki/inspect.ts";
 import { topics } from "../runtime/dependencies.ts";
 import { Stalled } from "../runtime/outcome.ts";
@@ -61,7 +61,7 @@ export async function podAccess(
   pass: Pass,
   instance: Instance,
   major: number,
-  pods = podsOf(pass, instance.metadata.name),
+  ready = podsOf(pass, instance.metadata.name).filter(isPodReady),
 ): Promise<Access | undefined> {
   const { name, namespace } = instance.metadata;
   const { secrets } = pass.context.caches;
@@ -74,10 +74,10 @@ export async function podAccess(
   const host = serviceHost(name, namespace);
   const { serverName, key } = parse(certificate, signingKey, host);
   const ca = secretText(tls, "ca.crt");
-  const [first, ...others] = pods.filter(isPodReady).map(({ metadata, status }): Replica => ({
-    name: metadata.name,
-    incarnation: status?.containerStatuses?.[0]?.containerID ?? metadata.uid ?? "",
-    endpoint: { via: { host: status?.podIP ?? "", port: GEL_PORT }, serverName, ca },
+  const [first, ...others] = ready.map((pod): Replica => ({
+    name: pod.metadata.name,
+    incarnation: containerIn(pod, SERVER_CONTAINER)?.containerID ?? pod.metadata.uid ?? "",
+    endpoint: { via: { host: pod.status?.podIP ?? "", port: GEL_PORT }, serverName, ca },
   }));
   if (!first) return undefined;
 

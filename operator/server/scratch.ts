@@ -15,10 +15,15 @@ export async function dropScratch(server: Server, name: string): Promise<boolean
     await server.dropBranch(name);
     return true;
   } catch (error) {
-    if (!explain(error).includes("is being accessed by other users")) throw error;
+    if (!isInUse(error)) throw error;
     held.set(keyOf(server, name), true);
     return false;
   }
+}
+
+/** Why a branch was not dropped, after Gel has waited for it. */
+export function isInUse(error: unknown): boolean {
+  return explain(error).includes("is being accessed by other users");
 }
 
 export function isHeld(server: Server, name: string): boolean {

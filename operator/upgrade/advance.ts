@@ -4,6 +4,7 @@ import { REQUESTS } from "../../crds/kinds.ts";
 import { serverName, shortHash } from "../../crds/names.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { formatVersion, type Version } from "../../lib/gel/version.ts";
+import { isRefusal } from "../../lib/kube/errors.ts";
 import { keyOf } from "../../lib/kube/objects.ts";
 import { protectionMarks } from "../branch/protection.ts";
 import { DATA_VERSION } from "../instance/version.ts";
@@ -36,7 +37,15 @@ export async function advance(pass: Pass<Instance>, upgrade: Upgrade, wanted: Si
     return new Waiting("Upgrading", `Starting the upgrade to Gel ${wanted.version} again.`);
   }
 
-  await runSideServers(pass, phase === "Failed" ? [] : phase === "Moving" && !hasPods(pass) ? [to, from] : [to]);
+  try {
+    await runSideServers(pass, phase === "Failed" ? [] : phase === "Moving" && !hasPods(pass) ? [to, from] : [to]);
+  } catch (error) {
+    // Waiting for someone to raise a quota would keep the clients out meanwhile.
+    if (phase === "Failed" || !(isRefusal(error) || error instanceof Stalled)) throw error;
+    tasks.cancel(pass.taskKey);
+    await fail(pass, upgrade, error);
+    return new Waiting("Upgrading", explain(error));
+  }
   if (running) return running;
   if (phase === "Checking") return check(pass, upgrade);
   if (phase === "Checked") return stopWrites(pass, upgrade);

@@ -13,14 +13,18 @@ import { openHome } from "../instance/home.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Task } from "../runtime/tasks.ts";
 import { HOME_BRANCH } from "../server/ledger.ts";
+import { isInUse } from "../server/scratch.ts";
 import type { Server } from "../server/server.ts";
+
+/** Gel waits 30 seconds in each. */
+const DROP_ATTEMPTS = 20;
 
 /** Makes `to` hold what `from` does and nothing else, whatever an earlier run has left on it. Gives its version. */
 export async function copyServer(pass: Pass<Instance>, task: Task, from: Server, to: Server): Promise<Version> {
   const version = await openHome(to);
   if (version.major !== to.major) throw new Error(`the new image runs Gel ${formatVersion(version)}`);
   await endJobs(pass, "transfer", task.signal);
-  for (const { name } of await listBranches(await to.home())) if (name !== HOME_BRANCH) await to.dropBranch(name);
+  for (const { name } of await listBranches(await to.home())) if (name !== HOME_BRANCH) await dropOnceFree(to, name);
   await copyInstanceConfig(await from.home(), await to.home());
   await copyRoles(await from.home(), await to.home());
 
@@ -58,6 +62,18 @@ export async function copyServer(pass: Pass<Instance>, task: Task, from: Server,
     if (branch.spec.instance === pass.name) await confineLogins(to, branch);
   }
   return version;
+}
+
+/** The restore of a Job that was ended goes on until its schema is compiled. */
+async function dropOnceFree(server: Server, name: string): Promise<void> {
+  for (let attempts = 1; ; attempts++) {
+    try {
+      await server.dropBranch(name);
+      return;
+    } catch (error) {
+      if (!isInUse(error) || attempts === DROP_ATTEMPTS) throw error;
+    }
+  }
 }
 
 /** Templates and scratch branches are made again when they are needed. */

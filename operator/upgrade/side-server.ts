@@ -2,7 +2,7 @@ import { nameEndingIn } from "../../crds/backup-names.ts";
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP, LABELS } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
-import type { StatefulSet } from "../../lib/kube/kinds.ts";
+import { areContainersReady, type StatefulSet } from "../../lib/kube/kinds.ts";
 import { diagnoseClaim, diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
 import { networkPolicy } from "../instance/networking.ts";
 import { ownedMetadata, podTemplate } from "../instance/pod-template.ts";
@@ -39,7 +39,7 @@ export async function accessToSide(pass: Pass<Instance>, side: Side): Promise<Ac
   const { kube, caches } = pass.context;
   const { name } = sideServer(pass.object, side).metadata;
   const pod = pass.read(caches.pods, `${name}-0`);
-  const access = pod && (await podAccess(pass, pass.object, side.major, [pod]));
+  const access = pod && areContainersReady(pod) && (await podAccess(pass, pass.object, side.major, [pod]));
   if (access) return access;
 
   const set = pass.read(caches.statefulSets, name);
@@ -60,13 +60,15 @@ function sideServer(instance: Instance, side: Side): StatefulSet {
   const labels = { ...Object.fromEntries(inherited), ...own, [LABELS.jobFor]: instance.metadata.name };
   // The server's own rule may forbid a second pod beside it.
   const affinity = spec?.affinity && { ...spec.affinity, podAntiAffinity: undefined };
+  // Nothing ever opens this gate, so a user's own Service that selects the pod sends it no clients either.
+  const readinessGates = [{ conditionType: SIDE_SERVER }];
   return {
     metadata: { ...ownedMetadata(instance, name), labels: own },
     spec: {
       serviceName: name,
       replicas: 1,
       selector: { matchLabels: own },
-      template: { metadata: { ...metadata, labels }, spec: spec && { ...spec, affinity } },
+      template: { metadata: { ...metadata, labels }, spec: spec && { ...spec, affinity, readinessGates } },
     },
   };
 }

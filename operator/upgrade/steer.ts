@@ -1,7 +1,7 @@
 import type { Instance } from "../../crds/instance.ts";
 import { formatVersion, type Version } from "../../lib/gel/version.ts";
 import { isPodReady, type StatefulSet } from "../../lib/kube/kinds.ts";
-import type { Release } from "../instance/pod-template.ts";
+import { programOf, type Release } from "../instance/pod-template.ts";
 import { chooseRelease, DATA_VERSION, wantedRelease } from "../instance/version.ts";
 import { Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -25,8 +25,10 @@ export type Serving = Release & { paused?: boolean };
 /** Carries out a change of major version, in either direction, and says what serves meanwhile. */
 export async function steerRelease(pass: Pass<Instance>, live: StatefulSet | undefined): Promise<Serving> {
   const found = (await readUpgrade(pass)) ?? (await recoverRecord(pass));
-  const { release, version, data } = await wantedRelease(pass);
-  const rises = data !== undefined && version.major > data.major;
+  const { release, version, data, refusal } = await wantedRelease(pass);
+  // With only one of version and image set back, a move must still end and the old server start.
+  if (refusal && found) pass.holds.push(refusal);
+  const rises = !refusal && data !== undefined && version.major > data.major;
   const wanted = { ...release, version: formatVersion(version) };
   const upgrade = found ?? (rises ? await createStorage(pass, runningSide(pass, live, data), wanted) : undefined);
 
@@ -34,17 +36,20 @@ export async function steerRelease(pass: Pass<Instance>, live: StatefulSet | und
   if (!isUnderWay) await runSideServers(pass, []);
   await pass.defer(async () => {
     if (isUnderWay) throw await advance(pass, upgrade, wanted);
-    if (upgrade?.phase === "Switched") await awaitDecision(pass, upgrade, version);
-    else if (upgrade) await giveUp(pass, upgrade);
+    if (upgrade && upgrade.phase !== "Switched") await giveUp(pass, upgrade);
+    else if (upgrade && !refusal) await awaitDecision(pass, upgrade, version);
   });
 
   const now = await readUpgrade(pass);
   report(pass, now);
   if (!now) return upgrade ? upgrade.from : chooseRelease(pass, live);
-  if (now.phase !== "Switched") return { ...now.from, paused: now.phase === "Moving" || now.phase === "GoingBack" };
   const template = live?.spec?.template.spec?.containers[0];
+  const isBack = now.phase === "WentBack" && live?.spec?.replicas !== 0 && template?.args?.[0] === programOf(now.from);
+  // The image that it last ran on may be gone by now, so the spec must be able to name another.
+  if (isBack && !refusal && version.major === now.from.major) return chooseRelease(pass, live);
+  if (now.phase !== "Switched") return { ...now.from, paused: now.phase === "Moving" || now.phase === "GoingBack" };
   // The new server starts on the image that the data was verified with, whatever the spec has come to say.
-  if (template && template.args?.[0] !== `gel-server-${now.to.major}`) return now.to;
+  if (template && template.args?.[0] !== programOf(now.to)) return now.to;
   if (version.major < now.to.major) return { ...now.to, image: template?.image ?? now.to.image };
   return { ...(await chooseRelease(pass, live)), storage: now.to.storage };
 }

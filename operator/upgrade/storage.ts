@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { DEFAULT_STORAGE } from "../../crds/defaults.ts";
 import type { Instance } from "../../crds/instance.ts";
 import { instanceSecretName, serverName } from "../../crds/names.ts";
-import { unlessMissing } from "../../lib/kube/errors.ts";
+import { unlessMissing, isRefusal } from "../../lib/kube/errors.ts";
 import { CLAIMS, SECRETS } from "../../lib/kube/kinds.ts";
 import { parseQuantity } from "../../lib/kube/quantity.ts";
 import { tenantIdOf } from "../instance/pod-template.ts";
@@ -26,9 +26,12 @@ export async function createStorage(pass: Pass<Instance>, from: Side, to: Side):
   if (taken) throw new Stalled("NameConflict", `The upgrade needs a new claim ${storage}, and there is one already.`);
   const { storageClassName, resources } = pass.read(caches.claims, serverName(pass.name))?.spec ?? {};
   const requests = { storage: resources?.requests?.storage ?? DEFAULT_STORAGE };
-  await kube.create(CLAIMS, {
+  const claim = {
     metadata: { name: storage, namespace, labels: ownLabels(pass), annotations },
     spec: { accessModes: ["ReadWriteOnce"], storageClassName, resources: { requests } },
+  };
+  await kube.create(CLAIMS, claim).catch((error: unknown) => {
+    throw isRefusal(error) ? new Stalled("UpgradeFailed", `The upgrade needs a new claim: ${error.message}`) : error;
   });
   return upgrade;
 }
@@ -42,7 +45,15 @@ export async function growNewStorage(pass: Pass<Instance>, { to }: Upgrade): Pro
     claim?.spec?.resources?.requests?.storage,
   ];
   if (!claim?.spec?.volumeName || parseQuantity(storage) <= parseQuantity(current)) return;
-  caches.claims.remember(await kube.patch(CLAIMS, claim.metadata, { spec: { resources: { requests: { storage } } } }));
+  try {
+    caches.claims.remember(
+      await kube.patch(CLAIMS, claim.metadata, { spec: { resources: { requests: { storage } } } }),
+    );
+  } catch (error) {
+    // The attempt goes on with the room that there is, since the size cannot be taken back.
+    if (!isRefusal(error)) throw error;
+    await pass.event("Warning", "VolumeNotResized", `Claim ${to.storage} cannot grow to ${storage}: ${error.message}`);
+  }
 }
 
 /** A deleted Secret is made again. Without its record, the pods would be sent to the old tenant, or an empty one. */

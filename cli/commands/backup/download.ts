@@ -9,7 +9,7 @@ import { BACKUPS, REQUESTS } from "../../../crds/kinds.ts";
 import { BadDump } from "../../../lib/gel/dump/file.ts";
 import { Digester } from "../../../lib/gel/dump/manifest.ts";
 import { connectToPod } from "../../../lib/kube/port-forward.ts";
-import { PODS } from "../../../lib/kube/kinds.ts";
+import { PODS, containerIn } from "../../../lib/kube/kinds.ts";
 import { formatBytes } from "../../../lib/kube/quantity.ts";
 import { DirectoryStore, partialOf } from "../../../lib/store/directory.ts";
 import { newToken } from "../../cluster/change.ts";
@@ -56,6 +56,7 @@ export async function run(
 async function* fromJob(cluster: Cluster, backup: Backup, job: string, timeout: number): AsyncGenerator<Buffer> {
   const deadline = Date.now() + timeout;
   let left = backup.status?.bytes ?? 0;
+  let broken: Error | undefined;
   for (let hasStarted = false; !hasStarted;) {
     await sleep(POLL_MS);
     const tunnel = await dial(cluster, job);
@@ -67,7 +68,7 @@ async function* fromJob(cluster: Cluster, backup: Backup, job: string, timeout: 
       }
     } catch (error) {
       // Until then, it only means that the Job does not listen yet.
-      if (hasStarted) throw error;
+      if (hasStarted) broken = error as Error;
     }
     if (!hasStarted && Date.now() > deadline) {
       const state = whyNot("Backup", await cluster.get(BACKUPS, backup.metadata.name));
@@ -77,11 +78,12 @@ async function* fromJob(cluster: Cluster, backup: Backup, job: string, timeout: 
   // The stream has ended early, and a Job that has failed says why.
   await sleep(8 * POLL_MS);
   (await dial(cluster, job))?.destroy();
+  if (broken) throw broken;
 }
 
 async function dial(cluster: Cluster, job: string): Promise<Duplex | undefined> {
   const [pod] = await cluster.list(PODS, `job-name=${job}`);
-  const { running, terminated } = pod?.status?.containerStatuses?.[0]?.state ?? {};
+  const { running, terminated } = containerIn(pod, "download")?.state ?? {};
   if (terminated?.exitCode)
     throw new Failure(`Cannot read the backup: ${terminated.message ?? terminated.reason ?? ""}`);
   return pod && running ? connectToPod(cluster.kube, pod.metadata, DOWNLOAD_PORT) : undefined;

@@ -1,6 +1,6 @@
 import type { Branch, BranchSpec, Origin } from "../../../crds/branch.ts";
 import { BRANCHES } from "../../../crds/kinds.ts";
-import { gelBranchName } from "../../../crds/names.ts";
+import { gelBranchName, tokenSuffixOf } from "../../../crds/names.ts";
 import { findBranch } from "../../../lib/gel/branches.ts";
 import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
 import { currentHealth } from "../../../lib/kube/conditions.ts";
@@ -63,7 +63,7 @@ export async function fill(
     await create(options, BRANCHES, name, { ...spec, from: origin });
     return;
   }
-  const token = newToken();
+  const token = newToken() + tokenSuffixOf(branch);
   const reset = replacing(branch.spec.reset, { token, from: origin });
   // Whatever the migrations then wait for, the data is back. The status may still name an earlier restore.
   const goal: Goal<Branch> = (now, health) => isReadyNow(now, health) || now.status?.unapprovedRestore === token;
@@ -82,6 +82,8 @@ export async function fill(
 async function withdraw(cluster: Cluster, before: Branch, token: string): Promise<boolean> {
   const { spec, status } = await cluster.get(BRANCHES, before.metadata.name);
   if (spec.reset?.token !== token || status?.resetToken === token) return false;
-  await cluster.kube.patch(BRANCHES, before.metadata, { spec: { reset: replacing(spec.reset, before.spec.reset) } });
+  // An earlier one that has not been carried out either is just as dangerous.
+  const earlier = before.spec.reset?.token === status?.resetToken ? before.spec.reset : undefined;
+  await cluster.kube.patch(BRANCHES, before.metadata, { spec: { reset: replacing(spec.reset, earlier) } });
   return true;
 }

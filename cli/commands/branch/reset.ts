@@ -1,6 +1,6 @@
 import type { Branch, Origin } from "../../../crds/branch.ts";
 import { BRANCHES } from "../../../crds/kinds.ts";
-import { gelBranchName } from "../../../crds/names.ts";
+import { gelBranchName, tokenSuffixOf } from "../../../crds/names.ts";
 import { change, newToken } from "../../cluster/change.ts";
 import { replacing } from "../../cluster/manifest.ts";
 import { refuseProtected } from "../../cluster/protection.ts";
@@ -42,7 +42,7 @@ export async function rebuild(
   options: ChangeOptions,
   from: Origin | undefined,
 ): Promise<void> {
-  const token = newToken();
+  const token = newToken() + tokenSuffixOf(branch);
   await change(cluster, BRANCHES, branch, options, {
     spec: { reset: replacing(branch.spec.reset, { token, from }) },
     goal: ({ status }, { state }) => state === "ready" && status?.resetToken === token,

@@ -1,5 +1,6 @@
 import type { Instance } from "../../../crds/instance.ts";
-import { isPodReady, type Claim, type Pod } from "../../../lib/kube/kinds.ts";
+import { SERVER_CONTAINER } from "../../../crds/names.ts";
+import { isPodReady, type Claim, type Pod, containerIn } from "../../../lib/kube/kinds.ts";
 import { eventTable } from "../../cluster/events.ts";
 import { healthOf, stateOf, whyNot } from "../../cluster/health.ts";
 import { BRANCH_COLUMNS, objectTable } from "../../cluster/listing.ts";
@@ -51,7 +52,7 @@ function describeStorage({ spec }: Instance, volume: Claim | undefined): string 
 }
 
 function podRow(pod: Pod): (string | number | undefined)[] {
-  const [container] = pod.status?.containerStatuses ?? [];
+  const container = containerIn(pod, SERVER_CONTAINER);
   const { waiting, terminated, running } = container?.state ?? {};
   const unready = waiting?.reason ?? terminated?.reason ?? (running ? "Starting" : pod.status?.phase);
   const state = pod.metadata.deletionTimestamp ? "Terminating" : isPodReady(pod) ? "Ready" : unready;

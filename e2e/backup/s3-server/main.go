@@ -67,7 +67,8 @@ func main() {
 	guarded := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		part := r.URL.Query().Get("partNumber")
 		midway := part != "" && part != "1"
-		for midway && fault() == "hang" {
+		readsDump := r.Method == http.MethodGet && strings.HasSuffix(r.URL.Path, ".dump")
+		for midway && fault() == "hang" || (readsDump || r.Method == http.MethodDelete) && fault() == "stuck" {
 			time.Sleep(50 * time.Millisecond)
 		}
 		switch {
@@ -79,7 +80,7 @@ func main() {
 			refuse(w, r, http.StatusBadRequest, "AuthorizationHeaderMalformed", "The region is wrong; expecting 'eu-west-3'.")
 		case midway && fault() == "full":
 			refuse(w, r, http.StatusInsufficientStorage, "QuotaExceeded", "The bucket is full.")
-		case r.Method == http.MethodGet && strings.HasSuffix(r.URL.Path, ".dump") && fault() == "garble":
+		case readsDump && fault() == "garble":
 			s3.ServeHTTP(garbling{w}, r)
 		default:
 			s3.ServeHTTP(w, r)

@@ -1,0 +1,44 @@
+import { statSync } from "node:fs";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { gelImage } from "../cluster/images/gel.ts";
+import { tagImage } from "../cluster/images/store.ts";
+import { mutatePods } from "../support/mutate-pods.ts";
+import { backup } from "../support/resources.ts";
+import { canBackUp } from "./bucket.ts";
+import { useBackupScene } from "./scene.ts";
+
+const scene = await useBackupScene();
+
+// It comes first both in the spec and by its name, and never ends by itself.
+const INJECTION = `[JSONPatch{op: "add", path: "/spec/containers/0", value: Object.spec.containers{
+  name: "a-proxy", image: "${gelImage}", command: ["sh", "-c", "trap exit TERM; echo proxying; sleep 86400 & wait"],
+  securityContext: Object.spec.containers.securityContext{allowPrivilegeEscalation: false,
+    capabilities: Object.spec.containers.securityContext.capabilities{drop: ["ALL"]}}}}]`;
+
+describe.runIf(canBackUp)("with a sidecar in every pod", () => {
+  let undo;
+  beforeAll(async () => {
+    undo = await mutatePods(scene.name, "true", [{ patchType: "JSONPatch", jsonPatch: { expression: INJECTION } }]);
+    await scene.start();
+  });
+  afterAll(() => undo());
+
+  test("a backup is verified, downloaded and deleted", async () => {
+    await scene.apply(backup("saved", { instance: "app", name: "main", verify: true, deletionPolicy: "Delete" }));
+    const { status } = await scene.untilBackup("saved");
+    expect(status.verification.result).toBe("Passed");
+    await scene.gelctl(["backup", "download", "saved", scene.file("saved.dump")]);
+    expect(statSync(scene.file("saved.dump")).size).toBe(status.bytes);
+    await scene.remove("backup", "saved");
+    expect(await scene.bucket.paths()).toEqual([]);
+  });
+
+  test("a new image passes its trial, and the logs are the server's", async () => {
+    const image = "localhost/gel-beside-a-proxy:7.1";
+    await tagImage(gelImage, image);
+    await scene.patch("instance", "app", { spec: { image } });
+    await scene.until.instance("app");
+    expect((await scene.get("pod", "app-gel-0")).spec.containers).toMatchObject([{ name: "a-proxy" }, { image }]);
+    expect(await scene.gelctl(["instance", "logs", "app"])).toContain("Serving on");
+  });
+});

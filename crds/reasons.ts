@@ -62,6 +62,7 @@ export const REASONS = {
   BackupFailed: "The dump was cut off or refused, and nothing of it was kept. It is retried.",
   StorageFailed: "The bucket or volume refused or failed. The message has its words. It is retried.",
   Verifying: "The backup is complete, and is being restored to a scratch branch.",
+  VerificationCutOff: "The Job or the server went away during the verification. It is retried.",
   VerificationFailed: "The backup does not restore as it should. It is kept, but does not count as good.",
   BackupNotReady: "The Backup in `from` is missing or not complete.",
   RestoreFailed: "The dump is damaged or missing, or the server refused it. The branch is untouched. It is retried.",

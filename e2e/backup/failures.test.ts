@@ -177,18 +177,21 @@ describe.runIf(canBackUp)("backups", () => {
     await scene.remove("backup", "app-main-20170101-030000");
   });
 
-  test("are not held up by a verification that does not end, which says so when it is cut off", async () => {
+  test("are not held up by a verification that is cut off and repeated", async () => {
     const names = ["app-main-20170101-030000", "app-main-20180101-030000"];
     await scene.patch("instance", "app", { spec: { backups: { verify: true } } });
     bucket.fault("stuck");
     await servedUntil("2016-06-01");
     const verifying = await runningJobPod("restore");
     await servedUntil("2017-06-01");
-    expect(await scheduled()).toEqual(names);
+    expect(await scheduled()).toEqual(names.slice(0, 1));
 
     await scene.remove("pod", verifying.metadata.name);
-    const { status } = await scene.untilBackup(names[0], "VerificationFailed", { message: "It is tried again" });
+    const { status } = await scene.untilBackup(names[0], "VerificationCutOff");
     expect(status.verification.result).toBe("Pending");
+    await runningJobPod("restore");
+    await servedUntil("2017-06-01");
+    expect(await scheduled()).toEqual(names);
     bucket.fault("none");
     await scene.untilBackup(names[1]);
     await scene.kubectl(["delete", "backup", ...names]);

@@ -3,10 +3,13 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { Readable } from "node:stream";
 import { beforeAll, describe, expect, test } from "vitest";
+import { usableBytes } from "../../crds/disk.ts";
+import { measureDisk } from "../../lib/gel/branches.ts";
 import { readDumpFile } from "../../lib/gel/dump/file.ts";
 import { fileOf, sampleBlocks } from "../../lib/gel/dump/sample.ts";
-import { clusterEnv } from "../support/cluster.ts";
-import { branch } from "../support/resources.ts";
+import { clusterEnv, eventually } from "../support/cluster.ts";
+import { GelAccess } from "../support/gel.ts";
+import { branch, configMap, history, instance } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";
 import { officialCli, runOfficialCli } from "./official-cli.ts";
 import { NOTES, useBackupScene } from "./scene.ts";
@@ -60,7 +63,28 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
     const cut = saved("cut.dump", await fileOf(blocks.slice(0, -1)));
     await expect(importing(cut, "--branch=stored")).rejects.toThrow(/cut off: rows of default::Note/);
     await expect(importing(saved("empty.dump", ""), "--branch=other")).rejects.toThrow("it is empty");
+    await expect(importing(STORED, "--branch=my_app")).rejects.toThrow("unlike my_app");
+    saved("killed/main.dump", readFileSync(STORED));
+    saved("killed/.~main.dump.tmp", "");
+    await expect(importing(scene.file("killed"))).rejects.toThrow("gel dump did not finish");
     expect((await scene.branchNames()).sort()).toEqual(["_operator", "main", "stored"]);
+  });
+
+  test("takes the place of a Backup that has gone with its cluster", async () => {
+    await scene.apply(branch("main", { from: { backup: "gone" } }));
+    await until.branch("main", "BackupNotReady");
+    await scene.gelctl(["backup", "restore", "--path", "old.dump", "--branch=main", "--yes"]);
+    expect(await scene.notesIn("main")).toEqual(["a", "b", "c"]);
+
+    await scene.remove("branch", "main");
+    await scene.apply(branch("again", { name: "main", from: { dump: { path: "old.dump" } } }));
+    await until.branch("again");
+    expect(await scene.kubectl(["get", "events", "--field-selector=involvedObject.name=again"])).toContain(
+      "spec.from was not restored",
+    );
+    await scene.remove("branch", "again");
+    for (const statement of ["drop branch main force", "create empty branch main"])
+      await gel.run("_operator", statement);
   });
 
   test("is imported from a directory, into the empty main and over a Branch, without the source's admin", async () => {
@@ -86,6 +110,16 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
   test("is imported under another name in Gel, and without its secrets", async () => {
     await importing(STORED, "--branch=bare", "--gel-name=plain", "--strip-secrets");
     expect([await scene.notesIn("plain"), await scene.mailersIn("plain")]).toEqual([["a", "b", "c"], []]);
+  });
+
+  test("says that its data is in place if the Branch's migrations are others", async () => {
+    await scene.apply(configMap("other", history("create type Other;")));
+    await scene.patch("branch", "bare", { spec: { migrations: { configMaps: ["other"] } } });
+    await gel.run("plain", "delete Note");
+    await expect(importing(STORED, "--branch=bare")).rejects.toThrow(/restore is done.*Diverged/s);
+    expect(await scene.notesIn("plain")).toEqual(["a", "b", "c"]);
+    expect((await scene.get("branch", "bare")).spec.reset.from).toBeUndefined();
+    await scene.patch("branch", "bare", { spec: { migrations: null } });
   });
 
   test("fills an empty branch that an earlier Branch has left, and warns that it has no manifest", async () => {
@@ -116,5 +150,22 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
     await runOfficialCli(gel, "official", ["restore", STORED]);
     expect(await scene.notesIn("official")).toEqual(["a", "b", "c"]);
     expect(await scene.mailersIn("official")).toEqual(["mail"]);
+  });
+
+  test("is stopped before it fills the volume, though it was expected to fit", async () => {
+    const cramped = new GelAccess(scene.name, "cramped");
+    await scene.apply(instance("cramped", { storage: { size: "16Mi" } }));
+    await until.instance("cramped");
+    const { allBranches } = await cramped.admin("_operator", measureDisk);
+    let mib = 16;
+    while (usableBytes(mib * 2 ** 20) < allBranches + 2 ** 22) mib++;
+    await scene.patch("instance", "cramped", { spec: { storage: { size: `${mib}Mi` } } });
+    await eventually(async () => (await scene.get("pvc", "cramped-gel")).status.capacity.storage === `${mib}Mi`);
+
+    const manifest = JSON.parse(readFileSync(`${STORED}.manifest.json`, "utf8"));
+    saved("modest.dump.manifest.json", JSON.stringify({ ...manifest, diskBytes: 1 }));
+    const modest = saved("modest.dump", readFileSync(STORED));
+    await expect(importing(modest, "--branch=large", "--instance=cramped")).rejects.toThrow("would fill the volume");
+    expect((await cramped.query("_operator", "select sys::Branch.name")).sort()).toEqual(["_operator", "main"]);
   });
 });

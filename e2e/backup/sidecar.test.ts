@@ -2,6 +2,7 @@ import { statSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { gelImage } from "../cluster/images/gel.ts";
 import { tagImage } from "../cluster/images/store.ts";
+import { eventually } from "../support/cluster.ts";
 import { mutatePods } from "../support/mutate-pods.ts";
 import { backup } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";
@@ -29,6 +30,7 @@ describe.runIf(canBackUp)("with a sidecar in every pod", () => {
     expect(status.verification.result).toBe("Passed");
     await scene.gelctl(["backup", "download", "saved", scene.file("saved.dump")]);
     expect(statSync(scene.file("saved.dump")).size).toBe(status.bytes);
+    await eventually(async () => expect(await scene.list("job")).toEqual([]), { timeout: 120_000 });
     await scene.remove("backup", "saved");
     expect(await scene.bucket.paths()).toEqual([]);
   });

@@ -127,6 +127,7 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     const { status } = await until.instance("app", "VersionRefused", { message: "loses every write" });
     expect(await notes()).toEqual([]);
 
+    const { generation } = (await scene.get("statefulset", "app-gel")).metadata;
     // As if the image that Gel 6 last ran on had been removed from its registry since.
     const key = "gel-operator.dev/upgrade";
     const record = JSON.parse((await scene.get("pvc", "app-gel-v7")).metadata.annotations[key]);
@@ -134,6 +135,8 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     await scene.patch("pvc", "app-gel-v7", { metadata: { annotations: { [key]: JSON.stringify(record) } } });
     await setSpec({ upgrade: { acceptDataLoss: status.upgrade.id } });
     await until.instance("app", "Ready", phase(undefined));
+    // To stop, to start on the image that is gone, and to change to one that is not; never back again.
+    expect((await scene.get("statefulset", "app-gel")).metadata.generation - generation).toBe(3);
     await scene.reconcile("branch", "production");
     expect(await notes()).toEqual(expect.arrayContaining(["a", "b", "c", "d"]));
     await eventually(async () => expect(await claims()).toEqual(["app-gel"]));

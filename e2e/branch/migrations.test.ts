@@ -1,5 +1,6 @@
 import { Duration } from "gel";
 import { expect, test } from "vitest";
+import { findBranch } from "../../lib/gel/branches.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
 import { pack } from "../../lib/gel/migrations/pack.ts";
@@ -7,7 +8,8 @@ import { eventually, realGel, runApp } from "../support/cluster.ts";
 import { branch, configMap, filesOf, history, instance, secret } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
 
-const { apply, kubectl, reconcile, get, patch, remove, gel, until, revisionsOf, branchNames } = await useScene();
+const { apply, kubectl, gelctl, reconcile, get, patch, remove, gel, until, revisionsOf, branchNames } =
+  await useScene();
 const scripts = ["create type A;", "create type B; # café ☕", "create type C;", "create type D;"];
 const all = history(...scripts);
 const idsOf = (count) => all.slice(0, count).map(({ id }) => id);
@@ -162,8 +164,16 @@ test("of two Branches that claim one branch the second stalls, until the first i
 
   await apply(branch("heir", { name: "main" }));
   await until.branch("heir", "BranchClaimed");
+
+  // Neither a reset that was seen to fail nor one that nobody waited for may act once the branch is the heir's.
+  const before = await gel.admin("_operator", (session) => findBranch(session, "main"));
+  await expect(gelctl(["branch", "reset", "heir", "--yes"])).rejects.toThrow("The reset is withdrawn");
+  expect((await get("branch", "heir")).spec.reset).toBeUndefined();
+  await gelctl(["branch", "reset", "heir", "--yes", "--no-wait"]);
+  await until.branch("heir", "BranchClaimed");
   await remove("branch", "main");
   await until.branch("heir");
+  expect(await gel.admin("_operator", (session) => findBranch(session, "main"))).toEqual(before);
 });
 
 test("someone else's Secret of the same name is left alone", async () => {

@@ -4,20 +4,34 @@ import type { Instance } from "../../crds/instance.ts";
 import { REQUESTS } from "../../crds/kinds.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
+import { containerIn, JOBS } from "../../lib/kube/kinds.ts";
 import { Hold, Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import type { Order } from "./job-manifest.ts";
+import { podsOfJob } from "../runtime/pods.ts";
+import { DOWNLOAD_KEPT_SECONDS, type Order } from "./job-manifest.ts";
 import { endJobs, launchJob, runJob } from "./job.ts";
 import { openStorage } from "./place.ts";
 import { isRemoving, startTask, takeOutcome } from "./task.ts";
 
 export async function serveDownloadIfAsked(pass: Pass<Backup>): Promise<void> {
+  await deleteSpentDownload(pass);
   const token = pass.request(REQUESTS.download);
   const name = token && downloadJobName(pass.object, token);
   if (!name || name === pass.status.downloadJob) return;
   const order = await orderFor(pass, "download");
   await launchJob(pass, { ...order, request: { ...order.request, bytes: pass.status.bytes } }, name);
   pass.status.downloadJob = name;
+  pass.lookAgainAt(Date.now() + DOWNLOAD_KEPT_SECONDS * 1000);
+}
+
+/** An injected sidecar keeps the Job from ever finishing, and so from being collected. */
+async function deleteSpentDownload(pass: Pass<Backup>): Promise<void> {
+  const job = pass.status.downloadJob && pass.read(pass.context.caches.jobs, pass.status.downloadJob);
+  if (!job) return;
+  const ended = containerIn(podsOfJob(pass, job)[0], "download")?.state?.terminated?.finishedAt;
+  const due = (ended === undefined ? Date.now() : Date.parse(ended)) + DOWNLOAD_KEPT_SECONDS * 1000;
+  if (due > Date.now()) pass.lookAgainAt(due);
+  else await pass.context.kube.delete(JOBS, job.metadata);
 }
 
 /** For `deletionPolicy: Delete`. */

@@ -15,6 +15,8 @@ export interface Order<A extends Action> {
 
 /** The operator deletes a Job as soon as it has the result. This is for one that it has lost sight of. */
 const KEPT_SECONDS = 600;
+/** Long enough for `gelctl` to read why it failed. */
+export const DOWNLOAD_KEPT_SECONDS = 30;
 
 export function jobFor(order: Order<Action>, metadata: Metadata, image: string): Job {
   const { action, request, instance, serviceAccountName } = order;
@@ -47,7 +49,7 @@ export function jobFor(order: Order<Action>, metadata: Metadata, image: string):
     spec: {
       // Each attempt needs a new token, so the operator does the retrying.
       backoffLimit: 0,
-      ttlSecondsAfterFinished: action === "download" ? 30 : KEPT_SECONDS,
+      ttlSecondsAfterFinished: action === "download" ? DOWNLOAD_KEPT_SECONDS : KEPT_SECONDS,
       template: {
         metadata: { labels: { ...metadata.labels, ...MANAGED_BY, [LABELS.jobFor]: instance.metadata.name } },
         spec: {

@@ -87,11 +87,11 @@ async function backUp(pass: Pass<Instance>, branch: string, due: Date): Promise<
   for (const failed of earlier.filter((backup) => !isComplete(backup))) await deleteWithFiles(pass, failed);
 }
 
-/** A wait to try again does not count, nor a verification: either could keep all later backups from being made. */
+/** A wait to try again does not count, nor a repeated verification: they could keep all later backups from being made. */
 function isAtWork({ context }: Pass, backup: Backup): boolean {
   const { reason = "BackingUp" } = lastHealth(backup) ?? {};
-  const isRunning = context.tasks.progress(taskKey(BACKUPS, backup)) !== undefined;
-  return !isComplete(backup) && (isRunning || reason === "BackingUp");
+  const isDumping = !isComplete(backup) && context.tasks.progress(taskKey(BACKUPS, backup)) !== undefined;
+  return isDumping || reason === "BackingUp" || reason === "Verifying";
 }
 
 async function prune(pass: Pass<Instance>, { keep = DEFAULT_KEEP }: BackupPolicy): Promise<void> {

@@ -67,7 +67,7 @@ async function tryRestore(pass: Pass<Backup>, task: Task, server: Server, source
     if (!(error instanceof JobFailed)) throw error;
     if (error.isBadDump) return error.message;
     throw new Stalled(
-      "VerificationFailed",
+      "VerificationCutOff",
       `The verification did not run to its end: ${error.message}. It is tried again.`,
     );
   }

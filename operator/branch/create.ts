@@ -38,23 +38,30 @@ export async function ensureBranchExists(
 ): Promise<void> {
   const { spec, metadata, status } = pass.object;
   const [id, known] = [await branch.currentId(), branch.record.id];
+  const token = pendingToken(pass.object, branch);
+  const isRestoreAsked = token !== undefined && isRestore(spec.reset?.from);
   if (id !== undefined) {
     const isNewToIt =
       known === undefined || (status?.applied === undefined && branch.record.createdBy !== metadata.uid);
     // Every new server has an empty `main`. To adopt that would pass for a restore.
     if (isNewToIt && isRestore(spec.from) && (await isEmpty(branch))) {
-      const recipe = await recipeFor(pass, branch, spec.from, wanted);
-      throw rebuild(pass, branch, recipe, { reason: "Creating", overEmpty: true, then: { createdBy: metadata.uid } });
+      // The Backup that `from` names may have gone with an earlier cluster.
+      const recipe = await recipeFor(pass, branch, isRestoreAsked ? spec.reset?.from : spec.from, wanted);
+      const occasion = {
+        overEmpty: true,
+        token: isRestoreAsked ? token : undefined,
+        then: { createdBy: metadata.uid },
+      };
+      throw rebuild(pass, branch, recipe, { reason: "Creating", ...occasion });
     }
-    if (id === known) return;
-    await branch.update({ id, createdBy: undefined, unfinished: undefined });
     const unrestored = isRestore(spec.from) ? " It has a schema, so spec.from was not restored: use spec.reset." : "";
+    if (id === known && !(isNewToIt && unrestored)) return;
+    if (id !== known) await branch.update({ id, createdBy: undefined, unfinished: undefined });
     const message = `Adopted branch ${branch.name}, which already existed.${unrestored}`;
     return pass.event(unrestored ? "Warning" : "Normal", "Adopted", message);
   }
 
-  const token = pendingToken(pass.object, branch);
-  if (known !== undefined && spec.protected && !(token !== undefined && isRestore(spec.reset?.from))) {
+  if (known !== undefined && spec.protected && !isRestoreAsked) {
     const way =
       "Restore it with gelctl backup restore, or unset spec.protected to have it made again without its data.";
     throw new Stalled("BranchLost", `Branch ${branch.name} has been dropped or renamed outside the operator. ${way}`);

@@ -4,6 +4,7 @@ import { isRestore } from "../../crds/sources.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import type { Session } from "../../lib/gel/session.ts";
+import { lastHealth } from "../../lib/kube/conditions.ts";
 import { byAge } from "../../lib/kube/objects.ts";
 import type { Context } from "../runtime/context.ts";
 import { Stalled } from "../runtime/outcome.ts";
@@ -113,7 +114,9 @@ export function claimBranch(pass: Pass<Branch>, server: Server): Promise<Managed
 
     // A token that a manifest arrives with asks for nothing: a copied manifest must not wipe what it adopts.
     const isTakeover = branch.record.owner.uid !== object.metadata.uid;
-    const isMeant = object.spec.reset?.token.endsWith(tokenSuffixOf(object));
+    // Nor does one that was given to it while the branch was another object's.
+    const isMeant =
+      object.spec.reset?.token.endsWith(tokenSuffixOf(object)) && lastHealth(object)?.reason !== "BranchClaimed";
     const isIgnored = isTakeover && !isMeant && !(await awaitsRestore(object, branch));
     const token = isIgnored ? object.spec.reset?.token : undefined;
     // Going back after a major upgrade brings back a ledger that has not heard of the resets since.

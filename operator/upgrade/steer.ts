@@ -42,11 +42,15 @@ export async function steerRelease(pass: Pass<Instance>, live: StatefulSet | und
 
   const now = await readUpgrade(pass);
   report(pass, now);
-  if (!now) return upgrade ? upgrade.from : chooseRelease(pass, live);
   const template = live?.spec?.template.spec?.containers[0];
-  const isBack = now.phase === "WentBack" && live?.spec?.replicas !== 0 && template?.args?.[0] === programOf(now.from);
-  // The image that it last ran on may be gone by now, so the spec must be able to name another.
-  if (isBack && !refusal && version.major === now.from.major) return chooseRelease(pass, live);
+  const last = now ?? upgrade;
+  if (!last) return chooseRelease(pass, live);
+  if (last.phase === "WentBack" && live?.spec?.replicas !== 0 && template?.args?.[0] === programOf(last.from)) {
+    // The image that it last ran on may be gone by now, so the spec must be able to name another.
+    if (!refusal && version.major === last.from.major) return chooseRelease(pass, live);
+    return { ...last.from, image: template.image ?? last.from.image };
+  }
+  if (!now) return last.from;
   if (now.phase !== "Switched") return { ...now.from, paused: now.phase === "Moving" || now.phase === "GoingBack" };
   // The new server starts on the image that the data was verified with, whatever the spec has come to say.
   if (template && template.args?.[0] !== programOf(now.to)) return now.to;

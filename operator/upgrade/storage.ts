@@ -31,7 +31,8 @@ export async function createStorage(pass: Pass<Instance>, from: Side, to: Side):
     spec: { accessModes: ["ReadWriteOnce"], storageClassName, resources: { requests } },
   };
   await kube.create(CLAIMS, claim).catch((error: unknown) => {
-    throw isRefusal(error) ? new Stalled("UpgradeFailed", `The upgrade needs a new claim: ${error.message}`) : error;
+    if (!isRefusal(error)) throw error;
+    throw new Stalled("VolumeNotBound", `The upgrade begins as soon as its claim can be made: ${error.message}`);
   });
   return upgrade;
 }

@@ -5,14 +5,15 @@ import { RESERVED_PREFIX, shortHash, slugOf } from "../../../crds/names.ts";
 import { leftOutOf } from "../../../lib/gel/dump/init-script.ts";
 import { explain } from "../../../lib/gel/errors.ts";
 import { openCluster } from "../../cluster/cluster.ts";
+import { StalledAfterReset } from "../../cluster/reset.ts";
 import { targetInstance, type InstanceTarget } from "../../cluster/target.ts";
-import { Failure, usageFailure } from "../../failure.ts";
+import { EXIT, Failure, usageFailure } from "../../failure.ts";
 import { fileFailure, readText, shown } from "../../files.ts";
 import type { ConfirmOptions, TargetOptions, WaitOptions } from "../../options.ts";
-import { tell } from "../../terminal/messages.ts";
+import { tell, warn } from "../../terminal/messages.ts";
 import { confirm } from "../../terminal/prompt.ts";
 import { branchNamed, existingReceiver, fill, newReceiver, type Receiver } from "./replace.ts";
-import { checkFile, upload } from "./upload.ts";
+import { checkFile, discardUpload, upload } from "./upload.ts";
 
 interface Options extends TargetOptions, ConfirmOptions, WaitOptions {
   gelName?: string;
@@ -28,7 +29,7 @@ export async function run(options: Options, source: string): Promise<void> {
   const isDirectory = isDirectoryAt(source);
   const named = options.branch === undefined ? undefined : await openCluster(options).find(BRANCHES, options.branch);
   const target = await targetInstance(options, options.instance ?? named?.spec.instance);
-  const { cluster, instance } = target;
+  const { instance } = target;
   if (named && named.spec.instance !== instance.metadata.name) {
     throw usageFailure(`Branch ${named.metadata.name} is on Instance ${named.spec.instance}.`);
   }
@@ -38,22 +39,55 @@ export async function run(options: Options, source: string): Promise<void> {
   const leftOut = isDirectory ? describeLeftOut(path.join(source, "init.edgeql")) : [];
 
   // A schema takes minutes to restore, so damage is looked for first. A bad file then changes no branch at all.
-  const notes: string[] = [];
-  for (const { file } of steps) notes.push(...(await checkFile(file)));
-  const lines = steps.map(({ file, receiver: { name, branch } }) =>
-    branch ? `${shown(file)} replaces Branch ${name}, whose data is lost.` : `${shown(file)} becomes Branch ${name}.`,
-  );
+  const [notes, lines]: [string[], string[]] = [[], []];
+  for (const { file, receiver } of steps) {
+    const { summary, doubts } = await checkFile(file);
+    const fate = receiver.branch
+      ? `replaces Branch ${receiver.name}, whose data is lost`
+      : `becomes Branch ${receiver.name}`;
+    lines.push(`${shown(file)} (${summary}) ${fate}.`);
+    notes.push(...doubts);
+  }
   await confirm(options, [`On Instance ${instance.metadata.name}:`, ...lines].join("\n  "));
 
-  for (const { file, receiver } of steps) {
-    await fill(cluster, receiver, { upload: await upload(target, file, options) }, options);
-    // An upload can be used once, and a later reset must not look for it.
-    const spec = receiver.branch ? { reset: { from: null } } : { from: null };
-    await cluster.kube.patch(BRANCHES, { namespace: cluster.namespace, name: receiver.name }, { spec });
+  const stalls: Failure[] = [];
+  for (const [index, step] of steps.entries()) {
+    const stall = await importFile(target, step, options).catch((error: unknown) => {
+      const rest = steps.slice(index + 1).map(({ file }) => shown(file));
+      if (rest.length > 0) warn(`These are not imported either: ${rest.join(", ")}`);
+      throw error;
+    });
+    if (stall) stalls.push(stall);
   }
   const secrets = "A dump made without --include-secrets has no signing key, and no auth, AI or mail providers.";
   for (const note of [...notes, ...leftOut, ...(options.stripSecrets || notes.length === 0 ? [] : [secrets])])
     tell(note);
+  if (stalls.length > 0) throw new Failure(stalls.map(({ message }) => message).join("\n"), EXIT.stalled);
+}
+
+/** Gives what keeps the Branch from being Ready, if its data is in place all the same. */
+async function importFile(
+  target: InstanceTarget,
+  { file, receiver }: Step,
+  options: Options,
+): Promise<Failure | undefined> {
+  const { cluster } = target;
+  const id = await upload(target, file, options);
+  let stall: Failure | undefined;
+  try {
+    await fill(cluster, receiver, { upload: id }, options);
+  } catch (error) {
+    if (!(error instanceof StalledAfterReset)) {
+      const { from, reset } = (await cluster.find(BRANCHES, receiver.name))?.spec ?? {};
+      if (from?.upload !== id && reset?.from?.upload !== id) await discardUpload(target, id);
+      throw error;
+    }
+    stall = error;
+  }
+  // An upload can be used once, and a later reset must not look for it.
+  const spec = receiver.branch ? { reset: { from: null } } : { from: null };
+  await cluster.kube.patch(BRANCHES, { namespace: cluster.namespace, name: receiver.name }, { spec });
+  return stall;
 }
 
 function isDirectoryAt(source: string): boolean {
@@ -75,8 +109,15 @@ async function stepsForDirectory(target: InstanceTarget, options: Options, direc
   if (options.branch ?? options.gelName)
     throw usageFailure("--branch and --gel-name go with one file, not a directory.");
   const { cluster, instance } = target;
+  const all = readdirSync(directory);
+  // The dump of that name, and those after it, are then missing or from an earlier run.
+  const unfinished = all.find((file) => /^\.~.*\.dump\.tmp$/.test(file));
+  if (unfinished) {
+    const way = "Dump again, into an empty directory.";
+    throw new Failure(`${shown(directory)} has ${unfinished}, so gel dump did not finish. ${way}`);
+  }
   // macOS leaves a ._ file beside each one that it copies.
-  const files = readdirSync(directory).filter((file) => file.endsWith(".dump") && !file.startsWith("._"));
+  const files = all.filter((file) => file.endsWith(".dump") && !file.startsWith("._"));
   const steps: Step[] = [];
   for (const file of files.filter((name) => !name.startsWith(RESERVED_PREFIX)).sort()) {
     const gelName = decodeURIComponent(file.slice(0, -".dump".length).replace(/%(?![\da-f]{2})/gi, "%25"));

@@ -1,17 +1,18 @@
 import type { Branch, BranchSpec, Origin } from "../../../crds/branch.ts";
+import { objectName } from "../../../crds/fields.ts";
 import { BRANCHES } from "../../../crds/kinds.ts";
-import { gelBranchName, tokenSuffixOf } from "../../../crds/names.ts";
+import { gelBranchName } from "../../../crds/names.ts";
 import { findBranch } from "../../../lib/gel/branches.ts";
 import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
 import { currentHealth } from "../../../lib/kube/conditions.ts";
-import { change, create, newToken } from "../../cluster/change.ts";
+import { create } from "../../cluster/change.ts";
 import type { Cluster } from "../../cluster/cluster.ts";
 import { openAsAdmin } from "../../cluster/database.ts";
-import { replacing } from "../../cluster/manifest.ts";
 import { refuseProtected } from "../../cluster/protection.ts";
+import { askForReset } from "../../cluster/reset.ts";
 import { branchesOf, type InstanceTarget } from "../../cluster/target.ts";
-import { isReadyNow, type Goal } from "../../cluster/wait.ts";
-import { EXIT, Failure, usageFailure } from "../../failure.ts";
+import { isReadyNow } from "../../cluster/wait.ts";
+import { Failure, usageFailure } from "../../failure.ts";
 import type { ChangeOptions } from "../../options.ts";
 
 /** The Branch that a restore or an import fills. */
@@ -34,6 +35,9 @@ export function existingReceiver(branch: Branch, gelName = gelBranchName(branch)
 /** A new Branch would adopt a branch that has a schema, and restore nothing. */
 export async function newReceiver(target: InstanceTarget, name: string, gelName = name): Promise<Receiver> {
   const instance = target.instance.metadata.name;
+  if (!objectName.max(63).safeParse(name).success) {
+    throw usageFailure(`A Branch's name has up to 63 of a-z, 0-9, - and dots, unlike ${name}. See --gel-name.`);
+  }
   const holder = await branchNamed(target.cluster, instance, gelName);
   if (holder) {
     throw new Failure(`Branch ${gelName} in Gel belongs to Branch ${holder.metadata.name}. Give that as --branch.`);
@@ -63,27 +67,10 @@ export async function fill(
     await create(options, BRANCHES, name, { ...spec, from: origin });
     return;
   }
-  const token = newToken() + tokenSuffixOf(branch);
-  const reset = replacing(branch.spec.reset, { token, from: origin });
-  // Whatever the migrations then wait for, the data is back. The status may still name an earlier restore.
-  const goal: Goal<Branch> = (now, health) => isReadyNow(now, health) || now.status?.unapprovedRestore === token;
-  try {
-    await change(cluster, BRANCHES, branch, options, { spec: { reset }, goal });
-  } catch (error) {
-    if (!(error instanceof Failure) || error.exitCode !== EXIT.stalled) throw error;
-    const outcome = (await withdraw(cluster, branch, token))
-      ? "\nThe restore is withdrawn, and is not tried again."
-      : "";
-    throw new Failure(error.message + outcome, error.exitCode);
-  }
-}
-
-/** Left in the spec, a failed restore could succeed days later, and take with it all that was written since. */
-async function withdraw(cluster: Cluster, before: Branch, token: string): Promise<boolean> {
-  const { spec, status } = await cluster.get(BRANCHES, before.metadata.name);
-  if (spec.reset?.token !== token || status?.resetToken === token) return false;
-  // An earlier one that has not been carried out either is just as dangerous.
-  const earlier = before.spec.reset?.token === status?.resetToken ? before.spec.reset : undefined;
-  await cluster.kube.patch(BRANCHES, before.metadata, { spec: { reset: replacing(spec.reset, earlier) } });
-  return true;
+  await askForReset(cluster, branch, options, {
+    from: origin,
+    noun: "restore",
+    // Whatever the migrations then wait for, the data is back. The status may still name an earlier restore.
+    goalFor: (token) => (now, health) => isReadyNow(now, health) || now.status?.unapprovedRestore === token,
+  });
 }

@@ -1,20 +1,16 @@
 import { existsSync, statSync } from "node:fs";
 import path from "node:path";
 import { IMPORT_PREFIX, newImportId, UPLOAD_PREFIX } from "../../../crds/backup-names.ts";
-import { usableBytes } from "../../../crds/disk.ts";
-import { reportedClaimName } from "../../../crds/names.ts";
 import { stripSecrets } from "../../../lib/gel/branch-secrets.ts";
-import { createEmptyBranch, dropBranch, measureDisk, renameBranch } from "../../../lib/gel/branches.ts";
+import { createEmptyBranch, dropBranch, renameBranch } from "../../../lib/gel/branches.ts";
 import { BadDump, type Blocks } from "../../../lib/gel/dump/file.ts";
 import { takeInventory, totalOf } from "../../../lib/gel/dump/inventory.ts";
 import { MANIFEST_SUFFIX, parseManifest, UNPROVEN, type Manifest } from "../../../lib/gel/dump/manifest.ts";
 import { checkedBlocks, restoreDump } from "../../../lib/gel/dump/restore.ts";
 import { explain } from "../../../lib/gel/errors.ts";
 import type { Session } from "../../../lib/gel/session.ts";
-import { CLAIMS } from "../../../lib/kube/kinds.ts";
-import { formatBytes, parseQuantity } from "../../../lib/kube/quantity.ts";
+import { timestampOf } from "../../../lib/kube/objects.ts";
 import { DirectoryStore } from "../../../lib/store/directory.ts";
-import { unlessForbidden } from "../../cluster/cluster.ts";
 import { openAsAdmin } from "../../cluster/database.ts";
 import type { InstanceTarget } from "../../cluster/target.ts";
 import { EXIT, Failure } from "../../failure.ts";
@@ -23,18 +19,17 @@ import { onSignal } from "../../interruption.ts";
 import { counted, tell } from "../../terminal/messages.ts";
 import { withProgress, type Progress } from "../../terminal/progress.ts";
 import { metered } from "./meter.ts";
-
-/** Tables and their indexes, against their dump. */
-const GROWTH = 2;
+import { requireRoom, whileRoomLasts } from "./room.ts";
 
 /** Reads all of a file without sending it, and gives what there is to say about it. */
-export async function checkFile(file: string): Promise<string[]> {
-  await withProgress(`Checking ${shown(file)}.`, async () => takeInventory(await blocksOf(file))).catch(
-    (error: unknown) => {
-      throw failureFor(file, error);
-    },
-  );
-  return manifestOf(file) ? [] : [`${shown(file)} ${UNPROVEN}.`];
+export async function checkFile(file: string): Promise<{ summary: string; doubts: string[] }> {
+  const { taken, rows } = await withProgress(`Checking ${shown(file)}.`, async () =>
+    takeInventory(await blocksOf(file)),
+  ).catch((error: unknown) => {
+    throw failureFor(file, error);
+  });
+  const summary = `${counted(totalOf(rows), "row")}, dumped at ${timestampOf(taken)}`;
+  return { summary, doubts: manifestOf(file) ? [] : [`${shown(file)} ${UNPROVEN}.`] };
 }
 
 /** Restores a file to a branch that only the operator will look for, and gives its id for `from.upload`. */
@@ -50,15 +45,18 @@ export async function upload(
     using session = await openAsAdmin(target, branch);
     return await work(session);
   };
-  const discard = (): Promise<void> => on(undefined, (home) => dropBranch(home, scratch)).catch(() => undefined);
+  const discard = (): Promise<void> => discardUpload(target, id);
 
-  await on(undefined, (home) => requireRoom(target, home, file));
+  const label = shown(file);
+  await requireRoom(target, { label, dumpBytes: statSync(file).size, diskBytes: manifestOf(file)?.diskBytes });
   // eslint-disable-next-line @typescript-eslint/no-unused-vars
   using _ = onSignal(() => void discard().then(() => process.exit(EXIT.interrupted)));
   try {
     await on(undefined, (home) => createEmptyBranch(home, scratch));
     const { rows } = await withProgress(`Restoring ${shown(file)}.`, (progress) =>
-      on(scratch, async (session) => restoreDump(session, await blocksOf(file, progress))),
+      on(scratch, async (session) =>
+        restoreDump(session, whileRoomLasts(target, label, await blocksOf(file, progress))),
+      ),
     );
     if (options.stripSecrets) await on(scratch, stripSecrets);
     await on(undefined, (home) => renameBranch(home, scratch, IMPORT_PREFIX + id));
@@ -68,6 +66,15 @@ export async function upload(
     await discard();
     throw failureFor(file, error);
   }
+}
+
+/** If this fails, the operator does it later. */
+export async function discardUpload(target: InstanceTarget, id: string): Promise<void> {
+  const drop = async (): Promise<void> => {
+    using home = await openAsAdmin(target);
+    for (const prefix of [UPLOAD_PREFIX, IMPORT_PREFIX]) await dropBranch(home, prefix + id);
+  };
+  await drop().catch(() => undefined);
 }
 
 async function blocksOf(file: string, progress?: Progress): Promise<Blocks> {
@@ -81,22 +88,6 @@ async function blocksOf(file: string, progress?: Progress): Promise<Blocks> {
 /** A backup that was copied out of its bucket has one. */
 function manifestOf(file: string): Manifest | undefined {
   return existsSync(file + MANIFEST_SUFFIX) ? parseManifest(readText(file + MANIFEST_SUFFIX)) : undefined;
-}
-
-async function requireRoom({ cluster, instance }: InstanceTarget, home: Session, file: string): Promise<void> {
-  const { metadata, spec } = instance;
-  const claim =
-    spec.postgres || spec.external
-      ? undefined
-      : await unlessForbidden(cluster.find(CLAIMS, reportedClaimName(instance)));
-  const capacity = claim?.status?.capacity?.storage;
-  if (capacity === undefined) return;
-  const { thisBranch: empty, allBranches } = await measureDisk(home);
-  const needed = manifestOf(file)?.diskBytes ?? empty + GROWTH * statSync(file).size;
-  const room = Math.max(0, usableBytes(parseQuantity(capacity)) - allBranches);
-  if (needed <= room) return;
-  const facts = `${shown(file)} needs about ${formatBytes(needed)} on the volume, and ${formatBytes(room)} can be spared.`;
-  throw new Failure(`${facts} Raise spec.storage.size of Instance ${metadata.name}, or drop branches.`);
 }
 
 function failureFor(file: string, error: unknown): Error {

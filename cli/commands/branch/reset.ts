@@ -1,10 +1,9 @@
 import type { Branch, Origin } from "../../../crds/branch.ts";
-import { BRANCHES } from "../../../crds/kinds.ts";
-import { gelBranchName, tokenSuffixOf } from "../../../crds/names.ts";
-import { change, newToken } from "../../cluster/change.ts";
-import { replacing } from "../../cluster/manifest.ts";
+import { gelBranchName } from "../../../crds/names.ts";
 import { refuseProtected } from "../../cluster/protection.ts";
+import { askForReset } from "../../cluster/reset.ts";
 import { chosenBranch, targetBranch, type BranchTarget } from "../../cluster/target.ts";
+import { isReadyNow } from "../../cluster/wait.ts";
 import { usageFailure } from "../../failure.ts";
 import type { ChangeOptions, ConfirmOptions, TargetOptions } from "../../options.ts";
 import { confirm } from "../../terminal/prompt.ts";
@@ -42,9 +41,9 @@ export async function rebuild(
   options: ChangeOptions,
   from: Origin | undefined,
 ): Promise<void> {
-  const token = newToken() + tokenSuffixOf(branch);
-  await change(cluster, BRANCHES, branch, options, {
-    spec: { reset: replacing(branch.spec.reset, { token, from }) },
-    goal: ({ status }, { state }) => state === "ready" && status?.resetToken === token,
+  await askForReset(cluster, branch, options, {
+    from,
+    noun: "reset",
+    goalFor: (token) => (now, health) => isReadyNow(now, health) && now.status?.resetToken === token,
   });
 }

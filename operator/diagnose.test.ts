@@ -16,6 +16,11 @@ test.for([
   ["", "it printed nothing"],
 ])("the last error of %j", ([log, expected]) => expect(lastError(log)).toBe(expected));
 
+test("a drop that was cut short is named, with the way out", () => {
+  const log = 'edb.server.pgcon.errors.BackendConnectionError: cannot connect to invalid database "E_preview"';
+  expect(lastError(log)).toMatch(/"E_preview".*until the drop is finished.*ServerCrashed/);
+});
+
 const podWith = (status) => ({ metadata: { name: "p" }, status: { containerStatuses: [{ ready: false, ...status }] } });
 
 test("running out of memory is a crash, and being killed once is not", () => {

@@ -15,6 +15,11 @@ const KNOWN_FAILURES: [RegExp, string][] = [
       "Use a plain role with CREATEDB and CREATEROLE, or allow ALTER SYSTEM.",
   ],
   [
+    /cannot connect to invalid database/,
+    "The server was killed while it dropped that branch, and cannot start until the drop is finished. " +
+      "The other branches are whole. See ServerCrashed in docs/troubleshooting.md.",
+  ],
+  [
     /database instance is corrupt/,
     "A first bootstrap was cut short. If this Instance never served, drop the Postgres databases and roles " +
       "whose names start with its tenant's prefix, C<tenantId>_; the operator never does.",

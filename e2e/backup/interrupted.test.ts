@@ -35,7 +35,7 @@ describe.runIf(canBackUp)("a restore that is interrupted in its schema", () => {
     expect(await scratch()).toEqual([]);
   });
 
-  test("by a kill of the operator, and then withdrawn, loses its Job", async () => {
+  test("and no longer asked for loses the Job that was left", async () => {
     const { uid } = (await scene.get("branch", "stopped")).metadata;
     const labels = { ...MANAGED_BY, [LABELS.work]: `restore-${shortHash(uid, 16)}` };
     const template = { spec: { restartPolicy: "Never", containers: [{ name: "restore", image: "localhost/unused" }] } };

@@ -52,3 +52,16 @@ test("a body is signed, and sent whole again after a lost connection or a passin
   await store.write("file", [content]);
   expect(received).toEqual(Array(2).fill([sha256(content), sha256(content)]));
 });
+
+test("a server that quotes the keys in its refusal gets none of them into the message", async () => {
+  const keys = { accessKeyId: "MARKERID", secretAccessKey: "MARKERKEY", sessionToken: "MARKER/token+".repeat(40) };
+  const refuse = ({ headers }, response) => {
+    const message = `Bad token ${headers["x-amz-security-token"]} for ${headers.authorization}`;
+    response.writeHead(400, { connection: "close" });
+    response.end(`<Error><Code>InvalidToken</Code><Message>${message}</Message></Error>`);
+  };
+  const store = await storeAt(refuse, { keys });
+  const { message } = await store.read("a.dump").catch((error) => error);
+  expect(message).toContain("Bad token <sessionToken> for");
+  expect(message).not.toContain("MARKER");
+});

@@ -39,8 +39,9 @@ async function serveSchedule(pass: Pass<Instance>, server: Server, policy: Backu
   // Several Instances may stand for one external server, and must not use up each other's runs.
   const { spec, metadata } = pass.object;
   const served = await server.ledger.entry<string>(spec.external ? `${SERVED_UNTIL}/${metadata.uid}` : SERVED_UNTIL);
-  const until = served.value ?? (await server.ledger.entry<string>(SERVED_UNTIL)).value;
-  const due = until === undefined ? undefined : nextRun(policy, new Date(until));
+  // One without an entry of its own goes on from the server's.
+  const last = spec.external && served.value === undefined ? await server.ledger.entry<string>(SERVED_UNTIL) : served;
+  const due = last.value === undefined ? undefined : nextRun(policy, new Date(last.value));
   if (due && due <= now) {
     for (const branch of branches) {
       // One Backup that the API server refuses must not stop the other branches' for good.

@@ -114,7 +114,7 @@ export function claimBranch(pass: Pass<Branch>, server: Server): Promise<Managed
 
     // A token that a manifest arrives with asks for nothing: a copied manifest must not wipe what it adopts.
     const isTakeover = branch.record.owner.uid !== object.metadata.uid;
-    // Nor does one that was given to it while the branch was another object's.
+    // One that names this object does ask, unless the branch has been another object's until now.
     const isMeant =
       object.spec.reset?.token.endsWith(tokenSuffixOf(object)) && lastHealth(object)?.reason !== "BranchClaimed";
     const isIgnored = isTakeover && !isMeant && !(await awaitsRestore(object, branch));

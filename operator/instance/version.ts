@@ -50,10 +50,7 @@ export async function chooseRelease(pass: Pass<Instance>, live: StatefulSet | un
 
   const reported = parseVersion(await askImage(pass, release));
   if (!reported) {
-    throw new Stalled(
-      "VersionRefused",
-      `Image ${release.image} has no gel-server-${data.major}, which the data needs.`,
-    );
+    throw new Stalled("VersionRefused", `Image ${release.image} has no ${programOf(data)}, which the data needs.`);
   }
   refuseUnlessOpens(data, reported);
   return release;

@@ -103,7 +103,7 @@ export function totalOf(rows: RowCounts): number {
 
 /** The data is Postgres's own binary COPY stream, with one message for each row. */
 function countRows(data: Buffer): { rows: number; ends: boolean } {
-  // This runs for every row, and a Buffer's own methods take several times as long.
+  // This runs for every row, and a Buffer's own methods are slower.
   const view = new DataView(data.buffer, data.byteOffset, data.length);
   let rows = 0;
   let ends = false;

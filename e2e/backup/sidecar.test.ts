@@ -24,12 +24,14 @@ describe.runIf(canBackUp)("with a sidecar in every pod", () => {
   });
   afterAll(() => undo());
 
-  test("a backup is verified, downloaded and deleted", async () => {
+  test("a backup is verified, downloaded twice and deleted", async () => {
     await scene.apply(backup("saved", { instance: "app", name: "main", verify: true, deletionPolicy: "Delete" }));
     const { status } = await scene.untilBackup("saved");
     expect(status.verification.result).toBe("Passed");
-    await scene.gelctl(["backup", "download", "saved", scene.file("saved.dump")]);
-    expect(statSync(scene.file("saved.dump")).size).toBe(status.bytes);
+    for (const file of [scene.file("first.dump"), scene.file("second.dump")]) {
+      await scene.gelctl(["backup", "download", "saved", file]);
+      expect(statSync(file).size).toBe(status.bytes);
+    }
     await eventually(async () => expect(await scene.list("job")).toEqual([]), { timeout: 120_000 });
     await scene.remove("backup", "saved");
     expect(await scene.bucket.paths()).toEqual([]);

@@ -9,12 +9,12 @@ import { Hold, Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { podsOfJob } from "../runtime/pods.ts";
 import { DOWNLOAD_KEPT_SECONDS, type Order } from "./job-manifest.ts";
-import { endJobs, launchJob, runJob } from "./job.ts";
+import { endJobs, jobsOf, launchJob, runJob } from "./job.ts";
 import { openStorage } from "./place.ts";
 import { isRemoving, startTask, takeOutcome } from "./task.ts";
 
 export async function serveDownloadIfAsked(pass: Pass<Backup>): Promise<void> {
-  await deleteSpentDownload(pass);
+  await deleteSpentDownloads(pass);
   const token = pass.request(REQUESTS.download);
   const name = token && downloadJobName(pass.object, token);
   if (!name || name === pass.status.downloadJob) return;
@@ -25,13 +25,13 @@ export async function serveDownloadIfAsked(pass: Pass<Backup>): Promise<void> {
 }
 
 /** An injected sidecar keeps the Job from ever finishing, and so from being collected. */
-async function deleteSpentDownload(pass: Pass<Backup>): Promise<void> {
-  const job = pass.status.downloadJob && pass.read(pass.context.caches.jobs, pass.status.downloadJob);
-  if (!job) return;
-  const ended = containerIn(podsOfJob(pass, job)[0], "download")?.state?.terminated?.finishedAt;
-  const due = (ended === undefined ? Date.now() : Date.parse(ended)) + DOWNLOAD_KEPT_SECONDS * 1000;
-  if (due > Date.now()) pass.lookAgainAt(due);
-  else await pass.context.kube.delete(JOBS, job.metadata);
+async function deleteSpentDownloads(pass: Pass<Backup>): Promise<void> {
+  for (const job of jobsOf(pass, "download")) {
+    const ended = containerIn(podsOfJob(pass, job)[0], "download")?.state?.terminated?.finishedAt;
+    const due = (ended === undefined ? Date.now() : Date.parse(ended)) + DOWNLOAD_KEPT_SECONDS * 1000;
+    if (due > Date.now()) pass.lookAgainAt(due);
+    else await pass.context.kube.delete(JOBS, job.metadata);
+  }
 }
 
 /** For `deletionPolicy: Delete`. */

@@ -63,13 +63,12 @@ export async function connectionTo(server: Server, branch: string): Promise<Conn
 
 /** Runs a Job for the pass's object to its end. For a task only: it takes as long as the data does. */
 export async function runJob<A extends Action>(pass: Pass, order: Order<A>, watch: Supervision): Promise<Result<A>> {
-  const { kube, caches, signal: shutdown } = pass.context;
+  const { kube, signal: shutdown } = pass.context;
   const identity = shortHash(watch.identity, 16);
   const work = workOf(pass, order.action);
-  const earlier = caches.jobs
-    .list(pass.namespace)
-    .filter(isFor(work))
-    .find(({ metadata, status }) => metadata.annotations?.[IDENTITY] === identity && !status?.failed);
+  const earlier = jobsOf(pass, order.action).find(
+    ({ metadata, status }) => metadata.annotations?.[IDENTITY] === identity && !status?.failed,
+  );
   if (!earlier) await endJobs(pass, order.action, watch.signal);
 
   const name = nameEndingIn(pass.name, `${order.action}-${randomBytes(3).toString("hex")}`);
@@ -87,14 +86,17 @@ export async function runJob<A extends Action>(pass: Pass, order: Order<A>, watc
 
 /** Starts a Job that nobody waits for. */
 export async function launchJob(pass: Pass, order: Order<Action>, name: string): Promise<void> {
-  const job = pass.read(pass.context.caches.jobs, name) ?? (await createJob(pass, order, { name }));
+  const labels = { [LABELS.work]: workOf(pass, order.action) };
+  const job = pass.read(pass.context.caches.jobs, name) ?? (await createJob(pass, order, { name, labels }));
   await pass.context.kube.apply(SECRETS, secretFor(job, order.request));
 }
 
+export function jobsOf(pass: Pass, action: Action): Job[] {
+  return pass.context.caches.jobs.list(pass.namespace).filter(isFor(workOf(pass, action)));
+}
+
 export async function deleteJobs(pass: Pass, action: Action): Promise<void> {
-  const { kube, caches } = pass.context;
-  for (const job of caches.jobs.list(pass.namespace).filter(isFor(workOf(pass, action))))
-    await kube.delete(JOBS, job.metadata);
+  for (const job of jobsOf(pass, action)) await pass.context.kube.delete(JOBS, job.metadata);
 }
 
 /** Returns when no pod does this for the object any more, so that two never write to the same place. */

@@ -36,44 +36,48 @@ export async function ensureBranchExists(
   branch: ManagedBranch,
   wanted: Wanted | undefined,
 ): Promise<void> {
-  const { spec, metadata, status } = pass.object;
-  const [id, known] = [await branch.currentId(), branch.record.id];
-  const token = pendingToken(pass.object, branch);
-  const isRestoreAsked = token !== undefined && isRestore(spec.reset?.from);
-  if (id !== undefined) {
-    const isNewToIt =
-      known === undefined || (status?.applied === undefined && branch.record.createdBy !== metadata.uid);
-    // Every new server has an empty `main`. To adopt that would pass for a restore.
-    if (isNewToIt && isRestore(spec.from) && (await isEmpty(branch))) {
-      // The Backup that `from` names may have gone with an earlier cluster.
-      const recipe = await recipeFor(pass, branch, isRestoreAsked ? spec.reset?.from : spec.from, wanted);
-      const occasion = {
-        overEmpty: true,
-        token: isRestoreAsked ? token : undefined,
-        then: { createdBy: metadata.uid },
-      };
-      throw rebuild(pass, branch, recipe, { reason: "Creating", ...occasion });
-    }
-    const unrestored = isRestore(spec.from) ? " It has a schema, so spec.from was not restored: use spec.reset." : "";
-    if (id === known && !(isNewToIt && unrestored)) return;
-    if (id !== known) await branch.update({ id, createdBy: undefined, unfinished: undefined });
-    const message = `Adopted branch ${branch.name}, which already existed.${unrestored}`;
-    return pass.event(unrestored ? "Warning" : "Normal", "Adopted", message);
-  }
+  const id = await branch.currentId();
+  if (id === undefined) throw await buildMissing(pass, branch, wanted);
 
-  if (known !== undefined && spec.protected && !isRestoreAsked) {
+  const { spec, metadata, status } = pass.object;
+  const known = branch.record.id;
+  const isNewToIt = known === undefined || (status?.applied === undefined && branch.record.createdBy !== metadata.uid);
+  // Every new server has an empty `main`. To adopt that would pass for a restore.
+  if (isNewToIt && isRestore(spec.from) && (await isEmpty(branch))) throw await restoreOverEmpty(pass, branch, wanted);
+
+  const unrestored = isRestore(spec.from) ? " It has a schema, so spec.from was not restored: use spec.reset." : "";
+  if (id === known && !(isNewToIt && unrestored)) return;
+  if (id !== known) await branch.update({ id, createdBy: undefined, unfinished: undefined });
+  const message = `Adopted branch ${branch.name}, which already existed.${unrestored}`;
+  await pass.event(unrestored ? "Warning" : "Normal", "Adopted", message);
+}
+
+async function restoreOverEmpty(pass: Pass<Branch>, branch: ManagedBranch, wanted: Wanted | undefined): Promise<Error> {
+  const { spec, metadata } = pass.object;
+  // The Backup that `from` names may have gone with an earlier cluster, so a pending restore comes first.
+  const token = isRestore(spec.reset?.from) ? pendingToken(pass.object, branch) : undefined;
+  const recipe = await recipeFor(pass, branch, token === undefined ? spec.from : spec.reset?.from, wanted);
+  return rebuild(pass, branch, recipe, {
+    reason: "Creating",
+    overEmpty: true,
+    token,
+    then: { createdBy: metadata.uid },
+  });
+}
+
+async function buildMissing(pass: Pass<Branch>, branch: ManagedBranch, wanted: Wanted | undefined): Promise<Error> {
+  const { spec, metadata } = pass.object;
+  const isLost = branch.record.id !== undefined;
+  const token = pendingToken(pass.object, branch);
+  const resetFrom = token === undefined ? undefined : spec.reset?.from;
+  if (isLost && spec.protected && !isRestore(resetFrom)) {
     const way =
       "Restore it with gelctl backup restore, or unset spec.protected to have it made again without its data.";
     throw new Stalled("BranchLost", `Branch ${branch.name} has been dropped or renamed outside the operator. ${way}`);
   }
-  const recipe = await recipeFor(
-    pass,
-    branch,
-    (token === undefined ? undefined : spec.reset?.from) ?? spec.from,
-    wanted,
-  );
+  const recipe = await recipeFor(pass, branch, resetFrom ?? spec.from, wanted);
   // A protected one stays lost until it is restored.
-  if (known !== undefined && !spec.protected) {
+  if (isLost && !spec.protected) {
     await pass.event(
       "Warning",
       "BranchLost",
@@ -81,7 +85,7 @@ export async function ensureBranchExists(
     );
     await branch.update({ id: undefined });
   }
-  throw rebuild(pass, branch, recipe, { reason: "Creating", token, then: { createdBy: metadata.uid } });
+  return rebuild(pass, branch, recipe, { reason: "Creating", token, then: { createdBy: metadata.uid } });
 }
 
 export async function resetIfAsked(

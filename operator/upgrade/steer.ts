@@ -2,7 +2,7 @@ import type { Instance } from "../../crds/instance.ts";
 import { formatVersion, type Version } from "../../lib/gel/version.ts";
 import { isPodReady, type StatefulSet } from "../../lib/kube/kinds.ts";
 import { programOf, type Release } from "../instance/pod-template.ts";
-import { chooseRelease, DATA_VERSION, wantedRelease } from "../instance/version.ts";
+import { chooseRelease, DATA_VERSION, wantedRelease, type Wanted } from "../instance/version.ts";
 import { Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { podsOf } from "../runtime/pods.ts";
@@ -25,7 +25,8 @@ export type Serving = Release & { paused?: boolean };
 /** Carries out a change of major version, in either direction, and says what serves meanwhile. */
 export async function steerRelease(pass: Pass<Instance>, live: StatefulSet | undefined): Promise<Serving> {
   const found = (await readUpgrade(pass)) ?? (await recoverRecord(pass));
-  const { release, version, data, refusal } = await wantedRelease(pass);
+  const asked = await wantedRelease(pass);
+  const { release, version, data, refusal } = asked;
   // With only one of version and image set back, a move must still end and the old server start.
   if (refusal && found) pass.holds.push(refusal);
   const rises = !refusal && data !== undefined && version.major > data.major;
@@ -42,20 +43,29 @@ export async function steerRelease(pass: Pass<Instance>, live: StatefulSet | und
 
   const now = await readUpgrade(pass);
   report(pass, now);
-  const template = live?.spec?.template.spec?.containers[0];
   const last = now ?? upgrade;
-  if (!last) return chooseRelease(pass, live);
-  if (last.phase === "WentBack" && live?.spec?.replicas !== 0 && template?.args?.[0] === programOf(last.from)) {
+  return last ? servingDuring(pass, live, { ...last, isOver: !now }, asked) : chooseRelease(pass, live);
+}
+
+/** `isOver` if the record has gone in this very pass. */
+async function servingDuring(
+  pass: Pass<Instance>,
+  live: StatefulSet | undefined,
+  { phase, from, to, isOver }: Upgrade & { isOver: boolean },
+  { version, refusal }: Wanted,
+): Promise<Serving> {
+  const template = live?.spec?.template.spec?.containers[0];
+  if (phase === "WentBack" && live?.spec?.replicas !== 0 && template?.args?.[0] === programOf(from)) {
     // The image that it last ran on may be gone by now, so the spec must be able to name another.
-    if (!refusal && version.major === last.from.major) return chooseRelease(pass, live);
-    return { ...last.from, image: template.image ?? last.from.image };
+    if (!refusal && version.major === from.major) return chooseRelease(pass, live);
+    return { ...from, image: template.image ?? from.image };
   }
-  if (!now) return last.from;
-  if (now.phase !== "Switched") return { ...now.from, paused: now.phase === "Moving" || now.phase === "GoingBack" };
+  if (isOver) return from;
+  if (phase !== "Switched") return { ...from, paused: phase === "Moving" || phase === "GoingBack" };
   // The new server starts on the image that the data was verified with, whatever the spec has come to say.
-  if (template && template.args?.[0] !== programOf(now.to)) return now.to;
-  if (version.major < now.to.major) return { ...now.to, image: template?.image ?? now.to.image };
-  return { ...(await chooseRelease(pass, live)), storage: now.to.storage };
+  if (template && template.args?.[0] !== programOf(to)) return to;
+  if (version.major < to.major) return { ...to, image: template?.image ?? to.image };
+  return { ...(await chooseRelease(pass, live)), storage: to.storage };
 }
 
 /** For a stopped Instance. The upgrade is taken up again when it starts. */

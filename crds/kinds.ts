@@ -20,6 +20,8 @@ export const LABELS = {
   jobFor: `${GROUP}/job-for`,
   /** On a Job that streams a dump: what it does, and for which object. */
   work: `${GROUP}/work`,
+  /** On a Job that mends what a server has crashed on: the name of that pod. */
+  repairs: `${GROUP}/repairs`,
   /** On a Backup that the operator made, and so may prune: `schedule` or `migration`. */
   occasion: `${GROUP}/occasion`,
 };

@@ -20,6 +20,7 @@ export const REASONS = {
   VolumeNotBound: "The volume claim has no volume. Check the StorageClass and its provisioner.",
   VolumeNotResized: "The cluster refused to grow the volume. Its StorageClass must allow expansion.",
   Unschedulable: "No node can run the pod, or the namespace does not admit it. Check resources, quotas and scheduling.",
+  Repairing: "A kill cut the drop of a branch short, and Gel cannot start until a Job has finished it.",
   ServerCrashed: "The server exits. The message has its last error; `gelctl instance logs --previous` has the rest.",
   VersionRefused: "The version or image cannot open this data. Nothing was stopped; go back to the earlier value.",
   Upgrading: "A major upgrade is checking or moving the branches, or going back. The message has the step.",

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { diagnosePod, lastError } from "./diagnose.ts";
+import { diagnosePod, diagnoseServer, lastError } from "./diagnose.ts";
 
 const starting = "CRITICAL 12 - 2030-01-01T00:00:00.000 postgres: the database system is starting up";
 
@@ -16,12 +16,10 @@ test.for([
   ["", "it printed nothing"],
 ])("the last error of %j", ([log, expected]) => expect(lastError(log)).toBe(expected));
 
-test("a drop that was cut short is named, with the way out", () => {
-  const log = 'edb.server.pgcon.errors.BackendConnectionError: cannot connect to invalid database "E_preview"';
-  expect(lastError(log)).toMatch(/"E_preview".*until the drop is finished.*ServerCrashed/);
+const podWith = (status) => ({
+  metadata: { name: "p" },
+  status: { containerStatuses: [{ name: "gel", ready: false, ...status }] },
 });
-
-const podWith = (status) => ({ metadata: { name: "p" }, status: { containerStatuses: [{ ready: false, ...status }] } });
 
 test("running out of memory is a crash, and being killed once is not", () => {
   const killed = (reason) =>
@@ -31,4 +29,15 @@ test("running out of memory is a crash, and being killed once is not", () => {
     });
   expect(diagnosePod(killed("OOMKilled"), "ServerCrashed").message).toContain("Raise the memory limit");
   expect(diagnosePod(killed("Error"), "ServerCrashed")).toBeUndefined();
+});
+
+test("a drop that was cut short is a wait until the server has started, or has crashed on something else", () => {
+  const crash = (message) => ({ terminated: { exitCode: 1, message } });
+  const cut = crash('edb.server.pgcon.errors.BackendConnectionError: cannot connect to invalid database "E_preview"');
+  const reasonFor = (status) => diagnoseServer(podWith(status), "ServerCrashed")?.reason;
+  expect(reasonFor({ state: cut })).toBe("Repairing");
+  expect(reasonFor({ state: { running: {} }, lastState: cut })).toBe("Repairing");
+  expect(reasonFor({ state: { running: {} }, lastState: cut, started: true, ready: true })).toBeUndefined();
+  expect(reasonFor({ state: crash("no room"), lastState: cut })).toBe("ServerCrashed");
+  expect(lastError(cut.terminated.message)).toMatch(/"E_preview".*other branches are whole.*ServerCrashed/);
 });

@@ -1,12 +1,15 @@
+import { SERVER_CONTAINER } from "../crds/names.ts";
 import type { Reason } from "../crds/reasons.ts";
 import type { KubeClient } from "../lib/kube/client.ts";
 import { eventsAbout } from "../lib/kube/events.ts";
-import type { Claim, Pod } from "../lib/kube/kinds.ts";
+import { containerIn, type Claim, type Pod } from "../lib/kube/kinds.ts";
 import type { KubeObject } from "../lib/kube/objects.ts";
-import { Stalled, type Hold } from "./runtime/outcome.ts";
+import { Stalled, Waiting, type Hold } from "./runtime/outcome.ts";
 
 /** The scheduler complains about every new pod until its volume is bound or a node has been added. */
 const PATIENCE_MS = 15_000;
+
+const CUT_DROP = /cannot connect to invalid database/;
 
 const KNOWN_FAILURES: [RegExp, string][] = [
   [
@@ -15,9 +18,8 @@ const KNOWN_FAILURES: [RegExp, string][] = [
       "Use a plain role with CREATEDB and CREATEROLE, or allow ALTER SYSTEM.",
   ],
   [
-    /cannot connect to invalid database/,
-    "The server was killed while it dropped that branch, and cannot start until the drop is finished. " +
-      "The other branches are whole. See ServerCrashed in docs/troubleshooting.md.",
+    CUT_DROP,
+    "A kill cut the drop of that branch short. The other branches are whole. See ServerCrashed in docs/troubleshooting.md.",
   ],
   [
     /database instance is corrupt/,
@@ -52,6 +54,21 @@ export function diagnosePod(pod: Pod, onCrash: Reason): Hold | undefined {
     return new Stalled(onCrash, `Pod ${name} exited with code ${exit.exitCode}: ${cause}`);
   }
   return undefined;
+}
+
+/** As `diagnosePod`, but a crash that the operator mends is only a wait. */
+export function diagnoseServer(pod: Pod, onCrash: Reason): Hold | undefined {
+  if (!isStuckOnDrop(pod)) return diagnosePod(pod, onCrash);
+  return new Waiting("Repairing", `Pod ${pod.metadata.name} starts when the drop of a branch has been finished.`);
+}
+
+export function isStuckOnDrop(pod: Pod): boolean {
+  return !containerIn(pod, SERVER_CONTAINER)?.started && CUT_DROP.test(lastExitOf(pod)?.message ?? "");
+}
+
+export function lastExitOf(pod: Pod): { message?: string; finishedAt?: string } | undefined {
+  const { state, lastState } = containerIn(pod, SERVER_CONTAINER) ?? {};
+  return state?.terminated ?? lastState?.terminated;
 }
 
 /** A quota or an admission policy shows up only as an event on the pod's would-be owner. */

@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { realGel6 } from "../cluster/images/gel.ts";
 import { runApp } from "../support/cluster.ts";
+import { killDuringDrop } from "../support/cut-drop.ts";
 import { backup, branch, configMap, instance, secret } from "../support/resources.ts";
 import { canBackUp, KEYS } from "./bucket.ts";
 import { startAsGel6 } from "./gel-6.ts";
@@ -40,6 +41,15 @@ describe.runIf(realGel6 && canBackUp)("Gel 6", () => {
     for (const name of ["fresh", "copy"]) await until.revision(name, NOTES.slice(0, 1));
     expect([await scene.notesIn("copy"), await scene.mailersIn("copy")]).toEqual([["a", "b", "c"], []]);
     await scene.kubectl(["delete", "branch", "fresh", "copy"]);
+  });
+
+  test("starts again after a kill in the middle of a drop", async () => {
+    await gel.run("_operator", "create empty branch doomed");
+    await killDuringDrop(scene, () => gel.run("_operator", "drop branch doomed"));
+    await until.instance("app", "Repairing");
+    await until.instance("app");
+    expect(await scene.branchNames()).not.toContain("doomed");
+    expect(await scene.notesIn("main")).toEqual(["a", "b", "c"]);
   });
 
   test("rehearses and backs up before an approved migration", async () => {

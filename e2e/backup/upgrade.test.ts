@@ -1,8 +1,11 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { findRole } from "../../lib/gel/roles.ts";
+import { areContainersReady } from "../../lib/kube/kinds.ts";
+import { isStuckOnDrop } from "../../operator/diagnose.ts";
 import { gelImage } from "../cluster/images/gel.ts";
 import { eventually, realGel, runApp } from "../support/cluster.ts";
+import { embeddedSql, killDuringDrop } from "../support/cut-drop.ts";
 import { branch, configMap } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
 import { startAsGel6 } from "./gel-6.ts";
@@ -11,6 +14,7 @@ import { ADD_MAILER, ADD_NOTES, NOTES } from "./scene.ts";
 const scene = await useScene();
 const { gel, until } = scene;
 const SLOW = { timeout: 900_000 };
+const SHARED_MAILER = ADD_MAILER.replace("current branch", "instance").replace("'mail'", "'shared'");
 const phase = (wanted) => ({ ...SLOW, where: ({ status }) => status.upgrade?.phase === wanted });
 const notes = () => gel.query("main", "select _ := Note.text order by _");
 const claims = async () => (await scene.list("persistentvolumeclaim")).map(({ metadata }) => metadata.name);
@@ -18,6 +22,11 @@ const secrets = async () =>
   (await scene.list("secret")).filter(({ metadata }) => !metadata.ownerReferences).map(({ data }) => data);
 const setting = (name) => gel.query("main", `select cfg::InstanceConfig.${name}`);
 const setSpec = (spec) => scene.patch("instance", "app", { spec });
+
+async function setQuota(hard) {
+  await scene.apply({ apiVersion: "v1", kind: "ResourceQuota", metadata: { name: "quota" }, spec: { hard } });
+  await eventually(async () => expect((await scene.get("resourcequota", "quota")).status.used).toBeDefined());
+}
 
 describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
   let before;
@@ -32,7 +41,7 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
       "create superuser role alpha extending zeta { set password := 'by-hand' }",
       "configure instance set allow_user_specified_id := true",
       "configure instance set cors_allow_origins := {'https://a.example'}",
-      ADD_MAILER.replace("current branch", "instance").replace("'mail'", "'shared'"),
+      SHARED_MAILER,
     ]) {
       await gel.run("_operator", statement);
     }
@@ -41,9 +50,12 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     before = await secrets();
   });
 
-  test("that fails its check never stops the old server", async () => {
+  test("that is refused its claim, and then fails its check, never stops the old server", async () => {
     const { metadata } = await scene.get("pod", "app-gel-0");
+    await setQuota({ persistentvolumeclaims: "1" });
     await setSpec({ version: "7.1" });
+    await until.instance("app", "VolumeNotBound", { message: /as soon as its claim can be made.*exceeded quota/ });
+    await scene.remove("resourcequota", "quota");
     await until.instance("app", "UpgradeFailed", { ...SLOW, message: "has a secret" });
     expect((await scene.get("pod", "app-gel-0")).metadata.uid).toBe(metadata.uid);
     expect(await notes()).toEqual(["a", "b", "c"]);
@@ -65,6 +77,26 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     await until.branch("production");
     await eventually(() => gel.run("main", "insert Note { text := 'd' }"), SLOW);
     expect(await notes()).toEqual(["a", "b", "c", "d"]);
+  });
+
+  test("whose new server is killed in the middle of a drop has it repaired", async () => {
+    const sides = () => scene.list("pod", "gel-operator.dev/side-server");
+    await eventually(async () => expect(await sides()).toEqual([]), SLOW);
+    // The check will stop at this secret once the server has started.
+    await gel.run("_operator", SHARED_MAILER);
+    await scene.gelctl(["instance", "upgrade", "app", "--retry", "--no-wait"]);
+    await until.instance("app", "Upgrading", { ...phase("Checking"), message: "Starting Gel 7.1 aside" });
+    await scene.patch("instance", "app", { spec: { suspend: true } });
+    await until.instance("app", "Suspended");
+    const side = await eventually(async () => (await sides()).find(areContainersReady) ?? null, SLOW);
+    const drop = () => embeddedSql(scene, 'drop database "E__operator" with (force)', side.metadata.name);
+    await killDuringDrop(scene, drop, side.metadata.name);
+    await eventually(async () => (await sides()).some(isStuckOnDrop), SLOW);
+
+    await setSpec({ suspend: false });
+    await until.instance("app", "Repairing");
+    await until.instance("app", "UpgradeFailed", { ...SLOW, message: "has a secret" });
+    await gel.run("_operator", "configure instance reset cfg::SMTPProviderConfig");
   });
 
   test("moves every write, branch, role and setting, and keeps the addresses and credentials", async () => {
@@ -143,18 +175,17 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
   });
 
   test("that meets a quota after the pods have stopped brings the old server back", async () => {
-    const spec = { hard: { "count/statefulsets.apps": "2" } };
-    await scene.apply({ apiVersion: "v1", kind: "ResourceQuota", metadata: { name: "two" }, spec });
-    await eventually(async () => expect((await scene.get("resourcequota", "two")).status.used).toBeDefined());
+    await setQuota({ "count/statefulsets.apps": "2" });
     await setSpec({ version: "7.1" });
     await until.instance("app", "UpgradeFailed", { ...SLOW, message: "exceeded quota" });
     await eventually(async () => expect(await notes()).toContain("d"), SLOW);
-    await scene.remove("resourcequota", "two");
+    await scene.remove("resourcequota", "quota");
   });
 
-  test("whose version is set back without its image ends, and brings the old server back", async () => {
-    await setSpec({ image: gelImage });
+  test("that starts again with more room, and whose version is set back without its image, brings the old server back", async () => {
+    await setSpec({ image: gelImage, storage: { size: "11Gi" } });
     await until.instance("app", "Upgrading", { ...phase("Moving"), message: "branch" });
+    expect((await scene.get("pvc", "app-gel-v7")).spec.resources.requests.storage).toBe("11Gi");
     await setSpec({ version: "6.11" });
     const { status } = await until.instance("app", "VersionRefused", { ...phase(undefined), message: "is tagged" });
     expect(status.readyReplicas).toBe(1);

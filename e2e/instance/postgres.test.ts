@@ -1,8 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import pg from "pg";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { shortHash } from "../../crds/names.ts";
+import { createEmptyBranch } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
+import { dropIfInvalid } from "../../operator/jobs/finish-drops.ts";
 import { canSpawnOnNode, eventually, realGel } from "../support/cluster.ts";
+import { INVALID_DATABASES } from "../support/cut-drop.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
@@ -23,6 +27,11 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
     await postgres.sql("create database gel owner gel");
   });
   afterAll(() => postgres.destroy());
+
+  async function cutDropOf(name) {
+    await gel.admin("_operator", (session) => createEmptyBranch(session, name));
+    await postgres.sql(`update pg_database set datconnlimit = -2 where datname like '%${name}'`);
+  }
 
   test("a wrong password and missing privileges are named, before anything is bootstrapped", async () => {
     await apply([
@@ -94,6 +103,35 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
     await remove("branch", "shop");
     expect(await branchNames()).not.toContain("shop");
     expect(await podUids()).toEqual(before);
+  });
+
+  test("a drop that was cut short is finished, and another tenant's is left alone", async () => {
+    await postgres.sql('create database "Cother_gone" owner gel');
+    await postgres.sql("update pg_database set datconnlimit = -2 where datname = 'Cother_gone'");
+    await cutDropOf('by "hand"');
+    await kubectl(["delete", "pods", "--selector=gel-operator.dev/instance=app"]);
+    await until.instance("app", "Repairing");
+    await until.instance("app");
+    expect(await postgres.sql(INVALID_DATABASES)).toBe("Cother_gone");
+    expect(await branchNames()).toContain("main");
+    await eventually(async () => expect(await list("jobs")).toEqual([]));
+  });
+
+  test("an Instance that is made again finishes such a drop before it starts", async () => {
+    await cutDropOf("again");
+    await remove("instance", "app");
+    await eventually(async () => expect(await podUids()).toEqual([]));
+    await apply(instance("app", { postgres: { dsnSecretRef }, replicas: 2 }));
+    await until.instance("app");
+    expect(await postgres.sql(INVALID_DATABASES)).toBe("Cother_gone");
+  });
+
+  test("a branch that has taken an invalid database's name meanwhile is not dropped", async () => {
+    await postgres.sql('create database "Cother_new" owner gel');
+    const client = new pg.Client(postgres.socket);
+    await client.connect();
+    await dropIfInvalid(client, "Cother_new", "Cother_aside").finally(() => client.end());
+    expect(await postgres.sql("select datname from pg_database where datname ~ '_(new|aside)$'")).toBe("Cother_new");
   });
 
   test("it scales through the scale subresource", async () => {

@@ -55,6 +55,11 @@ export class TestPostgres {
     return (await execa(this.program("psql"), args)).stdout;
   }
 
+  /** How a client on this machine logs in as the superuser. */
+  get socket(): { host: string; port: number; user: string } {
+    return { host: this.directory, port: this.port, user: "postgres" };
+  }
+
   dsn(user: string, password: string): string {
     return `postgresql://${user}:${encodeURIComponent(password)}@${nodeAddress}:${this.port}/${user}`;
   }

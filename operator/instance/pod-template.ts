@@ -15,7 +15,7 @@ export interface Release {
 }
 
 const USER_ID = 10_001;
-const PASSWD = `${GROUP}/passwd`;
+export const PASSWD = `${GROUP}/passwd`;
 
 export const RESTRICTED: Container["securityContext"] = {
   allowPrivilegeEscalation: false,

@@ -3,7 +3,7 @@ import { GROUP, LABELS } from "../../crds/kinds.ts";
 import { instanceSecretName, serverName, SERVER_CONTAINER } from "../../crds/names.ts";
 import { unlessMissing } from "../../lib/kube/errors.ts";
 import { isPodReady, PODS, type Pod, containerIn } from "../../lib/kube/kinds.ts";
-import { diagnoseClaim, diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
+import { diagnoseClaim, diagnoseMissingPod, diagnoseServer } from "../diagnose.ts";
 import { Off, Waiting, type Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { podsOf, majorInPods } from "../runtime/pods.ts";
@@ -58,7 +58,7 @@ async function explainShortfall(pass: Pass<Instance>, pods: Pod[]): Promise<Hold
   const lagging = pods.filter((pod) => !isPodReady(pod) && pod.metadata.deletionTimestamp === undefined);
   const trouble =
     (claim && (await diagnoseClaim(kube, claim))) ??
-    lagging.map((pod) => diagnosePod(pod, "ServerCrashed")).find(Boolean) ??
+    lagging.map((pod) => diagnoseServer(pod, "ServerCrashed")).find(Boolean) ??
     (set && pods.length < pass.object.spec.replicas ? await diagnoseMissingPod(kube, set) : undefined);
   if (trouble) return trouble;
 

@@ -66,18 +66,24 @@ function bootstrapPod(pass: Pass<Instance>, release: Release): PodSpec {
   const instance = pass.object;
   const server = serverContainer(instance, release, "candidate");
   // Without CREATEDB or CREATEROLE Gel bootstraps all the same, and can then never have branches or roles.
-  const check: Container = {
-    ...server,
-    name: "check-postgres",
-    image: pass.context.options.jobImage,
-    command: ["node", "/app/job.js", "check-postgres"],
-    args: undefined,
-  };
+  const check = jobContainer(pass, server, "check-postgres");
   const bootstrap = { ...server, args: [...(server.args ?? []), "--max-backend-connections=4", "--bootstrap-only"] };
   return {
     ...basePodSpec(instance),
-    initContainers: [check],
+    initContainers: [check, dropFinisher(pass, server)],
     containers: [bootstrap],
     volumes: volumesOf(instance, release),
   };
+}
+
+/** Drops what a kill left of a dropped branch, in the tenant that `server` is told to use. */
+export function dropFinisher(pass: Pass, server: Container): Container {
+  const [, tenantId = ""] = server.args?.find((arg) => arg.startsWith("--tenant-id="))?.split("=") ?? [];
+  return { ...jobContainer(pass, server, "finish-drops"), args: [tenantId] };
+}
+
+/** One of the operator's own programs, with the server's DSN and files. */
+function jobContainer(pass: Pass, server: Container, name: string): Container {
+  const image = pass.context.options.jobImage;
+  return { ...server, name, image, command: ["node", "/app/job.js", name], args: undefined };
 }

@@ -15,6 +15,7 @@ import { reachExternalServer } from "./external.ts";
 import { openHome } from "./home.ts";
 import { ensureNetworking } from "./networking.ts";
 import { awaitServing, refreshMountedFiles } from "./pods.ts";
+import { finishCutDrops } from "./repair.ts";
 import { ensureRoles } from "./roles.ts";
 import { replaceBrokenPods, rollOut, rollOutConfigured } from "./rollout.ts";
 import { ensureSigningKey } from "./signing-key.ts";
@@ -65,6 +66,7 @@ async function runServer(pass: Pass<Instance>): Promise<Access> {
   // A change that is refused leaves the running server as it is, and looked after.
   await pass.defer(() => ensureWorkload(pass, signingKey));
   await replaceBrokenPods(pass);
+  await pass.defer(() => finishCutDrops(pass));
   await refreshMountedFiles(pass);
   return awaitServing(pass);
 }

@@ -49,3 +49,31 @@ export const POSTGRES_IS_ALIVE = `read pid <${DATA}/postmaster.pid && kill -0 "$
  * anything worth keeping is written. The live Postgres shows that the status is not an earlier container's.
  */
 export const HAS_STARTED = `test -s ${STATUS} && ${POSTGRES_IS_ALIVE} && ${FINISH}`;
+
+const INVALID = "from pg_database where datconnlimit = -2";
+/** In Postgres's single-user mode a statement ends with its line, so each character of a name is written as a number. */
+const SPELLED =
+  "(select string_agg('!+' || lpad(to_hex(ascii(letter)), 6, '0'), '' order by place) " +
+  "from regexp_split_to_table(datname, '') with ordinality as letters(letter, place))";
+
+/**
+ * Drops the invalid databases of an embedded Postgres, and leaves their names as its termination message. It is no part
+ * of the pod template. The command line that the last start recorded tells where the image has its Postgres.
+ */
+export const FINISH_DROPS_ON_VOLUME = `set -eu
+trap 'exit 143' TERM
+exec 9>${DATA_MOUNT}/lock
+flock 9 & wait $!
+chmod 700 ${DATA}
+rm -f ${DATA}/postmaster.pid
+read -r postgres _ <${DATA}/postmaster.opts
+sql() {
+  "$postgres" --single -D ${DATA} -c shared_buffers=16MB -c exit_on_error=on -c statement_timeout=0 postgres >/dev/null
+}
+sql <<'END'
+copy (select coalesce(string_agg(datname, ', '), '') ${INVALID}) to '/tmp/names'
+copy (select 'drop database U&"' || ${SPELLED} || '" uescape ''!''' ${INVALID}) to '/tmp/drops'
+END
+sql </tmp/drops
+cat /tmp/names >/dev/termination-log
+`;

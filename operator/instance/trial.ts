@@ -1,14 +1,13 @@
 import type { Instance } from "../../crds/instance.ts";
-import { GROUP, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
+import { GROUP, LABELS } from "../../crds/kinds.ts";
 import { serverName, shortHash, SERVER_CONTAINER } from "../../crds/names.ts";
 import type { Reason } from "../../crds/reasons.ts";
 import { JOBS, type Job, type PodSpec, containerIn } from "../../lib/kube/kinds.ts";
-import { diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
-import { ensure, isOwn } from "../runtime/manage.ts";
+import { isOwn } from "../runtime/manage.ts";
 import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { podsOfJob } from "../runtime/pods.ts";
-import { ownedMetadata } from "./pod-template.ts";
+import { runHelperJob } from "./helper-job.ts";
 
 export interface Trial {
   purpose: string;
@@ -22,39 +21,16 @@ export interface Trial {
 
 const EXCLUSIVE = `${GROUP}/exclusive`;
 
-/**
- * Runs a Job that must succeed before the server's pods may change, and returns its termination message.
- * The kubelet retries a failing one, so a cause that is mended elsewhere heals.
- */
+/** Runs a Job that must succeed before the server's pods may change, and returns its termination message. */
 export async function runTrial(pass: Pass<Instance>, trial: Trial): Promise<string> {
-  const { kube, caches } = pass.context;
   const name = `${serverName(pass.name)}-${shortHash([trial.identity, trial.spec], 10)}`;
   if (trial.exclusive) await awaitOthers(pass, name);
-
-  const job =
-    pass.read(caches.jobs, name) ??
-    (await ensure(pass, caches.jobs, {
-      metadata: { ...ownedMetadata(pass.object, name), annotations: trial.exclusive ? { [EXCLUSIVE]: "true" } : {} },
-      spec: {
-        backoffLimit: 1_000_000,
-        podReplacementPolicy: "Failed",
-        template: {
-          metadata: { labels: { ...MANAGED_BY, [LABELS.jobFor]: pass.name } },
-          spec: { ...trial.spec, restartPolicy: "OnFailure" },
-        },
-      },
-    }));
-  const pods = podsOfJob(pass, job);
-  const exits = pods.map((pod) => containerIn(pod, trial.spec.containers[0]?.name)?.state?.terminated);
-  const done = exits.find((exit) => exit?.exitCode === 0);
-  if (done) return done.message ?? "";
-  // Its pod has been collected, and its answer with it.
-  if (job.status?.succeeded && Date.now() - Date.parse(job.status.completionTime ?? "") > 60_000)
-    await kube.delete(JOBS, job.metadata);
-
-  const [pod] = pods;
-  const trouble = pod ? diagnosePod(pod, trial.failure) : await diagnoseMissingPod(kube, job);
-  throw trouble ?? new Waiting("Checking", `Job ${name} is trying ${trial.purpose}.`);
+  return runHelperJob(pass, {
+    metadata: { name, annotations: trial.exclusive ? { [EXCLUSIVE]: "true" } : {} },
+    spec: trial.spec,
+    failure: trial.failure,
+    meanwhile: new Waiting("Checking", `Job ${name} is trying ${trial.purpose}.`),
+  });
 }
 
 export async function removeTrials(pass: Pass<Instance>): Promise<void> {
@@ -78,5 +54,5 @@ function trialsOf(pass: Pass<Instance>): Job[] {
   const owned = (job: Job): boolean => job.metadata.ownerReferences?.[0]?.kind === pass.kind.kind && isOwn(pass, job);
   return pass.context.caches.jobs
     .list(pass.namespace)
-    .filter((job) => owned(job) && !job.metadata.labels?.[LABELS.work]);
+    .filter((job) => owned(job) && !job.metadata.labels?.[LABELS.work] && !job.metadata.labels?.[LABELS.repairs]);
 }

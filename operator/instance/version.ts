@@ -8,6 +8,7 @@ import type { ObjectCache } from "../runtime/manage.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { claimNameOf } from "../upgrade/record.ts";
+import { modestResources } from "./helper-job.ts";
 import { basePodSpec, RESTRICTED, type Release, programOf } from "./pod-template.ts";
 import { runTrial } from "./trial.ts";
 
@@ -100,10 +101,7 @@ function askImage(pass: Pass<Instance>, { image, major }: Release): Promise<stri
     image,
     imagePullPolicy: "IfNotPresent",
     command: ["/bin/sh", "-c", '"$0" --version >/dev/termination-log || :', programOf({ major })],
-    resources: {
-      requests: { cpu: "100m", memory: "256Mi" },
-      limits: pass.object.spec.resources?.limits && { cpu: "1", memory: "512Mi" },
-    },
+    resources: modestResources(pass.object),
     securityContext: RESTRICTED,
   };
   // The server's affinity may forbid a second pod beside it.

@@ -3,7 +3,7 @@ import type { Instance } from "../../crds/instance.ts";
 import { GROUP, LABELS } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
 import { areContainersReady, type StatefulSet } from "../../lib/kube/kinds.ts";
-import { diagnoseClaim, diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
+import { diagnoseClaim, diagnoseMissingPod, diagnoseServer } from "../diagnose.ts";
 import { networkPolicy } from "../instance/networking.ts";
 import { ownedMetadata, podTemplate } from "../instance/pod-template.ts";
 import { discard, ensure } from "../runtime/manage.ts";
@@ -46,7 +46,7 @@ export async function accessToSide(pass: Pass<Instance>, side: Side): Promise<Ac
   const claim = side.storage === undefined ? undefined : pass.read(caches.claims, side.storage);
   const trouble =
     (claim && (await diagnoseClaim(kube, claim))) ??
-    (pod ? diagnosePod(pod, "UpgradeFailed") : set && (await diagnoseMissingPod(kube, set)));
+    (pod ? diagnoseServer(pod, "UpgradeFailed") : set && (await diagnoseMissingPod(kube, set)));
   throw trouble ?? new Waiting("Upgrading", `Starting Gel ${side.version} aside, as pod ${name}-0.`);
 }
 

@@ -68,7 +68,8 @@ chmod 700 ${DATA}
 rm -f ${DATA}/postmaster.pid
 read -r postgres _ <${DATA}/postmaster.opts
 sql() {
-  "$postgres" --single -D ${DATA} -c shared_buffers=16MB -c exit_on_error=on -c statement_timeout=0 postgres >/dev/null
+  "$postgres" --single -D ${DATA} -c shared_buffers=16MB -c statement_timeout=0 \\
+    -c exit_on_error=on -c log_line_prefix= postgres >/dev/null
 }
 sql <<'END'
 copy (select coalesce(string_agg(datname, ', '), '') ${INVALID}) to '/tmp/names'

@@ -3,8 +3,9 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { Readable } from "node:stream";
 import { beforeAll, describe, expect, test } from "vitest";
+import { IMPORT_PREFIX, newImportId, UPLOAD_PREFIX } from "../../crds/backup-names.ts";
 import { usableBytes } from "../../crds/disk.ts";
-import { measureDisk } from "../../lib/gel/branches.ts";
+import { createEmptyBranch, dropBranch, measureDisk } from "../../lib/gel/branches.ts";
 import { readDumpFile } from "../../lib/gel/dump/file.ts";
 import { fileOf, sampleBlocks } from "../../lib/gel/dump/sample.ts";
 import { clusterEnv, eventually } from "../support/cluster.ts";
@@ -68,6 +69,17 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
     saved("killed/.~main.dump.tmp", "");
     await expect(importing(scene.file("killed"))).rejects.toThrow("gel dump did not finish");
     expect((await scene.branchNames()).sort()).toEqual(["_operator", "main", "stored"]);
+  });
+
+  test("that a killed import has left is dropped after three days, and no sooner", async () => {
+    const daysOld = (days) => newImportId().replace(/^\d+/, (now) => String(now - days * 86_400_000));
+    const [kept, abandoned] = [2.9, 3.1].map((days) => [UPLOAD_PREFIX, IMPORT_PREFIX].map((to) => to + daysOld(days)));
+    for (const name of [...kept, ...abandoned]) await gel.admin("_operator", (home) => createEmptyBranch(home, name));
+    await scene.reconcile("instance", "app");
+    await eventually(async () =>
+      expect((await scene.branchNames()).sort()).toEqual(["_operator", "main", "stored", ...kept].sort()),
+    );
+    for (const name of kept) await gel.admin("_operator", (home) => dropBranch(home, name));
   });
 
   test("takes the place of a Backup that has gone with its cluster", async () => {

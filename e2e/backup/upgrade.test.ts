@@ -179,11 +179,25 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     await setSpec({ version: "7.1" });
     await until.instance("app", "UpgradeFailed", { ...SLOW, message: "exceeded quota" });
     await eventually(async () => expect(await notes()).toContain("d"), SLOW);
+  });
+
+  test("whose new claim may not grow says so, and is tried with the room that there is", async () => {
+    await setQuota({ "count/statefulsets.apps": "2", "requests.storage": "20Gi" });
+    await eventually(
+      async () => (await scene.get("resourcequota", "quota")).status.used["requests.storage"] === "20Gi",
+    );
+    await setSpec({ storage: { size: "11Gi" } });
+    for (const next of ["Checking", "Failed"])
+      await eventually(async () => (await scene.get("instance", "app")).status.upgrade.phase === next, SLOW);
+    expect(await scene.kubectl(["get", "events", "--field-selector=reason=VolumeNotResized"])).toContain(
+      "Claim app-gel-v7 cannot grow to 11Gi",
+    );
+    await eventually(async () => expect(await notes()).toContain("d"), SLOW);
     await scene.remove("resourcequota", "quota");
   });
 
   test("that starts again with more room, and whose version is set back without its image, brings the old server back", async () => {
-    await setSpec({ image: gelImage, storage: { size: "11Gi" } });
+    await setSpec({ image: gelImage });
     await until.instance("app", "Upgrading", { ...phase("Moving"), message: "branch" });
     expect((await scene.get("pvc", "app-gel-v7")).spec.resources.requests.storage).toBe("11Gi");
     await setSpec({ version: "6.11" });

@@ -1,12 +1,14 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { canSpawnOnNode, realGel } from "../support/cluster.ts";
 import { TestPostgres } from "../support/postgres.ts";
-import { secret } from "../support/resources.ts";
+import { branch, secret } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
 import { startAsGel6 } from "./gel-6.ts";
 
 const scene = await useScene();
 const { gel, until } = scene;
+/** Gel cannot create a branch under this name. */
+const QUOTED = "it's";
 const phase = (wanted) => ({ timeout: 900_000, where: ({ status }) => status.upgrade?.phase === wanted });
 const tenant = async () =>
   (await scene.get("pod", "app-gel-0")).spec.containers[0].args.find((flag) => flag.startsWith("--tenant-id="));
@@ -21,7 +23,9 @@ describe.runIf(realGel && canSpawnOnNode)("a major upgrade on an external Postgr
     await scene.apply(secret("pg", { uri: postgres.dsn("gel", "gel") }));
     await startAsGel6(scene, { postgres: { dsnSecretRef: { name: "pg", key: "uri" }, tenantId: "first" } });
     await until.instance("app", "Ready", phase(undefined));
-    await gel.run("main", "create type Note; insert Note");
+    await scene.apply(branch("quoted", { name: QUOTED }));
+    await until.branch("quoted");
+    for (const name of ["main", QUOTED]) await gel.run(name, "create type Note; insert Note");
   });
   afterAll(() => postgres.destroy());
 
@@ -32,6 +36,10 @@ describe.runIf(realGel && canSpawnOnNode)("a major upgrade on an external Postgr
     expect(await tenant()).toBe(`--tenant-id=${upgrade.newStorage}`);
     await gel.run("main", "insert Note");
     expect(await gel.query("main", "select count(Note)")).toEqual([2]);
+    expect(await gel.query(QUOTED, "select count(Note)")).toEqual([1]);
+    await scene.reconcile("branch", "quoted");
+    await until.branch("quoted");
+    expect((await scene.branchNames()).sort()).toEqual(["_operator", QUOTED, "main"]);
 
     await scene.remove("secret", "app-gel-backend");
     await scene.reconcile("instance", "app");

@@ -21,6 +21,11 @@ export async function findBranch(session: Session, branch: string): Promise<Bran
   return (await listBranches(session)).find((info) => info.name === branch);
 }
 
+/** Gel puts a new branch's name into SQL without escaping an apostrophe. A branch can be renamed to such a name. */
+export function canCreateAs(branch: string): boolean {
+  return !branch.includes("'");
+}
+
 export function createEmptyBranch(session: Session, branch: string): Promise<void> {
   return create(session, branch, () => session.run(edgeql`create empty branch ${name(branch)}`));
 }

@@ -1,14 +1,14 @@
 import { IMPORT_PREFIX } from "../../crds/backup-names.ts";
 import type { Instance } from "../../crds/instance.ts";
 import { RESERVED_PREFIX } from "../../crds/names.ts";
-import { createEmptyBranch, listBranches, type BranchInfo } from "../../lib/gel/branches.ts";
+import { canCreateAs, createEmptyBranch, listBranches, renameBranch, type BranchInfo } from "../../lib/gel/branches.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { copyInstanceConfig, copyRoles } from "../../lib/gel/server-state.ts";
 import { formatVersion, type Version } from "../../lib/gel/version.ts";
 import { formatBytes } from "../../lib/kube/quantity.ts";
 import { connectionTo, endJobs, runJob } from "../backup/job.ts";
 import { confineLogins } from "../branch/connection.ts";
-import { RETIRED_PREFIX } from "../branch/managed.ts";
+import { RETIRED_PREFIX, SCRATCH_PREFIX } from "../branch/managed.ts";
 import { openHome } from "../instance/home.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Task } from "../runtime/tasks.ts";
@@ -34,8 +34,9 @@ export async function copyServer(pass: Pass<Instance>, task: Task, from: Server,
     const report = (more = ""): void => task.report(`branch ${name}, ${index + 1} of ${branches.length}.${more}`);
     report();
     try {
-      await createEmptyBranch(await to.home(), name);
-      const request = { from: await connectionTo(from, name), into: await connectionTo(to, name) };
+      const builtAs = canCreateAs(name) ? name : `${SCRATCH_PREFIX}${index}`;
+      await createEmptyBranch(await to.home(), builtAs);
+      const request = { from: await connectionTo(from, name), into: await connectionTo(to, builtAs) };
       await runJob(
         pass,
         { action: "transfer", request, instance: pass.object },
@@ -46,6 +47,7 @@ export async function copyServer(pass: Pass<Instance>, task: Task, from: Server,
           onDelay: (message) => report(` ${message}`),
         },
       );
+      if (builtAs !== name) await renameBranch(await to.home(), builtAs, name);
       newIds.set(id, request.into.branchId);
     } catch (error) {
       // A preview may expire while the old server still serves.

@@ -2,10 +2,12 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { describeConfig } from "../../lib/gel/config.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { eventually, realGel } from "../support/cluster.ts";
+import { embeddedSql } from "../support/cut-drop.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
 
-const { apply, kubectl, patch, gel, until, reconcile } = await useScene();
+const scene = await useScene();
+const { apply, kubectl, patch, gel, until, reconcile } = scene;
 const awkward = 'it\'s `a` "name"; \\(1) \\ \n☕';
 const ref = (key) => ({ name: "keys", key });
 const keys = {
@@ -19,22 +21,7 @@ const described = (name) => gel.admin(name, (session) => describeConfig(session,
 const configure = (config) => apply(branch("main", { migrations: { configMaps: ["m"] }, config }));
 
 /** Secrets do not read back through Gel, so this looks into its Postgres. */
-async function storedSecrets(name) {
-  const psql =
-    'exec "$(ls /usr/lib/postgresql/*/bin/psql /usr/lib/*/gel-server-7/bin/psql 2>/dev/null | head -1)" "$@"';
-  const args = [
-    "-h",
-    "/tmp/gel",
-    "-U",
-    "postgres",
-    "-d",
-    `E_${name}`,
-    "-At",
-    "-c",
-    "select value from edgedb._db_config",
-  ];
-  return kubectl(["exec", "app-gel-0", "--", "sh", "-c", psql, "psql", ...args]);
-}
+const storedSecrets = (name) => embeddedSql(scene, "select value from edgedb._db_config", "app-gel-0", `E_${name}`);
 
 // No index uses a provider and nobody signs in, so nothing is ever sent; the addresses are the pod's own all the same.
 const nowhere = "http://127.0.0.1:9";

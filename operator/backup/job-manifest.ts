@@ -2,7 +2,7 @@ import type { Instance } from "../../crds/instance.ts";
 import { LABELS, MANAGED_BY } from "../../crds/kinds.ts";
 import { JOBS, secretData, type Job, type Secret } from "../../lib/kube/kinds.ts";
 import { ownerReference, type Metadata } from "../../lib/kube/objects.ts";
-import { basePodSpec, RESTRICTED } from "../instance/pod-template.ts";
+import { basePodSpec, RESTRICTED } from "../instance/pod-spec.ts";
 import { REQUEST_KEY, REQUEST_MOUNT, VOLUME_MOUNT, type Action, type Request } from "../jobs/contract.ts";
 
 export interface Order<A extends Action> {

@@ -5,6 +5,7 @@ import type { Container, PodSpec, PodTemplate, Volume } from "../../lib/kube/kin
 import { ownerReference, type Metadata } from "../../lib/kube/objects.ts";
 import { defaultAuthMethods, methodsOn } from "../server/auth-policy.ts";
 import { backendConnections, compilerWorkers, resourcesOf } from "../server/sizing.ts";
+import { basePodSpec, RESTRICTED, USER_ID } from "./pod-spec.ts";
 import { DATA_MOUNT, HAS_STARTED, POSTGRES_IS_ALIVE, START_ON_POSTGRES, START_ON_VOLUME } from "./start-script.ts";
 
 export interface Release {
@@ -14,14 +15,7 @@ export interface Release {
   storage?: string;
 }
 
-const USER_ID = 10_001;
 export const PASSWD = `${GROUP}/passwd`;
-
-export const RESTRICTED: Container["securityContext"] = {
-  allowPrivilegeEscalation: false,
-  readOnlyRootFilesystem: true,
-  capabilities: { drop: ["ALL"] },
-};
 
 export function selectorOf(instance: Instance): Record<string, string> {
   return { [LABELS.instance]: instance.metadata.name };
@@ -55,23 +49,6 @@ export function podTemplate(instance: Instance, release: Release, stamps: Record
         (instance.spec.postgres && [{ ...spread, labelSelector: { matchLabels: selectorOf(instance) } }]),
       containers: [{ ...serverContainer(instance, release, "dsn"), ...probesOf(instance) }],
       volumes: volumesOf(instance, release),
-    },
-  };
-}
-
-/** What the server's pods and the Jobs that prepare them have in common. */
-export function basePodSpec({ spec }: Instance): Omit<PodSpec, "containers"> {
-  const { nodeSelector, affinity, tolerations, priorityClassName, imagePullSecrets, securityContext } =
-    spec.podTemplate ?? {};
-  return {
-    ...{ nodeSelector, affinity, tolerations, priorityClassName, imagePullSecrets },
-    automountServiceAccountToken: false,
-    // A Service named gel-server would inject variables that the server takes for its own settings.
-    enableServiceLinks: false,
-    securityContext: {
-      ...{ runAsNonRoot: true, runAsUser: USER_ID, runAsGroup: USER_ID, seccompProfile: { type: "RuntimeDefault" } },
-      ...{ fsGroup: USER_ID, fsGroupChangePolicy: "OnRootMismatch" },
-      ...securityContext,
     },
   };
 }

@@ -6,7 +6,8 @@ import { secretData, secretText, type Container, type PodSpec, type StatefulSet 
 import { ensure, findOwn } from "../runtime/manage.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { basePodSpec, serverContainer, tenantIdOf, volumesOf, type Release } from "./pod-template.ts";
+import { basePodSpec } from "./pod-spec.ts";
+import { serverContainer, tenantIdOf, volumesOf, type Release } from "./pod-template.ts";
 import { runTrial } from "./trial.ts";
 
 interface Rollout {

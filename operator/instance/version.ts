@@ -9,7 +9,8 @@ import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { claimNameOf } from "../upgrade/record.ts";
 import { modestResources } from "./helper-job.ts";
-import { basePodSpec, RESTRICTED, type Release, programOf } from "./pod-template.ts";
+import { basePodSpec, RESTRICTED } from "./pod-spec.ts";
+import { type Release, programOf } from "./pod-template.ts";
 import { runTrial } from "./trial.ts";
 
 /** The newest version that has opened the data. It is kept on an object that outlives the Instance. */

@@ -1,22 +1,32 @@
-import { chownSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { chownSync, mkdtempSync, readdirSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { execa, type ResultPromise } from "execa";
 import { eventually } from "../cluster/eventually.ts";
 import { installPackages } from "../cluster/native/packages.ts";
+import { which } from "../cluster/which.ts";
 import { nodeAddress, spawnOnNode } from "./node-network.ts";
 
-const ROOT = "/usr/lib/postgresql";
+const DEBIAN = "/usr/lib/postgresql";
 const NOBODY = 65_534;
 
-/** Debian's Postgres on the cluster's node. It does not wait for the disk, since its data is thrown away. */
+/** The programs beside the `initdb` on PATH, or else Debian's newest. */
+async function findPrograms(): Promise<string> {
+  const initdb = which("initdb");
+  if (initdb) return path.dirname(realpathSync(initdb));
+  await installPackages({ postgresql: DEBIAN });
+  return path.join(DEBIAN, readdirSync(DEBIAN).sort().at(-1) ?? "", "bin");
+}
+
+/** A Postgres on the cluster's node. It does not wait for the disk, since its data is thrown away. */
 export class TestPostgres {
   private readonly directory = mkdtempSync(path.join(tmpdir(), "postgres-"));
   private readonly port = 20_000 + Math.floor(Math.random() * 9000);
+  private programs = "";
   private process?: ResultPromise;
 
   async create(): Promise<void> {
-    await installPackages({ postgresql: ROOT });
+    this.programs = await findPrograms();
     chownSync(this.directory, NOBODY, NOBODY);
     await execa(
       this.program("initdb"),
@@ -69,6 +79,6 @@ export class TestPostgres {
   }
 
   private program(name: string): string {
-    return path.join(ROOT, readdirSync(ROOT).sort().at(-1) ?? "", "bin", name);
+    return path.join(this.programs, name);
   }
 }

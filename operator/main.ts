@@ -32,7 +32,8 @@ const log = pino({
 });
 
 async function run(): Promise<number> {
-  const options = parseOptions(process.argv.slice(2), process.env);
+  const flags = parseOptions(process.argv.slice(2), process.env);
+  const options = { ...flags, assignedUserIds: flags.assignedUserIds ?? false };
   log.level = options.logLevel;
   const stopping = new AbortController();
   const { signal } = stopping;

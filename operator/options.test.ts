@@ -15,6 +15,7 @@ const EFFECTS = {
   "log-level": ["debug", { logLevel: "debug" }],
   "resync-seconds": ["0.5", { resyncMs: 500 }],
   port: ["9090", { port: 9090 }],
+  "assigned-user-ids": ["false", { assignedUserIds: false }],
 };
 
 test.for(Object.keys(FLAGS))("--%s sets its option, and no other", (flag) => {
@@ -32,6 +33,7 @@ test.for([
   "--port=80.5",
   "--port=65536",
   "--log-level=loud",
+  "--assigned-user-ids=yes",
 ])("%s is refused by the flag's name", (arg) => expect(() => parse(arg)).toThrow(`${arg.split("=")[0]} must be`));
 
 test("a resync that is meant to be never still fits a timer, which would otherwise fire at once", () => {

@@ -14,7 +14,12 @@ export interface Options {
   logLevel: string;
   resyncMs: number;
   port: number;
+  /** The cluster gives each pod its user and group ids, as OpenShift does. */
+  assignedUserIds: boolean;
 }
+
+/** `undefined` is left for the cluster to answer. */
+export type Flags = Omit<Options, "assignedUserIds"> & { assignedUserIds: boolean | undefined };
 
 export const FLAGS = {
   namespaces: { type: "string", default: "" },
@@ -26,13 +31,14 @@ export const FLAGS = {
   "log-level": { type: "string", default: "info" },
   "resync-seconds": { type: "string", default: "300" },
   port: { type: "string", default: "8080" },
+  "assigned-user-ids": { type: "string", default: "auto" },
 } as const;
 
 const LOG_LEVELS = ["trace", "debug", "info", "warn", "error", "fatal", "silent"];
 /** A timer for more than 24 days fires at once. */
 const LONGEST_RESYNC_MS = 14 * 86_400_000;
 
-export function parseOptions(args: string[], env: NodeJS.ProcessEnv): Options {
+export function parseOptions(args: string[], env: NodeJS.ProcessEnv): Flags {
   const { values } = parseArgs({ args, options: FLAGS });
   const checked = <T>(flag: keyof typeof FLAGS, expected: string, parse: (text: string) => T | undefined): T => {
     const value = parse(values[flag] ?? "");
@@ -40,6 +46,7 @@ export function parseOptions(args: string[], env: NodeJS.ProcessEnv): Options {
     return value;
   };
   const positive = (text: string): number => Math.max(0, Number(text));
+  const assigned = checked("assigned-user-ids", "auto, true or false", (text) => /^(auto|true|false)$/.exec(text)?.[0]);
   return {
     namespaces: [...new Set(values.namespaces.split(/[\s,]+/).filter(Boolean))],
     gelImageRepository: values["gel-image-repository"],
@@ -52,5 +59,6 @@ export function parseOptions(args: string[], env: NodeJS.ProcessEnv): Options {
     ),
     resyncMs: Math.min(checked("resync-seconds", "a positive number", positive) * 1000, LONGEST_RESYNC_MS),
     port: checked("port", "a port number", (text) => (/^\d+$/.test(text) && Number(text) <= 65_535 ? Number(text) : 0)),
+    assignedUserIds: assigned === "auto" ? undefined : assigned === "true",
   };
 }

@@ -8,7 +8,7 @@ import { keyOf, parseKey } from "../../lib/kube/objects.ts";
 import { WorkQueue, type Verdict } from "../../lib/kube/queue.ts";
 import { Changes } from "./changes.ts";
 import type { Context } from "./context.ts";
-import { Hold, Stalled, Waiting } from "./outcome.ts";
+import { holdFor, Stalled } from "./outcome.ts";
 import { Pass, type Resource } from "./pass.ts";
 import { report } from "./report.ts";
 import { taskKey } from "./tasks.ts";
@@ -118,9 +118,11 @@ export class Controller<T extends Resource> {
       if (object.spec.suspend) return SUSPENDED;
 
       const message = await this.reconciler.reconcile(pass);
+      if (pass.conflict) throw pass.conflict;
       if (pass.holds.length === 0) return { state: "ready", reason: "Ready", message };
     } catch (error) {
       if (hasStatus(error, 409)) throw error;
+      if (pass.conflict) throw pass.conflict;
       pass.holds.push(holdFor(error));
     }
     const hold = pass.holds.find((one) => one instanceof Stalled) ?? pass.holds[0];
@@ -159,11 +161,4 @@ export class Controller<T extends Resource> {
 /** What a person has asked for. A change of status alone starts no reconcile. */
 function intentOf({ metadata: { uid, generation, annotations, deletionTimestamp } }: Resource): object {
   return { uid, generation, annotations, deletionTimestamp };
-}
-
-function holdFor(error: unknown): Hold {
-  if (error instanceof Hold) return error;
-  return hasStatus(error, 400, 422)
-    ? new Stalled("InvalidSpec", error.message)
-    : new Waiting("Retrying", explain(error));
 }

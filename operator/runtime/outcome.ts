@@ -1,4 +1,6 @@
 import type { Reason } from "../../crds/reasons.ts";
+import { explain } from "../../lib/gel/errors.ts";
+import { hasStatus } from "../../lib/kube/errors.ts";
 
 /** Why a resource is not Ready. Steps throw these; the controller turns them into conditions, events and retries. */
 export abstract class Hold extends Error {
@@ -25,4 +27,12 @@ export class Stalled extends Hold {
 /** The spec asks for something that is not usable, such as a stopped server. */
 export class Off extends Hold {
   readonly state = "off";
+}
+
+/** What any error means for the resource. */
+export function holdFor(error: unknown): Hold {
+  if (error instanceof Hold) return error;
+  return hasStatus(error, 400, 422)
+    ? new Stalled("InvalidSpec", error.message)
+    : new Waiting("Retrying", explain(error));
 }

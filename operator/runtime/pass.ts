@@ -2,11 +2,12 @@ import type { Logger } from "pino";
 import type { CommonStatus, SecretKeyRef } from "../../crds/fields.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { decodeText, InvalidText } from "../../lib/gel/text.ts";
+import { hasStatus } from "../../lib/kube/errors.ts";
 import { recordEvent, type Notice } from "../../lib/kube/events.ts";
 import { keyOf, type Kind, type KubeObject, type ObjectName } from "../../lib/kube/objects.ts";
 import type { Context } from "./context.ts";
 import { topics, type Topic } from "./dependencies.ts";
-import { Hold, Stalled } from "./outcome.ts";
+import { holdFor, Stalled, type Hold } from "./outcome.ts";
 import { taskKey } from "./tasks.ts";
 
 export interface Resource extends KubeObject {
@@ -25,6 +26,8 @@ export class Pass<T extends Resource = Resource> {
   readonly written = new Map<Topic, string | undefined>();
   /** When something is due, such as an expiry. */
   dueAt = Infinity;
+  /** A deferred step has written from a cache that was behind, so the reconcile is repeated and reports nothing. */
+  conflict: Error | undefined;
 
   constructor(
     readonly kind: Kind<T>,
@@ -99,13 +102,13 @@ export class Pass<T extends Resource = Resource> {
     }
   }
 
-  /** Runs a step whose hold should be reported without keeping the later steps from running. */
+  /** Runs a step whose failure, of any kind, should be reported without keeping the later steps from running. */
   async defer<R>(step: () => Promise<R>): Promise<R | undefined> {
     try {
       return await step();
     } catch (error) {
-      if (!(error instanceof Hold)) throw error;
-      this.holds.push(error);
+      if (hasStatus(error, 409)) this.conflict = error;
+      else this.holds.push(holdFor(error));
       return undefined;
     }
   }

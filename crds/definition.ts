@@ -82,7 +82,11 @@ export function schemaOf({ description, spec, status, rules }: Definition): Sche
 function structural(schema: Schema): Schema {
   const result = { ...schema };
   if (result["x-kubernetes-preserve-unknown-fields"]) delete result.additionalProperties;
-  if (result["x-kubernetes-int-or-string"]) result.anyOf = [{ type: "integer" }, { type: "string" }];
+  if (result["x-quantity"]) {
+    delete result["x-quantity"];
+    delete result.anyOf;
+    result["x-kubernetes-preserve-unknown-fields"] = true;
+  }
   if (result.maximum === Number.MAX_SAFE_INTEGER || result.maximum === 2 ** 31 - 1) {
     result.format = result.maximum === Number.MAX_SAFE_INTEGER ? "int64" : "int32";
     if (Number(result.minimum) < 0) delete result.minimum;

@@ -62,8 +62,26 @@ export const objectName = z
 
 export const duration = z.string().min(2).max(32).regex(DURATION);
 
-export const QUANTITY = /^\d+(\.\d+)?(m|k|M|G|T|P|Ki|Mi|Gi|Ti|Pi)?$/;
-export const quantity = z.string().max(32).regex(QUANTITY);
+export const QUANTITY = /^\+?(\d+\.?\d*|\.\d+)([KMGTPE]i|[numkMGTPE]|[eE][+-]?\d+)?$/;
+
+/** It has no type, because int-or-string would refuse the `0.5` that a Deployment takes. */
+export const quantity = z
+  .union([z.number(), z.string()])
+  .meta({ "x-quantity": true, pattern: QUANTITY.source, minimum: 0 });
+
+const NAME = "[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?";
+
+function keysLike(letters: string): Rule {
+  const part = `[${letters}0-9]([-${letters}0-9]*[${letters}0-9])?`;
+  return [
+    `self.all(key, key.matches('^(${part}([.]${part})*/)?${NAME}$'))`,
+    "a key is a name of at most 63 letters, digits, '-', '_' and '.', which may have a prefix such as example.com/",
+  ];
+}
+
+const labelValue = z.string().regex(new RegExp(`^(${NAME})?$`));
+export const labels = withRules(z.record(z.string(), labelValue), keysLike("a-z"));
+export const annotations = withRules(z.record(z.string(), z.string()), keysLike("a-zA-Z"));
 
 export const gelName = withRules(
   z.string().min(1).max(51),

@@ -11,10 +11,7 @@ import { INSTANCES } from "./kinds.ts";
 import { upgradeDecision, upgradeStatus } from "./major-upgrade.ts";
 import { settingsShape } from "./settings-schema.ts";
 
-const amounts = z.record(
-  z.string(),
-  z.union([z.int(), z.string()]).meta({ "x-kubernetes-int-or-string": true, pattern: field.QUANTITY.source }),
-);
+const amounts = z.record(z.string(), field.quantity);
 
 const resources = z.object({
   requests: amounts.optional().describe("Default: 1Gi of memory and 100m of CPU."),
@@ -22,8 +19,15 @@ const resources = z.object({
 });
 
 const storage = z.object({
-  size: field.quantity.optional().describe(`Can grow, if the StorageClass allows it. Default: ${DEFAULT_STORAGE}.`),
+  size: field.quantity
+    .optional()
+    .describe(
+      `The volume grows to this, if its StorageClass allows that, and never shrinks. Default: ${DEFAULT_STORAGE}.`,
+    ),
   storageClassName: objectName.optional().describe("Immutable. Default: the cluster's default class."),
+  existingClaim: objectName
+    .optional()
+    .describe("A claim of yours, empty or with an Instance's data. The operator never resizes or deletes it."),
 });
 
 const postgres = z.object({
@@ -61,13 +65,13 @@ const tls = z.object({
 
 const service = z.object({
   type: z.enum(["ClusterIP", "NodePort", "LoadBalancer"]).optional().describe("Default: ClusterIP."),
-  annotations: stringMap.optional().describe("Annotations for the Service."),
+  annotations: field.annotations.optional().describe("Annotations for the Service."),
 });
 
 const podTemplate = z.object({
-  labels: stringMap.optional().describe("More labels for the pods."),
-  annotations: stringMap.optional().describe("More annotations for the pods."),
-  nodeSelector: stringMap.optional().describe("As in a pod."),
+  labels: field.labels.optional().describe("More labels for the pods."),
+  annotations: field.annotations.optional().describe("More annotations for the pods."),
+  nodeSelector: field.labels.optional().describe("As in a pod."),
   affinity: passedOn.optional().describe("As in a pod."),
   tolerations: z.array(passedOn).optional().describe("As in a pod."),
   topologySpreadConstraints: z.array(passedOn).optional().describe("As in a pod. Default: spread over nodes."),
@@ -90,9 +94,6 @@ const usesMtls = [
   `${field.isSet("self", "auth.rules")} && self.auth.rules.exists(r, r.method == 'mtls')`,
 ].join(" || ");
 
-const sizeOf = (root: "self" | "oldSelf"): string =>
-  `(${field.isSet(root, "storage.size")} ? quantity(${root}.storage.size) : quantity('${DEFAULT_STORAGE}'))`;
-
 const spec = withRules(
   z.object({
     version: z
@@ -110,6 +111,12 @@ const spec = withRules(
     external: external.optional().describe("A Gel server that runs elsewhere, whose branches and roles are managed."),
     replicas: z.int32().min(1).max(64).default(1).describe("Server pods. More than one needs `postgres`."),
     stopped: z.boolean().optional().describe("While true there are no pods. The data is kept."),
+    startOver: z
+      .string()
+      .min(1)
+      .max(64)
+      .optional()
+      .describe("After `DataLost`, `status.dataId`: gives that data up, and takes the storage as it is."),
     tls: tls.optional().describe("The server's certificate. Default: one from a generated CA."),
     auth: instanceAuth.optional().describe("Who may log in, and how."),
     config: z.object(settingsShape("instance")).optional().describe("Settings for the whole server, by Gel's names."),
@@ -146,7 +153,6 @@ const spec = withRules(
   ],
   field.immutable("storage.storageClassName"),
   field.immutable("postgres.tenantId"),
-  [`!${sizeOf("self")}.isLessThan(${sizeOf("oldSelf")})`, "storage.size cannot shrink"],
   [
     "self.?replicas.orValue(1) == 1 || has(self.postgres)",
     "more than one replica needs an external Postgres: set postgres",
@@ -164,6 +170,7 @@ const spec = withRules(
 
 const status = field.commonStatus.extend({
   version: z.string().optional().describe("The version that the server runs."),
+  dataId: z.string().optional().describe("Names the data. The Instance serves no other, until `startOver`."),
   upgrade: upgradeStatus.optional().describe("The major upgrade that is under way, or was last made."),
   host: z.string().optional().describe("Where clients connect."),
   replicas: z.int32().optional().describe("Pods that exist."),

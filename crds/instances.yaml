@@ -89,31 +89,32 @@ spec:
                       description: "Default: 1Gi of memory and 100m of CPU."
                       type: object
                       additionalProperties:
-                        anyOf:
-                          - type: integer
-                          - type: string
-                        x-kubernetes-int-or-string: true
-                        pattern: ^\d+(\.\d+)?(m|k|M|G|T|P|Ki|Mi|Gi|Ti|Pi)?$
+                        pattern: ^\+?(\d+\.?\d*|\.\d+)([KMGTPE]i|[numkMGTPE]|[eE][+-]?\d+)?$
+                        minimum: 0
+                        x-kubernetes-preserve-unknown-fields: true
                     limits:
                       description: None by default.
                       type: object
                       additionalProperties:
-                        anyOf:
-                          - type: integer
-                          - type: string
-                        x-kubernetes-int-or-string: true
-                        pattern: ^\d+(\.\d+)?(m|k|M|G|T|P|Ki|Mi|Gi|Ti|Pi)?$
+                        pattern: ^\+?(\d+\.?\d*|\.\d+)([KMGTPE]i|[numkMGTPE]|[eE][+-]?\d+)?$
+                        minimum: 0
+                        x-kubernetes-preserve-unknown-fields: true
                 storage:
                   description: Embedded Postgres on a volume, which is the default backend.
                   type: object
                   properties:
                     size:
-                      description: "Can grow, if the StorageClass allows it. Default: 10Gi."
-                      type: string
-                      maxLength: 32
-                      pattern: ^\d+(\.\d+)?(m|k|M|G|T|P|Ki|Mi|Gi|Ti|Pi)?$
+                      description: "The volume grows to this, if its StorageClass allows that, and never shrinks. Default: 10Gi."
+                      pattern: ^\+?(\d+\.?\d*|\.\d+)([KMGTPE]i|[numkMGTPE]|[eE][+-]?\d+)?$
+                      minimum: 0
+                      x-kubernetes-preserve-unknown-fields: true
                     storageClassName:
                       description: "Immutable. Default: the cluster's default class."
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    existingClaim:
+                      description: A claim of yours, empty or with an Instance's data. The operator never resizes or deletes it.
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
@@ -181,6 +182,11 @@ spec:
                 stopped:
                   description: While true there are no pods. The data is kept.
                   type: boolean
+                startOver:
+                  description: "After `DataLost`, `status.dataId`: gives that data up, and takes the storage as it is."
+                  type: string
+                  minLength: 1
+                  maxLength: 64
                 tls:
                   description: "The server's certificate. Default: one from a generated CA."
                   type: object
@@ -558,6 +564,9 @@ spec:
                       type: object
                       additionalProperties:
                         type: string
+                      x-kubernetes-validations:
+                        - rule: self.all(key, key.matches('^([a-zA-Z0-9]([-a-zA-Z0-9]*[a-zA-Z0-9])?([.][a-zA-Z0-9]([-a-zA-Z0-9]*[a-zA-Z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
+                          message: a key is a name of at most 63 letters, digits, '-', '_' and '.', which may have a prefix such as example.com/
                 networkPolicy:
                   description: If set, only these peers, the operator and its Jobs can reach the server.
                   type: object
@@ -586,16 +595,27 @@ spec:
                       type: object
                       additionalProperties:
                         type: string
+                        pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?)?$
+                      x-kubernetes-validations:
+                        - rule: self.all(key, key.matches('^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
+                          message: a key is a name of at most 63 letters, digits, '-', '_' and '.', which may have a prefix such as example.com/
                     annotations:
                       description: More annotations for the pods.
                       type: object
                       additionalProperties:
                         type: string
+                      x-kubernetes-validations:
+                        - rule: self.all(key, key.matches('^([a-zA-Z0-9]([-a-zA-Z0-9]*[a-zA-Z0-9])?([.][a-zA-Z0-9]([-a-zA-Z0-9]*[a-zA-Z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
+                          message: a key is a name of at most 63 letters, digits, '-', '_' and '.', which may have a prefix such as example.com/
                     nodeSelector:
                       description: As in a pod.
                       type: object
                       additionalProperties:
                         type: string
+                        pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?)?$
+                      x-kubernetes-validations:
+                        - rule: self.all(key, key.matches('^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
+                          message: a key is a name of at most 63 letters, digits, '-', '_' and '.', which may have a prefix such as example.com/
                     affinity:
                       description: As in a pod.
                       type: object
@@ -781,8 +801,6 @@ spec:
                   message: storage.storageClassName cannot be changed
                 - rule: (has(self.postgres) && has(self.postgres.tenantId)) == (has(oldSelf.postgres) && has(oldSelf.postgres.tenantId)) && (!(has(self.postgres) && has(self.postgres.tenantId)) || self.postgres.tenantId == oldSelf.postgres.tenantId)
                   message: postgres.tenantId cannot be changed
-                - rule: "!((has(self.storage) && has(self.storage.size)) ? quantity(self.storage.size) : quantity('10Gi')).isLessThan(((has(oldSelf.storage) && has(oldSelf.storage.size)) ? quantity(oldSelf.storage.size) : quantity('10Gi')))"
-                  message: storage.size cannot shrink
                 - rule: self.?replicas.orValue(1) == 1 || has(self.postgres)
                   message: "more than one replica needs an external Postgres: set postgres"
                 - rule: self.?postgres.?maxConnections.orValue(40) >= 4 * self.?replicas.orValue(1)
@@ -854,6 +872,9 @@ spec:
                     type: string
                 version:
                   description: The version that the server runs.
+                  type: string
+                dataId:
+                  description: Names the data. The Instance serves no other, until `startOver`.
                   type: string
                 upgrade:
                   description: The major upgrade that is under way, or was last made.

@@ -14,9 +14,20 @@ export function serverName(instance: string): string {
   return `${instance}-gel`;
 }
 
-/** The volume claim with the data, as the status has it. A major upgrade moves the data to another. */
-export function reportedClaimName({ metadata, status }: Instance): string {
-  return status?.upgrade?.phase === "Switched" ? status.upgrade.newStorage : serverName(metadata.name);
+/** The volume claim that the spec asks for. A major upgrade moves the data to another. */
+export function specifiedClaimName({ metadata, spec }: Instance): string {
+  return spec.storage?.existingClaim ?? serverName(metadata.name);
+}
+
+/** The volume claim with the data, as the status has it. */
+export function reportedClaimName(instance: Instance): string {
+  const upgrade = instance.status?.upgrade;
+  return upgrade?.phase === "Switched" ? upgrade.newStorage : specifiedClaimName(instance);
+}
+
+/** The ConfigMap that says which data an Instance has. */
+export function dataRecordName(instance: string): string {
+  return `${serverName(instance)}-data-id`;
 }
 
 export function serviceHost(instance: string, namespace: string): string {

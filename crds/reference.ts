@@ -37,7 +37,7 @@ function rows(path: string, schema: Schema): string[][] {
 function typeOf(schema: Schema): string {
   if (schema.enum) return schema.enum.map((value) => `\`${String(value)}\``).join(", ");
   if (schema.items) return `list of ${typeOf(schema.items)}`;
-  return schema.additionalProperties ? "map" : (schema.type ?? "");
+  return schema.additionalProperties ? "map" : (schema.type ?? "quantity");
 }
 
 function table(head: string[], body: string[][]): string {

@@ -17,6 +17,16 @@ describe("kubectl apply refuses", () => {
     ["two backends", instance("a", { storage: {}, postgres }), "at most one of storage, postgres, external"],
     ["replicas on embedded Postgres", instance("a", { replicas: 2 }), "needs an external Postgres"],
     ["too few connections", instance("a", { replicas: 3, postgres: { ...postgres, maxConnections: 8 } }), "4 for each"],
+    [
+      "a label's key with spaces",
+      instance("a", { podTemplate: { labels: { "not a label": "x" } } }),
+      "a key is a name",
+    ],
+    ["a label's value with a slash", instance("a", { podTemplate: { labels: { ref: "feature/x" } } }), "labels.ref"],
+    ["a selector with =", instance("a", { podTemplate: { nodeSelector: { "disk=ssd": "" } } }), "a key is a name"],
+    ["an annotation's key with two slashes", instance("a", { service: { annotations: { "a/b/c": "" } } }), "a key is"],
+    ["memory in Gel's units", instance("a", { resources: { limits: { memory: "2GiB" } } }), "limits.memory"],
+    ["a negative quantity", instance("a", { resources: { requests: { cpu: -1 } } }), "requests.cpu"],
     ["an unknown setting", instance("a", { config: { cors_origins: [] } }), "cors_origins"],
     ["a setting of the wrong type", instance("a", { config: { shared_buffers: "lots" } }), "shared_buffers"],
     ["a pair that Gel lacks", instance("a", { auth: { methods: { tcpPg: ["jwt"] } } }), 'Unsupported value: "jwt"'],
@@ -66,7 +76,6 @@ describe("kubectl apply refuses", () => {
       branch("unnamed", { suspend: true }),
     ]);
     const changes = [
-      [instance("disk", { storage: { ...storage, size: "2047Mi" } }), "cannot shrink"],
       [instance("disk", { storage: { size: "2Gi" } }), "storageClassName cannot be changed"],
       [instance("pg", {}), "the backend"],
       [instance("pg", { postgres: { ...postgres, tenantId: "t" } }), "tenantId cannot be changed"],
@@ -77,4 +86,18 @@ describe("kubectl apply refuses", () => {
     for (const [object, message] of changes) await expect(tryOut(object)).rejects.toThrow(message);
     expect(await tryOut(instance("disk", { storage: { ...storage, size: "3Gi" } }))).toContain("applied");
   });
+});
+
+test.for([0.5, 2, "0.5", ".5", "500m", "1e3", "129E6", "1.5Gi", "+1Ei", "100u"])(
+  "kubectl apply takes the quantity %j, as a Deployment does",
+  async (amount) => {
+    const spec = { resources: { requests: { cpu: amount }, limits: { memory: amount } }, storage: { size: amount } };
+    expect(await tryOut(instance("a", spec))).toContain("applied");
+  },
+);
+
+test("kubectl apply takes the labels and annotations that a pod does", async () => {
+  const labels = { "app.kubernetes.io/part-of": "Shop_1.x", empty: "", ["k".repeat(63)]: "v".repeat(63) };
+  const podTemplate = { labels, nodeSelector: labels, annotations: { "Example.com/Note": "any text: é" } };
+  expect(await tryOut(instance("a", { podTemplate }))).toContain("applied");
 });

@@ -29,8 +29,8 @@ test("a server that crashes has its last error in the status", async () => {
 });
 
 test("a pod spec that Kubernetes refuses is reported in its words", async () => {
-  await apply(instance("app", { podTemplate: { labels: { "not a label": "x" } } }));
-  await until.instance("app", "InvalidSpec", { message: "not a label" });
+  await apply(instance("app", { podTemplate: { tolerations: [{ key: "not a key" }] } }));
+  await until.instance("app", "InvalidSpec", { message: "not a key" });
 });
 
 test("once the spec is mended, the broken pod is replaced", async () => {

@@ -16,7 +16,7 @@ export async function ensureClaim(pass: Pass<Instance>): Promise<void> {
   const { claims } = pass.context.caches;
   const name = claimNameOf(pass.context, pass.object.metadata);
   const live = await findOwn(pass, claims, name);
-  const { size = DEFAULT_STORAGE, storageClassName } = spec.storage ?? {};
+  const [size, storageClassName] = [String(spec.storage?.size ?? DEFAULT_STORAGE), spec.storage?.storageClassName];
   const claim = (storage: string, className: string | undefined): Claim => ({
     metadata: { name, namespace: pass.namespace },
     spec: { accessModes: ["ReadWriteOnce"], storageClassName: className, resources: { requests: { storage } } },

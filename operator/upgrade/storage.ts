@@ -41,10 +41,8 @@ export async function createStorage(pass: Pass<Instance>, from: Side, to: Side):
 export async function growNewStorage(pass: Pass<Instance>, { to }: Upgrade): Promise<void> {
   const { kube, caches } = pass.context;
   const claim = pass.read(caches.claims, to.storage);
-  const [storage = DEFAULT_STORAGE, current = storage] = [
-    pass.object.spec.storage?.size,
-    claim?.spec?.resources?.requests?.storage,
-  ];
+  const storage = String(pass.object.spec.storage?.size ?? DEFAULT_STORAGE);
+  const current = claim?.spec?.resources?.requests?.storage ?? storage;
   if (!claim?.spec?.volumeName || parseQuantity(storage) <= parseQuantity(current)) return;
   try {
     caches.claims.remember(

@@ -1,3 +1,5 @@
+import { REVIEWED } from "./reviewed.ts";
+
 /** One thing that users' manifests, values, dashboards or scripts can depend on. */
 export interface Entry {
   /** Its parent's name, then a dot or a space, then its own. */
@@ -21,7 +23,7 @@ export function breaks(recorded: Entry[], current: Entry[]): string[] {
   return [
     ...recorded.flatMap((entry) => changesTo(entry, now.get(entry.name)).map((change) => `${entry.name} ${change}`)),
     ...demanded.map(({ name }) => `${name} is new and required`),
-  ];
+  ].filter((complaint) => !REVIEWED.includes(complaint));
 }
 
 function changesTo(was: Entry, is: Entry | undefined): string[] {

@@ -15,9 +15,11 @@ const CLEAR_UP_MS = 20_000;
 const backendDsn = process.env.GEL_SERVER_BACKEND_DSN ?? "";
 
 /** What a Job's pod can run. Each returns the text that the operator reads as its termination message. */
-const JOBS: Record<Action | "check-postgres" | "finish-drops", Job> = {
+const JOBS: Record<Action | "check-postgres" | "finish-drops" | "identify-postgres", Job> = {
   "check-postgres": async () => (await import("./check-postgres.ts")).checkPostgres(backendDsn),
   "finish-drops": async () => (await import("./finish-drops.ts")).finishDrops(backendDsn, process.argv[3] ?? ""),
+  "identify-postgres": async () =>
+    (await import("./identify-postgres.ts")).identifyPostgres(backendDsn, process.argv[3] ?? ""),
   backup: streaming<"backup">(backUp),
   restore: streaming<"restore">(restore),
   transfer: streaming<"transfer">(transfer),

@@ -41,13 +41,13 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
   });
 
   test("is refused with the cause if it is missing, too new or needs an extension", async () => {
-    const schema = "create extension postgis version '3.5';";
+    const schema = "create extension in_no_image version '1.0';";
     await bucket.put("newer.dump", await fileOf(sampleBlocks({ version: "9.0+abc" })));
-    await bucket.put("gis.dump", await fileOf(sampleBlocks({ schema })));
+    await bucket.put("extension.dump", await fileOf(sampleBlocks({ schema })));
     for (const [file, message] of [
       ["absent.dump", "there is no such file"],
       ["newer.dump", "it is from Gel 9.0"],
-      ["gis.dump", /postgis.*an image that has the extension/],
+      ["extension.dump", /in_no_image.*an image that has the extension/],
     ]) {
       await scene.apply(branch("stored", { reset: { token: file, from: { dump: { path: file } } } }));
       await until.branch("stored", "RestoreFailed", { message });

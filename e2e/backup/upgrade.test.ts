@@ -4,7 +4,7 @@ import { findRole } from "../../lib/gel/roles.ts";
 import { areContainersReady } from "../../lib/kube/kinds.ts";
 import { isStuckOnDrop } from "../../operator/diagnose.ts";
 import { gelImage } from "../cluster/images/gel.ts";
-import { eventually, realGel, runApp } from "../support/cluster.ts";
+import { canGrowClaims, eventually, realGel, runApp } from "../support/cluster.ts";
 import { embeddedSql, killDuringDrop } from "../support/cut-drop.ts";
 import { branch, configMap } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
@@ -181,7 +181,7 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     await eventually(async () => expect(await notes()).toContain("d"), SLOW);
   });
 
-  test("whose new claim may not grow says so, and is tried with the room that there is", async () => {
+  test.runIf(canGrowClaims)("whose new claim may not grow says so, and tries what it has", async () => {
     await setQuota({ "count/statefulsets.apps": "2", "requests.storage": "20Gi" });
     await eventually(
       async () => (await scene.get("resourcequota", "quota")).status.used["requests.storage"] === "20Gi",
@@ -193,13 +193,15 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
       "Claim app-gel-v7 cannot grow to 11Gi",
     );
     await eventually(async () => expect(await notes()).toContain("d"), SLOW);
-    await scene.remove("resourcequota", "quota");
   });
 
   test("that starts again with more room, and whose version is set back without its image, brings the old server back", async () => {
+    await scene.remove("resourcequota", "quota");
     await setSpec({ image: gelImage });
     await until.instance("app", "Upgrading", { ...phase("Moving"), message: "branch" });
-    expect((await scene.get("pvc", "app-gel-v7")).spec.resources.requests.storage).toBe("11Gi");
+    expect((await scene.get("pvc", "app-gel-v7")).spec.resources.requests.storage).toBe(
+      canGrowClaims ? "11Gi" : "10Gi",
+    );
     await setSpec({ version: "6.11" });
     const { status } = await until.instance("app", "VersionRefused", { ...phase(undefined), message: "is tagged" });
     expect(status.readyReplicas).toBe(1);

@@ -1,7 +1,7 @@
 import { beforeAll, expect, test } from "vitest";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
-import { eventually, realGel } from "../support/cluster.ts";
+import { canGrowClaims, eventually, realGel } from "../support/cluster.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
 
@@ -15,7 +15,8 @@ const resetWith = async (name, reset) => {
 };
 
 beforeAll(async () => {
-  await apply([instance("app", { branchTemplates: 0, storage: { size: "100Mi" } }), configMap("m", migrations)]);
+  const size = canGrowClaims ? "100Mi" : "10Gi";
+  await apply([instance("app", { branchTemplates: 0, storage: { size } }), configMap("m", migrations)]);
 });
 
 test("a copy waits for its source, and a cycle is named", async () => {
@@ -27,13 +28,14 @@ test("a copy waits for its source, and a cycle is named", async () => {
   await kubectl(["delete", "branch", "x", "y"]);
 });
 
-test("too little disk refuses a copy and leaves nothing behind", async () => {
+test.runIf(canGrowClaims)("too little disk refuses a copy and leaves nothing behind", async () => {
   await apply(branch("main", { migrations: { configMaps: ["m"] } }));
   await until.branch("pr", "NotEnoughDisk", { message: "Raise spec.storage.size of Instance app" });
   expect((await branchNames()).sort()).toEqual(["_operator", "main"]);
 });
 
 test("with room, a preview has the source's history, a role of its own, and an expiry", async () => {
+  await apply(branch("main", { migrations: { configMaps: ["m"] } }));
   await patch("instance", "app", { spec: { storage: { size: "10Gi" } } });
   const { metadata, status } = await until.branch("pr");
   expect(await revisionsOf("pr")).toEqual([migrations[0].id]);

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { eventually } from "../support/cluster.ts";
+import { canGrowClaims, eventually } from "../support/cluster.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
 
@@ -79,7 +79,8 @@ test("a deleted Instance, applied again, has its data, passwords and CA", async 
   const before = [await gel.credentials("app-gel-admin"), await gel.credentials("main-connection")];
   await remove("instance", "app");
   await until.branch("main", "InstanceNotFound");
-  await apply(instance("app", { resources: { limits: { memory: "2Gi" } }, storage: { size: "11Gi" } }));
+  const size = canGrowClaims ? "11Gi" : "10Gi";
+  await apply(instance("app", { resources: { limits: { memory: "2Gi" } }, storage: { size } }));
   await until.instance("app");
   await until.branch("main");
 
@@ -88,7 +89,7 @@ test("a deleted Instance, applied again, has its data, passwords and CA", async 
   expect(await revisionsOf("main")).toEqual(ids);
   const [container] = (await get("pod", "app-gel-0")).spec.containers;
   expect(container.resources).toEqual({ limits: { memory: "2Gi" }, requests: { cpu: "100m", memory: "2Gi" } });
-  expect((await get("pvc", "app-gel")).spec.resources.requests.storage).toBe("11Gi");
+  expect((await get("pvc", "app-gel")).spec.resources.requests.storage).toBe(size);
 });
 
 test("deletionPolicy Delete spares a protected branch, even after its object is gone", async () => {

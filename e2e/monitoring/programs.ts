@@ -12,6 +12,9 @@ type Program = "prometheus" | "promtool";
 
 const directory = path.join(cacheDir, "prometheus");
 
+/** False where it is neither installed nor to be had, as on macOS. */
+export const canRunPromtool: boolean = [which("promtool"), which("apt-get")].some(Boolean);
+
 /** The path of one of Prometheus's programs: the machine's own, or else Debian's. */
 export async function prometheusProgram(name: Program): Promise<string> {
   const file = which(name) ?? path.join(directory, "usr/bin", name);

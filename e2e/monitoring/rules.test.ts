@@ -1,23 +1,26 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { execa } from "execa";
-import { expect, test } from "vitest";
+import { beforeEach, expect, test } from "vitest";
 import { parse, stringify } from "yaml";
 import { REASONS } from "../../crds/reasons.ts";
 import { withScratchDir } from "../cluster/scratch.ts";
-import { prometheusProgram } from "./programs.ts";
+import { canRunPromtool, prometheusProgram } from "./programs.ts";
 import { ruleFile } from "./rules.ts";
 
-const program = await prometheusProgram("promtool");
 const defaults = await ruleFile({}, "gel-operator");
 const { rules } = parse(defaults).groups[0];
 const DAY = 86_400;
+let skip;
+
+beforeEach((context) => void (skip = context.skip));
 
 function promtool(command, ruleText, tests?) {
+  skip(!canRunPromtool, "promtool is not on PATH");
   return withScratchDir(async (cwd) => {
     writeFileSync(path.join(cwd, "rules.yaml"), ruleText);
     writeFileSync(path.join(cwd, "tests.yaml"), stringify({ rule_files: ["rules.yaml"], tests }));
-    return (await execa(program, command.split(" "), { cwd })).stdout;
+    return (await execa(await prometheusProgram("promtool"), command.split(" "), { cwd })).stdout;
   });
 }
 

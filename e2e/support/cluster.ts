@@ -1,5 +1,6 @@
 // Everything that a cluster test needs from the test bed. Scripts import the parts, since this one loads vitest.
 import { inject } from "vitest";
+import { driver } from "../cluster/lifecycle.ts";
 
 export { eventually, type PollOptions } from "../cluster/eventually.ts";
 export { gelImage, loadSimulatorImage, realGel } from "../cluster/images/gel.ts";
@@ -12,6 +13,9 @@ export { useNamespace, type TestNamespace } from "./namespace.ts";
 export { canSpawnOnNode, nodeAddress, spawnOnNode } from "./node-network.ts";
 export { apply, find, get, list, patch, remove } from "./objects.ts";
 export { restrictedPod, runApp, runPod } from "./pod.ts";
+
+/** False on kind. */
+export const canGrowClaims: boolean = driver.growsClaims;
 
 /** The image under test. It also has `node` and `sh`, for pods that only need those. */
 export const operatorImage: string = inject("operatorImage");

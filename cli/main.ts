@@ -1,4 +1,5 @@
 import path from "node:path";
+import { showValuesInErrors } from "../lib/gel/errors.ts";
 import { COMMANDS } from "./commands/index.ts";
 import { EXIT } from "./failure.ts";
 import { handleSignals } from "./interruption.ts";
@@ -15,6 +16,7 @@ async function fail(error: unknown): Promise<void> {
 process.stdout.on("error", (error: NodeJS.ErrnoException) => process.exit(error.code === "EPIPE" ? 0 : EXIT.failed));
 process.on("uncaughtException", (error) => void fail(error));
 handleSignals();
+showValuesInErrors();
 
 const name = path.basename(process.argv[1] ?? "").startsWith("kubectl-gel") ? "kubectl gel" : "gelctl";
 await buildProgram(name, COMMANDS).parseAsync().catch(fail);

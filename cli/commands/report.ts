@@ -38,7 +38,7 @@ export async function run(options: Options, named: string | undefined): Promise<
   writeWhole(file, toYaml(bundle), 0o600);
   print(file);
   tell(
-    "It has no Secrets, and passwords, keys and variables are redacted. Logs can quote queries: read it before you share it.",
+    "It has no Secrets, and passwords, keys and variables are redacted. Logs can quote queries and rows: read it before you share it.",
   );
 }
 

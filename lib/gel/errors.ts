@@ -1,4 +1,5 @@
 import * as gel from "gel/dist/errors/index.js";
+import { violationWithoutValues, withoutValues } from "./row-values.ts";
 
 export { AuthenticationError, DuplicateDatabaseDefinitionError, UnknownDatabaseError } from "gel/dist/errors/index.js";
 
@@ -13,6 +14,7 @@ export interface ErrorDetails {
 
 const ATTRIBUTES = { hint: 1, details: 2, line: -13, column: -12 };
 
+/** These may quote rows. They are for matching and for a terminal; anything that is reported takes `explain`. */
 export function detailsOf(error: unknown): ErrorDetails {
   if (!(error instanceof gel.GelError)) return { message: error instanceof Error ? error.message : String(error) };
 
@@ -31,10 +33,47 @@ export function detailsOf(error: unknown): ErrorDetails {
   };
 }
 
-/** One line about any error that is safe to show. Details are left out, because they quote rows. */
+/** These are about a statement's text, the schema, the session or the connection. Any other class may quote a row. */
+const NEVER_ABOUT_ROWS = [
+  ...[gel.QueryError, gel.UnsupportedFeatureError, gel.ProtocolError, gel.TransactionError],
+  ...[gel.ConfigurationError, gel.AccessError, gel.AvailabilityError, gel.ClientError],
+];
+const VIOLATIONS = [gel.QueryAssertionError, gel.ConstraintViolationError, gel.CardinalityViolationError];
+const READS_NO_ROWS = /^\s*(configure|(create|alter|drop) (superuser )?role|(create empty|alter|drop) branch)\s/i;
+
+const failedLogins = new WeakSet<Error>();
+let showsValues = false;
+
+/** For a program that shows errors only to the person whose own login has met them. */
+export function showValuesInErrors(): void {
+  showsValues = true;
+}
+
+/** Throws an error again, having noted that no statement has caused it. */
+export function failLogin(error: unknown): never {
+  if (error instanceof Error) failedLogins.add(error);
+  throw error;
+}
+
+/** One line about any error, for a status, an event or a log. It has no row's value. */
 export function explain(error: unknown): string {
-  const { message, hint } = detailsOf(error);
-  return hint ? `${message} (${hint})` : message;
+  const { message, hint, details } = detailsOf(error);
+  if (showsValues || !mayQuoteRows(error)) return hint ? `${message} (${hint})` : message;
+  const isViolation = VIOLATIONS.some((type) => error instanceof type);
+  return `${(error as Error).name}: ${isViolation ? violationWithoutValues(message, details) : withoutValues(message)}`;
+}
+
+/** All that the server has said, for someone who may read the data. */
+export function explainInFull(error: unknown): string {
+  const { message, hint, details } = detailsOf(error);
+  const words = error instanceof gel.GelError ? `${error.name}: ${message}` : message;
+  return [words, details, hint && `Hint: ${hint}`].filter(Boolean).join("\n");
+}
+
+export function mayQuoteRows(error: unknown): boolean {
+  if (!(error instanceof gel.GelError) || failedLogins.has(error)) return false;
+  const { _query: statement = "" } = error as unknown as { _query?: string };
+  return !NEVER_ABOUT_ROWS.some((type) => error instanceof type) && !READS_NO_ROWS.test(statement);
 }
 
 /** A deadlock or serialization failure: the statement had no effect and can be sent again. */

@@ -9,6 +9,7 @@ import { WriteMessageBuffer } from "gel/dist/primitives/buffer.js";
 import { $L, $p, $R, $r } from "gel/dist/primitives/chars.js";
 import { RawConnection } from "gel/dist/rawConn.js";
 import { LRUCache } from "lru-cache";
+import { failLogin } from "./errors.ts";
 import { provePassword } from "./scram.ts";
 
 export interface Endpoint {
@@ -75,7 +76,7 @@ export class Wire extends (RawConnection as unknown as Constructor) {
   }
 
   logIn(): Promise<void> {
-    return this.connect();
+    return this.connect().catch(failLogin);
   }
 
   /** Runs a query that the server is told to refuse if it would change anything. */

@@ -7,6 +7,7 @@ import type { HistoryPlan } from "../../lib/gel/migrations/plan.ts";
 import { Stalled, type Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { Superseded } from "../runtime/tasks.ts";
+import { keepFullError, reportedRuns, type ErrorRecord } from "./full-error.ts";
 import type { ManagedBranch } from "./managed.ts";
 import { startTask, type BranchTask } from "./task.ts";
 
@@ -38,7 +39,8 @@ export function startMigrating(pass: Pass<Branch>, branch: ManagedBranch, plan: 
         });
       } catch (error) {
         if (!(error instanceof Superseded)) run.error = explain(error).slice(0, 500);
-        throw error instanceof gel.MigrationRejected ? failed(error, run.to) : error;
+        if (!(error instanceof gel.MigrationRejected)) throw error;
+        throw failed(error, run.to, await keepFullError(task.branch, error.place, error.refusal));
       } finally {
         await recordRun(pass, task.branch, run).catch(() => undefined);
       }
@@ -73,9 +75,10 @@ export async function replayRest(task: BranchTask, scratch: string, migrations: 
   const pending = migrations.slice((await readRevisions(await task.branch.server.on(scratch))).length);
   const report = (done: number): void =>
     task.report(`Replayed ${done} of ${pending.length} migrations in the replacement.`);
-  await carryOut(task, scratch, { kind: "behind", pending }, report).catch((error: unknown) => {
+  await carryOut(task, scratch, { kind: "behind", pending }, report).catch(async (error: unknown) => {
     if (!(error instanceof gel.MigrationRejected)) throw error;
-    throw new Stalled("MigrationFailed", `${error.message}. The branch has not been reset.`);
+    const more = await keepFullError(task.branch, error.place, error.refusal);
+    throw new Stalled("MigrationFailed", `${error.message}${more}. The branch has not been reset.`);
   });
 }
 
@@ -89,31 +92,35 @@ export async function buildPendingIndexes(pass: Pass<Branch>, branch: ManagedBra
     run: async (task) => {
       for (const index of indexes) {
         task.stopIfChanged();
-        await gel.buildIndex(await task.branch.session(), index).catch((error: unknown) => {
+        await gel.buildIndex(await task.branch.session(), index).catch(async (error: unknown) => {
           if (!isRejection(error)) throw error;
-          throw new Stalled(
-            "MigrationFailed",
-            `Cannot build the index on ${index.expr ?? index.id}: ${explain(error)}`,
-          );
+          const place = `Cannot build the index on ${index.expr ?? index.id}`;
+          const more = await keepFullError(task.branch, place, error);
+          throw new Stalled("MigrationFailed", `${place}: ${explain(error)}${more}`);
         });
       }
     },
   });
 }
 
-function failed(error: gel.MigrationRejected, reached: string): Stalled {
+function failed(error: gel.MigrationRejected, reached: string, more: string): Stalled {
   const state = reached === INITIAL ? "Nothing has been applied." : `The branch stays at ${shortId(reached)}.`;
-  return new Stalled("MigrationFailed", `${error.message}. ${state}`);
+  return new Stalled("MigrationFailed", `${error.message}${more}. ${state}`);
 }
 
 async function recordRun(pass: Pass<Branch>, branch: ManagedBranch, run: MigrationRun): Promise<void> {
   if (run.to === run.from && run.error === undefined) return;
   const seconds = Math.round((Date.now() - Date.parse(run.started)) / 100) / 10;
   // A failure that repeats must not push the runs that did something out of the list.
-  const earlier = (branch.record.runs ?? []).filter(
+  const earlier = (reportedRuns(branch.record) ?? []).filter(
     (old, index) => index > 0 || old.from !== old.to || old.error !== run.error,
   );
-  await branch.update({ runs: [{ ...run, seconds }, ...earlier].slice(0, RUNS_KEPT) });
+  const record: Partial<ErrorRecord> = {
+    runs: [{ ...run, seconds }, ...earlier].slice(0, RUNS_KEPT),
+    runErrorsAreRedacted: true,
+    ...(run.error === undefined && { fullError: undefined }),
+  };
+  await branch.update(record);
   if (run.to !== run.from)
     await pass.event("Normal", "Migrated", `Migrated from ${shortId(run.from)} to ${shortId(run.to)} in ${seconds} s.`);
 }

@@ -12,6 +12,7 @@ import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { withinRoom } from "../server/room.ts";
 import { copyWithinRoom } from "./copy.ts";
+import { keepFullError } from "./full-error.ts";
 import type { ManagedBranch } from "./managed.ts";
 import { carryOut, type Advance } from "./migrate.ts";
 import { inScratch } from "./swap.ts";
@@ -28,11 +29,13 @@ export function requireRehearsal(pass: Pass<Branch>, branch: ManagedBranch, plan
     [revision, targetRevision, stepsOf(plan)[0]?.id, checks, pass.request(REQUESTS.reconcile)],
     16,
   );
+  // Version 0.1 kept failures under `inputs` too. Those may quote rows, so they are found out anew.
+  const failedInputs = `${inputs}-failed`;
   const verdict = branch.record.rehearsal;
-  if (verdict?.inputs === inputs) {
-    if (verdict.failure === undefined) return;
+  if (verdict?.inputs === inputs && verdict.failure === undefined) return;
+  if (verdict?.inputs === failedInputs) {
     const way = `The branch is untouched. If you mend its rows, ask again: gelctl branch retry ${pass.name}`;
-    throw new Stalled("RehearsalFailed", `On a copy of the data, ${verdict.failure}. ${way}`);
+    throw new Stalled("RehearsalFailed", `On a copy of the data, ${verdict.failure ?? ""}. ${way}`);
   }
 
   throw startTask(pass, branch, {
@@ -41,7 +44,7 @@ export function requireRehearsal(pass: Pass<Branch>, branch: ManagedBranch, plan
     goal: inputs,
     run: async (task) => {
       const failure = await inScratch(task.branch, (scratch) => rehearse(task, scratch, plan, checks));
-      await task.branch.update({ rehearsal: { inputs, failure } });
+      await task.branch.update({ rehearsal: { inputs: failure === undefined ? inputs : failedInputs, failure } });
     },
   });
 }
@@ -67,17 +70,17 @@ async function rehearse(
       () => server.leave(scratch),
     );
   } catch (error) {
-    if (error instanceof MigrationRejected) return `a migration failed. ${error.message}`;
-    throw error;
+    if (!(error instanceof MigrationRejected)) throw error;
+    return `a migration failed. ${error.message}${await keepFullError(task.branch, error.place, error.refusal)}`;
   }
   for (const check of checks) {
-    const problem = await task.compile(async () => runCheck(await server.on(scratch), check));
+    const problem = await task.compile(async () => runCheck(task.branch, await server.on(scratch), check));
     if (problem !== undefined) return `check ${check.name} ${problem}`;
   }
   return undefined;
 }
 
-async function runCheck(session: Session, { query }: Check): Promise<string | undefined> {
+async function runCheck(branch: ManagedBranch, session: Session, { name, query }: Check): Promise<string | undefined> {
   try {
     // Access policies would hide the rows that a check is about.
     const config = { query_execution_timeout: Duration.from({ seconds: CHECK_SECONDS }), apply_access_policies: false };
@@ -88,6 +91,7 @@ async function runCheck(session: Session, { query }: Check): Promise<string | un
     return result.every(Boolean) ? undefined : "returned false";
   } catch (error) {
     if (!isRejection(error)) throw error;
-    return `failed (it must be read-only, and end within ${CHECK_SECONDS} s): ${explain(error)}`;
+    const more = await keepFullError(branch, `Check ${name}`, error);
+    return `failed (it must be read-only, and end within ${CHECK_SECONDS} s): ${explain(error)}${more}`;
   }
 }

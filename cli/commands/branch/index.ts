@@ -56,6 +56,14 @@ export const branchCommands: GroupDefinition = {
       load: () => import("./status.ts"),
     },
     {
+      usage: "error [branch]",
+      summary: "Print in full the last error that the status shows only in part",
+      details:
+        "The error of a migration, an index or a check can quote rows. So it stays in the database, and reading it takes admin's credentials.",
+      examples: ["branch error production"],
+      load: () => import("./error.ts"),
+    },
+    {
       usage: "drop <branch>",
       summary: "Drop a branch with its data, and delete its Branch",
       options: [YES, ...WAIT],

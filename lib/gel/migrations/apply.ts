@@ -5,10 +5,22 @@ import type { Session, StatementOptions } from "../session.ts";
 import type { Migration } from "./migration.ts";
 
 export class MigrationRejected extends Error {
+  /** The file, and the line if the server has named one. */
+  readonly place: string;
+  /** It may quote rows. Being private, it is left out when this error is printed or serialised. */
+  readonly #refusal: unknown;
+
   /** `firstLine` is where the statement that was sent starts in the file. */
   constructor(migration: Migration, cause: unknown, firstLine = 1) {
     const { line } = detailsOf(cause);
-    super(`${migration.origin}${line === undefined ? "" : `, line ${firstLine + line - 1}`}: ${explain(cause)}`);
+    const place = `${migration.origin}${line === undefined ? "" : `, line ${firstLine + line - 1}`}`;
+    super(`${place}: ${explain(cause)}`);
+    this.place = place;
+    this.#refusal = cause;
+  }
+
+  get refusal(): unknown {
+    return this.#refusal;
   }
 }
 

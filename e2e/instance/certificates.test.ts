@@ -80,6 +80,26 @@ test("a deleted CA is made again, and running applications keep trusting the ser
   expect((await served()).serialNumber).toBe(serialNumber);
 });
 
+test("new names wait for the end of that overlap, also across a rotation, since the old CA cannot sign", async () => {
+  const { serialNumber } = await served();
+  await patch("instance", "app", { spec: { tls: { extraDnsNames: ["late.example.com"] } } });
+  await reconcile("instance", "app", "gel-operator.dev/rotate-ca");
+  const { status } = await until.instance("app");
+  expect(status.warnings).toEqual([expect.stringContaining(`late.example.com before ${status.caOverlapEnds}`)]);
+  expect((await served()).serialNumber).toBe(serialNumber);
+});
+
+test("the overlap ends, and says so, when the last certificate from the old CA is deleted too", async () => {
+  await remove("secret", "app-gel-tls");
+  const { status } = await until.instance("app", "Ready", { where: ({ status }) => !status.caOverlapEnds });
+  expect(status.warnings).toBeUndefined();
+  await eventually(async () => expect(dnsNamesOf(await served())).toContain("late.example.com"));
+  expect(await publishedRoots()).toBe(1);
+  expect((await scene.list("event")).map(({ message }) => message)).toContainEqual(
+    expect.stringContaining("Restart every application"),
+  );
+});
+
 const root = makeCertificate("root");
 const intermediate = makeCertificate("intermediate", { issuer: root, isCa: true });
 const leaf = makeCertificate("ec", { issuer: intermediate, dnsNames: [`app-gel.${namespace}.svc`] });
@@ -98,6 +118,7 @@ test.for([
   ["another key", { "tls.key": root.key }, "tls.key is not the key"],
   ["a garbled certificate", { "tls.crt": leaf.cert.slice(0, 200) }, "certificate 1 in tls.crt is garbled"],
   ["a missing intermediate", { "tls.crt": leaf.cert }, "does not lead to ca.crt"],
+  ["only an intermediate as its CA", { "ca.crt": intermediate.cert }, "Put the root in ca.crt"],
 ])("your own certificate with %s never reaches the server", async ([, change, message]) => {
   const before = await text("app-gel-tls", "tls.crt");
   await apply([secret("own", { ...own, ...change }), instance("app", { tls: { secretName: "own" } })]);

@@ -1,21 +1,17 @@
+import type { X509Certificate } from "node:crypto";
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP, REQUESTS } from "../../crds/kinds.ts";
 import { instanceSecretName } from "../../crds/names.ts";
 import { secretData, secretText, type Secret } from "../../lib/kube/kinds.ts";
 import { leafOf, type KeyPair } from "../pki/inspect.ts";
 import { issueAuthority } from "../pki/issue.ts";
+import { EXPIRY_MARGIN_MS, isIssuedBy, type Authority } from "../pki/server-certificate.ts";
 import { ensure, findOwn } from "../runtime/manage.ts";
 import type { Pass } from "../runtime/pass.ts";
 
-/**
- * During an overlap clients are given both roots while the server's certificate stays with the old one.
- * An application that restarts once in that time trusts the server both before and after.
- */
-export interface Authority {
-  current: KeyPair;
-  /** Absent during an overlap if its Secret was deleted. */
-  previous?: KeyPair;
-  overlapEnds?: string;
+export interface KeptAuthority extends Authority {
+  /** Its Secret was missing. */
+  isNew: boolean;
 }
 
 const DAY_MS = 86_400_000;
@@ -24,8 +20,11 @@ const ROLL_OVER_BEFORE_MS = 365 * DAY_MS;
 const OVERLAP_MS = 30 * DAY_MS;
 const OVERLAP_ENDS = `${GROUP}/overlap-ends`;
 
-/** `inUse`: the server has a certificate from an earlier CA of ours, which running applications trust. */
-export async function ensureAuthority(pass: Pass<Instance>, inUse: boolean): Promise<Authority> {
+/** `served` is the server's certificate if it is from a CA of ours, and `undefined` if its Secret is gone. */
+export async function ensureAuthority(
+  pass: Pass<Instance>,
+  served: X509Certificate | "the user's" | undefined,
+): Promise<KeptAuthority> {
   const { secrets } = pass.context.caches;
   const name = instanceSecretName(pass.name, "ca");
   const secret = await findOwn(pass, secrets, name);
@@ -37,9 +36,13 @@ export async function ensureAuthority(pass: Pass<Instance>, inUse: boolean): Pro
   let overlapEnds = handled[OVERLAP_ENDS];
   const expires = Date.parse(leafOf(current ?? {})?.validTo ?? "");
   if (!current || asked(REQUESTS.rotateCa) || expires - Date.now() < ROLL_OVER_BEFORE_MS) {
-    previous ??= current;
+    // The old CA is the one that running applications need: never one that has signed nothing yet.
+    const isServing = (pair?: KeyPair): boolean =>
+      pair !== undefined && typeof served === "object" && isIssuedBy(served, pair.cert);
+    const trusted = overlapEnds === undefined ? current : previous;
+    previous = served === undefined ? trusted : [previous, current].find(isServing);
     current = await issueAuthority(pass.name, { from: new Date(), days: LIFE_DAYS });
-    overlapEnds = inUse ? new Date(Date.now() + OVERLAP_MS).toISOString() : undefined;
+    overlapEnds = (previous ?? typeof served === "object") ? endOfOverlapWith(previous) : undefined;
   }
   if (overlapEnds === undefined || asked(REQUESTS.retireCa) || Date.parse(overlapEnds) <= Date.now()) {
     [previous, overlapEnds] = [undefined, undefined];
@@ -61,7 +64,12 @@ export async function ensureAuthority(pass: Pass<Instance>, inUse: boolean): Pro
     }),
   });
   if (overlapEnds !== undefined) pass.lookAgainAt(Date.parse(overlapEnds));
-  return { current, previous, overlapEnds };
+  return { current, previous, overlapEnds, isNew: secret === undefined };
+}
+
+function endOfOverlapWith(previous: KeyPair | undefined): string {
+  const expires = previous ? Date.parse(leafOf(previous)?.validTo ?? "") : Infinity;
+  return new Date(Math.min(Date.now() + OVERLAP_MS, expires - EXPIRY_MARGIN_MS)).toISOString();
 }
 
 export function pairIn(secret: Secret | undefined, stem: string): KeyPair | undefined {

@@ -1,14 +1,14 @@
-import type { X509Certificate } from "node:crypto";
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP } from "../../crds/kinds.ts";
 import { instanceSecretName, serverName, serviceHost } from "../../crds/names.ts";
 import { secretData, secretText, type Secret } from "../../lib/kube/kinds.ts";
 import * as pki from "../pki/inspect.ts";
 import { issueServerCertificate } from "../pki/issue.ts";
+import { planCertificate } from "../pki/server-certificate.ts";
 import { ensure, findOwn } from "../runtime/manage.ts";
 import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { ensureAuthority, pairIn } from "./authority.ts";
+import { ensureAuthority, pairIn, type KeptAuthority } from "./authority.ts";
 import { readClientCa, readOwnCertificate } from "./own-certificate.ts";
 import { podsServe } from "./served-certificate.ts";
 
@@ -34,7 +34,7 @@ export async function ensureCertificates(pass: Pass<Instance>): Promise<void> {
   const { secretName, clientCaSecretRef } = pass.object.spec.tls ?? {};
   pass.status.caOverlapEnds = undefined;
   const wanted = secretName
-    ? await keeping(stored, () => readOwnCertificate(pass, secretName))
+    ? await keeping(stored, () => readOwnCertificate(pass, secretName, stored))
     : await generated(pass, stored);
   // A running pod watches this file, so it stays even when the spec no longer asks for it.
   const storedClientCa = secretText(secret, "client-ca.crt");
@@ -57,31 +57,42 @@ export async function ensureCertificates(pass: Pass<Instance>): Promise<void> {
     }),
   });
 
-  pass.status.certificateExpires = new Date(leaf.validTo).toISOString();
+  pass.status.certificateExpires = pki.expiryOf(wanted.pair, wanted.roots).toISOString();
   if (pki.renewalTime(leaf) > Date.now()) pass.lookAgainAt(pki.renewalTime(leaf));
   if (!loaded)
     pass.holds.push(new Waiting("RollingOut", "The server is loading a new certificate, without a restart."));
 }
 
 async function generated(pass: Pass<Instance>, stored: Identity | undefined): Promise<Identity> {
-  const ours = stored?.issuer === "operator" ? stored : undefined;
-  const { current, previous, overlapEnds } = await ensureAuthority(pass, ours !== undefined);
-  pass.status.caOverlapEnds = overlapEnds;
-  // Some clients read only the first, so that is the one that the server uses.
-  const roots = [...(previous ? [previous.cert] : []), current.cert];
+  const leaf = stored?.issuer === "operator" ? pki.leafOf(stored.pair) : undefined;
+  const served = stored && leaf && { leaf, roots: stored.roots };
+  const authority = await ensureAuthority(pass, leaf ?? (stored && "the user's"));
   const dnsNames = dnsNamesFor(pass.object);
+  const { issueFrom, roots, overlapEnds, missingNames } = planCertificate(authority, served, dnsNames, Date.now());
+  pass.status.caOverlapEnds = overlapEnds;
+  if (overlapEnds !== undefined) pass.lookAgainAt(Date.parse(overlapEnds));
+  if (missingNames.length > 0) {
+    const why = "the old CA's key was deleted, and a certificate from the new one would lock out running applications";
+    const way = `Restart them, then run gelctl instance rotate-ca ${pass.name} --retire`;
+    pass.warnings.push(
+      `The certificate does not cover ${missingNames.join(", ")} before ${overlapEnds ?? ""}: ${why}. ${way}`,
+    );
+  }
+  if (stored && !issueFrom) return { ...stored, roots };
 
-  const leaf = ours && pki.leafOf(ours.pair);
-  const acceptable = overlapEnds === undefined ? roots : [...roots, ...(ours?.roots ?? [])];
-  const root = leaf && acceptable.find((pem) => pki.isSignedBy(leaf, pki.parseCertificates(pem, "ca.crt")[0]));
-  if (root && isCurrent(leaf, dnsNames)) return { ...ours, roots: [root, ...roots] };
-
-  const pair = await issueServerCertificate(dnsNames, previous ?? current, { from: new Date(), days: LIFE_DAYS });
+  const signer = issueFrom ?? authority.current;
+  if (!stored && isLockingOut(pass.object, authority, overlapEnds)) {
+    const cause = "The server's certificate and the key of its CA were both deleted, so it gets one from a new CA";
+    await pass.event("Warning", "Attention", `${cause}. Restart every application that has only the old root.`);
+  }
+  const pair = await issueServerCertificate(dnsNames, signer, { from: new Date(), days: LIFE_DAYS });
   return { pair, roots, issuer: "operator" };
 }
 
-function isCurrent(leaf: X509Certificate, dnsNames: string[]): boolean {
-  return pki.renewalTime(leaf) > Date.now() && pki.dnsNamesOf(leaf).join() === dnsNames.join();
+/** For a certificate that is lost: whether clients may have been given a root that can no longer sign. */
+function isLockingOut({ status }: Instance, { isNew }: KeptAuthority, overlapEnds: string | undefined): boolean {
+  const hasServed = status?.certificateExpires !== undefined;
+  return overlapEnds === undefined && ((isNew && hasServed) || Date.parse(status?.caOverlapEnds ?? "") > Date.now());
 }
 
 /** `localhost` is for port-forwards. */

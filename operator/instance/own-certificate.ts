@@ -1,11 +1,31 @@
 import type { SecretKeyRef } from "../../crds/fields.ts";
+import type { Instance } from "../../crds/instance.ts";
+import { refusalByClients } from "../pki/handshake.ts";
 import { checkServerPair, InvalidPem, parseCertificates, systemRoots } from "../pki/inspect.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Identity } from "./certificates.ts";
 
+/** `stored` is what the server has. Where clients refuse that in the same way, a renewal must still get through. */
+export async function readOwnCertificate(
+  pass: Pass<Instance>,
+  name: string,
+  stored: Identity | undefined,
+): Promise<Identity> {
+  const identity = await readIdentity(pass, name);
+  const refusal = await refusalByClients(identity.pair, identity.roots);
+  if (refusal === undefined) return identity;
+
+  const servesSo = stored
+    ? refusal === (await refusalByClients(stored.pair, stored.roots))
+    : pass.object.status?.certificateExpires !== undefined;
+  if (!servesSo) throw new Stalled("InvalidCertificate", `Secret ${name}: ${refusal}.`);
+  pass.warnings.push(`Secret ${name}: ${refusal}.`);
+  return identity;
+}
+
 /** A Secret as cert-manager writes it. `ca.crt` may be absent or empty for a public CA. */
-export async function readOwnCertificate(pass: Pass, name: string): Promise<Identity> {
+async function readIdentity(pass: Pass, name: string): Promise<Identity> {
   const read = (key: string): Promise<string> => readPem(pass, { name, key }, "spec.tls.secretName");
   const pair = { cert: await read("tls.crt"), key: await read("tls.key") };
   const hasCa = Boolean((await pass.read(pass.context.caches.secrets, name))?.data?.["ca.crt"]);

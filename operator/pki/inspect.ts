@@ -73,6 +73,20 @@ export function nameFor(pem: string, host: string): string {
   return leaf.checkHost(host) ? host : (dnsNamesOf(leaf)[0]?.replace("*", "gel") ?? host);
 }
 
+/** When clients stop trusting a server: the first end of any certificate from its own up to the root. */
+export function expiryOf({ cert }: KeyPair, roots: string[]): Date {
+  const [leaf, ...intermediates] = parseCertificates(cert, "tls.crt");
+  const endOf = ({ validTo }: X509Certificate): number => Date.parse(validTo);
+  const trusted = roots.flatMap((pem) => parseCertificates(pem, "ca.crt")).sort((a, b) => endOf(b) - endOf(a));
+  const path = [leaf];
+  for (let last = leaf; last.subject !== last.issuer;) {
+    const next = [...trusted, ...intermediates].find((one) => !path.includes(one) && isSignedBy(last, one));
+    if (!next) break;
+    path.push((last = next));
+  }
+  return new Date(Math.min(...path.map(endOf)));
+}
+
 /** When a third of its life is left. */
 export function renewalTime(certificate: X509Certificate): number {
   const [start, end] = [Date.parse(certificate.validFrom), Date.parse(certificate.validTo)];

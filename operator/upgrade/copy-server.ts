@@ -7,7 +7,6 @@ import { copyInstanceConfig, copyRoles } from "../../lib/gel/server-state.ts";
 import { formatVersion, type Version } from "../../lib/gel/version.ts";
 import { formatBytes } from "../../lib/kube/quantity.ts";
 import { connectionTo, endJobs, runJob } from "../backup/job.ts";
-import { confineLogins } from "../branch/connection.ts";
 import { RETIRED_PREFIX, SCRATCH_PREFIX } from "../branch/managed.ts";
 import { openHome } from "../instance/home.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -15,6 +14,7 @@ import type { Task } from "../runtime/tasks.ts";
 import { HOME_BRANCH } from "../server/ledger.ts";
 import { isInUse } from "../server/scratch.ts";
 import type { Server } from "../server/server.ts";
+import { confineRoles } from "./confine-roles.ts";
 
 /** Gel waits 30 seconds in each. */
 const DROP_ATTEMPTS = 20;
@@ -60,9 +60,7 @@ export async function copyServer(pass: Pass<Instance>, task: Task, from: Server,
     }
   }
   await copyLedger(from, to, newIds);
-  for (const branch of pass.context.caches.branches.list(pass.namespace)) {
-    if (branch.spec.instance === pass.name) await confineLogins(to, branch);
-  }
+  await confineRoles(pass, to);
   return version;
 }
 

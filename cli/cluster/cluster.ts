@@ -5,6 +5,7 @@ import { Failure } from "../failure.ts";
 import type { ClusterOptions } from "../options.ts";
 import { findProjectLink, type ProjectLink } from "../project/link.ts";
 import { suggest } from "../suggest.ts";
+import { accessOf } from "./access.ts";
 import { loadKubeconfig } from "./kubeconfig.ts";
 
 export class Unreachable extends Failure {}
@@ -50,14 +51,17 @@ export function openCluster(options: ClusterOptions): Cluster {
   const link = found?.context === context ? found : undefined;
   const namespace = options.namespace ?? link?.namespace ?? (config.getContextObject(context)?.namespace || "default");
 
+  const access = accessOf(config, process.env);
   const explain = (error: unknown): unknown => {
-    if (error instanceof ApiError) return error;
+    if (error instanceof ApiError || error instanceof Failure) return error;
     const { message, code } = error as NodeJS.ErrnoException;
-    const where = `the cluster of context ${context} at ${config.getCurrentCluster()?.server ?? ""}`;
-    const cause = message.trim() || (code ?? "");
+    const { server = "", proxyUrl } = access.getCurrentCluster() ?? {};
+    const proxy = proxyUrl === undefined ? "" : ` through the proxy ${new URL(proxyUrl).host}`;
+    const where = `the cluster of context ${context} at ${server}${proxy}`;
+    const cause = message.trim().replace(/^Bad response:/, "the proxy answered") || (code ?? "");
     return new Unreachable(`Cannot reach ${where}: ${cause}. Check the network and your login, or give --context.`);
   };
-  const kube = new KubeClient(config, { fieldManager: "gelctl", explain });
+  const kube = new KubeClient(access, { fieldManager: "gelctl", explain });
   return new Cluster(kube, context, namespace, link?.namespace === namespace ? link : undefined);
 }
 

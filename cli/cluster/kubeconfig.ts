@@ -6,6 +6,7 @@ import { Failure } from "../failure.ts";
 import { readText } from "../files.ts";
 import type { ClusterOptions } from "../options.ts";
 import { suggest } from "../suggest.ts";
+import type { ExecConfig } from "./exec-plugin.ts";
 
 /** Finds the configuration as kubectl does. The library's own search ends at localhost:8080 when there is none. */
 export function loadKubeconfig({ kubeconfig, context }: ClusterOptions): KubeConfig {
@@ -37,7 +38,13 @@ function loadFile(file: string): KubeConfig {
     const [cause] = (error as Error).message.split("\n");
     throw new Failure(`${file} is not a valid kubeconfig: ${cause ?? ""}.`);
   }
-  config.makePathsAbsolute(path.dirname(path.resolve(file)));
+  const directory = path.dirname(path.resolve(file));
+  config.makePathsAbsolute(directory);
+  for (const user of config.getUsers()) {
+    // A bare name is looked up in PATH.
+    const exec = user.exec as ExecConfig | null | undefined;
+    if (exec?.command?.includes(path.sep)) exec.command = path.resolve(directory, exec.command);
+  }
   return config;
 }
 

@@ -8,6 +8,8 @@ import { ApiError } from "./errors.ts";
 export interface ClusterAccess {
   getCurrentCluster: () => { server: string; proxyUrl?: string } | null;
   applyToHTTPSOptions: (options: https.RequestOptions) => Promise<void>;
+  /** The API server has refused them. */
+  forgetCredentials?: () => void;
 }
 
 export interface Request {
@@ -23,6 +25,7 @@ export interface Request {
 
 const CREDENTIALS_LIFE_MS = 60_000;
 const ATTEMPTS = 4;
+const PROXY_PATIENCE_MS = 30_000;
 
 /** HTTP to the API server on kept-alive connections, with the credentials of a kubeconfig. */
 export class Transport {
@@ -40,12 +43,17 @@ export class Transport {
   /** Resolves with the unread body of a successful response. */
   async open(request: Request): Promise<http.IncomingMessage> {
     for (let attempt = 1; ; attempt++) {
-      const response = await this.send(request);
+      const credentials = this.currentCredentials();
+      const response = await this.send(request, await credentials);
       const status = response.statusCode ?? 0;
       if (status < 300) return response;
 
       const error = ApiError.fromResponse(status, await text(response));
-      if (status === 401) this.credentials = undefined;
+      // Requests that were refused together must cause one login, not one each.
+      if (status === 401 && this.credentials?.options === credentials) {
+        this.credentials = undefined;
+        this.config.forgetCredentials?.();
+      }
       const again = (status === 429 && attempt < ATTEMPTS) || (status === 401 && attempt === 1);
       if (!again) throw error;
       await sleep(Number(response.headers["retry-after"] ?? 0) * 1000, undefined, { signal: request.signal });
@@ -66,8 +74,7 @@ export class Transport {
     return this.server.protocol === "http:" ? http : https;
   }
 
-  private async send(request: Request): Promise<http.IncomingMessage> {
-    const credentials = await this.currentCredentials();
+  private send(request: Request, credentials: https.RequestOptions): Promise<http.IncomingMessage> {
     const { method, signal, silenceMs = 30_000 } = request;
     const body = request.body === undefined ? undefined : JSON.stringify(request.body);
     const options: https.RequestOptions = {
@@ -89,6 +96,13 @@ export class Transport {
       const outgoing = this.protocol.request(this.urlOf(request), options, resolve);
       outgoing.on("error", reject);
       outgoing.on("timeout", () => outgoing.destroy(new Error(`the API server was silent for ${silenceMs / 1000} s`)));
+      // Until a proxy has answered there is no socket, and so nothing that could time out.
+      const giveUp = (): void => {
+        reject(new Error(`the proxy was silent for ${PROXY_PATIENCE_MS / 1000} s`));
+        outgoing.destroy();
+      };
+      const timer = credentials.agent === this.agent ? undefined : setTimeout(giveUp, PROXY_PATIENCE_MS).unref();
+      outgoing.once("socket", () => clearTimeout(timer));
       outgoing.end(body);
     });
   }
@@ -102,8 +116,13 @@ export class Transport {
   /** Loading credentials reads files or runs a plugin, so they are kept until they may have rotated. */
   private currentCredentials(): Promise<https.RequestOptions> {
     if (!this.credentials || this.credentials.expires < Date.now()) {
-      this.credentials = { options: this.loadCredentials(), expires: Date.now() + CREDENTIALS_LIFE_MS };
-      this.credentials.options.catch(() => (this.credentials = undefined));
+      // A person may take minutes over a login, and no second one must begin meanwhile.
+      const loading = { options: this.loadCredentials(), expires: Infinity };
+      this.credentials = loading;
+      loading.options.then(
+        () => (loading.expires = Date.now() + CREDENTIALS_LIFE_MS),
+        () => (this.credentials = undefined),
+      );
     }
     return this.credentials.options;
   }
@@ -111,8 +130,9 @@ export class Transport {
   private async loadCredentials(): Promise<https.RequestOptions> {
     const options: https.RequestOptions = {};
     await this.config.applyToHTTPSOptions(options);
-    // The library's agent is only needed to cross a proxy: it opens a connection for each request.
-    if (!this.config.getCurrentCluster()?.proxyUrl) options.agent = this.agent;
+    // The library's agent is only needed to cross a proxy. Left as it is, it opens a connection for each request.
+    if (this.config.getCurrentCluster()?.proxyUrl && options.agent) Object.assign(options.agent, { keepAlive: true });
+    else options.agent = this.agent;
     return options;
   }
 }

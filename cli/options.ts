@@ -1,4 +1,5 @@
 import { parseDuration } from "../crds/duration.ts";
+import { parseQuantity } from "../lib/kube/quantity.ts";
 import type { OptionDefinition } from "./definition.ts";
 
 export const DURATION_MS = { parse: parseDuration, expected: "a duration such as 90s, 15m, 72h or 7d" };
@@ -6,6 +7,10 @@ export const DURATION_TEXT = { ...DURATION_MS, parse: (text: string) => (parseDu
 export const COUNT = {
   parse: (text: string) => (/^\d{1,9}$/.test(text) ? Number(text) : undefined),
   expected: "a whole number",
+};
+export const SIZE = {
+  parse: (text: string) => (parseQuantity(text) > 0 ? text : undefined),
+  expected: "a size as Kubernetes writes it, such as 20Gi, 1.5Gi or 2e10",
 };
 export const PORT = {
   parse: (text: string) => (/^\d+$/.test(text) && Number(text) <= 65_535 ? Number(text) : undefined),

@@ -6,6 +6,9 @@ import type { Resource } from "./wait.ts";
 const COMMANDS: Partial<Record<Reason, string>> = {
   Stopped: "gelctl instance start NAME",
   ServerCrashed: "gelctl instance logs NAME --previous",
+  DataLost: "kubectl get persistentvolumes, or gelctl backup list",
+  VolumeDeleting: "gelctl backup create, for each Branch",
+  BranchLost: "gelctl backup list --branch NAME",
   ServerUnreachable: "gelctl instance logs INSTANCE",
   InstanceNotFound: "gelctl instance create INSTANCE",
   InstanceNotReady: "gelctl instance status INSTANCE",

@@ -9,6 +9,7 @@ import type { WaitOptions } from "../options.ts";
 import { tell, warn } from "../terminal/messages.ts";
 import { Progress } from "../terminal/progress.ts";
 import { Unreachable, type Cluster } from "./cluster.ts";
+import { failIfDataLost } from "./lost-data.ts";
 
 export type Resource = KubeObject & { status?: CommonStatus };
 
@@ -22,6 +23,7 @@ const POLL_MS = 250;
 /** The operator may judge an object a moment before it sees another that was written with it. */
 const STALL_GRACE_MS = 1500;
 const SILENCE_MS = 20_000;
+const INSTANCE_CHECK_MS = 3000;
 
 /** Follows an object until its status is about `written` and meets the goal. With --no-wait, gives `undefined`. */
 export async function follow<T extends Resource>(
@@ -110,11 +112,16 @@ async function poll<T extends Resource, Result>(
   const label = `${kind.kind} ${metadata.name}`;
   using progress = new Progress(`Waiting for ${label}.`);
   const started = Date.now();
+  let instanceChecked = started;
   for (;;) {
     try {
       const current = await cluster.kube.get(kind, metadata);
       const result = judge(current?.metadata.uid === metadata.uid ? current : undefined, progress);
       if (result !== undefined) return result;
+      if (current && Date.now() - instanceChecked > INSTANCE_CHECK_MS) {
+        instanceChecked = Date.now();
+        await failIfDataLost(cluster, current);
+      }
     } catch (error) {
       if (!(error instanceof Unreachable) && !hasStatus(error, 500, 502, 503, 504)) throw error;
       progress.update(error.message);

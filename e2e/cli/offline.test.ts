@@ -20,6 +20,11 @@ test.for([
     "instance create app --server-version 7.0 --image mirror/gel --storage 20Gi --storage-class fast",
     instance("app", { version: "7.0", image: "mirror/gel", storage: { size: "20Gi", storageClassName: "fast" } }),
   ],
+  ...["0.5", "1e3", "1.5Gi"].map((size) => [
+    `instance create app --storage ${size}`,
+    instance("app", { storage: { size } }),
+  ]),
+  ["instance create app --existing-claim kept", instance("app", { storage: { existingClaim: "kept" } })],
   [
     "branch create live -I db --gel-name main --protected --migrations a --migrations b",
     branch("live", { instance: "db", name: "main", protected: true, migrations: { configMaps: ["a", "b"] } }),
@@ -35,6 +40,11 @@ test.for([
   ],
 ])("%s puts each flag in the manifest", async ([command, manifest]) => {
   expect(await laptop.json(`${command} --dry-run -o json`)).toEqual(manifest);
+});
+
+test("a size that Kubernetes would not take is a usage error", async () => {
+  const refused = { exitCode: 64, stderr: expect.stringContaining("such as 20Gi") };
+  expect(await laptop.start("instance create app --storage 20GB --dry-run")).toMatchObject(refused);
 });
 
 test("log stops at --limit, and pack prints JSON for a namespace", async () => {

@@ -57,5 +57,10 @@ async function measureRoom(target: InstanceTarget): Promise<{ spare: number; emp
 }
 
 function tooLarge({ instance }: InstanceTarget, facts: string): Failure {
-  return new Failure(`${facts} Raise spec.storage.size of Instance ${instance.metadata.name}, or drop branches.`);
+  const claim = reportedClaimName(instance);
+  const size =
+    claim === instance.spec.storage?.existingClaim
+      ? `the size of claim ${claim}`
+      : `spec.storage.size of Instance ${instance.metadata.name}`;
+  return new Failure(`${facts} Raise ${size}.`);
 }

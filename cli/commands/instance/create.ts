@@ -8,11 +8,20 @@ interface Options extends ChangeOptions {
   image?: string;
   storage?: string;
   storageClass?: string;
+  existingClaim?: string;
   adminUi?: boolean;
 }
 
 export async function run(options: Options, name: string): Promise<void> {
-  const { serverVersion: version, image, storage: size, storageClass: storageClassName, adminUi } = options;
-  const storage = (size ?? storageClassName) === undefined ? undefined : { size, storageClassName };
+  const {
+    serverVersion: version,
+    image,
+    storage: size,
+    storageClass: storageClassName,
+    existingClaim,
+    adminUi,
+  } = options;
+  const storage =
+    (size ?? storageClassName ?? existingClaim) === undefined ? undefined : { size, storageClassName, existingClaim };
   await create(options, INSTANCES, name, { version, image, storage, adminUi } satisfies Partial<InstanceSpec>);
 }

@@ -1,5 +1,5 @@
 import type { GroupDefinition, OptionDefinition } from "../../definition.ts";
-import { CHANGE, COUNT, CREDENTIALS, DURATION_MS, LIST, OUTPUT, PORT, WAIT, YES } from "../../options.ts";
+import { CHANGE, COUNT, CREDENTIALS, DURATION_MS, LIST, OUTPUT, PORT, SIZE, WAIT, YES } from "../../options.ts";
 
 const ROLE: OptionDefinition = { flags: "--role <name>", help: "a role in spec.auth.roles", default: "admin" };
 
@@ -13,8 +13,13 @@ export const instanceCommands: GroupDefinition = {
       options: [
         { flags: "--server-version <version>", help: "Gel's major.minor; by default the operator's" },
         { flags: "--image <image>", help: "the server's image" },
-        { flags: "--storage <size>", help: "the volume's size, such as 20Gi" },
+        { flags: "--storage <size>", help: "the volume's size, such as 20Gi", value: SIZE },
         { flags: "--storage-class <name>", help: "the volume's StorageClass" },
+        {
+          flags: "--existing-claim <name>",
+          help: "a volume claim of yours, empty or with an Instance's data",
+          conflicts: ["storage", "storageClass"],
+        },
         { flags: "--admin-ui", help: "serve the admin UI" },
         ...CHANGE,
       ],
@@ -129,7 +134,11 @@ export const instanceCommands: GroupDefinition = {
     {
       usage: "destroy <instance>",
       summary: "Delete an Instance, after saying what is kept",
-      options: [{ flags: "--delete-data", help: "delete its volume and Secrets too" }, YES, ...WAIT],
+      options: [
+        { flags: "--delete-data", help: "delete its volume and Secrets too, but never an existingClaim" },
+        YES,
+        ...WAIT,
+      ],
       examples: ["instance destroy app", "instance destroy scratch --delete-data --yes"],
       load: () => import("./destroy.ts"),
     },

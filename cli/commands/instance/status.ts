@@ -1,5 +1,5 @@
 import type { Instance } from "../../../crds/instance.ts";
-import { SERVER_CONTAINER } from "../../../crds/names.ts";
+import { reportedClaimName, SERVER_CONTAINER } from "../../../crds/names.ts";
 import { isPodReady, type Claim, type Pod, containerIn } from "../../../lib/kube/kinds.ts";
 import { eventTable } from "../../cluster/events.ts";
 import { healthOf, stateOf, whyNot } from "../../cluster/health.ts";
@@ -25,6 +25,7 @@ function describe(overview: Overview): string {
     Version: status?.version,
     Host: status?.host,
     Storage: describeStorage(instance, volume),
+    "Data id": status?.dataId,
     Certificate:
       status?.certificateExpires && `${spec.tls?.secretName ?? "generated"}, expires ${status.certificateExpires}`,
     "Old CA ends": status?.caOverlapEnds,
@@ -41,14 +42,16 @@ function describe(overview: Overview): string {
   );
 }
 
-function describeStorage({ spec }: Instance, volume: Claim | undefined): string | undefined {
+function describeStorage(instance: Instance, volume: Claim | undefined): string {
+  const { spec } = instance;
   if (spec.external) return "an external Gel server";
   if (spec.postgres) return `an external Postgres, from Secret ${spec.postgres.dsnSecretRef.name}`;
-  if (!volume) return undefined;
+  const name = reportedClaimName(instance);
+  const claim = `volume ${name}${name === spec.storage?.existingClaim ? " (your existingClaim)" : ""}`;
+  if (!volume) return `${claim}, missing or not readable by you`;
   const size = volume.status?.capacity?.storage ?? volume.spec?.resources?.requests?.storage;
-  return [`volume ${volume.metadata.name}`, size, volume.spec?.storageClassName, volume.status?.phase]
-    .filter(Boolean)
-    .join(", ");
+  const phase = volume.metadata.deletionTimestamp ? "Terminating" : volume.status?.phase;
+  return [claim, size, volume.spec?.storageClassName, phase].filter(Boolean).join(", ");
 }
 
 function podRow(pod: Pod): (string | number | undefined)[] {

@@ -49,7 +49,7 @@ export async function applyMigrations(
     return;
   }
   if (plan.kind === "ahead" || plan.kind === "diverged") {
-    throw new Failure(`${standing} Update your checkout, take its history with gelctl migration extract, or wipe it.`);
+    throw new Failure(`${standing} Update your checkout, or take its history with gelctl migration extract.`);
   }
   const replaced = otherSourceOf(target);
   // A Branch that is stuck on a file which has since been taken back needs the present files.

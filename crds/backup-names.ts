@@ -14,11 +14,15 @@ export function compactTime(time: Date): string {
   return time.toISOString().slice(0, 19).replace(/[-:]/g, "").replace("T", "-");
 }
 
+/** Where a destination has a branch's dumps. */
+export function folderOf(namespace: string, instance: string, branch: string): string {
+  return [namespace, instance, encodeURIComponent(branch).replace(/^\./, "%2E")].join("/");
+}
+
 /** The uid keeps apart two clusters that use the same names and the same bucket. */
 export function dumpPath({ metadata }: Backup, instance: string, branch: string): string {
-  const folder = encodeURIComponent(branch).replace(/^\./, "%2E");
   const file = `${compactTime(new Date(metadata.creationTimestamp ?? 0))}-${shortHash(metadata.uid)}.dump`;
-  return [metadata.namespace, instance, folder, file].join("/");
+  return `${folderOf(metadata.namespace, instance, branch)}/${file}`;
 }
 
 export function locationOf({ s3, volumeClaimName = "" }: Destination, path: string): string {

@@ -16,7 +16,7 @@ export const backupPolicy = withRules(
       .min(1)
       .max(128)
       .optional()
-      .describe("When every branch but previews is backed up, as five cron fields or @daily. Default: never."),
+      .describe("When every branch but previews is backed up, written as in a CronJob. Default: never."),
     timeZone: z.string().min(1).max(64).optional().describe("The schedule's, such as Europe/Berlin. Default: UTC."),
     keep: z
       .int32()

@@ -761,7 +761,7 @@ spec:
                           message: set exactly one of s3, volumeClaimName
                       description: Where the backups of this Instance's branches go.
                     schedule:
-                      description: "When every branch but previews is backed up, as five cron fields or @daily. Default: never."
+                      description: "When every branch but previews is backed up, written as in a CronJob. Default: never."
                       type: string
                       minLength: 1
                       maxLength: 128

@@ -31,10 +31,10 @@ const KNOWN_FAILURES: [RegExp, string][] = [
 /** Why a pod will not come up by itself, if Kubernetes says so. */
 export function diagnosePod(pod: Pod, onCrash: Reason): Hold | undefined {
   const { name, creationTimestamp = "" } = pod.metadata;
-  const { conditions, initContainerStatuses = [], containerStatuses = [] } = pod.status ?? {};
-  const unscheduled = conditions?.find(({ type, status }) => type === "PodScheduled" && status === "False");
+  const { initContainerStatuses = [], containerStatuses = [] } = pod.status ?? {};
+  const unscheduled = whyUnscheduled(pod);
   if (unscheduled && Date.now() - Date.parse(creationTimestamp) > PATIENCE_MS) {
-    return new Stalled("Unschedulable", `Pod ${name} cannot be scheduled: ${unscheduled.message ?? ""}`);
+    return new Stalled("Unschedulable", unscheduled);
   }
 
   for (const { image, ready, state, lastState } of [...initContainerStatuses, ...containerStatuses]) {
@@ -54,6 +54,11 @@ export function diagnosePod(pod: Pod, onCrash: Reason): Hold | undefined {
     return new Stalled(onCrash, `Pod ${name} exited with code ${exit.exitCode}: ${cause}`);
   }
   return undefined;
+}
+
+export function whyUnscheduled({ metadata, status }: Pod): string | undefined {
+  const verdict = status?.conditions?.find(({ type, status }) => type === "PodScheduled" && status === "False");
+  return verdict && `Pod ${metadata.name} cannot be scheduled: ${verdict.message ?? ""}`;
 }
 
 /** As `diagnosePod`, but a crash that the operator mends is only a wait. */

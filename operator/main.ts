@@ -7,6 +7,7 @@ import { inClusterAccess } from "../lib/kube/in-cluster.ts";
 import { Election } from "../lib/kube/leader.ts";
 import { parseKey } from "../lib/kube/objects.ts";
 import { backupReconciler } from "./backup/reconcile.ts";
+import { ScheduleController } from "./backup/schedule-controller.ts";
 import { branchReconciler } from "./branch/reconcile.ts";
 import { instanceReconciler } from "./instance/reconcile.ts";
 import { Metrics } from "./metrics.ts";
@@ -16,6 +17,7 @@ import { Controller } from "./runtime/controller.ts";
 import { Dependencies, topics } from "./runtime/dependencies.ts";
 import { serveEndpoints } from "./runtime/endpoints.ts";
 import { Lanes } from "./runtime/lanes.ts";
+import { assignsUserIds } from "./runtime/platform.ts";
 import { Tasks } from "./runtime/tasks.ts";
 import { createCaches, startCaches } from "./runtime/watches.ts";
 import { SpareSessions } from "./server/spare-sessions.ts";
@@ -73,13 +75,17 @@ async function run(): Promise<number> {
     new Controller(instanceReconciler, context),
     new Controller(branchReconciler, context),
     new Controller(backupReconciler, context),
+    new ScheduleController(context),
   ];
 
   // A standby fills its caches too, so that it is ready to take over, and a rollout can tell that it works.
-  const started = startCaches(caches, signal);
+  const started = startCaches(caches, signal).then(async () => {
+    options.assignedUserIds = flags.assignedUserIds ?? (await assignsUserIds(kube, log, signal));
+  });
   await serveEndpoints(options.port, metrics, started);
   await Promise.race([started, new Promise((resolve) => signal.addEventListener("abort", resolve))]);
-  log.info({ namespaces: options.namespaces, identity: options.identity }, "waiting for the lease");
+  const { namespaces, identity, assignedUserIds } = options;
+  log.info({ namespaces, identity, assignedUserIds }, "waiting for the lease");
   await election.acquire(signal);
 
   if (election.leading) {

@@ -19,6 +19,8 @@ watchNamespaces: []
 logLevel: info
 # How often an unchanged object is compared with its database.
 resyncSeconds: 300
+# true leaves the user and group ids of servers and Jobs to the cluster. auto is true on OpenShift, and false elsewhere.
+assignedUserIds: auto
 
 crds:
   # The CRDs upgrade with the chart and stay when it is removed. Only one release in a cluster can install them.

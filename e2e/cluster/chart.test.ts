@@ -31,6 +31,14 @@ test("pod labels cannot take a pod out of its Deployment's selector", async () =
   expect(spec.template.metadata.labels).toMatchObject({ team: "data", ...spec.selector.matchLabels });
 });
 
+test("the operator's pod names no user or group, and it is told about assigned ids only on request", async () => {
+  const podWith = async (values) => (await render(values)).find(({ kind }) => kind === "Deployment").spec.template.spec;
+  expect(JSON.stringify(await podWith({}))).not.toMatch(/runAsUser|runAsGroup|fsGroup|assigned-user-ids/);
+  for (const assignedUserIds of [true, false]) {
+    expect((await podWith({ assignedUserIds })).containers[0].args).toContain(`--assigned-user-ids=${assignedUserIds}`);
+  }
+});
+
 test.each([{ watchNamespace: ["a"] }, { logLevel: "loud" }, { gel: { version: 7.1 } }, { watchNamespaces: ["A,b"] }])(
   "the schema refuses %j",
   (values) => expect(render(values)).rejects.toThrow(/schema/),

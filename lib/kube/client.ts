@@ -84,6 +84,12 @@ export class KubeClient {
     }
   }
 
+  /** Anyone who has logged in may ask this. */
+  async apiGroups(): Promise<string[]> {
+    const { groups } = await this.request<{ groups: { name: string }[] }>({ method: "GET", path: "/apis" });
+    return groups.map(({ name }) => name);
+  }
+
   create<T extends KubeObject>(kind: Kind<T>, object: T): Promise<T> {
     const path = pathOf(kind, { namespace: object.metadata.namespace });
     return this.write({ method: "POST", path, body: typed(kind, object) });

@@ -9,6 +9,10 @@ export type ConfigMap = Model<k8s.V1ConfigMap>;
 export type Event = Model<k8s.CoreV1Event>;
 export type Job = Model<k8s.V1Job>;
 export type Lease = Model<k8s.V1Lease>;
+/** The generated model has `default` under another name. */
+type LimitRangeItem = k8s.V1LimitRangeItem & { default?: Record<string, string> };
+export type LimitRange = KubeObject & { spec?: { limits?: LimitRangeItem[] } };
+export type Quota = Model<k8s.V1ResourceQuota>;
 export type Claim = Model<k8s.V1PersistentVolumeClaim>;
 export type Pod = Model<k8s.V1Pod>;
 export type Secret = Model<k8s.V1Secret>;
@@ -19,6 +23,8 @@ export type PodSpec = Wire<k8s.V1PodSpec>;
 export type Container = Wire<k8s.V1Container>;
 export type ContainerStatus = Wire<k8s.V1ContainerStatus>;
 export type Volume = Wire<k8s.V1Volume>;
+/** A pod template that a StatefulSet has or has had. */
+export type Revision = KubeObject & { data: { spec: { template: PodTemplate } } };
 export type Unmodelled = KubeObject & { spec: Record<string, unknown> };
 
 function kind<T extends KubeObject>(apiVersion: string, name: string, plural: string): Kind<T> {
@@ -31,9 +37,12 @@ export const DISRUPTION_BUDGETS = kind<Unmodelled>("policy/v1", "PodDisruptionBu
 export const EVENTS = kind<Event>("v1", "Event", "events");
 export const JOBS = kind<Job>("batch/v1", "Job", "jobs");
 export const LEASES = kind<Lease>("coordination.k8s.io/v1", "Lease", "leases");
+export const LIMIT_RANGES = kind<LimitRange>("v1", "LimitRange", "limitranges");
 export const NETWORK_POLICIES = kind<Unmodelled>("networking.k8s.io/v1", "NetworkPolicy", "networkpolicies");
 export const POD_MONITORS = kind<Unmodelled>("monitoring.coreos.com/v1", "PodMonitor", "podmonitors");
 export const PODS = kind<Pod>("v1", "Pod", "pods");
+export const QUOTAS = kind<Quota>("v1", "ResourceQuota", "resourcequotas");
+export const REVISIONS = kind<Revision>("apps/v1", "ControllerRevision", "controllerrevisions");
 export const SECRETS = kind<Secret>("v1", "Secret", "secrets");
 export const SERVICES = kind<Service>("v1", "Service", "services");
 export const STATEFUL_SETS = kind<StatefulSet>("apps/v1", "StatefulSet", "statefulsets");

@@ -1,4 +1,4 @@
-import { mkdir, open, rename, rm, type FileHandle } from "node:fs/promises";
+import { mkdir, open, readdir, rename, rm, type FileHandle } from "node:fs/promises";
 import path from "node:path";
 import { getSystemErrorMap } from "node:util";
 import { StorageError, type Store } from "./store.ts";
@@ -31,11 +31,13 @@ export class DirectoryStore implements Store {
   }
 
   async read(name: string): Promise<AsyncIterable<Uint8Array> | undefined> {
-    const opened = open(this.resolve(name)).catch((error: unknown) => {
-      if ((error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
-    });
-    const handle = await this.explained("read", name, opened);
+    const handle = await this.explained("read", name, unlessAbsent(open(this.resolve(name))));
     return handle ? this.chunksOf(name, handle) : undefined;
+  }
+
+  async list(folder: string): Promise<string[]> {
+    const names = await this.explained("list", folder, unlessAbsent(readdir(this.resolve(folder))));
+    return (names ?? []).map((name) => `${folder}/${name}`);
   }
 
   async remove(name: string): Promise<void> {
@@ -77,6 +79,15 @@ export class DirectoryStore implements Store {
 /** Where a file is until it is whole. */
 export function partialOf(file: string): string {
   return `${file}.partial`;
+}
+
+async function unlessAbsent<T>(step: Promise<T>): Promise<T | undefined> {
+  try {
+    return await step;
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
+    return undefined;
+  }
 }
 
 /** Makes a rename survive a power cut, where the file system can. */

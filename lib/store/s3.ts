@@ -128,18 +128,18 @@ export class S3Store implements Store {
     await this.abortUploads(path).catch(() => undefined);
   }
 
-  /** The paths of all files. */
-  async list(): Promise<string[]> {
+  /** The paths of all files, or of those under a folder. */
+  async list(folder = ""): Promise<string[]> {
     const keys = async (): Promise<string[]> => {
       const found: string[] = [];
       const pages = s3.paginateListObjectsV2(
         { client: this.client },
-        { Bucket: this.place.bucket, Prefix: this.prefix },
+        { Bucket: this.place.bucket, Prefix: this.prefix + (folder && `${folder}/`) },
       );
       for await (const { Contents = [] } of pages) found.push(...Contents.map(({ Key = "" }) => Key));
       return found;
     };
-    return (await this.explained("list", "", keys())).map((key) => key.slice(this.prefix.length));
+    return (await this.explained("list", folder, keys())).map((key) => key.slice(this.prefix.length));
   }
 
   /** A download lies idle while the server builds a schema, often for longer than the other side waits. */

@@ -11,6 +11,8 @@ export interface Store {
   ) => Promise<void>;
   /** `undefined` if there is no such file. */
   read: (path: string) => Promise<AsyncIterable<Uint8Array> | undefined>;
+  /** The paths of the files in a folder. One that does not exist has none. */
+  list: (folder: string) => Promise<string[]>;
   /** Also removes what a killed write has left. A file that does not exist is no error. */
   remove: (path: string) => Promise<void>;
 }

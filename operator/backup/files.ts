@@ -5,23 +5,45 @@ import { REQUESTS } from "../../crds/kinds.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
 import { containerIn, JOBS } from "../../lib/kube/kinds.ts";
+import { diagnoseJob, hasStarted } from "../diagnose-job.ts";
 import { Hold, Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { podsOfJob } from "../runtime/pods.ts";
 import { DOWNLOAD_KEPT_SECONDS, type Order } from "./job-manifest.ts";
 import { endJobs, jobsOf, launchJob, runJob } from "./job.ts";
 import { openStorage } from "./place.ts";
+import { START_MS } from "./supervise.ts";
 import { isRemoving, startTask, takeOutcome } from "./task.ts";
+
+/** No watch of a Backup tells of its download's pod. */
+const LOOK_MS = 3000;
 
 export async function serveDownloadIfAsked(pass: Pass<Backup>): Promise<void> {
   await deleteSpentDownloads(pass);
+  await pass.defer(() => awaitDownloads(pass));
   const token = pass.request(REQUESTS.download);
   const name = token && downloadJobName(pass.object, token);
   if (!name || name === pass.status.downloadJob) return;
   const order = await orderFor(pass, "download");
   await launchJob(pass, { ...order, request: { ...order.request, bytes: pass.status.bytes } }, name);
   pass.status.downloadJob = name;
-  pass.lookAgainAt(Date.now() + DOWNLOAD_KEPT_SECONDS * 1000);
+  pass.lookAgainAt(Date.now() + LOOK_MS);
+}
+
+/** Says why a download's pod does not start, until nobody can be waiting for it any more. */
+async function awaitDownloads(pass: Pass<Backup>): Promise<void> {
+  for (const job of jobsOf(pass, "download")) {
+    const [pod] = podsOfJob(pass, job);
+    if (hasStarted(pod)) continue;
+    pass.lookAgainAt(Date.now() + LOOK_MS);
+    if (Date.now() - Date.parse(job.metadata.creationTimestamp ?? "") > START_MS) {
+      await pass.context.kube.delete(JOBS, job.metadata);
+      continue;
+    }
+    const trouble = await diagnoseJob(pass.context.kube, job, pod, "Unschedulable");
+    if (trouble)
+      throw new Waiting(trouble.reason, `The backup is complete, but its download waits. ${trouble.message}`);
+  }
 }
 
 /** An injected sidecar keeps the Job from ever finishing, and so from being collected. */
@@ -67,7 +89,8 @@ export async function deleteFiles(pass: Pass<Backup>): Promise<void> {
           (sha256 === undefined && error instanceof Hold) ||
           (hasStatus(error, 403) && /being terminated/.test(error.message));
         const way = "To keep the files and finish now, set spec.deletionPolicy to Retain.";
-        if (signal.aborted || !givesUp) throw new Stalled("StorageFailed", `${explain(error)} ${way}`);
+        const reason = error instanceof Hold ? error.reason : "StorageFailed";
+        if (signal.aborted || !givesUp) throw new Stalled(reason, `${explain(error)} ${way}`);
         await keep(error);
       }
       return { removed: true };

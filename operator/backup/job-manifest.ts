@@ -1,8 +1,11 @@
 import type { Instance } from "../../crds/instance.ts";
-import { LABELS, MANAGED_BY } from "../../crds/kinds.ts";
+import { GROUP, MANAGED_BY } from "../../crds/kinds.ts";
+import { shortHash } from "../../crds/names.ts";
 import { JOBS, secretData, type Job, type Secret } from "../../lib/kube/kinds.ts";
 import { ownerReference, type Metadata } from "../../lib/kube/objects.ts";
-import { basePodSpec, RESTRICTED } from "../instance/pod-spec.ts";
+import { jobPodTemplate } from "../instance/job-pod.ts";
+import { fitResources, type ResourceRules } from "../instance/job-resources.ts";
+import { RESTRICTED, type PodOptions } from "../instance/pod-spec.ts";
 import { REQUEST_KEY, REQUEST_MOUNT, VOLUME_MOUNT, type Action, type Request } from "../jobs/contract.ts";
 
 export interface Order<A extends Action> {
@@ -13,27 +16,42 @@ export interface Order<A extends Action> {
   serviceAccountName?: string;
 }
 
+/** What a Job has to suit, beside its Instance. */
+export interface JobSetting extends PodOptions {
+  image: string;
+  rules: ResourceRules;
+  /** Several nodes can mount the destination's claim at once. */
+  isClaimShared: boolean;
+}
+
+const MOUNTS = `${GROUP}/mounts`;
+
 /** The operator deletes a Job as soon as it has the result. This is for one that it has lost sight of. */
 const KEPT_SECONDS = 600;
 /** Long enough for `gelctl` to read why it failed. */
 export const DOWNLOAD_KEPT_SECONDS = 30;
 
-export function jobFor(order: Order<Action>, metadata: Metadata, image: string): Job {
-  const { action, request, instance, serviceAccountName } = order;
-  const claimName = "place" in request && "volumeClaimName" in request.place ? request.place.volumeClaimName : "";
-  const readOnly = action === "restore" || action === "download";
+export function claimNameIn({ request }: Order<Action>): string | undefined {
+  return "place" in request && "volumeClaimName" in request.place ? request.place.volumeClaimName : undefined;
+}
+
+export function jobFor(order: Order<Action>, metadata: Metadata, setting: JobSetting): Job {
+  const { action, instance, serviceAccountName } = order;
+  const claimName = claimNameIn(order);
+  const readOnly = action !== "backup" && action !== "remove";
+  const usual = {
+    requests: { cpu: "100m", memory: "160Mi" },
+    limits: instance.spec.resources?.limits && { cpu: "1", memory: "512Mi" },
+  };
   const container = {
     name: action,
-    image,
+    image: setting.image,
     imagePullPolicy: "IfNotPresent",
     // A small young generation is collected often, and the network's buffers with it.
     command: ["node", "--max-semi-space-size=1", "/app/job.js", action],
     // Without keys or a role of its own, the SDK would go on to use the node's.
     env: [{ name: "AWS_EC2_METADATA_DISABLED", value: "true" }],
-    resources: {
-      requests: { cpu: "100m", memory: "160Mi" },
-      limits: instance.spec.resources?.limits && { cpu: "1", memory: "512Mi" },
-    },
+    resources: fitResources(usual, setting.rules),
     securityContext: RESTRICTED,
     volumeMounts: [
       { name: "request", mountPath: REQUEST_MOUNT, readOnly: true },
@@ -44,24 +62,20 @@ export function jobFor(order: Order<Action>, metadata: Metadata, image: string):
     { name: "request", secret: { secretName: metadata.name } },
     ...(claimName ? [{ name: "backups", persistentVolumeClaim: { claimName } }] : []),
   ];
+  // The first pod to mount the claim may go anywhere. Any that comes while it runs must join it on its node.
+  const mounts = claimName && !setting.isClaimShared ? { [MOUNTS]: shortHash(claimName, 16) } : undefined;
+  const together = { labelSelector: { matchLabels: mounts }, topologyKey: "kubernetes.io/hostname" };
+  const affinity = mounts && { podAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [together] } };
   return {
     metadata: { ...metadata, labels: { ...metadata.labels, ...MANAGED_BY } },
     spec: {
       // Each attempt needs a new token, so the operator does the retrying.
       backoffLimit: 0,
       ttlSecondsAfterFinished: action === "download" ? DOWNLOAD_KEPT_SECONDS : KEPT_SECONDS,
-      template: {
-        metadata: { labels: { ...metadata.labels, ...MANAGED_BY, [LABELS.jobFor]: instance.metadata.name } },
-        spec: {
-          ...basePodSpec(instance),
-          // The server's affinity may forbid a second pod beside it.
-          affinity: undefined,
-          serviceAccountName,
-          restartPolicy: "Never",
-          containers: [container],
-          volumes,
-        },
-      },
+      template: jobPodTemplate(instance, setting, {
+        labels: { ...metadata.labels, ...mounts },
+        spec: { affinity, serviceAccountName, restartPolicy: "Never", containers: [container], volumes },
+      }),
     },
   };
 }

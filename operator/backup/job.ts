@@ -1,58 +1,29 @@
 import { randomBytes } from "node:crypto";
-import net from "node:net";
-import { json } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { nameEndingIn } from "../../crds/backup-names.ts";
 import { GROUP, LABELS } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
-import { JOBS, SECRETS, type Job, type Pod, containerIn } from "../../lib/kube/kinds.ts";
+import { JOBS, SECRETS, type Job, type Pod } from "../../lib/kube/kinds.ts";
 import { ownerReference, type KubeObject, type Metadata } from "../../lib/kube/objects.ts";
-import { diagnoseMissingPod, diagnosePod } from "../diagnose.ts";
-import {
-  EXIT,
-  PROGRESS_PORT,
-  type Action,
-  type Connection,
-  type Progress,
-  type Result,
-  type Usage,
-} from "../jobs/contract.ts";
-import { Stalled } from "../runtime/outcome.ts";
+import { asRefusal } from "../diagnose-job.ts";
+import type { Action, Connection, Result, Usage } from "../jobs/contract.ts";
+import { Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { podsOfJob } from "../runtime/pods.ts";
 import type { Server } from "../server/server.ts";
-import { jobFor, secretFor, type Order } from "./job-manifest.ts";
-import { Standstill } from "./standstill.ts";
+import { JobChoices, type Choice } from "./job-choices.ts";
+import { secretFor, type Order } from "./job-manifest.ts";
+import { POLL_MS, START_MS, supervise, type Supervision } from "./supervise.ts";
 
-/** The Job ran, and did not succeed. */
-export class JobFailed extends Error {
-  constructor(
-    message: string,
-    /** The dump itself is at fault, so trying again will not help. */
-    readonly isBadDump = false,
-  ) {
-    super(message);
-  }
-}
+export { JobFailed, type Supervision } from "./supervise.ts";
 
-export interface Supervision {
-  signal: AbortSignal;
-  /** What the Job is to do. One that an earlier operator started for the same is taken over. */
-  identity: unknown;
-  onProgress?: (progress: Progress) => void;
-  /** Hears why the pod does not start. */
-  onDelay?: (message: string) => void;
-  /** Called again and again, and may throw to end the Job. */
-  check?: () => void;
+/** A Job that exists. `setAside` is what was wrong with the spec's `podTemplate`, if it goes without that. */
+interface Attempt {
+  job: Job;
+  setAside?: string;
 }
 
 const IDENTITY = `${GROUP}/identity`;
-const POLL_MS = 250;
-const POLLS_PER_LOOK = 12;
-
-/** Long enough for a new node, and shorter than the life of the Job's token. */
-const START_MS = 270_000;
 
 /** A token for just this branch, and the address of one pod. */
 export async function connectionTo(server: Server, branch: string): Promise<Connection> {
@@ -65,30 +36,46 @@ export async function connectionTo(server: Server, branch: string): Promise<Conn
 export async function runJob<A extends Action>(pass: Pass, order: Order<A>, watch: Supervision): Promise<Result<A>> {
   const { kube, signal: shutdown } = pass.context;
   const identity = shortHash(watch.identity, 16);
-  const work = workOf(pass, order.action);
   const earlier = jobsOf(pass, order.action).find(
     ({ metadata, status }) => metadata.annotations?.[IDENTITY] === identity && !status?.failed,
   );
   if (!earlier) await endJobs(pass, order.action, watch.signal);
 
-  const name = nameEndingIn(pass.name, `${order.action}-${randomBytes(3).toString("hex")}`);
-  const metadata = { name, labels: { [LABELS.work]: work }, annotations: { [IDENTITY]: identity } };
-  const job = earlier ?? (await createJob(pass, order, metadata));
-  try {
-    await kube.apply(SECRETS, secretFor(job, order.request));
-    const { result, usage } = JSON.parse(await supervise(pass, job, watch)) as { result: Result<A>; usage: Usage };
-    pass.log.info({ job: job.metadata.name, ...usage }, "a Job has succeeded");
-    return result;
-  } finally {
-    if (!shutdown.aborted) await kube.delete(JOBS, job.metadata).catch(() => undefined);
+  const choices = new JobChoices(pass, order);
+  const choose = (): Promise<Choice | undefined> => {
+    const name = nameEndingIn(pass.name, `${order.action}-${randomBytes(3).toString("hex")}`);
+    return choices.next({ ...metadataOf(pass, order.action, name), annotations: { [IDENTITY]: identity } });
+  };
+  const deadline = Date.now() + START_MS;
+  let attempt: Attempt = earlier ? { job: earlier } : await createJob(pass, await choose(), choose);
+  for (;;) {
+    const { job, setAside } = attempt;
+    const successor: { choice?: Choice; trouble?: Hold } = {};
+    const isReplaced = async (trouble: Hold): Promise<boolean> =>
+      Object.assign(successor, { choice: await choose(), trouble }).choice !== undefined;
+    try {
+      await giveRequest(pass, job, order);
+      const message = await supervise(pass, job, watch, { deadline, isReplaced });
+      if (message !== undefined) {
+        const { result, usage } = JSON.parse(message) as { result: Result<A>; usage: Usage };
+        pass.log.info({ job: job.metadata.name, ...usage }, "a Job has succeeded");
+        if (setAside !== undefined) await warnOfFallback(pass, job, setAside);
+        return result;
+      }
+    } finally {
+      if (!shutdown.aborted) await kube.delete(JOBS, job.metadata).catch(() => undefined);
+    }
+    await endJobs(pass, order.action, watch.signal);
+    attempt = await createJob(pass, successor.choice, choose, successor.trouble);
   }
 }
 
 /** Starts a Job that nobody waits for. */
 export async function launchJob(pass: Pass, order: Order<Action>, name: string): Promise<void> {
-  const labels = { [LABELS.work]: workOf(pass, order.action) };
-  const job = pass.read(pass.context.caches.jobs, name) ?? (await createJob(pass, order, { name, labels }));
-  await pass.context.kube.apply(SECRETS, secretFor(job, order.request));
+  const choices = new JobChoices(pass, order);
+  const choose = (): Promise<Choice | undefined> => choices.next(metadataOf(pass, order.action, name));
+  const job = pass.read(pass.context.caches.jobs, name) ?? (await createJob(pass, await choose(), choose)).job;
+  await giveRequest(pass, job, order);
 }
 
 export function jobsOf(pass: Pass, action: Action): Job[] {
@@ -112,58 +99,38 @@ export async function endJobs(pass: Pass, action: Action, signal: AbortSignal): 
   }
 }
 
-function createJob(pass: Pass, order: Order<Action>, own: Omit<Metadata, "namespace">): Promise<Job> {
-  const { kube, options } = pass.context;
-  const metadata = { ...own, namespace: pass.namespace, ownerReferences: [ownerReference(pass.kind, pass.object)] };
-  return kube.create(JOBS, jobFor(order, metadata, options.jobImage));
-}
-
-/** Gives the pod's termination message. */
-async function supervise(pass: Pass, job: Job, watch: Supervision): Promise<string> {
-  const { kube, caches } = pass.context;
-  const started = Date.now();
-  const standstill = new Standstill(started);
-  let hadPod = false;
-  for (let polls = 1; ; polls++) {
-    await sleep(POLL_MS, undefined, { signal: watch.signal });
-    watch.check?.();
-    const [pod] = podsOfJob(pass, job);
-    const { state } = containerIn(pod, job.spec?.template.spec?.containers[0]?.name) ?? {};
-    if (state?.terminated?.exitCode === 0) return state.terminated.message ?? "";
-    if (state?.terminated) throw failureOf(state.terminated);
-    if (pod?.status?.phase === "Failed") throw new JobFailed(pod.status.message ?? "its pod failed");
-    if (!pod && hadPod) throw new JobFailed("its pod was deleted");
-    hadPod = pod !== undefined;
-    if (polls % POLLS_PER_LOOK !== 0) continue;
-
-    const live = caches.jobs.get(job.metadata);
-    if (!live || live.status?.failed || (!pod && live.status?.succeeded)) throw new JobFailed("its pod is gone");
-    if (state?.running) {
-      const progress = await askProgress(pod?.status?.podIP);
-      if (progress) watch.onProgress?.(progress);
-      if (progress && standstill.isTooLong(progress, Date.now()))
-        throw new JobFailed("it has made no progress for over an hour");
-      continue;
-    }
-    const trouble = pod ? diagnosePod(pod, "Unschedulable") : await diagnoseMissingPod(kube, job);
-    if (trouble) watch.onDelay?.(trouble.message);
-    if (Date.now() - started > START_MS) {
-      throw trouble ?? new JobFailed(`its pod did not start. See the events of Job ${job.metadata.name}`);
-    }
+/** Goes on to the next choice for as long as the API server refuses. `before` is why the last one was given up. */
+async function createJob(
+  pass: Pass,
+  choice: Choice | undefined,
+  choose: () => Promise<Choice | undefined>,
+  before?: Hold,
+): Promise<Attempt> {
+  if (!choice) throw before ?? new Error("there is no Job to create");
+  try {
+    const job = await pass.context.kube.create(JOBS, choice.job);
+    return { job, setAside: choice.isFallback ? before?.message : undefined };
+  } catch (error) {
+    const refusal = asRefusal(error);
+    if (!(refusal instanceof Hold)) throw error;
+    return createJob(pass, await choose(), choose, refusal);
   }
 }
 
-function failureOf({ exitCode, reason, message }: { exitCode: number; reason?: string; message?: string }): Error {
-  if (exitCode === EXIT.storage) return new Stalled("StorageFailed", message ?? "");
-  if (reason === "OOMKilled") return new JobFailed("its pod ran out of memory");
-  return new JobFailed(message || `its pod was killed, with exit code ${exitCode}`, exitCode === EXIT.badDump);
+async function giveRequest(pass: Pass, job: Job, { request }: Order<Action>): Promise<void> {
+  await pass.context.kube.apply(SECRETS, secretFor(job, request)).catch((error: unknown) => {
+    throw asRefusal(error);
+  });
 }
 
-/** `undefined` also where a network policy keeps the operator from the pod. */
-async function askProgress(host: string | undefined): Promise<Progress | undefined> {
-  if (host === undefined) return undefined;
-  const socket = net.connect({ host, port: PROGRESS_PORT, signal: AbortSignal.timeout(1000) });
-  return (await json(socket).catch(() => undefined)) as Progress | undefined;
+function warnOfFallback(pass: Pass, { metadata }: Job, cause: string): Promise<void> {
+  const what = `Job ${metadata.name} ran with the serving pod's settings, and not with the Instance's spec.podTemplate.`;
+  return pass.event("Warning", "PodTemplateIgnored", `${what} ${cause}`);
+}
+
+function metadataOf(pass: Pass, action: Action, name: string): Metadata {
+  const ownerReferences = [ownerReference(pass.kind, pass.object)];
+  return { name, namespace: pass.namespace, labels: { [LABELS.work]: workOf(pass, action) }, ownerReferences };
 }
 
 function workOf({ object }: Pass, action: Action): string {

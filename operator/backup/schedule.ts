@@ -10,8 +10,10 @@ import { lastHealth } from "../../lib/kube/conditions.ts";
 import { isRefusal } from "../../lib/kube/errors.ts";
 import { timestampOf } from "../../lib/kube/objects.ts";
 import { RECORDS, type BranchRecord } from "../branch/managed.ts";
+import { topics } from "../runtime/dependencies.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { taskKey } from "../runtime/tasks.ts";
+import { reachServer } from "../server/reach.ts";
 import type { Server } from "../server/server.ts";
 import { nextRun } from "./cron.ts";
 import { backupsOf, createBackup, deleteWithFiles } from "./objects.ts";
@@ -20,30 +22,47 @@ import { occasionOf, surplus } from "./retention.ts";
 /** The time up to which the schedule has been served. */
 const SERVED_UNTIL = "backups-served-until";
 
+/** What the Instance's status says of the schedule. It starts and deletes nothing. */
 export async function keepBackups(pass: Pass<Instance>, server: Server): Promise<void> {
   const policy = pass.object.spec.backups;
   pass.status.nextBackup = undefined;
-  if (policy?.schedule === undefined) pass.status.backedUpBranches = undefined;
-  if (!policy) return;
+  if (policy?.schedule === undefined) return void (pass.status.backedUpBranches = undefined);
+
+  const now = new Date();
+  const branches = await branchesToBackUp(pass, server);
+  const known = new Map(pass.status.backedUpBranches?.map(({ name, since }) => [name, since]));
+  pass.status.backedUpBranches = branches.map((name) => ({ name, since: known.get(name) ?? timestampOf(now) }));
+  const next = runAfter(pass, policy, now);
+  pass.status.nextBackup = timestampOf(next);
+  pass.lookAgainAt(next.getTime());
+}
+
+/** Needs a server that answers and holds the Instance's data, and nothing else. */
+export async function reconcileSchedule(pass: Pass<Instance>, policy: BackupPolicy): Promise<void> {
+  const { metadata } = pass.object;
+  using server = await reachServer(pass, { metadata, spec: { instance: pass.name } });
+  // A Backup that is completed or verified may let an older one go.
+  pass.dependOn(topics.partsOf(metadata));
+  if (policy.schedule !== undefined) await pass.defer(() => serveSchedule(pass, server, policy));
   await prune(pass, policy);
-  if (policy.schedule !== undefined) await serveSchedule(pass, server, policy);
+}
+
+function runAfter({ object }: Pass<Instance>, policy: BackupPolicy, time: Date): Date {
+  return nextRun(policy, time, new Date(object.metadata.creationTimestamp ?? 0));
 }
 
 /** However many runs were missed, one makes up for them. */
 async function serveSchedule(pass: Pass<Instance>, server: Server, policy: BackupPolicy): Promise<void> {
   const now = new Date();
-  const branches = await branchesToBackUp(pass, server);
-  const known = new Map(pass.status.backedUpBranches?.map(({ name, since }) => [name, since]));
-  pass.status.backedUpBranches = branches.sort().map((name) => ({ name, since: known.get(name) ?? timestampOf(now) }));
-  const next = nextRun(policy, now);
+  pass.lookAgainAt(runAfter(pass, policy, now).getTime());
   // Several Instances may stand for one external server, and must not use up each other's runs.
   const { spec, metadata } = pass.object;
   const served = await server.ledger.entry<string>(spec.external ? `${SERVED_UNTIL}/${metadata.uid}` : SERVED_UNTIL);
   // One without an entry of its own goes on from the server's.
   const last = spec.external && served.value === undefined ? await server.ledger.entry<string>(SERVED_UNTIL) : served;
-  const due = last.value === undefined ? undefined : nextRun(policy, new Date(last.value));
+  const due = last.value === undefined ? undefined : runAfter(pass, policy, new Date(last.value));
   if (due && due <= now) {
-    for (const branch of branches) {
+    for (const branch of await branchesToBackUp(pass, server)) {
       // One Backup that the API server refuses must not stop the other branches' for good.
       await backUp(pass, branch, due).catch((error: unknown) => {
         if (!isRefusal(error)) throw error;
@@ -52,8 +71,6 @@ async function serveSchedule(pass: Pass<Instance>, server: Server, policy: Backu
     }
   }
   if (served.value === undefined || (due && due <= now)) await served.save(now.toISOString());
-  pass.status.nextBackup = timestampOf(next);
-  pass.lookAgainAt(next.getTime());
 }
 
 async function branchesToBackUp(pass: Pass<Instance>, server: Server): Promise<string[]> {
@@ -68,7 +85,8 @@ async function branchesToBackUp(pass: Pass<Instance>, server: Server): Promise<s
     .map(gelBranchName);
   return (await listBranches(await server.home()))
     .map(({ name }) => name)
-    .filter((name) => !name.startsWith(RESERVED_PREFIX) && !previews.includes(name));
+    .filter((name) => !name.startsWith(RESERVED_PREFIX) && !previews.includes(name))
+    .sort();
 }
 
 /** The name follows from the run, so that an operator which is killed here makes no second one. */
@@ -101,7 +119,13 @@ async function prune(pass: Pass<Instance>, { keep = DEFAULT_KEEP }: BackupPolicy
     .flatMap(({ spec, status }) => [spec.from?.backup, spec.reset?.from?.backup, status?.backup]);
   for (const backup of surplus(backupsOf(pass, pass.name), keep)) {
     if (inUse.includes(backup.metadata.name)) continue;
-    await deleteWithFiles(pass, backup);
-    await pass.event("Normal", "Pruned", `Deleting Backup ${backup.metadata.name}, since ${keep} newer ones are kept.`);
+    await pass.defer(async () => {
+      await deleteWithFiles(pass, backup);
+      await pass.event(
+        "Normal",
+        "Pruned",
+        `Deleting Backup ${backup.metadata.name}, since ${keep} newer ones are kept.`,
+      );
+    });
   }
 }

@@ -38,7 +38,7 @@ export async function startBackup(pass: Pass<Backup>): Promise<Hold> {
   return startTask(pass, {
     reason: "BackingUp",
     message: `Backing up branch ${name}.`,
-    inputs: storage,
+    inputs: [storage, server.access.instance.metadata.generation],
     server: server.key,
     run: async (task) => {
       using own = server.fork(task.signal);

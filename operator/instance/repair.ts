@@ -31,6 +31,7 @@ export async function finishCutDrops(pass: Pass<Instance>): Promise<void> {
     metadata: { name, labels: { [LABELS.repairs]: first.metadata.name } },
     podAnnotations: { [PASSWD]: template.metadata?.annotations?.[PASSWD] ?? "" },
     spec: repairPod(pass, first, template.spec),
+    like: template,
     failure: "ServerCrashed",
     meanwhile,
   });
@@ -71,10 +72,10 @@ function repairPod(pass: Pass<Instance>, stuck: Pod, serverPod: PodSpec): PodSpe
     ...{ name: SERVER_CONTAINER, image, imagePullPolicy, env, volumeMounts, securityContext, terminationMessagePolicy },
     resources: modestResources(pass.object),
   };
-  const spec = { ...serverPod, topologySpreadConstraints: undefined, readinessGates: undefined };
+  const spec = { ...serverPod, topologySpreadConstraints: undefined };
   if (pass.object.spec.postgres) {
     const containers = [{ ...dropFinisher(pass, { ...container, args }), name: SERVER_CONTAINER }];
-    return { ...spec, affinity: { nodeAffinity: serverPod.affinity?.nodeAffinity }, containers };
+    return { ...spec, affinity: undefined, containers };
   }
 
   // The volume is attached to the stuck pod's node.

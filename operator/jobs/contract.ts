@@ -29,6 +29,7 @@ export interface Actions {
   };
   transfer: { request: { from: Connection; into: Connection }; result: object };
   remove: { request: DumpAt; result: object };
+  search: { request: { place: Place; folder: string; lineage: string }; result: { path?: string } };
   download: { request: DumpAt & { bytes?: number }; result: object };
 }
 

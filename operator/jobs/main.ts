@@ -6,6 +6,7 @@ import { backUp, remove } from "./backup.ts";
 import { EXIT, type Action, type Request, type Result, type Usage } from "./contract.ts";
 import { download } from "./download.ts";
 import { restore } from "./restore.ts";
+import { search } from "./search.ts";
 import { readRequest, Surroundings } from "./surroundings.ts";
 import { transfer } from "./transfer.ts";
 
@@ -24,6 +25,7 @@ const JOBS: Record<Action | "check-postgres" | "finish-drops" | "identify-postgr
   restore: streaming<"restore">(restore),
   transfer: streaming<"transfer">(transfer),
   remove: streaming<"remove">(remove),
+  search: streaming<"search">(search),
   download: streaming<"download">(download),
 };
 

@@ -1,11 +1,16 @@
 import { readFile } from "node:fs/promises";
 import net from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { parseManifest, MANIFEST_SUFFIX, type Manifest } from "../../lib/gel/dump/manifest.ts";
+import { isRejection } from "../../lib/gel/errors.ts";
 import { Session } from "../../lib/gel/session.ts";
 import { DirectoryStore } from "../../lib/store/directory.ts";
 import { readText, type Store } from "../../lib/store/store.ts";
 import * as contract from "./contract.ts";
+
+/** A mesh's proxy, or a network policy, may take a moment to let a new pod through. */
+const NETWORK_PATIENCE_MS = 15_000;
 
 /** What a Job's action has at hand. */
 export class Surroundings {
@@ -19,8 +24,9 @@ export class Surroundings {
     return new DirectoryStore(contract.VOLUME_MOUNT, `volume ${place.volumeClaimName}`);
   }
 
-  async connect({ endpoint, login, branchId }: contract.Connection): Promise<Session> {
-    const session = await Session.open(endpoint, login, { signal: this.signal });
+  async connect(connection: contract.Connection): Promise<Session> {
+    const { login, branchId } = connection;
+    const session = await this.logIn(connection);
     if ((await findBranch(session, login.branch))?.id === branchId) return session;
     session.close();
     throw new Error(`branch ${login.branch} has been replaced meanwhile`);
@@ -38,6 +44,19 @@ export class Surroundings {
       .createServer((socket) => socket.on("error", () => undefined).end(JSON.stringify(this.progress)))
       .listen(contract.PROGRESS_PORT)
       .unref();
+  }
+
+  private async logIn({ endpoint, login }: contract.Connection): Promise<Session> {
+    const { signal } = this;
+    const deadline = Date.now() + NETWORK_PATIENCE_MS;
+    for (;;) {
+      try {
+        return await Session.open(endpoint, login, { signal });
+      } catch (error) {
+        if (isRejection(error) || Date.now() > deadline) throw error;
+      }
+      await sleep(500, undefined, { signal });
+    }
   }
 }
 

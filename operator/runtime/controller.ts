@@ -1,18 +1,16 @@
-import { isDeepStrictEqual } from "node:util";
 import { GROUP } from "../../crds/kinds.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import type { WatchCache } from "../../lib/kube/cache.ts";
 import type { Health } from "../../lib/kube/conditions.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
-import { keyOf, parseKey } from "../../lib/kube/objects.ts";
-import { WorkQueue, type Verdict } from "../../lib/kube/queue.ts";
-import { Changes } from "./changes.ts";
+import type { Verdict } from "../../lib/kube/queue.ts";
 import type { Context } from "./context.ts";
 import { holdFor, Stalled } from "./outcome.ts";
-import { Pass, type Resource } from "./pass.ts";
+import type { Pass, Resource } from "./pass.ts";
 import { report } from "./report.ts";
 import { taskKey } from "./tasks.ts";
 import type { Caches } from "./watches.ts";
+import { RETRY, WorkLoop, type Round } from "./work-loop.ts";
 
 export interface Reconciler<T extends Resource> {
   cacheOf: (caches: Caches) => WatchCache<T>;
@@ -30,79 +28,33 @@ export interface Reconciler<T extends Resource> {
 export const FINALIZER = `${GROUP}/cleanup`;
 const SUSPENDED: Health = { state: "unobserved", reason: "Suspended", message: "spec.suspend is set." };
 
-const RETRY = {
-  reconciling: { firstMs: 250, longestMs: 30_000 },
-  stalled: { firstMs: 2000, longestMs: 60_000 },
-};
-
-/** Drives one kind's reconciler. All retry policy is here. */
-export class Controller<T extends Resource> {
-  private readonly cache: WatchCache<T>;
-  private readonly queue: WorkQueue;
-
+/** Drives one kind's reconciler, and writes its status. */
+export class Controller<T extends Resource> extends WorkLoop<T> {
   constructor(
     private readonly reconciler: Reconciler<T>,
-    private readonly context: Context,
+    context: Context,
   ) {
-    this.cache = reconciler.cacheOf(context.caches);
-    this.queue = new WorkQueue({
-      workers: 32,
-      perGroup: 4,
-      groupOf: (key) => {
-        const object = this.cache.get(parseKey(key));
-        return object ? `${object.metadata.namespace}/${reconciler.serverOf(object, context.caches)}` : "";
-      },
-      handle: (key) => this.handle(key),
-    });
-    context.metrics.watchQueue(this.cache.kind.kind, () => this.queue.depth);
+    const cache = reconciler.cacheOf(context.caches);
+    super(cache.kind.kind, cache, context, (object) => reconciler.serverOf(object, context.caches));
   }
 
-  /** A standby never starts, and so queues nothing. */
-  start(): void {
-    const { reconciler, context } = this;
-    this.cache.onChange((object, { before, deleted }) => {
-      if (deleted) {
-        context.tasks.cancel(taskKey(this.cache.kind, object));
-        reconciler.forget?.(object, context);
-      }
-      if (deleted || !before || !isDeepStrictEqual(intentOf(before), intentOf(object)))
-        this.queue.add(keyOf(object.metadata));
-    });
-    for (const { metadata } of this.cache.list()) this.queue.add(keyOf(metadata));
-    this.queue.start();
+  protected forget(object: T): void {
+    this.context.tasks.cancel(taskKey(this.cache.kind, object));
+    this.reconciler.forget?.(object, this.context);
   }
 
-  stop(): Promise<void> {
-    return this.queue.stop();
-  }
-
-  private async handle(key: string): Promise<Verdict> {
-    const { kind } = this.cache;
-    const { dependencies, metrics, signal } = this.context;
-    const reader = `${kind.kind}/${key}`;
-    dependencies.unsubscribe(reader);
-    const object = this.cache.get(parseKey(key));
-    if (!object) return { kind: "done" };
-
-    const changes = new Changes(() => this.queue.add(key));
-    const pass = new Pass(kind, object, this.context, (topic) =>
-      dependencies.subscribe(reader, topic, (version) => changes.hear(topic, version)),
-    );
-    const started = performance.now();
-    let result = "error";
+  protected async run(pass: Pass<T>): Promise<Round> {
+    const { signal } = this.context;
     try {
       const health = await this.assess(pass);
       if (health && !signal.aborted) await report(pass, health, this.cache);
-      if (health?.reason !== "Retrying") result = health?.state ?? "deleted";
-      return this.verdictFor(pass, health);
+      const result = health?.reason === "Retrying" ? "error" : (health?.state ?? "deleted");
+      return { result, verdict: this.verdictFor(pass, health) };
     } catch (error) {
       // A conflict only means that the cache was behind.
       if (!hasStatus(error, 404, 409) && !signal.aborted)
         pass.log.warn({ error: explain(error) }, "cannot write the status");
-      return { kind: "retry", backoff: RETRY.reconciling };
-    } finally {
-      changes.passEnded(pass.written);
-      metrics.countReconcile(kind.kind, result, (performance.now() - started) / 1000);
+      return { result: "error", verdict: this.retry(pass, "reconciling") };
     }
   }
 
@@ -150,15 +102,7 @@ export class Controller<T extends Resource> {
     if (health?.state === "reconciling" && this.context.tasks.progress(pass.taskKey)) {
       return { kind: "done", againInMs: RETRY.reconciling.longestMs };
     }
-    if (health?.state === "reconciling" || health?.state === "stalled")
-      return { kind: "retry", backoff: RETRY[health.state] };
-    if (!health || health.state === "unobserved") return { kind: "done" };
-    const resyncMs = this.context.options.resyncMs * (0.9 + Math.random() * 0.2);
-    return { kind: "done", againInMs: Math.max(100, Math.min(resyncMs, pass.dueAt - Date.now())) };
+    if (health?.state === "reconciling" || health?.state === "stalled") return this.retry(pass, health.state);
+    return !health || health.state === "unobserved" ? { kind: "done" } : this.resync(pass);
   }
-}
-
-/** What a person has asked for. A change of status alone starts no reconcile. */
-function intentOf({ metadata: { uid, generation, annotations, deletionTimestamp } }: Resource): object {
-  return { uid, generation, annotations, deletionTimestamp };
 }

@@ -27,6 +27,8 @@ interface Running {
   spec: TaskSpec;
   message: string;
   status: object;
+  /** What it waits for, which the resource shows in place of `message`. */
+  obstacle?: Hold;
   controller: AbortController;
   ended: Promise<void>;
 }
@@ -80,6 +82,23 @@ export class Tasks {
     return task && { hold: this.holdOf(key, task), status: task.status };
   }
 
+  /** Shows why a task that goes on trying gets nowhere. */
+  block(key: string, obstacle: Hold): void {
+    const task = this.running.get(key);
+    if (!task) return;
+    task.obstacle = obstacle;
+    task.spec.onChange();
+  }
+
+  /** Also ends an earlier attempt's stall for that reason, which would otherwise show until the task has ended. */
+  unblock(key: string, reason: Reason): void {
+    const task = this.running.get(key);
+    const wasStalled = this.failures.get(key)?.hold.reason === reason && this.failures.delete(key);
+    if (!task || !(task.obstacle ?? wasStalled)) return;
+    task.obstacle = undefined;
+    task.spec.onChange();
+  }
+
   reasonOf(key: string): Reason | undefined {
     return this.running.get(key)?.spec.reason;
   }
@@ -101,7 +120,9 @@ export class Tasks {
   /** A stalled resource stays stalled while it is retried, so that alerts on it do not flap. */
   private holdOf(key: string, task: Running): Hold {
     const earlier = this.failures.get(key)?.hold;
-    return earlier instanceof Stalled ? earlier : new Waiting(task.spec.reason, task.message);
+    const { obstacle } = task;
+    if (earlier instanceof Stalled) return obstacle ? new Stalled(obstacle.reason, obstacle.message) : earlier;
+    return obstacle ?? new Waiting(task.spec.reason, task.message);
   }
 
   private async perform(key: string, task: Running): Promise<void> {

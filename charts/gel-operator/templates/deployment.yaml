@@ -39,6 +39,9 @@ spec:
             - --lease-namespace={{ .Release.Namespace }}
             - --log-level={{ .Values.logLevel }}
             - --resync-seconds={{ .Values.resyncSeconds }}
+            {{- if kindIs "bool" .Values.assignedUserIds }}
+            - --assigned-user-ids={{ .Values.assignedUserIds }}
+            {{- end }}
           env:
             - name: POD_NAME
               valueFrom:

@@ -12,6 +12,7 @@ metadata:
   {{- end }}
   labels: {{- include "gel-operator.labels" $ | nindent 4 }}
 {{ include "gel-operator.rules" $ }}
+{{- include "gel-operator.jobRules" $ }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: {{ $kind }}Binding

@@ -1,0 +1,34 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import path from "node:path";
+import { afterAll, expect, test } from "vitest";
+import { DirectoryStore } from "../../lib/store/directory.ts";
+import { search } from "./search.ts";
+
+const root = mkdtempSync(path.join(tmpdir(), "search-"));
+afterAll(() => rmSync(root, { recursive: true }));
+const store = new DirectoryStore(root);
+const find = (folder) => search({ place: {}, folder, lineage: "new" }, { openStore: async () => store });
+
+function manifest(lineage) {
+  const about = { namespace: "shop", instance: "app", branch: "main", backup: "b", taken: "", serverVersion: "7.1" };
+  return JSON.stringify({ format: 1, ...about, lineage, sha256: "0", bytes: 1, blocks: 1, rows: {} });
+}
+
+test("the newest complete backup of a predecessor is found, behind the branch's own and damaged ones", async () => {
+  const files = {
+    "1.dump.manifest.json": manifest("old"),
+    "2.dump.manifest.json": manifest("old"),
+    "3.dump": "without a manifest",
+    "4.dump.manifest.json": "{",
+    "5.dump.manifest.json": manifest("new"),
+  };
+  for (const [name, text] of Object.entries(files)) await store.write(`shop/app/main/${name}`, [Buffer.from(text)]);
+  expect(await find("shop/app/main")).toEqual({ path: "shop/app/main/2.dump" });
+});
+
+test("a branch's own backups, and a folder that does not exist, are no finding", async () => {
+  await store.write("shop/app/own/1.dump.manifest.json", [Buffer.from(manifest("new"))]);
+  expect(await find("shop/app/own")).toEqual({});
+  expect(await find("shop/app/ma")).toEqual({});
+});

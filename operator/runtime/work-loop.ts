@@ -1,0 +1,98 @@
+import { isDeepStrictEqual } from "node:util";
+import type { WatchCache } from "../../lib/kube/cache.ts";
+import { keyOf, parseKey } from "../../lib/kube/objects.ts";
+import { WorkQueue, type Verdict } from "../../lib/kube/queue.ts";
+import { Changes } from "./changes.ts";
+import type { Context } from "./context.ts";
+import { Pass, type Resource } from "./pass.ts";
+
+export const RETRY = {
+  reconciling: { firstMs: 250, longestMs: 30_000 },
+  stalled: { firstMs: 2000, longestMs: 60_000 },
+};
+
+export interface Round {
+  /** For the metrics. */
+  result: string;
+  verdict: Verdict;
+}
+
+/** Reconciles an object when it changes, when something that was read for it does, and when its time has come. */
+export abstract class WorkLoop<T extends Resource> {
+  private readonly queue: WorkQueue;
+
+  /** `serverOf` names the Instance that the work goes to. One slow server then holds only a few workers. */
+  constructor(
+    private readonly name: string,
+    protected readonly cache: WatchCache<T>,
+    protected readonly context: Context,
+    serverOf: (object: T) => string,
+  ) {
+    this.queue = new WorkQueue({
+      workers: 32,
+      perGroup: 4,
+      groupOf: (key) => {
+        const object = cache.get(parseKey(key));
+        return object ? `${object.metadata.namespace}/${serverOf(object)}` : "";
+      },
+      handle: (key) => this.handle(key),
+    });
+    context.metrics.watchQueue(name, () => this.queue.depth);
+  }
+
+  /** A standby never starts, and so queues nothing. */
+  start(): void {
+    this.cache.onChange((object, { before, deleted }) => {
+      if (deleted) this.forget(object);
+      if (deleted || !before || !isDeepStrictEqual(intentOf(before), intentOf(object)))
+        this.queue.add(keyOf(object.metadata));
+    });
+    for (const { metadata } of this.cache.list()) this.queue.add(keyOf(metadata));
+    this.queue.start();
+  }
+
+  stop(): Promise<void> {
+    return this.queue.stop();
+  }
+
+  /** Must not reject. */
+  protected abstract run(pass: Pass<T>): Promise<Round>;
+
+  /** Called when an object has gone. */
+  protected abstract forget(object: T): void;
+
+  protected resync(pass: Pass<T>): Verdict {
+    const resyncMs = this.context.options.resyncMs * (0.9 + Math.random() * 0.2);
+    return { kind: "done", againInMs: Math.max(100, Math.min(resyncMs, pass.dueAt - Date.now())) };
+  }
+
+  /** What is due does not wait for the backoff of something else. */
+  protected retry(pass: Pass<T>, state: keyof typeof RETRY): Verdict {
+    const { firstMs, longestMs } = RETRY[state];
+    const dueInMs = pass.dueAt > Date.now() ? Math.max(100, pass.dueAt - Date.now()) : Infinity;
+    return { kind: "retry", backoff: { firstMs, longestMs: Math.min(longestMs, dueInMs) } };
+  }
+
+  private async handle(key: string): Promise<Verdict> {
+    const { dependencies, metrics } = this.context;
+    const reader = `${this.name}/${key}`;
+    dependencies.unsubscribe(reader);
+    const object = this.cache.get(parseKey(key));
+    if (!object) return { kind: "done" };
+
+    const changes = new Changes(() => this.queue.add(key));
+    const pass = new Pass(this.cache.kind, object, this.context, (topic) =>
+      dependencies.subscribe(reader, topic, (version) => changes.hear(topic, version)),
+    );
+    const started = performance.now();
+    const { result, verdict } = await this.run(pass);
+    changes.passEnded(pass.written);
+    metrics.countReconcile(this.name, result, (performance.now() - started) / 1000);
+    return verdict;
+  }
+}
+
+/** What a person has asked for. A change of status alone starts no reconcile. */
+function intentOf({ metadata: { uid, generation, annotations, deletionTimestamp } }: Resource): object {
+  return { uid, generation, annotations, deletionTimestamp };
+}

@@ -34,6 +34,7 @@ export interface Schema {
 }
 
 export interface Role {
+  id: string;
   name: string;
   superuser: boolean;
   passwordHash: string | null;
@@ -64,7 +65,7 @@ export function newBranch(name: string, content?: Content): Branch {
 }
 
 export function newRole(name: string, superuser: boolean): Role {
-  return { name, superuser, passwordHash: null, permissions: [], branches: ["*"] };
+  return { id: randomUUID(), name, superuser, passwordHash: null, permissions: [], branches: ["*"] };
 }
 
 export function initialModel(): Model {

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { TLSSocket } from "node:tls";
+import { Duration } from "gel/dist/datatypes/datetime.js";
 import { Cardinality, Language, OutputFormat, type QueryArgs } from "gel/dist/ifaces.js";
 import { Options } from "gel/dist/options.js";
 import { edgeql, type EdgeQL } from "./edgeql.ts";
@@ -11,6 +12,8 @@ export interface SessionOptions {
   signal?: AbortSignal;
   /** Runs before each statement, and may throw to prevent it. */
   beforeStatement?: () => void;
+  /** For a superuser: lifts the time limits that the server's settings put on applications. */
+  unlimited?: boolean;
 }
 
 export interface StatementOptions {
@@ -24,6 +27,7 @@ const LOGIN_TIMEOUT_MS = 30_000;
 const STATEMENT_TIMEOUT_MS = 120_000;
 const TERMINATE = Buffer.from("X\0\0\0\x04");
 const CONFLICT_ATTEMPTS = 8;
+const NO_LIMITS = { session_idle_transaction_timeout: new Duration(), query_execution_timeout: new Duration() };
 
 /** One connection to one branch. It runs one statement at a time. */
 export class Session implements Disposable {
@@ -84,7 +88,7 @@ export class Session implements Disposable {
 
   /** For a query that someone else wrote: writes, DDL and configuration are all refused. */
   async queryReadOnly(query: EdgeQL, options: StatementOptions = {}): Promise<unknown[]> {
-    const json = await this.within(options.timeoutMs, this.wire.fetchReadOnly(query.text, stateOf(options)));
+    const json = await this.within(options.timeoutMs, this.wire.fetchReadOnly(query.text, this.stateOf(options)));
     return JSON.parse(json) as unknown[];
   }
 
@@ -133,7 +137,15 @@ export class Session implements Disposable {
   ): Promise<unknown> {
     const send = async (): Promise<unknown> => {
       this.options.beforeStatement?.();
-      const reply = this.wire.fetch(text, options.args, format, Cardinality.MANY, stateOf(options), true, language);
+      const reply = this.wire.fetch(
+        text,
+        options.args,
+        format,
+        Cardinality.MANY,
+        this.stateOf(options),
+        true,
+        language,
+      );
       return (await this.within(options.timeoutMs, reply)).result;
     };
     this.awaited++;
@@ -142,6 +154,11 @@ export class Session implements Disposable {
     } finally {
       this.awaited--;
     }
+  }
+
+  private stateOf(statement: StatementOptions): Options {
+    const config = this.options.unlimited ? { ...NO_LIMITS, ...statement.config } : statement.config;
+    return config ? Options.defaults().withConfig(config) : Options.defaults();
   }
 
   private async within<T>(timeoutMs: number | undefined, reply: Promise<T>): Promise<T> {
@@ -154,10 +171,6 @@ export class Session implements Disposable {
       clearTimeout(timer);
     }
   }
-}
-
-function stateOf({ config }: StatementOptions): Options {
-  return config ? Options.defaults().withConfig(config) : Options.defaults();
 }
 
 async function retryingConflicts<T>(attempt: () => Promise<T>): Promise<T> {

@@ -1,6 +1,6 @@
 import type { Branch } from "../../crds/branch.ts";
 import type { Instance } from "../../crds/instance.ts";
-import { GROUP } from "../../crds/kinds.ts";
+import { GROUP, LABELS } from "../../crds/kinds.ts";
 import { gelBranchName, shortHash } from "../../crds/names.ts";
 import { CLAIMS, type Claim } from "../../lib/kube/kinds.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -17,7 +17,10 @@ export async function markProtection(pass: Pass<Branch>): Promise<void> {
   // A second object that names the branch must not lift the first one's protection.
   const wanted = protectedBySpec(pass, instance).includes(name);
   const annotation = PREFIX + shortHash(name, 16);
-  if (!claim || wanted === (claim.metadata.annotations?.[annotation] !== undefined)) return;
+  const isInstances =
+    claim?.metadata.labels?.[LABELS.instance] === instance ||
+    claim?.metadata.name === pass.read(caches.instances, instance)?.spec.storage?.existingClaim;
+  if (!claim || !isInstances || wanted === (claim.metadata.annotations?.[annotation] !== undefined)) return;
   caches.claims.remember(
     await kube.patch(CLAIMS, claim.metadata, { metadata: { annotations: { [annotation]: wanted ? name : null } } }),
   );

@@ -1,28 +1,114 @@
 import { DEFAULT_STORAGE } from "../../crds/defaults.ts";
 import type { Instance } from "../../crds/instance.ts";
-import { hasStatus } from "../../lib/kube/errors.ts";
-import { CLAIMS, SECRETS, type Claim } from "../../lib/kube/kinds.ts";
+import { serverName } from "../../crds/names.ts";
+import { isRefusal } from "../../lib/kube/errors.ts";
+import { CLAIMS, isPodReady, type Claim } from "../../lib/kube/kinds.ts";
 import { parseQuantity } from "../../lib/kube/quantity.ts";
-import { protectedBranchesOf } from "../branch/protection.ts";
-import { ensure, findOwn, isOwn } from "../runtime/manage.ts";
+import { ensure, isOwn, ownLabels } from "../runtime/manage.ts";
 import { Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
-import { claimNameOf } from "../upgrade/record.ts";
+import { podsOf } from "../runtime/pods.ts";
+import { claimNameOf, readUpgrade } from "../upgrade/record.ts";
+import type { DataIdentity } from "./data-identity.ts";
+import { dataLost, findingOfPods, stopPods } from "./data-loss.ts";
+import { DATA_VERSION } from "./version.ts";
+
+/** Returns when the pods may use the claim. One is made only for an Instance that has no data to lose. */
+export async function ensureClaim(pass: Pass<Instance>, identity: DataIdentity): Promise<void> {
+  const { spec, metadata } = pass.object;
+  if (spec.postgres) return;
+  const { kube, caches } = pass.context;
+  const name = claimNameOf(pass.context, metadata);
+  const live = pass.read(caches.claims, name) ?? (await kube.get(CLAIMS, { namespace: pass.namespace, name }));
+  const isUsers = name === spec.storage?.existingClaim;
+
+  if (identity.record.expected !== undefined && (await isGone(pass, identity, live))) {
+    // A pod that serves has another claim, with the data.
+    if (!podsOf(pass, pass.name).some(isPodReady)) await stopPods(pass);
+    throw dataLost(pass, identity, "missing");
+  }
+  if (live?.metadata.deletionTimestamp !== undefined) throw await explainDeletion(pass, live);
+  if (!live && isUsers) {
+    throw new Stalled("VolumeNotBound", `Claim ${name}, which spec.storage.existingClaim names, does not exist.`);
+  }
+  refuseShared(pass, name);
+  if (isUsers) return;
+  if (!live || isOwn(pass, live)) return matchSpec(pass, name, live);
+
+  // The pod checks whether this is the Instance's own volume, put back by hand.
+  if (identity.record.instance === metadata.uid) return;
+  throw new Stalled(
+    "NameConflict",
+    `Claim ${name} exists, and this Instance has not made it. To use it, with any data that it holds, ` +
+      `set spec.storage.existingClaim to ${name}. Otherwise give the Instance another name.`,
+  );
+}
+
+/** A claim that was put back by hand becomes the Instance's again, once it has shown that it holds the data. */
+export async function adoptClaim(pass: Pass<Instance>): Promise<void> {
+  const { spec, metadata } = pass.object;
+  const { kube, caches } = pass.context;
+  if (spec.postgres || spec.external || spec.storage?.existingClaim) return;
+  const claim = pass.read(caches.claims, claimNameOf(pass.context, metadata));
+  if (!claim || isOwn(pass, claim) || mountedClaimOf(pass, pass.name) !== claim.metadata.name) return;
+  caches.claims.remember(await kube.patch(CLAIMS, claim.metadata, { metadata: { labels: ownLabels(pass) } }));
+}
+
+/** The claim in an Instance's StatefulSet. */
+export function mountedClaimOf(pass: Pass, instance: string): string | undefined {
+  const set = pass.read(pass.context.caches.statefulSets, serverName(instance));
+  return set?.spec?.template.spec?.volumes?.find(({ name }) => name === "data")?.persistentVolumeClaim?.claimName;
+}
+
+/** Kubernetes keeps a deleted claim for as long as a pod has it, so replacing that pod would lose the data. */
+export function isClaimDeleting(pass: Pass<Instance>): boolean {
+  const name = mountedClaimOf(pass, pass.name);
+  return name !== undefined && pass.read(pass.context.caches.claims, name)?.metadata.deletionTimestamp !== undefined;
+}
+
+async function isGone(pass: Pass<Instance>, { record }: DataIdentity, claim: Claim | undefined): Promise<boolean> {
+  if (!claim || claim.status?.phase === "Lost") return true;
+  // The claim of a major upgrade takes the record of that upgrade with it, and leaves the one from before.
+  const isOlder = parseInt(claim.metadata.annotations?.[DATA_VERSION] ?? "") < Number(record.major);
+  return isOlder && !(await readUpgrade(pass));
+}
+
+async function explainDeletion(pass: Pass<Instance>, { metadata: { name }, spec }: Claim): Promise<Error> {
+  const isWrong = findingOfPods(pass) !== undefined;
+  if (isWrong) await stopPods(pass);
+  if (isWrong || !spec?.volumeName || podsOf(pass, pass.name).length === 0) {
+    return new Waiting("VolumeNotBound", `Claim ${name} is being deleted.`);
+  }
+  return new Stalled(
+    "VolumeDeleting",
+    `Claim ${name} has been deleted, and lasts only as long as its pod, which the operator will not replace. ` +
+      `To keep the data, set persistentVolumeReclaimPolicy to Retain on PersistentVolume ${spec.volumeName}, and make a backup. ` +
+      "Then follow the runbook for a lost volume.",
+  );
+}
+
+function refuseShared(pass: Pass<Instance>, claim: string): void {
+  if (mountedClaimOf(pass, pass.name) === claim) return;
+  const user = pass.context.caches.instances
+    .list(pass.namespace)
+    .find(({ metadata }) => metadata.name !== pass.name && mountedClaimOf(pass, metadata.name) === claim);
+  if (user) throw new Stalled("NameConflict", `Claim ${claim} is the volume of Instance ${user.metadata.name}.`);
+}
 
 /** The claim has no owner, so that it outlives the Instance, and no template, so that it can grow. */
-export async function ensureClaim(pass: Pass<Instance>): Promise<void> {
-  const { spec } = pass.object;
-  if (spec.postgres) return;
-  const { claims } = pass.context.caches;
-  const name = claimNameOf(pass.context, pass.object.metadata);
-  const live = await findOwn(pass, claims, name);
-  const [size, storageClassName] = [String(spec.storage?.size ?? DEFAULT_STORAGE), spec.storage?.storageClassName];
-  const claim = (storage: string, className: string | undefined): Claim => ({
-    metadata: { name, namespace: pass.namespace },
-    spec: { accessModes: ["ReadWriteOnce"], storageClassName: className, resources: { requests: { storage } } },
-  });
+async function matchSpec(pass: Pass<Instance>, name: string, live: Claim | undefined): Promise<void> {
+  const { size: asked, storageClassName } = pass.object.spec.storage ?? {};
+  const size = String(asked ?? DEFAULT_STORAGE);
+  const accessModes = live?.spec?.accessModes ?? ["ReadWriteOnce"];
+  const apply = (storage: string, className: string | undefined): Promise<Claim> =>
+    ensure(pass, pass.context.caches.claims, {
+      metadata: { name, namespace: pass.namespace },
+      spec: { accessModes, storageClassName: className, resources: { requests: { storage } } },
+    });
   if (!live) {
-    await ensure(pass, claims, claim(size, storageClassName));
+    await apply(size, storageClassName).catch((error: unknown) => {
+      throw isRefusal(error) ? new Stalled("VolumeNotBound", `Claim ${name} cannot be made: ${error.message}`) : error;
+    });
     return;
   }
 
@@ -34,36 +120,13 @@ export async function ensureClaim(pass: Pass<Instance>): Promise<void> {
     throw new Waiting("VolumeNotBound", `Claim ${name} never had a volume, and is being replaced to match the spec.`);
   }
   if (otherClass) pass.warnings.push(`The retained claim ${name} keeps its StorageClass, ${liveClass ?? "none"}.`);
+  if (asked !== undefined && parseQuantity(size) < parseQuantity(liveSize)) {
+    pass.warnings.push(`Claim ${name} keeps its size of ${liveSize}, since a volume cannot shrink.`);
+  }
 
   const grows = parseQuantity(size) > parseQuantity(liveSize);
-  await ensure(pass, claims, claim(grows ? size : liveSize, liveClass)).catch((error: unknown) => {
-    if (!grows || !hasStatus(error, 403, 422)) throw error;
+  await apply(grows ? size : liveSize, liveClass).catch((error: unknown) => {
+    if (!grows || !isRefusal(error)) throw error;
     pass.holds.push(new Stalled("VolumeNotResized", `Claim ${name} cannot grow to ${size}: ${error.message}`));
   });
-}
-
-/** For `deletionPolicy: Delete`. Databases on an external Postgres or server are never dropped. */
-export async function deleteData(pass: Pass<Instance>): Promise<void> {
-  const { kube } = pass.context;
-  const claim = await kube.get(CLAIMS, {
-    namespace: pass.namespace,
-    name: claimNameOf(pass.context, pass.object.metadata),
-  });
-  const guarded = protectedBranchesOf(pass, claim);
-  if (guarded.length > 0) {
-    const message = `The volume and Secrets are kept, because these branches are protected: ${guarded.join(", ")}.`;
-    return pass.event("Warning", "Protected", message);
-  }
-
-  // The one with the data goes last: without it, another would pass for that.
-  const others = pass.context.caches.claims
-    .list(pass.namespace)
-    .filter(({ metadata }) => metadata.uid !== claim?.metadata.uid);
-  // With another backend, claims of this name are what an earlier Instance has retained.
-  const { postgres, external } = pass.object.spec;
-  for (const one of (postgres ?? external) ? [] : [...others, claim])
-    if (one && isOwn(pass, one)) await kube.delete(CLAIMS, one.metadata);
-  for (const secret of pass.context.caches.secrets.metadata.list(pass.namespace)) {
-    if (isOwn(pass, secret)) await kube.delete(SECRETS, secret.metadata);
-  }
 }

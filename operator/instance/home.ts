@@ -5,14 +5,20 @@ import { Waiting } from "../runtime/outcome.ts";
 import { HOME_BRANCH } from "../server/ledger.ts";
 import type { Server } from "../server/server.ts";
 
-/** Logs in, and makes the operator's own branch on a server that has none. */
-export async function openHome(server: Server): Promise<Version> {
+/** Says whether the server has the operator's own branch. */
+export async function logIn(server: Server): Promise<boolean> {
   try {
     await server.home();
+    return true;
   } catch (error) {
-    if (!(error instanceof UnknownDatabaseError)) throw unreachable(server, error);
-    await createHome(server);
+    if (error instanceof UnknownDatabaseError) return false;
+    throw unreachable(server, error);
   }
+}
+
+/** Makes the operator's own branch on a server that has none. */
+export async function openHome(server: Server): Promise<Version> {
+  if (!(await logIn(server))) await createHome(server);
   const version = await readVersion(await server.home());
   await server.ledger.create(version.major);
   return version;

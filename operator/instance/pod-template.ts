@@ -1,20 +1,33 @@
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP, INSTANCES, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
-import { GEL_PORT, instanceSecretName, serverName, shortHash, SERVER_CONTAINER } from "../../crds/names.ts";
+import {
+  dataRecordName,
+  GEL_PORT,
+  instanceSecretName,
+  serverName,
+  shortHash,
+  SERVER_CONTAINER,
+  specifiedClaimName,
+} from "../../crds/names.ts";
 import type { Container, PodSpec, PodTemplate, Volume } from "../../lib/kube/kinds.ts";
 import { ownerReference, type Metadata } from "../../lib/kube/objects.ts";
 import { defaultAuthMethods, methodsOn } from "../server/auth-policy.ts";
 import { backendConnections, compilerWorkers, resourcesOf } from "../server/sizing.ts";
-import { basePodSpec, RESTRICTED, USER_ID } from "./pod-spec.ts";
-import { DATA_MOUNT, HAS_STARTED, POSTGRES_IS_ALIVE, START_ON_POSTGRES, START_ON_VOLUME } from "./start-script.ts";
+import { EXPECTED_KEY, RECORD_MOUNT } from "./data-guard.ts";
+import { basePodSpec, RESTRICTED, USER_ID, type PodOptions } from "./pod-spec.ts";
+import { START_ON_POSTGRES } from "./start-on-postgres.ts";
+import { DATA_MOUNT, HAS_STARTED, POSTGRES_IS_ALIVE, START_ON_VOLUME } from "./start-script.ts";
 
 export interface Release {
   image: string;
   major: number;
   /** The volume claim or Postgres tenant that a major upgrade has made, in place of the first one. */
   storage?: string;
+  /** The storage is about to be filled by that upgrade, so the pod does not look for the Instance's data on it. */
+  isUnfilled?: boolean;
 }
 
+export const RECORD_VOLUME = "gel-operator-data-id";
 export const PASSWD = `${GROUP}/passwd`;
 
 export function selectorOf(instance: Instance): Record<string, string> {
@@ -30,9 +43,14 @@ export function tenantIdOf({ metadata, spec }: Instance): string {
 }
 
 /** `stamps` are annotations whose only purpose is to make the template differ when pods must be replaced. */
-export function podTemplate(instance: Instance, release: Release, stamps: Record<string, string>): PodTemplate {
+export function podTemplate(
+  instance: Instance,
+  release: Release,
+  stamps: Record<string, string>,
+  options?: PodOptions,
+): PodTemplate {
   const { labels, annotations, topologySpreadConstraints } = instance.spec.podTemplate ?? {};
-  const base = basePodSpec(instance);
+  const base = basePodSpec(instance, options);
   const { runAsUser = USER_ID, runAsGroup = USER_ID } = base.securityContext ?? {};
   const spread = { maxSkew: 1, topologyKey: "kubernetes.io/hostname", whenUnsatisfiable: "ScheduleAnyway" };
   return {
@@ -42,14 +60,40 @@ export function podTemplate(instance: Instance, release: Release, stamps: Record
     },
     spec: {
       ...base,
+      ...storageOf(instance, release, options),
       // Embedded Postgres gets 60 seconds to stop.
       terminationGracePeriodSeconds: 90,
       topologySpreadConstraints:
         (topologySpreadConstraints as PodSpec["topologySpreadConstraints"]) ??
         (instance.spec.postgres && [{ ...spread, labelSelector: { matchLabels: selectorOf(instance) } }]),
       containers: [{ ...serverContainer(instance, release, "dsn"), ...probesOf(instance) }],
-      volumes: volumesOf(instance, release),
     },
+  };
+}
+
+/** What a pod needs in order to open the Instance's storage. */
+export function storageOf(instance: Instance, release: Release, options?: PodOptions): Partial<PodSpec> {
+  const { postgres, podTemplate: additions } = instance.spec;
+  const volumes = volumesOf(instance, release);
+  if (postgres) return { volumes };
+  // Only if every file is given to the group can another user take the data over.
+  const securityContext = {
+    ...basePodSpec(instance, options).securityContext,
+    fsGroupChangePolicy: (additions?.securityContext?.fsGroupChangePolicy as string | undefined) ?? "Always",
+  };
+  if (securityContext.runAsUser !== undefined) return { securityContext, volumes };
+
+  // An id that the cluster assigns is not known before the pod runs.
+  const writePasswd = {
+    ...serverContainer(instance, release, "dsn"),
+    name: "passwd",
+    command: ["/bin/sh", "-c", 'echo "gel:x:$(id -u):$(id -g)::/tmp:/bin/sh" >/passwd/passwd'],
+    ...{ args: undefined, env: undefined, volumeMounts: [{ name: "passwd", mountPath: "/passwd" }] },
+  };
+  return {
+    securityContext,
+    initContainers: [writePasswd],
+    volumes: volumes.map((volume) => (volume.name === "passwd" ? { name: "passwd", emptyDir: {} } : volume)),
   };
 }
 
@@ -77,6 +121,7 @@ export function serverContainer(instance: Instance, release: Release, dsnKey: "d
       { name: "tls", mountPath: "/etc/gel/tls", readOnly: true },
       { name: "jws", mountPath: "/etc/gel/jws", readOnly: true },
       { name: "tmp", mountPath: "/tmp" },
+      ...(release.isUnfilled ? [] : [{ name: RECORD_VOLUME, mountPath: RECORD_MOUNT, readOnly: true }]),
       ...(spec.postgres ? [] : EMBEDDED_MOUNTS),
       ...((spec.podTemplate?.volumeMounts ?? []) as NonNullable<Container["volumeMounts"]>),
     ],
@@ -90,10 +135,15 @@ const EMBEDDED_MOUNTS = [
   { name: "passwd", mountPath: "/etc/passwd", subPath: "passwd", readOnly: true },
 ];
 
-export function volumesOf({ metadata: { name }, spec }: Instance, { storage }: Release): Volume[] {
+function volumesOf(instance: Instance, { storage }: Release): Volume[] {
+  const {
+    metadata: { name },
+    spec,
+  } = instance;
+  const record = { name: dataRecordName(name), optional: true, items: [{ key: EXPECTED_KEY, path: EXPECTED_KEY }] };
   const passwd = { path: "passwd", fieldRef: { fieldPath: `metadata.annotations['${PASSWD}']` } };
   const embedded = [
-    { name: "data", persistentVolumeClaim: { claimName: storage ?? serverName(name) } },
+    { name: "data", persistentVolumeClaim: { claimName: storage ?? specifiedClaimName(instance) } },
     { name: "shm", emptyDir: { medium: "Memory" } },
     { name: "passwd", downwardAPI: { items: [passwd] } },
   ];
@@ -101,6 +151,7 @@ export function volumesOf({ metadata: { name }, spec }: Instance, { storage }: R
     { name: "tls", secret: { secretName: instanceSecretName(name, "tls") } },
     { name: "jws", secret: { secretName: instanceSecretName(name, "jws") } },
     { name: "tmp", emptyDir: {} },
+    { name: RECORD_VOLUME, configMap: record },
     ...(spec.postgres ? [] : embedded),
     ...((spec.podTemplate?.volumes ?? []) as unknown as Volume[]),
   ];

@@ -1,6 +1,6 @@
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP, LABELS } from "../../crds/kinds.ts";
-import { instanceSecretName, serverName, SERVER_CONTAINER } from "../../crds/names.ts";
+import { dataRecordName, instanceSecretName, serverName, SERVER_CONTAINER } from "../../crds/names.ts";
 import { unlessMissing } from "../../lib/kube/errors.ts";
 import { isPodReady, PODS, type Pod, containerIn } from "../../lib/kube/kinds.ts";
 import { diagnoseClaim, diagnoseMissingPod, diagnoseServer } from "../diagnose.ts";
@@ -13,13 +13,14 @@ import { claimNameOf } from "../upgrade/record.ts";
 
 const MOUNTED = `${GROUP}/mounted-secrets`;
 
-/** The kubelet refreshes a mounted Secret about once a minute, but at once when the pod changes. */
+/** The kubelet refreshes a mounted Secret or ConfigMap about once a minute, but at once when the pod changes. */
 export async function refreshMountedFiles(pass: Pass<Instance>): Promise<void> {
   const { kube, caches } = pass.context;
   const versions = (["tls", "jws"] as const).map(
     (purpose) => pass.read(caches.secrets.metadata, instanceSecretName(pass.name, purpose))?.metadata.resourceVersion,
   );
-  const stamp = versions.join("-");
+  const record = pass.read(caches.configMaps.metadata, dataRecordName(pass.name));
+  const stamp = [...versions, record?.metadata.resourceVersion].join("-");
   for (const { metadata } of podsOf(pass, pass.name).filter(isPodReady)) {
     if (metadata.annotations?.[MOUNTED] === stamp) continue;
     const pod = await unlessMissing(kube.patch(PODS, metadata, { metadata: { annotations: { [MOUNTED]: stamp } } }));

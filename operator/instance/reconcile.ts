@@ -1,4 +1,5 @@
 import type { Instance } from "../../crds/instance.ts";
+import { serverName } from "../../crds/names.ts";
 import { formatVersion } from "../../lib/gel/version.ts";
 import { keepBackups } from "../backup/schedule.ts";
 import type { Reconciler } from "../runtime/controller.ts";
@@ -8,11 +9,14 @@ import { trustWarnings } from "../server/auth-policy.ts";
 import { Server, type Access } from "../server/server.ts";
 import { applyAuthRules } from "./auth-rules.ts";
 import { ensureCertificates } from "./certificates.ts";
-import { deleteData, ensureClaim } from "./claim.ts";
+import { adoptClaim, ensureClaim } from "./claim.ts";
 import { applyInstanceConfig } from "./config.ts";
+import { DataIdentity } from "./data-identity.ts";
+import { beginStartOver, dataLost, findingOfPods, finishStartOver, requireOwnData, stopPods } from "./data-loss.ts";
+import { deleteData } from "./delete-data.ts";
 import { measureDiskUsage } from "./disk-usage.ts";
 import { reachExternalServer } from "./external.ts";
-import { openHome } from "./home.ts";
+import { logIn, openHome } from "./home.ts";
 import { ensureNetworking } from "./networking.ts";
 import { awaitServing, refreshMountedFiles } from "./pods.ts";
 import { finishCutDrops } from "./repair.ts";
@@ -36,37 +40,62 @@ async function reconcileInstance(pass: Pass<Instance>): Promise<string> {
   pass.dependOn(topics.partsOf(metadata));
   pass.warnings.push(...trustWarnings(spec.auth));
 
-  const access = spec.external ? await reachExternalServer(pass) : await runServer(pass);
+  const identity = await DataIdentity.load(pass);
+  await finishStartOver(pass, identity);
+  const message = await pass.defer(async () => {
+    const access = spec.external ? await reachExternalServer(pass) : await runServer(pass, identity);
+    return manageServer(pass, identity, access);
+  });
+  await beginStartOver(pass, identity);
+  return message ?? "";
+}
+
+/** A step that fails leaves the running server as it is, and looked after. */
+async function runServer(pass: Pass<Instance>, identity: DataIdentity): Promise<Access> {
+  const finding = identity.record.expected === undefined ? undefined : findingOfPods(pass);
+  if (finding) pass.holds.push(dataLost(pass, identity, finding));
+  if (pass.object.spec.stopped) await pass.defer(() => stopPods(pass));
+
+  await pass.defer(() => ensureNetworking(pass));
+  const signingKey = await pass.defer(() => ensureSigningKey(pass));
+  await pass.defer(() => ensureCertificates(pass));
+  // A first pod waits for its network policy and its certificate.
+  const isPrepared = pass.holds.length === 0 || pass.read(pass.context.caches.statefulSets, serverName(pass.name));
+  await pass.defer(async () => {
+    await ensureClaim(pass, identity);
+    if (signingKey !== undefined && isPrepared) await ensureWorkload(pass, identity, signingKey);
+  });
+  await pass.defer(() => replaceBrokenPods(pass));
+  await pass.defer(() => finishCutDrops(pass));
+  await pass.defer(() => refreshMountedFiles(pass));
+  return awaitServing(pass);
+}
+
+async function manageServer(pass: Pass<Instance>, identity: DataIdentity, access: Access): Promise<string> {
+  const { external } = pass.object.spec;
   using server = new Server(access, pass.context);
-  const version = await openHome(server).catch(async (error: unknown) => {
+  await logIn(server).catch(async (error: unknown) => {
     // A pod that has an older signing key refuses the operator until it is replaced.
-    if (!spec.external) await pass.defer(() => rollOut(pass, []));
+    if (!external) await pass.defer(() => rollOut(pass, []));
     throw error;
   });
-  await recordVersion(pass, version);
+  await requireOwnData(pass, identity, server);
+  const version = await openHome(server);
+  await identity.confirm(server);
+  await pass.defer(() => adoptClaim(pass));
+  await pass.defer(() => recordVersion(pass, version));
+
+  // Settings come first, since a bad one that is being taken back may be what fails the other steps.
+  if (!external) await pass.defer(() => applyInstanceConfig(pass, server));
   await measureDiskUsage(pass, server);
-  await ensureRoles(pass, server);
-  if (!spec.external) {
+  await pass.defer(() => ensureRoles(pass, server));
+  if (!external) {
     await pass.defer(() => applyAuthRules(pass, server));
-    await pass.defer(() => applyInstanceConfig(pass, server));
     await pass.defer(() => rollOutConfigured(pass, server));
   }
   await pass.defer(() => keepBackups(pass, server));
-  await sweepLeftovers(pass, server);
+  await pass.defer(() => sweepLeftovers(pass, server));
 
   pass.status.host = access.address.host;
   return `Gel ${formatVersion(version)} serves at ${access.address.host}:${access.address.port}.`;
-}
-
-async function runServer(pass: Pass<Instance>): Promise<Access> {
-  await ensureNetworking(pass);
-  await ensureClaim(pass);
-  const signingKey = await ensureSigningKey(pass);
-  await ensureCertificates(pass);
-  // A change that is refused leaves the running server as it is, and looked after.
-  await pass.defer(() => ensureWorkload(pass, signingKey));
-  await replaceBrokenPods(pass);
-  await pass.defer(() => finishCutDrops(pass));
-  await refreshMountedFiles(pass);
-  return awaitServing(pass);
 }

@@ -1,20 +1,25 @@
 import type { Instance } from "../../crds/instance.ts";
-import { serverName } from "../../crds/names.ts";
-import { isPodReady, PODS, type Pod } from "../../lib/kube/kinds.ts";
+import { serverName, SERVER_CONTAINER } from "../../crds/names.ts";
+import { containerIn, isPodReady, PODS, type Pod } from "../../lib/kube/kinds.ts";
 import { keyOf } from "../../lib/kube/objects.ts";
+import { lastExitOf } from "../diagnose.ts";
 import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { podsOf } from "../runtime/pods.ts";
 import type { Server } from "../server/server.ts";
+import { isClaimDeleting } from "./claim.ts";
+import { hasLatestTemplate, matchesSpec } from "./template-stamp.ts";
 
 /** The uids of pods that run with a configuration which they only read at start. */
 const STALE_PODS = "stale-pods";
 
 /** A pod that does not serve has nothing to lose, so it gets a mended spec at once. */
 export async function replaceBrokenPods(pass: Pass<Instance>): Promise<void> {
-  if (pass.context.tasks.isBusy(keyOf(pass.object.metadata))) return;
+  // A server that is busy with a migration may fail its readiness probe.
+  const isBusy = pass.context.tasks.isBusy(keyOf(pass.object.metadata));
   for (const pod of outdatedPods(pass) ?? []) {
-    if (!isPodReady(pod) && pod.metadata.deletionTimestamp === undefined) await replace(pass, pod);
+    const isIdle = !isBusy || !containerIn(pod, SERVER_CONTAINER)?.started;
+    if (isIdle && !isPodReady(pod) && pod.metadata.deletionTimestamp === undefined) await replace(pass, pod);
   }
 }
 
@@ -25,7 +30,7 @@ export async function rollOut(pass: Pass<Instance>, marked: string[]): Promise<v
   if (!outdated) throw new Waiting("RollingOut", "The StatefulSet has changed.");
   const stale = pods.filter((pod) => outdated.includes(pod) || marked.includes(pod.metadata.uid ?? ""));
   const next = stale.at(-1);
-  if (!next) return;
+  if (!next || isClaimDeleting(pass)) return;
 
   if (pass.context.tasks.isBusy(keyOf(pass.object.metadata))) {
     throw new Waiting("RollingOut", "The pods will be replaced when the running migration or copy has ended.");
@@ -55,9 +60,16 @@ function outdatedPods(pass: Pass<Instance>): Pod[] | undefined {
   const set = pass.read(pass.context.caches.statefulSets, serverName(pass.name));
   if (!set) return [];
   if (set.status?.observedGeneration !== set.metadata.generation) return undefined;
-  const isOutdated = ({ metadata }: Pod): boolean =>
-    metadata.labels?.["controller-revision-hash"] !== set.status?.updateRevision;
-  return podsOf(pass, pass.name).filter(isOutdated);
+  if (isClaimDeleting(pass)) return [];
+  return podsOf(pass, pass.name).filter(
+    (pod) => !matchesSpec(pod, set) || (isDown(pod) && !hasLatestTemplate(pod, set)),
+  );
+}
+
+/** It waits for a node, or crashes. One that is only starting may be in the middle of a long recovery. */
+function isDown(pod: Pod): boolean {
+  const container = containerIn(pod, SERVER_CONTAINER);
+  return !container?.started && (!container?.state?.running || lastExitOf(pod) !== undefined);
 }
 
 async function replace(pass: Pass<Instance>, pod: Pod): Promise<void> {

@@ -1,3 +1,5 @@
+import { adminIdQuery, FINDINGS, GUARD_PREAMBLE } from "./data-guard.ts";
+
 export const DATA_MOUNT = "/data";
 
 const DATA = `${DATA_MOUNT}/gel`;
@@ -7,38 +9,79 @@ const STATUS = "/tmp/gel/status";
 const FINISH = `rm -f ${UNFINISHED} && sync ${DATA_MOUNT}`;
 
 /**
- * Starts the server, whose command line is in "$@", on the volume. The text is part of the pod template:
- * changing it restarts every database.
+ * Postgres insists on owning its directory, and only root could change the owner. So after a change of user the files
+ * move to a new directory, which a start that was cut short takes up again. fsGroup has made them writable.
+ */
+const TAKE_OVER = `while [ -d ${DATA}.previous ] || { [ -d ${DATA} ] && [ ! -O ${DATA} ]; }; do
+  if [ ! -d ${DATA}.previous ]; then
+    [ -w ${DATA} ] || refuse "FATAL: The data belongs to user $(stat -c %u ${DATA}), and this volume ignores fsGroup. Set podTemplate.securityContext.runAsUser to that user."
+    mv ${DATA} ${DATA}.previous
+  fi
+  mkdir -p ${DATA}
+  for file in ${DATA}.previous/* ${DATA}.previous/.[!.]*; do [ ! -e "$file" ] || mv "$file" ${DATA}/; done
+  rm -d ${DATA}.previous
+  sync ${DATA_MOUNT} ${DATA}
+done`;
+
+/**
+ * Postgres runs first without Gel, in single-user mode. That finishes a crash recovery, for which Gel would allow only a
+ * minute, and tells whose data this is. Where it fails, Gel meets the same error and reports it.
+ *
+ * Gel changes a setting only through a Postgres that runs, so a `shared_buffers` beyond the memory is reset here.
+ */
+const RUN_POSTGRES_ALONE = `postgres=$(bundled postgres) || read -r postgres _ 2>/dev/null <${DATA}/postmaster.opts || :
+  alone() {
+    printf '%s\\n' "$1" >/tmp/gel/sql
+    shift
+    "$postgres" --single -D ${DATA} -c exit_on_error=on -c statement_timeout=0 -c log_checkpoints=off "$@" \\
+      postgres </tmp/gel/sql >/dev/null &
+    wait $!
+  }
+  if [ -x "$postgres" ] && alone "copy (${adminIdQuery("[^_]+")}) to '/tmp/gel/id'" -c shared_buffers=128MB; then
+    accept "$(cat /tmp/gel/id)"
+    read -r _ kib _ </proc/meminfo
+    limit=$(cat /sys/fs/cgroup/memory.max 2>/dev/null) || limit=max
+    if [ "$limit" != max ] && [ $((limit / 1024)) -lt "$kib" ]; then kib=$((limit / 1024)); fi
+    if [ "$("$postgres" -D ${DATA} -C shared_buffers)" -gt $((kib / 8)) ]; then
+      echo "shared_buffers is more than the memory, and is reset." >&2
+      alone "alter system reset shared_buffers" -c shared_buffers=128MB
+    fi
+  fi`;
+
+/**
+ * Succeeds if the server, whose command line is in "$@", may start on the volume.
  *
  * - The lock keeps a second pod off the volume, which makes it safe to remove a stale postmaster.pid.
  * - A first boot that is cut short cannot be resumed, so it starts over. A mark tells that, where booting aside and
- *   renaming would take a second start of the server. The script removes the mark itself as well as the startup probe,
- *   so that the data never depends on a kubelet having run that.
+ *   renaming would take a second start of the server.
  * - Postgres refuses a group-writable data directory, which fsGroup makes.
- * - Process 1 ignores SIGTERM unless it has a handler, which the server has only once it serves.
  */
-export const START_ON_VOLUME = `set -eu
-trap 'exit 143' TERM
-rm -rf /tmp/gel && mkdir /tmp/gel
+export const OPEN_VOLUME = `${GUARD_PREAMBLE}
 exec 9>${DATA_MOUNT}/lock
 flock 9 & wait $!
+if [ -e ${DATA_MOUNT}/PG_VERSION ]; then
+  refuse "FATAL: The volume has a Postgres directory at its top, which no Instance has made. Move its data in with gelctl backup import."
+fi
+${TAKE_OVER}
+if [ -e ${UNFINISHED} ] || [ ! -s ${DATA}/PG_VERSION ]; then [ -z "$expected" ] || refuse "${FINDINGS.empty}"; fi
 if [ -e ${UNFINISHED} ]; then rm -rf ${DATA}; fi
-if [ ! -d ${DATA} ]; then
+if [ -d ${DATA} ]; then
+  chmod 700 ${DATA}
+  rm -f ${DATA}/postmaster.pid
+  ${RUN_POSTGRES_ALONE}
+fi
+`;
+
+/** It removes the mark itself, as the startup probe does, so that the data never depends on a kubelet having run that. */
+export const START_ON_VOLUME = `${OPEN_VOLUME}if [ ! -d ${DATA} ]; then
   : >${UNFINISHED}
   sync ${DATA_MOUNT}
-  mkdir ${DATA}
+  mkdir -m 700 ${DATA}
   (until [ -s ${STATUS} ]; do sleep 0.2; done; ${FINISH}) &
 fi
-chmod 700 ${DATA}
-rm -f ${DATA}/postmaster.pid
 "$@" --data-dir=${DATA} --emit-server-status=${STATUS} &
 trap 'kill $!; wait $!; exit' TERM
 wait $!
-`;
-
-export const START_ON_POSTGRES = `set -eu
-rm -rf /tmp/gel && mkdir /tmp/gel
-exec "$@"
 `;
 
 /** Gel keeps running, and never recovers, when its embedded Postgres has died. */
@@ -57,8 +100,8 @@ const SPELLED =
   "from regexp_split_to_table(datname, '') with ordinality as letters(letter, place))";
 
 /**
- * Drops the invalid databases of an embedded Postgres, and leaves their names as its termination message. It is no part
- * of the pod template. The command line that the last start recorded tells where the image has its Postgres.
+ * Drops the invalid databases of an embedded Postgres, and leaves their names as its termination message. The command
+ * line that the last start recorded tells where the image has its Postgres.
  */
 export const FINISH_DROPS_ON_VOLUME = `set -eu
 trap 'exit 143' TERM

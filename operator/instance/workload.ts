@@ -2,29 +2,40 @@ import { createHmac } from "node:crypto";
 import type { Instance } from "../../crds/instance.ts";
 import { GROUP, REQUESTS } from "../../crds/kinds.ts";
 import { serverName } from "../../crds/names.ts";
-import { STATEFUL_SETS, type StatefulSet, type Unmodelled } from "../../lib/kube/kinds.ts";
+import type { StatefulSet, Unmodelled } from "../../lib/kube/kinds.ts";
 import { discard, ensure, findOwn } from "../runtime/manage.ts";
+import { Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
+import { readUpgrade } from "../upgrade/record.ts";
 import { steerRelease, suspendUpgrade, type Serving } from "../upgrade/steer.ts";
+import type { DataIdentity } from "./data-identity.ts";
+import { dataLost, staysRefused, stopPods } from "./data-loss.ts";
+import { podOptionsOf, type PodOptions } from "./pod-spec.ts";
 import { ownedMetadata, podTemplate, selectorOf } from "./pod-template.ts";
 import { ensureBackend } from "./postgres.ts";
+import { checkNewClaim, checkPostgresData, isCutOffFromPostgres } from "./storage-check.ts";
+import { SPEC_STAMP, specifiedPart, stampOf, UNSTAMPED, unstampedPodsOf } from "./template-stamp.ts";
 import { removeTrials } from "./trial.ts";
 
-/** The StatefulSet changes only once its new image and Postgres connection are known to work. */
-export async function ensureWorkload(pass: Pass<Instance>, signingKey: string): Promise<void> {
+/** The StatefulSet changes only once its new image, claim and Postgres connection are known to work. */
+export async function ensureWorkload(pass: Pass<Instance>, identity: DataIdentity, signingKey: string): Promise<void> {
   const instance = pass.object;
-  const { kube, caches } = pass.context;
+  const { caches } = pass.context;
   const name = serverName(pass.name);
   const live = await findOwn(pass, caches.statefulSets, name);
-  if (instance.spec.stopped && live && live.spec?.replicas !== 0) {
-    await kube.patch(STATEFUL_SETS, live.metadata, { spec: { replicas: 0 } });
-  }
   if (instance.spec.stopped) return suspendUpgrade(pass);
 
   // Keyed, so that it says nothing about a password.
   const digest = (text: string): string => createHmac("sha256", signingKey).update(text).digest("hex").slice(0, 16);
   const release = await steerRelease(pass, live);
-  const dsn = instance.spec.postgres ? await ensureBackend(pass, { release, live, digest }) : "";
+  await identity.follow(await readUpgrade(pass));
+  const dsn = instance.spec.postgres ? await ensureBackend(pass, { identity, release, live, digest }) : "";
+  if (await staysRefused(pass, identity)) {
+    await stopPods(pass);
+    if (!(await checkPostgresData(pass, identity, release))) throw dataLost(pass, identity, "foreign");
+    await identity.update({ refused: undefined });
+  }
+  await checkNewClaim(pass, identity, release);
 
   const restart = pass.request(REQUESTS.restart) ?? live?.spec?.template.metadata?.annotations?.[REQUESTS.restart];
   // The server reads its signing key and its DSN only when it starts.
@@ -32,16 +43,35 @@ export async function ensureWorkload(pass: Pass<Instance>, signingKey: string): 
     [`${GROUP}/secrets`]: digest(dsn),
     ...(restart === undefined ? {} : { [REQUESTS.restart]: restart }),
   };
-  await ensure(pass, caches.statefulSets, statefulSet(instance, release, stamps));
+  // Which revision its pods have is read from its status.
+  const isUnstamped = live && live.spec?.template.metadata?.annotations?.[SPEC_STAMP] === undefined;
+  if (isUnstamped && live.status?.observedGeneration !== live.metadata.generation) {
+    throw new Waiting("RollingOut", "The StatefulSet has changed.");
+  }
+  const options = podOptionsOf(instance, pass.context);
+  await ensure(pass, caches.statefulSets, statefulSet(instance, release, { stamps, live, options }));
 
   if (instance.spec.replicas > 1) await ensure(pass, caches.disruptionBudgets, disruptionBudget(instance));
   else await discard(pass, caches.disruptionBudgets, name);
-  await removeTrials(pass);
+  if (isCutOffFromPostgres(pass)) await checkPostgresData(pass, identity, release);
+  else await removeTrials(pass);
 }
 
-export function statefulSet(instance: Instance, release: Serving, stamps: Record<string, string>): StatefulSet {
+interface Circumstances {
+  stamps: Record<string, string>;
+  live?: StatefulSet;
+  options?: PodOptions;
+}
+
+export function statefulSet(
+  instance: Instance,
+  release: Serving,
+  { stamps, live, options }: Circumstances,
+): StatefulSet {
+  const specified = specifiedPart(podTemplate(instance, release, stamps));
+  const unstamped = unstampedPodsOf(live, specified);
   return {
-    metadata: ownedMetadata(instance),
+    metadata: { ...ownedMetadata(instance), annotations: unstamped === undefined ? {} : { [UNSTAMPED]: unstamped } },
     spec: {
       serviceName: serverName(instance.metadata.name),
       replicas: release.paused ? 0 : instance.spec.replicas,
@@ -49,7 +79,7 @@ export function statefulSet(instance: Instance, release: Serving, stamps: Record
       podManagementPolicy: "Parallel",
       // The operator replaces pods itself: it waits for migrations, and does not wait for a pod that is broken.
       updateStrategy: { type: "OnDelete" },
-      template: podTemplate(instance, release, stamps),
+      template: podTemplate(instance, release, { ...stamps, [SPEC_STAMP]: stampOf(specified) }, options),
     },
   };
 }

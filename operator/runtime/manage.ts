@@ -37,7 +37,7 @@ export async function findOwn<T extends KubeObject>(
 export function refuseForeign(pass: Pass, kind: Kind, live: KubeObject | undefined): void {
   if (!live || isOwn(pass, live)) return;
   const problem = `${kind.kind} ${live.metadata.name} exists and does not belong to this ${pass.kind.kind}.`;
-  throw new Stalled("NameConflict", `${problem} Delete it, or choose another name.`);
+  throw new Stalled("NameConflict", `${problem} Move it out of the way, or choose another name.`);
 }
 
 /** Makes an object match, with no request when it already does. */

@@ -17,8 +17,8 @@ export interface Caches {
   backups: WatchCache<Backup>;
   secrets: ContentCache<kinds.Secret>;
   configMaps: ContentCache<kinds.ConfigMap>;
-  // These hold only what the operator has labelled as its own.
   claims: WatchCache<kinds.Claim>;
+  // These hold only what the operator has labelled as its own.
   disruptionBudgets: WatchCache<kinds.Unmodelled>;
   jobs: WatchCache<kinds.Job>;
   networkPolicies: WatchCache<kinds.Unmodelled>;
@@ -48,16 +48,18 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
     announce(cache.metadata);
     return cache;
   };
-  const parts = <T extends KubeObject>(kind: Kind<T>, trim?: (object: T) => T): WatchCache<T> => {
-    const labelSelector = Object.entries(MANAGED_BY)
-      .map((pair) => pair.join("="))
-      .join();
-    const cache = announce(new WatchCache(kube, kind, { ...common(kind), labelSelector, trim }));
+  const announceParts = <T extends KubeObject>(cache: WatchCache<T>): WatchCache<T> => {
     cache.onChange(({ metadata: { namespace, labels } }) => {
       const name = labels?.[LABELS.instance] ?? labels?.[LABELS.jobFor];
       if (name) dependencies.changed(topics.partsOf({ namespace, name }));
     });
     return cache;
+  };
+  const parts = <T extends KubeObject>(kind: Kind<T>, trim?: (object: T) => T): WatchCache<T> => {
+    const labelSelector = Object.entries(MANAGED_BY)
+      .map((pair) => pair.join("="))
+      .join();
+    return announceParts(announce(new WatchCache(kube, kind, { ...common(kind), labelSelector, trim })));
   };
 
   const pods = parts(kinds.PODS, ({ metadata, status }) => ({ metadata, status }));
@@ -81,7 +83,7 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
     backups,
     secrets: contents(kinds.SECRETS),
     configMaps: contents(kinds.CONFIG_MAPS),
-    claims: parts(kinds.CLAIMS),
+    claims: announceParts(resources(kinds.CLAIMS)),
     disruptionBudgets: parts(kinds.DISRUPTION_BUDGETS),
     jobs: parts(kinds.JOBS),
     networkPolicies: parts(kinds.NETWORK_POLICIES),

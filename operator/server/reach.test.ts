@@ -4,7 +4,7 @@ import { Pass } from "../runtime/pass.ts";
 import { reachServer } from "./reach.ts";
 import { Server } from "./server.ts";
 
-vi.mock("./access.ts", () => ({ accessTo: (_pass, _instance, major) => Promise.resolve({ major }) }));
+vi.mock("./access.ts", () => ({ accessTo: (_pass, instance, major) => Promise.resolve({ instance, major }) }));
 
 function reach(reported, program) {
   const metadata = { namespace: "shop", name: "app" };
@@ -12,6 +12,7 @@ function reach(reported, program) {
   const caches = {
     instances: { kind: { kind: "Instance" }, get: () => ({ metadata, spec: {}, status: { version: reported } }) },
     statefulSets: { kind: { kind: "StatefulSet" }, get: () => set },
+    configMaps: { kind: { kind: "ConfigMap" }, get: () => undefined },
   };
   const branch = { metadata, spec: { instance: "app" } };
   const context = { caches, log: pino({ enabled: false }), signal: new AbortController().signal };

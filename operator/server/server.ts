@@ -1,7 +1,7 @@
 import type { Instance } from "../../crds/instance.ts";
 import { dropBranch, renameBranch } from "../../lib/gel/branches.ts";
 import type { Credentials } from "../../lib/gel/credentials.ts";
-import { Session } from "../../lib/gel/session.ts";
+import { Session, type SessionOptions } from "../../lib/gel/session.ts";
 import type { Endpoint, Login } from "../../lib/gel/wire.ts";
 import { keyOf } from "../../lib/kube/objects.ts";
 import type { Context } from "../runtime/context.ts";
@@ -62,15 +62,17 @@ export class Server implements Disposable {
     if (kept && !kept.closed) return kept;
     kept?.close();
     const spare = branch === HOME_BRANCH ? this.context.spareSessions.take(this.access.identity) : undefined;
-    const session = spare ?? (await this.open(this.access.replicas[0], this.access.loginTo(branch)));
+    const session =
+      spare ?? (await this.open(this.access.replicas[0], this.access.loginTo(branch), { unlimited: true }));
     this.sessions.set(branch, session);
     this.assertInUse();
     return session;
   }
 
   /** A session that the caller closes. */
-  open({ endpoint }: Replica, login: Login): Promise<Session> {
-    return Session.open(endpoint, login, { signal: this.context.signal, beforeStatement: this.context.assertLeading });
+  open({ endpoint }: Replica, login: Login, options?: Pick<SessionOptions, "unlimited">): Promise<Session> {
+    const { signal, assertLeading } = this.context;
+    return Session.open(endpoint, login, { ...options, signal, beforeStatement: assertLeading });
   }
 
   /** Waits for a turn in one of this server's lanes, without holding a session to the operator's branch meanwhile. */

@@ -1,7 +1,7 @@
 import { compactTime } from "../../crds/backup-names.ts";
 import type { Instance } from "../../crds/instance.ts";
 import { REQUESTS } from "../../crds/kinds.ts";
-import { serverName, shortHash } from "../../crds/names.ts";
+import { serverName, shortHash, specifiedClaimName } from "../../crds/names.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { formatVersion, type Version } from "../../lib/gel/version.ts";
 import { isRefusal } from "../../lib/kube/errors.ts";
@@ -13,6 +13,7 @@ import { Hold, Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { podsOf } from "../runtime/pods.ts";
 import { accessTo } from "../server/access.ts";
+import { readAdminId } from "../server/data-record.ts";
 import { Server, type Access } from "../server/server.ts";
 import { copyServer } from "./copy-server.ts";
 import { confirmPhase, saveUpgrade, type Side, type Upgrade } from "./record.ts";
@@ -87,11 +88,13 @@ async function move(pass: Pass<Instance>, upgrade: Upgrade): Promise<Hold> {
     return new Waiting("Upgrading", error.message);
   }
   const words = `Clients cannot connect until the move to Gel ${upgrade.to.version} has ended`;
-  return startCopy(pass, upgrade, servers, words, (version) => switchOver(pass, upgrade, formatVersion(version)));
+  return startCopy(pass, upgrade, servers, words, (version, adminIds) =>
+    switchOver(pass, { ...upgrade, adminIds }, formatVersion(version)),
+  );
 }
 
 async function switchOver(pass: Pass<Instance>, upgrade: Upgrade, version: string): Promise<void> {
-  const oldClaim = pass.context.caches.claims.get({ namespace: pass.namespace, name: serverName(pass.name) });
+  const oldClaim = pass.context.caches.claims.get({ namespace: pass.namespace, name: specifiedClaimName(pass.object) });
   const change = { phase: "Switched" as const, id: compactTime(new Date()), to: { ...upgrade.to, version } };
   await saveUpgrade(pass, upgrade, change, { ...protectionMarks(oldClaim), [DATA_VERSION]: version });
   await pass.event("Normal", "Upgraded", `Every branch is verified on Gel ${version}, which serves from now on.`);
@@ -102,7 +105,7 @@ function startCopy(
   upgrade: Upgrade,
   [source, target]: [Access, Access],
   words: string,
-  then: (version: Version) => Promise<void>,
+  then: (version: Version, adminIds: Upgrade["adminIds"]) => Promise<void>,
 ): Hold {
   const { object, context } = pass;
   return context.tasks.start(pass.taskKey, {
@@ -117,7 +120,8 @@ function startCopy(
       // The copy begins by emptying the new server, which a cache that is behind must never bring about.
       await confirmPhase(pass, upgrade);
       try {
-        await then(await copyServer(pass, { signal, report: (step) => report(`${words}: ${step}`) }, from, to));
+        const version = await copyServer(pass, { signal, report: (step) => report(`${words}: ${step}`) }, from, to);
+        await then(version, { from: await readAdminId(from), to: await readAdminId(to) });
       } catch (error) {
         if (!signal.aborted) await fail(pass, upgrade, error);
       }

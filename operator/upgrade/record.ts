@@ -28,6 +28,10 @@ export interface Upgrade {
   id?: string;
   failure?: { message: string; inputs: string };
   isOldGone?: boolean;
+  /** The user's claim, if the upgrade began on one. */
+  existingClaim?: string;
+  /** By which each side's storage is known. */
+  adminIds?: Record<"from" | "to", string>;
 }
 
 export const UPGRADE = `${GROUP}/upgrade`;
@@ -42,7 +46,9 @@ export async function readUpgrade(pass: Pass<Instance>): Promise<Upgrade | undef
 /** The volume claim that an Instance serves from. */
 export function claimNameOf(context: Context, instance: ObjectName): string {
   const upgrade = upgradeIn(upgradeClaimOf(context, instance));
-  return upgrade?.phase === "Switched" ? upgrade.to.storage : serverName(instance.name);
+  return upgrade?.phase === "Switched"
+    ? upgrade.to.storage
+    : (existingClaimOf(context, instance) ?? serverName(instance.name));
 }
 
 /** The object with the record, as the API server has it now. It is an error if the upgrade has moved on. */
@@ -79,10 +85,17 @@ function storeOf({ object, context: { caches } }: Pass<Instance>): ObjectCache<K
   return object.spec.postgres ? caches.secrets : caches.claims;
 }
 
-function upgradeClaimOf({ caches }: Context, { namespace, name }: ObjectName): Claim | undefined {
-  return caches.claims
-    .list(namespace)
-    .find((claim) => claim.metadata.labels?.[LABELS.instance] === name && upgradeIn(claim));
+/** A user who names another claim since means that one, wherever an upgrade has moved the data. */
+function upgradeClaimOf(context: Context, instance: ObjectName): Claim | undefined {
+  const named = existingClaimOf(context, instance);
+  return context.caches.claims.list(instance.namespace).find((claim) => {
+    const upgrade = claim.metadata.labels?.[LABELS.instance] === instance.name ? upgradeIn(claim) : undefined;
+    return upgrade && (named === undefined || named === upgrade.existingClaim);
+  });
+}
+
+function existingClaimOf({ caches }: Context, instance: ObjectName): string | undefined {
+  return caches.instances.get(instance)?.spec.storage?.existingClaim;
 }
 
 /** A claim that is being deleted still counts if it has the data: its pod may be serving. */

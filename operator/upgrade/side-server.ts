@@ -5,6 +5,7 @@ import { shortHash } from "../../crds/names.ts";
 import { areContainersReady, type StatefulSet } from "../../lib/kube/kinds.ts";
 import { diagnoseClaim, diagnoseMissingPod, diagnoseServer } from "../diagnose.ts";
 import { networkPolicy } from "../instance/networking.ts";
+import { podOptionsOf } from "../instance/pod-spec.ts";
 import { ownedMetadata, podTemplate } from "../instance/pod-template.ts";
 import { discard, ensure } from "../runtime/manage.ts";
 import { Waiting } from "../runtime/outcome.ts";
@@ -19,7 +20,7 @@ const SIDE_SERVER = `${GROUP}/side-server`;
 /** Runs a server for each of `sides` that no client can find, and removes any other. */
 export async function runSideServers(pass: Pass<Instance>, sides: Side[]): Promise<void> {
   const { statefulSets, networkPolicies } = pass.context.caches;
-  const wanted = sides.map((side) => sideServer(pass.object, side));
+  const wanted = sides.map((side) => sideServer(pass, side));
   for (const set of wanted) {
     const { spec } = networkPolicy({ ...pass.object, spec: { replicas: 1 } }, pass.context.options.lease.namespace);
     if (pass.object.spec.networkPolicy) {
@@ -37,7 +38,7 @@ export async function runSideServers(pass: Pass<Instance>, sides: Side[]): Promi
 /** Throws until it serves. */
 export async function accessToSide(pass: Pass<Instance>, side: Side): Promise<Access> {
   const { kube, caches } = pass.context;
-  const { name } = sideServer(pass.object, side).metadata;
+  const { name } = sideServer(pass, side).metadata;
   const pod = pass.read(caches.pods, `${name}-0`);
   const access = pod && areContainersReady(pod) && (await podAccess(pass, pass.object, side.major, [pod]));
   if (access) return access;
@@ -51,8 +52,9 @@ export async function accessToSide(pass: Pass<Instance>, side: Side): Promise<Ac
 }
 
 /** Its name follows from its template, so that a mended spec gets a new pod. */
-function sideServer(instance: Instance, side: Side): StatefulSet {
-  const { metadata, spec } = podTemplate(instance, side, {});
+function sideServer({ object: instance, context }: Pass<Instance>, side: Side): StatefulSet {
+  const release = { ...side, isUnfilled: side.storage !== undefined };
+  const { metadata, spec } = podTemplate(instance, release, {}, podOptionsOf(instance, context));
   const suffix = `v${side.major}-${shortHash([metadata, spec])}`;
   const name = nameEndingIn(instance.metadata.name.slice(0, 36), suffix);
   const own = { [SIDE_SERVER]: name };

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { DEFAULT_STORAGE } from "../../crds/defaults.ts";
 import type { Instance } from "../../crds/instance.ts";
-import { instanceSecretName, serverName } from "../../crds/names.ts";
+import { instanceSecretName, serverName, specifiedClaimName } from "../../crds/names.ts";
 import { unlessMissing, isRefusal } from "../../lib/kube/errors.ts";
 import { CLAIMS, SECRETS } from "../../lib/kube/kinds.ts";
 import { parseQuantity } from "../../lib/kube/quantity.ts";
@@ -17,14 +17,21 @@ export async function createStorage(pass: Pass<Instance>, from: Side, to: Side):
   const { namespace } = pass;
   const { postgres } = pass.object.spec;
   const storage = postgres ? randomBytes(5).toString("hex") : `${serverName(pass.name)}-v${to.major}`;
-  const upgrade: Upgrade = { phase: "Checking", since: new Date().toISOString(), from, to: { ...to, storage } };
+  const { existingClaim } = pass.object.spec.storage ?? {};
+  const upgrade: Upgrade = {
+    phase: "Checking",
+    since: new Date().toISOString(),
+    from,
+    to: { ...to, storage },
+    existingClaim,
+  };
   const annotations = { [UPGRADE]: JSON.stringify(upgrade) };
   if (postgres) return recordOnSecret(pass, upgrade);
 
   const taken = await kube.get(CLAIMS, { namespace, name: storage });
   if (taken?.metadata.deletionTimestamp) throw new Waiting("Upgrading", `Claim ${storage} is being deleted.`);
   if (taken) throw new Stalled("NameConflict", `The upgrade needs a new claim ${storage}, and there is one already.`);
-  const { storageClassName, resources } = pass.read(caches.claims, serverName(pass.name))?.spec ?? {};
+  const { storageClassName, resources } = pass.read(caches.claims, specifiedClaimName(pass.object))?.spec ?? {};
   const requests = { storage: resources?.requests?.storage ?? DEFAULT_STORAGE };
   const claim = {
     metadata: { name: storage, namespace, labels: ownLabels(pass), annotations },
@@ -49,7 +56,7 @@ export async function growNewStorage(pass: Pass<Instance>, { to }: Upgrade): Pro
       await kube.patch(CLAIMS, claim.metadata, { spec: { resources: { requests: { storage } } } }),
     );
   } catch (error) {
-    // The attempt goes on with the room that there is, since the size cannot be taken back.
+    // The attempt goes on with the free space that there is.
     if (!isRefusal(error)) throw error;
     await pass.event("Warning", "VolumeNotResized", `Claim ${to.storage} cannot grow to ${storage}: ${error.message}`);
   }
@@ -76,19 +83,21 @@ export async function deleteNewStorage(pass: Pass<Instance>, upgrade: Upgrade): 
 }
 
 export async function deleteOldStorage(pass: Pass<Instance>, upgrade: Upgrade): Promise<void> {
-  if (!pass.object.spec.postgres) await discard(pass, pass.context.caches.claims, oldStorageOf(pass.object));
+  const isOurs = !pass.object.spec.postgres && upgrade.existingClaim === undefined;
+  if (isOurs) await discard(pass, pass.context.caches.claims, oldStorageOf(pass.object));
   await saveUpgrade(pass, upgrade, { isOldGone: true });
   await reportLetGo(pass, oldStorageOf(pass.object));
 }
 
-export function hasOldStorage(pass: Pass<Instance>, { isOldGone }: Upgrade): boolean {
+export function hasOldStorage(pass: Pass<Instance>, { isOldGone, existingClaim }: Upgrade): boolean {
   if (isOldGone || pass.object.spec.postgres) return !isOldGone;
+  if (existingClaim !== pass.object.spec.storage?.existingClaim) return false;
   const claim = pass.read(pass.context.caches.claims, oldStorageOf(pass.object));
   return claim !== undefined && claim.metadata.deletionTimestamp === undefined;
 }
 
 export function oldStorageOf(instance: Instance): string {
-  return instance.spec.postgres ? tenantIdOf(instance) : serverName(instance.metadata.name);
+  return instance.spec.postgres ? tenantIdOf(instance) : specifiedClaimName(instance);
 }
 
 async function recordOnSecret(pass: Pass<Instance>, upgrade: Upgrade): Promise<Upgrade> {
@@ -103,6 +112,8 @@ async function recordOnSecret(pass: Pass<Instance>, upgrade: Upgrade): Promise<U
 function reportLetGo(pass: Pass<Instance>, storage: string): Promise<void> {
   const message = pass.object.spec.postgres
     ? `Tenant ${storage} is no longer used. You can drop the Postgres databases and roles named C${storage}_*.`
-    : `Deleted claim ${storage}.`;
+    : storage === pass.object.spec.storage?.existingClaim
+      ? `Your claim ${storage} is no longer used.`
+      : `Deleted claim ${storage}.`;
   return pass.event("Normal", "StorageReleased", message);
 }

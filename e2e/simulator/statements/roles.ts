@@ -27,6 +27,10 @@ export const ROLES: Statement[] = [
     run: (context, name) => named(context, name).map(({ superuser }) => superuser),
   },
   {
+    text: "select (select sys::Role filter .builtin).id",
+    run: (context) => named(context, ADMIN).map(({ id }) => id),
+  },
+  {
     text: "select schema::Permission.name",
     run: ({ content }) => [...STANDARD_PERMISSIONS, ...content.schema.permissions],
   },

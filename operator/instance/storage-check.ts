@@ -1,0 +1,83 @@
+import type { Instance } from "../../crds/instance.ts";
+import { REQUESTS } from "../../crds/kinds.ts";
+import { SERVER_CONTAINER, specifiedClaimName } from "../../crds/names.ts";
+import { containerIn, isPodReady, type Container, type Pod } from "../../lib/kube/kinds.ts";
+import { Hold } from "../runtime/outcome.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { podsOf } from "../runtime/pods.ts";
+import { mountedClaimOf } from "./claim.ts";
+import { ANY_DATA, findingIn } from "./data-guard.ts";
+import type { DataIdentity } from "./data-identity.ts";
+import { dataLost } from "./data-loss.ts";
+import { basePodSpec, podOptionsOf } from "./pod-spec.ts";
+import { serverContainer, storageOf, type Release } from "./pod-template.ts";
+import { OPEN_VOLUME } from "./start-script.ts";
+import { runTrial, type Trial } from "./trial.ts";
+
+/** As `runTrial`, for a Job that fails on storage without the Instance's data. */
+export function runStorageTrial(pass: Pass<Instance>, identity: DataIdentity, trial: Trial): Promise<string> {
+  const inputs = [trial.identity, identity.record.expected, pass.request(REQUESTS.reconcile)];
+  return runTrial(pass, { ...trial, identity: inputs.join() }).catch((error: unknown) => {
+    const finding = error instanceof Hold ? findingIn(error.message) : undefined;
+    throw finding ? dataLost(pass, identity, finding) : error;
+  });
+}
+
+/** A pod that serves moves to another claim only when a Job has found the data there. */
+export async function checkNewClaim(pass: Pass<Instance>, identity: DataIdentity, release: Release): Promise<void> {
+  const instance = pass.object;
+  const claim = release.storage ?? specifiedClaimName(instance);
+  if ((mountedClaimOf(pass, pass.name) ?? claim) === claim || !podsOf(pass, pass.name).some(isPodReady)) return;
+  const options = podOptionsOf(instance, pass.context);
+  const check = { ...serverContainer(instance, release, "dsn"), command: ["/bin/sh", "-c", OPEN_VOLUME, "check"] };
+  await runStorageTrial(pass, identity, {
+    purpose: `claim ${claim}`,
+    identity: pass.read(pass.context.caches.claims, claim)?.metadata.uid ?? "",
+    spec: { ...basePodSpec(instance, options), ...storageOf(instance, release, options), containers: [check] },
+    failure: "ServerCrashed",
+  });
+}
+
+/** Whether a Job has found the data in the Postgres that the pods use. It throws if that is empty or another's. */
+export async function checkPostgresData(
+  pass: Pass<Instance>,
+  identity: DataIdentity,
+  release: Release,
+): Promise<boolean> {
+  const instance = pass.object;
+  const { expected, refused = "" } = identity.record;
+  // Where any data would do for the Job, it cannot overrule a refusal.
+  if (!instance.spec.postgres || expected === undefined || (expected === ANY_DATA && refused)) return false;
+  const options = podOptionsOf(instance, pass.context);
+  const check = tenantContainer(pass, serverContainer(instance, release, "dsn"), "identify-postgres");
+  try {
+    await runStorageTrial(pass, identity, {
+      purpose: "the data in Postgres",
+      identity: refused,
+      spec: { ...basePodSpec(instance, options), ...storageOf(instance, release, options), containers: [check] },
+      failure: "PostgresUnusable",
+    });
+    return true;
+  } catch (error) {
+    if (!(error instanceof Hold) || error.reason === "DataLost") throw error;
+    return false;
+  }
+}
+
+/** A server whose databases have gone looks just like one whose Postgres is down. */
+export function isCutOffFromPostgres(pass: Pass<Instance>): boolean {
+  const pods = podsOf(pass, pass.name);
+  const hasLostContact = (pod: Pod): boolean => {
+    const since = pod.status?.conditions?.find(({ type }) => type === "Ready")?.lastTransitionTime ?? "";
+    const { started, state } = containerIn(pod, SERVER_CONTAINER) ?? {};
+    return started === true && since > (state?.running?.startedAt ?? since);
+  };
+  return pass.object.spec.postgres !== undefined && !pods.some(isPodReady) && pods.some(hasLostContact);
+}
+
+/** One of the operator's own programs, with the server's DSN and files, for the tenant that the server is told to use. */
+export function tenantContainer(pass: Pass, server: Container, name: string): Container {
+  const [, tenantId = ""] = server.args?.find((arg) => arg.startsWith("--tenant-id="))?.split("=") ?? [];
+  const image = pass.context.options.jobImage;
+  return { ...server, name, image, command: ["node", "/app/job.js", name], args: [tenantId] };
+}

@@ -61,6 +61,9 @@ export function podTemplate(
     spec: {
       ...base,
       ...storageOf(instance, release, options),
+      // An id that the cluster assigns is not known before the pod runs.
+      ...(base.securityContext?.runAsUser === undefined &&
+        writingPasswd(instance, release, resourcesOf(instance.spec))),
       // Embedded Postgres gets 60 seconds to stop.
       terminationGracePeriodSeconds: 90,
       topologySpreadConstraints:
@@ -81,20 +84,29 @@ export function storageOf(instance: Instance, release: Release, options?: PodOpt
     ...basePodSpec(instance, options).securityContext,
     fsGroupChangePolicy: (additions?.securityContext?.fsGroupChangePolicy as string | undefined) ?? "Always",
   };
-  if (securityContext.runAsUser !== undefined) return { securityContext, volumes };
+  return { securityContext, volumes };
+}
 
-  // An id that the cluster assigns is not known before the pod runs.
-  const writePasswd = {
-    ...serverContainer(instance, release, "dsn"),
-    name: "passwd",
+/** For a pod whose /etc/passwd cannot come from its annotation. */
+export function writingPasswd(
+  instance: Instance,
+  release: Release,
+  resources: Container["resources"],
+): Partial<PodSpec> {
+  if (instance.spec.postgres) return {};
+  const container = {
+    ...{
+      name: "passwd",
+      image: release.image,
+      imagePullPolicy: "IfNotPresent",
+      resources,
+      securityContext: RESTRICTED,
+    },
     command: ["/bin/sh", "-c", 'echo "gel:x:$(id -u):$(id -g)::/tmp:/bin/sh" >/passwd/passwd'],
-    ...{ args: undefined, env: undefined, volumeMounts: [{ name: "passwd", mountPath: "/passwd" }] },
+    volumeMounts: [{ name: "passwd", mountPath: "/passwd" }],
   };
-  return {
-    securityContext,
-    initContainers: [writePasswd],
-    volumes: volumes.map((volume) => (volume.name === "passwd" ? { name: "passwd", emptyDir: {} } : volume)),
-  };
+  const others = volumesOf(instance, release).filter(({ name }) => name !== "passwd");
+  return { initContainers: [container], volumes: [...others, { name: "passwd", emptyDir: {} }] };
 }
 
 /** The server itself and not the image's entrypoint, which puts secrets in arguments and starts a Trust server. */

@@ -26,8 +26,6 @@ done`;
 /**
  * Postgres runs first without Gel, in single-user mode. That finishes a crash recovery, for which Gel would allow only a
  * minute, and tells whose data this is. Where it fails, Gel meets the same error and reports it.
- *
- * Gel changes a setting only through a Postgres that runs, so a `shared_buffers` beyond the memory is reset here.
  */
 const RUN_POSTGRES_ALONE = `postgres=$(bundled postgres) || read -r postgres _ 2>/dev/null <${DATA}/postmaster.opts || :
   alone() {
@@ -39,14 +37,18 @@ const RUN_POSTGRES_ALONE = `postgres=$(bundled postgres) || read -r postgres _ 2
   }
   if [ -x "$postgres" ] && alone "copy (${adminIdQuery("[^_]+")}) to '/tmp/gel/id'" -c shared_buffers=128MB; then
     accept "$(cat /tmp/gel/id)"
-    read -r _ kib _ </proc/meminfo
-    limit=$(cat /sys/fs/cgroup/memory.max 2>/dev/null) || limit=max
-    if [ "$limit" != max ] && [ $((limit / 1024)) -lt "$kib" ]; then kib=$((limit / 1024)); fi
-    if [ "$("$postgres" -D ${DATA} -C shared_buffers)" -gt $((kib / 8)) ]; then
-      echo "shared_buffers is more than the memory, and is reset." >&2
-      alone "alter system reset shared_buffers" -c shared_buffers=128MB
-    fi
   fi`;
+
+/** Gel changes a setting only through a Postgres that runs, so one with which none would is reset here. */
+const RESET_SHARED_BUFFERS = `if [ -e /tmp/gel/id ]; then
+  read -r _ kib _ </proc/meminfo
+  limit=$(cat /sys/fs/cgroup/memory.max 2>/dev/null) || limit=max
+  if [ "$limit" != max ] && [ $((limit / 1024)) -lt "$kib" ]; then kib=$((limit / 1024)); fi
+  if [ "$("$postgres" -D ${DATA} -C shared_buffers)" -gt $((kib / 8)) ]; then
+    echo "shared_buffers is more than the memory, and is reset." >&2
+    alone "alter system reset shared_buffers" -c shared_buffers=128MB
+  fi
+fi`;
 
 /**
  * Succeeds if the server, whose command line is in "$@", may start on the volume.
@@ -73,7 +75,8 @@ fi
 `;
 
 /** It removes the mark itself, as the startup probe does, so that the data never depends on a kubelet having run that. */
-export const START_ON_VOLUME = `${OPEN_VOLUME}if [ ! -d ${DATA} ]; then
+export const START_ON_VOLUME = `${OPEN_VOLUME}${RESET_SHARED_BUFFERS}
+if [ ! -d ${DATA} ]; then
   : >${UNFINISHED}
   sync ${DATA_MOUNT}
   mkdir -m 700 ${DATA}

@@ -9,8 +9,9 @@ import { mountedClaimOf } from "./claim.ts";
 import { ANY_DATA, findingIn } from "./data-guard.ts";
 import type { DataIdentity } from "./data-identity.ts";
 import { dataLost } from "./data-loss.ts";
+import { modestResources } from "./helper-job.ts";
 import { basePodSpec, podOptionsOf } from "./pod-spec.ts";
-import { serverContainer, storageOf, type Release } from "./pod-template.ts";
+import { serverContainer, storageOf, writingPasswd, type Release } from "./pod-template.ts";
 import { OPEN_VOLUME } from "./start-script.ts";
 import { runTrial, type Trial } from "./trial.ts";
 
@@ -29,11 +30,21 @@ export async function checkNewClaim(pass: Pass<Instance>, identity: DataIdentity
   const claim = release.storage ?? specifiedClaimName(instance);
   if ((mountedClaimOf(pass, pass.name) ?? claim) === claim || !podsOf(pass, pass.name).some(isPodReady)) return;
   const options = podOptionsOf(instance, pass.context);
-  const check = { ...serverContainer(instance, release, "dsn"), command: ["/bin/sh", "-c", OPEN_VOLUME, "check"] };
+  const resources = modestResources(instance);
+  const check = {
+    ...serverContainer(instance, release, "dsn"),
+    command: ["/bin/sh", "-c", OPEN_VOLUME, "check"],
+    resources,
+  };
   await runStorageTrial(pass, identity, {
     purpose: `claim ${claim}`,
     identity: pass.read(pass.context.caches.claims, claim)?.metadata.uid ?? "",
-    spec: { ...basePodSpec(instance, options), ...storageOf(instance, release, options), containers: [check] },
+    spec: {
+      ...basePodSpec(instance, options),
+      ...storageOf(instance, release, options),
+      ...writingPasswd(instance, release, resources),
+      containers: [check],
+    },
     failure: "ServerCrashed",
   });
 }
@@ -49,7 +60,8 @@ export async function checkPostgresData(
   // Where any data would do for the Job, it cannot overrule a refusal.
   if (!instance.spec.postgres || expected === undefined || (expected === ANY_DATA && refused)) return false;
   const options = podOptionsOf(instance, pass.context);
-  const check = tenantContainer(pass, serverContainer(instance, release, "dsn"), "identify-postgres");
+  const server = { ...serverContainer(instance, release, "dsn"), resources: modestResources(instance) };
+  const check = tenantContainer(pass, server, "identify-postgres");
   try {
     await runStorageTrial(pass, identity, {
       purpose: "the data in Postgres",

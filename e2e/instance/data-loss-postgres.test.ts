@@ -1,0 +1,95 @@
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { canSpawnOnNode, eventually, realGel } from "../support/cluster.ts";
+import { killContainer } from "../support/kill.ts";
+import { TestPostgres } from "../support/postgres.ts";
+import { instance, secret } from "../support/resources.ts";
+import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
+import { useScene } from "../support/scene.ts";
+
+const { apply, get, list, patch, gel, until } = await useScene();
+const password = "p@ss/w%rd é";
+
+describe.runIf(realGel && canSpawnOnNode)("an Instance on an external Postgres", () => {
+  let right, empty, dataId;
+  const pointAt = (postgres) => apply(secret("pg", { uri: postgres.dsn("gel", password) }));
+  const gelRolesIn = (postgres) => postgres.sql("select count(*) from pg_roles where rolname like 'Cshop%'");
+  // The tenant's roles go by other names, as if this Postgres had been made anew under its old address.
+  const renameRoles = (from, to) =>
+    right.sql(`do $$ declare role text; begin
+      for role in select rolname from pg_roles where rolname like '${from}%' loop
+        execute format('alter role %I rename to %I', role, replace(role, '${from}', '${to}'));
+      end loop; end $$`);
+
+  beforeAll(async () => {
+    [right, empty] = [new TestPostgres(), new TestPostgres()];
+    for (const postgres of [right, empty]) {
+      await postgres.create();
+      await postgres.sql(`create role gel login createdb createrole password '${password}'`);
+      await postgres.sql("create database gel owner gel");
+    }
+    await pointAt(right);
+    const postgres = { dsnSecretRef: { name: "pg", key: "uri" }, tenantId: "shop" };
+    await apply([instance("app", { postgres, branchTemplates: 0 }), ...SHOP]);
+    await until.branch("shop");
+    await fillShop(gel);
+    ({ dataId } = (await until.instance("app")).status);
+  });
+  afterAll(() => Promise.all([right.destroy(), empty.destroy()]));
+
+  test("does not bootstrap an empty one that its DSN comes to name, and goes on serving", async () => {
+    const { uid } = (await get("pod", "app-gel-0")).metadata;
+    await pointAt(empty);
+    await until.instance("app", "DataLost", { message: "Postgres in Secret pg is empty" });
+    expect(await gelRolesIn(empty)).toBe("0");
+    expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
+
+    await pointAt(right);
+    expect((await until.instance("app")).status.dataId).toBe(dataId);
+    expect((await get("pod", "app-gel-0")).metadata.uid).toBe(uid);
+  });
+
+  test("does not bootstrap one that was emptied, when its container restarts", async () => {
+    await patch("instance", "app", { spec: { suspend: true } });
+    await until.instance("app", "Suspended");
+    await renameRoles("Cshop_", "Caside_");
+    await killContainer(await get("pod", "app-gel-0"));
+    await eventually(
+      async () => {
+        const [{ lastState }] = (await get("pod", "app-gel-0")).status.containerStatuses;
+        expect(lastState.terminated.message).toContain("DataLost: the storage is empty");
+      },
+      { timeout: 120_000 },
+    );
+    await patch("instance", "app", { spec: { suspend: null } });
+    await until.instance("app", "DataLost", { message: "is empty" });
+    expect(await gelRolesIn(right)).toBe("0");
+
+    await renameRoles("Caside_", "Cshop_");
+    await until.instance("app");
+    expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
+  });
+
+  test("says DataLost when its databases go while it runs", async () => {
+    await renameRoles("Cshop_", "Caside_");
+    const system = "Cshop___edgedbsys__";
+    await right.sql(`alter database "${system}" allow_connections false`);
+    await right.sql(`select pg_terminate_backend(pid) from pg_stat_activity where datname like 'Cshop%'`);
+    await until.instance("app", "DataLost", { message: "is empty" });
+
+    await right.sql(`alter database "${system}" allow_connections true`);
+    await renameRoles("Caside_", "Cshop_");
+    await until.instance("app");
+    expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
+  });
+
+  test("moves to the empty one with startOver, and then knows the first for other data", async () => {
+    await pointAt(empty);
+    await patch("instance", "app", { spec: { startOver: dataId } });
+    await until.instance("app", "Ready", { where: ({ status }) => status.dataId !== dataId });
+    await until.branch("shop", "BranchLost");
+    await eventually(async () => expect(await list("jobs")).toEqual([]));
+
+    await pointAt(right);
+    await until.instance("app", "DataLost", { message: "holds other data" });
+  });
+});

@@ -1,0 +1,167 @@
+import { existsSync } from "node:fs";
+import { execa } from "execa";
+import { describe, expect, test } from "vitest";
+import { canSpawnOnNode, eventually, realGel, useNamespace } from "../support/cluster.ts";
+import { GelAccess } from "../support/gel.ts";
+import { instance, waitsIn } from "../support/resources.ts";
+import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
+import { useScene } from "../support/scene.ts";
+import { bindVolume, claim, directoryOf, retainVolume } from "../support/volumes.ts";
+
+const { name: namespace, apply, kubectl, get, find, list, patch, remove, gel, until, request } = await useScene();
+const elsewhere = await useNamespace();
+const podUid = async () => (await get("pod", "app-gel-0")).metadata.uid;
+const app = (spec = {}) => instance("app", { branchTemplates: 0, ...spec });
+let dataId, volume;
+
+async function expectTheData() {
+  expect((await until.instance("app")).status.dataId).toBe(dataId);
+  await until.branch("shop");
+  expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
+}
+
+test("an Instance names its data, and remembers it when the record is deleted", async () => {
+  await apply([app(), ...SHOP]);
+  await until.branch("shop");
+  await fillShop(gel);
+  ({ dataId } = (await until.instance("app")).status);
+  expect(dataId).toMatch(/^[0-9a-f-]{36}$/);
+
+  const { data } = await get("configmap", "app-gel-data-id");
+  await remove("configmap", "app-gel-data-id");
+  await eventually(async () => expect((await get("configmap", "app-gel-data-id")).data).toEqual(data));
+  await expectTheData();
+});
+
+test("startOver does nothing to an Instance that has its data", async () => {
+  const uid = await podUid();
+  await apply(app({ startOver: dataId }));
+  expect((await until.instance("app")).status.warnings).toEqual([expect.stringContaining("spec.startOver names")]);
+  await apply(app());
+  await expectTheData();
+  expect(await podUid()).toBe(uid);
+});
+
+test("the pod of a claim that was deleted under it is not replaced", async () => {
+  const uid = await podUid();
+  volume = await retainVolume(namespace, "app-gel");
+  await kubectl(["delete", "pvc", "app-gel", "--wait=false"]);
+  await until.instance("app", "VolumeDeleting", { message: `Retain on PersistentVolume ${volume}` });
+  await request("instance", "app", "gel-operator.dev/restart");
+  await apply(app({ adminUi: true }));
+  await until.instance("app", "VolumeDeleting");
+  expect(await podUid()).toBe(uid);
+  expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
+});
+
+test("without its claim the Instance says DataLost, and makes no other", async () => {
+  await apply(app({ stopped: true }));
+  await eventually(async () => (await find("pvc", "app-gel")) === null, { timeout: 120_000 });
+  await apply(app());
+  await until.instance("app", "DataLost", { message: new RegExp(`app-gel is gone.*startOver to "${dataId}"`) });
+  await until.branch("shop", "InstanceNotReady", { message: "is gone" });
+  expect(await list("pvc,pods")).toEqual([]);
+});
+
+test.runIf(canSpawnOnNode)("an empty claim in its place is not bootstrapped, and can be deleted again", async () => {
+  await apply([claim("app-gel"), app({ startOver: "another id" })]);
+  await until.instance("app", "DataLost", { message: "app-gel is empty" });
+  expect(existsSync(`${await directoryOf(namespace, "app-gel")}/gel`)).toBe(false);
+  await remove("pvc", "app-gel");
+});
+
+test("the volume, put back, ends it", async () => {
+  await apply(app());
+  await bindVolume(namespace, "app-gel", volume);
+  await expectTheData();
+  expect((await get("pvc", "app-gel")).metadata.labels).toMatchObject({ "gel-operator.dev/instance": "app" });
+});
+
+test("a new Instance takes a claim that was bound by hand when it is told to, and says so", async () => {
+  await retainVolume(namespace, "app-gel");
+  await remove("instance", "app");
+  await remove("pvc", "app-gel");
+  await bindVolume(namespace, "app-gel", volume);
+  await apply(app());
+  const { status } = await until.instance("app", "NameConflict", { message: "spec.storage.existingClaim to app-gel" });
+  expect(status.conditions[0].message).not.toMatch(/delete/i);
+
+  await apply(app({ storage: { existingClaim: "app-gel" } }));
+  await expectTheData();
+  expect((await get("pvc", "app-gel")).metadata.labels).toBeUndefined();
+});
+
+describe.runIf(realGel && canSpawnOnNode)("a snapshot of the volume", () => {
+  test("opens in another namespace, without its Secrets and as another user", async () => {
+    await elsewhere.apply(claim("restored"));
+    const [from, to] = [await directoryOf(namespace, "app-gel"), await directoryOf(elsewhere.name, "restored")];
+    // A snapshot is of one instant, with Postgres in the middle of its work.
+    const signal = (name) => kubectl(["exec", "app-gel-0", "--", "sh", "-c", `kill -${name} -1`]);
+    await signal("STOP");
+    await execa("cp", ["-a", `${from}/.`, to]).finally(() => signal("CONT"));
+
+    const securityContext = { runAsUser: 20_002, runAsGroup: 20_002, fsGroup: 20_002 };
+    const spec = { storage: { existingClaim: "restored" }, podTemplate: { securityContext }, deletionPolicy: "Delete" };
+    await elsewhere.apply([app(spec), ...SHOP]);
+    await waitsIn(elsewhere.name).branch("shop");
+    const there = new GelAccess(elsewhere.name, "app");
+    expect(await rowsInShop(there)).toEqual(TWO_ROWS);
+    (await there.open(await there.credentials("shop-connection"))).close();
+  });
+
+  test("is not deleted with its Instance", async () => {
+    await elsewhere.patch("branch", "shop", { spec: { protected: false } });
+    await waitsIn(elsewhere.name).branch("shop");
+    await elsewhere.remove("instance", "app");
+    await eventually(async () => (await elsewhere.find("secret", "app-gel-jws")) === null);
+    expect((await elsewhere.get("pvc", "restored")).metadata.deletionTimestamp).toBeUndefined();
+  });
+});
+
+test("another Instance's volume is refused while that Instance exists", async () => {
+  await apply(instance("other", { branchTemplates: 0 }));
+  await until.instance("other");
+  await apply(app({ storage: { existingClaim: "other-gel" } }));
+  await until.instance("app", "NameConflict", { message: "volume of Instance other" });
+});
+
+test.runIf(realGel)("a Job finds other data there, while the pod goes on serving", async () => {
+  const uid = await podUid();
+  await remove("instance", "other");
+  await until.instance("app", "DataLost", { message: "other-gel holds other data" });
+  expect(await podUid()).toBe(uid);
+  expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
+});
+
+test("other data is not served", async () => {
+  await apply(app({ stopped: true, storage: { existingClaim: "other-gel" } }));
+  await eventually(async () => (await find("pod", "app-gel-0")) === null, { timeout: 120_000 });
+  await remove("instance", "other");
+  await patch("instance", "app", { spec: { stopped: null } });
+  const where = ({ status }) => status.readyReplicas === 0;
+  await until.instance("app", "DataLost", { message: "other-gel holds other data", where });
+  await until.branch("shop", "InstanceNotReady");
+});
+
+test("startOver takes that data as it is, and the Branch says that it has lost its own", async () => {
+  await apply(app({ startOver: dataId, storage: { existingClaim: "other-gel" } }));
+  const { status } = await until.instance("app");
+  expect(status.dataId).not.toBe(dataId);
+  expect(status.warnings).toBeUndefined();
+  await until.branch("shop", "BranchLost");
+});
+
+test("starting over can itself be taken back, since it deletes nothing", async () => {
+  const startOver = (await until.instance("app")).status.dataId;
+  await apply(app({ startOver, storage: { existingClaim: "app-gel" } }));
+  await until.instance("app", "Ready", { where: ({ status }) => status.dataId === dataId });
+  await expectTheData();
+});
+
+test("startOver without a volume makes a new, empty one", async () => {
+  await apply(app({ stopped: true }));
+  await remove("pvc", "app-gel");
+  await apply(app({ startOver: dataId }));
+  await until.instance("app", "Ready", { where: ({ status }) => status.dataId !== dataId });
+  await until.branch("shop", "BranchLost");
+});

@@ -1,0 +1,50 @@
+import type { InstanceSpec } from "../../crds/instance.ts";
+import type { SettingName } from "../../crds/settings.ts";
+import { formatBytes, parseQuantity } from "../../lib/kube/quantity.ts";
+
+/** Why a value is not given to the server. */
+export type Objections = Partial<Record<SettingName, string>>;
+
+/** Values that Gel takes, and with which it then cannot start, or be reached to take them back. */
+export function objectionsTo({ config = {}, resources }: InstanceSpec, nodeMemory = Infinity): Objections {
+  const objections: Objections = {};
+  for (const [name, [leastMs, otherwise]] of Object.entries(SHORTEST) as [SettingName, [number, string]][]) {
+    const ms = config[name] === undefined ? 0 : millisecondsIn(String(config[name]));
+    if (ms > 0 && ms < leastMs) objections[name] = `must be 0s, for no limit, or at least ${leastMs}ms: ${otherwise}`;
+  }
+  if (config.query_cache_size === 0) objections.query_cache_size = "must be at least 1: Gel does not start without it";
+
+  const buffers = bytesIn(config.shared_buffers);
+  const limit = parseQuantity(resources?.limits?.memory ?? "") || Infinity;
+  const [memory, whose] = limit <= nodeMemory ? [limit, "memory limit"] : [nodeMemory, "node's memory"];
+  if (buffers < FEWEST_BUFFERS) objections.shared_buffers = "must be at least 16MiB: queries fail with less";
+  if (buffers > memory) objections.shared_buffers = `is more than the ${whose} of ${formatBytes(memory)}`;
+  return objections;
+}
+
+const FEWEST_BUFFERS = 16 * 2 ** 20;
+
+const SHORTEST: Partial<Record<SettingName, [ms: number, otherwise: string]>> = {
+  session_idle_timeout: [1000, "connections would be closed between two statements"],
+};
+
+/** NaN for a setting that is absent. */
+export function bytesIn(memory: unknown): number {
+  return typeof memory === "string" ? parseQuantity(memory.replace(/B$/, "")) : NaN;
+}
+
+const UNITS_MS: [RegExp, number][] = [
+  [/^(us|micro)/, 0.001],
+  [/^(ms|milli)/, 1],
+  [/^s/, 1000],
+  [/^m/, 60_000],
+  [/^h/, 3_600_000],
+];
+
+/** For any of Gel's spellings, such as `1m 30s`, `10 minutes` or `PT0.5S`. */
+function millisecondsIn(duration: string): number {
+  return [...duration.toLowerCase().matchAll(/([\d.]+) ?([a-z]+)/g)].reduce(
+    (sum, [, amount, unit = ""]) => sum + Number(amount) * (UNITS_MS.find(([name]) => name.test(unit))?.[1] ?? NaN),
+    0,
+  );
+}

@@ -2754,6 +2754,7 @@ rules:
       - ""
     resources:
       - secrets
+      - configmaps
       - services
       - persistentvolumeclaims
     verbs:
@@ -2763,14 +2764,6 @@ rules:
       - create
       - patch
       - delete
-  - apiGroups:
-      - ""
-    resources:
-      - configmaps
-    verbs:
-      - get
-      - list
-      - watch
   - apiGroups:
       - ""
     resources:

@@ -80,8 +80,10 @@ function keysLike(letters: string): Rule {
 }
 
 const labelValue = z.string().regex(new RegExp(`^(${NAME})?$`));
-export const labels = withRules(z.record(z.string(), labelValue), keysLike("a-z"));
-export const annotations = withRules(z.record(z.string(), z.string()), keysLike("a-zA-Z"));
+/** The API server takes a rule on the keys only with a bound on their number. */
+const BOUNDED = { maxProperties: 10_000 };
+export const labels = withRules(z.record(z.string(), labelValue).meta(BOUNDED), keysLike("a-z"));
+export const annotations = withRules(z.record(z.string(), z.string()).meta(BOUNDED), keysLike("a-zA-Z"));
 
 export const gelName = withRules(
   z.string().min(1).max(51),

@@ -22,6 +22,9 @@ export const REVIEWED: string[] = [
   ...["podTemplate.annotations", "service.annotations"].map(
     (field) => `Instance.spec.${field} must now satisfy ${keysLike("a-zA-Z")}`,
   ),
+  ...["podTemplate.labels", "podTemplate.nodeSelector", "podTemplate.annotations", "service.annotations"].map(
+    (field) => `Instance.spec.${field} has a tighter maxProperties of 10000`,
+  ),
 ];
 
 function keysLike(letters: string): string {

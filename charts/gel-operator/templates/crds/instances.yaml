@@ -565,6 +565,7 @@ spec:
                       type: object
                       additionalProperties:
                         type: string
+                      maxProperties: 10000
                       x-kubernetes-validations:
                         - rule: self.all(key, key.matches('^([a-zA-Z0-9]([-a-zA-Z0-9]*[a-zA-Z0-9])?([.][a-zA-Z0-9]([-a-zA-Z0-9]*[a-zA-Z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
                           message: a key is a name of at most 63 letters, digits, '-', '_' and '.', which may have a prefix such as example.com/
@@ -597,6 +598,7 @@ spec:
                       additionalProperties:
                         type: string
                         pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?)?$
+                      maxProperties: 10000
                       x-kubernetes-validations:
                         - rule: self.all(key, key.matches('^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
                           message: a key is a name of at most 63 letters, digits, '-', '_' and '.', which may have a prefix such as example.com/
@@ -605,6 +607,7 @@ spec:
                       type: object
                       additionalProperties:
                         type: string
+                      maxProperties: 10000
                       x-kubernetes-validations:
                         - rule: self.all(key, key.matches('^([a-zA-Z0-9]([-a-zA-Z0-9]*[a-zA-Z0-9])?([.][a-zA-Z0-9]([-a-zA-Z0-9]*[a-zA-Z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
                           message: a key is a name of at most 63 letters, digits, '-', '_' and '.', which may have a prefix such as example.com/
@@ -614,6 +617,7 @@ spec:
                       additionalProperties:
                         type: string
                         pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?)?$
+                      maxProperties: 10000
                       x-kubernetes-validations:
                         - rule: self.all(key, key.matches('^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
                           message: a key is a name of at most 63 letters, digits, '-', '_' and '.', which may have a prefix such as example.com/

@@ -77,7 +77,7 @@ const migrations = withRules(
       .min(1)
       .max(64)
       .optional()
-      .describe("After a restore over the branch: its `spec.reset.token`, to let the pending migrations run."),
+      .describe("After a restore: `status.unapprovedRestore`, at first the reset's token. It lets the migrations run."),
     destructive: z
       .enum(["RequireApproval", "Allow"])
       .optional()
@@ -159,6 +159,9 @@ const status = field.commonStatus.extend({
   secretName: z.string().optional().describe("The connection Secret, once it is published."),
   expires: timestamp.optional().describe("When a preview is dropped."),
   resetToken: z.string().optional().describe("`spec.reset.token`, once it has been acted on."),
+  usedResetTokens: z.array(z.string()).optional().describe("The last 100 tokens that were used. None acts again."),
+  refusedResetToken: z.string().optional().describe("`spec.reset.token`, while `protected` keeps it from acting."),
+  dataId: z.string().optional().describe("The Instance's `dataId` when the branch was last seen."),
   credentialsOverlapEnds: timestamp.optional().describe("After a rotation: when the old credentials stop working."),
 });
 

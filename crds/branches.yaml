@@ -282,7 +282,7 @@ spec:
                       description: "Migrate only after a fresh backup. Default: true if protected and the Instance has a destination."
                       type: boolean
                     approvedRestore:
-                      description: "After a restore over the branch: its `spec.reset.token`, to let the pending migrations run."
+                      description: "After a restore: `status.unapprovedRestore`, at first the reset's token. It lets the migrations run."
                       type: string
                       minLength: 1
                       maxLength: 64
@@ -1232,6 +1232,17 @@ spec:
                   format: date-time
                 resetToken:
                   description: "`spec.reset.token`, once it has been acted on."
+                  type: string
+                usedResetTokens:
+                  description: The last 100 tokens that were used. None acts again.
+                  type: array
+                  items:
+                    type: string
+                refusedResetToken:
+                  description: "`spec.reset.token`, while `protected` keeps it from acting."
+                  type: string
+                dataId:
+                  description: The Instance's `dataId` when the branch was last seen.
                   type: string
                 credentialsOverlapEnds:
                   description: "After a rotation: when the old credentials stop working."

@@ -46,7 +46,7 @@ describe.runIf(realGel)("no row's value is in a status, an event or the operator
       MARKS,
     ],
     ["an index out of bounds", "update T set { a := <str>(<json>[1])[.n] };", /Error: .*\[hidden\]/, MARKS],
-    ["JSON that is none", "update T set { a := <str>to_json(.a) };", "for type std::json", /invalid input/],
+    ["JSON that is none", "update T set { a := <str>to_json(.a) };", "invalid input syntax for type", /invalid input/],
     ["an assertion", "select T { x := assert(.a = '', message := .a) };", "QueryAssertionError: [hidden]", MARKS],
     [
       "an assertion of existence",

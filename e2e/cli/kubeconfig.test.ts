@@ -36,7 +36,7 @@ describe("a proxy", () => {
   /** No resolver knows this name, so only the proxy can lead there. */
   const TARGET = "cluster.invalid:6443";
   const api = new URL(cluster.server);
-  const hidden = { server: `https://${TARGET}`, "tls-server-name": "kubernetes" };
+  const hidden = { server: `https://${TARGET}`, "tls-server-name": "kubernetes.default.svc" };
   let tunnels;
   const proxy = http.createServer().on("connection", (socket) => socket.unref());
   proxy.on("connect", ({ url, headers }, client) => {

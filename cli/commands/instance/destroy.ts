@@ -46,7 +46,9 @@ async function operatorsClaims(cluster: Cluster, instance: Instance): Promise<st
   const labels = Object.entries({ ...MANAGED_BY, [LABELS.instance]: metadata.name });
   const claims = await unlessForbidden(cluster.list(CLAIMS, labels.map((label) => label.join("=")).join()));
   const names = claims?.map((claim) => claim.metadata.name) ?? [reportedClaimName(instance)];
-  return names.filter((name) => name !== spec.storage?.existingClaim);
+  // One that any Instance names as its existingClaim has become the user's.
+  const instances = [instance, ...((await unlessForbidden(cluster.list(INSTANCES))) ?? [])];
+  return names.filter((name) => !instances.some((one) => one.spec.storage?.existingClaim === name));
 }
 
 function consequences(instance: Instance, claims: string[], withData: boolean): { deleted: string[]; kept: string[] } {

@@ -4,8 +4,8 @@ import dashboard from "../../charts/gel-operator/files/dashboard.json" with { ty
 import { helm, kubectl, release } from "../support/cluster.ts";
 import { chart } from "./chart.ts";
 
-async function render(values: object) {
-  const output = await helm(["template", "one", chart.directory, "--values=-"], {
+async function render(values: object, ...flags: string[]) {
+  const output = await helm(["template", "one", chart.directory, "--values=-", ...flags], {
     namespace: "home",
     input: JSON.stringify(values),
   });
@@ -24,6 +24,14 @@ test("a release for a list of namespaces needs nothing cluster-wide", async () =
   const objects = await render({ watchNamespaces: ["a", "b"], crds: { install: false }, rbac: { aggregate: false } });
   expect(new Set(objects.map((object) => object.metadata.namespace))).toEqual(new Set(["a", "b", "home"]));
 });
+
+test.for(["v1.29.0", "v1.33.2-eks-abc", "v1.29.0-gke.1381000", "v1.34.1+k3s1"])(
+  "the chart installs on Kubernetes %s",
+  async (version) => expect(await render({}, `--kube-version=${version}`)).not.toEqual([]),
+);
+
+test("the chart refuses a Kubernetes that cannot read its CRDs' rules", () =>
+  expect(render({}, "--kube-version=v1.28.15-eks-abc")).rejects.toThrow("requires kubeVersion: >=1.29.0-0"));
 
 test("pod labels cannot take a pod out of its Deployment's selector", async () => {
   const objects = await render({ podLabels: { team: "data", "app.kubernetes.io/name": "other" } });

@@ -47,7 +47,10 @@ spec:
           # Each push rebuilds the branch, since a pull request may rewrite its migrations.
           patches:
             - target: { kind: Branch }
-              patch: '[{ op: add, path: /spec/reset, value: { token: "{{ .head_sha }}" } }]'
+              patch: |-
+                - op: add
+                  path: /spec/reset
+                  value: { token: "{{ .head_sha }}" }
       destination: { server: https://kubernetes.default.svc, namespace: staging }
       syncPolicy:
         automated: { prune: true }

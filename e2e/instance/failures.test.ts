@@ -4,7 +4,7 @@ import { instance, secret } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
 
 const { name: namespace, apply, get, find, list, patch, remove, until } = await useScene();
-const missingImage = "localhost/no-such-image:1";
+const missingImage = "localhost/no-such-image:7.1";
 
 test("someone else's Service and Secret are left alone", async () => {
   const service = { apiVersion: "v1", kind: "Service", metadata: { name: "app-gel" }, spec: { ports: [{ port: 80 }] } };

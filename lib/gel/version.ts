@@ -1,3 +1,4 @@
+import { parseImage } from "../image.ts";
 import { edgeql } from "./edgeql.ts";
 import type { Session } from "./session.ts";
 
@@ -27,6 +28,18 @@ export async function readVersion(session: Session): Promise<Version> {
   return version;
 }
 
+/** What tags such as `7`, `7.1`, `v7.1` and `7.2-rc.1` say. `latest` and `7.0.3` are no versions of Gel. */
+export function readTag(image: string | undefined): { major: number; minor?: number } | undefined {
+  const [, major, minor] = /^v?([67])(?:\.(\d+))?(?:[-_].*)?$/.exec(parseImage(image ?? "").tag ?? "") ?? [];
+  return major === undefined ? undefined : { major: Number(major), minor: minor ? Number(minor) : undefined };
+}
+
 export function versionInTag(image: string | undefined): Version | undefined {
-  return parseVersion(/:([67]\.\d+)(?:@|$)/.exec(image ?? "")?.[1] ?? "");
+  const { major, minor } = readTag(image) ?? {};
+  return major === undefined || minor === undefined ? undefined : { major, minor };
+}
+
+/** Whether the reference may name another minor version tomorrow. */
+export function isFloating(image: string): boolean {
+  return !versionInTag(image) && !parseImage(image).digest;
 }

@@ -21,6 +21,8 @@ test("a plain role that can create databases and roles is enough, also where ALT
 
 test.for([
   [{ version: 13 }, "14 or later"],
+  [{ version: 18 }, "Gel cannot use Postgres 18"],
+  [{ version: 19 }, "It needs Postgres 14 to 17"],
   [{ standby: true }, "is a standby"],
   [{ createRole: false }, "role lacks CREATEROLE"],
   [{ connectionLimit: 50 }, "CONNECTION LIMIT"],
@@ -28,6 +30,11 @@ test.for([
 ])("%j is named in the status", ([facts, message]) =>
   expect(lastError(problemsWith({ ...fine, ...facts }).join(" "))).toContain(message),
 );
+
+test("an Instance that has data is not refused for the version, but still for the rest", () => {
+  expect(problemsWith({ ...fine, version: 18 }, { hasData: true })).toEqual([]);
+  expect(problemsWith({ ...fine, version: 18, standby: true }, { hasData: true })).toHaveLength(1);
+});
 
 test.for([
   ["marker-user:marker-word@ADDRESS/marker-base", 'no role "<user>" in "<database>"'],

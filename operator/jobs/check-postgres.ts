@@ -1,3 +1,6 @@
+import { existsSync, readFileSync } from "node:fs";
+import { problemWithPostgres } from "../../lib/gel/postgres-version.ts";
+import { EXPECTED_FILE } from "../instance/data-guard.ts";
 import { connect } from "./postgres-login.ts";
 
 export interface PostgresFacts {
@@ -21,7 +24,9 @@ const FACTS = `
 export async function checkPostgres(dsn: string): Promise<string> {
   const client = await connect(dsn);
   try {
-    const problems = (await client.query<PostgresFacts>(FACTS)).rows.flatMap(problemsWith);
+    const hasData = existsSync(EXPECTED_FILE) && readFileSync(EXPECTED_FILE, "utf8") !== "";
+    const { rows } = await client.query<PostgresFacts>(FACTS);
+    const problems = rows.flatMap((facts) => problemsWith(facts, { hasData }));
     if (problems.length > 0) throw new Error(problems.join(" "));
     return "Postgres can host Gel.";
   } finally {
@@ -29,12 +34,14 @@ export async function checkPostgres(dsn: string): Promise<string> {
   }
 }
 
-export function problemsWith(facts: PostgresFacts): string[] {
+/** An Instance that has data must be able to follow it, as to a new password, so it is only warned of the version. */
+export function problemsWith(facts: PostgresFacts, { hasData = false } = {}): string[] {
+  const version = hasData ? undefined : problemWithPostgres(facts.version);
   const lacking = facts.superuser
     ? []
     : [...(facts.createDb ? [] : ["CREATEDB"]), ...(facts.createRole ? [] : ["CREATEROLE"])];
   const checks: [boolean, string][] = [
-    [facts.version < 14, `Gel needs Postgres 14 or later, and this is ${facts.version}.`],
+    [version !== undefined, version ?? ""],
     [facts.standby, "This Postgres is a standby; give the address of the primary."],
     [lacking.length > 0, `The DSN's role lacks ${lacking.join(" and ")}, which branches and roles need.`],
     [facts.connectionLimit >= 0, "Gel cannot start as a role with a CONNECTION LIMIT; remove it from the DSN's role."],

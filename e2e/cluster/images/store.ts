@@ -19,10 +19,22 @@ export async function hasImage(name: string): Promise<boolean> {
 /** Both names are in full, with registry and tag. */
 export async function tagImage(source: string, target: string): Promise<void> {
   // Tagging deletes the name before it makes it, and a pod that starts in between would try to pull.
+  const [wanted, current] = await digestsOf(source, target);
+  if (!wanted) throw new Error(`The node has no image ${source}.`);
+  if (wanted !== current) await driver.ctr(["images", "tag", "--local", "--force", source, target]);
+}
+
+/** Leaves the names that a pull of `repository:tag` would, and gives the digest. */
+export async function tagAsPulled(source: string, repository: string, tag: string): Promise<string> {
+  await tagImage(source, `${repository}:${tag}`);
+  const [digest = ""] = await digestsOf(source);
+  await tagImage(source, `${repository}@${digest}`);
+  return digest;
+}
+
+async function digestsOf(...names: string[]): Promise<(string | undefined)[]> {
   const rows = (await driver.ctr(["images", "list"])).split("\n").map((row) => row.split(/\s+/));
-  const digestOf = (name: string): string | undefined => rows.find((row) => row[0] === name)?.[2];
-  if (!digestOf(source)) throw new Error(`The node has no image ${source}.`);
-  if (digestOf(source) !== digestOf(target)) await driver.ctr(["images", "tag", "--local", "--force", source, target]);
+  return names.map((name) => rows.find((row) => row[0] === name)?.[2]);
 }
 
 async function loadOnce(name: string, load: () => Promise<unknown>): Promise<string> {

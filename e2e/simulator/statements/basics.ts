@@ -16,6 +16,7 @@ export const BASICS: Statement[] = [
   ...[true, false, 1].map((value) => ({ text: `select ${String(value)}`, run: () => [value] })),
   { text: "select sys::get_current_branch()", run: ({ client }) => [client.branch.name] },
   { text: "select sys::get_version_as_str()", run: () => [VERSION] },
+  { text: "select (select sys::ExtensionPackage filter not .builtin).name", run: () => [] },
   {
     text: "start transaction",
     needs: "transaction",

@@ -1,0 +1,49 @@
+import type { Instance } from "../../crds/instance.ts";
+import { REQUESTS } from "../../crds/kinds.ts";
+import { SERVER_CONTAINER } from "../../crds/names.ts";
+import { isFloating } from "../../lib/gel/version.ts";
+import { isImage, pinImage } from "../../lib/image.ts";
+import { containerIn, isPodReady, PODS, type PodSpec, type StatefulSet } from "../../lib/kube/kinds.ts";
+import type { Pass } from "../runtime/pass.ts";
+import { podsOf } from "../runtime/pods.ts";
+import type { Release } from "./pod-template.ts";
+
+export function releaseIn(spec: PodSpec | undefined): Release | undefined {
+  const { image, args } = spec?.containers.find(({ name }) => name === SERVER_CONTAINER) ?? {};
+  return image === undefined ? undefined : { image, major: Number(/\d+/.exec(args?.[0] ?? "")?.[0]) };
+}
+
+/** What the first pod that serves was started with, and the image that its node took that for. */
+export async function servingImage(pass: Pass<Instance>): Promise<{ image: string; id?: string } | undefined> {
+  const cached = podsOf(pass, pass.name).find(isPodReady);
+  // The cache holds no pod's spec.
+  const pod = cached && (await pass.context.kube.get(PODS, cached.metadata));
+  const release = releaseIn(pod?.spec);
+  return release && { image: release.image, id: containerIn(pod, SERVER_CONTAINER)?.imageID };
+}
+
+/**
+ * The StatefulSet's release, if it is the wanted one and so needs no check. A floating tag that an earlier operator has
+ * left there gets its digest only when the pods start anew anyway, since a change of image replaces them.
+ */
+export async function keepRunningImage(
+  pass: Pass<Instance>,
+  live: StatefulSet | undefined,
+  { image, major }: Pick<Release, "image"> & Partial<Release>,
+): Promise<Release | undefined> {
+  const running = releaseIn(live?.spec?.template.spec);
+  if (!running || (major ?? running.major) !== running.major) return undefined;
+  if (running.image !== image) return isFloating(image) && isImage(running.image, image) ? running : undefined;
+  if (!isFloating(image)) return running;
+  if (live?.spec?.replicas === 0) return undefined;
+
+  const restart = pass.request(REQUESTS.restart);
+  if (restart !== undefined && restart !== live?.spec?.template.metadata?.annotations?.[REQUESTS.restart]) {
+    const serving = await servingImage(pass);
+    const pinned = serving?.image === image ? pinImage(image, serving.id) : image;
+    if (pinned !== image) return { ...running, image: pinned };
+  }
+  const way = `Name a version or a digest. If it comes from a registry, gelctl instance restart ${pass.name} pins it too.`;
+  pass.warnings.push(`The image ${image} is not pinned, so a new pod may run another version of Gel. ${way}`);
+  return running;
+}

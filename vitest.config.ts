@@ -10,6 +10,9 @@ const onCluster = {
 // These kill or replace the operator, so nothing else runs beside them.
 const serial = ["e2e/**/*.serial.test.ts"];
 
+// These need real Gel and more time than `npm test` has. They may replace the operator too.
+const integrations = ["e2e/integrations/**/*.test.ts"];
+
 export default defineConfig({
   test: {
     teardownTimeout: 120_000,
@@ -20,12 +23,22 @@ export default defineConfig({
           ...onCluster,
           name: "e2e",
           include: ["e2e/**/*.test.ts"],
-          exclude: serial,
+          exclude: [...serial, ...integrations],
           maxWorkers: 2,
           sequence: { groupOrder: 1 },
         },
       },
       { test: { ...onCluster, name: "e2e-serial", include: serial, maxWorkers: 1, sequence: { groupOrder: 2 } } },
+      {
+        test: {
+          ...onCluster,
+          name: "integrations",
+          include: integrations,
+          maxWorkers: 1,
+          hookTimeout: 1_800_000,
+          sequence: { groupOrder: 3 },
+        },
+      },
     ],
   },
 });

@@ -24,7 +24,11 @@ export async function installedResources(): Promise<string[]> {
 }
 
 /** Installs or upgrades the release with `image`, and waits for it. `values` replace the top-level keys they name. */
-export function installOperator(image: string, values: Record<string, unknown> = {}): Promise<void> {
+export function installOperator(
+  image: string,
+  values: Record<string, unknown> = {},
+  chartDirectory = chart.directory,
+): Promise<void> {
   return step(`Installing the chart as ${release.name}`, async () => {
     await applyNamespaces([namespace, ...release.watched]);
     await checkOtherReleases();
@@ -40,7 +44,7 @@ export function installOperator(image: string, values: Record<string, unknown> =
     });
     // Tests and other releases also write to these objects. Helm does not wait: killed there, it blocks the release.
     const flags = ["--install", "--values=-", "--take-ownership", "--force-conflicts", "--history-max=3"];
-    await helm(["upgrade", release.name, chart.directory, ...flags], { namespace, input });
+    await helm(["upgrade", release.name, chartDirectory, ...flags], { namespace, input });
     await waitForOperator();
   });
 }

@@ -25,8 +25,9 @@ export class TestPostgres {
   private programs = "";
   private process?: ResultPromise;
 
-  async create(): Promise<void> {
-    this.programs = await findPrograms();
+  /** `programs` is the directory of another Postgres than the usual one. */
+  async create(programs?: string): Promise<void> {
+    this.programs = programs ?? (await findPrograms());
     chownSync(this.directory, NOBODY, NOBODY);
     await execa(
       this.program("initdb"),

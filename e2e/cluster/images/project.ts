@@ -1,6 +1,6 @@
 import { cp, readFile } from "node:fs/promises";
 import path from "node:path";
-import { buildAll, bundle, distDir, imageFiles } from "../../../scripts/bundle.ts";
+import { buildAll, bundle, imageFiles } from "../../../scripts/bundle.ts";
 import { chart } from "../chart.ts";
 import { checkout } from "../paths.ts";
 import { step } from "../progress.ts";
@@ -18,10 +18,12 @@ export async function loadImages(): Promise<string> {
   return image;
 }
 
-function loadOperatorImage(): Promise<string> {
+/** From the `dist` and the Dockerfile of a checkout. */
+export function loadOperatorImage(root = checkout): Promise<string> {
   return withScratchDir(async (context) => {
-    for (const file of imageFiles) await cp(path.join(distDir, file), path.join(context, file), { recursive: true });
-    const dockerfile = await readFile(path.join(checkout, "Dockerfile"), "utf8");
+    for (const file of imageFiles)
+      await cp(path.join(root, "dist", file), path.join(context, file), { recursive: true });
+    const dockerfile = await readFile(path.join(root, "Dockerfile"), "utf8");
     return loadDockerfile("gel-operator", dockerfile, context, { BUNDLES: "prebuilt" });
   });
 }

@@ -52,12 +52,12 @@ test.each([{ watchNamespace: ["a"] }, { logLevel: "loud" }, { gel: { version: 7.
   (values) => expect(render(values)).rejects.toThrow(/schema/),
 );
 
-test("the operator may renew only its own Lease, and write no ConfigMap", async () => {
+test("the operator may renew only its own Lease, and create no pod itself", async () => {
   const watched = release.watched[0] ?? "default";
   expect(await operatorCan("update", `leases/${release.fullName}`, release.namespace)).toBe(true);
   expect(await operatorCan("update", "leases/another", release.namespace)).toBe(false);
   expect(await operatorCan("patch", "secrets", watched)).toBe(true);
-  expect(await operatorCan("patch", "configmaps", watched)).toBe(false);
+  expect(await operatorCan("create", "pods", watched)).toBe(false);
 });
 
 const monitoring = (objects) => objects.filter(({ metadata }) => /-(alerts|dashboard)$/.test(metadata.name));

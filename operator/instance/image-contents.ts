@@ -78,9 +78,7 @@ export async function inspectImage(pass: Pass<Instance>, image: string, { pin = 
     volumeMounts,
   };
   const base = basePodSpec(pass.object, podOptionsOf(pass.object, pass.context));
-  // The server's own rule may forbid a second pod beside it.
-  const affinity = base.affinity?.nodeAffinity && { nodeAffinity: base.affinity.nodeAffinity };
-  const spec = { ...base, affinity, containers: [container], volumes };
+  const spec = { ...base, affinity: undefined, containers: [container], volumes };
   const listing = await runTrial(pass, { purpose: `image ${image}`, identity: image, spec, failure: "VersionRefused" });
 
   const answered = pass.context.caches.jobs

@@ -53,6 +53,7 @@ alerts:
   runbookUrl: https://github.com/gel-operator/gel-operator/blob/main/docs/troubleshooting.md
   rules:
     notReady: { enabled: true, severity: critical, for: 15m }
+    dataLost: { enabled: true, severity: critical, for: 1m }
     migrationStalled: { enabled: true, severity: warning, for: 5m }
     approvalWaiting: { enabled: true, severity: info, for: 1h }
     slowWork: { enabled: true, severity: warning, for: 2h }

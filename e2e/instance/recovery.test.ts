@@ -37,6 +37,13 @@ describe.runIf(realGel)("the server starts", () => {
     expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
   });
 
+  test("with a time limit that was set by hand, and that its own queries cannot meet", async () => {
+    await embeddedSql(scene, "alter system set statement_timeout = 1");
+    await reconcile("instance", "app", "gel-operator.dev/restart");
+    expect(await embeddedSql(scene, "show statement_timeout")).toBe("0");
+    expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
+  });
+
   test("with a shared_buffers beyond the memory that was set by hand", async () => {
     await gel.run("shop", "configure instance set shared_buffers := <cfg::memory>'1TiB'");
     await reconcile("instance", "app", "gel-operator.dev/restart");

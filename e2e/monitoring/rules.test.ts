@@ -66,7 +66,7 @@ const filling = alert("GelDiskFilling", "warning", { name: "app" });
 const noLeader = alert("GelNoLeader", "critical", { namespace: "gel-operator" });
 
 test("promtool accepts the rules", async () => {
-  expect(await promtool("check rules --lint-fatal rules.yaml", defaults)).toContain("8 rules found");
+  expect(await promtool("check rules --lint-fatal rules.yaml", defaults)).toContain("9 rules found");
 });
 
 test("each alert links to its own heading in the troubleshooting page", () => {
@@ -103,6 +103,11 @@ test("not ready fires after its wait, across changes of reason and of leader, an
     ],
     { 14: [], 16: [notReady], 23: [] },
   ));
+
+test.for(["DataLost", "BranchLost", "VolumeDeleting"])("%s fires within minutes, and alone", (reason) => {
+  const lost = alert("GelDataLost", "critical", { kind: "Branch", name: "main" });
+  return expectAlerts([resource("stalled", reason)], { 0: [], 2: [lost], 190: [lost] });
+});
 
 test("a stalled migration fires alone", () => {
   const stalled = alert("GelMigrationStalled", "warning", { name: "main", reason: "MigrationFailed" });

@@ -1,6 +1,15 @@
 import { LABELS } from "../../crds/kinds.ts";
-import { instanceSecretName, serverName } from "../../crds/names.ts";
-import { isPodReady, PODS, secretData, SECRETS, SERVICES, STATEFUL_SETS, type Pod } from "../../lib/kube/kinds.ts";
+import { dataRecordName, instanceSecretName, serverName } from "../../crds/names.ts";
+import {
+  CONFIG_MAPS,
+  isPodReady,
+  PODS,
+  secretData,
+  SECRETS,
+  SERVICES,
+  STATEFUL_SETS,
+  type Pod,
+} from "../../lib/kube/kinds.ts";
 import type { Kind } from "../../lib/kube/objects.ts";
 import { canBackUp } from "../backup/bucket.ts";
 import { eventually } from "../cluster/eventually.ts";
@@ -13,11 +22,14 @@ import { canSpawnOnNode } from "../support/node-network.ts";
 import { awaitReplicas } from "../support/operator.ts";
 import { backUp, reset } from "./actions.ts";
 import type { Dice, Weighted } from "./dice.ts";
+import { editBadly, loseVolume } from "./mistakes.ts";
 import { INSTANCE, type World } from "./world.ts";
 
 interface Fault extends Weighted {
   /** `false` if there was nothing to strike. */
   strike: (world: World, dice: Dice) => Promise<unknown>;
+  /** It waits for what the operator must do about it, so its failure is the run's. */
+  judges?: true;
 }
 
 const SERVER = serverName(INSTANCE);
@@ -52,6 +64,8 @@ export const FAULTS: Record<string, Fault> = {
   "a reply of Gel is lost": { weight: 8, strike: () => order("lose-reply", "gel") },
   "a generated object is deleted": { weight: 4, strike: deleteGenerated },
   "a generated object is edited": { weight: 3, strike: editGenerated },
+  "the volume is lost and put back": { weight: 1, strike: loseVolume, judges: true },
+  "a bad edit is applied and taken back": { weight: 3, strike: editBadly, judges: true },
 };
 
 /** Faults that strike a server which is down test little. */
@@ -93,6 +107,7 @@ async function deleteGenerated(world: World, dice: Dice): Promise<boolean> {
     ...[...world.branches.keys()].map((branch): [Kind, string] => [SECRETS, `${branch}-connection`]),
     [SERVICES, SERVER],
     [STATEFUL_SETS, SERVER],
+    [CONFIG_MAPS, dataRecordName(INSTANCE)],
   ]) ?? [SERVICES, SERVER];
   const live = await kube.get(kind, world.at(name));
   if (live) await kube.delete(kind, live.metadata);

@@ -95,9 +95,11 @@ async function step(world: World, dice: Dice, counts: Pick<Tally, "faults" | "ac
     sleep(SPREAD_MS / 4).then(() => action.run(world, dice)),
     // Its target may be down from the last one.
     sleep(delay).then(() =>
-      fault
-        .strike(world, own)
-        .catch((error: unknown) => (say(`Not so that ${mishap}: ${explain(error).slice(0, 120)}`), false)),
+      fault.strike(world, own).catch((error: unknown) => {
+        if (fault.judges) throw error;
+        say(`Not so that ${mishap}: ${explain(error).slice(0, 120)}`);
+        return false;
+      }),
     ),
   ]);
   const struck = outcome !== false;

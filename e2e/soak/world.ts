@@ -68,9 +68,9 @@ export class World {
     return this.apply(CONFIG_MAPS, "migrations", { data: filesOf(this.migrations) });
   }
 
-  applyInstance(): Promise<void> {
+  applyInstance(edit: object = {}): Promise<void> {
     const backups = this.bucket && { keep: 2, destination: this.bucket.destination() };
-    return this.apply(INSTANCES, INSTANCE, { spec: { backups } });
+    return this.apply(INSTANCES, INSTANCE, { spec: { backups, ...edit } });
   }
 
   applyBranch(name: string): Promise<void> {

@@ -26,6 +26,8 @@ const FEWEST_BUFFERS = 16 * 2 ** 20;
 
 const SHORTEST: Partial<Record<SettingName, [ms: number, otherwise: string]>> = {
   session_idle_timeout: [1000, "connections would be closed between two statements"],
+  query_execution_timeout: [100, "it also limits the queries with which Gel starts, and logs clients in"],
+  session_idle_transaction_timeout: [100, "it also limits Gel's own transactions"],
 };
 
 /** NaN for a setting that is absent. */

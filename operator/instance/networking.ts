@@ -1,20 +1,26 @@
 import type { Instance } from "../../crds/instance.ts";
 import { LABELS } from "../../crds/kinds.ts";
 import { GEL_PORT, instanceSecretName, serverName, serviceHost } from "../../crds/names.ts";
-import { hasStatus } from "../../lib/kube/errors.ts";
+import { hasStatus, isRefusal } from "../../lib/kube/errors.ts";
 import { POD_MONITORS, type Service, type Unmodelled } from "../../lib/kube/kinds.ts";
 import { discard, ensure, type ObjectCache } from "../runtime/manage.ts";
+import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { ownedMetadata, selectorOf } from "./pod-template.ts";
 
 export async function ensureNetworking(pass: Pass<Instance>): Promise<void> {
   const instance = pass.object;
   const { services, networkPolicies } = pass.context.caches;
-  // The policy comes first, so that a new server is never reachable without it.
-  if (instance.spec.networkPolicy)
-    await ensure(pass, networkPolicies, networkPolicy(instance, pass.context.options.lease.namespace));
-  else await discard(pass, networkPolicies, serverName(pass.name));
-  await ensure(pass, services, service(instance));
+  await pass.defer<unknown>(() =>
+    instance.spec.networkPolicy
+      ? ensure(pass, networkPolicies, networkPolicy(instance, pass.context.options.lease.namespace))
+      : discard(pass, networkPolicies, serverName(pass.name)),
+  );
+  await pass.defer(() =>
+    ensure(pass, services, service(instance)).catch((error: unknown) => {
+      throw isRefusal(error) ? new Stalled("InvalidSpec", error.message) : error;
+    }),
+  );
   await ensurePodMonitor(pass);
 }
 

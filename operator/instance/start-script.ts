@@ -39,16 +39,25 @@ const RUN_POSTGRES_ALONE = `postgres=$(bundled postgres) || read -r postgres _ 2
     accept "$(cat /tmp/gel/id)"
   fi`;
 
-/** Gel changes a setting only through a Postgres that runs, so one with which none would is reset here. */
-const RESET_SHARED_BUFFERS = `if [ -e /tmp/gel/id ]; then
+/**
+ * Gel changes a setting only while it runs, so those that keep it from starting are reset here: a `shared_buffers`
+ * beyond the memory, and short time limits once a start of this pod has failed. The operator sets the spec's again.
+ */
+const RESET_FATAL_SETTINGS = `if [ -e /tmp/gel/id ]; then
+  setting() { "$postgres" -D ${DATA} -C "$1"; }
+  reset() { echo "Resetting $1, with which Gel cannot start." >&2; alone "alter system reset $1" -c shared_buffers=128MB; }
   read -r _ kib _ </proc/meminfo
   limit=$(cat /sys/fs/cgroup/memory.max 2>/dev/null) || limit=max
   if [ "$limit" != max ] && [ $((limit / 1024)) -lt "$kib" ]; then kib=$((limit / 1024)); fi
-  if [ "$("$postgres" -D ${DATA} -C shared_buffers)" -gt $((kib / 8)) ]; then
-    echo "shared_buffers is more than the memory, and is reset." >&2
-    alone "alter system reset shared_buffers" -c shared_buffers=128MB
-  fi
+  if [ "$(setting shared_buffers)" -gt $((kib / 8)) ]; then reset shared_buffers; fi
+  for name in $limits; do
+    case $(setting $name) in [1-9] | [1-9]? | [1-9]?? | [1-9]???) reset $name; esac
+  done
 fi`;
+
+/** It comes first, since the preamble clears away what the last container has left. */
+const NOTE_FAILED_START = `limits=
+if [ -d /tmp/gel ] && [ ! -s ${STATUS} ]; then limits="statement_timeout idle_in_transaction_session_timeout"; fi`;
 
 /**
  * Succeeds if the server, whose command line is in "$@", may start on the volume.
@@ -75,7 +84,8 @@ fi
 `;
 
 /** It removes the mark itself, as the startup probe does, so that the data never depends on a kubelet having run that. */
-export const START_ON_VOLUME = `${OPEN_VOLUME}${RESET_SHARED_BUFFERS}
+export const START_ON_VOLUME = `${NOTE_FAILED_START}
+${OPEN_VOLUME}${RESET_FATAL_SETTINGS}
 if [ ! -d ${DATA} ]; then
   : >${UNFINISHED}
   sync ${DATA_MOUNT}

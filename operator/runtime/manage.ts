@@ -1,6 +1,7 @@
 import { GROUP, INSTANCES, LABELS, MANAGED_BY } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
 import { contains } from "../../lib/kube/drift.ts";
+import { ApiError, hasStatus } from "../../lib/kube/errors.ts";
 import type { Kind, KubeObject, Metadata, ObjectName } from "../../lib/kube/objects.ts";
 import { topics } from "./dependencies.ts";
 import { Stalled, Waiting } from "./outcome.ts";
@@ -54,7 +55,13 @@ export async function ensure<T extends KubeObject>(pass: Pass, store: ObjectCach
 
   // A Secret's new contents are derived from its old ones, so they must not overwrite any that we have not seen.
   const resourceVersion = "data" in wanted ? live?.metadata.resourceVersion : undefined;
-  const applied = await pass.context.kube.apply(store.kind, withMetadata(stamped, { resourceVersion }));
+  const applied = await pass.context.kube
+    .apply(store.kind, withMetadata(stamped, { resourceVersion }))
+    .catch((error: unknown) => {
+      // The API server takes a misspelt field, or one of the wrong type, for an error of its own.
+      const isMalformed = hasStatus(error, 500) && error.message.includes("failed to create typed patch");
+      throw isMalformed ? new ApiError(422, error.message) : error;
+    });
   pass.log.info({ applied: `${store.kind.kind}/${wanted.metadata.name}` }, live ? "updated" : "created");
   pass.written.set(topics.object(store.kind, applied.metadata), applied.metadata.resourceVersion);
   store.remember(applied);

@@ -7,6 +7,7 @@ restart of the operator would resolve the alerts and start their waits anew.
 {{- define "gel-operator.alerts" -}}
 {{- $ready := printf "gel_operator_resource_ready{%s" .job }}
 {{- $migration := "InvalidMigrations|UnknownRevision|MigrationFailed|HistoryDiverged|RehearsalFailed" }}
+{{- $lost := "DataLost|BranchLost|VolumeDeleting" }}
 {{- $work := "Creating|Resetting|Migrating|Rehearsing|BackingUp|Verifying|Upgrading" }}
 
 notReady:
@@ -14,9 +15,15 @@ notReady:
   # A Branch or Backup that waits for its Instance would only repeat the Instance's alert.
   expr: >-
     max by (kind, namespace, name) (last_over_time({{ $ready }}, state=~"reconciling|stalled",
-    reason!~"{{ $migration }}|{{ $work }}|ApprovalRequired|InstanceNotReady"}[2m])) == 0
+    reason!~"{{ $migration }}|{{ $work }}|ApprovalRequired|InstanceNotReady{{ if (.rules.dataLost).enabled }}|{{ $lost }}{{ end }}"}[2m])) == 0
   summary: ${kind} ${namespace}/${name} is not Ready.
   description: "Its reason and message: kubectl get gel -n ${namespace} -o wide"
+
+dataLost:
+  alert: GelDataLost
+  expr: max by (kind, namespace, name) (last_over_time({{ $ready }}, reason=~"{{ $lost }}"}[2m])) == 0
+  summary: ${kind} ${namespace}/${name} has lost its data, or is about to.
+  description: "Delete nothing. What is missing, and the ways back: kubectl get gel -n ${namespace} -o wide"
 
 migrationStalled:
   alert: GelMigrationStalled

@@ -13,12 +13,12 @@ describe.runIf(realGel && canSpawnOnNode)("an Instance on an external Postgres",
   let right, empty, dataId;
   const pointAt = (postgres) => apply(secret("pg", { uri: postgres.dsn("gel", password) }));
   const gelRolesIn = (postgres) => postgres.sql("select count(*) from pg_roles where rolname like 'Cshop%'");
-  // The tenant's roles go by other names, as if this Postgres had been made anew under its old address.
-  const renameRoles = (from, to) =>
-    right.sql(`do $$ declare role text; begin
-      for role in select rolname from pg_roles where rolname like '${from}%' loop
-        execute format('alter role %I rename to %I', role, replace(role, '${from}', '${to}'));
-      end loop; end $$`);
+  /** As if the Postgres had been made anew under its old address, or had come back. */
+  async function swapAddresses() {
+    await Promise.all([right.stop(), empty.stop()]);
+    [right.port, empty.port] = [empty.port, right.port];
+    await Promise.all([right.start(), empty.start()]);
+  }
 
   beforeAll(async () => {
     [right, empty] = [new TestPostgres(), new TestPostgres()];
@@ -51,7 +51,7 @@ describe.runIf(realGel && canSpawnOnNode)("an Instance on an external Postgres",
   test("does not bootstrap one that was emptied, when its container restarts", async () => {
     await patch("instance", "app", { spec: { suspend: true } });
     await until.instance("app", "Suspended");
-    await renameRoles("Cshop_", "Caside_");
+    await swapAddresses();
     await killContainer(await get("pod", "app-gel-0"));
     await eventually(
       async () => {
@@ -62,22 +62,18 @@ describe.runIf(realGel && canSpawnOnNode)("an Instance on an external Postgres",
     );
     await patch("instance", "app", { spec: { suspend: null } });
     await until.instance("app", "DataLost", { message: "is empty" });
-    expect(await gelRolesIn(right)).toBe("0");
+    expect(await gelRolesIn(empty)).toBe("0");
 
-    await renameRoles("Caside_", "Cshop_");
+    await swapAddresses();
     await until.instance("app");
     expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
   });
 
   test("says DataLost when its databases go while it runs", async () => {
-    await renameRoles("Cshop_", "Caside_");
-    const system = "Cshop___edgedbsys__";
-    await right.sql(`alter database "${system}" allow_connections false`);
-    await right.sql(`select pg_terminate_backend(pid) from pg_stat_activity where datname like 'Cshop%'`);
+    await swapAddresses();
     await until.instance("app", "DataLost", { message: "is empty" });
 
-    await right.sql(`alter database "${system}" allow_connections true`);
-    await renameRoles("Caside_", "Cshop_");
+    await swapAddresses();
     await until.instance("app");
     expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
   });

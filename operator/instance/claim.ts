@@ -76,7 +76,7 @@ async function isGone(pass: Pass<Instance>, { record }: DataIdentity, claim: Cla
 async function explainDeletion(pass: Pass<Instance>, { metadata: { name }, spec }: Claim): Promise<Error> {
   const isWrong = findingOfPods(pass) !== undefined;
   if (isWrong) await stopPods(pass);
-  if (isWrong || !spec?.volumeName || podsOf(pass, pass.name).length === 0) {
+  if (isWrong || !spec?.volumeName || podsOf(pass, pass.name).every(({ metadata }) => metadata.deletionTimestamp)) {
     return new Waiting("VolumeNotBound", `Claim ${name} is being deleted.`);
   }
   return new Stalled(

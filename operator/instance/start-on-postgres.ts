@@ -24,7 +24,7 @@ look() {
   ${SPLIT_DSN}
   case $address in *password=* | *@*@*) return 1; esac
   PGCONNECT_TIMEOUT=20 "$(bundled psql)" -XAtwq -c "set statement_timeout = 0" \\
-    -c "${adminIdQuery("C$tenant")}" "postgresql://$address"
+    -c "${adminIdQuery("C${tenant}")}" "postgresql://$address"
 }
 if [ -n "$expected" ]; then
   if found=$(look "$@" 2>/tmp/gel/error); then
@@ -33,6 +33,7 @@ if [ -n "$expected" ]; then
     case $(cat /tmp/gel/error) in *"Connection refused"* | *"timeout expired"* | *"database system is"*)
       refuse "FATAL: Postgres does not accept connections."
     esac
+    echo "psql cannot use this DSN, so the data is checked only once the server runs." >&2
   fi
 fi
 exec "$@"

@@ -1,5 +1,6 @@
 // What the property tests draw from, here and against a real server.
 import fc from "fast-check";
+import { FORBIDDEN_CHARACTERS } from "./edgeql.ts";
 
 /** Whatever could end a string, a name or a comment, or be taken for an escape. */
 const AWKWARD = ["'", '"', "`", "``", "\\", "\\(", "\\n", "\\u0041", "(", ")", "$", "$$", "#", ";", "{", "}", ":", "@"];
@@ -47,3 +48,18 @@ export const anyGap: fc.Arbitrary<string> = fc.string({
 export const anyLayout: fc.Arbitrary<{ tokens: string[]; text: string }> = fc
   .array(fc.tuple(anyToken, anyGap))
   .map((pairs) => ({ tokens: pairs.map(([token]) => token), text: pairs.flat().join("") }));
+
+/** What Python takes for a line end or a blank, or prints as an escape, and what could end a string. */
+const PYTHONS = [..."\n\r\t\v\f\x1c\x1d\x1e\x7f\x85\x9f\xa0\xad\u2003\u2028\u2029\uFEFF".split(""), "\n  x", "\r\n"];
+
+/** Text that tries Gel's way of printing a schema. */
+export const anyPrintedText: fc.Arbitrary<string> = fc.string({
+  unit: fc.constantFrom(...PYTHONS, ...AWKWARD, "a", " ", "é", "½", "😀", "\u202E", "\u2066", "$a", "\\xa0"),
+  minLength: 1,
+  maxLength: 6,
+});
+
+/** A string with such text as it is, unescaped. Gel refuses a migration with a line of only spaces in a string. */
+export const anyScriptString: fc.Arbitrary<string> = anyPrintedText
+  .filter((text) => !FORBIDDEN_CHARACTERS.test(text) && !/\n[ \t]+\n/.test(text))
+  .map((text) => `$text$${text}$text$`);

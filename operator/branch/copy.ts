@@ -1,6 +1,8 @@
 import { copyBranch } from "../../lib/gel/branches.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
-import { Stalled } from "../runtime/outcome.ts";
+import { readRevisions } from "../../lib/gel/migrations/applied.ts";
+import { findShortfall, takeBaseline } from "../../lib/gel/row-counts.ts";
+import { Stalled, Waiting } from "../runtime/outcome.ts";
 import { HOME_BRANCH } from "../server/ledger.ts";
 import { sizeOf, withinRoom } from "../server/room.ts";
 import type { Server } from "../server/server.ts";
@@ -23,7 +25,7 @@ export function copyWithinRoom(server: Server, copy: Copy): Promise<void> {
       needed,
       async () => {
         try {
-          await copyBranch(await server.home(), copy);
+          await (copy.data ? copyAndCompare(server, copy) : copyBranch(await server.home(), copy));
         } catch (error) {
           throw isRejection(error)
             ? new Stalled("CopyFailed", `The server cannot copy branch ${copy.from}: ${explain(error)}`)
@@ -33,4 +35,33 @@ export function copyWithinRoom(server: Server, copy: Copy): Promise<void> {
       () => server.leave(HOME_BRANCH),
     );
   });
+}
+
+async function copyAndCompare(server: Server, copy: Copy): Promise<void> {
+  const { from, to } = copy;
+  const revisionOf = async (branch: string): Promise<string | undefined> =>
+    (await readRevisions(await server.on(branch))).at(-1)?.id;
+  const revision = await revisionOf(from);
+  const baseline = await takeBaseline(await server.on(from)).catch((error: unknown) => {
+    if (!isRejection(error)) throw error;
+    // Gel can copy a schema that it cannot count in this way.
+    server.context.log.warn(
+      { instance: server.key, branch: from, error: explain(error) },
+      "cannot count a copy's rows",
+    );
+    return { marker: "", counts: [] };
+  });
+  await copyBranch(await server.home(), copy);
+
+  // Gel reads the tables' definitions first, and their rows later.
+  if ((await revisionOf(from)) !== revision) {
+    throw new Waiting("Retrying", `Branch ${from} was migrated while it was being copied, so it is copied again.`);
+  }
+  const problem =
+    (await revisionOf(to)) === revision
+      ? await findShortfall(baseline, await server.on(to), () => server.on(from))
+      : "it lacks migrations";
+  if (problem === undefined) return;
+  const way = "The copy is not used. Postgres's errors are in the server's log.";
+  throw new Stalled("CopyFailed", `The server made an incomplete copy of branch ${from}: ${problem}. ${way}`);
 }

@@ -21,6 +21,8 @@ export const MIGRATIONS: Statement[] = [
   { text: `select schema::Migration { ${HISTORY}, script }`, run: ({ content }) => historyOf(content.schema, true) },
   { text: "select exists schema::Migration", run: ({ content }) => [historyOf(content.schema, false).length > 0] },
   { text: "select schema::Extension.name", run: ({ content }) => content.schema.extensions },
+  // Users' types have no rows here, so a copy has no table to count.
+  { text: "select schema::ObjectType { $rest .ancestors.name", run: () => [] },
   // The simulator keeps no indexes, so none is ever waiting to be built.
   { text: "select schema::Index { id, expr } filter .build_concurrently and not .active", run: () => [] },
 ];

@@ -40,6 +40,10 @@ export class Fields {
 
   constructor(private readonly message: Buffer) {}
 
+  get position(): number {
+    return this.offset;
+  }
+
   take(length: number): Buffer {
     if (this.offset + length > this.message.length) throw new RangeError("a field runs past the end");
     return this.message.subarray(this.offset, (this.offset += length));

@@ -1,7 +1,9 @@
 import type { Duplex } from "node:stream";
+import { EdgeQLSyntaxError } from "gel/dist/errors/index.js";
 import { resolveErrorCode } from "gel/dist/errors/resolve.js";
 import { ByteReader, Fields } from "./bytes.ts";
 import type { Blocks } from "./file.ts";
+import { repairHeader } from "./header.ts";
 
 /** No annotations, and the flag without which every provider that has a secret is silently left out. */
 const DUMP_WITH_SECRETS = Buffer.of(0, 0, 0, 0, 0, 0, 0, 0, 0, 1);
@@ -23,7 +25,7 @@ export class DumpChannel {
   async *dump(): AsyncGenerator<Buffer> {
     await this.send(">", DUMP_WITH_SECRETS);
     await this.send("S");
-    yield (await this.receive("@")).body;
+    yield repairHeader((await this.receive("@").catch(blameHistory)).body);
     for (let next = await this.receive("=C"); next.type === "="; next = await this.receive("=C")) yield next.body;
     await this.receive("Z");
   }
@@ -39,7 +41,7 @@ export class DumpChannel {
         await this.send("=", block);
         continue;
       }
-      await this.send("<", RESTORE_OPTIONS, block);
+      await this.send("<", RESTORE_OPTIONS, repairHeader(block));
       await this.receive("+");
       onSchemaBuilt?.();
       committed = this.receive("C");
@@ -78,6 +80,13 @@ export class DumpChannel {
     if (bytes.length < length) throw lost();
     return bytes;
   }
+}
+
+/** The only text that a dump parses is that of the migrations, and the server's error does not say so. */
+function blameHistory(error: unknown): never {
+  if (!(error instanceof EdgeQLSyntaxError)) throw error;
+  const cause = "Gel cannot read one of the branch's migrations back, such as one whose last line is a comment";
+  throw new Error(`${cause}. Squash the history to replace it`, { cause: error });
 }
 
 function lost(cause?: Error): Error {

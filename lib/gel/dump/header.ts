@@ -1,5 +1,6 @@
 import { INITIAL } from "../migrations/migration.ts";
 import { Fields } from "./bytes.ts";
+import { repairSchema } from "./repair.ts";
 
 export interface DumpHeader {
   /** Such as `7.1+08db576`. */
@@ -7,6 +8,8 @@ export interface DumpHeader {
   taken: Date;
   /** The last migration, if there is one. */
   revision?: string;
+  /** What will keep it from being restored, as far as its schema's text shows that. */
+  defect?: string;
   /** An object type, or a link or property with a table of its own. */
   tables: { id: string; name: string }[];
 }
@@ -15,10 +18,7 @@ const [TIME, SERVER_VERSION] = [102, 103];
 
 export function parseHeader(block: Buffer): DumpHeader {
   const fields = new Fields(block);
-  const attributes = fields.attributes();
-  // The protocol version, which the server checks itself.
-  fields.take(4);
-  const schema = fields.text();
+  const { attributes, schema } = readOpening(fields);
 
   const names = new Map<string, string>();
   for (let left = fields.uint32(); left > 0; left--) {
@@ -37,15 +37,40 @@ export function parseHeader(block: Buffer): DumpHeader {
     serverVersion: attributes.get(SERVER_VERSION)?.toString() ?? "",
     taken: new Date(1000 * Number(attributes.get(TIME)?.toString())),
     revision: lastRevision(schema),
+    defect: repairSchema(schema).defect ?? misnamed([...names.values()]),
     tables,
   };
+}
+
+/** The header with a schema that Gel can read back. */
+export function repairHeader(block: Buffer): Buffer {
+  const fields = new Fields(block);
+  const { schema, schemaAt } = readOpening(fields);
+  const repaired = repairSchema(schema).schema;
+  if (repaired === schema) return block;
+  const length = Buffer.alloc(4);
+  length.writeUInt32BE(Buffer.byteLength(repaired));
+  return Buffer.concat([block.subarray(0, schemaAt), length, Buffer.from(repaired), block.subarray(fields.position)]);
+}
+
+/** Gel takes the colon at the start of a property's or link's name for part of the `::` before it. */
+function misnamed(names: string[]): string | undefined {
+  const name = names.find((one) => /^[^@]*::[^@]*\.:/.test(one));
+  return name && `${name} would come back without the colon at the start of its name. Rename it`;
+}
+
+function readOpening(fields: Fields): { attributes: Map<number, Buffer>; schemaAt: number; schema: string } {
+  const attributes = fields.attributes();
+  // The protocol version, which the server checks itself.
+  fields.take(4);
+  return { attributes, schemaAt: fields.position, schema: fields.text() };
 }
 
 /** Follows the chain from its start, so that the same words in a string or a comment do not count. */
 function lastRevision(schema: string): string | undefined {
   let revision = INITIAL;
   for (const [, id = "", parent = INITIAL] of schema.matchAll(
-    /^create (?:applied )?migration (m1\w+)(?:\s+onto (\w+))?/gim,
+    /(?<=^|\n)create (?:applied )?migration (m1\w+)(?:\s+onto (\w+))?/gi,
   )) {
     if (parent === revision) revision = id;
   }

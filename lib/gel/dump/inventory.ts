@@ -16,7 +16,7 @@ const COPY_DATA = "d".charCodeAt(0);
 const END_OF_TABLE = -1;
 
 /** The server deletes these by itself once they have expired, which may be right after a restore. */
-const EXPIRING = /^ext::auth::(PKCEChallenge|OneTimeCode|AuthenticationAttempt)$/;
+export const EXPIRING = /^ext::auth::(PKCEChallenge|OneTimeCode|AuthenticationAttempt)$/;
 
 /**
  * Counts what passes through it, and throws at the end unless that was a whole dump. The format has no trailer, but
@@ -34,8 +34,8 @@ export class Inventory {
 
   get contents(): Contents {
     if (!this.header) throw new BadDump("it has no header");
-    const { serverVersion, taken, revision } = this.header;
-    return { serverVersion, taken, revision, blocks: this.blocks, rows: this.rows };
+    const { serverVersion, taken, revision, defect } = this.header;
+    return { serverVersion, taken, revision, defect, blocks: this.blocks, rows: this.rows };
   }
 
   async *of(blocks: Blocks): AsyncGenerator<Buffer> {

@@ -9,7 +9,7 @@ export const INITIAL = "initial";
 export interface Migration {
   id: string;
   parent: string;
-  /** The whole `CREATE MIGRATION` statement, with the line numbers of its file. */
+  /** The whole `CREATE MIGRATION` statement, with the line numbers of its file, and no comment at its end. */
   text: string;
   /** Where it came from, as a message should say it: a path, or a ConfigMap and key. */
   origin: string;
@@ -30,7 +30,7 @@ export function parseMigration(content: Uint8Array | string, origin: string): Mi
     let idLine = 1;
     for (const text of readings) {
       const { id, parent, body } = split(text);
-      if (migrationId(parent, body) === id.text) return { id: id.text, parent, text, origin };
+      if (migrationId(parent, body) === id.text) return { id: id.text, parent, text: dumpable(text), origin };
       idLine = lineAt(text, id.offset);
     }
     throw new InvalidMigrations(
@@ -47,10 +47,21 @@ export function parseMigration(content: Uint8Array | string, origin: string): Mi
 export function composeMigration(parent: string, script: string, origin: string): Migration {
   try {
     const id = migrationId(parent, tokensOf(script, LIMITS.nesting));
-    return { id, parent, origin, text: `CREATE MIGRATION ${id}\n    ONTO ${parent}\n{\n${script}\n};\n` };
+    return { id, parent, origin, text: dumpable(`CREATE MIGRATION ${id}\n    ONTO ${parent}\n{\n${script}\n};\n`) };
   } catch (error) {
     throw locating(error, origin);
   }
+}
+
+/** Gel cannot dump a branch with a migration whose last line is a comment. Comments are no part of the id. */
+function dumpable(text: string): string {
+  if (!text.includes("#")) return text;
+  let ending: Token[] = [];
+  for (const token of tokensOf(text)) ending = [...ending.slice(-2), token];
+  const [last, brace] = ending;
+  if (!last || !brace) return text;
+  const start = last.offset + last.text.length;
+  return text.slice(0, start) + text.slice(start, brace.offset).replace(/#[^\r\n]*/g, "") + text.slice(brace.offset);
 }
 
 function locating(error: unknown, origin: string): unknown {

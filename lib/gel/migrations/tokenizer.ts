@@ -42,17 +42,17 @@ export function tokensOf(source: string, deepest = Infinity): Generator<Token, u
   return new Scanner(source, deepest).scan();
 }
 
-class Scanner {
+export class Scanner {
   private last?: Token;
   /** The strings whose `\(…)` we are inside, each with the parenthesis depth at which it resumes. */
   private readonly interrupted: { quote: string; depth: number }[] = [];
   private depth = 0;
   /** Open brackets of any kind. */
   private brackets = 0;
-  private offset = 0;
+  protected offset = 0;
 
   constructor(
-    private readonly source: string,
+    protected readonly source: string,
     private readonly deepest: number,
   ) {}
 
@@ -73,7 +73,7 @@ class Scanner {
     if (this.interrupted.length > 0) throw this.problem("a string is not closed");
   }
 
-  private next(): [Token["kind"], number] {
+  protected next(): [Token["kind"], number] {
     const string = this.match(STRING_START);
     if (string) return ["string", this.endOfString(this.offset + string[0].length, string[2] ?? "", string[1] ?? "")];
 
@@ -130,7 +130,7 @@ class Scanner {
     return at + mark.length;
   }
 
-  private match(pattern: RegExp): RegExpExecArray | null {
+  protected match(pattern: RegExp): RegExpExecArray | null {
     pattern.lastIndex = this.offset;
     return pattern.exec(this.source);
   }

@@ -1,5 +1,6 @@
 // What the simulator claims about Gel. It runs on whichever server the run uses, and must pass on both.
 import { beforeAll, describe, expect, test } from "vitest";
+import { listSlots } from "../../lib/gel/config-slots.ts";
 import { stripSecrets } from "../../lib/gel/branch-secrets.ts";
 import * as branches from "../../lib/gel/branches.ts";
 import { applyStatements, describeConfig, resetStatement, slotOf } from "../../lib/gel/config.ts";
@@ -213,6 +214,9 @@ describe("config", () => {
     const described = await describeConfig(session, "branch");
     expect(described).toContain("INSERT cfg::SMTPProviderConfig");
     expect(described).not.toContain("hunter2");
+    expect(await listSlots(session)).toEqual([
+      { type: "cfg::SMTPProviderConfig", where: { field: "name", equals: "mail" } },
+    ]);
     await stripSecrets(session);
     expect(await describeConfig(session, "branch")).not.toContain("SMTP");
   });

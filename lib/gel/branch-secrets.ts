@@ -1,5 +1,5 @@
 import { listExtensions } from "./branches.ts";
-import { applyStatements, extensionOf, resetStatement, type Slot } from "./config.ts";
+import { applyStatements, existsWith, resetStatement, type Slot } from "./config.ts";
 import { edgeql, script, type EdgeQL } from "./edgeql.ts";
 import { generatePassword } from "./password.ts";
 import type { Session } from "./session.ts";
@@ -18,7 +18,7 @@ const SENSITIVE: Slot[] = [
 /** Takes from a copy the secrets that it inherited. A signing key is replaced, so that sign-in still works. */
 export async function stripSecrets(session: Session): Promise<void> {
   const extensions = await listExtensions(session);
-  const present = SENSITIVE.filter((slot) => [undefined, ...extensions].includes(extensionOf(slot)));
+  const present = SENSITIVE.filter((slot) => existsWith(extensions, slot));
   const newKey = extensions.includes("auth") && (await hasSigningKey(session)) ? newSigningKey() : [];
   await session.run(script([...present.map((slot) => resetStatement("branch", slot)), ...newKey]));
 }

@@ -26,6 +26,14 @@ export function extensionOf(slot: Slot): string | undefined {
   return /^ext::(\w+)::/.exec("setting" in slot ? slot.setting : slot.type)?.[1];
 }
 
+export function existsWith(extensions: string[], slot: Slot): boolean {
+  return [undefined, ...extensions].includes(extensionOf(slot));
+}
+
+export function isAmong(slots: Slot[], slot: Slot): boolean {
+  return slots.some((other) => JSON.stringify(other) === JSON.stringify(slot));
+}
+
 export function resetStatement(scope: Scope, slot: Slot): EdgeQL {
   if ("setting" in slot) return edgeql`${configure(scope)} reset ${qualifiedName(slot.setting)}`;
   const filter = slot.where ? edgeql` filter .${name(slot.where.field)} = ${literal(slot.where.equals)}` : edgeql``;

@@ -6,7 +6,7 @@ import { gelBranchName, shortHash } from "../../crds/names.ts";
 import { stripSecrets } from "../../lib/gel/branch-secrets.ts";
 import { UNPROVEN } from "../../lib/gel/dump/manifest.ts";
 import { lastHealth } from "../../lib/kube/conditions.ts";
-import type { Recipe } from "../branch/create.ts";
+import type { Recipe } from "../branch/recipe.ts";
 import { Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Server } from "../server/server.ts";
@@ -33,6 +33,7 @@ export async function restoreRecipe(pass: Pass<Branch>, server: Server, origin: 
     words: `from ${location}`,
     goal: shortHash(source, 16),
     isBlank: false,
+    isRestore: true,
     build: async ({ branch, signal, report, compile, stopIfChanged: check }, scratch) => {
       const filling = { server: branch.server, scratch, verify: false, signal, report, compile, check };
       const { about } = await fillFromDump(pass, source, filling).catch((error: unknown) => {
@@ -47,6 +48,7 @@ export async function restoreRecipe(pass: Pass<Branch>, server: Server, origin: 
       if (!keeps) await stripSecrets(await branch.server.on(scratch));
       if (!about && !source.expected) await pass.event("Warning", "Unproven", `${location} ${UNPROVEN}.`);
       await pass.event("Normal", "Restored", `Restored ${location} ${keeps ? "with" : "without"} its secrets.`);
+      return about ?? { lineage: "lineage" in known ? known.lineage : undefined };
     },
   };
 }

@@ -1,6 +1,6 @@
 import { IMPORT_PREFIX, UPLOAD_PREFIX } from "../../crds/backup-names.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
-import type { Recipe } from "../branch/create.ts";
+import type { Recipe } from "../branch/recipe.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import { dropScratch } from "../server/scratch.ts";
 import type { Server } from "../server/server.ts";
@@ -11,7 +11,7 @@ const ABANDONED_MS = 3 * 86_400_000;
 export async function uploadRecipe(server: Server, upload: string): Promise<Recipe> {
   const builtAs = IMPORT_PREFIX + upload;
   if (await findBranch(await server.home(), builtAs)) {
-    return { words: "from an import", isBlank: false, builtAs, build: () => Promise.resolve() };
+    return { words: "from an import", isBlank: false, isRestore: true, builtAs, build: () => Promise.resolve({}) };
   }
   const way = "Take it out of the spec, or run gelctl backup import again.";
   throw new Stalled("RestoreFailed", `The upload ${upload} has been used, or was never completed. ${way}`);

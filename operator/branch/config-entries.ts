@@ -1,12 +1,13 @@
 import type { BranchConfig } from "../../crds/branch-config.ts";
 import type { SecretKeyRef } from "../../crds/fields.ts";
 import { SIGNING_KEY_SETTING } from "../../lib/gel/branch-secrets.ts";
-import type { ConfigEntry, Value } from "../../lib/gel/config.ts";
+import type { ConfigEntry, Slot, Value } from "../../lib/gel/config.ts";
 
 type Given = Record<string, string | number | boolean | string[] | SecretKeyRef | undefined>;
 type Reveal = (ref: SecretKeyRef) => string;
 
 const SMTP_NAME = "gel-operator";
+export const SMTP_SLOT: Slot = { type: "cfg::SMTPProviderConfig", where: { field: "name", equals: SMTP_NAME } };
 
 /** The fields whose name in Gel is not ours in snake case. */
 const RENAMED: Record<string, string | undefined> = {

@@ -1,9 +1,10 @@
 import type { Branch } from "../../crds/branch.ts";
 import { LABELS, REQUESTS } from "../../crds/kinds.ts";
 import { branchRoleNames, connectionSecretName, gelBranchName } from "../../crds/names.ts";
+import { passwordIn } from "../../lib/gel/credentials.ts";
 import { generatePassword } from "../../lib/gel/password.ts";
 import { dropRole, ensureRole, hasPermissions, listPermissions } from "../../lib/gel/roles.ts";
-import { SECRETS } from "../../lib/kube/kinds.ts";
+import { SECRETS, secretText, type Secret } from "../../lib/kube/kinds.ts";
 import { isOwn, refuseForeign } from "../runtime/manage.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Entry } from "../server/ledger.ts";
@@ -11,7 +12,8 @@ import { notBuiltIn, unknownPermission, WRITE_DATA } from "../server/permissions
 import { confirmLogin, publish } from "../server/publish.ts";
 import { reachServer } from "../server/reach.ts";
 import type { Server } from "../server/server.ts";
-import type { ManagedBranch } from "./managed.ts";
+import { isLost } from "./lost.ts";
+import { ManagedBranch } from "./managed.ts";
 
 interface RoleLogin {
   user: string;
@@ -36,9 +38,10 @@ export async function isInService(branch: ManagedBranch): Promise<boolean> {
 /** The Secret appears only once the branch has its schema, so a pod that needs it starts no earlier. */
 export async function publishConnection(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
   const { server } = branch;
-  refuseForeign(pass, SECRETS, await pass.read(pass.context.caches.secrets, connectionSecretName(pass.object)));
+  const secret = await pass.read(pass.context.caches.secrets, connectionSecretName(pass.object));
+  refuseForeign(pass, SECRETS, secret);
   const entry = await loginsOf(server, branch.name);
-  const logins = nextLogins(pass, branch.name, entry.value);
+  const logins = nextLogins(pass, branch.name, entry.value, secret);
   await entry.save(logins);
 
   const changed = await grantLogins(server, pass.object, logins);
@@ -73,26 +76,47 @@ export async function restoreConnectionSecret(pass: Pass<Branch>): Promise<void>
   const name = pass.status.secretName;
   if (name === undefined || (await pass.read(pass.context.caches.secrets, name))) return;
   using server = await reachServer(pass, pass.object);
-  const logins = (await loginsOf(server, gelBranchName(pass.object))).value;
-  if (logins) await writeSecret(pass, server, logins.current);
+  const branch = await ManagedBranch.load(server, gelBranchName(pass.object));
+  const logins = (await loginsOf(server, branch.name)).value;
+  if (logins && !isLost(pass.object, branch)) await writeSecret(pass, server, logins.current);
 }
 
 export async function withdrawConnection(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
-  const { server } = branch;
-  for (const role of branchRoleNames(branch.name)) await dropRole(await server.home(), role, server.major);
-  await (await loginsOf(server, branch.name)).remove();
+  await dropLogins(branch);
   await deleteSecrets(pass, {});
   pass.status.secretName = undefined;
 }
 
-function nextLogins(pass: Pass<Branch>, branch: string, stored: LoginRecord | undefined): LoginRecord {
+export async function dropLogins({ server, name }: ManagedBranch): Promise<void> {
+  for (const role of branchRoleNames(name)) await dropRole(await server.home(), role, server.major);
+  await (await loginsOf(server, name)).remove();
+}
+
+function nextLogins(
+  pass: Pass<Branch>,
+  branch: string,
+  stored: LoginRecord | undefined,
+  secret: Secret | undefined,
+): LoginRecord {
   const [first, second] = branchRoleNames(branch);
   const rotateToken = pass.request(REQUESTS.rotateCredentials) ?? stored?.rotateToken;
   const current = { user: stored?.current.user === first ? second : first, password: generatePassword() };
-  if (!stored) return { current, rotateToken, retireToken: pass.request(REQUESTS.retireCredentials) };
+  if (!stored) {
+    const retireToken = pass.request(REQUESTS.retireCredentials);
+    return { current: publishedLogin(pass, branch, secret) ?? current, rotateToken, retireToken };
+  }
   if (rotateToken === stored.rotateToken) return stored;
   const previous = { ...stored.current, until: new Date(Date.now() + OVERLAP_MS).toISOString() };
   return { ...stored, current, previous, rotateToken };
+}
+
+/** After the data was lost, the Secret is all that knows the password which running applications have. */
+function publishedLogin(pass: Pass<Branch>, branch: string, secret: Secret | undefined): RoleLogin | undefined {
+  const file = secretText(secret, "credentials.json") ?? "";
+  const [user, password] = [branchRoleNames(branch).find((role) => file.includes(`"${role}"`)), passwordIn(file)];
+  const { secretName, handledRequests } = pass.status;
+  const isWanted = pass.request(REQUESTS.rotateCredentials) === handledRequests?.[REQUESTS.rotateCredentials];
+  return secretName !== undefined && isWanted && user && password ? { user, password } : undefined;
 }
 
 /** Runs only once the Secret names the current role. */

@@ -2,12 +2,14 @@ import type { Branch } from "../../crds/branch.ts";
 import { backsUpFirst, gatesOf } from "../../crds/gates.ts";
 import { shortId } from "../../lib/gel/migrations/migration.ts";
 import type { Step } from "../../lib/gel/migrations/plan.ts";
+import { unrestorableName } from "../../lib/gel/migrations/unrestorable.ts";
 import { requireBackup } from "../backup/gate.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { ManagedBranch } from "./managed.ts";
 import type { Advance } from "./migrate.ts";
 import { requireRehearsal } from "./rehearsal.ts";
+import { requireApprovalOfRestore } from "./restore-approval.ts";
 
 const STEPS_IN_MESSAGE = 5;
 
@@ -19,10 +21,18 @@ export async function passGates(
   steps: Step[],
 ): Promise<void> {
   const gates = gatesOf(pass.object);
-  requireApprovalOfRestore(pass, branch);
+  refuseUnrestorable(plan);
+  requireApprovalOfRestore(pass, branch, plan, steps);
   if (gates.approval) await requireApproval(pass, branch, plan, steps);
   if (gates.rehearsal) requireRehearsal(pass, branch, plan);
   if (backsUpFirst(pass.object, branch.server.access.instance)) await requireBackup(pass, branch);
+}
+
+function refuseUnrestorable({ pending }: Advance): void {
+  const place = pending.map(unrestorableName).find(Boolean);
+  if (place === undefined) return;
+  const problem = "a name that starts with a colon would not come back from a backup. Choose another.";
+  throw new Stalled("InvalidMigrations", `${place}: ${problem}`);
 }
 
 async function requireApproval(
@@ -72,16 +82,4 @@ async function holdsApproval(
   }
   const { approval } = branch.record;
   return approval?.target === target && (fixup === undefined || fixup === approval.fixup);
-}
-
-/** A restore may be undoing a migration, which must not simply run again. */
-function requireApprovalOfRestore(pass: Pass<Branch>, { record: { restoredBy } }: ManagedBranch): void {
-  if (!restoredBy || pass.object.spec.migrations?.approvedRestore === restoredBy) return;
-  pass.status.unapprovedRestore = restoredBy;
-  const way = `run gelctl branch approve ${pass.name}, or set spec.migrations.approvedRestore to ${restoredBy}`;
-  throw new Stalled(
-    "ApprovalRequired",
-    `The branch was restored, and lacks ${pass.status.pending ?? 0} migrations that the restore may have undone. ` +
-      `To stay here, take them out of the source. To apply them, ${way}`,
-  );
 }

@@ -8,26 +8,21 @@ import { isInService } from "./connection.ts";
 import { passGates } from "./gates.ts";
 import type { ManagedBranch } from "./managed.ts";
 import { buildPendingIndexes, startMigrating } from "./migrate.ts";
-import type { Wanted } from "./wanted.ts";
+import { spendApprovalOfRestore } from "./restore-approval.ts";
+import type { LoadWanted, Wanted } from "./wanted.ts";
 
 const PLAN_LIMITS = { first: 50, moreIfDestructive: 200, stepsEach: 50 };
 
 /** Compares the branch's history with the wanted one, reports that, and starts whatever is due. */
-export async function advanceHistory(
-  pass: Pass<Branch>,
-  branch: ManagedBranch,
-  wanted: Wanted | undefined,
-): Promise<void> {
-  const applied = await readRevisions(await branch.session());
+export async function advanceHistory(pass: Pass<Branch>, branch: ManagedBranch, loadWanted: LoadWanted): Promise<void> {
+  const applied = await reportApplied(pass, branch);
+  const wanted = await loadWanted();
   const plan: HistoryPlan = wanted ? planHistory(applied, wanted.migrations, wanted.fixups) : { kind: "current" };
   const steps = assess(plan, wanted?.migrations ?? []);
   Object.assign(pass.status, {
-    revision: applied.at(-1)?.id,
-    applied: applied.length,
     targetRevision: wanted?.migrations.at(-1)?.id,
     pending: wanted && steps.length,
     plan: abridge(steps),
-    runs: branch.record.runs,
     unapprovedRestore: undefined,
   } satisfies BranchStatus);
   if (!wanted) return branch.update({ unfinished: undefined });
@@ -41,8 +36,23 @@ export async function advanceHistory(
     throw startMigrating(pass, branch, plan);
   }
   if (plan.kind === "ahead") pass.warnings.push(...warnAboutExtra(plan.extra));
-  await branch.update({ unfinished: undefined, rehearsal: undefined, restoredBy: undefined });
+  await branch.update({ unfinished: undefined, rehearsal: undefined });
+  await spendApprovalOfRestore(pass.object, branch);
   await buildPendingIndexes(pass, branch);
+}
+
+/** What can be said of a branch even if its migrations cannot be read. */
+async function reportApplied(pass: Pass<Branch>, branch: ManagedBranch): Promise<Revision[]> {
+  const applied = await readRevisions(await branch.session());
+  const revision = applied.at(-1)?.id;
+  if (revision !== pass.status.revision) Object.assign(pass.status, { pending: undefined, plan: undefined });
+  Object.assign(pass.status, {
+    revision,
+    applied: applied.length,
+    runs: branch.record.runs,
+    unapprovedRestore: branch.record.restoredBy ?? undefined,
+  } satisfies BranchStatus);
+  return applied;
 }
 
 /** Completes a sentence about a Ready branch. */

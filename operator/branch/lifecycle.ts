@@ -8,9 +8,12 @@ import { reachServer } from "../server/reach.ts";
 import { configRecord } from "./config.ts";
 import { withdrawConnection } from "./connection.ts";
 import { pendingToken } from "./create.ts";
+import { isLost } from "./lost.ts";
 import { ManagedBranch } from "./managed.ts";
 import { markProtection } from "./protection.ts";
 import { dropLeftovers, finishSwap } from "./swap.ts";
+
+const ADOPTED = "a preview never drops a branch that it adopted";
 
 export function needsCleanup({ spec }: Branch): boolean {
   return spec.protected === true || (spec.deletionPolicy ?? (spec.ttl ? "Delete" : "Retain")) === "Delete";
@@ -18,24 +21,30 @@ export function needsCleanup({ spec }: Branch): boolean {
 
 /** An expired preview loses its branch and keeps its object, so that Git applying it again changes nothing. */
 export async function expireIfDue(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
-  const { spec, metadata } = pass.object;
+  const { spec, metadata, status } = pass.object;
+  const hasPassed = Date.parse(status?.expires ?? "") <= Date.now();
+  // The time of a lost preview's last reset has gone with its data.
+  if (isLost(pass.object, branch) && spec.ttl !== undefined && !hasPassed) return;
   pass.status.expires = undefined;
   if (spec.ttl === undefined) return;
   // A reset brings an expired preview back. One that is held up must not keep the old branch alive.
   if (pendingToken(pass.object, branch) !== undefined && (await branch.currentId()) === undefined) return;
   const obstacle = await whyKept(pass.object, branch);
-  if (obstacle !== undefined) return void pass.warnings.push(`spec.ttl has no effect: ${obstacle}.`);
-
   const since = Math.max(Date.parse(metadata.creationTimestamp ?? ""), Date.parse(branch.record.resetAt ?? "") || 0);
   const expires = since + (parseDuration(spec.ttl) ?? 0);
+  // A branch of the same name that turns up later does not bring an expired preview back.
+  const staysExpired = hasPassed && status?.applied === undefined && expires <= Date.now() && obstacle === ADOPTED;
+  if (obstacle !== undefined && !staysExpired) return void pass.warnings.push(`spec.ttl has no effect: ${obstacle}.`);
+
   pass.status.expires = timestampOf(expires);
   if (expires > Date.now()) {
     pass.lookAgainAt(expires);
     return;
   }
 
-  await dropWithItsParts(pass, branch);
-  Object.assign(pass.status, { revision: undefined, applied: undefined, pending: undefined, plan: undefined });
+  if (!staysExpired) await dropWithItsParts(pass, branch);
+  const nothing = { revision: undefined, applied: undefined, pending: undefined, plan: undefined, dataId: undefined };
+  Object.assign(pass.status, nothing);
   throw new Off(
     "Expired",
     `The preview expired at ${pass.status.expires}. Delete this object, raise spec.ttl, or reset it.`,
@@ -83,15 +92,15 @@ export async function releaseBranch(pass: Pass<Branch>): Promise<void> {
 }
 
 /** Why the branch may not be dropped, if there is a reason. */
-async function whyKept({ spec, metadata }: Branch, branch: ManagedBranch): Promise<string | undefined> {
+async function whyKept(object: Branch, branch: ManagedBranch): Promise<string | undefined> {
+  const { spec, metadata } = object;
   const [id, record] = [await branch.currentId(), branch.record];
   if (spec.protected) return "the branch is protected";
   if (spec.deletionPolicy === "Retain") return "deletionPolicy is Retain";
   if (id === undefined) return undefined;
+  if (isLost(object, branch)) return "it is not the branch that this object had";
   if (spec.ttl === undefined) return id === record.id ? undefined : "this object never took it over";
-  return id === record.id && record.createdBy === metadata.uid
-    ? undefined
-    : "a preview never drops a branch that it adopted";
+  return id === record.id && record.createdBy === metadata.uid ? undefined : ADOPTED;
 }
 
 /** `false` if Gel still holds a scratch branch. */
@@ -104,6 +113,6 @@ async function dropWithItsParts(pass: Pass<Branch>, branch: ManagedBranch): Prom
   }
   const isClear = await dropLeftovers(branch, { keepRetired: false });
   await (await configRecord(branch)).remove();
-  await branch.update({ id: undefined, runs: undefined, rehearsal: undefined });
+  await branch.update({ id: undefined, runs: undefined, rehearsal: undefined, restore: undefined, lostBy: undefined });
   return isClear;
 }

@@ -1,16 +1,18 @@
 import type { Branch, MigrationRun } from "../../crds/branch.ts";
+import type { Instance } from "../../crds/instance.ts";
 import { gelBranchName, RESERVED_PREFIX, shortHash, tokenSuffixOf } from "../../crds/names.ts";
 import { isRestore } from "../../crds/sources.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import type { Session } from "../../lib/gel/session.ts";
 import { lastHealth } from "../../lib/kube/conditions.ts";
-import { byAge } from "../../lib/kube/objects.ts";
+import { byAge, keyOf } from "../../lib/kube/objects.ts";
 import type { Context } from "../runtime/context.ts";
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Entry } from "../server/ledger.ts";
 import type { Server } from "../server/server.ts";
+import { comesFromOtherData, isLost } from "./lost.ts";
 
 export interface BranchRecord {
   owner: { namespace: string; name: string; instance: string; uid?: string };
@@ -31,6 +33,19 @@ export interface BranchRecord {
   backup?: { name: string; goal: string };
   /** The token of the reset that restored it, until it has its target again. */
   restoredBy?: string | null;
+  /** Set while the branch is one that was restored. */
+  restore?: {
+    /** What `approvedRestore` has to be. */
+    token: string;
+    /** The starts of the ids of the migrations that the restore took away. */
+    undone: string[];
+    /** `approvedRevision` as it was at the restore. */
+    staleApproval?: string;
+  } | null;
+  /** The Instance's `dataId`s under which it was served, and that of a lost branch which it replaces. */
+  dataIds?: string[];
+  /** The uid of an object that came with a branch in other data, and so must not take this one for it. */
+  lostBy?: string | null;
   runs?: MigrationRun[];
 }
 
@@ -74,6 +89,11 @@ export class ManagedBranch {
     return (await findBranch(await this.server.home(), this.name))?.id;
   }
 
+  /** It has no schema, or does not exist. */
+  async isEmpty(): Promise<boolean> {
+    return (await this.currentId()) === undefined || (await readRevisions(await this.session())).length === 0;
+  }
+
   update(change: Partial<BranchRecord>): Promise<void> {
     return this.entry.save({ ...this.record, ...change });
   }
@@ -89,9 +109,18 @@ export class ManagedBranch {
     // A server's superuser can write its ledger, and must not learn by guessing names what another namespace has.
     const isForeign = owner.namespace !== this.server.access.instance.metadata.namespace;
     if (isForeign && object?.metadata.uid !== owner.uid) return undefined;
+    if (this.wasCopiedFrom(caches.instances.get({ namespace: owner.namespace, name: owner.instance })))
+      return undefined;
     return object && object.spec.instance === owner.instance && gelBranchName(object) === this.name
       ? object
       : undefined;
+  }
+
+  /** A volume that was restored from a snapshot names the Branches of an Instance which has a server of its own. */
+  private wasCopiedFrom(other: Instance | undefined): boolean {
+    const { metadata, spec } = this.server.access.instance;
+    if (!other || keyOf(other.metadata) === keyOf(metadata)) return false;
+    return !spec.external && !other.spec.external && !(spec.postgres && other.spec.postgres);
   }
 }
 
@@ -117,13 +146,15 @@ export function claimBranch(pass: Pass<Branch>, server: Server): Promise<Managed
     // One that names this object does ask, unless the branch has been another object's until now.
     const isMeant =
       object.spec.reset?.token.endsWith(tokenSuffixOf(object)) && lastHealth(object)?.reason !== "BranchClaimed";
-    const isIgnored = isTakeover && !isMeant && !(await awaitsRestore(object, branch));
+    const hasLostItsData = isTakeover && (comesFromOtherData(object, branch) || isLost(object, branch));
+    const isIgnored = isTakeover && !isMeant && !hasLostItsData && !(await awaitsRestore(object, branch));
     const token = isIgnored ? object.spec.reset?.token : undefined;
-    // Going back after a major upgrade brings back a ledger that has not heard of the resets since.
-    const handled = object.spec.reset?.token === object.status?.resetToken ? object.status?.resetToken : undefined;
+    // Other data, or the old data after a major upgrade, has a ledger that has not heard of the resets since.
+    const handled = [...(object.status?.usedResetTokens ?? []), object.status?.resetToken];
     await branch.update({
       owner: { namespace: pass.namespace, name: pass.name, instance: object.spec.instance, uid: object.metadata.uid },
-      usedTokens: [...new Set([...branch.record.usedTokens, token, handled])].filter((one) => one !== undefined),
+      usedTokens: [...new Set([...branch.record.usedTokens, ...handled, token])].filter((one) => one !== undefined),
+      ...(hasLostItsData ? { lostBy: object.metadata.uid } : {}),
     });
     return branch;
   });
@@ -132,8 +163,7 @@ export function claimBranch(pass: Pass<Branch>, server: Server): Promise<Managed
 /** After a disaster, a restore may be asked for before there is a server. Where there is nothing to lose, it stands. */
 async function awaitsRestore({ metadata, spec, status }: Branch, branch: ManagedBranch): Promise<boolean> {
   const wasAdded = metadata.generation !== 1 && status?.resetToken !== spec.reset?.token;
-  if (!wasAdded || !isRestore(spec.reset?.from)) return false;
-  return (await branch.currentId()) === undefined || (await readRevisions(await branch.session())).length === 0;
+  return wasAdded && isRestore(spec.reset?.from) && (await branch.isEmpty());
 }
 
 export function siblingsOf(pass: Pass<Branch>): Branch[] {

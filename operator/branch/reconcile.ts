@@ -1,5 +1,6 @@
 import type { Branch } from "../../crds/branch.ts";
 import { gelBranchName } from "../../crds/names.ts";
+import { warnIfBackupsExist } from "../backup/earlier-backups.ts";
 import { deleteJobs } from "../backup/job.ts";
 import type { Reconciler } from "../runtime/controller.ts";
 import { topics } from "../runtime/dependencies.ts";
@@ -8,13 +9,14 @@ import type { Caches } from "../runtime/watches.ts";
 import { reachServer } from "../server/reach.ts";
 import { applyBranchConfig } from "./config.ts";
 import { isInService, publishConnection, restoreConnectionSecret } from "./connection.ts";
-import { ensureBranchExists, resetIfAsked } from "./create.ts";
+import { ensureBranchExists, replaceLost, reportTokens, resetIfAsked } from "./create.ts";
 import { advanceHistory, describeHistory } from "./history.ts";
 import { expireIfDue, needsCleanup, releaseBranch } from "./lifecycle.ts";
+import { isLost, rememberData } from "./lost.ts";
 import { claimBranch, type ManagedBranch } from "./managed.ts";
 import { markProtection } from "./protection.ts";
 import { dropLeftovers, finishSwap } from "./swap.ts";
-import { loadWanted } from "./wanted.ts";
+import { wantedOnDemand, type LoadWanted } from "./wanted.ts";
 
 export const branchReconciler: Reconciler<Branch> = {
   cacheOf: (caches) => caches.branches,
@@ -36,7 +38,7 @@ function serverOf({ metadata, spec }: Branch, { branches }: Caches): string {
 }
 
 async function reconcileBranch(pass: Pass<Branch>): Promise<string> {
-  await markProtection(pass);
+  await pass.defer(() => markProtection(pass));
   const running = pass.runningTask();
   if (running) {
     pass.holds.push(running);
@@ -45,27 +47,36 @@ async function reconcileBranch(pass: Pass<Branch>): Promise<string> {
   }
 
   // An operator that was killed may have left one, for a restore that is no longer asked for.
-  await deleteJobs(pass, "restore");
+  await pass.defer(() => deleteJobs(pass, "restore"));
 
   using server = await reachServer(pass, pass.object);
   const branch = await claimBranch(pass, server);
+  const wanted = wantedOnDemand(pass, branch);
   await finishSwap(branch);
+  reportTokens(pass, branch);
   await expireIfDue(pass, branch);
+  if (isLost(pass.object, branch)) throw await replaceLost(pass, branch, wanted);
 
   // Whatever keeps the schema back, an application that has the Secret keeps its credentials and configuration.
-  await pass.defer(() => shapeBranch(pass, branch));
-  const [hold] = pass.holds;
-  if (hold && (pass.runningTask() || !(await isInService(branch)))) throw hold;
-  await pass.defer(() => applyBranchConfig(pass, branch));
-  await publishConnection(pass, branch);
-
-  await dropLeftovers(branch, { keepRetired: pass.holds.length > 0 });
+  const isShaped = await pass.defer(() => shapeBranch(pass, branch, wanted).then(() => true));
+  if (isShaped ?? (!pass.runningTask() && (await servesAsItIs(branch)))) {
+    await pass.defer(() => applyBranchConfig(pass, branch));
+    await pass.defer(() => publishConnection(pass, branch));
+    await warnIfBackupsExist(pass, branch);
+    await dropLeftovers(branch, { keepRetired: pass.holds.length > 0 || pass.conflict !== undefined });
+  }
   return `Branch ${gelBranchName(pass.object)} ${describeHistory(pass)}`;
 }
 
-async function shapeBranch(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
-  const wanted = await loadWanted(pass, branch);
+async function shapeBranch(pass: Pass<Branch>, branch: ManagedBranch, wanted: LoadWanted): Promise<void> {
   await ensureBranchExists(pass, branch, wanted);
+  await rememberData(pass, branch);
   await resetIfAsked(pass, branch, wanted);
   await advanceHistory(pass, branch, wanted);
+}
+
+/** A restored branch has a schema that applications have worked with, so it does not wait for its migrations. */
+async function servesAsItIs(branch: ManagedBranch): Promise<boolean> {
+  const { restore, id } = branch.record;
+  return (await isInService(branch)) || (Boolean(restore) && id !== undefined && id === (await branch.currentId()));
 }

@@ -25,6 +25,8 @@ export interface Work {
   message: string;
   /** What it aims at, if that is not all in the spec. */
   goal?: string;
+  /** It goes on when the ConfigMaps change. */
+  needsNoMigrations?: boolean;
   run: (task: BranchTask) => Promise<void>;
 }
 
@@ -33,10 +35,10 @@ export function startTask(pass: Pass<Branch>, branch: ManagedBranch, work: Work)
   const { object, context } = pass;
   const { server } = branch;
   const { metadata } = server.access.instance;
-  const inputs = inputsOf(object, context);
+  const inputs = inputsOf(object, context, work);
   const stopIfChanged = (): void => {
     const current = context.caches.branches.get(object.metadata);
-    if (!current || inputsOf(current, context) !== inputs) throw new Superseded();
+    if (!current || inputsOf(current, context, work) !== inputs) throw new Superseded();
   };
 
   return context.tasks.start(pass.taskKey, {
@@ -57,8 +59,9 @@ export function startTask(pass: Pass<Branch>, branch: ManagedBranch, work: Work)
   });
 }
 
-function inputsOf({ metadata, spec }: Branch, { caches }: Context): string {
-  const versions = spec.migrations?.configMaps?.map(
+function inputsOf({ metadata, spec }: Branch, { caches }: Context, work: Work): string {
+  const configMaps = work.needsNoMigrations ? undefined : spec.migrations?.configMaps;
+  const versions = configMaps?.map(
     (name) => caches.configMaps.metadata.get({ namespace: metadata.namespace, name })?.metadata.resourceVersion,
   );
   return shortHash([metadata.uid, metadata.generation, metadata.annotations?.[REQUESTS.reconcile], versions]);

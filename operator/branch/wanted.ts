@@ -13,8 +13,16 @@ export interface Wanted extends History {
   source: string;
 }
 
-/** `undefined` if the Branch leaves its schema to someone else. */
-export async function loadWanted(pass: Pass<Branch>, branch: ManagedBranch): Promise<Wanted | undefined> {
+/** Gives `undefined` if the Branch leaves its schema to someone else. */
+export type LoadWanted = () => Promise<Wanted | undefined>;
+
+/** Reads the migrations once, when a step first needs them. */
+export function wantedOnDemand(pass: Pass<Branch>, branch: ManagedBranch): LoadWanted {
+  let wanted: Promise<Wanted | undefined> | undefined;
+  return () => (wanted ??= loadWanted(pass, branch));
+}
+
+async function loadWanted(pass: Pass<Branch>, branch: ManagedBranch): Promise<Wanted | undefined> {
   const source = migrationSourceOf(pass.object);
   if (source === undefined) return undefined;
 

@@ -16,6 +16,6 @@ export async function restore(request: Request<"restore">, around: Surroundings)
   const onSchemaBuilt = (): void => void (around.progress.schemaBuilt = true);
   await restoreDump(session, checkedBlocks(around.counting(chunks), expected ?? manifest), { verify, onSchemaBuilt });
   if (!manifest) return {};
-  const { namespace, instance, branch, backup } = manifest;
-  return { about: { namespace, instance, branch, backup } };
+  const { namespace, instance, branch, backup, managedConfig, lineage } = manifest;
+  return { about: { namespace, instance, branch, backup, managedConfig, lineage } };
 }

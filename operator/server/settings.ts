@@ -10,10 +10,14 @@ import type { Entry } from "./ledger.ts";
 export interface ConfigRecord {
   /** What the operator has set, and so must reset when it leaves the spec. */
   slots: config.Slot[];
+  /** What it has reset since, and an older dump may still hold. */
+  former?: config.Slot[];
   /** Hashes of what was wanted and of how the server then described it. Secrets cannot be read back and compared. */
   wanted?: string;
   described?: string;
 }
+
+const FORMER_SLOTS_KEPT = 200;
 
 const CASTS = { duration: "std::duration", memory: "cfg::memory" } as Record<string, string | undefined>;
 
@@ -49,14 +53,16 @@ export async function convergeConfig(target: ConfigTarget, entries: config.Confi
   if (before.wanted === wanted && before.described === (await describe())) return;
 
   const slots = entries.map(config.slotOf);
-  const kept = new Set(slots.map((slot) => JSON.stringify(slot)));
-  const unwanted = before.slots.filter((slot) => !kept.has(JSON.stringify(slot)) && exists(slot));
+  const unwanted = before.slots.filter((slot) => !config.isAmong(slots, slot) && exists(slot));
+  const former = [...(before.former ?? []), ...before.slots]
+    .filter((slot, index, all) => !config.isAmong([...slots, ...all.slice(index + 1)], slot))
+    .slice(-FORMER_SLOTS_KEPT);
   const statements = [
     ...unwanted.map((slot) => config.resetStatement(scope, slot)),
     ...entries.flatMap((entry) => config.applyStatements(scope, entry)),
   ];
   // Recorded first: whatever takes effect before a crash is then known to be ours.
-  await record.save({ slots: [...slots, ...unwanted] });
+  await record.save({ slots: [...slots, ...unwanted], former });
   try {
     // A branch takes all statements as one transaction; an instance takes them only one by one.
     const batches = scope === "branch" && statements.length > 0 ? [script(statements)] : statements;
@@ -67,5 +73,5 @@ export async function convergeConfig(target: ConfigTarget, entries: config.Confi
     const cause = (target.secrets ?? []).reduce((text, secret) => text.replaceAll(secret, "[secret]"), explain(error));
     throw new Stalled("InvalidConfig", `The server refused spec.config: ${cause}`);
   }
-  await record.save({ slots, wanted, described: await describe() });
+  await record.save({ slots, former, wanted, described: await describe() });
 }

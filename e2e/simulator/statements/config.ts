@@ -26,6 +26,17 @@ export const CONFIG: Statement[] = [
       server.model.config.objects.flatMap(({ type, fields }) => (type === "cfg::Auth" ? (fields.comment ?? []) : [])),
   },
   {
+    text: "select std::json_object_unpack(cfg::get_config_json(sources := ['database'])).0",
+    run: ({ content: { config } }) => [...Object.keys(config.settings), "email_providers"],
+  },
+  {
+    text: "select cfg::DatabaseConfig.email_providers { kind := .__type__.name, label := .name }",
+    run: ({ content: { config } }) =>
+      config.objects.flatMap(({ type, fields }) =>
+        type.startsWith("cfg::") ? { kind: type, label: fields.name } : [],
+      ),
+  },
+  {
     text: "select ext::auth::signing_key_exists()",
     run: (context) => [checked(context, SIGNING_KEY_SETTING) in context.content.config.settings],
   },

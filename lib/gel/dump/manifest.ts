@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import type { Slot } from "../config.ts";
 import { BadDump } from "./file.ts";
 import type { RowCounts } from "./inventory.ts";
 
@@ -15,6 +16,9 @@ export interface Provenance {
   branch: string;
   /** The name of the Backup object. */
   backup: string;
+  lineage?: string;
+  /** Which of its settings and providers came from the Branch's spec. Absent where that is not known. */
+  managedConfig?: Slot[];
 }
 
 /** Lies beside a dump, and is written after it. Within one `format`, fields are only ever added. */
@@ -27,6 +31,8 @@ export interface Manifest extends Digest, Provenance {
   completed?: string;
   serverVersion: string;
   revision?: string;
+  /** Why Gel will not restore it, if that was plain when it was written. */
+  defect?: string;
   blocks: number;
   rows: RowCounts;
   /** What the branch took on the server's disk, where that could be measured. */

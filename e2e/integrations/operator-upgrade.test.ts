@@ -117,6 +117,7 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
   test("gives each Instance the identity of its data, unasked", async () => {
     const where = ({ status }) => status.dataId !== undefined;
     const found = await Promise.all(INSTANCES.map((name) => until.instance(name, "Ready", { where })));
+    expect(found.flatMap(({ status }) => status.warnings ?? []).join()).not.toContain("Postgres");
     expect(new Set(found.map(({ status }) => status.dataId)).size).toBe(2);
   });
 
@@ -162,7 +163,7 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
     expect(await texts("by-old-cli")).toEqual(ROWS);
     await gelctl("branch", "drop", "by-old-cli", "--yes");
 
-    await gelctl("branch", "credentials", "production", "--retire");
+    await gelctl("branch", "credentials", "production", "--retire", "--yes");
     await expect(notesWith(retiring, "app")).rejects.toThrow(/authentication/);
     expect(await pods()).toEqual(before.pods);
   });

@@ -10,11 +10,11 @@ export function problemWithPostgres(major: number): string | undefined {
   return `Gel cannot use Postgres ${major}: ${cause}. It needs Postgres ${OLDEST} to ${NEWEST}.`;
 }
 
-/** The backend's major version. Gel's own `version()` names another. */
+/** The backend's major version. Gel shows 13 in `version()` and as the setting's value, but not as its default. */
 export async function readPostgresVersion(session: Session): Promise<number> {
-  const [row] = await session.querySql<{ setting: string }>(
-    "select setting from pg_settings where name = 'server_version_num'",
+  const [row] = await session.querySql<{ boot_val: string }>(
+    "select boot_val from pg_settings where name = 'server_version_num'",
   );
   if (!row) throw new Error("the server did not report the version of its Postgres");
-  return Math.floor(Number(row.setting) / 10_000);
+  return Math.floor(Number(row.boot_val) / 10_000);
 }

@@ -99,6 +99,9 @@ function refuseShared(pass: Pass<Instance>, claim: string): void {
 async function matchSpec(pass: Pass<Instance>, name: string, live: Claim | undefined): Promise<void> {
   const { size: asked, storageClassName } = pass.object.spec.storage ?? {};
   const size = String(asked ?? DEFAULT_STORAGE);
+  if (Number.isNaN(parseQuantity(size))) {
+    return void pass.holds.push(new Stalled("InvalidSpec", "spec.storage.size must be a quantity, such as 20Gi."));
+  }
   const accessModes = live?.spec?.accessModes ?? ["ReadWriteOnce"];
   const apply = (storage: string, className: string | undefined): Promise<Claim> =>
     ensure(pass, pass.context.caches.claims, {

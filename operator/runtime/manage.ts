@@ -59,7 +59,8 @@ export async function ensure<T extends KubeObject>(pass: Pass, store: ObjectCach
     .apply(store.kind, withMetadata(stamped, { resourceVersion }))
     .catch((error: unknown) => {
       // The API server takes a misspelt field, or one of the wrong type, for an error of its own.
-      const isMalformed = hasStatus(error, 500) && error.message.includes("failed to create typed patch");
+      const isMalformed =
+        hasStatus(error, 500) && /failed to (create typed patch|convert new object)/.test(error.message);
       throw isMalformed ? new ApiError(422, error.message) : error;
     });
   pass.log.info({ applied: `${store.kind.kind}/${wanted.metadata.name}` }, live ? "updated" : "created");

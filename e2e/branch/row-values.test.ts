@@ -1,4 +1,6 @@
 import { afterEach, beforeAll, describe, expect, test } from "vitest";
+import { DumpChannel } from "../../lib/gel/dump/channel.ts";
+import { restoreDump } from "../../lib/gel/dump/restore.ts";
 import { Ledger } from "../../operator/server/ledger.ts";
 import { operatorLog, realGel } from "../support/cluster.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
@@ -115,5 +117,21 @@ describe.runIf(realGel)("no row's value is in a status, an event or the operator
     await apply([configMap("m", history(SCHEMA, index)), main()]);
     await until.branch("main", "MigrationFailed", { message: /Cannot build the index.*InvalidValueError/ });
     expect(await gelctl(["branch", "error", "main"])).toMatch(MARKS);
+  });
+
+  test("a restore fails on a row", async () => {
+    await gel.run("_operator", "create empty branch restored");
+    using source = await gel.openAsAdmin("main");
+    using target = await gel.openAsAdmin("restored");
+    // The index that could not be built becomes one that every restored row must enter.
+    async function* withPlainIndex() {
+      for await (const block of new DumpChannel(source.detach()).dump()) {
+        const text = block.toString("latin1").replace("build_concurrently := true", "build_concurrently :=false");
+        yield Buffer.from(text, "latin1");
+      }
+    }
+    const { message } = await restoreDump(target, withPlainIndex()).catch((error) => error);
+    expect(message).toMatch(/the server refused it: \w+Error: invalid input syntax for type .*\[hidden\]/);
+    expect(message).not.toMatch(MARKS);
   });
 });

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { credentialsFile } from "../../lib/gel/credentials.ts";
+import { eventually } from "../support/cluster.ts";
 import { backup, instance, secret } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
 import { canBackUp, KEYS } from "./bucket.ts";
@@ -30,13 +31,12 @@ test.runIf(canBackUp)("two Instances for one server each get their scheduled run
   await patch("instance", "app", { spec: { backups } });
   await apply(instance("twin", { external, backups }));
   for (const name of ["app", "twin"]) await until.instance(name);
-  await elsewhere.gel.run(
-    "_operator",
-    `update Entry filter .key like 'backups-served-until%' set { value := '"2016-06-01T12:00:00Z"' }`,
-  );
+  const entries = "Entry filter .key like 'backups-served-until%'";
+  await eventually(async () => expect(await elsewhere.gel.query("_operator", `select count(${entries})`)).toEqual([2]));
+  await elsewhere.gel.run("_operator", `update ${entries} set { value := '"2016-06-01T12:00:00Z"' }`);
   for (const name of ["app", "twin"]) await reconcile("instance", name);
-  expect((await list("backup", "gel-operator.dev/occasion=schedule")).map(({ metadata }) => metadata.name)).toEqual([
-    "app-main-20170101-030000",
-    "twin-main-20170101-030000",
-  ]);
+  await eventually(async () => {
+    const names = (await list("backup", "gel-operator.dev/occasion=schedule")).map(({ metadata }) => metadata.name);
+    expect(names).toEqual(["app-main-20170101-030000", "twin-main-20170101-030000"]);
+  });
 });

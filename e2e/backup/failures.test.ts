@@ -30,8 +30,12 @@ const scheduled = async () =>
 
 /** As if the operator had been down since that day. */
 async function servedUntil(day) {
-  await gel.run("_operator", `update Entry filter .key = 'backups-served-until' set { value := '"${day}T12:00:00Z"' }`);
+  const entry = "Entry filter .key = 'backups-served-until'";
+  const served = async () => (await gel.query("_operator", `select (select ${entry}).value`))[0];
+  await eventually(async () => (await served()) !== undefined);
+  await gel.run("_operator", `update ${entry} set { value := '"${day}T12:00:00Z"' }`);
   await scene.reconcile("instance", "app");
+  await eventually(async () => !(await served()).includes(day));
 }
 
 describe.runIf(canBackUp)("backups", () => {

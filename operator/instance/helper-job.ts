@@ -26,7 +26,7 @@ export interface HelperJob {
   meanwhile: Waiting;
 }
 
-/** Hashes of what a Job was made from: the pod that was wanted, and that pod as fitted to its namespace. */
+/** Hashes of what a Job was made from: the wanted pod and the LimitRanges, and the pod as fitted to the quotas too. */
 const [WANTED, FITTED] = [`${GROUP}/wanted-pod`, `${GROUP}/fitted-pod`];
 
 /** No watch tells of a pod that is refused, or of a volume that is not mounted. */
@@ -83,7 +83,8 @@ async function manifestOf(pass: Pass<Instance>, helper: HelperJob): Promise<Job>
     containers: containers.map(fit),
     initContainers: initContainers?.map(fit),
   });
-  const stamps = { [WANTED]: shortHash(templateWith(helper.spec)), [FITTED]: shortHash(template) };
+  const ranges = rules.ranges.map(({ spec }) => spec);
+  const stamps = { [WANTED]: shortHash([templateWith(helper.spec), ranges]), [FITTED]: shortHash(template) };
   return {
     metadata: { ...ownedMetadata(object), ...metadata, annotations: { ...metadata.annotations, ...stamps } },
     spec: { backoffLimit: 1_000_000, podReplacementPolicy: "Failed", template },

@@ -52,10 +52,13 @@ export function jobPodTemplate(instance: Instance, options: PodOptions, own: Job
 /** The Instance with the `podTemplate` that a server's pod was made from, whatever its spec says by now. */
 export function withTemplateOf(instance: Instance, { metadata, spec }: PodTemplate): Instance {
   const { nodeSelector, affinity, tolerations, priorityClassName, imagePullSecrets, securityContext } = spec ?? {};
+  // The server's rule for the files on its own volume would have a Job go through every backup.
+  const security = Object.entries(securityContext ?? {}).filter(([field]) => field !== "fsGroupChangePolicy");
   const podTemplate = {
     labels: keeping(metadata?.labels, (key) => key !== "app.kubernetes.io/name"),
     annotations: keeping(metadata?.annotations, (key) => !isOperators(key)),
-    ...{ nodeSelector, affinity, tolerations, priorityClassName, imagePullSecrets, securityContext },
+    ...{ nodeSelector, affinity, tolerations, priorityClassName, imagePullSecrets },
+    securityContext: Object.fromEntries(security),
   } as InstanceSpec["podTemplate"];
   return { ...instance, spec: { ...instance.spec, podTemplate } };
 }

@@ -72,7 +72,8 @@ function repairPod(pass: Pass<Instance>, stuck: Pod, serverPod: PodSpec): PodSpe
     ...{ name: SERVER_CONTAINER, image, imagePullPolicy, env, volumeMounts, securityContext, terminationMessagePolicy },
     resources: modestResources(pass.object),
   };
-  const spec = { ...serverPod, topologySpreadConstraints: undefined };
+  const initContainers = serverPod.initContainers?.map((one) => ({ ...one, resources: container.resources }));
+  const spec = { ...serverPod, initContainers, topologySpreadConstraints: undefined };
   if (pass.object.spec.postgres) {
     const containers = [{ ...dropFinisher(pass, { ...container, args }), name: SERVER_CONTAINER }];
     return { ...spec, affinity: undefined, containers };

@@ -1,0 +1,121 @@
+import { beforeAll, describe, expect, test } from "vitest";
+import { isComplete } from "../../crds/backup-status.ts";
+import { eventually } from "../support/cluster.ts";
+import { scrapeOperator } from "../support/operator.ts";
+import { backup, branch, instance } from "../support/resources.ts";
+import { canBackUp } from "./bucket.ts";
+import { useJobPods, VAULT } from "./job-pods.ts";
+import { useBackupScene } from "./scene.ts";
+
+const scene = await useBackupScene();
+const { apply, bucket, gel, until, untilBackup } = scene;
+const pods = useJobPods(scene.name);
+
+const destination = canBackUp ? bucket.destination() : { volumeClaimName: "vault" };
+const app = (policy, more) => instance("app", { branchTemplates: 0, backups: { destination, ...policy }, ...more });
+const scheduled = () => scene.list("backup", "gel-operator.dev/occasion=schedule");
+const eventsOf = (reason) => scene.kubectl(["get", "events", `--field-selector=reason=${reason}`]);
+const patiently = (check) => eventually(check, { timeout: 300_000 });
+const OFTEN = { schedule: "@every 5s", keep: 1 };
+
+/** Each of these is refused, at one step of the Instance's reconcile or another, while its pod serves. */
+const MISTAKES = {
+  networkPolicy: { from: [{ ipBlock: { cidr: "everyone" } }] },
+  tls: { secretName: "absent" },
+  podTemplate: { tolerations: [{ key: "not a key" }] },
+};
+
+beforeAll(async () => {
+  await apply([VAULT, app()]);
+  await (canBackUp ? scene.start() : until.instance("app"));
+});
+
+test("the Instance reports its schedule, and neither controller writes at rest", async () => {
+  await apply(app({ schedule: "0 25 * * *" }));
+  await until.instance("app", "InvalidSchedule");
+  await apply(app({ schedule: "0 2/6 29 2 *" }));
+  const { metadata, status } = await until.instance("app");
+  expect(status).toMatchObject({ nextBackup: expect.stringMatching(/-02-29T02:00:00Z$/) });
+  expect(status.backedUpBranches).toMatchObject([{ name: "main" }]);
+
+  const rounds = async () =>
+    Number(/reconciles_total\{kind="Schedule",result="ready"\} (\d+)/.exec(await scrapeOperator())?.[1] ?? 0);
+  for (const touch of ["1", "2"]) {
+    const before = await rounds();
+    await scene.patch("service", "app-gel", { metadata: { annotations: { touch } } });
+    await eventually(async () => (await rounds()) > before);
+  }
+  expect((await scene.get("instance", "app")).metadata.resourceVersion).toBe(metadata.resourceVersion);
+  expect(await scheduled()).toEqual([]);
+});
+
+test("backups start while the Instance is stalled, in pods like the one that serves", async () => {
+  await apply(app({}, MISTAKES));
+  await until.instance("app", "InvalidSpec");
+  await apply(app(OFTEN, MISTAKES));
+  expect(JSON.stringify((await pods.started("app-main-")).spec)).not.toContain("not a key");
+});
+
+describe.runIf(canBackUp)("on Gel", () => {
+  const completed = () => patiently(async () => (await scheduled()).find(isComplete) ?? false);
+
+  test("they complete, and are pruned, while it is stalled", async () => {
+    const { metadata, status } = await completed();
+    await patiently(async () => (await scene.find("backup", metadata.name)) === null);
+    expect(await bucket.paths()).not.toContain(status.path);
+    expect(await eventsOf("PodTemplateIgnored")).toContain("not a key");
+    await until.instance("app", "InvalidSpec");
+  });
+
+  test.for([
+    ["refused", { priorityClassName: "absent" }, "no PriorityClass with name absent"],
+    ["unplaced", { nodeSelector: { disk: "absent" } }, "didn't match Pod's node affinity/selector"],
+  ])("a backup whose pod is %s under the spec's podTemplate is made all the same", async ([name, podTemplate, why]) => {
+    // The refused version keeps the template from the server's pod.
+    await apply(app({}, { podTemplate, version: "7.0" }));
+    await until.instance("app", "VersionRefused");
+    await apply(backup(name, { instance: "app", name: "main" }));
+    await untilBackup(name);
+    expect(await eventsOf("PodTemplateIgnored")).toContain(why);
+  });
+
+  test("lost data is not backed up, and its backups outlast those made after startOver", async () => {
+    await apply(app({ keep: 1 }, { stopped: true }));
+    await until.instance("app", "Stopped");
+    await scene.remove("pvc", "app-gel");
+    const old = await patiently(async () => {
+      const all = await scheduled();
+      return all.every(({ metadata }) => !metadata.deletionTimestamp) && all;
+    });
+    const kept = old.filter(isComplete).at(-1);
+
+    await apply(app(OFTEN));
+    const { status } = await until.instance("app", "DataLost");
+    expect(await scheduled()).toHaveLength(old.length);
+    await apply(app(OFTEN, { startOver: status.dataId }));
+    const isNew = (one) => isComplete(one) && one.status.lineage !== kept.status.lineage;
+    const first = await patiently(async () => (await scheduled()).find(isNew) ?? false);
+    await patiently(async () => (await scene.find("backup", first.metadata.name)) === null);
+    await apply(app());
+    await untilBackup(kept.metadata.name);
+    expect(await bucket.paths()).toContain(kept.status.path);
+  });
+
+  test("a new protected Branch is told once of the backups that only the destination knows of", async () => {
+    const { status } = await scene.get("backup", "unplaced");
+    await scene.kubectl(["delete", "backup", "--all", "--timeout=5m"]);
+    await apply([branch("production", { name: "main", protected: true }), branch("novel", { protected: true })]);
+    const warned = await until.branch("production", "Ready", { where: ({ status }) => status.warnings !== undefined });
+    expect(warned.status.warnings).toEqual([expect.stringMatching(/started empty.*gelctl backup restore --path/)]);
+    const [, path] = /--path (\S+)/.exec(warned.status.warnings[0]);
+    expect(JSON.parse(await bucket.get(`${path}.manifest.json`)).lineage).toBe(status.lineage);
+
+    await patiently(async () => {
+      expect(await gel.query("_operator", "select count(Entry filter .key like 'earlier-backups/%')")).toEqual([2]);
+    });
+    for (const name of ["production", "novel"]) await scene.reconcile("branch", name);
+    expect((await scene.get("branch", "novel")).status.warnings).toBeUndefined();
+    const searches = pods.seen.map(({ metadata }) => metadata.name).filter((name) => name.includes("-search-"));
+    expect(new Set(searches).size).toBe(2);
+  });
+});

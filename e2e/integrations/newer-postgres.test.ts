@@ -1,54 +1,45 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { canSpawnOnNode, operatorImage, realGel } from "../support/cluster.ts";
+import { readPostgresVersion } from "../../lib/gel/postgres-version.ts";
+import { canSpawnOnNode, realGel } from "../support/cluster.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { instance, secret } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
-import { installReleased, upgradeTo } from "./released.ts";
 
-const { apply, get, gel, until, reconcile } = await useScene();
+const { apply, gel, until } = await useScene();
 const programs = process.env.GEL_TEST_POSTGRES_18;
-const spec = { postgres: { dsnSecretRef: { name: "pg", key: "uri" } } };
-const warned = { where: ({ status }) => /Gel cannot use Postgres 18/.test(status.warnings?.join()) };
 
-describe.runIf(realGel && canSpawnOnNode && programs)("on Postgres 18", () => {
-  const postgres = new TestPostgres();
-  let uid;
+describe.runIf(realGel && canSpawnOnNode && programs)("Postgres 18", () => {
+  const [usual, newer] = [new TestPostgres(), new TestPostgres()];
+  const pointAt = (postgres) => apply(secret("pg", { uri: postgres.dsn("gel", "password") }));
 
-  // Only the last release lets an Instance begin there.
   beforeAll(async () => {
-    await postgres.create(programs);
-    await postgres.sql("create role gel login createdb createrole password 'first'");
-    await postgres.sql("create database gel owner gel");
-    await installReleased();
-    await apply([secret("pg", { uri: postgres.dsn("gel", "first") }), instance("app", spec)]);
+    await Promise.all([usual.create(), newer.create(programs)]);
+    for (const postgres of [usual, newer]) {
+      await postgres.sql("create role gel login createdb createrole password 'password'");
+      await postgres.sql("create database gel owner gel");
+    }
+  });
+  afterAll(() => Promise.all([usual.destroy(), newer.destroy()]));
+
+  test("is refused to a new Instance by name, before anything is written there", async () => {
+    await pointAt(newer);
+    await apply(instance("app", { postgres: { dsnSecretRef: { name: "pg", key: "uri" } } }));
+    await until.instance("app", "PostgresUnusable", { message: /Gel cannot use Postgres 18.*14 to 17/ });
+    expect(await newer.sql("select count(*) from pg_roles where rolname like '%edgedb%'")).toBe("0");
+  });
+
+  test("can be left for an older one, whose version the running server gives", async () => {
+    await pointAt(usual);
+    expect((await until.instance("app")).status.warnings).toBeUndefined();
+    const version = parseInt(await usual.sql("show server_version"));
+    expect(await gel.admin("_operator", readPostgresVersion)).toBe(version);
+  });
+
+  // Gel 7.1 cannot bootstrap there, so the data itself cannot be put there.
+  test("is not refused for its version to an Instance that has data, only for lacking that data", async () => {
+    await pointAt(newer);
+    await until.instance("app", "DataLost");
+    await pointAt(usual);
     await until.instance("app");
-    ({ uid } = (await get("pod", "app-gel-0")).metadata);
-    await upgradeTo(operatorImage);
-  });
-
-  afterAll(async () => {
-    await upgradeTo(operatorImage);
-    await postgres.destroy();
-  });
-
-  test("an Instance that already serves is warned, and not stopped", async () => {
-    await until.instance("app", "Ready", warned);
-    await reconcile("instance", "app");
-    expect((await get("pod", "app-gel-0")).metadata.uid).toBe(uid);
-  });
-
-  test("that Instance follows a new password", async () => {
-    await postgres.sql("alter role gel password 'second'");
-    await apply(secret("pg", { uri: postgres.dsn("gel", "second") }));
-    await reconcile("instance", "app");
-    await until.instance("app", "Ready", warned);
-    expect((await get("pod", "app-gel-0")).metadata.uid).not.toBe(uid);
-    expect(await gel.query("main", "select 1")).toEqual([1]);
-  });
-
-  test("a new Instance is refused by name, before its bootstrap", async () => {
-    await apply(instance("new", spec));
-    await until.instance("new", "PostgresUnusable", { message: /Gel cannot use Postgres 18.*14 to 17/ });
-    expect(await postgres.sql("select count(*) from pg_database where datname like '%edgedbsys%'")).toBe("1");
   });
 });

@@ -40,7 +40,7 @@ function passFor(spec, { data, runs, replicas = 1, last, status, restart, exit }
   const options = { gelImageRepository: "gel", gelVersion: { major: 7, minor: 1 } };
   return {
     ...{ ...metadata, live, warnings: [], holds: [], object: { metadata, spec, status } },
-    context: { options, caches, kube: { get: () => pod } },
+    context: { options, caches: { ...caches, instances: { get: () => ({ spec }) } }, kube: { get: () => pod } },
     read: (cache) => cache.one,
     request: (name) => (name === REQUESTS.restart ? restart : undefined),
   };

@@ -2,7 +2,7 @@ import { DEFAULT_STORAGE } from "../../crds/defaults.ts";
 import type { Instance } from "../../crds/instance.ts";
 import { serverName } from "../../crds/names.ts";
 import { isRefusal } from "../../lib/kube/errors.ts";
-import { CLAIMS, isPodReady, type Claim } from "../../lib/kube/kinds.ts";
+import { CLAIMS, type Claim } from "../../lib/kube/kinds.ts";
 import { parseQuantity } from "../../lib/kube/quantity.ts";
 import { ensure, isOwn, ownLabels } from "../runtime/manage.ts";
 import { Stalled, Waiting } from "../runtime/outcome.ts";
@@ -23,8 +23,9 @@ export async function ensureClaim(pass: Pass<Instance>, identity: DataIdentity):
   const isUsers = name === spec.storage?.existingClaim;
 
   if (identity.record.expected !== undefined && (await isGone(pass, identity, live))) {
-    // A pod that serves has another claim, with the data.
-    if (!podsOf(pass, pass.name).some(isPodReady)) await stopPods(pass);
+    // After a typo in the spec, the pods still have the claim with the data.
+    const mounted = mountedClaimOf(pass, pass.name) ?? name;
+    if (mounted === name || !pass.read(caches.claims, mounted)) await stopPods(pass);
     throw dataLost(pass, identity, "missing");
   }
   if (live?.metadata.deletionTimestamp !== undefined) throw await explainDeletion(pass, live);
@@ -117,10 +118,11 @@ async function matchSpec(pass: Pass<Instance>, name: string, live: Claim | undef
 
   const [liveSize = size, liveClass] = [live.spec?.resources?.requests?.storage, live.spec?.storageClassName];
   const otherClass = storageClassName !== undefined && storageClassName !== liveClass;
-  if (!live.spec?.volumeName && (otherClass || parseQuantity(size) !== parseQuantity(liveSize))) {
+  const isUnfit = !live.spec?.volumeName && (otherClass || parseQuantity(size) !== parseQuantity(liveSize));
+  if (isUnfit || live.status?.phase === "Lost") {
     // The version makes sure that it has not been bound since.
     await pass.context.kube.delete(CLAIMS, live.metadata, { unchanged: true });
-    throw new Waiting("VolumeNotBound", `Claim ${name} never had a volume, and is being replaced to match the spec.`);
+    throw new Waiting("VolumeNotBound", `Claim ${name} has no volume, and is being replaced.`);
   }
   if (otherClass) pass.warnings.push(`The retained claim ${name} keeps its StorageClass, ${liveClass ?? "none"}.`);
   if (asked !== undefined && parseQuantity(size) < parseQuantity(liveSize)) {

@@ -14,6 +14,7 @@ import { resourcesOf } from "../server/sizing.ts";
 import { bytesIn, objectionsTo } from "./config-limits.ts";
 import { modestResources, runHelperJob } from "./helper-job.ts";
 import { RESTRICTED } from "./pod-spec.ts";
+import { besideServer } from "./pod-template.ts";
 import { markForRestart } from "./rollout.ts";
 
 export async function applyInstanceConfig(pass: Pass<Instance>, server: Server): Promise<void> {
@@ -62,12 +63,9 @@ async function measureNodeIfNeeded(pass: Pass<Instance>, isInForce: boolean): Pr
     resources: modestResources(pass.object),
     securityContext: RESTRICTED,
   };
-  const labelSelector = { matchLabels: { [LABELS.instance]: pass.name } };
-  const beside = { labelSelector, topologyKey: "kubernetes.io/hostname" };
-  const affinity = { podAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [beside] } };
   const answer = await runHelperJob(pass, {
     metadata: { name, labels: { [LABELS.work]: "memory" } },
-    spec: { affinity, containers: [container] },
+    spec: { affinity: besideServer(pass.object), containers: [container] },
     failure: "InvalidConfig",
     meanwhile: new Waiting("Checking", `Job ${name} is finding out whether shared_buffers fits the node.`),
   });

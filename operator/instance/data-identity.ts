@@ -1,5 +1,6 @@
 import type { Instance } from "../../crds/instance.ts";
 import { dataRecordName, instanceSecretName } from "../../crds/names.ts";
+import { hasStatus } from "../../lib/kube/errors.ts";
 import type { KubeObject } from "../../lib/kube/objects.ts";
 import { ensure, findOwn, isOwn } from "../runtime/manage.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -28,8 +29,9 @@ export class DataIdentity {
       await identity.save({ id: status.dataId, expected: ANY_DATA, ...ownerOf(pass.object) });
     } else if (!(await hasRetainedData(pass))) {
       if (live) await identity.save({});
-    } else if (expected === undefined || backend !== ownerOf(pass.object).backend) {
-      await identity.save({ expected: ANY_DATA, backend: ownerOf(pass.object).backend });
+    } else {
+      const isKnown = expected !== undefined && backend === ownerOf(pass.object).backend;
+      await identity.save({ ...(isKnown ? identity.record : { expected: ANY_DATA }), ...ownerOf(pass.object) });
     }
     return identity;
   }
@@ -51,7 +53,9 @@ export class DataIdentity {
   async confirm(server: Server): Promise<void> {
     const adminId = await readAdminId(server);
     const stored = await server.ledger.entry<string>(DATA_ID);
-    const id = this.record.id ?? stored.value ?? adminId;
+    // What a major upgrade has left behind has the id of the data that was given up, and only part of its rows.
+    const isRemnant = stored.value === this.pass.object.spec.startOver && this.record.givenUp !== adminId;
+    const id = this.record.id ?? (isRemnant && stored.value ? crypto.randomUUID() : (stored.value ?? adminId));
     await stored.save(id);
     await this.save({ id, expected: adminId, major: String(server.major), ...ownerOf(this.pass.object) });
     this.pass.status.dataId = id;
@@ -70,7 +74,11 @@ export class DataIdentity {
     const { pass } = this;
     const data = Object.fromEntries(Object.entries(record).filter((entry): entry is [string, string] => !!entry[1]));
     const metadata = { name: dataRecordName(pass.name), namespace: pass.namespace };
-    await ensure(pass, pass.context.caches.configMaps, { metadata, data });
+    await ensure(pass, pass.context.caches.configMaps, { metadata, data }).catch((error: unknown) => {
+      // An Instance without a record goes by its status meanwhile, and is looked after.
+      if (!hasStatus(error, 403) || pass.read(pass.context.caches.configMaps.metadata, metadata.name)) throw error;
+      pass.warnings.push(`The pods cannot check that they have the right data: ${error.message}`);
+    });
     this.current = data;
   }
 }

@@ -1,6 +1,6 @@
 import type { Instance } from "../../crds/instance.ts";
 import { REQUESTS } from "../../crds/kinds.ts";
-import { serverName, shortHash, SERVER_CONTAINER } from "../../crds/names.ts";
+import { reportedClaimName, serverName, shortHash, SERVER_CONTAINER } from "../../crds/names.ts";
 import { containerIn, STATEFUL_SETS } from "../../lib/kube/kinds.ts";
 import { lastExitOf } from "../diagnose.ts";
 import { topics } from "../runtime/dependencies.ts";
@@ -23,7 +23,7 @@ export function dataLost(pass: Pass<Instance>, identity: DataIdentity, finding: 
     : postgres
       ? [`The Postgres in Secret ${postgres.dsnSecretRef.name}`, "Point the Secret at the Postgres that has it."]
       : [
-          `Claim ${claimNameOf(pass.context, pass.object.metadata)}`,
+          `Claim ${pass.object.spec.storage?.existingClaim ?? reportedClaimName(pass.object)}`,
           "If the volume or a snapshot of it is left, name a claim for that in spec.storage.existingClaim.",
         ];
   pass.status.dataId = identity.id;
@@ -74,6 +74,8 @@ export async function beginStartOver(pass: Pass<Instance>, identity: DataIdentit
     const way = "Remove it, or that data is given up as soon as it cannot be found.";
     return void pass.warnings.push(`spec.startOver names the data that this Instance has. ${way}`);
   }
+  // The upgrade's own storage still has the data, and would be deleted once the old one serves.
+  if (pass.status.upgrade?.phase === "WentBack") return;
   await identity.update({ startingOver: startOver });
   await pass.event(
     "Warning",
@@ -85,14 +87,14 @@ export async function beginStartOver(pass: Pass<Instance>, identity: DataIdentit
 
 /** The pods go first: one that still served the old data would pass for the new. */
 export async function finishStartOver(pass: Pass<Instance>, identity: DataIdentity): Promise<void> {
-  const { startingOver, backend } = identity.record;
+  const { startingOver, backend, expected } = identity.record;
   if (startingOver === undefined) return;
   const { statefulSets } = pass.context.caches;
   await discard(pass, statefulSets, serverName(pass.name));
   if (pass.read(statefulSets, serverName(pass.name)) || podsOf(pass, pass.name).length > 0) {
     throw new Waiting("Starting", "Stopping the pods, to start over.");
   }
-  await identity.save({ instance: pass.object.metadata.uid, backend });
+  await identity.save({ instance: pass.object.metadata.uid, backend, givenUp: expected });
 }
 
 function describeStorage(pass: Pass<Instance>): string {

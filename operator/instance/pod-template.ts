@@ -34,6 +34,12 @@ export function selectorOf(instance: Instance): Record<string, string> {
   return { [LABELS.instance]: instance.metadata.name };
 }
 
+/** For a Job that needs the node of the server's pod. */
+export function besideServer(instance: Instance): PodSpec["affinity"] {
+  const term = { labelSelector: { matchLabels: selectorOf(instance) }, topologyKey: "kubernetes.io/hostname" };
+  return { podAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [term] } };
+}
+
 export function programOf({ major }: Pick<Release, "major">): string {
   return `gel-server-${major}`;
 }

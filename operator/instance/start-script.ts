@@ -13,10 +13,7 @@ const FINISH = `rm -f ${UNFINISHED} && sync ${DATA_MOUNT}`;
  * move to a new directory, which a start that was cut short takes up again. fsGroup has made them writable.
  */
 const TAKE_OVER = `while [ -d ${DATA}.previous ] || { [ -d ${DATA} ] && [ ! -O ${DATA} ]; }; do
-  if [ ! -d ${DATA}.previous ]; then
-    [ -w ${DATA} ] || refuse "FATAL: The data belongs to user $(stat -c %u ${DATA}), and this volume ignores fsGroup. Set podTemplate.securityContext.runAsUser to that user."
-    mv ${DATA} ${DATA}.previous
-  fi
+  [ -d ${DATA}.previous ] || mv ${DATA} ${DATA}.previous
   mkdir -p ${DATA}
   for file in ${DATA}.previous/* ${DATA}.previous/.[!.]*; do [ ! -e "$file" ] || mv "$file" ${DATA}/; done
   rm -d ${DATA}.previous
@@ -68,6 +65,9 @@ if [ -d /tmp/gel ] && [ ! -s ${STATUS} ]; then limits="statement_timeout idle_in
  * - Postgres refuses a group-writable data directory, which fsGroup makes.
  */
 export const OPEN_VOLUME = `${GUARD_PREAMBLE}
+if [ -d ${DATA} ] && [ ! -w ${DATA} ]; then
+  refuse "FATAL: The data belongs to user $(stat -c %u ${DATA}), and this volume ignores fsGroup. Set podTemplate.securityContext.runAsUser to that user."
+fi
 exec 9>${DATA_MOUNT}/lock
 flock 9 & wait $!
 if [ -e ${DATA_MOUNT}/PG_VERSION ]; then
@@ -96,6 +96,9 @@ fi
 trap 'kill $!; wait $!; exit' TERM
 wait $!
 `;
+
+/** Leaves `yes` as its termination message if the kubelet gives the volume to the pod's fsGroup, which is "$0". */
+export const HONOURS_FS_GROUP = `[ -g ${DATA_MOUNT} ] && [ "$(stat -c %g ${DATA_MOUNT})" = "$0" ] && printf yes >/dev/termination-log || :`;
 
 /** Gel keeps running, and never recovers, when its embedded Postgres has died. */
 export const POSTGRES_IS_ALIVE = `read pid <${DATA}/postmaster.pid && kill -0 "$pid"`;

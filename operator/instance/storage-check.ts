@@ -1,8 +1,8 @@
 import type { Instance } from "../../crds/instance.ts";
 import { REQUESTS } from "../../crds/kinds.ts";
 import { SERVER_CONTAINER, specifiedClaimName } from "../../crds/names.ts";
-import { containerIn, isPodReady, type Container, type Pod } from "../../lib/kube/kinds.ts";
-import { Hold } from "../runtime/outcome.ts";
+import { containerIn, isPodReady, type Container, type Pod, type StatefulSet } from "../../lib/kube/kinds.ts";
+import { Hold, Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { podsOf } from "../runtime/pods.ts";
 import { mountedClaimOf } from "./claim.ts";
@@ -10,9 +10,9 @@ import { ANY_DATA, findingIn } from "./data-guard.ts";
 import type { DataIdentity } from "./data-identity.ts";
 import { dataLost } from "./data-loss.ts";
 import { modestResources } from "./helper-job.ts";
-import { basePodSpec, podOptionsOf } from "./pod-spec.ts";
-import { serverContainer, storageOf, writingPasswd, type Release } from "./pod-template.ts";
-import { OPEN_VOLUME } from "./start-script.ts";
+import { basePodSpec, podOptionsOf, RESTRICTED } from "./pod-spec.ts";
+import { besideServer, serverContainer, storageOf, writingPasswd, type Release } from "./pod-template.ts";
+import { DATA_MOUNT, HONOURS_FS_GROUP, OPEN_VOLUME } from "./start-script.ts";
 import { runTrial, type Trial } from "./trial.ts";
 
 /** As `runTrial`, for a Job that fails on storage without the Instance's data. */
@@ -47,6 +47,40 @@ export async function checkNewClaim(pass: Pass<Instance>, identity: DataIdentity
     },
     failure: "ServerCrashed",
   });
+}
+
+/** Another user can take the data over only on a volume that honours fsGroup. On any other, the pod stays as it is. */
+export async function checkNewUser(
+  pass: Pass<Instance>,
+  release: Release,
+  live: StatefulSet | undefined,
+): Promise<void> {
+  const instance = pass.object;
+  const running = live?.spec?.template.spec?.securityContext ?? {};
+  const wanted = basePodSpec(instance, podOptionsOf(instance, pass.context)).securityContext?.runAsUser;
+  const claimName = mountedClaimOf(pass, pass.name);
+  if (!claimName || wanted === running.runAsUser || !podsOf(pass, pass.name).some(isPodReady)) return;
+
+  const container = {
+    ...{ name: SERVER_CONTAINER, image: release.image, imagePullPolicy: "IfNotPresent" },
+    command: ["/bin/sh", "-c", HONOURS_FS_GROUP, String(running.fsGroup)],
+    resources: modestResources(instance),
+    securityContext: RESTRICTED,
+    volumeMounts: [{ name: "data", mountPath: DATA_MOUNT, readOnly: true }],
+  };
+  const spec = {
+    securityContext: { ...running, fsGroupChangePolicy: "OnRootMismatch" },
+    affinity: besideServer(instance),
+    containers: [container],
+    volumes: [{ name: "data", persistentVolumeClaim: { claimName } }],
+  };
+  const answer = await runTrial(pass, { purpose: "a change of user", identity: "", spec, failure: "InvalidSpec" });
+  if (answer === "yes") return;
+  throw new Stalled(
+    "InvalidSpec",
+    `The data belongs to user ${String(running.runAsUser)}, and another cannot take it over, because the volume of claim ` +
+      `${claimName} ignores fsGroup. The server goes on under that user: set podTemplate.securityContext.runAsUser back.`,
+  );
 }
 
 /** Whether a Job has found the data in the Postgres that the pods use. It throws if that is empty or another's. */

@@ -10,6 +10,7 @@ import type { ObjectCache } from "../runtime/manage.ts";
 import { Hold, Stalled, Waiting } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { podsOf } from "../runtime/pods.ts";
+import { readDataRecord } from "../server/data-record.ts";
 import { claimNameOf, readUpgrade } from "../upgrade/record.ts";
 import { describeServing, LAST_IMAGE, lastImageOf, refuseLackingImage } from "./extensions.ts";
 import { inspectImage } from "./image-contents.ts";
@@ -167,8 +168,9 @@ function refuseUnlessOpens(data: Version, { major, minor }: Asked): void {
 async function dataVersion(pass: Pass<Instance>): Promise<Version | undefined> {
   const { spec, status } = pass.object;
   const { object } = await keeperOf(pass);
-  // The status may be about another claim than the one that the spec names now.
-  const reported = object && spec.storage?.existingClaim ? undefined : status?.version;
+  // After a `startOver`, the status may be about another claim than the one that the spec names now.
+  const mayBeOther = object && spec.storage?.existingClaim && !(await readDataRecord(pass, pass.object))?.expected;
+  const reported = mayBeOther ? undefined : status?.version;
   return parseVersion(object?.metadata.annotations?.[DATA_VERSION] ?? reported ?? "");
 }
 

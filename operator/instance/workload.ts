@@ -13,11 +13,11 @@ import { dataLost, staysRefused, stopPods } from "./data-loss.ts";
 import { podOptionsOf, type PodOptions } from "./pod-spec.ts";
 import { ownedMetadata, podTemplate, selectorOf } from "./pod-template.ts";
 import { ensureBackend } from "./postgres.ts";
-import { checkNewClaim, checkPostgresData, isCutOffFromPostgres } from "./storage-check.ts";
+import { checkNewClaim, checkNewUser, checkPostgresData, isCutOffFromPostgres } from "./storage-check.ts";
 import { SPEC_STAMP, specifiedPart, stampOf, UNSTAMPED, unstampedPodsOf } from "./template-stamp.ts";
 import { removeTrials } from "./trial.ts";
 
-/** The StatefulSet changes only once its new image, claim and Postgres connection are known to work. */
+/** The StatefulSet changes only once its new image, claim, user and Postgres connection are known to work. */
 export async function ensureWorkload(pass: Pass<Instance>, identity: DataIdentity, signingKey: string): Promise<void> {
   const instance = pass.object;
   const { caches } = pass.context;
@@ -36,6 +36,7 @@ export async function ensureWorkload(pass: Pass<Instance>, identity: DataIdentit
     await identity.update({ refused: undefined });
   }
   await checkNewClaim(pass, identity, release);
+  await checkNewUser(pass, release, live);
 
   const restart = pass.request(REQUESTS.restart) ?? live?.spec?.template.metadata?.annotations?.[REQUESTS.restart];
   // The server reads its signing key and its DSN only when it starts.

@@ -5,6 +5,7 @@ import { edgeql } from "../../lib/gel/edgeql.ts";
 import { isRejection, UnknownDatabaseError } from "../../lib/gel/errors.ts";
 import { ANY_DATA } from "../instance/data-guard.ts";
 import type { Pass } from "../runtime/pass.ts";
+import type { Entry } from "./ledger.ts";
 import type { Server } from "./server.ts";
 
 /** Which data an Instance has. It is kept outside the data, in a ConfigMap that the pods mount. */
@@ -22,6 +23,8 @@ export interface DataRecord {
   refused?: string;
   /** Set from the start of a `startOver` until the pods have gone. */
   startingOver?: string;
+  /** From then until a server runs: what `expected` was. */
+  givenUp?: string;
 }
 
 export const DATA_ID = "data-id";
@@ -35,8 +38,11 @@ export async function readDataRecord(pass: Pass, { metadata }: Instance): Promis
 export async function holdsData(server: Server, { id, expected, major }: DataRecord): Promise<boolean> {
   if (expected === undefined || expected === (await readAdminId(server))) return true;
   if (expected === ANY_DATA && id === undefined) return true;
+  const stored = await readStoredId(server);
+  // The storage that an upgrade goes back to may be from before there were ids.
+  if (expected === ANY_DATA && stored && stored.value === undefined) return true;
   // A dump of the whole server, restored elsewhere, is the same data. What a major upgrade has left behind is not.
-  return server.major >= Number(major ?? 0) && id !== undefined && id === (await readStoredId(server));
+  return server.major >= Number(major ?? 0) && id !== undefined && id === stored?.value;
 }
 
 export async function readAdminId(server: Server): Promise<string> {
@@ -49,9 +55,10 @@ export async function readAdminId(server: Server): Promise<string> {
   return id;
 }
 
-async function readStoredId(server: Server): Promise<string | undefined> {
+/** `undefined` for a server without a state table. */
+async function readStoredId(server: Server): Promise<Entry<string> | undefined> {
   try {
-    return (await server.ledger.entry<string>(DATA_ID)).value;
+    return await server.ledger.entry<string>(DATA_ID);
   } catch (error) {
     if (error instanceof UnknownDatabaseError || isRejection(error)) return undefined;
     throw error;

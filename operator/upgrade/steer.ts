@@ -1,6 +1,7 @@
 import type { Instance } from "../../crds/instance.ts";
 import { formatVersion, type Version } from "../../lib/gel/version.ts";
 import { isPodReady, type StatefulSet } from "../../lib/kube/kinds.ts";
+import { findingOfPods } from "../instance/data-loss.ts";
 import { programOf, type Release } from "../instance/pod-template.ts";
 import { chooseRelease, DATA_VERSION, wantedRelease, type Wanted } from "../instance/version.ts";
 import { Stalled, Waiting } from "../runtime/outcome.ts";
@@ -37,7 +38,8 @@ export async function steerRelease(pass: Pass<Instance>, live: StatefulSet | und
   if (!isUnderWay) await runSideServers(pass, []);
   await pass.defer(async () => {
     if (isUnderWay) throw await advance(pass, upgrade, wanted);
-    if (upgrade && upgrade.phase !== "Switched") await giveUp(pass, upgrade);
+    if (upgrade && isWayBackLost(pass, upgrade, version)) await returnToNewStorage(pass, upgrade);
+    else if (upgrade && upgrade.phase !== "Switched") await giveUp(pass, upgrade);
     else if (upgrade && !refusal) await awaitDecision(pass, upgrade, version);
   });
 
@@ -120,6 +122,15 @@ async function giveUp(pass: Pass<Instance>, upgrade: Upgrade): Promise<void> {
   if (!mustWait && phase !== "WentBack") await saveUpgrade(pass, upgrade, { phase: "WentBack" });
   if (!mustWait && phase === "WentBack" && serves(pass)) await deleteNewStorage(pass, upgrade);
   throw new Waiting("Upgrading", `Going back to Gel ${from.version}.`);
+}
+
+/** The old storage has turned out not to have its data, and the spec asks for the new version again. */
+function isWayBackLost(pass: Pass<Instance>, { phase, id, to }: Upgrade, wanted: Version): boolean {
+  return phase === "WentBack" && id !== undefined && wanted.major >= to.major && findingOfPods(pass) !== undefined;
+}
+
+function returnToNewStorage(pass: Pass<Instance>, upgrade: Upgrade): Promise<void> {
+  return saveUpgrade(pass, upgrade, { phase: "Switched" }, { [DATA_VERSION]: upgrade.to.version });
 }
 
 function serves(pass: Pass<Instance>): boolean {

@@ -1,6 +1,5 @@
 import { INSTANCES } from "../../crds/kinds.ts";
 import { serverName } from "../../crds/names.ts";
-import type { Reason } from "../../crds/reasons.ts";
 import { currentHealth } from "../../lib/kube/conditions.ts";
 import { CLAIMS, PODS } from "../../lib/kube/kinds.ts";
 import { eventually } from "../cluster/eventually.ts";
@@ -43,7 +42,7 @@ export async function loseVolume(world: World, dice: Dice): Promise<void> {
   await bindVolume(world.namespace, SERVER, volume);
 }
 
-async function until(world: World, reason: Reason, words = ""): Promise<void> {
+async function until(world: World, reason: string, words = ""): Promise<void> {
   const says = async (): Promise<void> => {
     const instance = await kube.get(INSTANCES, world.at(INSTANCE));
     const health = instance && currentHealth(instance);

@@ -58,9 +58,10 @@ async function runServer(pass: Pass<Instance>, identity: DataIdentity): Promise<
 
   await pass.defer(() => ensureNetworking(pass));
   const signingKey = await pass.defer(() => ensureSigningKey(pass));
-  await pass.defer(() => ensureCertificates(pass));
-  // A first pod waits for its network policy and its certificate.
-  const isPrepared = pass.holds.length === 0 || pass.read(pass.context.caches.statefulSets, serverName(pass.name));
+  const hasFiles = await pass.defer(() => ensureCertificates(pass).then(() => true));
+  // A pod needs its files, and a first one also waits for its network policy.
+  const isFirst = !pass.read(pass.context.caches.statefulSets, serverName(pass.name));
+  const isPrepared = hasFiles && !(isFirst && pass.status.version === undefined && pass.holds.length > 0);
   await pass.defer(async () => {
     await ensureClaim(pass, identity);
     if (signingKey !== undefined && isPrepared) await ensureWorkload(pass, identity, signingKey);

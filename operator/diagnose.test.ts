@@ -38,6 +38,7 @@ test("a drop that was cut short is a wait until the server has started, or has c
   expect(reasonFor({ state: cut })).toBe("Repairing");
   expect(reasonFor({ state: { running: {} }, lastState: cut })).toBe("Repairing");
   expect(reasonFor({ state: { running: {} }, lastState: cut, started: true, ready: true })).toBeUndefined();
+  expect(reasonFor({ state: { running: {} }, lastState: cut, started: true })).toBeUndefined();
   expect(reasonFor({ state: crash("no room"), lastState: cut })).toBe("ServerCrashed");
   expect(lastError(cut.terminated.message)).toMatch(/"E_preview".*other branches are whole.*ServerCrashed/);
 });

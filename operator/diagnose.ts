@@ -63,7 +63,9 @@ export function whyUnscheduled({ metadata, status }: Pod): string | undefined {
 
 /** As `diagnosePod`, but a crash that the operator mends is only a wait. */
 export function diagnoseServer(pod: Pod, onCrash: Reason): Hold | undefined {
-  if (!isStuckOnDrop(pod)) return diagnosePod(pod, onCrash);
+  if (!CUT_DROP.test(lastExitOf(pod)?.message ?? "")) return diagnosePod(pod, onCrash);
+  // It has started since, and is ready in a moment.
+  if (!isStuckOnDrop(pod)) return undefined;
   return new Waiting("Repairing", `Pod ${pod.metadata.name} starts when the drop of a branch has been finished.`);
 }
 

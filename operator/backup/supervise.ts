@@ -68,6 +68,8 @@ export async function supervise(pass: Pass, job: Job, watch: Supervision, start:
     if (!pod && hadPod) throw new JobFailed("its pod was deleted");
     hadPod = pod !== undefined;
     if (polls % POLLS_PER_LOOK !== 0) continue;
+    // Its Job counts as failed at once, but the pod has its grace period to clear up and say why it ended.
+    if (Date.parse(pod?.metadata.deletionTimestamp ?? "") > Date.now()) continue;
 
     const live = caches.jobs.get(job.metadata);
     if (!live || live.status?.failed || (!pod && live.status?.succeeded)) throw new JobFailed("its pod is gone");

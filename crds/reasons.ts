@@ -6,7 +6,7 @@ export const REASONS = {
   Propagating: "A replica has not yet seen a new role, branch or revision. This passes within seconds.",
   InvalidSpec: "Kubernetes or Gel refused something that the spec asks for. The message has its words.",
   NameConflict:
-    "An object that the operator needs to create exists and is someone else's. Rename or delete one of them.",
+    "An object that the operator needs to create exists and is someone else's. Use another name; the message may have another way.",
   SecretNotFound: "A Secret or key that the spec refers to does not exist. Create it in the same namespace.",
   InvalidSecret: "A Secret that the spec refers to cannot be used. What was running keeps its earlier value.",
   InvalidConfig: "The server refused a setting. The earlier configuration stays in force.",
@@ -52,7 +52,7 @@ export const REASONS = {
   PromotionNotAllowed: "The source is in another namespace, and is missing or lacks this one in `allowPromotionTo`.",
   SourceCycle: "Branches name each other in `from` or `promoteFrom`. Break the cycle.",
   CopyFailed: "The server could not copy the branch. Nothing was changed; it is retried.",
-  NotEnoughDisk: "A copy would fill the volume. Raise `spec.storage.size`, or drop branches.",
+  NotEnoughDisk: "A copy would fill the volume. Raise `spec.storage.size`.",
   WaitingForExtension: "`spec.config` configures an extension that the schema lacks. Add it in a migration.",
   Protected: "A reset was asked for, but the Branch is protected. Take the token back, or unset `protected`.",
   Expired: "The `ttl` has passed and the branch was dropped. Delete the object, raise `ttl`, or reset it.",

@@ -14,6 +14,7 @@ test.for([
     "edb.errors.ConfigurationError: cannot use postgres://gel:…@host/db",
   ],
   ["", "it printed nothing"],
+  ['up\nERROR 12 - 2030-01-01T00:00:00.000 postgres: invalid input syntax for type bigint: "ada@example.com"', "up"],
 ])("the last error of %j", ([log, expected]) => expect(lastError(log)).toBe(expected));
 
 const podWith = (status) => ({

@@ -1,5 +1,6 @@
 import { SERVER_CONTAINER } from "../crds/names.ts";
 import type { Reason } from "../crds/reasons.ts";
+import { logWithoutValues } from "../lib/gel/server-log.ts";
 import type { KubeClient } from "../lib/kube/client.ts";
 import { eventsAbout } from "../lib/kube/events.ts";
 import { containerIn, type Claim, type Pod } from "../lib/kube/kinds.ts";
@@ -98,9 +99,9 @@ export async function diagnoseClaim(kube: KubeClient, claim: Claim): Promise<Hol
   );
 }
 
-/** The most telling line at the end of a log, without the password of any URL in it. */
+/** The most telling line at the end of a log, without a row's value or the password of any URL. */
 export function lastError(log: string): string {
-  const lines = log
+  const lines = logWithoutValues(log)
     .split("\n")
     .map((line) => line.trim())
     // Postgres says this to every early caller.

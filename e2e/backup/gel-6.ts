@@ -5,6 +5,7 @@ import { gelImage, gelRepository, GEL_6, loadGel6Image } from "../cluster/images
 import { tagImage } from "../cluster/images/store.ts";
 import { configMap, instance } from "../support/manifests.ts";
 import type { TestNamespace } from "../support/namespace.ts";
+import { waitsIn } from "../support/resources.ts";
 
 /** Starts the Instance `app` on Gel 6. Without a real one, Gel 7 runs under its names, on storage marked as its. */
 export async function startAsGel6(namespace: TestNamespace, spec: Partial<InstanceSpec>): Promise<void> {
@@ -26,4 +27,7 @@ export async function startAsGel6(namespace: TestNamespace, spec: Partial<Instan
     configMap("six", { run: '#!/bin/sh\nexec gel-server-7 "$@"\n' }),
     app({ podTemplate, ...spec }),
   ]);
+  // The mark says that the storage has had data, and it is empty.
+  const { status } = await waitsIn(namespace.name).instance("app", "DataLost");
+  await namespace.patch("instance", "app", { spec: { startOver: status?.dataId } });
 }

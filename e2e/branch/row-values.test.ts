@@ -101,10 +101,12 @@ describe.runIf(realGel)("no row's value is in a status, an event or the operator
     expect(await gelctl(["branch", "error", "main"])).toMatch(/^Check gate: .*hushhush/);
   });
 
-  test("an upgrade from version 0.1, which has stored the whole error of a rehearsal", async () => {
+  test("an upgrade from version 0.1, which has stored the whole errors of a run and a rehearsal", async () => {
     const failure = "check gate failed: hushhush";
     await editRecord((record) => ({
       ...record,
+      runs: [{ ...record.runs[0], error: failure }],
+      runErrorsAreRedacted: undefined,
       rehearsal: { inputs: record.rehearsal.inputs.replace("-failed", ""), failure },
     }));
     await scene.request("branch", "main", "example.com/touched");

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { schemaOf } from "../../crds/definition.ts";
 import { instanceDefinition } from "../../crds/instance.ts";
-import { canSpawnOnNode, realGel } from "../support/cluster.ts";
+import { canSpawnOnNode, eventually, realGel } from "../support/cluster.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { branch, instance, secret } from "../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
@@ -38,8 +38,12 @@ async function applyAndTakeBack({ apply, find, remove, until, gel }, good, { spe
     if (outcome === "Ready" && spec.config) {
       // The operator can still do its work.
       await apply(branch("copy", { from: { branch: "shop", data: true }, deletionPolicy: "Delete" }));
-      await until.branch("copy");
+      await until.branch("copy", "Ready", { timeout: 180_000 });
       await remove("branch", "copy");
+      // And the applications get their limit back.
+      const limit = spec.config.query_execution_timeout ? "PT0.1S" : "PT0S";
+      const query = "select cfg::InstanceConfig.query_execution_timeout";
+      await eventually(async () => expect(await gel.query("_operator", query)).toEqual([limit]));
     }
   } finally {
     await apply(instance("app", good));

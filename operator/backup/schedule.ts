@@ -23,7 +23,7 @@ import { occasionOf, surplus } from "./retention.ts";
 const SERVED_UNTIL = "backups-served-until";
 
 /** What the Instance's status says of the schedule. It starts and deletes nothing. */
-export async function keepBackups(pass: Pass<Instance>, server: Server): Promise<void> {
+export async function reportSchedule(pass: Pass<Instance>, server: Server): Promise<void> {
   const policy = pass.object.spec.backups;
   pass.status.nextBackup = undefined;
   if (policy?.schedule === undefined) return void (pass.status.backedUpBranches = undefined);

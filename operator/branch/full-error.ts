@@ -3,13 +3,6 @@ import { explainInFull, mayQuoteRows } from "../../lib/gel/errors.ts";
 import { OMITTED } from "../../lib/gel/row-values.ts";
 import type { BranchRecord, ManagedBranch } from "./managed.ts";
 
-export interface ErrorRecord extends BranchRecord {
-  /** The last error that may quote rows. It never leaves the database but through `gelctl branch error`. */
-  fullError?: { time: string; text: string };
-  /** Absent where version 0.1 wrote the runs, with the server's whole message in each error. */
-  runErrorsAreRedacted?: boolean;
-}
-
 /** A value can be as long as a row. */
 const LONGEST_TEXT = 10_000;
 
@@ -17,7 +10,7 @@ const LONGEST_TEXT = 10_000;
 export async function keepFullError(branch: ManagedBranch, place: string, error: unknown): Promise<string> {
   if (!mayQuoteRows(error)) return "";
   const text = `${place}: ${explainInFull(error)}`.slice(0, LONGEST_TEXT);
-  const change: Partial<ErrorRecord> = { fullError: { time: new Date().toISOString(), text } };
+  const change: Partial<BranchRecord> = { fullError: { time: new Date().toISOString(), text } };
   // A full disk fails this too, and it is the first error that must be reported.
   return branch.update(change).then(
     () => ` (in full: gelctl branch error ${branch.record.owner.name})`,
@@ -26,7 +19,7 @@ export async function keepFullError(branch: ManagedBranch, place: string, error:
 }
 
 /** The runs as a status may show them. */
-export function reportedRuns({ runs, runErrorsAreRedacted }: ErrorRecord): MigrationRun[] | undefined {
+export function reportedRuns({ runs, runErrorsAreRedacted }: BranchRecord): MigrationRun[] | undefined {
   if (runErrorsAreRedacted) return runs;
   return runs?.map((run) => {
     if (run.error === undefined) return run;

@@ -5,6 +5,7 @@ import { assess, planHistory, type HistoryPlan, type Revision, type Step } from 
 import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { isInService } from "./connection.ts";
+import { reportedRuns } from "./full-error.ts";
 import { passGates } from "./gates.ts";
 import type { ManagedBranch } from "./managed.ts";
 import { buildPendingIndexes, startMigrating } from "./migrate.ts";
@@ -49,7 +50,7 @@ async function reportApplied(pass: Pass<Branch>, branch: ManagedBranch): Promise
   Object.assign(pass.status, {
     revision,
     applied: applied.length,
-    runs: branch.record.runs,
+    runs: reportedRuns(branch.record),
     unapprovedRestore: branch.record.restoredBy ?? undefined,
   } satisfies BranchStatus);
   return applied;

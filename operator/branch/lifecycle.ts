@@ -113,6 +113,13 @@ async function dropWithItsParts(pass: Pass<Branch>, branch: ManagedBranch): Prom
   }
   const isClear = await dropLeftovers(branch, { keepRetired: false });
   await (await configRecord(branch)).remove();
-  await branch.update({ id: undefined, runs: undefined, rehearsal: undefined, restore: undefined, lostBy: undefined });
+  await branch.update({
+    id: undefined,
+    runs: undefined,
+    rehearsal: undefined,
+    fullError: undefined,
+    restore: undefined,
+    lostBy: undefined,
+  });
   return isClear;
 }

@@ -47,6 +47,10 @@ export interface BranchRecord {
   /** The uid of an object that came with a branch in other data, and so must not take this one for it. */
   lostBy?: string | null;
   runs?: MigrationRun[];
+  /** Absent where version 0.1 wrote the runs, with the server's whole message in each error. */
+  runErrorsAreRedacted?: boolean;
+  /** The last error that may quote rows. It never leaves the database but through `gelctl branch error`. */
+  fullError?: { time: string; text: string };
 }
 
 export const RECORDS = "branch/";

@@ -7,8 +7,8 @@ import type { HistoryPlan } from "../../lib/gel/migrations/plan.ts";
 import { Stalled, type Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { Superseded } from "../runtime/tasks.ts";
-import { keepFullError, reportedRuns, type ErrorRecord } from "./full-error.ts";
-import type { ManagedBranch } from "./managed.ts";
+import { keepFullError, reportedRuns } from "./full-error.ts";
+import type { BranchRecord, ManagedBranch } from "./managed.ts";
 import { startTask, type BranchTask } from "./task.ts";
 
 export type Advance = HistoryPlan & { kind: "behind" | "squashed" };
@@ -115,7 +115,7 @@ async function recordRun(pass: Pass<Branch>, branch: ManagedBranch, run: Migrati
   const earlier = (reportedRuns(branch.record) ?? []).filter(
     (old, index) => index > 0 || old.from !== old.to || old.error !== run.error,
   );
-  const record: Partial<ErrorRecord> = {
+  const record: Partial<BranchRecord> = {
     runs: [{ ...run, seconds }, ...earlier].slice(0, RUNS_KEPT),
     runErrorsAreRedacted: true,
     ...(run.error === undefined && { fullError: undefined }),

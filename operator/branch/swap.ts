@@ -5,6 +5,7 @@ import type { BranchRecord, ManagedBranch } from "./managed.ts";
 /** Builds under the scratch name, which is dropped again unless `swapIn` has recorded it as complete. */
 export async function inScratch<T>(branch: ManagedBranch, work: (scratch: string) => Promise<T>): Promise<T> {
   let { scratch } = branch;
+  await branch.server.relaxTimeLimit();
   for (let other = 2; !(await dropScratch(branch.server, scratch)); other++) scratch = `${branch.scratch}_${other}`;
   try {
     return await work(scratch);

@@ -1,5 +1,6 @@
 import type { InstanceSpec } from "../../crds/instance.ts";
 import type { SettingName } from "../../crds/settings.ts";
+import { millisecondsIn } from "../../lib/gel/duration.ts";
 import { formatBytes, parseQuantity } from "../../lib/kube/quantity.ts";
 
 /** Why a value is not given to the server. */
@@ -33,20 +34,4 @@ const SHORTEST: Partial<Record<SettingName, [ms: number, otherwise: string]>> = 
 /** NaN for a setting that is absent. */
 export function bytesIn(memory: unknown): number {
   return typeof memory === "string" ? parseQuantity(memory.replace(/B$/, "")) : NaN;
-}
-
-const UNITS_MS: [RegExp, number][] = [
-  [/^(us|micro)/, 0.001],
-  [/^(ms|milli)/, 1],
-  [/^s/, 1000],
-  [/^m/, 60_000],
-  [/^h/, 3_600_000],
-];
-
-/** For any of Gel's spellings, such as `1m 30s`, `10 minutes` or `PT0.5S`. */
-function millisecondsIn(duration: string): number {
-  return [...duration.toLowerCase().matchAll(/([\d.]+) ?([a-z]+)/g)].reduce(
-    (sum, [, amount, unit = ""]) => sum + Number(amount) * (UNITS_MS.find(([name]) => name.test(unit))?.[1] ?? NaN),
-    0,
-  );
 }

@@ -11,6 +11,7 @@ import { podsOf } from "../runtime/pods.ts";
 import type { Server } from "../server/server.ts";
 import { convergeConfig, settingEntries, type ConfigRecord } from "../server/settings.ts";
 import { resourcesOf } from "../server/sizing.ts";
+import { isTooShortForGel, RELAXED_LIMIT, setTimeLimit } from "../server/time-limit.ts";
 import { bytesIn, objectionsTo } from "./config-limits.ts";
 import { modestResources, runHelperJob } from "./helper-job.ts";
 import { RESTRICTED } from "./pod-spec.ts";
@@ -37,6 +38,12 @@ export async function applyInstanceConfig(pass: Pass<Instance>, server: Server):
     const problem = `spec.config.${name} ${objection}.`;
     if (!isInForce) throw new Stalled("InvalidConfig", `${problem} The earlier configuration stays in force.`);
     pass.warnings.push(problem);
+  }
+  if (isTooShortForGel(config)) {
+    const effect = `It is ${RELAXED_LIMIT} while the operator makes or first opens a branch.`;
+    pass.warnings.push(`spec.config.query_execution_timeout is too short for Gel to read a schema. ${effect}`);
+    if (!isInForce) await setTimeLimit(await server.home(), "branch", "0s");
+    else if (pass.context.tasks.isBusy(server.key)) return;
   }
   await convergeConfig({ session: await server.home(), scope: "instance", record, exists }, entries);
 

@@ -1,7 +1,7 @@
 import type { Instance } from "../../crds/instance.ts";
 import { serverName } from "../../crds/names.ts";
 import { formatVersion } from "../../lib/gel/version.ts";
-import { keepBackups } from "../backup/schedule.ts";
+import { reportSchedule } from "../backup/schedule.ts";
 import type { Reconciler } from "../runtime/controller.ts";
 import { topics } from "../runtime/dependencies.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -94,7 +94,7 @@ async function manageServer(pass: Pass<Instance>, identity: DataIdentity, access
     await pass.defer(() => applyAuthRules(pass, server));
     await pass.defer(() => rollOutConfigured(pass, server));
   }
-  await pass.defer(() => keepBackups(pass, server));
+  await pass.defer(() => reportSchedule(pass, server));
   await pass.defer(() => sweepLeftovers(pass, server));
 
   pass.status.host = access.address.host;

@@ -38,7 +38,8 @@ const RUN_POSTGRES_ALONE = `postgres=$(bundled postgres) || read -r postgres _ 2
 
 /**
  * Gel changes a setting only while it runs, so those that keep it from starting are reset here: a `shared_buffers`
- * beyond the memory, and short time limits once a start of this pod has failed. The operator sets the spec's again.
+ * beyond the memory, a limit on queries of under a second, and limits of under ten once a start of this pod has failed.
+ * The operator sets the spec's again.
  */
 const RESET_FATAL_SETTINGS = `if [ -e /tmp/gel/id ]; then
   setting() { "$postgres" -D ${DATA} -C "$1"; }
@@ -47,6 +48,7 @@ const RESET_FATAL_SETTINGS = `if [ -e /tmp/gel/id ]; then
   limit=$(cat /sys/fs/cgroup/memory.max 2>/dev/null) || limit=max
   if [ "$limit" != max ] && [ $((limit / 1024)) -lt "$kib" ]; then kib=$((limit / 1024)); fi
   if [ "$(setting shared_buffers)" -gt $((kib / 8)) ]; then reset shared_buffers; fi
+  case $(setting statement_timeout) in [1-9] | [1-9]? | [1-9]??) reset statement_timeout; esac
   for name in $limits; do
     case $(setting $name) in [1-9] | [1-9]? | [1-9]?? | [1-9]???) reset $name; esac
   done

@@ -58,6 +58,9 @@ async function finish(code: number, message: string): Promise<never> {
   process.exit(code);
 }
 
+// Node would print the error whole, with whatever row it quotes.
+process.on("uncaughtException", (error) => void finish(1, explain(error)));
+
 const job = (JOBS as Partial<Record<string, Job>>)[process.argv[2] ?? ""];
 if (job)
   await job().then(

@@ -51,7 +51,7 @@ export class Surroundings {
     const deadline = Date.now() + NETWORK_PATIENCE_MS;
     for (;;) {
       try {
-        return await Session.open(endpoint, login, { signal });
+        return await Session.open(endpoint, login, { signal, unlimited: true });
       } catch (error) {
         if (isRejection(error) || Date.now() > deadline) throw error;
       }

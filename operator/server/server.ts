@@ -1,12 +1,15 @@
 import type { Instance } from "../../crds/instance.ts";
 import { dropBranch, renameBranch } from "../../lib/gel/branches.ts";
 import type { Credentials } from "../../lib/gel/credentials.ts";
+import { isRejection } from "../../lib/gel/errors.ts";
 import { Session, type SessionOptions } from "../../lib/gel/session.ts";
 import type { Endpoint, Login } from "../../lib/gel/wire.ts";
 import { keyOf } from "../../lib/kube/objects.ts";
 import type { Context } from "../runtime/context.ts";
+import { topics } from "../runtime/dependencies.ts";
 import { HOME_BRANCH, Ledger } from "./ledger.ts";
 import { compilerWorkers } from "./sizing.ts";
+import { isTooShortForGel, RELAXED_LIMIT, setTimeLimit } from "./time-limit.ts";
 
 export interface Replica {
   name: string;
@@ -62,11 +65,19 @@ export class Server implements Disposable {
     if (kept && !kept.closed) return kept;
     kept?.close();
     const spare = branch === HOME_BRANCH ? this.context.spareSessions.take(this.access.identity) : undefined;
-    const session =
-      spare ?? (await this.open(this.access.replicas[0], this.access.loginTo(branch), { unlimited: true }));
+    const session = spare ?? (await this.logIn(branch));
     this.sessions.set(branch, session);
     this.assertInUse();
     return session;
+  }
+
+  /** For work that makes a branch. The Instance puts its limit back when no task is left on the server. */
+  async relaxTimeLimit(): Promise<void> {
+    if (!isTooShortForGel(this.access.instance.spec.config)) return;
+    // A Postgres that refuses this has refused the limit too.
+    await setTimeLimit(await this.home(), "instance", RELAXED_LIMIT).catch((error: unknown) => {
+      if (!isRejection(error)) throw error;
+    });
   }
 
   /** A session that the caller closes. */
@@ -116,6 +127,19 @@ export class Server implements Disposable {
     this.signal.removeEventListener("abort", this.hangUp);
     this.giveHomeBack();
     this.hangUp();
+  }
+
+  private async logIn(branch: string): Promise<Session> {
+    const { replicas, loginTo, instance } = this.access;
+    const attempt = (): Promise<Session> => this.open(replicas[0], loginTo(branch), { unlimited: true });
+    try {
+      return await attempt();
+    } catch (error) {
+      const isTimeout = error instanceof Error && error.message.includes("statement timeout");
+      if (!isTimeout || branch === HOME_BRANCH || !isTooShortForGel(instance.spec.config)) throw error;
+      await this.relaxTimeLimit();
+      return await attempt().finally(() => this.context.dependencies.changed(topics.partsOf(instance.metadata)));
+    }
   }
 
   /** A step that was waiting for its turn, or for a login, must not run for work that has ended. */

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { gelRepository, GEL_6, loadGel6Image, realGel6 } from "../cluster/images/gel.ts";
-import { tagAsPulled } from "../cluster/images/store.ts";
+import { PULLED, tagAsPulled } from "../cluster/images/store.ts";
 import { canSpawnOnNode, eventually, gelImage, operatorImage, realGel, tagImage } from "../support/cluster.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
@@ -10,17 +10,15 @@ const { apply, get, list, patch, remove, gel, until, reconcile } = scene;
 const pod = (name = "app") => get("pod", `${name}-gel-0`);
 const imageOf = async (name) => (await pod(name)).spec.containers[0].image;
 
-// A node reports the digest of one repository only, so every run on a shared cluster uses the same.
-const repository = "localhost:5000/pulled/gel";
 const tag = `7-${scene.name}`;
-const floating = `${repository}:${tag}`;
+const floating = `${PULLED}:${tag}`;
 
 // Where images are really pulled, the node knows them under their own repository.
 describe.runIf(canSpawnOnNode)("a floating tag", () => {
   let pinned;
 
   test("is pinned to the digest that was checked", async () => {
-    pinned = `${floating}@${await tagAsPulled(gelImage, repository, tag)}`;
+    pinned = `${floating}@${await tagAsPulled(gelImage, PULLED, tag)}`;
     await apply(instance("app", { image: floating, branchTemplates: 0 }));
     expect((await until.instance("app")).status.warnings).toBeUndefined();
     expect(await imageOf()).toBe(pinned);
@@ -36,7 +34,7 @@ describe.runIf(canSpawnOnNode)("a floating tag", () => {
   });
 
   test.for([
-    ["an older major version", `${repository}:6`, "VersionRefused", "cannot go back to 6."],
+    ["an older major version", `${PULLED}:6`, "VersionRefused", "cannot go back to 6."],
     ["no reference at all", "Gel 7, please", "ImageUnavailable", "Gel 7, please"],
   ])("is still the one that serves after %s was refused", async ([, image, reason, message]) => {
     const { uid } = (await pod()).metadata;

@@ -5,8 +5,8 @@ import { LABELS, REQUESTS } from "../../crds/kinds.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { canBackUp, KEYS } from "../backup/bucket.ts";
 import { ADD_NOTES, NOTES, useBackupScene } from "../backup/scene.ts";
-import { gelRepository } from "../cluster/images/gel.ts";
-import { eventually, gelImage, operatorImage, tagImage } from "../support/cluster.ts";
+import { PULLED, tagAsPulled } from "../cluster/images/store.ts";
+import { eventually, gelImage, operatorImage } from "../support/cluster.ts";
 import { GelAccess } from "../support/gel.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { backup, branch, configMap, instance, secret } from "../support/resources.ts";
@@ -53,14 +53,15 @@ async function reconcileAll() {
 
 describe.runIf(canBackUp)("an upgrade of the operator from the last release", { timeout: 1_200_000 }, () => {
   const postgres = new TestPostgres();
-  let before, retiring, backups;
+  const tag = `7-${scene.name}`;
+  const floating = `${PULLED}:${tag}`;
+  let before, retiring, backups, digest;
 
   async function makeInstances() {
     await postgres.create();
     await postgres.sql("create role gel login createdb createrole password 'password'");
     await postgres.sql("create database gel owner gel");
-    const floating = `${gelRepository}:7`;
-    await tagImage(gelImage, floating);
+    digest = await tagAsPulled(gelImage, PULLED, tag);
     const claim = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "1Gi" } } };
     await apply([
       secret("s3", { ...KEYS, "ca.crt": readFileSync(bucket.caFile) }),
@@ -117,7 +118,7 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
   test("gives each Instance the identity of its data, unasked", async () => {
     const where = ({ status }) => status.dataId !== undefined;
     const found = await Promise.all(INSTANCES.map((name) => until.instance(name, "Ready", { where })));
-    expect(found.flatMap(({ status }) => status.warnings ?? []).join()).not.toContain("Postgres");
+    expect(found.flatMap(({ status }) => status.warnings ?? []).join()).not.toMatch(/Postgres|not pinned/);
     expect(new Set(found.map(({ status }) => status.dataId)).size).toBe(2);
   });
 
@@ -129,6 +130,11 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
     await sleep(65_000);
     await reconcileAll();
     expect(await now()).toEqual(before);
+  });
+
+  test("pins a floating tag to the image that its pod runs", async () => {
+    const { spec } = await get("statefulset", "outside-gel");
+    expect(spec.template.spec.containers[0].image).toBe(`${floating}@${digest}`);
   });
 
   test("keeps every row, for the new credentials and for those that are being retired", async () => {

@@ -7,6 +7,7 @@ import { containerIn, isPodReady, PODS, type PodSpec, type StatefulSet } from ".
 import type { Pass } from "../runtime/pass.ts";
 import { podsOf } from "../runtime/pods.ts";
 import type { Release } from "./pod-template.ts";
+import { SPEC_STAMP } from "./template-stamp.ts";
 
 export function releaseIn(spec: PodSpec | undefined): Release | undefined {
   const { image, args } = spec?.containers.find(({ name }) => name === SERVER_CONTAINER) ?? {};
@@ -24,7 +25,7 @@ export async function servingImage(pass: Pass<Instance>): Promise<{ image: strin
 
 /**
  * The StatefulSet's release, if it is the wanted one and so needs no check. A floating tag that an earlier operator has
- * left there gets its digest only when the pods start anew anyway, since a change of image replaces them.
+ * left there gets its digest along with the first stamp. Later that would replace the pods, so it waits for a restart.
  */
 export async function keepRunningImage(
   pass: Pass<Instance>,
@@ -38,7 +39,8 @@ export async function keepRunningImage(
   if (live?.spec?.replicas === 0) return undefined;
 
   const restart = pass.request(REQUESTS.restart);
-  if (restart !== undefined && restart !== live?.spec?.template.metadata?.annotations?.[REQUESTS.restart]) {
+  const stamps = live?.spec?.template.metadata?.annotations ?? {};
+  if (!stamps[SPEC_STAMP] || (restart !== undefined && restart !== stamps[REQUESTS.restart])) {
     const serving = await servingImage(pass);
     const pinned = serving?.image === image ? pinImage(image, serving.id) : image;
     if (pinned !== image) return { ...running, image: pinned };

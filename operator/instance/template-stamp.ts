@@ -1,5 +1,6 @@
 import { GROUP } from "../../crds/kinds.ts";
 import { shortHash } from "../../crds/names.ts";
+import { isImage } from "../../lib/image.ts";
 import { contains } from "../../lib/kube/drift.ts";
 import type { Pod, PodTemplate, StatefulSet } from "../../lib/kube/kinds.ts";
 import { RECORD_VOLUME } from "./pod-template.ts";
@@ -34,7 +35,13 @@ export function stampOf(specified: PodTemplate): string {
 export function unstampedPodsOf(live: StatefulSet | undefined, specified: PodTemplate): string | undefined {
   const template = live?.spec?.template;
   if (!template || template.metadata?.annotations?.[SPEC_STAMP]) return live?.metadata.annotations?.[UNSTAMPED];
-  return contains(template, specified) ? `${live.status?.updateRevision ?? ""}/${stampOf(specified)}` : undefined;
+  // A floating tag gets the digest that its pods already run.
+  const pinned = specified.spec?.containers[0]?.image;
+  const containers = template.spec?.containers.map((one) =>
+    isImage(pinned, one.image ?? "") ? { ...one, image: pinned } : one,
+  );
+  const current = { ...template, spec: { ...template.spec, containers } };
+  return contains(current, specified) ? `${live.status?.updateRevision ?? ""}/${stampOf(specified)}` : undefined;
 }
 
 export function hasLatestTemplate({ metadata }: Pod, set: StatefulSet): boolean {

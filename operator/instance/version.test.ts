@@ -2,6 +2,7 @@ import { expect, test, vi } from "vitest";
 import { REQUESTS } from "../../crds/kinds.ts";
 import { parseVersion } from "../../lib/gel/version.ts";
 import { LAST_IMAGE } from "./extensions.ts";
+import { SPEC_STAMP } from "./template-stamp.ts";
 import { chooseRelease, DATA_VERSION, wantedRelease } from "./version.ts";
 
 /** What a registry holds, in place of the Job that asks. */
@@ -25,10 +26,12 @@ vi.mock("./image-contents.ts", () => ({
 }));
 
 /** An Instance with no server that answers. `runs` is its StatefulSet's image and major version. */
-function passFor(spec, { data, runs, replicas = 1, last, status, restart, exit } = {}) {
+function passFor(spec, { data, runs, replicas = 1, last, status, restart, exit, stamp = "x" } = {}) {
   const metadata = { name: "app", namespace: "ns" };
   const containers = runs && [{ name: "gel", image: runs[0], args: [`gel-server-${runs[1]}`] }];
-  const live = runs && { spec: { replicas, template: { spec: { containers } } } };
+  const live = runs && {
+    spec: { replicas, template: { metadata: { annotations: { [SPEC_STAMP]: stamp } }, spec: { containers } } },
+  };
   const claim = { metadata: { annotations: { [DATA_VERSION]: data, [LAST_IMAGE]: JSON.stringify(last) } } };
   const server = { name: "gel", imageID: "docker.io/library/gel@sha256:7.0", state: { terminated: { message: exit } } };
   const pod = {
@@ -96,6 +99,7 @@ test("a floating tag that already serves gets a warning, and its digest at the n
   const serving = passFor(spec, state);
   expect(await choose(serving)).toEqual(state.runs);
   expect(serving.warnings).toEqual([expect.stringContaining("gel:7 is not pinned")]);
+  expect(await choose(passFor(spec, { ...state, stamp: "" }))).toEqual(["gel:7@sha256:7.0", 7]);
   expect(await choose(passFor(spec, { ...state, restart: "now" }))).toEqual(["gel:7@sha256:7.0", 7]);
   expect(await choose(passFor(spec, { ...state, replicas: 0 }))).toEqual(["gel:7@sha256:7.1", 7]);
 });

@@ -24,6 +24,9 @@ export async function tagImage(source: string, target: string): Promise<void> {
   if (wanted !== current) await driver.ctr(["images", "tag", "--local", "--force", source, target]);
 }
 
+/** A node reports the digest of one repository only, so every run on a shared cluster uses the same. */
+export const PULLED = "localhost:5000/pulled/gel";
+
 /** Leaves the names that a pull of `repository:tag` would, and gives the digest. */
 export async function tagAsPulled(source: string, repository: string, tag: string): Promise<string> {
   await tagImage(source, `${repository}:${tag}`);

@@ -71,4 +71,10 @@ describe.runIf(canBackUp)("a restore", () => {
     await until.branch("main", "ApprovalRequired");
     expect(await rowsIn("main")).toEqual(ROWS);
   });
+
+  test("knows from the backup alone what came from a spec, once its branch is gone", async () => {
+    await scene.apply(branch("elsewhere", { from: { dump: { path }, keepSecrets: true } }));
+    await until.branch("elsewhere");
+    expect(await configOf("elsewhere")).toEqual(["allow_user_specified_id", ...KEPT.slice(1)]);
+  });
 });

@@ -3,6 +3,8 @@ import type { Backup } from "../../crds/backup.ts";
 import { gelBranchName } from "../../crds/names.ts";
 import { findBranch, measureDisk } from "../../lib/gel/branches.ts";
 import { formatBytes } from "../../lib/kube/quantity.ts";
+import { lastHealth } from "../../lib/kube/conditions.ts";
+import { configRecord } from "../branch/config.ts";
 import type { Result } from "../jobs/contract.ts";
 import { Stalled, Waiting, type Hold } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
@@ -44,11 +46,12 @@ export async function startBackup(pass: Pass<Backup>): Promise<Hold> {
       using own = server.fork(task.signal);
       // One at a time, so that a schedule does not load the server with all its branches at once.
       const made = await own.inLane("backup", () => dump(pass, task, own, { instance, name, path, storage }));
-      const { lineage, taken, bytes, sha256, revision, serverVersion, rows, diskBytes } = made;
+      const { lineage, taken, bytes, sha256, revision, serverVersion, rows, diskBytes, defect } = made;
+      const asked = verify ? { result: "Pending" as const } : undefined;
       return {
         ...{ destination, path, location: locationOf(destination, path), completed: made.completed ?? taken },
         ...{ lineage, taken, bytes, sha256, revision, serverVersion, rows, diskBytes },
-        verification: verify ? { result: "Pending" } : undefined,
+        verification: defect === undefined ? asked : { result: "Failed", time: taken, error: defect },
       };
     },
   });
@@ -58,6 +61,9 @@ function subjectOf(pass: Pass<Backup>): Subject {
   const { branch, instance = "", name = "" } = pass.object.spec;
   if (branch === undefined) return { instance, name };
   const object = pass.read(pass.context.caches.branches, branch);
+  if (object && lastHealth(object)?.reason === "BranchLost") {
+    throw new Waiting("BranchNotFound", `Branch ${branch} has lost its data, so there is nothing to back up.`);
+  }
   // One that is still being built would be backed up without its schema.
   if (object?.status?.applied !== undefined) return { instance: object.spec.instance, name: gelBranchName(object) };
   const problem = object ? "has no branch on the server yet" : `does not exist in namespace ${pass.namespace}`;
@@ -73,7 +79,8 @@ async function dump(
   const { place, serviceAccountName } = storage;
   const disk = await measureDisk(await server.on(name)).catch(() => undefined);
   server.leave(name);
-  const about = { namespace: pass.namespace, instance, branch: name, backup: pass.name };
+  const managedConfig = (await configRecord({ server, name })).value?.slots ?? [];
+  const about = { namespace: pass.namespace, instance, branch: name, backup: pass.name, managedConfig };
   const request = { place, path, about, diskBytes: disk?.thisBranch, from: await connectionTo(server, name) };
   try {
     return await runJob(

@@ -3,7 +3,7 @@ import { execa } from "execa";
 import { describe, expect, test } from "vitest";
 import { canSpawnOnNode, eventually, realGel, useNamespace } from "../support/cluster.ts";
 import { GelAccess } from "../support/gel.ts";
-import { instance, waitsIn } from "../support/resources.ts";
+import { branch, instance, waitsIn } from "../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
 import { useScene } from "../support/scene.ts";
 import { bindVolume, claim, directoryOf, retainVolume } from "../support/volumes.ts";
@@ -75,6 +75,19 @@ test("the volume, put back, ends it", async () => {
   await bindVolume(namespace, "app-gel", volume);
   await expectTheData();
   expect((await get("pvc", "app-gel")).metadata.labels).toMatchObject({ "gel-operator.dev/instance": "app" });
+});
+
+test("a protected Branch that is newer than the data is lost, and is not made again", async () => {
+  await apply(branch("newer", { protected: true, migrations: { configMaps: ["shop"] } }));
+  await until.branch("newer");
+  // What a snapshot from before it was made would hold.
+  await patch("branch", "newer", { spec: { suspend: true } });
+  await until.branch("newer", "Suspended");
+  await gel.run("_operator", "drop branch newer force");
+  await gel.run("_operator", "delete Entry filter .key = 'branch/newer'");
+  await patch("branch", "newer", { spec: { suspend: null } });
+  await until.branch("newer", "BranchLost");
+  await remove("branch", "newer");
 });
 
 test("a new Instance takes a claim that was bound by hand when it is told to, and says so", async () => {

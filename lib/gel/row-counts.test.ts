@@ -10,3 +10,12 @@ test.for([
   const [first, second] = [before, after].map(([rows, checksum]) => ({ type: "T", rows, checksum }));
   expect(fewestRows(first, second)).toBe(fewest);
 });
+
+test.for([
+  [500, 401],
+  [20, 1],
+  [0, 0],
+])("the copy of %i links, some of which may have been replaced meanwhile, has at least %i", ([rows, fewest]) => {
+  const count = { type: "T", pointer: "p", rows, checksum: "a" };
+  expect(fewestRows(count, count)).toBe(fewest);
+});

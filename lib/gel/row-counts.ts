@@ -63,7 +63,11 @@ export async function findShortfall(
 /** What a whole copy has at least. A table that is being written may have had a few rows less between the two counts. */
 export function fewestRows(before: Count, after: Count): number {
   const isLeftAlone = before.rows === after.rows && before.checksum === after.checksum;
-  return Math.min(before.rows, after.rows) - (isLeftAlone ? 0 : ROWS_PER_INSERT - 1);
+  const fewer = Math.min(before.rows, after.rows);
+  // The checksum of a link does not tell when one target has taken another's place.
+  if (isLeftAlone)
+    return before.pointer === undefined ? fewer : Math.max(Math.min(fewer, 1), fewer - (ROWS_PER_INSERT - 1));
+  return fewer - (ROWS_PER_INSERT - 1);
 }
 
 async function count(session: Session, tables: Table[], marker: string): Promise<Count[]> {

@@ -83,9 +83,11 @@ async function branchesToBackUp(pass: Pass<Instance>, server: Server): Promise<s
     )
     .filter((branch) => records.get(gelBranchName(branch))?.value?.createdBy === branch.metadata.uid)
     .map(gelBranchName);
+  // What has a lost branch's name and is in no record is empty, and must not pass for its newest backup.
+  const lost = [...records].flatMap(([name, { value }]) => (value?.lostBy && value.id === undefined ? [name] : []));
   return (await listBranches(await server.home()))
     .map(({ name }) => name)
-    .filter((name) => !name.startsWith(RESERVED_PREFIX) && !previews.includes(name))
+    .filter((name) => !name.startsWith(RESERVED_PREFIX) && ![...previews, ...lost].includes(name))
     .sort();
 }
 

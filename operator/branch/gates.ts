@@ -21,14 +21,13 @@ export async function passGates(
   steps: Step[],
 ): Promise<void> {
   const gates = gatesOf(pass.object);
-  refuseUnrestorable(plan);
   requireApprovalOfRestore(pass, branch, plan, steps);
   if (gates.approval) await requireApproval(pass, branch, plan, steps);
   if (gates.rehearsal) requireRehearsal(pass, branch, plan);
   if (backsUpFirst(pass.object, branch.server.access.instance)) await requireBackup(pass, branch);
 }
 
-function refuseUnrestorable({ pending }: Advance): void {
+export function refuseUnrestorable({ pending }: Advance): void {
   const place = pending.map(unrestorableName).find(Boolean);
   if (place === undefined) return;
   const problem = "a name that starts with a colon would not come back from a backup. Choose another.";

@@ -6,7 +6,7 @@ import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import { isInService } from "./connection.ts";
 import { reportedRuns } from "./full-error.ts";
-import { passGates } from "./gates.ts";
+import { passGates, refuseUnrestorable } from "./gates.ts";
 import type { ManagedBranch } from "./managed.ts";
 import { buildPendingIndexes, startMigrating } from "./migrate.ts";
 import { spendApprovalOfRestore } from "./restore-approval.ts";
@@ -30,6 +30,7 @@ export async function advanceHistory(pass: Pass<Branch>, branch: ManagedBranch, 
 
   if (plan.kind === "diverged") throw diverged(branch, plan, wanted);
   if (plan.kind === "behind" || plan.kind === "squashed") {
+    refuseUnrestorable(plan);
     if (applied.length === 0) await branch.update({ unfinished: true });
     // A first run that was cut off or failed goes on without gates, but only while no application can have written.
     const isBlank = applied.length === 0 || (branch.record.unfinished && !(await isInService(branch)));

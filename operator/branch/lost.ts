@@ -6,9 +6,13 @@ import type { Pass } from "../runtime/pass.ts";
 import type { BranchRecord, ManagedBranch } from "./managed.ts";
 
 export function isLost(object: Branch, branch: ManagedBranch): boolean {
-  if (isOnItsData(object, branch)) return false;
-  const areBothNamed = object.status?.dataId !== undefined && presentData(branch) !== undefined;
-  return areBothNamed || branch.record.lostBy === object.metadata.uid;
+  if (branch.record.lostBy === object.metadata.uid) return true;
+  return !isOnItsData(object, branch) && object.status?.dataId !== undefined && presentData(branch) !== undefined;
+}
+
+/** For an object of which the state table has no record: a snapshot from before its branch was made has been put back. */
+export async function predatesItsBranch({ spec, status }: Branch, branch: ManagedBranch): Promise<boolean> {
+  return spec.protected === true && Boolean(status?.applied) && (await branch.isEmpty());
 }
 
 /**

@@ -12,7 +12,7 @@ import { Stalled } from "../runtime/outcome.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Entry } from "../server/ledger.ts";
 import type { Server } from "../server/server.ts";
-import { comesFromOtherData, isLost } from "./lost.ts";
+import { comesFromOtherData, isLost, predatesItsBranch } from "./lost.ts";
 
 export interface BranchRecord {
   owner: { namespace: string; name: string; instance: string; uid?: string };
@@ -150,7 +150,9 @@ export function claimBranch(pass: Pass<Branch>, server: Server): Promise<Managed
     // One that names this object does ask, unless the branch has been another object's until now.
     const isMeant =
       object.spec.reset?.token.endsWith(tokenSuffixOf(object)) && lastHealth(object)?.reason !== "BranchClaimed";
-    const hasLostItsData = isTakeover && (comesFromOtherData(object, branch) || isLost(object, branch));
+    const hasLostItsData =
+      isTakeover &&
+      (comesFromOtherData(object, branch) || isLost(object, branch) || (await predatesItsBranch(object, branch)));
     const isIgnored = isTakeover && !isMeant && !hasLostItsData && !(await awaitsRestore(object, branch));
     const token = isIgnored ? object.spec.reset?.token : undefined;
     // Other data, or the old data after a major upgrade, has a ledger that has not heard of the resets since.

@@ -73,11 +73,14 @@ export async function spendApprovalOfRestore({ spec }: Branch, branch: ManagedBr
   });
 }
 
-/** Of a branch that is gone, only the last revision is known. */
+/** Of a branch that is gone or damaged, only the last revision is known. */
 async function everApplied(object: Branch, branch: ManagedBranch): Promise<string[]> {
   const last = object.status?.revision === undefined ? [] : [abbreviate(object.status.revision)];
   if (isLost(object, branch)) return last;
-  const live = (await branch.currentId()) === undefined ? [] : await readRevisions(await branch.session());
+  const live = await branch
+    .session()
+    .then(readRevisions)
+    .catch(() => []);
   return [...(branch.record.restore?.undone ?? []), ...live.map(({ id }) => abbreviate(id)), ...last];
 }
 

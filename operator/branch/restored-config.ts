@@ -12,10 +12,10 @@ import {
   type ConfigEntry,
   type Slot,
 } from "../../lib/gel/config.ts";
-import type { Provenance } from "../../lib/gel/dump/manifest.ts";
 import { script } from "../../lib/gel/edgeql.ts";
 import { isRejection } from "../../lib/gel/errors.ts";
 import type { Session } from "../../lib/gel/session.ts";
+import { digestOfSlot, type DumpFacts } from "../jobs/contract.ts";
 import type { Pass } from "../runtime/pass.ts";
 import type { Server } from "../server/server.ts";
 import { SMTP_SLOT } from "./config-entries.ts";
@@ -23,7 +23,7 @@ import { availableConfig, configRecord } from "./config.ts";
 import type { ManagedBranch } from "./managed.ts";
 
 /** What is known of the branch that was dumped. */
-export type Dumped = Pick<Provenance, "lineage" | "managedConfig">;
+export type Dumped = Pick<DumpFacts, "lineage" | "managedConfig">;
 
 const SIGNING_KEY: Slot = { setting: SIGNING_KEY_SETTING };
 
@@ -61,8 +61,9 @@ export async function configureRestored(
 async function outdatedSlots(branch: ManagedBranch, held: Slot[], { lineage, managedConfig }: Dumped): Promise<Slot[]> {
   const { server } = branch;
   const origin = (await listBranches(await server.home())).find(({ id }) => id === lineage)?.name;
-  const removed = origin === undefined ? [] : await removedFrom(server, origin, held);
-  if (managedConfig) return [...managedConfig, ...removed];
+  // The branch that was dumped may be damaged, which is why it is being restored.
+  const removed = origin === undefined ? [] : await removedFrom(server, origin, held).catch(() => []);
+  if (managedConfig) return [...held.filter((slot) => managedConfig.includes(digestOfSlot(slot))), ...removed];
 
   // The dump does not say what came from a spec, so the state table has to.
   const outdated = [SMTP_SLOT, ...removed];

@@ -13,7 +13,8 @@ export async function backUp(request: Request<"backup">, around: Surroundings): 
   const dump = await startDump(request, around);
   const store = await around.openStore(request.place);
   const manifest = (await readManifest(store, request.path)) ?? (await writeBackup(request, dump, store, around));
-  return { ...manifest, rows: totalOf(manifest.rows) };
+  const result = { ...manifest, managedConfig: undefined, rows: totalOf(manifest.rows) };
+  return result;
 }
 
 export async function remove({ place, path }: Request<"remove">, around: Surroundings): Promise<Result<"remove">> {

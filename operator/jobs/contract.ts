@@ -1,4 +1,6 @@
 // What the operator and a Job that streams a dump tell each other.
+import { shortHash } from "../../crds/names.ts";
+import type { Slot } from "../../lib/gel/config.ts";
 import type { Digest, Manifest, Provenance } from "../../lib/gel/dump/manifest.ts";
 import type { Endpoint, Login } from "../../lib/gel/wire.ts";
 import type { Bucket } from "../../lib/store/s3.ts";
@@ -20,12 +22,12 @@ export interface Connection {
 export interface Actions {
   backup: {
     request: DumpAt & { from: Connection; about: Provenance; diskBytes?: number };
-    result: Omit<Manifest, "rows"> & { rows: number };
+    result: Omit<Manifest, "rows" | "managedConfig"> & { rows: number };
   };
   restore: {
     request: DumpAt & { into: Connection; expected?: Digest; verify: boolean };
     /** `about` is absent for a dump without a manifest. */
-    result: { about?: Provenance };
+    result: { about?: DumpFacts };
   };
   transfer: { request: { from: Connection; into: Connection }; result: object };
   remove: { request: DumpAt; result: object };
@@ -56,3 +58,10 @@ export const VOLUME_MOUNT = "/backups";
 
 /** Any other failure exits with 1. */
 export const EXIT = { badDump: 3, storage: 4 };
+
+/** A result is logged and cut at 4 KiB, and a webhook's address may hold a secret. So it has digests for slots. */
+export type DumpFacts = Omit<Provenance, "managedConfig"> & { managedConfig?: string[] };
+
+export function digestOfSlot(slot: Slot): string {
+  return shortHash(slot);
+}

@@ -1,6 +1,6 @@
 import { BadDump } from "../../lib/gel/dump/file.ts";
 import { checkedBlocks, restoreDump } from "../../lib/gel/dump/restore.ts";
-import type { Request, Result } from "./contract.ts";
+import { digestOfSlot, type Request, type Result } from "./contract.ts";
 import { readManifest, type Surroundings } from "./surroundings.ts";
 
 export async function restore(request: Request<"restore">, around: Surroundings): Promise<Result<"restore">> {
@@ -17,5 +17,5 @@ export async function restore(request: Request<"restore">, around: Surroundings)
   await restoreDump(session, checkedBlocks(around.counting(chunks), expected ?? manifest), { verify, onSchemaBuilt });
   if (!manifest) return {};
   const { namespace, instance, branch, backup, managedConfig, lineage } = manifest;
-  return { about: { namespace, instance, branch, backup, managedConfig, lineage } };
+  return { about: { namespace, instance, branch, backup, lineage, managedConfig: managedConfig?.map(digestOfSlot) } };
 }

@@ -1,5 +1,5 @@
 import { INSTANCES, REQUESTS } from "../../../crds/kinds.ts";
-import { compareVersions, parseVersion, versionInTag } from "../../../lib/gel/version.ts";
+import { compareVersions, parseVersion, readTag, versionInTag } from "../../../lib/gel/version.ts";
 import { change, request } from "../../cluster/change.ts";
 import { targetServer } from "../../cluster/target.ts";
 import { Failure, usageFailure } from "../../failure.ts";
@@ -42,7 +42,7 @@ export async function run(options: Options, named: string | undefined): Promise<
   const outage = spec.replicas > 1 ? "one pod at a time" : "with a short outage";
   const target = image ?? `Gel ${version ?? ""}`;
   const consequence =
-    running && wanted && wanted.major > running.major
+    running && ((wanted ?? readTag(image))?.major ?? 0) > running.major
       ? `This moves Instance ${metadata.name} to ${target} on new storage. After a trial, it is down for as long as a dump and restore of all its branches take. The old storage is kept.`
       : `This restarts Instance ${metadata.name} on ${target}, ${outage}. There is no way back.`;
   await confirm(options, consequence);

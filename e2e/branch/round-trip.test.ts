@@ -77,7 +77,9 @@ describe.runIf(realGel)("a dump gives back", () => {
   });
 
   test("any text in annotations, enums and the configuration", async () => {
-    const texts = [...new Set(["a\n\u00a0", "\u202E", `'"5$`, `'"$$ $a`, ...draw(anyPrintedText, 120)])];
+    const texts = [
+      ...new Set(["$$", "@it's", "a::b", "a\n\u00a0", "\u202E", `'"5$`, `'"$$ $a`, ...draw(anyPrintedText, 115)]),
+    ];
     const some = texts.slice(0, 30).map(quoted);
     const branch = await branchWith(
       history(
@@ -117,7 +119,7 @@ insert ${module}::${type} { ${many} := {'a', 'b'} };`;
       "select schema::ObjectType { name, pointers: { name } order by .name } filter not .builtin order by .name",
       1,
     );
-    expect(types).toHaveLength(4);
+    expect(types.map((type) => type.name)).toEqual(expect.arrayContaining(counts.map(({ type }) => type)));
   });
 
   test("a name that starts with a colon without that, and says so", async () => {

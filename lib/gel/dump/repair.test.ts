@@ -46,6 +46,10 @@ test.for([
   [`$$'"5$$$`, String.raw`'\'"5$'`],
   [`$a$'"$$ $a$a$`, String.raw`'\'"$$ $a'`],
   ["½x", "`½x`"],
+  ["enum<a, `b, ``c`, `$$`>", "enum<'a', 'b, `c', '$$'>"],
+  ["enum<@it's, a::`b c`, , `\u202E`>", String.raw`enum<'@it\'s', 'a::b c', '', '\u202e'>`],
+  ["enum<a, `b c`>", "enum<a, `b c`>"],
+  ["enum<'$', 'b'>", "enum<'$', 'b'>"],
 ])("%s is spelt so that Gel can read it", ([written, readable]) => {
   expect(repairSchema(`set a := ${written};`)).toEqual({ schema: `set a := ${readable};` });
 });

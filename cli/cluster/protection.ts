@@ -1,4 +1,5 @@
 import type { Branch } from "../../crds/branch.ts";
+import { currentHealth } from "../../lib/kube/conditions.ts";
 import { Failure } from "../failure.ts";
 
 /** `action` completes "it cannot be …". */
@@ -7,4 +8,9 @@ export function refuseProtected({ metadata, spec }: Branch, action: string): voi
   throw new Failure(
     `Branch ${metadata.name} is protected, so it cannot be ${action}. If you mean it, unset spec.protected.`,
   );
+}
+
+/** One that is lost has nothing left to protect. */
+export function refuseToRebuild(branch: Branch, action: string): void {
+  if (currentHealth(branch)?.reason !== "BranchLost") refuseProtected(branch, action);
 }

@@ -42,11 +42,10 @@ export function recordOfSuccessor({ metadata, spec, status }: Branch): Partial<B
 }
 
 export async function lostHold(pass: Pass<Branch>, branch: ManagedBranch): Promise<Stalled> {
-  const { instance, protected: isProtected } = pass.object.spec;
-  const reset = isProtected ? "set a new spec.reset.token" : `run gelctl branch reset ${pass.name}`;
+  const { instance } = pass.object.spec;
   const sentences = [
     `Instance ${instance} no longer has the data that branch ${branch.name} was in.`,
-    `Put that storage back, or restore the branch with gelctl backup restore. To go on without its rows, ${reset}.`,
+    `Put that storage back, or restore the branch with gelctl backup restore. To go on without its rows, run gelctl branch reset ${pass.name}.`,
   ];
   if (await isStranger(branch)) {
     sentences.push("The server has another branch of this name. To adopt that, delete this object and make it again.");

@@ -4,11 +4,10 @@ import { BRANCHES } from "../../../crds/kinds.ts";
 import { gelBranchName } from "../../../crds/names.ts";
 import { findBranch } from "../../../lib/gel/branches.ts";
 import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
-import { currentHealth } from "../../../lib/kube/conditions.ts";
 import { create } from "../../cluster/change.ts";
 import type { Cluster } from "../../cluster/cluster.ts";
 import { openAsAdmin } from "../../cluster/database.ts";
-import { refuseProtected } from "../../cluster/protection.ts";
+import { refuseToRebuild } from "../../cluster/protection.ts";
 import { askForReset } from "../../cluster/reset.ts";
 import { branchesOf, type InstanceTarget } from "../../cluster/target.ts";
 import { isReadyNow } from "../../cluster/wait.ts";
@@ -27,8 +26,7 @@ export function existingReceiver(branch: Branch, gelName = gelBranchName(branch)
   if (gelName !== gelBranchName(branch)) {
     throw usageFailure(`Branch ${branch.metadata.name} is ${gelBranchName(branch)} in Gel, not ${gelName}.`);
   }
-  // One that is lost has nothing left to protect.
-  if (currentHealth(branch)?.reason !== "BranchLost") refuseProtected(branch, "replaced");
+  refuseToRebuild(branch, "replaced");
   return { name: branch.metadata.name, spec: branch.spec, branch };
 }
 

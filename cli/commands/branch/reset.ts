@@ -1,6 +1,6 @@
 import type { Branch, Origin } from "../../../crds/branch.ts";
 import { gelBranchName } from "../../../crds/names.ts";
-import { refuseProtected } from "../../cluster/protection.ts";
+import { refuseToRebuild } from "../../cluster/protection.ts";
 import { askForReset } from "../../cluster/reset.ts";
 import { chosenBranch, targetBranch, type BranchTarget } from "../../cluster/target.ts";
 import { isReadyNow } from "../../cluster/wait.ts";
@@ -16,7 +16,7 @@ interface Options extends TargetOptions, ChangeOptions, ConfirmOptions {
 export async function run(options: Options, name: string | undefined): Promise<void> {
   const target = await chosenBranch(options, name);
   const { metadata, spec } = target.branch;
-  refuseProtected(target.branch, "reset");
+  refuseToRebuild(target.branch, "reset");
   const source = options.from ?? spec.from?.branch;
   if (options.copyData && source === undefined) throw usageFailure("--copy-data needs a source. Give --from.");
   if (source === metadata.name) throw usageFailure(`Branch ${source} cannot be reset from itself.`);

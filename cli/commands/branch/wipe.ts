@@ -1,4 +1,4 @@
-import { refuseProtected } from "../../cluster/protection.ts";
+import { refuseToRebuild } from "../../cluster/protection.ts";
 import { chosenBranch } from "../../cluster/target.ts";
 import type { ChangeOptions, ConfirmOptions, HookOptions } from "../../options.ts";
 import { Hooks } from "../../project/hooks.ts";
@@ -10,7 +10,7 @@ export async function run(
   name: string | undefined,
 ): Promise<void> {
   const target = await chosenBranch(options, name);
-  refuseProtected(target.branch, "wiped");
+  refuseToRebuild(target.branch, "wiped");
   await confirm(options, describeRebuild(target.branch, { empty: true }));
   // Hooks are about the database that the project uses.
   const isCurrent = target.cluster.link?.branch === target.branch.metadata.name;

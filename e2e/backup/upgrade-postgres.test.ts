@@ -17,10 +17,7 @@ describe.runIf(realGel && canSpawnOnNode)("a major upgrade on an external Postgr
   let postgres;
   beforeAll(async () => {
     postgres = new TestPostgres();
-    await postgres.create();
-    await postgres.sql("create role gel login createdb createrole password 'gel'");
-    await postgres.sql("create database gel owner gel");
-    await scene.apply(secret("pg", { uri: postgres.dsn("gel", "gel") }));
+    await scene.apply(secret("pg", { uri: await postgres.createForGel() }));
     await startAsGel6(scene, { postgres: { dsnSecretRef: { name: "pg", key: "uri" }, tenantId: "first" } });
     await until.instance("app", "Ready", phase(undefined));
     await scene.apply(branch("quoted", { name: QUOTED }));

@@ -1,13 +1,15 @@
+import { renameSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { findRole } from "../../lib/gel/roles.ts";
 import { areContainersReady } from "../../lib/kube/kinds.ts";
 import { isStuckOnDrop } from "../../operator/diagnose.ts";
 import { gelImage } from "../cluster/images/gel.ts";
-import { canGrowClaims, eventually, realGel, runApp } from "../support/cluster.ts";
+import { canSpawnOnNode, canGrowClaims, eventually, realGel, runApp } from "../support/cluster.ts";
 import { embeddedSql, killDuringDrop } from "../support/cut-drop.ts";
 import { branch, configMap } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
+import { bindVolume, directoryOf, retainVolume } from "../support/volumes.ts";
 import { startAsGel6 } from "./gel-6.ts";
 import { ADD_MAILER, ADD_NOTES, NOTES } from "./scene.ts";
 
@@ -218,6 +220,37 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     await eventually(async () => expect(await scene.list("pod", "app.kubernetes.io/managed-by")).toEqual([]), SLOW);
 
     await setSpec({ stopped: false });
+    await until.instance("app", "Ready", phase("Switched"));
+    expect(await notes()).toEqual(expect.arrayContaining(["a", "b", "c", "d"]));
+  });
+
+  test.runIf(canSpawnOnNode)("whose old storage turns out to be empty returns to the new one", async () => {
+    const { dataId, upgrade } = (await scene.get("instance", "app")).status;
+    const old = await directoryOf(scene.name, "app-gel");
+    renameSync(`${old}/gel`, `${old}/aside`);
+    await setSpec({ version: "6.11", upgrade: { acceptDataLoss: upgrade.id } });
+    await until.instance("app", "DataLost", { message: "app-gel is empty" });
+
+    await setSpec({ version: "7.1", upgrade: null });
+    expect((await until.instance("app", "Ready", phase("Switched"))).status.dataId).toBe(dataId);
+    expect(await notes()).toEqual(expect.arrayContaining(["a", "b", "c", "d"]));
+    renameSync(`${old}/aside`, `${old}/gel`);
+  });
+
+  test("whose new claim is lost does not serve the old one", async () => {
+    const { labels, annotations } = (await scene.get("pvc", "app-gel-v7")).metadata;
+    const volume = await retainVolume(scene.name, "app-gel-v7");
+    await scene.kubectl(["delete", "pvc/app-gel-v7", "pod/app-gel-0"]);
+    await until.instance("app", "DataLost", { message: "app-gel-v7 is gone" });
+    await eventually(async () => expect(await scene.find("pod", "app-gel-0")).toBeNull());
+
+    // As a tool that backs up the cluster's objects would bring it back.
+    await setSpec({ suspend: true });
+    await until.instance("app", "Suspended");
+    await bindVolume(scene.name, "app-gel-v7", volume);
+    const ours = Object.entries(annotations).filter(([key]) => key.includes("gel-operator.dev/"));
+    await scene.patch("pvc", "app-gel-v7", { metadata: { labels, annotations: Object.fromEntries(ours) } });
+    await setSpec({ suspend: null });
     await until.instance("app", "Ready", phase("Switched"));
     expect(await notes()).toEqual(expect.arrayContaining(["a", "b", "c", "d"]));
   });

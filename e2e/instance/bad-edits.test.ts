@@ -74,10 +74,7 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres, an edit can 
   let postgres;
   beforeAll(async () => {
     postgres = new TestPostgres();
-    await postgres.create();
-    await postgres.sql("create role gel login createdb createrole password 'gel'");
-    await postgres.sql("create database gel owner gel");
-    await onPostgres.apply(secret("pg", { uri: postgres.dsn("gel", "gel") }));
+    await onPostgres.apply(secret("pg", { uri: await postgres.createForGel() }));
     await start(onPostgres, good);
   });
   afterAll(() => postgres.destroy());

@@ -22,11 +22,7 @@ describe.runIf(realGel && canSpawnOnNode)("an Instance on an external Postgres",
 
   beforeAll(async () => {
     [right, empty] = [new TestPostgres(), new TestPostgres()];
-    for (const postgres of [right, empty]) {
-      await postgres.create();
-      await postgres.sql(`create role gel login createdb createrole password '${password}'`);
-      await postgres.sql("create database gel owner gel");
-    }
+    for (const postgres of [right, empty]) await postgres.createForGel(password);
     await pointAt(right);
     const postgres = { dsnSecretRef: { name: "pg", key: "uri" }, tenantId: "shop" };
     await apply([instance("app", { postgres, branchTemplates: 0 }), ...SHOP]);

@@ -1,6 +1,8 @@
 import { expect, test } from "vitest";
+import { listBranches } from "../../lib/gel/branches.ts";
 import { credentialsFile } from "../../lib/gel/credentials.ts";
 import { runApp } from "../support/cluster.ts";
+import { GelAccess } from "../support/gel.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
 import { useScene } from "../support/scene.ts";
 
@@ -54,4 +56,22 @@ test("a second Instance on that server leaves the first one's roles alone", asyn
   await apply(instance("second", { external }));
   await until.instance("second");
   (await elsewhere.gel.open(await gel.credentials("app-gel-role-viewer"))).close();
+});
+
+test("credentials for another server give DataLost, and nothing is made there", async () => {
+  const stranger = new GelAccess(elsewhere.name, "stranger");
+  await elsewhere.apply(instance("stranger"));
+  await elsewhere.until.instance("stranger");
+  await elsewhere.patch("instance", "stranger", { spec: { suspend: true } });
+  await elsewhere.until.instance("stranger", "Suspended");
+  await stranger.run("main", "drop branch `_operator` force");
+
+  await give(credentialsFile(await stranger.credentials("stranger-gel-admin")));
+  await until.instance("app", "DataLost", { message: "server in Secret old holds other data" });
+  await until.branch("shop", "InstanceNotReady");
+  expect(await stranger.admin("main", listBranches)).toMatchObject([{ name: "main" }]);
+
+  await give(credentialsFile(await elsewhere.gel.credentials("app-gel-admin")));
+  await until.instance("app");
+  await until.branch("shop");
 });

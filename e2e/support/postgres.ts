@@ -41,6 +41,14 @@ export class TestPostgres {
     await this.start();
   }
 
+  /** Also makes the plain role `gel` that Gel needs, with a database of its own, and gives its DSN. */
+  async createForGel(password = "gel"): Promise<string> {
+    await this.create();
+    await this.sql(`create role gel login createdb createrole password '${password}'`);
+    await this.sql("create database gel owner gel");
+    return this.dsn("gel", password);
+  }
+
   async start(): Promise<void> {
     const settings = ["fsync=off", "max_connections=200", "max_locks_per_transaction=1024"].flatMap((setting) => [
       "-c",

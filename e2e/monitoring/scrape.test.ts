@@ -98,7 +98,7 @@ describe.runIf(canSpawnOnNode)("a real Prometheus", () => {
 
   test("has every label that a rule selects or groups by", async () => {
     const { groups } = await prometheus.api("rules");
-    expect(groups[0].rules).toHaveLength(8);
+    expect(groups[0].rules).toHaveLength(9);
     for (const { name, health, query: expr } of groups[0].rules) {
       expect(health, name).toBe("ok");
       const uses = [...expr.matchAll(/(?:by \((.*?)\) .*?)?(gel_operator_\w+)\{(.*?)\}/g)];

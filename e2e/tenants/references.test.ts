@@ -174,7 +174,7 @@ describe("an editor with an Instance of the same name as the other's", () => {
     await applyUntil(branch("climber", { name }), "Ready");
     const destination = s3({ serviceAccountName: "theirs" });
     const refusal = `service account ${ours.name}/theirs`;
-    const { status } = await applyUntil(backup("k", { branch: "climber", destination }), "BackingUp", refusal);
+    const { status } = await applyUntil(backup("k", { branch: "climber", destination }), "Unschedulable", refusal);
     expect(status.path.split("/")).toEqual([ours.name, "app", `%2E.%2F..%2F${theirs.name}`, expect.any(String)]);
     await user.kubectl(["delete", "backup", "k"]);
   });

@@ -36,7 +36,7 @@ test("a ledger, which its server's superuser can write, does not find another na
   const server = { access: { instance: resource("ours", "app", {}) } };
   const ownerFor = (namespace, uid) =>
     new ManagedBranch(server, "main", { value: { owner: { namespace, name: "main", instance: "app", uid } } }).owner({
-      caches: { branches: cacheOf("Branch", ours, theirs) },
+      caches: { branches: cacheOf("Branch", ours, theirs), instances: cacheOf("Instance") },
     });
 
   expect(ownerFor("theirs", "a guess")).toBeUndefined();

@@ -43,7 +43,11 @@ function passFor(spec, { data, runs, replicas = 1, last, status, restart, exit, 
   const options = { gelImageRepository: "gel", gelVersion: { major: 7, minor: 1 } };
   return {
     ...{ ...metadata, live, warnings: [], holds: [], object: { metadata, spec, status } },
-    context: { options, caches: { ...caches, instances: { get: () => ({ spec }) } }, kube: { get: () => pod } },
+    context: {
+      options,
+      caches: { ...caches, configMaps: {}, instances: { get: () => ({ spec }) } },
+      kube: { get: () => pod },
+    },
     read: (cache) => cache.one,
     request: (name) => (name === REQUESTS.restart ? restart : undefined),
   };

@@ -4,8 +4,8 @@ import { connect } from "./postgres-login.ts";
 
 /** Fails if the Instance has had data, and this Postgres does not hold it under the tenant. */
 export async function identifyPostgres(dsn: string, tenantId: string): Promise<string> {
-  const expected = await readFile(EXPECTED_FILE, "utf8").catch((error: NodeJS.ErrnoException) => {
-    if (error.code !== "ENOENT") throw error;
+  const expected = await readFile(EXPECTED_FILE, "utf8").catch((error: unknown) => {
+    if ((error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
   });
   if (!expected) return "The Instance has no data yet.";
   const client = await connect(dsn);

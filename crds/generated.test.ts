@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { schemaOf } from "./definition.ts";
+import { QUANTITY } from "./fields.ts";
 import { DEFINITIONS, generatedFiles } from "./generated.ts";
 
 test.for([...generatedFiles()])("%s is current; if not, run npm run generate", ([path, text]) => {
@@ -18,5 +19,6 @@ test.for(DEFINITIONS)("every field of $kind.kind has a type and a description", 
   const { spec, status } = schemaOf(definition).properties;
   const all = [...fields({ properties: { spec, status } }, "")];
   expect(all.length).toBeGreaterThan(10);
-  expect(all.filter(([, { type, description }]) => !type || !description).map(([path]) => path)).toEqual([]);
+  const isTyped = ({ type, pattern }) => type || pattern === QUANTITY.source;
+  expect(all.filter(([, field]) => !isTyped(field) || !field.description).map(([path]) => path)).toEqual([]);
 });

@@ -57,7 +57,9 @@ export class DataIdentity {
     const isRemnant = stored.value === this.pass.object.spec.startOver && this.record.givenUp !== adminId;
     const id = this.record.id ?? (isRemnant && stored.value ? crypto.randomUUID() : (stored.value ?? adminId));
     await stored.save(id);
-    await this.save({ id, expected: adminId, major: String(server.major), ...ownerOf(this.pass.object) });
+    // On the way back from a major upgrade, the pods' template changes a moment before the pods have gone.
+    const major = (this.record.expected === adminId && this.record.major) || String(server.major);
+    await this.save({ id, expected: adminId, major, ...ownerOf(this.pass.object) });
     this.pass.status.dataId = id;
   }
 

@@ -35,7 +35,7 @@ export async function ensureWorkload(pass: Pass<Instance>, identity: DataIdentit
     if (!(await checkPostgresData(pass, identity, release))) throw dataLost(pass, identity, "foreign");
     await identity.update({ refused: undefined });
   }
-  await checkNewClaim(pass, identity, release);
+  if (!release.paused) await checkNewClaim(pass, identity, release);
   await checkNewUser(pass, release, live);
 
   const restart = pass.request(REQUESTS.restart) ?? live?.spec?.template.metadata?.annotations?.[REQUESTS.restart];

@@ -41,8 +41,8 @@ async function applyAndTakeBack({ apply, find, remove, until, gel }, good, { spe
       await until.branch("copy", "Ready", { timeout: 180_000 });
       await remove("branch", "copy");
       // And the applications get their limit back.
-      const limit = spec.config.query_execution_timeout ? "PT0.1S" : null;
-      const query = "select cfg::InstanceConfig.query_execution_timeout";
+      const limit = spec.config.query_execution_timeout ? "PT0.1S" : "PT0S";
+      const query = "select cfg::InstanceConfig.query_execution_timeout ?? <duration>'0s'";
       await eventually(async () => expect(await gel.query("_operator", query)).toEqual([limit]));
     }
   } finally {

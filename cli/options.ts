@@ -1,4 +1,4 @@
-import { parseDuration } from "../crds/duration.ts";
+import { parseDuration } from "../crds/constants/duration.ts";
 import { parseQuantity } from "../lib/kube/quantity.ts";
 import type { OptionDefinition } from "./definition.ts";
 

@@ -3,8 +3,8 @@ import { existsSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
 import { parseAllDocuments, stringify } from "yaml";
-import { METHODS, supports, TRANSPORTS } from "../crds/auth-methods.ts";
-import { REASONS } from "../crds/reasons.ts";
+import { METHODS, supports, TRANSPORTS } from "../crds/constants/auth-methods.ts";
+import { REASONS } from "../crds/constants/reasons.ts";
 import { currentEntries } from "../scripts/compatibility/current.ts";
 import { useNamespace } from "./support/cluster.ts";
 

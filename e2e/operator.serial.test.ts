@@ -10,19 +10,19 @@ import {
   release,
   waitForOperator,
 } from "./support/cluster.ts";
-import { leaderName, scrapeOperator, awaitReplicas } from "./support/operator.ts";
+import { useFixture } from "./support/fixture.ts";
+import { awaitReplicas, leaderName, scrapeOperator } from "./support/operator.ts";
 import { branch, configMap, history, instance } from "./support/resources.ts";
-import { useScene } from "./support/scene.ts";
 
-const scene = await useScene();
-const { apply, get, gel, until, revisionsOf, branchNames } = scene;
+const fixture = await useFixture();
+const { apply, get, gel, until, revisionsOf, branchNames } = fixture;
 const inOperator = (args) => kubectl(args, { namespace: release.namespace });
 const killLeader = async () => inOperator(["delete", "pod", await leaderName(), "--force", "--grace-period=0"]);
 const scripts = Array.from({ length: 12 }, (_, index) => `create type Step${index};`);
 const migrations = history(...scripts);
 
 async function versions() {
-  const objects = await scene.list("gel,secrets,services,statefulsets,pvc,pods");
+  const objects = await fixture.list("gel,secrets,services,statefulsets,pvc,pods");
   return Object.fromEntries(
     objects.map(({ kind, metadata }) => [`${kind}/${metadata.name}`, metadata.resourceVersion]),
   );
@@ -58,7 +58,7 @@ test("resumes after the operator is killed while it builds a template", async ()
 
 test("it reports its work as metrics, and logs nothing but JSON", async () => {
   const metrics = await scrapeOperator();
-  const where = `namespace="${scene.name}"`;
+  const where = `namespace="${fixture.name}"`;
   for (const series of [
     "gel_operator_leader 1",
     'gel_operator_reconciles_total{kind="Branch",result="ready"}',
@@ -101,7 +101,7 @@ test("an upgrade of the operator writes nothing and restarts no database, and a 
 });
 
 test.skipIf(release.shared)("in namespaced mode, it does its work with a Role alone", async () => {
-  await installOperator(operatorImage, { watchNamespaces: [scene.name] });
+  await installOperator(operatorImage, { watchNamespaces: [fixture.name] });
   await awaitReplicas(1);
   await apply(branch("confined", { migrations: { configMaps: ["m"] } }));
   await until.revision("confined", migrations);
@@ -114,5 +114,5 @@ test("removing the chart leaves the CRDs, the resources and the running database
   expect(await revisionsOf("main")).toHaveLength(12);
   await installOperator(operatorImage);
   await waitForOperator();
-  await scene.reconcile("branch", "main");
+  await fixture.reconcile("branch", "main");
 });

@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
 import { verbatim } from "../lib/gel/edgeql.ts";
 import { realGel, runApp } from "./support/cluster.ts";
-import { useScene } from "./support/scene.ts";
+import { useFixture } from "./support/fixture.ts";
 
-const { name: namespace, kubectl, gelctl, get, gel, until, revisionsOf } = await useScene();
+const { name: namespace, kubectl, gelctl, get, gel, until, revisionsOf } = await useFixture();
 
 test("the quickstart becomes Ready with every migration applied", async () => {
   await kubectl(["create", "configmap", "app-migrations", "--from-file=dbschema/migrations"]);

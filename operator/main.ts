@@ -6,21 +6,21 @@ import { KubeClient } from "../lib/kube/client.ts";
 import { inClusterAccess } from "../lib/kube/in-cluster.ts";
 import { Election } from "../lib/kube/leader.ts";
 import { parseKey } from "../lib/kube/objects.ts";
-import { backupReconciler } from "./backup/reconcile.ts";
-import { ScheduleController } from "./backup/schedule-controller.ts";
-import { branchReconciler } from "./branch/reconcile.ts";
-import { instanceReconciler } from "./instance/reconcile.ts";
-import { Metrics } from "./metrics.ts";
+import { backupReconciler } from "./controllers/backup/reconcile.ts";
+import { branchReconciler } from "./controllers/branch/reconcile.ts";
+import { instanceReconciler } from "./controllers/instance/reconcile.ts";
+import { ScheduleController } from "./controllers/schedule/controller.ts";
+import { serveEndpoints } from "./metrics/endpoints.ts";
+import { Metrics } from "./metrics/metrics.ts";
 import { parseOptions } from "./options.ts";
+import { assignsUserIds } from "./platform.ts";
 import type { Context } from "./runtime/context.ts";
 import { Controller } from "./runtime/controller.ts";
 import { Dependencies, topics } from "./runtime/dependencies.ts";
-import { serveEndpoints } from "./runtime/endpoints.ts";
-import { Lanes } from "./runtime/lanes.ts";
-import { assignsUserIds } from "./runtime/platform.ts";
+import { Semaphores } from "./runtime/semaphores.ts";
 import { Tasks } from "./runtime/tasks.ts";
-import { createCaches, startCaches } from "./runtime/watches.ts";
 import { SpareSessions } from "./server/spare-sessions.ts";
+import { createCaches, startCaches } from "./watches.ts";
 
 const SHUTDOWN_DEADLINE_MS = 10_000;
 
@@ -57,14 +57,14 @@ async function run(): Promise<number> {
   const caches = createCaches(kube, options.namespaces, dependencies, log);
   const metrics = new Metrics(caches, () => election.leading);
   const tasks = new Tasks(signal, (server) => dependencies.changed(topics.partsOf(parseKey(server))));
-  const [lanes, spareSessions] = [new Lanes(), new SpareSessions()];
+  const [semaphores, spareSessions] = [new Semaphores(), new SpareSessions()];
   const context: Context = {
     options,
     kube,
     caches,
     dependencies,
     tasks,
-    lanes,
+    semaphores,
     spareSessions,
     metrics,
     log,

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { wantedRelease } from "./instance/version.ts";
+import { wantedRelease } from "./controllers/instance/release/version.ts";
 import { FLAGS, parseOptions } from "./options.ts";
 
 const REQUIRED = ["--job-image=operator:1", "--lease-namespace=home"];

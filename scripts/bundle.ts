@@ -53,7 +53,7 @@ async function bundleInChunks(name: string, entry: string, chunks: string): Prom
 export async function buildAll(): Promise<void> {
   await Promise.all([
     bundle("operator/main.ts", path.join(distDir, "operator.js")),
-    bundleInChunks("job", "operator/jobs/main.ts", "job-chunks"),
+    bundleInChunks("job", "operator/worker/main.ts", "job-chunks"),
     bundleInChunks("gelctl", "cli/main.ts", "chunks"),
   ]);
   // In the image, nothing else tells Node that the bundles are ES modules.

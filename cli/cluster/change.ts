@@ -1,7 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { hasStatus } from "../../lib/kube/errors.ts";
-import type { Kind, KubeObject } from "../../lib/kube/objects.ts";
-import { timestampOf } from "../../lib/kube/objects.ts";
+import { timestampOf, type Kind, type KubeObject } from "../../lib/kube/objects.ts";
 import { Failure } from "../failure.ts";
 import type { ChangeOptions, ClusterOptions, WaitOptions } from "../options.ts";
 import { warn } from "../terminal/messages.ts";

@@ -1,15 +1,9 @@
 import type { Duplex } from "node:stream";
-import type { RoleSpec } from "../../crds/instance-auth.ts";
-import type { Instance } from "../../crds/instance.ts";
-import { INSTANCES, LABELS } from "../../crds/kinds.ts";
-import {
-  ADMIN,
-  connectionSecretName,
-  GEL_PORT,
-  gelBranchName,
-  RESERVED_PREFIX,
-  roleSecretName,
-} from "../../crds/names.ts";
+import { LABELS } from "../../crds/constants/labels.ts";
+import { ADMIN, GEL_PORT, RESERVED_PREFIX } from "../../crds/constants/names.ts";
+import { connectionSecretName, gelBranchName, roleSecretName } from "../../crds/helpers/names.ts";
+import type { RoleSpec } from "../../crds/schemas/instance-auth.ts";
+import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
 import { endpointOf, parseCredentialsFile, type Credentials } from "../../lib/gel/credentials.ts";
 import { explain, UnknownDatabaseError } from "../../lib/gel/errors.ts";
 import { Session } from "../../lib/gel/session.ts";

@@ -1,6 +1,7 @@
-import { BRANCHES, LABELS, REQUESTS } from "../../crds/kinds.ts";
-import { shortHash } from "../../crds/names.ts";
-import { migrationSourceOf } from "../../crds/sources.ts";
+import { LABELS, REQUESTS } from "../../crds/constants/labels.ts";
+import { shortHash } from "../../crds/helpers/names.ts";
+import { migrationSourceOf } from "../../crds/helpers/sources.ts";
+import { BRANCHES } from "../../crds/schemas/branch.ts";
 import type { SourceFile } from "../../lib/gel/migrations/history.ts";
 import { CONFIG_MAPS } from "../../lib/kube/kinds.ts";
 import { ownerReference } from "../../lib/kube/objects.ts";

@@ -1,4 +1,4 @@
-import { instanceSecretName } from "../../crds/names.ts";
+import { instanceSecretName } from "../../crds/helpers/names.ts";
 import { issueSecretKey, type Grant, type SecretKey } from "../../lib/gel/token.ts";
 import { SECRETS, secretText } from "../../lib/kube/kinds.ts";
 import { Failure } from "../failure.ts";

@@ -1,5 +1,5 @@
-import type { Branch } from "../../crds/branch.ts";
-import { gelBranchName } from "../../crds/names.ts";
+import { gelBranchName } from "../../crds/helpers/names.ts";
+import type { Branch } from "../../crds/schemas/branch.ts";
 import { shortId } from "../../lib/gel/migrations/migration.ts";
 import type { Kind } from "../../lib/kube/objects.ts";
 import type { ListOptions } from "../options.ts";

@@ -1,5 +1,5 @@
 import type { Readable } from "node:stream";
-import { SERVER_CONTAINER } from "../../crds/names.ts";
+import { SERVER_CONTAINER } from "../../crds/constants/names.ts";
 import { pathOf } from "../../lib/kube/client.ts";
 import { PODS, type Pod } from "../../lib/kube/kinds.ts";
 import type { Cluster } from "./cluster.ts";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { BRANCHES } from "../../crds/kinds.ts";
+import { BRANCHES } from "../../crds/schemas/branch.ts";
 import { gitOpsOwner, manifestOf, mergePatch, replacing } from "./manifest.ts";
 
 test("a replacing patch leaves exactly what is wanted", () => {

@@ -1,4 +1,4 @@
-import { GROUP } from "../../crds/kinds.ts";
+import { GROUP } from "../../crds/constants/labels.ts";
 import { isRecord } from "../../lib/json.ts";
 import type { Kind, Metadata } from "../../lib/kube/objects.ts";
 

@@ -1,4 +1,4 @@
-import { REASONS, type Reason } from "../../crds/reasons.ts";
+import { REASONS, type Reason } from "../../crds/constants/reasons.ts";
 import { healthOf } from "./health.ts";
 import type { Resource } from "./wait.ts";
 

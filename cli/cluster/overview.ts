@@ -1,8 +1,7 @@
-import type { Branch } from "../../crds/branch.ts";
-import type { Instance } from "../../crds/instance.ts";
-import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
-import { reportedClaimName, serverName } from "../../crds/names.ts";
-import { CLAIMS, PODS, type Claim, type Event, type Pod } from "../../lib/kube/kinds.ts";
+import { reportedPvcName, serverName } from "../../crds/helpers/names.ts";
+import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
+import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
+import { PODS, PVCS, type Event, type Pod, type Pvc } from "../../lib/kube/kinds.ts";
 import { unlessForbidden } from "./cluster.ts";
 import { podsOf } from "./database.ts";
 import { recentEvents } from "./events.ts";
@@ -13,7 +12,7 @@ import { branchesOf, type InstanceTarget } from "./target.ts";
 export interface Overview {
   instance: Instance;
   pods: Pod[];
-  volume?: Claim;
+  volume?: Pvc;
   branches: Branch[];
   events: Event[];
 }
@@ -22,20 +21,20 @@ export async function gatherOverview({ cluster, instance }: InstanceTarget, most
   const { name } = instance.metadata;
   const [pods = [], volume, branches = []] = await Promise.all([
     unlessForbidden(podsOf(cluster, instance)),
-    unlessForbidden(cluster.find(CLAIMS, reportedClaimName(instance))),
+    unlessForbidden(cluster.find(PVCS, reportedPvcName(instance))),
     unlessForbidden(branchesOf(cluster, name)),
   ]);
   const subjects = [
     `Instance/${name}`,
     `StatefulSet/${serverName(name)}`,
-    `PersistentVolumeClaim/${reportedClaimName(instance)}`,
+    `PersistentVolumeClaim/${reportedPvcName(instance)}`,
     ...pods.map(({ metadata }) => `Pod/${metadata.name}`),
     ...branches.map(({ metadata }) => `Branch/${metadata.name}`),
   ];
   return {
     instance: printable(INSTANCES, instance),
     pods: pods.map((pod) => printable(PODS, pod)),
-    volume: volume && printable(CLAIMS, volume),
+    volume: volume && printable(PVCS, volume),
     branches: branches.map((branch) => printable(BRANCHES, branch)),
     events: await recentEvents(cluster, subjects, mostEvents),
   };

@@ -1,4 +1,4 @@
-import type { Branch } from "../../crds/branch.ts";
+import type { Branch } from "../../crds/schemas/branch.ts";
 import { currentHealth } from "../../lib/kube/conditions.ts";
 import { Failure } from "../failure.ts";
 

@@ -1,6 +1,5 @@
-import type { Branch, Origin } from "../../crds/branch.ts";
-import { BRANCHES } from "../../crds/kinds.ts";
-import { tokenSuffixOf } from "../../crds/names.ts";
+import { tokenSuffixOf } from "../../crds/helpers/names.ts";
+import { BRANCHES, type Branch, type Origin } from "../../crds/schemas/branch.ts";
 import { EXIT, Failure } from "../failure.ts";
 import type { ChangeOptions } from "../options.ts";
 import { change, newToken } from "./change.ts";

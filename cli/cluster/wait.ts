@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { CommonStatus } from "../../crds/fields.ts";
-import { BACKUPS, GROUP, REQUESTS } from "../../crds/kinds.ts";
+import { GROUP, REQUESTS } from "../../crds/constants/labels.ts";
+import { BACKUPS } from "../../crds/schemas/backup.ts";
+import type { CommonStatus } from "../../crds/schemas/fields.ts";
 import { currentHealth, type Health } from "../../lib/kube/conditions.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
 import type { Kind, KubeObject } from "../../lib/kube/objects.ts";

@@ -1,4 +1,6 @@
-import { BACKUPS, BRANCHES, INSTANCES } from "../../crds/kinds.ts";
+import { BACKUPS } from "../../crds/schemas/backup.ts";
+import { BRANCHES } from "../../crds/schemas/branch.ts";
+import { INSTANCES } from "../../crds/schemas/instance.ts";
 import type { Kind } from "../../lib/kube/objects.ts";
 import { isHidden, nameOf, type Definition, type OptionDefinition } from "../definition.ts";
 import { CLUSTER, type ClusterOptions } from "../options.ts";

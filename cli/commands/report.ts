@@ -1,8 +1,7 @@
 import { json, text } from "node:stream/consumers";
-import type { Instance } from "../../crds/instance.ts";
-import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
-import { PODS, type Pod, containerIn } from "../../lib/kube/kinds.ts";
-import manifest from "../../package.json" with { type: "json" };
+import { BRANCHES } from "../../crds/schemas/branch.ts";
+import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
+import { containerIn, PODS, type Pod } from "../../lib/kube/kinds.ts";
 import { timestampOf } from "../../lib/kube/objects.ts";
 import { openCluster, type Cluster } from "../cluster/cluster.ts";
 import { branchAccess, instanceAccess } from "../cluster/database.ts";
@@ -16,6 +15,7 @@ import { describeFailure } from "../report-failure.ts";
 import { print, tell } from "../terminal/messages.ts";
 import { toYaml } from "../terminal/output.ts";
 import { withProgress } from "../terminal/progress.ts";
+import manifest from "../../package.json" with { type: "json" };
 
 interface Options extends ClusterOptions {
   file?: string;

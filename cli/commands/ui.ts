@@ -1,7 +1,7 @@
 import { pathToFileURL } from "node:url";
 import open from "open";
-import { INSTANCES } from "../../crds/kinds.ts";
-import { ADMIN } from "../../crds/names.ts";
+import { ADMIN } from "../../crds/constants/names.ts";
+import { INSTANCES } from "../../crds/schemas/instance.ts";
 import { openSocket } from "../../lib/gel/wire.ts";
 import { change } from "../cluster/change.ts";
 import { endpointFor, instanceAccess } from "../cluster/database.ts";

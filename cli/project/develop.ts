@@ -1,5 +1,5 @@
-import type { Branch } from "../../crds/branch.ts";
-import { BRANCHES, REQUESTS } from "../../crds/kinds.ts";
+import { REQUESTS } from "../../crds/constants/labels.ts";
+import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
 import { isRejection } from "../../lib/gel/errors.ts";
 import { NeedsAnswers, planDevelopment } from "../../lib/gel/migrations/development.ts";
 import { newToken } from "../cluster/change.ts";

@@ -1,8 +1,7 @@
 import { existsSync } from "node:fs";
 import path from "node:path";
-import type { Branch } from "../../crds/branch.ts";
-import type { Instance } from "../../crds/instance.ts";
-import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
+import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
+import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
 import { CONFIG_MAPS } from "../../lib/kube/kinds.ts";
 import { packHistory } from "../cluster/config-maps.ts";
 import { manifestOf } from "../cluster/manifest.ts";

@@ -1,4 +1,4 @@
-import type { BranchStatus } from "../../crds/branch.ts";
+import type { BranchStatus } from "../../crds/schemas/branch.ts";
 import { shortId } from "../../lib/gel/migrations/migration.ts";
 import { counted } from "./messages.ts";
 

@@ -5,7 +5,7 @@ import http from "node:http";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { buffer } from "node:stream/consumers";
-import type { Destination } from "../../crds/destination.ts";
+import type { Destination } from "../../crds/schemas/destination.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { fingerprintTree } from "../cluster/fingerprint.ts";
 import { realGel } from "../cluster/images/gel.ts";

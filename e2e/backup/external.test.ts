@@ -2,13 +2,13 @@ import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { credentialsFile } from "../../lib/gel/credentials.ts";
 import { eventually } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { backup, instance, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 import { canBackUp, KEYS } from "./bucket.ts";
-import { useBackupScene } from "./scene.ts";
+import { useBackupFixture } from "./fixture.ts";
 
-const elsewhere = await useScene();
-const { apply, bucket, list, patch, reconcile, until, untilBackup } = await useBackupScene();
+const elsewhere = await useFixture();
+const { apply, bucket, list, patch, reconcile, until, untilBackup } = await useBackupFixture();
 const external = { credentialsSecretRef: { name: "old", key: "credentials.json" } };
 
 test.runIf(canBackUp)("a branch on a server that runs elsewhere is backed up and verified", async () => {

@@ -1,7 +1,7 @@
-import type { InstanceSpec } from "../../crds/instance.ts";
-import { LABELS, MANAGED_BY } from "../../crds/kinds.ts";
-import { DATA_VERSION } from "../../operator/instance/version.ts";
-import { gelImage, gelRepository, GEL_6, loadGel6Image } from "../cluster/images/gel.ts";
+import { LABELS, MANAGED_BY } from "../../crds/constants/labels.ts";
+import type { InstanceSpec } from "../../crds/schemas/instance.ts";
+import { DATA_VERSION } from "../../operator/controllers/instance/release/version.ts";
+import { GEL_6, gelImage, gelRepository, loadGel6Image } from "../cluster/images/gel.ts";
 import { tagImage } from "../cluster/images/store.ts";
 import { configMap, instance } from "../support/manifests.ts";
 import type { TestNamespace } from "../support/namespace.ts";
@@ -14,10 +14,10 @@ export async function startAsGel6(namespace: TestNamespace, spec: Partial<Instan
 
   await tagImage(gelImage, `${gelRepository}:${GEL_6}`);
   const marks = { labels: { ...MANAGED_BY, [LABELS.instance]: "app" }, annotations: { [DATA_VERSION]: GEL_6 } };
-  const claim = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "10Gi" } } };
+  const pvc = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "10Gi" } } };
   const retained = spec.postgres
     ? { kind: "Secret", metadata: { name: "app-gel-backend", ...marks } }
-    : { kind: "PersistentVolumeClaim", metadata: { name: "app-gel", ...marks }, spec: claim };
+    : { kind: "PersistentVolumeClaim", metadata: { name: "app-gel", ...marks }, spec: pvc };
   const podTemplate = {
     volumes: [{ name: "six", configMap: { name: "six", defaultMode: 0o755 } }],
     volumeMounts: [{ name: "six", mountPath: "/usr/bin/gel-server-6", subPath: "run" }],

@@ -3,12 +3,12 @@ import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { isPodReady } from "../../lib/kube/kinds.ts";
 import { eventually, operatorImage, realGel } from "../support/cluster.ts";
 import { backup, branch, instance } from "../support/resources.ts";
+import { useBackupFixture } from "./fixture.ts";
 import { useJobPods, VAULT } from "./job-pods.ts";
-import { useBackupScene } from "./scene.ts";
 
-const scene = await useBackupScene();
-const { apply, gel, until, untilBackup } = scene;
-const pods = useJobPods(scene.name);
+const fixture = await useBackupFixture();
+const { apply, gel, until, untilBackup } = fixture;
+const pods = useJobPods(fixture.name);
 
 const onLinux = { matchExpressions: [{ key: "kubernetes.io/os", operator: "In", values: ["linux"] }] };
 const nodeAffinity = { requiredDuringSchedulingIgnoredDuringExecution: { nodeSelectorTerms: [onLinux] } };
@@ -24,10 +24,10 @@ const ofMain = (name, spec = {}) => backup(name, { instance: "app", name: "main"
 
 /** Gives a way to lift it before the test ends. */
 async function impose(kind, spec) {
-  const lift = () => scene.remove(kind, "rule");
+  const lift = () => fixture.remove(kind, "rule");
   onTestFinished(lift);
   await apply({ apiVersion: "v1", kind, metadata: { name: "rule" }, spec });
-  await eventually(async () => kind === "LimitRange" || (await scene.get(kind, "rule")).status.used !== undefined);
+  await eventually(async () => kind === "LimitRange" || (await fixture.get(kind, "rule")).status.used !== undefined);
   return lift;
 }
 
@@ -66,7 +66,7 @@ test("a preflight and a backup start under a LimitRange and a quota, with what p
   await expectImageTried();
   expectPodTemplateIn(await pods.started("app-gel-"));
   expectPodTemplateIn(await pods.started("fitted-backup-"));
-  await scene.remove("backup", "fitted");
+  await fixture.remove("backup", "fitted");
 });
 
 test("a pod that a quota refuses is reported in the cluster's words, and starts once there is room", async () => {
@@ -78,7 +78,7 @@ test("a pod that a quota refuses is reported in the cluster's words, and starts 
   await lift();
   await pods.started("crowded-backup-");
   await expectImageTried();
-  await scene.remove("backup", "crowded");
+  await fixture.remove("backup", "crowded");
 });
 
 test("a pod that fits on no node is reported in the scheduler's words, and made anew when the rule goes", async () => {
@@ -90,7 +90,7 @@ test("a pod that fits on no node is reported in the scheduler's words, and made 
   await lift();
   await pods.started("huge-backup-");
   await expectImageTried();
-  await scene.remove("backup", "huge");
+  await fixture.remove("backup", "huge");
 });
 
 test.runIf(realGel)("a Job or a pod that is refused for good stalls its Backup", async () => {
@@ -98,12 +98,12 @@ test.runIf(realGel)("a Job or a pod that is refused for good stalls its Backup",
   await apply(ofMain("nobody", { destination }));
   const refusal = { message: 'serviceaccount "absent" not found', timeout: 60_000 };
   expect((await untilBackup("nobody", "Unschedulable", refusal)).status.conditions[1].type).toBe("Stalled");
-  await scene.remove("backup", "nobody");
+  await fixture.remove("backup", "nobody");
 
   await impose("ResourceQuota", { hard: { "count/jobs.batch": "0" } });
   await apply(ofMain("jobless"));
   await untilBackup("jobless", "Unschedulable", { message: "count/jobs.batch", timeout: 60_000 });
-  await scene.remove("backup", "jobless");
+  await fixture.remove("backup", "jobless");
 });
 
 test.runIf(realGel)("under those rules a backup is verified, downloaded, restored and removed", async () => {
@@ -113,11 +113,11 @@ test.runIf(realGel)("under those rules a backup is verified, downloaded, restore
   const { status } = await untilBackup("saved");
   expect(status.verification.result).toBe("Passed");
   await apply(branch("back", { from: { backup: "saved" } }));
-  await scene.gelctl(["backup", "download", "saved", scene.file("saved.dump")]);
-  expect(statSync(scene.file("saved.dump")).size).toBe(status.bytes);
+  await fixture.gelctl(["backup", "download", "saved", fixture.file("saved.dump")]);
+  expect(statSync(fixture.file("saved.dump")).size).toBe(status.bytes);
   await until.branch("back");
   expect(await gel.query("back", "select count(Note)")).toEqual([2]);
-  await scene.remove("backup", "saved");
+  await fixture.remove("backup", "saved");
 
   for (const job of ["saved-backup", "saved-restore", "saved-download", "back-restore", "saved-remove"]) {
     await pods.started(job);
@@ -129,9 +129,9 @@ test.runIf(realGel)("a download whose pod is refused says so in its Backup", asy
   await apply(ofMain("wanted"));
   await untilBackup("wanted");
   const lift = await impose("ResourceQuota", { hard: { pods: "1" } });
-  const download = scene.gelctl(["backup", "download", "wanted", scene.file("wanted.dump")]);
+  const download = fixture.gelctl(["backup", "download", "wanted", fixture.file("wanted.dump")]);
   await untilBackup("wanted", "Unschedulable", { message: /download waits.*exceeded quota/, timeout: 60_000 });
   await lift();
   await download;
-  expect(statSync(scene.file("wanted.dump")).size).toBe((await untilBackup("wanted")).status.bytes);
+  expect(statSync(fixture.file("wanted.dump")).size).toBe((await untilBackup("wanted")).status.bytes);
 });

@@ -1,23 +1,23 @@
 import { createHash } from "node:crypto";
 import { readFileSync, statSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
+import { checkout } from "../../scripts/checkout.ts";
 import { applyNamespaces } from "../cluster/install.ts";
-import { checkout } from "../cluster/paths.ts";
 import { eventually, release, spawnOnNode } from "../support/cluster.ts";
 import { backup, branch, configMap } from "../support/resources.ts";
 import { canBackUp, KEYS } from "./bucket.ts";
-import { ADD_MAILER, ADD_NOTES, NOTES, useBackupScene } from "./scene.ts";
+import { ADD_MAILER, ADD_NOTES, NOTES, useBackupFixture } from "./fixture.ts";
 
-const scene = await useBackupScene();
-const { bucket, gel, until } = scene;
+const fixture = await useBackupFixture();
+const { bucket, gel, until } = fixture;
 const production = (spec = {}) =>
   branch("production", { name: "main", migrations: { configMaps: ["notes"] }, ...spec });
 let first;
 
 describe.runIf(canBackUp)("a backup", () => {
   beforeAll(async () => {
-    await scene.start();
-    await scene.apply([configMap("notes", NOTES.slice(0, 1)), production()]);
+    await fixture.start();
+    await fixture.apply([configMap("notes", NOTES.slice(0, 1)), production()]);
     await until.branch("production");
     await gel.run("main", ADD_NOTES);
     await gel.run("main", ADD_MAILER);
@@ -25,8 +25,8 @@ describe.runIf(canBackUp)("a backup", () => {
 
   test("is written with its manifest, verified, and leaves nothing behind", async () => {
     const destination = bucket.destination({ kmsKeyId: "key-1" });
-    await scene.apply(backup("first", { branch: "production", verify: true, destination }));
-    first = (await scene.untilBackup("first")).status;
+    await fixture.apply(backup("first", { branch: "production", verify: true, destination }));
+    first = (await fixture.untilBackup("first")).status;
     expect(first).toMatchObject({ revision: NOTES[0].id, rows: 9, verification: { result: "Passed" } });
     expect(first.location).toBe(`s3://backups/gel/${first.path}`);
 
@@ -42,66 +42,66 @@ describe.runIf(canBackUp)("a backup", () => {
       rows: { "default::Note": 3, "default::Note.tags": 6 },
       serverVersion: expect.stringMatching(/^7\./),
     });
-    expect((await scene.branchNames()).sort()).toEqual(["_operator", "main"]);
+    expect((await fixture.branchNames()).sort()).toEqual(["_operator", "main"]);
     await eventually(async () => {
-      expect(await scene.kubectl(["get", "jobs,secrets", "--output=name"])).not.toContain("first-");
+      expect(await fixture.kubectl(["get", "jobs,secrets", "--output=name"])).not.toContain("first-");
     });
   });
 
   test("becomes a new branch without the secrets, unless it is asked to keep them", async () => {
-    await scene.apply(branch("copy", { from: { backup: "first" } }));
-    await scene.gelctl(["backup", "restore", "first", "--branch=twin", "--keep-secrets"]);
+    await fixture.apply(branch("copy", { from: { backup: "first" } }));
+    await fixture.gelctl(["backup", "restore", "first", "--branch=twin", "--keep-secrets"]);
     await until.revision("copy", NOTES.slice(0, 1));
-    expect(await scene.notesIn("copy")).toEqual(["a", "b", "c"]);
-    expect(await scene.mailersIn("copy")).toEqual([]);
-    expect(await scene.mailersIn("twin")).toEqual(["mail"]);
+    expect(await fixture.notesIn("copy")).toEqual(["a", "b", "c"]);
+    expect(await fixture.mailersIn("copy")).toEqual([]);
+    expect(await fixture.mailersIn("twin")).toEqual(["mail"]);
   });
 
   test("is taken before migrations, which wait for it", async () => {
-    await scene.patch("instance", "app", { spec: { backups: { destination: { s3: { bucket: "absent" } } } } });
-    await scene.apply([production({ migrations: { configMaps: ["notes"], backupFirst: true } })]);
+    await fixture.patch("instance", "app", { spec: { backups: { destination: { s3: { bucket: "absent" } } } } });
+    await fixture.apply([production({ migrations: { configMaps: ["notes"], backupFirst: true } })]);
     await until.branch("production");
-    await scene.apply(configMap("notes", NOTES));
+    await fixture.apply(configMap("notes", NOTES));
     await until.branch("production", "BackupFailed", { message: "NoSuchBucket" });
-    expect(await scene.revisionsOf("main")).toHaveLength(1);
+    expect(await fixture.revisionsOf("main")).toHaveLength(1);
 
-    await scene.patch("instance", "app", { spec: { backups: { destination: bucket.destination() } } });
+    await fixture.patch("instance", "app", { spec: { backups: { destination: bucket.destination() } } });
     const { status } = await until.revision("production", NOTES);
-    expect((await scene.untilBackup(status.backup)).status.revision).toBe(NOTES[0].id);
+    expect((await fixture.untilBackup(status.backup)).status.revision).toBe(NOTES[0].id);
   });
 
   test("replaces its branch, which keeps its Secret and migrates only after a new approval", async () => {
-    const before = await scene.get("secret", "production-connection");
-    await scene.patch("branch", "production", { spec: { migrations: { approvedRevision: NOTES[1].id } } });
+    const before = await fixture.get("secret", "production-connection");
+    await fixture.patch("branch", "production", { spec: { migrations: { approvedRevision: NOTES[1].id } } });
     await gel.run("main", "update Note set { text := 'original' }");
-    await scene.gelctl(["backup", "restore", "first", "--yes"]);
+    await fixture.gelctl(["backup", "restore", "first", "--yes"]);
 
     const { spec, status } = await until.branch("production", "ApprovalRequired", { message: "restored" });
     expect(status.unapprovedRestore).toBe(spec.reset.token);
     expect(await gel.query("main", "select count(Note.tags)")).toEqual([6]);
-    expect(await scene.mailersIn("main")).toEqual(["mail"]);
-    expect((await scene.branchNames()).join()).toContain("_operator_retired_");
-    expect((await scene.get("secret", "production-connection")).data).toEqual(before.data);
+    expect(await fixture.mailersIn("main")).toEqual(["mail"]);
+    expect((await fixture.branchNames()).join()).toContain("_operator_retired_");
+    expect((await fixture.get("secret", "production-connection")).data).toEqual(before.data);
 
     // A second restore is not done just because the first one still waits for its approval.
     await gel.run("main", "delete Note");
-    await expect(scene.gelctl(["backup", "restore", "first", "--gel-name=other", "--yes"])).rejects.toThrow(
+    await expect(fixture.gelctl(["backup", "restore", "first", "--gel-name=other", "--yes"])).rejects.toThrow(
       "not other",
     );
-    await scene.gelctl(["backup", "restore", "first", "--yes"]);
-    expect(await scene.notesIn("main")).toEqual(["a", "b", "c"]);
-    const retired = (await scene.branchNames()).filter((name) => name.startsWith("_operator_retired_")).sort();
-    expect(await Promise.all(retired.map(scene.notesIn))).toEqual([Array(3).fill("original"), []]);
+    await fixture.gelctl(["backup", "restore", "first", "--yes"]);
+    expect(await fixture.notesIn("main")).toEqual(["a", "b", "c"]);
+    const retired = (await fixture.branchNames()).filter((name) => name.startsWith("_operator_retired_")).sort();
+    expect(await Promise.all(retired.map(fixture.notesIn))).toEqual([Array(3).fill("original"), []]);
 
-    await scene.gelctl(["branch", "approve", "production", "--yes"]);
-    expect(await scene.revisionsOf("main")).toHaveLength(2);
-    expect((await scene.branchNames()).join()).not.toContain("_operator_");
+    await fixture.gelctl(["branch", "approve", "production", "--yes"]);
+    expect(await fixture.revisionsOf("main")).toHaveLength(2);
+    expect((await fixture.branchNames()).join()).not.toContain("_operator_");
   });
 
   test("is downloaded as it was written, for its owner's eyes only", async () => {
-    await scene.gelctl(["backup", "download", "first", scene.file("first.dump")]);
-    expect(readFileSync(scene.file("first.dump")).equals(await bucket.get(first.path))).toBe(true);
-    expect(statSync(scene.file("first.dump")).mode & 0o777).toBe(0o600);
+    await fixture.gelctl(["backup", "download", "first", fixture.file("first.dump")]);
+    expect(readFileSync(fixture.file("first.dump")).equals(await bucket.get(first.path))).toBe(true);
+    expect(statSync(fixture.file("first.dump")).mode & 0o777).toBe(0o600);
   });
 
   test("that is cut or has a flipped bit is refused, and the branch stays as it was", async () => {
@@ -116,15 +116,15 @@ describe.runIf(canBackUp)("a backup", () => {
       [whole.subarray(0, lastBlock), `it has ${lastBlock} bytes, and was written with ${whole.length}`],
     ]) {
       await bucket.put(first.path, content);
-      await expect(scene.gelctl(["backup", "restore", "first", "--branch=copy", "--yes"])).rejects.toThrow(message);
-      expect(await scene.notesIn("copy")).toEqual(["a", "b", "c", "d"]);
+      await expect(fixture.gelctl(["backup", "restore", "first", "--branch=copy", "--yes"])).rejects.toThrow(message);
+      expect(await fixture.notesIn("copy")).toEqual(["a", "b", "c", "d"]);
       // Or it would succeed once the file is whole again.
       expect((await until.branch("copy")).spec.reset).toBeUndefined();
     }
 
     // Nor does an earlier one come back that is still failing.
-    await scene.gelctl(["backup", "restore", "first", "--branch=copy", "--yes", "--no-wait"]);
-    await expect(scene.gelctl(["backup", "restore", "first", "--branch=copy", "--yes"])).rejects.toThrow("withdrawn");
+    await fixture.gelctl(["backup", "restore", "first", "--branch=copy", "--yes", "--no-wait"]);
+    await expect(fixture.gelctl(["backup", "restore", "first", "--branch=copy", "--yes"])).rejects.toThrow("withdrawn");
     expect((await until.branch("copy")).spec.reset).toBeUndefined();
 
     for (const [content, message] of [
@@ -133,26 +133,26 @@ describe.runIf(canBackUp)("a backup", () => {
       [Buffer.alloc(0), "it has 0 bytes"],
     ]) {
       await bucket.put(first.path, content);
-      const download = scene.gelctl(["backup", "download", "first", scene.file("first.dump"), "--force"]);
+      const download = fixture.gelctl(["backup", "download", "first", fixture.file("first.dump"), "--force"]);
       await expect(download).rejects.toThrow(message);
-      expect(readFileSync(scene.file("first.dump")).equals(whole)).toBe(true);
+      expect(readFileSync(fixture.file("first.dump")).equals(whole)).toBe(true);
     }
     await bucket.put(first.path, whole);
   });
 
   test("replaces a branch that its Branch has not taken over yet", async () => {
-    await scene.remove("branch", "copy");
-    await scene.apply(branch("copy", { suspend: true }));
-    await scene.gelctl(["backup", "restore", "first", "--branch=copy", "--yes", "--no-wait"]);
-    expect(await scene.notesIn("copy")).toEqual(["a", "b", "c", "d"]);
-    await scene.patch("branch", "copy", { spec: { suspend: false } });
+    await fixture.remove("branch", "copy");
+    await fixture.apply(branch("copy", { suspend: true }));
+    await fixture.gelctl(["backup", "restore", "first", "--branch=copy", "--yes", "--no-wait"]);
+    expect(await fixture.notesIn("copy")).toEqual(["a", "b", "c", "d"]);
+    await fixture.patch("branch", "copy", { spec: { suspend: false } });
     await until.branch("copy");
-    expect(await scene.notesIn("copy")).toEqual(["a", "b", "c"]);
+    expect(await fixture.notesIn("copy")).toEqual(["a", "b", "c"]);
   });
 
   test("that would not fit on the volume is not begun", async () => {
     const claim = (diskBytes) =>
-      scene.kubectl([
+      fixture.kubectl([
         "patch",
         "backup/first",
         "--subresource=status",
@@ -160,37 +160,37 @@ describe.runIf(canBackUp)("a backup", () => {
         `--patch=${JSON.stringify({ status: { diskBytes } })}`,
       ]);
     await claim(2 ** 40);
-    await scene.apply(branch("huge", { from: { backup: "first" } }));
+    await fixture.apply(branch("huge", { from: { backup: "first" } }));
     await until.branch("huge", "NotEnoughDisk", { message: "needs 1 TiB" });
-    await scene.remove("branch", "huge");
+    await fixture.remove("branch", "huge");
     await claim(first.diskBytes);
-    expect((await scene.branchNames()).join()).not.toMatch(/huge|scratch/);
+    expect((await fixture.branchNames()).join()).not.toMatch(/huge|scratch/);
   });
 
   test("whose manifest is lost is still checked against its Backup, and keeps its secrets at home", async () => {
     const manifest = await bucket.get(`${first.path}.manifest.json`);
     await bucket.remove(`${first.path}.manifest.json`);
-    await scene.gelctl(["backup", "restore", "first", "--yes"]);
-    expect(await scene.mailersIn("main")).toEqual(["mail"]);
-    expect(await scene.kubectl(["get", "events"])).not.toContain("Unproven");
+    await fixture.gelctl(["backup", "restore", "first", "--yes"]);
+    expect(await fixture.mailersIn("main")).toEqual(["mail"]);
+    expect(await fixture.kubectl(["get", "events"])).not.toContain("Unproven");
     await bucket.put(`${first.path}.manifest.json`, manifest);
   });
 
   test("brings back a protected branch that was dropped, by its path", async () => {
-    await scene.patch("branch", "twin", { spec: { protected: true } });
+    await fixture.patch("branch", "twin", { spec: { protected: true } });
     await until.branch("twin");
     await gel.run("_operator", "drop branch twin force");
-    await scene.request("branch", "twin", "gel-operator.dev/reconcile");
+    await fixture.request("branch", "twin", "gel-operator.dev/reconcile");
     await until.branch("twin", "BranchLost");
-    await scene.gelctl(["backup", "restore", "--path", first.path, "--branch=twin", "--yes"]);
-    expect(await scene.notesIn("twin")).toEqual(["a", "b", "c"]);
+    await fixture.gelctl(["backup", "restore", "--path", first.path, "--branch=twin", "--yes"]);
+    expect(await fixture.notesIn("twin")).toEqual(["a", "b", "c"]);
   });
 
   test("comes back from the bucket alone after its namespace was deleted", async () => {
     // A release that shares the cluster would lose its Role with the namespace.
-    if (release.shared) await scene.kubectl(["delete", "gel,secrets,configmaps,pvc", "--all", "--timeout=3m"]);
-    else await scene.kubectl(["delete", "namespace", scene.name, "--timeout=5m"]);
-    await applyNamespaces([scene.name]);
+    if (release.shared) await fixture.kubectl(["delete", "gel,secrets,configmaps,pvc", "--all", "--timeout=3m"]);
+    else await fixture.kubectl(["delete", "namespace", fixture.name, "--timeout=5m"]);
+    await applyNamespaces([fixture.name]);
     const where = [`--bucket=s3://${bucket.name}/gel`, `--endpoint=${bucket.endpoint}`, `--ca-file=${bucket.caFile}`];
     const list = (...flags) =>
       spawnOnNode("node", ["dist/gelctl.js", "backup", "list", ...where, ...flags], {
@@ -204,16 +204,18 @@ describe.runIf(canBackUp)("a backup", () => {
     expect(oldest).toMatchObject({ path: first.path, branch: "main", backup: "first" });
 
     // A restore that is asked for before there is a server must not be taken for an old token.
-    await scene.apply(branch("early"));
-    await scene.patch("branch", "early", { spec: { reset: { token: "now", from: { dump: { path: oldest.path } } } } });
-    await scene.start();
+    await fixture.apply(branch("early"));
+    await fixture.patch("branch", "early", {
+      spec: { reset: { token: "now", from: { dump: { path: oldest.path } } } },
+    });
+    await fixture.start();
     await until.revision("early", NOTES.slice(0, 1));
-    await scene.apply(branch("production", { name: "main", from: { dump: { path: oldest.path } } }));
+    await fixture.apply(branch("production", { name: "main", from: { dump: { path: oldest.path } } }));
     await until.revision("production", NOTES.slice(0, 1));
-    expect(await scene.notesIn("main")).toEqual(["a", "b", "c"]);
-    expect(await scene.mailersIn("main")).toEqual(["mail"]);
+    expect(await fixture.notesIn("main")).toEqual(["a", "b", "c"]);
+    expect(await fixture.mailersIn("main")).toEqual(["mail"]);
 
-    await scene.apply(backup("later", { branch: "production" }));
-    expect((await scene.untilBackup("later")).status.lineage).not.toBe(first.lineage);
+    await fixture.apply(backup("later", { branch: "production" }));
+    expect((await fixture.untilBackup("later")).status.lineage).not.toBe(first.lineage);
   });
 });

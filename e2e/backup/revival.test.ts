@@ -2,10 +2,10 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { listSlots } from "../../lib/gel/config-slots.ts";
 import { backup, branch, configMap, history, secret } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";
-import { ADD_MAILER, useBackupScene } from "./scene.ts";
+import { ADD_MAILER, useBackupFixture } from "./fixture.ts";
 
-const scene = await useBackupScene();
-const { gel, until } = scene;
+const fixture = await useBackupFixture();
+const { gel, until } = fixture;
 const migrations = history(
   "create extension pgcrypto; create extension auth; create type T { create property a: str; create property b: str; };",
   "insert T { a := 'one\u2028line', b := 'x' }; insert T { a := 'two', b := 'y' }; # two rows",
@@ -21,7 +21,7 @@ const config = {
     webhooks: [{ url: "http://127.0.0.1:9/it's", events: ["IdentityCreated"] }],
   },
 };
-const change = (spec) => scene.patch("branch", "main", { spec });
+const change = (spec) => fixture.patch("branch", "main", { spec });
 const rowsIn = (name) => gel.query(name, "select _ := T.a ++ T.b order by _");
 const ROWS = ["one\u2028linex", "twoy"];
 let path;
@@ -34,9 +34,9 @@ const KEPT = ["allow_bare_ddl", "ext::auth::AuthConfig::auth_signing_key", "mail
 
 describe.runIf(canBackUp)("a restore", () => {
   beforeAll(async () => {
-    await scene.start();
+    await fixture.start();
     const source = { configMaps: ["m"], destructive: "RequireApproval" };
-    await scene.apply([
+    await fixture.apply([
       secret("keys", { secret: "not-a-real-secret" }),
       configMap("m", migrations.slice(0, 2)),
       branch("main", { migrations: source, config }),
@@ -44,18 +44,18 @@ describe.runIf(canBackUp)("a restore", () => {
     await until.branch("main");
     await gel.run("main", ADD_MAILER);
     await gel.run("main", "configure current branch set allow_user_specified_id := true");
-    await scene.apply(backup("before", { branch: "main" }));
-    path = (await scene.untilBackup("before")).status.path;
+    await fixture.apply(backup("before", { branch: "main" }));
+    path = (await fixture.untilBackup("before")).status.path;
 
     await gel.run("main", "configure current branch reset allow_user_specified_id");
-    await scene.apply(configMap("m", migrations));
+    await fixture.apply(configMap("m", migrations));
     await change({ config: null, migrations: { approvedRevision: migrations[2].id } });
     await until.revision("main", migrations);
   });
 
   test("does not wait for a source of migrations, and gives back a line separator", async () => {
     const from = { backup: "before", keepSecrets: true };
-    await scene.apply(branch("rescued", { from, migrations: { promoteFrom: { branch: "absent" } } }));
+    await fixture.apply(branch("rescued", { from, migrations: { promoteFrom: { branch: "absent" } } }));
     await until.branch("rescued", "SourceNotReady", { where: ({ status }) => status.secretName !== undefined });
     expect(await rowsIn("rescued")).toEqual(ROWS);
     (await gel.open(await gel.credentials("rescued-connection"))).close();
@@ -73,7 +73,7 @@ describe.runIf(canBackUp)("a restore", () => {
   });
 
   test("knows from the backup alone what came from a spec, once its branch is gone", async () => {
-    await scene.apply(branch("elsewhere", { from: { dump: { path }, keepSecrets: true } }));
+    await fixture.apply(branch("elsewhere", { from: { dump: { path }, keepSecrets: true } }));
     await until.branch("elsewhere");
     expect(await configOf("elsewhere")).toEqual(["allow_user_specified_id", ...KEPT.slice(1)]);
   });

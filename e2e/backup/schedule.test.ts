@@ -1,20 +1,20 @@
 import { beforeAll, describe, expect, test } from "vitest";
-import { isComplete } from "../../crds/backup-status.ts";
+import { isComplete } from "../../crds/helpers/backup-status.ts";
 import { eventually } from "../support/cluster.ts";
 import { scrapeOperator } from "../support/operator.ts";
 import { backup, branch, instance } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";
+import { useBackupFixture } from "./fixture.ts";
 import { useJobPods, VAULT } from "./job-pods.ts";
-import { useBackupScene } from "./scene.ts";
 
-const scene = await useBackupScene();
-const { apply, bucket, gel, until, untilBackup } = scene;
-const pods = useJobPods(scene.name);
+const fixture = await useBackupFixture();
+const { apply, bucket, gel, until, untilBackup } = fixture;
+const pods = useJobPods(fixture.name);
 
 const destination = canBackUp ? bucket.destination() : { volumeClaimName: "vault" };
 const app = (policy, more) => instance("app", { branchTemplates: 0, backups: { destination, ...policy }, ...more });
-const scheduled = () => scene.list("backup", "gel-operator.dev/occasion=schedule");
-const eventsOf = (reason) => scene.kubectl(["get", "events", `--field-selector=reason=${reason}`]);
+const scheduled = () => fixture.list("backup", "gel-operator.dev/occasion=schedule");
+const eventsOf = (reason) => fixture.kubectl(["get", "events", `--field-selector=reason=${reason}`]);
 const patiently = (check) => eventually(check, { timeout: 300_000 });
 const OFTEN = { schedule: "@every 5s", keep: 1 };
 
@@ -27,7 +27,7 @@ const MISTAKES = {
 
 beforeAll(async () => {
   await apply([VAULT, app()]);
-  await (canBackUp ? scene.start() : until.instance("app"));
+  await (canBackUp ? fixture.start() : until.instance("app"));
 });
 
 test("the Instance reports its schedule, and neither controller writes at rest", async () => {
@@ -42,10 +42,10 @@ test("the Instance reports its schedule, and neither controller writes at rest",
     Number(/reconciles_total\{kind="Schedule",result="ready"\} (\d+)/.exec(await scrapeOperator())?.[1] ?? 0);
   for (const touch of ["1", "2"]) {
     const before = await rounds();
-    await scene.patch("service", "app-gel", { metadata: { annotations: { touch } } });
+    await fixture.patch("service", "app-gel", { metadata: { annotations: { touch } } });
     await eventually(async () => (await rounds()) > before);
   }
-  expect((await scene.get("instance", "app")).metadata.resourceVersion).toBe(metadata.resourceVersion);
+  expect((await fixture.get("instance", "app")).metadata.resourceVersion).toBe(metadata.resourceVersion);
   expect(await scheduled()).toEqual([]);
 });
 
@@ -61,7 +61,7 @@ describe.runIf(canBackUp)("on Gel", () => {
 
   test("they complete, and are pruned, while it is stalled", async () => {
     const { metadata, status } = await completed();
-    await patiently(async () => (await scene.find("backup", metadata.name)) === null);
+    await patiently(async () => (await fixture.find("backup", metadata.name)) === null);
     expect(await bucket.paths()).not.toContain(status.path);
     expect(await eventsOf("PodTemplateIgnored")).toContain("not a key");
     await until.instance("app", "InvalidSpec");
@@ -82,7 +82,7 @@ describe.runIf(canBackUp)("on Gel", () => {
   test("lost data is not backed up, and its backups outlast those made after startOver", async () => {
     await apply(app({ keep: 1 }, { stopped: true }));
     await until.instance("app", "Stopped");
-    await scene.remove("pvc", "app-gel");
+    await fixture.remove("pvc", "app-gel");
     const old = await patiently(async () => {
       const all = await scheduled();
       return all.every(({ metadata }) => !metadata.deletionTimestamp) && all;
@@ -95,15 +95,15 @@ describe.runIf(canBackUp)("on Gel", () => {
     await apply(app(OFTEN, { startOver: status.dataId }));
     const isNew = (one) => isComplete(one) && one.status.lineage !== kept.status.lineage;
     const first = await patiently(async () => (await scheduled()).find(isNew) ?? false);
-    await patiently(async () => (await scene.find("backup", first.metadata.name)) === null);
+    await patiently(async () => (await fixture.find("backup", first.metadata.name)) === null);
     await apply(app());
     await untilBackup(kept.metadata.name);
     expect(await bucket.paths()).toContain(kept.status.path);
   });
 
   test("a new protected Branch is told once of the backups that only the destination knows of", async () => {
-    const { status } = await scene.get("backup", "unplaced");
-    await scene.kubectl(["delete", "backup", "--all", "--timeout=5m"]);
+    const { status } = await fixture.get("backup", "unplaced");
+    await fixture.kubectl(["delete", "backup", "--all", "--timeout=5m"]);
     await apply([branch("production", { name: "main", protected: true }), branch("novel", { protected: true })]);
     const warned = await until.branch("production", "Ready", { where: ({ status }) => status.warnings !== undefined });
     expect(warned.status.warnings).toEqual([expect.stringMatching(/started empty.*gelctl backup restore --path/)]);
@@ -113,8 +113,8 @@ describe.runIf(canBackUp)("on Gel", () => {
     await patiently(async () => {
       expect(await gel.query("_operator", "select count(Entry filter .key like 'earlier-backups/%')")).toEqual([2]);
     });
-    for (const name of ["production", "novel"]) await scene.reconcile("branch", name);
-    expect((await scene.get("branch", "novel")).status.warnings).toBeUndefined();
+    for (const name of ["production", "novel"]) await fixture.reconcile("branch", name);
+    expect((await fixture.get("branch", "novel")).status.warnings).toBeUndefined();
     const searches = pods.seen.map(({ metadata }) => metadata.name).filter((name) => name.includes("-search-"));
     expect(new Set(searches).size).toBe(2);
   });

@@ -1,10 +1,10 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { backup, branch, configMap, history } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";
-import { useBackupScene } from "./scene.ts";
+import { useBackupFixture } from "./fixture.ts";
 
-const scene = await useBackupScene();
-const { apply, bucket, gel, until } = scene;
+const fixture = await useBackupFixture();
+const { apply, bucket, gel, until } = fixture;
 const SECRETS = ["a-signing-key-of-at-least-32-bytes", "an-oauth-client-secret"];
 const app = (origin, more = {}) =>
   branch("main", { migrations: { configMaps: ["m"] }, config: { cors_allow_origins: [origin] }, ...more });
@@ -12,13 +12,13 @@ const app = (origin, more = {}) =>
 /** Gel gives its secrets back only in a dump. */
 async function secretsIn(name, backupName) {
   await apply(backup(backupName, { branch: name }));
-  const dump = await bucket.get((await scene.untilBackup(backupName)).status.path);
+  const dump = await bucket.get((await fixture.untilBackup(backupName)).status.path);
   return SECRETS.filter((secret) => dump.includes(secret));
 }
 
 describe.runIf(canBackUp)("a branch with the auth extension", { timeout: 900_000 }, () => {
   beforeAll(async () => {
-    await scene.start();
+    await fixture.start();
     await apply([
       configMap("m", history("create extension pgcrypto; create extension auth;")),
       app("https://old.example"),

@@ -1,12 +1,12 @@
 import { expect, test } from "vitest";
 import { findRole } from "../../lib/gel/roles.ts";
 import { realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 import { startAsGel6 } from "./gel-6.ts";
 
-const scene = await useScene();
-const { gel, until } = scene;
+const fixture = await useFixture();
+const { gel, until } = fixture;
 const SLOW = { timeout: 1_200_000 };
 const STRAY = "_operator_stray_0123abcd_a";
 
@@ -15,24 +15,24 @@ test.runIf(realGel)(
   { timeout: 1_800_000 },
   async () => {
     const roles = ["demoted", "removed", "boss"].map((name) => ({ name, superuser: true }));
-    await startAsGel6(scene, { auth: { roles } });
-    await scene.apply([branch("main"), branch("left")]);
+    await startAsGel6(fixture, { auth: { roles } });
+    await fixture.apply([branch("main"), branch("left")]);
     await Promise.all(["main", "left"].map((name) => until.branch(name, "Ready", SLOW)));
     const rotated = await gel.credentials("left-connection");
-    await scene.reconcile("branch", "left", "gel-operator.dev/rotate-credentials");
+    await fixture.reconcile("branch", "left", "gel-operator.dev/rotate-credentials");
     const [left, main, demoted] = await Promise.all(
       ["left-connection", "main-connection", "app-gel-role-demoted"].map((name) => gel.credentials(name)),
     );
-    await scene.remove("branch", "left");
-    await scene.apply(branch("rival", { name: "main", connection: { permissions: ["sys::perm::ddl"] } }));
+    await fixture.remove("branch", "left");
+    await fixture.apply(branch("rival", { name: "main", connection: { permissions: ["sys::perm::ddl"] } }));
     await until.branch("rival", "BranchClaimed");
     await gel.run("_operator", `create superuser role ${STRAY}`);
 
     // After the switch nothing can put these right: the Branch is suspended, and the role's password is missing.
-    await scene.patch("branch", "main", { spec: { suspend: true } });
+    await fixture.patch("branch", "main", { spec: { suspend: true } });
     const limits = { branches: ["main"], permissions: ["sys::perm::analyze"] };
     const wanted = [{ name: "demoted", ...limits, passwordSecretRef: { name: "absent", key: "password" } }, roles[2]];
-    await scene.patch("instance", "app", { spec: { version: "7.1", auth: { roles: wanted } } });
+    await fixture.patch("instance", "app", { spec: { version: "7.1", auth: { roles: wanted } } });
     const isOn7 = ({ status }) => status.upgrade?.phase === "Switched" && status.version === "7.1";
     await until.instance("app", "SecretNotFound", { ...SLOW, where: isOn7 });
 

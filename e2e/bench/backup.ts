@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import path from "node:path";
-import type { Backup } from "../../crds/backup.ts";
-import { lastError } from "../../operator/diagnose.ts";
-import type { Usage } from "../../operator/jobs/contract.ts";
+import type { Backup } from "../../crds/schemas/backup.ts";
+import { lastError } from "../../operator/jobs/diagnose.ts";
+import type { Usage } from "../../operator/worker/contract.ts";
 import { KEYS, TestBucket } from "../backup/bucket.ts";
 import { officialCli, runOfficialCli } from "../backup/official-cli.ts";
 import { realGel } from "../cluster/images/gel.ts";
@@ -50,11 +50,11 @@ export async function benchBackup(): Promise<void> {
 
 async function prepare(gel: GelAccess, bucket: TestBucket): Promise<void> {
   const stringData = { ...KEYS, "ca.crt": readFileSync(bucket.caFile, "utf8") };
-  const claim = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "1Gi" } } };
+  const pvc = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "1Gi" } } };
   await apply(
     [
       { apiVersion: "v1", kind: "Secret", metadata: { name: "s3" }, stringData },
-      { apiVersion: "v1", kind: "PersistentVolumeClaim", metadata: { name: "vault" }, spec: claim },
+      { apiVersion: "v1", kind: "PersistentVolumeClaim", metadata: { name: "vault" }, spec: pvc },
     ],
     gel.namespace,
   );

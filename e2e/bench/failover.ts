@@ -1,4 +1,5 @@
-import { INSTANCES, REQUESTS } from "../../crds/kinds.ts";
+import { REQUESTS } from "../../crds/constants/labels.ts";
+import { INSTANCES } from "../../crds/schemas/instance.ts";
 import { PODS, type Pod } from "../../lib/kube/kinds.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { driver } from "../cluster/lifecycle.ts";

@@ -1,9 +1,9 @@
 // npm run bench -- [name…]. Prints each figure beside its target, and fails only if a benchmark cannot run.
 import { availableParallelism, cpus, loadavg } from "node:os";
+import { runScript } from "../../scripts/progress.ts";
 import { loadImages } from "../cluster/images/project.ts";
 import { installOperator } from "../cluster/install.ts";
 import { clusterUp } from "../cluster/lifecycle.ts";
-import { runScript } from "../cluster/progress.ts";
 
 // Loaded late, since they read the kubeconfig of a cluster that may have to be started first.
 const BENCHMARKS: Record<string, () => Promise<void>> = {

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Pod } from "../../lib/kube/kinds.ts";
 import { gelImage } from "../cluster/images/gel.ts";
 import { kubectl } from "../cluster/tools.ts";
 import { instance } from "../support/manifests.ts";
 import { apply, get } from "../support/objects.ts";
 import { figure, inNamespace, median, operatorMemoryMib, seconds, serverLabel } from "./measure.ts";
-import type { Pod } from "../../lib/kube/kinds.ts";
 
 const ROUNDS = 5;
 const IDLE_MS = 30_000;
@@ -37,7 +37,7 @@ export function benchStartup(): Promise<void> {
   });
 }
 
-/** The same server and flags, started once on an empty directory: no safe first boot, no claim, no password. */
+/** The same server and flags, started once on an empty directory: no safe first boot, no PVC, no password. */
 function barePod({ metadata, spec }: Pod): object {
   const [server] = spec?.containers ?? [];
   const readinessProbe = { ...server?.readinessProbe, periodSeconds: 1 };

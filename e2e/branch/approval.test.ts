@@ -1,9 +1,9 @@
 import { beforeAll, expect, test } from "vitest";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, configMap, filesOf, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, patch, get, gelctl, until, revisionsOf } = await useScene();
+const { apply, patch, get, gelctl, until, revisionsOf } = await useFixture();
 const old = history("create type Kept; create type Draft;", "create type Later;");
 const squashed = history("create type Kept; create type Later;", "drop type Later;");
 const target = squashed[1].id;

@@ -2,12 +2,12 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { describeConfig } from "../../lib/gel/config.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { eventually, realGel } from "../support/cluster.ts";
-import { embeddedSql } from "../support/cut-drop.ts";
+import { useFixture } from "../support/fixture.ts";
+import { embeddedSql } from "../support/interrupted-drop.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const scene = await useScene();
-const { apply, kubectl, patch, gel, until, reconcile } = scene;
+const fixture = await useFixture();
+const { apply, kubectl, patch, gel, until, reconcile } = fixture;
 const awkward = 'it\'s `a` "name"; \\(1) \\ \n☕';
 const ref = (key) => ({ name: "keys", key });
 const keys = {
@@ -21,7 +21,7 @@ const described = (name) => gel.admin(name, (session) => describeConfig(session,
 const configure = (config) => apply(branch("main", { migrations: { configMaps: ["m"] }, config }));
 
 /** Secrets do not read back through Gel, so this looks into its Postgres. */
-const storedSecrets = (name) => embeddedSql(scene, "select value from edgedb._db_config", "app-gel-0", `E_${name}`);
+const storedSecrets = (name) => embeddedSql(fixture, "select value from edgedb._db_config", "app-gel-0", `E_${name}`);
 
 // No index uses a provider and nobody signs in, so nothing is ever sent; the addresses are the pod's own all the same.
 const nowhere = "http://127.0.0.1:9";

@@ -2,12 +2,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, describe, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { realGel } from "../support/cluster.ts";
-import { embeddedSql } from "../support/cut-drop.ts";
+import { useFixture } from "../support/fixture.ts";
+import { embeddedSql } from "../support/interrupted-drop.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const scene = await useScene();
-const { apply, patch, remove, gel, until, branchNames, revisionsOf } = scene;
+const fixture = await useFixture();
+const { apply, patch, remove, gel, until, branchNames, revisionsOf } = fixture;
 const migrations = history(
   `create type Job { create multi property tags: int64; };
    create type Note { create property n: int64; create multi link jobs: Job { on target delete allow; };
@@ -18,9 +18,9 @@ const copyOfMain = { branch: "main", data: true };
 
 /** Has Postgres refuse a table's rows in every database but the source's, as a full disk would. */
 async function spoil(idQuery) {
-  const database = await embeddedSql(scene, "select datname from pg_database where datname like '%\\_main'");
+  const database = await embeddedSql(fixture, "select datname from pg_database where datname like '%\\_main'");
   const [id] = await gel.query("main", idQuery);
-  const alter = (action) => embeddedSql(scene, `alter table edgedbpub."${id}" ${action}`, "app-gel-0", database);
+  const alter = (action) => embeddedSql(fixture, `alter table edgedbpub."${id}" ${action}`, "app-gel-0", database);
   await alter(`add constraint spoilt check (current_database() = '${database}')`);
   return { [Symbol.asyncDispose]: () => alter("drop constraint spoilt") };
 }
@@ -57,7 +57,7 @@ describe.runIf(realGel)("a copy with data", () => {
       await apply(branch("preview", { from: copyOfMain }));
       await until.branch("preview");
     });
-    expect(await scene.kubectl(["get", "events"])).not.toContain("CopyFailed");
+    expect(await fixture.kubectl(["get", "events"])).not.toContain("CopyFailed");
   });
 
   test("that lacks links does not replace a branch", async () => {

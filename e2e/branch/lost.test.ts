@@ -1,12 +1,12 @@
 import { beforeAll, expect, test } from "vitest";
-import { IMPORT_PREFIX, newImportId } from "../../crds/backup-names.ts";
+import { IMPORT_PREFIX, newImportId } from "../../crds/helpers/backup-names.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
-import { Ledger } from "../../operator/server/ledger.ts";
+import { StateTable } from "../../operator/server/state-table.ts";
 import { eventually } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, patch, remove, get, find, kubectl, gelctl, gel, until, revisionsOf, branchNames } = await useScene();
+const { apply, patch, remove, get, find, kubectl, gelctl, gel, until, revisionsOf, branchNames } = await useFixture();
 const own = history("create type Note;");
 const foreign = history("create type Foreign;");
 const migrations = { configMaps: ["m"] };
@@ -15,7 +15,7 @@ const idOf = async (name) => (await gel.admin("_operator", (session) => findBran
 const WITH_DATA = ["main", "shop", "released", "preview", "doomed", "returning"];
 let credentials;
 
-/** The Instance is deleted and made again on another claim, while its Branches stay. */
+/** The Instance is deleted and made again on another PVC, while its Branches stay. */
 async function moveTo(storage, reason) {
   await remove("instance", "app");
   await eventually(async () => expect(await find("pod", "app-gel-0")).toBeNull());
@@ -30,9 +30,9 @@ async function makeByHand(name, [migration]) {
 }
 
 beforeAll(async () => {
-  const claim = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "10Gi" } } };
+  const pvc = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "10Gi" } } };
   await apply([
-    { apiVersion: "v1", kind: "PersistentVolumeClaim", metadata: { name: "other" }, spec: claim },
+    { apiVersion: "v1", kind: "PersistentVolumeClaim", metadata: { name: "other" }, spec: pvc },
     instance("app", { branchTemplates: 0 }),
     configMap("m", own),
     branch("main", { migrations, protected: true }),
@@ -76,7 +76,7 @@ test("a stranger of the same name is neither adopted nor dropped, whatever the s
   const id = await makeByHand("doomed", foreign);
   await gel.admin("_operator", async (session) => {
     const owner = { namespace: "elsewhere", name: "doomed", instance: "app", uid: "another" };
-    await (await new Ledger(async () => session).entry("branch/doomed")).save({ owner, id, usedTokens: [] });
+    await (await new StateTable(async () => session).entry("branch/doomed")).save({ owner, id, usedTokens: [] });
   });
   await change("doomed", { suspend: false });
   await until.branch("doomed", "BranchLost", { message: "another branch of this name" });

@@ -5,11 +5,11 @@ import { verbatim } from "../../lib/gel/edgeql.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
 import { pack } from "../../lib/gel/migrations/pack.ts";
 import { eventually, realGel, runApp } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, configMap, filesOf, history, instance, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
 const { apply, kubectl, gelctl, reconcile, get, patch, remove, gel, until, revisionsOf, branchNames } =
-  await useScene();
+  await useFixture();
 const scripts = ["create type A;", "create type B; # café ☕", "create type C;", "create type D;"];
 const all = history(...scripts);
 const idsOf = (count) => all.slice(0, count).map(({ id }) => id);

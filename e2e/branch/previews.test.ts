@@ -1,11 +1,11 @@
 import { beforeAll, expect, test } from "vitest";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
-import { canGrowClaims, eventually, realGel } from "../support/cluster.ts";
+import { canGrowPvcs, eventually, realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, kubectl, find, patch, remove, gel, until, revisionsOf, branchNames, reconcile } = await useScene();
+const { apply, kubectl, find, patch, remove, gel, until, revisionsOf, branchNames, reconcile } = await useFixture();
 const migrations = history("create type Note { create property text: str };");
 const idOf = async (name) => (await gel.admin("_operator", (session) => findBranch(session, name)))?.id;
 const notes = (name) => gel.query(name, "select Note.text");
@@ -15,7 +15,7 @@ const resetWith = async (name, reset) => {
 };
 
 beforeAll(async () => {
-  const size = canGrowClaims ? "100Mi" : "10Gi";
+  const size = canGrowPvcs ? "100Mi" : "10Gi";
   await apply([instance("app", { branchTemplates: 0, storage: { size } }), configMap("m", migrations)]);
 });
 
@@ -28,7 +28,7 @@ test("a copy waits for its source, and a cycle is named", async () => {
   await kubectl(["delete", "branch", "x", "y"]);
 });
 
-test.runIf(canGrowClaims)("too little disk refuses a copy and leaves nothing behind", async () => {
+test.runIf(canGrowPvcs)("too little disk refuses a copy and leaves nothing behind", async () => {
   await apply(branch("main", { migrations: { configMaps: ["m"] } }));
   await until.branch("pr", "NotEnoughDisk", { message: "Raise spec.storage.size of Instance app" });
   expect((await branchNames()).sort()).toEqual(["_operator", "main"]);

@@ -2,12 +2,12 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
 import { realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, configMap, filesOf, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 import { keepQuerying } from "../support/traffic.ts";
 
-const staging = await useScene();
-const production = await useScene();
+const staging = await useFixture();
+const production = await useFixture();
 const scripts = ["create type User { create required property name: str; create property email: str };"];
 const idsOf = (migrations) => migrations.map(({ id }) => id);
 const scratchOn = async ({ branchNames }) => (await branchNames()).filter((name) => name.startsWith("_operator_"));

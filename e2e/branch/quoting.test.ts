@@ -8,10 +8,10 @@ import { applyMigration } from "../../lib/gel/migrations/apply.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
 import { ensureRole, findRole } from "../../lib/gel/roles.ts";
 import { realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, gel, until } = await useScene();
+const { apply, gel, until } = await useFixture();
 
 // Each statement costs the server a compilation, so one carries many values.
 const batches = (arbitrary) => fc.uniqueArray(arbitrary, { minLength: 40, maxLength: 40 });

@@ -1,11 +1,11 @@
 import { beforeAll, expect, test } from "vitest";
-import { IMPORT_PREFIX, newImportId } from "../../crds/backup-names.ts";
+import { IMPORT_PREFIX, newImportId } from "../../crds/helpers/backup-names.ts";
 import { copyBranch } from "../../lib/gel/branches.ts";
 import { describeConfig } from "../../lib/gel/config.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, patch, remove, get, gelctl, gel, until, revisionsOf } = await useScene();
+const { apply, patch, remove, get, gelctl, gel, until, revisionsOf } = await useFixture();
 const migrations = history("create type Kept; create type Draft;", "drop type Draft;", "create type Later;");
 const [first, dropping] = migrations.map(({ id }) => id);
 const change = (name, spec) => patch("branch", name, { spec });

@@ -11,10 +11,10 @@ import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { applyMigration } from "../../lib/gel/migrations/apply.ts";
 import { takeBaseline } from "../../lib/gel/row-counts.ts";
 import { realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, gel, until } = await useScene();
+const { apply, gel, until } = await useFixture();
 const seed = Number(process.env.GEL_TEST_SEED ?? 16);
 const draw = (arbitrary, numRuns) => [...new Set(fc.sample(arbitrary, { seed, numRuns }))];
 const quoted = (text) => literal(text).text;

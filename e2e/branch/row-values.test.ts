@@ -1,13 +1,13 @@
 import { afterEach, beforeAll, describe, expect, test } from "vitest";
 import { DumpChannel } from "../../lib/gel/dump/channel.ts";
 import { restoreDump } from "../../lib/gel/dump/restore.ts";
-import { Ledger } from "../../operator/server/ledger.ts";
+import { StateTable } from "../../operator/server/state-table.ts";
 import { operatorLog, realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const scene = await useScene();
-const { apply, gel, gelctl, until } = scene;
+const fixture = await useFixture();
+const { apply, gel, gelctl, until } = fixture;
 
 /** Every row has one of these in each of its values. */
 const MARKS = /hushhush|73317331/;
@@ -17,7 +17,7 @@ const main = (more = {}) => branch("main", { migrations: { configMaps: ["m"], ..
 
 async function editRecord(edit) {
   await gel.admin("_operator", async (session) => {
-    const entry = await new Ledger(async () => session).entry("branch/main");
+    const entry = await new StateTable(async () => session).entry("branch/main");
     await entry.save(edit(entry.value));
   });
 }
@@ -30,7 +30,7 @@ describe.runIf(realGel)("no row's value is in a status, an event or the operator
   });
 
   afterEach(async () => {
-    const seen = (await scene.kubectl(["get", "gel,events,jobs", "--output=json"])) + (await operatorLog(2000));
+    const seen = (await fixture.kubectl(["get", "gel,events,jobs", "--output=json"])) + (await operatorLog(2000));
     expect(seen).toContain('"kind": "Event"');
     expect(seen.split("\n").filter((line) => MARKS.test(line))).toEqual([]);
   });
@@ -109,7 +109,7 @@ describe.runIf(realGel)("no row's value is in a status, an event or the operator
       runErrorsAreRedacted: undefined,
       rehearsal: { inputs: record.rehearsal.inputs.replace("-failed", ""), failure },
     }));
-    await scene.request("branch", "main", "example.com/touched");
+    await fixture.request("branch", "main", "example.com/touched");
     await until.branch("main", "Rehearsing");
     await until.branch("main", "RehearsalFailed", { message: "InvalidValueError" });
   });

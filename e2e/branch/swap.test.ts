@@ -1,14 +1,14 @@
 import { expect, test, vi } from "vitest";
 import { createEmptyBranch, findBranch } from "../../lib/gel/branches.ts";
-import { ManagedBranch } from "../../operator/branch/managed.ts";
-import { swapIn } from "../../operator/branch/swap.ts";
+import { ManagedBranch } from "../../operator/provision/managed-branch.ts";
+import { swapIn } from "../../operator/provision/swap.ts";
 import { Server } from "../../operator/server/server.ts";
 import { SpareSessions } from "../../operator/server/spare-sessions.ts";
 import { eventually } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, patch, remove, gel, until, branchNames } = await useScene();
+const { apply, patch, remove, gel, until, branchNames } = await useFixture();
 const idOf = async (name) => (await gel.admin("_operator", (session) => findBranch(session, name)))?.id;
 const leftovers = async () => (await branchNames()).filter((name) => name.startsWith("_operator_"));
 
@@ -28,15 +28,15 @@ async function swapUntilKilled(writesAllowed) {
   await until.branch("shop", "Suspended");
   using server = await serverFor(() => undefined);
   const managed = await ManagedBranch.load(server, "shop");
-  const home = await server.home();
-  await createEmptyBranch(home, managed.scratch);
+  const management = await server.management();
+  await createEmptyBranch(management, managed.scratch);
   const replacement = await idOf(managed.scratch);
 
   let writes = 0;
   for (const method of ["run", "query"]) {
-    const send = home[method].bind(home);
+    const send = management[method].bind(management);
     const isLate = ({ text }) => !text.startsWith("select") && writes++ >= writesAllowed;
-    home[method] = (statement) => (isLate(statement) ? Promise.reject(new Error("killed")) : send(statement));
+    management[method] = (statement) => (isLate(statement) ? Promise.reject(new Error("killed")) : send(statement));
   }
   await expect(swapIn(managed, true, {}, managed.scratch)).rejects.toThrow("killed");
   return replacement;
@@ -51,11 +51,11 @@ test("the Branch is Ready to begin with", async () => {
 test("an operator whose lease lapses sends nothing more on the sessions that it has", async () => {
   const assertLeading = vi.fn();
   using server = await serverFor(assertLeading);
-  const home = await server.home();
+  const management = await server.management();
   assertLeading.mockImplementation(() => {
     throw new Error("no longer leads");
   });
-  await expect(createEmptyBranch(home, "late")).rejects.toThrow("no longer leads");
+  await expect(createEmptyBranch(management, "late")).rejects.toThrow("no longer leads");
   expect(await idOf("late")).toBeUndefined();
 });
 
@@ -63,7 +63,7 @@ test.for([
   ["before the replacement is recorded, the old branch stays", 0],
   ["after that, the swap is finished", 1],
   ["between the two renames, the swap is finished", 2],
-  ["before the ledger is told, the swap is finished", 3],
+  ["before the state table is told, the swap is finished", 3],
 ])("killed %s", async ([, writes]) => {
   const old = await idOf("shop");
   const replacement = await swapUntilKilled(writes);

@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
 import { eventually, realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, list, patch, gel, until, revisionsOf, branchNames } = await useScene();
+const { apply, list, patch, gel, until, revisionsOf, branchNames } = await useFixture();
 const common = ["create type Country { create property name: str };", "insert Country { name := 'Peru' };"];
 const templates = async () => (await branchNames()).filter((name) => name.startsWith("_operator_template_"));
 const withFiles = (name, migrations) => [

@@ -2,12 +2,12 @@ import { rmSync } from "node:fs";
 import path from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, configMap, filesOf, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 import { Laptop } from "./laptop.ts";
 
-const scene = await useScene();
-const laptop = new Laptop(scene.name);
+const fixture = await useFixture();
+const laptop = new Laptop(fixture.name);
 const migrations = history(
   "create type User { create property name: str; create property email: str };",
   "create type Note;",
@@ -23,17 +23,17 @@ function checkOut(files) {
 }
 
 beforeAll(async () => {
-  await scene.apply([
+  await fixture.apply([
     instance("app", { branchTemplates: 0 }),
     configMap("shared", migrations.slice(0, 1)),
     branch("production", { name: "main", protected: true, migrations: { configMaps: ["shared"], rehearse: false } }),
   ]);
-  await scene.until.revision("production", migrations.slice(0, 1));
+  await fixture.until.revision("production", migrations.slice(0, 1));
 });
 
 test("apply migrates one Branch, and not another that shares its ConfigMap", async () => {
   await laptop.run("branch create staging --migrations shared");
-  await scene.patch("branch", "staging", { metadata: { labels: { "kustomize.toolkit.fluxcd.io/name": "apps" } } });
+  await fixture.patch("branch", "staging", { metadata: { labels: { "kustomize.toolkit.fluxcd.io/name": "apps" } } });
   checkOut(migrations);
   const apply = `migration apply -b staging --to-revision ${ids[1].slice(0, 8)}`;
   expect(await laptop.start(apply)).toMatchObject({
@@ -46,7 +46,7 @@ test("apply migrates one Branch, and not another that shares its ConfigMap", asy
   });
 
   expect(await laptop.run("migration log --from-db -b staging --newest-first")).toBe(`${ids[1]}\n${ids[0]}`);
-  expect(await scene.revisionsOf("main")).toEqual(ids.slice(0, 1));
+  expect(await fixture.revisionsOf("main")).toEqual(ids.slice(0, 1));
   expect((await laptop.start("migration status -b staging --quiet")).exitCode).toBe(3);
 });
 
@@ -71,8 +71,8 @@ test("apply asks before it loses data, and keeps at most two sets of ConfigMaps"
   });
   await laptop.run("migration apply -b staging --yes");
   await laptop.run("branch retry staging");
-  expect(await scene.revisionsOf("staging")).toEqual(ids);
-  expect((await scene.list("configmaps", "gel-operator.dev/branch=staging")).length).toBeLessThanOrEqual(2);
+  expect(await fixture.revisionsOf("staging")).toEqual(ids);
+  expect((await fixture.list("configmaps", "gel-operator.dev/branch=staging")).length).toBeLessThanOrEqual(2);
 
   checkOut(migrations.slice(0, 1));
   expect((await laptop.start("migration apply -b staging --yes")).stderr).toContain("2 migrations ahead of the files");
@@ -101,7 +101,7 @@ test("promote --write moves the pin in a file, and nothing in the cluster", asyn
   laptop.write({ "production.yaml": manifest(ids[0]) });
   await laptop.run("branch promote staging production --write production.yaml");
   expect(laptop.read("production.yaml")).toBe(manifest(ids[2]));
-  expect((await scene.get("branch", "production")).spec.migrations.toRevision).toBeUndefined();
+  expect((await fixture.get("branch", "production")).spec.migrations.toRevision).toBeUndefined();
 });
 
 test("promote stops at the gate, and approve opens it", async () => {
@@ -109,31 +109,31 @@ test("promote stops at the gate, and approve opens it", async () => {
   expect(promotion).toMatchObject({ exitCode: 7, stderr: expect.stringContaining("ApprovalRequired") });
   expect(await laptop.run("branch status production")).toContain("drops property User.email");
   expect((await laptop.start(`branch approve production --yes --revision ${ids[1]}`)).exitCode).toBe(1);
-  expect(await scene.revisionsOf("main")).toEqual(ids.slice(0, 1));
+  expect(await fixture.revisionsOf("main")).toEqual(ids.slice(0, 1));
 
   await laptop.run("branch approve production --yes");
-  expect(await scene.revisionsOf("main")).toEqual(ids);
+  expect(await fixture.revisionsOf("main")).toEqual(ids);
 });
 
 test("a preview is copied, wiped and reset with the same credentials", async () => {
   await laptop.run("branch create preview --from staging --copy-data --ttl 1h");
-  expect(await scene.revisionsOf("preview")).toEqual(ids);
+  expect(await fixture.revisionsOf("preview")).toEqual(ids);
   const credentials = await laptop.run("branch credentials preview --json");
 
   await laptop.run("branch wipe preview --yes");
-  expect(await scene.revisionsOf("preview")).toEqual([]);
+  expect(await fixture.revisionsOf("preview")).toEqual([]);
   await laptop.run("branch reset preview --yes");
-  expect(await scene.revisionsOf("preview")).toEqual(ids);
+  expect(await fixture.revisionsOf("preview")).toEqual(ids);
   expect(await laptop.run("branch credentials preview --json")).toBe(credentials);
 });
 
 test("rotated credentials overlap until they are retired", async () => {
-  const old = await scene.gel.credentials("preview-connection");
+  const old = await fixture.gel.credentials("preview-connection");
   const rotated = await laptop.json("branch credentials preview --rotate --json");
   expect(rotated.password).not.toBe(old.password);
-  (await scene.gel.open(old)).close();
+  (await fixture.gel.open(old)).close();
   await laptop.run("branch credentials preview --retire --yes");
-  await expect(scene.gel.open(old)).rejects.toThrow(/authentication failed/);
+  await expect(fixture.gel.open(old)).rejects.toThrow(/authentication failed/);
 });
 
 test("drop removes a branch that would otherwise be retained, and nothing touches a protected one", async () => {
@@ -141,10 +141,10 @@ test("drop removes a branch that would otherwise be retained, and nothing touche
     expect((await laptop.start(`branch ${verb} production --yes`)).stderr).toContain("is protected");
   }
   await laptop.run("branch drop staging --yes");
-  expect(await scene.branchNames()).not.toContain("staging");
+  expect(await fixture.branchNames()).not.toContain("staging");
   expect((await laptop.json("branch list -o json")).map(({ metadata }) => metadata.name)).toEqual([
     "preview",
     "production",
   ]);
-  expect(await scene.revisionsOf("main")).toEqual(ids);
+  expect(await fixture.revisionsOf("main")).toEqual(ids);
 });

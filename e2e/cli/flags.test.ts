@@ -5,15 +5,15 @@ import path from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { parse, stringify } from "yaml";
 import { eventually, realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, filesOf, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 import { Laptop, transcriptOf } from "./laptop.ts";
 
-const scene = await useScene();
-const laptop = new Laptop(scene.name);
+const fixture = await useFixture();
+const laptop = new Laptop(fixture.name);
 const migrations = history("create type Note { create property text: str };");
-const specOf = async (name) => (await scene.get("branch", name)).spec;
-const logIn = async (credentials) => (await scene.gel.open(credentials)).close();
+const specOf = async (name) => (await fixture.get("branch", name)).spec;
+const logIn = async (credentials) => (await fixture.gel.open(credentials)).close();
 const namesIn = async (command) => (await laptop.json(command)).map(({ metadata }) => metadata.name);
 
 async function freePort() {
@@ -54,15 +54,15 @@ describe("in a project", () => {
 
   test("init takes the Branch and the version, and can leave out the migrations and hooks", async () => {
     await laptop.run("project init -I app -b dev --server-version =7.1 --no-migrations --skip-hooks");
-    expect((await scene.get("instance", "app")).spec.version).toBe("7.1");
+    expect((await fixture.get("instance", "app")).spec.version).toBe("7.1");
     expect(await laptop.run("branch current")).toBe("dev");
-    expect(await scene.revisionsOf("dev")).toEqual([]);
+    expect(await fixture.revisionsOf("dev")).toEqual([]);
     expect(ranHooks()).toBe(false);
   });
 
   test("apply and wipe run the hooks, unless they are skipped", async () => {
     await laptop.run("migration apply --skip-hooks");
-    expect(await scene.revisionsOf("dev")).toEqual([migrations[0].id]);
+    expect(await fixture.revisionsOf("dev")).toEqual([migrations[0].id]);
     await laptop.run("branch wipe --yes --skip-hooks");
     expect(ranHooks()).toBe(false);
     await laptop.run("branch wipe --yes");
@@ -77,11 +77,11 @@ describe("in a project", () => {
   });
 
   test("reset takes another source, with its data", async () => {
-    if (realGel) await scene.gel.run("dev", "insert Note { text := 'hello' }");
+    if (realGel) await fixture.gel.run("dev", "insert Note { text := 'hello' }");
     await laptop.run("branch reset blank --from dev --copy-data --yes");
     expect((await specOf("blank")).reset.from).toEqual({ branch: "dev", data: true });
-    expect(await scene.revisionsOf("blank")).toEqual([migrations[0].id]);
-    if (realGel) expect(await scene.gel.query("blank", "select Note.text")).toEqual(["hello"]);
+    expect(await fixture.revisionsOf("blank")).toEqual([migrations[0].id]);
+    if (realGel) expect(await fixture.gel.query("blank", "select Note.text")).toEqual(["hello"]);
   });
 
   test("check --offline leaves the linked Branch alone", async () => {
@@ -108,15 +108,15 @@ describe("in a project", () => {
 });
 
 describe("about roles and credentials", () => {
-  const reporting = () => scene.gel.credentials("app-gel-role-reporting");
+  const reporting = () => fixture.gel.credentials("app-gel-role-reporting");
 
   beforeAll(async () => {
-    await scene.patch("instance", "app", { spec: { auth: { roles: [{ name: "reporting" }] } } });
-    await scene.until.instance("app");
+    await fixture.patch("instance", "app", { spec: { auth: { roles: [{ name: "reporting" }] } } });
+    await fixture.until.instance("app");
   });
 
   test("reset-password --role changes that role's password, and no other", async () => {
-    const [before, admin] = [await reporting(), await scene.gel.credentials("app-gel-admin")];
+    const [before, admin] = [await reporting(), await fixture.gel.credentials("app-gel-admin")];
     await laptop.run("instance reset-password --role reporting --yes");
     await expect(logIn(before)).rejects.toThrow(/authentication failed/);
     await logIn(await reporting());
@@ -140,7 +140,7 @@ describe("about roles and credentials", () => {
   });
 
   test("a Branch's credentials come in each form", async () => {
-    const { user, password } = await scene.gel.credentials("dev-connection");
+    const { user, password } = await fixture.gel.credentials("dev-connection");
     const print = (flags) => laptop.run(`branch credentials dev ${flags}`);
     expect(await print("--insecure-dsn --local-port 1234")).toMatch(
       new RegExp(`^gel://${user}:${password}@localhost:1234/dev`),
@@ -154,7 +154,7 @@ describe("about roles and credentials", () => {
     const link = "instance link --as shop --branch dev --port 1234";
     expect((await laptop.start(link)).stderr).toContain("belongs to another instance");
     await laptop.run(`${link} --overwrite`);
-    const { user } = await scene.gel.credentials("dev-connection");
+    const { user } = await fixture.gel.credentials("dev-connection");
     expect(JSON.parse(laptop.read(file))).toMatchObject({ user, branch: "dev", port: 1234 });
     await laptop.run("instance unlink shop");
     expect(() => laptop.read(file)).toThrow("ENOENT");
@@ -163,11 +163,11 @@ describe("about roles and credentials", () => {
 
 describe("about what is printed", () => {
   test("lists are narrowed to an Instance, and widened to all namespaces", async () => {
-    await scene.apply(branch("stray", { instance: "other" }));
+    await fixture.apply(branch("stray", { instance: "other" }));
     expect(await namesIn("branch list -I other -o json")).toEqual(["stray"]);
     for (const kind of ["branch", "instance"]) {
       const everywhere = await laptop.json(`${kind} list --all-namespaces -n kube-public -o json`);
-      expect(everywhere.map(({ metadata }) => metadata.namespace)).toContain(scene.name);
+      expect(everywhere.map(({ metadata }) => metadata.namespace)).toContain(fixture.name);
     }
   });
 
@@ -182,9 +182,9 @@ describe("about what is printed", () => {
   test("status gives the object, and report writes a file", async () => {
     const { status } = parse(await laptop.run("branch status dev -o yaml"));
     expect(status).toMatchObject({ applied: 1, secretName: "dev-connection" });
-    expect(await laptop.run("instance status -o json")).toContain(`"host": "app-gel.${scene.name}.svc"`);
+    expect(await laptop.run("instance status -o json")).toContain(`"host": "app-gel.${fixture.name}.svc"`);
     await laptop.run("report app --file bundle.yaml");
-    expect(parse(laptop.read("bundle.yaml")).namespace).toBe(scene.name);
+    expect(parse(laptop.read("bundle.yaml")).namespace).toBe(fixture.name);
   });
 
   test("query reads a file, and prints each format", async () => {
@@ -219,15 +219,15 @@ describe("about what is printed", () => {
 
 describe("about changes", () => {
   test("--dry-run prints what would change, and --no-wait does not wait for what cannot happen", async () => {
-    const { spec } = await scene.get("instance", "app");
+    const { spec } = await fixture.get("instance", "app");
     const printed = async (command) => (await laptop.json(`${command} --dry-run -o json`)).spec;
     expect(await printed("instance stop")).toEqual({ ...spec, stopped: true });
     expect(await printed("instance upgrade --image mirror/gel:7.2")).toEqual({ ...spec, image: "mirror/gel:7.2" });
     const id = crypto.randomUUID();
     expect((await printed(`key revoke ${id}`)).auth.revokedKeys).toEqual([id]);
-    expect((await scene.get("instance", "app")).spec).toEqual(spec);
+    expect((await fixture.get("instance", "app")).spec).toEqual(spec);
 
-    await scene.apply(instance("other", { suspend: true }));
+    await fixture.apply(instance("other", { suspend: true }));
     await laptop.run("branch retry stray --no-wait");
     expect((await laptop.start("branch retry stray --no-wait --wait --timeout 1s")).exitCode).toBe(8);
   });
@@ -237,6 +237,6 @@ describe("about changes", () => {
     await expectToPrint(`connect --port ${port}`, `localhost:${port}`);
     expect((await laptop.start("ui --print-url")).exitCode).toBe(6);
     await expectToPrint(`ui --print-url --yes --port ${port}`, `http://127.0.0.1:${port}/ui`);
-    expect((await scene.get("instance", "app")).spec.adminUi).toBe(true);
+    expect((await fixture.get("instance", "app")).spec.adminUi).toBe(true);
   });
 });

@@ -2,24 +2,24 @@ import { statSync } from "node:fs";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { eventually } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, instance, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 import { Laptop, transcriptOf } from "./laptop.ts";
 
-const scene = await useScene();
-const guest = await useScene();
-const laptop = new Laptop(scene.name);
+const fixture = await useFixture();
+const guest = await useFixture();
+const laptop = new Laptop(fixture.name);
 const WHERE = "select sys::get_current_branch()";
-const admin = () => scene.gel.credentials("app-gel-admin");
-const logIn = async (credentials) => (await scene.gel.open(credentials)).close();
-const podUid = async () => (await scene.get("pod", "app-gel-0")).metadata.uid;
+const admin = () => fixture.gel.credentials("app-gel-admin");
+const logIn = async (credentials) => (await fixture.gel.open(credentials)).close();
+const podUid = async () => (await fixture.get("pod", "app-gel-0")).metadata.uid;
 let port;
 
 test("create waits for a server that answers, and list and status show it", async () => {
   expect(parse(await laptop.run("instance create app --admin-ui --dry-run"))).toEqual(
     instance("app", { adminUi: true }),
   );
-  expect(await scene.list("instances")).toEqual([]);
+  expect(await fixture.list("instances")).toEqual([]);
 
   expect(await laptop.run("instance create app --admin-ui")).toBe("");
   await laptop.run("branch create main");
@@ -113,7 +113,7 @@ test("the report has the objects and logs, and no secret", async () => {
     { branches: [{ metadata: { name: "main" } }], logs: { "app-gel-0": expect.any(String) } },
   ]);
   for (const name of ["app-gel-admin", "main-connection"])
-    expect(report).not.toContain((await scene.gel.credentials(name)).password);
+    expect(report).not.toContain((await fixture.gel.credentials(name)).password);
   expect(report).not.toContain("PRIVATE KEY");
 });
 
@@ -136,7 +136,7 @@ test("restart, stop and start replace the pod, and connect outlives it", async (
   expect(await podUid()).not.toBe(before);
 
   await laptop.run("instance stop");
-  expect(await scene.list("pods")).toEqual([]);
+  expect(await fixture.list("pods")).toEqual([]);
   expect((await laptop.start(["query", WHERE])).stderr).toContain("gelctl instance start app");
   const patient = laptop.client(WHERE, {}, { GEL_INSTANCE: "shop" });
   await laptop.run("instance start");
@@ -146,18 +146,18 @@ test("restart, stop and start replace the pod, and connect outlives it", async (
 test("upgrade sets the version, and refuses to go back", async () => {
   expect((await laptop.start("instance upgrade --to-version 6.0 --yes")).stderr).toContain("cannot go back");
   await laptop.run("instance upgrade --to-version 7.1 --yes");
-  expect((await scene.get("instance", "app")).spec.version).toBe("7.1");
+  expect((await fixture.get("instance", "app")).spec.version).toBe("7.1");
 });
 
 test("destroy says what it keeps, and deletes the data only when told to", async () => {
   const declined = await laptop.start("instance destroy app");
   expect(declined).toMatchObject({ exitCode: 6, stderr: expect.stringContaining("Kept: the volume app-gel") });
-  await scene.patch("branch", "main", { spec: { protected: true } });
+  await fixture.patch("branch", "main", { spec: { protected: true } });
   expect((await laptop.start("instance destroy app --delete-data --yes")).stderr).toContain("Branch main is protected");
-  await scene.patch("branch", "main", { spec: { protected: null } });
-  await scene.until.branch("main");
+  await fixture.patch("branch", "main", { spec: { protected: null } });
+  await fixture.until.branch("main");
 
   await laptop.run("instance destroy app --delete-data --yes");
-  await eventually(async () => expect(await scene.list("instances,pvc,pods")).toEqual([]));
+  await eventually(async () => expect(await fixture.list("instances,pvc,pods")).toEqual([]));
   expect((await laptop.start("instance unlink shop")).stderr).toContain("no link called shop");
 });

@@ -8,15 +8,15 @@ import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest"
 import { parse, stringify } from "yaml";
 import { accessOf } from "../../cli/cluster/access.ts";
 import { loadKubeconfig } from "../../cli/cluster/kubeconfig.ts";
-import { INSTANCES } from "../../crds/kinds.ts";
+import { INSTANCES } from "../../crds/schemas/instance.ts";
 import { KubeClient } from "../../lib/kube/client.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 import { Laptop } from "./laptop.ts";
 import { hasTmux, Terminal } from "./terminal.ts";
 
-const scene = await useScene();
-const laptop = new Laptop(scene.name);
+const fixture = await useFixture();
+const laptop = new Laptop(fixture.name);
 const original = parse(readFileSync(laptop.env.KUBECONFIG, "utf8"));
 const [{ cluster }, { user }] = [original.clusters[0], original.users[0]];
 
@@ -28,8 +28,8 @@ function configure(change) {
 }
 
 beforeAll(async () => {
-  await scene.apply([instance("app", { branchTemplates: 0 }), branch("main")]);
-  await scene.until.branch("main");
+  await fixture.apply([instance("app", { branchTemplates: 0 }), branch("main")]);
+  await fixture.until.branch("main");
 });
 
 describe("a proxy", () => {
@@ -63,9 +63,14 @@ describe("a proxy", () => {
     const access = accessOf(loadKubeconfig({ kubeconfig: laptop.env.KUBECONFIG }), env);
     const kube = new KubeClient(access, { fieldManager: "tests" });
     tunnels = 0;
-    for (const name of ["app", "absent", "app"]) await kube.get(INSTANCES, { namespace: scene.name, name });
+    for (const name of ["app", "absent", "app"]) await kube.get(INSTANCES, { namespace: fixture.name, name });
     expect(tunnels, "a connection is used again").toBeLessThan(3);
-    const watching = { namespace: scene.name, resourceVersion: "0", seconds: 30, signal: AbortSignal.timeout(60_000) };
+    const watching = {
+      namespace: fixture.name,
+      resourceVersion: "0",
+      seconds: 30,
+      signal: AbortSignal.timeout(60_000),
+    };
     const events = kube.watch(INSTANCES, watching);
     expect((await events.next()).value.object.metadata.name).toBe("app");
     await events.return();

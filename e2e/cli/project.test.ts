@@ -3,12 +3,12 @@ import path from "node:path";
 import { execa } from "execa";
 import { beforeAll, describe, expect, test } from "vitest";
 import { eventually, realGel } from "../support/cluster.ts";
-import { useScene } from "../support/scene.ts";
+import { useFixture } from "../support/fixture.ts";
 import { Laptop, transcriptOf } from "./laptop.ts";
 import { hasTmux, Terminal } from "./terminal.ts";
 
-const scene = await useScene();
-const laptop = new Laptop(scene.name);
+const fixture = await useFixture();
+const laptop = new Laptop(fixture.name);
 const WHERE = "select sys::get_current_branch()";
 const officialCli = process.env.GEL_CLI;
 const schema = (body) =>
@@ -44,13 +44,13 @@ test("init turns an empty directory into a project that needs no flags", async (
   await laptop.run("project init --non-interactive --instance app --manifests deploy");
   expect(laptop.read("gel.toml")).toContain('server-version = "7.1"');
   expect(await laptop.json("project info -o json")).toMatchObject({
-    namespace: scene.name,
+    namespace: fixture.name,
     instance: "app",
     branch: "main",
   });
   expect(await query(WHERE)).toEqual(["main"]);
   expect(
-    await scene.kubectl(["apply", "--dry-run=server", "-o", "name", "-f", path.join(laptop.cwd, "deploy")]),
+    await fixture.kubectl(["apply", "--dry-run=server", "-o", "name", "-f", path.join(laptop.cwd, "deploy")]),
   ).toMatch(/branch.*main\ninstance.*app/);
 });
 
@@ -130,7 +130,7 @@ test("switch fires the hooks in order, and the official client follows it", asyn
   expect((await laptop.start("branch switch main")).stderr).toContain("exited with code 3");
   expect(await laptop.run("branch current")).toBe("dev");
   await laptop.run("branch switch main --skip-hooks");
-  await laptop.run(`branch switch dev --namespace ${scene.name}`);
+  await laptop.run(`branch switch dev --namespace ${fixture.name}`);
   expect(await query(WHERE)).toEqual(["dev"]);
   laptop.write({ "gel.toml": manifest });
 });
@@ -171,7 +171,7 @@ describe.runIf(realGel)("the second migration", () => {
       await laptop.run("migration create --allow-unsafe");
     }
     await laptop.run("migration apply");
-    expect(await scene.revisionsOf("dev")).toEqual(await laptop.json("migration log --from-fs -o json"));
+    expect(await fixture.revisionsOf("dev")).toEqual(await laptop.json("migration log --from-fs -o json"));
   });
 
   test("check passes it with a warning, and promote takes it to main with main's own data", async () => {
@@ -200,5 +200,5 @@ describe.runIf(realGel)("the second migration", () => {
 test("unlink leaves the cluster as it is", async () => {
   await laptop.run("project unlink");
   expect((await laptop.start("branch current")).stderr).toContain("not in a linked project");
-  expect(await scene.branchNames()).toEqual(expect.arrayContaining(["main", "dev"]));
+  expect(await fixture.branchNames()).toEqual(expect.arrayContaining(["main", "dev"]));
 });

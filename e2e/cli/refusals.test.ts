@@ -5,12 +5,12 @@ import path from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { parse, parseAllDocuments, stringify } from "yaml";
 import { eventually } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, filesOf, history } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 import { Laptop, transcriptOf } from "./laptop.ts";
 
-const scene = await useScene();
-const laptop = new Laptop(scene.name);
+const fixture = await useFixture();
+const laptop = new Laptop(fixture.name);
 
 async function expectRefusal(args, message, { code = 1, env = {} } = {}) {
   const { exitCode, stdout, stderr } = await laptop.start(args, { env });
@@ -46,13 +46,13 @@ test("a cluster without the resource types, and one that is away, are told apart
 });
 
 test("a missing right is named by its verb and resource", async () => {
-  const token = await scene.kubectl(["create", "token", "default"]);
+  const token = await fixture.kubectl(["create", "token", "default"]);
   const env = kubeconfigWith((_, entry) => (entry.user = { token }));
-  await expectRefusal("branch list", `may not list branches in the namespace "${scene.name}"`, { env });
+  await expectRefusal("branch list", `may not list branches in the namespace "${fixture.name}"`, { env });
 });
 
 test("a wrong name or command line gets the nearest right one", async () => {
-  await scene.apply([branch("production"), branch("staging")]);
+  await fixture.apply([branch("production"), branch("staging")]);
   await expectRefusal("branch status prodution", "Did you mean production?");
   await expectRefusal("branch status", "several branches: production, staging", { code: 64 });
   await expectRefusal("brnach list", "Did you mean branch?", { code: 64 });
@@ -91,7 +91,7 @@ test("plain kubectl apply takes a packed history of 1,500 files, and one with a 
       ),
     );
     const { stdout, stderr } = await laptop.start(`migration pack --schema-dir ${name} --name ${name}`);
-    await scene.kubectl(["apply", "--filename=-"], { input: stdout });
+    await fixture.kubectl(["apply", "--filename=-"], { input: stdout });
     const names = parseAllDocuments(stdout).map((document) => document.toJS().metadata.name);
     expect(names.length).toBeGreaterThan(1);
     expect(stderr).toContain(`[${names.join(", ")}]`);
@@ -101,7 +101,7 @@ test("plain kubectl apply takes a packed history of 1,500 files, and one with a 
 test("a broken gel.toml is named with its line and column, before anything is made", async () => {
   laptop.write({ "gel.toml": '[instance]\nserver-version = "7.1\n' });
   await expectRefusal("project init --non-interactive", /gel\.toml:2:\d+: /);
-  expect(await scene.list("instances")).toEqual([]);
+  expect(await fixture.list("instances")).toEqual([]);
   expect(existsSync(path.join(laptop.cwd, "dbschema"))).toBe(false);
 });
 

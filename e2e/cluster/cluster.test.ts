@@ -53,9 +53,9 @@ test.runIf(canSpawnOnNode)("a pod reaches a program that a test runs on the node
   expect(await fetchFromPod(`http://${nodeAddress}:${port}`)).toBe("hello");
 });
 
-test.runIf(canSpawnOnNode)("a volume acts like a fresh disk, grows, and goes with its claim", async () => {
+test.runIf(canSpawnOnNode)("a volume acts like a fresh disk, grows, and goes with its PVC", async () => {
   const request = (storage: string) => ({ resources: { requests: { storage } } });
-  const claim = () => namespace.get<V1PersistentVolumeClaim>("pvc", "data");
+  const pvc = () => namespace.get<V1PersistentVolumeClaim>("pvc", "data");
   await namespace.apply({
     apiVersion: "v1",
     kind: "PersistentVolumeClaim",
@@ -74,9 +74,9 @@ test.runIf(canSpawnOnNode)("a volume acts like a fresh disk, grows, and goes wit
   expect(listing.split("\n")).toEqual(["file", "lost+found", "4321"]);
 
   await namespace.patch("pvc", "data", { spec: request("2Gi") });
-  await eventually(async () => expect((await claim()).status?.capacity).toEqual({ storage: "2Gi" }));
+  await eventually(async () => expect((await pvc()).status?.capacity).toEqual({ storage: "2Gi" }));
 
-  const volumeName = (await claim()).spec!.volumeName!;
+  const volumeName = (await pvc()).spec!.volumeName!;
   const directory = (await get<V1PersistentVolume>("pv", volumeName)).spec!.local!.path;
   await namespace.remove("pvc", "data");
   await eventually(async () => (await find("pv", volumeName)) === null);

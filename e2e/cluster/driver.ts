@@ -9,8 +9,8 @@ export interface ImageBuild {
 export interface Driver {
   /** Whether the node reaches public registries. */
   readonly pullsImages: boolean;
-  /** Whether the default StorageClass lets a claim grow. */
-  readonly growsClaims: boolean;
+  /** Whether the default StorageClass lets a PVC grow. */
+  readonly growsPvcs: boolean;
   /** Directories with `kubectl` and `helm`, where the driver brings its own. */
   readonly programDirs: string[];
   /** Installs what it can, and throws with the names of what it cannot. */

@@ -1,9 +1,9 @@
 import { readdir } from "node:fs/promises";
 import path from "node:path";
-import { chart } from "./chart.ts";
+import { chart } from "../../scripts/chart.ts";
+import { checkout } from "../../scripts/checkout.ts";
+import { report, step } from "../../scripts/progress.ts";
 import { gelRepository } from "./images/gel.ts";
-import { checkout } from "./paths.ts";
-import { report, step } from "./progress.ts";
 import { defaultReleaseName, release } from "./release.ts";
 import { helm, kubectl } from "./tools.ts";
 

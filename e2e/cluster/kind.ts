@@ -15,7 +15,7 @@ export function canRunKind(): boolean {
 
 export const kindDriver: Driver = {
   pullsImages: true,
-  growsClaims: false,
+  growsPvcs: false,
   programDirs: [],
 
   prepare() {

@@ -1,10 +1,10 @@
 import path from "node:path";
+import { report, step } from "../../scripts/progress.ts";
 import type { Driver } from "./driver.ts";
 import { canRunKind, kindDriver } from "./kind.ts";
 import { withLock } from "./lock.ts";
 import { nativeDriver } from "./native/driver.ts";
 import { kubeconfig } from "./paths.ts";
-import { report, step } from "./progress.ts";
 
 export const driver: Driver = canRunKind() ? kindDriver : nativeDriver;
 

@@ -1,9 +1,9 @@
 import { mkdir } from "node:fs/promises";
 import path from "node:path";
 import lockfile from "proper-lockfile";
+import { report } from "../../scripts/progress.ts";
 import { eventually } from "./eventually.ts";
 import { cacheDir } from "./paths.ts";
-import { report } from "./progress.ts";
 
 export type Unlock = () => Promise<void>;
 

@@ -1,6 +1,6 @@
+import { report, runScript } from "../../scripts/progress.ts";
 import { loadImages } from "./images/project.ts";
 import { clusterDown, clusterEnv, clusterUp, toolPath } from "./lifecycle.ts";
-import { report, runScript } from "./progress.ts";
 
 const quote = (text: string): string => `'${text.replaceAll("'", String.raw`'\''`)}'`;
 

@@ -1,8 +1,6 @@
 import { homedir } from "node:os";
 import path from "node:path";
 
-export const checkout: string = path.resolve(import.meta.dirname, "../..");
-
 /** Outlives the cluster, and serves every checkout. */
 export const cacheDir: string = path.join(homedir(), ".cache/gel-operator");
 

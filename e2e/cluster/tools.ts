@@ -1,6 +1,6 @@
 import { execa } from "execa";
+import { checkout } from "../../scripts/checkout.ts";
 import { clusterEnv } from "./lifecycle.ts";
-import { checkout } from "./paths.ts";
 
 export interface RunOptions {
   namespace?: string | undefined;

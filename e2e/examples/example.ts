@@ -2,9 +2,9 @@ import { cpSync } from "node:fs";
 import { homedir } from "node:os";
 import path from "node:path";
 import { expect } from "vitest";
+import { checkout } from "../../scripts/checkout.ts";
 import { Laptop, transcriptOf } from "../cli/laptop.ts";
 import { loadDockerfile, tagImage } from "../cluster/images/store.ts";
-import { checkout } from "../cluster/paths.ts";
 import { withScratchDir } from "../cluster/scratch.ts";
 import { eventually } from "../support/cluster.ts";
 

@@ -1,10 +1,10 @@
 // What the examples ask of gelctl. Unlike them, this also runs on the simulator.
 import { beforeAll, expect, test } from "vitest";
 import { Laptop } from "../cli/laptop.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { name, apply, gel, until, gelctl } = await useScene();
+const { name, apply, gel, until, gelctl } = await useFixture();
 const laptop = new Laptop(name);
 
 beforeAll(async () => {

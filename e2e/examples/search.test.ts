@@ -1,14 +1,14 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { eventually, realGel } from "../support/cluster.ts";
-import { useScene } from "../support/scene.ts";
+import { useFixture } from "../support/fixture.ts";
 import { Example } from "./example.ts";
 
-const scene = await useScene();
-const example = new Example("search", scene.name);
+const fixture = await useFixture();
+const example = new Example("search", fixture.name);
 let url;
 
 const search = async (text) => (await fetch(`${url}/search?text=${text}`)).json();
-const logOf = (deployment) => scene.kubectl(["logs", `deployment/${deployment}`]);
+const logOf = (deployment) => fixture.kubectl(["logs", `deployment/${deployment}`]);
 
 test("the search example type-checks and builds", () => example.follow("Build"));
 

@@ -1,10 +1,10 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { eventually, realGel } from "../support/cluster.ts";
-import { useScene } from "../support/scene.ts";
+import { useFixture } from "../support/fixture.ts";
 import { Example } from "./example.ts";
 
-const scene = await useScene();
-const example = new Example("sign-in", scene.name);
+const fixture = await useFixture();
+const example = new Example("sign-in", fixture.name);
 const password = "long enough";
 let url;
 
@@ -16,7 +16,7 @@ const cookieOf = (response) => response.headers.getSetCookie().at(-1).split(";")
 
 function mailTo(address) {
   return eventually(async () => {
-    const log = await scene.kubectl(["logs", "deployment/mailbox"]);
+    const log = await fixture.kubectl(["logs", "deployment/mailbox"]);
     const mails = (log.match(/^\{.*/gm) ?? []).map((line) => JSON.parse(line));
     return mails.find(({ to }) => to.includes(address)) ?? false;
   });
@@ -60,12 +60,12 @@ describe.runIf(realGel)("the sign-in example", () => {
 
   test("the role needs its one permission, which opens no password hashes", async () => {
     const hashes = "select count(ext::auth::EmailPasswordFactor)";
-    expect(await scene.gel.query("notes", hashes)).toEqual([2]);
+    expect(await fixture.gel.query("notes", hashes)).toEqual([2]);
     expect(await example.json(["query", "--branch=notes", "-o", "json", hashes])).toEqual([0]);
 
     const token = cookieOf(await send("/sign-in", "", { email: "first@example.com", password }));
-    await scene.patch("branch", "notes", { spec: { connection: null } });
-    await scene.until.branch("notes");
+    await fixture.patch("branch", "notes", { spec: { connection: null } });
+    await fixture.until.branch("notes");
     expect((await send("/notes", token, { text: "Has no author" })).status).toBe(500);
   });
 });

@@ -1,11 +1,11 @@
 import { readdirSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { realGel } from "../support/cluster.ts";
-import { useScene } from "../support/scene.ts";
+import { useFixture } from "../support/fixture.ts";
 import { Example } from "./example.ts";
 
-const scene = await useScene();
-const example = new Example("typescript", scene.name);
+const fixture = await useFixture();
+const example = new Example("typescript", fixture.name);
 let url;
 
 function send(user, path, body?) {
@@ -21,14 +21,14 @@ describe.runIf(realGel)("the TypeScript example", () => {
       `kubectl create configmap tasks-migrations --save-config --from-file=dbschema/migrations/${first}`,
     );
     await example.sh("kubectl apply -f deploy/database.yaml");
-    await scene.until.branch("tasks");
+    await fixture.until.branch("tasks");
     await example.run([
       "query",
       "--branch=tasks",
       "insert Task { owner := 'early', title := 'From the first schema' }",
     ]);
     await example.follow("Create the database");
-    await scene.until.branch("tasks", "Ready", { where: ({ status }) => status.applied === 3 });
+    await fixture.until.branch("tasks", "Ready", { where: ({ status }) => status.applied === 3 });
 
     await example.follow("Build");
     await example.loadImage("tasks");

@@ -5,9 +5,9 @@ import type { Plugin } from "esbuild";
 import { pathOf } from "../../lib/kube/client.ts";
 import { PODS } from "../../lib/kube/kinds.ts";
 import { bundle, distDir, imageFiles } from "../../scripts/bundle.ts";
+import { checkout } from "../../scripts/checkout.ts";
 import { loadImage } from "../cluster/images/store.ts";
 import { installOperator } from "../cluster/install.ts";
-import { checkout } from "../cluster/paths.ts";
 import { release } from "../cluster/release.ts";
 import { withScratchDir } from "../cluster/scratch.ts";
 import { kube } from "../support/gel.ts";
@@ -26,15 +26,15 @@ const RESTARTING = `trap 'kill $!; wait $!; exit' TERM
 while :; do node --max-semi-space-size=2 /app/operator.js "$@" & wait $!; done`;
 
 /** Replaces the release's operator by one that takes orders. */
-export async function installSaboteur(values: { replicas: number }, mutation?: Mutation): Promise<void> {
+export async function installFaultInjector(values: { replicas: number }, mutation?: Mutation): Promise<void> {
   const image = await withScratchDir(async (root) => {
     const app = path.join(root, "app");
     const plugins = mutation ? [mutating(mutation)] : [];
-    await bundle(path.join(import.meta.dirname, "saboteur/main.ts"), path.join(app, "operator.js"), plugins);
+    await bundle(path.join(import.meta.dirname, "injector/main.ts"), path.join(app, "operator.js"), plugins);
     for (const file of imageFiles.filter((name) => name !== "operator.js")) {
       await cp(path.join(distDir, file), path.join(app, file), { recursive: true });
     }
-    return loadImage("saboteur", root, { entrypoint: ["sh", "-c", RESTARTING, "operator"], user: "65532:65532" });
+    return loadImage("fault-injector", root, { entrypoint: ["sh", "-c", RESTARTING, "operator"], user: "65532:65532" });
   });
   await installOperator(image, values);
   await awaitReplicas(values.replicas);

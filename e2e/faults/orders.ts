@@ -1,4 +1,4 @@
-/** What the saboteur in an operator's process can be told. Those that wait for a write give `false` if none comes. */
+/** What the fault injector in an operator's process can be told. Those that wait for a write give `false` if none comes. */
 export type Order =
   | "die"
   | "die-in-a-write"

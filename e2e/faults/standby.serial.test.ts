@@ -1,18 +1,18 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { serviceHost } from "../../crds/names.ts";
+import { serviceHost } from "../../crds/helpers/names.ts";
 import { isReady } from "../../lib/kube/conditions.ts";
 import { eventually, installOperator, kubectl, operatorImage, release } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { awaitReplicas, leaderName } from "../support/operator.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
-import { installSaboteur, order } from "./operator.ts";
+import { installFaultInjector, order } from "./operator.ts";
 
-const scene = await useScene();
-const { apply, until, revisionsOf } = scene;
+const fixture = await useFixture();
+const { apply, until, revisionsOf } = fixture;
 const migrations = history(...Array.from({ length: 7 }, (_, index) => `create type Step${index};`));
 
 beforeAll(async () => {
-  await installSaboteur({ replicas: 2 });
+  await installFaultInjector({ replicas: 2 });
   await apply([instance("app"), instance("hung"), configMap("m", migrations.slice(0, 1))]);
   await apply(branch("main", { migrations: { configMaps: ["m"] } }));
   await Promise.all([until.branch("main"), until.instance("hung")]);
@@ -38,14 +38,17 @@ test("a leader that is frozen in the middle of its work is replaced, and writes 
 test("a server that hangs with more Branches than there are workers holds up no other Instance", async () => {
   await apply(branch("source", { instance: "hung" }));
   await until.branch("source");
-  await order("hang", serviceHost("hung", scene.name));
+  await order("hang", serviceHost("hung", fixture.name));
   const following = { migrations: { promoteFrom: { branch: "source" } } };
   await apply(Array.from({ length: 5 }, (_, index) => branch(`follower-${index}`, following)));
   await apply(Array.from({ length: 40 }, (_, index) => branch(`stuck-${index}`, { instance: "hung" })));
   await apply(configMap("m", migrations));
   await until.revision("main", migrations);
-  await scene.reconcile("instance", "app");
-  expect((await scene.list("branch")).filter(isReady).map(({ metadata }) => metadata.name)).toEqual(["main", "source"]);
-  await scene.kubectl(["delete", "branch", "--all"]);
+  await fixture.reconcile("instance", "app");
+  expect((await fixture.list("branch")).filter(isReady).map(({ metadata }) => metadata.name)).toEqual([
+    "main",
+    "source",
+  ]);
+  await fixture.kubectl(["delete", "branch", "--all"]);
   await order("hang");
 });

@@ -2,15 +2,15 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
 import { canBackUp } from "../backup/bucket.ts";
+import { useBackupFixture } from "../backup/fixture.ts";
 import { startAsGel6 } from "../backup/gel-6.ts";
-import { useBackupScene } from "../backup/scene.ts";
 import { ENTRY_TYPE, keysIn, writeRow } from "../soak/rows.ts";
 import { eventually, installOperator, operatorImage, realGel } from "../support/cluster.ts";
 import { backup, branch, configMap, filesOf, history, instance } from "../support/resources.ts";
-import { installSaboteur, order } from "./operator.ts";
+import { installFaultInjector, order } from "./operator.ts";
 
-const scene = await useBackupScene();
-const { apply, patch, gel, until, revisionsOf, branchNames } = scene;
+const fixture = await useBackupFixture();
+const { apply, patch, gel, until, revisionsOf, branchNames } = fixture;
 const migrations = history(ENTRY_TYPE, "create type Second;");
 const idsOf = (chain) => chain.map(({ id }) => id);
 const idOf = async (name) => (await gel.admin("_operator", (session) => findBranch(session, name))).id;
@@ -37,7 +37,7 @@ async function reset(token, from) {
   await until.branch("copy", "Ready", { where: ({ status }) => status.resetToken === token });
 }
 
-beforeAll(() => installSaboteur({ replicas: 1 }));
+beforeAll(() => installFaultInjector({ replicas: 1 }));
 afterAll(() => installOperator(operatorImage));
 
 describe("an operator that is killed before every step", { timeout: 1_800_000 }, () => {
@@ -78,7 +78,7 @@ describe("an operator that is killed before every step", { timeout: 1_800_000 },
     expect((await branchNames()).sort()).toEqual(["_operator", "copy", "main"]);
 
     const id = await idOf("copy");
-    await scene.reconcile("branch", "copy");
+    await fixture.reconcile("branch", "copy");
     expect(await idOf("copy")).toBe(id);
   });
 
@@ -97,27 +97,27 @@ describe("an operator that is killed before every step", { timeout: 1_800_000 },
   });
 
   test.runIf(canBackUp)("of a backup and its restore ends with one dump, and its rows", async () => {
-    await scene.start();
+    await fixture.start();
     await write("main", "row/2");
     const steps = await killedAtEachStep(async () => {
       await apply(backup("saved", { branch: "main", verify: true }));
-      await scene.untilBackup("saved");
+      await fixture.untilBackup("saved");
       await reset("second", { backup: "saved" });
     });
     expect(steps).toEqual(expect.arrayContaining([...SWAP, "POST jobs", "PATCH secrets/copy-restore-*"]));
-    const { path } = (await scene.untilBackup("saved")).status;
-    expect(await scene.bucket.paths()).toEqual([path, `${path}.manifest.json`]);
+    const { path } = (await fixture.untilBackup("saved")).status;
+    expect(await fixture.bucket.paths()).toEqual([path, `${path}.manifest.json`]);
     expect(await rowsOf("copy")).toEqual(["row/1", "row/2"]);
     expect((await branchNames()).sort()).toEqual(["_operator", "copy", "main"]);
   });
 
   test.runIf(realGel)("of a major upgrade ends on the new storage, with the rows and the passwords", async () => {
-    await scene.kubectl(["delete", "gel,secrets,pvc", "--all", "--timeout=3m"]);
-    await startAsGel6(scene, {});
+    await fixture.kubectl(["delete", "gel,secrets,pvc", "--all", "--timeout=3m"]);
+    await startAsGel6(fixture, {});
     await until.instance("app");
     await gel.run("main", ENTRY_TYPE);
     await write("main", "row/old");
-    const { data } = await scene.get("secret", "app-gel-admin");
+    const { data } = await fixture.get("secret", "app-gel-admin");
     const reach = (phase) => ({ timeout: 900_000, where: ({ status }) => status.upgrade?.phase === phase });
 
     // The check and the move take the same steps.
@@ -131,6 +131,6 @@ describe("an operator that is killed before every step", { timeout: 1_800_000 },
       expect.arrayContaining(["Checked", "Moving", "Switched"].map((phase) => expect.stringContaining(phase))),
     );
     expect(await rowsOf("main")).toEqual(["row/old"]);
-    expect((await scene.get("secret", "app-gel-admin")).data).toEqual(data);
+    expect((await fixture.get("secret", "app-gel-admin")).data).toEqual(data);
   });
 });

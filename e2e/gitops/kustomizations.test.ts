@@ -2,7 +2,7 @@ import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
 import { parse, parseAllDocuments, stringify } from "yaml";
-import { checkout } from "../cluster/paths.ts";
+import { checkout } from "../../scripts/checkout.ts";
 import { withScratchDir } from "../cluster/scratch.ts";
 import { kubectl } from "../cluster/tools.ts";
 

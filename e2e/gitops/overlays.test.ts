@@ -1,13 +1,13 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { describe, expect, test } from "vitest";
-import { checkout } from "../cluster/paths.ts";
+import { checkout } from "../../scripts/checkout.ts";
 import { Example } from "../examples/example.ts";
 import { runJob } from "../examples/workflow.ts";
 import { realGel } from "../support/cluster.ts";
-import { useScene } from "../support/scene.ts";
+import { useFixture } from "../support/fixture.ts";
 
-const [staging, production] = [await useScene(), await useScene()];
+const [staging, production] = [await useFixture(), await useFixture()];
 const example = new Example("gitops", staging.name);
 const workflow = ".github/workflows/database.yaml";
 

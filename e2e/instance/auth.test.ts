@@ -1,13 +1,13 @@
 import { beforeAll, describe, expect, test } from "vitest";
-import { METHODS, ROLE_TRANSPORTS, supports, TRANSPORTS } from "../../crds/auth-methods.ts";
+import { METHODS, ROLE_TRANSPORTS, supports, TRANSPORTS } from "../../crds/constants/auth-methods.ts";
 import { issueSecretKey } from "../../lib/gel/token.ts";
 import { CLIENTS, forward } from "../support/clients.ts";
 import { eventually, realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { makeCertificate } from "../support/openssl.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { name: namespace, apply, get, gel, until, reconcile } = await useScene();
+const { name: namespace, apply, get, gel, until, reconcile } = await useFixture();
 const clientCa = makeCertificate("clients");
 const roles = [{ name: "batch" }, { name: "other" }];
 const KEPT_OUT = /authentication|certificate|^401/i;

@@ -1,14 +1,14 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { schemaOf } from "../../crds/definition.ts";
-import { instanceDefinition } from "../../crds/instance.ts";
+import { schemaOf } from "../../crds/schemas/definition.ts";
+import { instanceDefinition } from "../../crds/schemas/instance.ts";
 import { canSpawnOnNode, eventually, realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { branch, instance, secret } from "../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
-import { useScene } from "../support/scene.ts";
 import { BAD_EDITS, POSTGRES } from "./bad-edits.ts";
 
-const [onVolume, onPostgres] = [await useScene(), await useScene()];
+const [onVolume, onPostgres] = [await useFixture(), await useFixture()];
 const edits = (isWanted) => Object.entries(BAD_EDITS).filter(([, edit]) => isWanted(edit));
 
 test("every field of an Instance has a bad edit", () => {

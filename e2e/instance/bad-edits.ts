@@ -1,4 +1,4 @@
-import type { Reason } from "../../crds/reasons.ts";
+import type { Reason } from "../../crds/constants/reasons.ts";
 
 export interface BadEdit {
   /** Replaces the top-level fields that it names. */
@@ -51,7 +51,7 @@ export const BAD_EDITS: Record<string, BadEdit> = {
   "a smaller size": { spec: { storage: { size: "1Gi" } }, outcome: "Ready" },
   "a size that is no quantity": { spec: { storage: { size: true } }, outcome: "InvalidSpec" },
   "another StorageClass": { spec: { storage: { storageClassName: "fast" } }, outcome: "refused" },
-  "a claim that does not exist": { spec: { storage: { existingClaim: "missing" } }, outcome: "DataLost" },
+  "a PVC that does not exist": { spec: { storage: { existingClaim: "missing" } }, outcome: "DataLost" },
 
   "a certificate that does not exist": { spec: { tls: { secretName: "missing" } }, outcome: "SecretNotFound" },
   "odd names for the certificate": { spec: { tls: { extraDnsNames: ["a..b", "10.0.0.1"] } }, outcome: "Ready" },

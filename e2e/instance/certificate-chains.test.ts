@@ -1,6 +1,6 @@
 import { X509Certificate } from "node:crypto";
 import { expect, test } from "vitest";
-import { readOwnCertificate } from "../../operator/instance/own-certificate.ts";
+import { readOwnCertificate } from "../../operator/controllers/instance/tls/own-certificate.ts";
 import { expiryOf } from "../../operator/pki/inspect.ts";
 import { issueAuthority, issueServerCertificate } from "../../operator/pki/issue.ts";
 import { makeCertificate } from "../support/openssl.ts";

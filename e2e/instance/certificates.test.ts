@@ -5,13 +5,13 @@ import { openSocket } from "../../lib/gel/wire.ts";
 import { dnsNamesOf, parseCertificates } from "../../operator/pki/inspect.ts";
 import { issueAuthority, issueServerCertificate } from "../../operator/pki/issue.ts";
 import { eventually, runApp } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { makeCertificate } from "../support/openssl.ts";
 import { branch, instance, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 import { keepQuerying } from "../support/traffic.ts";
 
-const scene = await useScene();
-const { name: namespace, apply, get, patch, remove, gel, until, reconcile } = scene;
+const fixture = await useFixture();
+const { name: namespace, apply, get, patch, remove, gel, until, reconcile } = fixture;
 const whereAmI = "select sys::get_current_branch()";
 const text = async (name, key) => atob((await get("secret", name)).data[key]);
 const publishedRoots = async () => parseCertificates((await gel.credentials("main-connection")).ca, "").length;
@@ -34,7 +34,7 @@ beforeAll(async () => {
 afterAll(async () => expect(await container(), "the server never restarted").toBe(firstContainer));
 
 test("a certificate with a third of its life left is renewed, and no query fails", async () => {
-  const stop = await keepQuerying(scene, "main-connection", whereAmI);
+  const stop = await keepQuerying(fixture, "main-connection", whereAmI);
   const authority = { cert: await text("app-gel-ca", "ca.crt"), key: await text("app-gel-ca", "ca.key") };
   const first = await served();
   const aged = await issueServerCertificate(dnsNamesOf(first), authority, {
@@ -58,13 +58,13 @@ test("more names reach the certificate", async () => {
 
 test("the CA rolls over with no failed query, for an application that restarts once in the overlap", async () => {
   const { issuer } = await served();
-  const stopOld = await keepQuerying(scene, "main-connection", whereAmI);
+  const stopOld = await keepQuerying(fixture, "main-connection", whereAmI);
   await reconcile("instance", "app", "gel-operator.dev/rotate-ca");
   await eventually(async () => expect(await publishedRoots()).toBe(2));
   expect((await served()).issuer).toBe(issuer);
   expect(new X509Certificate((await gel.credentials("main-connection")).ca).subject).toBe(issuer);
 
-  const stopRestarted = await keepQuerying(scene, "main-connection", whereAmI);
+  const stopRestarted = await keepQuerying(fixture, "main-connection", whereAmI);
   expect((await stopOld()).errors).toEqual([]);
   await reconcile("instance", "app", "gel-operator.dev/retire-ca");
   await eventually(async () => expect(await publishedRoots()).toBe(1));
@@ -95,7 +95,7 @@ test("the overlap ends, and says so, when the last certificate from the old CA i
   expect(status.warnings).toBeUndefined();
   await eventually(async () => expect(dnsNamesOf(await served())).toContain("late.example.com"));
   expect(await publishedRoots()).toBe(1);
-  expect((await scene.list("event")).map(({ message }) => message)).toContainEqual(
+  expect((await fixture.list("event")).map(({ message }) => message)).toContainEqual(
     expect.stringContaining("Restart every application"),
   );
 });

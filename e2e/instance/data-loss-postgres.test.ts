@@ -1,12 +1,12 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { canSpawnOnNode, eventually, realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { killContainer } from "../support/kill.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { instance, secret } from "../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, get, list, patch, gel, until } = await useScene();
+const { apply, get, list, patch, gel, until } = await useFixture();
 const password = "p@ss/w%rd é";
 
 describe.runIf(realGel && canSpawnOnNode)("an Instance on an external Postgres", () => {

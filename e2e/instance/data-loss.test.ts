@@ -2,13 +2,13 @@ import { existsSync } from "node:fs";
 import { execa } from "execa";
 import { describe, expect, test } from "vitest";
 import { canSpawnOnNode, eventually, realGel, useNamespace } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { GelAccess } from "../support/gel.ts";
 import { branch, instance, waitsIn } from "../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
-import { useScene } from "../support/scene.ts";
-import { bindVolume, claim, directoryOf, retainVolume } from "../support/volumes.ts";
+import { bindVolume, directoryOf, pvc, retainVolume } from "../support/volumes.ts";
 
-const { name: namespace, apply, kubectl, get, find, list, patch, remove, gel, until, request } = await useScene();
+const { name: namespace, apply, kubectl, get, find, list, patch, remove, gel, until, request } = await useFixture();
 const elsewhere = await useNamespace();
 const podUid = async () => (await get("pod", "app-gel-0")).metadata.uid;
 const app = (spec = {}) => instance("app", { branchTemplates: 0, ...spec });
@@ -42,7 +42,7 @@ test("startOver does nothing to an Instance that has its data", async () => {
   expect(await podUid()).toBe(uid);
 });
 
-test("the pod of a claim that was deleted under it is not replaced", async () => {
+test("the pod of a PVC that was deleted under it is not replaced", async () => {
   const uid = await podUid();
   volume = await retainVolume(namespace, "app-gel");
   await kubectl(["delete", "pvc", "app-gel", "--wait=false"]);
@@ -54,7 +54,7 @@ test("the pod of a claim that was deleted under it is not replaced", async () =>
   expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
 });
 
-test("without its claim the Instance says DataLost, and makes no other", async () => {
+test("without its PVC the Instance says DataLost, and makes no other", async () => {
   await apply(app({ stopped: true }));
   await eventually(async () => (await find("pvc", "app-gel")) === null, { timeout: 120_000 });
   await apply(app());
@@ -63,8 +63,8 @@ test("without its claim the Instance says DataLost, and makes no other", async (
   expect(await list("pvc,pods")).toEqual([]);
 });
 
-test.runIf(canSpawnOnNode)("an empty claim in its place is not bootstrapped, and can be deleted again", async () => {
-  await apply([claim("app-gel"), app({ startOver: "another id" })]);
+test.runIf(canSpawnOnNode)("an empty PVC in its place is not bootstrapped, and can be deleted again", async () => {
+  await apply([pvc("app-gel"), app({ startOver: "another id" })]);
   await until.instance("app", "DataLost", { message: "app-gel is empty" });
   expect(existsSync(`${await directoryOf(namespace, "app-gel")}/gel`)).toBe(false);
   await remove("pvc", "app-gel");
@@ -90,7 +90,7 @@ test("a protected Branch that is newer than the data is lost, and is not made ag
   await remove("branch", "newer");
 });
 
-test("a new Instance takes a claim that was bound by hand when it is told to, and says so", async () => {
+test("a new Instance takes a PVC that was bound by hand when it is told to, and says so", async () => {
   await retainVolume(namespace, "app-gel");
   await remove("instance", "app");
   await remove("pvc", "app-gel");
@@ -106,7 +106,7 @@ test("a new Instance takes a claim that was bound by hand when it is told to, an
 
 describe.runIf(realGel && canSpawnOnNode)("a snapshot of the volume", () => {
   test("opens in another namespace, without its Secrets and as another user", async () => {
-    await elsewhere.apply(claim("restored"));
+    await elsewhere.apply(pvc("restored"));
     const [from, to] = [await directoryOf(namespace, "app-gel"), await directoryOf(elsewhere.name, "restored")];
     // A snapshot is of one instant, with Postgres in the middle of its work.
     const signal = (name) => kubectl(["exec", "app-gel-0", "--", "sh", "-c", `kill -${name} -1`]);

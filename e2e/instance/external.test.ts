@@ -2,13 +2,13 @@ import { expect, test } from "vitest";
 import { listBranches } from "../../lib/gel/branches.ts";
 import { credentialsFile } from "../../lib/gel/credentials.ts";
 import { runApp } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { GelAccess } from "../support/gel.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
 // The server "elsewhere" is an Instance of another namespace that its own operator has let go of.
-const elsewhere = await useScene();
-const { name: namespace, apply, list, gel, until } = await useScene();
+const elsewhere = await useFixture();
+const { name: namespace, apply, list, gel, until } = await useFixture();
 const give = (file) => apply(secret("old", { "credentials.json": file }));
 
 test("credentials that are garbled or refused are named", async () => {

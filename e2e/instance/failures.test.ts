@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
 import { eventually, gelImage, operatorImage, tagImage } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { instance, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { name: namespace, apply, get, find, list, patch, remove, until } = await useScene();
+const { name: namespace, apply, get, find, list, patch, remove, until } = await useFixture();
 const missingImage = "localhost/no-such-image:7.1";
 
 test("someone else's Service and Secret are left alone", async () => {
@@ -70,7 +70,7 @@ test("a minor upgrade replaces the pod once the new image has answered", async (
 test("a volume that cannot bind is named, and binds once its class is right", async () => {
   const storageClassName = `${namespace}-late`;
   await apply(instance("late", { image: missingImage, storage: { storageClassName } }));
-  await until.instance("late", "VolumeNotBound", { message: new RegExp(`Claim late-gel .*${storageClassName}`) });
+  await until.instance("late", "VolumeNotBound", { message: new RegExp(`PVC late-gel .*${storageClassName}`) });
 
   await remove("instance", "late");
   await apply(instance("late", { image: missingImage, storage: { storageClassName: "standard" } }));

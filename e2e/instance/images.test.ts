@@ -1,16 +1,16 @@
 import { describe, expect, test } from "vitest";
-import { gelRepository, GEL_6, loadGel6Image, realGel6 } from "../cluster/images/gel.ts";
+import { GEL_6, gelRepository, loadGel6Image, realGel6 } from "../cluster/images/gel.ts";
 import { PULLED, tagAsPulled } from "../cluster/images/store.ts";
 import { canSpawnOnNode, eventually, gelImage, operatorImage, realGel, tagImage } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const scene = await useScene();
-const { apply, get, list, patch, remove, gel, until, reconcile } = scene;
+const fixture = await useFixture();
+const { apply, get, list, patch, remove, gel, until, reconcile } = fixture;
 const pod = (name = "app") => get("pod", `${name}-gel-0`);
 const imageOf = async (name) => (await pod(name)).spec.containers[0].image;
 
-const tag = `7-${scene.name}`;
+const tag = `7-${fixture.name}`;
 const floating = `${PULLED}:${tag}`;
 
 // Where images are really pulled, the node knows them under their own repository.
@@ -87,7 +87,7 @@ describe.runIf(realGel)("an image without an extension", () => {
     await until.instance("app", "Stopped", { message: "The data is kept" });
     await setSpec({ image: lacking });
     await until.instance("app", "VersionRefused", { message: /lacks the extension greeting.*no server runs/ });
-    expect(await scene.find("pod", "app-gel-0")).toBeNull();
+    expect(await fixture.find("pod", "app-gel-0")).toBeNull();
     await setSpec({ podTemplate, image: having });
     await until.instance("app");
   });

@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
-import { canGrowClaims, eventually } from "../support/cluster.ts";
+import { canGrowPvcs, eventually } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, kubectl, get, find, list, patch, remove, gel, until, revisionsOf, reconcile } = await useScene();
+const { apply, kubectl, get, find, list, patch, remove, gel, until, revisionsOf, reconcile } = await useFixture();
 const migrations = history("create type Note;");
 const ids = migrations.map(({ id }) => id);
 const inPod = (script) => kubectl(["exec", "app-gel-0", "--", "sh", "-c", script]);
@@ -79,7 +79,7 @@ test("a deleted Instance, applied again, has its data, passwords and CA", async 
   const before = [await gel.credentials("app-gel-admin"), await gel.credentials("main-connection")];
   await remove("instance", "app");
   await until.branch("main", "InstanceNotFound");
-  const size = canGrowClaims ? "11Gi" : "10Gi";
+  const size = canGrowPvcs ? "11Gi" : "10Gi";
   await apply(instance("app", { resources: { limits: { memory: "2Gi" } }, storage: { size } }));
   await until.instance("app");
   await until.branch("main");

@@ -1,19 +1,19 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import pg from "pg";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { shortHash } from "../../crds/names.ts";
+import { shortHash } from "../../crds/helpers/names.ts";
 import { createEmptyBranch } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
-import { dropIfInvalid } from "../../operator/jobs/finish-drops.ts";
+import { dropIfInvalid } from "../../operator/worker/finish-drops.ts";
 import { canSpawnOnNode, eventually, realGel } from "../support/cluster.ts";
-import { INVALID_DATABASES } from "../support/cut-drop.ts";
+import { useFixture } from "../support/fixture.ts";
+import { INVALID_DATABASES } from "../support/interrupted-drop.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 import { keepQuerying } from "../support/traffic.ts";
 
-const scene = await useScene();
-const { apply, kubectl, get, list, patch, remove, gel, until, reconcile, branchNames } = scene;
+const fixture = await useFixture();
+const { apply, kubectl, get, list, patch, remove, gel, until, reconcile, branchNames } = fixture;
 const password = "p@ss/w%rd'é";
 const dsnSecretRef = { name: "pg", key: "uri" };
 const podUids = async () => (await list("pods", "gel-operator.dev/instance=app")).map(({ metadata }) => metadata.uid);
@@ -28,7 +28,7 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
   });
   afterAll(() => postgres.destroy());
 
-  async function cutDropOf(name) {
+  async function interruptDropOf(name) {
     await gel.admin("_operator", (session) => createEmptyBranch(session, name));
     await postgres.sql(`update pg_database set datconnlimit = -2 where datname like '%${name}'`);
   }
@@ -61,7 +61,7 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
 
   test("a rolling restart causes no failed query", async () => {
     const before = await podUids();
-    const stop = await keepQuerying(scene, "shop-connection", "select count(Note)");
+    const stop = await keepQuerying(fixture, "shop-connection", "select count(Note)");
     await reconcile("instance", "app", "gel-operator.dev/restart");
     expect((await podUids()).filter((uid) => !before.includes(uid))).toHaveLength(2);
     expect((await stop()).errors).toEqual([]);
@@ -108,7 +108,7 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
   test("a drop that was cut short is finished, and another tenant's is left alone", async () => {
     await postgres.sql('create database "Cother_gone" owner gel');
     await postgres.sql("update pg_database set datconnlimit = -2 where datname = 'Cother_gone'");
-    await cutDropOf('by "hand"');
+    await interruptDropOf('by "hand"');
     await kubectl(["delete", "pods", "--selector=gel-operator.dev/instance=app"]);
     await until.instance("app", "Repairing");
     await until.instance("app");
@@ -118,7 +118,7 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
   });
 
   test("an Instance that is made again finishes such a drop before it starts", async () => {
-    await cutDropOf("again");
+    await interruptDropOf("again");
     await remove("instance", "app");
     await eventually(async () => expect(await podUids()).toEqual([]));
     await apply(instance("app", { postgres: { dsnSecretRef }, replicas: 2 }));
@@ -141,8 +141,8 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
   });
 
   test("a database that a killed server did not get to mark as a branch does not keep its name", async () => {
-    const home = await postgres.sql("select datname from pg_database where datname like '%operator'");
-    await postgres.sql(`create database "${home}_scratch_${shortHash("second", 16)}" owner gel`);
+    const management = await postgres.sql("select datname from pg_database where datname like '%operator'");
+    await postgres.sql(`create database "${management}_scratch_${shortHash("second", 16)}" owner gel`);
     await apply(branch("second"));
     await until.branch("second");
     expect(await postgres.sql("select count(*) from pg_database where datname like '%scratch%'")).toBe("0");

@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, describe, expect, test } from "vitest";
 import { eventually, realGel } from "../support/cluster.ts";
-import { embeddedSql } from "../support/cut-drop.ts";
+import { useFixture } from "../support/fixture.ts";
+import { embeddedSql } from "../support/interrupted-drop.ts";
 import { killContainer } from "../support/kill.ts";
 import { instance } from "../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
-import { useScene } from "../support/scene.ts";
 
-const scene = await useScene();
-const { apply, kubectl, get, gel, until, reconcile } = scene;
+const fixture = await useFixture();
+const { apply, kubectl, get, gel, until, reconcile } = fixture;
 const inPod = (script) => kubectl(["exec", "app-gel-0", "--", "sh", "-ec", script]);
 const server = async () => (await get("pod", "app-gel-0")).status.containerStatuses[0];
 
@@ -22,7 +22,7 @@ describe.runIf(realGel)("the server starts", () => {
   test("after a crash recovery that takes longer than Gel would wait", async () => {
     // A recovery reads this file, and so takes for as long as nobody writes to the pipe in its place.
     const file = "/data/gel/pg_logical/replorigin_checkpoint";
-    await embeddedSql(scene, "checkpoint");
+    await embeddedSql(fixture, "checkpoint");
     await inPod(`mv ${file} /data/saved; mkfifo ${file}`);
     await killContainer(await get("pod", "app-gel-0"));
     await eventually(async () => expect(await server()).toMatchObject({ restartCount: 1, state: { running: {} } }));
@@ -38,16 +38,16 @@ describe.runIf(realGel)("the server starts", () => {
   });
 
   test("with a time limit that was set by hand, and that its own queries cannot meet", async () => {
-    await embeddedSql(scene, "alter system set statement_timeout = 1");
+    await embeddedSql(fixture, "alter system set statement_timeout = 1");
     await reconcile("instance", "app", "gel-operator.dev/restart");
-    expect(await embeddedSql(scene, "show statement_timeout")).toBe("0");
+    expect(await embeddedSql(fixture, "show statement_timeout")).toBe("0");
     expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
   });
 
   test("with a shared_buffers beyond the memory that was set by hand", async () => {
     await gel.run("shop", "configure instance set shared_buffers := <cfg::memory>'1TiB'");
     await reconcile("instance", "app", "gel-operator.dev/restart");
-    expect(await embeddedSql(scene, "show shared_buffers")).toBe("128MB");
+    expect(await embeddedSql(fixture, "show shared_buffers")).toBe("128MB");
     expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
   });
 });

@@ -1,24 +1,24 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { createEmptyBranch } from "../../lib/gel/branches.ts";
 import { eventually, realGel } from "../support/cluster.ts";
-import { embeddedSql, INVALID_DATABASES, killDuringDrop } from "../support/cut-drop.ts";
+import { useFixture } from "../support/fixture.ts";
+import { embeddedSql, INVALID_DATABASES, killDuringDrop } from "../support/interrupted-drop.ts";
 import { killContainer } from "../support/kill.ts";
 import { branch, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const scene = await useScene();
-const { apply, gel, until, branchNames } = scene;
+const fixture = await useFixture();
+const { apply, gel, until, branchNames } = fixture;
 const notes = () => gel.query("main", "select Note.text");
 const create = (name) => gel.admin("_operator", (session) => createEmptyBranch(session, name));
 const markAsInvalid = (prefix, more = "") =>
-  embeddedSql(scene, `update pg_database set datconnlimit = -2${more} where datname like 'E_${prefix}%'`);
+  embeddedSql(fixture, `update pg_database set datconnlimit = -2${more} where datname like 'E_${prefix}%'`);
 
 async function expectRepair() {
   await until.instance("app", "Repairing");
   await until.instance("app");
   expect(await notes()).toEqual(["kept"]);
-  expect(await embeddedSql(scene, INVALID_DATABASES)).toBe("");
-  await eventually(async () => expect(await scene.list("jobs")).toEqual([]));
+  expect(await embeddedSql(fixture, INVALID_DATABASES)).toBe("");
+  await eventually(async () => expect(await fixture.list("jobs")).toEqual([]));
 }
 
 describe.runIf(realGel)("the drop of a branch", () => {
@@ -30,11 +30,11 @@ describe.runIf(realGel)("the drop of a branch", () => {
   });
 
   test("that a kill cuts short is finished, and the server starts with its other branches", async () => {
-    await killDuringDrop(scene, () => scene.kubectl(["delete", "branch", "preview", "--wait=false"]));
+    await killDuringDrop(fixture, () => fixture.kubectl(["delete", "branch", "preview", "--wait=false"]));
     await expectRepair();
-    await eventually(async () => expect(await scene.find("branch", "preview")).toBeNull());
+    await eventually(async () => expect(await fixture.find("branch", "preview")).toBeNull());
     expect((await branchNames()).sort()).toEqual(["_operator", "main"]);
-    const warnings = (await scene.list("event")).filter(({ reason }) => reason === "ServerCrashed");
+    const warnings = (await fixture.list("event")).filter(({ reason }) => reason === "ServerCrashed");
     expect(warnings.filter(({ message }) => !message.includes("code 137"))).toEqual([]);
   });
 
@@ -42,15 +42,15 @@ describe.runIf(realGel)("the drop of a branch", () => {
     await apply(branch("cancelled", { deletionPolicy: "Delete" }));
     await until.branch("cancelled");
     await markAsInvalid("cancelled");
-    await scene.remove("branch", "cancelled");
+    await fixture.remove("branch", "cancelled");
     expect(await branchNames()).not.toContain("cancelled");
-    expect(await embeddedSql(scene, INVALID_DATABASES)).toBe("");
+    expect(await embeddedSql(fixture, INVALID_DATABASES)).toBe("");
   });
 
   test("is finished whatever the branches are named", async () => {
     for (const name of ["odd; !+\\ é😀", "odd\nline"]) await create(name);
     await markAsInvalid("odd");
-    await killContainer(await scene.get("pod", "app-gel-0"));
+    await killContainer(await fixture.get("pod", "app-gel-0"));
     await expectRepair();
     expect((await branchNames()).sort()).toEqual(["_operator", "main"]);
   });
@@ -58,10 +58,10 @@ describe.runIf(realGel)("the drop of a branch", () => {
   test("that cannot be finished is reported with Postgres's words, and stopping removes the Job", async () => {
     await create("stubborn");
     await markAsInvalid("stubborn", ", datistemplate = true");
-    await killContainer(await scene.get("pod", "app-gel-0"));
+    await killContainer(await fixture.get("pod", "app-gel-0"));
     await until.instance("app", "ServerCrashed", { message: "cannot drop a template database" });
-    await scene.patch("instance", "app", { spec: { stopped: true } });
+    await fixture.patch("instance", "app", { spec: { stopped: true } });
     await until.instance("app", "Stopped");
-    await eventually(async () => expect(await scene.list("pod")).toEqual([]));
+    await eventually(async () => expect(await fixture.list("pod")).toEqual([]));
   });
 });

@@ -2,12 +2,12 @@ import { expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { ensureRole, findRole } from "../../lib/gel/roles.ts";
 import { realGel, runApp } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, instance, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 import { keepQuerying } from "../support/traffic.ts";
 
-const scene = await useScene();
-const { name: namespace, apply, get, find, patch, gel, until, reconcile } = scene;
+const fixture = await useFixture();
+const { name: namespace, apply, get, find, patch, gel, until, reconcile } = fixture;
 const awkward = `p'a"s%41 @/\\:é☕`;
 const whereAmI = "select sys::get_current_branch()";
 const stored = (name) => gel.admin("_operator", (session) => findRole(session, name, 7));
@@ -62,7 +62,7 @@ test("a misspelt permission is caught", async () => {
   expect((await stored(user)).permissions.sort()).toEqual(["sys::perm::analyze", "sys::perm::data_modification"]);
 });
 
-test.runIf(realGel)("a role without a branch limit finds nothing in the operator's ledger", async () => {
+test.runIf(realGel)("a role without a branch limit finds nothing in the operator's state table", async () => {
   await withRoles({ name: "reporting", permissions: ["sys::perm::data_modification"] });
   await until.instance("app");
   using session = await gel.open({ ...(await gel.credentials("app-gel-role-reporting")), branch: "_operator" });
@@ -103,12 +103,12 @@ test("a given password follows its Secret, and awkward characters work in every 
 
 test("a Branch's credentials rotate without a failed query, for an application that restarts once", async () => {
   const old = await gel.credentials("main-connection");
-  const stopOld = await keepQuerying(scene, "main-connection", whereAmI);
+  const stopOld = await keepQuerying(fixture, "main-connection", whereAmI);
   await reconcile("branch", "main", "gel-operator.dev/rotate-credentials");
   expect((await gel.credentials("main-connection")).user).not.toBe(old.user);
   expect(Date.parse((await get("branch", "main")).status.credentialsOverlapEnds)).toBeGreaterThan(Date.now());
 
-  const stopNew = await keepQuerying(scene, "main-connection", whereAmI);
+  const stopNew = await keepQuerying(fixture, "main-connection", whereAmI);
   expect((await stopOld()).errors).toEqual([]);
   await reconcile("branch", "main", "gel-operator.dev/retire-credentials");
   await expect(logIn(old)).rejects.toThrow(/authentication/);
@@ -177,8 +177,8 @@ test("once its kind is installed, a PodMonitor scrapes the server over verified 
   const metadata = { name: "podmonitors.monitoring.coreos.com" };
   const spec = { group: "monitoring.coreos.com", scope: "Namespaced", names, versions };
   await apply({ apiVersion: "apiextensions.k8s.io/v1", kind: "CustomResourceDefinition", metadata, spec });
-  onTestFinished(() => scene.remove("crd", metadata.name));
-  await scene.kubectl(["wait", "--for=condition=Established", `crd/${metadata.name}`]);
+  onTestFinished(() => fixture.remove("crd", metadata.name));
+  await fixture.kubectl(["wait", "--for=condition=Established", `crd/${metadata.name}`]);
 
   await patch("instance", "app", { spec: { podMonitor: { labels: { release: "prometheus" } } } });
   await until.instance("app");

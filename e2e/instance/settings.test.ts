@@ -1,10 +1,10 @@
 import { expect, test } from "vitest";
-import { SETTINGS } from "../../crds/settings.ts";
+import { SETTINGS } from "../../crds/constants/settings.ts";
 import { realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, patch, gel, until } = await useScene();
+const { apply, patch, gel, until } = await useFixture();
 
 /** None is Gel's default, and each is spelt as Gel prints it. */
 const VALUES = {

@@ -3,11 +3,11 @@ import { tmpdir } from "node:os";
 import path from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { canSpawnOnNode } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
-import { claim } from "../support/volumes.ts";
+import { pvc } from "../support/volumes.ts";
 
-const { name: namespace, apply, kubectl, get, patch, remove, until } = await useScene();
+const { name: namespace, apply, kubectl, get, patch, remove, until } = await useFixture();
 
 test.runIf(canSpawnOnNode)("on a volume that ignores fsGroup, the server goes on under its user", async () => {
   const directory = mkdtempSync(path.join(tmpdir(), "host-path-"));
@@ -25,7 +25,7 @@ test.runIf(canSpawnOnNode)("on a volume that ignores fsGroup, the server goes on
   };
   await apply([
     { apiVersion: "v1", kind: "PersistentVolume", metadata: { name }, spec: volume },
-    claim("mine", { volumeName: name, storageClassName: "" }),
+    pvc("mine", { volumeName: name, storageClassName: "" }),
     instance("app", { storage: { existingClaim: "mine" } }),
   ]);
   await until.instance("app");

@@ -1,11 +1,11 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { readPostgresVersion } from "../../lib/gel/postgres-version.ts";
 import { canSpawnOnNode, realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { instance, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, gel, until } = await useScene();
+const { apply, gel, until } = await useFixture();
 const programs = process.env.GEL_TEST_POSTGRES_18;
 
 describe.runIf(realGel && canSpawnOnNode && programs)("Postgres 18", () => {

@@ -1,10 +1,10 @@
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { LABELS, REQUESTS } from "../../crds/kinds.ts";
+import { LABELS, REQUESTS } from "../../crds/constants/labels.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { canBackUp, KEYS } from "../backup/bucket.ts";
-import { ADD_NOTES, NOTES, useBackupScene } from "../backup/scene.ts";
+import { ADD_NOTES, NOTES, useBackupFixture } from "../backup/fixture.ts";
 import { PULLED, tagAsPulled } from "../cluster/images/store.ts";
 import { eventually, gelImage, operatorImage } from "../support/cluster.ts";
 import { GelAccess } from "../support/gel.ts";
@@ -12,9 +12,9 @@ import { TestPostgres } from "../support/postgres.ts";
 import { backup, branch, configMap, instance, secret } from "../support/resources.ts";
 import { installReleased, releasedGelctl, upgradeTo } from "./released.ts";
 
-const scene = await useBackupScene();
-const { apply, get, list, patch, bucket, until, untilBackup, reconcile } = scene;
-const gelctl = (...args) => releasedGelctl(scene.name, ...args);
+const fixture = await useBackupFixture();
+const { apply, get, list, patch, bucket, until, untilBackup, reconcile } = fixture;
+const gelctl = (...args) => releasedGelctl(fixture.name, ...args);
 
 /** Each Branch with its Instance. */
 const BRANCHES = { production: "app", preview: "app", shop: "outside" };
@@ -23,12 +23,12 @@ const ROWS = ["a", "b", "c"];
 const migrations = { configMaps: ["notes"] };
 
 async function notesWith(credentials, instanceName) {
-  using session = await new GelAccess(scene.name, instanceName).open(credentials);
+  using session = await new GelAccess(fixture.name, instanceName).open(credentials);
   return await session.query(verbatim("select _ := Note.text order by _"));
 }
 
 const notesIn = async (name, instanceName = BRANCHES[name]) =>
-  notesWith(await scene.gel.credentials(`${name}-connection`), instanceName);
+  notesWith(await fixture.gel.credentials(`${name}-connection`), instanceName);
 
 const pods = async () =>
   (await list("pods", `${LABELS.instance},statefulset.kubernetes.io/pod-name`)).map(({ metadata, status }) => ({
@@ -53,7 +53,7 @@ async function reconcileAll() {
 
 describe.runIf(canBackUp)("an upgrade of the operator from the last release", { timeout: 1_200_000 }, () => {
   const postgres = new TestPostgres();
-  const tag = `7-${scene.name}`;
+  const tag = `7-${fixture.name}`;
   const floating = `${PULLED}:${tag}`;
   let before, retiring, backups, digest;
 
@@ -62,11 +62,11 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
     await postgres.sql("create role gel login createdb createrole password 'password'");
     await postgres.sql("create database gel owner gel");
     digest = await tagAsPulled(gelImage, PULLED, tag);
-    const claim = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "1Gi" } } };
+    const pvc = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "1Gi" } } };
     await apply([
       secret("s3", { ...KEYS, "ca.crt": readFileSync(bucket.caFile) }),
       secret("pg", { uri: postgres.dsn("gel", "password") }),
-      { apiVersion: "v1", kind: "PersistentVolumeClaim", metadata: { name: "dumps" }, spec: claim },
+      { apiVersion: "v1", kind: "PersistentVolumeClaim", metadata: { name: "dumps" }, spec: pvc },
       configMap("notes", NOTES.slice(0, 1)),
       instance("app", { backups: { destination: bucket.destination() }, auth: { roles: [{ name: "reader" }] } }),
       instance("outside", {
@@ -78,8 +78,8 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
       branch("shop", { instance: "outside", migrations }),
     ]);
     await Promise.all([until.branch("production"), until.branch("shop")]);
-    await scene.gel.run("main", ADD_NOTES);
-    await new GelAccess(scene.name, "outside").run("shop", ADD_NOTES);
+    await fixture.gel.run("main", ADD_NOTES);
+    await new GelAccess(fixture.name, "outside").run("shop", ADD_NOTES);
     await apply(branch("preview", { from: { branch: "production", data: true }, ttl: "72h" }));
     await until.branch("preview");
   }
@@ -97,7 +97,7 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
     await installReleased();
     await makeInstances();
     // Both overlaps last through the upgrade.
-    retiring = await scene.gel.credentials("production-connection");
+    retiring = await fixture.gel.credentials("production-connection");
     await gelctl("branch", "credentials", "production", "--rotate");
     await reconcile("instance", "app", REQUESTS.rotateCa);
     await makeBackups();
@@ -139,7 +139,7 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
 
   test("keeps every row, for the new credentials and for those that are being retired", async () => {
     for (const name of Object.keys(BRANCHES)) expect(await notesIn(name)).toEqual(ROWS);
-    expect(retiring.user).not.toBe((await scene.gel.credentials("production-connection")).user);
+    expect(retiring.user).not.toBe((await fixture.gel.credentials("production-connection")).user);
     expect(await notesWith(retiring, "app")).toEqual(ROWS);
   });
 
@@ -177,7 +177,7 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
   test("brings a deleted pod back with its rows and the same identity", async () => {
     const ids = async () => (await list("instances")).map(({ status }) => status.dataId);
     const known = await ids();
-    await scene.kubectl(["delete", "pod", ...before.pods.map(({ name }) => name)]);
+    await fixture.kubectl(["delete", "pod", ...before.pods.map(({ name }) => name)]);
     await reconcileAll();
     for (const name of Object.keys(BRANCHES)) expect(await notesIn(name)).toEqual(ROWS);
     expect((await pods()).filter(({ uid }) => before.pods.every((pod) => pod.uid !== uid))).toHaveLength(2);

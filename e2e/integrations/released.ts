@@ -2,12 +2,13 @@ import { existsSync } from "node:fs";
 import { mkdir, rename, rm } from "node:fs/promises";
 import path from "node:path";
 import { execa } from "execa";
+import { checkout } from "../../scripts/checkout.ts";
+import { step } from "../../scripts/progress.ts";
 import { loadOperatorImage } from "../cluster/images/project.ts";
 import { installOperator } from "../cluster/install.ts";
 import { clusterEnv } from "../cluster/lifecycle.ts";
 import { withLock } from "../cluster/lock.ts";
-import { cacheDir, checkout } from "../cluster/paths.ts";
-import { step } from "../cluster/progress.ts";
+import { cacheDir } from "../cluster/paths.ts";
 import { awaitReplicas } from "../support/operator.ts";
 
 /** The commit of the last release. */

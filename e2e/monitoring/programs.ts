@@ -2,9 +2,9 @@ import { existsSync } from "node:fs";
 import { readdir } from "node:fs/promises";
 import path from "node:path";
 import { execa } from "execa";
+import { step } from "../../scripts/progress.ts";
 import { withLock } from "../cluster/lock.ts";
 import { cacheDir } from "../cluster/paths.ts";
-import { step } from "../cluster/progress.ts";
 import { withScratchDir } from "../cluster/scratch.ts";
 import { which } from "../cluster/which.ts";
 

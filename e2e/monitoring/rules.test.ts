@@ -3,7 +3,7 @@ import path from "node:path";
 import { execa } from "execa";
 import { beforeEach, expect, test } from "vitest";
 import { parse, stringify } from "yaml";
-import { REASONS } from "../../crds/reasons.ts";
+import { REASONS } from "../../crds/constants/reasons.ts";
 import { withScratchDir } from "../cluster/scratch.ts";
 import { canRunPromtool, prometheusProgram } from "./programs.ts";
 import { ruleFile } from "./rules.ts";

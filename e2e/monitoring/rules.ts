@@ -1,5 +1,5 @@
 import { parse } from "yaml";
-import { chart } from "../cluster/chart.ts";
+import { chart } from "../../scripts/chart.ts";
 import { release } from "../cluster/release.ts";
 import { helm } from "../cluster/tools.ts";
 

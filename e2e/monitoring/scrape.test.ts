@@ -1,14 +1,14 @@
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { parse } from "yaml";
-import dashboard from "../../charts/gel-operator/files/dashboard.json" with { type: "json" };
 import { canSpawnOnNode, eventually, list, realGel, release } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 import { TestPrometheus } from "./prometheus.ts";
 import { ruleFile } from "./rules.ts";
+import dashboard from "../../charts/gel-operator/files/dashboard.json" with { type: "json" };
 
-const { name: namespace, apply, get, remove, gel, until, reconcile } = await useScene();
+const { name: namespace, apply, get, remove, gel, until, reconcile } = await useFixture();
 const panels = dashboard.panels.flatMap(({ title, targets = [] }) => targets.map((target) => ({ title, ...target })));
 const isServers = ({ expr }) => expr.includes("edgedb_server_");
 const withVariables = (query) =>

@@ -1,12 +1,12 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { INSTALL_MANIFEST } from "../../scripts/install-manifest.ts";
-import { chart } from "../cluster/chart.ts";
+import { chart } from "../../scripts/chart.ts";
+import { INSTALL_MANIFEST } from "../../scripts/generate/install-manifest.ts";
 import { eventually, helm, installOperator, kubectl, list, operatorImage, release } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, get, until, revisionsOf } = await useScene();
+const { apply, get, until, revisionsOf } = await useFixture();
 const noOperator = () => eventually(async () => (await list("pods", release.selector, release.namespace)).length === 0);
 
 // It watches all namespaces, so it cannot share a cluster with other releases.

@@ -1,16 +1,17 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { parse, parseAllDocuments } from "yaml";
-import manifest from "../../package.json" with { type: "json" };
-import { INSTALL_MANIFEST, installManifest } from "../../scripts/install-manifest.ts";
-import { chart } from "../cluster/chart.ts";
+import { chart } from "../../scripts/chart.ts";
+import { INSTALL_MANIFEST, installManifest } from "../../scripts/generate/install-manifest.ts";
+import { clusterEnv } from "../cluster/lifecycle.ts";
 import { kubectl } from "../support/cluster.ts";
+import manifest from "../../package.json" with { type: "json" };
 
 const text = readFileSync(INSTALL_MANIFEST, "utf8");
 const objects = parseAllDocuments(text).map((document) => document.toJS());
 
 test("install.yaml is current; if not, run npm run generate", async () => {
-  expect(text).toBe(await installManifest());
+  expect(text).toBe(await installManifest(clusterEnv));
 });
 
 test("the API server accepts every object in install.yaml", async () => {

@@ -1,13 +1,13 @@
 import { expect, onTestFinished, test } from "vitest";
-import { REQUESTS } from "../../crds/kinds.ts";
+import { REQUESTS } from "../../crds/constants/labels.ts";
 import { SECRET_KEYS } from "../../scripts/compatibility/secret-keys.ts";
 import { canSpawnOnNode, realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { makeCertificate } from "../support/openssl.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { branch, instance, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 
-const { apply, get, list, remove, until, reconcile } = await useScene();
+const { apply, get, list, remove, until, reconcile } = await useFixture();
 const { "<instance>-gel-backend": backendKeys, ...otherKeys } = SECRET_KEYS;
 const keysOf = ({ data }) => Object.keys(data).sort();
 

@@ -1,8 +1,7 @@
 // What the simulator claims about Gel. It runs on whichever server the run uses, and must pass on both.
 import { beforeAll, describe, expect, test } from "vitest";
-import { listSlots } from "../../lib/gel/config-slots.ts";
 import { stripSecrets } from "../../lib/gel/branch-secrets.ts";
-import * as branches from "../../lib/gel/branches.ts";
+import { listSlots } from "../../lib/gel/config-slots.ts";
 import { applyStatements, describeConfig, resetStatement, slotOf } from "../../lib/gel/config.ts";
 import { edgeql, script, verbatim } from "../../lib/gel/edgeql.ts";
 import { AuthenticationError, isRejection, UnknownDatabaseError } from "../../lib/gel/errors.ts";
@@ -12,12 +11,13 @@ import { composeMigration } from "../../lib/gel/migrations/migration.ts";
 import { dropRole, ensureRole, findRole, listPermissions } from "../../lib/gel/roles.ts";
 import { generateSigningKey, issueSecretKey } from "../../lib/gel/token.ts";
 import { parseVersion, readVersion } from "../../lib/gel/version.ts";
-import { Ledger } from "../../operator/server/ledger.ts";
+import { StateTable } from "../../operator/server/state-table.ts";
 import { eventually, realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { history, instance } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
+import * as branches from "../../lib/gel/branches.ts";
 
-const { apply, get, patch, kubectl, gel, until, revisionsOf, branchNames } = await useScene();
+const { apply, get, patch, kubectl, gel, until, revisionsOf, branchNames } = await useFixture();
 const awkward = 'it\'s `a` "name"; \\(1) \\ \n☕';
 const whereAmI = edgeql`select sys::get_current_branch()`;
 const atHome = (work) => gel.admin("_operator", work);
@@ -68,18 +68,18 @@ describe("branches", () => {
   test("a rename keeps the id, and a rename or a drop closes the clients", async () => {
     const name = "it's a `tëst`";
     using before = await openNewBranch("first");
-    using home = await gel.openAsAdmin();
-    const { id } = await branches.findBranch(home, "first");
-    await expect(branches.createEmptyBranch(home, "first")).rejects.toThrow(/already exists/);
+    using management = await gel.openAsAdmin();
+    const { id } = await branches.findBranch(management, "first");
+    await expect(branches.createEmptyBranch(management, "first")).rejects.toThrow(/already exists/);
 
-    await branches.renameBranch(home, "first", name);
-    expect(await branches.findBranch(home, name)).toEqual({ id, name });
+    await branches.renameBranch(management, "first", name);
+    expect(await branches.findBranch(management, name)).toEqual({ id, name });
     await expect(before.query(whereAmI)).rejects.toThrow();
     await expect(gel.openAsAdmin("first")).rejects.toThrow(UnknownDatabaseError);
 
     using after = await gel.openAsAdmin(name);
     expect(await after.query(whereAmI)).toEqual([name]);
-    await branches.dropBranch(home, name);
+    await branches.dropBranch(management, name);
     await expect(after.query(whereAmI)).rejects.toThrow();
     expect((await branchNames()).sort()).toEqual(["_operator", "main"]);
   });
@@ -99,9 +99,9 @@ describe("branches", () => {
 
   test("a copy has the history and the config, the rows only on request, and takes room", async () => {
     using source = await openNewBranch("source");
-    const ledger = new Ledger(async () => source);
-    await ledger.create(7);
-    await (await ledger.entry("row")).save(1);
+    const state = new StateTable(async () => source);
+    await state.create(7);
+    await (await state.entry("row")).save(1);
     await source.run(script(applyStatements("branch", { setting: "cors_allow_origins", value: ["https://a.test"] })));
     const before = await branches.measureDisk(source);
     expect(before.thisBranch).toBeGreaterThan(20e6);
@@ -112,27 +112,27 @@ describe("branches", () => {
       using copy = await gel.openAsAdmin(to);
       expect(await readRevisions(copy)).toEqual(await readRevisions(source));
       expect(await describeConfig(copy, "branch")).toContain("https://a.test");
-      const entry = await new Ledger(async () => copy).entry("row");
+      const entry = await new StateTable(async () => copy).entry("row");
       expect(entry.value).toBe(data ? 1 : undefined);
       await entry.save(2);
     }
-    expect((await ledger.entry("row")).value).toBe(1);
+    expect((await state.entry("row")).value).toBe(1);
     expect((await branches.measureDisk(source)).allBranches).toBeGreaterThan(before.allBranches + before.thisBranch);
   });
 });
 
-test("the ledger keeps, replaces, lists and removes values", async () => {
+test("the state table keeps, replaces, lists and removes values", async () => {
   using session = await gel.openAsAdmin();
-  const ledger = new Ledger(async () => session);
-  await ledger.create(7);
-  const entry = await ledger.entry(`contract/${awkward}`);
+  const state = new StateTable(async () => session);
+  await state.create(7);
+  const entry = await state.entry(`contract/${awkward}`);
   await entry.save("first");
   await entry.save({ awkward });
-  await (await ledger.entry("other/contract/x")).save(1);
-  const listed = [...(await ledger.entries("contract/"))].map(([key, { value }]) => [key, value]);
+  await (await state.entry("other/contract/x")).save(1);
+  const listed = [...(await state.entries("contract/"))].map(([key, { value }]) => [key, value]);
   expect(listed).toEqual([[awkward, { awkward }]]);
   await entry.remove();
-  expect((await ledger.entries("contract/")).size).toBe(0);
+  expect((await state.entries("contract/")).size).toBe(0);
 });
 
 describe("migrations", () => {

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { ADMIN } from "../../crds/names.ts";
+import { ADMIN } from "../../crds/constants/names.ts";
 
 export const VERSION = "7.1+simulator";
 export const DEFAULT_BRANCH = "main";
@@ -21,7 +21,7 @@ export interface Branch {
 export interface Content {
   schema: Schema;
   config: Config;
-  /** The rows of the ledger, which are the only data. */
+  /** The rows of the state table, which are the only data. */
   entries: { key: string; value: string }[];
 }
 

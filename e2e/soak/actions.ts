@@ -1,6 +1,8 @@
-import type { Origin } from "../../crds/branch.ts";
-import { BACKUPS, BRANCHES, INSTANCES, REQUESTS } from "../../crds/kinds.ts";
-import { instanceSecretName } from "../../crds/names.ts";
+import { REQUESTS } from "../../crds/constants/labels.ts";
+import { instanceSecretName } from "../../crds/helpers/names.ts";
+import { BACKUPS } from "../../crds/schemas/backup.ts";
+import { BRANCHES, type Origin } from "../../crds/schemas/branch.ts";
+import { INSTANCES } from "../../crds/schemas/instance.ts";
 import type { Dice, Weighted } from "./dice.ts";
 import { FROM_FILES, INSTANCE, type World } from "./world.ts";
 

@@ -1,5 +1,5 @@
-import { LABELS } from "../../crds/kinds.ts";
-import { dataRecordName, instanceSecretName, serverName } from "../../crds/names.ts";
+import { LABELS } from "../../crds/constants/labels.ts";
+import { dataRecordName, instanceSecretName, serverName } from "../../crds/helpers/names.ts";
 import {
   CONFIG_MAPS,
   isPodReady,

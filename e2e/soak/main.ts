@@ -1,10 +1,10 @@
 // npm run soak -- [--seed TEXT] [--faults N] [--without SAFEGUARD]
 import { randomBytes } from "node:crypto";
 import { parseArgs } from "node:util";
+import { runScript } from "../../scripts/progress.ts";
 import { loadImages } from "../cluster/images/project.ts";
 import { applyNamespaces, installOperator } from "../cluster/install.ts";
 import { clusterUp } from "../cluster/lifecycle.ts";
-import { runScript } from "../cluster/progress.ts";
 import { clearNamespace, scriptNamespace } from "../cluster/workspace.ts";
 import { SAFEGUARDS } from "./safeguards.ts";
 

@@ -1,12 +1,12 @@
-import { INSTANCES } from "../../crds/kinds.ts";
-import { serverName } from "../../crds/names.ts";
+import { serverName } from "../../crds/helpers/names.ts";
+import { INSTANCES } from "../../crds/schemas/instance.ts";
 import { currentHealth } from "../../lib/kube/conditions.ts";
-import { CLAIMS, PODS } from "../../lib/kube/kinds.ts";
+import { PODS, PVCS } from "../../lib/kube/kinds.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { BAD_EDITS } from "../instance/bad-edits.ts";
 import { kube } from "../support/gel.ts";
 import { apply } from "../support/objects.ts";
-import { bindVolume, claim, retainVolume } from "../support/volumes.ts";
+import { bindVolume, pvc, retainVolume } from "../support/volumes.ts";
 import type { Dice } from "./dice.ts";
 import { INSTANCE, type World } from "./world.ts";
 
@@ -27,16 +27,16 @@ export async function editBadly(world: World, dice: Dice): Promise<void> {
   await world.applyInstance();
 }
 
-/** The claim is deleted under the server, whose pod then goes. Half the time, someone tries an empty claim first. */
+/** The PVC is deleted under the server, whose pod then goes. Half the time, someone tries an empty PVC first. */
 export async function loseVolume(world: World, dice: Dice): Promise<void> {
   const volume = await retainVolume(world.namespace, SERVER);
-  await world.remove(CLAIMS, SERVER);
+  await world.remove(PVCS, SERVER);
   await world.remove(PODS, `${SERVER}-0`);
   await until(world, "DataLost", "is gone");
   if (dice.below(2) === 0) {
-    await apply(claim(SERVER), world.namespace);
+    await apply(pvc(SERVER), world.namespace);
     await until(world, "DataLost", "is empty");
-    await world.remove(CLAIMS, SERVER);
+    await world.remove(PVCS, SERVER);
     await until(world, "DataLost", "is gone");
   }
   await bindVolume(world.namespace, SERVER, volume);

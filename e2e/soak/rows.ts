@@ -1,7 +1,7 @@
 import { edgeql, literal } from "../../lib/gel/edgeql.ts";
 import type { Session } from "../../lib/gel/session.ts";
 
-/** Shaped like the ledger's, since those are the only rows that the simulator keeps. */
+/** Shaped like the state table's, since those are the only rows that the simulator keeps. */
 export const ENTRY_TYPE =
   "create type Entry { create required property key: str { create constraint exclusive }; create required property value: str; };";
 

@@ -2,14 +2,14 @@ import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { explain } from "../../lib/gel/errors.ts";
 import { SECRETS } from "../../lib/kube/kinds.ts";
-import { KEYS, TestBucket, canBackUp } from "../backup/bucket.ts";
+import { canBackUp, KEYS, TestBucket } from "../backup/bucket.ts";
 import { realGel } from "../cluster/images/gel.ts";
-import { installSaboteur, type Mutation } from "../faults/operator.ts";
+import { installFaultInjector, type Mutation } from "../faults/operator.ts";
 import { ACTIONS, populate, recreateInstance, revertTokens } from "./actions.ts";
 import { Dice } from "./dice.ts";
 import { awaitServer, FAULTS } from "./faults.ts";
+import { Observer } from "./observer.ts";
 import { judge } from "./verdict.ts";
-import { Witness } from "./witness.ts";
 import { World } from "./world.ts";
 import { Writer } from "./writer.ts";
 
@@ -42,21 +42,21 @@ const SPREAD_MS = realGel ? 2000 : 600;
 
 /** Users act while faults strike, in rounds, after each of which all must be well. Rejects if it is not. */
 export async function soak(plan: Plan): Promise<Tally> {
-  await installSaboteur({ replicas: 2 }, plan.without);
+  await installFaultInjector({ replicas: 2 }, plan.without);
   const bucket = canBackUp ? new TestBucket() : undefined;
   const world = new World(plan.namespace, bucket);
   const end = new AbortController();
-  const witness = new Witness(plan.namespace, end.signal);
-  const writer = new Writer(world, witness.branches);
+  const observer = new Observer(plan.namespace, end.signal);
+  const writer = new Writer(world, observer.branches);
   const writing = writer.run(end.signal);
   const counts = { faults: {}, actions: {} };
   try {
-    await witness.start();
+    await observer.start();
     await bucket?.start();
     if (bucket)
       await world.apply(SECRETS, "s3", { stringData: { ...KEYS, "ca.crt": readFileSync(bucket.caFile, "utf8") } });
     await populate(world);
-    await judge(world, writer, witness);
+    await judge(world, writer, observer);
 
     if (bucket) await world.gel.run("staging", BALLAST);
     const dice = new Dice(plan.seed);
@@ -68,16 +68,16 @@ export async function soak(plan: Plan): Promise<Tally> {
         if (await step(world, dice.split(), counts, plan)) [struck, misses] = [struck + 1, 0];
         else misses++;
       }
-      await judge(world, writer, witness);
+      await judge(world, writer, observer);
       await revertTokens(world);
-      await judge(world, writer, witness);
+      await judge(world, writer, observer);
       plan.say(`All is well after ${struck} faults and ${writer.acknowledged} rows.`);
     }
     const spared = Object.entries(faultsOf(plan)).filter(
       ([name, { weight }]) => weight > 0 && !(name in counts.faults),
     );
     if (spared.length > 0) plan.say(`It never happened that ${spared.map(([name]) => name).join(", or that ")}.`);
-    const seen = { secrets: witness.secretCount, logs: [...witness.logs.values()].filter(Boolean).length };
+    const seen = { secrets: observer.secretCount, logs: [...observer.logs.values()].filter(Boolean).length };
     return { ...counts, ...seen, rows: writer.acknowledged, migrations: world.migrations.length };
   } finally {
     end.abort();

@@ -4,21 +4,21 @@ import type { Mutation } from "../faults/operator.ts";
 export const SAFEGUARDS: Record<string, Mutation | undefined> = {
   /** Only the last token is remembered, so an old manifest resets the branch again. */
   "token-once": {
-    file: "operator/branch/managed.ts",
+    file: "operator/provision/managed-branch.ts",
     from: "[...branch.record.usedTokens, ...handled, token]",
     to: "[token ?? branch.record.usedTokens.at(-1)]",
   },
   /** A swap that was cut off is not taken up again. */
-  "finish-swap": { file: "operator/branch/reconcile.ts", from: "await finishSwap(branch);", to: "" },
+  "finish-swap": { file: "operator/controllers/branch/reconcile.ts", from: "await finishSwap(branch);", to: "" },
   /** What a replacement or a killed task has left stays on the server. */
   "drop-leftovers": {
-    file: "operator/branch/reconcile.ts",
-    from: "await dropLeftovers(branch, { keepRetired: pass.holds.length > 0 || pass.conflict !== undefined });",
+    file: "operator/controllers/branch/reconcile.ts",
+    from: "await dropLeftovers(branch, { keepPrevious: pass.holds.length > 0 || pass.conflict !== undefined });",
     to: "",
   },
   /** The log has the whole of each object that is applied. */
   "quiet-log": {
-    file: "operator/runtime/manage.ts",
+    file: "operator/runtime/applier.ts",
     from: "pass.log.info({ applied:",
     to: "pass.log.info({ data: Object.values(wanted.data ?? {}).map((value) => atob(value)), applied:",
   },

@@ -1,19 +1,21 @@
 import assert from "node:assert/strict";
 import { isDeepStrictEqual } from "node:util";
-import type { Branch } from "../../crds/branch.ts";
-import { BACKUPS, BRANCHES, INSTANCES, LABELS, REQUESTS } from "../../crds/kinds.ts";
-import { branchRoleNames, gelBranchName, serverName, instanceSecretName } from "../../crds/names.ts";
+import { LABELS, REQUESTS } from "../../crds/constants/labels.ts";
+import { branchRoleNames, gelBranchName, instanceSecretName, serverName } from "../../crds/helpers/names.ts";
+import { BACKUPS } from "../../crds/schemas/backup.ts";
+import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
+import { INSTANCES } from "../../crds/schemas/instance.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { findRole } from "../../lib/gel/roles.ts";
 import { currentHealth, isReady } from "../../lib/kube/conditions.ts";
-import { SERVICES, JOBS } from "../../lib/kube/kinds.ts";
-import { retiredNameOf } from "../../operator/branch/managed.ts";
+import { JOBS, SERVICES } from "../../lib/kube/kinds.ts";
+import { previousNameOf } from "../../operator/provision/managed-branch.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { realGel } from "../cluster/images/gel.ts";
 import { kube } from "../support/gel.ts";
+import type { Observer } from "./observer.ts";
 import { keysIn } from "./rows.ts";
-import type { Witness } from "./witness.ts";
 import { INSTANCE, type WantedBranch, type World } from "./world.ts";
 import type { Writer } from "./writer.ts";
 
@@ -22,9 +24,9 @@ const SETTLE_MS = 900_000;
 const TEMPLATES_KEPT = 3;
 
 /** Waits until nothing is left to do, and throws at the first promise that has been broken. */
-export async function judge(world: World, writer: Writer, witness: Witness): Promise<void> {
+export async function judge(world: World, writer: Writer, observer: Observer): Promise<void> {
   const branches = await eventually(() => settled(world), { timeout: SETTLE_MS, what: "everything to settle" });
-  const mislaid = [...witness.events].filter((event) => /^(BranchLost |Adopted (?!production$))/.test(event));
+  const mislaid = [...observer.events].filter((event) => /^(BranchLost |Adopted (?!production$))/.test(event));
   assert.ok(mislaid.length === 0, `the operator has lost track of a branch: ${mislaid.join(", ")}`);
 
   // A new Branch gets its Secret only at its target, so not while it waits for an approval.
@@ -44,11 +46,11 @@ export async function judge(world: World, writer: Writer, witness: Witness): Pro
   for (const branch of branches) await checkContents(world, branch);
   await eventually(() => checkLeftovers(world, branches), { timeout: 420_000, what: "leftovers to be cleared" });
   assert.ok(
-    [...witness.logs.values()].some((log) => log.includes('"leading"')),
+    [...observer.logs.values()].some((log) => log.includes('"leading"')),
     "no leader's log was read",
   );
-  assert.deepEqual(witness.leaks(), []);
-  for (const [place, log] of witness.logs) assert.doesNotMatch(log, /"level":"fatal"/, `${place} has a crash`);
+  assert.deepEqual(observer.leaks(), []);
+  for (const [place, log] of observer.logs) assert.doesNotMatch(log, /"level":"fatal"/, `${place} has a crash`);
 }
 
 /** A restore without an approval is the one thing that may keep a Branch from being Ready. */
@@ -145,16 +147,16 @@ async function checkLeftovers(world: World, branches: Branch[]): Promise<void> {
     if (isDeepStrictEqual(instance.status.handledRequests, instance.metadata.annotations))
       await world.request(INSTANCES, INSTANCE, REQUESTS.restart);
   }
-  using home = await world.gel.openAsAdmin();
-  const others = (await listBranches(home))
+  using management = await world.gel.openAsAdmin();
+  const others = (await listBranches(management))
     .map(({ name }) => name)
     .filter((name) => name !== "_operator" && !branches.some((branch) => gelBranchName(branch) === name));
-  const mayStay = branches.filter((branch) => !isReady(branch)).map((branch) => retiredNameOf(gelBranchName(branch)));
+  const mayStay = branches.filter((branch) => !isReady(branch)).map((branch) => previousNameOf(gelBranchName(branch)));
   const templates = others.filter((name) => name.startsWith("_operator_template_")).slice(0, TEMPLATES_KEPT);
   const left = others.filter((name) => !templates.includes(name) && !mayStay.some((stem) => name.startsWith(stem)));
   assert.ok(left.length === 0, `these branches are left: ${left.join(", ")}`);
   for (const role of world.deletedBranches.flatMap(branchRoleNames)) {
-    assert.ok(!(await findRole(home, role, 7)), `role ${role} is left`);
+    assert.ok(!(await findRole(management, role, 7)), `role ${role} is left`);
   }
   const jobs = await kube.list(JOBS, { namespace, labelSelector: LABELS.work });
   const unfinished = jobs.filter(({ status }) => !status?.succeeded && !status?.failed);

@@ -1,6 +1,6 @@
 import pLimit from "p-limit";
-import type { BranchSpec } from "../../crds/branch.ts";
-import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
+import { BRANCHES, type BranchSpec } from "../../crds/schemas/branch.ts";
+import { INSTANCES } from "../../crds/schemas/instance.ts";
 import { composeMigration, type Migration } from "../../lib/gel/migrations/migration.ts";
 import { CONFIG_MAPS } from "../../lib/kube/kinds.ts";
 import type { Kind, KubeObject } from "../../lib/kube/objects.ts";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Branch } from "../../crds/branch.ts";
+import type { Branch } from "../../crds/schemas/branch.ts";
 import type { Session } from "../../lib/gel/session.ts";
 import type { WatchCache } from "../../lib/kube/cache.ts";
 import { writeRow } from "./rows.ts";

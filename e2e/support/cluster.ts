@@ -15,7 +15,7 @@ export { apply, find, get, list, patch, remove } from "./objects.ts";
 export { restrictedPod, runApp, runPod } from "./pod.ts";
 
 /** False on kind. */
-export const canGrowClaims: boolean = driver.growsClaims;
+export const canGrowPvcs: boolean = driver.growsPvcs;
 
 /** The image under test. It also has `node` and `sh`, for pods that only need those. */
 export const operatorImage: string = inject("operatorImage");

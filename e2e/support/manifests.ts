@@ -1,7 +1,6 @@
-import type { BackupSpec } from "../../crds/backup.ts";
-import type { BranchSpec } from "../../crds/branch.ts";
-import type { InstanceSpec } from "../../crds/instance.ts";
-import { BACKUPS, BRANCHES, INSTANCES } from "../../crds/kinds.ts";
+import { BACKUPS, type BackupSpec } from "../../crds/schemas/backup.ts";
+import { BRANCHES, type BranchSpec } from "../../crds/schemas/branch.ts";
+import { INSTANCES, type InstanceSpec } from "../../crds/schemas/instance.ts";
 import { composeMigration, fileNameOf, INITIAL, type Migration } from "../../lib/gel/migrations/migration.ts";
 
 export function instance(name: string, spec?: Partial<InstanceSpec>): object {

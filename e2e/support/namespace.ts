@@ -27,7 +27,7 @@ interface Claim {
 
 /** Await it at the top of a test file: an empty, `restricted` namespace that is the file's until its tests end. */
 export async function useNamespace(): Promise<TestNamespace> {
-  const { namespace, giveBack } = await (release.shared ? claimWatched() : createFresh());
+  const { namespace, giveBack } = await (release.shared ? takeWatched() : createFresh());
   afterAll(giveBack);
   return {
     name: namespace,
@@ -50,7 +50,7 @@ async function createFresh(): Promise<Claim> {
   return { namespace, giveBack: () => kubectl(["delete", "namespace", namespace, "--wait=false"]) };
 }
 
-async function claimWatched(): Promise<Claim> {
+async function takeWatched(): Promise<Claim> {
   for (const namespace of release.watched) {
     const unlock = await tryLock(`namespace-${namespace}`);
     if (!unlock) continue;

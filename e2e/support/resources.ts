@@ -1,12 +1,11 @@
 import { expect } from "vitest";
-import type { Branch } from "../../crds/branch.ts";
-import type { Instance } from "../../crds/instance.ts";
-import { BRANCHES, INSTANCES } from "../../crds/kinds.ts";
-import { REASONS } from "../../crds/reasons.ts";
+import { REASONS } from "../../crds/constants/reasons.ts";
+import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
+import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import { currentHealth } from "../../lib/kube/conditions.ts";
 import type { Kind } from "../../lib/kube/objects.ts";
-import type { Resource } from "../../operator/runtime/pass.ts";
+import type { Resource } from "../../operator/runtime/scope.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { kube } from "./gel.ts";
 

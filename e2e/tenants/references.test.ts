@@ -1,12 +1,14 @@
 import { beforeAll, describe, expect, test } from "vitest";
-import { BACKUPS, BRANCHES, INSTANCES } from "../../crds/kinds.ts";
+import { BACKUPS } from "../../crds/schemas/backup.ts";
+import { BRANCHES } from "../../crds/schemas/branch.ts";
+import { INSTANCES } from "../../crds/schemas/instance.ts";
 import { credentialsFile } from "../../lib/gel/credentials.ts";
 import { eventually } from "../support/cluster.ts";
-import { branch, configMap, history, instance, reaches, secret, backup } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
+import { useFixture } from "../support/fixture.ts";
+import { backup, branch, configMap, history, instance, reaches, secret } from "../support/resources.ts";
 import { useUser } from "./users.ts";
 
-const [ours, theirs] = [await useScene(), await useScene()];
+const [ours, theirs] = [await useFixture(), await useFixture()];
 const user = await useUser("edit", ours);
 const KINDS = { Instance: INSTANCES, Branch: BRANCHES, Backup: BACKUPS };
 const migrations = history("create type Invoice;");

@@ -1,26 +1,25 @@
 import { afterEach, beforeAll, describe, expect, test } from "vitest";
-import { backupDefinition } from "../../crds/backup.ts";
-import { branchDefinition } from "../../crds/branch.ts";
-import { instanceDefinition } from "../../crds/instance.ts";
-import { BACKUPS } from "../../crds/kinds.ts";
+import { backupDefinition, BACKUPS } from "../../crds/schemas/backup.ts";
+import { branchDefinition } from "../../crds/schemas/branch.ts";
+import { instanceDefinition } from "../../crds/schemas/instance.ts";
 import { credentialsFile } from "../../lib/gel/credentials.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { CLIENTS, forward } from "../support/clients.ts";
 import { operatorLog, realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
 import { backup, branch, configMap, history, instance, reaches, secret } from "../support/resources.ts";
-import { useScene } from "../support/scene.ts";
 import { useUser } from "./users.ts";
 
-const scene = await useScene();
-const { gel, until } = scene;
-const [editor, viewer] = [await useUser("edit", scene), await useUser("view", scene)];
+const fixture = await useFixture();
+const { gel, until } = fixture;
+const [editor, viewer] = [await useUser("edit", fixture), await useUser("view", fixture)];
 
 /** Every value in these Secrets has it. */
 const MARK = "hushhush";
 const ref = (key) => ({ name: "marked", key });
 const marked = (values) => editor.apply(secret("marked", values));
 // Whatever is dialled here is this namespace's own server.
-const host = `app-gel.${scene.name}.svc`;
+const host = `app-gel.${fixture.name}.svc`;
 
 beforeAll(async () => {
   await editor.apply([instance("app", { branchTemplates: 0 }), branch("main"), branch("shop")]);
@@ -115,7 +114,7 @@ describe("nothing that a viewer sees, and no line of the operator's log, repeats
     const access = { credentialsSecretRef: { name: "marked" }, caSecretRef: ref("ca") };
     const destination = { s3: { bucket: "backups", endpoint: `https://${host}:5656`, ...access } };
     await editor.apply(backup("other", { branch: "main", destination }));
-    await reaches(BACKUPS, scene.name, "other", "StorageFailed", { message: "Give the CA" });
+    await reaches(BACKUPS, fixture.name, "other", "StorageFailed", { message: "Give the CA" });
   });
 
   // Nobody signs in and no index has a model, so no provider is ever called.
@@ -163,7 +162,7 @@ describe("a Branch's credentials", () => {
       branch("main", { migrations: { configMaps: ["http"] } }),
     ]);
     await until.branch("main");
-    using tunnel = await forward(scene.name, "app-gel-0");
+    using tunnel = await forward(fixture.name, "app-gel-0");
     const knockOnMain = async (secretName) => {
       const { ca, user, password } = await gel.credentials(secretName);
       await CLIENTS[transport]({ port: tunnel.port, ca, user, password });

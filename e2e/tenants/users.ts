@@ -1,5 +1,5 @@
 import { afterAll } from "vitest";
-import { chart } from "../cluster/chart.ts";
+import { chart } from "../../scripts/chart.ts";
 import type { Runner } from "../cluster/tools.ts";
 import { eventually, helm, kubectl, release, type TestNamespace } from "../support/cluster.ts";
 

@@ -13,7 +13,7 @@ export type Lease = Model<k8s.V1Lease>;
 type LimitRangeItem = k8s.V1LimitRangeItem & { default?: Record<string, string> };
 export type LimitRange = KubeObject & { spec?: { limits?: LimitRangeItem[] } };
 export type Quota = Model<k8s.V1ResourceQuota>;
-export type Claim = Model<k8s.V1PersistentVolumeClaim>;
+export type Pvc = Model<k8s.V1PersistentVolumeClaim>;
 export type Pod = Model<k8s.V1Pod>;
 export type Secret = Model<k8s.V1Secret>;
 export type Service = Model<k8s.V1Service>;
@@ -31,7 +31,7 @@ function kind<T extends KubeObject>(apiVersion: string, name: string, plural: st
   return { apiVersion, kind: name, plural };
 }
 
-export const CLAIMS = kind<Claim>("v1", "PersistentVolumeClaim", "persistentvolumeclaims");
+export const PVCS = kind<Pvc>("v1", "PersistentVolumeClaim", "persistentvolumeclaims");
 export const CONFIG_MAPS = kind<ConfigMap>("v1", "ConfigMap", "configmaps");
 export const DISRUPTION_BUDGETS = kind<Unmodelled>("policy/v1", "PodDisruptionBudget", "poddisruptionbudgets");
 export const EVENTS = kind<Event>("v1", "Event", "events");

@@ -76,10 +76,10 @@ export class Election {
     const started = performance.now();
     try {
       const current = this.held?.lease ?? (await this.client.get(LEASES, this.options.lease));
-      const lease = await this.claim(current).catch(async (error: unknown) => {
+      const lease = await this.pvc(current).catch(async (error: unknown) => {
         // Our own renewal may have taken effect although its reply was lost.
         if (!this.held || !hasStatus(error, 404, 409)) throw error;
-        return this.claim(await this.client.get(LEASES, this.options.lease));
+        return this.pvc(await this.client.get(LEASES, this.options.lease));
       });
       this.held = lease && { lease, renewedAt: started };
     } catch (error) {
@@ -87,7 +87,7 @@ export class Election {
     }
   }
 
-  private async claim(current: Lease | undefined): Promise<Lease | undefined> {
+  private async pvc(current: Lease | undefined): Promise<Lease | undefined> {
     const { identity, lease } = this.options;
     const ours = current?.spec?.holderIdentity === identity;
     if (current && !ours && !this.isFree(current)) return undefined;

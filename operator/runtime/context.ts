@@ -1,12 +1,12 @@
 import type { Logger } from "pino";
 import type { KubeClient } from "../../lib/kube/client.ts";
-import type { Metrics } from "../metrics.ts";
+import type { Metrics } from "../metrics/metrics.ts";
 import type { Options } from "../options.ts";
 import type { SpareSessions } from "../server/spare-sessions.ts";
+import type { Caches } from "../watches.ts";
 import type { Dependencies } from "./dependencies.ts";
-import type { Lanes } from "./lanes.ts";
+import type { Semaphores } from "./semaphores.ts";
 import type { Tasks } from "./tasks.ts";
-import type { Caches } from "./watches.ts";
 
 /** What all controllers share. */
 export interface Context {
@@ -15,7 +15,7 @@ export interface Context {
   caches: Caches;
   dependencies: Dependencies;
   tasks: Tasks;
-  lanes: Lanes;
+  semaphores: Semaphores;
   spareSessions: SpareSessions;
   metrics: Metrics;
   log: Logger;

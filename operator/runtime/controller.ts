@@ -1,15 +1,15 @@
-import { GROUP } from "../../crds/kinds.ts";
+import { GROUP } from "../../crds/constants/labels.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import type { WatchCache } from "../../lib/kube/cache.ts";
 import type { Health } from "../../lib/kube/conditions.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
 import type { Verdict } from "../../lib/kube/queue.ts";
+import type { Caches } from "../watches.ts";
 import type { Context } from "./context.ts";
-import { holdFor, Stalled } from "./outcome.ts";
-import type { Pass, Resource } from "./pass.ts";
-import { report } from "./report.ts";
+import { notReadyFor, Stalled } from "./not-ready.ts";
+import type { Pass, Resource } from "./scope.ts";
+import { report } from "./status.ts";
 import { taskKey } from "./tasks.ts";
-import type { Caches } from "./watches.ts";
 import { RETRY, WorkLoop, type Round } from "./work-loop.ts";
 
 export interface Reconciler<T extends Resource> {
@@ -75,7 +75,7 @@ export class Controller<T extends Resource> extends WorkLoop<T> {
     } catch (error) {
       if (hasStatus(error, 409)) throw error;
       if (pass.conflict) throw pass.conflict;
-      pass.holds.push(holdFor(error));
+      pass.holds.push(notReadyFor(error));
     }
     const hold = pass.holds.find((one) => one instanceof Stalled) ?? pass.holds[0];
     return hold && { state: hold.state, reason: hold.reason, message: hold.message };

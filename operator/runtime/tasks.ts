@@ -1,9 +1,9 @@
 import { setMaxListeners } from "node:events";
-import type { Reason } from "../../crds/reasons.ts";
+import type { Reason } from "../../crds/constants/reasons.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { delayAfter } from "../../lib/kube/backoff.ts";
 import { keyOf, type Kind, type KubeObject } from "../../lib/kube/objects.ts";
-import { Hold, Stalled, Waiting } from "./outcome.ts";
+import { NotReady, Stalled, Waiting } from "./not-ready.ts";
 
 export interface TaskSpec {
   reason: Reason;
@@ -28,14 +28,14 @@ interface Running {
   message: string;
   status: object;
   /** What it waits for, which the resource shows in place of `message`. */
-  obstacle?: Hold;
+  obstacle?: NotReady;
   controller: AbortController;
   ended: Promise<void>;
 }
 
 interface Failure {
   inputs: string;
-  hold: Hold;
+  hold: NotReady;
   count: number;
   retryAt: number;
 }
@@ -64,7 +64,7 @@ export class Tasks {
   }
 
   /** Starts the work unless the same attempt failed a moment ago, and returns what the resource should say. */
-  start(key: string, spec: TaskSpec): Hold {
+  start(key: string, spec: TaskSpec): NotReady {
     if (this.failures.get(key)?.inputs !== spec.inputs) this.failures.delete(key);
     const failure = this.failures.get(key);
     if (failure && failure.retryAt > Date.now()) return failure.hold;
@@ -77,13 +77,13 @@ export class Tasks {
     return this.holdOf(key, task);
   }
 
-  progress(key: string): { hold: Hold; status: object } | undefined {
+  progress(key: string): { hold: NotReady; status: object } | undefined {
     const task = this.running.get(key);
     return task && { hold: this.holdOf(key, task), status: task.status };
   }
 
   /** Shows why a task that goes on trying gets nowhere. */
-  block(key: string, obstacle: Hold): void {
+  block(key: string, obstacle: NotReady): void {
     const task = this.running.get(key);
     if (!task) return;
     task.obstacle = obstacle;
@@ -118,7 +118,7 @@ export class Tasks {
   }
 
   /** A stalled resource stays stalled while it is retried, so that alerts on it do not flap. */
-  private holdOf(key: string, task: Running): Hold {
+  private holdOf(key: string, task: Running): NotReady {
     const earlier = this.failures.get(key)?.hold;
     const { obstacle } = task;
     if (earlier instanceof Stalled) return obstacle ? new Stalled(obstacle.reason, obstacle.message) : earlier;
@@ -145,7 +145,7 @@ export class Tasks {
 
   private remember(key: string, { spec, message }: Running, error: unknown): void {
     const hold =
-      error instanceof Hold ? error : new Waiting("Retrying", `${message} It was cut off: ${explain(error)}`);
+      error instanceof NotReady ? error : new Waiting("Retrying", `${message} It was cut off: ${explain(error)}`);
     const count = (this.failures.get(key)?.count ?? 0) + 1;
     const delay = delayAfter(count, hold instanceof Stalled ? RETRY.stalled : RETRY.other);
     this.failures.set(key, { inputs: spec.inputs, hold, count, retryAt: Date.now() + delay });

@@ -4,7 +4,7 @@ import { keyOf, parseKey } from "../../lib/kube/objects.ts";
 import { WorkQueue, type Verdict } from "../../lib/kube/queue.ts";
 import { Changes } from "./changes.ts";
 import type { Context } from "./context.ts";
-import { Pass, type Resource } from "./pass.ts";
+import { Pass, type Resource } from "./scope.ts";
 
 export const RETRY = {
   reconciling: { firstMs: 250, longestMs: 30_000 },

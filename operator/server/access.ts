@@ -1,16 +1,17 @@
 import { LRUCache } from "lru-cache";
 import { createPrivateKey, type KeyObject } from "node:crypto";
-import type { Instance } from "../../crds/instance.ts";
-import { ADMIN, GEL_PORT, instanceSecretName, serviceHost, shortHash, SERVER_CONTAINER } from "../../crds/names.ts";
+import { ADMIN, GEL_PORT, SERVER_CONTAINER } from "../../crds/constants/names.ts";
+import { instanceSecretName, serviceHost, shortHash } from "../../crds/helpers/names.ts";
+import type { Instance } from "../../crds/schemas/instance.ts";
 import { InvalidCredentials, parseCredentialsFile, type Credentials } from "../../lib/gel/credentials.ts";
 import { issueSecretKey } from "../../lib/gel/token.ts";
 import type { Endpoint } from "../../lib/gel/wire.ts";
-import { isPodReady, secretText, containerIn } from "../../lib/kube/kinds.ts";
+import { containerIn, isPodReady, secretText } from "../../lib/kube/kinds.ts";
+import { podsOf } from "../backend/pods.ts";
 import { nameFor } from "../pki/inspect.ts";
 import { topics } from "../runtime/dependencies.ts";
-import { Stalled } from "../runtime/outcome.ts";
-import type { Pass } from "../runtime/pass.ts";
-import { podsOf } from "../runtime/pods.ts";
+import { Stalled } from "../runtime/not-ready.ts";
+import type { Pass } from "../runtime/scope.ts";
 import { externalEndpoint } from "./neighbours.ts";
 import type { Access, Replica } from "./server.ts";
 

@@ -1,12 +1,12 @@
-import type { Instance } from "../../crds/instance.ts";
-import { dataRecordName } from "../../crds/names.ts";
+import { dataRecordName } from "../../crds/helpers/names.ts";
+import type { Instance } from "../../crds/schemas/instance.ts";
 import { SYSTEM_BRANCH } from "../../lib/gel/branches.ts";
 import { edgeql } from "../../lib/gel/edgeql.ts";
 import { isRejection, UnknownDatabaseError } from "../../lib/gel/errors.ts";
-import { ANY_DATA } from "../instance/data-guard.ts";
-import type { Pass } from "../runtime/pass.ts";
-import type { Entry } from "./ledger.ts";
+import type { Pass } from "../runtime/scope.ts";
+import { ANY_DATA } from "../worker/data-check.ts";
 import type { Server } from "./server.ts";
+import type { Entry } from "./state-table.ts";
 
 /** Which data an Instance has. It is kept outside the data, in a ConfigMap that the pods mount. */
 export interface DataRecord {
@@ -46,7 +46,7 @@ export async function holdsData(server: Server, { id, expected, major }: DataRec
 }
 
 export async function readAdminId(server: Server): Promise<string> {
-  const session = await server.home().catch((error: unknown) => {
+  const session = await server.management().catch((error: unknown) => {
     if (!(error instanceof UnknownDatabaseError)) throw error;
     return server.on(SYSTEM_BRANCH);
   });
@@ -58,7 +58,7 @@ export async function readAdminId(server: Server): Promise<string> {
 /** `undefined` for a server without a state table. */
 async function readStoredId(server: Server): Promise<Entry<string> | undefined> {
   try {
-    return await server.ledger.entry<string>(DATA_ID);
+    return await server.state.entry<string>(DATA_ID);
   } catch (error) {
     if (error instanceof UnknownDatabaseError || isRejection(error)) return undefined;
     throw error;

@@ -1,11 +1,12 @@
-import type { Instance } from "../../crds/instance.ts";
-import { ADMIN, instanceSecretName, roleSecretName } from "../../crds/names.ts";
+import { ADMIN } from "../../crds/constants/names.ts";
+import { instanceSecretName, roleSecretName } from "../../crds/helpers/names.ts";
+import type { Instance } from "../../crds/schemas/instance.ts";
 import { endpointOf, passwordIn, type Credentials } from "../../lib/gel/credentials.ts";
 import type { Endpoint } from "../../lib/gel/wire.ts";
 import { secretText } from "../../lib/kube/kinds.ts";
+import { binaryMethodsOf } from "../manifests/auth-policy.ts";
 import { leafOf } from "../pki/inspect.ts";
-import type { Caches } from "../runtime/watches.ts";
-import { binaryMethodsOf } from "./auth-policy.ts";
+import type { Caches } from "../watches.ts";
 
 const CAUSE = "it is run for another namespace and trusts this role, so the operator asks for the role's own password";
 

@@ -1,15 +1,15 @@
 import { LRUCache } from "lru-cache";
-import { shortHash } from "../../crds/names.ts";
+import { shortHash } from "../../crds/helpers/names.ts";
 import { credentialsFile, environment, type Credentials } from "../../lib/gel/credentials.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import type { Login } from "../../lib/gel/wire.ts";
 import { secretData } from "../../lib/kube/kinds.ts";
 import type { Metadata } from "../../lib/kube/objects.ts";
-import { ensure } from "../runtime/manage.ts";
-import { Waiting } from "../runtime/outcome.ts";
-import type { Pass } from "../runtime/pass.ts";
-import { binaryMethodsOf } from "./auth-policy.ts";
+import { binaryMethodsOf } from "../manifests/auth-policy.ts";
+import { ensure } from "../runtime/applier.ts";
+import { Waiting } from "../runtime/not-ready.ts";
+import type { Pass } from "../runtime/scope.ts";
 import type { Replica, Server } from "./server.ts";
 
 interface Expectation {

@@ -1,6 +1,6 @@
 import { pino } from "pino";
 import { expect, test, vi } from "vitest";
-import { Pass } from "../runtime/pass.ts";
+import { Pass } from "../runtime/scope.ts";
 import { reachServer } from "./reach.ts";
 import { Server } from "./server.ts";
 

@@ -1,14 +1,14 @@
-import type { Instance } from "../../crds/instance.ts";
+import type { Instance } from "../../crds/schemas/instance.ts";
 import { dropBranch, renameBranch } from "../../lib/gel/branches.ts";
 import type { Credentials } from "../../lib/gel/credentials.ts";
 import { isRejection } from "../../lib/gel/errors.ts";
 import { Session, type SessionOptions } from "../../lib/gel/session.ts";
 import type { Endpoint, Login } from "../../lib/gel/wire.ts";
 import { keyOf } from "../../lib/kube/objects.ts";
+import { compilerWorkers } from "../manifests/sizing.ts";
 import type { Context } from "../runtime/context.ts";
 import { topics } from "../runtime/dependencies.ts";
-import { HOME_BRANCH, Ledger } from "./ledger.ts";
-import { compilerWorkers } from "./sizing.ts";
+import { MANAGEMENT_BRANCH, StateTable } from "./state-table.ts";
 import { isTooShortForGel, RELAXED_LIMIT, setTimeLimit } from "./time-limit.ts";
 
 export interface Replica {
@@ -33,7 +33,7 @@ export interface Access {
 
 /** An Instance's server, for the length of one pass or task. It keeps one session for each branch that it uses. */
 export class Server implements Disposable {
-  readonly ledger = new Ledger(() => this.home());
+  readonly state = new StateTable(() => this.management());
   private readonly sessions = new Map<string, Session>();
   private isDisposed = false;
   private readonly hangUp = (): void => this.sessions.forEach((session) => session.close());
@@ -54,8 +54,8 @@ export class Server implements Disposable {
     return this.access.major;
   }
 
-  home(): Promise<Session> {
-    return this.on(HOME_BRANCH);
+  management(): Promise<Session> {
+    return this.on(MANAGEMENT_BRANCH);
   }
 
   /** The server closes idle sessions, so ask for one anew after each wait. */
@@ -64,7 +64,7 @@ export class Server implements Disposable {
     const kept = this.sessions.get(branch);
     if (kept && !kept.closed) return kept;
     kept?.close();
-    const spare = branch === HOME_BRANCH ? this.context.spareSessions.take(this.access.identity) : undefined;
+    const spare = branch === MANAGEMENT_BRANCH ? this.context.spareSessions.take(this.access.identity) : undefined;
     const session = spare ?? (await this.logIn(branch));
     this.sessions.set(branch, session);
     this.assertInUse();
@@ -75,7 +75,7 @@ export class Server implements Disposable {
   async relaxTimeLimit(): Promise<void> {
     if (!isTooShortForGel(this.access.instance.spec.config)) return;
     // A Postgres that refuses this has refused the limit too.
-    await setTimeLimit(await this.home(), "instance", RELAXED_LIMIT).catch((error: unknown) => {
+    await setTimeLimit(await this.management(), "instance", RELAXED_LIMIT).catch((error: unknown) => {
       if (!isRejection(error)) throw error;
     });
   }
@@ -87,28 +87,28 @@ export class Server implements Disposable {
   }
 
   /** Waits for a turn in one of this server's lanes, without holding a session to the operator's branch meanwhile. */
-  inLane<T>(lane: string, work: () => Promise<T>, width?: number): Promise<T> {
+  withSemaphore<T>(semaphore: string, work: () => Promise<T>, width?: number): Promise<T> {
     this.giveHomeBack();
-    return this.context.lanes.run(this.laneName(lane), work, width);
+    return this.context.semaphores.run(this.semaphoreName(semaphore), work, width);
   }
 
   /** Runs a step that keeps a compiler worker busy. Such steps take turns, and leave one worker free for clients. */
   compile<T>(step: () => Promise<T>): Promise<T> {
-    return this.inLane("compile", step, compilerWorkers(this.access.instance.spec) - 1);
+    return this.withSemaphore("compile", step, compilerWorkers(this.access.instance.spec) - 1);
   }
 
-  isLaneBusy(lane: string): boolean {
-    return this.context.lanes.isBusy(this.laneName(lane));
+  isSemaphoreHeld(semaphore: string): boolean {
+    return this.context.semaphores.isBusy(this.semaphoreName(semaphore));
   }
 
   async dropBranch(name: string): Promise<void> {
     this.leave(name);
-    await dropBranch(await this.home(), name);
+    await dropBranch(await this.management(), name);
   }
 
   async renameBranch(from: string, to: string): Promise<void> {
     this.leave(from);
-    await renameBranch(await this.home(), from, to);
+    await renameBranch(await this.management(), from, to);
   }
 
   /** Closes the session to a branch, which cancels what runs on it. */
@@ -136,7 +136,7 @@ export class Server implements Disposable {
       return await attempt();
     } catch (error) {
       const isTimeout = error instanceof Error && error.message.includes("statement timeout");
-      if (!isTimeout || branch === HOME_BRANCH || !isTooShortForGel(instance.spec.config)) throw error;
+      if (!isTimeout || branch === MANAGEMENT_BRANCH || !isTooShortForGel(instance.spec.config)) throw error;
       await this.relaxTimeLimit();
       return await attempt().finally(() => this.context.dependencies.changed(topics.partsOf(instance.metadata)));
     }
@@ -150,12 +150,12 @@ export class Server implements Disposable {
   }
 
   private giveHomeBack(): void {
-    const home = this.sessions.get(HOME_BRANCH);
-    this.sessions.delete(HOME_BRANCH);
-    if (home) this.context.spareSessions.give(this.access.identity, home);
+    const management = this.sessions.get(MANAGEMENT_BRANCH);
+    this.sessions.delete(MANAGEMENT_BRANCH);
+    if (management) this.context.spareSessions.give(this.access.identity, management);
   }
 
-  private laneName(lane: string): string {
-    return `${this.key}/${lane}`;
+  private semaphoreName(semaphore: string): string {
+    return `${this.key}/${semaphore}`;
   }
 }

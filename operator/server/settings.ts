@@ -1,11 +1,11 @@
-import { SETTINGS, type Setting, type SettingName, type SettingValues } from "../../crds/settings.ts";
-import { shortHash } from "../../crds/names.ts";
+import { SETTINGS, type Setting, type SettingName, type SettingValues } from "../../crds/constants/settings.ts";
+import { shortHash } from "../../crds/helpers/names.ts";
 import * as config from "../../lib/gel/config.ts";
 import { script } from "../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
 import type { Session } from "../../lib/gel/session.ts";
-import { Stalled } from "../runtime/outcome.ts";
-import type { Entry } from "./ledger.ts";
+import { Stalled } from "../runtime/not-ready.ts";
+import type { Entry } from "./state-table.ts";
 
 export interface ConfigRecord {
   /** What the operator has set, and so must reset when it leaves the spec. */

@@ -1,4 +1,4 @@
-import type { SettingValues } from "../../crds/settings.ts";
+import type { SettingValues } from "../../crds/constants/settings.ts";
 import { applyStatements, type Scope } from "../../lib/gel/config.ts";
 import { millisecondsIn } from "../../lib/gel/duration.ts";
 import { script } from "../../lib/gel/edgeql.ts";

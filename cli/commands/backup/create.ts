@@ -1,6 +1,5 @@
-import { compactTime, nameEndingIn } from "../../../crds/backup-names.ts";
-import type { BackupSpec } from "../../../crds/backup.ts";
-import { BACKUPS } from "../../../crds/kinds.ts";
+import { compactTime, nameEndingIn } from "../../../crds/helpers/backup-names.ts";
+import { BACKUPS, type BackupSpec } from "../../../crds/schemas/backup.ts";
 import { create } from "../../cluster/change.ts";
 import { targetBranch, targetInstance } from "../../cluster/target.ts";
 import type { ChangeOptions, TargetOptions } from "../../options.ts";

@@ -1,7 +1,8 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import path from "node:path";
-import { BRANCHES } from "../../../crds/kinds.ts";
-import { RESERVED_PREFIX, shortHash, slugOf } from "../../../crds/names.ts";
+import { RESERVED_PREFIX } from "../../../crds/constants/names.ts";
+import { shortHash, slugOf } from "../../../crds/helpers/names.ts";
+import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { leftOutOf } from "../../../lib/gel/dump/init-script.ts";
 import { explain } from "../../../lib/gel/errors.ts";
 import { openCluster } from "../../cluster/cluster.ts";

@@ -14,7 +14,7 @@ export const backupCommands: GroupDefinition = {
         { flags: "--gel-name <name>", help: "a branch that has no Branch, by its name in Gel", conflicts: ["branch"] },
         { flags: "--verify", help: "restore it to a scratch branch and check it" },
         { flags: "--no-verify", help: "do not, even if the Instance says so" },
-        { flags: "--volume <claim>", help: "write to this PersistentVolumeClaim instead" },
+        { flags: "--volume <pvc>", help: "write to this PersistentVolumeClaim instead" },
         ...CHANGE,
       ],
       examples: ["backup create --branch production --verify", "backup create before-cleanup -I app --gel-name main"],

@@ -1,7 +1,6 @@
-import type { Branch, BranchSpec, Origin } from "../../../crds/branch.ts";
-import { objectName } from "../../../crds/fields.ts";
-import { BRANCHES } from "../../../crds/kinds.ts";
-import { gelBranchName } from "../../../crds/names.ts";
+import { gelBranchName } from "../../../crds/helpers/names.ts";
+import { BRANCHES, type Branch, type BranchSpec, type Origin } from "../../../crds/schemas/branch.ts";
+import { objectName } from "../../../crds/schemas/fields.ts";
 import { findBranch } from "../../../lib/gel/branches.ts";
 import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
 import { create } from "../../cluster/change.ts";
@@ -40,8 +39,8 @@ export async function newReceiver(target: InstanceTarget, name: string, gelName 
   if (holder) {
     throw new Failure(`Branch ${gelName} in Gel belongs to Branch ${holder.metadata.name}. Give that as --branch.`);
   }
-  using home = await openAsAdmin(target);
-  using session = (await findBranch(home, gelName)) && (await openAsAdmin(target, gelName));
+  using management = await openAsAdmin(target);
+  using session = (await findBranch(management, gelName)) && (await openAsAdmin(target, gelName));
   if (session && (await readRevisions(session)).length > 0) {
     const way = `To replace it, first adopt it: gelctl branch create ${name} --instance ${instance} --gel-name ${gelName}`;
     throw new Failure(`Instance ${instance} has a branch ${gelName} with a schema, and no Branch for it. ${way}`);

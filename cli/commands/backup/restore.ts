@@ -1,6 +1,6 @@
-import { isComplete } from "../../../crds/backup-status.ts";
-import type { BackupStatus } from "../../../crds/backup.ts";
-import { BACKUPS, BRANCHES } from "../../../crds/kinds.ts";
+import { isComplete } from "../../../crds/helpers/backup-status.ts";
+import { BACKUPS, type BackupStatus } from "../../../crds/schemas/backup.ts";
+import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { openCluster, type Cluster } from "../../cluster/cluster.ts";
 import { whyNot } from "../../cluster/health.ts";
 import { targetInstance } from "../../cluster/target.ts";

@@ -1,6 +1,6 @@
 import { existsSync, statSync } from "node:fs";
 import path from "node:path";
-import { IMPORT_PREFIX, newImportId, UPLOAD_PREFIX } from "../../../crds/backup-names.ts";
+import { IMPORT_PREFIX, newImportId, UPLOAD_PREFIX } from "../../../crds/helpers/backup-names.ts";
 import { stripSecrets } from "../../../lib/gel/branch-secrets.ts";
 import { createEmptyBranch, dropBranch, renameBranch } from "../../../lib/gel/branches.ts";
 import { BadDump, type Blocks } from "../../../lib/gel/dump/file.ts";
@@ -18,8 +18,8 @@ import { readText, shown } from "../../files.ts";
 import { onSignal } from "../../interruption.ts";
 import { counted, tell } from "../../terminal/messages.ts";
 import { withProgress, type Progress } from "../../terminal/progress.ts";
+import { requireFreeSpace, whileSpaceLasts } from "./free-space.ts";
 import { metered } from "./meter.ts";
-import { requireRoom, whileRoomLasts } from "./room.ts";
 
 /** Reads all of a file without sending it, and gives what there is to say about it. */
 export async function checkFile(file: string): Promise<{ summary: string; doubts: string[] }> {
@@ -48,18 +48,18 @@ export async function upload(
   const discard = (): Promise<void> => discardUpload(target, id);
 
   const label = shown(file);
-  await requireRoom(target, { label, dumpBytes: statSync(file).size, diskBytes: manifestOf(file)?.diskBytes });
+  await requireFreeSpace(target, { label, dumpBytes: statSync(file).size, diskBytes: manifestOf(file)?.diskBytes });
   // eslint-disable-next-line @typescript-eslint/no-unused-vars
   using _ = onSignal(() => void discard().then(() => process.exit(EXIT.interrupted)));
   try {
-    await on(undefined, (home) => createEmptyBranch(home, scratch));
+    await on(undefined, (management) => createEmptyBranch(management, scratch));
     const { rows } = await withProgress(`Restoring ${shown(file)}.`, (progress) =>
       on(scratch, async (session) =>
-        restoreDump(session, whileRoomLasts(target, label, await blocksOf(file, progress))),
+        restoreDump(session, whileSpaceLasts(target, label, await blocksOf(file, progress))),
       ),
     );
     if (options.stripSecrets) await on(scratch, stripSecrets);
-    await on(undefined, (home) => renameBranch(home, scratch, IMPORT_PREFIX + id));
+    await on(undefined, (management) => renameBranch(management, scratch, IMPORT_PREFIX + id));
     tell(`The server has ${counted(totalOf(rows), "row")} from ${shown(file)}.`);
     return id;
   } catch (error) {
@@ -71,8 +71,8 @@ export async function upload(
 /** If this fails, the operator does it later. */
 export async function discardUpload(target: InstanceTarget, id: string): Promise<void> {
   const drop = async (): Promise<void> => {
-    using home = await openAsAdmin(target);
-    for (const prefix of [UPLOAD_PREFIX, IMPORT_PREFIX]) await dropBranch(home, prefix + id);
+    using management = await openAsAdmin(target);
+    for (const prefix of [UPLOAD_PREFIX, IMPORT_PREFIX]) await dropBranch(management, prefix + id);
   };
   await drop().catch(() => undefined);
 }

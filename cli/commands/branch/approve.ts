@@ -1,4 +1,4 @@
-import { BRANCHES } from "../../../crds/kinds.ts";
+import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { shortId } from "../../../lib/gel/migrations/migration.ts";
 import { change } from "../../cluster/change.ts";
 import { healthOf, whyNot } from "../../cluster/health.ts";

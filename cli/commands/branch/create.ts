@@ -1,5 +1,4 @@
-import type { Branch, BranchSpec } from "../../../crds/branch.ts";
-import { BRANCHES } from "../../../crds/kinds.ts";
+import { BRANCHES, type Branch, type BranchSpec } from "../../../crds/schemas/branch.ts";
 import { create } from "../../cluster/change.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { targetBranch, targetInstance } from "../../cluster/target.ts";

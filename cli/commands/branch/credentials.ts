@@ -1,4 +1,5 @@
-import { BRANCHES, REQUESTS } from "../../../crds/kinds.ts";
+import { REQUESTS } from "../../../crds/constants/labels.ts";
+import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { request } from "../../cluster/change.ts";
 import { printCredentials } from "../../cluster/credentials.ts";
 import { branchAccess } from "../../cluster/database.ts";

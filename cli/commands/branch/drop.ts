@@ -1,5 +1,5 @@
-import { BRANCHES } from "../../../crds/kinds.ts";
-import { gelBranchName } from "../../../crds/names.ts";
+import { gelBranchName } from "../../../crds/helpers/names.ts";
+import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { remove, warnIfInGit } from "../../cluster/change.ts";
 import { refuseProtected } from "../../cluster/protection.ts";
 import { targetBranch } from "../../cluster/target.ts";

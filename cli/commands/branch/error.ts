@@ -1,5 +1,5 @@
-import { INSTANCES } from "../../../crds/kinds.ts";
-import { gelBranchName } from "../../../crds/names.ts";
+import { gelBranchName } from "../../../crds/helpers/names.ts";
+import { INSTANCES } from "../../../crds/schemas/instance.ts";
 import { edgeql, literal } from "../../../lib/gel/edgeql.ts";
 import { openAsAdmin } from "../../cluster/database.ts";
 import { targetBranch } from "../../cluster/target.ts";

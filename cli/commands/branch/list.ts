@@ -1,5 +1,4 @@
-import type { Branch } from "../../../crds/branch.ts";
-import { BRANCHES } from "../../../crds/kinds.ts";
+import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { BRANCH_COLUMNS, listObjects, type Columns } from "../../cluster/listing.ts";
 import type { ListOptions, TargetOptions } from "../../options.ts";

@@ -1,5 +1,5 @@
-import { BRANCHES } from "../../../crds/kinds.ts";
-import { migrationSourceOf } from "../../../crds/sources.ts";
+import { migrationSourceOf } from "../../../crds/helpers/sources.ts";
+import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { upTo } from "../../../lib/gel/migrations/history.ts";
 import { shortId, type Migration } from "../../../lib/gel/migrations/migration.ts";
 import { assess, planHistory, type Revision } from "../../../lib/gel/migrations/plan.ts";

@@ -1,5 +1,5 @@
-import type { Branch, Origin } from "../../../crds/branch.ts";
-import { gelBranchName } from "../../../crds/names.ts";
+import { gelBranchName } from "../../../crds/helpers/names.ts";
+import type { Branch, Origin } from "../../../crds/schemas/branch.ts";
 import { refuseToRebuild } from "../../cluster/protection.ts";
 import { askForReset } from "../../cluster/reset.ts";
 import { chosenBranch, targetBranch, type BranchTarget } from "../../cluster/target.ts";

@@ -1,7 +1,6 @@
-import type { Branch, MigrationRun } from "../../../crds/branch.ts";
-import { BRANCHES } from "../../../crds/kinds.ts";
-import { gelBranchName } from "../../../crds/names.ts";
-import { migrationSourceOf } from "../../../crds/sources.ts";
+import { gelBranchName } from "../../../crds/helpers/names.ts";
+import { migrationSourceOf } from "../../../crds/helpers/sources.ts";
+import { BRANCHES, type Branch, type MigrationRun } from "../../../crds/schemas/branch.ts";
 import { shortId } from "../../../lib/gel/migrations/migration.ts";
 import { eventTable, recentEvents } from "../../cluster/events.ts";
 import { healthOf, stateOf } from "../../cluster/health.ts";

@@ -1,4 +1,4 @@
-import { BRANCHES } from "../../../crds/kinds.ts";
+import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { targetBranch } from "../../cluster/target.ts";
 import { usageFailure } from "../../failure.ts";

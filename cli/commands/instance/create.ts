@@ -1,5 +1,4 @@
-import type { InstanceSpec } from "../../../crds/instance.ts";
-import { INSTANCES } from "../../../crds/kinds.ts";
+import { INSTANCES, type InstanceSpec } from "../../../crds/schemas/instance.ts";
 import { create } from "../../cluster/change.ts";
 import type { ChangeOptions } from "../../options.ts";
 

@@ -17,7 +17,7 @@ export const instanceCommands: GroupDefinition = {
         { flags: "--storage-class <name>", help: "the volume's StorageClass" },
         {
           flags: "--existing-claim <name>",
-          help: "a volume claim of yours, empty or with an Instance's data",
+          help: "a PVC of yours, empty or with an Instance's data",
           conflicts: ["storage", "storageClass"],
         },
         { flags: "--admin-ui", help: "serve the admin UI" },

@@ -1,4 +1,4 @@
-import { INSTANCES } from "../../../crds/kinds.ts";
+import { INSTANCES } from "../../../crds/schemas/instance.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { listObjects } from "../../cluster/listing.ts";
 import type { ListOptions } from "../../options.ts";

@@ -1,5 +1,5 @@
 import { pipeline } from "node:stream/promises";
-import { serverName } from "../../../crds/names.ts";
+import { serverName } from "../../../crds/helpers/names.ts";
 import { hasStatus } from "../../../lib/kube/errors.ts";
 import { PODS } from "../../../lib/kube/kinds.ts";
 import { whyNot } from "../../cluster/health.ts";

@@ -1,5 +1,7 @@
-import { INSTANCES, resetPasswordRequest } from "../../../crds/kinds.ts";
-import { ADMIN, roleSecretName } from "../../../crds/names.ts";
+import { resetPasswordRequest } from "../../../crds/constants/labels.ts";
+import { ADMIN } from "../../../crds/constants/names.ts";
+import { roleSecretName } from "../../../crds/helpers/names.ts";
+import { INSTANCES } from "../../../crds/schemas/instance.ts";
 import { request } from "../../cluster/change.ts";
 import { requireRole } from "../../cluster/database.ts";
 import { targetInstance } from "../../cluster/target.ts";

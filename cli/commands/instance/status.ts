@@ -1,6 +1,7 @@
-import type { Instance } from "../../../crds/instance.ts";
-import { reportedClaimName, SERVER_CONTAINER } from "../../../crds/names.ts";
-import { isPodReady, type Claim, type Pod, containerIn } from "../../../lib/kube/kinds.ts";
+import { SERVER_CONTAINER } from "../../../crds/constants/names.ts";
+import { reportedPvcName } from "../../../crds/helpers/names.ts";
+import type { Instance } from "../../../crds/schemas/instance.ts";
+import { containerIn, isPodReady, type Pod, type Pvc } from "../../../lib/kube/kinds.ts";
 import { eventTable } from "../../cluster/events.ts";
 import { healthOf, stateOf, whyNot } from "../../cluster/health.ts";
 import { BRANCH_COLUMNS, objectTable } from "../../cluster/listing.ts";
@@ -42,16 +43,16 @@ function describe(overview: Overview): string {
   );
 }
 
-function describeStorage(instance: Instance, volume: Claim | undefined): string {
+function describeStorage(instance: Instance, volume: Pvc | undefined): string {
   const { spec } = instance;
   if (spec.external) return "an external Gel server";
   if (spec.postgres) return `an external Postgres, from Secret ${spec.postgres.dsnSecretRef.name}`;
-  const name = reportedClaimName(instance);
-  const claim = `volume ${name}${name === spec.storage?.existingClaim ? " (your existingClaim)" : ""}`;
-  if (!volume) return `${claim}, missing or not readable by you`;
+  const name = reportedPvcName(instance);
+  const pvc = `volume ${name}${name === spec.storage?.existingClaim ? " (your existingClaim)" : ""}`;
+  if (!volume) return `${pvc}, missing or not readable by you`;
   const size = volume.status?.capacity?.storage ?? volume.spec?.resources?.requests?.storage;
   const phase = volume.metadata.deletionTimestamp ? "Terminating" : volume.status?.phase;
-  return [claim, size, volume.spec?.storageClassName, phase].filter(Boolean).join(", ");
+  return [pvc, size, volume.spec?.storageClassName, phase].filter(Boolean).join(", ");
 }
 
 function podRow(pod: Pod): (string | number | undefined)[] {

@@ -1,4 +1,5 @@
-import { INSTANCES, REQUESTS } from "../../../crds/kinds.ts";
+import { REQUESTS } from "../../../crds/constants/labels.ts";
+import { INSTANCES } from "../../../crds/schemas/instance.ts";
 import { compareVersions, parseVersion, readTag, versionInTag } from "../../../lib/gel/version.ts";
 import { change, request } from "../../cluster/change.ts";
 import { targetServer } from "../../cluster/target.ts";

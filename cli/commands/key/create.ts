@@ -1,4 +1,5 @@
-import { ADMIN, branchRoleNames, gelBranchName } from "../../../crds/names.ts";
+import { ADMIN } from "../../../crds/constants/names.ts";
+import { branchRoleNames, gelBranchName } from "../../../crds/helpers/names.ts";
 import { issueKey } from "../../cluster/keys.ts";
 import { targetBranch, targetServer } from "../../cluster/target.ts";
 import { usageFailure } from "../../failure.ts";

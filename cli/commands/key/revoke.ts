@@ -1,4 +1,4 @@
-import { INSTANCES } from "../../../crds/kinds.ts";
+import { INSTANCES } from "../../../crds/schemas/instance.ts";
 import { change } from "../../cluster/change.ts";
 import { targetServer } from "../../cluster/target.ts";
 import { usageFailure } from "../../failure.ts";

@@ -1,4 +1,4 @@
-import { gatesOf } from "../../../crds/gates.ts";
+import { gatesOf } from "../../../crds/helpers/gates.ts";
 import { hasDevelopmentRevisions } from "../../../lib/gel/migrations/development.ts";
 import { upTo } from "../../../lib/gel/migrations/history.ts";
 import type { Migration } from "../../../lib/gel/migrations/migration.ts";

@@ -1,9 +1,8 @@
 import { existsSync } from "node:fs";
 import path from "node:path";
-import type { Branch } from "../../../crds/branch.ts";
-import type { Instance } from "../../../crds/instance.ts";
-import { BRANCHES, INSTANCES } from "../../../crds/kinds.ts";
-import { gelBranchName } from "../../../crds/names.ts";
+import { gelBranchName } from "../../../crds/helpers/names.ts";
+import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
+import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
 import { parseVersion } from "../../../lib/gel/version.ts";
 import { create } from "../../cluster/change.ts";
 import { openCluster, type Cluster } from "../../cluster/cluster.ts";

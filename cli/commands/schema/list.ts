@@ -1,4 +1,4 @@
-import { RESERVED_PREFIX } from "../../../crds/names.ts";
+import { RESERVED_PREFIX } from "../../../crds/constants/names.ts";
 import { listEntries, type Entry, type Listable } from "../../../lib/gel/catalog.ts";
 import { openBranch } from "../../cluster/database.ts";
 import { targetBranch } from "../../cluster/target.ts";

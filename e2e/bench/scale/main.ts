@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { BRANCHES, INSTANCES } from "../../../crds/kinds.ts";
+import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { INSTANCES } from "../../../crds/schemas/instance.ts";
 import { EVENTS, PODS, SECRETS } from "../../../lib/kube/kinds.ts";
 import type { Kind } from "../../../lib/kube/objects.ts";
 import { eventually } from "../../cluster/eventually.ts";

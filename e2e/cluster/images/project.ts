@@ -1,9 +1,9 @@
 import { cp, readFile } from "node:fs/promises";
 import path from "node:path";
 import { buildAll, bundle, imageFiles } from "../../../scripts/bundle.ts";
-import { chart } from "../chart.ts";
-import { checkout } from "../paths.ts";
-import { step } from "../progress.ts";
+import { chart } from "../../../scripts/chart.ts";
+import { checkout } from "../../../scripts/checkout.ts";
+import { step } from "../../../scripts/progress.ts";
 import { release } from "../release.ts";
 import { withScratchDir } from "../scratch.ts";
 import { loadGelImage } from "./gel.ts";

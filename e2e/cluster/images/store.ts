@@ -1,9 +1,9 @@
 import { writeFile } from "node:fs/promises";
 import path from "node:path";
+import { step } from "../../../scripts/progress.ts";
 import { fingerprint, fingerprintStat, fingerprintTree } from "../fingerprint.ts";
 import { driver } from "../lifecycle.ts";
 import { withLock } from "../lock.ts";
-import { step } from "../progress.ts";
 import { withScratchDir } from "../scratch.ts";
 
 export interface ImageConfig {

@@ -12,7 +12,7 @@ import { stopCluster } from "./stop.ts";
 /** Kubernetes' own programs as plain processes, for machines without Docker. */
 export const nativeDriver: Driver = {
   pullsImages: false,
-  growsClaims: true,
+  growsPvcs: true,
   programDirs: [programDir],
 
   async prepare() {

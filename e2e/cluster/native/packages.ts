@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { execa } from "execa";
+import { step } from "../../../scripts/progress.ts";
 import { withLock } from "../lock.ts";
-import { step } from "../progress.ts";
 import { which } from "../which.ts";
 
 export const cniDir = "/usr/lib/cni";

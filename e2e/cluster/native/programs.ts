@@ -2,9 +2,9 @@ import { existsSync } from "node:fs";
 import { mkdir, readFile, rename, rm } from "node:fs/promises";
 import path from "node:path";
 import { execa } from "execa";
+import { step } from "../../../scripts/progress.ts";
 import { fingerprintTree } from "../fingerprint.ts";
 import { cacheDir } from "../paths.ts";
-import { step } from "../progress.ts";
 import { which } from "../which.ts";
 
 const sourceDir = path.join(import.meta.dirname, "programs");

@@ -1,7 +1,7 @@
 import { createPublicKey, type KeyObject } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { AuthenticationError } from "gel/dist/errors/index.js";
-import { ADMIN } from "../../../crds/names.ts";
+import { ADMIN } from "../../../crds/constants/names.ts";
 import type { Flags } from "../flags.ts";
 import { DEFAULT_BRANCH, type ConfigObject, type Model, type Role } from "../model.ts";
 import type { Channel } from "../protocol/channel.ts";

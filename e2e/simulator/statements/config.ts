@@ -1,5 +1,5 @@
 import { ConfigurationError } from "gel/dist/errors/index.js";
-import { SETTINGS } from "../../../crds/settings.ts";
+import { SETTINGS } from "../../../crds/constants/settings.ts";
 import { SIGNING_KEY_SETTING } from "../../../lib/gel/branch-secrets.ts";
 import { extensionOf } from "../../../lib/gel/config.ts";
 import { literal } from "../../../lib/gel/edgeql.ts";

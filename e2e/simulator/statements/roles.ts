@@ -1,5 +1,5 @@
 import * as errors from "gel/dist/errors/index.js";
-import { ADMIN } from "../../../crds/names.ts";
+import { ADMIN } from "../../../crds/constants/names.ts";
 import type { Token } from "../../../lib/gel/migrations/tokenizer.ts";
 import { isVerifier } from "../login/scram.ts";
 import { newRole, type Role } from "../model.ts";

@@ -4,15 +4,15 @@ import { Refusal } from "../refusal.ts";
 import type { Client, Server } from "../server.ts";
 import { BASICS, ROLLBACK } from "./basics.ts";
 import { BRANCHES, SQL } from "./branches.ts";
-import { changesBranch, checkCapability, CAPABILITIES } from "./capabilities.ts";
+import { CAPABILITIES, changesBranch, checkCapability } from "./capabilities.ts";
 import { CONFIG } from "./config.ts";
-import { LEDGER } from "./ledger.ts";
 import { MIGRATIONS } from "./migrations.ts";
 import { lookUp, split, type Match } from "./pattern.ts";
 import { ROLES } from "./roles.ts";
+import { STATE_TABLE } from "./state-table.ts";
 import type { Statement, Transaction } from "./statement.ts";
 
-const EDGEQL = [...BASICS, ...BRANCHES, ...CONFIG, ...LEDGER, ...MIGRATIONS, ...ROLES];
+const EDGEQL = [...BASICS, ...BRANCHES, ...CONFIG, ...STATE_TABLE, ...MIGRATIONS, ...ROLES];
 
 export interface Query {
   text: string;

@@ -115,7 +115,7 @@ spec:
                       maxLength: 253
                       pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
                     existingClaim:
-                      description: A claim of yours, empty or with an Instance's data. The operator never resizes or deletes it.
+                      description: A PVC of yours, empty or with an Instance's data. The operator never resizes or deletes it.
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
@@ -906,11 +906,11 @@ spec:
                       description: Names the switch, by its time in UTC.
                       type: string
                     oldStorage:
-                      description: The old volume claim or Postgres tenant id, until it is let go.
+                      description: The old PVC or Postgres tenant id, until it is let go.
                       type: string
                     newStorage:
                       type: string
-                      description: The new volume claim or Postgres tenant id.
+                      description: The new PVC or Postgres tenant id.
                   required:
                     - phase
                     - from

@@ -19,7 +19,7 @@ const storageClass = {
   allowVolumeExpansion: true,
 };
 
-async function serveClaim({ metadata, spec, status }: V1PersistentVolumeClaim): Promise<void> {
+async function servePvc({ metadata, spec, status }: V1PersistentVolumeClaim): Promise<void> {
   if (!metadata?.uid || metadata.deletionTimestamp || spec?.storageClassName !== className) return;
   const { namespace = "", name = "", uid } = metadata;
   const volumeName = `pvc-${uid}`;
@@ -28,8 +28,8 @@ async function serveClaim({ metadata, spec, status }: V1PersistentVolumeClaim): 
   if (spec.volumeName === volumeName && status?.phase === "Bound" && status.capacity?.storage !== capacity.storage) {
     // A directory has no size, so growing it is bookkeeping.
     await api.write("PATCH", `${volumes}/${volumeName}`, { spec: { capacity } });
-    const claim = `/api/v1/namespaces/${namespace}/persistentvolumeclaims/${name}`;
-    await api.write("PATCH", `${claim}/status`, { status: { capacity } });
+    const pvc = `/api/v1/namespaces/${namespace}/persistentvolumeclaims/${name}`;
+    await api.write("PATCH", `${pvc}/status`, { status: { capacity } });
   }
   if (spec.volumeName) return;
 
@@ -62,6 +62,6 @@ async function reclaimVolume({ metadata, spec, status }: V1PersistentVolume): Pr
 
 await api.write("POST", "/apis/storage.k8s.io/v1/storageclasses", storageClass);
 await Promise.all([
-  api.follow("/api/v1/persistentvolumeclaims", (claim) => serveClaim(claim as V1PersistentVolumeClaim)),
+  api.follow("/api/v1/persistentvolumeclaims", (pvc) => servePvc(pvc as V1PersistentVolumeClaim)),
   api.follow(volumes, (volume) => reclaimVolume(volume as V1PersistentVolume)),
 ]);

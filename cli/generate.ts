@@ -1,4 +1,0 @@
-import { writeFileSync } from "node:fs";
-import { commandReference, REFERENCE_FILE } from "./reference.ts";
-
-writeFileSync(REFERENCE_FILE, commandReference());

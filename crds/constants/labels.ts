@@ -1,0 +1,42 @@
+export const GROUP = "gel-operator.dev";
+export const API_VERSION = `${GROUP}/v1`;
+
+export const MANAGED_BY = { "app.kubernetes.io/managed-by": "gel-operator" };
+
+export const LABELS = {
+  instance: `${GROUP}/instance`,
+  branch: `${GROUP}/branch`,
+  role: `${GROUP}/role`,
+  /** On a Job's pods, in place of `instance`, which selects the servers. */
+  jobFor: `${GROUP}/job-for`,
+  /** On a Job that streams a dump: what it does, and for which object. */
+  work: `${GROUP}/work`,
+  /** On a Job that mends what a server has crashed on: the name of that pod. */
+  repairs: `${GROUP}/repairs`,
+  /** On a Backup that the operator made, and so may prune: `schedule` or `migration`. */
+  trigger: `${GROUP}/occasion`,
+};
+
+/** Annotations that ask for something once. Each holds a token, and acts when the token changes. */
+export const REQUESTS = {
+  /** Any resource: look again now, and retry what has failed. */
+  reconcile: `${GROUP}/reconcile`,
+  /** Instance: replace the pods, one at a time. */
+  restart: `${GROUP}/restart`,
+  /** Instance: a new generated password for `admin`, or with `.<role>` appended for that role. */
+  resetPassword: `${GROUP}/reset-password`,
+  /** Instance: make a new CA and publish it beside the old one. */
+  rotateCa: `${GROUP}/rotate-ca`,
+  /** Instance: end the old CA's overlap now. */
+  retireCa: `${GROUP}/retire-ca`,
+  /** Branch: publish new credentials, and keep the old ones valid for an overlap. */
+  rotateCredentials: `${GROUP}/rotate-credentials`,
+  /** Branch: end the old credentials' overlap now. */
+  retireCredentials: `${GROUP}/retire-credentials`,
+  /** Backup: start a Job that serves the dump to one port-forward. */
+  download: `${GROUP}/download`,
+};
+
+export function resetPasswordRequest(role: string): string {
+  return role === "admin" ? REQUESTS.resetPassword : `${REQUESTS.resetPassword}.${role}`;
+}

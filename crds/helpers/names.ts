@@ -1,0 +1,67 @@
+import { createHash } from "node:crypto";
+import { ADMIN, RESERVED_PREFIX } from "../constants/names.ts";
+import type { Branch } from "../schemas/branch.ts";
+import type { Instance } from "../schemas/instance.ts";
+
+/** The StatefulSet, the Service and the PVC. */
+export function serverName(instance: string): string {
+  return `${instance}-gel`;
+}
+
+/** The PVC that the spec asks for. A major upgrade moves the data to another. */
+export function specifiedPvcName({ metadata, spec }: Instance): string {
+  return spec.storage?.existingClaim ?? serverName(metadata.name);
+}
+
+/** The PVC with the data, as the status has it. */
+export function reportedPvcName(instance: Instance): string {
+  const upgrade = instance.status?.upgrade;
+  return upgrade?.phase === "Switched" ? upgrade.newStorage : specifiedPvcName(instance);
+}
+
+/** The ConfigMap that says which data an Instance has. */
+export function dataRecordName(instance: string): string {
+  return `${serverName(instance)}-data-id`;
+}
+
+export function serviceHost(instance: string, namespace: string): string {
+  return `${serverName(instance)}.${namespace}.svc`;
+}
+
+export function instanceSecretName(instance: string, purpose: "ca" | "tls" | "jws" | "admin" | "backend"): string {
+  return `${serverName(instance)}-${purpose}`;
+}
+
+/** Role names may have characters that object names may not. */
+export function roleSecretName(instance: string, role: string): string {
+  if (role === ADMIN) return instanceSecretName(instance, "admin");
+  const slug = slugOf(role);
+  return `${serverName(instance)}-role-${slug === role ? role : `${slug}-${shortHash(role)}`}`;
+}
+
+export function connectionSecretName(branch: Branch): string {
+  return branch.spec.connection?.secretName ?? `${branch.metadata.name}-connection`;
+}
+
+export function gelBranchName(branch: Branch): string {
+  return branch.spec.name ?? branch.metadata.name;
+}
+
+/** A reset token that ends in this was given to this very object, and cannot have come with a copied manifest. */
+export function tokenSuffixOf({ metadata }: Branch): string {
+  return `-for-${shortHash(metadata.uid ?? "")}`;
+}
+
+/** The two roles between which a branch's credentials alternate. */
+export function branchRoleNames(gelBranch: string): [string, string] {
+  const stem = `${RESERVED_PREFIX}_${slugOf(gelBranch).replaceAll("-", "_").slice(0, 28)}_${shortHash(gelBranch)}`;
+  return [`${stem}_a`, `${stem}_b`];
+}
+
+export function shortHash(value: unknown, length = 8): string {
+  return createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, length);
+}
+
+export function slugOf(text: string): string {
+  return (text.toLowerCase().match(/[a-z0-9]+/g) ?? ["x"]).join("-");
+}

@@ -1,0 +1,199 @@
+import { z } from "zod";
+import type { Kind, Metadata } from "../../lib/kube/objects.ts";
+import { API_VERSION } from "../constants/labels.ts";
+import { branchConfig } from "./branch-config.ts";
+import type { Definition } from "./definition.ts";
+import { destination } from "./destination.ts";
+import { dnsLabel, objectName, stringMap, timestamp, withRules } from "./fields.ts";
+import * as field from "./fields.ts";
+
+const dump = z.object({
+  destination: destination.optional().describe("Default: the Instance's."),
+  path: withRules(z.string().min(1).max(1024), [
+    "!self.matches('^/|(^|/)[.][.](/|$)')",
+    "path is relative to the destination, without .. in it",
+  ]).describe("The dump's path there, as `gelctl backup list --bucket` shows it."),
+});
+
+const origin = withRules(
+  z.object({
+    branch: objectName.optional().describe("A Branch on the same Instance to copy. The copy gets none of its secrets."),
+    data: z.boolean().optional().describe("Whether the rows are copied too. Default: only the schema and history."),
+    backup: objectName.optional().describe("A Backup in the same namespace to restore."),
+    dump: dump.optional().describe("A dump in a bucket or on a volume to restore, which needs no Backup object."),
+    keepSecrets: z
+      .boolean()
+      .optional()
+      .describe("Whether a restore keeps the secrets. Default: only in the namespace, Instance and branch of origin."),
+    upload: z
+      .string()
+      .max(32)
+      .regex(/^\d+-[0-9a-f]+$/)
+      .optional()
+      .describe("Set by `gelctl backup import`: what it has sent to the server. It can be used once."),
+    empty: z.literal(true).optional().describe("Start from nothing."),
+  }),
+  field.exactlyOneOf("branch", "backup", "dump", "upload", "empty"),
+  ["has(self.backup) || has(self.dump) || !has(self.keepSecrets)", "keepSecrets goes with backup or dump"],
+  ["has(self.branch) || !has(self.data)", "data goes with branch"],
+);
+
+const check = z.object({
+  name: dnsLabel.describe("Names the check in messages."),
+  query: z.string().min(1).max(16_384).describe("Read-only EdgeQL that must return true within 30 seconds."),
+});
+
+const migrations = withRules(
+  z.object({
+    configMaps: z
+      .array(objectName)
+      .min(1)
+      .max(256)
+      .optional()
+      .describe("ConfigMaps whose keys together are the migration files and fixups, or the parts of a pack."),
+    promoteFrom: z
+      .object({
+        branch: objectName.describe("The Branch to follow."),
+        namespace: dnsLabel.optional().describe("Its namespace, if another; it must allow this one."),
+      })
+      .optional()
+      .describe("Take the migrations that another Branch has applied."),
+    toRevision: z
+      .string()
+      .regex(/^m1[a-z2-7]{0,52}$/)
+      .optional()
+      .describe("Stop at this id, or at the only one with this prefix. Default: the last."),
+    rehearse: z
+      .boolean()
+      .optional()
+      .describe("Try pending migrations on a copy of the data first. Default: true if protected or there are checks."),
+    checks: field.keyedList(check, "name", 32).optional().describe("Queries to run on the rehearsal's copy."),
+    backupFirst: z
+      .boolean()
+      .optional()
+      .describe("Migrate only after a fresh backup. Default: true if protected and the Instance has a destination."),
+    approvedRestore: z
+      .string()
+      .min(1)
+      .max(64)
+      .optional()
+      .describe("After a restore: `status.unapprovedRestore`, at first the reset's token. It lets the migrations run."),
+    destructive: z
+      .enum(["RequireApproval", "Allow"])
+      .optional()
+      .describe("What to do about steps that can lose data. Default: RequireApproval if protected, else Allow."),
+    approvedRevision: z
+      .string()
+      .regex(/^m1[a-z2-7]{52}$/)
+      .optional()
+      .describe("The whole id of the target revision whose destructive steps are approved."),
+  }),
+  field.exactlyOneOf("configMaps", "promoteFrom"),
+  ["!has(self.checks) || self.?rehearse.orValue(true)", "checks run in the rehearsal, so rehearse cannot be false"],
+);
+
+const connection = z.object({
+  secretName: objectName.optional().describe("Default: `<name of this object>-connection`."),
+  permissions: field.permissions.optional().describe("Permissions beyond reading and writing the branch's data."),
+  labels: stringMap.optional().describe("Labels for the Secret."),
+  annotations: stringMap.optional().describe("Annotations for the Secret."),
+});
+
+const reset = z.object({
+  token: z.string().min(1).max(64).describe("Any text. Each token rebuilds the branch once, and never again."),
+  from: origin.optional().describe("What to rebuild it from. Default: `spec.from`, or nothing."),
+});
+
+const spec = withRules(
+  z.object({
+    instance: dnsLabel.describe("An Instance in the same namespace. Immutable."),
+    name: field.gelName.optional().describe("The branch's name in Gel. Immutable. Default: this object's name."),
+    from: origin.optional().describe("What a new branch starts as. Read at creation and on reset. Default: nothing."),
+    migrations: migrations.optional().describe("Where the schema comes from, and what guards it."),
+    allowPromotionTo: z.array(dnsLabel).max(256).optional().describe("Other namespaces that may follow this Branch."),
+    config: branchConfig.optional().describe("Settings by Gel's names, and the auth, AI and mail providers."),
+    connection: connection.optional().describe("The Secret that applications use."),
+    reset: reset.optional().describe("Rebuilds the branch, which loses its data. The Secret stays the same."),
+    protected: z
+      .boolean()
+      .optional()
+      .describe("While true, the branch is never dropped or reset, and migrations are rehearsed and need approval."),
+    ttl: field.duration
+      .optional()
+      .describe("Makes this a preview, dropped this long after its creation or last reset."),
+    deletionPolicy: z
+      .enum(["Retain", "Delete"])
+      .optional()
+      .describe("Whether the branch outlives this object. Default: Delete for a preview that made it, else Retain."),
+    suspend: field.suspend,
+  }),
+  field.immutable("instance"),
+  field.immutable("name"),
+);
+
+const run = z.object({
+  from: z.string().describe("The revision before."),
+  to: z.string().describe("The revision reached."),
+  started: timestamp.describe("When it started."),
+  seconds: z.number().describe("How long it took."),
+  error: z.string().optional().describe("Why it stopped early."),
+});
+
+const step = z.object({
+  revision: z.string().describe("The migration's id."),
+  destructive: z.array(z.string()).optional().describe("Its steps that can lose data."),
+});
+
+const status = field.commonStatus.extend({
+  revision: z.string().optional().describe("The last migration that the branch has."),
+  targetRevision: z.string().optional().describe("The last migration that it should have."),
+  applied: z.int32().optional().describe("How many migrations it has."),
+  pending: z.int32().optional().describe("How many it lacks."),
+  plan: z.array(step).optional().describe("Pending migrations: the first 50, and up to 200 more that are destructive."),
+  runs: z.array(run).optional().describe("The last five migration runs, newest first."),
+  backup: z.string().optional().describe("The Backup that was last taken before migrations."),
+  unapprovedRestore: z
+    .string()
+    .optional()
+    .describe("While migrations wait after a restore: what `approvedRestore` needs."),
+  secretName: z.string().optional().describe("The connection Secret, once it is published."),
+  expires: timestamp.optional().describe("When a preview is dropped."),
+  resetToken: z.string().optional().describe("`spec.reset.token`, once it has been acted on."),
+  usedResetTokens: z.array(z.string()).optional().describe("The last 100 tokens that were used. None acts again."),
+  refusedResetToken: z.string().optional().describe("`spec.reset.token`, while `protected` keeps it from acting."),
+  dataId: z.string().optional().describe("The Instance's `dataId` when the branch was last seen."),
+  credentialsOverlapEnds: timestamp.optional().describe("After a rotation: when the old credentials stop working."),
+});
+
+export type BranchSpec = z.infer<typeof spec>;
+export type BranchStatus = z.infer<typeof status>;
+export type Origin = z.infer<typeof origin>;
+export type Check = z.infer<typeof check>;
+export type MigrationRun = z.infer<typeof run>;
+
+export interface Branch {
+  metadata: Metadata;
+  spec: BranchSpec;
+  status?: BranchStatus;
+}
+
+export const BRANCHES: Kind<Branch> = { apiVersion: API_VERSION, kind: "Branch", plural: "branches" };
+
+export const branchDefinition: Definition = {
+  kind: BRANCHES,
+  shortName: "gelb",
+  description: "A branch on an Instance, with its migrations, configuration and connection Secret.",
+  spec: spec.describe("What is wanted."),
+  status,
+  rules: [
+    ["size(self.metadata.name) <= 63", "a Branch's name has at most 63 characters"],
+    ["has(self.spec.name) || size(self.metadata.name) <= 51", "a name in Gel has at most 51 characters: set spec.name"],
+  ],
+  columns: [
+    { name: "Instance", type: "string", jsonPath: ".spec.instance" },
+    { name: "Applied", type: "integer", jsonPath: ".status.applied" },
+    { name: "Pending", type: "integer", jsonPath: ".status.pending" },
+    { name: "Expires", type: "string", jsonPath: ".status.expires" },
+    { name: "Revision", type: "string", jsonPath: ".status.revision", priority: 1 },
+  ],
+};

@@ -1,0 +1,218 @@
+import { z } from "zod";
+import type { Kind, Metadata } from "../../lib/kube/objects.ts";
+import { TRANSPORTS } from "../constants/auth-methods.ts";
+import { DEFAULT_MAX_CONNECTIONS, DEFAULT_STORAGE, DEFAULT_TEMPLATES } from "../constants/defaults.ts";
+import { API_VERSION } from "../constants/labels.ts";
+import { backupPolicy } from "./backup.ts";
+import type { Definition } from "./definition.ts";
+import { objectName, passedOn, secretKeyRef, stringMap, text, withRules } from "./fields.ts";
+import { instanceAuth } from "./instance-auth.ts";
+import { upgradeDecision, upgradeStatus } from "./major-upgrade.ts";
+import { settingsShape } from "./settings.ts";
+import * as field from "./fields.ts";
+
+const amounts = z.record(z.string(), field.quantity);
+
+const resources = z.object({
+  requests: amounts.optional().describe("Default: 1Gi of memory and 100m of CPU."),
+  limits: amounts.optional().describe("None by default."),
+});
+
+const storage = z.object({
+  size: field.quantity
+    .optional()
+    .describe(
+      `The volume grows to this, if its StorageClass allows that, and never shrinks. Default: ${DEFAULT_STORAGE}.`,
+    ),
+  storageClassName: objectName.optional().describe("Immutable. Default: the cluster's default class."),
+  existingClaim: objectName
+    .optional()
+    .describe("A PVC of yours, empty or with an Instance's data. The operator never resizes or deletes it."),
+});
+
+const postgres = z.object({
+  dsnSecretRef: secretKeyRef.describe("A postgres:// URI for a role with CREATEDB and CREATEROLE."),
+  tenantId: z
+    .string()
+    .regex(/^[A-Za-z0-9]{1,10}$/)
+    .optional()
+    .describe("Keeps Instances on one Postgres apart. Immutable. Default: a hash of the namespace and name."),
+  maxConnections: z
+    .int32()
+    .min(4)
+    .optional()
+    .describe(`Postgres connections for all replicas together. Default: ${DEFAULT_MAX_CONNECTIONS}.`),
+});
+
+const external = z.object({
+  credentialsSecretRef: secretKeyRef.describe("A Gel credentials file for a superuser."),
+});
+
+const tls = z.object({
+  secretName: objectName.optional().describe("Your own certificate: tls.crt, tls.key and, if it is private, ca.crt."),
+  extraDnsNames: z
+    .array(
+      z
+        .string()
+        .max(253)
+        .regex(/^(\*\.)?[a-z0-9]([-.a-z0-9]*[a-z0-9])?$/),
+    )
+    .max(32)
+    .optional()
+    .describe("More names for the generated certificate."),
+  clientCaSecretRef: secretKeyRef.optional().describe("The CA that signs client certificates, for mtls."),
+});
+
+const service = z.object({
+  type: z.enum(["ClusterIP", "NodePort", "LoadBalancer"]).optional().describe("Default: ClusterIP."),
+  annotations: field.annotations.optional().describe("Annotations for the Service."),
+});
+
+const podTemplate = z.object({
+  labels: field.labels.optional().describe("More labels for the pods."),
+  annotations: field.annotations.optional().describe("More annotations for the pods."),
+  nodeSelector: field.labels.optional().describe("As in a pod."),
+  affinity: passedOn.optional().describe("As in a pod."),
+  tolerations: z.array(passedOn).optional().describe("As in a pod."),
+  topologySpreadConstraints: z.array(passedOn).optional().describe("As in a pod. Default: spread over nodes."),
+  priorityClassName: objectName.optional().describe("As in a pod."),
+  imagePullSecrets: z.array(passedOn).optional().describe("As in a pod."),
+  securityContext: passedOn.optional().describe("Merged over the pod's own, which runs as user and group 10001."),
+  env: z.array(passedOn).optional().describe("More variables for the server."),
+  volumes: z.array(passedOn).optional().describe("More volumes."),
+  volumeMounts: z.array(passedOn).optional().describe("More mounts for the server."),
+});
+
+const SERVER_FIELDS = ["version", "image", "resources", "tls", "config", "adminUi", "service", "networkPolicy"]
+  .concat(["podMonitor", "podTemplate", "stopped", "upgrade"])
+  .concat(["adminPasswordSecretRef", "methods", "rules", "revokedKeys"].map((name) => `auth.?${name}`));
+
+const usesMtls = [
+  ...Object.keys(TRANSPORTS).map(
+    (name) => `${field.isSet("self", `auth.methods.${name}`)} && 'mtls' in self.auth.methods.${name}`,
+  ),
+  `${field.isSet("self", "auth.rules")} && self.auth.rules.exists(r, r.method == 'mtls')`,
+].join(" || ");
+
+const spec = withRules(
+  z.object({
+    version: z
+      .string()
+      .regex(/^[67]\.\d{1,3}$/)
+      .optional()
+      .describe(
+        "Gel's major.minor, in quotes, such as \"7.1\". Default: the chart's, which is then kept with the data.",
+      ),
+    image: text.optional().describe("The server's image. Default: the chart's repository, tagged with the version."),
+    upgrade: upgradeDecision.optional().describe("After a major upgrade: go back, or let the old storage go."),
+    resources: resources.optional().describe("For the server. Compiler workers and connections follow them."),
+    storage: storage.optional().describe("Embedded Postgres on a volume, which is the default backend."),
+    postgres: postgres.optional().describe("An external Postgres as the backend, which allows replicas."),
+    external: external.optional().describe("A Gel server that runs elsewhere, whose branches and roles are managed."),
+    replicas: z.int32().min(1).max(64).default(1).describe("Server pods. More than one needs `postgres`."),
+    stopped: z.boolean().optional().describe("While true there are no pods. The data is kept."),
+    startOver: z
+      .string()
+      .min(1)
+      .max(64)
+      .optional()
+      .describe("After `DataLost`, `status.dataId`: gives that data up, and takes the storage as it is."),
+    tls: tls.optional().describe("The server's certificate. Default: one from a generated CA."),
+    auth: instanceAuth.optional().describe("Who may log in, and how."),
+    config: z.object(settingsShape("instance")).optional().describe("Settings for the whole server, by Gel's names."),
+    adminUi: z.boolean().optional().describe("Whether the server serves its admin UI at /ui."),
+    service: service.optional().describe("The Service `<instance>-gel`."),
+    networkPolicy: z
+      .object({ from: z.array(passedOn).optional().describe("NetworkPolicy peers. Nobody else by default.") })
+      .optional()
+      .describe("If set, only these peers, the operator and its Jobs can reach the server."),
+    podMonitor: z
+      .object({ labels: stringMap.optional().describe("Labels by which your Prometheus selects it.") })
+      .optional()
+      .describe("If set, a PodMonitor for the server's own metrics."),
+    podTemplate: podTemplate.optional().describe("Additions to the server's pods."),
+    branchTemplates: z
+      .int32()
+      .min(0)
+      .max(16)
+      .optional()
+      .describe(
+        `How many migrated, empty branches to keep for making new ones quickly. 0 switches that off. Default: ${DEFAULT_TEMPLATES}.`,
+      ),
+    backups: backupPolicy.optional().describe("Where and when branches are backed up."),
+    deletionPolicy: z
+      .enum(["Retain", "Delete"])
+      .optional()
+      .describe("Whether the volume and Secrets outlive this object. Default: Retain."),
+    suspend: field.suspend,
+  }),
+  field.atMostOneOf("storage", "postgres", "external"),
+  [
+    "has(self.postgres) == has(oldSelf.postgres) && has(self.external) == has(oldSelf.external)",
+    "the backend (storage, postgres or external) cannot be changed",
+  ],
+  field.immutable("storage.storageClassName"),
+  field.immutable("postgres.tenantId"),
+  [
+    "self.?replicas.orValue(1) == 1 || has(self.postgres)",
+    "more than one replica needs an external Postgres: set postgres",
+  ],
+  [
+    `self.?postgres.?maxConnections.orValue(${DEFAULT_MAX_CONNECTIONS}) >= 4 * self.?replicas.orValue(1)`,
+    "postgres.maxConnections must allow 4 for each replica",
+  ],
+  [`self.?tls.?clientCaSecretRef.hasValue() || !(${usesMtls})`, "mtls needs tls.clientCaSecretRef"],
+  [
+    `!has(self.external) || !(${SERVER_FIELDS.map((name) => `self.?${name}.hasValue()`).join(" || ")})`,
+    "an external server is not run by the operator: only auth.roles and the fields about branches apply to it",
+  ],
+);
+
+const status = field.commonStatus.extend({
+  version: z.string().optional().describe("The version that the server runs."),
+  dataId: z.string().optional().describe("Names the data. The Instance serves no other, until `startOver`."),
+  upgrade: upgradeStatus.optional().describe("The major upgrade that is under way, or was last made."),
+  host: z.string().optional().describe("Where clients connect."),
+  replicas: z.int32().optional().describe("Pods that exist."),
+  readyReplicas: z.int32().optional().describe("Pods that serve."),
+  selector: z.string().optional().describe("The pods' label selector, for the scale subresource."),
+  nextBackup: field.timestamp.optional().describe("When the schedule next backs up the branches."),
+  backedUpBranches: z
+    .array(
+      z.object({
+        name: z.string().describe("Its name in Gel."),
+        since: field.timestamp.describe("When the schedule first found it."),
+      }),
+    )
+    .optional()
+    .describe("The branches that the schedule backs up."),
+  certificateExpires: field.timestamp.optional().describe("When the server's certificate expires."),
+  caOverlapEnds: field.timestamp.optional().describe("During a CA rollover: restart applications before this time."),
+});
+
+export type InstanceSpec = z.infer<typeof spec>;
+export type InstanceStatus = z.infer<typeof status>;
+
+export interface Instance {
+  metadata: Metadata;
+  spec: InstanceSpec;
+  status?: InstanceStatus;
+}
+
+export const INSTANCES: Kind<Instance> = { apiVersion: API_VERSION, kind: "Instance", plural: "instances" };
+
+export const instanceDefinition: Definition = {
+  kind: INSTANCES,
+  shortName: "geli",
+  description: "A Gel server, with its storage, certificates and credentials.",
+  spec: spec.prefault({}).describe("What is wanted. Every field is optional."),
+  status,
+  rules: [
+    [
+      "size(self.metadata.name) <= 48 && self.metadata.name.matches('^[a-z][-a-z0-9]*$')",
+      "an Instance's name starts with a letter, has no dots, and has at most 48 characters",
+    ],
+  ],
+  columns: [{ name: "Version", type: "string", jsonPath: ".status.version" }],
+  scalable: true,
+};

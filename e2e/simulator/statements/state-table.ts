@@ -1,0 +1,34 @@
+import { InvalidReferenceError } from "gel/dist/errors/index.js";
+import type { Content } from "../model.ts";
+import { Refusal } from "../refusal.ts";
+import type { Context, Statement } from "./statement.ts";
+
+export const STATE_TABLE: Statement[] = [
+  {
+    text: "select (select Entry filter .key = $string).value",
+    run: (context, key) => entriesOf(context).flatMap((entry) => (entry.key === key ? [entry.value] : [])),
+  },
+  {
+    text: "select Entry { key, value } filter find(.key, $string) = 0",
+    run: (context, prefix) => entriesOf(context).filter(({ key }) => key.startsWith(prefix)),
+  },
+  {
+    text: `with value := $string insert Entry { key := $string, value := value }
+           unless conflict on .key else (update Entry set { value := value })`,
+    needs: "data",
+    run: (context, value, key) => {
+      remove(context, key);
+      context.content.entries.push({ key, value });
+    },
+  },
+  { text: "delete Entry filter .key = $string", needs: "data", run: remove },
+];
+
+function remove(context: Context, key: string): void {
+  context.content.entries = entriesOf(context).filter((entry) => entry.key !== key);
+}
+
+function entriesOf({ content }: Context): Content["entries"] {
+  if (content.schema.types.includes("default::Entry")) return content.entries;
+  throw new Refusal(InvalidReferenceError, "object type or alias 'default::Entry' does not exist");
+}

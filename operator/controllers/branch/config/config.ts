@@ -1,0 +1,83 @@
+import type { Branch } from "../../../../crds/schemas/branch.ts";
+import type { SecretKeyRef } from "../../../../crds/schemas/fields.ts";
+import { ensureSigningKey } from "../../../../lib/gel/branch-secrets.ts";
+import { listExtensions } from "../../../../lib/gel/branches.ts";
+import { existsWith, slotOf, type ConfigEntry, type Slot } from "../../../../lib/gel/config.ts";
+import type { ManagedBranch } from "../../../provision/managed-branch.ts";
+import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
+import type { Pass } from "../../../runtime/scope.ts";
+import { convergeConfig, settingEntries, type ConfigRecord } from "../../../server/settings.ts";
+import type { Entry } from "../../../server/state-table.ts";
+import { providerEntries, secretRefsOf } from "./entries.ts";
+
+const SHORTEST_SIGNING_KEY = 32;
+/** Stands for a Secret's value that could not be read. No real one has this character. */
+const UNREAD = "\0";
+
+export async function applyBranchConfig(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
+  const { config = {} } = pass.object.spec;
+  const secrets = new Map<SecretKeyRef, string>();
+  for (const ref of secretRefsOf(config)) secrets.set(ref, await readSecret(pass, ref));
+  const entries = entriesOf(pass.object, secrets);
+  const session = await branch.session();
+  const extensions = await listExtensions(session);
+  const exists = (slot: Slot): boolean => existsWith(extensions, slot);
+
+  const target = {
+    session,
+    scope: "branch" as const,
+    record: await configRecord(branch),
+    exists,
+    secrets: [...secrets.values()],
+  };
+  await convergeConfig(
+    { ...target, identity: branch.record.id },
+    entries.filter((entry) => exists(slotOf(entry))),
+  );
+  if (config.auth && extensions.includes("auth")) await ensureSigningKey(session);
+
+  const lacking = (["auth", "ai"] as const).find((extension) => config[extension] && !extensions.includes(extension));
+  if (lacking) {
+    const way = `Add a migration with: create extension ${lacking}`;
+    throw new Waiting(
+      "WaitingForExtension",
+      `spec.config.${lacking} waits for the schema to have that extension. ${way}`,
+    );
+  }
+}
+
+/** What can be set now, and the places that wait for a Secret. */
+export async function availableConfig(pass: Pass<Branch>): Promise<{ entries: ConfigEntry[]; lackingSecrets: Slot[] }> {
+  const secrets = new Map<SecretKeyRef, string>();
+  for (const ref of secretRefsOf(pass.object.spec.config ?? {})) {
+    try {
+      secrets.set(ref, await readSecret(pass, ref));
+    } catch (error) {
+      if (!(error instanceof Stalled)) throw error;
+    }
+  }
+  const all = entriesOf(pass.object, secrets);
+  const lacksSecret = (entry: ConfigEntry): boolean =>
+    ("setting" in entry ? [entry.value] : Object.values(entry.fields)).includes(UNREAD);
+  return { entries: all.filter((entry) => !lacksSecret(entry)), lackingSecrets: all.filter(lacksSecret).map(slotOf) };
+}
+
+export function configRecord({ server, name }: Pick<ManagedBranch, "server" | "name">): Promise<Entry<ConfigRecord>> {
+  return server.state.entry(`config/${name}`);
+}
+
+function entriesOf({ spec: { config = {}, migrations } }: Branch, secrets: Map<SecretKeyRef, string>): ConfigEntry[] {
+  // Bare DDL would add a revision that no file has.
+  const settings = settingEntries({ ...(migrations ? { allow_bare_ddl: "NeverAllow" } : {}), ...config });
+  return [...settings, ...providerEntries(config, (ref) => secrets.get(ref) ?? UNREAD)];
+}
+
+async function readSecret(pass: Pass<Branch>, ref: SecretKeyRef): Promise<string> {
+  const value = await pass.readSecretValue(ref, "spec.config");
+  const isSigningKey = ref === pass.object.spec.config?.auth?.signingKeySecretRef;
+  if (!isSigningKey || Buffer.byteLength(value) >= SHORTEST_SIGNING_KEY) return value;
+  throw new Stalled(
+    "InvalidSecret",
+    `Secret ${ref.name}, key ${ref.key}: a signing key needs ${SHORTEST_SIGNING_KEY} bytes.`,
+  );
+}

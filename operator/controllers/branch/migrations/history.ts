@@ -1,0 +1,102 @@
+import type { Branch, BranchStatus } from "../../../../crds/schemas/branch.ts";
+import { readRevisions } from "../../../../lib/gel/migrations/applied.ts";
+import { INITIAL, shortId } from "../../../../lib/gel/migrations/migration.ts";
+import {
+  assess,
+  planHistory,
+  type HistoryPlan,
+  type Revision,
+  type Step,
+} from "../../../../lib/gel/migrations/plan.ts";
+import { reportedRuns } from "../../../provision/full-error.ts";
+import type { ManagedBranch } from "../../../provision/managed-branch.ts";
+import { Stalled } from "../../../runtime/not-ready.ts";
+import type { Pass } from "../../../runtime/scope.ts";
+import { isInService } from "../connection.ts";
+import { checkGates, refuseUnrestorable } from "./gates.ts";
+import { buildPendingIndexes, startMigrating } from "./migrate.ts";
+import { spendApprovalOfRestore } from "./restore-approval.ts";
+import type { LoadWanted, Wanted } from "./wanted.ts";
+
+const PLAN_LIMITS = { first: 50, moreIfDestructive: 200, stepsEach: 50 };
+
+/** Compares the branch's history with the wanted one, reports that, and starts whatever is due. */
+export async function advanceHistory(pass: Pass<Branch>, branch: ManagedBranch, loadWanted: LoadWanted): Promise<void> {
+  const applied = await reportApplied(pass, branch);
+  const wanted = await loadWanted();
+  const plan: HistoryPlan = wanted ? planHistory(applied, wanted.migrations, wanted.fixups) : { kind: "current" };
+  const steps = assess(plan, wanted?.migrations ?? []);
+  Object.assign(pass.status, {
+    targetRevision: wanted?.migrations.at(-1)?.id,
+    pending: wanted && steps.length,
+    plan: abridge(steps),
+    unapprovedRestore: undefined,
+  } satisfies BranchStatus);
+  if (!wanted) return branch.update({ unfinished: undefined });
+
+  if (plan.kind === "diverged") throw diverged(branch, plan, wanted);
+  if (plan.kind === "behind" || plan.kind === "squashed") {
+    refuseUnrestorable(plan);
+    if (applied.length === 0) await branch.update({ unfinished: true });
+    // A first run that was cut off or failed goes on without gates, but only while no application can have written.
+    const isBlank = applied.length === 0 || (branch.record.unfinished && !(await isInService(branch)));
+    if (!isBlank) await checkGates(pass, branch, plan, steps);
+    throw startMigrating(pass, branch, plan);
+  }
+  if (plan.kind === "ahead") pass.warnings.push(...warnAboutExtra(plan.extra));
+  await branch.update({ unfinished: undefined, rehearsal: undefined });
+  await spendApprovalOfRestore(pass.object, branch);
+  await buildPendingIndexes(pass, branch);
+}
+
+/** What can be said of a branch even if its migrations cannot be read. */
+async function reportApplied(pass: Pass<Branch>, branch: ManagedBranch): Promise<Revision[]> {
+  const applied = await readRevisions(await branch.session());
+  const revision = applied.at(-1)?.id;
+  if (revision !== pass.status.revision) Object.assign(pass.status, { pending: undefined, plan: undefined });
+  Object.assign(pass.status, {
+    revision,
+    applied: applied.length,
+    runs: reportedRuns(branch.record),
+    unapprovedRestore: branch.record.restoredBy ?? undefined,
+  } satisfies BranchStatus);
+  return applied;
+}
+
+/** Completes a sentence about a Ready branch. */
+export function describeHistory({ status: { revision, targetRevision } }: Pass<Branch>): string {
+  if (revision === undefined) return "has no migrations.";
+  if (targetRevision === undefined || targetRevision === revision) return `is at revision ${shortId(revision)}.`;
+  return `is at revision ${shortId(revision)}, ahead of its target ${shortId(targetRevision)}. Migrations are never undone.`;
+}
+
+function abridge(steps: Step[]): BranchStatus["plan"] {
+  const later = steps.slice(PLAN_LIMITS.first).filter(({ destructive }) => destructive.length > 0);
+  const shown = [...steps.slice(0, PLAN_LIMITS.first), ...later.slice(0, PLAN_LIMITS.moreIfDestructive)];
+  if (shown.length === 0) return undefined;
+  return shown.map(({ revision, destructive }) => ({
+    revision,
+    destructive: destructive.length > 0 ? destructive.slice(0, PLAN_LIMITS.stepsEach) : undefined,
+  }));
+}
+
+function warnAboutExtra(extra: Revision[]): string[] {
+  const byHand = extra.find(({ generatedBy }) => generatedBy);
+  if (!byHand) return [];
+  const way = "Add it to the files with gelctl migration extract, or the next migration will not apply.";
+  return [`Revision ${shortId(byHand.id)} comes from DDL run by hand or from development mode. ${way}`];
+}
+
+function diverged(branch: ManagedBranch, plan: HistoryPlan & { kind: "diverged" }, { source }: Wanted): Stalled {
+  const fork = plan.lastShared === INITIAL ? "from the start" : `after ${shortId(plan.lastShared)}`;
+  const facts = `Branch ${branch.name} and ${source} differ ${fork}: the branch has ${shortId(plan.applied.id)} where the source has ${shortId(plan.wanted.id)}.`;
+  const ways = {
+    byHand:
+      "That revision comes from DDL run by hand. Add it to the files with gelctl migration extract, and create the later ones again on top of it.",
+    squash:
+      "If the files were squashed, add the fixup from dbschema/fixups, after the branch has had every migration from before the squash. Otherwise restore the files, or reset the branch.",
+    replaced: "Restore the migration that was applied and put the change in a new one, or reset the branch.",
+  };
+  const way = plan.applied.generatedBy ? ways.byHand : plan.lastShared === INITIAL ? ways.squash : ways.replaced;
+  return new Stalled("HistoryDiverged", `${facts} ${way}`);
+}

@@ -1,0 +1,89 @@
+// A restore may be undoing a migration, which must not simply run again.
+import { randomBytes } from "node:crypto";
+import { gatesOf } from "../../../../crds/helpers/gates.ts";
+import { shortHash } from "../../../../crds/helpers/names.ts";
+import { isRestore } from "../../../../crds/helpers/sources.ts";
+import type { Branch } from "../../../../crds/schemas/branch.ts";
+import { readRevisions } from "../../../../lib/gel/migrations/applied.ts";
+import type { Step } from "../../../../lib/gel/migrations/plan.ts";
+import type { BranchRecord, ManagedBranch } from "../../../provision/managed-branch.ts";
+import { Stalled } from "../../../runtime/not-ready.ts";
+import type { Pass } from "../../../runtime/scope.ts";
+import { isLost } from "../lost.ts";
+import type { Advance } from "./migrate.ts";
+
+/** What the record of a restored branch says. `token` is the reset's, if it is one. */
+export async function recordOfRestore(
+  object: Branch,
+  branch: ManagedBranch,
+  restoredAs: string,
+  token: string | undefined,
+): Promise<Partial<BranchRecord>> {
+  // A preview that is reset to its own `from` undoes nothing.
+  const isUndoing = token !== undefined && isRestore(object.spec.reset?.from);
+  const kept = new Set((await readRevisions(await branch.server.on(restoredAs))).map(({ id }) => abbreviate(id)));
+  const undone = isUndoing ? [...new Set(await everApplied(object, branch))].filter((id) => !kept.has(id)) : [];
+  return {
+    restoredBy: isUndoing ? token : null,
+    restore: {
+      token: token ?? `restore-${randomBytes(4).toString("hex")}`,
+      undone,
+      staleApproval: object.spec.migrations?.approvedRevision,
+    },
+  };
+}
+
+export function requireApprovalOfRestore(
+  pass: Pass<Branch>,
+  branch: ManagedBranch,
+  plan: Advance,
+  steps: Step[],
+): void {
+  const { restore, restoredBy, approval } = branch.record;
+  const { approvedRestore, approvedRevision } = pass.object.spec.migrations ?? {};
+  const token = restore?.token ?? restoredBy;
+  if (!token || approvedRestore === token) return;
+
+  const coming = [...(plan.kind === "squashed" ? plan.rewrite : []), ...plan.pending];
+  const repeats = coming.some(({ id }) => restore?.undone.includes(abbreviate(id)));
+  const leansOnStaleApproval =
+    gatesOf(pass.object).approval &&
+    steps.some(({ destructive }) => destructive.length > 0) &&
+    approvedRevision !== undefined &&
+    approvedRevision === restore?.staleApproval &&
+    [approvedRevision, approval?.target].includes(pass.status.targetRevision);
+  if (!restoredBy && !repeats && !leansOnStaleApproval) return;
+
+  pass.status.unapprovedRestore = token;
+  const way = `run gelctl branch approve ${pass.name}, or set spec.migrations.approvedRestore to ${token}`;
+  throw new Stalled(
+    "ApprovalRequired",
+    `The branch was restored, and lacks ${pass.status.pending ?? 0} migrations that the restore may have undone. ` +
+      `No approval from before it counts. To stay here, take them out of the source. To apply them, ${way}`,
+  );
+}
+
+/** At its target, which may be a pin, `approvedRestore` is used up. What lies beyond needs another. */
+export async function spendApprovalOfRestore({ spec }: Branch, branch: ManagedBranch): Promise<void> {
+  const { restore } = branch.record;
+  const isSpent = restore && restore.token === spec.migrations?.approvedRestore;
+  await branch.update({
+    restoredBy: undefined,
+    restore: isSpent ? { ...restore, token: `restore-${shortHash(restore.token)}` } : restore,
+  });
+}
+
+/** Of a branch that is gone or damaged, only the last revision is known. */
+async function everApplied(object: Branch, branch: ManagedBranch): Promise<string[]> {
+  const last = object.status?.revision === undefined ? [] : [abbreviate(object.status.revision)];
+  if (isLost(object, branch)) return last;
+  const live = await branch
+    .session()
+    .then(readRevisions)
+    .catch(() => []);
+  return [...(branch.record.restore?.undone ?? []), ...live.map(({ id }) => abbreviate(id)), ...last];
+}
+
+function abbreviate(id: string): string {
+  return id.slice(0, 14);
+}

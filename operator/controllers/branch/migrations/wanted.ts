@@ -1,0 +1,37 @@
+import { migrationSourceOf } from "../../../../crds/helpers/sources.ts";
+import type { Branch } from "../../../../crds/schemas/branch.ts";
+import { UnknownRevision, upTo, type History } from "../../../../lib/gel/migrations/history.ts";
+import type { ManagedBranch } from "../../../provision/managed-branch.ts";
+import { Stalled } from "../../../runtime/not-ready.ts";
+import type { Pass } from "../../../runtime/scope.ts";
+import { loadHistory } from "./config-maps.ts";
+import { loadPromoted } from "./promotion.ts";
+
+/** The history that the branch should have, up to its target. */
+export interface Wanted extends History {
+  /** Where it is from, for messages. */
+  source: string;
+}
+
+/** Gives `undefined` if the Branch leaves its schema to someone else. */
+export type LoadWanted = () => Promise<Wanted | undefined>;
+
+/** Reads the migrations once, when a step first needs them. */
+export function wantedOnDemand(pass: Pass<Branch>, branch: ManagedBranch): LoadWanted {
+  let wanted: Promise<Wanted | undefined> | undefined;
+  return () => (wanted ??= loadWanted(pass, branch));
+}
+
+async function loadWanted(pass: Pass<Branch>, branch: ManagedBranch): Promise<Wanted | undefined> {
+  const source = migrationSourceOf(pass.object);
+  if (source === undefined) return undefined;
+
+  const { configMaps, toRevision } = pass.object.spec.migrations ?? {};
+  const history = configMaps ? await loadHistory(pass, configMaps) : await loadPromoted(pass, branch);
+  try {
+    return { source, fixups: history.fixups, migrations: upTo(history.migrations, toRevision) };
+  } catch (error) {
+    if (!(error instanceof UnknownRevision)) throw error;
+    throw new Stalled("UnknownRevision", `spec.migrations.toRevision: in ${source}, ${error.message}.`);
+  }
+}

@@ -1,0 +1,60 @@
+import { TRANSPORTS } from "../../../../crds/constants/auth-methods.ts";
+import { shortHash } from "../../../../crds/helpers/names.ts";
+import type { AuthRule } from "../../../../crds/schemas/instance-auth.ts";
+import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { insertStatement, resetStatement, type ConfigObject } from "../../../../lib/gel/config.ts";
+import { edgeql } from "../../../../lib/gel/edgeql.ts";
+import { explain, isRejection } from "../../../../lib/gel/errors.ts";
+import { podsOf } from "../../../backend/pods.ts";
+import { transportsOf } from "../../../manifests/auth-policy.ts";
+import { Stalled } from "../../../runtime/not-ready.ts";
+import type { Pass } from "../../../runtime/scope.ts";
+import type { Server } from "../../../server/server.ts";
+import { markForRestart } from "../pods/rollout.ts";
+
+const METHOD_TYPES = { trust: "Trust", scram: "SCRAM", password: "Password", jwt: "JWT", mtls: "mTLS" };
+
+/** A rule in Gel cannot be altered, so a comment with a hash of its contents both marks it as ours and identifies it. */
+const MARK = "gel-operator ";
+const FIRST_PRIORITY = 1000;
+
+export async function applyAuthRules(pass: Pass<Instance>, server: Server): Promise<void> {
+  const session = await server.management();
+  const wanted = new Map((pass.object.spec.auth?.rules ?? []).map(toEntry));
+  const stored = (await session.query<string>(edgeql`select cfg::InstanceConfig.auth.comment`)).filter((text) =>
+    text.startsWith(MARK),
+  );
+  const statements = [
+    ...stored.flatMap((equals) =>
+      wanted.has(equals)
+        ? []
+        : [resetStatement("instance", { type: "cfg::Auth", where: { field: "comment", equals } })],
+    ),
+    ...[...wanted].flatMap(([comment, entry]) =>
+      stored.includes(comment) ? [] : [insertStatement("instance", entry)],
+    ),
+  ];
+  if (statements.length === 0) return;
+
+  // Only the replica that runs the statement enforces a changed rule; the others read rules when they start.
+  const unmark = await markForRestart(
+    server,
+    podsOf(pass, pass.name).filter(({ metadata }) => metadata.name !== server.access.replicas[0].name),
+  );
+  for (const [done, statement] of statements.entries()) {
+    await session.run(statement).catch(async (error: unknown) => {
+      if (!isRejection(error)) throw error;
+      // Each retry of a refused rule would otherwise replace the pods again.
+      if (done === 0) await unmark();
+      throw new Stalled("InvalidConfig", `The server refused spec.auth.rules: ${explain(error)}`);
+    });
+  }
+}
+
+function toEntry(rule: AuthRule, index: number): [string, ConfigObject] {
+  const transports = { cast: "cfg::ConnectionTransport", text: transportsOf(rule).map((name) => TRANSPORTS[name].gel) };
+  const method = { type: `cfg::${METHOD_TYPES[rule.method]}`, fields: { transports } };
+  const fields = { priority: FIRST_PRIORITY + index, user: rule.roles, method };
+  const comment = MARK + shortHash(fields, 16);
+  return [comment, { type: "cfg::Auth", fields: { ...fields, comment } }];
+}

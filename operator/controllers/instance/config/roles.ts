@@ -1,0 +1,137 @@
+import { LABELS, resetPasswordRequest } from "../../../../crds/constants/labels.ts";
+import { ADMIN } from "../../../../crds/constants/names.ts";
+import { roleSecretName } from "../../../../crds/helpers/names.ts";
+import type { RoleSpec } from "../../../../crds/schemas/instance-auth.ts";
+import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { listBranches } from "../../../../lib/gel/branches.ts";
+import { passwordIn } from "../../../../lib/gel/credentials.ts";
+import { generatePassword } from "../../../../lib/gel/password.ts";
+import { dropRole, ensureRole, findRole, hasPermissions, listPermissions } from "../../../../lib/gel/roles.ts";
+import { secretText, type Secret } from "../../../../lib/kube/kinds.ts";
+import { keyOf } from "../../../../lib/kube/objects.ts";
+import { discard, findOwn } from "../../../runtime/applier.ts";
+import { Stalled } from "../../../runtime/not-ready.ts";
+import type { Pass } from "../../../runtime/scope.ts";
+import { isInGelsModules, LIFTS_POLICIES, notBuiltIn, unknownPermission } from "../../../server/permissions.ts";
+import { confirmLogin, publish } from "../../../server/publish.ts";
+import type { Server } from "../../../server/server.ts";
+import { MANAGEMENT_BRANCH, type Entry } from "../../../server/state-table.ts";
+
+/** That there is one marks the role as the operator's. */
+interface RoleRecord {
+  /** The Instance that manages it. An external server may have several. */
+  owner: string;
+  /** Kept here so that a deleted Secret comes back the same. A password that the user gave is not kept. */
+  password?: string;
+  resetToken?: string;
+}
+
+export async function ensureRoles(pass: Pass<Instance>, server: Server): Promise<void> {
+  const { auth, external } = pass.object.spec;
+  const admin: RoleSpec = { name: ADMIN, superuser: true, passwordSecretRef: auth?.adminPasswordSecretRef };
+  const wanted = [...(external ? [] : [admin]), ...(auth?.roles ?? [])];
+  const records = await server.state.entries<RoleRecord>("role/");
+
+  for (const role of wanted) {
+    const record = records.get(role.name) ?? (await server.state.entry<RoleRecord>(`role/${role.name}`));
+    await pass.defer(() => ensureOne(pass, server, role, record));
+  }
+  for (const [name, record] of records) {
+    if (name === ADMIN || record.value?.owner !== server.key || wanted.some((role) => role.name === name)) continue;
+    await dropRole(await server.management(), name, server.major);
+    await discard(pass, pass.context.caches.secrets, roleSecretName(pass.name, name));
+    await record.remove();
+    await pass.event("Normal", "RoleDropped", `Dropped role ${name}, which has left the spec.`);
+  }
+}
+
+async function ensureOne(
+  pass: Pass<Instance>,
+  server: Server,
+  role: RoleSpec,
+  record: Entry<RoleRecord>,
+): Promise<void> {
+  const { name, superuser = false, permissions = [], branches = ["*"] } = role;
+  const secretName = roleSecretName(pass.name, name);
+  const secret = await findOwn(pass, pass.context.caches.secrets, secretName);
+  await checkRole(pass, server, role);
+  if (!record.value && name !== ADMIN && (await findRole(await server.management(), name, server.major))) {
+    throw new Stalled(
+      "NameConflict",
+      `Role ${name} was made by hand, and is left alone. Drop it, or choose another name.`,
+    );
+  }
+
+  if (record.value && record.value.owner !== server.key && pass.object.spec.external) {
+    throw new Stalled(
+      "NameConflict",
+      `Role ${name} is managed by another Instance on this server. Choose another name.`,
+    );
+  }
+
+  const password = await choosePassword(pass, role, record, secret);
+  const changed = await ensureRole(
+    await server.management(),
+    { name, password, superuser, permissions, branches },
+    server.major,
+  );
+  const existing = (await listBranches(await server.management())).map((branch) => branch.name);
+  const reachable = role.branches ? role.branches.find((branch) => existing.includes(branch)) : MANAGEMENT_BRANCH;
+  if (reachable !== undefined) await confirmLogin(server, { user: name, password, branch: reachable }, { changed });
+
+  const credentials = { ...server.access.address, user: name, password, branch: role.branches?.[0] ?? "main" };
+  await publish(pass, { name: secretName, labels: { [LABELS.role]: name } }, credentials);
+}
+
+async function choosePassword(
+  pass: Pass<Instance>,
+  role: RoleSpec,
+  record: Entry<RoleRecord>,
+  secret?: Secret,
+): Promise<string> {
+  const owner = keyOf(pass.object.metadata);
+  const resetToken = pass.request(resetPasswordRequest(role.name)) ?? record.value?.resetToken;
+  if (role.passwordSecretRef) {
+    const given = await pass.readSecretValue(role.passwordSecretRef, `the password of ${role.name}`);
+    await record.save({ owner, resetToken });
+    return given;
+  }
+  const isReset = record.value !== undefined && resetToken !== record.value.resetToken;
+  const kept = record.value ? record.value.password : passwordIn(secretText(secret, "credentials.json"));
+  const password = (isReset ? undefined : kept) ?? generatePassword();
+  await record.save({ owner, password, resetToken });
+  return password;
+}
+
+async function checkRole(pass: Pass<Instance>, server: Server, role: RoleSpec): Promise<void> {
+  const field = `Role ${role.name}`;
+  if (!hasPermissions(server.major) && (!role.superuser || role.branches)) {
+    throw new Stalled(
+      "InvalidSpec",
+      `${field}: Gel 6 has only superusers, without branch limits. Set superuser: true.`,
+    );
+  }
+  const potent = role.branches
+    ? undefined
+    : role.permissions?.find((permission) => LIFTS_POLICIES.includes(permission));
+  if (potent !== undefined) {
+    const why = "without that limit it could read the passwords in the operator's own branch";
+    throw new Stalled("InvalidSpec", `${field} has ${potent}, so it must list its branches: ${why}.`);
+  }
+  let unknown = notBuiltIn(role.permissions ?? []);
+  for (const { name } of unknown.length > 0 ? await listBranches(await server.management()) : []) {
+    if (
+      unknown.length === 0 ||
+      (role.branches && !role.branches.includes(name)) ||
+      name.startsWith(`${MANAGEMENT_BRANCH}_`)
+    )
+      continue;
+    const defined = await listPermissions(await server.on(name));
+    unknown = unknown.filter((permission) => !defined.includes(permission));
+  }
+  for (const permission of unknown) {
+    if (isInGelsModules(permission)) throw unknownPermission(permission, field);
+    // A migration that has not run yet may define it.
+    pass.warnings.push(`${field}: no branch's schema defines the permission ${permission}. Is it misspelt?`);
+  }
+}

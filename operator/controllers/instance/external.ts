@@ -1,0 +1,44 @@
+import { ADMIN } from "../../../crds/constants/names.ts";
+import { roleSecretName } from "../../../crds/helpers/names.ts";
+import type { Instance } from "../../../crds/schemas/instance.ts";
+import { conceal } from "../../../lib/conceal.ts";
+import { edgeql, literal } from "../../../lib/gel/edgeql.ts";
+import { explain, isRejection } from "../../../lib/gel/errors.ts";
+import { Session } from "../../../lib/gel/session.ts";
+import { readVersion, type Version } from "../../../lib/gel/version.ts";
+import { Stalled, Waiting } from "../../runtime/not-ready.ts";
+import type { Pass } from "../../runtime/scope.ts";
+import { externalAccess, readExternalServer, type ExternalServer } from "../../server/access.ts";
+import { publish } from "../../server/publish.ts";
+import type { Access } from "../../server/server.ts";
+
+/** The given credentials are published as the admin Secret, so that `gelctl` finds them where it always does. */
+export async function reachExternalServer(pass: Pass<Instance>): Promise<Access> {
+  const server = await readExternalServer(pass, pass.object);
+  const { major } = await introduce(pass, server);
+  if (major !== 6 && major !== 7)
+    throw new Stalled("VersionRefused", `The server runs Gel ${major}; 6 or 7 is needed.`);
+  await publish(pass, { name: roleSecretName(pass.name, ADMIN) }, server.credentials);
+  return externalAccess(pass.object, server, major);
+}
+
+/** Until it has logged in, nothing shows that the Secret is the right one, so no message repeats any of it. */
+async function introduce(pass: Pass<Instance>, { credentials, endpoint }: ExternalServer): Promise<Version> {
+  const secret = `Secret ${pass.object.spec.external?.credentialsSecretRef.name ?? ""}`;
+  try {
+    using session = await Session.open(endpoint, credentials, { signal: pass.context.signal });
+    const user = literal(credentials.user === "edgedb" ? ADMIN : credentials.user);
+    const [superuser] = await session.query<boolean>(
+      edgeql`select (select sys::Role filter .name = ${user}).superuser`,
+    );
+    if (superuser) return await readVersion(session);
+  } catch (error) {
+    const { host, port, user, branch, secretKey, serverName } = credentials;
+    const cause = conceal(explain(error), { host, port: String(port), user, branch, secretKey, serverName });
+    if (isRejection(error)) {
+      throw new Stalled("InvalidSecret", `The server in ${secret} refuses the given credentials: ${cause}.`);
+    }
+    throw new Waiting("ServerUnreachable", `Cannot reach the server in ${secret}: ${cause}.`);
+  }
+  throw new Stalled("InvalidSecret", `The user in ${secret} is not a superuser, which managing branches needs.`);
+}

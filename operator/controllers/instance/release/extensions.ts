@@ -1,0 +1,96 @@
+import { LRUCache } from "lru-cache";
+import { GROUP } from "../../../../crds/constants/labels.ts";
+import { RESERVED_PREFIX } from "../../../../crds/constants/names.ts";
+import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { listBranches, listExtensions } from "../../../../lib/gel/branches.ts";
+import { listStandalonePackages, POSTGRES_EXTENSIONS } from "../../../../lib/gel/extensions.ts";
+import { keyOf, type KubeObject } from "../../../../lib/kube/objects.ts";
+import { majorInPods } from "../../../backend/pods.ts";
+import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
+import type { Pass } from "../../../runtime/scope.ts";
+import { accessTo } from "../../../server/access.ts";
+import { Server } from "../../../server/server.ts";
+import type { ImageContents } from "./image-contents.ts";
+
+/** On the PVC, for the times when no server runs. */
+export const LAST_IMAGE = `${GROUP}/last-image`;
+
+/** The image that last served the data, and the extensions that branches may have taken from it. */
+export type LastImage = Pick<ImageContents, "image" | "extensions">;
+
+/** What a Job has found in an image, until the image serves. Without it, Gel's own list stands in, which may be longer. */
+const accepted = new LRUCache<string, LastImage>({ max: 1000 });
+
+export function lastImageOf(keeper: KubeObject | undefined): LastImage | undefined {
+  const text = keeper?.metadata.annotations?.[LAST_IMAGE];
+  try {
+    const { image, extensions } = JSON.parse(text ?? "") as Partial<LastImage>;
+    return typeof image === "string" && Array.isArray(extensions) ? { image, extensions } : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export async function describeServing(pass: Pass<Instance>, image: string): Promise<LastImage | undefined> {
+  const known = accepted.get(keyOf(pass.object.metadata));
+  if (known?.image === image) return known;
+  using server = await runningServer(pass);
+  return server && { image, extensions: await listStandalonePackages(await server.management()) };
+}
+
+/** Gel starts without the code of an extension, and only the queries that need it fail. */
+export async function refuseLackingImage(
+  pass: Pass<Instance>,
+  { image, extensions }: ImageContents,
+  last: LastImage | undefined,
+): Promise<void> {
+  // The way back must not depend on the server that it leads away from.
+  const isWayBack = image === last?.image || pass.object.spec.postgres !== undefined;
+  using server = await runningServer(pass);
+  if (server) {
+    const lacking = await lackingOn(server, extensions).catch((error: unknown) => {
+      if (isWayBack) return [];
+      throw error;
+    });
+    await refuseIfUsed(server, image, lacking);
+  } else if (last && !isWayBack) {
+    const lacking = last.extensions.filter((name) => !extensions.includes(name));
+    const problem = `Image ${image} lacks ${named(lacking)}, and no server runs to tell whether a branch needs that.`;
+    if (lacking.length > 0) {
+      throw new Stalled("VersionRefused", `${problem} Start on ${last.image} first, and then change the image.`);
+    }
+  }
+  accepted.set(keyOf(pass.object.metadata), { image, extensions });
+}
+
+async function lackingOn(server: Server, extensions: string[]): Promise<string[]> {
+  const bundled = server.access.instance.spec.postgres ? [] : Object.keys(POSTGRES_EXTENSIONS);
+  const offered = new Set([...(await listStandalonePackages(await server.management())), ...bundled]);
+  return [...offered].filter((name) => !extensions.includes(name));
+}
+
+async function refuseIfUsed(server: Server, image: string, lacking: string[]): Promise<void> {
+  if (lacking.length === 0) return;
+  for (const { name } of await listBranches(await server.management())) {
+    if (name.startsWith(RESERVED_PREFIX)) continue;
+    const used = (await listExtensions(await server.on(name))).filter((extension) => lacking.includes(extension));
+    server.leave(name);
+    if (used.length === 0) continue;
+    const way = "Use an image that has it, or drop the extension first.";
+    throw new Stalled("VersionRefused", `Image ${image} lacks ${named(used)}, which branch ${name} uses. ${way}`);
+  }
+  if (server.context.tasks.isBusy(server.key)) {
+    const cause = `a running migration or copy may add ${named(lacking)}, which it lacks`;
+    throw new Waiting("Checking", `Image ${image} has to wait: ${cause}.`);
+  }
+}
+
+function named(extensions: string[]): string {
+  return `the extension${extensions.length > 1 ? "s" : ""} ${extensions.join(", ")}`;
+}
+
+/** Without the wait for a reported version that `reachServer` has. */
+export async function runningServer(pass: Pass<Instance>): Promise<Server | undefined> {
+  const access = await accessTo(pass, pass.object, majorInPods(pass, pass.object));
+  return access && new Server(access, pass.context);
+}

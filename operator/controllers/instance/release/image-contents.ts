@@ -1,0 +1,105 @@
+import { SERVER_CONTAINER } from "../../../../crds/constants/names.ts";
+import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { POSTGRES_EXTENSIONS } from "../../../../lib/gel/extensions.ts";
+import { parseVersion, type Version } from "../../../../lib/gel/version.ts";
+import { pinImage } from "../../../../lib/image.ts";
+import { containerIn, type Container, type Volume } from "../../../../lib/kube/kinds.ts";
+import { podsOfJob } from "../../../backend/pods.ts";
+import { modestResources } from "../../../jobs/helper-job.ts";
+import { runPreflight } from "../../../jobs/preflight.ts";
+import { basePodSpec, podOptionsOf, RESTRICTED } from "../../../manifests/pod-spec.ts";
+import { isOwn } from "../../../runtime/applier.ts";
+import type { Pass } from "../../../runtime/scope.ts";
+
+export interface ImageContents {
+  /** With its digest, if it was asked to be pinned and has one. */
+  image: string;
+  /** What each `gel-server-<major>` reports, by that number. */
+  servers: Map<number, Version>;
+  /** Those that an image may lack, and this one has. */
+  extensions: string[];
+}
+
+/** Every Postgres has it, so it shows that the search has found the image's. */
+const ALWAYS_THERE = "plpgsql";
+
+/**
+ * Prints a line for each server, standalone extension and Postgres extension in "$@". Builds keep these in different
+ * places, so it searches the tree in $0, and it needs nothing but a shell.
+ */
+export const LIST_CONTENTS = `
+for major in 6 7; do echo "server $major $(gel-server-$major --version 2>/dev/null)"; done
+wanted="$*"
+search() {
+  for directory in "$1"/*/; do
+    directory=\${directory%/}
+    if [ -L "$directory" ] || [ ! -d "$directory" ]; then continue; fi
+    case $directory in
+      /dev | /proc | /run | /sys | */node_modules | */tests) continue ;;
+      */extension) for name in $wanted; do [ ! -f "$directory/$name.control" ] || echo "postgres $name"; done ;;
+      */extensions)
+        for file in "$directory"/MANIFEST.toml "$directory"/*/MANIFEST.toml; do
+          [ ! -f "$file" ] || while read -r line || [ -n "$line" ]; do
+            case $line in name*) echo "package $line" ;; esac
+          done <"$file"
+        done ;;
+    esac
+    search "$directory"
+  done
+}
+search "\${0%/}"
+`;
+
+export const SEARCHED: string[] = [ALWAYS_THERE, ...Object.values(POSTGRES_EXTENSIONS)];
+
+export function readContents(listing: string): Omit<ImageContents, "image"> {
+  const servers = [...listing.matchAll(/^server (\d+) (.*)/gm)].flatMap(([, major, text = ""]) => {
+    const version = parseVersion(text);
+    return version ? [[Number(major), version] as const] : [];
+  });
+  const packages = [...listing.matchAll(/^package name\s*=\s*["'](.+?)["']/gm)].map(([, name = ""]) => name);
+  const inPostgres = (name: string): boolean => listing.split("\n").includes(`postgres ${name}`);
+  const bundled = Object.entries(POSTGRES_EXTENSIONS)
+    .filter(([, name]) => inPostgres(name) || !inPostgres(ALWAYS_THERE))
+    .map(([extension]) => extension);
+  return { servers: new Map(servers), extensions: [...new Set([...packages, ...bundled])].sort() };
+}
+
+/** A tag can say anything, and only a pull shows that the image exists. Throws until a Job has answered. */
+export async function inspectImage(pass: Pass<Instance>, image: string, { pin = false } = {}): Promise<ImageContents> {
+  const { volumes, volumeMounts } = addedFiles(pass.object);
+  const container = {
+    name: SERVER_CONTAINER,
+    image,
+    imagePullPolicy: "IfNotPresent",
+    command: ["/bin/sh", "-c", `{${LIST_CONTENTS}} >/dev/termination-log; :`, "/", ...SEARCHED],
+    resources: modestResources(pass.object),
+    securityContext: RESTRICTED,
+    volumeMounts,
+  };
+  const base = basePodSpec(pass.object, podOptionsOf(pass.object, pass.context));
+  const spec = { ...base, affinity: undefined, containers: [container], volumes };
+  const listing = await runPreflight(pass, {
+    purpose: `image ${image}`,
+    identity: image,
+    spec,
+    failure: "VersionRefused",
+  });
+
+  const answered = pass.context.caches.jobs
+    .list(pass.namespace)
+    .filter((job) => isOwn(pass, job) && job.spec?.template.spec?.containers[0]?.image === image)
+    .flatMap((job) => podsOfJob(pass, job))
+    .map((pod) => containerIn(pod, SERVER_CONTAINER))
+    .find((status) => status?.state?.terminated?.message === listing);
+  return { ...readContents(listing), image: pin ? pinImage(image, answered?.imageID) : image };
+}
+
+/** An extension may be mounted rather than built in. Other volumes may admit only the server's own pod. */
+function addedFiles({ spec }: Instance): Pick<Container, "volumeMounts"> & { volumes: Volume[] } {
+  const volumes = ((spec.podTemplate?.volumes ?? []) as unknown as Volume[]).filter(
+    (volume) => volume.configMap ?? volume.image,
+  );
+  const mounts = (spec.podTemplate?.volumeMounts ?? []) as NonNullable<Container["volumeMounts"]>;
+  return { volumes, volumeMounts: mounts.filter((mount) => volumes.some(({ name }) => name === mount.name)) };
+}

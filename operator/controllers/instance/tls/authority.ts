@@ -1,0 +1,78 @@
+import type { X509Certificate } from "node:crypto";
+import { GROUP, REQUESTS } from "../../../../crds/constants/labels.ts";
+import { instanceSecretName } from "../../../../crds/helpers/names.ts";
+import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { secretData, secretText, type Secret } from "../../../../lib/kube/kinds.ts";
+import { leafOf, type KeyPair } from "../../../pki/inspect.ts";
+import { issueAuthority } from "../../../pki/issue.ts";
+import { EXPIRY_MARGIN_MS, isIssuedBy, type Authority } from "../../../pki/server-certificate.ts";
+import { ensure, findOwn } from "../../../runtime/applier.ts";
+import type { Pass } from "../../../runtime/scope.ts";
+
+export interface KeptAuthority extends Authority {
+  /** Its Secret was missing. */
+  isNew: boolean;
+}
+
+const DAY_MS = 86_400_000;
+const LIFE_DAYS = 3650;
+const ROLL_OVER_BEFORE_MS = 365 * DAY_MS;
+const OVERLAP_MS = 30 * DAY_MS;
+const OVERLAP_ENDS = `${GROUP}/overlap-ends`;
+
+/** `served` is the server's certificate if it is from a CA of ours, and `undefined` if its Secret is gone. */
+export async function ensureAuthority(
+  pass: Pass<Instance>,
+  served: X509Certificate | "the user's" | undefined,
+): Promise<KeptAuthority> {
+  const { secrets } = pass.context.caches;
+  const name = instanceSecretName(pass.name, "ca");
+  const secret = await findOwn(pass, secrets, name);
+  const handled = secret?.metadata.annotations ?? {};
+  const token = (request: string): string | undefined => pass.request(request) ?? handled[request];
+  const asked = (request: string): boolean => secret !== undefined && token(request) !== handled[request];
+
+  let [current, previous] = [pairIn(secret, "ca"), pairIn(secret, "previous")];
+  let overlapEnds = handled[OVERLAP_ENDS];
+  const expires = Date.parse(leafOf(current ?? {})?.validTo ?? "");
+  if (!current || asked(REQUESTS.rotateCa) || expires - Date.now() < ROLL_OVER_BEFORE_MS) {
+    // The old CA is the one that running applications need: never one that has signed nothing yet.
+    const isServing = (pair?: KeyPair): boolean =>
+      pair !== undefined && typeof served === "object" && isIssuedBy(served, pair.cert);
+    const trusted = overlapEnds === undefined ? current : previous;
+    previous = served === undefined ? trusted : [previous, current].find(isServing);
+    current = await issueAuthority(pass.name, { from: new Date(), days: LIFE_DAYS });
+    overlapEnds = (previous ?? typeof served === "object") ? endOfOverlapWith(previous) : undefined;
+  }
+  if (overlapEnds === undefined || asked(REQUESTS.retireCa) || Date.parse(overlapEnds) <= Date.now()) {
+    [previous, overlapEnds] = [undefined, undefined];
+  }
+
+  const notes = [REQUESTS.rotateCa, REQUESTS.retireCa].map((request) => [request, token(request)]);
+  const annotations = [...notes, [OVERLAP_ENDS, overlapEnds]].filter(([, value]) => value !== undefined);
+  await ensure(pass, secrets, {
+    metadata: {
+      name,
+      namespace: pass.namespace,
+      annotations: Object.fromEntries(annotations) as Record<string, string>,
+    },
+    data: secretData({
+      "ca.crt": current.cert,
+      "ca.key": current.key,
+      "previous.crt": previous?.cert,
+      "previous.key": previous?.key,
+    }),
+  });
+  if (overlapEnds !== undefined) pass.lookAgainAt(Date.parse(overlapEnds));
+  return { current, previous, overlapEnds, isNew: secret === undefined };
+}
+
+function endOfOverlapWith(previous: KeyPair | undefined): string {
+  const expires = previous ? Date.parse(leafOf(previous)?.validTo ?? "") : Infinity;
+  return new Date(Math.min(Date.now() + OVERLAP_MS, expires - EXPIRY_MARGIN_MS)).toISOString();
+}
+
+export function pairIn(secret: Secret | undefined, stem: string): KeyPair | undefined {
+  const [cert, key] = [secretText(secret, `${stem}.crt`), secretText(secret, `${stem}.key`)];
+  return cert && key && leafOf({ cert, key }) ? { cert, key } : undefined;
+}

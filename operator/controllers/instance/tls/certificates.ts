@@ -1,0 +1,117 @@
+import { GROUP } from "../../../../crds/constants/labels.ts";
+import { instanceSecretName, serverName, serviceHost } from "../../../../crds/helpers/names.ts";
+import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { secretData, secretText, type Secret } from "../../../../lib/kube/kinds.ts";
+import { issueServerCertificate } from "../../../pki/issue.ts";
+import { planCertificate } from "../../../pki/server-certificate.ts";
+import { ensure, findOwn } from "../../../runtime/applier.ts";
+import { Waiting } from "../../../runtime/not-ready.ts";
+import type { Pass } from "../../../runtime/scope.ts";
+import { ensureAuthority, pairIn, type KeptAuthority } from "./authority.ts";
+import { readClientCa, readOwnCertificate } from "./own-certificate.ts";
+import { podsServe } from "./served-certificate.ts";
+import * as pki from "../../../pki/inspect.ts";
+
+export interface Identity {
+  pair: pki.KeyPair;
+  /** What clients should trust. None for a certificate from a public CA. */
+  roots: string[];
+  issuer: "operator" | "user";
+}
+
+const LIFE_DAYS = 90;
+const ISSUER = `${GROUP}/issuer`;
+
+/** Pods mount only this Secret, so nothing reaches them unchecked: a bad file shuts the server down. */
+export async function ensureCertificates(pass: Pass<Instance>): Promise<void> {
+  const { secrets } = pass.context.caches;
+  const name = instanceSecretName(pass.name, "tls");
+  const secret = await findOwn(pass, secrets, name);
+  const stored = identityIn(secret);
+  const keeping = async <T>(kept: T | undefined, read: () => Promise<T>): Promise<T> =>
+    kept === undefined ? read() : ((await pass.defer(read)) ?? kept);
+
+  const { secretName, clientCaSecretRef } = pass.object.spec.tls ?? {};
+  pass.status.caOverlapEnds = undefined;
+  const wanted = secretName
+    ? await keeping(stored, () => readOwnCertificate(pass, secretName, stored))
+    : await generated(pass, stored);
+  // A running pod watches this file, so it stays even when the spec no longer asks for it.
+  const storedClientCa = secretText(secret, "client-ca.crt");
+  const clientCa = clientCaSecretRef
+    ? await keeping(storedClientCa, () => readClientCa(pass, clientCaSecretRef))
+    : storedClientCa;
+
+  const [leaf] = pki.parseCertificates(wanted.pair.cert, "tls.crt");
+  const loaded = await podsServe(pass, leaf);
+  // An earlier root stays until no pod serves a certificate from it.
+  const roots = loaded || wanted.roots.length === 0 ? wanted.roots : [...wanted.roots, ...(stored?.roots ?? [])];
+  await ensure(pass, secrets, {
+    metadata: { name, namespace: pass.namespace, annotations: { [ISSUER]: wanted.issuer } },
+    type: "kubernetes.io/tls",
+    data: secretData({
+      "tls.crt": wanted.pair.cert,
+      "tls.key": wanted.pair.key,
+      "ca.crt": [...new Set(roots)].join("") || undefined,
+      "client-ca.crt": clientCa,
+    }),
+  });
+
+  pass.status.certificateExpires = pki.expiryOf(wanted.pair, wanted.roots).toISOString();
+  if (pki.renewalTime(leaf) > Date.now()) pass.lookAgainAt(pki.renewalTime(leaf));
+  if (!loaded)
+    pass.holds.push(new Waiting("RollingOut", "The server is loading a new certificate, without a restart."));
+}
+
+async function generated(pass: Pass<Instance>, stored: Identity | undefined): Promise<Identity> {
+  const leaf = stored?.issuer === "operator" ? pki.leafOf(stored.pair) : undefined;
+  const served = stored && leaf && { leaf, roots: stored.roots };
+  const authority = await ensureAuthority(pass, leaf ?? (stored && "the user's"));
+  const dnsNames = dnsNamesFor(pass.object);
+  const { issueFrom, roots, overlapEnds, missingNames } = planCertificate(authority, served, dnsNames, Date.now());
+  pass.status.caOverlapEnds = overlapEnds;
+  if (overlapEnds !== undefined) pass.lookAgainAt(Date.parse(overlapEnds));
+  if (missingNames.length > 0) {
+    const why = "the old CA's key was deleted, and a certificate from the new one would lock out running applications";
+    const way = `Restart them, then run gelctl instance rotate-ca ${pass.name} --retire`;
+    pass.warnings.push(
+      `The certificate does not cover ${missingNames.join(", ")} before ${overlapEnds ?? ""}: ${why}. ${way}`,
+    );
+  }
+  if (stored && !issueFrom) return { ...stored, roots };
+
+  const signer = issueFrom ?? authority.current;
+  if (!stored && isLockingOut(pass.object, authority, overlapEnds)) {
+    const cause = "The server's certificate and the key of its CA were both deleted, so it gets one from a new CA";
+    await pass.event("Warning", "Attention", `${cause}. Restart every application that has only the old root.`);
+  }
+  const pair = await issueServerCertificate(dnsNames, signer, { from: new Date(), days: LIFE_DAYS });
+  return { pair, roots, issuer: "operator" };
+}
+
+/** For a certificate that is lost: whether clients may have been given a root that can no longer sign. */
+function isLockingOut({ status }: Instance, { isNew }: KeptAuthority, overlapEnds: string | undefined): boolean {
+  const hasServed = status?.certificateExpires !== undefined;
+  return overlapEnds === undefined && ((isNew && hasServed) || Date.parse(status?.caOverlapEnds ?? "") > Date.now());
+}
+
+/** `localhost` is for port-forwards. */
+function dnsNamesFor({ metadata: { name, namespace }, spec }: Instance): string[] {
+  const [service, host] = [serverName(name), serviceHost(name, namespace)];
+  const names = [host, `${host}.cluster.local`, `${service}.${namespace}`, service, "localhost"];
+  return [...new Set([...names, ...(spec.tls?.extraDnsNames ?? [])])];
+}
+
+function identityIn(secret: Secret | undefined): Identity | undefined {
+  const pair = pairIn(secret, "tls");
+  const issuer = secret?.metadata.annotations?.[ISSUER] === "user" ? "user" : "operator";
+  return pair && { pair, issuer, roots: readableRoots(secretText(secret, "ca.crt") ?? "") };
+}
+
+function readableRoots(bundle: string): string[] {
+  try {
+    return pki.parseCertificates(bundle, "ca.crt").map(String);
+  } catch {
+    return [];
+  }
+}

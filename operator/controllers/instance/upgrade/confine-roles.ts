@@ -1,0 +1,56 @@
+import { ADMIN, RESERVED_PREFIX } from "../../../../crds/constants/names.ts";
+import type { RoleSpec } from "../../../../crds/schemas/instance-auth.ts";
+import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { edgeql, join, literal, name, qualifiedName, set } from "../../../../lib/gel/edgeql.ts";
+import { dropRole, findRole } from "../../../../lib/gel/roles.ts";
+import { ManagedBranch } from "../../../provision/managed-branch.ts";
+import type { Pass } from "../../../runtime/scope.ts";
+import { LIFTS_POLICIES } from "../../../server/permissions.ts";
+import type { Server } from "../../../server/server.ts";
+import { confineLogins } from "../../branch/connection.ts";
+
+/** As `branchRoleNames` makes them. */
+const BRANCH_ROLE = new RegExp(`^${RESERVED_PREFIX}_\\w+_[\\da-f]{8}_[ab]$`);
+
+/**
+ * Gel 6 has only superusers, and so its roles arrive as such. Each of the operator's gets its proper rights before a
+ * client can connect, since a reconcile comes later, may stall, and never comes for a Branch that was deleted.
+ */
+export async function confineRoles(pass: Pass<Instance>, server: Server): Promise<void> {
+  for (const branch of (await server.state.entries("login/")).keys()) {
+    // Another object may name the branch too, and what that one asks for counts for nothing.
+    const owner = (await ManagedBranch.load(server, branch)).owner(pass.context);
+    const nobody = { metadata: pass.object.metadata, spec: { instance: pass.name, name: branch } };
+    await confineLogins(server, owner ?? nobody);
+  }
+
+  const management = await server.management();
+  for (const role of await management.query<string>(edgeql`select sys::Role.name`)) {
+    const isStray = BRANCH_ROLE.test(role) && (await findRole(management, role, server.major))?.superuser;
+    if (isStray) await dropRole(management, role, server.major);
+  }
+
+  for (const [role, { value }] of await server.state.entries<{ owner: string }>("role/")) {
+    if (role === ADMIN || value?.owner !== server.key) continue;
+    const spec = pass.object.spec.auth?.roles?.find((one) => one.name === role);
+    await (spec ? confineToSpec(server, spec) : dropRole(management, role, server.major));
+  }
+}
+
+/** It keeps its password, whose Secret need not be there. `superuser` cannot be altered, so it is made again. */
+async function confineToSpec(server: Server, spec: RoleSpec): Promise<void> {
+  const management = await server.management();
+  const found = await findRole(management, spec.name, server.major);
+  if (!found?.superuser || (spec.superuser && !spec.branches)) return;
+
+  // A reconcile refuses these to a role that could reach the operator's own branch.
+  const permissions = (spec.permissions ?? []).filter((one) => spec.branches ?? !LIFTS_POLICIES.includes(one));
+  const fields = [edgeql`set branches := ${set([...new Set(spec.branches ?? ["*"])].map(literal))}`];
+  if (permissions.length > 0)
+    fields.push(edgeql`set permissions := ${set([...new Set(permissions)].map(qualifiedName))}`);
+  if (found.passwordHash !== null) fields.push(edgeql`set password_hash := ${literal(found.passwordHash)}`);
+  if (!spec.superuser) await dropRole(management, spec.name, server.major);
+  await management.run(
+    edgeql`${spec.superuser ? edgeql`alter` : edgeql`create`} role ${name(spec.name)} { ${join(fields, "; ")} }`,
+  );
+}

@@ -1,0 +1,100 @@
+import { RESERVED_PREFIX } from "../../../../crds/constants/names.ts";
+import { IMPORT_PREFIX } from "../../../../crds/helpers/backup-names.ts";
+import type { Instance } from "../../../../crds/schemas/instance.ts";
+import {
+  canCreateAs,
+  createEmptyBranch,
+  listBranches,
+  renameBranch,
+  type BranchInfo,
+} from "../../../../lib/gel/branches.ts";
+import { explain } from "../../../../lib/gel/errors.ts";
+import { copyInstanceConfig, copyRoles } from "../../../../lib/gel/server-state.ts";
+import { formatVersion, type Version } from "../../../../lib/gel/version.ts";
+import { formatBytes } from "../../../../lib/kube/quantity.ts";
+import { connectionTo, endJobs, runJob } from "../../../jobs/worker-job.ts";
+import { PREVIOUS_PREFIX, SCRATCH_PREFIX } from "../../../provision/managed-branch.ts";
+import type { Pass } from "../../../runtime/scope.ts";
+import type { Task } from "../../../runtime/tasks.ts";
+import { openManagementBranch } from "../../../server/management-branch.ts";
+import { isInUse } from "../../../server/scratch.ts";
+import type { Server } from "../../../server/server.ts";
+import { MANAGEMENT_BRANCH } from "../../../server/state-table.ts";
+import { confineRoles } from "./confine-roles.ts";
+
+/** Gel waits 30 seconds in each. */
+const DROP_ATTEMPTS = 20;
+
+/** Makes `to` hold what `from` does and nothing else, whatever an earlier run has left on it. Gives its version. */
+export async function copyServer(pass: Pass<Instance>, task: Task, from: Server, to: Server): Promise<Version> {
+  const version = await openManagementBranch(to);
+  if (version.major !== to.major) throw new Error(`the new image runs Gel ${formatVersion(version)}`);
+  await endJobs(pass, "transfer", task.signal);
+  for (const { name } of await listBranches(await to.management()))
+    if (name !== MANAGEMENT_BRANCH) await dropOnceFree(to, name);
+  await copyInstanceConfig(await from.management(), await to.management());
+  await copyRoles(await from.management(), await to.management());
+
+  const branches = (await listBranches(await from.management())).filter(holdsData);
+  const newIds = new Map<string, string>();
+  for (const [index, { id, name }] of branches.entries()) {
+    const report = (more = ""): void => task.report(`branch ${name}, ${index + 1} of ${branches.length}.${more}`);
+    report();
+    try {
+      const builtAs = canCreateAs(name) ? name : `${SCRATCH_PREFIX}${index}`;
+      await createEmptyBranch(await to.management(), builtAs);
+      const request = { from: await connectionTo(from, name), into: await connectionTo(to, builtAs) };
+      await runJob(
+        pass,
+        { action: "transfer", request, instance: pass.object },
+        {
+          signal: task.signal,
+          identity: request.into.branchId,
+          onProgress: ({ bytes }) => report(` ${formatBytes(bytes)} so far.`),
+          onDelay: (message) => report(` ${message}`),
+        },
+      );
+      if (builtAs !== name) await renameBranch(await to.management(), builtAs, name);
+      newIds.set(id, request.into.branchId);
+    } catch (error) {
+      // A preview may expire while the old server still serves.
+      const remaining = await from
+        .management()
+        .then(listBranches)
+        .catch(() => branches);
+      if (!remaining.some((branch) => branch.id === id)) continue;
+      throw new Error(`branch ${name} was not copied: ${explain(error)}`);
+    }
+  }
+  await copyState(from, to, newIds);
+  await confineRoles(pass, to);
+  return version;
+}
+
+/** The restore of a Job that was ended goes on until its schema is compiled. */
+async function dropOnceFree(server: Server, name: string): Promise<void> {
+  for (let attempts = 1; ; attempts++) {
+    try {
+      await server.dropBranch(name);
+      return;
+    } catch (error) {
+      if (!isInUse(error) || attempts === DROP_ATTEMPTS) throw error;
+    }
+  }
+}
+
+/** Templates and scratch branches are made again when they are needed. */
+function holdsData({ name }: BranchInfo): boolean {
+  return !name.startsWith(RESERVED_PREFIX) || name.startsWith(PREVIOUS_PREFIX) || name.startsWith(IMPORT_PREFIX);
+}
+
+/** With the old ids in it, every branch would look as if someone had replaced it. */
+async function copyState(from: Server, to: Server, newIds: Map<string, string>): Promise<void> {
+  for (const entry of (await to.state.entries("")).values()) await entry.remove();
+  for (const [key, { value }] of await from.state.entries("")) {
+    const renumbered: unknown = JSON.parse(JSON.stringify(value), (_, part: unknown) =>
+      typeof part === "string" ? (newIds.get(part) ?? part) : part,
+    );
+    await (await to.state.entry(key)).save(renumbered);
+  }
+}

@@ -1,0 +1,44 @@
+import {
+  ROLE_TRANSPORTS,
+  supports,
+  TRANSPORTS,
+  type Method,
+  type Transport,
+} from "../../crds/constants/auth-methods.ts";
+import type { AuthRule, InstanceAuth } from "../../crds/schemas/instance-auth.ts";
+
+/** Gel tries methods in order. SCRAM starts an exchange that cannot be taken back, so it comes last. */
+const ORDER: Method[] = ["jwt", "mtls", "password", "trust", "scram"];
+
+export function methodsOn(transport: Transport, auth: InstanceAuth | undefined): Method[] {
+  const wanted: Method[] = auth?.methods?.[transport] ?? TRANSPORTS[transport].defaults;
+  return ORDER.filter((method) => wanted.includes(method) || (transport === "tcp" && method === "jwt"));
+}
+
+/** The value of the server's `--default-auth-method`. */
+export function defaultAuthMethods(auth: InstanceAuth | undefined): string {
+  return (Object.keys(TRANSPORTS) as Transport[])
+    .map((transport) => `${TRANSPORTS[transport].gel.toLowerCase()}:${methodsOn(transport, auth).join("/")}`)
+    .join(",");
+}
+
+export function transportsOf(rule: AuthRule): Transport[] {
+  return rule.transports ?? ROLE_TRANSPORTS.filter((transport) => supports(transport, rule.method));
+}
+
+/** What a role may use on the binary protocol. */
+export function binaryMethodsOf(role: string, auth: InstanceAuth | undefined): Method[] {
+  const rule = auth?.rules?.find((one) => one.roles.includes(role) && transportsOf(one).includes("tcp"));
+  return rule ? [rule.method] : methodsOn("tcp", auth);
+}
+
+export function trustWarnings(auth: InstanceAuth | undefined): string[] {
+  const open = ROLE_TRANSPORTS.filter((transport) => methodsOn(transport, auth).includes("trust"));
+  const trusted = (auth?.rules ?? []).flatMap(({ method, roles }) => (method === "trust" ? roles : []));
+  return [
+    ...(open.length > 0
+      ? [`Trust is on for ${open.join(", ")}: whoever reaches the server can log in as any role.`]
+      : []),
+    ...(trusted.length > 0 ? [`Trust is on for ${trusted.join(", ")}: logging in as them needs no password.`] : []),
+  ];
+}

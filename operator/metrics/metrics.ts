@@ -1,0 +1,177 @@
+import { LRUCache } from "lru-cache";
+import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
+import { usableBytes } from "../../crds/helpers/disk.ts";
+import type { Instance } from "../../crds/schemas/instance.ts";
+import { lastHealth } from "../../lib/kube/conditions.ts";
+import { lastGoodBackups } from "../backups/retention.ts";
+import type { DiskUsage } from "../controllers/instance/disk-usage.ts";
+import type { Resource } from "../runtime/scope.ts";
+import type { Caches } from "../watches.ts";
+
+type Sample = [labels: Record<string, string>, value: number | undefined];
+
+type LastGood = ReturnType<typeof lastGoodBackups>;
+
+const PREFIX = "gel_operator_";
+
+/** Figures about resources are read from their status at each scrape, so a deleted one leaves no series behind. */
+export class Metrics {
+  readonly registry = new Registry();
+  /** By the Instance's uid. It changes all the time, so it is kept out of the status, where it would cost a write. */
+  readonly disks = new LRUCache<string, DiskUsage>({ max: 5000 });
+  private readonly queues = new Map<string, () => number>();
+
+  private readonly reconciles = new Counter({
+    name: `${PREFIX}reconciles_total`,
+    help: "Reconciles, by the state that they ended in.",
+    labelNames: ["kind", "result"],
+    registers: [this.registry],
+  });
+  private readonly reconcileSeconds = new Histogram({
+    name: `${PREFIX}reconcile_duration_seconds`,
+    help: "How long a reconcile took.",
+    labelNames: ["kind"],
+    buckets: [0.01, 0.05, 0.25, 1, 5, 30, 120],
+    registers: [this.registry],
+  });
+  private readonly migrationSeconds = new Histogram({
+    name: `${PREFIX}migration_duration_seconds`,
+    help: "How long the server took for one migration file.",
+    labelNames: ["result"],
+    buckets: [0.5, 2, 10, 30, 120, 600, 1800],
+    registers: [this.registry],
+  });
+
+  constructor(caches: Caches, leading: () => boolean) {
+    collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 100 });
+    this.gauge("leader", "1 on the replica that leads.", [], () => [[{}, Number(leading())]]);
+    this.gauge("queue_depth", "Objects that wait for a worker.", ["kind"], () =>
+      [...this.queues].map(([kind, depth]) => [{ kind }, depth()]),
+    );
+
+    // Only the leader reports on resources, so that sums are right with several replicas.
+    const whileLeading = (samples: () => Sample[]) => (): Sample[] => (leading() ? samples() : []);
+    const resources = (): Sample[] => [
+      ...caches.instances.list().map((instance) => readiness("Instance", instance)),
+      ...caches.branches.list().map((branch) => readiness("Branch", branch)),
+      ...caches.backups.list().map((backup) => readiness("Backup", backup)),
+    ];
+    const labels = ["kind", "namespace", "name", "state", "reason"];
+    this.gauge("resource_ready", "1 if the resource is Ready.", labels, whileLeading(resources));
+    this.gauge(
+      "pending_migrations",
+      "Migrations that a Branch lacks.",
+      ["namespace", "name"],
+      whileLeading(() => caches.branches.list().map((branch) => [nameOf(branch), branch.status?.pending])),
+    );
+    // Finding them sorts every Backup, and those change far less often than they are scraped.
+    let found: LastGood | undefined;
+    caches.backups.onChange(() => (found = undefined));
+    const lastGood = (): LastGood => (found ??= lastGoodBackups(caches.backups.list()));
+    this.gauge(
+      "last_good_backup_age_seconds",
+      "The age of a branch's newest backup that is complete and, if that was asked for, verified.",
+      ["namespace", "gel_instance", "branch"],
+      whileLeading(() =>
+        lastGood().map(({ namespace, instance, branch, taken }) => [
+          { namespace, gel_instance: instance, branch },
+          (Date.now() - Date.parse(taken)) / 1000,
+        ]),
+      ),
+    );
+    this.gauge(
+      "time_without_backup_seconds",
+      "How long a branch has been on a backup schedule since its last good backup, or without ever getting one.",
+      ["namespace", "gel_instance", "branch"],
+      whileLeading(() => timesWithoutBackup(caches.instances.list(), lastGood())),
+    );
+    const disks = (bytes: (usage: DiskUsage) => number): (() => Sample[]) =>
+      whileLeading(() =>
+        caches.instances.list().map((instance) => {
+          const usage = this.disks.get(instance.metadata.uid ?? "");
+          return [nameOf(instance), usage && bytes(usage)];
+        }),
+      );
+    this.gauge(
+      "disk_used_bytes",
+      "What an Instance's branches take of its volume.",
+      ["namespace", "name"],
+      disks(({ used }) => used),
+    );
+    this.gauge(
+      "disk_usable_bytes",
+      "What they may take: the volume's capacity, less a reserve for Postgres's write-ahead log.",
+      ["namespace", "name"],
+      disks(({ capacity }) => Math.floor(usableBytes(capacity))),
+    );
+    this.gauge(
+      "certificate_expiry_timestamp_seconds",
+      "When an Instance's server certificate expires.",
+      ["namespace", "name"],
+      whileLeading(() => caches.instances.list().map((one) => [nameOf(one), seconds(one.status?.certificateExpires)])),
+    );
+  }
+
+  watchQueue(kind: string, depth: () => number): void {
+    this.queues.set(kind, depth);
+  }
+
+  countReconcile(kind: string, result: string, tookSeconds: number): void {
+    this.reconciles.inc({ kind, result });
+    this.reconcileSeconds.observe({ kind }, tookSeconds);
+  }
+
+  async timeMigration(migrate: () => Promise<void>): Promise<void> {
+    const stop = this.migrationSeconds.startTimer();
+    let result = "failed";
+    try {
+      await migrate();
+      result = "applied";
+    } finally {
+      stop({ result });
+    }
+  }
+
+  private gauge(name: string, help: string, labelNames: string[], samples: () => Sample[]): void {
+    new Gauge({
+      name: PREFIX + name,
+      help,
+      labelNames,
+      registers: [this.registry],
+      collect(): void {
+        this.reset();
+        for (const [labels, value] of samples()) if (value !== undefined) this.set(labels, value);
+      },
+    });
+  }
+}
+
+function timesWithoutBackup(instances: Instance[], backups: LastGood): Sample[] {
+  const lastGood = new Map(backups.map((one) => [`${one.namespace}/${one.instance}/${one.branch}`, one.taken]));
+  return instances.flatMap((instance) =>
+    scheduledBranches(instance).map(({ name: branch, since }): Sample => {
+      const { namespace, name } = instance.metadata;
+      const taken = lastGood.get(`${namespace}/${name}/${branch}`) ?? since;
+      const from = Math.max(Date.parse(since), Date.parse(taken));
+      return [{ namespace, gel_instance: name, branch }, (Date.now() - from) / 1000];
+    }),
+  );
+}
+
+/** The status keeps its list while no server answers, whatever has become of the schedule. */
+function scheduledBranches({ spec, status }: Instance): { name: string; since: string }[] {
+  return spec.backups?.schedule === undefined || spec.stopped ? [] : (status?.backedUpBranches ?? []);
+}
+
+function readiness(kind: string, object: Resource): Sample {
+  const { state = "reconciling", reason = "" } = lastHealth(object) ?? {};
+  return [{ kind, ...nameOf(object), state, reason }, Number(state === "ready")];
+}
+
+function nameOf({ metadata }: Resource): Record<string, string> {
+  return { namespace: metadata.namespace, name: metadata.name };
+}
+
+function seconds(timestamp: string | undefined): number | undefined {
+  return timestamp === undefined ? undefined : Date.parse(timestamp) / 1000;
+}

@@ -1,0 +1,185 @@
+import { randomBytes } from "node:crypto";
+import { DEFAULT_TEMPLATES } from "../../crds/constants/defaults.ts";
+import { RESERVED_PREFIX } from "../../crds/constants/names.ts";
+import type { Branch } from "../../crds/schemas/branch.ts";
+import { createEmptyBranch, listBranches } from "../../lib/gel/branches.ts";
+import { readRevisions } from "../../lib/gel/migrations/applied.ts";
+import { applyMigration, MigrationRejected } from "../../lib/gel/migrations/apply.ts";
+import { shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
+import { sharedLength } from "../../lib/gel/migrations/plan.ts";
+import { loadHistory } from "../controllers/branch/migrations/config-maps.ts";
+import type { BranchTask } from "../controllers/branch/task.ts";
+import { Stalled } from "../runtime/not-ready.ts";
+import type { Pass } from "../runtime/scope.ts";
+import { sizeOf } from "../server/free-space.ts";
+import type { Server } from "../server/server.ts";
+import type { Entry } from "../server/state-table.ts";
+import { copyIfItFits } from "./copy.ts";
+import { siblingsOf } from "./managed-branch.ts";
+import { templateLength } from "./template-choice.ts";
+
+/**
+ * A template is a branch that only migrations have ever touched. Replaying a history can take many minutes, and
+ * copying it takes seconds. An id stands for the whole chain before it, so a template's tip says all about it.
+ */
+interface TemplateRecord {
+  /** Its first migration. Work on templates with the same root takes turns. */
+  root: string;
+  /** Absent while it is being extended; its branch then has a valid revision, from which anyone may go on. */
+  tip?: string;
+  usedAt: number;
+  /** What it takes on disk, once it has its tip. */
+  bytes?: number;
+}
+
+interface Template {
+  name: string;
+  length: number;
+  entry: Entry<TemplateRecord>;
+}
+
+const RECORDS = "template/";
+const PREFIX = `${RESERVED_PREFIX}_template_`;
+
+/** Makes `scratch` with as many of the migrations as a template can give it. The rest is replayed as usual. */
+export async function createFromTemplate(
+  pass: Pass<Branch>,
+  task: BranchTask,
+  { scratch, migrations }: { scratch: string; migrations: Migration[] },
+): Promise<void> {
+  const { server } = task.branch;
+  const root = migrations[0]?.id;
+  if (root !== undefined && limitOf(server) > 0) {
+    try {
+      const copied = await server.withSemaphore(semaphoreOf(root), async () => {
+        const template = await prepare(pass, task, scratch, migrations);
+        if (template.length > 0)
+          await copyIfItFits(server, {
+            from: template.name,
+            to: scratch,
+            data: true,
+            bytes: template.entry.value?.bytes,
+          });
+        return template.length > 0;
+      });
+      if (copied) return;
+    } catch (error) {
+      // A template only saves time: without room for one, or with a schema that Gel cannot copy, replay instead.
+      if (!(error instanceof Stalled)) throw error;
+      pass.log.info({ cause: error.message }, "cannot use a template");
+      await server.dropBranch(scratch);
+    }
+  }
+  await createEmptyBranch(await server.management(), scratch);
+}
+
+/** Drops the least recently used templates beyond the limit. */
+export async function evictTemplates(server: Server): Promise<void> {
+  const records = [...(await server.state.entries<TemplateRecord>(RECORDS))];
+  const newestFirst = records.sort(([, a], [, b]) => (b.value?.usedAt ?? 0) - (a.value?.usedAt ?? 0));
+  for (const [name, entry] of newestFirst.slice(limitOf(server))) {
+    const semaphore = semaphoreOf(entry.value?.root ?? "");
+    if (server.isSemaphoreHeld(semaphore)) continue;
+    await server.withSemaphore(semaphore, async () => {
+      await server.dropBranch(name);
+      await entry.remove();
+    });
+  }
+}
+
+async function prepare(
+  pass: Pass<Branch>,
+  task: BranchTask,
+  scratch: string,
+  migrations: Migration[],
+): Promise<Template> {
+  const { server } = task.branch;
+  const root = migrations[0]?.id ?? "";
+  const base = await longestPrefix(server, migrations);
+  const baseLength = base?.length ?? 0;
+  // Asked before each file, since Branches that were applied together are still arriving when the first one starts.
+  const goal = async (): Promise<number> =>
+    templateLength(migrations.length, baseLength, await sharedWithSiblings(pass, migrations));
+
+  let template = base;
+  if (!template || (template.entry.value?.tip !== undefined && (await goal()) > template.length)) {
+    const name = PREFIX + randomBytes(6).toString("hex");
+    if (base) await copyIfItFits(server, { from: base.name, to: scratch, data: true });
+    else await createEmptyBranch(await server.management(), scratch);
+    await base?.entry.save({ ...base.entry.value, root, usedAt: Date.now() });
+    template = { name, length: baseLength, entry: await server.state.entry(RECORDS + name) };
+    await template.entry.save({ root, usedAt: Date.now() });
+    await server.renameBranch(scratch, name);
+  }
+  if (template.entry.value?.tip === undefined) await extend(task, template, migrations, goal);
+  const bytes = template.entry.value?.bytes ?? (await sizeOf(server, template.name));
+  server.leave(template.name);
+  await template.entry.save({ root, tip: migrations[template.length - 1]?.id, usedAt: Date.now(), bytes });
+  return template;
+}
+
+async function extend(
+  task: BranchTask,
+  template: Template,
+  migrations: Migration[],
+  goal: () => Promise<number>,
+): Promise<void> {
+  const { server } = task.branch;
+  for (const migration of migrations.slice(template.length)) {
+    if (template.length >= (await goal())) break;
+    task.report(
+      `Replaying migration ${template.length + 1} of ${migrations.length}, ${shortId(migration.id)}, in a template.`,
+    );
+    try {
+      await task.compile(async () => {
+        const session = await server.on(template.name);
+        await server.context.metrics.timeMigration(() => applyMigration(session, migration, { more: true }));
+      });
+    } catch (error) {
+      // The branch starts from what did apply, and reports the failure when it gets there itself.
+      if (error instanceof MigrationRejected) break;
+      throw error;
+    }
+    template.length++;
+  }
+}
+
+async function longestPrefix(server: Server, migrations: Migration[]): Promise<Template | undefined> {
+  const existing = new Set((await listBranches(await server.management())).map(({ name }) => name));
+  const candidates: Template[] = [];
+  for (const [name, entry] of await server.state.entries<TemplateRecord>(RECORDS)) {
+    if (entry.value?.root !== migrations[0]?.id) continue;
+    if (!existing.has(name)) {
+      await entry.remove();
+      continue;
+    }
+    const tip = entry.value?.tip ?? (await readRevisions(await server.on(name))).at(-1)?.id;
+    const length = migrations.findIndex(({ id }) => id === tip) + 1;
+    if (length > 0 || tip === undefined) candidates.push({ name, length, entry });
+  }
+  return candidates.sort((a, b) => b.length - a.length)[0];
+}
+
+async function sharedWithSiblings(pass: Pass<Branch>, migrations: Migration[]): Promise<number[]> {
+  const shared: number[] = [];
+  for (const { metadata, spec, status } of siblingsOf(pass)) {
+    if (metadata.uid === pass.object.metadata.uid) continue;
+    const configMaps = spec.migrations?.configMaps;
+    // A sibling's broken files are for that sibling to report.
+    const history = configMaps && (await loadHistory(pass, configMaps).catch(() => undefined));
+    shared.push(
+      history
+        ? sharedLength(migrations, history.migrations)
+        : migrations.findIndex(({ id }) => id === status?.revision) + 1,
+    );
+  }
+  return shared;
+}
+
+function limitOf(server: Server): number {
+  return server.access.instance.spec.branchTemplates ?? DEFAULT_TEMPLATES;
+}
+
+function semaphoreOf(root: string): string {
+  return `templates/${root}`;
+}

@@ -1,0 +1,62 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { usableBytes } from "../../crds/helpers/disk.ts";
+import { measureDisk } from "../../lib/gel/branches.ts";
+import { formatBytes, parseQuantity } from "../../lib/kube/quantity.ts";
+import { pvcNameOf } from "../backend/upgrade-record.ts";
+import { Stalled } from "../runtime/not-ready.ts";
+import type { Server } from "./server.ts";
+
+const WATCH_INTERVAL_MS = 2000;
+
+/** Only embedded Postgres has a disk that the operator knows of. */
+export function capacityOf({ access, context }: Server): number | undefined {
+  const { name, namespace } = access.instance.metadata;
+  const embedded = !access.instance.spec.postgres && !access.instance.spec.external;
+  const size = context.caches.pvcs.get({ namespace, name: pvcNameOf(context, { namespace, name }) })?.status?.capacity
+    ?.storage;
+  return embedded && size !== undefined ? parseQuantity(size) : undefined;
+}
+
+/** `undefined` where nobody needs to know. */
+export async function sizeOf(server: Server, branch: string): Promise<number | undefined> {
+  return capacityOf(server) === undefined ? undefined : (await measureDisk(await server.on(branch))).thisBranch;
+}
+
+function notEnoughDisk(server: Server, capacity: number, used: number, needed: number): Stalled {
+  const space = `${formatBytes(Math.max(0, usableBytes(capacity) - used))} of its ${formatBytes(capacity)} can be spared`;
+  const way = `Raise spec.storage.size of Instance ${server.access.instance.metadata.name}, or drop branches.`;
+  return new Stalled("NotEnoughDisk", `This needs ${formatBytes(needed)} on the volume, and ${space}. ${way}`);
+}
+
+/** Runs work that adds about `needed` bytes, and has it stopped if the volume fills all the same. */
+export async function withFreeSpace(
+  server: Server,
+  needed: number,
+  work: () => Promise<void>,
+  stop: () => void,
+): Promise<void> {
+  const capacity = capacityOf(server);
+  if (capacity === undefined) return work();
+
+  const done = new AbortController();
+  using watcher = server.fork(done.signal);
+  const used = async (): Promise<number> => (await measureDisk(await watcher.management())).allBranches;
+  const { allBranches: before } = await measureDisk(await server.management());
+  if (before + needed > usableBytes(capacity)) throw notEnoughDisk(server, capacity, before, needed);
+
+  const watch = async (): Promise<Stalled> => {
+    for (;;) {
+      await sleep(WATCH_INTERVAL_MS, undefined, { signal: done.signal });
+      const now = await used().catch(() => 0);
+      if (now > usableBytes(capacity)) return notEnoughDisk(server, capacity, before, now - before);
+    }
+  };
+  try {
+    const full = await Promise.race([work(), watch()]);
+    if (!full) return;
+    stop();
+    throw full;
+  } finally {
+    done.abort();
+  }
+}

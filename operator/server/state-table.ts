@@ -1,0 +1,86 @@
+import { RESERVED_PREFIX } from "../../crds/constants/names.ts";
+import { applyStatements } from "../../lib/gel/config.ts";
+import { edgeql, literal, script } from "../../lib/gel/edgeql.ts";
+import { hasPermissions } from "../../lib/gel/roles.ts";
+import type { Session } from "../../lib/gel/session.ts";
+
+/** The operator's own branch: it holds the state table, and is where other branches are created and dropped from. */
+export const MANAGEMENT_BRANCH = RESERVED_PREFIX;
+
+/** One value of the state table, as it was last read or written. */
+export interface Entry<T> {
+  readonly value: T | undefined;
+  save: (value: T) => Promise<void>;
+  remove: () => Promise<void>;
+}
+
+/**
+ * What must outlive an object and cannot be observed: who made a branch, which tokens were used, how far a swap got.
+ * It is kept beside the data that it is about, as JSON under keys such as `branch/main`. Fields are only ever added.
+ */
+export class StateTable {
+  constructor(private readonly management: () => Promise<Session>) {}
+
+  /** Makes the branch's own schema. It is a migration, since settings may forbid bare DDL. */
+  async create(major: number): Promise<void> {
+    const session = await this.management();
+    const [exists] = await session.query(edgeql`select exists schema::Migration`);
+    if (exists) return;
+
+    // A role without a branch limit can log in here too. The settings keep the Instance's own from lifting the policy.
+    const enforce = ["apply_access_policies", "apply_access_policies_pg"];
+    const policy = hasPermissions(major)
+      ? edgeql`create access policy superusers allow all using (global sys::perm::superuser);`
+      : edgeql``;
+    await session.run(script(enforce.flatMap((setting) => applyStatements("branch", { setting, value: true }))));
+    await session.run(
+      edgeql`create migration {
+        create type Entry {
+          create required property key: str { create constraint exclusive };
+          create required property value: str;
+          ${policy}
+        };
+      }`,
+      { config: { auto_rebuild_query_cache: false } },
+    );
+  }
+
+  async entry<T>(key: string): Promise<Entry<T>> {
+    const [text] = await (
+      await this.management()
+    ).query<string>(edgeql`select (select Entry filter .key = ${literal(key)}).value`);
+    return this.entryOf(key, text);
+  }
+
+  /** By the rest of the key. */
+  async entries<T>(prefix: string): Promise<Map<string, Entry<T>>> {
+    const query = edgeql`select Entry { key, value } filter find(.key, ${literal(prefix)}) = 0`;
+    const rows = await (await this.management()).query<{ key: string; value: string }>(query);
+    return new Map(rows.map(({ key, value }) => [key.slice(prefix.length), this.entryOf<T>(key, value)]));
+  }
+
+  private entryOf<T>(key: string, stored: string | undefined): Entry<T> {
+    let text = stored;
+    return {
+      get value(): T | undefined {
+        return text === undefined ? undefined : (JSON.parse(text) as T);
+      },
+      save: async (value) => {
+        const next = JSON.stringify(value);
+        if (next === text) return;
+        // Sent as a query: Gel logs an error when it caches this statement without a result.
+        await (
+          await this.management()
+        ).query(
+          edgeql`with value := ${literal(next)} insert Entry { key := ${literal(key)}, value := value }
+            unless conflict on .key else (update Entry set { value := value })`,
+        );
+        text = next;
+      },
+      remove: async () => {
+        if (text !== undefined) await (await this.management()).run(edgeql`delete Entry filter .key = ${literal(key)}`);
+        text = undefined;
+      },
+    };
+  }
+}

@@ -1,0 +1,104 @@
+import type { Logger } from "pino";
+import { LABELS, MANAGED_BY } from "../crds/constants/labels.ts";
+import { BACKUPS, type Backup } from "../crds/schemas/backup.ts";
+import { BRANCHES, type Branch } from "../crds/schemas/branch.ts";
+import { INSTANCES, type Instance } from "../crds/schemas/instance.ts";
+import { explain } from "../lib/gel/errors.ts";
+import { WatchCache, type CacheOptions } from "../lib/kube/cache.ts";
+import type { KubeClient } from "../lib/kube/client.ts";
+import { ContentCache } from "../lib/kube/content-cache.ts";
+import type { Kind, KubeObject } from "../lib/kube/objects.ts";
+import { topics, type Dependencies } from "./runtime/dependencies.ts";
+import * as kinds from "../lib/kube/kinds.ts";
+
+export interface Caches {
+  instances: WatchCache<Instance>;
+  branches: WatchCache<Branch>;
+  backups: WatchCache<Backup>;
+  secrets: ContentCache<kinds.Secret>;
+  configMaps: ContentCache<kinds.ConfigMap>;
+  pvcs: WatchCache<kinds.Pvc>;
+  // These hold only what the operator has labelled as its own.
+  disruptionBudgets: WatchCache<kinds.Unmodelled>;
+  jobs: WatchCache<kinds.Job>;
+  networkPolicies: WatchCache<kinds.Unmodelled>;
+  pods: WatchCache<kinds.Pod>;
+  services: WatchCache<kinds.Service>;
+  statefulSets: WatchCache<kinds.StatefulSet>;
+}
+
+const LAST_APPLIED = "kubectl.kubernetes.io/last-applied-configuration";
+
+/** Every watch of the operator, and which topics its changes belong to. */
+export function createCaches(kube: KubeClient, namespaces: string[], dependencies: Dependencies, log: Logger): Caches {
+  const common = (kind: Kind): Pick<CacheOptions<KubeObject>, "namespaces" | "onError"> => ({
+    namespaces,
+    onError: (error) => log.warn({ kind: kind.kind, error: explain(error) }, "a watch failed; retrying"),
+  });
+  const announce = <T extends KubeObject>(cache: WatchCache<T>): WatchCache<T> => {
+    cache.onChange(({ metadata }, { deleted }) =>
+      dependencies.changed(topics.object(cache.kind, metadata), deleted ? undefined : metadata.resourceVersion),
+    );
+    return cache;
+  };
+  const resources = <T extends KubeObject>(kind: Kind<T>): WatchCache<T> =>
+    announce(new WatchCache(kube, kind, { ...common(kind), trim: withoutLastApplied }));
+  const contents = <T extends KubeObject>(kind: Kind<T>): ContentCache<T> => {
+    const cache = new ContentCache<T>(kube, kind, common(kind));
+    announce(cache.metadata);
+    return cache;
+  };
+  const announceParts = <T extends KubeObject>(cache: WatchCache<T>): WatchCache<T> => {
+    cache.onChange(({ metadata: { namespace, labels } }) => {
+      const name = labels?.[LABELS.instance] ?? labels?.[LABELS.jobFor];
+      if (name) dependencies.changed(topics.partsOf({ namespace, name }));
+    });
+    return cache;
+  };
+  const parts = <T extends KubeObject>(kind: Kind<T>, trim?: (object: T) => T): WatchCache<T> => {
+    const labelSelector = Object.entries(MANAGED_BY)
+      .map((pair) => pair.join("="))
+      .join();
+    return announceParts(announce(new WatchCache(kube, kind, { ...common(kind), labelSelector, trim })));
+  };
+
+  const pods = parts(kinds.PODS, ({ metadata, status }) => ({ metadata, status }));
+  pods.onChange((pod, { before, deleted }) => {
+    const name = pod.metadata.labels?.[LABELS.instance];
+    const [served, serves] = [before !== undefined && kinds.isPodReady(before), !deleted && kinds.isPodReady(pod)];
+    if (name && served !== serves) dependencies.changed(topics.servingPodsOf({ ...pod.metadata, name }));
+  });
+
+  const backups = resources(BACKUPS);
+  backups.onChange(({ metadata: { namespace, labels }, status }, { before }) => {
+    const name = labels?.[LABELS.instance];
+    const hasNews =
+      status?.sha256 !== before?.status?.sha256 || status?.verification?.time !== before?.status?.verification?.time;
+    if (name && hasNews) dependencies.changed(topics.partsOf({ namespace, name }));
+  });
+
+  return {
+    instances: resources(INSTANCES),
+    branches: resources(BRANCHES),
+    backups,
+    secrets: contents(kinds.SECRETS),
+    configMaps: contents(kinds.CONFIG_MAPS),
+    pvcs: announceParts(resources(kinds.PVCS)),
+    disruptionBudgets: parts(kinds.DISRUPTION_BUDGETS),
+    jobs: parts(kinds.JOBS),
+    networkPolicies: parts(kinds.NETWORK_POLICIES),
+    pods,
+    services: parts(kinds.SERVICES),
+    statefulSets: parts(kinds.STATEFUL_SETS),
+  };
+}
+
+export async function startCaches(caches: Caches, signal: AbortSignal): Promise<void> {
+  const all = Object.values(caches) as Caches[keyof Caches][];
+  await Promise.all(all.map((cache) => (cache instanceof ContentCache ? cache.metadata : cache).start(signal)));
+}
+
+function withoutLastApplied<T extends KubeObject>(object: T): T {
+  const annotations = Object.entries(object.metadata.annotations ?? {}).filter(([name]) => name !== LAST_APPLIED);
+  return { ...object, metadata: { ...object.metadata, annotations: Object.fromEntries(annotations) } };
+}

@@ -1,0 +1,67 @@
+// What the operator and a Job that streams a dump tell each other.
+import { shortHash } from "../../crds/helpers/names.ts";
+import type { Slot } from "../../lib/gel/config.ts";
+import type { Digest, Manifest, Provenance } from "../../lib/gel/dump/manifest.ts";
+import type { Endpoint, Login } from "../../lib/gel/wire.ts";
+import type { Bucket } from "../../lib/store/s3.ts";
+
+export type Place = { s3: Bucket } | { volumeClaimName: string };
+
+export interface DumpAt {
+  place: Place;
+  path: string;
+}
+
+export interface Connection {
+  endpoint: Endpoint;
+  login: Login;
+  /** A Job that outlives its task must not touch a later branch of the same name. */
+  branchId: string;
+}
+
+export interface Actions {
+  backup: {
+    request: DumpAt & { from: Connection; about: Provenance; diskBytes?: number };
+    result: Omit<Manifest, "rows" | "managedConfig"> & { rows: number };
+  };
+  restore: {
+    request: DumpAt & { into: Connection; expected?: Digest; verify: boolean };
+    /** `about` is absent for a dump without a manifest. */
+    result: { about?: DumpFacts };
+  };
+  transfer: { request: { from: Connection; into: Connection }; result: object };
+  remove: { request: DumpAt; result: object };
+  search: { request: { place: Place; folder: string; lineage: string }; result: { path?: string } };
+  download: { request: DumpAt & { bytes?: number }; result: object };
+}
+
+export type Action = keyof Actions;
+export type Request<A extends Action> = Actions[A]["request"];
+export type Result<A extends Action> = Actions[A]["result"];
+
+/** What a Job's process took. It comes with the result, for the operator's log. */
+export interface Usage {
+  seconds: number;
+  peakBytes: number;
+}
+
+/** A running Job answers any connection to `PROGRESS_PORT` with this, since it has no access to the API server. */
+export interface Progress {
+  bytes: number;
+  schemaBuilt: boolean;
+}
+
+export const PROGRESS_PORT = 5658;
+export const REQUEST_MOUNT = "/etc/gel-job";
+export const REQUEST_KEY = "request.json";
+export const VOLUME_MOUNT = "/backups";
+
+/** Any other failure exits with 1. */
+export const EXIT = { badDump: 3, storage: 4 };
+
+/** A result is logged and cut at 4 KiB, and a webhook's address may hold a secret. So it has digests for slots. */
+export type DumpFacts = Omit<Provenance, "managedConfig"> & { managedConfig?: string[] };
+
+export function digestOfSlot(slot: Slot): string {
+  return shortHash(slot);
+}

@@ -1,0 +1,70 @@
+import { writeFile } from "node:fs/promises";
+import { BadDump } from "../../lib/gel/dump/file.ts";
+import { explain } from "../../lib/gel/errors.ts";
+import { StorageError } from "../../lib/store/store.ts";
+import { backUp, remove } from "./backup.ts";
+import { EXIT, type Action, type Request, type Result, type Usage } from "./contract.ts";
+import { download } from "./download.ts";
+import { Environment, readRequest } from "./environment.ts";
+import { restore } from "./restore.ts";
+import { search } from "./search.ts";
+import { transfer } from "./transfer.ts";
+
+type Job = () => Promise<string>;
+
+const CLEAR_UP_MS = 20_000;
+const backendDsn = process.env.GEL_SERVER_BACKEND_DSN ?? "";
+
+/** What a Job's pod can run. Each returns the text that the operator reads as its termination message. */
+const JOBS: Record<Action | "check-postgres" | "finish-drops" | "identify-postgres", Job> = {
+  "check-postgres": async () => (await import("./check-postgres.ts")).checkPostgres(backendDsn),
+  "finish-drops": async () => (await import("./finish-drops.ts")).finishDrops(backendDsn, process.argv[3] ?? ""),
+  "identify-postgres": async () =>
+    (await import("./identify-postgres.ts")).identifyPostgres(backendDsn, process.argv[3] ?? ""),
+  backup: streaming<"backup">(backUp),
+  restore: streaming<"restore">(restore),
+  transfer: streaming<"transfer">(transfer),
+  remove: streaming<"remove">(remove),
+  search: streaming<"search">(search),
+  download: streaming<"download">(download),
+};
+
+function streaming<A extends Action>(act: (request: Request<A>, environment: Environment) => Promise<Result<A>>): Job {
+  return async () => {
+    const stopping = new AbortController();
+    process.once("SIGTERM", () => {
+      stopping.abort();
+      setTimeout(() => process.exit(1), CLEAR_UP_MS);
+    });
+    const environment = new Environment(stopping.signal);
+    environment.serveProgress();
+    try {
+      const result = await act((await readRequest()) as Request<A>, environment);
+      const usage: Usage = { seconds: process.uptime(), peakBytes: 1024 * process.resourceUsage().maxRSS };
+      return JSON.stringify({ result, usage });
+    } catch (error) {
+      throw stopping.signal.aborted ? new Error("its pod was told to stop") : error;
+    }
+  };
+}
+
+function exitCodeOf(error: unknown): number {
+  return error instanceof BadDump ? EXIT.badDump : error instanceof StorageError ? EXIT.storage : 1;
+}
+
+async function finish(code: number, message: string): Promise<never> {
+  console.error(message);
+  await writeFile("/dev/termination-log", message, { flag: "r+" }).catch(() => undefined);
+  process.exit(code);
+}
+
+// Node would print the error whole, with whatever row it quotes.
+process.on("uncaughtException", (error) => void finish(1, explain(error)));
+
+const job = (JOBS as Partial<Record<string, Job>>)[process.argv[2] ?? ""];
+if (job)
+  await job().then(
+    (message) => finish(0, message),
+    (error: unknown) => finish(exitCodeOf(error), explain(error)),
+  );
+else await finish(2, `expected one of: ${Object.keys(JOBS).join(", ")}`);

@@ -1,0 +1,24 @@
+import { BadDump } from "../../lib/gel/dump/file.ts";
+import { checkedBlocks, restoreDump } from "../../lib/gel/dump/restore.ts";
+import { digestOfSlot, type Request, type Result } from "./contract.ts";
+import { readManifest, type Environment } from "./environment.ts";
+
+export async function restore(request: Request<"restore">, environment: Environment): Promise<Result<"restore">> {
+  const { place, path, into, expected, verify } = request;
+  const store = await environment.openStore(place);
+  const manifest = await readManifest(store, path);
+  const chunks = await store.read(path);
+  if (!chunks) throw new BadDump("there is no such file. gelctl backup list --bucket shows what there is");
+  // Once the cluster is gone, the manifest is all that there is to go by.
+  if (verify && manifest?.sha256 !== expected?.sha256) throw new BadDump("its manifest is missing or altered");
+
+  using session = await environment.connect(into);
+  const onSchemaBuilt = (): void => void (environment.progress.schemaBuilt = true);
+  await restoreDump(session, checkedBlocks(environment.counting(chunks), expected ?? manifest), {
+    verify,
+    onSchemaBuilt,
+  });
+  if (!manifest) return {};
+  const { namespace, instance, branch, backup, managedConfig, lineage } = manifest;
+  return { about: { namespace, instance, branch, backup, lineage, managedConfig: managedConfig?.map(digestOfSlot) } };
+}

@@ -1,0 +1,3 @@
+import path from "node:path";
+
+export const checkout: string = path.resolve(import.meta.dirname, "..");

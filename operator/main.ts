@@ -19,8 +19,7 @@ import { Controller } from "./runtime/controller.ts";
 import { Dependencies, topics } from "./runtime/dependencies.ts";
 import { Semaphores } from "./runtime/semaphores.ts";
 import { Tasks } from "./runtime/tasks.ts";
-import { SpareSessions } from "./server/spare-sessions.ts";
-import { createCaches, startCaches } from "./watches.ts";
+import { createCaches } from "./watches.ts";
 
 const SHUTDOWN_DEADLINE_MS = 10_000;
 
@@ -35,7 +34,7 @@ const log = pino({
 
 async function run(): Promise<number> {
   const flags = parseOptions(process.argv.slice(2), process.env);
-  const options = { ...flags, assignedUserIds: flags.assignedUserIds ?? false };
+  const options = { ...flags, namespace: flags.lease.namespace, assignedUserIds: flags.assignedUserIds ?? false };
   log.level = options.logLevel;
   const stopping = new AbortController();
   const { signal } = stopping;
@@ -57,7 +56,7 @@ async function run(): Promise<number> {
   const caches = createCaches(kube, options.namespaces, dependencies, log);
   const metrics = new Metrics(caches, () => election.leading);
   const tasks = new Tasks(signal, (server) => dependencies.changed(topics.partsOf(parseKey(server))));
-  const [semaphores, spareSessions] = [new Semaphores(), new SpareSessions()];
+  const semaphores = new Semaphores();
   const context: Context = {
     options,
     kube,
@@ -65,21 +64,20 @@ async function run(): Promise<number> {
     dependencies,
     tasks,
     semaphores,
-    spareSessions,
     metrics,
     log,
     signal,
     assertLeading,
   };
   const controllers = [
-    new Controller(instanceReconciler, context),
+    new Controller(instanceReconciler(options), context),
     new Controller(branchReconciler, context),
     new Controller(backupReconciler, context),
     new ScheduleController(context),
   ];
 
   // A standby fills its caches too, so that it is ready to take over, and a rollout can tell that it works.
-  const started = startCaches(caches, signal).then(async () => {
+  const started = caches.start(signal).then(async () => {
     options.assignedUserIds = flags.assignedUserIds ?? (await assignsUserIds(kube, log, signal));
   });
   await serveEndpoints(options.port, metrics, started);

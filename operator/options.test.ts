@@ -1,4 +1,7 @@
 import { expect, test } from "vitest";
+import { INSTANCES } from "../crds/schemas/instance.ts";
+import { scopeAmong } from "../e2e/support/scope.ts";
+import { backendOf } from "./backend/select.ts";
 import { wantedRelease } from "./controllers/instance/release/version.ts";
 import { FLAGS, parseOptions } from "./options.ts";
 
@@ -42,7 +45,8 @@ test("a resync that is meant to be never still fits a timer, which would otherwi
 
 test("an Instance that names no image gets the one that the flags give", async () => {
   const options = parse("--gel-image-repository=mirror/gel", "--gel-version=6.11");
-  const object = { metadata: { name: "app", namespace: "ns" }, spec: { postgres: {} } };
-  const pass = { object, name: "app", context: { options, caches: {} }, read: () => undefined };
-  expect((await wantedRelease(pass)).release).toEqual({ image: "mirror/gel:6.11", major: 6 });
+  const object = { metadata: { name: "app", namespace: "ns" }, spec: {} };
+  const scope = scopeAmong(INSTANCES, object);
+  const hosted = { ...scope, backend: backendOf(scope), defaults: options };
+  expect((await wantedRelease(hosted)).release).toEqual({ image: "mirror/gel:6.11", major: 6 });
 });

@@ -14,12 +14,9 @@ export interface Options {
   logLevel: string;
   resyncMs: number;
   port: number;
-  /** The cluster gives each pod its user and group ids, as OpenShift does. */
-  assignedUserIds: boolean;
+  /** `undefined` is left for the cluster to answer. */
+  assignedUserIds: boolean | undefined;
 }
-
-/** `undefined` is left for the cluster to answer. */
-export type Flags = Omit<Options, "assignedUserIds"> & { assignedUserIds: boolean | undefined };
 
 export const FLAGS = {
   namespaces: { type: "string", default: "" },
@@ -38,7 +35,7 @@ const LOG_LEVELS = ["trace", "debug", "info", "warn", "error", "fatal", "silent"
 /** A timer for more than 24 days fires at once. */
 const LONGEST_RESYNC_MS = 14 * 86_400_000;
 
-export function parseOptions(args: string[], env: NodeJS.ProcessEnv): Flags {
+export function parseOptions(args: string[], env: NodeJS.ProcessEnv): Options {
   const { values } = parseArgs({ args, options: FLAGS });
   const checked = <T>(flag: keyof typeof FLAGS, expected: string, parse: (text: string) => T | undefined): T => {
     const value = parse(values[flag] ?? "");

@@ -1,31 +1,16 @@
 import type { Logger } from "pino";
 import { LABELS, MANAGED_BY } from "../crds/constants/labels.ts";
-import { BACKUPS, type Backup } from "../crds/schemas/backup.ts";
-import { BRANCHES, type Branch } from "../crds/schemas/branch.ts";
-import { INSTANCES, type Instance } from "../crds/schemas/instance.ts";
+import { BACKUPS } from "../crds/schemas/backup.ts";
+import { BRANCHES } from "../crds/schemas/branch.ts";
+import { INSTANCES } from "../crds/schemas/instance.ts";
 import { explain } from "../lib/gel/errors.ts";
 import { WatchCache, type CacheOptions } from "../lib/kube/cache.ts";
 import type { KubeClient } from "../lib/kube/client.ts";
 import { ContentCache } from "../lib/kube/content-cache.ts";
-import type { Kind, KubeObject } from "../lib/kube/objects.ts";
-import { topics, type Dependencies } from "./runtime/dependencies.ts";
 import * as kinds from "../lib/kube/kinds.ts";
-
-export interface Caches {
-  instances: WatchCache<Instance>;
-  branches: WatchCache<Branch>;
-  backups: WatchCache<Backup>;
-  secrets: ContentCache<kinds.Secret>;
-  configMaps: ContentCache<kinds.ConfigMap>;
-  pvcs: WatchCache<kinds.Pvc>;
-  // These hold only what the operator has labelled as its own.
-  disruptionBudgets: WatchCache<kinds.Unmodelled>;
-  jobs: WatchCache<kinds.Job>;
-  networkPolicies: WatchCache<kinds.Unmodelled>;
-  pods: WatchCache<kinds.Pod>;
-  services: WatchCache<kinds.Service>;
-  statefulSets: WatchCache<kinds.StatefulSet>;
-}
+import type { Kind, KubeObject } from "../lib/kube/objects.ts";
+import { Caches } from "./runtime/caches.ts";
+import { topics, type Dependencies } from "./runtime/dependencies.ts";
 
 const LAST_APPLIED = "kubectl.kubernetes.io/last-applied-configuration";
 
@@ -77,25 +62,25 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
     if (name && hasNews) dependencies.changed(topics.partsOf({ namespace, name }));
   });
 
-  return {
-    instances: resources(INSTANCES),
-    branches: resources(BRANCHES),
-    backups,
-    secrets: contents(kinds.SECRETS),
-    configMaps: contents(kinds.CONFIG_MAPS),
-    pvcs: announceParts(resources(kinds.PVCS)),
-    disruptionBudgets: parts(kinds.DISRUPTION_BUDGETS),
-    jobs: parts(kinds.JOBS),
-    networkPolicies: parts(kinds.NETWORK_POLICIES),
-    pods,
-    services: parts(kinds.SERVICES),
-    statefulSets: parts(kinds.STATEFUL_SETS),
-  };
-}
-
-export async function startCaches(caches: Caches, signal: AbortSignal): Promise<void> {
-  const all = Object.values(caches) as Caches[keyof Caches][];
-  await Promise.all(all.map((cache) => (cache instanceof ContentCache ? cache.metadata : cache).start(signal)));
+  const caches = new Caches();
+  caches.add(resources(INSTANCES));
+  caches.add(resources(BRANCHES));
+  caches.add(backups);
+  caches.add(contents(kinds.SECRETS));
+  caches.add(contents(kinds.CONFIG_MAPS));
+  caches.add(announceParts(resources(kinds.PVCS)));
+  // These hold only what the operator has labelled as its own.
+  caches.add(pods);
+  for (const kind of [
+    kinds.DISRUPTION_BUDGETS,
+    kinds.JOBS,
+    kinds.NETWORK_POLICIES,
+    kinds.SERVICES,
+    kinds.STATEFUL_SETS,
+  ]) {
+    caches.add(parts<KubeObject>(kind));
+  }
+  return caches;
 }
 
 function withoutLastApplied<T extends KubeObject>(object: T): T {

@@ -1,5 +1,6 @@
 import type { Branch } from "../schemas/branch.ts";
 import type { Instance } from "../schemas/instance.ts";
+import { gelBranchName } from "./names.ts";
 
 export interface Gates {
   approval: boolean;
@@ -18,4 +19,9 @@ export function gatesOf({ spec }: Branch): Gates {
 
 export function backsUpFirst({ spec }: Branch, instance: Instance): boolean {
   return spec.migrations?.backupFirst ?? (spec.protected === true && instance.spec.backups !== undefined);
+}
+
+/** The names in Gel of an Instance's protected branches. */
+export function protectedNames(branches: Branch[], instance: string): string[] {
+  return branches.filter(({ spec }) => spec.instance === instance && spec.protected).map(gelBranchName);
 }

@@ -1,6 +1,6 @@
 import { LABELS, MANAGED_BY } from "../../crds/constants/labels.ts";
 import type { InstanceSpec } from "../../crds/schemas/instance.ts";
-import { DATA_VERSION } from "../../operator/controllers/instance/release/version.ts";
+import { DATA_VERSION } from "../../operator/backend/backend.ts";
 import { GEL_6, gelImage, gelRepository, loadGel6Image } from "../cluster/images/gel.ts";
 import { tagImage } from "../cluster/images/store.ts";
 import { configMap, instance } from "../support/manifests.ts";

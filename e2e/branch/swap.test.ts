@@ -1,9 +1,8 @@
-import { expect, test, vi } from "vitest";
+import { beforeAll, expect, test, vi } from "vitest";
 import { createEmptyBranch, findBranch } from "../../lib/gel/branches.ts";
 import { ManagedBranch } from "../../operator/provision/managed-branch.ts";
 import { swapIn } from "../../operator/provision/swap.ts";
 import { Server } from "../../operator/server/server.ts";
-import { SpareSessions } from "../../operator/server/spare-sessions.ts";
 import { eventually } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { branch, instance } from "../support/resources.ts";
@@ -17,7 +16,6 @@ async function serverFor(assertLeading) {
   const access = { replicas: [{ endpoint: gel.endpoint(admin) }], loginTo: (name) => ({ ...admin, branch: name }) };
   return new Server(access, {
     assertLeading,
-    spareSessions: new SpareSessions(),
     signal: new AbortController().signal,
   });
 }
@@ -42,7 +40,7 @@ async function swapUntilKilled(writesAllowed) {
   return replacement;
 }
 
-test("the Branch is Ready to begin with", async () => {
+beforeAll(async () => {
   await apply([instance("app"), branch("shop")]);
   await until.branch("shop");
   expect(await leftovers()).toEqual([]);

@@ -1,9 +1,12 @@
 import { X509Certificate } from "node:crypto";
 import { expect, test } from "vitest";
+import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { secretData, SECRETS } from "../../lib/kube/kinds.ts";
 import { readOwnCertificate } from "../../operator/controllers/instance/tls/own-certificate.ts";
 import { expiryOf } from "../../operator/pki/inspect.ts";
 import { issueAuthority, issueServerCertificate } from "../../operator/pki/issue.ts";
 import { makeCertificate } from "../support/openssl.ts";
+import { scopeAmong, warningsOf } from "../support/scope.ts";
 
 const dnsNames = ["db.example.com"];
 const root = makeCertificate("root");
@@ -16,15 +19,9 @@ const pems = (pairs) => pairs.map(({ cert }) => cert).join("");
 /** Reads a Secret with this chain and these roots, for an Instance whose server has `stored`. */
 async function read(chain, roots, stored) {
   const data = { "tls.crt": pems(chain), "tls.key": chain[0].key, "ca.crt": pems(roots) };
-  const warnings = [];
-  const pass = {
-    warnings,
-    object: {},
-    context: { caches: {} },
-    read: () => ({ data }),
-    readSecretValue: ({ key }) => data[key],
-  };
-  return { identity: await readOwnCertificate(pass, "own", stored), warnings };
+  const metadata = { name: "own", namespace: "shop" };
+  const scope = scopeAmong(INSTANCES, { metadata }, [[SECRETS, { metadata, data: secretData(data) }]]);
+  return { identity: await readOwnCertificate(scope, "own", stored), warnings: warningsOf(scope) };
 }
 
 test.for([

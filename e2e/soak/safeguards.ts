@@ -13,13 +13,13 @@ export const SAFEGUARDS: Record<string, Mutation | undefined> = {
   /** What a replacement or a killed task has left stays on the server. */
   "drop-leftovers": {
     file: "operator/controllers/branch/reconcile.ts",
-    from: "await dropLeftovers(branch, { keepPrevious: pass.holds.length > 0 || pass.conflict !== undefined });",
+    from: "await dropLeftovers(branch, { keepPrevious: !scope.status.isClear });",
     to: "",
   },
   /** The log has the whole of each object that is applied. */
   "quiet-log": {
     file: "operator/runtime/applier.ts",
-    from: "pass.log.info({ applied:",
-    to: "pass.log.info({ data: Object.values(wanted.data ?? {}).map((value) => atob(value)), applied:",
+    from: "this.log.info({ applied:",
+    to: "this.log.info({ data: Object.values(wanted.data ?? {}).map((value) => atob(value)), applied:",
   },
 };

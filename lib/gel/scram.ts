@@ -1,4 +1,3 @@
-import { LRUCache } from "lru-cache";
 import { createHash, createHmac, pbkdf2, randomBytes } from "node:crypto";
 import { promisify } from "node:util";
 
@@ -8,18 +7,8 @@ export interface ScramKeys {
   server: Buffer;
 }
 
-/** Every look at a role checks its password, and deriving the keys is meant to be slow. */
-const derived = new LRUCache<string, ScramKeys>({ max: 2000 });
-
 /** The keys of RFC 5802, for SCRAM-SHA-256. */
 export async function scramKeys(password: string, salt: Uint8Array, iterations: number): Promise<ScramKeys> {
-  const id = `${iterations}:${Buffer.from(salt).toString("hex")}:${createHash("sha256").update(password).digest("hex")}`;
-  const keys = derived.get(id) ?? (await derive(password, salt, iterations));
-  derived.set(id, keys);
-  return keys;
-}
-
-async function derive(password: string, salt: Uint8Array, iterations: number): Promise<ScramKeys> {
   const salted = await promisify(pbkdf2)(password.normalize("NFKC"), salt, iterations, 32, "sha256");
   const client = hmac(salted, "Client Key");
   return { client, stored: createHash("sha256").update(client).digest(), server: hmac(salted, "Server Key") };

@@ -27,12 +27,11 @@ const LOGIN_TIMEOUT_MS = 30_000;
 const STATEMENT_TIMEOUT_MS = 120_000;
 const TERMINATE = Buffer.from("X\0\0\0\x04");
 const CONFLICT_ATTEMPTS = 8;
-const NO_LIMITS = { session_idle_transaction_timeout: new Duration(), query_execution_timeout: new Duration() };
+export const NO_LIMITS = { session_idle_transaction_timeout: new Duration(), query_execution_timeout: new Duration() };
 
 /** One connection to one branch. It runs one statement at a time. */
 export class Session implements Disposable {
   private inTransaction = false;
-  private awaited = 0;
   private readonly abort = (): void => {
     // Gel never ends a restore whose client has only hung up.
     if (this.socket.writable) this.socket.write(TERMINATE);
@@ -66,11 +65,6 @@ export class Session implements Disposable {
 
   get closed(): boolean {
     return this.wire.isClosed();
-  }
-
-  /** Open, and in the middle of nothing. */
-  get isIdle(): boolean {
-    return !this.closed && !this.socket.destroyed && !this.inTransaction && this.awaited === 0;
   }
 
   async run(statement: EdgeQL, options: StatementOptions = {}): Promise<void> {
@@ -148,12 +142,7 @@ export class Session implements Disposable {
       );
       return (await this.within(options.timeoutMs, reply)).result;
     };
-    this.awaited++;
-    try {
-      return await (this.inTransaction ? send() : retryingConflicts(send));
-    } finally {
-      this.awaited--;
-    }
+    return this.inTransaction ? send() : retryingConflicts(send);
   }
 
   private stateOf(statement: StatementOptions): Options {

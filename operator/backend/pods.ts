@@ -1,26 +1,38 @@
-import { LABELS } from "../../crds/constants/labels.ts";
+import { SERVER_CONTAINER } from "../../crds/constants/names.ts";
 import { serverName } from "../../crds/helpers/names.ts";
 import type { Instance } from "../../crds/schemas/instance.ts";
-import type { Job, Pod } from "../../lib/kube/kinds.ts";
-import type { Pass } from "../runtime/scope.ts";
-
-/** In the order of their ordinals. */
-export function podsOf(pass: Pass, instance: string): Pod[] {
-  return pass.context.caches.pods
-    .list(pass.namespace)
-    .filter(({ metadata }) => metadata.labels?.[LABELS.instance] === instance)
-    .sort((a, b) => a.metadata.name.localeCompare(b.metadata.name, "en", { numeric: true }));
-}
-
-export function podsOfJob(pass: Pass, job: Job): Pod[] {
-  return pass.context.caches.pods
-    .list(pass.namespace)
-    .filter(({ metadata }) => metadata.ownerReferences?.some(({ uid }) => uid === job.metadata.uid));
-}
+import { containerIn, isPodReady, STATEFUL_SETS } from "../../lib/kube/kinds.ts";
+import { lastExitOf } from "../jobs/diagnose.ts";
+import { podOptionsOf, podsOf } from "../jobs/pods.ts";
+import type { PodStorage, Release, ServerPod } from "../manifests/pod-template.ts";
+import type { Scope } from "../runtime/scope.ts";
+import { findingIn, type Finding } from "../worker/data-check.ts";
 
 /** The major version that an Instance's pods are told to run. Without a StatefulSet, the one that it last reported. */
-export function majorInPods(pass: Pass, { metadata: { name, namespace }, status }: Instance): number {
-  const set = pass.read(pass.context.caches.statefulSets, serverName(name), namespace);
+export function majorInPods(scope: Scope, { metadata: { name, namespace }, status }: Instance): number {
+  const set = scope.reader.get(STATEFUL_SETS, serverName(name), namespace);
   const program = set?.spec?.template.spec?.containers[0]?.args?.[0];
   return Number(/\d+/.exec(program ?? status?.version ?? "")?.[0]);
+}
+
+/** A pod looks at its storage before it starts Gel, and exits if that is the wrong one. */
+export function findingOfPods(scope: Scope<Instance>): Finding | undefined {
+  return podsOf(scope, scope.name)
+    .filter((pod) => !containerIn(pod, SERVER_CONTAINER)?.started && pod.metadata.deletionTimestamp === undefined)
+    .map((pod) => findingIn(lastExitOf(pod)?.message))
+    .find(Boolean);
+}
+
+export async function stopPods(scope: Scope<Instance>): Promise<void> {
+  const set = scope.reader.get(STATEFUL_SETS, serverName(scope.name));
+  if (!set || !scope.applier.owns(set) || set.spec?.replicas === 0) return;
+  await scope.applier.patch(STATEFUL_SETS, set.metadata, { spec: { replicas: 0 } });
+}
+
+export function hasReadyPod(scope: Scope<Instance>): boolean {
+  return podsOf(scope, scope.name).some(isPodReady);
+}
+
+export function serverPodOf({ object, context }: Scope<Instance>, release: Release, storage: PodStorage): ServerPod {
+  return { instance: object, release, storage, options: podOptionsOf(object, context) };
 }

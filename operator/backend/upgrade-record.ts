@@ -1,15 +1,11 @@
-import { GROUP, LABELS } from "../../crds/constants/labels.ts";
-import { instanceSecretName, serverName } from "../../crds/helpers/names.ts";
+import { GROUP } from "../../crds/constants/labels.ts";
 import type { Instance } from "../../crds/schemas/instance.ts";
 import type { UpgradeStatus } from "../../crds/schemas/major-upgrade.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
-import type { Pvc } from "../../lib/kube/kinds.ts";
-import type { KubeObject, ObjectName } from "../../lib/kube/objects.ts";
+import type { Kind, KubeObject } from "../../lib/kube/objects.ts";
 import type { Release } from "../manifests/pod-template.ts";
-import type { ObjectCache } from "../runtime/applier.ts";
-import type { Context } from "../runtime/context.ts";
 import { Waiting } from "../runtime/not-ready.ts";
-import type { Pass } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/scope.ts";
 
 export interface Side extends Release {
   version: string;
@@ -38,23 +34,33 @@ export const UPGRADE = `${GROUP}/upgrade`;
 
 const ATTEMPTS = 5;
 
-export async function readUpgrade(pass: Pass<Instance>): Promise<Upgrade | undefined> {
-  if (!pass.object.spec.postgres) return upgradeIn(upgradePvcOf(pass.context, pass.object.metadata));
-  return upgradeIn(await pass.read(pass.context.caches.secrets, instanceSecretName(pass.name, "backend")));
+/** A backend's part in a major upgrade: the second storage, and the record. */
+export interface UpgradeStorage {
+  /** The PVC or tenant that the Instance had before. */
+  readonly oldName: string;
+  holderOf: (upgrade: Upgrade) => { kind: Kind; name: string };
+  read: () => Promise<Upgrade | undefined>;
+  /** Records it with storage that nothing else has ever used: moving branches there drops what it holds. */
+  begin: (upgrade: Omit<Upgrade, "to">, to: Side) => Promise<Upgrade>;
+  /** Writes the record again, where the storage has outlasted it. */
+  recover: (upgrade: Upgrade) => Promise<Upgrade | undefined>;
+  /** Before another attempt, which may need the free space that the last one lacked. */
+  grow: (upgrade: Upgrade) => Promise<void>;
+  /** The annotations that go to the new storage at the switch. */
+  inherited: () => Record<string, string>;
+  hasOld: (upgrade: Upgrade) => boolean;
+  /** Both give a sentence on what became of the storage. */
+  deleteOld: (upgrade: Upgrade) => Promise<string>;
+  deleteNew: (upgrade: Upgrade) => Promise<string>;
 }
 
-/** The PVC that an Instance serves from. */
-export function pvcNameOf(context: Context, instance: ObjectName): string {
-  const upgrade = upgradeIn(upgradePvcOf(context, instance));
-  return upgrade?.phase === "Switched"
-    ? upgrade.to.storage
-    : (existingClaimOf(context, instance) ?? serverName(instance.name));
-}
+/** An Instance's scope with the backend that it has. */
+type Stored = Scope<Instance> & { backend: { upgrades: Pick<UpgradeStorage, "holderOf"> } };
 
 /** The object with the record, as the API server has it now. It is an error if the upgrade has moved on. */
-export async function confirmPhase(pass: Pass<Instance>, upgrade: Upgrade): Promise<KubeObject> {
-  const name = pass.object.spec.postgres ? instanceSecretName(pass.name, "backend") : upgrade.to.storage;
-  const holder = await pass.context.kube.get(storeOf(pass).kind, { namespace: pass.namespace, name });
+export async function confirmPhase({ reader, backend }: Stored, upgrade: Upgrade): Promise<KubeObject> {
+  const { kind, name } = backend.upgrades.holderOf(upgrade);
+  const holder = await reader.getLive(kind, name);
   const live = upgradeIn(holder);
   if (holder && live?.phase === upgrade.phase && live.since === upgrade.since) return holder;
   throw new Waiting("Upgrading", "The upgrade has moved on.");
@@ -62,18 +68,17 @@ export async function confirmPhase(pass: Pass<Instance>, upgrade: Upgrade): Prom
 
 /** `null` removes the record. `annotations` are written with it, in one step. */
 export async function saveUpgrade(
-  pass: Pass<Instance>,
+  scope: Stored,
   upgrade: Upgrade,
   change: Partial<Upgrade> | null,
   annotations: Record<string, string> = {},
 ): Promise<void> {
-  const store = storeOf(pass);
   const text = change && JSON.stringify({ ...upgrade, since: new Date().toISOString(), ...change });
   for (let attempts = 1; ; attempts++) {
-    const { metadata } = await confirmPhase(pass, upgrade);
+    const { metadata } = await confirmPhase(scope, upgrade);
     const patch = { resourceVersion: metadata.resourceVersion, annotations: { ...annotations, [UPGRADE]: text } };
     try {
-      store.remember(await pass.context.kube.patch(store.kind, metadata, { metadata: patch }));
+      await scope.applier.patch(scope.backend.upgrades.holderOf(upgrade).kind, metadata, { metadata: patch });
       return;
     } catch (error) {
       if (!hasStatus(error, 409) || attempts === ATTEMPTS) throw error;
@@ -81,25 +86,8 @@ export async function saveUpgrade(
   }
 }
 
-function storeOf({ object, context: { caches } }: Pass<Instance>): ObjectCache<KubeObject> {
-  return object.spec.postgres ? caches.secrets : caches.pvcs;
-}
-
-/** A user who names another PVC since means that one, wherever an upgrade has moved the data. */
-function upgradePvcOf(context: Context, instance: ObjectName): Pvc | undefined {
-  const named = existingClaimOf(context, instance);
-  return context.caches.pvcs.list(instance.namespace).find((pvc) => {
-    const upgrade = pvc.metadata.labels?.[LABELS.instance] === instance.name ? upgradeIn(pvc) : undefined;
-    return upgrade && (named === undefined || named === upgrade.existingClaim);
-  });
-}
-
-function existingClaimOf({ caches }: Context, instance: ObjectName): string | undefined {
-  return caches.instances.get(instance)?.spec.storage?.existingClaim;
-}
-
 /** A PVC that is being deleted still counts if it has the data: its pod may be serving. */
-function upgradeIn(holder: KubeObject | undefined): Upgrade | undefined {
+export function upgradeIn(holder: KubeObject | undefined): Upgrade | undefined {
   const text = holder?.metadata.annotations?.[UPGRADE];
   const upgrade = text === undefined ? undefined : (JSON.parse(text) as Upgrade);
   return holder?.metadata.deletionTimestamp === undefined || upgrade?.phase === "Switched" ? upgrade : undefined;

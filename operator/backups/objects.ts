@@ -2,27 +2,27 @@ import { LABELS } from "../../crds/constants/labels.ts";
 import { BACKUPS, type Backup, type BackupSpec } from "../../crds/schemas/backup.ts";
 import { hasStatus, unlessMissing } from "../../lib/kube/errors.ts";
 import { FINALIZER } from "../runtime/controller.ts";
-import type { Pass } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/scope.ts";
 import type { Trigger } from "./retention.ts";
 
 /** The Backups that the operator has made of an Instance's branches. */
-export function backupsOf(pass: Pass, instance: string): Backup[] {
-  return pass.context.caches.backups
-    .list(pass.namespace)
+export function backupsOf(scope: Scope, instance: string): Backup[] {
+  return scope.reader
+    .list(BACKUPS)
     .filter(({ metadata }) => metadata.labels?.[LABELS.instance] === instance && !metadata.deletionTimestamp);
 }
 
 /** It has no owner, so that it outlives the Instance. One that already exists is no error. */
 export async function createBackup(
-  pass: Pass,
+  scope: Scope,
   name: string,
   trigger: Trigger,
   spec: BackupSpec & { instance: string },
 ): Promise<void> {
   const labels = { [LABELS.instance]: spec.instance, [LABELS.trigger]: trigger };
   try {
-    await pass.context.kube.create(BACKUPS, {
-      metadata: { name, namespace: pass.namespace, labels },
+    await scope.applier.create(BACKUPS, {
+      metadata: { name, namespace: scope.namespace, labels },
       spec,
     });
   } catch (error) {
@@ -31,10 +31,9 @@ export async function createBackup(
 }
 
 /** The finalizer comes with the policy, so that the object cannot go before its files do. */
-export async function deleteWithFiles(pass: Pass, { metadata }: Backup): Promise<void> {
-  const { kube } = pass.context;
+export async function deleteWithFiles(scope: Scope, { metadata }: Backup): Promise<void> {
   const finalizers = [...new Set([...(metadata.finalizers ?? []), FINALIZER])];
   const patch = { metadata: { finalizers, uid: metadata.uid }, spec: { deletionPolicy: "Delete" } };
-  await unlessMissing(kube.patch(BACKUPS, metadata, patch));
-  await kube.delete(BACKUPS, metadata);
+  await unlessMissing(scope.applier.patch(BACKUPS, metadata, patch));
+  await scope.applier.delete(BACKUPS, metadata);
 }

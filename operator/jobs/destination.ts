@@ -1,12 +1,12 @@
 import type { Destination } from "../../crds/schemas/destination.ts";
 import type { Instance } from "../../crds/schemas/instance.ts";
-import { PVCS } from "../../lib/kube/kinds.ts";
+import { PVCS, SECRETS } from "../../lib/kube/kinds.ts";
 import { Stalled } from "../runtime/not-ready.ts";
-import type { Pass } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/scope.ts";
 import type { Place } from "../worker/contract.ts";
 
 /** A destination with what it takes to get at it. */
-export interface Storage {
+export interface OpenDestination {
   place: Place;
   serviceAccountName?: string;
 }
@@ -19,22 +19,25 @@ export function destinationFor(own: Destination | undefined, instance: Instance,
   throw new Stalled("NoDestination", `Instance ${instance.metadata.name} has no place for backups. ${way}`);
 }
 
-export async function openStorage(pass: Pass, { s3, volumeClaimName = "" }: Destination): Promise<Storage> {
+export async function openDestination(
+  scope: Scope,
+  { s3, volumeClaimName = "" }: Destination,
+): Promise<OpenDestination> {
   if (!s3) {
-    if (await pass.context.kube.get(PVCS, { namespace: pass.namespace, name: volumeClaimName })) {
+    if (await scope.reader.getLive(PVCS, volumeClaimName)) {
       return { place: { volumeClaimName } };
     }
     throw new Stalled("StorageFailed", `There is no PersistentVolumeClaim ${volumeClaimName}. Create it.`);
   }
 
   const { credentialsSecretRef, caSecretRef, serviceAccountName, ...bucket } = s3;
-  const ca = caSecretRef && (await pass.readSecretValue(caSecretRef, "the destination's caSecretRef"));
+  const ca = caSecretRef && (await scope.reader.secretValue(caSecretRef, "the destination's caSecretRef"));
   if (!credentialsSecretRef) return { place: { s3: { ...bucket, ca } }, serviceAccountName };
 
   const { name } = credentialsSecretRef;
   const value = async (key: string): Promise<string> =>
-    (await pass.readSecretValue({ name, key }, "the destination's credentialsSecretRef")).trim();
-  const isTemporary = (await pass.read(pass.context.caches.secrets, name))?.data?.AWS_SESSION_TOKEN;
+    (await scope.reader.secretValue({ name, key }, "the destination's credentialsSecretRef")).trim();
+  const isTemporary = (await scope.reader.fetch(SECRETS, name))?.data?.AWS_SESSION_TOKEN;
   const keys = {
     accessKeyId: await value("AWS_ACCESS_KEY_ID"),
     secretAccessKey: await value("AWS_SECRET_ACCESS_KEY"),

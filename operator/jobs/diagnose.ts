@@ -62,7 +62,7 @@ export function whyUnscheduled({ metadata, status }: Pod): string | undefined {
   return verdict && `Pod ${metadata.name} cannot be scheduled: ${verdict.message ?? ""}`;
 }
 
-/** As `diagnosePod`, but a crash that the operator mends is only a wait. */
+/** As `diagnosePod`, but a crash that the operator fixes is only a wait. */
 export function diagnoseServer(pod: Pod, onCrash: Reason): NotReady | undefined {
   if (!INTERRUPTED_DROP.test(lastExitOf(pod)?.message ?? "")) return diagnosePod(pod, onCrash);
   // It has started since, and is ready in a moment.

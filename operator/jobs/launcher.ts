@@ -1,70 +1,80 @@
-import { isDeepStrictEqual } from "node:util";
+import { GROUP, MANAGED_BY } from "../../crds/constants/labels.ts";
+import { shortHash } from "../../crds/helpers/names.ts";
 import type { Instance } from "../../crds/schemas/instance.ts";
-import { isPodReady, PVCS, REVISIONS, type Job } from "../../lib/kube/kinds.ts";
+import type { KubeClient } from "../../lib/kube/client.ts";
+import { hasStatus } from "../../lib/kube/errors.ts";
+import { JOBS, LIMIT_RANGES, QUOTAS, type Container, type Job, type PodTemplate } from "../../lib/kube/kinds.ts";
 import type { Metadata } from "../../lib/kube/objects.ts";
-import { podsOf } from "../backend/pods.ts";
-import { withTemplateOf } from "../manifests/job-pod.ts";
-import { readResourceRules } from "../manifests/job-resources.ts";
-import { podOptionsOf } from "../manifests/pod-spec.ts";
-import type { Pass } from "../runtime/scope.ts";
-import type { Action } from "../worker/contract.ts";
-import { jobFor, pvcNameIn, type Order } from "./worker-spec.ts";
+import { jobPodTemplate, withTemplateOf, type JobPod } from "../manifests/job-pod.ts";
+import { fitResources, type ResourceRules } from "../manifests/job-resources.ts";
+import type { Scope } from "../runtime/scope.ts";
+import { asRefusal } from "./diagnose-job.ts";
+import { podOptionsOf } from "./pods.ts";
 
-export interface Choice {
-  job: Job;
-  /** Its pod is like the one that serves, and not as the spec has it. */
-  isFallback: boolean;
+type Resources = NonNullable<Container["resources"]>;
+
+export interface JobSpec {
+  /** Its `podTemplate` says where and as whom the Job runs. */
+  instance: Instance;
+  /** A server's pod to take that from instead. */
+  like?: PodTemplate;
+  metadata: Pick<Metadata, "name" | "labels" | "annotations">;
+  pod: JobPod;
+  /** What a container without resources of its own asks for, before it is fitted to the LimitRanges and quotas. */
+  memory: string;
+  policy: Omit<NonNullable<Job["spec"]>, "template">;
 }
 
-/**
- * The forms in which a Job can be tried, best first, as the Instance and its namespace are now.
- * A mistake in `podTemplate` leaves the old pod serving, and must not keep its data from being backed up.
- */
-export class JobChoices {
-  private readonly tried: unknown[] = [];
+/** Hashes of what a Job was made from: the wanted pod and the LimitRanges, and the pod as fitted to the quotas too. */
+export const [WANTED, FITTED] = [`${GROUP}/wanted-pod`, `${GROUP}/fitted-pod`];
 
-  constructor(
-    private readonly pass: Pass,
-    private readonly order: Order<Action>,
-  ) {}
+/** The Job as the Instance and its namespace would have it now. It goes when the scope's object does. */
+export async function buildJob({ context, namespace, applier }: Scope, spec: JobSpec): Promise<Job> {
+  const { instance, like, metadata, pod, memory, policy } = spec;
+  const rules = await readResourceRules(context.kube, namespace);
+  const templateWith = (resources: Resources): PodTemplate => {
+    const sized = (one: Container): Container => ({ ...one, resources: one.resources ?? resources });
+    const { containers, initContainers } = pod.spec;
+    return jobPodTemplate(like ? withTemplateOf(instance, like) : instance, podOptionsOf(instance, context), {
+      ...pod,
+      spec: { ...pod.spec, containers: containers.map(sized), initContainers: initContainers?.map(sized) },
+    });
+  };
+  const limits = instance.spec.resources?.limits && { cpu: "1", memory: "512Mi" };
+  const usual = { requests: { cpu: "100m", memory }, limits };
+  const template = templateWith(fitResources(usual, rules));
+  const ranges = rules.ranges.map((range) => range.spec);
+  const stamps = { [WANTED]: shortHash([templateWith(usual), ranges]), [FITTED]: shortHash(template) };
+  return {
+    metadata: {
+      ...{ name: metadata.name, namespace, ownerReferences: [applier.ownerReference] },
+      labels: { ...metadata.labels, ...MANAGED_BY },
+      annotations: { ...metadata.annotations, ...stamps },
+    },
+    spec: { ...policy, template },
+  };
+}
 
-  /** One that has not been given out yet. */
-  async next(metadata: Metadata): Promise<Choice | undefined> {
-    const { pass, order } = this;
-    const { kube, caches, options } = pass.context;
-    const instance = caches.instances.get(order.instance.metadata) ?? order.instance;
-    const setting = {
-      ...podOptionsOf(instance, pass.context),
-      image: options.jobImage,
-      rules: await readResourceRules(kube, pass.namespace),
-      isPvcShared: await this.isPvcShared(),
-    };
-    for (const isFallback of [false, true]) {
-      const model = isFallback ? await this.asServing(instance) : instance;
-      if (!model) continue;
-      const build = (own: Metadata): Job => jobFor({ ...order, instance: model }, own, setting);
-      const form: unknown = JSON.parse(JSON.stringify(build({ ...metadata, name: "" })));
-      if (this.tried.some((earlier) => isDeepStrictEqual(earlier, form))) continue;
-      this.tried.push(form);
-      return { job: build(metadata), isFallback };
-    }
-    return undefined;
+/** Gives the one that exists, if the cache has not shown it yet. */
+export async function launch({ applier }: Scope, job: Job): Promise<Job> {
+  try {
+    return await applier.create(JOBS, job);
+  } catch (error) {
+    const earlier = hasStatus(error, 409) ? await applier.find(JOBS, job.metadata.name) : undefined;
+    if (earlier) return earlier;
+    throw hasStatus(error, 403) ? asRefusal(error) : error;
   }
+}
 
-  private async isPvcShared(): Promise<boolean> {
-    const name = pvcNameIn(this.order);
-    const pvc = name && (await this.pass.context.kube.get(PVCS, { namespace: this.pass.namespace, name }));
-    return Boolean(pvc && pvc.spec?.accessModes?.some((mode) => mode.endsWith("Many")));
-  }
-
-  /** The pod itself will not do as a model: it has what a mesh or a network plugin has added for it alone. */
-  private async asServing(instance: Instance): Promise<Instance | undefined> {
-    const { namespace, context } = this.pass;
-    const name = podsOf(this.pass, instance.metadata.name).find(isPodReady)?.metadata.labels?.[
-      "controller-revision-hash"
-    ];
-    // Without it, the first form's trouble is what gets reported.
-    const revision = name && (await context.kube.get(REVISIONS, { namespace, name }).catch(() => undefined));
-    return revision ? withTemplateOf(instance, revision.data.spec.template) : undefined;
-  }
+/** An operator whose role lacks the right to read them asks for its usual amounts. */
+export async function readResourceRules(kube: KubeClient, namespace: string): Promise<ResourceRules> {
+  const noneIfForbidden = (error: unknown): never[] => {
+    if (!hasStatus(error, 403)) throw error;
+    return [];
+  };
+  const [ranges, quotas] = await Promise.all([
+    kube.list(LIMIT_RANGES, { namespace }).catch(noneIfForbidden),
+    kube.list(QUOTAS, { namespace }).catch(noneIfForbidden),
+  ]);
+  return { ranges, quotas };
 }

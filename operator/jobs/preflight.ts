@@ -2,13 +2,12 @@ import { GROUP, LABELS } from "../../crds/constants/labels.ts";
 import { SERVER_CONTAINER } from "../../crds/constants/names.ts";
 import type { Reason } from "../../crds/constants/reasons.ts";
 import { serverName, shortHash } from "../../crds/helpers/names.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
+import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
 import { containerIn, JOBS, type Job, type PodSpec } from "../../lib/kube/kinds.ts";
-import { podsOfJob } from "../backend/pods.ts";
-import { isOwn } from "../runtime/applier.ts";
 import { Waiting } from "../runtime/not-ready.ts";
-import type { Pass } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/scope.ts";
 import { runHelperJob } from "./helper-job.ts";
+import { podsOfJob } from "./pods.ts";
 
 export interface Preflight {
   purpose: string;
@@ -23,10 +22,10 @@ export interface Preflight {
 const EXCLUSIVE = `${GROUP}/exclusive`;
 
 /** Runs a Job that must succeed before the server's pods may change, and returns its termination message. */
-export async function runPreflight(pass: Pass<Instance>, preflight: Preflight): Promise<string> {
-  const name = `${serverName(pass.name)}-${shortHash([preflight.identity, preflight.spec], 10)}`;
-  if (preflight.exclusive) await awaitOthers(pass, name);
-  return runHelperJob(pass, {
+export async function runPreflight(scope: Scope<Instance>, preflight: Preflight): Promise<string> {
+  const name = `${serverName(scope.name)}-${shortHash([preflight.identity, preflight.spec], 10)}`;
+  if (preflight.exclusive) await awaitOthers(scope, name);
+  return runHelperJob(scope, {
     metadata: { name, annotations: preflight.exclusive ? { [EXCLUSIVE]: "true" } : {} },
     spec: preflight.spec,
     failure: preflight.failure,
@@ -34,28 +33,29 @@ export async function runPreflight(pass: Pass<Instance>, preflight: Preflight): 
   });
 }
 
-export async function removePreflights(pass: Pass<Instance>): Promise<void> {
-  for (const job of preflightsOf(pass)) if (!isAtWork(pass, job)) await pass.context.kube.delete(JOBS, job.metadata);
+export async function removePreflights(scope: Scope<Instance>): Promise<void> {
+  for (const job of preflightsOf(scope)) if (!isAtWork(scope, job)) await scope.applier.delete(JOBS, job.metadata);
 }
 
-async function awaitOthers(pass: Pass<Instance>, name: string): Promise<void> {
-  const others = preflightsOf(pass).filter(
+async function awaitOthers(scope: Scope<Instance>, name: string): Promise<void> {
+  const others = preflightsOf(scope).filter(
     ({ metadata }) => metadata.name !== name && metadata.annotations?.[EXCLUSIVE],
   );
   for (const job of others) {
-    if (!isAtWork(pass, job)) await pass.context.kube.delete(JOBS, job.metadata);
+    if (!isAtWork(scope, job)) await scope.applier.delete(JOBS, job.metadata);
     throw new Waiting("Checking", `Job ${job.metadata.name}, for an earlier spec, has to end first.`);
   }
 }
 
-function isAtWork(pass: Pass, job: Job): boolean {
-  const running = podsOfJob(pass, job).some((pod) => containerIn(pod, SERVER_CONTAINER)?.state?.running);
+function isAtWork(scope: Scope, job: Job): boolean {
+  const running = podsOfJob(scope, job).some((pod) => containerIn(pod, SERVER_CONTAINER)?.state?.running);
   return running && job.metadata.annotations?.[EXCLUSIVE] !== undefined;
 }
 
-function preflightsOf(pass: Pass<Instance>): Job[] {
-  const owned = (job: Job): boolean => job.metadata.ownerReferences?.[0]?.kind === pass.kind.kind && isOwn(pass, job);
-  return pass.context.caches.jobs
-    .list(pass.namespace)
+function preflightsOf(scope: Scope<Instance>): Job[] {
+  const owned = (job: Job): boolean =>
+    job.metadata.ownerReferences?.[0]?.kind === INSTANCES.kind && scope.applier.owns(job);
+  return scope.reader
+    .list(JOBS)
     .filter((job) => owned(job) && !job.metadata.labels?.[LABELS.work] && !job.metadata.labels?.[LABELS.repairs]);
 }

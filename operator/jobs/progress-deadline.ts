@@ -6,7 +6,10 @@ const LEAST_MS = 3_600_000;
 /** No byte moves while the server builds the indexes after a restore, which can take several times as long as the data. */
 const TIMES_THE_WORK = 10;
 
-/** Tells a Job that hangs, on a dead volume or a silent server, from one that is slow. */
+/**
+ * Tells a Job that hangs, on a dead volume or a silent server, from one that is slow.
+ * A fixed limit would either end the restore of a large database, or let a hung Job hold up all later backups for days.
+ */
 export class ProgressDeadline {
   private last?: { progress: Progress; since: number };
 

@@ -1,12 +1,13 @@
 import net from "node:net";
 import { json } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { containerIn, type Job } from "../../lib/kube/kinds.ts";
-import { podsOfJob } from "../backend/pods.ts";
+import { containerIn, JOBS, type Job } from "../../lib/kube/kinds.ts";
 import { Stalled, Waiting, type NotReady } from "../runtime/not-ready.ts";
-import type { Pass } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/scope.ts";
+import type { Task } from "../runtime/tasks.ts";
 import { EXIT, PROGRESS_PORT, type Progress } from "../worker/contract.ts";
 import { diagnoseJob } from "./diagnose-job.ts";
+import { podsOfJob } from "./pods.ts";
 import { ProgressDeadline } from "./progress-deadline.ts";
 
 /** The Job ran, and did not succeed. */
@@ -21,16 +22,13 @@ export class JobFailed extends Error {
 }
 
 export interface Supervision {
-  signal: AbortSignal;
+  /** It shows why the pod does not start, and ends the Job when it is no longer wanted. */
+  task: Task;
   /** What the Job is to do. One that an earlier operator started for the same is taken over. */
   identity: unknown;
-  /** The task that shows why the pod does not start. Default: that of the pass's object. */
-  taskKey?: string;
   onProgress?: (progress: Progress) => void;
   /** Hears why the pod does not start, and when that is over. */
   onDelay?: (message: string) => void;
-  /** Called again and again, and may throw to end the Job. */
-  check?: () => void;
 }
 
 export interface Start {
@@ -41,24 +39,24 @@ export interface Start {
 }
 
 export const POLL_MS = 250;
-const POLLS_PER_LOOK = 12;
+const POLLS_PER_DIAGNOSIS = 12;
 
 /** Long enough for a new node, and shorter than the life of the Job's token. */
 export const START_MS = 270_000;
 
 /** Gives the pod's termination message, or `undefined` if the Job is replaced. */
-export async function supervise(pass: Pass, job: Job, watch: Supervision, start: Start): Promise<string | undefined> {
-  const { kube, caches, tasks } = pass.context;
-  const { taskKey = pass.taskKey } = watch;
+export async function supervise(scope: Scope, job: Job, watch: Supervision, start: Start): Promise<string | undefined> {
+  const { kube, caches } = scope.context;
+  const { task } = watch;
   const progressDeadline = new ProgressDeadline(Date.now());
   let [hadPod, wasDelayed] = [false, false];
   for (let polls = 1; ; polls++) {
-    await sleep(POLL_MS, undefined, { signal: watch.signal });
-    watch.check?.();
-    const [pod] = podsOfJob(pass, job);
+    await sleep(POLL_MS, undefined, { signal: task.signal });
+    task.stopIfChanged();
+    const [pod] = podsOfJob(scope, job);
     const { state } = containerIn(pod, job.spec?.template.spec?.containers[0]?.name) ?? {};
     if (state?.running ?? state?.terminated) {
-      tasks.unblock(taskKey, "Unschedulable");
+      task.unblock("Unschedulable");
       if (wasDelayed) watch.onDelay?.(`Job ${job.metadata.name} has started.`);
       wasDelayed = false;
     }
@@ -67,11 +65,11 @@ export async function supervise(pass: Pass, job: Job, watch: Supervision, start:
     if (pod?.status?.phase === "Failed") throw new JobFailed(pod.status.message ?? "its pod failed");
     if (!pod && hadPod) throw new JobFailed("its pod was deleted");
     hadPod = pod !== undefined;
-    if (polls % POLLS_PER_LOOK !== 0) continue;
+    if (polls % POLLS_PER_DIAGNOSIS !== 0) continue;
     // Its Job counts as failed at once, but the pod has its grace period to clear up and say why it ended.
     if (Date.parse(pod?.metadata.deletionTimestamp ?? "") > Date.now()) continue;
 
-    const live = caches.jobs.get(job.metadata);
+    const live = caches.of(JOBS).get(job.metadata);
     if (!live || live.status?.failed || (!pod && live.status?.succeeded)) throw new JobFailed("its pod is gone");
     if (state?.running) {
       const progress = await askProgress(pod?.status?.podIP);
@@ -89,7 +87,7 @@ export async function supervise(pass: Pass, job: Job, watch: Supervision, start:
     if (await start.isReplaced(trouble)) return undefined;
     // A node may be added, a registry come back or another pod leave the quota. A refusal by rule stays.
     const mayPass = pod !== undefined || /exceeded quota|status unknown for quota/.test(trouble.message);
-    tasks.block(taskKey, mayPass ? new Waiting(trouble.reason, trouble.message) : trouble);
+    task.block(mayPass ? new Waiting(trouble.reason, trouble.message) : trouble);
     watch.onDelay?.(trouble.message);
     wasDelayed = true;
   }

@@ -1,19 +1,24 @@
 import { expect, test } from "vitest";
 import { LABELS } from "../../crds/constants/labels.ts";
+import { podOnVolume } from "../backend/embedded/pod.ts";
 import { jobPodTemplate, withTemplateOf } from "../manifests/job-pod.ts";
-import { basePodSpec, podOptionsOf } from "../manifests/pod-spec.ts";
+import { basePodSpec } from "../manifests/pod-spec.ts";
 import { podTemplate } from "../manifests/pod-template.ts";
-import { jobFor } from "./worker-spec.ts";
+import { podOptionsOf } from "./pods.ts";
+import { jobSpecFor } from "./worker-spec.ts";
 
 const instanceWith = (template = {}) => ({
   metadata: { name: "app", namespace: "shop" },
   spec: { replicas: 1, podTemplate: template },
 });
 
-function podOf(instance, { action = "backup", place = { s3: {} }, ...setting } = {}) {
-  const usual = { image: "operator", rules: { ranges: [], quotas: [] }, assignedUserIds: false, isPvcShared: false };
-  const order = { action, request: { place }, instance };
-  return jobFor(order, { name: "job", namespace: "shop" }, { ...usual, ...setting }).spec.template;
+function podOf(instance, { action = "backup", place = { s3: {} }, assignedUserIds = false, isPvcShared = false } = {}) {
+  const { pod } = jobSpecFor(
+    { action, request: { place }, instance },
+    { name: "job" },
+    { image: "operator", isPvcShared },
+  );
+  return jobPodTemplate(instance, { assignedUserIds }, pod);
 }
 
 const nodeAffinity = { requiredDuringSchedulingIgnoredDuringExecution: { nodeSelectorTerms: [] } };
@@ -80,7 +85,7 @@ test("where the cluster assigns ids, a Job names only those that the Instance do
 
 test("an Instance that has served under the fixed id keeps it, and one that was refused does not", () => {
   const set = { spec: { template: { spec: basePodSpec(instanceWith()) } } };
-  const context = { options: { assignedUserIds: true }, caches: { statefulSets: { get: () => set } } };
+  const context = { options: { assignedUserIds: true }, caches: { of: () => ({ get: () => set }) } };
   expect(podOptionsOf({ ...instanceWith(), status: { host: "app-gel" } }, context).assignedUserIds).toBe(false);
   expect(podOptionsOf(instanceWith(), context).assignedUserIds).toBe(true);
 });
@@ -88,6 +93,7 @@ test("an Instance that has served under the fixed id keeps it, and one that was 
 test("a Job that is modelled on a server's pod is the one that the spec of that time gave", () => {
   const then = instanceWith({ labels: { team: "db" }, annotations: { a: "b" }, affinity: { nodeAffinity } });
   const now = instanceWith({ labels: { taem: "db" }, priorityClassName: "absent" });
-  const serving = podTemplate(then, { image: "gel", major: 7 }, {});
+  const release = { image: "gel", major: 7 };
+  const serving = podTemplate({ instance: then, release, storage: podOnVolume(then, release) }, {});
   expect(podOf(withTemplateOf(now, serving))).toEqual(podOf(then));
 });

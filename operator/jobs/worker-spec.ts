@@ -2,26 +2,17 @@ import { GROUP, MANAGED_BY } from "../../crds/constants/labels.ts";
 import { shortHash } from "../../crds/helpers/names.ts";
 import type { Instance } from "../../crds/schemas/instance.ts";
 import { JOBS, secretData, type Job, type Secret } from "../../lib/kube/kinds.ts";
-import { ownerReference, type Metadata } from "../../lib/kube/objects.ts";
-import { jobPodTemplate } from "../manifests/job-pod.ts";
-import { fitResources, type ResourceRules } from "../manifests/job-resources.ts";
-import { RESTRICTED, type PodOptions } from "../manifests/pod-spec.ts";
+import { ownerReference } from "../../lib/kube/objects.ts";
+import { RESTRICTED } from "../manifests/pod-spec.ts";
+import { beside } from "../manifests/pod-template.ts";
 import { REQUEST_KEY, REQUEST_MOUNT, VOLUME_MOUNT, type Action, type Request } from "../worker/contract.ts";
+import type { JobSpec } from "./launcher.ts";
 
-export interface Order<A extends Action> {
+export interface WorkerSpec<A extends Action> {
   action: A;
   request: Request<A>;
-  /** Its pod template says where and as whom the Job runs. */
   instance: Instance;
   serviceAccountName?: string;
-}
-
-/** What a Job has to suit, beside its Instance. */
-export interface JobSetting extends PodOptions {
-  image: string;
-  rules: ResourceRules;
-  /** Several nodes can mount the destination's PVC at once. */
-  isPvcShared: boolean;
 }
 
 const MOUNTS = `${GROUP}/mounts`;
@@ -31,27 +22,27 @@ const KEPT_SECONDS = 600;
 /** Long enough for `gelctl` to read why it failed. */
 export const DOWNLOAD_KEPT_SECONDS = 30;
 
-export function pvcNameIn({ request }: Order<Action>): string | undefined {
+export function pvcNameIn({ request }: WorkerSpec<Action>): string | undefined {
   return "place" in request && "volumeClaimName" in request.place ? request.place.volumeClaimName : undefined;
 }
 
-export function jobFor(order: Order<Action>, metadata: Metadata, setting: JobSetting): Job {
-  const { action, instance, serviceAccountName } = order;
-  const claimName = pvcNameIn(order);
+/** `isPvcShared` if several nodes can mount the destination's PVC at once. */
+export function jobSpecFor(
+  worker: WorkerSpec<Action>,
+  metadata: JobSpec["metadata"],
+  { image, isPvcShared }: { image: string; isPvcShared: boolean },
+): JobSpec {
+  const { action, instance, serviceAccountName } = worker;
+  const claimName = pvcNameIn(worker);
   const readOnly = action !== "backup" && action !== "remove";
-  const usual = {
-    requests: { cpu: "100m", memory: "160Mi" },
-    limits: instance.spec.resources?.limits && { cpu: "1", memory: "512Mi" },
-  };
   const container = {
     name: action,
-    image: setting.image,
+    image,
     imagePullPolicy: "IfNotPresent",
     // A small young generation is collected often, and the network's buffers with it.
     command: ["node", "--max-semi-space-size=1", "/app/job.js", action],
     // Without keys or a role of its own, the SDK would go on to use the node's.
     env: [{ name: "AWS_EC2_METADATA_DISABLED", value: "true" }],
-    resources: fitResources(usual, setting.rules),
     securityContext: RESTRICTED,
     volumeMounts: [
       { name: "request", mountPath: REQUEST_MOUNT, readOnly: true },
@@ -63,19 +54,15 @@ export function jobFor(order: Order<Action>, metadata: Metadata, setting: JobSet
     ...(claimName ? [{ name: "backups", persistentVolumeClaim: { claimName } }] : []),
   ];
   // The first pod to mount the PVC may go anywhere. Any that comes while it runs must join it on its node.
-  const mounts = claimName && !setting.isPvcShared ? { [MOUNTS]: shortHash(claimName, 16) } : undefined;
-  const together = { labelSelector: { matchLabels: mounts }, topologyKey: "kubernetes.io/hostname" };
-  const affinity = mounts && { podAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [together] } };
+  const mounts = claimName && !isPvcShared ? { [MOUNTS]: shortHash(claimName, 16) } : undefined;
+  const affinity = mounts && beside(mounts);
   return {
-    metadata: { ...metadata, labels: { ...metadata.labels, ...MANAGED_BY } },
-    spec: {
-      // Each attempt needs a new token, so the operator does the retrying.
-      backoffLimit: 0,
-      ttlSecondsAfterFinished: action === "download" ? DOWNLOAD_KEPT_SECONDS : KEPT_SECONDS,
-      template: jobPodTemplate(instance, setting, {
-        labels: { ...metadata.labels, ...mounts },
-        spec: { affinity, serviceAccountName, restartPolicy: "Never", containers: [container], volumes },
-      }),
+    ...{ instance, metadata, memory: "160Mi" },
+    // Each attempt needs a new token, so the operator does the retrying.
+    policy: { backoffLimit: 0, ttlSecondsAfterFinished: action === "download" ? DOWNLOAD_KEPT_SECONDS : KEPT_SECONDS },
+    pod: {
+      labels: { ...metadata.labels, ...mounts },
+      spec: { affinity, serviceAccountName, restartPolicy: "Never", containers: [container], volumes },
     },
   };
 }

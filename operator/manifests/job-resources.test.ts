@@ -2,7 +2,8 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { ApiError } from "../../lib/kube/errors.ts";
 import { parseQuantity } from "../../lib/kube/quantity.ts";
-import { fitResources, readResourceRules } from "./job-resources.ts";
+import { readResourceRules } from "../jobs/launcher.ts";
+import { fitResources } from "./job-resources.ts";
 
 const USUAL = { requests: { cpu: "100m", memory: "160Mi" } };
 const range = (item, type = "Container") => ({ spec: { limits: [{ type, ...item }] } });

@@ -1,6 +1,4 @@
-import type { KubeClient } from "../../lib/kube/client.ts";
-import { hasStatus } from "../../lib/kube/errors.ts";
-import { LIMIT_RANGES, QUOTAS, type Container, type LimitRange, type Quota } from "../../lib/kube/kinds.ts";
+import type { Container, LimitRange, Quota } from "../../lib/kube/kinds.ts";
 import { parseQuantity } from "../../lib/kube/quantity.ts";
 
 type Resources = NonNullable<Container["resources"]>;
@@ -29,19 +27,6 @@ const NEEDS: Record<string, Need> = {
 };
 
 const MIB = 2 ** 20;
-
-/** An operator whose role lacks the right to read them asks for its usual amounts. */
-export async function readResourceRules(kube: KubeClient, namespace: string): Promise<ResourceRules> {
-  const noneIfForbidden = (error: unknown): never[] => {
-    if (!hasStatus(error, 403)) throw error;
-    return [];
-  };
-  const [ranges, quotas] = await Promise.all([
-    kube.list(LIMIT_RANGES, { namespace }).catch(noneIfForbidden),
-    kube.list(QUOTAS, { namespace }).catch(noneIfForbidden),
-  ]);
-  return { ranges, quotas };
-}
 
 /** The nearest to `wanted` that the namespace admits, for the one container of a pod. */
 export function fitResources(wanted: Resources, rules: ResourceRules): Resources {

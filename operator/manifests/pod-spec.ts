@@ -1,7 +1,5 @@
-import { serverName } from "../../crds/helpers/names.ts";
 import type { Instance } from "../../crds/schemas/instance.ts";
 import type { Container, PodSpec } from "../../lib/kube/kinds.ts";
-import type { Context } from "../runtime/context.ts";
 
 export const USER_ID = 10_001;
 
@@ -14,14 +12,6 @@ export const RESTRICTED: Container["securityContext"] = {
 export interface PodOptions {
   /** Name no user or group, unless the Instance does. */
   assignedUserIds: boolean;
-}
-
-/** An Instance that has served under the fixed id is allowed that id, and keeps it: its files belong to it. */
-export function podOptionsOf({ metadata, status }: Instance, { options, caches }: Context): PodOptions {
-  if (!options.assignedUserIds) return { assignedUserIds: false };
-  const live = caches.statefulSets.get({ namespace: metadata.namespace, name: serverName(metadata.name) });
-  const hasServed = status?.host !== undefined || Boolean(live?.status?.readyReplicas);
-  return { assignedUserIds: !(hasServed && live?.spec?.template.spec?.securityContext?.runAsUser === USER_ID) };
 }
 
 /** What the server's pods and the Jobs that prepare them have in common. */

@@ -1,21 +1,13 @@
 import { GROUP, LABELS, MANAGED_BY } from "../../crds/constants/labels.ts";
 import { GEL_PORT, SERVER_CONTAINER } from "../../crds/constants/names.ts";
-import {
-  dataRecordName,
-  instanceSecretName,
-  serverName,
-  shortHash,
-  specifiedPvcName,
-} from "../../crds/helpers/names.ts";
+import { dataRecordName, instanceSecretName, serverName } from "../../crds/helpers/names.ts";
 import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
 import type { Container, PodSpec, PodTemplate, Volume } from "../../lib/kube/kinds.ts";
 import { ownerReference, type Metadata } from "../../lib/kube/objects.ts";
 import { EXPECTED_KEY, RECORD_MOUNT } from "../worker/data-check.ts";
 import { defaultAuthMethods, methodsOn } from "./auth-policy.ts";
 import { basePodSpec, RESTRICTED, USER_ID, type PodOptions } from "./pod-spec.ts";
-import { backendConnections, compilerWorkers, resourcesOf } from "./sizing.ts";
-import { START_ON_POSTGRES } from "./start-on-postgres.ts";
-import { DATA_MOUNT, HAS_STARTED, POSTGRES_IS_ALIVE, START_ON_VOLUME } from "./start-script.ts";
+import { compilerWorkers, resourcesOf } from "./sizing.ts";
 
 export interface Release {
   image: string;
@@ -26,6 +18,29 @@ export interface Release {
   isUnfilled?: boolean;
 }
 
+/** What a backend puts into a server's pod. */
+export interface PodStorage {
+  /** Postgres runs in the pod, so its files need a user with a name, and there is only one replica. */
+  embedsPostgres: boolean;
+  /** A shell script that checks the storage, and then runs the command line in "$@". */
+  start: string;
+  tenantId?: string;
+  /** To Postgres, from each replica. */
+  connections: number;
+  env?: Container["env"];
+  volumes?: Volume[];
+  mounts?: Container["volumeMounts"];
+  hooks: Pick<Container, "startupProbe" | "livenessProbe" | "lifecycle">;
+}
+
+/** All that a server's pod is made from. */
+export interface ServerPod {
+  instance: Instance;
+  release: Release;
+  storage: PodStorage;
+  options?: PodOptions;
+}
+
 export const RECORD_VOLUME = "gel-operator-data-id";
 export const PASSWD = `${GROUP}/passwd`;
 
@@ -33,9 +48,9 @@ export function selectorOf(instance: Instance): Record<string, string> {
   return { [LABELS.instance]: instance.metadata.name };
 }
 
-/** For a Job that needs the node of the server's pod. */
-export function besideServer(instance: Instance): PodSpec["affinity"] {
-  const term = { labelSelector: { matchLabels: selectorOf(instance) }, topologyKey: "kubernetes.io/hostname" };
+/** For a Job that needs the node of a pod with these labels. */
+export function beside(matchLabels: Record<string, string>): PodSpec["affinity"] {
+  const term = { labelSelector: { matchLabels }, topologyKey: "kubernetes.io/hostname" };
   return { podAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [term] } };
 }
 
@@ -43,17 +58,9 @@ export function programOf({ major }: Pick<Release, "major">): string {
   return `gel-server-${major}`;
 }
 
-export function tenantIdOf({ metadata, spec }: Instance): string {
-  return spec.postgres?.tenantId ?? shortHash([metadata.namespace, metadata.name], 10);
-}
-
 /** `stamps` are annotations whose only purpose is to make the template differ when pods must be replaced. */
-export function podTemplate(
-  instance: Instance,
-  release: Release,
-  stamps: Record<string, string>,
-  options?: PodOptions,
-): PodTemplate {
+export function podTemplate(pod: ServerPod, stamps: Record<string, string>): PodTemplate {
+  const { instance, storage, options } = pod;
   const { labels, annotations, topologySpreadConstraints } = instance.spec.podTemplate ?? {};
   const base = basePodSpec(instance, options);
   const { runAsUser = USER_ID, runAsGroup = USER_ID } = base.securityContext ?? {};
@@ -64,71 +71,56 @@ export function podTemplate(
       annotations: { ...annotations, ...stamps, [PASSWD]: `gel:x:${runAsUser}:${runAsGroup}::/tmp:/bin/sh\n` },
     },
     spec: {
-      ...base,
-      ...storageOf(instance, release, options),
+      ...openingStorage(pod),
       // An id that the cluster assigns is not known before the pod runs.
-      ...(base.securityContext?.runAsUser === undefined &&
-        writingPasswd(instance, release, resourcesOf(instance.spec))),
+      ...(base.securityContext?.runAsUser === undefined && writingPasswd(pod, resourcesOf(instance.spec))),
       // Embedded Postgres gets 60 seconds to stop.
       terminationGracePeriodSeconds: 90,
       topologySpreadConstraints:
         (topologySpreadConstraints as PodSpec["topologySpreadConstraints"]) ??
-        (instance.spec.postgres && [{ ...spread, labelSelector: { matchLabels: selectorOf(instance) } }]),
-      containers: [{ ...serverContainer(instance, release, "dsn"), ...probesOf(instance) }],
+        (storage.embedsPostgres ? undefined : [{ ...spread, labelSelector: { matchLabels: selectorOf(instance) } }]),
+      containers: [{ ...serverContainer(pod), ...probesOf(pod) }],
     },
   };
 }
 
-/** What a pod needs in order to open the Instance's storage. */
-export function storageOf(instance: Instance, release: Release, options?: PodOptions): Partial<PodSpec> {
-  const { postgres, podTemplate: additions } = instance.spec;
-  const volumes = volumesOf(instance, release);
-  if (postgres) return { volumes };
+/** A pod that can open the Instance's storage, without its containers. */
+export function openingStorage(pod: ServerPod): Omit<PodSpec, "containers"> {
+  const base = { ...basePodSpec(pod.instance, pod.options), volumes: volumesOf(pod) };
+  if (!pod.storage.embedsPostgres) return base;
   // Only if every file is given to the group can another user take the data over.
-  const securityContext = {
-    ...basePodSpec(instance, options).securityContext,
-    fsGroupChangePolicy: (additions?.securityContext?.fsGroupChangePolicy as string | undefined) ?? "Always",
-  };
-  return { securityContext, volumes };
+  const given = pod.instance.spec.podTemplate?.securityContext?.fsGroupChangePolicy as string | undefined;
+  return { ...base, securityContext: { ...base.securityContext, fsGroupChangePolicy: given ?? "Always" } };
 }
 
 /** For a pod whose /etc/passwd cannot come from its annotation. */
-export function writingPasswd(
-  instance: Instance,
-  release: Release,
-  resources: Container["resources"],
-): Partial<PodSpec> {
-  if (instance.spec.postgres) return {};
+export function writingPasswd(pod: ServerPod, resources?: Container["resources"]): Partial<PodSpec> {
+  if (!pod.storage.embedsPostgres) return {};
   const container = {
-    ...{
-      name: "passwd",
-      image: release.image,
-      imagePullPolicy: "IfNotPresent",
-      resources,
-      securityContext: RESTRICTED,
-    },
+    ...{ name: "passwd", image: pod.release.image, imagePullPolicy: "IfNotPresent" },
+    ...{ resources, securityContext: RESTRICTED },
     command: ["/bin/sh", "-c", 'echo "gel:x:$(id -u):$(id -g)::/tmp:/bin/sh" >/passwd/passwd'],
     volumeMounts: [{ name: "passwd", mountPath: "/passwd" }],
   };
-  const others = volumesOf(instance, release).filter(({ name }) => name !== "passwd");
+  const others = volumesOf(pod).filter(({ name }) => name !== "passwd");
   return { initContainers: [container], volumes: [...others, { name: "passwd", emptyDir: {} }] };
 }
 
 /** The server itself and not the image's entrypoint, which puts secrets in arguments and starts a Trust server. */
-export function serverContainer(instance: Instance, release: Release, dsnKey: "dsn" | "candidate"): Container {
-  const { metadata, spec } = instance;
-  const dsn = { secretKeyRef: { name: instanceSecretName(metadata.name, "backend"), key: dsnKey } };
+export function serverContainer(pod: ServerPod): Container {
+  const { release, storage } = pod;
+  const { spec } = pod.instance;
   return {
     name: SERVER_CONTAINER,
     image: release.image,
     imagePullPolicy: "IfNotPresent",
-    command: ["/bin/sh", "-c", spec.postgres ? START_ON_POSTGRES : START_ON_VOLUME, "start"],
-    args: [programOf(release), ...flagsOf(instance, release)],
+    command: ["/bin/sh", "-c", storage.start, "start"],
+    args: [programOf(release), ...flagsOf(pod)],
     env: [
       { name: "HOME", value: "/tmp" },
       // A health check that times out during a Postgres outage leaves a lock held, and the server stuck for good.
       { name: "GEL_BACKEND_HEALTH_CHECK_TIMEOUT", value: "86400" },
-      ...(spec.postgres ? [{ name: "GEL_SERVER_BACKEND_DSN", valueFrom: dsn }] : []),
+      ...(storage.env ?? []),
       ...((spec.podTemplate?.env ?? []) as NonNullable<Container["env"]>),
     ],
     resources: resourcesOf(spec),
@@ -139,46 +131,29 @@ export function serverContainer(instance: Instance, release: Release, dsnKey: "d
       { name: "jws", mountPath: "/etc/gel/jws", readOnly: true },
       { name: "tmp", mountPath: "/tmp" },
       ...(release.isUnfilled ? [] : [{ name: RECORD_VOLUME, mountPath: RECORD_MOUNT, readOnly: true }]),
-      ...(spec.postgres ? [] : EMBEDDED_MOUNTS),
+      ...(storage.mounts ?? []),
       ...((spec.podTemplate?.volumeMounts ?? []) as NonNullable<Container["volumeMounts"]>),
     ],
   };
 }
 
-const EMBEDDED_MOUNTS = [
-  { name: "data", mountPath: DATA_MOUNT },
-  { name: "shm", mountPath: "/dev/shm" },
-  // initdb needs a name for its user id, and the image's own id is not pinned.
-  { name: "passwd", mountPath: "/etc/passwd", subPath: "passwd", readOnly: true },
-];
-
-function volumesOf(instance: Instance, { storage }: Release): Volume[] {
-  const {
-    metadata: { name },
-    spec,
-  } = instance;
+function volumesOf({ instance: { metadata, spec }, storage }: ServerPod): Volume[] {
+  const { name } = metadata;
   const record = { name: dataRecordName(name), optional: true, items: [{ key: EXPECTED_KEY, path: EXPECTED_KEY }] };
-  const passwd = { path: "passwd", fieldRef: { fieldPath: `metadata.annotations['${PASSWD}']` } };
-  const embedded = [
-    { name: "data", persistentVolumeClaim: { claimName: storage ?? specifiedPvcName(instance) } },
-    { name: "shm", emptyDir: { medium: "Memory" } },
-    { name: "passwd", downwardAPI: { items: [passwd] } },
-  ];
   return [
     { name: "tls", secret: { secretName: instanceSecretName(name, "tls") } },
     { name: "jws", secret: { secretName: instanceSecretName(name, "jws") } },
     { name: "tmp", emptyDir: {} },
     { name: RECORD_VOLUME, configMap: record },
-    ...(spec.postgres ? [] : embedded),
+    ...(storage.volumes ?? []),
     ...((spec.podTemplate?.volumes ?? []) as unknown as Volume[]),
   ];
 }
 
-function flagsOf(instance: Instance, { storage }: Release): string[] {
-  const { metadata, spec } = instance;
+function flagsOf({ instance: { metadata, spec }, storage }: ServerPod): string[] {
   const flags = {
     "instance-name": metadata.name,
-    "tenant-id": spec.postgres && (storage ?? tenantIdOf(instance)),
+    "tenant-id": storage.tenantId,
     port: GEL_PORT,
     "runstate-dir": "/tmp/gel",
     "tls-cert-file": "/etc/gel/tls/tls.crt",
@@ -191,7 +166,7 @@ function flagsOf(instance: Instance, { storage }: Release): string[] {
     "default-auth-method": defaultAuthMethods(spec.auth),
     "compiler-pool-mode": "fixed",
     "compiler-pool-size": compilerWorkers(spec),
-    "max-backend-connections": backendConnections(spec),
+    "max-backend-connections": storage.connections,
     "admin-ui": spec.adminUi ? "enabled" : "disabled",
   };
   const given = Object.entries(flags).flatMap(([flag, value]) => (value === undefined ? [] : [`--${flag}=${value}`]));
@@ -200,23 +175,18 @@ function flagsOf(instance: Instance, { storage }: Release): string[] {
 }
 
 /** No liveness probe asks the server: it would fail, and kill it, during a long migration or a Postgres outage. */
-function probesOf({ spec }: Instance): Partial<Container> {
+function probesOf({ instance, storage }: ServerPod): Partial<Container> {
   const tcpSocket = { port: "gel" };
   const httpGet = { port: "gel", path: "/server/status/ready", scheme: "HTTPS" };
-  const started = spec.postgres
-    ? { tcpSocket }
-    : { exec: { command: ["/bin/sh", "-c", HAS_STARTED] }, timeoutSeconds: 10 };
   // The kubelet cannot present a client certificate.
-  const ready = methodsOn("httpHealth", spec.auth).includes("trust") ? { httpGet } : { tcpSocket };
+  const ready = methodsOn("httpHealth", instance.spec.auth).includes("trust") ? { httpGet } : { tcpSocket };
+  const { startupProbe = { tcpSocket }, ...others } = storage.hooks;
   return {
     ports: [{ name: "gel", containerPort: GEL_PORT }],
     // First boot, recovery and patches all happen before the port opens, and none may be cut short.
-    startupProbe: { ...started, periodSeconds: 1, failureThreshold: 86_400 },
+    startupProbe: { ...startupProbe, periodSeconds: 1, failureThreshold: 86_400 },
     readinessProbe: { ...ready, periodSeconds: 5, timeoutSeconds: 5 },
-    ...(spec.postgres
-      ? // The Service stops sending new clients before the server stops taking them.
-        { lifecycle: { preStop: { exec: { command: ["sleep", "5"] } } } }
-      : { livenessProbe: { exec: { command: ["/bin/sh", "-c", POSTGRES_IS_ALIVE] }, timeoutSeconds: 10 } }),
+    ...others,
   };
 }
 

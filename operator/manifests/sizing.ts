@@ -1,4 +1,3 @@
-import { DEFAULT_MAX_CONNECTIONS } from "../../crds/constants/defaults.ts";
 import type { InstanceSpec } from "../../crds/schemas/instance.ts";
 import { parseQuantity } from "../../lib/kube/quantity.ts";
 
@@ -20,9 +19,8 @@ export function compilerWorkers(spec: InstanceSpec): number {
   return clamp(Math.min(available(spec, "cpu"), available(spec, "memory") / (512 * MIB)), 2, 8);
 }
 
-/** For each replica. */
-export function backendConnections(spec: InstanceSpec): number {
-  if (spec.postgres) return Math.floor((spec.postgres.maxConnections ?? DEFAULT_MAX_CONNECTIONS) / spec.replicas);
+/** For a Postgres that shares the server's memory. */
+export function connectionsInMemory(spec: InstanceSpec): number {
   return clamp(available(spec, "memory") / (40 * MIB), 16, 400);
 }
 

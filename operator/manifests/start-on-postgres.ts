@@ -1,4 +1,5 @@
-import { adminIdQuery, GUARD_PREAMBLE } from "../worker/data-check.ts";
+import { adminIdQuery } from "../worker/data-check.ts";
+import { GUARD_PREAMBLE } from "./start-preamble.ts";
 
 /** psql takes a DSN only as an argument. This sets `address` to the DSN without its password, and exports that. */
 export const SPLIT_DSN = `address=\${GEL_SERVER_BACKEND_DSN#*://}

@@ -1,4 +1,5 @@
-import { adminIdQuery, FINDINGS, GUARD_PREAMBLE } from "../worker/data-check.ts";
+import { adminIdQuery, FINDINGS } from "../worker/data-check.ts";
+import { GUARD_PREAMBLE } from "./start-preamble.ts";
 
 export const DATA_MOUNT = "/data";
 

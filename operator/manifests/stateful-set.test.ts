@@ -1,15 +1,17 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { statefulSet } from "../controllers/instance/pods/workload.ts";
-import { backendConnections, compilerWorkers } from "./sizing.ts";
+import { podOnPostgres } from "../backend/dsn/pod.ts";
+import { podOnVolume } from "../backend/embedded/pod.ts";
+import { compilerWorkers, connectionsInMemory } from "./sizing.ts";
+import { statefulSet } from "./stateful-set.ts";
 import { matchesSpec } from "./template-stamp.ts";
 
-const setOf = (spec, circumstances = {}, image = "gel:7.1") =>
-  statefulSet(
-    { metadata: { name: "app", namespace: "ns", uid: "1" }, spec: { replicas: 1, ...spec } },
-    { image, major: 7 },
-    { stamps: {}, ...circumstances },
-  );
+function setOf(spec, { options, ...circumstances } = {}, image = "gel:7.1") {
+  const instance = { metadata: { name: "app", namespace: "ns", uid: "1" }, spec: { replicas: 1, ...spec } };
+  const release = { image, major: 7 };
+  const storage = (spec.postgres ? podOnPostgres : podOnVolume)(instance, release);
+  return statefulSet({ instance, release, storage, options }, { stamps: {}, ...circumstances });
+}
 const build = (spec) => setOf(spec).spec.template;
 
 describe.for([
@@ -62,7 +64,7 @@ test.for([
   [{ limits: { cpu: 6, memory: "2Gi" } }, 4, 51],
   [{ requests: { cpu: "32", memory: "64Gi" } }, 8, 400],
 ])("pools follow the resources %j", ([resources, workers, connections]) => {
-  expect([compilerWorkers({ resources }), backendConnections({ resources })]).toEqual([workers, connections]);
+  expect([compilerWorkers({ resources }), connectionsInMemory({ resources })]).toEqual([workers, connections]);
 });
 
 test("podTemplate adds to the pod, and cannot take it from its Service", () => {

@@ -1,4 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
+import { diskUsage } from "../server/disk-usage.ts";
 import { Metrics } from "./metrics.ts";
 
 const NOW = Date.parse("2026-02-01T12:00:00Z");
@@ -18,7 +19,7 @@ let announceChange;
 
 function metricsOf(instances, backups = [], leading = true) {
   const cache = (objects) => ({ list: () => objects, onChange: (listener) => (announceChange = listener) });
-  return new Metrics({ instances: cache(instances), branches: cache([]), backups: cache(backups) }, () => leading);
+  return new Metrics({ of: ({ plural }) => cache({ instances, branches: [], backups }[plural]) }, () => leading);
 }
 const samples = async (metrics, name) => (await metrics.registry.getSingleMetric(`gel_operator_${name}`).get()).values;
 async function hoursWithoutBackup(...world) {
@@ -72,7 +73,7 @@ test("a standby reports none", async () => {
 test("an Instance has its own disk's figures, and not those of an earlier one of its name", async () => {
   const instances = [instance({})];
   const metrics = metricsOf(instances);
-  metrics.disks.set("first", { used: 1000, capacity: 10 * 2 ** 30, measuredAt: NOW });
+  diskUsage.set("first", { used: 1000, capacity: 10 * 2 ** 30, measuredAt: NOW });
   const labels = { namespace: "shop", name: "app" };
   expect(await samples(metrics, "disk_used_bytes")).toEqual([{ labels, value: 1000 }]);
   expect(await samples(metrics, "disk_usable_bytes")).toEqual([{ labels, value: 8.25 * 2 ** 30 }]);

@@ -1,12 +1,15 @@
-import { LRUCache } from "lru-cache";
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
 import { usableBytes } from "../../crds/helpers/disk.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
+import { BACKUPS } from "../../crds/schemas/backup.ts";
+import { BRANCHES } from "../../crds/schemas/branch.ts";
+import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
 import { lastHealth } from "../../lib/kube/conditions.ts";
 import { lastGoodBackups } from "../backups/retention.ts";
-import type { DiskUsage } from "../controllers/instance/disk-usage.ts";
+import { migrationSeconds } from "../provision/migrate.ts";
+import type { Caches } from "../runtime/caches.ts";
+import type { ReconcileMetrics } from "../runtime/context.ts";
 import type { Resource } from "../runtime/scope.ts";
-import type { Caches } from "../watches.ts";
+import { diskUsage, type DiskUsage } from "../server/disk-usage.ts";
 
 type Sample = [labels: Record<string, string>, value: number | undefined];
 
@@ -15,10 +18,8 @@ type LastGood = ReturnType<typeof lastGoodBackups>;
 const PREFIX = "gel_operator_";
 
 /** Figures about resources are read from their status at each scrape, so a deleted one leaves no series behind. */
-export class Metrics {
+export class Metrics implements ReconcileMetrics {
   readonly registry = new Registry();
-  /** By the Instance's uid. It changes all the time, so it is kept out of the status, where it would cost a write. */
-  readonly disks = new LRUCache<string, DiskUsage>({ max: 5000 });
   private readonly queues = new Map<string, () => number>();
 
   private readonly reconciles = new Counter({
@@ -34,15 +35,10 @@ export class Metrics {
     buckets: [0.01, 0.05, 0.25, 1, 5, 30, 120],
     registers: [this.registry],
   });
-  private readonly migrationSeconds = new Histogram({
-    name: `${PREFIX}migration_duration_seconds`,
-    help: "How long the server took for one migration file.",
-    labelNames: ["result"],
-    buckets: [0.5, 2, 10, 30, 120, 600, 1800],
-    registers: [this.registry],
-  });
 
   constructor(caches: Caches, leading: () => boolean) {
+    const [instances, branches, backups] = [caches.of(INSTANCES), caches.of(BRANCHES), caches.of(BACKUPS)];
+    this.registry.registerMetric(migrationSeconds);
     collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 100 });
     this.gauge("leader", "1 on the replica that leads.", [], () => [[{}, Number(leading())]]);
     this.gauge("queue_depth", "Objects that wait for a worker.", ["kind"], () =>
@@ -52,9 +48,9 @@ export class Metrics {
     // Only the leader reports on resources, so that sums are right with several replicas.
     const whileLeading = (samples: () => Sample[]) => (): Sample[] => (leading() ? samples() : []);
     const resources = (): Sample[] => [
-      ...caches.instances.list().map((instance) => readiness("Instance", instance)),
-      ...caches.branches.list().map((branch) => readiness("Branch", branch)),
-      ...caches.backups.list().map((backup) => readiness("Backup", backup)),
+      ...instances.list().map((instance) => readiness("Instance", instance)),
+      ...branches.list().map((branch) => readiness("Branch", branch)),
+      ...backups.list().map((backup) => readiness("Backup", backup)),
     ];
     const labels = ["kind", "namespace", "name", "state", "reason"];
     this.gauge("resource_ready", "1 if the resource is Ready.", labels, whileLeading(resources));
@@ -62,12 +58,12 @@ export class Metrics {
       "pending_migrations",
       "Migrations that a Branch lacks.",
       ["namespace", "name"],
-      whileLeading(() => caches.branches.list().map((branch) => [nameOf(branch), branch.status?.pending])),
+      whileLeading(() => branches.list().map((branch) => [nameOf(branch), branch.status?.pending])),
     );
     // Finding them sorts every Backup, and those change far less often than they are scraped.
     let found: LastGood | undefined;
-    caches.backups.onChange(() => (found = undefined));
-    const lastGood = (): LastGood => (found ??= lastGoodBackups(caches.backups.list()));
+    backups.onChange(() => (found = undefined));
+    const lastGood = (): LastGood => (found ??= lastGoodBackups(backups.list()));
     this.gauge(
       "last_good_backup_age_seconds",
       "The age of a branch's newest backup that is complete and, if that was asked for, verified.",
@@ -83,12 +79,12 @@ export class Metrics {
       "time_without_backup_seconds",
       "How long a branch has been on a backup schedule since its last good backup, or without ever getting one.",
       ["namespace", "gel_instance", "branch"],
-      whileLeading(() => timesWithoutBackup(caches.instances.list(), lastGood())),
+      whileLeading(() => timesWithoutBackup(instances.list(), lastGood())),
     );
     const disks = (bytes: (usage: DiskUsage) => number): (() => Sample[]) =>
       whileLeading(() =>
-        caches.instances.list().map((instance) => {
-          const usage = this.disks.get(instance.metadata.uid ?? "");
+        instances.list().map((instance) => {
+          const usage = diskUsage.get(instance.metadata.uid ?? "");
           return [nameOf(instance), usage && bytes(usage)];
         }),
       );
@@ -108,7 +104,7 @@ export class Metrics {
       "certificate_expiry_timestamp_seconds",
       "When an Instance's server certificate expires.",
       ["namespace", "name"],
-      whileLeading(() => caches.instances.list().map((one) => [nameOf(one), seconds(one.status?.certificateExpires)])),
+      whileLeading(() => instances.list().map((one) => [nameOf(one), seconds(one.status?.certificateExpires)])),
     );
   }
 
@@ -119,17 +115,6 @@ export class Metrics {
   countReconcile(kind: string, result: string, tookSeconds: number): void {
     this.reconciles.inc({ kind, result });
     this.reconcileSeconds.observe({ kind }, tookSeconds);
-  }
-
-  async timeMigration(migrate: () => Promise<void>): Promise<void> {
-    const stop = this.migrationSeconds.startTimer();
-    let result = "failed";
-    try {
-      await migrate();
-      result = "applied";
-    } finally {
-      stop({ result });
-    }
   }
 
   private gauge(name: string, help: string, labelNames: string[], samples: () => Sample[]): void {

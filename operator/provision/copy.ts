@@ -6,6 +6,7 @@ import { Stalled, Waiting } from "../runtime/not-ready.ts";
 import { sizeOf, withFreeSpace } from "../server/free-space.ts";
 import type { Server } from "../server/server.ts";
 import { MANAGEMENT_BRANCH } from "../server/state-table.ts";
+import type { Source } from "./pipeline.ts";
 
 export interface Copy {
   from: string;
@@ -13,6 +14,10 @@ export interface Copy {
   data: boolean;
   /** What the source takes on disk, if that is known. */
   bytes?: number;
+}
+
+export function copyOf(from: string, data: boolean): Source {
+  return { fill: ({ branch }, to) => copyIfItFits(branch.server, { from, to, data }).then(() => ({})) };
 }
 
 /** Copies a branch unless that would fill the volume. One at a time, so that each sees what the last one took. */

@@ -1,33 +1,40 @@
+import type { BackupStatus } from "../../crds/schemas/backup.ts";
 import { createEmptyBranch } from "../../lib/gel/branches.ts";
 import { formatBytes } from "../../lib/kube/quantity.ts";
-import type { Storage } from "../jobs/destination.ts";
-import { connectionTo, endJobs, runJob, type Supervision } from "../jobs/worker-job.ts";
-import type { Pass } from "../runtime/scope.ts";
+import { openDestination, type OpenDestination } from "../jobs/destination.ts";
+import { endJobs, runJob } from "../jobs/worker-job.ts";
+import type { Scope } from "../runtime/scope.ts";
+import { connectionTo } from "../server/access.ts";
 import { withFreeSpace } from "../server/free-space.ts";
-import type { Server } from "../server/server.ts";
 import type { Progress, Request, Result } from "../worker/contract.ts";
+import type { BranchTask } from "./managed-branch.ts";
 
 /** A dump, with whatever is known of it. */
-export interface Source extends Storage, Pick<Request<"restore">, "path" | "expected"> {
+export interface Dump extends OpenDestination, Pick<Request<"restore">, "path" | "expected"> {
   diskBytes?: number;
 }
 
-interface Filling extends Pick<Supervision, "signal" | "check"> {
-  server: Server;
-  scratch: string;
-  verify: boolean;
-  report: (message: string) => void;
-  /** Runs a step when a compiler worker can be spared. */
-  compile: (step: () => Promise<void>) => Promise<void>;
+export async function openDump(scope: Scope, known: BackupStatus): Promise<Dump> {
+  const { destination = {}, path = "", bytes = 0, sha256, diskBytes } = known;
+  const expected = sha256 === undefined ? undefined : { bytes, sha256 };
+  return { ...(await openDestination(scope, destination)), path, expected, diskBytes };
 }
 
 /** Makes a scratch branch from a dump, unless that would fill the volume. */
-export async function fillFromDump(pass: Pass, source: Source, filling: Filling): Promise<Result<"restore">> {
-  const { place, path, expected, serviceAccountName, diskBytes = 0 } = source;
-  const { server, scratch, verify, report, check } = filling;
+export async function fillFromDump(
+  scope: Scope,
+  task: BranchTask,
+  dump: Dump,
+  { scratch, verify }: { scratch: string; verify: boolean },
+): Promise<Result<"restore">> {
+  const { place, path, expected, serviceAccountName, diskBytes = 0 } = dump;
+  const {
+    branch: { server },
+    report,
+  } = task;
   const full = new AbortController();
-  const signal = AbortSignal.any([filling.signal, full.signal]);
-  await endJobs(pass, "restore", signal);
+  const signal = AbortSignal.any([task.signal, full.signal]);
+  await endJobs(scope, "restore", signal);
 
   const restore = async (onSchemaBuilt: () => void): Promise<Result<"restore">> => {
     await createEmptyBranch(await server.management(), scratch);
@@ -39,9 +46,9 @@ export async function fillFromDump(pass: Pass, source: Source, filling: Filling)
     };
     const request = { place, path, into, expected, verify };
     return runJob(
-      pass,
+      scope,
       { action: "restore", request, instance: server.access.instance, serviceAccountName },
-      { signal, identity: into.branchId, check, onProgress, onDelay: report },
+      { task: { ...task, signal }, identity: into.branchId, onProgress, onDelay: report },
     );
   };
 
@@ -49,8 +56,15 @@ export async function fillFromDump(pass: Pass, source: Source, filling: Filling)
   const work = async (): Promise<void> => {
     // Only the schema needs the compiler, and migrations should not wait for hours of data.
     let running: Promise<Result<"restore">> | undefined;
-    await filling.compile(
-      () => new Promise((release) => void (running = restore(release)).then(() => release(), release)),
+    await server.compile(
+      () =>
+        new Promise<void>(
+          (release) =>
+            void (running = restore(release)).then(
+              () => release(),
+              () => release(),
+            ),
+        ),
     );
     result = (await running) ?? {};
   };

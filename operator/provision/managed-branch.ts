@@ -1,17 +1,13 @@
 import { RESERVED_PREFIX } from "../../crds/constants/names.ts";
-import { gelBranchName, shortHash, tokenSuffixOf } from "../../crds/helpers/names.ts";
-import { isRestore } from "../../crds/helpers/sources.ts";
-import type { Branch, MigrationRun } from "../../crds/schemas/branch.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
+import { gelBranchName, shortHash } from "../../crds/helpers/names.ts";
+import { BRANCHES, type Branch, type MigrationRun } from "../../crds/schemas/branch.ts";
+import { INSTANCES } from "../../crds/schemas/instance.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import type { Session } from "../../lib/gel/session.ts";
-import { lastHealth } from "../../lib/kube/conditions.ts";
-import { byAge, keyOf } from "../../lib/kube/objects.ts";
-import { comesFromOtherData, isLost, predatesItsBranch } from "../controllers/branch/lost.ts";
-import type { Context } from "../runtime/context.ts";
-import { Stalled } from "../runtime/not-ready.ts";
-import type { Pass } from "../runtime/scope.ts";
+import { keyOf } from "../../lib/kube/objects.ts";
+import { mayShareData } from "../backend/select.ts";
+import type { Task } from "../runtime/tasks.ts";
 import type { Server } from "../server/server.ts";
 import type { Entry } from "../server/state-table.ts";
 
@@ -108,79 +104,24 @@ export class ManagedBranch {
   }
 
   /** The object that manages it, if that still exists. */
-  owner({ caches }: Context): Branch | undefined {
+  owner(): Branch | undefined {
+    const { caches } = this.server.context;
+    const { instance } = this.server.access;
     const { owner } = this.record;
-    const object = caches.branches.get(owner);
+    const object = caches.of(BRANCHES).get(owner);
     // A server's superuser can write its state table, and must not learn by guessing names what another namespace has.
-    const isForeign = owner.namespace !== this.server.access.instance.metadata.namespace;
+    const isForeign = owner.namespace !== instance.metadata.namespace;
     if (isForeign && object?.metadata.uid !== owner.uid) return undefined;
-    if (this.wasCopiedFrom(caches.instances.get({ namespace: owner.namespace, name: owner.instance })))
-      return undefined;
+    // A volume that was restored from a snapshot names the Branches of an Instance which has a server of its own.
+    const other = caches.of(INSTANCES).get({ namespace: owner.namespace, name: owner.instance });
+    if (other && keyOf(other.metadata) !== keyOf(instance.metadata) && !mayShareData(instance, other)) return undefined;
     return object && object.spec.instance === owner.instance && gelBranchName(object) === this.name
       ? object
       : undefined;
   }
-
-  /** A volume that was restored from a snapshot names the Branches of an Instance which has a server of its own. */
-  private wasCopiedFrom(other: Instance | undefined): boolean {
-    const { metadata, spec } = this.server.access.instance;
-    if (!other || keyOf(other.metadata) === keyOf(metadata)) return false;
-    return !spec.external && !other.spec.external && !(spec.postgres && other.spec.postgres);
-  }
 }
 
-/** The object that has a branch keeps it. One that nobody has goes to the oldest object that names it. */
-export function takeOwnership(pass: Pass<Branch>, server: Server): Promise<ManagedBranch> {
-  const { object, context } = pass;
-  const name = gelBranchName(object);
-  return server.withSemaphore(`claim/${name}`, async () => {
-    const branch = await ManagedBranch.load(server, name);
-    const holder = branch.owner(context) ?? contendersFor(pass).sort(byAge)[0] ?? object;
-    if (holder.metadata.uid !== object.metadata.uid) {
-      const { name: holderName, namespace } = holder.metadata;
-      pass.read(context.caches.branches, holderName, namespace);
-      const who = namespace === pass.namespace ? `Branch ${holderName}` : "a Branch in another namespace";
-      throw new Stalled(
-        "BranchClaimed",
-        `Branch ${name} in Gel is managed by ${who}. Delete one, or use another spec.name.`,
-      );
-    }
-
-    // A token that a manifest arrives with asks for nothing: a copied manifest must not wipe what it adopts.
-    const isTakeover = branch.record.owner.uid !== object.metadata.uid;
-    // One that names this object does ask, unless the branch has been another object's until now.
-    const isMeant =
-      object.spec.reset?.token.endsWith(tokenSuffixOf(object)) && lastHealth(object)?.reason !== "BranchClaimed";
-    const hasLostItsData =
-      isTakeover &&
-      (comesFromOtherData(object, branch) || isLost(object, branch) || (await predatesItsBranch(object, branch)));
-    const isIgnored = isTakeover && !isMeant && !hasLostItsData && !(await awaitsRestore(object, branch));
-    const token = isIgnored ? object.spec.reset?.token : undefined;
-    // Other data, or the old data after a major upgrade, has a state table that has not heard of the resets since.
-    const handled = [...(object.status?.usedResetTokens ?? []), object.status?.resetToken];
-    await branch.update({
-      owner: { namespace: pass.namespace, name: pass.name, instance: object.spec.instance, uid: object.metadata.uid },
-      usedTokens: [...new Set([...branch.record.usedTokens, ...handled, token])].filter((one) => one !== undefined),
-      ...(hasLostItsData ? { lostBy: object.metadata.uid } : {}),
-    });
-    return branch;
-  });
-}
-
-/** After a disaster, a restore may be asked for before there is a server. Where there is nothing to lose, it stands. */
-async function awaitsRestore({ metadata, spec, status }: Branch, branch: ManagedBranch): Promise<boolean> {
-  const wasAdded = metadata.generation !== 1 && status?.resetToken !== spec.reset?.token;
-  return wasAdded && isRestore(spec.reset?.from) && (await branch.isEmpty());
-}
-
-export function siblingsOf(pass: Pass<Branch>): Branch[] {
-  return pass.context.caches.branches
-    .list(pass.namespace)
-    .filter(
-      ({ spec, metadata }) => spec.instance === pass.object.spec.instance && metadata.deletionTimestamp === undefined,
-    );
-}
-
-function contendersFor(pass: Pass<Branch>): Branch[] {
-  return siblingsOf(pass).filter((other) => gelBranchName(other) === gelBranchName(pass.object));
+/** What slow work on a branch has at hand. The branch's server has sessions of its own. */
+export interface BranchTask extends Task {
+  branch: ManagedBranch;
 }

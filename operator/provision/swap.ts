@@ -2,19 +2,6 @@ import { findBranch, listBranches } from "../../lib/gel/branches.ts";
 import { dropScratch } from "../server/scratch.ts";
 import type { BranchRecord, ManagedBranch } from "./managed-branch.ts";
 
-/** Builds under the scratch name, which is dropped again unless `swapIn` has recorded it as complete. */
-export async function inScratch<T>(branch: ManagedBranch, work: (scratch: string) => Promise<T>): Promise<T> {
-  let { scratch } = branch;
-  await branch.server.relaxTimeLimit();
-  for (let other = 2; !(await dropScratch(branch.server, scratch)); other++) scratch = `${branch.scratch}_${other}`;
-  try {
-    return await work(scratch);
-  } finally {
-    // If this fails too, the next pass drops it; the first error is the one to report.
-    if (!branch.record.swap) await dropScratch(branch.server, scratch).catch(() => undefined);
-  }
-}
-
 /** The point of no return: from here on, whoever looks at the branch next finishes the swap. */
 export async function swapIn(
   branch: ManagedBranch,

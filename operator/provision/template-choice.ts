@@ -1,6 +1,7 @@
 /**
  * How many of a new branch's migrations are worth keeping as a template, given that `base` of them already are.
  * `shared` holds, for each other Branch of the Instance, how many migrations it has in common with the new one.
+ * Always keeping all of them would make a template of every pull request, and evict the one that they all start from.
  */
 export function templateLength(total: number, base: number, shared: number[]): number {
   const saving = (length: number): number => (length - base) * shared.filter((other) => other >= length).length;

@@ -1,21 +1,17 @@
 import { randomBytes } from "node:crypto";
 import { DEFAULT_TEMPLATES } from "../../crds/constants/defaults.ts";
 import { RESERVED_PREFIX } from "../../crds/constants/names.ts";
-import type { Branch } from "../../crds/schemas/branch.ts";
 import { createEmptyBranch, listBranches } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
-import { applyMigration, MigrationRejected } from "../../lib/gel/migrations/apply.ts";
+import { MigrationRejected } from "../../lib/gel/migrations/apply.ts";
 import { shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
-import { sharedLength } from "../../lib/gel/migrations/plan.ts";
-import { loadHistory } from "../controllers/branch/migrations/config-maps.ts";
-import type { BranchTask } from "../controllers/branch/task.ts";
 import { Stalled } from "../runtime/not-ready.ts";
-import type { Pass } from "../runtime/scope.ts";
 import { sizeOf } from "../server/free-space.ts";
 import type { Server } from "../server/server.ts";
 import type { Entry } from "../server/state-table.ts";
 import { copyIfItFits } from "./copy.ts";
-import { siblingsOf } from "./managed-branch.ts";
+import type { BranchTask } from "./managed-branch.ts";
+import { migrate } from "./migrate.ts";
 import { templateLength } from "./template-choice.ts";
 
 /**
@@ -38,21 +34,23 @@ interface Template {
   entry: Entry<TemplateRecord>;
 }
 
+interface Demand {
+  migrations: Migration[];
+  /** How many of them each other Branch of the Instance has. */
+  shared: () => Promise<number[]>;
+}
+
 const RECORDS = "template/";
 const PREFIX = `${RESERVED_PREFIX}_template_`;
 
 /** Makes `scratch` with as many of the migrations as a template can give it. The rest is replayed as usual. */
-export async function createFromTemplate(
-  pass: Pass<Branch>,
-  task: BranchTask,
-  { scratch, migrations }: { scratch: string; migrations: Migration[] },
-): Promise<void> {
+export async function createFromTemplate(task: BranchTask, scratch: string, demand: Demand): Promise<void> {
   const { server } = task.branch;
-  const root = migrations[0]?.id;
+  const root = demand.migrations[0]?.id;
   if (root !== undefined && limitOf(server) > 0) {
     try {
       const copied = await server.withSemaphore(semaphoreOf(root), async () => {
-        const template = await prepare(pass, task, scratch, migrations);
+        const template = await prepare(task, scratch, demand);
         if (template.length > 0)
           await copyIfItFits(server, {
             from: template.name,
@@ -64,9 +62,9 @@ export async function createFromTemplate(
       });
       if (copied) return;
     } catch (error) {
-      // A template only saves time: without room for one, or with a schema that Gel cannot copy, replay instead.
+      // A template only saves time: without free space for one, or with a schema that Gel cannot copy, replay instead.
       if (!(error instanceof Stalled)) throw error;
-      pass.log.info({ cause: error.message }, "cannot use a template");
+      server.context.log.info({ instance: server.key, cause: error.message }, "cannot use a template");
       await server.dropBranch(scratch);
     }
   }
@@ -87,19 +85,13 @@ export async function evictTemplates(server: Server): Promise<void> {
   }
 }
 
-async function prepare(
-  pass: Pass<Branch>,
-  task: BranchTask,
-  scratch: string,
-  migrations: Migration[],
-): Promise<Template> {
+async function prepare(task: BranchTask, scratch: string, { migrations, shared }: Demand): Promise<Template> {
   const { server } = task.branch;
   const root = migrations[0]?.id ?? "";
   const base = await longestPrefix(server, migrations);
   const baseLength = base?.length ?? 0;
   // Asked before each file, since Branches that were applied together are still arriving when the first one starts.
-  const goal = async (): Promise<number> =>
-    templateLength(migrations.length, baseLength, await sharedWithSiblings(pass, migrations));
+  const goal = async (): Promise<number> => templateLength(migrations.length, baseLength, await shared());
 
   let template = base;
   if (!template || (template.entry.value?.tip !== undefined && (await goal()) > template.length)) {
@@ -131,10 +123,7 @@ async function extend(
       `Replaying migration ${template.length + 1} of ${migrations.length}, ${shortId(migration.id)}, in a template.`,
     );
     try {
-      await task.compile(async () => {
-        const session = await server.on(template.name);
-        await server.context.metrics.timeMigration(() => applyMigration(session, migration, { more: true }));
-      });
+      await migrate(server, template.name, migration, true);
     } catch (error) {
       // The branch starts from what did apply, and reports the failure when it gets there itself.
       if (error instanceof MigrationRejected) break;
@@ -158,22 +147,6 @@ async function longestPrefix(server: Server, migrations: Migration[]): Promise<T
     if (length > 0 || tip === undefined) candidates.push({ name, length, entry });
   }
   return candidates.sort((a, b) => b.length - a.length)[0];
-}
-
-async function sharedWithSiblings(pass: Pass<Branch>, migrations: Migration[]): Promise<number[]> {
-  const shared: number[] = [];
-  for (const { metadata, spec, status } of siblingsOf(pass)) {
-    if (metadata.uid === pass.object.metadata.uid) continue;
-    const configMaps = spec.migrations?.configMaps;
-    // A sibling's broken files are for that sibling to report.
-    const history = configMaps && (await loadHistory(pass, configMaps).catch(() => undefined));
-    shared.push(
-      history
-        ? sharedLength(migrations, history.migrations)
-        : migrations.findIndex(({ id }) => id === status?.revision) + 1,
-    );
-  }
-  return shared;
 }
 
 function limitOf(server: Server): number {

@@ -8,11 +8,11 @@ test.for([
   ["a later write", ["7", "8"], [], true],
   ["a later write, heard afterwards", ["7"], ["8"], true],
   ["a deletion", ["7", undefined], [], true],
-])("a pass and %s", ([, during, after, isNews]) => {
+])("a reconcile and %s", ([, during, after, isNews]) => {
   const again = vi.fn();
   const changes = new Changes(again);
   for (const version of during) changes.hear("secret", version);
-  changes.passEnded(new Map([["secret", "7"]]));
+  changes.reconcileEnded(new Map([["secret", "7"]]));
   for (const version of after) changes.hear("secret", version);
   expect(again.mock.calls.length > 0).toBe(isNews);
 });

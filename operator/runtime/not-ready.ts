@@ -5,6 +5,8 @@ import { hasStatus } from "../../lib/kube/errors.ts";
 /** Why a resource is not Ready. Steps throw these; the controller turns them into conditions, events and retries. */
 export abstract class NotReady extends Error {
   abstract readonly state: "reconciling" | "stalled" | "off";
+  /** For a cause whose end no watch shows. */
+  requeueAt = Infinity;
 
   constructor(
     readonly reason: Reason,
@@ -19,7 +21,7 @@ export class Waiting extends NotReady {
   readonly state = "reconciling";
 }
 
-/** Someone has to act. It is still looked at again, since not every remedy shows up in a watch. */
+/** Someone has to act. It is still retried, since not every remedy shows up in a watch. */
 export class Stalled extends NotReady {
   readonly state = "stalled";
 }

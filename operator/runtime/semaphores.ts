@@ -1,6 +1,6 @@
 import pLimit, { type LimitFunction } from "p-limit";
 
-/** Named first-come, first-served limits on what runs at once. A lane exists only while it is in use. */
+/** Named first-come, first-served limits on what runs at once. A semaphore exists only while it is in use. */
 export class Semaphores {
   private readonly semaphores = new Map<string, { limit: LimitFunction; users: number }>();
 

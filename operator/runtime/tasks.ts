@@ -2,31 +2,40 @@ import { setMaxListeners } from "node:events";
 import type { Reason } from "../../crds/constants/reasons.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { delayAfter } from "../../lib/kube/backoff.ts";
+import { contains } from "../../lib/kube/drift.ts";
 import { keyOf, type Kind, type KubeObject } from "../../lib/kube/objects.ts";
 import { NotReady, Stalled, Waiting } from "./not-ready.ts";
 
-export interface TaskSpec {
+interface TaskSpec {
   reason: Reason;
   message: string;
-  /** The Instance whose server does the work. */
   server: string;
-  /** Identifies what is attempted. A failure is remembered for as long as this stays the same. */
+  uid: string | undefined;
+  /** A failure is remembered for as long as this stays the same. */
   inputs: string;
   /** Called on progress and at the end. */
   onChange: () => void;
-  work: (task: Task) => Promise<void>;
+  isWanted: () => boolean;
+  run: (task: Task) => Promise<unknown>;
 }
 
+/** What slow work has at hand. */
 export interface Task {
   signal: AbortSignal;
   /** `status` holds fields to show in the resource's status meanwhile. */
   report: (message: string, status?: object) => void;
+  /** Ends the work, at a point where that is safe, if its resource no longer asks for it. */
+  stopIfChanged: () => void;
+  /** Shows why the work, which goes on trying, gets nowhere. */
+  block: (obstacle: NotReady) => void;
+  /** Also ends an earlier attempt's stall for that reason, which would otherwise show until the task has ended. */
+  unblock: (reason: Reason) => void;
 }
 
 interface Running {
   spec: TaskSpec;
   message: string;
-  status: object;
+  status?: object;
   /** What it waits for, which the resource shows in place of `message`. */
   obstacle?: NotReady;
   controller: AbortController;
@@ -35,7 +44,7 @@ interface Running {
 
 interface Failure {
   inputs: string;
-  hold: NotReady;
+  notReady: NotReady;
   count: number;
   retryAt: number;
 }
@@ -54,6 +63,7 @@ const RETRY = { stalled: { firstMs: 30_000, longestMs: 600_000 }, other: { first
 export class Tasks {
   private readonly running = new Map<string, Running>();
   private readonly failures = new Map<string, Failure>();
+  private readonly results = new Map<string, { uid?: string; fields: unknown }>();
 
   /** `onIdle` hears of a server whose last task has ended. */
   constructor(
@@ -67,40 +77,26 @@ export class Tasks {
   start(key: string, spec: TaskSpec): NotReady {
     if (this.failures.get(key)?.inputs !== spec.inputs) this.failures.delete(key);
     const failure = this.failures.get(key);
-    if (failure && failure.retryAt > Date.now()) return failure.hold;
+    if (failure && failure.retryAt > Date.now()) return failure.notReady;
 
     const controller = new AbortController();
     setMaxListeners(0, controller.signal);
-    const task: Running = { spec, message: spec.message, status: {}, controller, ended: Promise.resolve() };
+    const task: Running = { spec, message: spec.message, controller, ended: Promise.resolve() };
     this.running.set(key, task);
     task.ended = this.perform(key, task);
-    return this.holdOf(key, task);
+    return this.notReadyOf(key, task);
   }
 
-  progress(key: string): { hold: NotReady; status: object } | undefined {
+  progress(key: string): { notReady: NotReady; reason: Reason; status?: object } | undefined {
     const task = this.running.get(key);
-    return task && { hold: this.holdOf(key, task), status: task.status };
+    return task && { notReady: this.notReadyOf(key, task), reason: task.spec.reason, status: task.status };
   }
 
-  /** Shows why a task that goes on trying gets nowhere. */
-  block(key: string, obstacle: NotReady): void {
-    const task = this.running.get(key);
-    if (!task) return;
-    task.obstacle = obstacle;
-    task.spec.onChange();
-  }
-
-  /** Also ends an earlier attempt's stall for that reason, which would otherwise show until the task has ended. */
-  unblock(key: string, reason: Reason): void {
-    const task = this.running.get(key);
-    const wasStalled = this.failures.get(key)?.hold.reason === reason && this.failures.delete(key);
-    if (!task || !(task.obstacle ?? wasStalled)) return;
-    task.obstacle = undefined;
-    task.spec.onChange();
-  }
-
-  reasonOf(key: string): Reason | undefined {
-    return this.running.get(key)?.spec.reason;
+  /** It is kept until the object's status has it. */
+  resultFor(key: string, { metadata, status }: KubeObject & { status?: object }): unknown {
+    const result = this.results.get(key);
+    if (result && (result.uid !== metadata.uid || contains(status, result.fields))) this.results.delete(key);
+    return result?.uid === metadata.uid ? result?.fields : undefined;
   }
 
   isBusy(server: string): boolean {
@@ -113,13 +109,19 @@ export class Tasks {
     this.running.get(key)?.controller.abort();
   }
 
+  /** For a resource that has gone. */
+  forget(key: string): void {
+    this.cancel(key);
+    this.results.delete(key);
+  }
+
   async drain(): Promise<void> {
     await Promise.all([...this.running.values()].map(({ ended }) => ended));
   }
 
   /** A stalled resource stays stalled while it is retried, so that alerts on it do not flap. */
-  private holdOf(key: string, task: Running): NotReady {
-    const earlier = this.failures.get(key)?.hold;
+  private notReadyOf(key: string, task: Running): NotReady {
+    const earlier = this.failures.get(key)?.notReady;
     const { obstacle } = task;
     if (earlier instanceof Stalled) return obstacle ? new Stalled(obstacle.reason, obstacle.message) : earlier;
     return obstacle ?? new Waiting(task.spec.reason, task.message);
@@ -127,12 +129,24 @@ export class Tasks {
 
   private async perform(key: string, task: Running): Promise<void> {
     const { spec, controller } = task;
-    const report: Task["report"] = (message, status) => {
-      Object.assign(task, { message, status: status ?? task.status });
+    const change = (fields: Partial<Running>): void => {
+      Object.assign(task, fields);
       spec.onChange();
     };
     try {
-      await spec.work({ signal: controller.signal, report });
+      const fields = await spec.run({
+        signal: controller.signal,
+        report: (message, status) => change({ message, status: status ?? task.status }),
+        stopIfChanged: () => {
+          if (!spec.isWanted()) throw new Superseded();
+        },
+        block: (obstacle) => change({ obstacle }),
+        unblock: (reason) => {
+          const wasStalled = this.failures.get(key)?.notReady.reason === reason && this.failures.delete(key);
+          if (task.obstacle ?? wasStalled) change({ obstacle: undefined });
+        },
+      });
+      if (fields) this.results.set(key, { uid: spec.uid, fields });
       this.failures.delete(key);
     } catch (error) {
       if (!(error instanceof Superseded) && !controller.signal.aborted) this.remember(key, task, error);
@@ -144,11 +158,11 @@ export class Tasks {
   }
 
   private remember(key: string, { spec, message }: Running, error: unknown): void {
-    const hold =
+    const notReady =
       error instanceof NotReady ? error : new Waiting("Retrying", `${message} It was cut off: ${explain(error)}`);
     const count = (this.failures.get(key)?.count ?? 0) + 1;
-    const delay = delayAfter(count, hold instanceof Stalled ? RETRY.stalled : RETRY.other);
-    this.failures.set(key, { inputs: spec.inputs, hold, count, retryAt: Date.now() + delay });
+    const delay = delayAfter(count, notReady instanceof Stalled ? RETRY.stalled : RETRY.other);
+    this.failures.set(key, { inputs: spec.inputs, notReady, count, retryAt: Date.now() + delay });
     setTimeout(() => spec.onChange(), delay + 10).unref();
   }
 }

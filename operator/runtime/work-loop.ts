@@ -1,10 +1,13 @@
 import { isDeepStrictEqual } from "node:util";
 import type { WatchCache } from "../../lib/kube/cache.ts";
-import { keyOf, parseKey } from "../../lib/kube/objects.ts";
+import { keyOf, parseKey, type Kind } from "../../lib/kube/objects.ts";
 import { WorkQueue, type Verdict } from "../../lib/kube/queue.ts";
 import { Changes } from "./changes.ts";
 import type { Context } from "./context.ts";
-import { Pass, type Resource } from "./scope.ts";
+import type { ReconcileScope } from "./reconcile-scope.ts";
+import { scopeOf, type Resource } from "./scope.ts";
+import { StatusBuilder } from "./status.ts";
+import { TaskSlot } from "./task-slot.ts";
 
 export const RETRY = {
   reconciling: { firstMs: 250, longestMs: 30_000 },
@@ -20,19 +23,20 @@ export interface Round {
 /** Reconciles an object when it changes, when something that was read for it does, and when its time has come. */
 export abstract class WorkLoop<T extends Resource> {
   private readonly queue: WorkQueue;
+  private readonly cache: WatchCache<T>;
 
-  /** `serverOf` names the Instance that the work goes to. One slow server then holds only a few workers. */
   constructor(
     private readonly name: string,
-    protected readonly cache: WatchCache<T>,
+    protected readonly kind: Kind<T>,
     protected readonly context: Context,
     serverOf: (object: T) => string,
   ) {
+    this.cache = context.caches.of(kind);
     this.queue = new WorkQueue({
       workers: 32,
       perGroup: 4,
       groupOf: (key) => {
-        const object = cache.get(parseKey(key));
+        const object = this.cache.get(parseKey(key));
         return object ? `${object.metadata.namespace}/${serverOf(object)}` : "";
       },
       handle: (key) => this.handle(key),
@@ -56,20 +60,20 @@ export abstract class WorkLoop<T extends Resource> {
   }
 
   /** Must not reject. */
-  protected abstract run(pass: Pass<T>): Promise<Round>;
+  protected abstract run(scope: ReconcileScope<T>): Promise<Round>;
 
   /** Called when an object has gone. */
   protected abstract forget(object: T): void;
 
-  protected resync(pass: Pass<T>): Verdict {
+  protected resync(scope: ReconcileScope<T>): Verdict {
     const resyncMs = this.context.options.resyncMs * (0.9 + Math.random() * 0.2);
-    return { kind: "done", againInMs: Math.max(100, Math.min(resyncMs, pass.dueAt - Date.now())) };
+    return { kind: "done", againInMs: Math.max(100, Math.min(resyncMs, scope.status.dueAt - Date.now())) };
   }
 
   /** What is due does not wait for the backoff of something else. */
-  protected retry(pass: Pass<T>, state: keyof typeof RETRY): Verdict {
+  protected retry(scope: ReconcileScope<T>, state: keyof typeof RETRY): Verdict {
     const { firstMs, longestMs } = RETRY[state];
-    const dueInMs = pass.dueAt > Date.now() ? Math.max(100, pass.dueAt - Date.now()) : Infinity;
+    const dueInMs = scope.status.dueAt > Date.now() ? Math.max(100, scope.status.dueAt - Date.now()) : Infinity;
     return { kind: "retry", backoff: { firstMs, longestMs: Math.min(longestMs, dueInMs) } };
   }
 
@@ -81,12 +85,16 @@ export abstract class WorkLoop<T extends Resource> {
     if (!object) return { kind: "done" };
 
     const changes = new Changes(() => this.queue.add(key));
-    const pass = new Pass(this.cache.kind, object, this.context, (topic) =>
+    const scope = scopeOf(this.kind, object, this.context, (topic) =>
       dependencies.subscribe(reader, topic, (version) => changes.hear(topic, version)),
     );
     const started = performance.now();
-    const { result, verdict } = await this.run(pass);
-    changes.passEnded(pass.written);
+    const { result, verdict } = await this.run({
+      ...scope,
+      status: new StatusBuilder(),
+      task: new TaskSlot(this.kind, scope),
+    });
+    changes.reconcileEnded(scope.applier.written);
     metrics.countReconcile(this.name, result, (performance.now() - started) / 1000);
     return verdict;
   }

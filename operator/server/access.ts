@@ -3,22 +3,25 @@ import { createPrivateKey, type KeyObject } from "node:crypto";
 import { ADMIN, GEL_PORT, SERVER_CONTAINER } from "../../crds/constants/names.ts";
 import { instanceSecretName, serviceHost, shortHash } from "../../crds/helpers/names.ts";
 import type { Instance } from "../../crds/schemas/instance.ts";
+import { findBranch } from "../../lib/gel/branches.ts";
 import { InvalidCredentials, parseCredentialsFile, type Credentials } from "../../lib/gel/credentials.ts";
 import { issueSecretKey } from "../../lib/gel/token.ts";
 import type { Endpoint } from "../../lib/gel/wire.ts";
-import { containerIn, isPodReady, secretText } from "../../lib/kube/kinds.ts";
-import { podsOf } from "../backend/pods.ts";
+import { containerIn, isPodReady, SECRETS, secretText } from "../../lib/kube/kinds.ts";
+import { backendFor } from "../backend/select.ts";
+import { podsOf } from "../jobs/pods.ts";
 import { nameFor } from "../pki/inspect.ts";
 import { topics } from "../runtime/dependencies.ts";
 import { Stalled } from "../runtime/not-ready.ts";
-import type { Pass } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/scope.ts";
+import type { Connection } from "../worker/contract.ts";
 import { externalEndpoint } from "./neighbours.ts";
-import type { Access, Replica } from "./server.ts";
+import type { Access, Replica, Server } from "./server.ts";
 
 /** A token is only checked at login; this much allows for clocks that differ. */
 const TOKEN_SECONDS = 300;
 
-/** Reading a PEM takes longer than a query, and every pass of every Branch needs these. */
+/** Reading a PEM takes longer than a query, and every reconcile of every Branch needs these. */
 const parsed = new LRUCache<string, { serverName: string; key: KeyObject }>({ max: 1000 });
 
 function parse(certificate: string, signingKey: string, host: string): { serverName: string; key: KeyObject } {
@@ -29,9 +32,9 @@ function parse(certificate: string, signingKey: string, host: string): { serverN
 }
 
 /** How to reach an Instance's server, or `undefined` while nothing serves. */
-export async function accessTo(pass: Pass, instance: Instance, major: number): Promise<Access | undefined> {
-  if (!instance.spec.external) return podAccess(pass, instance, major);
-  return externalAccess(instance, await readExternalServer(pass, instance), major);
+export async function accessTo(scope: Scope, instance: Instance, major: number): Promise<Access | undefined> {
+  if (!instance.spec.external) return podAccess(scope, instance, major);
+  return externalAccess(instance, await readExternalServer(scope, instance), major);
 }
 
 export interface ExternalServer {
@@ -39,16 +42,16 @@ export interface ExternalServer {
   endpoint: Endpoint;
 }
 
-export async function readExternalServer(pass: Pass, instance: Instance): Promise<ExternalServer> {
-  const credentials = await readExternalCredentials(pass, instance);
-  return { credentials, endpoint: await externalEndpoint(pass.context.caches, instance, credentials) };
+export async function readExternalServer(scope: Scope, instance: Instance): Promise<ExternalServer> {
+  const credentials = await readExternalCredentials(scope, instance);
+  return { credentials, endpoint: await externalEndpoint(scope, instance, credentials) };
 }
 
-async function readExternalCredentials(pass: Pass, instance: Instance): Promise<Credentials> {
+async function readExternalCredentials(scope: Scope, instance: Instance): Promise<Credentials> {
   const ref = instance.spec.external?.credentialsSecretRef;
   if (!ref) throw new Error(`Instance ${instance.metadata.name} is not external`);
   try {
-    return parseCredentialsFile(await pass.readSecretBytes(ref, "spec.external.credentialsSecretRef"));
+    return parseCredentialsFile(await scope.reader.secretBytes(ref, "spec.external.credentialsSecretRef"));
   } catch (error) {
     if (!(error instanceof InvalidCredentials)) throw error;
     throw new Stalled(
@@ -59,16 +62,15 @@ async function readExternalCredentials(pass: Pass, instance: Instance): Promise<
 }
 
 export async function podAccess(
-  pass: Pass,
+  scope: Scope,
   instance: Instance,
   major: number,
-  ready = podsOf(pass, instance.metadata.name).filter(isPodReady),
+  ready = podsOf(scope, instance.metadata.name).filter(isPodReady),
 ): Promise<Access | undefined> {
   const { name, namespace } = instance.metadata;
-  const { secrets } = pass.context.caches;
-  pass.dependOn(topics.servingPodsOf(instance.metadata));
-  const tls = await pass.read(secrets, instanceSecretName(name, "tls"));
-  const signingKey = secretText(await pass.read(secrets, instanceSecretName(name, "jws")), "jws.pem");
+  scope.reader.dependOn(topics.servingPodsOf(instance.metadata));
+  const tls = await scope.reader.fetch(SECRETS, instanceSecretName(name, "tls"));
+  const signingKey = secretText(await scope.reader.fetch(SECRETS, instanceSecretName(name, "jws")), "jws.pem");
   const certificate = secretText(tls, "tls.crt");
   if (!certificate || !signingKey) return undefined;
 
@@ -85,6 +87,7 @@ export async function podAccess(
   return {
     instance,
     major,
+    capacity: () => backendFor(scope, instance)?.capacity(),
     identity: shortHash([first, signingKey], 32),
     replicas: [first, ...others],
     address: { host, port: GEL_PORT, ca, serverName: serverName === host ? undefined : serverName },
@@ -105,4 +108,11 @@ export function externalAccess(instance: Instance, { credentials, endpoint }: Ex
     address: { host, port, ca, serverName, anyName },
     loginTo: (branch) => ({ user, password, secretKey, branch }),
   };
+}
+
+/** A token for just this branch, and the address of one pod. */
+export async function connectionTo(server: Server, branch: string): Promise<Connection> {
+  const found = await findBranch(await server.management(), branch);
+  if (!found) throw new Error(`branch ${branch} has disappeared`);
+  return { endpoint: server.access.replicas[0].endpoint, login: server.access.loginTo(branch), branchId: found.id };
 }

@@ -1,25 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { usableBytes } from "../../crds/helpers/disk.ts";
 import { measureDisk } from "../../lib/gel/branches.ts";
-import { formatBytes, parseQuantity } from "../../lib/kube/quantity.ts";
-import { pvcNameOf } from "../backend/upgrade-record.ts";
+import { formatBytes } from "../../lib/kube/quantity.ts";
 import { Stalled } from "../runtime/not-ready.ts";
 import type { Server } from "./server.ts";
 
 const WATCH_INTERVAL_MS = 2000;
 
-/** Only embedded Postgres has a disk that the operator knows of. */
-export function capacityOf({ access, context }: Server): number | undefined {
-  const { name, namespace } = access.instance.metadata;
-  const embedded = !access.instance.spec.postgres && !access.instance.spec.external;
-  const size = context.caches.pvcs.get({ namespace, name: pvcNameOf(context, { namespace, name }) })?.status?.capacity
-    ?.storage;
-  return embedded && size !== undefined ? parseQuantity(size) : undefined;
-}
-
 /** `undefined` where nobody needs to know. */
 export async function sizeOf(server: Server, branch: string): Promise<number | undefined> {
-  return capacityOf(server) === undefined ? undefined : (await measureDisk(await server.on(branch))).thisBranch;
+  return server.access.capacity?.() === undefined ? undefined : (await measureDisk(await server.on(branch))).thisBranch;
 }
 
 function notEnoughDisk(server: Server, capacity: number, used: number, needed: number): Stalled {
@@ -35,11 +25,11 @@ export async function withFreeSpace(
   work: () => Promise<void>,
   stop: () => void,
 ): Promise<void> {
-  const capacity = capacityOf(server);
+  const capacity = server.access.capacity?.();
   if (capacity === undefined) return work();
 
   const done = new AbortController();
-  using watcher = server.fork(done.signal);
+  using watcher = server.fork(done);
   const used = async (): Promise<number> => (await measureDisk(await watcher.management())).allBranches;
   const { allBranches: before } = await measureDisk(await server.management());
   if (before + needed > usableBytes(capacity)) throw notEnoughDisk(server, capacity, before, needed);

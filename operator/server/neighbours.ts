@@ -1,12 +1,12 @@
 import { ADMIN } from "../../crds/constants/names.ts";
 import { instanceSecretName, roleSecretName } from "../../crds/helpers/names.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
+import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
 import { endpointOf, passwordIn, type Credentials } from "../../lib/gel/credentials.ts";
 import type { Endpoint } from "../../lib/gel/wire.ts";
-import { secretText } from "../../lib/kube/kinds.ts";
+import { SECRETS, secretText } from "../../lib/kube/kinds.ts";
 import { binaryMethodsOf } from "../manifests/auth-policy.ts";
 import { leafOf } from "../pki/inspect.ts";
-import type { Caches } from "../watches.ts";
+import type { Scope } from "../runtime/scope.ts";
 
 const CAUSE = "it is run for another namespace and trusts this role, so the operator asks for the role's own password";
 
@@ -15,21 +15,21 @@ const CAUSE = "it is run for another namespace and trusts this role, so the oper
  * whoever reaches it would be open to all namespaces. Such a server is known by its certificate, under any address.
  */
 export async function externalEndpoint(
-  { instances, secrets }: Caches,
+  { context, reader }: Scope,
   { metadata: home }: Instance,
   credentials: Credentials,
 ): Promise<Endpoint> {
   const role = credentials.user === "edgedb" ? ADMIN : credentials.user;
   const fingerprints: string[] = [];
-  for (const { metadata, spec } of instances.list()) {
+  for (const { metadata, spec } of context.caches.of(INSTANCES).list()) {
     const { name, namespace } = metadata;
     if (namespace === home.namespace || !binaryMethodsOf(role, spec.auth).includes("trust")) continue;
 
-    const login = await secrets.get({ namespace, name: roleSecretName(name, role) });
+    const login = await reader.fetch(SECRETS, roleSecretName(name, role), namespace);
     const password = passwordIn(secretText(login, "credentials.json"));
     if (password !== undefined && password === credentials.password) continue;
 
-    const tls = await secrets.get({ namespace, name: instanceSecretName(name, "tls") });
+    const tls = await reader.fetch(SECRETS, instanceSecretName(name, "tls"), namespace);
     const leaf = leafOf({ cert: secretText(tls, "tls.crt"), key: secretText(tls, "tls.key") });
     if (leaf) fingerprints.push(leaf.fingerprint256);
   }

@@ -4,12 +4,11 @@ import { credentialsFile, environment, type Credentials } from "../../lib/gel/cr
 import { explain, isRejection } from "../../lib/gel/errors.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import type { Login } from "../../lib/gel/wire.ts";
-import { secretData } from "../../lib/kube/kinds.ts";
+import { secretData, SECRETS } from "../../lib/kube/kinds.ts";
 import type { Metadata } from "../../lib/kube/objects.ts";
 import { binaryMethodsOf } from "../manifests/auth-policy.ts";
-import { ensure } from "../runtime/applier.ts";
 import { Waiting } from "../runtime/not-ready.ts";
-import type { Pass } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/scope.ts";
 import type { Replica, Server } from "./server.ts";
 
 interface Expectation {
@@ -40,13 +39,13 @@ export async function confirmLogin(server: Server, login: Login, expected: Expec
 
 /** Writes a connection Secret: `envFrom` is all that an application needs. */
 export async function publish(
-  pass: Pass,
+  scope: Scope,
   metadata: Omit<Metadata, "namespace">,
   credentials: Credentials,
 ): Promise<void> {
   const files = { "credentials.json": credentialsFile(credentials), "ca.crt": credentials.ca };
-  await ensure(pass, pass.context.caches.secrets, {
-    metadata: { ...metadata, namespace: pass.namespace },
+  await scope.applier.ensure(SECRETS, {
+    metadata: { ...metadata, namespace: scope.namespace },
     data: secretData({ ...environment(credentials), ...files }),
   });
 }

@@ -1,22 +1,23 @@
-import { pino } from "pino";
 import { expect, test, vi } from "vitest";
-import { Pass } from "../runtime/scope.ts";
+import { BRANCHES } from "../../crds/schemas/branch.ts";
+import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { scopeAmong } from "../../e2e/support/scope.ts";
+import { STATEFUL_SETS } from "../../lib/kube/kinds.ts";
 import { reachServer } from "./reach.ts";
 import { Server } from "./server.ts";
 
-vi.mock("./access.ts", () => ({ accessTo: (_pass, instance, major) => Promise.resolve({ instance, major }) }));
+vi.mock("./access.ts", () => ({ accessTo: (_scope, instance, major) => Promise.resolve({ instance, major }) }));
 
 function reach(reported, program) {
   const metadata = { namespace: "shop", name: "app" };
-  const set = program && { spec: { template: { spec: { containers: [{ args: [program] }] } } } };
-  const caches = {
-    instances: { kind: { kind: "Instance" }, get: () => ({ metadata, spec: {}, status: { version: reported } }) },
-    statefulSets: { kind: { kind: "StatefulSet" }, get: () => set },
-    configMaps: { kind: { kind: "ConfigMap" }, get: () => undefined },
+  const set = {
+    metadata: { ...metadata, name: "app-gel" },
+    spec: { template: { spec: { containers: [{ args: [program] }] } } },
   };
+  const instance = { metadata, spec: {}, status: { version: reported } };
   const branch = { metadata, spec: { instance: "app" } };
-  const context = { caches, log: pino({ enabled: false }), signal: new AbortController().signal };
-  return reachServer(new Pass({ kind: "Branch" }, branch, context, () => undefined), branch);
+  const others = [[INSTANCES, instance], ...(program ? [[STATEFUL_SETS, set]] : [])];
+  return reachServer(scopeAmong(BRANCHES, branch, others), branch);
 }
 
 test("a Branch waits while its Instance still reports the version from before an upgrade", async () => {

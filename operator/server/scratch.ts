@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import { explain } from "../../lib/gel/errors.ts";
 import type { Server } from "./server.ts";
 
-/** Each attempt to drop one takes Gel 30 seconds, so it is not made in every pass. */
+/** Each attempt to drop one takes Gel 30 seconds, so it is not made in every reconcile. */
 const held = new LRUCache<string, true>({ max: 1000, ttl: 600_000 });
 
 /**

@@ -8,6 +8,7 @@ import { keyOf } from "../../lib/kube/objects.ts";
 import { compilerWorkers } from "../manifests/sizing.ts";
 import type { Context } from "../runtime/context.ts";
 import { topics } from "../runtime/dependencies.ts";
+import type { Task } from "../runtime/tasks.ts";
 import { MANAGEMENT_BRANCH, StateTable } from "./state-table.ts";
 import { isTooShortForGel, RELAXED_LIMIT, setTimeLimit } from "./time-limit.ts";
 
@@ -27,11 +28,15 @@ export interface Access {
   /** A login that needs no password: as the operator, or as a role. */
   loginTo: (branch: string, user?: string) => Login;
   major: number;
+  /** Of its disk, in bytes, if that is known. */
+  capacity?: () => number | undefined;
   /** Differs when a session that was opened earlier would prove nothing about a login now. */
   identity: string;
 }
 
-/** An Instance's server, for the length of one pass or task. It keeps one session for each branch that it uses. */
+type Lifetime = Pick<Task, "signal"> & Partial<Pick<Task, "stopIfChanged">>;
+
+/** An Instance's server, for the length of one reconcile or task. It keeps one session for each branch that it uses. */
 export class Server implements Disposable {
   readonly state = new StateTable(() => this.management());
   private readonly sessions = new Map<string, Session>();
@@ -41,9 +46,9 @@ export class Server implements Disposable {
   constructor(
     readonly access: Access,
     readonly context: Context,
-    private readonly signal: AbortSignal = context.signal,
+    private readonly work: Lifetime = context,
   ) {
-    signal.addEventListener("abort", this.hangUp);
+    work.signal.addEventListener("abort", this.hangUp);
   }
 
   get key(): string {
@@ -64,8 +69,7 @@ export class Server implements Disposable {
     const kept = this.sessions.get(branch);
     if (kept && !kept.closed) return kept;
     kept?.close();
-    const spare = branch === MANAGEMENT_BRANCH ? this.context.spareSessions.take(this.access.identity) : undefined;
-    const session = spare ?? (await this.logIn(branch));
+    const session = await this.logIn(branch);
     this.sessions.set(branch, session);
     this.assertInUse();
     return session;
@@ -86,15 +90,19 @@ export class Server implements Disposable {
     return Session.open(endpoint, login, { ...options, signal, beforeStatement: assertLeading });
   }
 
-  /** Waits for a turn in one of this server's lanes, without holding a session to the operator's branch meanwhile. */
+  /** Waits for a turn in one of this server's semaphores. A fleet that queues there holds no session meanwhile. */
   withSemaphore<T>(semaphore: string, work: () => Promise<T>, width?: number): Promise<T> {
-    this.giveHomeBack();
+    if (this.isSemaphoreHeld(semaphore)) this.leave(MANAGEMENT_BRANCH);
     return this.context.semaphores.run(this.semaphoreName(semaphore), work, width);
   }
 
   /** Runs a step that keeps a compiler worker busy. Such steps take turns, and leave one worker free for clients. */
   compile<T>(step: () => Promise<T>): Promise<T> {
-    return this.withSemaphore("compile", step, compilerWorkers(this.access.instance.spec) - 1);
+    const unlessChanged = (): Promise<T> => {
+      this.work.stopIfChanged?.();
+      return step();
+    };
+    return this.withSemaphore("compile", unlessChanged, compilerWorkers(this.access.instance.spec) - 1);
   }
 
   isSemaphoreHeld(semaphore: string): boolean {
@@ -118,14 +126,13 @@ export class Server implements Disposable {
   }
 
   /** The same server with sessions of its own, for a task. */
-  fork(signal: AbortSignal): Server {
-    return new Server(this.access, this.context, signal);
+  fork(work: Lifetime): Server {
+    return new Server(this.access, this.context, work);
   }
 
   [Symbol.dispose](): void {
     this.isDisposed = true;
-    this.signal.removeEventListener("abort", this.hangUp);
-    this.giveHomeBack();
+    this.work.signal.removeEventListener("abort", this.hangUp);
     this.hangUp();
   }
 
@@ -144,15 +151,9 @@ export class Server implements Disposable {
 
   /** A step that was waiting for its turn, or for a login, must not run for work that has ended. */
   private assertInUse(): void {
-    if (!this.signal.aborted && !this.isDisposed) return;
+    if (!this.work.signal.aborted && !this.isDisposed) return;
     this.hangUp();
     throw new Error("the work was cancelled");
-  }
-
-  private giveHomeBack(): void {
-    const management = this.sessions.get(MANAGEMENT_BRANCH);
-    this.sessions.delete(MANAGEMENT_BRANCH);
-    if (management) this.context.spareSessions.give(this.access.identity, management);
   }
 
   private semaphoreName(semaphore: string): string {

@@ -5,6 +5,7 @@ import { script } from "../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
 import type { Session } from "../../lib/gel/session.ts";
 import { Stalled } from "../runtime/not-ready.ts";
+import type { Server } from "./server.ts";
 import type { Entry } from "./state-table.ts";
 
 export interface ConfigRecord {
@@ -31,6 +32,19 @@ export function settingEntries(values: SettingValues | undefined): config.Config
   });
 }
 
+export function configRecord({ server, name }: { server: Server; name: string }): Promise<Entry<ConfigRecord>> {
+  return server.state.entry(`config/${name}`);
+}
+
+/** Whether these were the last entries to be applied. */
+export function isInForce(record: Entry<ConfigRecord>, entries: config.ConfigEntry[], identity?: string): boolean {
+  return record.value?.wanted === hashOf(entries, identity);
+}
+
+function hashOf(entries: config.ConfigEntry[], identity: string | undefined): string {
+  return shortHash([entries, identity], 32);
+}
+
 export interface ConfigTarget {
   session: Session;
   scope: config.Scope;
@@ -48,7 +62,7 @@ export async function convergeConfig(target: ConfigTarget, entries: config.Confi
   const { session, scope, record, exists = () => true } = target;
   const before = record.value ?? { slots: [] };
   if (entries.length === 0 && before.slots.length === 0) return;
-  const wanted = shortHash([entries, target.identity], 32);
+  const wanted = hashOf(entries, target.identity);
   const describe = async (): Promise<string> => shortHash(await config.describeConfig(session, scope), 32);
   if (before.wanted === wanted && before.described === (await describe())) return;
 

@@ -23,26 +23,3 @@ export function adminIdQuery(tenantPattern: string): string {
     `where rolname ~ '^${tenantPattern}_(admin|edgedb)\\Z' and description ~ 'builtin.: ?true'`
   );
 }
-
-/**
- * Begins a start script, whose first argument is the server's program.
- *
- * - Process 1 ignores SIGTERM unless it has a handler, which the server has only once it serves.
- * - `accept` returns only if the expected id is among those that were found, one for each tenant.
- * - `bundled` finds a program of Postgres, which Gel's packages keep off the PATH.
- */
-export const GUARD_PREAMBLE = `set -eu
-trap 'exit 143' TERM
-rm -rf /tmp/gel && mkdir /tmp/gel
-program=$1
-expected=$(cat ${EXPECTED_FILE} 2>/dev/null) || :
-refuse() { echo "$1" >&2; exit 65; }
-accept() {
-  [ -n "$expected" ] || return 0
-  [ -n "$1" ] || refuse "${FINDINGS.empty}"
-  case "${ANY_DATA} $1" in *"$expected"*) ;; *) refuse "${FINDINGS.foreign}"; esac
-}
-bundled() {
-  for file in /usr/lib/*/"$program"/bin/"$1"; do [ ! -x "$file" ] || { echo "$file"; return; }; done
-  command -v "$1"
-}`;

@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import net from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { findBranch } from "../../lib/gel/branches.ts";
-import { parseManifest, MANIFEST_SUFFIX, type Manifest } from "../../lib/gel/dump/manifest.ts";
+import { MANIFEST_SUFFIX, parseManifest, type Manifest } from "../../lib/gel/dump/manifest.ts";
 import { isRejection } from "../../lib/gel/errors.ts";
 import { Session } from "../../lib/gel/session.ts";
 import { DirectoryStore } from "../../lib/store/directory.ts";

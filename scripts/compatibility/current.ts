@@ -1,14 +1,14 @@
 import type { Command } from "commander";
+import valuesSchema from "../../charts/gel-operator/values.schema.json" with { type: "json" };
 import { COMMANDS } from "../../cli/commands/index.ts";
 import { buildProgram } from "../../cli/program.ts";
 import { schemaOf, type Definition, type Schema } from "../../crds/schemas/definition.ts";
 import { Metrics } from "../../operator/metrics/metrics.ts";
 import { FLAGS } from "../../operator/options.ts";
-import type { Caches } from "../../operator/watches.ts";
+import type { Caches } from "../../operator/runtime/caches.ts";
 import { DEFINITIONS } from "../generate/crds.ts";
 import type { Entry } from "./entries.ts";
 import { SECRET_KEYS } from "./secret-keys.ts";
-import valuesSchema from "../../charts/gel-operator/values.schema.json" with { type: "json" };
 
 /** The interface of this checkout. */
 export function currentEntries(): Entry[] {
@@ -81,7 +81,7 @@ function typeOf(schema: Schema): string {
 
 function metricEntries(): Entry[] {
   // Only a scrape reads the caches.
-  const { registry } = new Metrics({ backups: { onChange: () => undefined } } as unknown as Caches, () => false);
+  const { registry } = new Metrics({ of: () => ({ onChange: () => undefined }) } as unknown as Caches, () => false);
   const metrics = registry.getMetricsAsArray() as unknown as { name: string; type: string; labelNames: string[] }[];
   return metrics
     .filter(({ name }) => name.startsWith("gel_operator_"))

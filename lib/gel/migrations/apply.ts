@@ -1,7 +1,6 @@
-import { Duration } from "gel/dist/datatypes/datetime.js";
 import { edgeql, literal, verbatim } from "../edgeql.ts";
 import { detailsOf, explain, isRejection } from "../errors.ts";
-import type { Session, StatementOptions } from "../session.ts";
+import { NO_LIMITS, type Session, type StatementOptions } from "../session.ts";
 import type { Migration } from "./migration.ts";
 
 export class MigrationRejected extends Error {
@@ -30,7 +29,6 @@ export interface PendingIndex {
 }
 
 /** The branch's time limits are meant for applications; a migration can take many minutes. */
-const NO_LIMITS = { session_idle_transaction_timeout: new Duration(), query_execution_timeout: new Duration() };
 export const UNHURRIED: StatementOptions = { timeoutMs: Infinity, config: NO_LIMITS };
 
 /**

@@ -1,22 +1,27 @@
 import { GROUP } from "../../../crds/constants/labels.ts";
+import { SERVER_CONTAINER } from "../../../crds/constants/names.ts";
 import { instanceSecretName } from "../../../crds/helpers/names.ts";
 import type { SecretKeyRef } from "../../../crds/schemas/fields.ts";
 import type { Instance } from "../../../crds/schemas/instance.ts";
-import { secretData, secretText, type Container, type PodSpec, type StatefulSet } from "../../../lib/kube/kinds.ts";
-import type { DataIdentity } from "../../controllers/instance/data-identity.ts";
-import { basePodSpec, podOptionsOf } from "../../manifests/pod-spec.ts";
-import { serverContainer, storageOf, tenantIdOf, type Release } from "../../manifests/pod-template.ts";
-import { ensure, findOwn } from "../../runtime/applier.ts";
-import { Stalled } from "../../runtime/not-ready.ts";
-import type { Pass } from "../../runtime/scope.ts";
-import { runStoragePreflight, tenantContainer } from "../embedded/preflight.ts";
-
-interface Rollout {
-  identity: DataIdentity;
-  release: Release;
-  live: StatefulSet | undefined;
-  digest: (text: string) => string;
-}
+import {
+  containerIn,
+  isPodReady,
+  secretData,
+  SECRETS,
+  secretText,
+  type Pod,
+  type PodSpec,
+} from "../../../lib/kube/kinds.ts";
+import { podsOf } from "../../jobs/pods.ts";
+import { openingStorage, serverContainer, type Release, type ServerPod } from "../../manifests/pod-template.ts";
+import { NotReady, Stalled } from "../../runtime/not-ready.ts";
+import type { Scope } from "../../runtime/scope.ts";
+import { ANY_DATA } from "../../worker/data-check.ts";
+import type { Rollout } from "../backend.ts";
+import type { DataRecord } from "../data-record.ts";
+import { serverPodOf } from "../pods.ts";
+import { runStoragePreflight } from "../preflight.ts";
+import { podOnPostgres, tenantContainer, tenantIdOf } from "./pod.ts";
 
 const TENANT = `${GROUP}/tenant-id`;
 
@@ -24,14 +29,11 @@ const TENANT = `${GROUP}/tenant-id`;
  * Returns the DSN for the pods. A new one is first the Secret's `candidate`, and becomes its `dsn` once a Job has
  * started Gel on it. That Job is also the one bootstrap, which Gel does not guard against a second starter.
  */
-export async function ensureBackend(
-  pass: Pass<Instance>,
-  { identity, release, live, digest }: Rollout,
-): Promise<string> {
-  const { secrets } = pass.context.caches;
-  const name = instanceSecretName(pass.name, "backend");
-  const secret = await findOwn(pass, secrets, name);
-  const [tenant, retained] = [tenantIdOf(pass.object), secret?.metadata.annotations?.[TENANT]];
+export async function ensureDsn(scope: Scope<Instance>, ref: SecretKeyRef, rollout: Rollout): Promise<string> {
+  const { record, release, live, digest } = rollout;
+  const name = instanceSecretName(scope.name, "backend");
+  const secret = await scope.applier.find(SECRETS, name);
+  const [tenant, retained] = [tenantIdOf(scope.object), secret?.metadata.annotations?.[TENANT]];
   const proven = secretText(secret, "dsn");
   if (proven !== undefined && retained !== undefined && retained !== tenant) {
     const way =
@@ -42,18 +44,18 @@ export async function ensureBackend(
     );
   }
   const store = (data: Record<string, string | undefined>): Promise<unknown> =>
-    ensure(pass, secrets, {
-      metadata: { name, namespace: pass.namespace, annotations: { [TENANT]: tenant } },
+    scope.applier.ensure(SECRETS, {
+      metadata: { name, namespace: scope.namespace, annotations: { [TENANT]: tenant } },
       data: secretData(data),
     });
 
-  const dsn = await readDsn(pass, pass.object.spec.postgres?.dsnSecretRef);
+  const dsn = await readDsn(scope, ref);
   if (dsn !== proven || !live) {
     await store({ dsn: proven, candidate: dsn });
-    await runStoragePreflight(pass, identity, {
+    await runStoragePreflight(scope, record, {
       purpose: "the Postgres connection",
       identity: digest(dsn),
-      spec: bootstrapPod(pass, release),
+      spec: bootstrapPod(scope, release),
       failure: "PostgresUnusable",
       exclusive: true,
     });
@@ -62,28 +64,50 @@ export async function ensureBackend(
   return dsn;
 }
 
-async function readDsn(pass: Pass<Instance>, ref: SecretKeyRef | undefined): Promise<string> {
-  const dsn = ref ? (await pass.readSecretValue(ref, "spec.postgres.dsnSecretRef")).trim() : "";
+async function readDsn(scope: Scope<Instance>, ref: SecretKeyRef): Promise<string> {
+  const dsn = (await scope.reader.secretValue(ref, "spec.postgres.dsnSecretRef")).trim();
   if (/^postgres(ql)?:\/\/\S+$/.test(dsn)) return dsn;
   const expected = "one line like postgres://user:password@host:5432/database, with special characters percent-encoded";
-  throw new Stalled("InvalidSecret", `Secret ${ref?.name ?? ""}, key ${ref?.key ?? ""}: expected ${expected}.`);
+  throw new Stalled("InvalidSecret", `Secret ${ref.name}, key ${ref.key}: expected ${expected}.`);
 }
 
-function bootstrapPod(pass: Pass<Instance>, release: Release): PodSpec {
-  const instance = pass.object;
-  const server = serverContainer(instance, release, "candidate");
+function bootstrapPod(scope: Scope<Instance>, release: Release): PodSpec {
+  const pod = serverPodOf(scope, release, podOnPostgres(scope.object, release, "candidate"));
+  const server = serverContainer(pod);
   const bootstrap = { ...server, args: [...(server.args ?? []), "--max-backend-connections=4", "--bootstrap-only"] };
   // Without CREATEDB or CREATEROLE Gel bootstraps all the same, and can then never have branches or roles.
   const checks = ["check-postgres", "identify-postgres", "finish-drops"];
-  return {
-    ...basePodSpec(instance, podOptionsOf(instance, pass.context)),
-    ...storageOf(instance, release),
-    initContainers: checks.map((name) => tenantContainer(pass, server, name)),
-    containers: [bootstrap],
-  };
+  const initContainers = checks.map((name) => tenantContainer(scope, server, name));
+  return { ...openingStorage(pod), initContainers, containers: [bootstrap] };
 }
 
-/** Drops what a kill left of a dropped branch, in the tenant that `server` is told to use. */
-export function dropFinisher(pass: Pass, server: Container): Container {
-  return tenantContainer(pass, server, "finish-drops");
+/** Looks in the Postgres that the pods use. */
+export async function findDataInPostgres(scope: Scope<Instance>, pod: ServerPod, record: DataRecord): Promise<boolean> {
+  const { expected, refused = "" } = record;
+  // Where any data would do for the Job, it cannot overrule a refusal.
+  if (expected === undefined || (expected === ANY_DATA && refused)) return false;
+  const check = tenantContainer(scope, { ...serverContainer(pod), resources: undefined }, "identify-postgres");
+  try {
+    await runStoragePreflight(scope, record, {
+      purpose: "the data in Postgres",
+      identity: refused,
+      spec: { ...openingStorage(pod), containers: [check] },
+      failure: "PostgresUnusable",
+    });
+    return true;
+  } catch (error) {
+    if (!(error instanceof NotReady)) throw error;
+    return false;
+  }
+}
+
+/** A server whose databases have gone looks just like one whose Postgres is down. */
+export function isCutOffFromPostgres(scope: Scope<Instance>): boolean {
+  const pods = podsOf(scope, scope.name);
+  const hasLostContact = (pod: Pod): boolean => {
+    const since = pod.status?.conditions?.find(({ type }) => type === "Ready")?.lastTransitionTime ?? "";
+    const { started, state } = containerIn(pod, SERVER_CONTAINER) ?? {};
+    return started === true && since > (state?.running?.startedAt ?? since);
+  };
+  return !pods.some(isPodReady) && pods.some(hasLostContact);
 }

@@ -1,40 +1,49 @@
 import { GROUP, LABELS } from "../../../crds/constants/labels.ts";
-import { gelBranchName, shortHash } from "../../../crds/helpers/names.ts";
-import type { Branch } from "../../../crds/schemas/branch.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
+import { shortHash } from "../../../crds/helpers/names.ts";
+import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
 import { PVCS, type Pvc } from "../../../lib/kube/kinds.ts";
-import type { Pass } from "../../runtime/scope.ts";
-import { pvcNameOf } from "../upgrade-record.ts";
+import type { Scope } from "../../runtime/scope.ts";
+import { pvcNameOf } from "./pvc.ts";
 
-/** Annotations on the PVC name its protected branches. They outlast the Branches, and need no server to read. */
+/** Annotations on the PVC name its protected branches. */
 const PREFIX = `protected.${GROUP}/`;
 
-export async function markProtection(pass: Pass<Branch>): Promise<void> {
-  const { kube, caches } = pass.context;
-  const { instance } = pass.object.spec;
-  const name = gelBranchName(pass.object);
-  const pvc = pass.read(caches.pvcs, pvcNameOf(pass.context, { namespace: pass.namespace, name: instance }));
-  // A second object that names the branch must not lift the first one's protection.
-  const wanted = protectedBySpec(pass, instance).includes(name);
-  const annotation = PREFIX + shortHash(name, 16);
-  const isInstances =
-    pvc?.metadata.labels?.[LABELS.instance] === instance ||
-    pvc?.metadata.name === pass.read(caches.instances, instance)?.spec.storage?.existingClaim;
-  if (!pvc || !isInstances || wanted === (pvc.metadata.annotations?.[annotation] !== undefined)) return;
-  caches.pvcs.remember(
-    await kube.patch(PVCS, pvc.metadata, { metadata: { annotations: { [annotation]: wanted ? name : null } } }),
-  );
-}
-
-export function protectedBranchesOf(pass: Pass<Instance>, pvc: Pvc | undefined): string[] {
-  return [...new Set([...Object.values(protectionMarks(pvc)), ...protectedBySpec(pass, pass.name)])];
+export async function markProtection(scope: Scope<Instance>, branch: string, isProtected: boolean): Promise<void> {
+  const { metadata } = scope.reader.get(PVCS, pvcNameOf(scope)) ?? {};
+  const annotation = PREFIX + shortHash(branch, 16);
+  if (!metadata || isProtected === (metadata.annotations?.[annotation] !== undefined)) return;
+  if (metadata.labels?.[LABELS.instance] !== scope.name && metadata.name !== scope.object.spec.storage?.existingClaim)
+    return;
+  await scope.applier.patch(PVCS, metadata, {
+    metadata: { annotations: { [annotation]: isProtected ? branch : null } },
+  });
 }
 
 export function protectionMarks(pvc: Pvc | undefined): Record<string, string> {
   return Object.fromEntries(Object.entries(pvc?.metadata.annotations ?? {}).filter(([key]) => key.startsWith(PREFIX)));
 }
 
-function protectedBySpec(pass: Pass, instance: string): string[] {
-  const branches = pass.context.caches.branches.list(pass.namespace);
-  return branches.filter(({ spec }) => spec.instance === instance && spec.protected).map(gelBranchName);
+export async function markedBranches(scope: Scope<Instance>): Promise<string[]> {
+  const { current, own } = await listPvcs(scope);
+  // The PVC from before a major upgrade keeps the marks that it had then.
+  const marked = scope.object.spec.storage?.existingClaim ? [current, ...own] : [current];
+  return marked.flatMap((pvc) => Object.values(protectionMarks(pvc)));
+}
+
+/** The one with the data goes last: without it, another would pass for that. */
+export async function deletePvcs(scope: Scope<Instance>): Promise<void> {
+  const { current, own } = await listPvcs(scope);
+  for (const pvc of own.sort((a, b) => Number(a === current) - Number(b === current))) {
+    await scope.applier.delete(PVCS, pvc.metadata);
+  }
+}
+
+/** One that any Instance names is a user's, whoever has made it. */
+async function listPvcs(scope: Scope<Instance>): Promise<{ current?: Pvc; own: Pvc[] }> {
+  const named = [scope.object, ...scope.reader.list(INSTANCES)].map(({ spec }) => spec.storage?.existingClaim);
+  const all = await scope.context.kube.list(PVCS, { namespace: scope.namespace });
+  return {
+    current: all.find(({ metadata }) => metadata.name === pvcNameOf(scope)),
+    own: all.filter((pvc) => scope.applier.owns(pvc) && !named.includes(pvc.metadata.name)),
+  };
 }

@@ -1,43 +1,41 @@
 import { DEFAULT_STORAGE } from "../../../crds/constants/defaults.ts";
-import { serverName } from "../../../crds/helpers/names.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
+import { LABELS } from "../../../crds/constants/labels.ts";
+import { serverName, specifiedPvcName } from "../../../crds/helpers/names.ts";
+import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
 import { isRefusal } from "../../../lib/kube/errors.ts";
-import { PVCS, type Pvc } from "../../../lib/kube/kinds.ts";
+import { PVCS, STATEFUL_SETS, type Pvc } from "../../../lib/kube/kinds.ts";
 import { parseQuantity } from "../../../lib/kube/quantity.ts";
-import type { DataIdentity } from "../../controllers/instance/data-identity.ts";
-import { dataLost, findingOfPods, stopPods } from "../../controllers/instance/data-loss.ts";
-import { DATA_VERSION } from "../../controllers/instance/release/version.ts";
-import { ensure, isOwn, ownLabels } from "../../runtime/applier.ts";
+import { podsOf } from "../../jobs/pods.ts";
 import { Stalled, Waiting } from "../../runtime/not-ready.ts";
-import type { Pass } from "../../runtime/scope.ts";
-import { podsOf } from "../pods.ts";
-import { pvcNameOf, readUpgrade } from "../upgrade-record.ts";
+import type { Scope } from "../../runtime/scope.ts";
+import { DATA_VERSION, WrongStorage, type Findings } from "../backend.ts";
+import type { DataRecord } from "../data-record.ts";
+import { findingOfPods, stopPods } from "../pods.ts";
+import { upgradeIn, type Upgrade } from "../upgrade-record.ts";
 
 /** Returns when the pods may use the PVC. One is made only for an Instance that has no data to lose. */
-export async function ensurePvc(pass: Pass<Instance>, identity: DataIdentity): Promise<void> {
-  const { spec, metadata } = pass.object;
-  if (spec.postgres) return;
-  const { kube, caches } = pass.context;
-  const name = pvcNameOf(pass.context, metadata);
-  const live = pass.read(caches.pvcs, name) ?? (await kube.get(PVCS, { namespace: pass.namespace, name }));
+export async function ensurePvc(scope: Scope<Instance>, record: DataRecord): Promise<Findings> {
+  const { spec, metadata } = scope.object;
+  const name = pvcNameOf(scope);
+  const live = scope.reader.get(PVCS, name) ?? (await scope.reader.getLive(PVCS, name));
   const isUsers = name === spec.storage?.existingClaim;
 
-  if (identity.record.expected !== undefined && (await isGone(pass, identity, live))) {
+  if (record.expected !== undefined && isGone(scope, record, live)) {
     // After a typo in the spec, the pods still have the PVC with the data.
-    const mounted = mountedPvcOf(pass, pass.name) ?? name;
-    if (mounted === name || !pass.read(caches.pvcs, mounted)) await stopPods(pass);
-    throw dataLost(pass, identity, "missing");
+    const mounted = mountedPvcOf(scope, scope.name) ?? name;
+    if (mounted === name || !scope.reader.get(PVCS, mounted)) await stopPods(scope);
+    throw new WrongStorage("missing");
   }
-  if (live?.metadata.deletionTimestamp !== undefined) throw await explainDeletion(pass, live);
+  if (live?.metadata.deletionTimestamp !== undefined) throw await explainDeletion(scope, live);
   if (!live && isUsers) {
     throw new Stalled("VolumeNotBound", `PVC ${name}, which spec.storage.existingClaim names, does not exist.`);
   }
-  refuseShared(pass, name);
-  if (isUsers) return;
-  if (!live || isOwn(pass, live)) return matchSpec(pass, name, live);
+  refuseShared(scope, name);
+  if (isUsers) return {};
+  if (!live || scope.applier.owns(live)) return matchSpec(scope, name, live);
 
   // The pod checks whether this is the Instance's own volume, put back by hand.
-  if (identity.record.instance === metadata.uid) return;
+  if (record.instance === metadata.uid) return {};
   throw new Stalled(
     "NameConflict",
     `PVC ${name} exists, and this Instance has not made it. To use it, with any data that it holds, ` +
@@ -46,38 +44,51 @@ export async function ensurePvc(pass: Pass<Instance>, identity: DataIdentity): P
 }
 
 /** A PVC that was put back by hand becomes the Instance's again, once it has shown that it holds the data. */
-export async function adoptPvc(pass: Pass<Instance>): Promise<void> {
-  const { spec, metadata } = pass.object;
-  const { kube, caches } = pass.context;
-  if (spec.postgres || spec.external || spec.storage?.existingClaim) return;
-  const pvc = pass.read(caches.pvcs, pvcNameOf(pass.context, metadata));
-  if (!pvc || isOwn(pass, pvc) || mountedPvcOf(pass, pass.name) !== pvc.metadata.name) return;
-  caches.pvcs.remember(await kube.patch(PVCS, pvc.metadata, { metadata: { labels: ownLabels(pass) } }));
+export async function adoptPvc(scope: Scope<Instance>): Promise<void> {
+  if (scope.object.spec.storage?.existingClaim) return;
+  const pvc = scope.reader.get(PVCS, pvcNameOf(scope));
+  if (!pvc || scope.applier.owns(pvc) || mountedPvcOf(scope, scope.name) !== pvc.metadata.name) return;
+  await scope.applier.patch(PVCS, pvc.metadata, { metadata: { labels: scope.applier.labels } });
+}
+
+/** The PVC that the Instance serves from. */
+export function pvcNameOf(scope: Scope<Instance>): string {
+  const upgrade = upgradeOnPvcs(scope);
+  return upgrade?.phase === "Switched" ? upgrade.to.storage : specifiedPvcName(scope.object);
+}
+
+/** A user who names another PVC since means that one, wherever an upgrade has moved the data. */
+export function upgradeOnPvcs({ reader, name, object }: Scope<Instance>): Upgrade | undefined {
+  const named = object.spec.storage?.existingClaim;
+  return reader
+    .list(PVCS)
+    .map((pvc) => (pvc.metadata.labels?.[LABELS.instance] === name ? upgradeIn(pvc) : undefined))
+    .find((upgrade) => upgrade && (named === undefined || named === upgrade.existingClaim));
 }
 
 /** The PVC in an Instance's StatefulSet. */
-export function mountedPvcOf(pass: Pass, instance: string): string | undefined {
-  const set = pass.read(pass.context.caches.statefulSets, serverName(instance));
+export function mountedPvcOf(scope: Scope, instance: string): string | undefined {
+  const set = scope.reader.get(STATEFUL_SETS, serverName(instance));
   return set?.spec?.template.spec?.volumes?.find(({ name }) => name === "data")?.persistentVolumeClaim?.claimName;
 }
 
 /** Kubernetes keeps a deleted PVC for as long as a pod has it, so replacing that pod would lose the data. */
-export function isPvcDeleting(pass: Pass<Instance>): boolean {
-  const name = mountedPvcOf(pass, pass.name);
-  return name !== undefined && pass.read(pass.context.caches.pvcs, name)?.metadata.deletionTimestamp !== undefined;
+export function isPvcDeleting(scope: Scope<Instance>): boolean {
+  const name = mountedPvcOf(scope, scope.name);
+  return name !== undefined && scope.reader.get(PVCS, name)?.metadata.deletionTimestamp !== undefined;
 }
 
-async function isGone(pass: Pass<Instance>, { record }: DataIdentity, pvc: Pvc | undefined): Promise<boolean> {
+function isGone(scope: Scope<Instance>, record: DataRecord, pvc: Pvc | undefined): boolean {
   if (!pvc || pvc.status?.phase === "Lost") return true;
   // The PVC of a major upgrade takes the record of that upgrade with it, and leaves the one from before.
   const isOlder = parseInt(pvc.metadata.annotations?.[DATA_VERSION] ?? "") < Number(record.major);
-  return isOlder && !(await readUpgrade(pass));
+  return isOlder && !upgradeOnPvcs(scope);
 }
 
-async function explainDeletion(pass: Pass<Instance>, { metadata: { name }, spec }: Pvc): Promise<Error> {
-  const isWrong = findingOfPods(pass) !== undefined;
-  if (isWrong) await stopPods(pass);
-  if (isWrong || !spec?.volumeName || podsOf(pass, pass.name).every(({ metadata }) => metadata.deletionTimestamp)) {
+async function explainDeletion(scope: Scope<Instance>, { metadata: { name }, spec }: Pvc): Promise<Error> {
+  const isWrong = findingOfPods(scope) !== undefined;
+  if (isWrong) await stopPods(scope);
+  if (isWrong || !spec?.volumeName || podsOf(scope, scope.name).every(({ metadata }) => metadata.deletionTimestamp)) {
     return new Waiting("VolumeNotBound", `PVC ${name} is being deleted.`);
   }
   return new Stalled(
@@ -88,32 +99,32 @@ async function explainDeletion(pass: Pass<Instance>, { metadata: { name }, spec 
   );
 }
 
-function refuseShared(pass: Pass<Instance>, pvc: string): void {
-  if (mountedPvcOf(pass, pass.name) === pvc) return;
-  const user = pass.context.caches.instances
-    .list(pass.namespace)
-    .find(({ metadata }) => metadata.name !== pass.name && mountedPvcOf(pass, metadata.name) === pvc);
+function refuseShared(scope: Scope<Instance>, pvc: string): void {
+  if (mountedPvcOf(scope, scope.name) === pvc) return;
+  const user = scope.reader
+    .list(INSTANCES)
+    .find(({ metadata }) => metadata.name !== scope.name && mountedPvcOf(scope, metadata.name) === pvc);
   if (user) throw new Stalled("NameConflict", `PVC ${pvc} is the volume of Instance ${user.metadata.name}.`);
 }
 
 /** The PVC has no owner, so that it outlives the Instance, and no template, so that it can grow. */
-async function matchSpec(pass: Pass<Instance>, name: string, live: Pvc | undefined): Promise<void> {
-  const { size: asked, storageClassName } = pass.object.spec.storage ?? {};
+async function matchSpec(scope: Scope<Instance>, name: string, live: Pvc | undefined): Promise<Findings> {
+  const { size: asked, storageClassName } = scope.object.spec.storage ?? {};
   const size = String(asked ?? DEFAULT_STORAGE);
   if (Number.isNaN(parseQuantity(size))) {
-    return void pass.holds.push(new Stalled("InvalidSpec", "spec.storage.size must be a quantity, such as 20Gi."));
+    return { blocker: new Stalled("InvalidSpec", "spec.storage.size must be a quantity, such as 20Gi.") };
   }
   const accessModes = live?.spec?.accessModes ?? ["ReadWriteOnce"];
   const apply = (storage: string, className: string | undefined): Promise<Pvc> =>
-    ensure(pass, pass.context.caches.pvcs, {
-      metadata: { name, namespace: pass.namespace },
+    scope.applier.ensure(PVCS, {
+      metadata: { name, namespace: scope.namespace },
       spec: { accessModes, storageClassName: className, resources: { requests: { storage } } },
     });
   if (!live) {
     await apply(size, storageClassName).catch((error: unknown) => {
       throw isRefusal(error) ? new Stalled("VolumeNotBound", `PVC ${name} cannot be made: ${error.message}`) : error;
     });
-    return;
+    return {};
   }
 
   const [liveSize = size, liveClass] = [live.spec?.resources?.requests?.storage, live.spec?.storageClassName];
@@ -121,17 +132,24 @@ async function matchSpec(pass: Pass<Instance>, name: string, live: Pvc | undefin
   const isUnfit = !live.spec?.volumeName && (otherClass || parseQuantity(size) !== parseQuantity(liveSize));
   if (isUnfit || live.status?.phase === "Lost") {
     // The version makes sure that it has not been bound since.
-    await pass.context.kube.delete(PVCS, live.metadata, { unchanged: true });
+    await scope.applier.delete(PVCS, live.metadata, { unchanged: true });
     throw new Waiting("VolumeNotBound", `PVC ${name} has no volume, and is being replaced.`);
   }
-  if (otherClass) pass.warnings.push(`The retained PVC ${name} keeps its StorageClass, ${liveClass ?? "none"}.`);
+  const warnings: string[] = [];
+  if (otherClass) warnings.push(`The retained PVC ${name} keeps its StorageClass, ${liveClass ?? "none"}.`);
   if (asked !== undefined && parseQuantity(size) < parseQuantity(liveSize)) {
-    pass.warnings.push(`PVC ${name} keeps its size of ${liveSize}, since a volume cannot shrink.`);
+    warnings.push(`PVC ${name} keeps its size of ${liveSize}, since a volume cannot shrink.`);
   }
 
   const grows = parseQuantity(size) > parseQuantity(liveSize);
-  await apply(grows ? size : liveSize, liveClass).catch((error: unknown) => {
+  try {
+    await apply(grows ? size : liveSize, liveClass);
+    return { warnings };
+  } catch (error) {
     if (!grows || !isRefusal(error)) throw error;
-    pass.holds.push(new Stalled("VolumeNotResized", `PVC ${name} cannot grow to ${size}: ${error.message}`));
-  });
+    return {
+      warnings,
+      blocker: new Stalled("VolumeNotResized", `PVC ${name} cannot grow to ${size}: ${error.message}`),
+    };
+  }
 }

@@ -1,88 +1,90 @@
 import { REQUESTS } from "../../../crds/constants/labels.ts";
 import { downloadJobName } from "../../../crds/helpers/backup-names.ts";
-import type { Backup } from "../../../crds/schemas/backup.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
+import type { Backup, BackupStatus } from "../../../crds/schemas/backup.ts";
 import { explain } from "../../../lib/gel/errors.ts";
 import { hasStatus } from "../../../lib/kube/errors.ts";
 import { containerIn, JOBS } from "../../../lib/kube/kinds.ts";
-import { podsOfJob } from "../../backend/pods.ts";
-import { openStorage } from "../../jobs/destination.ts";
+import { openDestination } from "../../jobs/destination.ts";
 import { diagnoseJob, hasStarted } from "../../jobs/diagnose-job.ts";
+import { POD_POLL_MS } from "../../jobs/helper-job.ts";
+import { instanceOrDefault, podsOfJob } from "../../jobs/pods.ts";
 import { START_MS } from "../../jobs/supervise.ts";
-import { endJobs, jobsOf, launchJob, runJob } from "../../jobs/worker-job.ts";
-import { DOWNLOAD_KEPT_SECONDS, type Order } from "../../jobs/worker-spec.ts";
+import { endJobs, jobsOf, runJob, startJob } from "../../jobs/worker-job.ts";
+import { DOWNLOAD_KEPT_SECONDS, type WorkerSpec } from "../../jobs/worker-spec.ts";
 import { NotReady, Stalled, Waiting } from "../../runtime/not-ready.ts";
-import type { Pass } from "../../runtime/scope.ts";
-import { isRemoving, startTask, takeOutcome } from "./task.ts";
+import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
+import type { Scope } from "../../runtime/scope.ts";
 
-/** No watch of a Backup tells of its download's pod. */
-const LOOK_MS = 3000;
-
-export async function serveDownloadIfAsked(pass: Pass<Backup>): Promise<void> {
-  await deleteSpentDownloads(pass);
-  await pass.defer(() => awaitDownloads(pass));
-  const token = pass.request(REQUESTS.download);
-  const name = token && downloadJobName(pass.object, token);
-  if (!name || name === pass.status.downloadJob) return;
-  const order = await orderFor(pass, "download");
-  await launchJob(pass, { ...order, request: { ...order.request, bytes: pass.status.bytes } }, name);
-  pass.status.downloadJob = name;
-  pass.lookAgainAt(Date.now() + LOOK_MS);
+export async function serveDownloadIfAsked(scope: ReconcileScope<Backup>, known: BackupStatus): Promise<void> {
+  await deleteSpentDownloads(scope);
+  await scope.status.attempt(() => awaitDownloads(scope));
+  const token = scope.request(REQUESTS.download);
+  const name = token && downloadJobName(scope.object, token);
+  if (!name || name === known.downloadJob) return;
+  const worker = await workerFor(scope, "download", known);
+  await startJob(scope, { ...worker, request: { ...worker.request, bytes: known.bytes } }, name);
+  scope.status.set({ downloadJob: name });
+  scope.status.requeueAt(Date.now() + POD_POLL_MS);
 }
 
 /** Says why a download's pod does not start, until nobody can be waiting for it any more. */
-async function awaitDownloads(pass: Pass<Backup>): Promise<void> {
-  for (const job of jobsOf(pass, "download")) {
-    const [pod] = podsOfJob(pass, job);
+async function awaitDownloads(scope: ReconcileScope<Backup>): Promise<void> {
+  for (const job of jobsOf(scope, "download")) {
+    const [pod] = podsOfJob(scope, job);
     if (hasStarted(pod)) continue;
-    pass.lookAgainAt(Date.now() + LOOK_MS);
+    scope.status.requeueAt(Date.now() + POD_POLL_MS);
     if (Date.now() - Date.parse(job.metadata.creationTimestamp ?? "") > START_MS) {
-      await pass.context.kube.delete(JOBS, job.metadata);
+      await scope.applier.delete(JOBS, job.metadata);
       continue;
     }
-    const trouble = await diagnoseJob(pass.context.kube, job, pod, "Unschedulable");
+    const trouble = await diagnoseJob(scope.context.kube, job, pod, "Unschedulable");
     if (trouble)
       throw new Waiting(trouble.reason, `The backup is complete, but its download waits. ${trouble.message}`);
   }
 }
 
 /** An injected sidecar keeps the Job from ever finishing, and so from being collected. */
-async function deleteSpentDownloads(pass: Pass<Backup>): Promise<void> {
-  for (const job of jobsOf(pass, "download")) {
-    const ended = containerIn(podsOfJob(pass, job)[0], "download")?.state?.terminated?.finishedAt;
+async function deleteSpentDownloads(scope: ReconcileScope<Backup>): Promise<void> {
+  for (const job of jobsOf(scope, "download")) {
+    const ended = containerIn(podsOfJob(scope, job)[0], "download")?.state?.terminated?.finishedAt;
     const due = (ended === undefined ? Date.now() : Date.parse(ended)) + DOWNLOAD_KEPT_SECONDS * 1000;
-    if (due > Date.now()) pass.lookAgainAt(due);
-    else await pass.context.kube.delete(JOBS, job.metadata);
+    if (due > Date.now()) scope.status.requeueAt(due);
+    else await scope.applier.delete(JOBS, job.metadata);
   }
 }
 
+/** The `path` that the task gives back when it has deleted the files. */
+const REMOVED = "";
+
 /** For `deletionPolicy: Delete`. */
-export async function deleteFiles(pass: Pass<Backup>): Promise<void> {
-  const running = pass.runningTask();
-  if (running && isRemoving(pass)) throw running;
+export async function deleteFiles(scope: ReconcileScope<Backup>): Promise<void> {
+  const running = scope.task.running();
+  if (running && scope.task.isRunningFor("Deleting")) throw running;
   if (running) {
-    pass.context.tasks.cancel(pass.taskKey);
+    scope.task.cancel();
     throw new Waiting("Deleting", "Waiting for the running work to stop.");
   }
-  const { path, sha256 } = pass.status;
-  if (path === undefined || takeOutcome(pass)?.removed) return;
+  const known = scope.object.status ?? {};
+  const { path, sha256 } = known;
+  if (path === undefined || scope.task.news()?.path === REMOVED) return;
 
   const keep = (error: unknown): Promise<void> =>
-    pass.event("Warning", "Retained", `The files at ${path} were not deleted: ${explain(error)}`);
+    scope.event("Warning", "Retained", `The files at ${path} were not deleted: ${explain(error)}`);
   // The keys or the volume are gone, as they are when the namespace is being deleted.
-  const order = await orderFor(pass, "remove").catch((error: unknown) => {
+  const worker = await workerFor(scope, "remove", known).catch((error: unknown) => {
     if (!(error instanceof Stalled)) throw error;
     return keep(error);
   });
-  if (!order) return;
-  throw startTask(pass, {
+  if (!worker) return;
+  throw scope.task.start({
     reason: "Deleting",
     message: "Deleting the files.",
-    inputs: order.request,
-    run: async ({ signal }) => {
+    inputs: worker.request,
+    run: async (task) => {
+      const { signal } = task;
       try {
-        await endJobs(pass, "backup", signal);
-        await runJob(pass, order, { signal, identity: path });
+        await endJobs(scope, "backup", signal);
+        await runJob(scope, worker, { task, identity: path });
       } catch (error) {
         // One that never completed most likely has no files, and a destination that will never work.
         const givesUp =
@@ -93,16 +95,17 @@ export async function deleteFiles(pass: Pass<Backup>): Promise<void> {
         if (signal.aborted || !givesUp) throw new Stalled(reason, `${explain(error)} ${way}`);
         await keep(error);
       }
-      return { removed: true };
+      return { path: REMOVED };
     },
   });
 }
 
-async function orderFor<A extends "remove" | "download">(pass: Pass<Backup>, action: A): Promise<Order<A>> {
-  const { destination = {}, path = "", instance: name = "" } = pass.status;
-  const { place, serviceAccountName } = await openStorage(pass, destination);
-  // A Backup outlives its Instance.
-  const standIn: Instance = { metadata: { name, namespace: pass.namespace }, spec: { replicas: 1 } };
-  const instance = pass.context.caches.instances.get(standIn.metadata) ?? standIn;
-  return { action, request: { place, path }, instance, serviceAccountName };
+async function workerFor<A extends "remove" | "download">(
+  scope: Scope<Backup>,
+  action: A,
+  known: BackupStatus,
+): Promise<WorkerSpec<A>> {
+  const { destination = {}, path = "", instance = "" } = known;
+  const { place, serviceAccountName } = await openDestination(scope, destination);
+  return { action, request: { place, path }, instance: instanceOrDefault(scope, instance), serviceAccountName };
 }

@@ -1,31 +1,30 @@
 import { isComplete } from "../../../crds/helpers/backup-status.ts";
-import type { Backup } from "../../../crds/schemas/backup.ts";
+import { BACKUPS, type Backup } from "../../../crds/schemas/backup.ts";
 import { formatBytes } from "../../../lib/kube/quantity.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
-import type { Pass } from "../../runtime/scope.ts";
+import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
 import { deleteFiles, serveDownloadIfAsked } from "./files.ts";
 import { startBackup } from "./take.ts";
-import { forgetOutcome, takeOutcome } from "./task.ts";
 import { verifyIfDue } from "./verify.ts";
 
 export const backupReconciler: Reconciler<Backup> = {
-  cacheOf: (caches) => caches.backups,
+  kind: BACKUPS,
   serverOf: ({ spec, status }) => status?.instance ?? spec.instance ?? "",
   reconcile: reconcileBackup,
   needsCleanup: ({ spec }) => spec.deletionPolicy === "Delete",
   cleanUp: deleteFiles,
-  forget: forgetOutcome,
 };
 
-async function reconcileBackup(pass: Pass<Backup>): Promise<string> {
-  const running = pass.runningTask();
-  Object.assign(pass.status, takeOutcome(pass));
-  if (!isComplete(pass)) throw running ?? (await startBackup(pass));
+async function reconcileBackup(scope: ReconcileScope<Backup>): Promise<string> {
+  const running = scope.task.running();
+  const known = { ...scope.object.status, ...scope.task.news() };
+  scope.status.set(known);
+  if (!isComplete({ status: known })) throw running ?? (await startBackup(scope));
 
-  await pass.defer(() => serveDownloadIfAsked(pass));
+  await scope.status.attempt(() => serveDownloadIfAsked(scope, known));
   if (running) throw running;
-  await verifyIfDue(pass);
+  await verifyIfDue(scope, known);
 
-  const { name = "", bytes = 0, location = "", verification } = pass.status;
+  const { name = "", bytes = 0, location = "", verification } = known;
   return `Branch ${name} is backed up${verification ? " and verified" : ""}: ${formatBytes(bytes)} at ${location}`;
 }

@@ -1,21 +1,22 @@
 import { gelBranchName } from "../../../crds/helpers/names.ts";
 import { isRestore } from "../../../crds/helpers/sources.ts";
 import type { Branch, Origin } from "../../../crds/schemas/branch.ts";
-import { stripSecrets } from "../../../lib/gel/branch-secrets.ts";
-import { copyIfItFits } from "../../provision/copy.ts";
+import type { Migration } from "../../../lib/gel/migrations/migration.ts";
+import { sharedLength } from "../../../lib/gel/migrations/plan.ts";
+import { copyOf } from "../../provision/copy.ts";
 import type { ManagedBranch } from "../../provision/managed-branch.ts";
+import { replayRest } from "../../provision/migrate.ts";
+import type { Source } from "../../provision/pipeline.ts";
 import { createFromTemplate } from "../../provision/templates.ts";
-import type { Pass } from "../../runtime/scope.ts";
-import type { Dumped } from "./config/restored.ts";
+import type { Scope } from "../../runtime/scope.ts";
 import { isInService } from "./connection.ts";
-import { replayRest } from "./migrations/migrate.ts";
+import { loadHistory } from "./migrations/config-maps.ts";
 import type { LoadWanted } from "./migrations/wanted.ts";
+import { siblingsOf } from "./ownership.ts";
 import { restoreSource } from "./restore-source.ts";
 import { copySource } from "./source-branches.ts";
-import type { BranchTask } from "./task.ts";
 
-/** How to fill a scratch branch. */
-export interface BootstrapSource {
+export interface BootstrapSource extends Source {
   /** Completes "Building the branch …". */
   words: string;
   /** It starts without anyone's data or history. */
@@ -23,43 +24,50 @@ export interface BootstrapSource {
   isRestore?: true;
   /** What it depends on, beyond the spec. */
   goal?: string;
-  /** It exists already under this name, in place of the scratch name. */
-  builtAs?: string;
-  /** A restore tells what it knows of its dump. */
-  build: (task: BranchTask, scratch: string) => Promise<Dumped | undefined>;
 }
 
 /** A restore needs its dump and a server. Everything else waits until the migrations can be read. */
 export async function bootstrapSourceFor(
-  pass: Pass<Branch>,
+  scope: Scope<Branch>,
   branch: ManagedBranch,
   origin: Origin | undefined,
   loadWanted: LoadWanted,
 ): Promise<BootstrapSource> {
-  if (origin && isRestore(origin)) return restoreSource(pass, branch.server, origin);
+  if (origin && isRestore(origin)) {
+    return { isBlank: false, isRestore: true, ...(await restoreSource(scope, branch.server, origin)) };
+  }
   const wanted = await loadWanted();
   if (origin?.branch === undefined) {
     return {
       words: wanted ? "from its migrations" : "empty",
       isBlank: true,
-      build: async (task, scratch) => {
+      fill: async (task, scratch) => {
         const migrations = wanted?.migrations ?? [];
-        await createFromTemplate(pass, task, { scratch, migrations });
+        await createFromTemplate(task, scratch, { migrations, shared: () => sharedWithSiblings(scope, migrations) });
         // Applications that have the Secret would meet half a schema.
         if (await isInService(task.branch)) await replayRest(task, scratch, migrations);
-        return undefined;
+        // Only migrations have touched it, so it has nobody else's.
+        return { keepsSecrets: true };
       },
     };
   }
-  const from = gelBranchName(copySource(pass, origin.branch));
+  const from = gelBranchName(copySource(scope, origin.branch));
   const data = origin.data ?? false;
-  return {
-    words: `as a copy of the ${data ? "data" : "schema"} of ${from}`,
-    isBlank: false,
-    build: async ({ branch: { server } }, scratch) => {
-      await copyIfItFits(server, { from, to: scratch, data });
-      await stripSecrets(await server.on(scratch));
-      return undefined;
-    },
-  };
+  return { words: `as a copy of the ${data ? "data" : "schema"} of ${from}`, isBlank: false, ...copyOf(from, data) };
+}
+
+async function sharedWithSiblings(scope: Scope<Branch>, migrations: Migration[]): Promise<number[]> {
+  const shared: number[] = [];
+  for (const { metadata, spec, status } of siblingsOf(scope)) {
+    if (metadata.uid === scope.object.metadata.uid) continue;
+    const configMaps = spec.migrations?.configMaps;
+    // A sibling's broken files are for that sibling to report.
+    const history = configMaps && (await loadHistory(scope.reader, configMaps).catch(() => undefined));
+    shared.push(
+      history
+        ? sharedLength(migrations, history.migrations)
+        : migrations.findIndex(({ id }) => id === status?.revision) + 1,
+    );
+  }
+  return shared;
 }

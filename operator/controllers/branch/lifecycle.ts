@@ -1,14 +1,18 @@
 import { parseDuration } from "../../../crds/constants/duration.ts";
+import { protectedNames } from "../../../crds/helpers/gates.ts";
 import { gelBranchName } from "../../../crds/helpers/names.ts";
-import type { Branch } from "../../../crds/schemas/branch.ts";
+import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
+import { INSTANCES } from "../../../crds/schemas/instance.ts";
 import { timestampOf } from "../../../lib/kube/objects.ts";
-import { markProtection } from "../../backend/embedded/protection.ts";
+import { backendFor } from "../../backend/select.ts";
+import { instanceOrDefault } from "../../jobs/pods.ts";
 import { ManagedBranch } from "../../provision/managed-branch.ts";
 import { dropLeftovers, finishSwap } from "../../provision/swap.ts";
 import { Off, Waiting } from "../../runtime/not-ready.ts";
-import type { Pass } from "../../runtime/scope.ts";
+import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
+import type { Scope } from "../../runtime/scope.ts";
 import { reachServer } from "../../server/reach.ts";
-import { configRecord } from "./config/config.ts";
+import { configRecord } from "../../server/settings.ts";
 import { withdrawConnection } from "./connection.ts";
 import { pendingToken } from "./create.ts";
 import { isLost } from "./lost.ts";
@@ -19,50 +23,57 @@ export function needsCleanup({ spec }: Branch): boolean {
   return spec.protected === true || (spec.deletionPolicy ?? (spec.ttl ? "Delete" : "Retain")) === "Delete";
 }
 
+/** A second object that names the branch must not lift the first one's protection. */
+export async function noteProtection(scope: Scope<Branch>): Promise<void> {
+  const [name, { instance }] = [gelBranchName(scope.object), scope.object.spec];
+  const isProtected = protectedNames(scope.reader.list(BRANCHES), instance).includes(name);
+  await backendFor(scope, instanceOrDefault(scope, instance))?.markProtection(name, isProtected);
+}
+
 /** An expired preview loses its branch and keeps its object, so that Git applying it again changes nothing. */
-export async function expireIfDue(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
-  const { spec, metadata, status } = pass.object;
+export async function expireIfDue(scope: ReconcileScope<Branch>, branch: ManagedBranch): Promise<void> {
+  const { spec, metadata, status } = scope.object;
   const hasPassed = Date.parse(status?.expires ?? "") <= Date.now();
   // The time of a lost preview's last reset has gone with its data.
-  if (isLost(pass.object, branch) && spec.ttl !== undefined && !hasPassed) return;
-  pass.status.expires = undefined;
+  if (isLost(scope.object, branch) && spec.ttl !== undefined && !hasPassed) return;
+  scope.status.set({ expires: undefined });
   if (spec.ttl === undefined) return;
   // A reset brings an expired preview back. One that is held up must not keep the old branch alive.
-  if (pendingToken(pass.object, branch) !== undefined && (await branch.currentId()) === undefined) return;
-  const obstacle = await whyKept(pass.object, branch);
+  if (pendingToken(scope.object, branch) !== undefined && (await branch.currentId()) === undefined) return;
+  const obstacle = await whyKept(scope.object, branch);
   const since = Math.max(Date.parse(metadata.creationTimestamp ?? ""), Date.parse(branch.record.resetAt ?? "") || 0);
   const expires = since + (parseDuration(spec.ttl) ?? 0);
   // A branch of the same name that turns up later does not bring an expired preview back.
   const staysExpired = hasPassed && status?.applied === undefined && expires <= Date.now() && obstacle === ADOPTED;
-  if (obstacle !== undefined && !staysExpired) return void pass.warnings.push(`spec.ttl has no effect: ${obstacle}.`);
+  if (obstacle !== undefined && !staysExpired) return scope.status.warn(`spec.ttl has no effect: ${obstacle}.`);
 
-  pass.status.expires = timestampOf(expires);
+  scope.status.set({ expires: timestampOf(expires) });
   if (expires > Date.now()) {
-    pass.lookAgainAt(expires);
+    scope.status.requeueAt(expires);
     return;
   }
 
-  if (!staysExpired) await dropWithItsParts(pass, branch);
+  if (!staysExpired) await dropWithItsParts(scope, branch);
   const nothing = { revision: undefined, applied: undefined, pending: undefined, plan: undefined, dataId: undefined };
-  Object.assign(pass.status, nothing);
+  scope.status.set(nothing);
   throw new Off(
     "Expired",
-    `The preview expired at ${pass.status.expires}. Delete this object, raise spec.ttl, or reset it.`,
+    `The preview expired at ${timestampOf(expires)}. Delete this object, raise spec.ttl, or reset it.`,
   );
 }
 
 /** Runs when the object is deleted. */
-export async function releaseBranch(pass: Pass<Branch>): Promise<void> {
-  const { object, context } = pass;
+export async function releaseBranch(scope: ReconcileScope<Branch>): Promise<void> {
+  const { object } = scope;
   const name = gelBranchName(object);
   if (object.spec.protected) {
-    await markProtection(pass);
-    return pass.event("Warning", "Protected", `Branch ${name} is protected, and stays on the server with its Secret.`);
+    await noteProtection(scope);
+    return scope.event("Warning", "Protected", `Branch ${name} is protected, and stays on the server with its Secret.`);
   }
   // When a namespace is deleted the Instance goes too, and there is no server to wait for.
-  const instance = pass.read(context.caches.instances, object.spec.instance);
+  const instance = scope.reader.get(INSTANCES, object.spec.instance);
   if (!instance || instance.metadata.deletionTimestamp !== undefined) {
-    return pass.event(
+    return scope.event(
       "Normal",
       "Retained",
       `Instance ${object.spec.instance} is gone, so branch ${name} was not dropped.`,
@@ -70,25 +81,25 @@ export async function releaseBranch(pass: Pass<Branch>): Promise<void> {
   }
   // Where neither has ever served there is no branch. An Instance that was made again may have taken one back.
   if (instance.status?.version === undefined && object.status?.applied === undefined) return;
-  if (pass.runningTask()) {
-    context.tasks.cancel(pass.taskKey);
+  if (scope.task.running()) {
+    scope.task.cancel();
     throw new Waiting("Deleting", "Waiting for the running work to stop.");
   }
 
-  using server = await reachServer(pass, object).catch((error: unknown) => {
+  using server = await reachServer(scope, object).catch((error: unknown) => {
     const way = "To keep the branch and finish now, set spec.deletionPolicy to Retain.";
     throw error instanceof Waiting ? new Waiting("Deleting", `${error.message} ${way}`) : error;
   });
   const branch = await ManagedBranch.load(server, name);
-  if (branch.owner(context)?.metadata.uid !== object.metadata.uid) return;
+  if (branch.owner()?.metadata.uid !== object.metadata.uid) return;
   await finishSwap(branch);
   const obstacle = await whyKept(object, branch);
   if (obstacle !== undefined) {
-    await pass.event("Normal", "Retained", `Branch ${name} stays: ${obstacle}.`);
+    await scope.event("Normal", "Retained", `Branch ${name} stays: ${obstacle}.`);
     return;
   }
   // The Instance finds a scratch branch that is left by this record.
-  if (await dropWithItsParts(pass, branch)) await branch.forget();
+  if (await dropWithItsParts(scope, branch)) await branch.forget();
 }
 
 /** Why the branch may not be dropped, if there is a reason. */
@@ -104,12 +115,12 @@ async function whyKept(object: Branch, branch: ManagedBranch): Promise<string | 
 }
 
 /** `false` if Gel still holds a scratch branch. */
-async function dropWithItsParts(pass: Pass<Branch>, branch: ManagedBranch): Promise<boolean> {
+async function dropWithItsParts(scope: ReconcileScope<Branch>, branch: ManagedBranch): Promise<boolean> {
   // The roles go first, so that the clients which the drop closes cannot come back.
-  await withdrawConnection(pass, branch);
+  await withdrawConnection(scope, branch);
   if ((await branch.currentId()) !== undefined) {
     await branch.server.dropBranch(branch.name);
-    await pass.event("Normal", "Dropped", `Dropped branch ${branch.name}.`);
+    await scope.event("Normal", "Dropped", `Dropped branch ${branch.name}.`);
   }
   const isClear = await dropLeftovers(branch, { keepPrevious: false });
   await (await configRecord(branch)).remove();

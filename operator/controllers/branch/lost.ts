@@ -3,7 +3,8 @@ import { shortHash, slugOf } from "../../../crds/helpers/names.ts";
 import type { Branch } from "../../../crds/schemas/branch.ts";
 import type { BranchRecord, ManagedBranch } from "../../provision/managed-branch.ts";
 import { Stalled } from "../../runtime/not-ready.ts";
-import type { Pass } from "../../runtime/scope.ts";
+import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
+import type { Scope } from "../../runtime/scope.ts";
 
 export function isLost(object: Branch, branch: ManagedBranch): boolean {
   if (branch.record.lostBy === object.metadata.uid) return true;
@@ -26,11 +27,11 @@ export function comesFromOtherData(object: Branch, branch: ManagedBranch): boole
 }
 
 /** The state table hears of it first, so that the data is recognised if it comes back under a new `dataId`. */
-export async function rememberData(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
+export async function rememberData(scope: ReconcileScope<Branch>, branch: ManagedBranch): Promise<void> {
   const dataId = presentData(branch);
   if (dataId === undefined) return;
   await branch.update({ dataIds: [...new Set([...(branch.record.dataIds ?? []), dataId])] });
-  pass.status.dataId = dataId;
+  scope.status.set({ dataId });
 }
 
 /** What the record of a lost branch's replacement says, in place of what a stranger's may have said. */
@@ -41,11 +42,11 @@ export function recordOfSuccessor({ metadata, spec, status }: Branch): Partial<B
   return { dataIds, lostBy: null, runs: [], createdBy: wasAdopted ? undefined : metadata.uid };
 }
 
-export async function branchLost(pass: Pass<Branch>, branch: ManagedBranch): Promise<Stalled> {
-  const { instance } = pass.object.spec;
+export async function branchLost(scope: Scope<Branch>, branch: ManagedBranch): Promise<Stalled> {
+  const { instance } = scope.object.spec;
   const sentences = [
     `Instance ${instance} no longer has the data that branch ${branch.name} was in.`,
-    `Put that storage back, or restore the branch with gelctl backup restore. To go on without its rows, run gelctl branch reset ${pass.name}.`,
+    `Put that storage back, or restore the branch with gelctl backup restore. To go on without its rows, run gelctl branch reset ${scope.name}.`,
   ];
   if (await isStranger(branch)) {
     sentences.push("The server has another branch of this name. To adopt that, delete this object and make it again.");
@@ -54,11 +55,11 @@ export async function branchLost(pass: Pass<Branch>, branch: ManagedBranch): Pro
 }
 
 /** A reset gives up the Branch's own rows, and nobody else's. */
-export async function setStrangerAside(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
+export async function setStrangerAside(scope: Scope<Branch>, branch: ManagedBranch): Promise<void> {
   if (!(await isStranger(branch))) return;
   const name = `${slugOf(branch.name).slice(0, 32)}-found-${shortHash(await branch.currentId())}`;
   await branch.server.renameBranch(branch.name, name);
-  await pass.event("Warning", "Renamed", `The server had another branch ${branch.name}, which is now ${name}.`);
+  await scope.event("Warning", "Renamed", `The server had another branch ${branch.name}, which is now ${name}.`);
 }
 
 /** Every new server has an empty `main`, which is nobody's. */

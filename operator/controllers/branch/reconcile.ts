@@ -1,25 +1,26 @@
 import { gelBranchName } from "../../../crds/helpers/names.ts";
-import type { Branch } from "../../../crds/schemas/branch.ts";
-import { markProtection } from "../../backend/embedded/protection.ts";
+import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
 import { deleteJobs } from "../../jobs/worker-job.ts";
-import { takeOwnership, type ManagedBranch } from "../../provision/managed-branch.ts";
+import type { ManagedBranch } from "../../provision/managed-branch.ts";
 import { dropLeftovers, finishSwap } from "../../provision/swap.ts";
+import type { Caches } from "../../runtime/caches.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
 import { topics } from "../../runtime/dependencies.ts";
-import type { Pass } from "../../runtime/scope.ts";
+import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
 import { reachServer } from "../../server/reach.ts";
-import type { Caches } from "../../watches.ts";
 import { applyBranchConfig } from "./config/config.ts";
 import { isInService, publishConnection, restoreConnectionSecret } from "./connection.ts";
 import { ensureBranchExists, replaceLost, reportTokens, resetIfAsked } from "./create.ts";
 import { warnIfBackupsExist } from "./earlier-backups.ts";
-import { expireIfDue, needsCleanup, releaseBranch } from "./lifecycle.ts";
+import { expireIfDue, needsCleanup, noteProtection, releaseBranch } from "./lifecycle.ts";
 import { isLost, rememberData } from "./lost.ts";
 import { advanceHistory, describeHistory } from "./migrations/history.ts";
+import type { Position } from "./migrations/proposal.ts";
 import { wantedOnDemand, type LoadWanted } from "./migrations/wanted.ts";
+import { takeOwnership } from "./ownership.ts";
 
 export const branchReconciler: Reconciler<Branch> = {
-  cacheOf: (caches) => caches.branches,
+  kind: BRANCHES,
   serverOf,
   reconcile: reconcileBranch,
   needsCleanup,
@@ -31,48 +32,54 @@ export const branchReconciler: Reconciler<Branch> = {
 };
 
 /** A follower waits for its source's server too, and must not hold up its own Instance's other Branches meanwhile. */
-function serverOf({ metadata, spec }: Branch, { branches }: Caches): string {
+function serverOf({ metadata, spec }: Branch, caches: Caches): string {
   const { branch: name, namespace = metadata.namespace } = spec.migrations?.promoteFrom ?? {};
-  const source = name === undefined ? undefined : branches.get({ namespace, name });
+  const source = name === undefined ? undefined : caches.of(BRANCHES).get({ namespace, name });
   return source ? `followers of ${namespace}/${source.spec.instance}` : spec.instance;
 }
 
-async function reconcileBranch(pass: Pass<Branch>): Promise<string> {
-  await pass.defer(() => markProtection(pass));
-  const running = pass.runningTask();
+async function reconcileBranch(scope: ReconcileScope<Branch>): Promise<string> {
+  await scope.status.attempt(() => noteProtection(scope));
+  const running = scope.task.running();
   if (running) {
-    pass.holds.push(running);
-    await restoreConnectionSecret(pass);
+    scope.status.set(scope.task.news());
+    scope.status.block(running);
+    await restoreConnectionSecret(scope);
     throw running;
   }
 
   // An operator that was killed may have left one, for a restore that is no longer asked for.
-  await pass.defer(() => deleteJobs(pass, "restore"));
+  await scope.status.attempt(() => deleteJobs(scope, "restore"));
 
-  using server = await reachServer(pass, pass.object);
-  const branch = await takeOwnership(pass, server);
-  const wanted = wantedOnDemand(pass, branch);
+  using server = await reachServer(scope, scope.object);
+  const branch = await takeOwnership(scope, server);
+  const wanted = wantedOnDemand(scope, branch);
   await finishSwap(branch);
-  reportTokens(pass, branch);
-  await expireIfDue(pass, branch);
-  if (isLost(pass.object, branch)) throw await replaceLost(pass, branch, wanted);
+  reportTokens(scope, branch);
+  await expireIfDue(scope, branch);
+  if (isLost(scope.object, branch)) throw await replaceLost(scope, branch, wanted);
 
   // Whatever keeps the schema back, an application that has the Secret keeps its credentials and configuration.
-  const isShaped = await pass.defer(() => shapeBranch(pass, branch, wanted).then(() => true));
-  if (isShaped ?? (!pass.runningTask() && (await servesAsItIs(branch)))) {
-    await pass.defer(() => applyBranchConfig(pass, branch));
-    await pass.defer(() => publishConnection(pass, branch));
-    await warnIfBackupsExist(pass, branch);
-    await dropLeftovers(branch, { keepPrevious: pass.holds.length > 0 || pass.conflict !== undefined });
+  const history = await scope.status.attempt(() => shapeBranch(scope, branch, wanted));
+  if (history ?? (!scope.task.running() && (await servesAsItIs(branch)))) {
+    const { revision } = history ?? scope.object.status ?? {};
+    await scope.status.attempt(() => applyBranchConfig(scope, branch));
+    await scope.status.attempt(() => publishConnection(scope, branch, revision));
+    await warnIfBackupsExist(scope, branch);
+    await dropLeftovers(branch, { keepPrevious: !scope.status.isClear });
   }
-  return `Branch ${gelBranchName(pass.object)} ${describeHistory(pass)}`;
+  return `Branch ${gelBranchName(scope.object)} ${describeHistory(history ?? {})}`;
 }
 
-async function shapeBranch(pass: Pass<Branch>, branch: ManagedBranch, wanted: LoadWanted): Promise<void> {
-  await ensureBranchExists(pass, branch, wanted);
-  await rememberData(pass, branch);
-  await resetIfAsked(pass, branch, wanted);
-  await advanceHistory(pass, branch, wanted);
+async function shapeBranch(
+  scope: ReconcileScope<Branch>,
+  branch: ManagedBranch,
+  wanted: LoadWanted,
+): Promise<Position> {
+  await ensureBranchExists(scope, branch, wanted);
+  await rememberData(scope, branch);
+  await resetIfAsked(scope, branch, wanted);
+  return advanceHistory(scope, branch, wanted);
 }
 
 /** A restored branch has a schema that applications have worked with, so it does not wait for its migrations. */

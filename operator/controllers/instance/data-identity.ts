@@ -1,37 +1,39 @@
-import { dataRecordName, instanceSecretName } from "../../../crds/helpers/names.ts";
+import { dataRecordName } from "../../../crds/helpers/names.ts";
 import type { Instance } from "../../../crds/schemas/instance.ts";
 import { hasStatus } from "../../../lib/kube/errors.ts";
-import type { KubeObject } from "../../../lib/kube/objects.ts";
-import { pvcNameOf, type Upgrade } from "../../backend/upgrade-record.ts";
-import { ensure, findOwn, isOwn } from "../../runtime/applier.ts";
-import type { Pass } from "../../runtime/scope.ts";
-import { DATA_ID, readAdminId, type DataRecord } from "../../server/data-record.ts";
+import { CONFIG_MAPS } from "../../../lib/kube/kinds.ts";
+import { DATA_VERSION, type Backend } from "../../backend/backend.ts";
+import type { DataRecord } from "../../backend/data-record.ts";
+import type { Upgrade } from "../../backend/upgrade-record.ts";
+import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
+import type { Scope } from "../../runtime/scope.ts";
+import { DATA_ID, readAdminId } from "../../server/data-record.ts";
 import type { Server } from "../../server/server.ts";
 import { ANY_DATA } from "../../worker/data-check.ts";
-import { DATA_VERSION } from "./release/version.ts";
 
 /** An Instance's record of its data, for the length of one reconcile. */
 export class DataIdentity {
   private constructor(
-    private readonly pass: Pass<Instance>,
+    private readonly scope: ReconcileScope<Instance>,
+    readonly backend: Backend | undefined,
     private current: DataRecord,
   ) {}
 
-  static async load(pass: Pass<Instance>): Promise<DataIdentity> {
-    const { metadata, status } = pass.object;
-    const live = await findOwn(pass, pass.context.caches.configMaps, dataRecordName(pass.name));
-    const identity = new DataIdentity(pass, live?.data ?? {});
-    const { instance, backend, expected } = identity.record;
-    if (live && instance === metadata.uid) return identity;
+  static async load(scope: ReconcileScope<Instance>, backend: Backend | undefined): Promise<DataIdentity> {
+    const { metadata, status } = scope.object;
+    const live = await scope.applier.find(CONFIG_MAPS, dataRecordName(scope.name));
+    const identity = new DataIdentity(scope, backend, live?.data ?? {});
+    const { record, owner } = identity;
+    if (live && record.instance === metadata.uid) return identity;
 
     if (!live && status?.version !== undefined) {
       // It has served without a record, or that has been deleted.
-      await identity.save({ id: status.dataId, expected: ANY_DATA, ...ownerOf(pass.object) });
-    } else if (!(await hasRetainedData(pass))) {
+      await identity.save({ id: status.dataId, expected: ANY_DATA, ...owner });
+    } else if (!(await hasRetainedData(scope, backend))) {
       if (live) await identity.save({});
     } else {
-      const isKnown = expected !== undefined && backend === ownerOf(pass.object).backend;
-      await identity.save({ ...(isKnown ? identity.record : { expected: ANY_DATA }), ...ownerOf(pass.object) });
+      const isKnown = record.expected !== undefined && record.backend === owner.backend;
+      await identity.save({ ...(isKnown ? record : { expected: ANY_DATA }), ...owner });
     }
     return identity;
   }
@@ -42,25 +44,29 @@ export class DataIdentity {
 
   /** What `startOver` must be. Data that was lost before its id was known gets one for the purpose. */
   get id(): string | undefined {
-    return this.record.id ?? (this.record.expected && this.pass.object.metadata.uid);
+    return this.record.id ?? (this.record.expected && this.scope.object.metadata.uid);
+  }
+
+  private get owner(): DataRecord {
+    return { instance: this.scope.object.metadata.uid, backend: this.backend?.name ?? "external" };
   }
 
   update(change: DataRecord): Promise<void> {
     return this.save({ ...this.record, ...change });
   }
 
-  /** For a server that holds the recorded data, or where any will do. */
-  async confirm(server: Server): Promise<void> {
+  /** For a server that holds the recorded data, or where any will do. Gives the `dataId`. */
+  async confirm(server: Server): Promise<string> {
     const adminId = await readAdminId(server);
     const stored = await server.state.entry<string>(DATA_ID);
     // What a major upgrade has left behind has the id of the data that was given up, and only part of its rows.
-    const isRemnant = stored.value === this.pass.object.spec.startOver && this.record.givenUp !== adminId;
+    const isRemnant = stored.value === this.scope.object.spec.startOver && this.record.givenUp !== adminId;
     const id = this.record.id ?? (isRemnant && stored.value ? crypto.randomUUID() : (stored.value ?? adminId));
     await stored.save(id);
     // On the way back from a major upgrade, the pods' template changes a moment before the pods have gone.
     const major = (this.record.expected === adminId && this.record.major) || String(server.major);
-    await this.save({ id, expected: adminId, major, ...ownerOf(this.pass.object) });
-    this.pass.status.dataId = id;
+    await this.save({ id, expected: adminId, major, ...this.owner });
+    return id;
   }
 
   /** A major upgrade moves the same data to other storage, and perhaps back. */
@@ -73,30 +79,23 @@ export class DataIdentity {
 
   /** It has no owner, so that it outlives the Instance as the data does. */
   async save(record: DataRecord): Promise<void> {
-    const { pass } = this;
+    const { scope } = this;
     const data = Object.fromEntries(Object.entries(record).filter((entry): entry is [string, string] => !!entry[1]));
-    const metadata = { name: dataRecordName(pass.name), namespace: pass.namespace };
-    await ensure(pass, pass.context.caches.configMaps, { metadata, data }).catch((error: unknown) => {
+    const metadata = { name: dataRecordName(scope.name), namespace: scope.namespace };
+    await scope.applier.ensure(CONFIG_MAPS, { metadata, data }).catch((error: unknown) => {
       // An Instance without a record goes by its status meanwhile, and is looked after.
-      if (!hasStatus(error, 403) || pass.read(pass.context.caches.configMaps.metadata, metadata.name)) throw error;
-      pass.warnings.push(`The pods cannot check that they have the right data: ${error.message}`);
+      if (!hasStatus(error, 403) || scope.reader.metadataOf(CONFIG_MAPS, metadata.name)) throw error;
+      scope.status.warn(`The pods cannot check that they have the right data: ${error.message}`);
     });
     this.current = data;
   }
 }
 
-function ownerOf({ metadata, spec }: Instance): DataRecord {
-  return { instance: metadata.uid, backend: spec.external ? "external" : spec.postgres ? "postgres" : "storage" };
-}
-
-/** Whether an earlier Instance of this name has left storage on which it served. A user's PVC is taken as it is. */
-async function hasRetainedData(pass: Pass<Instance>): Promise<boolean> {
-  const { spec, metadata } = pass.object;
-  const { pvcs, secrets } = pass.context.caches;
-  if (spec.external || spec.storage?.existingClaim) return false;
-  const kept: KubeObject | undefined = spec.postgres
-    ? await pass.read(secrets, instanceSecretName(pass.name, "backend"))
-    : pass.read(pvcs, pvcNameOf(pass.context, metadata));
+/** Whether an earlier Instance of this name has left storage on which it served. */
+async function hasRetainedData({ reader, applier }: Scope<Instance>, backend: Backend | undefined): Promise<boolean> {
+  if (!backend?.isRetained) return false;
+  const { kind, name } = backend.anchor();
+  const kept = await reader.fetch(kind, name);
   if (!kept || kept.metadata.deletionTimestamp !== undefined) return false;
-  return isOwn(pass, kept) && kept.metadata.annotations?.[DATA_VERSION] !== undefined;
+  return applier.owns(kept) && kept.metadata.annotations?.[DATA_VERSION] !== undefined;
 }

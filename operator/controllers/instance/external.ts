@@ -7,26 +7,26 @@ import { explain, isRejection } from "../../../lib/gel/errors.ts";
 import { Session } from "../../../lib/gel/session.ts";
 import { readVersion, type Version } from "../../../lib/gel/version.ts";
 import { Stalled, Waiting } from "../../runtime/not-ready.ts";
-import type { Pass } from "../../runtime/scope.ts";
+import type { Scope } from "../../runtime/scope.ts";
 import { externalAccess, readExternalServer, type ExternalServer } from "../../server/access.ts";
 import { publish } from "../../server/publish.ts";
 import type { Access } from "../../server/server.ts";
 
 /** The given credentials are published as the admin Secret, so that `gelctl` finds them where it always does. */
-export async function reachExternalServer(pass: Pass<Instance>): Promise<Access> {
-  const server = await readExternalServer(pass, pass.object);
-  const { major } = await introduce(pass, server);
+export async function reachExternalServer(scope: Scope<Instance>): Promise<Access> {
+  const server = await readExternalServer(scope, scope.object);
+  const { major } = await introduce(scope, server);
   if (major !== 6 && major !== 7)
     throw new Stalled("VersionRefused", `The server runs Gel ${major}; 6 or 7 is needed.`);
-  await publish(pass, { name: roleSecretName(pass.name, ADMIN) }, server.credentials);
-  return externalAccess(pass.object, server, major);
+  await publish(scope, { name: roleSecretName(scope.name, ADMIN) }, server.credentials);
+  return externalAccess(scope.object, server, major);
 }
 
 /** Until it has logged in, nothing shows that the Secret is the right one, so no message repeats any of it. */
-async function introduce(pass: Pass<Instance>, { credentials, endpoint }: ExternalServer): Promise<Version> {
-  const secret = `Secret ${pass.object.spec.external?.credentialsSecretRef.name ?? ""}`;
+async function introduce(scope: Scope<Instance>, { credentials, endpoint }: ExternalServer): Promise<Version> {
+  const secret = `Secret ${scope.object.spec.external?.credentialsSecretRef.name ?? ""}`;
   try {
-    using session = await Session.open(endpoint, credentials, { signal: pass.context.signal });
+    using session = await Session.open(endpoint, credentials, { signal: scope.context.signal });
     const user = literal(credentials.user === "edgedb" ? ADMIN : credentials.user);
     const [superuser] = await session.query<boolean>(
       edgeql`select (select sys::Role filter .name = ${user}).superuser`,

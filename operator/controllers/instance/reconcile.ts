@@ -1,102 +1,113 @@
 import { serverName } from "../../../crds/helpers/names.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
+import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
 import { formatVersion } from "../../../lib/gel/version.ts";
-import { adoptPvc, ensurePvc } from "../../backend/embedded/pvc.ts";
+import { STATEFUL_SETS } from "../../../lib/kube/kinds.ts";
+import { findingOfPods, stopPods } from "../../backend/pods.ts";
+import { backendOf } from "../../backend/select.ts";
 import { trustWarnings } from "../../manifests/auth-policy.ts";
+import { sweepLeftovers } from "../../provision/sweep.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
 import { topics } from "../../runtime/dependencies.ts";
-import type { Pass } from "../../runtime/scope.ts";
+import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
+import { measureDiskUsage } from "../../server/disk-usage.ts";
 import { logIn, openManagementBranch } from "../../server/management-branch.ts";
 import { Server, type Access } from "../../server/server.ts";
-import { reportSchedule } from "../schedule/schedule.ts";
 import { applyAuthRules } from "./config/auth-rules.ts";
 import { applyInstanceConfig } from "./config/config.ts";
 import { ensureRoles } from "./config/roles.ts";
 import { DataIdentity } from "./data-identity.ts";
-import { beginStartOver, dataLost, findingOfPods, finishStartOver, requireOwnData, stopPods } from "./data-loss.ts";
+import { beginStartOver, dataLost, finishStartOver, requireOwnData } from "./data-loss.ts";
 import { deleteData } from "./delete-data.ts";
-import { measureDiskUsage } from "./disk-usage.ts";
 import { reachExternalServer } from "./external.ts";
+import type { Hosted, ImageDefaults } from "./hosted.ts";
 import { ensureNetworking } from "./networking.ts";
 import { finishInterruptedDrops } from "./pods/repair.ts";
 import { replaceBrokenPods, rollOut, rollOutConfigured } from "./pods/rollout.ts";
 import { awaitServing, refreshMountedFiles } from "./pods/serving.ts";
-import { ensureWorkload } from "./pods/workload.ts";
+import { ensureStorageAndPods } from "./pods/workload.ts";
 import { recordVersion } from "./release/version.ts";
-import { sweepLeftovers } from "./sweep.ts";
+import { reportSchedule } from "./schedule-status.ts";
 import { ensureCertificates } from "./tls/certificates.ts";
 import { ensureSigningKey } from "./tls/signing-key.ts";
 
-export const instanceReconciler: Reconciler<Instance> = {
-  cacheOf: (caches) => caches.instances,
-  serverOf: (instance) => instance.metadata.name,
-  reconcile: reconcileInstance,
-  needsCleanup: (instance) => instance.spec.deletionPolicy === "Delete",
-  cleanUp: deleteData,
-};
+export function instanceReconciler(defaults: ImageDefaults): Reconciler<Instance> {
+  return {
+    kind: INSTANCES,
+    serverOf: (instance) => instance.metadata.name,
+    reconcile: (scope) => reconcileInstance(scope, defaults),
+    needsCleanup: (instance) => instance.spec.deletionPolicy === "Delete",
+    cleanUp: deleteData,
+  };
+}
 
-async function reconcileInstance(pass: Pass<Instance>): Promise<string> {
-  const { spec, metadata } = pass.object;
-  pass.dependOn(topics.partsOf(metadata));
-  pass.warnings.push(...trustWarnings(spec.auth));
+async function reconcileInstance(scope: ReconcileScope<Instance>, defaults: ImageDefaults): Promise<string> {
+  scope.reader.dependOn(topics.partsOf(scope.object.metadata));
+  scope.status.warn(...trustWarnings(scope.object.spec.auth));
+  const backend = backendOf(scope);
+  const hosted = backend && { ...scope, backend, defaults };
 
-  const identity = await DataIdentity.load(pass);
-  await finishStartOver(pass, identity);
-  const message = await pass.defer(async () => {
-    const access = spec.external ? await reachExternalServer(pass) : await runServer(pass, identity);
-    return manageServer(pass, identity, access);
+  const identity = await DataIdentity.load(scope, backend);
+  await finishStartOver(scope, identity);
+  const message = await scope.status.attempt(async () => {
+    const access = hosted ? await runServer(hosted, identity) : await reachExternalServer(scope);
+    return manageServer(scope, hosted, identity, access);
   });
-  await beginStartOver(pass, identity);
+  await beginStartOver(scope, identity);
   return message ?? "";
 }
 
 /** A step that fails leaves the running server as it is, and looked after. */
-async function runServer(pass: Pass<Instance>, identity: DataIdentity): Promise<Access> {
-  const finding = identity.record.expected === undefined ? undefined : findingOfPods(pass);
-  if (finding) pass.holds.push(dataLost(pass, identity, finding));
-  if (pass.object.spec.stopped) await pass.defer(() => stopPods(pass));
+async function runServer(scope: Hosted, identity: DataIdentity): Promise<Access> {
+  const { status, object } = scope;
+  const finding = identity.record.expected === undefined ? undefined : findingOfPods(scope);
+  if (finding) status.block(dataLost(scope, identity, finding));
+  if (object.spec.stopped) await status.attempt(() => stopPods(scope));
 
-  await pass.defer(() => ensureNetworking(pass));
-  const signingKey = await pass.defer(() => ensureSigningKey(pass));
-  const hasFiles = await pass.defer(() => ensureCertificates(pass).then(() => true));
+  await status.attempt(() => ensureNetworking(scope));
+  const signingKey = await status.attempt(() => ensureSigningKey(scope));
+  const hasFiles = await status.attempt(() => ensureCertificates(scope).then(() => true));
   // A pod needs its files, and a first one also waits for its network policy.
-  const isFirst = !pass.read(pass.context.caches.statefulSets, serverName(pass.name));
-  const isPrepared = hasFiles && !(isFirst && pass.status.version === undefined && pass.holds.length > 0);
-  await pass.defer(async () => {
-    await ensurePvc(pass, identity);
-    if (signingKey !== undefined && isPrepared) await ensureWorkload(pass, identity, signingKey);
-  });
-  await pass.defer(() => replaceBrokenPods(pass));
-  await pass.defer(() => finishInterruptedDrops(pass));
-  await pass.defer(() => refreshMountedFiles(pass));
-  return awaitServing(pass);
+  const isFirst = !scope.reader.get(STATEFUL_SETS, serverName(scope.name)) && object.status?.version === undefined;
+  const isPrepared = hasFiles && !(isFirst && status.blockers.length > 0);
+  await status.attempt(() => ensureStorageAndPods(scope, identity, isPrepared ? signingKey : undefined));
+  await status.attempt(() => replaceBrokenPods(scope));
+  await status.attempt(() => finishInterruptedDrops(scope));
+  await status.attempt(() => refreshMountedFiles(scope));
+  return awaitServing(scope);
 }
 
-async function manageServer(pass: Pass<Instance>, identity: DataIdentity, access: Access): Promise<string> {
-  const { external } = pass.object.spec;
-  using server = new Server(access, pass.context);
+async function manageServer(
+  scope: ReconcileScope<Instance>,
+  hosted: Hosted | undefined,
+  identity: DataIdentity,
+  access: Access,
+): Promise<string> {
+  const { status } = scope;
+  const ifHosted = async (step: (own: Hosted) => Promise<void>): Promise<void> => {
+    if (hosted) await status.attempt(() => step(hosted));
+  };
+  using server = new Server(access, scope.context);
   await logIn(server).catch(async (error: unknown) => {
     // A pod that has an older signing key refuses the operator until it is replaced.
-    if (!external) await pass.defer(() => rollOut(pass, []));
+    await ifHosted((own) => rollOut(own, []));
     throw error;
   });
-  await requireOwnData(pass, identity, server);
+  await requireOwnData(scope, identity, server);
   const version = await openManagementBranch(server);
-  await identity.confirm(server);
-  await pass.defer(() => adoptPvc(pass));
-  await pass.defer(() => recordVersion(pass, version));
+  status.set({ dataId: await identity.confirm(server) });
+  status.set({ version: formatVersion(version) });
+  await ifHosted(({ backend }) => backend.adopt());
+  await ifHosted((own) => recordVersion(own, version));
 
   // Settings come first, since a bad one that is being taken back may be what fails the other steps.
-  if (!external) await pass.defer(() => applyInstanceConfig(pass, server));
-  await measureDiskUsage(pass, server);
-  await pass.defer(() => ensureRoles(pass, server));
-  if (!external) {
-    await pass.defer(() => applyAuthRules(pass, server));
-    await pass.defer(() => rollOutConfigured(pass, server));
-  }
-  await pass.defer(() => reportSchedule(pass, server));
-  await pass.defer(() => sweepLeftovers(pass, server));
+  await ifHosted((own) => applyInstanceConfig(own, server));
+  await measureDiskUsage(scope, server);
+  await status.attempt(() => ensureRoles(scope, server));
+  await ifHosted((own) => applyAuthRules(own, server));
+  await ifHosted((own) => rollOutConfigured(own, server));
+  await status.attempt(() => reportSchedule(scope, server));
+  await status.attempt(async () => status.warn(...(await sweepLeftovers(scope, server))));
 
-  pass.status.host = access.address.host;
+  status.set({ host: access.address.host });
   return `Gel ${formatVersion(version)} serves at ${access.address.host}:${access.address.port}.`;
 }

@@ -1,6 +1,6 @@
-import type { Instance } from "../../../crds/schemas/instance.ts";
+import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
 import type { Context } from "../../runtime/context.ts";
-import type { Pass } from "../../runtime/scope.ts";
+import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
 import { WorkLoop, type Round } from "../../runtime/work-loop.ts";
 import { reconcileSchedule } from "./schedule.ts";
 
@@ -16,25 +16,25 @@ export class ScheduleController extends WorkLoop<Instance> {
   private readonly complaints = new Map<string | undefined, string>();
 
   constructor(context: Context) {
-    super("Schedule", context.caches.instances, context, ({ metadata }) => metadata.name);
+    super("Schedule", INSTANCES, context, ({ metadata }) => metadata.name);
   }
 
-  protected async run(pass: Pass<Instance>): Promise<Round> {
-    const { spec, metadata } = pass.object;
+  protected async run(scope: ReconcileScope<Instance>): Promise<Round> {
+    const { spec, metadata } = scope.object;
     const { backups, suspend } = spec;
     if (!backups || suspend) return { result: "unobserved", verdict: { kind: "done" } };
-    await pass.defer(() => reconcileSchedule(pass, backups));
+    await scope.status.attempt(() => reconcileSchedule(scope, backups));
 
-    const failure = pass.holds.find(({ reason }) => !REPORTED.includes(reason));
-    if (!failure) this.forget(pass.object);
+    const failure = scope.status.blockers.find(({ reason }) => !REPORTED.includes(reason));
+    if (!failure) this.forget(scope.object);
     else if (this.complaints.get(metadata.uid) !== failure.message && !this.context.signal.aborted) {
       this.complaints.set(metadata.uid, failure.message);
-      await pass.event("Warning", "ScheduleFailed", `Backups were not scheduled or pruned: ${failure.message}`);
+      await scope.event("Warning", "ScheduleFailed", `Backups were not scheduled or pruned: ${failure.message}`);
     }
-    const hold = failure ?? pass.holds[0];
-    if (!hold && !pass.conflict) return { result: "ready", verdict: this.resync(pass) };
-    const state = hold?.state === "stalled" ? "stalled" : "reconciling";
-    return { result: !hold || hold.reason === "Retrying" ? "error" : state, verdict: this.retry(pass, state) };
+    const notReady = failure ?? scope.status.blockers[0];
+    if (!notReady && !scope.status.conflict) return { result: "ready", verdict: this.resync(scope) };
+    const state = notReady?.state === "stalled" ? "stalled" : "reconciling";
+    return { result: !notReady || notReady.reason === "Retrying" ? "error" : state, verdict: this.retry(scope, state) };
   }
 
   protected forget({ metadata }: Instance): void {

@@ -5,20 +5,19 @@ import { listExtensions } from "../../../../lib/gel/branches.ts";
 import { existsWith, slotOf, type ConfigEntry, type Slot } from "../../../../lib/gel/config.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
-import { convergeConfig, settingEntries, type ConfigRecord } from "../../../server/settings.ts";
-import type { Entry } from "../../../server/state-table.ts";
+import type { Scope } from "../../../runtime/scope.ts";
+import { configRecord, convergeConfig, settingEntries } from "../../../server/settings.ts";
 import { providerEntries, secretRefsOf } from "./entries.ts";
 
 const SHORTEST_SIGNING_KEY = 32;
 /** Stands for a Secret's value that could not be read. No real one has this character. */
 const UNREAD = "\0";
 
-export async function applyBranchConfig(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
-  const { config = {} } = pass.object.spec;
+export async function applyBranchConfig(scope: Scope<Branch>, branch: ManagedBranch): Promise<void> {
+  const { config = {} } = scope.object.spec;
   const secrets = new Map<SecretKeyRef, string>();
-  for (const ref of secretRefsOf(config)) secrets.set(ref, await readSecret(pass, ref));
-  const entries = entriesOf(pass.object, secrets);
+  for (const ref of secretRefsOf(config)) secrets.set(ref, await readSecret(scope, ref));
+  const entries = entriesOf(scope.object, secrets);
   const session = await branch.session();
   const extensions = await listExtensions(session);
   const exists = (slot: Slot): boolean => existsWith(extensions, slot);
@@ -47,23 +46,21 @@ export async function applyBranchConfig(pass: Pass<Branch>, branch: ManagedBranc
 }
 
 /** What can be set now, and the places that wait for a Secret. */
-export async function availableConfig(pass: Pass<Branch>): Promise<{ entries: ConfigEntry[]; lackingSecrets: Slot[] }> {
+export async function availableConfig(
+  scope: Scope<Branch>,
+): Promise<{ entries: ConfigEntry[]; lackingSecrets: Slot[] }> {
   const secrets = new Map<SecretKeyRef, string>();
-  for (const ref of secretRefsOf(pass.object.spec.config ?? {})) {
+  for (const ref of secretRefsOf(scope.object.spec.config ?? {})) {
     try {
-      secrets.set(ref, await readSecret(pass, ref));
+      secrets.set(ref, await readSecret(scope, ref));
     } catch (error) {
       if (!(error instanceof Stalled)) throw error;
     }
   }
-  const all = entriesOf(pass.object, secrets);
+  const all = entriesOf(scope.object, secrets);
   const lacksSecret = (entry: ConfigEntry): boolean =>
     ("setting" in entry ? [entry.value] : Object.values(entry.fields)).includes(UNREAD);
   return { entries: all.filter((entry) => !lacksSecret(entry)), lackingSecrets: all.filter(lacksSecret).map(slotOf) };
-}
-
-export function configRecord({ server, name }: Pick<ManagedBranch, "server" | "name">): Promise<Entry<ConfigRecord>> {
-  return server.state.entry(`config/${name}`);
 }
 
 function entriesOf({ spec: { config = {}, migrations } }: Branch, secrets: Map<SecretKeyRef, string>): ConfigEntry[] {
@@ -72,9 +69,9 @@ function entriesOf({ spec: { config = {}, migrations } }: Branch, secrets: Map<S
   return [...settings, ...providerEntries(config, (ref) => secrets.get(ref) ?? UNREAD)];
 }
 
-async function readSecret(pass: Pass<Branch>, ref: SecretKeyRef): Promise<string> {
-  const value = await pass.readSecretValue(ref, "spec.config");
-  const isSigningKey = ref === pass.object.spec.config?.auth?.signingKeySecretRef;
+async function readSecret(scope: Scope<Branch>, ref: SecretKeyRef): Promise<string> {
+  const value = await scope.reader.secretValue(ref, "spec.config");
+  const isSigningKey = ref === scope.object.spec.config?.auth?.signingKeySecretRef;
   if (!isSigningKey || Buffer.byteLength(value) >= SHORTEST_SIGNING_KEY) return value;
   throw new Stalled(
     "InvalidSecret",

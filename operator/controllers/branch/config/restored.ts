@@ -16,20 +16,19 @@ import { script } from "../../../../lib/gel/edgeql.ts";
 import { isRejection } from "../../../../lib/gel/errors.ts";
 import type { Session } from "../../../../lib/gel/session.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { Dumped } from "../../../provision/pipeline.ts";
+import type { Scope } from "../../../runtime/scope.ts";
 import type { Server } from "../../../server/server.ts";
-import { digestOfSlot, type DumpFacts } from "../../../worker/contract.ts";
-import { availableConfig, configRecord } from "./config.ts";
+import { configRecord } from "../../../server/settings.ts";
+import { digestOfSlot } from "../../../worker/contract.ts";
+import { availableConfig } from "./config.ts";
 import { SMTP_SLOT } from "./entries.ts";
-
-/** What is known of the branch that was dumped. */
-export type Dumped = Pick<DumpFacts, "lineage" | "managedConfig">;
 
 const SIGNING_KEY: Slot = { setting: SIGNING_KEY_SETTING };
 
 /** What came from a spec gives way to this one, and what was set by hand stays, unless it has been removed since. */
 export async function configureRestored(
-  pass: Pass<Branch>,
+  scope: Scope<Branch>,
   branch: ManagedBranch,
   restoredAs: string,
   dumped: Dumped,
@@ -37,7 +36,7 @@ export async function configureRestored(
   const { server } = branch;
   const held = await listSlots(await server.on(restoredAs));
   const outdated = await outdatedSlots(branch, held, dumped);
-  const { entries, lackingSecrets } = await availableConfig(pass);
+  const { entries, lackingSecrets } = await availableConfig(scope);
   const session = await server.on(restoredAs);
 
   const stale = held.filter((slot) => isAmong(outdated, slot) && !isAmong(lackingSecrets, slot));
@@ -54,7 +53,7 @@ export async function configureRestored(
   // Not the webhooks' addresses, which may hold a secret.
   const names = [...new Set(kept.map((slot) => ("setting" in slot ? slot.setting : slot.type)))];
   if (names.length > 0) {
-    await pass.event("Normal", "ConfigKept", `Kept from the dump, and not in spec.config: ${names.join(", ")}.`);
+    await scope.event("Normal", "ConfigKept", `Kept from the dump, and not in spec.config: ${names.join(", ")}.`);
   }
 }
 

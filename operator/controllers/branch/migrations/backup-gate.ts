@@ -1,35 +1,40 @@
 import { nameEndingIn } from "../../../../crds/helpers/backup-names.ts";
 import { isComplete } from "../../../../crds/helpers/backup-status.ts";
 import { shortHash } from "../../../../crds/helpers/names.ts";
+import { BACKUPS } from "../../../../crds/schemas/backup.ts";
 import type { Branch } from "../../../../crds/schemas/branch.ts";
 import { lastHealth } from "../../../../lib/kube/conditions.ts";
 import { createBackup, deleteWithFiles } from "../../../backups/objects.ts";
 import { destinationFor } from "../../../jobs/destination.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
+import type { Proposal } from "./proposal.ts";
 
 /** A migration that fails is retried for days, and an old backup is no way back. */
 const FRESH_MS = 3_600_000;
 
 /** Returns once there is a fresh, complete backup for this target. The state table names it before it is made. */
-export async function requireBackup(pass: Pass<Branch>, branch: ManagedBranch): Promise<void> {
-  const { backups } = pass.context.caches;
+export async function requireBackup(
+  scope: ReconcileScope<Branch>,
+  branch: ManagedBranch,
+  { target }: Proposal,
+): Promise<void> {
   destinationFor(undefined, branch.server.access.instance, "turn spec.migrations.backupFirst off");
-  const goal = shortHash([branch.record.id, pass.status.targetRevision]);
+  const goal = shortHash([branch.record.id, target]);
   const last = branch.record.backup;
-  const earlier = last && pass.read(backups, last.name);
+  const earlier = last && scope.reader.get(BACKUPS, last.name);
   const isStale = Date.now() - Date.parse(earlier?.status?.completed ?? "") > FRESH_MS;
   const isCurrent = last?.goal === goal && !isStale && earlier?.metadata.deletionTimestamp === undefined;
-  const name = isCurrent ? last.name : nameEndingIn(pass.name, `migration-${shortHash([goal, last?.name])}`);
-  if (!isCurrent && earlier && !isComplete(earlier)) await deleteWithFiles(pass, earlier);
+  const name = isCurrent ? last.name : nameEndingIn(scope.name, `migration-${shortHash([goal, last?.name])}`);
+  if (!isCurrent && earlier && !isComplete(earlier)) await deleteWithFiles(scope, earlier);
   await branch.update({ backup: { name, goal } });
 
-  const backup = pass.read(backups, name);
-  if (backup && isComplete(backup)) return void (pass.status.backup = name);
+  const backup = scope.reader.get(BACKUPS, name);
+  if (backup && isComplete(backup)) return scope.status.set({ backup: name });
   // A verification would hold the migrations up for as long as a restore takes.
-  const spec = { instance: pass.object.spec.instance, name: branch.name, verify: false };
-  if (!backup) await createBackup(pass, name, "migration", spec);
+  const spec = { instance: scope.object.spec.instance, name: branch.name, verify: false };
+  if (!backup) await createBackup(scope, name, "migration", spec);
   const health = backup && lastHealth(backup);
   if (health?.state !== "stalled") throw new Waiting("BackingUp", `The migrations wait for Backup ${name}.`);
   throw new Stalled("BackupFailed", `The migrations wait for Backup ${name}, which failed. ${health.message}`);

@@ -6,13 +6,13 @@ test.for([
   ["binary", { binaryData: { "1.edgeql": Buffer.alloc(2 ** 20).toString("base64") } }],
 ])("ConfigMaps of %s are fetched only until they pass the size limit", async ([, contents]) => {
   const fetched = [];
-  const read = async (_, name) => {
+  const fetch = async (_, name) => {
     fetched.push(name);
     return { metadata: { name }, ...contents };
   };
   const names = Array.from({ length: 256 }, (_, index) => `m${index}`);
 
-  await expect(loadHistory({ read, context: { caches: {} } }, names)).rejects.toMatchObject({
+  await expect(loadHistory({ fetch }, names)).rejects.toMatchObject({
     reason: "InvalidMigrations",
     message: expect.stringContaining("more than 32 MiB"),
   });

@@ -2,9 +2,9 @@ import { LRUCache } from "lru-cache";
 import { readHistory, refuseOversized, type History, type SourceFile } from "../../../../lib/gel/migrations/history.ts";
 import { InvalidMigrations } from "../../../../lib/gel/migrations/migration.ts";
 import { unpack } from "../../../../lib/gel/migrations/pack.ts";
-import { configMapEntries, type ConfigMap } from "../../../../lib/kube/kinds.ts";
+import { CONFIG_MAPS, configMapEntries, type ConfigMap } from "../../../../lib/kube/kinds.ts";
 import { Stalled } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { Reader } from "../../../runtime/reader.ts";
 
 /** Many previews share one ConfigMap, which is then verified once for each of its versions. */
 const verified = new LRUCache<string, History>({
@@ -13,10 +13,10 @@ const verified = new LRUCache<string, History>({
 });
 
 /** The verified history in some ConfigMaps. */
-export async function loadHistory(pass: Pass, names: string[]): Promise<History> {
+export async function loadHistory(reader: Reader, names: string[]): Promise<History> {
   const place = `ConfigMap ${[...new Set(names)].join(", ")}`;
   try {
-    const configMaps = await fetchAll(pass, names, place);
+    const configMaps = await fetchAll(reader, names, place);
     const key = configMaps.map(({ metadata }) => `${metadata.uid ?? ""}@${metadata.resourceVersion ?? ""}`).join();
     const history = verified.get(key) ?? verify(configMaps, place);
     verified.set(key, history);
@@ -27,14 +27,17 @@ export async function loadHistory(pass: Pass, names: string[]): Promise<History>
 }
 
 /** Stops at the limit, since a Branch can list more than the operator has memory for. */
-async function fetchAll(pass: Pass, names: string[], place: string): Promise<ConfigMap[]> {
+async function fetchAll(reader: Reader, names: string[], place: string): Promise<ConfigMap[]> {
   const configMaps: ConfigMap[] = [];
   let bytes = 0;
   for (const name of new Set(names)) {
-    const configMap = await pass.read(pass.context.caches.configMaps, name);
+    const configMap = await reader.fetch(CONFIG_MAPS, name);
     if (!configMap) {
       const way = `Create it: kubectl create configmap ${name} --from-file=dbschema/migrations`;
-      throw new Stalled("ConfigMapNotFound", `ConfigMap ${name} does not exist in namespace ${pass.namespace}. ${way}`);
+      throw new Stalled(
+        "ConfigMapNotFound",
+        `ConfigMap ${name} does not exist in namespace ${reader.namespace}. ${way}`,
+      );
     }
     for (const text of Object.values(configMap.data ?? {})) bytes += Buffer.byteLength(text);
     for (const text of Object.values(configMap.binaryData ?? {})) bytes += Buffer.byteLength(text, "base64");

@@ -1,30 +1,27 @@
 import { backsUpFirst, gatesOf } from "../../../../crds/helpers/gates.ts";
 import type { Branch } from "../../../../crds/schemas/branch.ts";
-import { shortId } from "../../../../lib/gel/migrations/migration.ts";
-import type { Step } from "../../../../lib/gel/migrations/plan.ts";
 import { unrestorableName } from "../../../../lib/gel/migrations/unrestorable.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
+import type { Advance } from "../../../provision/migrate.ts";
 import { Stalled } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
+import { requireApproval } from "./approval.ts";
 import { requireBackup } from "./backup-gate.ts";
-import type { Advance } from "./migrate.ts";
+import type { Proposal } from "./proposal.ts";
 import { requireRehearsal } from "./rehearsal.ts";
 import { requireApprovalOfRestore } from "./restore-approval.ts";
 
-const STEPS_IN_MESSAGE = 5;
-
 /** Returns only when the plan may run. Approval comes first, so that the others see the data of the last moment. */
 export async function checkGates(
-  pass: Pass<Branch>,
+  scope: ReconcileScope<Branch>,
   branch: ManagedBranch,
-  plan: Advance,
-  steps: Step[],
+  proposal: Proposal,
 ): Promise<void> {
-  const gates = gatesOf(pass.object);
-  requireApprovalOfRestore(pass, branch, plan, steps);
-  if (gates.approval) await requireApproval(pass, branch, plan, steps);
-  if (gates.rehearsal) requireRehearsal(pass, branch, plan);
-  if (backsUpFirst(pass.object, branch.server.access.instance)) await requireBackup(pass, branch);
+  const gates = gatesOf(scope.object);
+  requireApprovalOfRestore(scope, branch, proposal);
+  if (gates.approval) await requireApproval(scope, branch, proposal);
+  if (gates.rehearsal) requireRehearsal(scope, branch, proposal);
+  if (backsUpFirst(scope.object, branch.server.access.instance)) await requireBackup(scope, branch, proposal);
 }
 
 export function refuseUnrestorable({ pending }: Advance): void {
@@ -32,53 +29,4 @@ export function refuseUnrestorable({ pending }: Advance): void {
   if (place === undefined) return;
   const problem = "a name that starts with a colon would not come back from a backup. Choose another.";
   throw new Stalled("InvalidMigrations", `${place}: ${problem}`);
-}
-
-async function requireApproval(
-  pass: Pass<Branch>,
-  branch: ManagedBranch,
-  plan: Advance,
-  pending: Step[],
-): Promise<void> {
-  const { targetRevision: target = "" } = pass.status;
-  const approved = pass.object.spec.migrations?.approvedRevision;
-  const isApproved = await holdsApproval(branch, plan, target, approved);
-  const steps = pending.flatMap(({ revision, destructive }) =>
-    destructive.map((step) => `${shortId(revision)} ${step}`),
-  );
-  if (steps.length === 0 || isApproved) return;
-
-  const more = steps.length > STEPS_IN_MESSAGE ? `; and ${steps.length - STEPS_IN_MESSAGE} more in status.plan` : "";
-  const why =
-    branch.record.approval?.target === target ? "was given before the fixup changed" : "is for another revision";
-  const stale = approved === undefined ? "" : ` The approval of ${shortId(approved)} ${why}.`;
-  const needed = approved === target ? (pending[0]?.revision ?? "") : target;
-  const way = `To go ahead, run gelctl branch approve ${pass.name}, or set spec.migrations.approvedRevision to ${needed}`;
-  throw new Stalled(
-    "ApprovalRequired",
-    `Data can be lost: ${steps.slice(0, STEPS_IN_MESSAGE).join("; ")}${more}.${stale} ${way}`,
-  );
-}
-
-/**
- * A revision's id covers every migration before it, but no fixup. So an approval is tied to the fixup that is pending
- * when it first matches. Another fixup needs another value in the field, for which its own id serves,
- * as long as the target is still the approved one.
- */
-async function holdsApproval(
-  branch: ManagedBranch,
-  plan: Advance,
-  target: string,
-  revision: string | undefined,
-): Promise<boolean> {
-  const squash = plan.kind === "squashed" ? plan : undefined;
-  // Where a fixup leads decides which migrations run after it.
-  const fixup = squash?.fixup && `${squash.fixup.id}-${squash.rewrite.at(-1)?.id ?? ""}`;
-  if (branch.record.approval?.revision !== revision) {
-    const renews = revision === squash?.fixup?.id && branch.record.approval?.target === target;
-    const matches = revision !== undefined && (revision === target || renews);
-    await branch.update({ approval: matches ? { revision, target, fixup } : undefined });
-  }
-  const { approval } = branch.record;
-  return approval?.target === target && (fixup === undefined || fixup === approval.fixup);
 }

@@ -11,28 +11,34 @@ import {
 import { reportedRuns } from "../../../provision/full-error.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
 import { isInService } from "../connection.ts";
 import { checkGates, refuseUnrestorable } from "./gates.ts";
 import { buildPendingIndexes, startMigrating } from "./migrate.ts";
+import type { Position } from "./proposal.ts";
 import { spendApprovalOfRestore } from "./restore-approval.ts";
 import type { LoadWanted, Wanted } from "./wanted.ts";
 
 const PLAN_LIMITS = { first: 50, moreIfDestructive: 200, stepsEach: 50 };
 
 /** Compares the branch's history with the wanted one, reports that, and starts whatever is due. */
-export async function advanceHistory(pass: Pass<Branch>, branch: ManagedBranch, loadWanted: LoadWanted): Promise<void> {
-  const applied = await reportApplied(pass, branch);
+export async function advanceHistory(
+  scope: ReconcileScope<Branch>,
+  branch: ManagedBranch,
+  loadWanted: LoadWanted,
+): Promise<Position> {
+  const applied = await reportApplied(scope, branch);
   const wanted = await loadWanted();
   const plan: HistoryPlan = wanted ? planHistory(applied, wanted.migrations, wanted.fixups) : { kind: "current" };
   const steps = assess(plan, wanted?.migrations ?? []);
-  Object.assign(pass.status, {
-    targetRevision: wanted?.migrations.at(-1)?.id,
+  const position = { revision: applied.at(-1)?.id, target: wanted?.migrations.at(-1)?.id };
+  scope.status.set({
+    targetRevision: position.target,
     pending: wanted && steps.length,
     plan: abridge(steps),
     unapprovedRestore: undefined,
-  } satisfies BranchStatus);
-  if (!wanted) return branch.update({ unfinished: undefined });
+  });
+  if (!wanted) return branch.update({ unfinished: undefined }).then(() => position);
 
   if (plan.kind === "diverged") throw diverged(branch, plan, wanted);
   if (plan.kind === "behind" || plan.kind === "squashed") {
@@ -40,34 +46,36 @@ export async function advanceHistory(pass: Pass<Branch>, branch: ManagedBranch, 
     if (applied.length === 0) await branch.update({ unfinished: true });
     // A first run that was cut off or failed goes on without gates, but only while no application can have written.
     const isBlank = applied.length === 0 || (branch.record.unfinished && !(await isInService(branch)));
-    if (!isBlank) await checkGates(pass, branch, plan, steps);
-    throw startMigrating(pass, branch, plan);
+    const proposal = { ...position, target: position.target ?? "", applied: applied.length, plan, steps };
+    if (!isBlank) await checkGates(scope, branch, proposal);
+    throw startMigrating(scope, branch, proposal);
   }
-  if (plan.kind === "ahead") pass.warnings.push(...warnAboutExtra(plan.extra));
+  if (plan.kind === "ahead") scope.status.warn(...warnAboutExtra(plan.extra));
   await branch.update({ unfinished: undefined, rehearsal: undefined });
-  await spendApprovalOfRestore(pass.object, branch);
-  await buildPendingIndexes(pass, branch);
+  await spendApprovalOfRestore(scope.object, branch);
+  await buildPendingIndexes(scope, branch);
+  return position;
 }
 
 /** What can be said of a branch even if its migrations cannot be read. */
-async function reportApplied(pass: Pass<Branch>, branch: ManagedBranch): Promise<Revision[]> {
+async function reportApplied(scope: ReconcileScope<Branch>, branch: ManagedBranch): Promise<Revision[]> {
   const applied = await readRevisions(await branch.session());
   const revision = applied.at(-1)?.id;
-  if (revision !== pass.status.revision) Object.assign(pass.status, { pending: undefined, plan: undefined });
-  Object.assign(pass.status, {
+  if (revision !== scope.object.status?.revision) scope.status.set({ pending: undefined, plan: undefined });
+  scope.status.set({
     revision,
     applied: applied.length,
     runs: reportedRuns(branch.record),
     unapprovedRestore: branch.record.restoredBy ?? undefined,
-  } satisfies BranchStatus);
+  });
   return applied;
 }
 
 /** Completes a sentence about a Ready branch. */
-export function describeHistory({ status: { revision, targetRevision } }: Pass<Branch>): string {
+export function describeHistory({ revision, target }: Position): string {
   if (revision === undefined) return "has no migrations.";
-  if (targetRevision === undefined || targetRevision === revision) return `is at revision ${shortId(revision)}.`;
-  return `is at revision ${shortId(revision)}, ahead of its target ${shortId(targetRevision)}. Migrations are never undone.`;
+  if (target === undefined || target === revision) return `is at revision ${shortId(revision)}.`;
+  return `is at revision ${shortId(revision)}, ahead of its target ${shortId(target)}. Migrations are never undone.`;
 }
 
 function abridge(steps: Step[]): BranchStatus["plan"] {

@@ -8,44 +8,48 @@ import type { Revision } from "../../../../lib/gel/migrations/plan.ts";
 import { isReady } from "../../../../lib/kube/conditions.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { Scope } from "../../../runtime/scope.ts";
 import { reachServer } from "../../../server/reach.ts";
 import { promotionChain, promotionSource, sourceNotReady } from "../source-branches.ts";
 import { loadHistory } from "./config-maps.ts";
 
 /** The migrations that the followed Branch has really applied, read from its own history. */
-export async function loadPromoted(pass: Pass<Branch>, branch: ManagedBranch): Promise<History> {
-  const { branch: name = "", namespace = pass.namespace } = pass.object.spec.migrations?.promoteFrom ?? {};
-  const source = promotionSource(pass, pass.object);
-  if (!source && namespace !== pass.namespace) {
+export async function loadPromoted(scope: Scope<Branch>, branch: ManagedBranch): Promise<History> {
+  const { branch: name = "", namespace = scope.namespace } = scope.object.spec.migrations?.promoteFrom ?? {};
+  const source = promotionSource(scope, scope.object);
+  if (!source && namespace !== scope.namespace) {
     // One message for both, so that it does not tell what exists elsewhere.
-    const problem = `does not exist, or does not list ${pass.namespace} in spec.allowPromotionTo`;
+    const problem = `does not exist, or does not list ${scope.namespace} in spec.allowPromotionTo`;
     throw new Stalled("PromotionNotAllowed", `Branch ${name} in namespace ${namespace} ${problem}.`);
   }
-  const chain = promotionChain(pass);
+  const chain = promotionChain(scope);
 
   if (!source || !isReady(source)) {
-    const reached = await pinnedHistory(pass, branch);
+    const reached = await pinnedHistory(scope, branch);
     if (reached) return { migrations: reached, fixups: [] };
-    throw sourceNotReady(pass, name, source);
+    throw sourceNotReady(scope, name, source);
   }
-  const migrations = await readFrom(pass, source, async () => {
-    using server = await reachServer(pass, source);
+  const migrations = await readFrom(scope, source, async () => {
+    using server = await reachServer(scope, source);
     return await readMigrations(await server.on(gelBranchName(source)), `Branch ${name}`);
   });
   // A squash takes the pin out of the source's history. The fixup waits until the pin moves.
-  const pin = pass.object.spec.migrations?.toRevision ?? "";
-  const reached = migrations.some(({ id }) => id.startsWith(pin)) ? undefined : await pinnedHistory(pass, branch);
+  const pin = scope.object.spec.migrations?.toRevision ?? "";
+  const reached = migrations.some(({ id }) => id.startsWith(pin)) ? undefined : await pinnedHistory(scope, branch);
   if (reached) return { migrations: reached, fixups: [] };
 
-  const files = await filesAtHead(pass, chain);
-  refuseUnreviewed(pass, migrations, files);
+  const files = await filesAtHead(scope, chain);
+  refuseUnreviewed(scope, migrations, files);
   return { migrations, fixups: files?.fixups ?? [] };
 }
 
 /** DDL run by hand and development mode also make revisions. Those are promoted only once they are in a file. */
-function refuseUnreviewed(pass: Pass<Branch>, migrations: (Migration & Revision)[], files: History | undefined): void {
-  const pin = pass.object.spec.migrations?.toRevision;
+function refuseUnreviewed(
+  scope: Scope<Branch>,
+  migrations: (Migration & Revision)[],
+  files: History | undefined,
+): void {
+  const pin = scope.object.spec.migrations?.toRevision;
   const end = pin === undefined ? -1 : migrations.findIndex(({ id }) => id.startsWith(pin));
   const unreviewed = (end < 0 ? migrations : migrations.slice(0, end + 1)).find(
     ({ id, generatedBy }) => generatedBy && !files?.migrations.some((file) => file.id === id),
@@ -56,32 +60,32 @@ function refuseUnreviewed(pass: Pass<Branch>, migrations: (Migration & Revision)
 }
 
 /** A follower that is already at its pin needs nothing from its source, and stays Ready while that is not. */
-async function pinnedHistory(pass: Pass<Branch>, branch: ManagedBranch): Promise<Migration[] | undefined> {
-  const pin = pass.object.spec.migrations?.toRevision;
+async function pinnedHistory(scope: Scope<Branch>, branch: ManagedBranch): Promise<Migration[] | undefined> {
+  const pin = scope.object.spec.migrations?.toRevision;
   if (pin === undefined || (await branch.currentId()) === undefined) return undefined;
-  const own = await readFrom(pass, pass.object, async () =>
-    readMigrations(await branch.session(), `Branch ${pass.name}`),
+  const own = await readFrom(scope, scope.object, async () =>
+    readMigrations(await branch.session(), `Branch ${scope.name}`),
   );
   return own.some(({ id }) => id.startsWith(pin)) ? own : undefined;
 }
 
 /** Another namespace has allowed its migrations to be read, but not what is wrong with its servers and objects. */
-async function readFrom<T>(pass: Pass<Branch>, owner: Branch, read: () => Promise<T>): Promise<T> {
+async function readFrom<T>(scope: Scope<Branch>, owner: Branch, read: () => Promise<T>): Promise<T> {
   try {
     return await read();
   } catch (error) {
     if (error instanceof InvalidMigrations) throw new Stalled("InvalidMigrations", error.message);
-    if (owner.metadata.namespace === pass.namespace) throw error;
-    pass.within(owner.metadata.namespace).log.info({ error: explain(error) }, "cannot read a follower's source");
-    const source = pass.object.spec.migrations?.promoteFrom?.branch ?? "";
+    if (owner.metadata.namespace === scope.namespace) throw error;
+    scope.log.info({ error: explain(error) }, "cannot read a follower's source");
+    const source = scope.object.spec.migrations?.promoteFrom?.branch ?? "";
     throw new Waiting("SourceNotReady", `Branch ${source}, the source, cannot be read just now.`);
   }
 }
 
 /** A database keeps no fixups, so they come from the files at the head of the chain. */
-async function filesAtHead(pass: Pass<Branch>, chain: Branch[]): Promise<History | undefined> {
+async function filesAtHead(scope: Scope<Branch>, chain: Branch[]): Promise<History | undefined> {
   const head = chain.at(-1);
   const configMaps = head?.spec.migrations?.configMaps;
   if (!configMaps || !isReady(head)) return undefined;
-  return readFrom(pass, head, () => loadHistory(pass.within(head.metadata.namespace), configMaps));
+  return readFrom(scope, head, () => loadHistory(scope.reader.within(head.metadata.namespace), configMaps));
 }

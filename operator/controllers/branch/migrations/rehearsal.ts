@@ -2,51 +2,52 @@ import { Duration } from "gel/dist/datatypes/datetime.js";
 import { REQUESTS } from "../../../../crds/constants/labels.ts";
 import { shortHash } from "../../../../crds/helpers/names.ts";
 import type { Branch, Check } from "../../../../crds/schemas/branch.ts";
-import { stripSecrets } from "../../../../lib/gel/branch-secrets.ts";
 import { verbatim } from "../../../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../../../lib/gel/errors.ts";
 import { MigrationRejected } from "../../../../lib/gel/migrations/apply.ts";
 import { stepsOf } from "../../../../lib/gel/migrations/plan.ts";
 import type { Session } from "../../../../lib/gel/session.ts";
-import { copyIfItFits } from "../../../provision/copy.ts";
+import { copyOf } from "../../../provision/copy.ts";
 import { keepFullError } from "../../../provision/full-error.ts";
-import type { ManagedBranch } from "../../../provision/managed-branch.ts";
-import { inScratch } from "../../../provision/swap.ts";
+import type { BranchTask, ManagedBranch } from "../../../provision/managed-branch.ts";
+import { carryOut, type Advance } from "../../../provision/migrate.ts";
+import { provision } from "../../../provision/pipeline.ts";
 import { Stalled } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
 import { withFreeSpace } from "../../../server/free-space.ts";
-import { startTask, type BranchTask } from "../task.ts";
-import { carryOut, type Advance } from "./migrate.ts";
+import { workOn } from "../task.ts";
+import type { Proposal } from "./proposal.ts";
 
 const CHECK_SECONDS = 30;
 
 /** Returns once the plan has passed on a copy. The verdict is in the state table, so a restart does not repeat it. */
-export function requireRehearsal(pass: Pass<Branch>, branch: ManagedBranch, plan: Advance): void {
-  const { checks = [] } = pass.object.spec.migrations ?? {};
-  const { revision, targetRevision } = pass.status;
+export function requireRehearsal(scope: ReconcileScope<Branch>, branch: ManagedBranch, proposal: Proposal): void {
+  const { checks = [] } = scope.object.spec.migrations ?? {};
+  const { revision, target, plan } = proposal;
   // The first step is named for a fixup, whose contents no revision reflects.
-  const inputs = shortHash(
-    [revision, targetRevision, stepsOf(plan)[0]?.id, checks, pass.request(REQUESTS.reconcile)],
-    16,
-  );
+  const inputs = shortHash([revision, target, stepsOf(plan)[0]?.id, checks, scope.request(REQUESTS.reconcile)], 16);
   // Version 0.1 kept failures under `inputs` too. Those may quote rows, so they are found out anew.
   const failedInputs = `${inputs}-failed`;
   const verdict = branch.record.rehearsal;
   if (verdict?.inputs === inputs && verdict.failure === undefined) return;
   if (verdict?.inputs === failedInputs) {
-    const way = `The branch is untouched. If you mend its rows, ask again: gelctl branch retry ${pass.name}`;
+    const way = `The branch is untouched. If you fix its rows, ask again: gelctl branch retry ${scope.name}`;
     throw new Stalled("RehearsalFailed", `On a copy of the data, ${verdict.failure ?? ""}. ${way}`);
   }
 
-  throw startTask(pass, branch, {
-    reason: "Rehearsing",
-    message: `Copying branch ${branch.name} to try the migrations on.`,
-    goal: inputs,
-    run: async (task) => {
-      const failure = await inScratch(task.branch, (scratch) => rehearse(task, scratch, plan, checks));
-      await task.branch.update({ rehearsal: { inputs: failure === undefined ? inputs : failedInputs, failure } });
-    },
-  });
+  throw scope.task.start(
+    workOn(branch, {
+      reason: "Rehearsing",
+      message: `Copying branch ${branch.name} to try the migrations on.`,
+      goal: inputs,
+      run: async (task) => {
+        const failure = await provision(task, copyOf(branch.name, true), (scratch) =>
+          rehearse(task, scratch, plan, checks),
+        );
+        await task.branch.update({ rehearsal: { inputs: failure === undefined ? inputs : failedInputs, failure } });
+      },
+    }),
+  );
 }
 
 /** What went wrong, if anything. */
@@ -56,17 +57,15 @@ async function rehearse(
   plan: Advance,
   checks: Check[],
 ): Promise<string | undefined> {
-  const { server, name } = task.branch;
-  await copyIfItFits(server, { from: name, to: scratch, data: true });
-  await stripSecrets(await server.on(scratch));
+  const { server } = task.branch;
   try {
     const report = (done: number): void =>
       task.report(`Rehearsed ${done} of ${plan.pending.length} migrations on a copy.`);
-    // A migration that rewrites a table takes room too.
+    // A migration that rewrites a table takes disk space too.
     await withFreeSpace(
       server,
       0,
-      () => carryOut(task, scratch, plan, report),
+      () => carryOut(server, scratch, plan, report),
       () => server.leave(scratch),
     );
   } catch (error) {
@@ -74,7 +73,7 @@ async function rehearse(
     return `a migration failed. ${error.message}${await keepFullError(task.branch, error.place, error.refusal)}`;
   }
   for (const check of checks) {
-    const problem = await task.compile(async () => runCheck(task.branch, await server.on(scratch), check));
+    const problem = await server.compile(async () => runCheck(task.branch, await server.on(scratch), check));
     if (problem !== undefined) return `check ${check.name} ${problem}`;
   }
   return undefined;

@@ -5,12 +5,11 @@ import { shortHash } from "../../../../crds/helpers/names.ts";
 import { isRestore } from "../../../../crds/helpers/sources.ts";
 import type { Branch } from "../../../../crds/schemas/branch.ts";
 import { readRevisions } from "../../../../lib/gel/migrations/applied.ts";
-import type { Step } from "../../../../lib/gel/migrations/plan.ts";
 import type { BranchRecord, ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
 import { isLost } from "../lost.ts";
-import type { Advance } from "./migrate.ts";
+import type { Proposal } from "./proposal.ts";
 
 /** What the record of a restored branch says. `token` is the reset's, if it is one. */
 export async function recordOfRestore(
@@ -34,31 +33,31 @@ export async function recordOfRestore(
 }
 
 export function requireApprovalOfRestore(
-  pass: Pass<Branch>,
+  scope: ReconcileScope<Branch>,
   branch: ManagedBranch,
-  plan: Advance,
-  steps: Step[],
+  proposal: Proposal,
 ): void {
+  const { plan, steps, target } = proposal;
   const { restore, restoredBy, approval } = branch.record;
-  const { approvedRestore, approvedRevision } = pass.object.spec.migrations ?? {};
+  const { approvedRestore, approvedRevision } = scope.object.spec.migrations ?? {};
   const token = restore?.token ?? restoredBy;
   if (!token || approvedRestore === token) return;
 
   const coming = [...(plan.kind === "squashed" ? plan.rewrite : []), ...plan.pending];
   const repeats = coming.some(({ id }) => restore?.undone.includes(abbreviate(id)));
   const leansOnStaleApproval =
-    gatesOf(pass.object).approval &&
+    gatesOf(scope.object).approval &&
     steps.some(({ destructive }) => destructive.length > 0) &&
     approvedRevision !== undefined &&
     approvedRevision === restore?.staleApproval &&
-    [approvedRevision, approval?.target].includes(pass.status.targetRevision);
+    [approvedRevision, approval?.target].includes(target);
   if (!restoredBy && !repeats && !leansOnStaleApproval) return;
 
-  pass.status.unapprovedRestore = token;
-  const way = `run gelctl branch approve ${pass.name}, or set spec.migrations.approvedRestore to ${token}`;
+  scope.status.set({ unapprovedRestore: token });
+  const way = `run gelctl branch approve ${scope.name}, or set spec.migrations.approvedRestore to ${token}`;
   throw new Stalled(
     "ApprovalRequired",
-    `The branch was restored, and lacks ${pass.status.pending ?? 0} migrations that the restore may have undone. ` +
+    `The branch was restored, and lacks ${steps.length} migrations that the restore may have undone. ` +
       `No approval from before it counts. To stay here, take them out of the source. To apply them, ${way}`,
   );
 }

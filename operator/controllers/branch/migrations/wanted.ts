@@ -3,7 +3,7 @@ import type { Branch } from "../../../../crds/schemas/branch.ts";
 import { UnknownRevision, upTo, type History } from "../../../../lib/gel/migrations/history.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { Scope } from "../../../runtime/scope.ts";
 import { loadHistory } from "./config-maps.ts";
 import { loadPromoted } from "./promotion.ts";
 
@@ -17,17 +17,17 @@ export interface Wanted extends History {
 export type LoadWanted = () => Promise<Wanted | undefined>;
 
 /** Reads the migrations once, when a step first needs them. */
-export function wantedOnDemand(pass: Pass<Branch>, branch: ManagedBranch): LoadWanted {
+export function wantedOnDemand(scope: Scope<Branch>, branch: ManagedBranch): LoadWanted {
   let wanted: Promise<Wanted | undefined> | undefined;
-  return () => (wanted ??= loadWanted(pass, branch));
+  return () => (wanted ??= loadWanted(scope, branch));
 }
 
-async function loadWanted(pass: Pass<Branch>, branch: ManagedBranch): Promise<Wanted | undefined> {
-  const source = migrationSourceOf(pass.object);
+async function loadWanted(scope: Scope<Branch>, branch: ManagedBranch): Promise<Wanted | undefined> {
+  const source = migrationSourceOf(scope.object);
   if (source === undefined) return undefined;
 
-  const { configMaps, toRevision } = pass.object.spec.migrations ?? {};
-  const history = configMaps ? await loadHistory(pass, configMaps) : await loadPromoted(pass, branch);
+  const { configMaps, toRevision } = scope.object.spec.migrations ?? {};
+  const history = configMaps ? await loadHistory(scope.reader, configMaps) : await loadPromoted(scope, branch);
   try {
     return { source, fixups: history.fixups, migrations: upTo(history.migrations, toRevision) };
   } catch (error) {

@@ -5,10 +5,10 @@ import type { Instance } from "../../../../crds/schemas/instance.ts";
 import { insertStatement, resetStatement, type ConfigObject } from "../../../../lib/gel/config.ts";
 import { edgeql } from "../../../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../../../lib/gel/errors.ts";
-import { podsOf } from "../../../backend/pods.ts";
+import { podsOf } from "../../../jobs/pods.ts";
 import { transportsOf } from "../../../manifests/auth-policy.ts";
 import { Stalled } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { Scope } from "../../../runtime/scope.ts";
 import type { Server } from "../../../server/server.ts";
 import { markForRestart } from "../pods/rollout.ts";
 
@@ -18,9 +18,9 @@ const METHOD_TYPES = { trust: "Trust", scram: "SCRAM", password: "Password", jwt
 const MARK = "gel-operator ";
 const FIRST_PRIORITY = 1000;
 
-export async function applyAuthRules(pass: Pass<Instance>, server: Server): Promise<void> {
+export async function applyAuthRules(scope: Scope<Instance>, server: Server): Promise<void> {
   const session = await server.management();
-  const wanted = new Map((pass.object.spec.auth?.rules ?? []).map(toEntry));
+  const wanted = new Map((scope.object.spec.auth?.rules ?? []).map(toEntry));
   const stored = (await session.query<string>(edgeql`select cfg::InstanceConfig.auth.comment`)).filter((text) =>
     text.startsWith(MARK),
   );
@@ -39,7 +39,7 @@ export async function applyAuthRules(pass: Pass<Instance>, server: Server): Prom
   // Only the replica that runs the statement enforces a changed rule; the others read rules when they start.
   const unmark = await markForRestart(
     server,
-    podsOf(pass, pass.name).filter(({ metadata }) => metadata.name !== server.access.replicas[0].name),
+    podsOf(scope, scope.name).filter(({ metadata }) => metadata.name !== server.access.replicas[0].name),
   );
   for (const [done, statement] of statements.entries()) {
     await session.run(statement).catch(async (error: unknown) => {

@@ -1,78 +1,76 @@
 import { LABELS } from "../../../../crds/constants/labels.ts";
 import { settingNamed } from "../../../../crds/constants/settings.ts";
-import { serverName, shortHash } from "../../../../crds/helpers/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { serverName } from "../../../../crds/helpers/names.ts";
 import { slotOf, type Slot } from "../../../../lib/gel/config.ts";
+import { JOBS } from "../../../../lib/kube/kinds.ts";
 import { parseQuantity } from "../../../../lib/kube/quantity.ts";
-import { podsOf } from "../../../backend/pods.ts";
-import { modestResources, runHelperJob } from "../../../jobs/helper-job.ts";
+import { runHelperJob } from "../../../jobs/helper-job.ts";
+import { podsOf } from "../../../jobs/pods.ts";
 import { RESTRICTED } from "../../../manifests/pod-spec.ts";
-import { besideServer } from "../../../manifests/pod-template.ts";
+import { beside, selectorOf } from "../../../manifests/pod-template.ts";
 import { resourcesOf } from "../../../manifests/sizing.ts";
-import { discard } from "../../../runtime/applier.ts";
 import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
 import type { Server } from "../../../server/server.ts";
-import { convergeConfig, settingEntries, type ConfigRecord } from "../../../server/settings.ts";
+import { convergeConfig, isInForce, settingEntries, type ConfigRecord } from "../../../server/settings.ts";
 import { isTooShortForGel, RELAXED_LIMIT, setTimeLimit } from "../../../server/time-limit.ts";
+import type { Hosted } from "../hosted.ts";
 import { markForRestart } from "../pods/rollout.ts";
 import { bytesIn, objectionsTo } from "./limits.ts";
 
-export async function applyInstanceConfig(pass: Pass<Instance>, server: Server): Promise<void> {
-  const { spec } = pass.object;
+export async function applyInstanceConfig(scope: Hosted, server: Server): Promise<void> {
+  const { spec } = scope.object;
   const { config = {} } = spec;
   const record = await server.state.entry<ConfigRecord>("instance-config");
   const exists = (slot: Slot): boolean => !("setting" in slot && settingNamed(slot.setting)?.branchesOnly);
   for (const name of Object.keys(config).filter((setting) => !exists({ setting }))) {
-    pass.warnings.push(`spec.config.${name} has no effect: Gel takes it only for a branch. Set it on each Branch.`);
+    scope.status.warn(`spec.config.${name} has no effect: Gel takes it only for a branch. Set it on each Branch.`);
   }
-  if (spec.postgres && config.shared_buffers !== undefined) {
+  if (!scope.backend.embedsPostgres && config.shared_buffers !== undefined) {
     const risk = "It takes effect at that Postgres's next start, which it can prevent. Set it in Postgres instead.";
-    pass.warnings.push(`spec.config.shared_buffers changes your Postgres, whose memory is not known here. ${risk}`);
+    scope.status.warn(`spec.config.shared_buffers changes your Postgres, whose memory is not known here. ${risk}`);
   }
 
   const entries = settingEntries(config).filter((entry) => exists(slotOf(entry)));
-  const isInForce = record.value?.wanted === shortHash([entries, undefined], 32);
-  const nodeMemory = await measureNodeIfNeeded(pass, isInForce);
+  const isApplied = isInForce(record, entries);
+  const nodeMemory = await measureNodeIfNeeded(scope, isApplied);
   for (const [name, objection] of Object.entries(objectionsTo(spec, nodeMemory))) {
     const problem = `spec.config.${name} ${objection}.`;
-    if (!isInForce) throw new Stalled("InvalidConfig", `${problem} The earlier configuration stays in force.`);
-    pass.warnings.push(problem);
+    if (!isApplied) throw new Stalled("InvalidConfig", `${problem} The earlier configuration stays in force.`);
+    scope.status.warn(problem);
   }
   if (isTooShortForGel(config)) {
     const effect = `It is ${RELAXED_LIMIT} while the operator makes or first opens a branch.`;
-    pass.warnings.push(`spec.config.query_execution_timeout is too short for Gel to read a schema. ${effect}`);
-    if (!isInForce) await setTimeLimit(await server.management(), "branch", "0s");
-    else if (pass.context.tasks.isBusy(server.key)) return;
+    scope.status.warn(`spec.config.query_execution_timeout is too short for Gel to read a schema. ${effect}`);
+    if (!isApplied) await setTimeLimit(await server.management(), "branch", "0s");
+    else if (scope.context.tasks.isBusy(server.key)) return;
   }
   await convergeConfig({ session: await server.management(), scope: "instance", record, exists }, entries);
 
   const readAtStart = Object.entries(config).filter(([name]) => settingNamed(name)?.needsRestart);
   const startedWith = await server.state.entry<unknown>("started-with");
   if (JSON.stringify(startedWith.value ?? []) === JSON.stringify(readAtStart.sort())) return;
-  await markForRestart(server, podsOf(pass, pass.name));
+  await markForRestart(server, podsOf(scope, scope.name));
   await startedWith.save(readAtStart);
 }
 
 /** Nothing promises a pod more than its request, so for a larger `shared_buffers` a Job looks at the server's node. */
-async function measureNodeIfNeeded(pass: Pass<Instance>, isInForce: boolean): Promise<number | undefined> {
-  const { spec } = pass.object;
-  const { caches, options } = pass.context;
-  const name = `${serverName(pass.name)}-memory`;
+async function measureNodeIfNeeded(scope: Hosted, isApplied: boolean): Promise<number | undefined> {
+  const { spec } = scope.object;
+  const { options } = scope.context;
+  const name = `${serverName(scope.name)}-memory`;
   const exceedsRequest = bytesIn(spec.config?.shared_buffers) > parseQuantity(resourcesOf(spec).requests.memory ?? 0);
-  if (isInForce || spec.postgres || !exceedsRequest || objectionsTo(spec).shared_buffers) {
-    await discard(pass, caches.jobs, name);
+  if (isApplied || !scope.backend.embedsPostgres || !exceedsRequest || objectionsTo(spec).shared_buffers) {
+    await scope.applier.discard(JOBS, name);
     return undefined;
   }
   const container = {
     ...{ name: "memory", image: options.jobImage, imagePullPolicy: "IfNotPresent" },
     command: ["node", "-e", "fs.writeFileSync('/dev/termination-log', String(os.totalmem()))"],
-    resources: modestResources(pass.object),
     securityContext: RESTRICTED,
   };
-  const answer = await runHelperJob(pass, {
+  const answer = await runHelperJob(scope, {
     metadata: { name, labels: { [LABELS.work]: "memory" } },
-    spec: { affinity: besideServer(pass.object), containers: [container] },
+    spec: { affinity: beside(selectorOf(scope.object)), containers: [container] },
     failure: "InvalidConfig",
     meanwhile: new Waiting("Checking", `Job ${name} is finding out whether shared_buffers fits the node.`),
   });

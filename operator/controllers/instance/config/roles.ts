@@ -7,11 +7,11 @@ import { listBranches } from "../../../../lib/gel/branches.ts";
 import { passwordIn } from "../../../../lib/gel/credentials.ts";
 import { generatePassword } from "../../../../lib/gel/password.ts";
 import { dropRole, ensureRole, findRole, hasPermissions, listPermissions } from "../../../../lib/gel/roles.ts";
-import { secretText, type Secret } from "../../../../lib/kube/kinds.ts";
+import { SECRETS, secretText, type Secret } from "../../../../lib/kube/kinds.ts";
 import { keyOf } from "../../../../lib/kube/objects.ts";
-import { discard, findOwn } from "../../../runtime/applier.ts";
 import { Stalled } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
+import type { Scope } from "../../../runtime/scope.ts";
 import { isInGelsModules, LIFTS_POLICIES, notBuiltIn, unknownPermission } from "../../../server/permissions.ts";
 import { confirmLogin, publish } from "../../../server/publish.ts";
 import type { Server } from "../../../server/server.ts";
@@ -26,35 +26,35 @@ interface RoleRecord {
   resetToken?: string;
 }
 
-export async function ensureRoles(pass: Pass<Instance>, server: Server): Promise<void> {
-  const { auth, external } = pass.object.spec;
+export async function ensureRoles(scope: ReconcileScope<Instance>, server: Server): Promise<void> {
+  const { auth, external } = scope.object.spec;
   const admin: RoleSpec = { name: ADMIN, superuser: true, passwordSecretRef: auth?.adminPasswordSecretRef };
   const wanted = [...(external ? [] : [admin]), ...(auth?.roles ?? [])];
   const records = await server.state.entries<RoleRecord>("role/");
 
   for (const role of wanted) {
     const record = records.get(role.name) ?? (await server.state.entry<RoleRecord>(`role/${role.name}`));
-    await pass.defer(() => ensureOne(pass, server, role, record));
+    await scope.status.attempt(() => ensureOne(scope, server, role, record));
   }
   for (const [name, record] of records) {
     if (name === ADMIN || record.value?.owner !== server.key || wanted.some((role) => role.name === name)) continue;
     await dropRole(await server.management(), name, server.major);
-    await discard(pass, pass.context.caches.secrets, roleSecretName(pass.name, name));
+    await scope.applier.discard(SECRETS, roleSecretName(scope.name, name));
     await record.remove();
-    await pass.event("Normal", "RoleDropped", `Dropped role ${name}, which has left the spec.`);
+    await scope.event("Normal", "RoleDropped", `Dropped role ${name}, which has left the spec.`);
   }
 }
 
 async function ensureOne(
-  pass: Pass<Instance>,
+  scope: ReconcileScope<Instance>,
   server: Server,
   role: RoleSpec,
   record: Entry<RoleRecord>,
 ): Promise<void> {
   const { name, superuser = false, permissions = [], branches = ["*"] } = role;
-  const secretName = roleSecretName(pass.name, name);
-  const secret = await findOwn(pass, pass.context.caches.secrets, secretName);
-  await checkRole(pass, server, role);
+  const secretName = roleSecretName(scope.name, name);
+  const secret = await scope.applier.find(SECRETS, secretName);
+  await checkRole(scope, server, role);
   if (!record.value && name !== ADMIN && (await findRole(await server.management(), name, server.major))) {
     throw new Stalled(
       "NameConflict",
@@ -62,14 +62,14 @@ async function ensureOne(
     );
   }
 
-  if (record.value && record.value.owner !== server.key && pass.object.spec.external) {
+  if (record.value && record.value.owner !== server.key && scope.object.spec.external) {
     throw new Stalled(
       "NameConflict",
       `Role ${name} is managed by another Instance on this server. Choose another name.`,
     );
   }
 
-  const password = await choosePassword(pass, role, record, secret);
+  const password = await choosePassword(scope, role, record, secret);
   const changed = await ensureRole(
     await server.management(),
     { name, password, superuser, permissions, branches },
@@ -80,19 +80,19 @@ async function ensureOne(
   if (reachable !== undefined) await confirmLogin(server, { user: name, password, branch: reachable }, { changed });
 
   const credentials = { ...server.access.address, user: name, password, branch: role.branches?.[0] ?? "main" };
-  await publish(pass, { name: secretName, labels: { [LABELS.role]: name } }, credentials);
+  await publish(scope, { name: secretName, labels: { [LABELS.role]: name } }, credentials);
 }
 
 async function choosePassword(
-  pass: Pass<Instance>,
+  scope: Scope<Instance>,
   role: RoleSpec,
   record: Entry<RoleRecord>,
   secret?: Secret,
 ): Promise<string> {
-  const owner = keyOf(pass.object.metadata);
-  const resetToken = pass.request(resetPasswordRequest(role.name)) ?? record.value?.resetToken;
+  const owner = keyOf(scope.object.metadata);
+  const resetToken = scope.request(resetPasswordRequest(role.name)) ?? record.value?.resetToken;
   if (role.passwordSecretRef) {
-    const given = await pass.readSecretValue(role.passwordSecretRef, `the password of ${role.name}`);
+    const given = await scope.reader.secretValue(role.passwordSecretRef, `the password of ${role.name}`);
     await record.save({ owner, resetToken });
     return given;
   }
@@ -103,7 +103,7 @@ async function choosePassword(
   return password;
 }
 
-async function checkRole(pass: Pass<Instance>, server: Server, role: RoleSpec): Promise<void> {
+async function checkRole(scope: ReconcileScope<Instance>, server: Server, role: RoleSpec): Promise<void> {
   const field = `Role ${role.name}`;
   if (!hasPermissions(server.major) && (!role.superuser || role.branches)) {
     throw new Stalled(
@@ -132,6 +132,6 @@ async function checkRole(pass: Pass<Instance>, server: Server, role: RoleSpec): 
   for (const permission of unknown) {
     if (isInGelsModules(permission)) throw unknownPermission(permission, field);
     // A migration that has not run yet may define it.
-    pass.warnings.push(`${field}: no branch's schema defines the permission ${permission}. Is it misspelt?`);
+    scope.status.warn(`${field}: no branch's schema defines the permission ${permission}. Is it misspelt?`);
   }
 }

@@ -1,49 +1,49 @@
 import { SERVER_CONTAINER } from "../../../../crds/constants/names.ts";
 import { serverName } from "../../../../crds/helpers/names.ts";
 import type { Instance } from "../../../../crds/schemas/instance.ts";
-import { containerIn, isPodReady, PODS, type Pod } from "../../../../lib/kube/kinds.ts";
+import { containerIn, isPodReady, PODS, STATEFUL_SETS, type Pod } from "../../../../lib/kube/kinds.ts";
 import { keyOf } from "../../../../lib/kube/objects.ts";
-import { isPvcDeleting } from "../../../backend/embedded/pvc.ts";
-import { podsOf } from "../../../backend/pods.ts";
 import { lastExitOf } from "../../../jobs/diagnose.ts";
+import { podsOf } from "../../../jobs/pods.ts";
 import { hasLatestTemplate, matchesSpec } from "../../../manifests/template-stamp.ts";
 import { Waiting } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { Scope } from "../../../runtime/scope.ts";
 import type { Server } from "../../../server/server.ts";
+import type { Hosted } from "../hosted.ts";
 
 /** The uids of pods that run with a configuration which they only read at start. */
 const STALE_PODS = "stale-pods";
 
-/** A pod that does not serve has nothing to lose, so it gets a mended spec at once. */
-export async function replaceBrokenPods(pass: Pass<Instance>): Promise<void> {
+/** A pod that does not serve has nothing to lose, so it gets a fixed spec at once. */
+export async function replaceBrokenPods(scope: Hosted): Promise<void> {
   // A server that is busy with a migration may fail its readiness probe.
-  const isBusy = pass.context.tasks.isBusy(keyOf(pass.object.metadata));
-  for (const pod of outdatedPods(pass) ?? []) {
+  const isBusy = scope.context.tasks.isBusy(keyOf(scope.object.metadata));
+  for (const pod of outdatedPods(scope) ?? []) {
     const isIdle = !isBusy || !containerIn(pod, SERVER_CONTAINER)?.started;
-    if (isIdle && !isPodReady(pod) && pod.metadata.deletionTimestamp === undefined) await replace(pass, pod);
+    if (isIdle && !isPodReady(pod) && pod.metadata.deletionTimestamp === undefined) await replace(scope, pod);
   }
 }
 
 /** Replaces one outdated pod, and only while all others serve and no migration runs. */
-export async function rollOut(pass: Pass<Instance>, marked: string[]): Promise<void> {
-  const pods = podsOf(pass, pass.name);
-  const outdated = outdatedPods(pass);
+export async function rollOut(scope: Hosted, marked: string[]): Promise<void> {
+  const pods = podsOf(scope, scope.name);
+  const outdated = outdatedPods(scope);
   if (!outdated) throw new Waiting("RollingOut", "The StatefulSet has changed.");
   const stale = pods.filter((pod) => outdated.includes(pod) || marked.includes(pod.metadata.uid ?? ""));
   const next = stale.at(-1);
-  if (!next || isPvcDeleting(pass)) return;
+  if (!next || scope.backend.isDeleting()) return;
 
-  if (pass.context.tasks.isBusy(keyOf(pass.object.metadata))) {
+  if (scope.context.tasks.isBusy(keyOf(scope.object.metadata))) {
     throw new Waiting("RollingOut", "The pods will be replaced when the running migration or copy has ended.");
   }
-  if (pods.length === pass.object.spec.replicas && pods.every(isPodReady)) await replace(pass, next);
+  if (pods.length === scope.object.spec.replicas && pods.every(isPodReady)) await replace(scope, next);
   throw new Waiting("RollingOut", `${stale.length} of ${pods.length} pods are still to be replaced.`);
 }
 
 /** Also replaces the pods that a change of configuration has marked. */
-export async function rollOutConfigured(pass: Pass<Instance>, server: Server): Promise<void> {
+export async function rollOutConfigured(scope: Hosted, server: Server): Promise<void> {
   const marked = await server.state.entry<string[]>(STALE_PODS);
-  await rollOut(pass, marked.value ?? []);
+  await rollOut(scope, marked.value ?? []);
   await marked.remove();
 }
 
@@ -57,12 +57,12 @@ export async function markForRestart(server: Server, pods: Pod[]): Promise<() =>
 }
 
 /** `undefined` until the StatefulSet's controller has seen its latest template. */
-function outdatedPods(pass: Pass<Instance>): Pod[] | undefined {
-  const set = pass.read(pass.context.caches.statefulSets, serverName(pass.name));
+function outdatedPods(scope: Hosted): Pod[] | undefined {
+  const set = scope.reader.get(STATEFUL_SETS, serverName(scope.name));
   if (!set) return [];
   if (set.status?.observedGeneration !== set.metadata.generation) return undefined;
-  if (isPvcDeleting(pass)) return [];
-  return podsOf(pass, pass.name).filter(
+  if (scope.backend.isDeleting()) return [];
+  return podsOf(scope, scope.name).filter(
     (pod) => !matchesSpec(pod, set) || (isDown(pod) && !hasLatestTemplate(pod, set)),
   );
 }
@@ -73,7 +73,7 @@ function isDown(pod: Pod): boolean {
   return !container?.started && (!container?.state?.running || lastExitOf(pod) !== undefined);
 }
 
-async function replace(pass: Pass<Instance>, pod: Pod): Promise<void> {
-  await pass.context.kube.delete(PODS, pod.metadata);
-  await pass.event("Normal", "RollingOut", `Replacing pod ${pod.metadata.name}.`);
+async function replace(scope: Scope<Instance>, pod: Pod): Promise<void> {
+  await scope.applier.delete(PODS, pod.metadata);
+  await scope.event("Normal", "RollingOut", `Replacing pod ${pod.metadata.name}.`);
 }

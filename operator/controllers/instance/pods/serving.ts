@@ -3,75 +3,78 @@ import { SERVER_CONTAINER } from "../../../../crds/constants/names.ts";
 import { dataRecordName, instanceSecretName, serverName } from "../../../../crds/helpers/names.ts";
 import type { Instance } from "../../../../crds/schemas/instance.ts";
 import { unlessMissing } from "../../../../lib/kube/errors.ts";
-import { containerIn, isPodReady, PODS, type Pod } from "../../../../lib/kube/kinds.ts";
-import { majorInPods, podsOf } from "../../../backend/pods.ts";
-import { pvcNameOf } from "../../../backend/upgrade-record.ts";
-import { diagnoseMissingPod, diagnosePvc, diagnoseServer } from "../../../jobs/diagnose.ts";
+import {
+  CONFIG_MAPS,
+  containerIn,
+  isPodReady,
+  PODS,
+  SECRETS,
+  STATEFUL_SETS,
+  type Pod,
+} from "../../../../lib/kube/kinds.ts";
+import { majorInPods } from "../../../backend/pods.ts";
+import { diagnoseMissingPod, diagnoseServer } from "../../../jobs/diagnose.ts";
+import { podsOf } from "../../../jobs/pods.ts";
 import { Off, Waiting, type NotReady } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { Scope } from "../../../runtime/scope.ts";
 import { accessTo } from "../../../server/access.ts";
 import type { Access } from "../../../server/server.ts";
+import type { Hosted } from "../hosted.ts";
 
 const MOUNTED = `${GROUP}/mounted-secrets`;
 
 /** The kubelet refreshes a mounted Secret or ConfigMap about once a minute, but at once when the pod changes. */
-export async function refreshMountedFiles(pass: Pass<Instance>): Promise<void> {
-  const { kube, caches } = pass.context;
+export async function refreshMountedFiles(scope: Scope<Instance>): Promise<void> {
   const versions = (["tls", "jws"] as const).map(
-    (purpose) => pass.read(caches.secrets.metadata, instanceSecretName(pass.name, purpose))?.metadata.resourceVersion,
+    (purpose) => scope.reader.metadataOf(SECRETS, instanceSecretName(scope.name, purpose))?.resourceVersion,
   );
-  const record = pass.read(caches.configMaps.metadata, dataRecordName(pass.name));
-  const stamp = [...versions, record?.metadata.resourceVersion].join("-");
-  for (const { metadata } of podsOf(pass, pass.name).filter(isPodReady)) {
+  const record = scope.reader.metadataOf(CONFIG_MAPS, dataRecordName(scope.name));
+  const stamp = [...versions, record?.resourceVersion].join("-");
+  for (const { metadata } of podsOf(scope, scope.name).filter(isPodReady)) {
     if (metadata.annotations?.[MOUNTED] === stamp) continue;
-    const pod = await unlessMissing(kube.patch(PODS, metadata, { metadata: { annotations: { [MOUNTED]: stamp } } }));
-    if (pod) caches.pods.remember(pod);
+    await unlessMissing(scope.applier.patch(PODS, metadata, { metadata: { annotations: { [MOUNTED]: stamp } } }));
   }
 }
 
-/** Returns as soon as one pod serves. What is wrong with the others is held against Ready. */
-export async function awaitServing(pass: Pass<Instance>): Promise<Access> {
-  const { spec } = pass.object;
-  const pods = podsOf(pass, pass.name);
+/** Returns as soon as one pod serves. What is wrong with the others keeps the Instance from being Ready. */
+export async function awaitServing(scope: Hosted): Promise<Access> {
+  const { spec } = scope.object;
+  const pods = podsOf(scope, scope.name);
   const serving = pods.filter(isPodReady);
-  Object.assign(pass.status, {
+  scope.status.set({
     replicas: pods.length,
     readyReplicas: serving.length,
-    selector: `${LABELS.instance}=${pass.name}`,
+    selector: `${LABELS.instance}=${scope.name}`,
   });
   if (spec.stopped) {
     if (pods.length > 0) throw new Waiting("Stopped", "The server is shutting down.");
     throw new Off("Stopped", "spec.stopped is set. The data is kept.");
   }
 
-  if (serving.length < spec.replicas) pass.holds.push(await explainShortfall(pass, pods));
-  const access = await accessTo(pass, pass.object, majorInPods(pass, pass.object));
+  if (serving.length < spec.replicas) scope.status.block(await explainShortfall(scope, pods));
+  const access = await accessTo(scope, scope.object, majorInPods(scope, scope.object));
   if (!access) throw new Waiting("Starting", "No pod serves yet.");
   return access;
 }
 
-async function explainShortfall(pass: Pass<Instance>, pods: Pod[]): Promise<NotReady> {
-  const { kube, caches } = pass.context;
-  const name = serverName(pass.name);
-  const [pvc, set] = [
-    pass.read(caches.pvcs, pvcNameOf(pass.context, pass.object.metadata)),
-    pass.read(caches.statefulSets, name),
-  ];
+async function explainShortfall(scope: Hosted, pods: Pod[]): Promise<NotReady> {
+  const { kube } = scope.context;
+  const set = scope.reader.get(STATEFUL_SETS, serverName(scope.name));
   const lagging = pods.filter((pod) => !isPodReady(pod) && pod.metadata.deletionTimestamp === undefined);
   const trouble =
-    (pvc && (await diagnosePvc(kube, pvc))) ??
+    (await scope.backend.diagnose()) ??
     lagging.map((pod) => diagnoseServer(pod, "ServerCrashed")).find(Boolean) ??
-    (set && pods.length < pass.object.spec.replicas ? await diagnoseMissingPod(kube, set) : undefined);
+    (set && pods.length < scope.object.spec.replicas ? await diagnoseMissingPod(kube, set) : undefined);
   if (trouble) return trouble;
 
-  const unwell = lagging.find((pod) => containerIn(pod, SERVER_CONTAINER)?.started && hasServed(pass));
-  if (unwell && pass.object.spec.postgres) {
+  const unwell = lagging.find((pod) => containerIn(pod, SERVER_CONTAINER)?.started && hasServed(scope));
+  if (unwell && !scope.backend.embedsPostgres) {
     const cause = "If this lasts, its Postgres is down or out of reach; it recovers by itself";
     return new Waiting("Starting", `Pod ${unwell.metadata.name} runs but is not ready. ${cause}.`);
   }
-  return new Waiting("Starting", `${pods.filter(isPodReady).length} of ${pass.object.spec.replicas} pods serve.`);
+  return new Waiting("Starting", `${pods.filter(isPodReady).length} of ${scope.object.spec.replicas} pods serve.`);
 }
 
-function hasServed(pass: Pass<Instance>): boolean {
-  return pass.object.status?.version !== undefined;
+function hasServed(scope: Scope<Instance>): boolean {
+  return scope.object.status?.version !== undefined;
 }

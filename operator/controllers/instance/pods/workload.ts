@@ -1,49 +1,54 @@
 import { createHmac } from "node:crypto";
 import { GROUP, REQUESTS } from "../../../../crds/constants/labels.ts";
 import { serverName } from "../../../../crds/helpers/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
-import type { StatefulSet, Unmodelled } from "../../../../lib/kube/kinds.ts";
-import { ensureBackend } from "../../../backend/dsn/connection.ts";
-import {
-  checkNewPvc,
-  checkNewUser,
-  checkPostgresData,
-  isCutOffFromPostgres,
-} from "../../../backend/embedded/preflight.ts";
-import { readUpgrade } from "../../../backend/upgrade-record.ts";
+import { DISRUPTION_BUDGETS, STATEFUL_SETS } from "../../../../lib/kube/kinds.ts";
+import { WrongStorage, type Rollout } from "../../../backend/backend.ts";
+import { stopPods } from "../../../backend/pods.ts";
 import { removePreflights } from "../../../jobs/preflight.ts";
-import { podOptionsOf, type PodOptions } from "../../../manifests/pod-spec.ts";
-import { ownedMetadata, podTemplate, selectorOf } from "../../../manifests/pod-template.ts";
-import { SPEC_STAMP, specifiedPart, stampOf, UNSTAMPED, unstampedPodsOf } from "../../../manifests/template-stamp.ts";
-import { discard, ensure, findOwn } from "../../../runtime/applier.ts";
+import { disruptionBudget, statefulSet } from "../../../manifests/stateful-set.ts";
+import { SPEC_STAMP } from "../../../manifests/template-stamp.ts";
 import { Waiting } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
 import type { DataIdentity } from "../data-identity.ts";
-import { dataLost, staysRefused, stopPods } from "../data-loss.ts";
-import { reconcileRelease, suspendUpgrade, type Serving } from "../upgrade/reconcile.ts";
+import { dataLost, staysRefused } from "../data-loss.ts";
+import type { Hosted } from "../hosted.ts";
+import { reconcileRelease, suspendUpgrade } from "../upgrade/reconcile.ts";
+
+/** Without a signing key, only the storage is looked after. */
+export async function ensureStorageAndPods(
+  scope: Hosted,
+  identity: DataIdentity,
+  signingKey: string | undefined,
+): Promise<void> {
+  try {
+    const { warnings = [], blocker } = await scope.backend.prepare(identity.record);
+    scope.status.warn(...warnings);
+    if (blocker) scope.status.block(blocker);
+    if (signingKey !== undefined) await ensureWorkload(scope, identity, signingKey);
+  } catch (error) {
+    throw error instanceof WrongStorage ? dataLost(scope, identity, error.finding) : error;
+  }
+}
 
 /** The StatefulSet changes only once its new image, PVC, user and Postgres connection are known to work. */
-export async function ensureWorkload(pass: Pass<Instance>, identity: DataIdentity, signingKey: string): Promise<void> {
-  const instance = pass.object;
-  const { caches } = pass.context;
-  const name = serverName(pass.name);
-  const live = await findOwn(pass, caches.statefulSets, name);
-  if (instance.spec.stopped) return suspendUpgrade(pass);
+async function ensureWorkload(scope: Hosted, identity: DataIdentity, signingKey: string): Promise<void> {
+  const { object: instance, backend } = scope;
+  const name = serverName(scope.name);
+  const live = await scope.applier.find(STATEFUL_SETS, name);
+  if (instance.spec.stopped) return suspendUpgrade(scope);
 
-  // Keyed, so that it says nothing about a password.
   const digest = (text: string): string => createHmac("sha256", signingKey).update(text).digest("hex").slice(0, 16);
-  const release = await reconcileRelease(pass, live);
-  await identity.follow(await readUpgrade(pass));
-  const dsn = instance.spec.postgres ? await ensureBackend(pass, { identity, release, live, digest }) : "";
-  if (await staysRefused(pass, identity)) {
-    await stopPods(pass);
-    if (!(await checkPostgresData(pass, identity, release))) throw dataLost(pass, identity, "foreign");
+  const release = await reconcileRelease(scope, live);
+  await identity.follow(await backend.upgrades.read());
+  const rollout = (): Rollout => ({ release, live, digest, record: identity.record });
+  const dsn = await backend.connect(rollout());
+  if (await staysRefused(scope, identity)) {
+    await stopPods(scope);
+    if (!(await backend.findData(rollout()))) throw new WrongStorage("foreign");
     await identity.update({ refused: undefined });
   }
-  if (!release.paused) await checkNewPvc(pass, identity, release);
-  await checkNewUser(pass, release, live);
+  await backend.preflight(rollout());
 
-  const restart = pass.request(REQUESTS.restart) ?? live?.spec?.template.metadata?.annotations?.[REQUESTS.restart];
+  const restart = scope.request(REQUESTS.restart) ?? live?.spec?.template.metadata?.annotations?.[REQUESTS.restart];
   // The server reads its signing key and its DSN only when it starts.
   const stamps = {
     [`${GROUP}/secrets`]: digest(dsn),
@@ -54,49 +59,13 @@ export async function ensureWorkload(pass: Pass<Instance>, identity: DataIdentit
   if (isUnstamped && live.status?.observedGeneration !== live.metadata.generation) {
     throw new Waiting("RollingOut", "The StatefulSet has changed.");
   }
-  const options = podOptionsOf(instance, pass.context);
-  await ensure(pass, caches.statefulSets, statefulSet(instance, release, { stamps, live, options }));
+  await scope.applier.ensure(
+    STATEFUL_SETS,
+    statefulSet(backend.serverPod(release), { stamps, live, paused: release.paused }),
+  );
 
-  if (instance.spec.replicas > 1) await ensure(pass, caches.disruptionBudgets, disruptionBudget(instance));
-  else await discard(pass, caches.disruptionBudgets, name);
-  if (isCutOffFromPostgres(pass)) await checkPostgresData(pass, identity, release);
-  else await removePreflights(pass);
-}
-
-interface Circumstances {
-  stamps: Record<string, string>;
-  live?: StatefulSet;
-  options?: PodOptions;
-}
-
-export function statefulSet(
-  instance: Instance,
-  release: Serving,
-  { stamps, live, options }: Circumstances,
-): StatefulSet {
-  const specified = specifiedPart(podTemplate(instance, release, stamps));
-  const unstamped = unstampedPodsOf(live, specified);
-  return {
-    metadata: { ...ownedMetadata(instance), annotations: unstamped === undefined ? {} : { [UNSTAMPED]: unstamped } },
-    spec: {
-      serviceName: serverName(instance.metadata.name),
-      replicas: release.paused ? 0 : instance.spec.replicas,
-      selector: { matchLabels: selectorOf(instance) },
-      podManagementPolicy: "Parallel",
-      // The operator replaces pods itself: it waits for migrations, and does not wait for a pod that is broken.
-      updateStrategy: { type: "OnDelete" },
-      template: podTemplate(instance, release, { ...stamps, [SPEC_STAMP]: stampOf(specified) }, options),
-    },
-  };
-}
-
-function disruptionBudget(instance: Instance): Unmodelled {
-  return {
-    metadata: ownedMetadata(instance),
-    spec: {
-      maxUnavailable: 1,
-      unhealthyPodEvictionPolicy: "AlwaysAllow",
-      selector: { matchLabels: selectorOf(instance) },
-    },
-  };
+  if (instance.spec.replicas > 1) await scope.applier.ensure(DISRUPTION_BUDGETS, disruptionBudget(instance));
+  else await scope.applier.discard(DISRUPTION_BUDGETS, name);
+  if (backend.isCutOff()) await backend.findData(rollout());
+  else await removePreflights(scope);
 }

@@ -5,11 +5,13 @@ import type { Instance } from "../../../../crds/schemas/instance.ts";
 import { listBranches, listExtensions } from "../../../../lib/gel/branches.ts";
 import { listStandalonePackages, POSTGRES_EXTENSIONS } from "../../../../lib/gel/extensions.ts";
 import { keyOf, type KubeObject } from "../../../../lib/kube/objects.ts";
+import type { Backend } from "../../../backend/backend.ts";
 import { majorInPods } from "../../../backend/pods.ts";
 import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { Scope } from "../../../runtime/scope.ts";
 import { accessTo } from "../../../server/access.ts";
 import { Server } from "../../../server/server.ts";
+import type { Hosted } from "../hosted.ts";
 import type { ImageContents } from "./image-contents.ts";
 
 /** On the PVC, for the times when no server runs. */
@@ -21,8 +23,8 @@ export type LastImage = Pick<ImageContents, "image" | "extensions">;
 /** What a Job has found in an image, until the image serves. Without it, Gel's own list stands in, which may be longer. */
 const accepted = new LRUCache<string, LastImage>({ max: 1000 });
 
-export function lastImageOf(keeper: KubeObject | undefined): LastImage | undefined {
-  const text = keeper?.metadata.annotations?.[LAST_IMAGE];
+export function lastImageOf(anchor: KubeObject | undefined): LastImage | undefined {
+  const text = anchor?.metadata.annotations?.[LAST_IMAGE];
   try {
     const { image, extensions } = JSON.parse(text ?? "") as Partial<LastImage>;
     return typeof image === "string" && Array.isArray(extensions) ? { image, extensions } : undefined;
@@ -31,24 +33,24 @@ export function lastImageOf(keeper: KubeObject | undefined): LastImage | undefin
   }
 }
 
-export async function describeServing(pass: Pass<Instance>, image: string): Promise<LastImage | undefined> {
-  const known = accepted.get(keyOf(pass.object.metadata));
+export async function describeServing(scope: Scope<Instance>, image: string): Promise<LastImage | undefined> {
+  const known = accepted.get(keyOf(scope.object.metadata));
   if (known?.image === image) return known;
-  using server = await runningServer(pass);
+  using server = await runningServer(scope);
   return server && { image, extensions: await listStandalonePackages(await server.management()) };
 }
 
 /** Gel starts without the code of an extension, and only the queries that need it fail. */
 export async function refuseLackingImage(
-  pass: Pass<Instance>,
+  scope: Hosted,
   { image, extensions }: ImageContents,
   last: LastImage | undefined,
 ): Promise<void> {
   // The way back must not depend on the server that it leads away from.
-  const isWayBack = image === last?.image || pass.object.spec.postgres !== undefined;
-  using server = await runningServer(pass);
+  const isWayBack = image === last?.image || !scope.backend.embedsPostgres;
+  using server = await runningServer(scope);
   if (server) {
-    const lacking = await lackingOn(server, extensions).catch((error: unknown) => {
+    const lacking = await lackingOn(server, scope.backend, extensions).catch((error: unknown) => {
       if (isWayBack) return [];
       throw error;
     });
@@ -60,11 +62,11 @@ export async function refuseLackingImage(
       throw new Stalled("VersionRefused", `${problem} Start on ${last.image} first, and then change the image.`);
     }
   }
-  accepted.set(keyOf(pass.object.metadata), { image, extensions });
+  accepted.set(keyOf(scope.object.metadata), { image, extensions });
 }
 
-async function lackingOn(server: Server, extensions: string[]): Promise<string[]> {
-  const bundled = server.access.instance.spec.postgres ? [] : Object.keys(POSTGRES_EXTENSIONS);
+async function lackingOn(server: Server, backend: Backend, extensions: string[]): Promise<string[]> {
+  const bundled = backend.embedsPostgres ? Object.keys(POSTGRES_EXTENSIONS) : [];
   const offered = new Set([...(await listStandalonePackages(await server.management())), ...bundled]);
   return [...offered].filter((name) => !extensions.includes(name));
 }
@@ -90,7 +92,7 @@ function named(extensions: string[]): string {
 }
 
 /** Without the wait for a reported version that `reachServer` has. */
-export async function runningServer(pass: Pass<Instance>): Promise<Server | undefined> {
-  const access = await accessTo(pass, pass.object, majorInPods(pass, pass.object));
-  return access && new Server(access, pass.context);
+export async function runningServer(scope: Scope<Instance>): Promise<Server | undefined> {
+  const access = await accessTo(scope, scope.object, majorInPods(scope, scope.object));
+  return access && new Server(access, scope.context);
 }

@@ -3,13 +3,11 @@ import type { Instance } from "../../../../crds/schemas/instance.ts";
 import { POSTGRES_EXTENSIONS } from "../../../../lib/gel/extensions.ts";
 import { parseVersion, type Version } from "../../../../lib/gel/version.ts";
 import { pinImage } from "../../../../lib/image.ts";
-import { containerIn, type Container, type Volume } from "../../../../lib/kube/kinds.ts";
-import { podsOfJob } from "../../../backend/pods.ts";
-import { modestResources } from "../../../jobs/helper-job.ts";
+import { containerIn, JOBS, type Container, type Volume } from "../../../../lib/kube/kinds.ts";
+import { podOptionsOf, podsOfJob } from "../../../jobs/pods.ts";
 import { runPreflight } from "../../../jobs/preflight.ts";
-import { basePodSpec, podOptionsOf, RESTRICTED } from "../../../manifests/pod-spec.ts";
-import { isOwn } from "../../../runtime/applier.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import { basePodSpec, RESTRICTED } from "../../../manifests/pod-spec.ts";
+import type { Scope } from "../../../runtime/scope.ts";
 
 export interface ImageContents {
   /** With its digest, if it was asked to be pinned and has one. */
@@ -66,30 +64,33 @@ export function readContents(listing: string): Omit<ImageContents, "image"> {
 }
 
 /** A tag can say anything, and only a pull shows that the image exists. Throws until a Job has answered. */
-export async function inspectImage(pass: Pass<Instance>, image: string, { pin = false } = {}): Promise<ImageContents> {
-  const { volumes, volumeMounts } = addedFiles(pass.object);
+export async function inspectImage(
+  scope: Scope<Instance>,
+  image: string,
+  { pin = false } = {},
+): Promise<ImageContents> {
+  const { volumes, volumeMounts } = addedFiles(scope.object);
   const container = {
     name: SERVER_CONTAINER,
     image,
     imagePullPolicy: "IfNotPresent",
     command: ["/bin/sh", "-c", `{${LIST_CONTENTS}} >/dev/termination-log; :`, "/", ...SEARCHED],
-    resources: modestResources(pass.object),
     securityContext: RESTRICTED,
     volumeMounts,
   };
-  const base = basePodSpec(pass.object, podOptionsOf(pass.object, pass.context));
+  const base = basePodSpec(scope.object, podOptionsOf(scope.object, scope.context));
   const spec = { ...base, affinity: undefined, containers: [container], volumes };
-  const listing = await runPreflight(pass, {
+  const listing = await runPreflight(scope, {
     purpose: `image ${image}`,
     identity: image,
     spec,
     failure: "VersionRefused",
   });
 
-  const answered = pass.context.caches.jobs
-    .list(pass.namespace)
-    .filter((job) => isOwn(pass, job) && job.spec?.template.spec?.containers[0]?.image === image)
-    .flatMap((job) => podsOfJob(pass, job))
+  const answered = scope.reader
+    .list(JOBS)
+    .filter((job) => scope.applier.owns(job) && job.spec?.template.spec?.containers[0]?.image === image)
+    .flatMap((job) => podsOfJob(scope, job))
     .map((pod) => containerIn(pod, SERVER_CONTAINER))
     .find((status) => status?.state?.terminated?.message === listing);
   return { ...readContents(listing), image: pin ? pinImage(image, answered?.imageID) : image };

@@ -1,4 +1,6 @@
 import { expect, test, vi } from "vitest";
+import { INSTANCES } from "../../../../crds/schemas/instance.ts";
+import { scopeAmong, warningsOf } from "../../../../e2e/support/scope.ts";
 import { warnOfPostgresVersion } from "./postgres-version.ts";
 
 vi.mock("./extensions.ts", () => ({
@@ -13,8 +15,8 @@ test.for([
   ["140020", []],
   ["170005", []],
   ["180001", [expect.stringContaining("Gel cannot use Postgres 18")]],
-])("an Instance that serves on Postgres %s has the warnings %j, and is not held up", async ([version, warnings]) => {
-  const pass = { version, warnings: [], holds: [] };
-  await warnOfPostgresVersion(pass);
-  expect(pass).toEqual({ version, warnings, holds: [] });
+])("an Instance that serves on Postgres %s has the warnings %j, and is not blocked", async ([version, warnings]) => {
+  const scope = { ...scopeAmong(INSTANCES, { metadata: {} }), version };
+  await warnOfPostgresVersion(scope);
+  expect([warningsOf(scope), scope.status.blockers]).toEqual([warnings, []]);
 });

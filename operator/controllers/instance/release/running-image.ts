@@ -4,10 +4,11 @@ import type { Instance } from "../../../../crds/schemas/instance.ts";
 import { isFloating } from "../../../../lib/gel/version.ts";
 import { isImage, pinImage } from "../../../../lib/image.ts";
 import { containerIn, isPodReady, PODS, type PodSpec, type StatefulSet } from "../../../../lib/kube/kinds.ts";
-import { podsOf } from "../../../backend/pods.ts";
+import { podsOf } from "../../../jobs/pods.ts";
 import type { Release } from "../../../manifests/pod-template.ts";
 import { SPEC_STAMP } from "../../../manifests/template-stamp.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
+import type { Scope } from "../../../runtime/scope.ts";
 
 export function releaseIn(spec: PodSpec | undefined): Release | undefined {
   const { image, args } = spec?.containers.find(({ name }) => name === SERVER_CONTAINER) ?? {};
@@ -15,10 +16,10 @@ export function releaseIn(spec: PodSpec | undefined): Release | undefined {
 }
 
 /** What the first pod that serves was started with, and the image that its node took that for. */
-export async function servingImage(pass: Pass<Instance>): Promise<{ image: string; id?: string } | undefined> {
-  const cached = podsOf(pass, pass.name).find(isPodReady);
+export async function servingImage(scope: Scope<Instance>): Promise<{ image: string; id?: string } | undefined> {
+  const cached = podsOf(scope, scope.name).find(isPodReady);
   // The cache holds no pod's spec.
-  const pod = cached && (await pass.context.kube.get(PODS, cached.metadata));
+  const pod = cached && (await scope.reader.getLive(PODS, cached.metadata.name));
   const release = releaseIn(pod?.spec);
   return release && { image: release.image, id: containerIn(pod, SERVER_CONTAINER)?.imageID };
 }
@@ -28,7 +29,7 @@ export async function servingImage(pass: Pass<Instance>): Promise<{ image: strin
  * left there gets its digest along with the first stamp. Later that would replace the pods, so it waits for a restart.
  */
 export async function keepRunningImage(
-  pass: Pass<Instance>,
+  scope: ReconcileScope<Instance>,
   live: StatefulSet | undefined,
   { image, major }: Pick<Release, "image"> & Partial<Release>,
 ): Promise<Release | undefined> {
@@ -38,14 +39,14 @@ export async function keepRunningImage(
   if (!isFloating(image)) return running;
   if (live?.spec?.replicas === 0) return undefined;
 
-  const restart = pass.request(REQUESTS.restart);
+  const restart = scope.request(REQUESTS.restart);
   const stamps = live?.spec?.template.metadata?.annotations ?? {};
   if (!stamps[SPEC_STAMP] || (restart !== undefined && restart !== stamps[REQUESTS.restart])) {
-    const serving = await servingImage(pass);
+    const serving = await servingImage(scope);
     const pinned = serving?.image === image ? pinImage(image, serving.id) : image;
     if (pinned !== image) return { ...running, image: pinned };
   }
-  const way = `Name a version or a digest. If it comes from a registry, gelctl instance restart ${pass.name} pins it too.`;
-  pass.warnings.push(`The image ${image} is not pinned, so a new pod may run another version of Gel. ${way}`);
+  const way = `Name a version or a digest. If it comes from a registry, gelctl instance restart ${scope.name} pins it too.`;
+  scope.status.warn(`The image ${image} is not pinned, so a new pod may run another version of Gel. ${way}`);
   return running;
 }

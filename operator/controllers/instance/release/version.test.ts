@@ -1,9 +1,14 @@
 import { expect, test, vi } from "vitest";
 import { REQUESTS } from "../../../../crds/constants/labels.ts";
+import { INSTANCES } from "../../../../crds/schemas/instance.ts";
+import { scopeAmong, warningsOf } from "../../../../e2e/support/scope.ts";
 import { parseVersion } from "../../../../lib/gel/version.ts";
+import { PODS, PVCS, STATEFUL_SETS } from "../../../../lib/kube/kinds.ts";
+import { DATA_VERSION } from "../../../backend/backend.ts";
+import { backendOf } from "../../../backend/select.ts";
 import { SPEC_STAMP } from "../../../manifests/template-stamp.ts";
 import { LAST_IMAGE } from "./extensions.ts";
-import { chooseRelease, DATA_VERSION, wantedRelease } from "./version.ts";
+import { chooseRelease, wantedRelease } from "./version.ts";
 
 /** What a registry holds, in place of the Job that asks. */
 const REGISTRY = vi.hoisted(() => ({
@@ -26,34 +31,34 @@ vi.mock("./image-contents.ts", () => ({
 }));
 
 /** An Instance with no server that answers. `runs` is its StatefulSet's image and major version. */
-function passFor(spec, { data, runs, replicas = 1, last, status, restart, exit, stamp = "x" } = {}) {
+function scopeFor(spec, { data, runs, replicas = 1, last, status, restart, exit, stamp = "x" } = {}) {
   const metadata = { name: "app", namespace: "ns" };
   const containers = runs && [{ name: "gel", image: runs[0], args: [`gel-server-${runs[1]}`] }];
   const live = runs && {
+    metadata: { ...metadata, name: "app-gel" },
     spec: { replicas, template: { metadata: { annotations: { [SPEC_STAMP]: stamp } }, spec: { containers } } },
   };
-  const pvc = { metadata: { annotations: { [DATA_VERSION]: data, [LAST_IMAGE]: JSON.stringify(last) } } };
+  const pvc = {
+    metadata: {
+      ...metadata,
+      name: spec.storage?.existingClaim ?? "app-gel",
+      annotations: { [DATA_VERSION]: data, [LAST_IMAGE]: JSON.stringify(last) },
+    },
+  };
   const server = { name: "gel", imageID: "docker.io/library/gel@sha256:7.0", state: { terminated: { message: exit } } };
   const pod = {
-    metadata: { name: "app-gel-0", labels: { "gel-operator.dev/instance": "app" } },
+    metadata: { ...metadata, name: "app-gel-0", labels: { "gel-operator.dev/instance": "app" } },
     spec: { containers },
     status: { conditions: [{ type: "Ready", status: exit ? "False" : "True" }], containerStatuses: [server] },
   };
-  const caches = { statefulSets: { one: live }, pvcs: { one: pvc, list: () => [] }, pods: { list: () => [pod] } };
-  const options = { gelImageRepository: "gel", gelVersion: { major: 7, minor: 1 } };
-  return {
-    ...{ ...metadata, live, warnings: [], holds: [], object: { metadata, spec, status } },
-    context: {
-      options,
-      caches: { ...caches, configMaps: {}, instances: { get: () => ({ spec }) } },
-      kube: { get: () => pod },
-    },
-    read: (cache) => cache.one,
-    request: (name) => (name === REQUESTS.restart ? restart : undefined),
-  };
+  const annotations = { [REQUESTS.restart]: restart };
+  const others = [[PVCS, pvc], [PODS, pod], ...(live ? [[STATEFUL_SETS, live]] : [])];
+  const scope = scopeAmong(INSTANCES, { metadata: { ...metadata, annotations }, spec, status }, others);
+  const defaults = { gelImageRepository: "gel", gelVersion: { major: 7, minor: 1 } };
+  return { ...scope, backend: backendOf(scope), defaults, live };
 }
 
-const choose = (pass) => chooseRelease(pass, pass.live).then(({ image, major }) => [image, major]);
+const choose = (scope) => chooseRelease(scope, scope.live).then(({ image, major }) => [image, major]);
 const on7 = { data: "7.1", runs: ["gel:7.1", 7] };
 const on6 = { data: "6.11", runs: ["gel:6.11", 6] };
 
@@ -67,9 +72,9 @@ test.for([
   ["gel:6@sha256:6.9", "gel:6@sha256:6.9", 6],
   ["gel@sha256:6.9", "gel@sha256:6.9", 6],
 ])("a new Instance with %s runs %s, and keeps that", async ([image, ...runs]) => {
-  expect(await choose(passFor({ image }))).toEqual(runs);
-  expect(await choose(passFor({ image }, { runs }))).toEqual(runs);
-  expect(await choose(passFor({ image }, { runs, data: `${runs[1]}.1` }))).toEqual(runs);
+  expect(await choose(scopeFor({ image }))).toEqual(runs);
+  expect(await choose(scopeFor({ image }, { runs }))).toEqual(runs);
+  expect(await choose(scopeFor({ image }, { runs, data: `${runs[1]}.1` }))).toEqual(runs);
 });
 
 test.for([
@@ -80,12 +85,12 @@ test.for([
   [{ image: "gel:latest" }, on6, "It has Gel 7.1. For a major upgrade, set spec.version"],
   [{ image: "gel:old", version: "7.1" }, on6, "has no gel-server-7"],
   [{ image: "gel:old", version: "7.1" }, {}, "has no gel-server-7"],
-])("%j on %j is refused", ([spec, state, message]) => expect(choose(passFor(spec, state))).rejects.toThrow(message));
+])("%j on %j is refused", ([spec, state, message]) => expect(choose(scopeFor(spec, state))).rejects.toThrow(message));
 
 test.for([{ image: "gel:7" }, { image: "gel:latest", version: "7.0" }])(
   "%j upgrades Gel 6 to the image that was checked",
   async (spec) =>
-    expect(await wantedRelease(passFor(spec, on6))).toMatchObject({
+    expect(await wantedRelease(scopeFor(spec, on6))).toMatchObject({
       release: { image: `${spec.image}@sha256:7.1`, major: 7 },
       version: { major: 7, minor: 1 },
     }),
@@ -94,18 +99,18 @@ test.for([{ image: "gel:7" }, { image: "gel:latest", version: "7.0" }])(
 test("a tag that has moved is not followed, also by an Instance that is made again", async () => {
   const pinned = ["gel:7@sha256:7.0", 7];
   const last = { image: pinned[0], extensions: [] };
-  expect(await choose(passFor({ image: "gel:7" }, { data: "7.0", runs: pinned }))).toEqual(pinned);
-  expect(await choose(passFor({ image: "gel:7" }, { data: "7.0", last }))).toEqual(pinned);
+  expect(await choose(scopeFor({ image: "gel:7" }, { data: "7.0", runs: pinned }))).toEqual(pinned);
+  expect(await choose(scopeFor({ image: "gel:7" }, { data: "7.0", last }))).toEqual(pinned);
 });
 
 test("a floating tag that already serves gets a warning, and its digest at the next restart or start", async () => {
   const [spec, state] = [{ image: "gel:7" }, { data: "7.0", runs: ["gel:7", 7] }];
-  const serving = passFor(spec, state);
+  const serving = scopeFor(spec, state);
   expect(await choose(serving)).toEqual(state.runs);
-  expect(serving.warnings).toEqual([expect.stringContaining("gel:7 is not pinned")]);
-  expect(await choose(passFor(spec, { ...state, stamp: "" }))).toEqual(["gel:7@sha256:7.0", 7]);
-  expect(await choose(passFor(spec, { ...state, restart: "now" }))).toEqual(["gel:7@sha256:7.0", 7]);
-  expect(await choose(passFor(spec, { ...state, replicas: 0 }))).toEqual(["gel:7@sha256:7.1", 7]);
+  expect(warningsOf(serving)).toEqual([expect.stringContaining("gel:7 is not pinned")]);
+  expect(await choose(scopeFor(spec, { ...state, stamp: "" }))).toEqual(["gel:7@sha256:7.0", 7]);
+  expect(await choose(scopeFor(spec, { ...state, restart: "now" }))).toEqual(["gel:7@sha256:7.0", 7]);
+  expect(await choose(scopeFor(spec, { ...state, replicas: 0 }))).toEqual(["gel:7@sha256:7.1", 7]);
 });
 
 test.for([
@@ -113,28 +118,30 @@ test.for([
   ["gel:6-mine", "7.1", 7],
   ["gel:7.0-mine", "7.1", 7],
 ])("a build of one's own, %s, that serves Gel %s goes on serving", async ([image, data, major]) => {
-  expect(await choose(passFor({ image }, { data, runs: [image, major] }))).toEqual([image, major]);
-  expect(await choose(passFor({ image, version: data }, { data, runs: [image, major] }))).toEqual([image, major]);
+  expect(await choose(scopeFor({ image }, { data, runs: [image, major] }))).toEqual([image, major]);
+  expect(await choose(scopeFor({ image, version: data }, { data, runs: [image, major] }))).toEqual([image, major]);
 });
 
 test("without a server, an image must have the extensions of the last, unless it is that one", async () => {
   const last = { image: "gel:7.2-rc.1", extensions: ["postgis"] };
   const state = { data: "7.1", runs: ["gel:broken", 7], last };
-  await expect(choose(passFor({ image: "gel:7" }, state))).rejects.toThrow(
+  await expect(choose(scopeFor({ image: "gel:7" }, state))).rejects.toThrow(
     /lacks the extension postgis.*on gel:7.2-rc.1/,
   );
   await expect(
-    choose(passFor({ image: undefined }, { data: "7.1", last: { ...last, image: "other" } })),
+    choose(scopeFor({ image: undefined }, { data: "7.1", last: { ...last, image: "other" } })),
   ).rejects.toThrow("postgis");
-  expect(await choose(passFor({ image: last.image }, state))).toEqual([last.image, 7]);
+  expect(await choose(scopeFor({ image: last.image }, state))).toEqual([last.image, 7]);
 });
 
 test("a PVC of the user's without a recorded version can be opened by either major version", async () => {
   const storage = { existingClaim: "mine" };
   const exit = "edb.errors.ConfigurationError: database instance incompatible with this version of Gel";
   const state = { runs: ["gel:7.1", 7], status: { version: "7.1" }, exit };
-  const refused = passFor({ storage }, state);
+  const refused = scopeFor({ storage }, state);
   await choose(refused);
-  expect(refused.holds).toMatchObject([{ reason: "VersionRefused", message: expect.stringContaining("spec.version") }]);
-  expect(await choose(passFor({ storage, version: "6.11" }, state))).toEqual(["gel:6.11", 6]);
+  expect(refused.status.blockers).toMatchObject([
+    { reason: "VersionRefused", message: expect.stringContaining("spec.version") },
+  ]);
+  expect(await choose(scopeFor({ storage, version: "6.11" }, state))).toEqual(["gel:6.11", 6]);
 });

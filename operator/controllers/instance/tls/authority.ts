@@ -2,12 +2,11 @@ import type { X509Certificate } from "node:crypto";
 import { GROUP, REQUESTS } from "../../../../crds/constants/labels.ts";
 import { instanceSecretName } from "../../../../crds/helpers/names.ts";
 import type { Instance } from "../../../../crds/schemas/instance.ts";
-import { secretData, secretText, type Secret } from "../../../../lib/kube/kinds.ts";
+import { secretData, SECRETS, secretText, type Secret } from "../../../../lib/kube/kinds.ts";
 import { leafOf, type KeyPair } from "../../../pki/inspect.ts";
 import { issueAuthority } from "../../../pki/issue.ts";
 import { EXPIRY_MARGIN_MS, isIssuedBy, type Authority } from "../../../pki/server-certificate.ts";
-import { ensure, findOwn } from "../../../runtime/applier.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
 
 export interface KeptAuthority extends Authority {
   /** Its Secret was missing. */
@@ -22,14 +21,13 @@ const OVERLAP_ENDS = `${GROUP}/overlap-ends`;
 
 /** `served` is the server's certificate if it is from a CA of ours, and `undefined` if its Secret is gone. */
 export async function ensureAuthority(
-  pass: Pass<Instance>,
+  scope: ReconcileScope<Instance>,
   served: X509Certificate | "the user's" | undefined,
 ): Promise<KeptAuthority> {
-  const { secrets } = pass.context.caches;
-  const name = instanceSecretName(pass.name, "ca");
-  const secret = await findOwn(pass, secrets, name);
+  const name = instanceSecretName(scope.name, "ca");
+  const secret = await scope.applier.find(SECRETS, name);
   const handled = secret?.metadata.annotations ?? {};
-  const token = (request: string): string | undefined => pass.request(request) ?? handled[request];
+  const token = (request: string): string | undefined => scope.request(request) ?? handled[request];
   const asked = (request: string): boolean => secret !== undefined && token(request) !== handled[request];
 
   let [current, previous] = [pairIn(secret, "ca"), pairIn(secret, "previous")];
@@ -41,7 +39,7 @@ export async function ensureAuthority(
       pair !== undefined && typeof served === "object" && isIssuedBy(served, pair.cert);
     const trusted = overlapEnds === undefined ? current : previous;
     previous = served === undefined ? trusted : [previous, current].find(isServing);
-    current = await issueAuthority(pass.name, { from: new Date(), days: LIFE_DAYS });
+    current = await issueAuthority(scope.name, { from: new Date(), days: LIFE_DAYS });
     overlapEnds = (previous ?? typeof served === "object") ? endOfOverlapWith(previous) : undefined;
   }
   if (overlapEnds === undefined || asked(REQUESTS.retireCa) || Date.parse(overlapEnds) <= Date.now()) {
@@ -50,10 +48,10 @@ export async function ensureAuthority(
 
   const notes = [REQUESTS.rotateCa, REQUESTS.retireCa].map((request) => [request, token(request)]);
   const annotations = [...notes, [OVERLAP_ENDS, overlapEnds]].filter(([, value]) => value !== undefined);
-  await ensure(pass, secrets, {
+  await scope.applier.ensure(SECRETS, {
     metadata: {
       name,
-      namespace: pass.namespace,
+      namespace: scope.namespace,
       annotations: Object.fromEntries(annotations) as Record<string, string>,
     },
     data: secretData({
@@ -63,7 +61,7 @@ export async function ensureAuthority(
       "previous.key": previous?.key,
     }),
   });
-  if (overlapEnds !== undefined) pass.lookAgainAt(Date.parse(overlapEnds));
+  if (overlapEnds !== undefined) scope.status.requeueAt(Date.parse(overlapEnds));
   return { current, previous, overlapEnds, isNew: secret === undefined };
 }
 

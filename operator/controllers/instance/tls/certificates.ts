@@ -1,16 +1,15 @@
 import { GROUP } from "../../../../crds/constants/labels.ts";
 import { instanceSecretName, serverName, serviceHost } from "../../../../crds/helpers/names.ts";
 import type { Instance } from "../../../../crds/schemas/instance.ts";
-import { secretData, secretText, type Secret } from "../../../../lib/kube/kinds.ts";
+import { secretData, SECRETS, secretText, type Secret } from "../../../../lib/kube/kinds.ts";
+import * as pki from "../../../pki/inspect.ts";
 import { issueServerCertificate } from "../../../pki/issue.ts";
 import { planCertificate } from "../../../pki/server-certificate.ts";
-import { ensure, findOwn } from "../../../runtime/applier.ts";
 import { Waiting } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
 import { ensureAuthority, pairIn, type KeptAuthority } from "./authority.ts";
 import { readClientCa, readOwnCertificate } from "./own-certificate.ts";
 import { podsServe } from "./served-certificate.ts";
-import * as pki from "../../../pki/inspect.ts";
 
 export interface Identity {
   pair: pki.KeyPair;
@@ -23,31 +22,30 @@ const LIFE_DAYS = 90;
 const ISSUER = `${GROUP}/issuer`;
 
 /** Pods mount only this Secret, so nothing reaches them unchecked: a bad file shuts the server down. */
-export async function ensureCertificates(pass: Pass<Instance>): Promise<void> {
-  const { secrets } = pass.context.caches;
-  const name = instanceSecretName(pass.name, "tls");
-  const secret = await findOwn(pass, secrets, name);
+export async function ensureCertificates(scope: ReconcileScope<Instance>): Promise<void> {
+  const name = instanceSecretName(scope.name, "tls");
+  const secret = await scope.applier.find(SECRETS, name);
   const stored = identityIn(secret);
   const keeping = async <T>(kept: T | undefined, read: () => Promise<T>): Promise<T> =>
-    kept === undefined ? read() : ((await pass.defer(read)) ?? kept);
+    kept === undefined ? read() : ((await scope.status.attempt(read)) ?? kept);
 
-  const { secretName, clientCaSecretRef } = pass.object.spec.tls ?? {};
-  pass.status.caOverlapEnds = undefined;
+  const { secretName, clientCaSecretRef } = scope.object.spec.tls ?? {};
+  scope.status.set({ caOverlapEnds: undefined });
   const wanted = secretName
-    ? await keeping(stored, () => readOwnCertificate(pass, secretName, stored))
-    : await generated(pass, stored);
+    ? await keeping(stored, () => readOwnCertificate(scope, secretName, stored))
+    : await generated(scope, stored);
   // A running pod watches this file, so it stays even when the spec no longer asks for it.
   const storedClientCa = secretText(secret, "client-ca.crt");
   const clientCa = clientCaSecretRef
-    ? await keeping(storedClientCa, () => readClientCa(pass, clientCaSecretRef))
+    ? await keeping(storedClientCa, () => readClientCa(scope, clientCaSecretRef))
     : storedClientCa;
 
   const [leaf] = pki.parseCertificates(wanted.pair.cert, "tls.crt");
-  const loaded = await podsServe(pass, leaf);
+  const loaded = await podsServe(scope, leaf);
   // An earlier root stays until no pod serves a certificate from it.
   const roots = loaded || wanted.roots.length === 0 ? wanted.roots : [...wanted.roots, ...(stored?.roots ?? [])];
-  await ensure(pass, secrets, {
-    metadata: { name, namespace: pass.namespace, annotations: { [ISSUER]: wanted.issuer } },
+  await scope.applier.ensure(SECRETS, {
+    metadata: { name, namespace: scope.namespace, annotations: { [ISSUER]: wanted.issuer } },
     type: "kubernetes.io/tls",
     data: secretData({
       "tls.crt": wanted.pair.cert,
@@ -57,33 +55,33 @@ export async function ensureCertificates(pass: Pass<Instance>): Promise<void> {
     }),
   });
 
-  pass.status.certificateExpires = pki.expiryOf(wanted.pair, wanted.roots).toISOString();
-  if (pki.renewalTime(leaf) > Date.now()) pass.lookAgainAt(pki.renewalTime(leaf));
+  scope.status.set({ certificateExpires: pki.expiryOf(wanted.pair, wanted.roots).toISOString() });
+  if (pki.renewalTime(leaf) > Date.now()) scope.status.requeueAt(pki.renewalTime(leaf));
   if (!loaded)
-    pass.holds.push(new Waiting("RollingOut", "The server is loading a new certificate, without a restart."));
+    scope.status.block(new Waiting("RollingOut", "The server is loading a new certificate, without a restart."));
 }
 
-async function generated(pass: Pass<Instance>, stored: Identity | undefined): Promise<Identity> {
+async function generated(scope: ReconcileScope<Instance>, stored: Identity | undefined): Promise<Identity> {
   const leaf = stored?.issuer === "operator" ? pki.leafOf(stored.pair) : undefined;
   const served = stored && leaf && { leaf, roots: stored.roots };
-  const authority = await ensureAuthority(pass, leaf ?? (stored && "the user's"));
-  const dnsNames = dnsNamesFor(pass.object);
+  const authority = await ensureAuthority(scope, leaf ?? (stored && "the user's"));
+  const dnsNames = dnsNamesFor(scope.object);
   const { issueFrom, roots, overlapEnds, missingNames } = planCertificate(authority, served, dnsNames, Date.now());
-  pass.status.caOverlapEnds = overlapEnds;
-  if (overlapEnds !== undefined) pass.lookAgainAt(Date.parse(overlapEnds));
+  scope.status.set({ caOverlapEnds: overlapEnds });
+  if (overlapEnds !== undefined) scope.status.requeueAt(Date.parse(overlapEnds));
   if (missingNames.length > 0) {
     const why = "the old CA's key was deleted, and a certificate from the new one would lock out running applications";
-    const way = `Restart them, then run gelctl instance rotate-ca ${pass.name} --retire`;
-    pass.warnings.push(
+    const way = `Restart them, then run gelctl instance rotate-ca ${scope.name} --retire`;
+    scope.status.warn(
       `The certificate does not cover ${missingNames.join(", ")} before ${overlapEnds ?? ""}: ${why}. ${way}`,
     );
   }
   if (stored && !issueFrom) return { ...stored, roots };
 
   const signer = issueFrom ?? authority.current;
-  if (!stored && isLockingOut(pass.object, authority, overlapEnds)) {
+  if (!stored && isLockingOut(scope.object, authority, overlapEnds)) {
     const cause = "The server's certificate and the key of its CA were both deleted, so it gets one from a new CA";
-    await pass.event("Warning", "Attention", `${cause}. Restart every application that has only the old root.`);
+    await scope.event("Warning", "Attention", `${cause}. Restart every application that has only the old root.`);
   }
   const pair = await issueServerCertificate(dnsNames, signer, { from: new Date(), days: LIFE_DAYS });
   return { pair, roots, issuer: "operator" };

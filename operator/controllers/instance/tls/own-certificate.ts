@@ -1,34 +1,36 @@
 import type { SecretKeyRef } from "../../../../crds/schemas/fields.ts";
 import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { SECRETS } from "../../../../lib/kube/kinds.ts";
 import { refusalByClients } from "../../../pki/handshake.ts";
 import { checkServerPair, InvalidPem, parseCertificates, systemRoots } from "../../../pki/inspect.ts";
 import { Stalled } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
+import type { Scope } from "../../../runtime/scope.ts";
 import type { Identity } from "./certificates.ts";
 
 /** `stored` is what the server has. Where clients refuse that in the same way, a renewal must still get through. */
 export async function readOwnCertificate(
-  pass: Pass<Instance>,
+  scope: ReconcileScope<Instance>,
   name: string,
   stored: Identity | undefined,
 ): Promise<Identity> {
-  const identity = await readIdentity(pass, name);
+  const identity = await readIdentity(scope, name);
   const refusal = await refusalByClients(identity.pair, identity.roots);
   if (refusal === undefined) return identity;
 
   const servesSo = stored
     ? refusal === (await refusalByClients(stored.pair, stored.roots))
-    : pass.object.status?.certificateExpires !== undefined;
+    : scope.object.status?.certificateExpires !== undefined;
   if (!servesSo) throw new Stalled("InvalidCertificate", `Secret ${name}: ${refusal}.`);
-  pass.warnings.push(`Secret ${name}: ${refusal}.`);
+  scope.status.warn(`Secret ${name}: ${refusal}.`);
   return identity;
 }
 
 /** A Secret as cert-manager writes it. `ca.crt` may be absent or empty for a public CA. */
-async function readIdentity(pass: Pass, name: string): Promise<Identity> {
-  const read = (key: string): Promise<string> => readPem(pass, { name, key }, "spec.tls.secretName");
+async function readIdentity(scope: Scope, name: string): Promise<Identity> {
+  const read = (key: string): Promise<string> => readPem(scope, { name, key }, "spec.tls.secretName");
   const pair = { cert: await read("tls.crt"), key: await read("tls.key") };
-  const hasCa = Boolean((await pass.read(pass.context.caches.secrets, name))?.data?.["ca.crt"]);
+  const hasCa = Boolean((await scope.reader.fetch(SECRETS, name))?.data?.["ca.crt"]);
   const ca = hasCa ? await read("ca.crt") : undefined;
 
   return explainingPem(name, () => {
@@ -38,14 +40,14 @@ async function readIdentity(pass: Pass, name: string): Promise<Identity> {
   });
 }
 
-export async function readClientCa(pass: Pass, ref: SecretKeyRef): Promise<string> {
-  const pem = await readPem(pass, ref, "spec.tls.clientCaSecretRef");
+export async function readClientCa(scope: Scope, ref: SecretKeyRef): Promise<string> {
+  const pem = await readPem(scope, ref, "spec.tls.clientCaSecretRef");
   return explainingPem(ref.name, () => parseCertificates(pem, ref.key).map(String).join(""));
 }
 
 /** Indentation and carriage returns come from pasting, and mean nothing in PEM. */
-async function readPem(pass: Pass, ref: SecretKeyRef, field: string): Promise<string> {
-  const lines = (await pass.readSecretValue(ref, field)).split(/\r\n?|\n/).map((line) => line.trim());
+async function readPem(scope: Scope, ref: SecretKeyRef, field: string): Promise<string> {
+  const lines = (await scope.reader.secretValue(ref, field)).split(/\r\n?|\n/).map((line) => line.trim());
   return `${lines.filter(Boolean).join("\n")}\n`;
 }
 

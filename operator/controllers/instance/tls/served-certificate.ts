@@ -4,15 +4,15 @@ import { once } from "node:events";
 import tls from "node:tls";
 import { GEL_PORT } from "../../../../crds/constants/names.ts";
 import { isPodReady, type Pod } from "../../../../lib/kube/kinds.ts";
-import { podsOf } from "../../../backend/pods.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import { podsOf } from "../../../jobs/pods.ts";
+import type { Scope } from "../../../runtime/scope.ts";
 
 /** The fingerprint that each pod was last seen with. */
 const seen = new LRUCache<string, string>({ max: 5000 });
 
 /** Whether every pod that serves presents this certificate. One that starts later reads it from the Secret. */
-export async function podsServe(pass: Pass, certificate: X509Certificate): Promise<boolean> {
-  for (const pod of podsOf(pass, pass.name).filter(isPodReady)) {
+export async function podsServe(scope: Scope, certificate: X509Certificate): Promise<boolean> {
+  for (const pod of podsOf(scope, scope.name).filter(isPodReady)) {
     const uid = pod.metadata.uid ?? "";
     if (seen.get(uid) !== certificate.fingerprint256) seen.set(uid, await fingerprintAt(pod));
     // A pod that does not answer is reported by the login that follows, with its cause.

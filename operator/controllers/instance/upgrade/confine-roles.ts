@@ -4,10 +4,10 @@ import type { Instance } from "../../../../crds/schemas/instance.ts";
 import { edgeql, join, literal, name, qualifiedName, set } from "../../../../lib/gel/edgeql.ts";
 import { dropRole, findRole } from "../../../../lib/gel/roles.ts";
 import { ManagedBranch } from "../../../provision/managed-branch.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { Scope } from "../../../runtime/scope.ts";
+import { confineLogins } from "../../../server/branch-logins.ts";
 import { LIFTS_POLICIES } from "../../../server/permissions.ts";
 import type { Server } from "../../../server/server.ts";
-import { confineLogins } from "../../branch/connection.ts";
 
 /** As `branchRoleNames` makes them. */
 const BRANCH_ROLE = new RegExp(`^${RESERVED_PREFIX}_\\w+_[\\da-f]{8}_[ab]$`);
@@ -16,11 +16,11 @@ const BRANCH_ROLE = new RegExp(`^${RESERVED_PREFIX}_\\w+_[\\da-f]{8}_[ab]$`);
  * Gel 6 has only superusers, and so its roles arrive as such. Each of the operator's gets its proper rights before a
  * client can connect, since a reconcile comes later, may stall, and never comes for a Branch that was deleted.
  */
-export async function confineRoles(pass: Pass<Instance>, server: Server): Promise<void> {
+export async function confineRoles(scope: Scope<Instance>, server: Server): Promise<void> {
   for (const branch of (await server.state.entries("login/")).keys()) {
     // Another object may name the branch too, and what that one asks for counts for nothing.
-    const owner = (await ManagedBranch.load(server, branch)).owner(pass.context);
-    const nobody = { metadata: pass.object.metadata, spec: { instance: pass.name, name: branch } };
+    const owner = (await ManagedBranch.load(server, branch)).owner();
+    const nobody = { metadata: scope.object.metadata, spec: { instance: scope.name, name: branch } };
     await confineLogins(server, owner ?? nobody);
   }
 
@@ -32,7 +32,7 @@ export async function confineRoles(pass: Pass<Instance>, server: Server): Promis
 
   for (const [role, { value }] of await server.state.entries<{ owner: string }>("role/")) {
     if (role === ADMIN || value?.owner !== server.key) continue;
-    const spec = pass.object.spec.auth?.roles?.find((one) => one.name === role);
+    const spec = scope.object.spec.auth?.roles?.find((one) => one.name === role);
     await (spec ? confineToSpec(server, spec) : dropRole(management, role, server.major));
   }
 }

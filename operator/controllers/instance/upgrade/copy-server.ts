@@ -12,10 +12,11 @@ import { explain } from "../../../../lib/gel/errors.ts";
 import { copyInstanceConfig, copyRoles } from "../../../../lib/gel/server-state.ts";
 import { formatVersion, type Version } from "../../../../lib/gel/version.ts";
 import { formatBytes } from "../../../../lib/kube/quantity.ts";
-import { connectionTo, endJobs, runJob } from "../../../jobs/worker-job.ts";
+import { endJobs, runJob } from "../../../jobs/worker-job.ts";
 import { PREVIOUS_PREFIX, SCRATCH_PREFIX } from "../../../provision/managed-branch.ts";
-import type { Pass } from "../../../runtime/scope.ts";
+import type { Scope } from "../../../runtime/scope.ts";
 import type { Task } from "../../../runtime/tasks.ts";
+import { connectionTo } from "../../../server/access.ts";
 import { openManagementBranch } from "../../../server/management-branch.ts";
 import { isInUse } from "../../../server/scratch.ts";
 import type { Server } from "../../../server/server.ts";
@@ -26,10 +27,10 @@ import { confineRoles } from "./confine-roles.ts";
 const DROP_ATTEMPTS = 20;
 
 /** Makes `to` hold what `from` does and nothing else, whatever an earlier run has left on it. Gives its version. */
-export async function copyServer(pass: Pass<Instance>, task: Task, from: Server, to: Server): Promise<Version> {
+export async function copyServer(scope: Scope<Instance>, task: Task, from: Server, to: Server): Promise<Version> {
   const version = await openManagementBranch(to);
   if (version.major !== to.major) throw new Error(`the new image runs Gel ${formatVersion(version)}`);
-  await endJobs(pass, "transfer", task.signal);
+  await endJobs(scope, "transfer", task.signal);
   for (const { name } of await listBranches(await to.management()))
     if (name !== MANAGEMENT_BRANCH) await dropOnceFree(to, name);
   await copyInstanceConfig(await from.management(), await to.management());
@@ -45,10 +46,10 @@ export async function copyServer(pass: Pass<Instance>, task: Task, from: Server,
       await createEmptyBranch(await to.management(), builtAs);
       const request = { from: await connectionTo(from, name), into: await connectionTo(to, builtAs) };
       await runJob(
-        pass,
-        { action: "transfer", request, instance: pass.object },
+        scope,
+        { action: "transfer", request, instance: scope.object },
         {
-          signal: task.signal,
+          task,
           identity: request.into.branchId,
           onProgress: ({ bytes }) => report(` ${formatBytes(bytes)} so far.`),
           onDelay: (message) => report(` ${message}`),
@@ -67,7 +68,7 @@ export async function copyServer(pass: Pass<Instance>, task: Task, from: Server,
     }
   }
   await copyState(from, to, newIds);
-  await confineRoles(pass, to);
+  await confineRoles(scope, to);
   return version;
 }
 

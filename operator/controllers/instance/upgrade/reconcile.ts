@@ -1,57 +1,46 @@
 import type { Instance } from "../../../../crds/schemas/instance.ts";
 import { formatVersion, type Version } from "../../../../lib/gel/version.ts";
-import { isPodReady, type StatefulSet } from "../../../../lib/kube/kinds.ts";
-import {
-  createStorage,
-  defaultSide,
-  deleteNewStorage,
-  deleteOldStorage,
-  hasOldStorage,
-  oldStorageOf,
-  recoverRecord,
-} from "../../../backend/embedded/upgrade.ts";
-import { podsOf } from "../../../backend/pods.ts";
-import { readUpgrade, saveUpgrade, type Side, type Upgrade } from "../../../backend/upgrade-record.ts";
-import { programOf, type Release } from "../../../manifests/pod-template.ts";
+import type { StatefulSet } from "../../../../lib/kube/kinds.ts";
+import { DATA_VERSION, type Serving } from "../../../backend/backend.ts";
+import { findingOfPods, hasReadyPod } from "../../../backend/pods.ts";
+import { saveUpgrade, type Side, type Upgrade } from "../../../backend/upgrade-record.ts";
+import { programOf } from "../../../manifests/pod-template.ts";
 import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
-import { findingOfPods } from "../data-loss.ts";
-import { chooseRelease, DATA_VERSION, wantedRelease, type Wanted } from "../release/version.ts";
+import type { Scope } from "../../../runtime/scope.ts";
+import type { Hosted } from "../hosted.ts";
+import { chooseRelease, wantedRelease, type Wanted } from "../release/version.ts";
 import { advance, hasPods } from "./advance.ts";
 import { runTemporaryServers } from "./temporary-server.ts";
 
-/** What the Instance's own pods run. While `paused` there are none. */
-export type Serving = Release & { paused?: boolean };
-
 /** Carries out a change of major version, in either direction, and says what serves meanwhile. */
-export async function reconcileRelease(pass: Pass<Instance>, live: StatefulSet | undefined): Promise<Serving> {
-  const found = (await readUpgrade(pass)) ?? (await recoverRecord(pass));
-  const asked = await wantedRelease(pass);
+export async function reconcileRelease(scope: Hosted, live: StatefulSet | undefined): Promise<Serving> {
+  const found = (await scope.backend.upgrades.read()) ?? (await recoverRecord(scope));
+  const asked = await wantedRelease(scope);
   const { release, version, data, refusal } = asked;
   // With only one of version and image set back, a move must still end and the old server start.
-  if (refusal && found) pass.holds.push(refusal);
+  if (refusal && found) scope.status.block(refusal);
   const rises = !refusal && data !== undefined && version.major > data.major;
   const wanted = { ...release, version: formatVersion(version) };
-  const upgrade = found ?? (rises ? await createStorage(pass, runningSide(pass, live, data), wanted) : undefined);
+  const upgrade = found ?? (rises ? await begin(scope, runningSide(scope, live, data), wanted) : undefined);
 
   const isUnderWay = rises && upgrade && ["Checking", "Checked", "Moving", "Failed"].includes(upgrade.phase);
-  if (!isUnderWay) await runTemporaryServers(pass, []);
-  await pass.defer(async () => {
-    if (isUnderWay) throw await advance(pass, upgrade, wanted);
-    if (upgrade && isWayBackLost(pass, upgrade, version)) await returnToNewStorage(pass, upgrade);
-    else if (upgrade && upgrade.phase !== "Switched") await giveUp(pass, upgrade);
-    else if (upgrade && !refusal) await awaitDecision(pass, upgrade, version);
+  if (!isUnderWay) await runTemporaryServers(scope, []);
+  await scope.status.attempt(async () => {
+    if (isUnderWay) throw await advance(scope, upgrade, wanted);
+    if (upgrade && isWayBackLost(scope, upgrade, version)) await returnToNewStorage(scope, upgrade);
+    else if (upgrade && upgrade.phase !== "Switched") await giveUp(scope, upgrade);
+    else if (upgrade && !refusal) await awaitDecision(scope, upgrade, version);
   });
 
-  const now = await readUpgrade(pass);
-  report(pass, now);
+  const now = await scope.backend.upgrades.read();
+  report(scope, now);
   const last = now ?? upgrade;
-  return last ? servingDuring(pass, live, { ...last, isOver: !now }, asked) : chooseRelease(pass, live);
+  return last ? servingDuring(scope, live, { ...last, isOver: !now }, asked) : chooseRelease(scope, live);
 }
 
-/** `isOver` if the record has gone in this very pass. */
+/** `isOver` if the record has gone in this very reconcile. */
 async function servingDuring(
-  pass: Pass<Instance>,
+  scope: Hosted,
   live: StatefulSet | undefined,
   { phase, from, to, isOver }: Upgrade & { isOver: boolean },
   { version, refusal }: Wanted,
@@ -59,7 +48,7 @@ async function servingDuring(
   const template = live?.spec?.template.spec?.containers[0];
   if (phase === "WentBack" && live?.spec?.replicas !== 0 && template?.args?.[0] === programOf(from)) {
     // The image that it last ran on may be gone by now, so the spec must be able to name another.
-    if (!refusal && version.major === from.major) return chooseRelease(pass, live);
+    if (!refusal && version.major === from.major) return chooseRelease(scope, live);
     return { ...from, image: template.image ?? from.image };
   }
   if (isOver) return from;
@@ -67,33 +56,60 @@ async function servingDuring(
   // The new server starts on the image that the data was verified with, whatever the spec has come to say.
   if (template && template.args?.[0] !== programOf(to)) return to;
   if (version.major < to.major) return { ...to, image: template?.image ?? to.image };
-  return { ...(await chooseRelease(pass, live)), storage: to.storage };
+  return { ...(await chooseRelease(scope, live)), storage: to.storage };
 }
 
 /** For a stopped Instance. The upgrade is taken up again when it starts. */
-export async function suspendUpgrade(pass: Pass<Instance>): Promise<void> {
-  pass.context.tasks.cancel(pass.taskKey);
-  await runTemporaryServers(pass, []);
+export async function suspendUpgrade(scope: Hosted): Promise<void> {
+  scope.task.cancel();
+  await runTemporaryServers(scope, []);
   // The move's time limit must not run out while nobody wants a server.
-  const upgrade = await readUpgrade(pass);
-  if (upgrade?.phase === "Moving") await saveUpgrade(pass, upgrade, { phase: "Checked" });
+  const upgrade = await scope.backend.upgrades.read();
+  if (upgrade?.phase === "Moving") await saveUpgrade(scope, upgrade, { phase: "Checked" });
 }
 
-function runningSide(pass: Pass<Instance>, live: StatefulSet | undefined, data: Version): Side {
-  const side = defaultSide(pass, formatVersion(data));
+function begin({ backend }: Hosted, from: Side, to: Side): Promise<Upgrade> {
+  return backend.upgrades.begin({ phase: "Checking", since: new Date().toISOString(), from }, to);
+}
+
+/** The status is all that is left of a record that was deleted. */
+async function recoverRecord(scope: Hosted): Promise<Upgrade | undefined> {
+  const reported = scope.object.status?.upgrade;
+  if (reported?.phase !== "Switched") return undefined;
+  const { phase, id, from, to, oldStorage, newStorage: storage } = reported;
+  const sides = { from: defaultSide(scope, from), to: { ...defaultSide(scope, to), storage } };
+  return scope.backend.upgrades.recover({
+    phase,
+    id,
+    since: new Date().toISOString(),
+    ...sides,
+    isOldGone: !oldStorage,
+  });
+}
+
+function defaultSide({ defaults }: Hosted, version: string): Side {
+  return { version, major: parseInt(version), image: `${defaults.gelImageRepository}:${version}` };
+}
+
+function runningSide(scope: Hosted, live: StatefulSet | undefined, data: Version): Side {
+  const side = defaultSide(scope, formatVersion(data));
   return { ...side, image: live?.spec?.template.spec?.containers[0]?.image ?? side.image };
 }
 
 /** After the switch, the user either lets the old storage go or goes back to it. */
-async function awaitDecision(pass: Pass<Instance>, upgrade: Upgrade, wanted: Version): Promise<void> {
+async function awaitDecision(scope: Hosted, upgrade: Upgrade, wanted: Version): Promise<void> {
   const { from, to, id = "" } = upgrade;
-  const decision = pass.object.spec.upgrade;
-  const canGoBack = hasOldStorage(pass, upgrade);
+  const decision = scope.object.spec.upgrade;
+  const canGoBack = scope.backend.upgrades.hasOld(upgrade);
   if (wanted.major >= to.major) {
     if (!canGoBack) return;
-    if (decision?.deleteOldStorage === id && serves(pass)) return deleteOldStorage(pass, upgrade);
+    if (decision?.deleteOldStorage === id && hasReadyPod(scope)) {
+      const outcome = await scope.backend.upgrades.deleteOld(upgrade);
+      await saveUpgrade(scope, upgrade, { isOldGone: true });
+      return scope.event("Normal", "StorageReleased", outcome);
+    }
     const way = `To let it go, set spec.upgrade.deleteOldStorage to "${id}".`;
-    return void pass.warnings.push(`The storage of Gel ${from.version} is kept as a way back. ${way}`);
+    return scope.status.warn(`The storage of Gel ${from.version} is kept as a way back. ${way}`);
   }
 
   if (!canGoBack) {
@@ -107,40 +123,40 @@ async function awaitDecision(pass: Pass<Instance>, upgrade: Upgrade, wanted: Ver
       `Going back to Gel ${from.version} loses every write since the upgrade. ${way}`,
     );
   }
-  await saveUpgrade(pass, upgrade, { phase: "GoingBack" }, { [DATA_VERSION]: from.version });
+  await saveUpgrade(scope, upgrade, { phase: "GoingBack" }, { [DATA_VERSION]: from.version });
   throw new Waiting("Upgrading", `Going back to Gel ${from.version}.`);
 }
 
 /** The new storage goes only when the old one serves again. */
-async function giveUp(pass: Pass<Instance>, upgrade: Upgrade): Promise<void> {
-  const { tasks } = pass.context;
+async function giveUp(scope: Hosted, upgrade: Upgrade): Promise<void> {
   const { phase, from } = upgrade;
-  const isRunning = tasks.progress(pass.taskKey) !== undefined;
-  tasks.cancel(pass.taskKey);
+  const isRunning = scope.task.running() !== undefined;
+  scope.task.cancel();
   // Replicas must never serve from both storages at once.
-  const mustWait = isRunning || (phase === "GoingBack" && hasPods(pass));
-  if (!mustWait && phase !== "WentBack") await saveUpgrade(pass, upgrade, { phase: "WentBack" });
-  if (!mustWait && phase === "WentBack" && serves(pass)) await deleteNewStorage(pass, upgrade);
+  const mustWait = isRunning || (phase === "GoingBack" && hasPods(scope));
+  if (!mustWait && phase !== "WentBack") await saveUpgrade(scope, upgrade, { phase: "WentBack" });
+  if (!mustWait && phase === "WentBack" && hasReadyPod(scope)) {
+    await scope.event("Normal", "StorageReleased", await scope.backend.upgrades.deleteNew(upgrade));
+  }
   throw new Waiting("Upgrading", `Going back to Gel ${from.version}.`);
 }
 
 /** The old storage has turned out not to have its data, and the spec asks for the new version again. */
-function isWayBackLost(pass: Pass<Instance>, { phase, id, to }: Upgrade, wanted: Version): boolean {
-  return phase === "WentBack" && id !== undefined && wanted.major >= to.major && findingOfPods(pass) !== undefined;
+function isWayBackLost(scope: Scope<Instance>, { phase, id, to }: Upgrade, wanted: Version): boolean {
+  return phase === "WentBack" && id !== undefined && wanted.major >= to.major && findingOfPods(scope) !== undefined;
 }
 
-function returnToNewStorage(pass: Pass<Instance>, upgrade: Upgrade): Promise<void> {
-  return saveUpgrade(pass, upgrade, { phase: "Switched" }, { [DATA_VERSION]: upgrade.to.version });
+function returnToNewStorage(scope: Hosted, upgrade: Upgrade): Promise<void> {
+  return saveUpgrade(scope, upgrade, { phase: "Switched" }, { [DATA_VERSION]: upgrade.to.version });
 }
 
-function serves(pass: Pass<Instance>): boolean {
-  return podsOf(pass, pass.name).some(isPodReady);
-}
-
-function report(pass: Pass<Instance>, upgrade: Upgrade | undefined): void {
-  pass.status.upgrade = upgrade && {
-    ...{ phase: upgrade.phase, from: upgrade.from.version, to: upgrade.to.version, id: upgrade.id },
-    oldStorage: hasOldStorage(pass, upgrade) ? oldStorageOf(pass.object) : undefined,
-    newStorage: upgrade.to.storage,
-  };
+function report(scope: Hosted, upgrade: Upgrade | undefined): void {
+  const { upgrades } = scope.backend;
+  scope.status.set({
+    upgrade: upgrade && {
+      ...{ phase: upgrade.phase, from: upgrade.from.version, to: upgrade.to.version, id: upgrade.id },
+      oldStorage: upgrades.hasOld(upgrade) ? upgrades.oldName : undefined,
+      newStorage: upgrade.to.storage,
+    },
+  });
 }

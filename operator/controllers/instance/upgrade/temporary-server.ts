@@ -1,60 +1,61 @@
 import { GROUP, LABELS } from "../../../../crds/constants/labels.ts";
 import { nameEndingIn } from "../../../../crds/helpers/backup-names.ts";
 import { shortHash } from "../../../../crds/helpers/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
-import { areContainersReady, type StatefulSet } from "../../../../lib/kube/kinds.ts";
+import {
+  areContainersReady,
+  NETWORK_POLICIES,
+  PODS,
+  STATEFUL_SETS,
+  type StatefulSet,
+} from "../../../../lib/kube/kinds.ts";
 import type { Side } from "../../../backend/upgrade-record.ts";
-import { diagnoseMissingPod, diagnosePvc, diagnoseServer } from "../../../jobs/diagnose.ts";
-import { podOptionsOf } from "../../../manifests/pod-spec.ts";
+import { diagnoseMissingPod, diagnoseServer } from "../../../jobs/diagnose.ts";
+import { networkPolicy } from "../../../manifests/networking.ts";
 import { ownedMetadata, podTemplate } from "../../../manifests/pod-template.ts";
-import { discard, ensure } from "../../../runtime/applier.ts";
 import { Waiting } from "../../../runtime/not-ready.ts";
-import type { Pass } from "../../../runtime/scope.ts";
 import { podAccess } from "../../../server/access.ts";
 import type { Access } from "../../../server/server.ts";
-import { networkPolicy } from "../networking.ts";
+import type { Hosted } from "../hosted.ts";
 
 /** In place of the Instance's label, by which its Service, the Branches and `gelctl` find a server. */
 const TEMPORARY_SERVER = `${GROUP}/side-server`;
 
 /** Runs a server for each of `sides` that no client can find, and removes any other. */
-export async function runTemporaryServers(pass: Pass<Instance>, sides: Side[]): Promise<void> {
-  const { statefulSets, networkPolicies } = pass.context.caches;
-  const wanted = sides.map((side) => temporaryServer(pass, side));
+export async function runTemporaryServers(scope: Hosted, sides: Side[]): Promise<void> {
+  const wanted = sides.map((side) => temporaryServer(scope, side));
   for (const set of wanted) {
-    const { spec } = networkPolicy({ ...pass.object, spec: { replicas: 1 } }, pass.context.options.lease.namespace);
-    if (pass.object.spec.networkPolicy) {
-      await ensure(pass, networkPolicies, { ...set, spec: { ...spec, podSelector: set.spec?.selector } });
+    const { spec } = networkPolicy({ ...scope.object, spec: { replicas: 1 } }, scope.context.options.namespace);
+    if (scope.object.spec.networkPolicy) {
+      await scope.applier.ensure(NETWORK_POLICIES, { ...set, spec: { ...spec, podSelector: set.spec?.selector } });
     }
-    await ensure(pass, statefulSets, set);
+    await scope.applier.ensure(STATEFUL_SETS, set);
   }
-  for (const { metadata } of [...statefulSets.list(pass.namespace), ...networkPolicies.list(pass.namespace)]) {
+  for (const { metadata } of [...scope.reader.list(STATEFUL_SETS), ...scope.reader.list(NETWORK_POLICIES)]) {
     if (!metadata.labels?.[TEMPORARY_SERVER] || wanted.some((set) => set.metadata.name === metadata.name)) continue;
-    await discard(pass, statefulSets, metadata.name);
-    await discard(pass, networkPolicies, metadata.name);
+    await scope.applier.discard(STATEFUL_SETS, metadata.name);
+    await scope.applier.discard(NETWORK_POLICIES, metadata.name);
   }
 }
 
 /** Throws until it serves. */
-export async function accessToTemporary(pass: Pass<Instance>, side: Side): Promise<Access> {
-  const { kube, caches } = pass.context;
-  const { name } = temporaryServer(pass, side).metadata;
-  const pod = pass.read(caches.pods, `${name}-0`);
-  const access = pod && areContainersReady(pod) && (await podAccess(pass, pass.object, side.major, [pod]));
+export async function accessToTemporary(scope: Hosted, side: Side): Promise<Access> {
+  const { kube } = scope.context;
+  const { name } = temporaryServer(scope, side).metadata;
+  const pod = scope.reader.get(PODS, `${name}-0`);
+  const access = pod && areContainersReady(pod) && (await podAccess(scope, scope.object, side.major, [pod]));
   if (access) return access;
 
-  const set = pass.read(caches.statefulSets, name);
-  const pvc = side.storage === undefined ? undefined : pass.read(caches.pvcs, side.storage);
+  const set = scope.reader.get(STATEFUL_SETS, name);
   const trouble =
-    (pvc && (await diagnosePvc(kube, pvc))) ??
+    (side.storage === undefined ? undefined : await scope.backend.diagnose(side.storage)) ??
     (pod ? diagnoseServer(pod, "UpgradeFailed") : set && (await diagnoseMissingPod(kube, set)));
   throw trouble ?? new Waiting("Upgrading", `Starting Gel ${side.version} aside, as pod ${name}-0.`);
 }
 
-/** Its name follows from its template, so that a mended spec gets a new pod. */
-function temporaryServer({ object: instance, context }: Pass<Instance>, side: Side): StatefulSet {
+/** Its name follows from its template, so that a fixed spec gets a new pod. */
+function temporaryServer({ object: instance, backend }: Hosted, side: Side): StatefulSet {
   const release = { ...side, isUnfilled: side.storage !== undefined };
-  const { metadata, spec } = podTemplate(instance, release, {}, podOptionsOf(instance, context));
+  const { metadata, spec } = podTemplate(backend.serverPod(release), {});
   const suffix = `v${side.major}-${shortHash([metadata, spec])}`;
   const name = nameEndingIn(instance.metadata.name.slice(0, 36), suffix);
   const own = { [TEMPORARY_SERVER]: name };

@@ -1,0 +1,84 @@
+import { GROUP } from "../../crds/constants/labels.ts";
+import type { Container, Pod, PodSpec, StatefulSet } from "../../lib/kube/kinds.ts";
+import type { Kind } from "../../lib/kube/objects.ts";
+import type { Release, ServerPod } from "../manifests/pod-template.ts";
+import type { NotReady } from "../runtime/not-ready.ts";
+import type { Finding } from "../worker/data-check.ts";
+import type { DataRecord } from "./data-record.ts";
+import type { UpgradeStorage } from "./upgrade-record.ts";
+
+/** The newest version that has opened the data. It is kept on the backend's `anchor`. */
+export const DATA_VERSION = `${GROUP}/data-version`;
+
+/** Thrown for storage that does not have the Instance's data. */
+export class WrongStorage extends Error {
+  constructor(readonly finding: Finding | "missing") {
+    super(`the storage is ${finding}`);
+  }
+}
+
+/** What is wrong, and does not keep the pods from starting. */
+export interface Findings {
+  warnings?: string[];
+  blocker?: NotReady;
+}
+
+/** What the Instance's own pods run. While `paused` there are none. */
+export type Serving = Release & { paused?: boolean };
+
+/** What the pods are about to run, and on which data. */
+export interface Rollout {
+  release: Serving;
+  record: DataRecord;
+  live: StatefulSet | undefined;
+  /** Keyed, so that it says nothing about a password. */
+  digest: (text: string) => string;
+}
+
+/** Where an Instance's data lives. One is made for a scope, and holds no state. */
+export interface Backend {
+  /** As the data record has it. */
+  readonly name: string;
+  /** Postgres runs in the server's pod, so it comes from that image and shares that memory. */
+  readonly embedsPostgres: boolean;
+  /** For a message about lost data: the subject of a sentence, and a sentence on how to get the data back. */
+  readonly words: { storage: string; wayBack: string };
+  readonly upgrades: UpgradeStorage;
+
+  /** The object that lasts as long as the data does. Its annotations say what is known of that. */
+  anchor: () => { kind: Kind; name: string };
+  /** An earlier Instance of this name would have left its data here. A user's PVC is taken as it is. */
+  readonly isRetained: boolean;
+  /** Differs when the storage may have been replaced. */
+  fingerprint: () => string | undefined;
+  /** In bytes, if it is known. */
+  capacity: () => number | undefined;
+  /** Replacing a pod would lose the data. */
+  isDeleting: () => boolean;
+  /** Why no pod can have the storage, by default the one that serves. */
+  diagnose: (storage?: string) => Promise<NotReady | undefined>;
+
+  serverPod: (release: Release) => ServerPod;
+  /** What a Job needs in order to finish an interrupted `DROP DATABASE`, given the stuck server's container. */
+  repairPod: (server: Container, stuck: Pod) => Pick<PodSpec, "affinity" | "containers">;
+
+  /** Returns when the storage exists. It makes none for an Instance that has had data. */
+  prepare: (record: DataRecord) => Promise<Findings>;
+  /** Returns when a server can use the storage, with a text whose change must restart the pods. */
+  connect: (rollout: Rollout) => Promise<string>;
+  /** Returns when pods that serve may be replaced with those of the rollout. */
+  preflight: (rollout: Rollout) => Promise<void>;
+  /** Whether a Job, without a server, has found the data. Throws `WrongStorage` if it has found other. */
+  findData: (rollout: Rollout) => Promise<boolean>;
+  /** The pods have lost their storage, which may be down or may be empty. */
+  isCutOff: () => boolean;
+  /** Called when the storage has shown that it holds the data. */
+  adopt: () => Promise<void>;
+
+  /** Notes whether a branch is protected, where that outlasts its Branch and needs no server to read. */
+  markProtection: (branch: string, isProtected: boolean) => Promise<void>;
+  /** The branches that are so marked. */
+  protectedBranches: () => Promise<string[]>;
+  /** Deletes what the operator has made, and never what the user has. */
+  deleteStorage: () => Promise<void>;
+}

@@ -1,0 +1,33 @@
+import { DEFAULT_MAX_CONNECTIONS } from "../../../crds/constants/defaults.ts";
+import { instanceSecretName, shortHash } from "../../../crds/helpers/names.ts";
+import type { Instance } from "../../../crds/schemas/instance.ts";
+import type { Container } from "../../../lib/kube/kinds.ts";
+import type { PodStorage, Release } from "../../manifests/pod-template.ts";
+import { START_ON_POSTGRES } from "../../manifests/start-on-postgres.ts";
+import type { Scope } from "../../runtime/scope.ts";
+
+export function tenantIdOf({ metadata, spec }: Instance): string {
+  return spec.postgres?.tenantId ?? shortHash([metadata.namespace, metadata.name], 10);
+}
+
+/** `key` is where the Secret has the DSN. */
+export function podOnPostgres(instance: Instance, { storage }: Release, key: "dsn" | "candidate" = "dsn"): PodStorage {
+  const { metadata, spec } = instance;
+  const secretKeyRef = { name: instanceSecretName(metadata.name, "backend"), key };
+  return {
+    embedsPostgres: false,
+    start: START_ON_POSTGRES,
+    tenantId: storage ?? tenantIdOf(instance),
+    connections: Math.floor((spec.postgres?.maxConnections ?? DEFAULT_MAX_CONNECTIONS) / spec.replicas),
+    env: [{ name: "GEL_SERVER_BACKEND_DSN", valueFrom: { secretKeyRef } }],
+    // The Service stops sending new clients before the server stops taking them.
+    hooks: { lifecycle: { preStop: { exec: { command: ["sleep", "5"] } } } },
+  };
+}
+
+/** One of the operator's own programs, with the server's DSN and files, for the tenant that the server is told to use. */
+export function tenantContainer(scope: Scope, server: Container, name: string): Container {
+  const [, tenantId = ""] = server.args?.find((arg) => arg.startsWith("--tenant-id="))?.split("=") ?? [];
+  const image = scope.context.options.jobImage;
+  return { ...server, name, image, command: ["node", "/app/job.js", name], args: [tenantId] };
+}

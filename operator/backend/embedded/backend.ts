@@ -1,0 +1,61 @@
+import { reportedPvcName } from "../../../crds/helpers/names.ts";
+import type { Instance } from "../../../crds/schemas/instance.ts";
+import { PVCS } from "../../../lib/kube/kinds.ts";
+import { parseQuantity } from "../../../lib/kube/quantity.ts";
+import { diagnosePvc } from "../../jobs/diagnose.ts";
+import { beside, type Release, type ServerPod } from "../../manifests/pod-template.ts";
+import { FINISH_DROPS_ON_VOLUME } from "../../manifests/start-script.ts";
+import type { Scope } from "../../runtime/scope.ts";
+import type { Backend } from "../backend.ts";
+import { serverPodOf } from "../pods.ts";
+import { podOnVolume } from "./pod.ts";
+import { checkNewPvc, checkNewUser } from "./preflight.ts";
+import { deletePvcs, markedBranches, markProtection } from "./protection.ts";
+import { adoptPvc, ensurePvc, isPvcDeleting, pvcNameOf } from "./pvc.ts";
+import { upgradeOnVolume } from "./upgrade.ts";
+
+/** Gel's own Postgres, on a PVC. */
+export function embeddedBackend(scope: Scope<Instance>): Backend {
+  const { object, reader, context, namespace } = scope;
+  const { existingClaim } = object.spec.storage ?? {};
+  const serverPod = (release: Release): ServerPod => serverPodOf(scope, release, podOnVolume(object, release));
+  return {
+    name: "storage",
+    embedsPostgres: true,
+    words: {
+      storage: `PVC ${existingClaim ?? reportedPvcName(object)}`,
+      wayBack: "If the volume or a snapshot of it is left, name a PVC for that in spec.storage.existingClaim.",
+    },
+    upgrades: upgradeOnVolume(scope),
+    anchor: () => ({ kind: PVCS, name: pvcNameOf(scope) }),
+    isRetained: existingClaim === undefined,
+    fingerprint: () => reader.get(PVCS, pvcNameOf(scope))?.metadata.uid,
+    capacity: () => {
+      const size = context.caches.of(PVCS).get({ namespace, name: pvcNameOf(scope) })?.status?.capacity?.storage;
+      return size === undefined ? undefined : parseQuantity(size);
+    },
+    isDeleting: () => isPvcDeleting(scope),
+    diagnose: async (name = pvcNameOf(scope)) => {
+      const pvc = reader.get(PVCS, name);
+      return pvc && (await diagnosePvc(context.kube, pvc));
+    },
+    serverPod,
+    repairPod: (server, { metadata }) => ({
+      // The volume is attached to the stuck pod's node.
+      affinity: beside({ "statefulset.kubernetes.io/pod-name": metadata.name }),
+      containers: [{ ...server, args: undefined, command: ["/bin/sh", "-c", FINISH_DROPS_ON_VOLUME] }],
+    }),
+    prepare: (record) => ensurePvc(scope, record),
+    connect: () => Promise.resolve(""),
+    preflight: async (rollout) => {
+      if (!rollout.release.paused) await checkNewPvc(scope, serverPod(rollout.release), rollout.record);
+      await checkNewUser(scope, rollout);
+    },
+    findData: () => Promise.resolve(false),
+    isCutOff: () => false,
+    adopt: () => adoptPvc(scope),
+    markProtection: (branch, isProtected) => markProtection(scope, branch, isProtected),
+    protectedBranches: () => markedBranches(scope),
+    deleteStorage: () => deletePvcs(scope),
+  };
+}

@@ -1,0 +1,53 @@
+import type { Branch } from "../../../../crds/schemas/branch.ts";
+import { shortId } from "../../../../lib/gel/migrations/migration.ts";
+import type { ManagedBranch } from "../../../provision/managed-branch.ts";
+import type { Advance } from "../../../provision/migrate.ts";
+import { Stalled } from "../../../runtime/not-ready.ts";
+import type { Scope } from "../../../runtime/scope.ts";
+import type { Proposal } from "./proposal.ts";
+
+const STEPS_IN_MESSAGE = 5;
+
+export async function requireApproval(scope: Scope<Branch>, branch: ManagedBranch, proposal: Proposal): Promise<void> {
+  const { target, plan, steps: pending } = proposal;
+  const approved = scope.object.spec.migrations?.approvedRevision;
+  const isApproved = await holdsApproval(branch, plan, target, approved);
+  const steps = pending.flatMap(({ revision, destructive }) =>
+    destructive.map((step) => `${shortId(revision)} ${step}`),
+  );
+  if (steps.length === 0 || isApproved) return;
+
+  const more = steps.length > STEPS_IN_MESSAGE ? `; and ${steps.length - STEPS_IN_MESSAGE} more in status.plan` : "";
+  const why =
+    branch.record.approval?.target === target ? "was given before the fixup changed" : "is for another revision";
+  const stale = approved === undefined ? "" : ` The approval of ${shortId(approved)} ${why}.`;
+  const needed = approved === target ? (pending[0]?.revision ?? "") : target;
+  const way = `To go ahead, run gelctl branch approve ${scope.name}, or set spec.migrations.approvedRevision to ${needed}`;
+  throw new Stalled(
+    "ApprovalRequired",
+    `Data can be lost: ${steps.slice(0, STEPS_IN_MESSAGE).join("; ")}${more}.${stale} ${way}`,
+  );
+}
+
+/**
+ * A revision's id covers every migration before it, but no fixup. So an approval is tied to the fixup that is pending
+ * when it first matches. Another fixup needs another value in the field, for which its own id serves,
+ * as long as the target is still the approved one.
+ */
+async function holdsApproval(
+  branch: ManagedBranch,
+  plan: Advance,
+  target: string,
+  revision: string | undefined,
+): Promise<boolean> {
+  const squash = plan.kind === "squashed" ? plan : undefined;
+  // Where a fixup leads decides which migrations run after it.
+  const fixup = squash?.fixup && `${squash.fixup.id}-${squash.rewrite.at(-1)?.id ?? ""}`;
+  if (branch.record.approval?.revision !== revision) {
+    const renews = revision === squash?.fixup?.id && branch.record.approval?.target === target;
+    const matches = revision !== undefined && (revision === target || renews);
+    await branch.update({ approval: matches ? { revision, target, fixup } : undefined });
+  }
+  const { approval } = branch.record;
+  return approval?.target === target && (fixup === undefined || fixup === approval.fixup);
+}

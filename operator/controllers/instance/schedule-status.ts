@@ -1,0 +1,22 @@
+import type { Instance } from "../../../crds/schemas/instance.ts";
+import { timestampOf } from "../../../lib/kube/objects.ts";
+import { branchesToBackUp, runAfter } from "../../backups/schedule.ts";
+import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
+import type { Server } from "../../server/server.ts";
+
+/** What the Instance's status says of the schedule. It starts and deletes nothing. */
+export async function reportSchedule(scope: ReconcileScope<Instance>, server: Server): Promise<void> {
+  const policy = scope.object.spec.backups;
+  scope.status.set({ nextBackup: undefined });
+  if (policy?.schedule === undefined) return scope.status.set({ backedUpBranches: undefined });
+
+  const now = new Date();
+  const branches = await branchesToBackUp(scope, server);
+  const known = new Map(scope.object.status?.backedUpBranches?.map(({ name, since }) => [name, since]));
+  scope.status.set({
+    backedUpBranches: branches.map((name) => ({ name, since: known.get(name) ?? timestampOf(now) })),
+  });
+  const next = runAfter(scope, policy, now);
+  scope.status.set({ nextBackup: timestampOf(next) });
+  scope.status.requeueAt(next.getTime());
+}

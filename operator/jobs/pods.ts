@@ -1,0 +1,34 @@
+import { LABELS } from "../../crds/constants/labels.ts";
+import { serverName } from "../../crds/helpers/names.ts";
+import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
+import { PODS, STATEFUL_SETS, type Job, type Pod } from "../../lib/kube/kinds.ts";
+import { USER_ID, type PodOptions } from "../manifests/pod-spec.ts";
+import type { Context } from "../runtime/context.ts";
+import type { Scope } from "../runtime/scope.ts";
+
+/** An Instance's servers, in the order of their ordinals. */
+export function podsOf(scope: Scope, instance: string): Pod[] {
+  return scope.reader
+    .list(PODS)
+    .filter(({ metadata }) => metadata.labels?.[LABELS.instance] === instance)
+    .sort((a, b) => a.metadata.name.localeCompare(b.metadata.name, "en", { numeric: true }));
+}
+
+export function podsOfJob(scope: Scope, job: Job): Pod[] {
+  return scope.reader
+    .list(PODS)
+    .filter(({ metadata }) => metadata.ownerReferences?.some(({ uid }) => uid === job.metadata.uid));
+}
+
+/** An Instance that has served under the fixed id is allowed that id, and keeps it: its files belong to it. */
+export function podOptionsOf({ metadata, status }: Instance, { options, caches }: Context): PodOptions {
+  if (!options.assignedUserIds) return { assignedUserIds: false };
+  const live = caches.of(STATEFUL_SETS).get({ namespace: metadata.namespace, name: serverName(metadata.name) });
+  const hasServed = status?.host !== undefined || Boolean(live?.status?.readyReplicas);
+  return { assignedUserIds: !(hasServed && live?.spec?.template.spec?.securityContext?.runAsUser === USER_ID) };
+}
+
+/** A Backup or a Branch can outlive its Instance, and then goes by one that has no settings. */
+export function instanceOrDefault({ reader, namespace }: Scope, name: string): Instance {
+  return reader.get(INSTANCES, name) ?? { metadata: { name, namespace }, spec: { replicas: 1 } };
+}

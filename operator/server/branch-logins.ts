@@ -1,0 +1,49 @@
+import { branchRoleNames, gelBranchName } from "../../crds/helpers/names.ts";
+import type { Branch } from "../../crds/schemas/branch.ts";
+import { dropRole, ensureRole } from "../../lib/gel/roles.ts";
+import { WRITE_DATA } from "./permissions.ts";
+import type { Server } from "./server.ts";
+import type { Entry } from "./state-table.ts";
+
+export interface RoleLogin {
+  user: string;
+  password: string;
+}
+
+/** A role has one password, and a running pod never rereads its environment. So a rotation moves to the other role. */
+export interface LoginRecord {
+  current: RoleLogin;
+  previous?: RoleLogin & { until: string };
+  rotateToken?: string;
+  retireToken?: string;
+}
+
+/** On Gel 6 they are superusers, and only a role that is made again stops being one. Clients must not meet that gap. */
+export async function confineLogins(server: Server, object: Branch): Promise<void> {
+  const logins = (await loginsOf(server, gelBranchName(object))).value;
+  if (logins) await grantLogins(server, object, logins);
+}
+
+/** Says whether the current role took a change. */
+export async function grantLogins(
+  server: Server,
+  object: Branch,
+  { current, previous }: LoginRecord,
+): Promise<boolean> {
+  const permissions = [WRITE_DATA, ...(object.spec.connection?.permissions ?? [])];
+  const rights = { superuser: false, permissions, branches: [gelBranchName(object)] };
+  const grant = async ({ user, password }: RoleLogin): Promise<boolean> =>
+    ensureRole(await server.management(), { name: user, password, ...rights }, server.major);
+  const changed = await grant(current);
+  if (previous) await grant(previous);
+  return changed;
+}
+
+export async function dropLogins({ server, name }: { server: Server; name: string }): Promise<void> {
+  for (const role of branchRoleNames(name)) await dropRole(await server.management(), role, server.major);
+  await (await loginsOf(server, name)).remove();
+}
+
+export function loginsOf(server: Server, branch: string): Promise<Entry<LoginRecord>> {
+  return server.state.entry(`login/${branch}`);
+}

@@ -62,18 +62,26 @@ describe.runIf(realGel)("authentication", () => {
 
   describe.for(METHODS)("with %s wherever Gel supports it", (method) => {
     const transports = Object.keys(TRANSPORTS).filter((transport) => supports(transport, method));
+    // Metrics and health have no roles: Trust keeps nobody out, and any certificate from the CA gets in.
+    const open = transports.filter((transport) => !ROLE_TRANSPORTS.includes(transport) && method !== "mtls");
+    const guarded = transports.filter((transport) => !open.includes(transport));
+
+    beforeAll(async () => {
+      await configure({ methods: Object.fromEntries(transports.map((name) => [name, [method]])) });
+    });
 
     test("the operator still gets in and the probes pass, and only Trust raises a warning", async () => {
-      const { status } = await configure({ methods: Object.fromEntries(transports.map((name) => [name, [method]])) });
+      const { status } = await until.instance("app");
       expect(status.warnings).toEqual(method === "trust" ? [expect.stringContaining("Trust is on")] : undefined);
       await reconcile("branch", "main");
     });
 
-    test.for(transports)("%s lets the right proof in and keeps others out", async (transport) => {
+    test.for(open)("%s lets a caller in without proof", (transport) => knock(transport, {}));
+
+    test.for(guarded)("%s lets the right proof in and keeps others out", async (transport) => {
       const { right, wrong } = (await proofs())[method];
       await knock(transport, right);
-      // Metrics and health have no roles: Trust keeps nobody out, and any certificate from the CA gets in.
-      const refused = ROLE_TRANSPORTS.includes(transport) ? wrong : method === "mtls" ? [{}] : [];
+      const refused = ROLE_TRANSPORTS.includes(transport) ? wrong : [{}];
       for (const proof of refused) await expect(knock(transport, proof)).rejects.toThrow(KEPT_OUT);
     });
   });

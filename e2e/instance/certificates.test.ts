@@ -1,11 +1,12 @@
 import { X509Certificate } from "node:crypto";
-import { once } from "node:events";
+import events from "node:events";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { openSocket } from "../../lib/gel/wire.ts";
 import { dnsNamesOf, parseCertificates } from "../../operator/pki/inspect.ts";
 import { issueAuthority, issueServerCertificate } from "../../operator/pki/issue.ts";
 import { eventually, runApp } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { makeCertificate } from "../support/openssl.ts";
 import { branch, instance, secret } from "../support/resources.ts";
 import { keepQuerying } from "../support/traffic.ts";
@@ -19,7 +20,7 @@ const container = async () => (await get("pod", "app-gel-0")).status.containerSt
 
 async function served() {
   const socket = await openSocket(gel.endpoint(await gel.credentials("main-connection")));
-  await once(socket, "secureConnect");
+  await events.once(socket, "secureConnect");
   const certificate = socket.getPeerX509Certificate();
   socket.destroy();
   return certificate;
@@ -72,24 +73,34 @@ test("the CA rolls over with no failed query, for an application that restarts o
   expect((await stopRestarted()).errors).toEqual([]);
 });
 
-test("a deleted CA is made again, and running applications keep trusting the server", async () => {
-  const { serialNumber } = await served();
+const deleteCa = once(async () => {
   await remove("secret", "app-gel-ca");
   await until.instance("app", "Ready", { where: ({ status }) => status.caOverlapEnds !== undefined });
   await eventually(async () => expect(await publishedRoots()).toBe(2));
+});
+
+test("a deleted CA is made again, and running applications keep trusting the server", async () => {
+  const { serialNumber } = await served();
+  await deleteCa();
   expect((await served()).serialNumber).toBe(serialNumber);
 });
 
-test("new names wait for the end of that overlap, also across a rotation, since the old CA cannot sign", async () => {
-  const { serialNumber } = await served();
+const addNameInOverlap = once(async () => {
+  await deleteCa();
   await patch("instance", "app", { spec: { tls: { extraDnsNames: ["late.example.com"] } } });
   await reconcile("instance", "app", "gel-operator.dev/rotate-ca");
+});
+
+test("new names wait for the end of the overlap with a deleted CA, which cannot sign, also across a rotation", async () => {
+  const { serialNumber } = await served();
+  await addNameInOverlap();
   const { status } = await until.instance("app");
   expect(status.warnings).toEqual([expect.stringContaining(`late.example.com before ${status.caOverlapEnds}`)]);
   expect((await served()).serialNumber).toBe(serialNumber);
 });
 
 test("the overlap ends, and says so, when the last certificate from the old CA is deleted too", async () => {
+  await addNameInOverlap();
   await remove("secret", "app-gel-tls");
   const { status } = await until.instance("app", "Ready", { where: ({ status }) => !status.caOverlapEnds });
   expect(status.warnings).toBeUndefined();
@@ -135,7 +146,8 @@ test.for([
     "CN=rsa",
   ],
 ])("your own certificate works: %s", async ([, given, subject]) => {
-  await apply(secret("own", given.cert ? { ...own, "tls.crt": given.cert, "tls.key": given.key } : given));
+  const files = given.cert ? { ...own, "tls.crt": given.cert, "tls.key": given.key } : given;
+  await apply([secret("own", files), instance("app", { tls: { secretName: "own" } })]);
   await eventually(async () => expect((await served()).subject).toBe(subject), { timeout: 120_000 });
   await eventually(async () => expect((await gel.credentials("main-connection")).ca).toBe(root.cert));
   expect(JSON.parse(await runApp(namespace, "main-connection", whereAmI))).toEqual(["main"]);

@@ -1,9 +1,10 @@
 import { existsSync } from "node:fs";
 import { execa } from "execa";
-import { describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { canSpawnOnNode, eventually, realGel, useNamespace } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { GelAccess } from "../support/gel.ts";
+import { once } from "../support/once.ts";
 import { branch, instance, waitsIn } from "../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
 import { bindVolume, directoryOf, pvc, retainVolume } from "../support/volumes.ts";
@@ -12,7 +13,7 @@ const { name: namespace, apply, kubectl, get, find, list, patch, remove, gel, un
 const elsewhere = await useNamespace();
 const podUid = async () => (await get("pod", "app-gel-0")).metadata.uid;
 const app = (spec = {}) => instance("app", { branchTemplates: 0, ...spec });
-let dataId, volume;
+let dataId;
 
 async function expectTheData() {
   expect((await until.instance("app")).status.dataId).toBe(dataId);
@@ -20,11 +21,14 @@ async function expectTheData() {
   expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
 }
 
-test("an Instance names its data, and remembers it when the record is deleted", async () => {
+beforeAll(async () => {
   await apply([app(), ...SHOP]);
   await until.branch("shop");
   await fillShop(gel);
   ({ dataId } = (await until.instance("app")).status);
+});
+
+test("an Instance names its data, and remembers it when the record is deleted", async () => {
   expect(dataId).toMatch(/^[0-9a-f-]{36}$/);
 
   const { data } = await get("configmap", "app-gel-data-id");
@@ -42,10 +46,16 @@ test("startOver does nothing to an Instance that has its data", async () => {
   expect(await podUid()).toBe(uid);
 });
 
+/** Gives the name of the volume, which is retained. */
+const deletePvc = once(async () => {
+  const volume = await retainVolume(namespace, "app-gel");
+  await kubectl(["delete", "pvc", "app-gel", "--wait=false"]);
+  return volume;
+});
+
 test("the pod of a PVC that was deleted under it is not replaced", async () => {
   const uid = await podUid();
-  volume = await retainVolume(namespace, "app-gel");
-  await kubectl(["delete", "pvc", "app-gel", "--wait=false"]);
+  const volume = await deletePvc();
   await until.instance("app", "VolumeDeleting", { message: `Retain on PersistentVolume ${volume}` });
   await request("instance", "app", "gel-operator.dev/restart");
   await apply(app({ adminUi: true }));
@@ -54,23 +64,32 @@ test("the pod of a PVC that was deleted under it is not replaced", async () => {
   expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
 });
 
-test("without its PVC the Instance says DataLost, and makes no other", async () => {
+const losePvc = once(async () => {
+  await deletePvc();
   await apply(app({ stopped: true }));
   await eventually(async () => (await find("pvc", "app-gel")) === null, { timeout: 120_000 });
   await apply(app());
+  await until.instance("app", "DataLost");
+});
+
+test("without its PVC the Instance says DataLost, and makes no other", async () => {
+  await losePvc();
   await until.instance("app", "DataLost", { message: new RegExp(`app-gel is gone.*startOver to "${dataId}"`) });
   await until.branch("shop", "InstanceNotReady", { message: "is gone" });
   expect(await list("pvc,pods")).toEqual([]);
 });
 
 test.runIf(canSpawnOnNode)("an empty PVC in its place is not bootstrapped, and can be deleted again", async () => {
+  await losePvc();
   await apply([pvc("app-gel"), app({ startOver: "another id" })]);
   await until.instance("app", "DataLost", { message: "app-gel is empty" });
   expect(existsSync(`${await directoryOf(namespace, "app-gel")}/gel`)).toBe(false);
   await remove("pvc", "app-gel");
 });
 
-test("the volume, put back, ends it", async () => {
+test("the volume, put back, ends DataLost", async () => {
+  const volume = await deletePvc();
+  await losePvc();
   await apply(app());
   await bindVolume(namespace, "app-gel", volume);
   await expectTheData();
@@ -91,7 +110,7 @@ test("a protected Branch that is newer than the data is lost, and is not made ag
 });
 
 test("a new Instance takes a PVC that was bound by hand when it is told to, and says so", async () => {
-  await retainVolume(namespace, "app-gel");
+  const volume = await retainVolume(namespace, "app-gel");
   await remove("instance", "app");
   await remove("pvc", "app-gel");
   await bindVolume(namespace, "app-gel", volume);
@@ -105,7 +124,7 @@ test("a new Instance takes a PVC that was bound by hand when it is told to, and 
 });
 
 describe.runIf(realGel && canSpawnOnNode)("a snapshot of the volume", () => {
-  test("opens in another namespace, without its Secrets and as another user", async () => {
+  beforeAll(async () => {
     await elsewhere.apply(pvc("restored"));
     const [from, to] = [await directoryOf(namespace, "app-gel"), await directoryOf(elsewhere.name, "restored")];
     // A snapshot is of one instant, with Postgres in the middle of its work.
@@ -117,6 +136,9 @@ describe.runIf(realGel && canSpawnOnNode)("a snapshot of the volume", () => {
     const spec = { storage: { existingClaim: "restored" }, podTemplate: { securityContext }, deletionPolicy: "Delete" };
     await elsewhere.apply([app(spec), ...SHOP]);
     await waitsIn(elsewhere.name).branch("shop");
+  });
+
+  test("opens in another namespace, without its Secrets and as another user", async () => {
     const there = new GelAccess(elsewhere.name, "app");
     expect(await rowsInShop(there)).toEqual(TWO_ROWS);
     (await there.open(await there.credentials("shop-connection"))).close();
@@ -131,33 +153,52 @@ describe.runIf(realGel && canSpawnOnNode)("a snapshot of the volume", () => {
   });
 });
 
-test("another Instance's volume is refused while that Instance exists", async () => {
+const nameOtherVolume = once(async () => {
   await apply(instance("other", { branchTemplates: 0 }));
   await until.instance("other");
   await apply(app({ storage: { existingClaim: "other-gel" } }));
+  await until.instance("app", "NameConflict");
+});
+
+test("another Instance's volume is refused while that Instance exists", async () => {
+  await nameOtherVolume();
   await until.instance("app", "NameConflict", { message: "volume of Instance other" });
 });
 
-test.runIf(realGel)("a Job finds other data there, while the pod goes on serving", async () => {
-  const uid = await podUid();
-  await remove("instance", "other");
-  await until.instance("app", "DataLost", { message: "other-gel holds other data" });
-  expect(await podUid()).toBe(uid);
-  expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
-});
+test.runIf(realGel)(
+  "a Job finds other data on the volume that the spec names, while the pod goes on serving",
+  async () => {
+    await nameOtherVolume();
+    const uid = await podUid();
+    await remove("instance", "other");
+    await until.instance("app", "DataLost", { message: "other-gel holds other data" });
+    expect(await podUid()).toBe(uid);
+    expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
+  },
+);
 
-test("other data is not served", async () => {
+const restartOnOtherData = once(async () => {
+  await nameOtherVolume();
   await apply(app({ stopped: true, storage: { existingClaim: "other-gel" } }));
   await eventually(async () => (await find("pod", "app-gel-0")) === null, { timeout: 120_000 });
   await remove("instance", "other");
   await patch("instance", "app", { spec: { stopped: null } });
   const where = ({ status }) => status.readyReplicas === 0;
   await until.instance("app", "DataLost", { message: "other-gel holds other data", where });
+});
+
+test("other data is not served", async () => {
+  await restartOnOtherData();
   await until.branch("shop", "InstanceNotReady");
 });
 
-test("startOver takes that data as it is, and the Branch says that it has lost its own", async () => {
+const startOverOnOtherData = once(async () => {
+  await restartOnOtherData();
   await apply(app({ startOver: dataId, storage: { existingClaim: "other-gel" } }));
+});
+
+test("startOver takes other data as it is, and the Branch says that it has lost its own", async () => {
+  await startOverOnOtherData();
   const { status } = await until.instance("app");
   expect(status.dataId).not.toBe(dataId);
   expect(status.warnings).toBeUndefined();
@@ -165,6 +206,7 @@ test("startOver takes that data as it is, and the Branch says that it has lost i
 });
 
 test("starting over can itself be taken back, since it deletes nothing", async () => {
+  await startOverOnOtherData();
   const startOver = (await until.instance("app")).status.dataId;
   await apply(app({ startOver, storage: { existingClaim: "app-gel" } }));
   await until.instance("app", "Ready", { where: ({ status }) => status.dataId === dataId });

@@ -1,30 +1,31 @@
-import { expect, test } from "vitest";
+import { beforeAll, expect, test } from "vitest";
 import { listBranches } from "../../lib/gel/branches.ts";
 import { credentialsFile } from "../../lib/gel/credentials.ts";
 import { runApp } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { GelAccess } from "../support/gel.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
 
 // The server "elsewhere" is an Instance of another namespace that its own operator has let go of.
 const elsewhere = await useFixture();
 const { name: namespace, apply, list, gel, until } = await useFixture();
 const give = (file) => apply(secret("old", { "credentials.json": file }));
+const external = { credentialsSecretRef: { name: "old", key: "credentials.json" } };
+const app = instance("app", { external, auth: { roles: [{ name: "viewer" }] } });
+const migrations = history("create type Note;");
 
-test("credentials that are garbled or refused are named", async () => {
+beforeAll(async () => {
   await elsewhere.apply(instance("app"));
   await elsewhere.until.instance("app");
   await elsewhere.patch("instance", "app", { spec: { suspend: true } });
   await elsewhere.until.instance("app", "Suspended");
   await elsewhere.gel.run("main", "drop branch `_operator` force");
+});
 
+test("credentials that are garbled or refused are named", async () => {
   await give('{"password": "hunter2",');
-  await apply(
-    instance("app", {
-      external: { credentialsSecretRef: { name: "old", key: "credentials.json" } },
-      auth: { roles: [{ name: "viewer" }] },
-    }),
-  );
+  await apply(app);
   const { status } = await until.instance("app", "InvalidSecret", { message: "it is not valid JSON" });
   expect(JSON.stringify(status)).not.toContain("hunter2");
 
@@ -32,13 +33,17 @@ test("credentials that are garbled or refused are named", async () => {
   await until.instance("app", "InvalidSecret", { message: "refuses the given credentials" });
 });
 
-test("branches, migrations and roles are managed there, and its admin password stays", async () => {
+const connect = once(async () => {
   const admin = await elsewhere.gel.credentials("app-gel-admin");
-  const migrations = history("create type Note;");
   await give(`\uFEFF${credentialsFile(admin).replaceAll("\n", "\r\n")}`);
-  await apply([configMap("m", migrations), branch("shop", { migrations: { configMaps: ["m"] } })]);
+  await apply([app, configMap("m", migrations), branch("shop", { migrations: { configMaps: ["m"] } })]);
   await until.revision("shop", migrations);
   await until.instance("app");
+});
+
+test("branches, migrations and roles are managed there, and its admin password stays", async () => {
+  const admin = await elsewhere.gel.credentials("app-gel-admin");
+  await connect();
   expect(await list("statefulsets,services,pvc")).toEqual([]);
 
   expect(await elsewhere.revisionsOf("shop")).toEqual([migrations[0].id]);
@@ -50,7 +55,7 @@ test("branches, migrations and roles are managed there, and its admin password s
 });
 
 test("a second Instance on that server leaves the first one's roles alone", async () => {
-  const external = { credentialsSecretRef: { name: "old", key: "credentials.json" } };
+  await connect();
   await apply(instance("second", { external, auth: { roles: [{ name: "viewer" }] } }));
   await until.instance("second", "NameConflict", { message: "managed by another Instance" });
   await apply(instance("second", { external }));
@@ -59,6 +64,7 @@ test("a second Instance on that server leaves the first one's roles alone", asyn
 });
 
 test("credentials for another server give DataLost, and nothing is made there", async () => {
+  await connect();
   const stranger = new GelAccess(elsewhere.name, "stranger");
   await elsewhere.apply(instance("stranger"));
   await elsewhere.until.instance("stranger");

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { eventually, gelImage, operatorImage, tagImage } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { instance, secret } from "../support/resources.ts";
 
 const { name: namespace, apply, get, find, list, patch, remove, until } = await useFixture();
@@ -19,22 +20,35 @@ test("someone else's Service and Secret are left alone", async () => {
 });
 
 test("an image that cannot be pulled is named", async () => {
+  await apply(instance("app", { image: missingImage }));
   await until.instance("app", "ImageUnavailable", { message: missingImage });
 });
 
-test("a server that crashes has its last error in the status", async () => {
+const crash = once(async () => {
   const env = [{ name: "GEL_SERVER_LOG_LEVEL", value: "chatty" }];
   await apply(instance("app", { podTemplate: { env } }));
+  await until.instance("app", "ServerCrashed");
+});
+
+test("a server that crashes has its last error in the status", async () => {
+  await crash();
   await until.instance("app", "ServerCrashed", { message: /app-gel-0 exited with code 2: .*chatty/ });
 });
 
 test("a pod spec that Kubernetes refuses is reported in its words", async () => {
+  await crash();
   await apply(instance("app", { podTemplate: { tolerations: [{ key: "not a key" }] } }));
   await until.instance("app", "InvalidSpec", { message: "not a key" });
 });
 
-test("once the spec is mended, the broken pod is replaced", async () => {
+const running = once(async () => {
   await apply(instance("app"));
+  await until.instance("app");
+});
+
+test("once the spec is fixed, the broken pod is replaced", async () => {
+  await crash();
+  await running();
   expect((await until.instance("app")).status).toMatchObject({
     version: "7.1",
     replicas: 1,
@@ -49,6 +63,7 @@ test.for([
   ["an image without this major's server", { image: operatorImage }, "VersionRefused", "has no gel-server-7"],
   ["an upgrade to a version that does not exist", { version: "7.99" }, "ImageUnavailable", ":7.99"],
 ])("%s is refused while the server keeps running", async ([, spec, reason, message]) => {
+  await running();
   const { uid } = (await get("pod", "app-gel-0")).metadata;
   await apply(instance("app", spec));
   await until.instance("app", reason, { message });
@@ -58,12 +73,17 @@ test.for([
   await eventually(async () => expect(await list("jobs")).toEqual([]));
 });
 
-test("a minor upgrade replaces the pod once the new image has answered", async () => {
+test("a newer minor version in the spec replaces the pod with one from that version's image", async () => {
+  await running();
+  const { uid } = (await get("pod", "app-gel-0")).metadata;
+  // The same server under another tag, so this shows the rollout and not an upgrade of the data.
   const newer = gelImage.replace(/7\.1$/, "7.2");
   await tagImage(gelImage, newer);
   await patch("instance", "app", { spec: { version: "7.2" } });
   await until.instance("app");
-  expect((await get("pod", "app-gel-0")).spec.containers[0].image).toBe(newer);
+  const { metadata, spec } = await get("pod", "app-gel-0");
+  expect(metadata.uid).not.toBe(uid);
+  expect(spec.containers[0].image).toBe(newer);
   await remove("instance", "app");
 });
 

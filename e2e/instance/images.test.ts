@@ -1,8 +1,9 @@
-import { describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { GEL_6, gelRepository, loadGel6Image, realGel6 } from "../cluster/images/gel.ts";
 import { PULLED, tagAsPulled } from "../cluster/images/store.ts";
 import { canSpawnOnNode, eventually, gelImage, operatorImage, realGel, tagImage } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
 
 const fixture = await useFixture();
@@ -17,9 +18,13 @@ const floating = `${PULLED}:${tag}`;
 describe.runIf(canSpawnOnNode)("a floating tag", () => {
   let pinned;
 
-  test("is pinned to the digest that was checked", async () => {
+  beforeAll(async () => {
     pinned = `${floating}@${await tagAsPulled(gelImage, PULLED, tag)}`;
     await apply(instance("app", { image: floating, branchTemplates: 0 }));
+    await until.instance("app");
+  });
+
+  test("is pinned to the digest that was checked", async () => {
     expect((await until.instance("app")).status.warnings).toBeUndefined();
     expect(await imageOf()).toBe(pinned);
   });
@@ -65,7 +70,7 @@ describe.runIf(realGel)("an image without an extension", () => {
   const migrations = history("create extension greeting version '1.0';", "drop extension greeting;");
   const setSpec = (spec) => apply(instance("app", { branchTemplates: 0, ...spec }));
 
-  test("is refused while a branch uses it, also one that has no Branch object", async () => {
+  beforeAll(async () => {
     await setSpec({});
     await until.instance("app");
     for (const image of [having, lacking]) await tagImage(gelImage, image);
@@ -74,15 +79,23 @@ describe.runIf(realGel)("an image without an extension", () => {
     await until.instance("app");
     await gel.run("_operator", "create empty branch maps");
     await gel.run("maps", migrations[0].text);
+  });
 
-    const { uid } = (await pod()).metadata;
+  const askWhileRunning = once(async () => {
     await setSpec({ image: lacking });
+    await until.instance("app", "VersionRefused");
+  });
+
+  test("is refused while a branch uses it, also one that has no Branch object", async () => {
+    const { uid } = (await pod()).metadata;
+    await askWhileRunning();
     await until.instance("app", "VersionRefused", { message: "lacks the extension greeting, which branch maps uses" });
     expect((await pod()).metadata.uid).toBe(uid);
     expect(await gel.query("maps", "select ext::greeting::hello()")).toEqual(["hello"]);
   });
 
   test("is refused to a stopped Instance too, which starts again on its earlier spec", async () => {
+    await askWhileRunning();
     await setSpec({ image: lacking, stopped: true });
     await until.instance("app", "Stopped", { message: "The data is kept" });
     await setSpec({ image: lacking });

@@ -8,6 +8,7 @@ import { dropIfInvalid } from "../../operator/worker/finish-drops.ts";
 import { canSpawnOnNode, eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { INVALID_DATABASES } from "../support/interrupted-drop.ts";
+import { once } from "../support/once.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
 import { keepQuerying } from "../support/traffic.ts";
@@ -15,7 +16,9 @@ import { keepQuerying } from "../support/traffic.ts";
 const fixture = await useFixture();
 const { apply, kubectl, get, list, patch, remove, gel, until, reconcile, branchNames } = fixture;
 const password = "p@ss/w%rd'é";
+const migrations = history("create type Note;");
 const dsnSecretRef = { name: "pg", key: "uri" };
+const startWith = (uri) => apply([secret("pg", { uri }), instance("app", { postgres: { dsnSecretRef }, replicas: 2 })]);
 const podUids = async () => (await list("pods", "gel-operator.dev/instance=app")).map(({ metadata }) => metadata.uid);
 
 describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
@@ -33,23 +36,28 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
     await postgres.sql(`update pg_database set datconnlimit = -2 where datname like '%${name}'`);
   }
 
-  test("a wrong password and missing privileges are named, before anything is bootstrapped", async () => {
-    await apply([
-      secret("pg", { uri: postgres.dsn("gel", "wrong") }),
-      instance("app", { postgres: { dsnSecretRef }, replicas: 2 }),
-    ]);
-    await until.instance("app", "PostgresUnusable", { message: "password authentication failed" });
-    await apply(secret("pg", { uri: `${postgres.dsn("gel", password)}\n` }));
+  const startWithoutPrivileges = once(async () => {
+    await startWith(`${postgres.dsn("gel", password)}\n`);
     await until.instance("app", "PostgresUnusable", { message: "lacks CREATEDB and CREATEROLE" });
+  });
+
+  test("a wrong password and missing privileges are named, before anything is bootstrapped", async () => {
+    await startWith(postgres.dsn("gel", "wrong"));
+    await until.instance("app", "PostgresUnusable", { message: "password authentication failed" });
+    await startWithoutPrivileges();
     expect(await postgres.sql("select count(*) from pg_database where datname like '%edgedb%'")).toBe("0");
   });
 
-  test("two replicas come up once the privileges are granted, and both have a new branch when it is Ready", async () => {
+  const running = once(async () => {
+    await startWithoutPrivileges();
     await postgres.sql("alter role gel createdb createrole");
-    const migrations = history("create type Note;");
     await until.instance("app", "Ready", { timeout: 400_000 });
     await apply([configMap("m", migrations), branch("shop", { migrations: { configMaps: ["m"] } })]);
     await until.branch("shop");
+  });
+
+  test("two replicas come up once the privileges are granted, and both have a new branch when it is Ready", async () => {
+    await running();
     for (const replica of [0, 1]) {
       using session = await gel.open(await gel.credentials("shop-connection"), replica);
       expect(await readRevisions(session)).toMatchObject([{ id: migrations[0].id }]);
@@ -60,6 +68,7 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
   });
 
   test("a rolling restart causes no failed query", async () => {
+    await running();
     const before = await podUids();
     const stop = await keepQuerying(fixture, "shop-connection", "select count(Note)");
     await reconcile("instance", "app", "gel-operator.dev/restart");
@@ -68,6 +77,7 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
   });
 
   test("a new auth rule is in force on every replica when the Instance is Ready", async () => {
+    await running();
     await patch("instance", "app", {
       spec: { auth: { roles: [{ name: "batch" }], rules: [{ roles: ["batch"], method: "jwt" }] } },
     });
@@ -77,15 +87,17 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
   });
 
   test("a DSN that stops being right does not disturb the running servers", async () => {
+    await running();
     const before = await podUids();
     await apply(secret("pg", { uri: postgres.dsn("gel", "typo") }));
-    await until.instance("app", "PostgresUnusable");
+    await until.instance("app", "PostgresUnusable", { message: "password authentication failed" });
     await apply(secret("pg", { uri: postgres.dsn("gel", password) }));
     await until.instance("app");
     expect(await podUids()).toEqual(before);
   });
 
   test("after an outage of 45 seconds every replica recovers by itself, and a branch can be dropped", async () => {
+    await running();
     const before = await podUids();
     await postgres.stop();
     // The length of the outage is the input here: it outlasts the server's own health check.
@@ -105,9 +117,14 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
     expect(await podUids()).toEqual(before);
   });
 
-  test("a drop that was cut short is finished, and another tenant's is left alone", async () => {
+  const interruptOtherTenantsDrop = once(async () => {
     await postgres.sql('create database "Cother_gone" owner gel');
     await postgres.sql("update pg_database set datconnlimit = -2 where datname = 'Cother_gone'");
+  });
+
+  test("an interrupted DROP DATABASE is finished, and another tenant's is left alone", async () => {
+    await running();
+    await interruptOtherTenantsDrop();
     await interruptDropOf('by "hand"');
     await kubectl(["delete", "pods", "--selector=gel-operator.dev/instance=app"]);
     await until.instance("app", "Repairing");
@@ -117,7 +134,9 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
     await eventually(async () => expect(await list("jobs")).toEqual([]));
   });
 
-  test("an Instance that is made again finishes such a drop before it starts", async () => {
+  test("an Instance that is made again finishes an interrupted DROP DATABASE before it starts", async () => {
+    await running();
+    await interruptOtherTenantsDrop();
     await interruptDropOf("again");
     await remove("instance", "app");
     await eventually(async () => expect(await podUids()).toEqual([]));
@@ -135,12 +154,14 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
   });
 
   test("it scales through the scale subresource", async () => {
+    await running();
     await kubectl(["scale", "instance", "app", "--replicas=1"]);
     await until.instance("app", "Ready", { where: ({ status }) => status.replicas === 1 });
     expect(await list("pdb")).toEqual([]);
   });
 
   test("a database that a killed server did not get to mark as a branch does not keep its name", async () => {
+    await running();
     const management = await postgres.sql("select datname from pg_database where datname like '%operator'");
     await postgres.sql(`create database "${management}_scratch_${shortHash("second", 16)}" owner gel`);
     await apply(branch("second"));
@@ -149,6 +170,7 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
   });
 
   test("a half-finished bootstrap is named and left alone, and another tenant shares the Postgres", async () => {
+    await running();
     await postgres.sql('create role "Chalf_edgedb_supergroup"');
     await apply(instance("half", { postgres: { dsnSecretRef, tenantId: "half" } }));
     await until.instance("half", "PostgresUnusable", { message: "A first bootstrap was cut short" });

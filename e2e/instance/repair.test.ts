@@ -23,13 +23,15 @@ async function expectRepair() {
 
 describe.runIf(realGel)("the drop of a branch", () => {
   beforeAll(async () => {
-    await apply([instance("app"), branch("preview", { deletionPolicy: "Delete" })]);
-    await until.branch("preview");
+    await apply(instance("app"));
+    await until.instance("app");
     await gel.run("main", "create type Note { create property text: str }");
     await gel.run("main", "insert Note { text := 'kept' }");
   });
 
-  test("that a kill cuts short is finished, and the server starts with its other branches", async () => {
+  test("that a kill interrupts is finished, and the server starts with its other branches", async () => {
+    await apply(branch("preview", { deletionPolicy: "Delete" }));
+    await until.branch("preview");
     await killDuringDrop(fixture, () => fixture.kubectl(["delete", "branch", "preview", "--wait=false"]));
     await expectRepair();
     await eventually(async () => expect(await fixture.find("branch", "preview")).toBeNull());

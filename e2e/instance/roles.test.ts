@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { beforeAll, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { ensureRole, findRole } from "../../lib/gel/roles.ts";
 import { realGel, runApp } from "../support/cluster.ts";
@@ -15,10 +15,14 @@ const logIn = async (credentials) => (await gel.open(credentials)).close();
 const reporting = { name: "reporting", branches: ["main"], permissions: ["sys::perm::query_stats_read"] };
 const withRoles = (...roles) => apply(instance("app", { auth: { roles } }));
 
-test("each role gets its rights and a Secret that logs in", async () => {
+beforeAll(async () => {
   await apply(branch("main"));
   await withRoles(reporting, { name: "Ops_Team", superuser: true });
   await until.instance("app");
+  await until.branch("main");
+});
+
+test("each role gets its rights and a Secret that logs in", async () => {
   expect(await stored("reporting")).toMatchObject({
     superuser: false,
     branches: ["main"],

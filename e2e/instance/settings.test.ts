@@ -50,6 +50,8 @@ test.runIf(realGel)("each setting of a Branch reaches that branch alone", async 
 });
 
 test.runIf(realGel)("each setting of an Instance reaches the server, which the operator still manages", async () => {
+  await apply(instance("app", {}));
+  await until.instance("app");
   await patch("instance", "app", { spec: { config: VALUES } });
   expect((await until.instance("app")).status.warnings).toEqual([
     expect.stringContaining("track_query_stats has no effect"),

@@ -22,7 +22,7 @@ async function applyUntil(object, reason, message) {
   return reaches(KINDS[object.kind], ours.name, object.metadata.name, reason, { message });
 }
 
-async function expectHeld([, object, reason, message]) {
+async function expectNotReady([, object, reason, message]) {
   await applyUntil(object, reason, message);
   await user.kubectl(["delete", object.kind, object.metadata.name]);
 }
@@ -88,7 +88,7 @@ describe("an editor of one namespace, without a server,", () => {
       "SecretNotFound",
       "does not exist",
     ],
-  ])("does not get the other's %s by naming it", expectHeld);
+  ])("does not get the other's %s by naming it", expectNotReady);
 
   test("cannot write where a Backup is kept, nor what it holds", async () => {
     const status = { destination: onVolume, path: `${theirs.name}/app/main/a.dump`, sha256: "0", instance: "app" };
@@ -130,6 +130,7 @@ describe("an editor of one namespace, without a server,", () => {
     });
 
     test("gets in when the other hands over the password, and is out again without it", async () => {
+      await trust({ methods: { tcp: ["trust"] } });
       await give({});
       await applyUntil(elsewhere, "Ready");
       await applyUntil(
@@ -169,7 +170,7 @@ describe("an editor with an Instance of the same name as the other's", () => {
     ["Backup", branch("b", { from: { backup: "nightly" } }), "BackupNotReady", "does not exist"],
     ["provider's Secret", branch("b", { config: { smtp } }), "SecretNotFound", "does not exist"],
     ["bucket keys", ofMain(s3({ credentialsSecretRef: { name: "their-keys" } })), "SecretNotFound", "does not exist"],
-  ])("does not get the other's %s by naming it", expectHeld);
+  ])("does not get the other's %s by naming it", expectNotReady);
 
   test("writes to a shared bucket under its own namespace, and as a ServiceAccount of its own", async () => {
     const name = `../../${theirs.name}`;
@@ -192,12 +193,16 @@ describe("an editor with an Instance of the same name as the other's", () => {
     expect(messages[0]).toBe(messages[1]);
   });
 
-  test("publishes a connection Secret only at home, and over nothing that is not the Branch's", async () => {
+  test("publishes a connection Secret only in its own namespace, and over nothing that is not the Branch's", async () => {
     const labels = { "gel-operator.dev/branch": "production" };
     await applyUntil(branch("twin", { connection: { secretName: "production-connection", labels } }), "Ready");
     const credentials = await ours.gel.credentials("production-connection");
     expect(credentials).toMatchObject({ host: `app-gel.${ours.name}.svc`, branch: "twin" });
-    await applyUntil(branch("thief", { connection: { secretName: "app-gel-jws" } }), "NameConflict");
+    await applyUntil(
+      branch("thief", { connection: { secretName: "app-gel-jws" } }),
+      "NameConflict",
+      "Secret app-gel-jws exists",
+    );
   });
 
   test("gets no pod from podTemplate that the namespace's Pod Security level forbids", async () => {

@@ -16,7 +16,7 @@ describe.for([
   const { can } = users[role];
 
   test.for(["instances", "branches", "backups"])(
-    "has its rights on %s, only at home, and never on status",
+    "has its rights on %s, only in its namespace, and never on status",
     async (kind) => {
       const rights = [can("list", kind), can("create", kind), can("delete", kind)];
       const withheld = [can("patch", `${kind}/status`), can("list", kind, theirs.name)];

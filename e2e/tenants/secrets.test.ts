@@ -73,22 +73,24 @@ describe("nothing that a viewer sees, and no line of the operator's log, repeats
   });
 
   test.for([
-    ["that is none", `password=${MARK}`, "InvalidSecret"],
+    ["that is none", `password=${MARK}`, "InvalidSecret", "expected one line like postgres://"],
     ["that is refused", `postgres://${MARK}_user:${MARK}@${host}:5656/${MARK}_base`, "PostgresUnusable"],
-  ])("a DSN %s", async ([, dsn, reason]) => {
+  ])("a DSN %s", async ([, dsn, reason, message]) => {
     await marked({ dsn });
     await editor.apply(instance("other", { postgres: { dsnSecretRef: ref("dsn") } }));
-    await until.instance("other", reason);
+    await until.instance("other", reason, { message });
   });
 
   const pem = (label) => `-----BEGIN ${label}-----\n${MARK}\n-----END ${label}-----`;
   test.for([
-    ["a certificate", { secretName: "marked" }],
-    ["a CA for clients", { clientCaSecretRef: ref("ca.crt") }],
-  ])("%s", async ([, tls]) => {
-    await marked({ "tls.crt": pem("CERTIFICATE"), "tls.key": pem("PRIVATE KEY"), "ca.crt": pem("CERTIFICATE") });
+    ["a certificate", { secretName: "marked" }, "tls.crt"],
+    ["a certificate's CA", { secretName: "marked" }, "ca.crt"],
+    ["a CA for clients", { clientCaSecretRef: ref("ca.crt") }, "ca.crt"],
+  ])("%s", async ([, tls, key]) => {
+    // A ca.crt is read first, so with one the pair is never looked at.
+    await marked({ "tls.crt": pem("CERTIFICATE"), "tls.key": pem("PRIVATE KEY"), [key]: pem("CERTIFICATE") });
     await editor.apply(instance("other", { tls }));
-    await until.instance("other", "InvalidCertificate");
+    await until.instance("other", "InvalidCertificate", { message: `certificate 1 in ${key} is garbled` });
   });
 
   test("a password, whether it can be used or not", async () => {

@@ -21,6 +21,14 @@ const killLeader = async () => inOperator(["delete", "pod", await leaderName(), 
 const scripts = Array.from({ length: 12 }, (_, index) => `create type Step${index};`);
 const migrations = history(...scripts);
 
+/** Does nothing to a Branch that an earlier test has made. */
+async function ensureBranches(...names) {
+  for (const name of names) {
+    await apply(branch(name, { migrations: { configMaps: ["m"] } }));
+    await until.revision(name, migrations);
+  }
+}
+
 async function versions() {
   const objects = await fixture.list("gel,secrets,services,statefulsets,pvc,pods");
   return Object.fromEntries(
@@ -47,6 +55,7 @@ test("resumes after the operator is killed between two migrations", async () => 
 });
 
 test("resumes after the operator is killed while it builds a template", async () => {
+  await ensureBranches("main");
   await apply(branch("second", { migrations: { configMaps: ["m"] } }));
   await until.branch("second", "Creating", { message: /Replaying migration [3-9]/ });
   await killLeader();
@@ -57,6 +66,7 @@ test("resumes after the operator is killed while it builds a template", async ()
 });
 
 test("it reports its work as metrics, and logs nothing but JSON", async () => {
+  await ensureBranches("main", "second");
   const metrics = await scrapeOperator();
   const where = `namespace="${fixture.name}"`;
   for (const series of [
@@ -77,7 +87,8 @@ test("it reports its work as metrics, and logs nothing but JSON", async () => {
 });
 
 test("an upgrade of the operator writes nothing and restarts no database, and a standby takes over", async () => {
-  await Promise.all([until.instance("app"), until.branch("main"), until.branch("second")]);
+  await ensureBranches("main", "second");
+  await until.instance("app");
   const before = await versions();
   await installOperator(operatorImage, { replicas: 2, resyncSeconds: 1 });
   const pods = await eventually(async () => {
@@ -93,9 +104,9 @@ test("an upgrade of the operator writes nothing and restarts no database, and a 
   await inOperator(["delete", "pod", first]);
   // It has let go of the Lease by the time that it is gone.
   expect(await leaderName()).not.toBe(first);
-  const passes = async () =>
+  const reconciles = async () =>
     Number(/reconciles_total\{kind="Instance",result="ready"\} (\d+)/.exec(await scrapeOperator())?.[1]);
-  await eventually(async () => (await passes()) >= 3);
+  await eventually(async () => (await reconciles()) >= 3);
   expect(await versions()).toEqual(before);
   expect(await operatorLog(1000)).not.toMatch(/"applied"|"deleted"/);
 });
@@ -109,6 +120,7 @@ test.skipIf(release.shared)("in namespaced mode, it does its work with a Role al
 });
 
 test("removing the chart leaves the CRDs, the resources and the running database", async () => {
+  await ensureBranches("main");
   await helm(["uninstall", release.name, "--wait"], { namespace: release.namespace });
   expect((await get("branch", "main")).status.applied).toBe(12);
   expect(await revisionsOf("main")).toHaveLength(12);

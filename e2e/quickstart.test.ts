@@ -1,15 +1,17 @@
-import { expect, test } from "vitest";
+import { beforeAll, expect, test } from "vitest";
 import { verbatim } from "../lib/gel/edgeql.ts";
 import { realGel, runApp } from "./support/cluster.ts";
 import { useFixture } from "./support/fixture.ts";
 
 const { name: namespace, kubectl, gelctl, get, gel, until, revisionsOf } = await useFixture();
 
-test("the quickstart becomes Ready with every migration applied", async () => {
+beforeAll(async () => {
   await kubectl(["create", "configmap", "app-migrations", "--from-file=dbschema/migrations"]);
   await kubectl(["apply", "-f", "examples/quickstart/"]);
   await kubectl(["wait", "--for=condition=Ready", "branch", "--all", "--timeout=5m"]);
+});
 
+test("the quickstart becomes Ready with every migration applied", async () => {
   const ids = (await gelctl(["migration", "log", "--from-fs", "--schema-dir=dbschema"])).split("\n");
   expect(ids).toHaveLength(2);
   expect(await revisionsOf("main")).toEqual(ids);

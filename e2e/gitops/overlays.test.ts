@@ -1,11 +1,12 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
-import { describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { checkout } from "../../scripts/checkout.ts";
 import { Example } from "../examples/example.ts";
 import { runJob } from "../examples/workflow.ts";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 
 const [staging, production] = [await useFixture(), await useFixture()];
 const example = new Example("gitops", staging.name);
@@ -23,8 +24,12 @@ for (const file of [
   example.write({ [file]: example.read(file).replace(namespace, (name) => ({ staging, production })[name].name) });
 }
 
-test("the overlays converge in any order, with hashed ConfigMap names, and no spec is written to", async () => {
+beforeAll(async () => {
   await example.follow("Deploy");
+  await staging.until.branch("staging");
+});
+
+test("the overlays converge with production applied first, and hashed ConfigMap names, and no spec is written to", async () => {
   const [staged, released] = [await staging.until.branch("staging"), await production.until.branch("production")];
   expect(staged.spec.migrations.configMaps).toEqual([expect.stringMatching(/^app-migrations-\w{10}$/)]);
   expect([staged, released].map(({ status }) => status.applied)).toEqual([2, 1]);
@@ -68,17 +73,24 @@ describe.runIf(realGel)("the workflow", () => {
   const moviesIn = (branch, shape) =>
     example.json(["query", "-b", branch, "-o", "json", `select Movie ${shape} limit 1`]);
 
+  const openRequest41 = once(() => on("opened", 41, []));
+
   test("installs gelctl from a Git URL, checks a pull request and builds its preview", async () => {
-    const printed = await on("opened", 41, []);
+    const printed = await openRequest41();
     expect(await example.sh(`"${example.home}/runner/tools/node_modules/.bin/gelctl" --help`)).toContain("gelctl");
     expect(printed["Check the schema and the migrations"]).toMatch(/^ok +schema/m);
     expect(await staging.revisionsOf("preview-41")).toHaveLength(2);
   });
 
+  const addDirector = once(async () => {
+    propose("director: str;");
+    await example.follow("Change the schema");
+  });
+
   test("fails on a change that has no migration, and on a migration that Kustomize lacks", async () => {
     propose("director: str;");
     await expect(on("opened", 42)).rejects.toThrow("changes that no migration has");
-    await example.follow("Change the schema");
+    await addDirector();
     const listed = example.read("dbschema/kustomization.yaml");
     propose("director: str;");
     await expect(on("synchronize", 42)).rejects.toThrow("kustomization.yaml lacks migrations/00003-");
@@ -86,20 +98,33 @@ describe.runIf(realGel)("the workflow", () => {
     example.write({ "dbschema/kustomization.yaml": listed });
   });
 
-  test("gives each pull request its own schema, and rebuilds it when a migration is rewritten", async () => {
+  const pushDirector = once(async () => {
+    await addDirector();
     await on("synchronize", 42);
-    expect(await moviesIn("preview-42", "{ director }")).toEqual([{ director: null }]);
+  });
 
+  const pushMinutesInstead = once(async () => {
+    await pushDirector();
     await dropProposedMigration();
     propose("minutes: int32;");
     await example.follow("Change the schema");
     await on("synchronize", 42);
+  });
+
+  test("gives each pull request its own schema, and rebuilds it when a migration is rewritten", async () => {
+    await openRequest41();
+    await pushDirector();
+    expect(await moviesIn("preview-42", "{ director }")).toEqual([{ director: null }]);
+
+    await pushMinutesInstead();
     expect(await moviesIn("preview-42", "{ minutes }")).toEqual([{ minutes: null }]);
     await expect(moviesIn("preview-42", "{ director }")).rejects.toThrow("no link or property 'director'");
     for (const branch of ["main", "preview-41"]) expect(await staging.revisionsOf(branch)).toHaveLength(2);
   });
 
   test("removes all of a closed request's preview, and nothing else", async () => {
+    await openRequest41();
+    await pushMinutesInstead();
     await on("closed", 42);
     const left = await staging.kubectl(["get", "branches,configmaps,secrets", "--output=name"]);
     expect(left).not.toMatch(/-42\b/);
@@ -108,6 +133,7 @@ describe.runIf(realGel)("the workflow", () => {
   });
 
   test("a merge migrates staging, and a request that lacks its migration then fails", async () => {
+    await pushMinutesInstead();
     await example.sh("kubectl apply --server-side --kustomize deploy/staging");
     await staging.until.branch("staging");
     expect(await moviesIn("staging", "{ minutes }")).toEqual([{ minutes: null }]);

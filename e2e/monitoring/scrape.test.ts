@@ -76,6 +76,13 @@ describe.runIf(canSpawnOnNode)("a real Prometheus", () => {
     prometheus = new TestPrometheus();
     prometheus.write("gel-operator.rules.yaml", await ruleFile({ rules }));
     await prometheus.start(await manualConfig(prometheus.write("ca.crt", (await gel.credentials("app-gel-admin")).ca)));
+    await eventually(
+      async () => {
+        expect(await query('gel_operator_disk_used_bytes{namespace="$namespace"}')).not.toEqual([]);
+        expect((await prometheus.api("rules")).groups[0].rules.map(({ health }) => health)).not.toContain("unknown");
+      },
+      { what: "the first scrape and the first evaluation" },
+    );
   });
   afterAll(() => prometheus?.destroy());
 
@@ -162,6 +169,7 @@ describe.runIf(canSpawnOnNode)("a real Prometheus", () => {
       (await query('gel_operator_time_without_backup_seconds{namespace="$namespace"}')).map(
         ({ metric }) => metric.branch,
       );
+    await eventually(async () => expect(await timed()).toContain("extra"));
     await gel.run("_operator", "drop branch extra force");
     await reconcile("instance", "app");
     await eventually(async () => expect(await timed()).toEqual(["main"]));

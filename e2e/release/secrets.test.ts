@@ -28,7 +28,7 @@ test("the operator's Secrets have the recorded names and keys, and no others", a
   expect(Object.fromEntries(made.map((one) => [general(one.metadata.name), keysOf(one)]))).toEqual(otherKeys);
 });
 
-test.runIf(realGel && canSpawnOnNode)("so has the one for an external Postgres", async () => {
+test.runIf(realGel && canSpawnOnNode)("the Secret for an external Postgres has the recorded keys", async () => {
   await remove("instance", "app");
   const postgres = new TestPostgres();
   onTestFinished(() => postgres.destroy());

@@ -1,6 +1,7 @@
 import { beforeAll, expect, test } from "vitest";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, filesOf, history, instance } from "../support/resources.ts";
 
 const { apply, patch, get, gelctl, until, revisionsOf } = await useFixture();
@@ -27,7 +28,7 @@ beforeAll(async () => {
   await gate("select false");
 });
 
-test("a fixup that is edited after the approval waits for another", async () => {
+const editAfterApproval = once(async () => {
   await squashWith("drop type Draft;");
   await until.branch("main", "ApprovalRequired", { message: `approvedRevision to ${target}` });
   await change({ approvedRevision: target });
@@ -40,8 +41,10 @@ test("a fixup that is edited after the approval waits for another", async () => 
   await until.branch("main", "ApprovalRequired", { message });
   expect(await revisionsOf("main")).toEqual(old.map(({ id }) => id));
 });
+test("a fixup that is edited after the approval waits for another", editAfterApproval);
 
 test("a fixup's id approves no other fixup, and gelctl approves the edited one by its id", async () => {
+  await editAfterApproval();
   const reviewed = composeMigration(old[1].id, "drop type Kept; drop type Draft; create type Kept;", "");
   await change({ approvedRevision: reviewed.id });
   await until.branch("main", "ApprovalRequired", { message: "is for another revision" });

@@ -4,6 +4,7 @@ import { verbatim } from "../../lib/gel/edgeql.ts";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { embeddedSql } from "../support/interrupted-drop.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
 
 const fixture = await useFixture();
@@ -95,10 +96,15 @@ describe.runIf(realGel)("spec.config", () => {
     (await gel.open(await gel.credentials("main-connection"))).close();
   });
 
-  test("sets every provider once the extensions are there, with quotes kept as text", async () => {
+  const configureEverything = once(async () => {
     const extensions = ["pgcrypto", "auth", "pgvector", "ai"].map((name) => `create extension ${name};`).join("\n");
     await apply(configMap("m", history("create type Note;", extensions)));
+    await configure(everything);
     await until.branch("main");
+  });
+
+  test("sets every provider once the extensions are there, with quotes kept as text", async () => {
+    await configureEverything();
 
     const [auth] = await gel.query(
       "main",
@@ -168,13 +174,19 @@ describe.runIf(realGel)("spec.config", () => {
       },
     ],
   ])("each field reaches %s", async ([object, fields]) => {
+    await configureEverything();
     expect(await gel.query("main", `select ${object} { ${Object.keys(fields).join(", ")} }`)).toEqual([fields]);
   });
 
-  test("follows a changed Secret, and takes a given signing key", async () => {
-    keys.oauth = "rotated-oauth-secret";
+  const giveSigningKey = once(async () => {
+    await configureEverything();
     await patch("branch", "main", { spec: { config: { auth: { signingKeySecretRef: ref("signing") } } } });
     await until.branch("main");
+  });
+
+  test("follows a changed Secret, and takes a given signing key", async () => {
+    await giveSigningKey();
+    keys.oauth = "rotated-oauth-secret";
     await apply(secret("keys", keys));
     await eventually(async () => expect(await storedSecrets("main")).toContain(keys.oauth));
     expect(await storedSecrets("main")).toContain(keys.signing);
@@ -182,6 +194,7 @@ describe.runIf(realGel)("spec.config", () => {
   });
 
   test("a copy has none of the source's secrets, and a signing key of its own", async () => {
+    await giveSigningKey();
     await apply(branch("copy", { from: { branch: "main", data: true } }));
     await until.branch("copy");
     const stored = await storedSecrets("copy");
@@ -191,6 +204,7 @@ describe.runIf(realGel)("spec.config", () => {
   });
 
   test("repairs drift, resets what leaves the spec, and leaves alone what it never set", async () => {
+    await configureEverything();
     await gel.admin("main", async (session) => {
       await session.run(verbatim("configure current branch reset ext::auth::UIConfig"));
       await session.run(verbatim("configure current branch set allow_user_specified_id := true"));
@@ -206,6 +220,8 @@ describe.runIf(realGel)("spec.config", () => {
   });
 
   test("a value that the server refuses is named, and changes nothing", async () => {
+    await configure(undefined);
+    await until.branch("main");
     const before = await described("main");
     await configure({ cors_allow_origins: ["*"], query_execution_timeout: "1 hour 2 hours" });
     await until.branch("main", "InvalidConfig", { message: "The server refused spec.config" });

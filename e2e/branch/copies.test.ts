@@ -61,6 +61,8 @@ describe.runIf(realGel)("a copy with data", () => {
   });
 
   test("that lacks links does not replace a branch", async () => {
+    await apply(branch("preview", { from: copyOfMain }));
+    await until.branch("preview");
     // eslint-disable-next-line @typescript-eslint/no-unused-vars
     await using _ = await spoil(LINKS);
     await gel.run("preview", "insert Job { tags := 42 }");

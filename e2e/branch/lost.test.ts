@@ -4,6 +4,7 @@ import { findBranch } from "../../lib/gel/branches.ts";
 import { StateTable } from "../../operator/server/state-table.ts";
 import { eventually } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
 
 const { apply, patch, remove, get, find, kubectl, gelctl, gel, until, revisionsOf, branchNames } = await useFixture();
@@ -57,15 +58,22 @@ beforeAll(async () => {
   await kubectl(["patch", "branch/released", "--subresource=status", "--type=merge", '-p={"status":{"dataId":null}}']);
 });
 
-test("on empty storage, every Branch that had data says so, and nothing is made or opened", async () => {
-  const before = (await get("instance", "app")).status.dataId;
-  expect((await get("branch", "main")).status.dataId).toBe(before);
-  expect((await moveTo({ existingClaim: "other" })).status.dataId).not.toBe(before);
+/** Moves to empty storage, waits until the Branches report the loss, and gives the new data's id. */
+const loseData = once(async () => {
+  const { status } = await moveTo({ existingClaim: "other" });
   await change("released", { suspend: false });
   // A revert in Git brings back a token of which the new state table has not heard.
   await change("shop", { reset: { token: "first" } });
 
   for (const name of WITH_DATA.filter((one) => one !== "doomed")) await until.branch(name, "BranchLost");
+  return status.dataId;
+});
+
+test("on empty storage, every Branch that had data says so, and nothing is made or opened", async () => {
+  const before = (await get("instance", "app")).status.dataId;
+  expect((await get("branch", "main")).status.dataId).toBe(before);
+  expect(await loseData()).not.toBe(before);
+
   await until.branch("expired", "Expired");
   expect((await branchNames()).sort()).toEqual(["_operator", "main"]);
   expect(await revisionsOf("main")).toEqual([]);
@@ -73,6 +81,7 @@ test("on empty storage, every Branch that had data says so, and nothing is made 
 });
 
 test("a stranger of the same name is neither adopted nor dropped, whatever the state table says", async () => {
+  await loseData();
   const id = await makeByHand("doomed", foreign);
   await gel.admin("_operator", async (session) => {
     const owner = { namespace: "elsewhere", name: "doomed", instance: "app", uid: "another" };
@@ -92,7 +101,8 @@ test("a stranger of the same name is neither adopted nor dropped, whatever the s
   expect(await revisionsOf("expired")).toEqual([foreign[0].id]);
 });
 
-test("a reset accepts the loss, and moves a stranger out of the way", async () => {
+const acceptLoss = once(async () => {
+  await loseData();
   const id = await makeByHand("shop", foreign);
   await gelctl(["branch", "reset", "shop", "--yes"]);
   expect(await revisionsOf("shop")).toEqual([own[0].id]);
@@ -101,8 +111,10 @@ test("a reset accepts the loss, and moves a stranger out of the way", async () =
   await change("released", { protected: true, reset: { token: "accept" } });
   await until.branch("released");
 });
+test("a reset accepts the loss, and moves a stranger out of the way", acceptLoss);
 
 test("a protected Branch is restored, and its applications log in as before", async () => {
+  await loseData();
   const upload = newImportId();
   await makeByHand(IMPORT_PREFIX + upload, own);
   await change("main", { reset: { token: "rescue", from: { upload } } });
@@ -111,11 +123,13 @@ test("a protected Branch is restored, and its applications log in as before", as
 });
 
 test("a lost preview can be deleted", async () => {
+  await loseData();
   await remove("branch", "preview");
   expect(await find("secret", "preview-connection")).toBeNull();
 });
 
 test("when the data comes back, a Branch that waited is Ready, and one that has moved on is lost", async () => {
+  await acceptLoss();
   const { status } = await moveTo(undefined, "DataLost");
   await patch("instance", "app", { spec: { startOver: status.dataId } });
   await until.branch("returning");

@@ -6,6 +6,7 @@ import { composeMigration } from "../../lib/gel/migrations/migration.ts";
 import { pack } from "../../lib/gel/migrations/pack.ts";
 import { eventually, realGel, runApp } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, filesOf, history, instance, secret } from "../support/resources.ts";
 
 const { apply, kubectl, gelctl, reconcile, get, patch, remove, gel, until, revisionsOf, branchNames } =
@@ -15,11 +16,15 @@ const all = history(...scripts);
 const idsOf = (count) => all.slice(0, count).map(({ id }) => id);
 const main = (migrations = {}) => branch("main", { migrations: { configMaps: ["m"], ...migrations } });
 
+const startServer = once(async () => {
+  await apply([instance("app", { branchTemplates: 0 }), main()]);
+  await until.branch("main", "ConfigMapNotFound", { message: "ConfigMap m does not exist" });
+});
+
 test("a Branch waits for its Instance and its ConfigMap, in any order", async () => {
   await apply(main());
   await until.branch("main", "InstanceNotFound", { message: "Instance app does not exist" });
-  await apply(instance("app", { branchTemplates: 0 }));
-  await until.branch("main", "ConfigMapNotFound", { message: "ConfigMap m does not exist" });
+  await startServer();
 });
 
 const [one, two, three] = Object.entries(filesOf(all));
@@ -35,12 +40,14 @@ test.for([
   ["a gap", Object.fromEntries([one, three]), /key 00003-.*is missing/],
   ["two files with one parent", Object.fromEntries([one, two, ["00002-twin.edgeql", twin.text]]), /same parent/],
 ])("%s stalls the Branch with nothing applied", async ([, files, message]) => {
+  await startServer();
   await apply(configMap("m", files));
   await until.branch("main", "InvalidMigrations", { message });
   expect(await revisionsOf("main")).toEqual([]);
 });
 
 test("an unknown or ambiguous revision is refused", async () => {
+  await startServer();
   await apply([main({ toRevision: "m1zzzzzzzz" }), configMap("m", all)]);
   await until.branch("main", "UnknownRevision", { message: "no migration has an id that starts with m1zzzzzzzz" });
   await apply(main({ toRevision: "m1" }));
@@ -48,7 +55,8 @@ test("an unknown or ambiguous revision is refused", async () => {
   expect(await revisionsOf("main")).toEqual([]);
 });
 
-test("files as people save them apply, from several ConfigMaps, up to a revision", async () => {
+const applyThree = once(async () => {
+  await startServer();
   const utf16 = Buffer.from(`\uFEFF${all[2].text}`, "utf16le").toString("base64");
   await apply([
     configMap("m", {
@@ -63,22 +71,27 @@ test("files as people save them apply, from several ConfigMaps, up to a revision
   await until.revision("main", all.slice(0, 3));
   expect(await revisionsOf("main")).toEqual(idsOf(3));
 });
+test("files as people save them apply, from several ConfigMaps, up to a revision", applyThree);
 
 test("a branch that is ahead stays Ready, and says so", async () => {
+  await applyThree();
   await apply([configMap("m", all.slice(0, 2)), main()]);
   await until.branch("main", "Ready", { message: "ahead of its target" });
   expect(await revisionsOf("main")).toEqual(idsOf(3));
 });
 
 test("a diverged branch stalls, names the fork, and keeps its credentials working", async () => {
-  await apply(configMap("m", [all[0], twin]));
+  await applyThree();
+  await apply([configMap("m", [all[0], twin]), main()]);
   await until.branch("main", "HistoryDiverged", { message: `differ after ${all[0].id.slice(0, 7)}` });
   expect(await revisionsOf("main")).toEqual(idsOf(3));
   (await gel.open(await gel.credentials("main-connection"))).close();
 });
 
-test("a rejected migration is named with its line, and the run resumes once it is mended", async () => {
-  await apply(configMap("m", history(...scripts, "create type E;\nalter type Nope { create property p: str };")));
+test("a rejected migration is named with its line, and the run resumes once it is fixed", async () => {
+  await applyThree();
+  const rejected = "create type E;\nalter type Nope { create property p: str };";
+  await apply([configMap("m", history(...scripts, rejected)), main()]);
   const message = /key 00005-m1\w+\.edgeql, line 5: object type 'default::Nope' does not exist/;
   const { status } = await until.branch("main", "MigrationFailed", { message });
   expect(status).toMatchObject({ revision: all[3].id, applied: 4, pending: 1 });
@@ -89,7 +102,15 @@ test("a rejected migration is named with its line, and the run resumes once it i
   await until.revision("main", history(...scripts));
 });
 
+/** Brings `main` to the end of `scripts`, to which each test adds its own. */
+const applyAll = once(async () => {
+  await applyThree();
+  await apply([configMap("m", history(...scripts)), main()]);
+  await until.revision("main", history(...scripts));
+});
+
 test.runIf(realGel)("an enum value is added and then used, and a concurrent index is built", async () => {
+  await applyAll();
   scripts.push(
     "create scalar type Mood extending enum<Calm>; create type Day { create property mood: Mood };",
     "alter scalar type Mood extending enum<Calm, Wild>;",
@@ -102,6 +123,7 @@ test.runIf(realGel)("an enum value is added and then used, and a concurrent inde
 });
 
 test.runIf(realGel)("a migration that loses a deadlock is sent again", async () => {
+  await applyAll();
   const pause = "select count(range_unpack(range(0, 20_000_000)));";
   scripts.push(`alter type A { create property x: str }; ${pause} alter type B { create property x: str };`);
   const [readA, readB] = [verbatim("select count(A)"), verbatim("select count(B)")];
@@ -131,9 +153,10 @@ test.runIf(realGel)("a migration that loses a deadlock is sent again", async () 
 });
 
 test("a pack in several ConfigMaps applies once all its parts are there", async () => {
+  await applyAll();
   scripts.push("create type Packed;");
   const files = Object.entries(filesOf(history(...scripts))).map(([name, content]) => ({ name, content }));
-  const parts = pack(files, 400).map(({ name, content }, index) => ({
+  const parts = pack(files, 300).map(({ name, content }, index) => ({
     ...configMap(`part-${index}`, {}),
     binaryData: { [name]: content.toString("base64") },
   }));
@@ -147,6 +170,7 @@ test("a pack in several ConfigMaps applies once all its parts are there", async 
 });
 
 test("a restart waits until the running migrations have ended", async () => {
+  await applyAll();
   const before = history(...scripts).at(-1).id;
   scripts.push(...[1, 2, 3, 4, 5, 6].map((index) => `create type Later${index};`));
   await apply(configMap("m", history(...scripts)));
@@ -156,7 +180,8 @@ test("a restart waits until the running migrations have ended", async () => {
   expect(status.runs[0]).toMatchObject({ from: before, to: history(...scripts).at(-1).id });
 });
 
-test("of two Branches that claim one branch the second stalls, until the first is gone", async () => {
+test("of two Branches that name one branch the second stalls, until the first is gone", async () => {
+  await applyAll();
   await apply(branch("rival", { name: "main", deletionPolicy: "Delete" }));
   await until.branch("rival", "BranchClaimed", { message: "managed by Branch main" });
   await remove("branch", "rival");
@@ -177,6 +202,7 @@ test("of two Branches that claim one branch the second stalls, until the first i
 });
 
 test("someone else's Secret of the same name is left alone", async () => {
+  await startServer();
   await apply([secret("taken-connection", { mine: "x" }), branch("taken")]);
   await until.branch("taken", "NameConflict", { message: "Secret taken-connection exists" });
   expect((await get("secret", "taken-connection")).data).toEqual({ mine: btoa("x") });
@@ -188,6 +214,7 @@ test("someone else's Secret of the same name is left alone", async () => {
 });
 
 test("a name with a slash, a space, a quote and a backtick works from the environment", async () => {
+  await startServer();
   const name = "feature/it's a `tëst`";
   await apply(branch("odd", { name, deletionPolicy: "Delete" }));
   const { metadata } = await until.branch("odd");

@@ -1,12 +1,16 @@
+import { ClientConnectionClosedError } from "gel/dist/errors/index.js";
 import { beforeAll, expect, test } from "vitest";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { canGrowPvcs, eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
 
 const { apply, kubectl, find, patch, remove, gel, until, revisionsOf, branchNames, reconcile } = await useFixture();
 const migrations = history("create type Note { create property text: str };");
+const source = branch("main", { migrations: { configMaps: ["m"] } });
+const preview = branch("pr", { from: { branch: "main", data: true }, ttl: "72h" });
 const idOf = async (name) => (await gel.admin("_operator", (session) => findBranch(session, name)))?.id;
 const notes = (name) => gel.query(name, "select Note.text");
 const resetWith = async (name, reset) => {
@@ -20,7 +24,7 @@ beforeAll(async () => {
 });
 
 test("a copy waits for its source, and a cycle is named", async () => {
-  await apply(branch("pr", { from: { branch: "main", data: true }, ttl: "72h" }));
+  await apply(preview);
   await until.branch("pr", "SourceNotReady", { message: "Branch main, the source, does not exist" });
   await apply([branch("x", { from: { branch: "y" } }), branch("y", { from: { branch: "x" } })]);
   await until.branch("x", "SourceCycle", { message: "x → y → x" });
@@ -29,48 +33,85 @@ test("a copy waits for its source, and a cycle is named", async () => {
 });
 
 test.runIf(canGrowPvcs)("too little disk refuses a copy and leaves nothing behind", async () => {
-  await apply(branch("main", { migrations: { configMaps: ["m"] } }));
+  await apply([source, preview]);
   await until.branch("pr", "NotEnoughDisk", { message: "Raise spec.storage.size of Instance app" });
   expect((await branchNames()).sort()).toEqual(["_operator", "main"]);
 });
 
-test("with room, a preview has the source's history, a role of its own, and an expiry", async () => {
-  await apply(branch("main", { migrations: { configMaps: ["m"] } }));
+const createSourceOnLargerDisk = once(async () => {
+  await apply(source);
   await patch("instance", "app", { spec: { storage: { size: "10Gi" } } });
-  const { metadata, status } = await until.branch("pr");
+  await until.branch("main");
+});
+
+const createPreview = once(async () => {
+  await createSourceOnLargerDisk();
+  await apply(preview);
+  return until.branch("pr");
+});
+
+test("with enough free disk space, a preview has the source's history, a role of its own, and an expiry", async () => {
+  const { metadata, status } = await createPreview();
   expect(await revisionsOf("pr")).toEqual([migrations[0].id]);
   expect(Date.parse(status.expires) - Date.parse(metadata.creationTimestamp)).toBe(72 * 3_600_000);
   expect(await kubectl(["get", "branch", "pr"])).toContain(status.expires);
 
-  const [own, source] = [await gel.credentials("pr-connection"), await gel.credentials("main-connection")];
-  expect(own.password).not.toBe(source.password);
+  const [own, ofSource] = [await gel.credentials("pr-connection"), await gel.credentials("main-connection")];
+  expect(own.password).not.toBe(ofSource.password);
   await expect(gel.open({ ...own, branch: "main" })).rejects.toThrow(/does not have permission/);
 });
 
-test("a reset replaces the branch once for each token, and the Secret stays the same", async () => {
+/** Gives what the preview had before. */
+const resetWithData = once(async () => {
+  await createPreview();
   if (realGel) await gel.run("main", "insert Note { text := 'from main' }");
-  const [credentials, first] = [await gel.credentials("pr-connection"), await idOf("pr")];
+  const before = { credentials: await gel.credentials("pr-connection"), id: await idOf("pr") };
   await resetWith("pr", { token: "t1" });
-  const second = await idOf("pr");
-  expect(second).not.toBe(first);
-  if (realGel) expect(await notes("pr")).toEqual(["from main"]);
+  return before;
+});
+
+test("a reset replaces the branch, and the Secret stays the same", async () => {
+  const { credentials, id } = await resetWithData();
+  expect(await idOf("pr")).not.toBe(id);
   expect(await gel.credentials("pr-connection")).toEqual(credentials);
   (await gel.open(credentials)).close();
+});
 
+test.runIf(realGel)("a reset of a copy with data brings the source's new rows", async () => {
+  await resetWithData();
+  expect(await notes("pr")).toEqual(["from main"]);
+});
+
+const resetWithoutData = once(async () => {
+  await resetWithData();
   await resetWith("pr", { token: "t2", from: { branch: "main" } });
-  if (realGel) expect(await notes("pr")).toEqual([]);
-  const third = await idOf("pr");
+});
+
+test.runIf(realGel)("a reset that names a source without its data brings no rows", async () => {
+  await resetWithoutData();
+  expect(await notes("pr")).toEqual([]);
+});
+
+test("a token that has been used resets nothing, and no scratch branch is left", async () => {
+  await resetWithoutData();
+  const id = await idOf("pr");
   await resetWith("pr", { token: "t1" });
-  expect(await idOf("pr")).toBe(third);
+  expect(await idOf("pr")).toBe(id);
   expect((await branchNames()).filter((name) => name.startsWith("_operator_"))).toEqual([]);
 });
 
-test("a wipe leaves an empty branch", async () => {
+const wipe = once(async () => {
+  await createPreview();
   await resetWith("pr", { token: "t3", from: { branch: null, empty: true } });
+});
+
+test("a wipe leaves an empty branch", async () => {
+  await wipe();
   expect(await revisionsOf("pr")).toEqual([]);
 });
 
 test("a first run that fails under an application does not lift the gates, and no reset swaps half a schema in", async () => {
+  await wipe();
   const [good, bad] = ["create type Kept; create type Lost;", "alter type Nope { create property p: str };"];
   const guarded = { configMaps: ["own"], destructive: "RequireApproval" };
   await apply(configMap("own", history(good, bad)));
@@ -88,12 +129,18 @@ test("a first run that fails under an application does not lift the gates, and n
   await patch("branch", "pr", { spec: { migrations: null } });
 });
 
-test("at its expiry a preview is dropped with its clients and role, and applying it again changes nothing", async () => {
-  const credentials = await gel.credentials("pr-connection");
-  using client = await gel.open(credentials);
+const expire = once(async () => {
+  await createPreview();
   await patch("branch", "pr", { spec: { ttl: "2s" } });
   await until.branch("pr", "Expired");
-  await expect(client.query(verbatim("select sys::get_current_branch()"))).rejects.toThrow();
+});
+
+test("at its expiry a preview is dropped with its clients and role, and applying it again changes nothing", async () => {
+  await createPreview();
+  const credentials = await gel.credentials("pr-connection");
+  using client = await gel.open(credentials);
+  await expire();
+  await expect(client.query(verbatim("select sys::get_current_branch()"))).rejects.toThrow(ClientConnectionClosedError);
   await expect(gel.open({ ...credentials, branch: "main" })).rejects.toThrow(/authentication methods failed/);
   expect(await find("secret", "pr-connection")).toBeNull();
 
@@ -102,7 +149,8 @@ test("at its expiry a preview is dropped with its clients and role, and applying
   expect(await branchNames()).not.toContain("pr");
 });
 
-test("a longer ttl brings it back, and deleting it drops it", async () => {
+test("a longer ttl brings an expired preview back, and deleting it drops it", async () => {
+  await expire();
   await patch("branch", "pr", { spec: { ttl: "1d" } });
   await until.branch("pr");
   expect(await branchNames()).toContain("pr");
@@ -111,6 +159,7 @@ test("a longer ttl brings it back, and deleting it drops it", async () => {
 });
 
 test("deletionPolicy Retain keeps a preview past its expiry and its object", async () => {
+  await createSourceOnLargerDisk();
   await apply(branch("kept", { ttl: "1s", deletionPolicy: "Retain" }));
   await until.branch("kept", "Ready", { where: ({ status }) => status.warnings?.[0].includes("is Retain") });
   await remove("branch", "kept");
@@ -118,6 +167,7 @@ test("deletionPolicy Retain keeps a preview past its expiry and its object", asy
 });
 
 test("a preview never drops or resets a branch that it only adopted", async () => {
+  await createSourceOnLargerDisk();
   await gel.run("_operator", "create empty branch handmade");
   const id = await idOf("handmade");
   await apply(branch("handmade", { ttl: "1s", deletionPolicy: "Delete", reset: { token: "copied" } }));
@@ -127,6 +177,7 @@ test("a preview never drops or resets a branch that it only adopted", async () =
 });
 
 test("a protected branch refuses a reset, and survives the deletion of its object", async () => {
+  await createSourceOnLargerDisk();
   const id = await idOf("main");
   await patch("branch", "main", { spec: { protected: true, deletionPolicy: "Delete", reset: { token: "oops" } } });
   await until.branch("main", "Protected");
@@ -142,6 +193,7 @@ test("a protected branch refuses a reset, and survives the deletion of its objec
 });
 
 test("a protected branch that someone has dropped is not silently made again", async () => {
+  await createSourceOnLargerDisk();
   await apply(branch("handmade", { protected: true }));
   await until.branch("handmade");
   await gel.run("_operator", "drop branch handmade force");
@@ -153,6 +205,9 @@ test("a protected branch that someone has dropped is not silently made again", a
 });
 
 test("no finalizer waits for a server that is going away", async () => {
+  await createSourceOnLargerDisk();
+  await apply(branch("handmade", { deletionPolicy: "Delete" }));
+  await until.branch("handmade");
   await patch("instance", "app", { spec: { stopped: true } });
   await until.instance("app", "Stopped");
   await kubectl(["delete", "branch", "handmade", "--wait=false"]);

@@ -1,8 +1,9 @@
-import { beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, filesOf, history, instance } from "../support/resources.ts";
 import { keepQuerying } from "../support/traffic.ts";
 
@@ -35,7 +36,7 @@ beforeAll(async () => {
   ]);
 });
 
-test("another namespace follows only when it is allowed to, and gets the same ids", async () => {
+const allowPromotion = once(async () => {
   await staging.until.revision("staging", history(...scripts));
   await production.until.branch("production", "PromotionNotAllowed", { message: `list ${production.name} in` });
   expect(await production.revisionsOf("main")).toEqual([]);
@@ -44,53 +45,66 @@ test("another namespace follows only when it is allowed to, and gets the same id
   await production.until.revision("production", history(...scripts));
   expect(await production.revisionsOf("main")).toEqual(idsOf(history(...scripts)));
 });
+test("another namespace follows only when it is allowed to, and gets the same ids", allowPromotion);
 
-describe("while a client of production keeps querying", () => {
+const fillProduction = once(async () => {
+  await allowPromotion();
+  if (realGel) await production.gel.run("main", "insert User { name := 'Ada' }; insert User { name := 'Ada' }");
+});
+
+const makeNamesExclusive = once(async () => {
+  await fillProduction();
+  const before = await production.revisionsOf("main");
+  await commit("alter type User { alter property name { create constraint exclusive } };");
+  await production.until.branch("production", "RehearsalFailed", { message: "violates exclusivity constraint" });
+  expect(await production.revisionsOf("main")).toEqual(before);
+  expect(await scratchOn(production)).toEqual([]);
+  expect(await staging.gel.query("main", "select count(User)")).toEqual([0]);
+
+  await production.gel.run("main", "delete (select User limit 1)");
+  await production.reconcile("branch", "production");
+  expect(await production.revisionsOf("main")).toEqual(idsOf(history(...scripts)));
+});
+
+const dropEmail = once(async () => {
+  await fillProduction();
+  const before = await production.revisionsOf("main");
+  const target = await commit("alter type User { drop property email };");
+  const { status } = await production.until.branch("production", "ApprovalRequired", {
+    message: "drops property User.email",
+  });
+  expect(status.plan).toEqual([{ revision: target, destructive: ["drops property User.email"] }]);
+
+  await follow({ approvedRevision: before.at(-1) });
+  await production.until.branch("production", "ApprovalRequired", { message: "is for another revision" });
+  expect(await production.revisionsOf("main")).toEqual(before);
+
+  await follow({ approvedRevision: target });
+  await production.until.revision("production", history(...scripts));
+  expect(await scratchOn(production)).toEqual([]);
+});
+
+describe("without an error for a client that keeps querying production", () => {
   let stop;
   beforeAll(async () => {
-    if (realGel) await production.gel.run("main", "insert User { name := 'Ada' }; insert User { name := 'Ada' }");
+    await fillProduction();
     const query = realGel ? "select count(User)" : "select sys::get_current_branch()";
     stop = await keepQuerying(production, "production-connection", query);
   });
 
-  test.runIf(realGel)("the rehearsal stops a migration that fails only on production's rows", async () => {
-    const before = await production.revisionsOf("main");
-    await commit("alter type User { alter property name { create constraint exclusive } };");
-    await production.until.branch("production", "RehearsalFailed", { message: "violates exclusivity constraint" });
-    expect(await production.revisionsOf("main")).toEqual(before);
-    expect(await scratchOn(production)).toEqual([]);
-    expect(await staging.gel.query("main", "select count(User)")).toEqual([0]);
-
-    await production.gel.run("main", "delete (select User limit 1)");
-    await production.reconcile("branch", "production");
-    expect(await production.revisionsOf("main")).toEqual(idsOf(history(...scripts)));
-  });
-
-  test("a dropped property waits for the approval of exactly that target", async () => {
-    const before = await production.revisionsOf("main");
-    const target = await commit("alter type User { drop property email };");
-    const { status } = await production.until.branch("production", "ApprovalRequired", {
-      message: "drops property User.email",
-    });
-    expect(status.plan).toEqual([{ revision: target, destructive: ["drops property User.email"] }]);
-
-    await follow({ approvedRevision: before.at(-1) });
-    await production.until.branch("production", "ApprovalRequired", { message: "is for another revision" });
-    expect(await production.revisionsOf("main")).toEqual(before);
-
-    await follow({ approvedRevision: target });
-    await production.until.revision("production", history(...scripts));
-    expect(await scratchOn(production)).toEqual([]);
-  });
-
-  test("the client has seen no error", async () => {
+  afterAll(async () => {
     const { succeeded, errors } = await stop();
     expect(errors).toEqual([]);
     expect(succeeded).toBeGreaterThan(0);
   });
+
+  test.runIf(realGel)("the rehearsal stops a migration that fails only on production's rows", makeNamesExclusive);
+  test("a dropped property waits for the approval of exactly that target", dropEmail);
 });
 
-test("a pinned follower stays at its pin, and Ready while its source is not", async () => {
+const leaveTeamPending = once(async () => {
+  if (realGel) await makeNamesExclusive();
+  await dropEmail();
   const pinned = history(...scripts);
   await follow({ toRevision: pinned.at(-1).id });
   await commit("create type Team;");
@@ -103,13 +117,17 @@ test("a pinned follower stays at its pin, and Ready while its source is not", as
   await production.until.branch("production", "SourceNotReady", { message: "(Suspended)" });
   await staging.patch("branch", "staging", { spec: { suspend: null } });
 });
+test("a pinned follower stays at its pin, and Ready while its source is not", leaveTeamPending);
+
+const READ_ONLY = /must be read-only.*(DisabledCapabilityError|disabled by the client)/;
 
 test.runIf(realGel).for([
   ["is false", "select not exists User", "check gate returned false"],
   ["does not compile", "select Nonsense", "'default::Nonsense' does not exist"],
-  ["writes", "select exists (delete User)", "must be read-only"],
-  ["drops a branch", "drop branch main force", "must be read-only"],
-])("a check that %s holds the migration back", async ([, query, message]) => {
+  ["writes", "select exists (delete User)", READ_ONLY],
+  ["drops a branch", "drop branch main force", READ_ONLY],
+])("a check that %s blocks the migration", async ([, query, message]) => {
+  await leaveTeamPending();
   await follow({ checks: [{ name: "gate", query }] });
   await production.until.branch("production", "RehearsalFailed", { message });
   expect(await production.revisionsOf("main")).toHaveLength(scripts.length - 1);
@@ -117,14 +135,17 @@ test.runIf(realGel).for([
   expect(await scratchOn(production)).toEqual([]);
 });
 
-test("a check that is true lets it through", async () => {
+const passCheck = once(async () => {
+  await leaveTeamPending();
   await follow({
     checks: [{ name: "gate", query: realGel ? "select exists User and not exists Team" : "select true" }],
   });
   await production.until.revision("production", history(...scripts));
 });
+test("a check that is true lets the migration through", passCheck);
 
-test("a squash without its fixup is reported, and with it every follower moves over", async () => {
+const squash = once(async () => {
+  await passCheck();
   const old = history(...scripts);
   const exclusive = realGel ? " { create constraint exclusive }" : "";
   const squashed = history(
@@ -146,10 +167,16 @@ test("a squash without its fixup is reported, and with it every follower moves o
   await follow({ toRevision: null });
   await production.until.revision("production", squashed);
   expect(await production.revisionsOf("main")).toEqual(idsOf(squashed));
-  if (realGel) expect(await production.gel.query("main", "select User.name")).toEqual(["Ada"]);
+});
+test("a squash without its fixup is reported, and with it every follower moves over", squash);
+
+test.runIf(realGel)("a follower keeps its rows through a squash", async () => {
+  await squash();
+  expect(await production.gel.query("main", "select User.name")).toEqual(["Ada"]);
 });
 
 test.runIf(realGel)("DDL that was run by hand is reported, and not promoted", async () => {
+  await allowPromotion();
   const before = await staging.revisionsOf("main");
   await staging.gel.admin("preview", (session) =>
     session.run(verbatim("create type Hack"), { config: { allow_bare_ddl: "AlwaysAllow" } }),
@@ -161,6 +188,7 @@ test.runIf(realGel)("DDL that was run by hand is reported, and not promoted", as
 });
 
 test("a cycle of followers is named", async () => {
+  await allowPromotion();
   await staging.apply(branch("preview", { migrations: { promoteFrom: { branch: "staging" } } }));
   await staging.until.branch("preview", "SourceCycle", { message: "preview → staging → preview" });
 });

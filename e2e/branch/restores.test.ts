@@ -3,6 +3,7 @@ import { IMPORT_PREFIX, newImportId } from "../../crds/helpers/backup-names.ts";
 import { copyBranch } from "../../lib/gel/branches.ts";
 import { describeConfig } from "../../lib/gel/config.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
 
 const { apply, patch, remove, get, gelctl, gel, until, revisionsOf } = await useFixture();
@@ -28,36 +29,40 @@ beforeAll(async () => {
   await apply([
     instance("app", { branchTemplates: 0 }),
     configMap("m", migrations.slice(0, 2)),
+    configMap("all", migrations),
     configMap("broken", { "00001.edgeql": "not a migration" }),
     branch("main", { migrations: { configMaps: ["m"], toRevision: first } }),
   ]);
   await until.revision("main", migrations.slice(0, 1));
 });
 
-test.for([
-  ["SourceNotReady", { promoteFrom: { branch: "absent" } }],
-  ["ConfigMapNotFound", { configMaps: ["absent"] }],
-])("a new Branch is restored and gets its Secret while it says %s", async ([reason, source]) => {
+async function restoreNewBranch(reason, spec) {
   const name = reason.toLowerCase();
-  const config = {
-    smtp: {
-      host: "mail.invalid",
-      sender: "a@app.example",
-      username: "u",
-      passwordSecretRef: { name: "absent", key: "smtp" },
-    },
-  };
-  const withConfig = reason === "ConfigMapNotFound" ? { config } : {};
-  await apply(branch(name, { from: await uploadOf("main"), migrations: source, ...withConfig }));
+  await apply(branch(name, { from: await uploadOf("main"), ...spec }));
   const { status } = await until.branch(name, reason, { where: (now) => now.status.secretName !== undefined });
   expect(status).toMatchObject({ revision: first, applied: 1 });
   await logIn(name);
+}
+
+test("a new Branch is restored and gets its Secret while it says SourceNotReady", () =>
+  restoreNewBranch("SourceNotReady", { migrations: { promoteFrom: { branch: "absent" } } }));
+
+const restoreWithoutConfigMap = once(() => {
+  const smtp = {
+    host: "mail.invalid",
+    sender: "a@app.example",
+    username: "u",
+    passwordSecretRef: { name: "absent", key: "smtp" },
+  };
+  return restoreNewBranch("ConfigMapNotFound", { migrations: { configMaps: ["absent"] }, config: { smtp } });
 });
+test("a new Branch is restored and gets its Secret while it says ConfigMapNotFound", restoreWithoutConfigMap);
 
 test.for([
   ["InvalidMigrations", { configMaps: ["broken"] }],
   ["UnknownRevision", { configMaps: ["m"], toRevision: "m1aaaaaaaaaa" }],
 ])("a Branch that says %s is replaced by a restore", async ([reason, source]) => {
+  await restoreWithoutConfigMap();
   await restore("configmapnotfound", reason, await uploadOf("main"), { migrations: source, config: null });
   await until.branch("configmapnotfound", reason, { where: ({ status }) => status.resetToken === reason });
   await logIn("configmapnotfound");
@@ -89,11 +94,7 @@ test("what has left the spec does not come back, even while a Secret is missing"
   expect(restored).toContain("mail.invalid");
 });
 
-test.for([
-  ["an approval", { ...guarded, approvedRevision: dropping }],
-  ["no need of one", { configMaps: ["m"] }],
-])("with %s, a migration that a restore undid does not run when the pin goes", async ([, source]) => {
-  const name = source.approvedRevision ? "guarded" : "open";
+async function undoAndApprove(name, source) {
   await apply(branch(name, { from: { branch: "main" }, migrations: source }));
   await until.revision(name, migrations.slice(0, 2));
   await restore(name, "undo", await uploadOf("main"), { migrations: { toRevision: first } });
@@ -104,23 +105,32 @@ test.for([
   expect(await revisionsOf(name)).toEqual([first]);
   await gelctl(["branch", "approve", name, "--yes"]);
   expect(await revisionsOf(name)).toEqual([first, dropping]);
-});
+}
 
-test("a restore's approval is used up at a pin, and a restore that undid nothing needs none", async () => {
+const undoOnGuarded = once(() => undoAndApprove("guarded", { ...guarded, approvedRevision: dropping }));
+test("with an approval, a migration that a restore undid does not run when the pin goes", undoOnGuarded);
+
+const undoOnOpen = once(() => undoAndApprove("open", { configMaps: ["m"] }));
+test("with no need of an approval, a migration that a restore undid does not run when the pin goes", undoOnOpen);
+
+test("a restore's approval is used up at a pin", async () => {
+  await undoOnOpen();
   const pinned = { migrations: { toRevision: first, approvedRestore: "again" } };
   await restore("open", "again", await uploadOf("main"), pinned);
   await until.revision("open", migrations.slice(0, 1));
   await change("open", { migrations: { toRevision: null } });
   await until.branch("open", "ApprovalRequired", { message: "approvedRestore to restore-" });
+});
 
+test("a restore that undid nothing needs no approval", async () => {
+  await undoOnGuarded();
   await restore("guarded", "same", await uploadOf("guarded"));
   await until.branch("guarded", "Ready", { where: ({ status }) => status.resetToken === "same" });
-  await apply(configMap("all", migrations));
   await change("guarded", { migrations: { configMaps: ["all"] } });
   await until.revision("guarded", migrations);
 });
 
-test("an approval that a new Branch's manifest brings along does not count for its restored data", async () => {
+const restoreWithStaleApproval = once(async () => {
   const source = { ...guarded, approvedRevision: dropping };
   await apply(branch("anew", { from: await uploadOf("main"), migrations: source }));
   const { status } = await until.branch("anew", "ApprovalRequired", { message: "No approval from before" });
@@ -129,8 +139,13 @@ test("an approval that a new Branch's manifest brings along does not count for i
   await change("anew", { migrations: { approvedRestore: status.unapprovedRestore } });
   await until.revision("anew", migrations.slice(0, 2));
 });
+test(
+  "an approval that a new Branch's manifest brings along does not count for its restored data",
+  restoreWithStaleApproval,
+);
 
 test("migrations go on beside a refused reset, and while the Instance is not Ready", async () => {
+  await restoreWithStaleApproval();
   await patch("instance", "app", { spec: { auth: { adminPasswordSecretRef: { name: "absent", key: "password" } } } });
   await until.instance("app", "SecretNotFound");
   await change("anew", { migrations: { configMaps: ["all"] } });

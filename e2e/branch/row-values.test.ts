@@ -4,6 +4,7 @@ import { restoreDump } from "../../lib/gel/dump/restore.ts";
 import { StateTable } from "../../operator/server/state-table.ts";
 import { operatorLog, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
 
 const fixture = await useFixture();
@@ -94,14 +95,16 @@ describe.runIf(realGel)("no row's value is in a status, an event or the operator
     await expect(gelctl(["query", "-b", "main", "select <int64>T.b"])).rejects.toThrow(MARKS);
   });
 
-  test("a check fails", async () => {
+  const failCheck = once(async () => {
     const checks = [{ name: "gate", query: "select <bool>T.a" }];
     await apply([main({ checks }), configMap("m", history(SCHEMA, "create type U;"))]);
     await until.branch("main", "RehearsalFailed", { message: /check gate failed.*InvalidValueError/ });
     expect(await gelctl(["branch", "error", "main"])).toMatch(/^Check gate: .*hushhush/);
   });
+  test("a check fails", failCheck);
 
   test("an upgrade from version 0.1, which has stored the whole errors of a run and a rehearsal", async () => {
+    await failCheck();
     const failure = "check gate failed: hushhush";
     await editRecord((record) => ({
       ...record,
@@ -114,14 +117,16 @@ describe.runIf(realGel)("no row's value is in a status, an event or the operator
     await until.branch("main", "RehearsalFailed", { message: "InvalidValueError" });
   });
 
-  test("an index cannot be built", async () => {
+  const failIndex = once(async () => {
     const index = "alter type T { create index on (<int64>.a) { set build_concurrently := true } };";
     await apply([configMap("m", history(SCHEMA, index)), main()]);
     await until.branch("main", "MigrationFailed", { message: /Cannot build the index.*InvalidValueError/ });
     expect(await gelctl(["branch", "error", "main"])).toMatch(MARKS);
   });
+  test("an index cannot be built", failIndex);
 
   test("a restore fails on a row", async () => {
+    await failIndex();
     await gel.run("_operator", "create empty branch restored");
     using source = await gel.openAsAdmin("main");
     using target = await gel.openAsAdmin("restored");

@@ -1,6 +1,7 @@
-import { expect, test } from "vitest";
+import { beforeAll, expect, test } from "vitest";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
 
 const { apply, list, patch, gel, until, revisionsOf, branchNames } = await useFixture();
@@ -11,9 +12,12 @@ const withFiles = (name, migrations) => [
   branch(name, { migrations: { configMaps: [name] } }),
 ];
 
-test("ten Branches that are applied together replay their common history once", async () => {
+beforeAll(async () => {
   await apply(instance("app", { branchTemplates: 2 }));
   await until.instance("app");
+});
+
+test("ten Branches that are applied together replay their common history once", async () => {
   const histories = Array.from({ length: 10 }, (_, index) =>
     history(...common, ...(index < 3 ? [`create type Own${index};`] : [])),
   );
@@ -28,7 +32,13 @@ test("ten Branches that are applied together replay their common history once", 
   expect(runs.map(({ from }) => from)).toEqual(Array(3).fill(histories[0][1].id));
 });
 
+const buildCommonTemplate = once(async () => {
+  await apply(withFiles("pr-9", history(...common)));
+  await until.revision("pr-9", history(...common));
+});
+
 test.runIf(realGel)("a new branch has the rows that migrations insert, and nothing of another branch's", async () => {
+  await buildCommonTemplate();
   await gel.run("pr-9", "insert Country { name := 'Atlantis' }");
   await gel.run("pr-9", "configure current branch set cors_allow_origins := {'https://pr-9.example'}");
   await apply(withFiles("late", history(...common)));
@@ -37,14 +47,17 @@ test.runIf(realGel)("a new branch has the rows that migrations insert, and nothi
   expect(await gel.query("late", "select cfg::Config.cors_allow_origins")).toEqual([]);
 });
 
-test("a migration that fails in a template leaves the branch at the last good revision", async () => {
+const failInTemplate = once(async () => {
   const migrations = history("create type Fine;", "alter type Nope { create property p: str };");
   await apply(withFiles("broken", migrations));
   await until.branch("broken", "MigrationFailed", { message: "key 00002-" });
   expect(await revisionsOf("broken")).toEqual([migrations[0].id]);
 });
+test("a migration that fails in a template leaves the branch at the last good revision", failInTemplate);
 
 test("the least recently used template is evicted, and all are when they are switched off", async () => {
+  await buildCommonTemplate();
+  await failInTemplate();
   const third = history("create type Third;");
   await apply(withFiles("third", third));
   await until.branch("third");

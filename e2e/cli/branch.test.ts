@@ -3,6 +3,7 @@ import path from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, filesOf, history, instance } from "../support/resources.ts";
 import { Laptop } from "./laptop.ts";
 
@@ -31,8 +32,18 @@ beforeAll(async () => {
   await fixture.until.revision("production", migrations.slice(0, 1));
 });
 
+const createStaging = once(() => laptop.run("branch create staging --migrations shared"));
+
+async function migrateStaging(...flags) {
+  await createStaging();
+  checkOut(migrations);
+  await laptop.run(["migration", "apply", "-b", "staging", "--yes", ...flags]);
+}
+const stageTwo = once(() => migrateStaging("--to-revision", ids[1]));
+const stageAll = once(() => migrateStaging());
+
 test("apply migrates one Branch, and not another that shares its ConfigMap", async () => {
-  await laptop.run("branch create staging --migrations shared");
+  await createStaging();
   await fixture.patch("branch", "staging", { metadata: { labels: { "kustomize.toolkit.fluxcd.io/name": "apps" } } });
   checkOut(migrations);
   const apply = `migration apply -b staging --to-revision ${ids[1].slice(0, 8)}`;
@@ -51,6 +62,7 @@ test("apply migrates one Branch, and not another that shares its ConfigMap", asy
 });
 
 test.runIf(realGel)("a migration that fails ends the wait with its cause, also on a retry", async () => {
+  await stageTwo();
   checkOut(
     history(
       "create type User { create property name: str; create property email: str };",
@@ -65,6 +77,7 @@ test.runIf(realGel)("a migration that fails ends the wait with its cause, also o
 });
 
 test("apply asks before it loses data, and keeps at most two sets of ConfigMaps", async () => {
+  await stageTwo();
   expect(await laptop.start("migration apply -b staging")).toMatchObject({
     exitCode: 6,
     stderr: expect.stringContaining("drops property User.email"),
@@ -79,13 +92,18 @@ test("apply asks before it loses data, and keeps at most two sets of ConfigMaps"
 });
 
 test("extract restores an edited file, and writes the missing one", async () => {
+  await stageAll();
   checkOut([migrations[0], { ...migrations[1], text: migrations[1].text.replace("Note", "Edited") }]);
-  expect((await laptop.start("migration extract -b staging")).exitCode).toBe(6);
+  expect(await laptop.start("migration extract -b staging")).toMatchObject({
+    exitCode: 6,
+    stderr: expect.stringContaining("deletes the files that differ"),
+  });
   await laptop.run("migration extract -b staging --yes");
   expect(await laptop.json("migration log --from-fs -o json")).toEqual(ids);
 });
 
 test.runIf(realGel)("diff shows the histories and the schemas", async () => {
+  await stageAll();
   expect(await laptop.json("branch diff production staging -o json")).toEqual({
     shared: 1,
     lastShared: ids[0],
@@ -96,6 +114,7 @@ test.runIf(realGel)("diff shows the histories and the schemas", async () => {
 });
 
 test("promote --write moves the pin in a file, and nothing in the cluster", async () => {
+  await stageAll();
   const manifest = (pin) =>
     `kind: Branch\nmetadata: {name: production}\nspec:\n  migrations:\n    toRevision: ${pin} # reviewed\n`;
   laptop.write({ "production.yaml": manifest(ids[0]) });
@@ -105,18 +124,27 @@ test("promote --write moves the pin in a file, and nothing in the cluster", asyn
 });
 
 test("promote stops at the gate, and approve opens it", async () => {
+  await stageAll();
   const promotion = await laptop.start("branch promote staging production --yes");
   expect(promotion).toMatchObject({ exitCode: 7, stderr: expect.stringContaining("ApprovalRequired") });
   expect(await laptop.run("branch status production")).toContain("drops property User.email");
-  expect((await laptop.start(`branch approve production --yes --revision ${ids[1]}`)).exitCode).toBe(1);
+  expect(await laptop.start(`branch approve production --yes --revision ${ids[1]}`)).toMatchObject({
+    exitCode: 1,
+    stderr: expect.stringContaining(`waits for approval of ${ids[2]}, not ${ids[1]}`),
+  });
   expect(await fixture.revisionsOf("main")).toEqual(ids.slice(0, 1));
 
   await laptop.run("branch approve production --yes");
   expect(await fixture.revisionsOf("main")).toEqual(ids);
 });
 
-test("a preview is copied, wiped and reset with the same credentials", async () => {
+const createPreview = once(async () => {
+  await stageAll();
   await laptop.run("branch create preview --from staging --copy-data --ttl 1h");
+});
+
+test("a preview is copied, wiped and reset with the same credentials", async () => {
+  await createPreview();
   expect(await fixture.revisionsOf("preview")).toEqual(ids);
   const credentials = await laptop.run("branch credentials preview --json");
 
@@ -128,6 +156,7 @@ test("a preview is copied, wiped and reset with the same credentials", async () 
 });
 
 test("rotated credentials overlap until they are retired", async () => {
+  await createPreview();
   const old = await fixture.gel.credentials("preview-connection");
   const rotated = await laptop.json("branch credentials preview --rotate --json");
   expect(rotated.password).not.toBe(old.password);
@@ -137,6 +166,8 @@ test("rotated credentials overlap until they are retired", async () => {
 });
 
 test("drop removes a branch that would otherwise be retained, and nothing touches a protected one", async () => {
+  await createPreview();
+  const before = await fixture.revisionsOf("main");
   for (const verb of ["drop", "reset", "wipe"]) {
     expect((await laptop.start(`branch ${verb} production --yes`)).stderr).toContain("is protected");
   }
@@ -146,5 +177,5 @@ test("drop removes a branch that would otherwise be retained, and nothing touche
     "preview",
     "production",
   ]);
-  expect(await fixture.revisionsOf("main")).toEqual(ids);
+  expect(await fixture.revisionsOf("main")).toEqual(before);
 });

@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { beforeAll, expect, test } from "vitest";
 import { dataRecordName } from "../../crds/helpers/names.ts";
 import { eventually } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
@@ -13,9 +13,12 @@ const pvc = {
   spec: { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "10Gi" } } },
 };
 
-test("create takes a PVC, and status shows it with the data's id", async () => {
+beforeAll(async () => {
   await fixture.apply(pvc);
   await laptop.run("instance create app --existing-claim mine");
+});
+
+test("create takes a PVC, and status shows it with the data's id", async () => {
   const { status } = await fixture.get("instance", "app");
   expect(await laptop.run("instance status app")).toMatch(
     new RegExp(`volume mine \\(your existingClaim\\).*Data id\\W+${status.dataId}`, "s"),

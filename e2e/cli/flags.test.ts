@@ -1,4 +1,4 @@
-import { once } from "node:events";
+import events from "node:events";
 import { existsSync, rmSync } from "node:fs";
 import net from "node:net";
 import path from "node:path";
@@ -6,6 +6,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { parse, stringify } from "yaml";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { branch, filesOf, history, instance } from "../support/resources.ts";
 import { Laptop, transcriptOf } from "./laptop.ts";
 
@@ -18,9 +19,9 @@ const namesIn = async (command) => (await laptop.json(command)).map(({ metadata 
 
 async function freePort() {
   const server = net.createServer();
-  await once(server.listen(0, "127.0.0.1"), "listening");
+  await events.once(server.listen(0, "127.0.0.1"), "listening");
   const { port } = server.address();
-  await once(server.close(), "close");
+  await events.once(server.close(), "close");
   return port;
 }
 
@@ -34,8 +35,27 @@ async function expectToPrint(command, text, meanwhile = () => undefined) {
   await child;
 }
 
+const HOOKS = ["project.init", "migration.apply", "branch.wipe", "schema.update"].map((name) => `${name}.before`);
+
+beforeAll(() => {
+  for (const [name, text] of Object.entries(filesOf(migrations)))
+    laptop.write({ [`dbschema/migrations/${name}`]: text });
+  laptop.write({
+    "gel.toml": `[hooks]\n${HOOKS.map((name) => `${name} = "echo ran >> hooks.log"`).join("\n")}\n`,
+    "dbschema/default.gel": "module default { type Note { text: str } }",
+  });
+});
+
+const initProject = once(async () => {
+  await laptop.run("project init -I app -b dev --server-version =7.1 --no-migrations --skip-hooks");
+});
+
+const migrateDev = once(async () => {
+  await initProject();
+  await laptop.run("migration apply --skip-hooks");
+});
+
 describe("in a project", () => {
-  const HOOKS = ["project.init", "migration.apply", "branch.wipe", "schema.update"].map((name) => `${name}.before`);
   const ranHooks = () => {
     const log = path.join(laptop.cwd, "hooks.log");
     const ran = existsSync(log);
@@ -43,25 +63,16 @@ describe("in a project", () => {
     return ran;
   };
 
-  beforeAll(() => {
-    for (const [name, text] of Object.entries(filesOf(migrations)))
-      laptop.write({ [`dbschema/migrations/${name}`]: text });
-    laptop.write({
-      "gel.toml": `[hooks]\n${HOOKS.map((name) => `${name} = "echo ran >> hooks.log"`).join("\n")}\n`,
-      "dbschema/default.gel": "module default { type Note { text: str } }",
-    });
-  });
-
   test("init takes the Branch and the version, and can leave out the migrations and hooks", async () => {
-    await laptop.run("project init -I app -b dev --server-version =7.1 --no-migrations --skip-hooks");
+    await initProject();
     expect((await fixture.get("instance", "app")).spec.version).toBe("7.1");
     expect(await laptop.run("branch current")).toBe("dev");
     expect(await fixture.revisionsOf("dev")).toEqual([]);
     expect(ranHooks()).toBe(false);
   });
 
-  test("apply and wipe run the hooks, unless they are skipped", async () => {
-    await laptop.run("migration apply --skip-hooks");
+  test("apply and wipe can skip the hooks, which wipe otherwise runs", async () => {
+    await migrateDev();
     expect(await fixture.revisionsOf("dev")).toEqual([migrations[0].id]);
     await laptop.run("branch wipe --yes --skip-hooks");
     expect(ranHooks()).toBe(false);
@@ -69,28 +80,41 @@ describe("in a project", () => {
     expect(ranHooks()).toBe(true);
   });
 
-  test("switch --create starts from nothing, or from another Branch than the current one", async () => {
+  const switchToCopy = once(async () => {
+    await migrateDev();
     await laptop.run("branch switch --create blank --empty --ttl 2h");
     expect(await specOf("blank")).toEqual({ instance: "app", ttl: "2h" });
     await laptop.run("branch switch --create copy --from dev --copy-data");
     expect((await specOf("copy")).from).toEqual({ branch: "dev", data: true });
   });
+  test("switch --create starts from nothing, or from another Branch than the current one", switchToCopy);
 
-  test("reset takes another source, with its data", async () => {
+  const resetBlank = once(async () => {
+    await switchToCopy();
     if (realGel) await fixture.gel.run("dev", "insert Note { text := 'hello' }");
     await laptop.run("branch reset blank --from dev --copy-data --yes");
+  });
+
+  test("reset takes another source, and asks for its data", async () => {
+    await resetBlank();
     expect((await specOf("blank")).reset.from).toEqual({ branch: "dev", data: true });
     expect(await fixture.revisionsOf("blank")).toEqual([migrations[0].id]);
-    if (realGel) expect(await fixture.gel.query("blank", "select Note.text")).toEqual(["hello"]);
+  });
+
+  test.runIf(realGel)("reset --copy-data brings the source's rows", async () => {
+    await resetBlank();
+    expect(await fixture.gel.query("blank", "select Note.text")).toEqual(["hello"]);
   });
 
   test("check --offline leaves the linked Branch alone", async () => {
+    await migrateDev();
     expect(await laptop.json("check --offline -o json")).toContainEqual(
       expect.objectContaining({ check: "login", result: "skipped" }),
     );
   });
 
   test.runIf(realGel)("create writes an empty migration, or the server's guess, only when told to", async () => {
+    await switchToCopy();
     expect(laptop.read(await laptop.run("migration create --allow-empty"))).toMatch(/^CREATE MIGRATION[^;]*\};\n$/);
     laptop.write({ "dbschema/default.gel": "module default { type Note { body: str } }" });
     expect((await laptop.start("migration create")).stderr).toContain("is not sure");
@@ -98,10 +122,11 @@ describe("in a project", () => {
   });
 
   test.runIf(realGel)("watch --migrate runs the hooks, unless they are skipped", async () => {
+    await switchToCopy();
     ranHooks();
     await expectToPrint("watch --migrate --skip-hooks", "in step");
     expect(ranHooks()).toBe(false);
-    laptop.write({ "dbschema/default.gel": "module default { type Note { body: str } type More; }" });
+    laptop.write({ "dbschema/default.gel": laptop.read("dbschema/default.gel").replace(/}$/, "type More; }") });
     await expectToPrint("watch --migrate", "Applied the changes");
     expect(ranHooks()).toBe(true);
   });
@@ -111,6 +136,7 @@ describe("about roles and credentials", () => {
   const reporting = () => fixture.gel.credentials("app-gel-role-reporting");
 
   beforeAll(async () => {
+    await migrateDev();
     await fixture.patch("instance", "app", { spec: { auth: { roles: [{ name: "reporting" }] } } });
     await fixture.until.instance("app");
   });
@@ -129,7 +155,7 @@ describe("about roles and credentials", () => {
     const { secretKey, expires } = await laptop.json("key create -I app --role reporting --no-expiry -o json");
     const login = { ...(await reporting()), password: undefined, secretKey };
     await logIn(login);
-    await expect(logIn({ ...login, user: "admin" })).rejects.toThrow();
+    await expect(logIn({ ...login, user: "admin" })).rejects.toThrow(/authentication failed/);
     expect(expires).toBeUndefined();
 
     const before = Math.floor(Date.now() / 1000);
@@ -162,6 +188,8 @@ describe("about roles and credentials", () => {
 });
 
 describe("about what is printed", () => {
+  beforeAll(migrateDev);
+
   test("lists are narrowed to an Instance, and widened to all namespaces", async () => {
     await fixture.apply(branch("stray", { instance: "other" }));
     expect(await namesIn("branch list -I other -o json")).toEqual(["stray"]);
@@ -218,6 +246,8 @@ describe("about what is printed", () => {
 });
 
 describe("about changes", () => {
+  beforeAll(migrateDev);
+
   test("--dry-run prints what would change, and --no-wait does not wait for what cannot happen", async () => {
     const { spec } = await fixture.get("instance", "app");
     const printed = async (command) => (await laptop.json(`${command} --dry-run -o json`)).spec;
@@ -227,15 +257,21 @@ describe("about changes", () => {
     expect((await printed(`key revoke ${id}`)).auth.revokedKeys).toEqual([id]);
     expect((await fixture.get("instance", "app")).spec).toEqual(spec);
 
-    await fixture.apply(instance("other", { suspend: true }));
+    await fixture.apply([instance("other", { suspend: true }), branch("stray", { instance: "other" })]);
     await laptop.run("branch retry stray --no-wait");
-    expect((await laptop.start("branch retry stray --no-wait --wait --timeout 1s")).exitCode).toBe(8);
+    expect(await laptop.start("branch retry stray --no-wait --wait --timeout 1s")).toMatchObject({
+      exitCode: 8,
+      stderr: expect.stringContaining("not done after 1 s"),
+    });
   });
 
   test("connect and ui listen on --port, and ui turns itself on only with consent", async () => {
     const port = await freePort();
     await expectToPrint(`connect --port ${port}`, `localhost:${port}`);
-    expect((await laptop.start("ui --print-url")).exitCode).toBe(6);
+    expect(await laptop.start("ui --print-url")).toMatchObject({
+      exitCode: 6,
+      stderr: expect.stringContaining("does not serve the admin UI"),
+    });
     await expectToPrint(`ui --print-url --yes --port ${port}`, `http://127.0.0.1:${port}/ui`);
     expect((await fixture.get("instance", "app")).spec.adminUi).toBe(true);
   });

@@ -1,8 +1,10 @@
 import { statSync } from "node:fs";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { eventually } from "../support/cluster.ts";
+import { AuthenticationError } from "../../lib/gel/errors.ts";
+import { eventually, gelImage, tagImage } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { branch, instance, secret } from "../support/resources.ts";
 import { Laptop, transcriptOf } from "./laptop.ts";
 
@@ -13,7 +15,20 @@ const WHERE = "select sys::get_current_branch()";
 const admin = () => fixture.gel.credentials("app-gel-admin");
 const logIn = async (credentials) => (await fixture.gel.open(credentials)).close();
 const podUid = async () => (await fixture.get("pod", "app-gel-0")).metadata.uid;
-let port;
+
+const create = once(async () => {
+  expect(await laptop.run("instance create app --admin-ui")).toBe("");
+  await laptop.run("branch create main");
+});
+
+/** Gives the port of a tunnel that stays open until the file ends. */
+const linkAndConnect = once(async () => {
+  await create();
+  await laptop.run("instance link --as shop");
+  const connecting = laptop.start("connect --port 0");
+  const transcript = transcriptOf(connecting);
+  return eventually(() => /localhost:(\d+)/.exec(transcript())?.[1] ?? false);
+});
 
 test("create waits for a server that answers, and list and status show it", async () => {
   expect(parse(await laptop.run("instance create app --admin-ui --dry-run"))).toEqual(
@@ -21,8 +36,7 @@ test("create waits for a server that answers, and list and status show it", asyn
   );
   expect(await fixture.list("instances")).toEqual([]);
 
-  expect(await laptop.run("instance create app --admin-ui")).toBe("");
-  await laptop.run("branch create main");
+  await create();
   expect(await laptop.json(["query", WHERE])).toEqual(["main"]);
   expect(await laptop.json("instance list -o json")).toMatchObject([{ kind: "Instance", metadata: { name: "app" } }]);
   expect(await laptop.run("instance status")).toMatch(/volume app-gel.*app-gel-0 +Ready.*main +Ready/s);
@@ -31,10 +45,7 @@ test("create waits for a server that answers, and list and status show it", asyn
 });
 
 test("the official client finds a linked instance by name, and takes each form of the credentials", async () => {
-  await laptop.run("instance link --as shop");
-  const connecting = laptop.start("connect --port 0");
-  const transcript = transcriptOf(connecting);
-  port = await eventually(() => /localhost:(\d+)/.exec(transcript())?.[1] ?? false);
+  const port = await linkAndConnect();
   expect(await laptop.client(WHERE, {}, { GEL_INSTANCE: "shop" })).toEqual(["main"]);
   const file = (await laptop.start("instance link --as shop")).stderr.match(/^Wrote (.*\.json)\./)[1];
   expect(statSync(file).mode & 0o777).toBe(0o600);
@@ -55,6 +66,7 @@ test("the official client finds a linked instance by name, and takes each form o
 });
 
 test("exec gives a program the connection, whatever the environment held, and passes on signals and the exit code", async () => {
+  await create();
   const env = { GEL_INSTANCE: "elsewhere", EDGEDB_PASSWORD: "stale" };
   expect(await laptop.json(["exec", "--", process.execPath, ...laptop.clientArguments(WHERE)], { env })).toEqual([
     "main",
@@ -74,17 +86,25 @@ test("exec gives a program the connection, whatever the environment held, and pa
 });
 
 test("a key logs in within its scope until it is revoked", async () => {
+  await create();
   const { id, secretKey } = await laptop.json("key create --branch main --ttl 1h -o json");
   const login = { ...(await admin()), password: undefined, secretKey };
   await logIn(login);
-  await expect(logIn({ ...login, branch: "_operator" })).rejects.toThrow();
+  await expect(logIn({ ...login, branch: "_operator" })).rejects.toThrow(AuthenticationError);
+  const other = { ...login, secretKey: await laptop.run("key create --ttl 1h") };
 
-  expect((await laptop.start(["key", "revoke", "--yes", "edbt1_a.b.c"])).exitCode).toBe(64);
+  expect(await laptop.start(["key", "revoke", "--yes", "edbt1_a.b.c"])).toMatchObject({
+    exitCode: 64,
+    stderr: expect.stringContaining("Give the key's id"),
+  });
   await laptop.run(`key revoke ${id} --yes`);
-  await eventually(() => expect(logIn(login)).rejects.toThrow(), { timeout: 120_000 });
+  await eventually(() => expect(logIn(login)).rejects.toThrow(AuthenticationError), { timeout: 120_000 });
+  // The same role still gets in with another key, so the refusal is about this one.
+  await logIn(other);
 });
 
 test("ui serves the verified server over loopback, with a key that logs in", async () => {
+  await create();
   const ui = laptop.start("ui --print-url");
   const transcript = transcriptOf(ui);
   const url = new URL(await eventually(() => /^http.*authToken.*(?=\n)/m.exec(transcript())?.[0] ?? false));
@@ -95,8 +115,12 @@ test("ui serves the verified server over loopback, with a key that logs in", asy
 });
 
 test("a new password and a new CA reach the Secret and the link", async () => {
+  await linkAndConnect();
   const before = await admin();
-  expect((await laptop.start("instance reset-password")).exitCode).toBe(6);
+  expect(await laptop.start("instance reset-password")).toMatchObject({
+    exitCode: 6,
+    stderr: expect.stringContaining("Add --yes"),
+  });
   await laptop.run("instance reset-password --yes");
   await expect(logIn(before)).rejects.toThrow(/authentication failed/);
 
@@ -108,6 +132,7 @@ test("a new password and a new CA reach the Secret and the link", async () => {
 });
 
 test("the report has the objects and logs, and no secret", async () => {
+  await create();
   const report = await laptop.run("report --file -");
   expect(parse(report).instances).toMatchObject([
     { branches: [{ metadata: { name: "main" } }], logs: { "app-gel-0": expect.any(String) } },
@@ -118,6 +143,7 @@ test("the report has the objects and logs, and no secret", async () => {
 });
 
 test("an external server is dialled at its own address", async () => {
+  const port = await linkAndConnect();
   // The tunnel stands in for the way to a server elsewhere. The operator cannot use it, so it is kept out.
   await guest.apply([
     instance("old", { suspend: true, external: { credentialsSecretRef: { name: "old", key: "credentials.json" } } }),
@@ -131,6 +157,7 @@ test("an external server is dialled at its own address", async () => {
 });
 
 test("restart, stop and start replace the pod, and connect outlives it", async () => {
+  await linkAndConnect();
   const before = await podUid();
   await laptop.run("instance restart");
   expect(await podUid()).not.toBe(before);
@@ -143,13 +170,20 @@ test("restart, stop and start replace the pod, and connect outlives it", async (
   expect(await patient).toEqual(["main"]);
 });
 
-test("upgrade sets the version, and refuses to go back", async () => {
+test("upgrade moves the server to the new version's image, and refuses to go back", async () => {
+  await create();
   expect((await laptop.start("instance upgrade --to-version 6.0 --yes")).stderr).toContain("cannot go back");
-  await laptop.run("instance upgrade --to-version 7.1 --yes");
-  expect((await fixture.get("instance", "app")).spec.version).toBe("7.1");
+
+  // The node has one Gel 7, which stands in for the next minor version too.
+  const newer = gelImage.replace(/7\.1$/, "7.2");
+  await tagImage(gelImage, newer);
+  await laptop.run("instance upgrade --to-version 7.2 --yes");
+  expect((await fixture.get("instance", "app")).spec.version).toBe("7.2");
+  expect((await fixture.get("pod", "app-gel-0")).spec.containers[0].image).toBe(newer);
 });
 
 test("destroy says what it keeps, and deletes the data only when told to", async () => {
+  await linkAndConnect();
   const declined = await laptop.start("instance destroy app");
   expect(declined).toMatchObject({ exitCode: 6, stderr: expect.stringContaining("Kept: the volume app-gel") });
   await fixture.patch("branch", "main", { spec: { protected: true } });

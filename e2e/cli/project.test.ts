@@ -4,6 +4,7 @@ import { execa } from "execa";
 import { beforeAll, describe, expect, test } from "vitest";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { Laptop, transcriptOf } from "./laptop.ts";
 import { hasTmux, Terminal } from "./terminal.ts";
 
@@ -34,14 +35,17 @@ test("the package carries the chart and the CRDs", async () => {
   expect(existsSync(path.join(laptop.home, "package/crds/instances.yaml"))).toBe(true);
 });
 
-test("init turns an empty directory into a project that needs no flags", async () => {
-  if (hasTmux) {
-    const terminal = await Terminal.open(laptop, "project init");
-    await terminal.answer("Which Instance? A new name creates it. [cafe-app]", "app");
-    await terminal.answer("Which Branch?");
-    await terminal.shows("exit code 0");
-  }
-  await laptop.run("project init --non-interactive --instance app --manifests deploy");
+test.runIf(hasTmux)("init asks for the names in an empty directory, and suggests the directory's", async () => {
+  const terminal = await Terminal.open(laptop, "project init");
+  await terminal.answer("Which Instance? A new name creates it. [cafe-app]", "app");
+  await terminal.answer("Which Branch?");
+  await terminal.shows("exit code 0");
+});
+
+const initProject = once(() => laptop.run("project init --non-interactive --instance app --manifests deploy"));
+
+test("init makes a project that needs no flags", async () => {
+  await initProject();
   expect(laptop.read("gel.toml")).toContain('server-version = "7.1"');
   expect(await laptop.json("project info -o json")).toMatchObject({
     namespace: fixture.name,
@@ -54,32 +58,41 @@ test("init turns an empty directory into a project that needs no flags", async (
   ).toMatch(/branch.*main\ninstance.*app/);
 });
 
+const applyFirstMigration = once(async () => {
+  await initProject();
+  schema("type User { required name: str; age: str }");
+  laptop.write({
+    "dbschema/default.gel": Buffer.from(
+      `\uFEFF${laptop.read("dbschema/default.gel").replaceAll("\n", "\r\n")}`,
+      "utf16le",
+    ),
+  });
+  expect(await statusCode()).toBe(2);
+  expect(await laptop.run("migration create")).toMatch(/^dbschema.migrations.00001-m1\w{5}\.edgeql$/);
+  expect(await statusCode()).toBe(3);
+  expect((await laptop.start("migration create")).exitCode).toBe(4);
+  await laptop.run("migration apply");
+  expect(await statusCode()).toBe(0);
+});
+
+const insertUser = once(async () => {
+  await applyFirstMigration();
+  await laptop.run("query --param name=O'Hara", { input: "insert User { name := <str>$name, age := '31' }" });
+});
+
 describe.runIf(realGel)("the first migration", () => {
   test("a mistake in the schema is named with its file, line and column", async () => {
+    await initProject();
     schema("type User { name: strr }");
     expect((await laptop.start("migration create")).stderr).toContain(
       "dbschema/default.gel:3:21: type 'default::strr' does not exist",
     );
   });
 
-  test("goes from the schema file to the database, with the official exit codes on the way", async () => {
-    schema("type User { required name: str; age: str }");
-    laptop.write({
-      "dbschema/default.gel": Buffer.from(
-        `\uFEFF${laptop.read("dbschema/default.gel").replaceAll("\n", "\r\n")}`,
-        "utf16le",
-      ),
-    });
-    expect(await statusCode()).toBe(2);
-    expect(await laptop.run("migration create")).toMatch(/^dbschema.migrations.00001-m1\w{5}\.edgeql$/);
-    expect(await statusCode()).toBe(3);
-    expect((await laptop.start("migration create")).exitCode).toBe(4);
-    await laptop.run("migration apply");
-    expect(await statusCode()).toBe(0);
-  });
+  test("goes from the schema file to the database, with the official exit codes on the way", applyFirstMigration);
 
   test("query takes typed parameters and globals, and keeps numbers exact", async () => {
-    await laptop.run("query --param name=O'Hara", { input: "insert User { name := <str>$name, age := '31' }" });
+    await insertUser();
     const statement =
       "select User { name, tags := <array<str>>$tags, tenant := global tenant, none := <optional int64>$none }";
     const line = await laptop.run([
@@ -97,6 +110,7 @@ describe.runIf(realGel)("the first migration", () => {
   });
 
   test("describe and list show the schema, and an export rebuilds it", async () => {
+    await applyFirstMigration();
     expect(await laptop.run("describe type User")).toContain("required property name");
     expect((await laptop.start("describe type Usr")).stderr).toContain("Did you mean User?");
     expect(await laptop.json("list types -o json")).toMatchObject([{ name: "default::User" }]);
@@ -112,12 +126,18 @@ describe.runIf(realGel)("the first migration", () => {
   });
 });
 
+const switchToDev = once(async () => {
+  await initProject();
+  await laptop.run("branch switch --create dev --copy-data");
+});
+
 test("switch fires the hooks in order, and the official client follows it", async () => {
+  await initProject();
   const note = (name) => `${name} = "echo ${name} >> hooks.log"`;
   const hooks = ["branch.switch.before", "schema.update.before", "branch.switch.after", "schema.update.after"];
   const manifest = laptop.read("gel.toml");
   laptop.write({ "gel.toml": `${manifest}[hooks]\n${hooks.toReversed().map(note).join("\n")}\n` });
-  await laptop.run("branch switch --create dev --copy-data");
+  await switchToDev();
   expect(laptop.read("hooks.log").trim().split("\n")).toEqual(hooks);
 
   const connecting = laptop.start("connect --port 0");
@@ -136,7 +156,12 @@ test("switch fires the hooks in order, and the official client follows it", asyn
 });
 
 describe.runIf(realGel)("the second migration", () => {
-  test("watch --migrate follows the schema through a mistake, and only on a development branch", async () => {
+  beforeAll(async () => {
+    await insertUser();
+    await switchToDev();
+  });
+
+  const draftWithWatch = once(async () => {
     expect((await laptop.start("watch --migrate --branch main")).stderr).toContain(
       "takes its migrations from the cluster",
     );
@@ -153,8 +178,10 @@ describe.runIf(realGel)("the second migration", () => {
     expect(await query("select User.age")).toEqual([31]);
     expect((await laptop.start("check --branch main")).stdout).toMatch(/failed +schema +The schema files have changes/);
   });
+  test("watch --migrate follows the schema through a mistake, and only on a development branch", draftWithWatch);
 
-  test("create asks its questions after watch --migrate, and apply puts the file in place of the drafts", async () => {
+  const createSecond = once(async () => {
+    await draftWithWatch();
     expect((await laptop.start("migration create --non-interactive")).stderr).toContain("--allow-unsafe");
     if (hasTmux) {
       const terminal = await Terminal.open(laptop, "migration create");
@@ -170,11 +197,18 @@ describe.runIf(realGel)("the second migration", () => {
     } else {
       await laptop.run("migration create --allow-unsafe");
     }
+  });
+  test.runIf(hasTmux)("create asks its questions after watch --migrate", createSecond);
+
+  const applySecond = once(async () => {
+    await createSecond();
     await laptop.run("migration apply");
     expect(await fixture.revisionsOf("dev")).toEqual(await laptop.json("migration log --from-fs -o json"));
   });
+  test("apply puts the file from create in place of the drafts", applySecond);
 
   test("check passes it with a warning, and promote takes it to main with main's own data", async () => {
+    await applySecond();
     const findings = await laptop.json("check --branch main -o json");
     expect(findings.filter(({ result }) => result !== "ok")).toEqual([
       { check: "destructive", result: "warning", message: expect.stringContaining("converts the type of User.age") },
@@ -184,6 +218,7 @@ describe.runIf(realGel)("the second migration", () => {
   });
 
   test.runIf(officialCli)("the official CLI accepts the files, through exec", async () => {
+    await applySecond();
     const status = await laptop.start([
       "exec",
       "--admin",
@@ -198,6 +233,7 @@ describe.runIf(realGel)("the second migration", () => {
 });
 
 test("unlink leaves the cluster as it is", async () => {
+  await switchToDev();
   await laptop.run("project unlink");
   expect((await laptop.start("branch current")).stderr).toContain("not in a linked project");
   expect(await fixture.branchNames()).toEqual(expect.arrayContaining(["main", "dev"]));

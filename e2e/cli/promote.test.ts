@@ -3,6 +3,7 @@ import { credentialsFile } from "../../lib/gel/credentials.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
 import { Laptop } from "./laptop.ts";
 
@@ -21,6 +22,8 @@ beforeAll(async () => {
   await fixture.until.revision("production", migrations.slice(0, 1));
 });
 
+const promoteAll = once(() => laptop.run("branch promote staging production --approve --yes"));
+
 test("promote stops at --to-revision, and passes the gate with --approve", async () => {
   await laptop.run(`branch promote staging production --to-revision ${ids[1].slice(0, 9)} --yes`);
   expect(await fixture.revisionsOf("production")).toEqual(ids.slice(0, 2));
@@ -29,7 +32,7 @@ test("promote stops at --to-revision, and passes the gate with --approve", async
   expect(printed.spec.migrations).toMatchObject({ toRevision: ids[2], approvedRevision: ids[2] });
   expect((await fixture.get("branch", "production")).spec.migrations.toRevision).toBe(ids[1]);
 
-  await laptop.run("branch promote staging production --approve --yes");
+  await promoteAll();
   expect(await fixture.revisionsOf("production")).toEqual(ids);
 });
 
@@ -56,6 +59,7 @@ test("promote reaches another namespace once the source allows it", async () => 
 });
 
 test.runIf(realGel)("DDL by hand is promoted once extract has made it a file", async () => {
+  await promoteAll();
   const ddl = "create type Patch { create annotation title := 'it\\'s `by`\\nhand ☕' }";
   await fixture.gel.admin("staging", (session) =>
     session.run(verbatim(ddl), { config: { allow_bare_ddl: "AlwaysAllow" } }),
@@ -73,6 +77,7 @@ test.runIf(realGel)("DDL by hand is promoted once extract has made it a file", a
 });
 
 test("a follower is untouched while its source has diverged, and names the fork once the source is rebuilt", async () => {
+  await promoteAll();
   await fixture.patch("branch", "production", { spec: { migrations: { toRevision: null } } });
   const before = await fixture.revisionsOf("production");
   const rewritten = history("create type Kept; create type Lost;", "create type Other;");

@@ -62,6 +62,7 @@ test("a wrong name or command line gets the nearest right one", async () => {
 });
 
 test("waiting ends at the timeout or on Ctrl-C, and the object stays", async () => {
+  await fixture.apply(branch("staging"));
   await expectRefusal("branch retry staging --timeout 1s", "not done after 1 s", { code: 8 });
   const waiting = laptop.start("branch retry staging");
   const transcript = transcriptOf(waiting);

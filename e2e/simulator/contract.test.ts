@@ -1,4 +1,5 @@
 // What the simulator claims about Gel. It runs on whichever server the run uses, and must pass on both.
+import { ClientConnectionClosedError } from "gel/dist/errors/index.js";
 import { beforeAll, describe, expect, test } from "vitest";
 import { stripSecrets } from "../../lib/gel/branch-secrets.ts";
 import { listSlots } from "../../lib/gel/config-slots.ts";
@@ -14,13 +15,14 @@ import { parseVersion, readVersion } from "../../lib/gel/version.ts";
 import { StateTable } from "../../operator/server/state-table.ts";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { history, instance } from "../support/resources.ts";
 import * as branches from "../../lib/gel/branches.ts";
 
 const { apply, get, patch, kubectl, gel, until, revisionsOf, branchNames } = await useFixture();
 const awkward = 'it\'s `a` "name"; \\(1) \\ \n☕';
 const whereAmI = edgeql`select sys::get_current_branch()`;
-const atHome = (work) => gel.admin("_operator", work);
+const inManagement = (work) => gel.admin("_operator", work);
 const idsOf = (migrations) => migrations.map(({ id }) => id);
 const migrate = (session, migration) => applyMigration(session, migration, { more: true });
 
@@ -29,7 +31,7 @@ async function logIn(login) {
 }
 
 async function openNewBranch(name) {
-  await atHome((session) => branches.createEmptyBranch(session, name));
+  await inManagement((session) => branches.createEmptyBranch(session, name));
   return gel.openAsAdmin(name);
 }
 
@@ -42,7 +44,7 @@ describe("queries", () => {
   test("the program and the session report the same version", async () => {
     const printed = await kubectl(["exec", "app-gel-0", "--", "gel-server-7", "--version"]);
     expect(parseVersion(printed)).toEqual({ major: 7, minor: 1 });
-    expect(await atHome(readVersion)).toEqual(parseVersion(printed));
+    expect(await inManagement(readVersion)).toEqual(parseVersion(printed));
   });
 
   test("results come as JSON", async () => {
@@ -74,13 +76,13 @@ describe("branches", () => {
 
     await branches.renameBranch(management, "first", name);
     expect(await branches.findBranch(management, name)).toEqual({ id, name });
-    await expect(before.query(whereAmI)).rejects.toThrow();
+    await expect(before.query(whereAmI)).rejects.toThrow(ClientConnectionClosedError);
     await expect(gel.openAsAdmin("first")).rejects.toThrow(UnknownDatabaseError);
 
     using after = await gel.openAsAdmin(name);
     expect(await after.query(whereAmI)).toEqual([name]);
     await branches.dropBranch(management, name);
-    await expect(after.query(whereAmI)).rejects.toThrow();
+    await expect(after.query(whereAmI)).rejects.toThrow(ClientConnectionClosedError);
     expect((await branchNames()).sort()).toEqual(["_operator", "main"]);
   });
 
@@ -97,7 +99,7 @@ describe("branches", () => {
     await expect(branches.createEmptyBranch(session, "x")).rejects.toThrow(/read-only/);
   });
 
-  test("a copy has the history and the config, the rows only on request, and takes room", async () => {
+  test("a copy has the history and the config, the rows only on request, and takes disk space", async () => {
     using source = await openNewBranch("source");
     const state = new StateTable(async () => source);
     await state.create(7);
@@ -108,7 +110,7 @@ describe("branches", () => {
 
     for (const data of [false, true]) {
       const to = `copy-${data}`;
-      await atHome((session) => branches.copyBranch(session, { from: "source", to, data }));
+      await inManagement((session) => branches.copyBranch(session, { from: "source", to, data }));
       using copy = await gel.openAsAdmin(to);
       expect(await readRevisions(copy)).toEqual(await readRevisions(source));
       expect(await describeConfig(copy, "branch")).toContain("https://a.test");
@@ -139,11 +141,16 @@ describe("migrations", () => {
   const scripts = ["create type A; # café", "alter type A { rename to B }; create permission audit;"];
   const applied = history(...scripts);
   const next = (text) => composeMigration(applied[1].id, text, "file");
+  const migrated = once(() =>
+    gel.admin("main", async (session) => {
+      for (const migration of applied) await migrate(session, migration);
+    }),
+  );
 
   test("a history reads back in order, with scripts that give the same ids", async () => {
     using session = await gel.openAsAdmin("main");
     await expect(migrate(session, applied[1])).rejects.toThrow(/parent does not exist/);
-    for (const migration of applied) await migrate(session, migration);
+    await migrated();
     expect(await readMigrations(session, "main")).toMatchObject(
       applied.map(({ id, parent }) => ({ id, parent, generatedBy: null })),
     );
@@ -162,11 +169,13 @@ describe("migrations", () => {
       "file, line 5: object type 'default::A' does not exist",
     ],
   ])("a migration is rejected: %s", async ([, migration, message]) => {
+    await migrated();
     await expect(gel.admin("main", (session) => migrate(session, migration))).rejects.toThrow(message);
     expect(await revisionsOf("main")).toEqual(idsOf(applied));
   });
 
   test("a rewrite takes effect with its fixup or not at all", async () => {
+    await migrated();
     using session = await gel.openAsAdmin("main");
     const fixup = next("create type C;");
     await expect(applySquash(session, fixup, history("create type B;"))).rejects.toThrow(/does not match committed/);
@@ -231,6 +240,7 @@ describe("logins", () => {
     return issueSecretKey(signingKey, whole);
   };
   const withKey = ({ token }) => logIn({ user: "clerk", branch: "main", secretKey: token });
+  const roleExists = once(() => inManagement((session) => ensureRole(session, role, 7)));
 
   test("a role reads back as it was set, and changes only when it differs", async () => {
     using session = await gel.openAsAdmin();
@@ -246,6 +256,7 @@ describe("logins", () => {
   });
 
   test("a password opens the role's branches, with the role's rights", async () => {
+    await roleExists();
     using session = await logIn(byPassword);
     expect(await session.query(whereAmI)).toEqual(["main"]);
     await expect(session.run(edgeql`create migration { create type X }`)).rejects.toThrow(/does not have permission/);
@@ -263,10 +274,12 @@ describe("logins", () => {
     ["that has expired", { lifetimeSeconds: -3600 }],
     ["from another signer", { signingKey: generateSigningKey() }],
   ])("a key %s is refused", async ([, grant]) => {
+    await roleExists();
     await expect(withKey(await keyWith(grant))).rejects.toThrow(AuthenticationError);
   });
 
   test("a key works until it is revoked", async () => {
+    await roleExists();
     const [revoked, kept] = [await keyWith({}), await keyWith({ roles: undefined, branches: undefined })];
     (await withKey(revoked)).close();
     await patch("instance", "app", { spec: { auth: { revokedKeys: [revoked.id] } } });
@@ -276,6 +289,7 @@ describe("logins", () => {
   });
 
   test("a rule replaces a role's methods", async () => {
+    await roleExists();
     await patch("instance", "app", { spec: { auth: { rules: [{ roles: ["clerk"], method: "jwt" }] } } });
     await until.instance("app");
     await expect(logIn(byPassword)).rejects.toThrow(AuthenticationError);
@@ -283,7 +297,10 @@ describe("logins", () => {
   });
 
   test("a dropped role is refused", async () => {
-    await atHome((session) => dropRole(session, "clerk", 7));
-    await expect(withKey(await keyWith({}))).rejects.toThrow(AuthenticationError);
+    await roleExists();
+    const key = await keyWith({});
+    (await withKey(key)).close();
+    await inManagement((session) => dropRole(session, "clerk", 7));
+    await expect(withKey(key)).rejects.toThrow(AuthenticationError);
   });
 });

@@ -33,7 +33,9 @@ test("a key for a Branch's role outlasts a rotation, and is not admin's", async 
   await expect(logIn({ user: "admin" })).rejects.toThrow(/authentication failed/);
 
   expect((await laptop.start("key create --branch-role")).stderr).toContain("--branch-role needs --branch");
-  expect((await laptop.start("key create --branch main --branch-role --role admin")).exitCode).toBe(64);
+  const both = await laptop.start("key create --branch main --branch-role --role admin");
+  expect(both.exitCode).toBe(64);
+  expect(both.stderr).toMatch(/--branch-role.*cannot be used with.*--role/);
 });
 
 test("under exec, Node's fetch trusts the server, unless the user has chosen its certificates", async () => {

@@ -1,11 +1,16 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { canSpawnOnNode, eventually, realGel, useNamespace } from "../support/cluster.ts";
+import { once } from "../support/once.ts";
 import { Example } from "./example.ts";
 import { loadToolboxImage } from "./images.ts";
 
 const namespace = await useNamespace();
 const example = new Example("no-driver", namespace.name);
 const inPod = (...command) => namespace.kubectl(["exec", "deployment/toolbox", "--", "./with-secret.sh", ...command]);
+
+// Each of these sections inserts a book, which the later ones count on.
+const firstBook = once(() => example.replay("With the password"));
+const secondBook = once(() => firstBook().then(() => example.replay("From a pod")));
 
 describe.runIf(realGel && canSpawnOnNode)("the example without a driver", () => {
   beforeAll(async () => {
@@ -14,10 +19,17 @@ describe.runIf(realGel && canSpawnOnNode)("the example without a driver", () => 
     await example.follow("From a pod");
   });
 
-  test.each(["With the password", "With a secret key", "From a browser", "With psql", "From a pod"])(
+  test("answers as its README shows: With the password", () => firstBook());
+
+  test.each(["With a secret key", "From a browser", "With psql"])(
     "answers as its README shows: %s",
-    (heading) => example.replay(heading),
+    async (heading) => {
+      await firstBook();
+      await example.replay(heading);
+    },
   );
+
+  test("answers as its README shows: From a pod", () => secondBook());
 
   test("a wrong password is refused on each protocol", async () => {
     const wrong = (...command) => inPod("env", "PGPASSWORD=wrong", ...command);
@@ -27,6 +39,7 @@ describe.runIf(realGel && canSpawnOnNode)("the example without a driver", () => 
   });
 
   test("a key needs no password, is not admin's, and ends when it is revoked", async () => {
+    await secondBook();
     const { id, secretKey } = await example.json("key create --branch books --branch-role -o json");
     const query = (text, ...env) =>
       inPod("env", "PGPASSWORD=", `API_KEY=${secretKey}`, ...env, "./query.sh", "edgeql", text);

@@ -1,6 +1,7 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { Example } from "./example.ts";
 
 const fixture = await useFixture();
@@ -22,24 +23,42 @@ function mailTo(address) {
   });
 }
 
-test("the sign-in example type-checks and builds", () => example.follow("Build"));
+const built = once(() => example.follow("Build"));
+
+test("the sign-in example type-checks and builds", () => built());
 
 describe.runIf(realGel)("the sign-in example", () => {
   beforeAll(async () => {
+    await built();
     await example.follow("Create the database");
     await example.loadImage("notes");
     await example.follow("Deploy");
     url = await example.forward("notes");
   }, 1_200_000);
 
-  test("a user gets in only through the mail, as its README shows", async () => {
+  /** Gives the mail with the link. */
+  const firstUser = once(async () => {
     await example.replay("Sign up");
     const mail = await mailTo("first@example.com");
-    expect(mail).toMatchObject({ from: "notes@example.com", subject: "Verify your email for Notes" });
     await example.replay("Follow the link");
+    return mail;
   });
 
-  test("then the password signs in, and no other", async () => {
+  /** Gives the user's cookie. */
+  const secondUser = once(async () => {
+    const email = "second@example.com";
+    const verifier = cookieOf(await send("/sign-up", "", { email, password }));
+    const [, link] = /http:\/\/localhost:3000(\/verify\S+)/.exec((await mailTo(email)).text);
+    return cookieOf(await send(link, verifier));
+  });
+
+  test("a user gets in only through the mail, as its README shows", async () => {
+    const mail = await firstUser();
+    expect(mail).toMatchObject({ from: "notes@example.com", subject: "Verify your email for Notes" });
+  });
+
+  test("a verified user's password signs in, and no other", async () => {
+    await firstUser();
     const email = "first@example.com";
     const token = cookieOf(await send("/sign-in", "", { email, password }));
     expect(await (await send("/notes", token)).json()).toEqual(["Only mine"]);
@@ -47,10 +66,8 @@ describe.runIf(realGel)("the sign-in example", () => {
   });
 
   test("another user sees only their own notes, and a bad token none", async () => {
-    const email = "second@example.com";
-    const verifier = cookieOf(await send("/sign-up", "", { email, password }));
-    const [, link] = /http:\/\/localhost:3000(\/verify\S+)/.exec((await mailTo(email)).text);
-    const token = cookieOf(await send(link, verifier));
+    await firstUser();
+    const token = await secondUser();
     await send("/notes", token, { text: "Also mine" });
     expect(await (await send("/notes", token)).json()).toEqual(["Also mine"]);
 
@@ -59,6 +76,8 @@ describe.runIf(realGel)("the sign-in example", () => {
   });
 
   test("the role needs its one permission, which opens no password hashes", async () => {
+    await firstUser();
+    await secondUser();
     const hashes = "select count(ext::auth::EmailPasswordFactor)";
     expect(await fixture.gel.query("notes", hashes)).toEqual([2]);
     expect(await example.json(["query", "--branch=notes", "-o", "json", hashes])).toEqual([0]);

@@ -6,6 +6,7 @@ import { useBackupFixture } from "../backup/fixture.ts";
 import { startAsGel6 } from "../backup/gel-6.ts";
 import { ENTRY_TYPE, keysIn, writeRow } from "../soak/rows.ts";
 import { eventually, installOperator, operatorImage, realGel } from "../support/cluster.ts";
+import { once } from "../support/once.ts";
 import { backup, branch, configMap, filesOf, history, instance } from "../support/resources.ts";
 import { installFaultInjector, order } from "./operator.ts";
 
@@ -37,15 +38,34 @@ async function reset(token, from) {
   await until.branch("copy", "Ready", { where: ({ status }) => status.resetToken === token });
 }
 
+const booted = once(() =>
+  killedAtEachStep(async () => {
+    await apply(instance("app", { branchTemplates: 0 }));
+    await until.instance("app");
+  }),
+);
+
+const mainFilled = once(async () => {
+  await booted();
+  await apply([configMap("m", migrations), branch("main", { migrations: { configMaps: ["m"] } })]);
+  await until.revision("main", migrations);
+  await write("main", "row/1");
+});
+
+const copied = once(async () => {
+  await mainFilled();
+  return killedAtEachStep(async () => {
+    await apply(branch("copy", { from: { branch: "main", data: true } }));
+    await until.revision("copy", migrations);
+  });
+});
+
 beforeAll(() => installFaultInjector({ replicas: 1 }));
 afterAll(() => installOperator(operatorImage));
 
 describe("an operator that is killed before every step", { timeout: 1_800_000 }, () => {
   test("of a first boot ends with a server that takes the published password", async () => {
-    const steps = await killedAtEachStep(async () => {
-      await apply(instance("app", { branchTemplates: 0 }));
-      await until.instance("app");
-    });
+    const steps = await booted();
     expect(steps).toEqual(
       expect.arrayContaining([
         "PATCH secrets/app-gel-jws",
@@ -59,19 +79,14 @@ describe("an operator that is killed before every step", { timeout: 1_800_000 },
   });
 
   test("of a copy ends with all the rows, and nothing else", async () => {
-    await apply([configMap("m", migrations), branch("main", { migrations: { configMaps: ["m"] } })]);
-    await until.revision("main", migrations);
-    await write("main", "row/1");
-    const steps = await killedAtEachStep(async () => {
-      await apply(branch("copy", { from: { branch: "main", data: true } }));
-      await until.revision("copy", migrations);
-    });
+    const steps = await copied();
     expect(steps).toEqual(expect.arrayContaining([SWAP[0], SWAP[2], SWAP[3], "PATCH secrets/copy-connection"]));
     expect(await rowsOf("copy")).toEqual(["row/1"]);
     expect((await branchNames()).sort()).toEqual(["_operator", "copy", "main"]);
   });
 
   test("of a reset rebuilds the branch once", async () => {
+    await copied();
     await write("copy", "row/doomed");
     expect(await killedAtEachStep(() => reset("first"))).toEqual(expect.arrayContaining(SWAP));
     expect(await rowsOf("copy")).toEqual(["row/1"]);
@@ -83,6 +98,7 @@ describe("an operator that is killed before every step", { timeout: 1_800_000 },
   });
 
   test("of a fixup ends with the squashed history, and the rows", async () => {
+    await mainFilled();
     const squashed = history(`${ENTRY_TYPE} create type Second; create type Fixed;`);
     const fixup = composeMigration(migrations[1].id, "create type Fixed;", "");
     const steps = await killedAtEachStep(async () => {
@@ -97,6 +113,7 @@ describe("an operator that is killed before every step", { timeout: 1_800_000 },
   });
 
   test.runIf(canBackUp)("of a backup and its restore ends with one dump, and its rows", async () => {
+    await copied();
     await fixture.start();
     await write("main", "row/2");
     const steps = await killedAtEachStep(async () => {

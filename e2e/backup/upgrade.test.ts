@@ -8,6 +8,7 @@ import { gelImage } from "../cluster/images/gel.ts";
 import { canGrowPvcs, canSpawnOnNode, eventually, realGel, runApp } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { embeddedSql, killDuringDrop } from "../support/interrupted-drop.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap } from "../support/resources.ts";
 import { bindVolume, directoryOf, retainVolume } from "../support/volumes.ts";
 import { ADD_MAILER, ADD_NOTES, NOTES } from "./fixture.ts";
@@ -29,6 +30,27 @@ async function setQuota(hard) {
   await fixture.apply({ apiVersion: "v1", kind: "ResourceQuota", metadata: { name: "quota" }, spec: { hard } });
   await eventually(async () => expect((await fixture.get("resourcequota", "quota")).status.used).toBeDefined());
 }
+
+/** A test that leaves a state which takes minutes to reach. Those that go on from there await the result. */
+function stage(name, body, runs = true) {
+  const reached = once(body);
+  test.runIf(runs)(name, () => reached());
+  return reached;
+}
+
+const fourthNote = once(() => eventually(() => gel.run("main", "insert Note { text := 'd' }"), SLOW));
+
+/** Gel 6 has four notes, and nothing that fails the check. */
+const upgradable = once(async () => {
+  await gel.run("_operator", "configure instance reset cfg::SMTPProviderConfig");
+  await fourthNote();
+});
+
+const switched = once(async () => {
+  await upgradable();
+  await setSpec({ version: "7.1" });
+  await until.instance("app", "Ready", phase("Switched"));
+});
 
 describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
   let before;
@@ -52,19 +74,23 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     before = await secrets();
   });
 
-  test("that is refused its PVC, and then fails its check, never stops the old server", async () => {
-    const { metadata } = await fixture.get("pod", "app-gel-0");
-    await setQuota({ persistentvolumeclaims: "1" });
-    await setSpec({ version: "7.1" });
-    await until.instance("app", "VolumeNotBound", { message: /as soon as its PVC can be made.*exceeded quota/ });
-    await fixture.remove("resourcequota", "quota");
-    await until.instance("app", "UpgradeFailed", { ...SLOW, message: "has a secret" });
-    expect((await fixture.get("pod", "app-gel-0")).metadata.uid).toBe(metadata.uid);
-    expect(await notes()).toEqual(["a", "b", "c"]);
-    await gel.run("_operator", "configure instance reset cfg::SMTPProviderConfig");
-  });
+  const failedCheck = stage(
+    "that is refused its PVC, and then fails its check, never stops the old server",
+    async () => {
+      const { metadata } = await fixture.get("pod", "app-gel-0");
+      await setQuota({ persistentvolumeclaims: "1" });
+      await setSpec({ version: "7.1" });
+      await until.instance("app", "VolumeNotBound", { message: /as soon as its PVC can be made.*exceeded quota/ });
+      await fixture.remove("resourcequota", "quota");
+      await until.instance("app", "UpgradeFailed", { ...SLOW, message: "has a secret" });
+      expect((await fixture.get("pod", "app-gel-0")).metadata.uid).toBe(metadata.uid);
+      expect(await notes()).toEqual(["a", "b", "c"]);
+      await gel.run("_operator", "configure instance reset cfg::SMTPProviderConfig");
+    },
+  );
 
-  test("that fails in the middle of the move brings the old server back", async () => {
+  const failedMove = stage("that fails in the middle of the move brings the old server back", async () => {
+    await failedCheck();
     await fixture.gelctl(["instance", "upgrade", "app", "--retry", "--no-wait"]);
     await until.instance("app", "Upgrading", { ...phase("Moving"), message: "branch" });
     expect(await fixture.find("pod", "app-gel-0")).toBeNull();
@@ -77,23 +103,24 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
 
     await until.instance("app", "UpgradeFailed", SLOW);
     await until.branch("production");
-    await eventually(() => gel.run("main", "insert Note { text := 'd' }"), SLOW);
+    await fourthNote();
     expect(await notes()).toEqual(["a", "b", "c", "d"]);
   });
 
   test("whose new server is killed in the middle of a drop has it repaired", async () => {
-    const sides = () => fixture.list("pod", "gel-operator.dev/side-server");
-    await eventually(async () => expect(await sides()).toEqual([]), SLOW);
+    await failedMove();
+    const temporaryPods = () => fixture.list("pod", "gel-operator.dev/side-server");
+    await eventually(async () => expect(await temporaryPods()).toEqual([]), SLOW);
     // The check will stop at this secret once the server has started.
     await gel.run("_operator", SHARED_MAILER);
     await fixture.gelctl(["instance", "upgrade", "app", "--retry", "--no-wait"]);
     await until.instance("app", "Upgrading", { ...phase("Checking"), message: "Starting Gel 7.1 aside" });
     await fixture.patch("instance", "app", { spec: { suspend: true } });
     await until.instance("app", "Suspended");
-    const side = await eventually(async () => (await sides()).find(areContainersReady) ?? null, SLOW);
-    const drop = () => embeddedSql(fixture, 'drop database "E__operator" with (force)', side.metadata.name);
-    await killDuringDrop(fixture, drop, side.metadata.name);
-    await eventually(async () => (await sides()).some(isStuckOnDrop), SLOW);
+    const pod = await eventually(async () => (await temporaryPods()).find(areContainersReady) ?? null, SLOW);
+    const drop = () => embeddedSql(fixture, 'drop database "E__operator" with (force)', pod.metadata.name);
+    await killDuringDrop(fixture, drop, pod.metadata.name);
+    await eventually(async () => (await temporaryPods()).some(isStuckOnDrop), SLOW);
 
     await setSpec({ suspend: false });
     await until.instance("app", "Repairing");
@@ -101,59 +128,65 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     await gel.run("_operator", "configure instance reset cfg::SMTPProviderConfig");
   });
 
-  test("moves every write, branch, role and setting, and keeps the addresses and credentials", async () => {
-    // The attempt that failed has copied this one.
-    await gel.run("_operator", "configure instance reset allow_user_specified_id");
-    await fixture.gelctl(["instance", "upgrade", "app", "--retry", "--no-wait"]);
-    await until.instance("app", "Upgrading", phase("Checking"));
-    // A client that is connected throughout: whatever it was told is written must be there afterwards.
-    const session = await gel.openAsAdmin("main");
-    let written = 0;
-    await eventually(
-      () =>
-        session.run(verbatim("insert Note { text := 'tick' }")).then(
-          () => !++written,
-          () => true,
-        ),
-      { ...SLOW, interval: 1000 },
-    );
-    session.close();
+  const moved = stage(
+    "moves every write, branch, role and setting, and keeps the addresses and credentials",
+    async () => {
+      await failedMove();
+      // The attempt that failed has copied this one.
+      await gel.run("_operator", "configure instance reset allow_user_specified_id");
+      await fixture.gelctl(["instance", "upgrade", "app", "--retry", "--no-wait"]);
+      await until.instance("app", "Upgrading", phase("Checking"));
+      // A client that is connected throughout: whatever it was told is written must be there afterwards.
+      const session = await gel.openAsAdmin("main");
+      let written = 0;
+      await eventually(
+        () =>
+          session.run(verbatim("insert Note { text := 'tick' }")).then(
+            () => !++written,
+            () => true,
+          ),
+        { ...SLOW, interval: 1000 },
+      );
+      session.close();
 
-    // The role must be right from the first login on, so nothing is left for the Branch to do.
-    await fixture.patch("branch", "production", { spec: { suspend: true } });
-    await until.instance("app", "Ready", phase("Switched"));
-    const { user } = await gel.credentials("production-connection");
-    expect(await gel.admin("main", (admin) => findRole(admin, user, 7))).toMatchObject({
-      superuser: false,
-      branches: ["main"],
-    });
-    await fixture.patch("branch", "production", { spec: { suspend: false } });
-    await until.branch("production");
-    const ticks = Number(JSON.parse(await runApp(fixture.name, "production-connection", "select count(Note)"))[0]) - 4;
-    expect([written, written + 1]).toContain(ticks);
-    expect(written).toBeGreaterThan(1);
-    expect(await secrets()).toEqual(before);
-    expect((await fixture.get("pod", "app-gel-0")).spec.volumes).toContainEqual({
-      name: "data",
-      persistentVolumeClaim: { claimName: "app-gel-v7" },
-    });
-    expect(await gel.query("main", "select cfg::BranchConfig.email_providers.name")).toEqual(["mail"]);
-    expect(await setting("cors_allow_origins")).toEqual(["https://a.example"]);
-    expect(await setting("allow_user_specified_id")).toEqual([false]);
-    (
-      await gel.open({ ...(await gel.credentials("production-connection")), user: "alpha", password: "by-hand" })
-    ).close();
+      // The role must be right from the first login on, so nothing is left for the Branch to do.
+      await fixture.patch("branch", "production", { spec: { suspend: true } });
+      await until.instance("app", "Ready", phase("Switched"));
+      const { user } = await gel.credentials("production-connection");
+      expect(await gel.admin("main", (admin) => findRole(admin, user, 7))).toMatchObject({
+        superuser: false,
+        branches: ["main"],
+      });
+      await fixture.patch("branch", "production", { spec: { suspend: false } });
+      await until.branch("production");
+      const ticks =
+        Number(JSON.parse(await runApp(fixture.name, "production-connection", "select count(Note)"))[0]) - 4;
+      expect([written, written + 1]).toContain(ticks);
+      expect(written).toBeGreaterThan(1);
+      expect(await secrets()).toEqual(before);
+      expect((await fixture.get("pod", "app-gel-0")).spec.volumes).toContainEqual({
+        name: "data",
+        persistentVolumeClaim: { claimName: "app-gel-v7" },
+      });
+      expect(await gel.query("main", "select cfg::BranchConfig.email_providers.name")).toEqual(["mail"]);
+      expect(await setting("cors_allow_origins")).toEqual(["https://a.example"]);
+      expect(await setting("allow_user_specified_id")).toEqual([false]);
+      (
+        await gel.open({ ...(await gel.credentials("production-connection")), user: "alpha", password: "by-hand" })
+      ).close();
 
-    // With the old id in the state table, it would be taken for someone else's and adopted a second time.
-    await fixture.reconcile("branch", "production");
-    expect((await fixture.list("event")).filter(({ reason }) => reason === "Adopted")).toHaveLength(1);
-    expect(await pvcs()).toEqual(["app-gel", "app-gel-v7"]);
-    await eventually(async () =>
-      expect(await fixture.kubectl(["get", "statefulsets,networkpolicies", "--output=name"])).not.toMatch(/-v[67]-/),
-    );
-  });
+      // With the old id in the state table, it would be taken for someone else's and adopted a second time.
+      await fixture.reconcile("branch", "production");
+      expect((await fixture.list("event")).filter(({ reason }) => reason === "Adopted")).toHaveLength(1);
+      expect(await pvcs()).toEqual(["app-gel", "app-gel-v7"]);
+      await eventually(async () =>
+        expect(await fixture.kubectl(["get", "statefulsets,networkpolicies", "--output=name"])).not.toMatch(/-v[67]-/),
+      );
+    },
+  );
 
   test("is not undone by a revert alone, but by accepting the loss", async () => {
+    await moved();
     // The old server has not heard of this reset, and must not take it for a new one.
     await fixture.patch("branch", "production", { spec: { reset: { token: "on-7" } } });
     await until.branch("production", "Ready", SLOW);
@@ -176,28 +209,35 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
     await eventually(async () => expect(await pvcs()).toEqual(["app-gel"]));
   });
 
-  test("that meets a quota after the pods have stopped brings the old server back", async () => {
+  const metQuota = stage("that meets a quota after the pods have stopped brings the old server back", async () => {
+    await upgradable();
     await setQuota({ "count/statefulsets.apps": "2" });
     await setSpec({ version: "7.1" });
     await until.instance("app", "UpgradeFailed", { ...SLOW, message: "exceeded quota" });
     await eventually(async () => expect(await notes()).toContain("d"), SLOW);
   });
 
-  test.runIf(canGrowPvcs)("whose new PVC may not grow says so, and tries what it has", async () => {
-    await setQuota({ "count/statefulsets.apps": "2", "requests.storage": "20Gi" });
-    await eventually(
-      async () => (await fixture.get("resourcequota", "quota")).status.used["requests.storage"] === "20Gi",
-    );
-    await setSpec({ storage: { size: "11Gi" } });
-    for (const next of ["Checking", "Failed"])
-      await eventually(async () => (await fixture.get("instance", "app")).status.upgrade.phase === next, SLOW);
-    expect(await fixture.kubectl(["get", "events", "--field-selector=reason=VolumeNotResized"])).toContain(
-      "PVC app-gel-v7 cannot grow to 11Gi",
-    );
-    await eventually(async () => expect(await notes()).toContain("d"), SLOW);
-  });
+  const failedToGrow = stage(
+    "whose new PVC may not grow says so, and tries what it has",
+    async () => {
+      await metQuota();
+      await setQuota({ "count/statefulsets.apps": "2", "requests.storage": "20Gi" });
+      await eventually(
+        async () => (await fixture.get("resourcequota", "quota")).status.used["requests.storage"] === "20Gi",
+      );
+      await setSpec({ storage: { size: "11Gi" } });
+      for (const next of ["Checking", "Failed"])
+        await eventually(async () => (await fixture.get("instance", "app")).status.upgrade.phase === next, SLOW);
+      expect(await fixture.kubectl(["get", "events", "--field-selector=reason=VolumeNotResized"])).toContain(
+        "PVC app-gel-v7 cannot grow to 11Gi",
+      );
+      await eventually(async () => expect(await notes()).toContain("d"), SLOW);
+    },
+    canGrowPvcs,
+  );
 
-  test("that starts again with more room, and whose version is set back without its image, brings the old server back", async () => {
+  test("that starts again with more disk space, and whose version is set back without its image, brings the old server back", async () => {
+    await (canGrowPvcs ? failedToGrow() : metQuota());
     await fixture.remove("resourcequota", "quota");
     await setSpec({ image: gelImage });
     await until.instance("app", "Upgrading", { ...phase("Moving"), message: "branch" });
@@ -213,6 +253,7 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
   });
 
   test("that is stopped during the move leaves no server running, and goes on after the start", async () => {
+    await upgradable();
     await setSpec({ version: "7.1" });
     await until.instance("app", "Upgrading", { ...phase("Moving"), message: "branch" });
     await setSpec({ stopped: true });
@@ -225,6 +266,7 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
   });
 
   test.runIf(canSpawnOnNode)("whose old storage turns out to be empty returns to the new one", async () => {
+    await switched();
     const { dataId, upgrade } = (await fixture.get("instance", "app")).status;
     const old = await directoryOf(fixture.name, "app-gel");
     renameSync(`${old}/gel`, `${old}/aside`);
@@ -238,6 +280,7 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
   });
 
   test("whose new PVC is lost does not serve the old one", async () => {
+    await switched();
     const { labels, annotations } = (await fixture.get("pvc", "app-gel-v7")).metadata;
     const volume = await retainVolume(fixture.name, "app-gel-v7");
     await fixture.kubectl(["delete", "pvc/app-gel-v7", "pod/app-gel-0"]);
@@ -256,6 +299,7 @@ describe.runIf(realGel)("a major upgrade", { timeout: 1_500_000 }, () => {
   });
 
   test("lets the old storage go when it is told to, and has no way back then", async () => {
+    await switched();
     const { id } = (await fixture.get("instance", "app")).status.upgrade;
     await setSpec({ upgrade: { deleteOldStorage: id } });
     await eventually(async () => expect(await pvcs()).toEqual(["app-gel-v7"]));

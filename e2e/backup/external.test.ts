@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { credentialsFile } from "../../lib/gel/credentials.ts";
 import { eventually } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
 import { backup, instance, secret } from "../support/resources.ts";
 import { canBackUp, KEYS } from "./bucket.ts";
 import { useBackupFixture } from "./fixture.ts";
@@ -11,7 +12,7 @@ const elsewhere = await useFixture();
 const { apply, bucket, list, patch, reconcile, until, untilBackup } = await useBackupFixture();
 const external = { credentialsSecretRef: { name: "old", key: "credentials.json" } };
 
-test.runIf(canBackUp)("a branch on a server that runs elsewhere is backed up and verified", async () => {
+const connected = once(async () => {
   await elsewhere.apply(instance("app"));
   await elsewhere.until.instance("app");
   await elsewhere.gel.run("main", "create type Note; insert Note; insert Note");
@@ -19,14 +20,19 @@ test.runIf(canBackUp)("a branch on a server that runs elsewhere is backed up and
     secret("old", { "credentials.json": credentialsFile(await elsewhere.gel.credentials("app-gel-admin")) }),
     secret("s3", { ...KEYS, "ca.crt": readFileSync(bucket.caFile) }),
     instance("app", { external, backups: { destination: bucket.destination() } }),
-    backup("first", { instance: "app", name: "main", verify: true }),
   ]);
+});
+
+test.runIf(canBackUp)("a branch on a server that runs elsewhere is backed up and verified", async () => {
+  await connected();
+  await apply(backup("first", { instance: "app", name: "main", verify: true }));
   const { status } = await untilBackup("first");
   expect(status).toMatchObject({ rows: 2, verification: { result: "Passed" } });
   expect(await bucket.get(status.path)).toHaveLength(status.bytes);
 });
 
 test.runIf(canBackUp)("two Instances for one server each get their scheduled run", async () => {
+  await connected();
   const backups = { destination: bucket.destination(), schedule: "0 3 1 1 *" };
   await patch("instance", "app", { spec: { backups } });
   await apply(instance("twin", { external, backups }));

@@ -28,6 +28,12 @@ const runningJobPod = (action) =>
 const scheduled = async () =>
   (await fixture.list("backup", "gel-operator.dev/occasion=schedule")).map(({ metadata }) => metadata.name);
 
+/** A dump of this size takes a while, so a Backup that is already there serves. */
+async function ensureBackup(name) {
+  if (!(await fixture.find("backup", name))) await fixture.apply(ofMain(name));
+  return fixture.untilBackup(name);
+}
+
 /** As if the operator had been down since that day. */
 async function servedUntil(day) {
   const entry = "Entry filter .key = 'backups-served-until'";
@@ -49,7 +55,7 @@ describe.runIf(canBackUp)("backups", () => {
     );
   });
 
-  test("name what is wrong with their destination, and go on once it is mended", async () => {
+  test("name what is wrong with their destination, and go on once it is fixed", async () => {
     await fixture.apply([
       secret("typed", { ...KEYS, AWS_ACCESS_KEY_ID: "stranger" }),
       ofMain("wrong-key", { destination: bucket.destination({ credentialsSecretRef: { name: "typed" } }) }),
@@ -106,7 +112,7 @@ describe.runIf(canBackUp)("backups", () => {
   });
 
   test("keep their files when they are deleted, unless they are asked not to", async () => {
-    const [kept, doomed] = await Promise.all(["wrong-key", "troubled"].map((name) => fixture.get("backup", name)));
+    const [kept, doomed] = await Promise.all(["wrong-key", "troubled"].map(ensureBackup));
     await fixture.patch("backup", "troubled", { spec: { deletionPolicy: "Delete" } });
     await fixture.untilBackup("troubled");
     await fixture.kubectl(["delete", "backup", "wrong-key", "troubled", "--timeout=2m"]);
@@ -185,7 +191,7 @@ describe.runIf(canBackUp)("backups", () => {
 
   test("are not held up by a verification that is cut off and repeated", async () => {
     const names = ["app-main-20170101-030000", "app-main-20180101-030000"];
-    await fixture.patch("instance", "app", { spec: { backups: { verify: true } } });
+    await fixture.patch("instance", "app", { spec: { backups: { schedule: "0 3 1 1 *", verify: true } } });
     bucket.fault("stuck");
     await servedUntil("2016-06-01");
     const verifying = await runningJobPod("restore");
@@ -245,6 +251,8 @@ describe.runIf(canBackUp)("backups", () => {
       spec: { backups: { schedule: "0 3 1 1 *", timeZone: "Asia/Tokyo", keep: 1 } },
     });
     expect((await until.instance("app")).status.nextBackup).toMatch(/-12-31T18:00:00Z$/);
+    await fixture.apply(branch("preview", { ttl: "1h" }));
+    await until.branch("preview");
     expect(await scheduled()).toEqual([]);
 
     await servedUntil("2019-06-01");

@@ -1,8 +1,9 @@
 import { readFileSync } from "node:fs";
-import { describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { realGel6 } from "../cluster/images/gel.ts";
 import { runApp } from "../support/cluster.ts";
 import { killDuringDrop } from "../support/interrupted-drop.ts";
+import { once } from "../support/once.ts";
 import { backup, branch, configMap, instance, secret } from "../support/resources.ts";
 import { canBackUp, KEYS } from "./bucket.ts";
 import { ADD_MAILER, ADD_NOTES, NOTES, useBackupFixture } from "./fixture.ts";
@@ -13,7 +14,7 @@ const { apply, bucket, gel, until } = fixture;
 const migrations = { configMaps: ["notes"] };
 
 describe.runIf(realGel6 && canBackUp)("Gel 6", () => {
-  test("gets its migrations, settings and roles, and says that its credentials are a superuser's", async () => {
+  beforeAll(async () => {
     await startAsGel6(fixture, {
       branchTemplates: 1,
       config: { cors_allow_origins: ["https://a.example"] },
@@ -25,6 +26,11 @@ describe.runIf(realGel6 && canBackUp)("Gel 6", () => {
       configMap("notes", NOTES.slice(0, 1)),
       branch("production", { name: "main", migrations, protected: true }),
     ]);
+    await until.branch("production");
+    for (const statement of [ADD_NOTES, ADD_MAILER]) await gel.run("main", statement);
+  });
+
+  test("gets its migrations, settings and roles, and says that its credentials are a superuser's", async () => {
     expect((await until.instance("app")).status.version).toBe("6.11");
     expect((await until.branch("production")).status.warnings.join()).toContain("only superusers");
     expect(await runApp(fixture.name, "production-connection", "select sys::get_version().major")).toBe("[6]");
@@ -33,7 +39,6 @@ describe.runIf(realGel6 && canBackUp)("Gel 6", () => {
   });
 
   test("has previews, from a template and as a copy without the secrets", async () => {
-    for (const statement of [ADD_NOTES, ADD_MAILER]) await gel.run("main", statement);
     await apply([
       branch("fresh", { migrations, ttl: "1h" }),
       branch("copy", { from: { branch: "production", data: true }, ttl: "1h" }),
@@ -52,15 +57,20 @@ describe.runIf(realGel6 && canBackUp)("Gel 6", () => {
     expect(await fixture.notesIn("main")).toEqual(["a", "b", "c"]);
   });
 
-  test("rehearses and backs up before an approved migration", async () => {
+  const migrated = once(async () => {
     await apply(configMap("notes", NOTES));
     await until.branch("production", "ApprovalRequired");
     await fixture.gelctl(["branch", "approve", "production", "--yes"]);
-    const { status } = await until.revision("production", NOTES);
+    return until.revision("production", NOTES);
+  });
+
+  test("backs up before an approved migration", async () => {
+    const { status } = await migrated();
     expect((await fixture.untilBackup(status.backup)).status.revision).toBe(NOTES[0].id);
   });
 
   test("has a verified backup, which Gel 7 restores", async () => {
+    await migrated();
     await apply(backup("six", { branch: "production", verify: true }));
     expect((await fixture.untilBackup("six")).status.serverVersion).toMatch(/^6\./);
     await fixture.kubectl(["delete", "instance/app", "branch/production", "pvc/app-gel"]);

@@ -10,6 +10,7 @@ import { readDumpFile } from "../../lib/gel/dump/file.ts";
 import { fileOf, sampleBlocks } from "../../lib/gel/dump/sample.ts";
 import { clusterEnv, eventually } from "../support/cluster.ts";
 import { GelAccess } from "../support/gel.ts";
+import { once } from "../support/once.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";
 import { NOTES, useBackupFixture } from "./fixture.ts";
@@ -32,15 +33,20 @@ function saved(name, content) {
 describe.runIf(canBackUp)("a dump from elsewhere", () => {
   beforeAll(() => fixture.start());
 
-  test("restores as the first release stored it", async () => {
+  const storedRestored = once(async () => {
     for (const suffix of ["", ".manifest.json"]) await bucket.put(`old.dump${suffix}`, readFileSync(STORED + suffix));
     await fixture.apply(branch("stored", { from: { dump: { path: "old.dump" }, keepSecrets: true } }));
     await until.revision("stored", NOTES.slice(0, 1));
+  });
+
+  test("restores as the first release stored it", async () => {
+    await storedRestored();
     expect(await fixture.notesIn("stored")).toEqual(["a", "b", "c"]);
     expect(await fixture.mailersIn("stored")).toEqual(["mail"]);
   });
 
   test("is refused with the cause if it is missing, too new or needs an extension", async () => {
+    await storedRestored();
     const schema = "create extension in_no_image version '1.0';";
     await bucket.put("newer.dump", await fileOf(sampleBlocks({ version: "9.0+abc" })));
     await bucket.put("extension.dump", await fileOf(sampleBlocks({ schema })));
@@ -59,6 +65,7 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
   });
 
   test("is not imported without its last block, which gel restore would accept", async () => {
+    await storedRestored();
     const blocks = [];
     for await (const block of readDumpFile(Readable.from([readFileSync(STORED)]))) blocks.push(Buffer.from(block));
     const cut = saved("cut.dump", await fileOf(blocks.slice(0, -1)));
@@ -72,6 +79,7 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
   });
 
   test("that a killed import has left is dropped after three days, and no sooner", async () => {
+    await storedRestored();
     const daysOld = (days) => newImportId().replace(/^\d+/, (now) => String(now - days * 86_400_000));
     const [kept, abandoned] = [2.9, 3.1].map((days) => [UPLOAD_PREFIX, IMPORT_PREFIX].map((to) => to + daysOld(days)));
     for (const name of [...kept, ...abandoned])
@@ -84,6 +92,7 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
   });
 
   test("takes the place of a Backup that has gone with its cluster", async () => {
+    await storedRestored();
     await fixture.apply(branch("main", { from: { backup: "gone" } }));
     await until.branch("main", "BackupNotReady");
     await fixture.gelctl(["backup", "restore", "--path", "old.dump", "--branch=main", "--yes"]);
@@ -100,15 +109,19 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
       await gel.run("_operator", statement);
   });
 
-  test("is imported from a directory, into the empty main and over a Branch, without the source's admin", async () => {
+  const directoryImported = once(async () => {
+    await storedRestored();
     await gel.run("stored", "delete Note");
     saved(
       "all/init.edgeql",
       "ALTER ROLE admin { SET password := 'theirs' };\r\nCREATE ROLE reports;\r\nCONFIGURE INSTANCE SET query_work_mem := <cfg::memory>'8MiB';",
     );
     for (const name of ["main", "stored"]) saved(`all/${name}.dump`, readFileSync(STORED));
-    const { stderr } = await importing(fixture.file("all"));
+    return importing(fixture.file("all"));
+  });
 
+  test("is imported from a directory, into the empty main and over a Branch, without the source's admin", async () => {
+    const { stderr } = await directoryImported();
     expect(stderr).toMatch(/100% of.*completeness cannot be proven.*Roles left out: reports.*query_work_mem/s);
     expect(stderr).not.toContain("theirs");
     for (const name of ["main", "stored"]) {
@@ -120,12 +133,15 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
     expect((await fixture.branchNames()).sort()).toEqual(["_operator", "main", "stored"]);
   });
 
+  const bareImported = once(() => importing(STORED, "--branch=bare", "--gel-name=plain", "--strip-secrets"));
+
   test("is imported under another name in Gel, and without its secrets", async () => {
-    await importing(STORED, "--branch=bare", "--gel-name=plain", "--strip-secrets");
+    await bareImported();
     expect([await fixture.notesIn("plain"), await fixture.mailersIn("plain")]).toEqual([["a", "b", "c"], []]);
   });
 
   test("says that its data is in place if the Branch's migrations are others", async () => {
+    await bareImported();
     await fixture.apply(configMap("other", history("create type Other;")));
     await fixture.patch("branch", "bare", { spec: { migrations: { configMaps: ["other"] } } });
     await gel.run("plain", "delete Note");
@@ -147,6 +163,7 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
   });
 
   test.runIf(officialCli)("is imported with equal rows from gel dump --all", async () => {
+    await directoryImported();
     await gel.run("main", "insert Note { text := 'd', tags := {'é', '雪'} }");
     await runOfficialCli(gel, "main", ["dump", "--all", "--format=dir", fixture.file("official")]);
     const rows = (name) =>

@@ -3,6 +3,7 @@ import { LABELS, MANAGED_BY } from "../../crds/constants/labels.ts";
 import { shortHash } from "../../crds/helpers/names.ts";
 import { eventually } from "../support/cluster.ts";
 import { killContainer } from "../support/kill.ts";
+import { once } from "../support/once.ts";
 import { backup, branch } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";
 import { useBackupFixture } from "./fixture.ts";
@@ -32,12 +33,15 @@ describe.runIf(canBackUp)("a restore that is interrupted in its schema", () => {
     await fixture.untilBackup("saved");
   });
 
+  const podDeleted = once(() => restoreInterrupted("stopped", ({ metadata }) => fixture.remove("pod", metadata.name)));
+
   test("by the deletion of its pod leaves nothing", async () => {
-    await restoreInterrupted("stopped", ({ metadata }) => fixture.remove("pod", metadata.name));
+    await podDeleted();
     expect(await scratch()).toEqual([]);
   });
 
   test("and no longer asked for loses the Job that was left", async () => {
+    await podDeleted();
     const { uid } = (await fixture.get("branch", "stopped")).metadata;
     const labels = { ...MANAGED_BY, [LABELS.work]: `restore-${shortHash(uid, 16)}` };
     const template = { spec: { restartPolicy: "Never", containers: [{ name: "restore", image: "localhost/unused" }] } };

@@ -69,7 +69,7 @@ test("a preflight and a backup start under a LimitRange and a quota, with what p
   await fixture.remove("backup", "fitted");
 });
 
-test("a pod that a quota refuses is reported in the cluster's words, and starts once there is room", async () => {
+test("a pod that a quota refuses is reported in the cluster's words, and starts once the quota is lifted", async () => {
   const lift = await impose("ResourceQuota", { hard: { pods: "1" } });
   await Promise.all([tryImage(), apply(ofMain("crowded"))]);
   const refusal = { message: "exceeded quota: rule", timeout: 60_000 };
@@ -106,24 +106,27 @@ test.runIf(realGel)("a Job or a pod that is refused for good stalls its Backup",
   await fixture.remove("backup", "jobless");
 });
 
-test.runIf(realGel)("under those rules a backup is verified, downloaded, restored and removed", async () => {
-  await gel.run("main", "create type Note; insert Note; insert Note");
-  await imposeStrictRules();
-  await apply(ofMain("saved", { verify: true, deletionPolicy: "Delete" }));
-  const { status } = await untilBackup("saved");
-  expect(status.verification.result).toBe("Passed");
-  await apply(branch("back", { from: { backup: "saved" } }));
-  await fixture.gelctl(["backup", "download", "saved", fixture.file("saved.dump")]);
-  expect(statSync(fixture.file("saved.dump")).size).toBe(status.bytes);
-  await until.branch("back");
-  expect(await gel.query("back", "select count(Note)")).toEqual([2]);
-  await fixture.remove("backup", "saved");
+test.runIf(realGel)(
+  "under a LimitRange and a quota a backup is verified, downloaded, restored and removed",
+  async () => {
+    await gel.run("main", "create type Note; insert Note; insert Note");
+    await imposeStrictRules();
+    await apply(ofMain("saved", { verify: true, deletionPolicy: "Delete" }));
+    const { status } = await untilBackup("saved");
+    expect(status.verification.result).toBe("Passed");
+    await apply(branch("back", { from: { backup: "saved" } }));
+    await fixture.gelctl(["backup", "download", "saved", fixture.file("saved.dump")]);
+    expect(statSync(fixture.file("saved.dump")).size).toBe(status.bytes);
+    await until.branch("back");
+    expect(await gel.query("back", "select count(Note)")).toEqual([2]);
+    await fixture.remove("backup", "saved");
 
-  for (const job of ["saved-backup", "saved-restore", "saved-download", "back-restore", "saved-remove"]) {
-    await pods.started(job);
-  }
-  pods.seen.forEach(expectPodTemplateIn);
-});
+    for (const job of ["saved-backup", "saved-restore", "saved-download", "back-restore", "saved-remove"]) {
+      await pods.started(job);
+    }
+    pods.seen.forEach(expectPodTemplateIn);
+  },
+);
 
 test.runIf(realGel)("a download whose pod is refused says so in its Backup", async () => {
   await apply(ofMain("wanted"));

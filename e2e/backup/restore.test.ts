@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
-import { readFileSync, statSync } from "node:fs";
+import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { checkout } from "../../scripts/checkout.ts";
 import { applyNamespaces } from "../cluster/install.ts";
 import { eventually, release, spawnOnNode } from "../support/cluster.ts";
+import { once } from "../support/once.ts";
 import { backup, branch, configMap } from "../support/resources.ts";
 import { canBackUp, KEYS } from "./bucket.ts";
 import { ADD_MAILER, ADD_NOTES, NOTES, useBackupFixture } from "./fixture.ts";
@@ -21,12 +22,12 @@ describe.runIf(canBackUp)("a backup", () => {
     await until.branch("production");
     await gel.run("main", ADD_NOTES);
     await gel.run("main", ADD_MAILER);
-  });
-
-  test("is written with its manifest, verified, and leaves nothing behind", async () => {
     const destination = bucket.destination({ kmsKeyId: "key-1" });
     await fixture.apply(backup("first", { branch: "production", verify: true, destination }));
     first = (await fixture.untilBackup("first")).status;
+  });
+
+  test("is written with its manifest, verified, and leaves nothing behind", async () => {
     expect(first).toMatchObject({ revision: NOTES[0].id, rows: 9, verification: { result: "Passed" } });
     expect(first.location).toBe(`s3://backups/gel/${first.path}`);
 
@@ -48,10 +49,14 @@ describe.runIf(canBackUp)("a backup", () => {
     });
   });
 
-  test("becomes a new branch without the secrets, unless it is asked to keep them", async () => {
+  const copyAndTwin = once(async () => {
     await fixture.apply(branch("copy", { from: { backup: "first" } }));
     await fixture.gelctl(["backup", "restore", "first", "--branch=twin", "--keep-secrets"]);
     await until.revision("copy", NOTES.slice(0, 1));
+  });
+
+  test("becomes a new branch without the secrets, unless it is asked to keep them", async () => {
+    await copyAndTwin();
     expect(await fixture.notesIn("copy")).toEqual(["a", "b", "c"]);
     expect(await fixture.mailersIn("copy")).toEqual([]);
     expect(await fixture.mailersIn("twin")).toEqual(["mail"]);
@@ -71,6 +76,11 @@ describe.runIf(canBackUp)("a backup", () => {
   });
 
   test("replaces its branch, which keeps its Secret and migrates only after a new approval", async () => {
+    await fixture.apply([
+      production({ migrations: { configMaps: ["notes"], backupFirst: true } }),
+      configMap("notes", NOTES),
+    ]);
+    await until.revision("production", NOTES);
     const before = await fixture.get("secret", "production-connection");
     await fixture.patch("branch", "production", { spec: { migrations: { approvedRevision: NOTES[1].id } } });
     await gel.run("main", "update Note set { text := 'original' }");
@@ -90,8 +100,8 @@ describe.runIf(canBackUp)("a backup", () => {
     );
     await fixture.gelctl(["backup", "restore", "first", "--yes"]);
     expect(await fixture.notesIn("main")).toEqual(["a", "b", "c"]);
-    const retired = (await fixture.branchNames()).filter((name) => name.startsWith("_operator_retired_")).sort();
-    expect(await Promise.all(retired.map(fixture.notesIn))).toEqual([Array(3).fill("original"), []]);
+    const previous = (await fixture.branchNames()).filter((name) => name.startsWith("_operator_retired_")).sort();
+    expect(await Promise.all(previous.map(fixture.notesIn))).toEqual([Array(3).fill("original"), []]);
 
     await fixture.gelctl(["branch", "approve", "production", "--yes"]);
     expect(await fixture.revisionsOf("main")).toHaveLength(2);
@@ -105,6 +115,7 @@ describe.runIf(canBackUp)("a backup", () => {
   });
 
   test("that is cut or has a flipped bit is refused, and the branch stays as it was", async () => {
+    await copyAndTwin();
     const whole = await bucket.get(first.path);
     const flipped = Buffer.from(whole);
     flipped[whole.length - 20] ^= 1;
@@ -127,6 +138,7 @@ describe.runIf(canBackUp)("a backup", () => {
     await expect(fixture.gelctl(["backup", "restore", "first", "--branch=copy", "--yes"])).rejects.toThrow("withdrawn");
     expect((await until.branch("copy")).spec.reset).toBeUndefined();
 
+    writeFileSync(fixture.file("first.dump"), whole);
     for (const [content, message] of [
       [flipped, "SHA-256"],
       [whole.subarray(0, lastBlock), `it has ${lastBlock} bytes`],
@@ -141,17 +153,19 @@ describe.runIf(canBackUp)("a backup", () => {
   });
 
   test("replaces a branch that its Branch has not taken over yet", async () => {
+    await copyAndTwin();
+    for (const statement of ["delete Note", "insert Note { text := 'stale' }"]) await gel.run("copy", statement);
     await fixture.remove("branch", "copy");
     await fixture.apply(branch("copy", { suspend: true }));
     await fixture.gelctl(["backup", "restore", "first", "--branch=copy", "--yes", "--no-wait"]);
-    expect(await fixture.notesIn("copy")).toEqual(["a", "b", "c", "d"]);
+    expect(await fixture.notesIn("copy")).toEqual(["stale"]);
     await fixture.patch("branch", "copy", { spec: { suspend: false } });
     await until.branch("copy");
     expect(await fixture.notesIn("copy")).toEqual(["a", "b", "c"]);
   });
 
   test("that would not fit on the volume is not begun", async () => {
-    const claim = (diskBytes) =>
+    const setDiskBytes = (diskBytes) =>
       fixture.kubectl([
         "patch",
         "backup/first",
@@ -159,15 +173,15 @@ describe.runIf(canBackUp)("a backup", () => {
         "--type=merge",
         `--patch=${JSON.stringify({ status: { diskBytes } })}`,
       ]);
-    await claim(2 ** 40);
+    await setDiskBytes(2 ** 40);
     await fixture.apply(branch("huge", { from: { backup: "first" } }));
     await until.branch("huge", "NotEnoughDisk", { message: "needs 1 TiB" });
     await fixture.remove("branch", "huge");
-    await claim(first.diskBytes);
+    await setDiskBytes(first.diskBytes);
     expect((await fixture.branchNames()).join()).not.toMatch(/huge|scratch/);
   });
 
-  test("whose manifest is lost is still checked against its Backup, and keeps its secrets at home", async () => {
+  test("whose manifest is lost is still checked against its Backup, and gives its own branch the secrets", async () => {
     const manifest = await bucket.get(`${first.path}.manifest.json`);
     await bucket.remove(`${first.path}.manifest.json`);
     await fixture.gelctl(["backup", "restore", "first", "--yes"]);
@@ -177,6 +191,7 @@ describe.runIf(canBackUp)("a backup", () => {
   });
 
   test("brings back a protected branch that was dropped, by its path", async () => {
+    await copyAndTwin();
     await fixture.patch("branch", "twin", { spec: { protected: true } });
     await until.branch("twin");
     await gel.run("_operator", "drop branch twin force");

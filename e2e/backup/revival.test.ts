@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { listSlots } from "../../lib/gel/config-slots.ts";
+import { once } from "../support/once.ts";
 import { backup, branch, configMap, history, secret } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";
 import { ADD_MAILER, useBackupFixture } from "./fixture.ts";
@@ -62,9 +63,13 @@ describe.runIf(canBackUp)("a restore", () => {
     expect(await configOf("rescued")).toEqual(KEPT);
   });
 
-  test("revives no setting, provider, webhook or approval", async () => {
+  const mainReplaced = once(async () => {
     await change({ migrations: { toRevision: migrations[1].id }, reset: { token: "undo", from: { dump: { path } } } });
     await until.revision("main", migrations.slice(0, 2));
+  });
+
+  test("revives no setting, provider, webhook or approval", async () => {
+    await mainReplaced();
     expect(await configOf("main")).toEqual(KEPT);
 
     await change({ migrations: { toRevision: null } });
@@ -73,6 +78,7 @@ describe.runIf(canBackUp)("a restore", () => {
   });
 
   test("knows from the backup alone what came from a spec, once its branch is gone", async () => {
+    await mainReplaced();
     await fixture.apply(branch("elsewhere", { from: { dump: { path }, keepSecrets: true } }));
     await until.branch("elsewhere");
     expect(await configOf("elsewhere")).toEqual(["allow_user_specified_id", ...KEPT.slice(1)]);

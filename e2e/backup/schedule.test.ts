@@ -1,6 +1,7 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { isComplete } from "../../crds/helpers/backup-status.ts";
 import { eventually } from "../support/cluster.ts";
+import { once } from "../support/once.ts";
 import { scrapeOperator } from "../support/operator.ts";
 import { backup, branch, instance } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";
@@ -38,28 +39,35 @@ test("the Instance reports its schedule, and neither controller writes at rest",
   expect(status).toMatchObject({ nextBackup: expect.stringMatching(/-02-29T02:00:00Z$/) });
   expect(status.backedUpBranches).toMatchObject([{ name: "main" }]);
 
-  const rounds = async () =>
+  const reconciles = async () =>
     Number(/reconciles_total\{kind="Schedule",result="ready"\} (\d+)/.exec(await scrapeOperator())?.[1] ?? 0);
   for (const touch of ["1", "2"]) {
-    const before = await rounds();
+    const before = await reconciles();
     await fixture.patch("service", "app-gel", { metadata: { annotations: { touch } } });
-    await eventually(async () => (await rounds()) > before);
+    await eventually(async () => (await reconciles()) > before);
   }
   expect((await fixture.get("instance", "app")).metadata.resourceVersion).toBe(metadata.resourceVersion);
   expect(await scheduled()).toEqual([]);
 });
 
-test("backups start while the Instance is stalled, in pods like the one that serves", async () => {
+const scheduledWhileStalled = once(async () => {
   await apply(app({}, MISTAKES));
   await until.instance("app", "InvalidSpec");
   await apply(app(OFTEN, MISTAKES));
+});
+
+test("backups start while the Instance is stalled, in pods like the one that serves", async () => {
+  await scheduledWhileStalled();
   expect(JSON.stringify((await pods.started("app-main-")).spec)).not.toContain("not a key");
 });
 
 describe.runIf(canBackUp)("on Gel", () => {
-  const completed = () => patiently(async () => (await scheduled()).find(isComplete) ?? false);
+  const completed = once(async () => {
+    await scheduledWhileStalled();
+    return patiently(async () => (await scheduled()).find(isComplete) ?? false);
+  });
 
-  test("they complete, and are pruned, while it is stalled", async () => {
+  test("scheduled backups complete, and are pruned, while the Instance is stalled", async () => {
     const { metadata, status } = await completed();
     await patiently(async () => (await fixture.find("backup", metadata.name)) === null);
     expect(await bucket.paths()).not.toContain(status.path);
@@ -79,7 +87,9 @@ describe.runIf(canBackUp)("on Gel", () => {
     expect(await eventsOf("PodTemplateIgnored")).toContain(why);
   });
 
-  test("lost data is not backed up, and its backups outlast those made after startOver", async () => {
+  /** Loses the data and starts over. Gives the last backup of the lost data. */
+  const startedOver = once(async () => {
+    await completed();
     await apply(app({ keep: 1 }, { stopped: true }));
     await until.instance("app", "Stopped");
     await fixture.remove("pvc", "app-gel");
@@ -97,12 +107,17 @@ describe.runIf(canBackUp)("on Gel", () => {
     const first = await patiently(async () => (await scheduled()).find(isNew) ?? false);
     await patiently(async () => (await fixture.find("backup", first.metadata.name)) === null);
     await apply(app());
+    return kept;
+  });
+
+  test("lost data is not backed up, and its backups outlast those made after startOver", async () => {
+    const kept = await startedOver();
     await untilBackup(kept.metadata.name);
     expect(await bucket.paths()).toContain(kept.status.path);
   });
 
   test("a new protected Branch is told once of the backups that only the destination knows of", async () => {
-    const { status } = await fixture.get("backup", "unplaced");
+    const { status } = await startedOver();
     await fixture.kubectl(["delete", "backup", "--all", "--timeout=5m"]);
     await apply([branch("production", { name: "main", protected: true }), branch("novel", { protected: true })]);
     const warned = await until.branch("production", "Ready", { where: ({ status }) => status.warnings !== undefined });

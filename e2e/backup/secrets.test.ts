@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, test } from "vitest";
+import { once } from "../support/once.ts";
 import { backup, branch, configMap, history } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";
 import { useBackupFixture } from "./fixture.ts";
@@ -29,11 +30,14 @@ describe.runIf(canBackUp)("a branch with the auth extension", { timeout: 900_000
     await configure(`insert ext::auth::GitHubOAuthProvider { client_id := 'id', secret := '${SECRETS[1]}' }`);
   });
 
+  const saved = once(() => secretsIn("main", "saved"));
+
   test("has its signing key and its providers in a backup", async () => {
-    expect(await secretsIn("main", "saved")).toEqual(SECRETS);
+    expect(await saved()).toEqual(SECRETS);
   });
 
-  test("gets them back with a restore, and then the configuration that its spec has by now", async () => {
+  test("gets its secrets back with a restore, and then the configuration that its spec has by now", async () => {
+    await saved();
     await apply(app("https://new.example"));
     await until.branch("main");
     await apply(app("https://new.example", { reset: { token: "back", from: { backup: "saved" } } }));
@@ -42,7 +46,8 @@ describe.runIf(canBackUp)("a branch with the auth extension", { timeout: 900_000
     expect(await secretsIn("main", "restored")).toEqual(SECRETS);
   });
 
-  test("is restored elsewhere without them, and with a signing key of its own", async () => {
+  test("is restored elsewhere without its secrets, and with a signing key of its own", async () => {
+    await saved();
     await apply(branch("other", { from: { backup: "saved" } }));
     await until.branch("other", "Ready", { timeout: 600_000 });
     expect(await secretsIn("other", "stripped")).toEqual([]);

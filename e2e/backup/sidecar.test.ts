@@ -37,7 +37,7 @@ describe.runIf(canBackUp)("with a sidecar in every pod", () => {
     expect(await fixture.bucket.paths()).toEqual([]);
   });
 
-  test("a new image passes its trial, and the logs are the server's", async () => {
+  test("a new image passes its preflight, and the logs are the server's", async () => {
     const image = "localhost/gel-beside-a-proxy:7.1";
     await tagImage(gelImage, image);
     await fixture.patch("instance", "app", { spec: { image } });

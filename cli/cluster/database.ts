@@ -62,7 +62,7 @@ export async function openBranch(target: BranchTarget, role: Role): Promise<Sess
   return logIn(await branchAccess(target, role), whyNot("Branch", target.branch));
 }
 
-/** Any branch by its name in Gel. From the operator's own, others can be created and dropped. */
+/** Any branch by its name in Gel. From the management branch, others can be created and dropped. */
 export async function openAsAdmin(target: InstanceTarget, branch = RESERVED_PREFIX): Promise<Session> {
   const access = await instanceAccess(target);
   return logIn({ ...access, credentials: { ...access.credentials, branch } }, whyNot("Instance", target.instance));

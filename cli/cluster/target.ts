@@ -39,8 +39,8 @@ export async function targetBranch(options: TargetOptions, named = options.branc
   const name = named ?? (instance === cluster.link?.instance ? cluster.link?.branch : undefined);
   if (name === undefined) {
     if (instance !== undefined) await cluster.get(INSTANCES, instance);
-    const place = instance === undefined ? `Namespace ${cluster.namespace}` : `Instance ${instance}`;
-    return { cluster, branch: theOnly(BRANCHES, await branchesOf(cluster, instance), place) };
+    const scope = instance === undefined ? `Namespace ${cluster.namespace}` : `Instance ${instance}`;
+    return { cluster, branch: theOnly(BRANCHES, await branchesOf(cluster, instance), scope) };
   }
   const branch = await cluster.get(BRANCHES, name);
   if (options.instance !== undefined && options.instance !== branch.spec.instance) {
@@ -76,10 +76,10 @@ export async function branchesOf(cluster: Cluster, instance: string | undefined)
   return (await cluster.list(BRANCHES)).filter(({ spec }) => instance === undefined || spec.instance === instance);
 }
 
-function theOnly<T extends KubeObject>({ kind, plural }: Kind<T>, objects: T[], place: string): T {
+function theOnly<T extends KubeObject>({ kind, plural }: Kind<T>, objects: T[], scope: string): T {
   const [first, second] = objects;
-  if (!first) throw new Failure(`${place} has no ${kind}. Make one with gelctl ${kind.toLowerCase()} create NAME.`);
+  if (!first) throw new Failure(`${scope} has no ${kind}. Make one with gelctl ${kind.toLowerCase()} create NAME.`);
   if (!second) return first;
   const names = listSome(objects.map(({ metadata }) => metadata.name));
-  throw usageFailure(`${place} has several ${plural}: ${names}. Name one, or run gelctl project init.`);
+  throw usageFailure(`${scope} has several ${plural}: ${names}. Name one, or run gelctl project init.`);
 }

@@ -71,9 +71,10 @@ export async function awaitFinalizer<T extends Resource>(
   object: T,
   options: WaitOptions,
 ): Promise<void> {
-  const isHeld = (current?: T): boolean =>
+  const hasFinalizer = (current?: T): boolean =>
     current?.metadata.finalizers?.some((name) => name.startsWith(GROUP)) ?? !current;
-  if (!isHeld(object)) await poll(cluster, kind, object, options, (current) => isHeld(current) || undefined);
+  if (!hasFinalizer(object))
+    await poll(cluster, kind, object, options, (current) => hasFinalizer(current) || undefined);
 }
 
 export async function followDeletion<T extends Resource>(

@@ -11,7 +11,7 @@ export const LABELS = {
   jobFor: `${GROUP}/job-for`,
   /** On a Job that streams a dump: what it does, and for which object. */
   work: `${GROUP}/work`,
-  /** On a Job that mends what a server has crashed on: the name of that pod. */
+  /** On a Job that fixes what a server has crashed on: the name of that pod. */
   repairs: `${GROUP}/repairs`,
   /** On a Backup that the operator made, and so may prune: `schedule` or `migration`. */
   trigger: `${GROUP}/occasion`,
@@ -19,7 +19,7 @@ export const LABELS = {
 
 /** Annotations that ask for something once. Each holds a token, and acts when the token changes. */
 export const REQUESTS = {
-  /** Any resource: look again now, and retry what has failed. */
+  /** Any resource: reconcile now, and retry what has failed. */
   reconcile: `${GROUP}/reconcile`,
   /** Instance: replace the pods, one at a time. */
   restart: `${GROUP}/restart`,

@@ -22,7 +22,7 @@ export const REASONS = {
   DataLost: "The storage is empty, or holds other data than the Instance had. Put the data back, or set `startOver`.",
   VolumeNotResized: "The cluster refused to grow the volume. Its StorageClass must allow expansion.",
   Unschedulable: "No node can run the pod, or the namespace does not admit it. Check resources, quotas and scheduling.",
-  Repairing: "A kill cut the drop of a branch short, and Gel cannot start until a Job has finished it.",
+  Repairing: "A kill interrupted a branch's `DROP DATABASE`, and Gel cannot start until a Job has finished it.",
   ServerCrashed: "The server exits. The message has its last error; `gelctl instance logs --previous` has the rest.",
   VersionRefused: "The version or image cannot open this data. Nothing was stopped; go back to the earlier value.",
   Upgrading: "A major upgrade is checking or moving the branches, or going back. The message has the step.",
@@ -42,7 +42,7 @@ export const REASONS = {
   Resetting: "A replacement is being built. The branch serves until it is swapped in.",
   Migrating: "Migrations or index builds are running, or waiting for their turn on the server.",
   MigrationFailed:
-    "The server refused a migration. Earlier ones stay applied. Mend the file or the data; it is retried.",
+    "The server refused a migration. Earlier ones stay applied. Fix the file or the data; it is retried.",
   HistoryDiverged:
     "The branch has a migration that the source lacks, where the source has another. Nothing was applied.",
   ApprovalRequired: "Pending migrations can lose data. Read `status.plan`, then run `gelctl branch approve`.",
@@ -58,11 +58,11 @@ export const REASONS = {
   Expired: "The `ttl` has passed and the branch was dropped. Delete the object, raise `ttl`, or reset it.",
   Deleting: "The object is being deleted, and its branch or its files are being removed.",
 
-  NoDestination: "A backup or restore has no place to go to. Set `spec.backups.destination` on the Instance.",
+  NoDestination: "A backup or restore has no destination. Set `spec.backups.destination` on the Instance.",
   InvalidSchedule: "`spec.backups.schedule` or `timeZone` cannot be read, or never fires. No backups are being made.",
   BranchNotFound: "The branch to back up does not exist, or not yet.",
   BackingUp: "A Job is writing the backup, or waits for its turn. With `backupFirst`, migrations wait for it.",
-  BackupFailed: "The dump was cut off or refused, and nothing of it was kept. It is retried.",
+  BackupFailed: "The dump was interrupted or refused, and nothing of it was kept. It is retried.",
   StorageFailed: "The bucket or volume refused or failed. The message has its words. It is retried.",
   Verifying: "The backup is complete, and is being restored to a scratch branch.",
   VerificationCutOff: "The Job or the server went away during the verification. It is retried.",

@@ -67,7 +67,7 @@ const status = field.commonStatus.extend({
   serverVersion: z.string().optional().describe("The version of Gel that wrote it."),
   rows: z.int().optional().describe("Its objects, with the rows of multi links and properties."),
   diskBytes: z.int().optional().describe("What the branch took on disk, and so about what a restore needs."),
-  verification: verification.optional().describe("The trial restore, if one was asked for."),
+  verification: verification.optional().describe("The test restore, if one was asked for."),
   downloadJob: z.string().optional().describe("The Job that served the last `gelctl backup download`."),
 });
 

@@ -127,7 +127,7 @@ export const commonStatus = z.object({
   observedGeneration: z
     .int()
     .optional()
-    .describe("The generation that this status is about; -1 before the first look."),
+    .describe("The generation that this status is about; -1 before the first reconcile."),
   conditions: keyedList(condition, "type", 8).optional().describe("The kstatus conditions."),
   warnings: z.array(z.string()).optional().describe("Things that work, but deserve attention."),
   handledRequests: stringMap.optional().describe("The request annotations that have been acted on."),

@@ -71,7 +71,7 @@ type Constructor = new (socket: tls.TLSSocket, config: object, registry: CodecsR
 export class Wire extends (RawConnection as unknown as Constructor) {
   constructor(socket: tls.TLSSocket, { user, branch, password, secretKey }: Login) {
     super(socket, { connectionParams: { user, database: branch, password, secretKey } }, new CodecsRegistry());
-    // The official exchange hashes in JavaScript, which holds up everything else meanwhile.
+    // The official exchange hashes in JavaScript, which blocks everything else meanwhile.
     Reflect.set(this, "_authSasl", () => this.logInByPassword(user, password ?? ""));
   }
 

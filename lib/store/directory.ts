@@ -7,7 +7,7 @@ const CHUNK_BYTES = 2 ** 20;
 
 /** Files under a directory, such as a mounted volume. */
 export class DirectoryStore implements Store {
-  /** `label` names the place in messages. */
+  /** `label` names the destination in messages. */
   constructor(
     private readonly root: string,
     private readonly label: string = root,

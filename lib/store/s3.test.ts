@@ -7,20 +7,20 @@ import { S3Store } from "./s3.ts";
 
 process.env.AWS_EC2_METADATA_DISABLED = "true";
 
-async function storeAt(handle, place = {}) {
+async function storeAt(handle, destination = {}) {
   const server = createServer(handle);
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => server.close().closeAllConnections());
   const keys = { accessKeyId: "id", secretAccessKey: "key" };
-  return new S3Store({ bucket: "b", endpoint: `http://127.0.0.1:${server.address().port}`, keys, ...place });
+  return new S3Store({ bucket: "b", endpoint: `http://127.0.0.1:${server.address().port}`, keys, ...destination });
 }
 
-async function headersOfWrite(place) {
+async function headersOfWrite(destination) {
   const requests = [];
   const store = await storeAt((request, response) => {
     requests.push(request);
     request.resume().on("end", () => response.end());
-  }, place);
+  }, destination);
   await store.write("file", [Buffer.from("x")]);
   return requests.find(({ method }) => method === "PUT").headers;
 }

@@ -40,10 +40,10 @@ export class S3Store implements Store {
 
   /** `signal` ends what is running, but not the clearing up after it. */
   constructor(
-    private readonly place: Bucket,
+    private readonly destination: Bucket,
     private readonly signal?: AbortSignal,
   ) {
-    const { endpoint, region = "us-east-1", keys, ca, prefix = "" } = place;
+    const { endpoint, region = "us-east-1", keys, ca, prefix = "" } = destination;
     this.prefix = prefix.replace(/^\/+/, "").replace(/(?<=[^/])\/*$/, "/");
     // The SDK prints its plans for the Node version in use, which are no concern of whoever runs this.
     process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
@@ -74,7 +74,7 @@ export class S3Store implements Store {
     chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
     expectedBytes?: number,
   ): Promise<void> {
-    const { kmsKeyId, serverSideEncryption = kmsKeyId === undefined ? undefined : "aws:kms" } = this.place;
+    const { kmsKeyId, serverSideEncryption = kmsKeyId === undefined ? undefined : "aws:kms" } = this.destination;
     const object = this.objectAt(path);
     const encrypted = { ...object, ServerSideEncryption: serverSideEncryption, SSEKMSKeyId: kmsKeyId };
     const failed = new AbortController();
@@ -134,7 +134,7 @@ export class S3Store implements Store {
       const found: string[] = [];
       const pages = s3.paginateListObjectsV2(
         { client: this.client },
-        { Bucket: this.place.bucket, Prefix: this.prefix + (folder && `${folder}/`) },
+        { Bucket: this.destination.bucket, Prefix: this.prefix + (folder && `${folder}/`) },
       );
       for await (const { Contents = [] } of pages) found.push(...Contents.map(({ Key = "" }) => Key));
       return found;
@@ -174,7 +174,7 @@ export class S3Store implements Store {
   }
 
   private objectAt(path: string): { Bucket: string; Key: string } {
-    return { Bucket: this.place.bucket, Key: this.prefix + path };
+    return { Bucket: this.destination.bucket, Key: this.prefix + path };
   }
 
   private explained<T>(verb: string, path: string, request: Promise<T>): Promise<T> {
@@ -186,12 +186,12 @@ export class S3Store implements Store {
   private failure(verb: string, path: string, error: unknown): StorageError {
     const { name, code = name, message } = error as NodeJS.ErrnoException;
     const way = WAYS_OUT.find(([pattern]) => pattern.test(code))?.[1] ?? "";
-    const { accessKeyId, secretAccessKey, sessionToken } = this.place.keys ?? {};
+    const { accessKeyId, secretAccessKey, sessionToken } = this.destination.keys ?? {};
     const cause = conceal(message, { accessKeyId, secretAccessKey, sessionToken })
       .replace(/\.?\n.*|\.$/s, "")
       .slice(0, 300);
-    const place = `s3://${this.place.bucket}/${this.prefix}${path}`;
-    return new StorageError(`Cannot ${verb} ${place}: ${cause} (${code}). ${way}`.trim());
+    const url = `s3://${this.destination.bucket}/${this.prefix}${path}`;
+    return new StorageError(`Cannot ${verb} ${url}: ${cause} (${code}). ${way}`.trim());
   }
 }
 

@@ -1,4 +1,4 @@
-/** The storage refused or failed. The message names the place, the cause and the way out. */
+/** The storage refused or failed. The message names the destination, the cause and the way out. */
 export class StorageError extends Error {}
 
 /** Files by their paths, which have slashes and do not start with one. */

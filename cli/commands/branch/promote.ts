@@ -108,17 +108,22 @@ function following(
   { branch: target }: BranchTarget,
 ): { spec: object; words: string } {
   const { name, namespace } = source.metadata;
-  const home = target.metadata.namespace;
-  if (namespace !== home && !source.spec.allowPromotionTo?.includes(home)) {
-    throw new Failure(`Branch ${name} in namespace ${namespace} does not list ${home} in spec.allowPromotionTo.`);
+  const targetNamespace = target.metadata.namespace;
+  if (namespace !== targetNamespace && !source.spec.allowPromotionTo?.includes(targetNamespace)) {
+    throw new Failure(
+      `Branch ${name} in namespace ${namespace} does not list ${targetNamespace} in spec.allowPromotionTo.`,
+    );
   }
   const back = source.spec.migrations?.promoteFrom;
-  if (back?.branch === target.metadata.name && (back.namespace ?? namespace) === home) {
+  if (back?.branch === target.metadata.name && (back.namespace ?? namespace) === targetNamespace) {
     throw new Failure(`Branch ${name} follows ${back.branch}, so the two would wait for each other.`);
   }
   const before = target.spec.migrations?.promoteFrom?.branch ?? migrationSourceOf(target);
   return {
-    spec: { configMaps: null, promoteFrom: { branch: name, namespace: namespace === home ? null : namespace } },
+    spec: {
+      configMaps: null,
+      promoteFrom: { branch: name, namespace: namespace === targetNamespace ? null : namespace },
+    },
     words: before === undefined || before === name ? "" : `\nIt then follows ${name}, in place of ${before}.`,
   };
 }

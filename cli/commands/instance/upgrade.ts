@@ -44,7 +44,7 @@ export async function run(options: Options, named: string | undefined): Promise<
   const target = image ?? `Gel ${version ?? ""}`;
   const consequence =
     running && ((wanted ?? readTag(image))?.major ?? 0) > running.major
-      ? `This moves Instance ${metadata.name} to ${target} on new storage. After a trial, it is down for as long as a dump and restore of all its branches take. The old storage is kept.`
+      ? `This moves Instance ${metadata.name} to ${target} on new storage. After a preflight, it is down for as long as a dump and restore of all its branches take. The old storage is kept.`
       : `This restarts Instance ${metadata.name} on ${target}, ${outage}. There is no way back.`;
   await confirm(options, consequence);
   await change(cluster, INSTANCES, instance, options, { spec: { version, image } });

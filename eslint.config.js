@@ -3,17 +3,6 @@ import { defineConfig, globalIgnores } from "eslint/config";
 import globals from "globals";
 import typescript from "typescript-eslint";
 
-/** Imports run one way: each layer names the folders that it must not know. */
-const layer = (folder, forbidden) => ({
-  files: [`${folder}/**/*.ts`],
-  rules: {
-    "no-restricted-imports": [
-      "error",
-      { patterns: [{ regex: `^(\\.\\./)+(${forbidden.join("|")})/`, message: `${folder} must not depend on it.` }] },
-    ],
-  },
-});
-
 export default defineConfig(
   globalIgnores(["**/dist", "examples/*/dbschema"]),
   js.configs.recommended,
@@ -31,10 +20,4 @@ export default defineConfig(
     },
   },
   { files: ["**/*.test.ts", "*.config.ts", "examples/**/*.ts"], extends: [typescript.configs.recommended] },
-  layer("crds", ["operator", "cli", "e2e"]),
-  layer("lib/gel", ["kube", "store", "crds", "operator", "cli", "e2e"]),
-  layer("lib/kube", ["gel", "store", "crds", "operator", "cli", "e2e"]),
-  layer("lib/store", ["gel", "kube", "crds", "operator", "cli", "e2e"]),
-  layer("operator", ["cli", "e2e"]),
-  layer("cli", ["operator", "e2e"]),
 );

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { generateSigningKey, issueSecretKey } from "../lib/gel/token.ts";
+import { generateSigningKey, issueSecretKey } from "../lib/gel/auth/token.ts";
 import { redact } from "./redact.ts";
 
 const key = generateSigningKey();

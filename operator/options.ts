@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
 import { parseArgs } from "node:util";
 import { parseVersion, type Version } from "../lib/gel/version.ts";
-import type { ObjectName } from "../lib/kube/objects.ts";
+import type { ObjectName } from "../lib/kube/index.ts";
 
 export interface Options {
   /** All namespaces if empty. */

@@ -1,16 +1,14 @@
 import type { Logger } from "pino";
-import { LABELS, MANAGED_BY } from "../crds/constants/labels.ts";
-import { BACKUPS } from "../crds/schemas/backup.ts";
-import { BRANCHES } from "../crds/schemas/branch.ts";
-import { INSTANCES } from "../crds/schemas/instance.ts";
+import { BACKUPS, BRANCHES, INSTANCES, LABELS, MANAGED_BY } from "../crds/index.ts";
 import { explain } from "../lib/gel/errors.ts";
 import { WatchCache, type CacheOptions } from "../lib/kube/cache.ts";
 import type { KubeClient } from "../lib/kube/client.ts";
 import { ContentCache } from "../lib/kube/content-cache.ts";
+import type { Kind, KubeObject } from "../lib/kube/index.ts";
 import * as kinds from "../lib/kube/kinds.ts";
-import type { Kind, KubeObject } from "../lib/kube/objects.ts";
 import { Caches } from "./runtime/caches.ts";
-import { topics, type Dependencies } from "./runtime/dependencies.ts";
+import type { Dependencies } from "./runtime/dependencies.ts";
+import { topics } from "./runtime/index.ts";
 
 const LAST_APPLIED = "kubectl.kubernetes.io/last-applied-configuration";
 

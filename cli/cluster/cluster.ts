@@ -5,8 +5,8 @@ import { Failure } from "../failure.ts";
 import type { ClusterOptions } from "../options.ts";
 import { findProjectLink, type ProjectLink } from "../project/link.ts";
 import { suggest } from "../suggest.ts";
-import { accessOf } from "./access.ts";
-import { loadKubeconfig } from "./kubeconfig.ts";
+import { accessOf } from "./connect/access.ts";
+import { loadKubeconfig } from "./connect/kubeconfig.ts";
 
 export class Unreachable extends Failure {}
 

@@ -1,4 +1,4 @@
-import { credentialsFile, environment, selfContainedDsn, type Credentials } from "../../lib/gel/credentials.ts";
+import { credentialsFile, environment, selfContainedDsn, type Credentials } from "../../lib/gel/auth/credentials.ts";
 import type { CredentialsOptions } from "../options.ts";
 import { print, shellQuote } from "../terminal/messages.ts";
 import { facts } from "../terminal/table.ts";

@@ -4,7 +4,7 @@ import { ADMIN, GEL_PORT, RESERVED_PREFIX } from "../../crds/constants/names.ts"
 import { connectionSecretName, gelBranchName, roleSecretName } from "../../crds/helpers/names.ts";
 import type { RoleSpec } from "../../crds/schemas/instance-auth.ts";
 import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
-import { endpointOf, parseCredentialsFile, type Credentials } from "../../lib/gel/credentials.ts";
+import { endpointOf, parseCredentialsFile, type Credentials } from "../../lib/gel/auth/credentials.ts";
 import { explain, UnknownDatabaseError } from "../../lib/gel/errors.ts";
 import { Session } from "../../lib/gel/session.ts";
 import type { Endpoint } from "../../lib/gel/wire.ts";
@@ -14,7 +14,7 @@ import { connectToPod } from "../../lib/kube/port-forward.ts";
 import { Failure } from "../failure.ts";
 import { suggest } from "../suggest.ts";
 import type { Cluster } from "./cluster.ts";
-import { whyNot } from "./health.ts";
+import { whyNot } from "./report/health.ts";
 import type { BranchTarget, InstanceTarget } from "./target.ts";
 
 /** `own` is the Branch's role, which can only read and write data. `any` is that role, or admin while there is none. */

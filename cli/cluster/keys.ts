@@ -1,8 +1,8 @@
 import { instanceSecretName } from "../../crds/helpers/names.ts";
-import { issueSecretKey, type Grant, type SecretKey } from "../../lib/gel/token.ts";
+import { issueSecretKey, type Grant, type SecretKey } from "../../lib/gel/auth/token.ts";
 import { SECRETS, secretText } from "../../lib/kube/kinds.ts";
 import { Failure } from "../failure.ts";
-import { whyNot } from "./health.ts";
+import { whyNot } from "./report/health.ts";
 import type { InstanceTarget } from "./target.ts";
 
 export async function issueKey(

@@ -10,7 +10,7 @@ import type { WaitOptions } from "../options.ts";
 import { tell, warn } from "../terminal/messages.ts";
 import { Progress } from "../terminal/progress.ts";
 import { Unreachable, type Cluster } from "./cluster.ts";
-import { failIfDataLost } from "./lost-data.ts";
+import { failIfDataLost } from "./report/lost-data.ts";
 
 export type Resource = KubeObject & { status?: CommonStatus };
 

@@ -1,6 +1,6 @@
 import { dialPod } from "../cluster/database.ts";
 import { targetInstance } from "../cluster/target.ts";
-import { Tunnel } from "../cluster/tunnel.ts";
+import { Tunnel } from "../cluster/connect/tunnel.ts";
 import { untilStopped } from "../interruption.ts";
 import type { ClusterOptions } from "../options.ts";
 import { portFor, refreshLinks } from "../project/instance-link.ts";

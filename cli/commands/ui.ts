@@ -7,7 +7,7 @@ import { change } from "../cluster/change.ts";
 import { endpointFor, instanceAccess } from "../cluster/database.ts";
 import { issueKey } from "../cluster/keys.ts";
 import { targetInstance } from "../cluster/target.ts";
-import { Tunnel } from "../cluster/tunnel.ts";
+import { Tunnel } from "../cluster/connect/tunnel.ts";
 import { ScratchFile } from "../files.ts";
 import { untilStopped } from "../interruption.ts";
 import type { ClusterOptions, ConfirmOptions } from "../options.ts";

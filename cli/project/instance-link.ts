@@ -2,7 +2,7 @@ import { existsSync, rmSync } from "node:fs";
 import path from "node:path";
 import { shortHash } from "../../crds/helpers/names.ts";
 import { BRANCHES } from "../../crds/schemas/branch.ts";
-import { credentialsFile } from "../../lib/gel/credentials.ts";
+import { credentialsFile } from "../../lib/gel/auth/credentials.ts";
 import { branchAccess, instanceAccess, throughTunnel, type Access } from "../cluster/database.ts";
 import type { InstanceTarget } from "../cluster/target.ts";
 import { writeWhole } from "../files.ts";

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from "vitest";
 import { installOperator, operatorImage, realGel } from "../support/cluster.ts";
-import { mutatePods } from "../support/mutate-pods.ts";
+import { mutatePods } from "../support/faults/mutate-pods.ts";
 import { awaitReplicas } from "../support/operator.ts";
 import { backup, instance } from "../support/resources.ts";
 import { useBackupFixture } from "./fixture.ts";

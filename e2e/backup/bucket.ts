@@ -10,7 +10,7 @@ import { eventually } from "../cluster/eventually.ts";
 import { fingerprintTree } from "../cluster/fingerprint.ts";
 import { realGel } from "../cluster/images/gel.ts";
 import { cacheDir } from "../cluster/paths.ts";
-import { canSpawnOnNode, nodeAddress, spawnOnNode } from "../support/node-network.ts";
+import { canSpawnOnNode, nodeAddress, spawnOnNode } from "../support/network/node-network.ts";
 
 const SOURCE = path.join(import.meta.dirname, "s3-server");
 const NAME = "backups";

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { credentialsFile } from "../../lib/gel/credentials.ts";
+import { credentialsFile } from "../../lib/gel/auth/credentials.ts";
 import { eventually } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";

@@ -2,7 +2,7 @@ import { execa } from "execa";
 import { readdirSync, statSync } from "node:fs";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { eventually } from "../support/cluster.ts";
-import { killContainer } from "../support/kill.ts";
+import { killContainer } from "../support/faults/kill.ts";
 import { scrapeOperator } from "../support/operator.ts";
 import { backup, branch, secret } from "../support/resources.ts";
 import { canBackUp, KEYS } from "./bucket.ts";

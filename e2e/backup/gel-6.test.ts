@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { realGel6 } from "../cluster/images/gel.ts";
 import { runApp } from "../support/cluster.ts";
-import { killDuringDrop } from "../support/interrupted-drop.ts";
+import { killDuringDrop } from "../support/faults/interrupted-drop.ts";
 import { once } from "../support/once.ts";
 import { backup, branch, configMap, instance, secret } from "../support/resources.ts";
 import { canBackUp, KEYS } from "./bucket.ts";

@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { LABELS, MANAGED_BY } from "../../crds/constants/labels.ts";
 import { shortHash } from "../../crds/helpers/names.ts";
 import { eventually } from "../support/cluster.ts";
-import { killContainer } from "../support/kill.ts";
+import { killContainer } from "../support/faults/kill.ts";
 import { once } from "../support/once.ts";
 import { backup, branch } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";

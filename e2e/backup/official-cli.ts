@@ -1,10 +1,10 @@
 import { writeFile } from "node:fs/promises";
 import path from "node:path";
-import { credentialsFile } from "../../lib/gel/credentials.ts";
+import { credentialsFile } from "../../lib/gel/auth/credentials.ts";
 import { PODS } from "../../lib/kube/kinds.ts";
 import { withScratchDir } from "../cluster/scratch.ts";
 import { kube, type GelAccess } from "../support/gel.ts";
-import { spawnOnNode } from "../support/node-network.ts";
+import { spawnOnNode } from "../support/network/node-network.ts";
 
 /** The path of Gel's own command line, if there is one to compare with. */
 export const officialCli: string | undefined = process.env.GEL_CLI;

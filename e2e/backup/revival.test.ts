@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from "vitest";
-import { listSlots } from "../../lib/gel/config-slots.ts";
+import { listSlots } from "../../lib/gel/settings/config-slots.ts";
 import { once } from "../support/once.ts";
 import { backup, branch, configMap, history, secret } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";

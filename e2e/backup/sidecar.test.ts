@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { gelImage } from "../cluster/images/gel.ts";
 import { tagImage } from "../cluster/images/store.ts";
 import { eventually } from "../support/cluster.ts";
-import { mutatePods } from "../support/mutate-pods.ts";
+import { mutatePods } from "../support/faults/mutate-pods.ts";
 import { backup } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";
 import { useBackupFixture } from "./fixture.ts";

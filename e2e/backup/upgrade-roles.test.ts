@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { findRole } from "../../lib/gel/roles.ts";
+import { findRole } from "../../lib/gel/auth/roles.ts";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { branch } from "../support/resources.ts";

@@ -1,16 +1,16 @@
 import { renameSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
-import { findRole } from "../../lib/gel/roles.ts";
+import { findRole } from "../../lib/gel/auth/roles.ts";
 import { areContainersReady } from "../../lib/kube/kinds.ts";
 import { isStuckOnDrop } from "../../operator/jobs/diagnose.ts";
 import { gelImage } from "../cluster/images/gel.ts";
 import { canGrowPvcs, canSpawnOnNode, eventually, realGel, runApp } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
-import { embeddedSql, killDuringDrop } from "../support/interrupted-drop.ts";
+import { embeddedSql, killDuringDrop } from "../support/faults/interrupted-drop.ts";
 import { once } from "../support/once.ts";
 import { branch, configMap } from "../support/resources.ts";
-import { bindVolume, directoryOf, retainVolume } from "../support/volumes.ts";
+import { bindVolume, directoryOf, retainVolume } from "../support/faults/volumes.ts";
 import { ADD_MAILER, ADD_NOTES, NOTES } from "./fixture.ts";
 import { startAsGel6 } from "./gel-6.ts";
 

@@ -1,5 +1,5 @@
 import { apply } from "../support/cluster.ts";
-import { mutatePods } from "../support/mutate-pods.ts";
+import { mutatePods } from "../support/faults/mutate-pods.ts";
 import type { TestBucket } from "./bucket.ts";
 
 /**

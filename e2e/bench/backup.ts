@@ -11,7 +11,7 @@ import { operatorLog } from "../cluster/install.ts";
 import { withScratchDir } from "../cluster/scratch.ts";
 import { kubectl } from "../cluster/tools.ts";
 import { GelAccess } from "../support/gel.ts";
-import { canSpawnOnNode } from "../support/node-network.ts";
+import { canSpawnOnNode } from "../support/network/node-network.ts";
 import { apply, get } from "../support/objects.ts";
 import { figure, inNamespace, median } from "./measure.ts";
 

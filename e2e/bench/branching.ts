@@ -1,7 +1,7 @@
 import { cp, mkdir, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { execa } from "execa";
-import { credentialsFile } from "../../lib/gel/credentials.ts";
+import { credentialsFile } from "../../lib/gel/auth/credentials.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import { realGel } from "../cluster/images/gel.ts";

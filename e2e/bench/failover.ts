@@ -4,7 +4,7 @@ import { PODS, type Pod } from "../../lib/kube/kinds.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { driver } from "../cluster/lifecycle.ts";
 import { kube } from "../support/gel.ts";
-import { containerIdOf } from "../support/kill.ts";
+import { containerIdOf } from "../support/faults/kill.ts";
 import { awaitReplicas, leaderName, scaleOperator } from "../support/operator.ts";
 import { figure, inNamespace, seconds } from "./measure.ts";
 

@@ -1,9 +1,9 @@
 import { beforeAll, describe, expect, test } from "vitest";
-import { describeConfig } from "../../lib/gel/config.ts";
+import { describeConfig } from "../../lib/gel/settings/config.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
-import { embeddedSql } from "../support/interrupted-drop.ts";
+import { embeddedSql } from "../support/faults/interrupted-drop.ts";
 import { once } from "../support/once.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
 

@@ -3,7 +3,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
-import { embeddedSql } from "../support/interrupted-drop.ts";
+import { embeddedSql } from "../support/faults/interrupted-drop.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
 
 const fixture = await useFixture();

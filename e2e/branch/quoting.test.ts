@@ -6,7 +6,7 @@ import { edgeql, join, literal, name } from "../../lib/gel/edgeql.ts";
 import { readMigrations } from "../../lib/gel/migrations/applied.ts";
 import { applyMigration } from "../../lib/gel/migrations/apply.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
-import { ensureRole, findRole } from "../../lib/gel/roles.ts";
+import { ensureRole, findRole } from "../../lib/gel/auth/roles.ts";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { instance } from "../support/resources.ts";

@@ -1,7 +1,7 @@
 import { beforeAll, expect, test } from "vitest";
 import { IMPORT_PREFIX, newImportId } from "../../crds/helpers/backup-names.ts";
 import { copyBranch } from "../../lib/gel/branches.ts";
-import { describeConfig } from "../../lib/gel/config.ts";
+import { describeConfig } from "../../lib/gel/settings/config.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";

@@ -9,7 +9,7 @@ import { restoreDump } from "../../lib/gel/dump/restore.ts";
 import { FORBIDDEN_CHARACTERS, literal, name } from "../../lib/gel/edgeql.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { applyMigration } from "../../lib/gel/migrations/apply.ts";
-import { takeBaseline } from "../../lib/gel/row-counts.ts";
+import { takeBaseline } from "../../lib/gel/rows/row-counts.ts";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { history, instance } from "../support/resources.ts";

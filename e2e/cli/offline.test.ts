@@ -1,7 +1,7 @@
 import { beforeAll, expect, test } from "vitest";
 import { installPackages } from "../cluster/native/packages.ts";
 import { which } from "../cluster/which.ts";
-import { canSpawnOnNode } from "../support/node-network.ts";
+import { canSpawnOnNode } from "../support/network/node-network.ts";
 import { backup, branch, configMap, filesOf, history, instance } from "../support/resources.ts";
 import { Laptop } from "./laptop.ts";
 

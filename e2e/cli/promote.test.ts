@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from "vitest";
-import { credentialsFile } from "../../lib/gel/credentials.ts";
+import { credentialsFile } from "../../lib/gel/auth/credentials.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";

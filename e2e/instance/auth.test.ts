@@ -1,10 +1,10 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { METHODS, ROLE_TRANSPORTS, supports, TRANSPORTS } from "../../crds/constants/auth-methods.ts";
-import { issueSecretKey } from "../../lib/gel/token.ts";
+import { issueSecretKey } from "../../lib/gel/auth/token.ts";
 import { CLIENTS, forward } from "../support/clients.ts";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
-import { makeCertificate } from "../support/openssl.ts";
+import { makeCertificate } from "../support/network/openssl.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
 
 const { name: namespace, apply, get, gel, until, reconcile } = await useFixture();

@@ -5,7 +5,7 @@ import { secretData, SECRETS } from "../../lib/kube/kinds.ts";
 import { readOwnCertificate } from "../../operator/controllers/instance/tls/own-certificate.ts";
 import { expiryOf } from "../../operator/pki/inspect.ts";
 import { issueAuthority, issueServerCertificate } from "../../operator/pki/issue.ts";
-import { makeCertificate } from "../support/openssl.ts";
+import { makeCertificate } from "../support/network/openssl.ts";
 import { scopeAmong, warningsOf } from "../support/scope.ts";
 
 const dnsNames = ["db.example.com"];

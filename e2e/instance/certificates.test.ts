@@ -7,7 +7,7 @@ import { issueAuthority, issueServerCertificate } from "../../operator/pki/issue
 import { eventually, runApp } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
-import { makeCertificate } from "../support/openssl.ts";
+import { makeCertificate } from "../support/network/openssl.ts";
 import { branch, instance, secret } from "../support/resources.ts";
 import { keepQuerying } from "../support/traffic.ts";
 

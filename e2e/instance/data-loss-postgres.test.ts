@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { canSpawnOnNode, eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
-import { killContainer } from "../support/kill.ts";
+import { killContainer } from "../support/faults/kill.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { instance, secret } from "../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";

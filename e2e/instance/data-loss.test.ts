@@ -7,7 +7,7 @@ import { GelAccess } from "../support/gel.ts";
 import { once } from "../support/once.ts";
 import { branch, instance, waitsIn } from "../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
-import { bindVolume, directoryOf, pvc, retainVolume } from "../support/volumes.ts";
+import { bindVolume, directoryOf, pvc, retainVolume } from "../support/faults/volumes.ts";
 
 const { name: namespace, apply, kubectl, get, find, list, patch, remove, gel, until, request } = await useFixture();
 const elsewhere = await useNamespace();

@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from "vitest";
 import { listBranches } from "../../lib/gel/branches.ts";
-import { credentialsFile } from "../../lib/gel/credentials.ts";
+import { credentialsFile } from "../../lib/gel/auth/credentials.ts";
 import { runApp } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { GelAccess } from "../support/gel.ts";

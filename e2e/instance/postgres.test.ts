@@ -7,7 +7,7 @@ import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { dropIfInvalid } from "../../operator/worker/finish-drops.ts";
 import { canSpawnOnNode, eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
-import { INVALID_DATABASES } from "../support/interrupted-drop.ts";
+import { INVALID_DATABASES } from "../support/faults/interrupted-drop.ts";
 import { once } from "../support/once.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";

@@ -2,8 +2,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, describe, expect, test } from "vitest";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
-import { embeddedSql } from "../support/interrupted-drop.ts";
-import { killContainer } from "../support/kill.ts";
+import { embeddedSql } from "../support/faults/interrupted-drop.ts";
+import { killContainer } from "../support/faults/kill.ts";
 import { instance } from "../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
 

@@ -2,8 +2,8 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { createEmptyBranch } from "../../lib/gel/branches.ts";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
-import { embeddedSql, INVALID_DATABASES, killDuringDrop } from "../support/interrupted-drop.ts";
-import { killContainer } from "../support/kill.ts";
+import { embeddedSql, INVALID_DATABASES, killDuringDrop } from "../support/faults/interrupted-drop.ts";
+import { killContainer } from "../support/faults/kill.ts";
 import { branch, instance } from "../support/resources.ts";
 
 const fixture = await useFixture();

@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
-import { ensureRole, findRole } from "../../lib/gel/roles.ts";
+import { ensureRole, findRole } from "../../lib/gel/auth/roles.ts";
 import { realGel, runApp } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { branch, instance, secret } from "../support/resources.ts";

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { canSpawnOnNode } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { instance } from "../support/resources.ts";
-import { pvc } from "../support/volumes.ts";
+import { pvc } from "../support/faults/volumes.ts";
 
 const { name: namespace, apply, kubectl, get, patch, remove, until } = await useFixture();
 

@@ -5,7 +5,7 @@ import type { ResultPromise } from "execa";
 import { stringify } from "yaml";
 import { eventually } from "../cluster/eventually.ts";
 import { freeLoopbackPort } from "../cluster/native/network.ts";
-import { spawnOnNode } from "../support/node-network.ts";
+import { spawnOnNode } from "../support/network/node-network.ts";
 import { prometheusProgram } from "./programs.ts";
 
 const FETCH = "fetch(process.argv[1]).then((response) => response.text()).then(console.log)";

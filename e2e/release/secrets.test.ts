@@ -3,7 +3,7 @@ import { REQUESTS } from "../../crds/constants/labels.ts";
 import { SECRET_KEYS } from "../../scripts/compatibility/secret-keys.ts";
 import { canSpawnOnNode, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
-import { makeCertificate } from "../support/openssl.ts";
+import { makeCertificate } from "../support/network/openssl.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { branch, instance, secret } from "../support/resources.ts";
 

@@ -1,16 +1,16 @@
 // What the simulator claims about Gel. It runs on whichever server the run uses, and must pass on both.
 import { ClientConnectionClosedError } from "gel/dist/errors/index.js";
 import { beforeAll, describe, expect, test } from "vitest";
-import { stripSecrets } from "../../lib/gel/branch-secrets.ts";
-import { listSlots } from "../../lib/gel/config-slots.ts";
-import { applyStatements, describeConfig, resetStatement, slotOf } from "../../lib/gel/config.ts";
+import { stripSecrets } from "../../lib/gel/settings/branch-secrets.ts";
+import { listSlots } from "../../lib/gel/settings/config-slots.ts";
+import { applyStatements, describeConfig, resetStatement, slotOf } from "../../lib/gel/settings/config.ts";
 import { edgeql, script, verbatim } from "../../lib/gel/edgeql.ts";
 import { AuthenticationError, isRejection, UnknownDatabaseError } from "../../lib/gel/errors.ts";
 import { readMigrations, readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { applyMigration, applySquash, listPendingIndexes } from "../../lib/gel/migrations/apply.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
-import { dropRole, ensureRole, findRole, listPermissions } from "../../lib/gel/roles.ts";
-import { generateSigningKey, issueSecretKey } from "../../lib/gel/token.ts";
+import { dropRole, ensureRole, findRole, listPermissions } from "../../lib/gel/auth/roles.ts";
+import { generateSigningKey, issueSecretKey } from "../../lib/gel/auth/token.ts";
 import { parseVersion, readVersion } from "../../lib/gel/version.ts";
 import { StateTable } from "../../operator/server/state-table.ts";
 import { eventually, realGel } from "../support/cluster.ts";

@@ -6,7 +6,7 @@ import { eventually } from "../cluster/eventually.ts";
 import { BAD_EDITS } from "../instance/bad-edits.ts";
 import { kube } from "../support/gel.ts";
 import { apply } from "../support/objects.ts";
-import { bindVolume, pvc, retainVolume } from "../support/volumes.ts";
+import { bindVolume, pvc, retainVolume } from "../support/faults/volumes.ts";
 import type { Dice } from "./dice.ts";
 import { INSTANCE, type World } from "./world.ts";
 

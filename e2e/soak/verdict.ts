@@ -7,7 +7,7 @@ import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
 import { INSTANCES } from "../../crds/schemas/instance.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
-import { findRole } from "../../lib/gel/roles.ts";
+import { findRole } from "../../lib/gel/auth/roles.ts";
 import { currentHealth, isReady } from "../../lib/kube/conditions.ts";
 import { JOBS, SERVICES } from "../../lib/kube/kinds.ts";
 import { previousNameOf } from "../../operator/provision/managed-branch.ts";

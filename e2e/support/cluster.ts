@@ -10,7 +10,7 @@ export { clusterEnv } from "../cluster/lifecycle.ts";
 export { release } from "../cluster/release.ts";
 export { gelctl, helm, kubectl } from "../cluster/tools.ts";
 export { useNamespace, type TestNamespace } from "./namespace.ts";
-export { canSpawnOnNode, nodeAddress, spawnOnNode } from "./node-network.ts";
+export { canSpawnOnNode, nodeAddress, spawnOnNode } from "./network/node-network.ts";
 export { apply, find, get, list, patch, remove } from "./objects.ts";
 export { restrictedPod, runApp, runPod } from "./pod.ts";
 

@@ -1,7 +1,7 @@
 import { KubeConfig } from "@kubernetes/client-node/dist/config.js";
 import { GEL_PORT } from "../../crds/constants/names.ts";
 import { serverName } from "../../crds/helpers/names.ts";
-import { parseCredentialsFile, type Credentials } from "../../lib/gel/credentials.ts";
+import { parseCredentialsFile, type Credentials } from "../../lib/gel/auth/credentials.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { Session } from "../../lib/gel/session.ts";
 import type { Endpoint } from "../../lib/gel/wire.ts";

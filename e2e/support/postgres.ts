@@ -5,7 +5,7 @@ import { execa, type ResultPromise } from "execa";
 import { eventually } from "../cluster/eventually.ts";
 import { installPackages } from "../cluster/native/packages.ts";
 import { which } from "../cluster/which.ts";
-import { nodeAddress, spawnOnNode } from "./node-network.ts";
+import { nodeAddress, spawnOnNode } from "./network/node-network.ts";
 
 const DEBIAN = "/usr/lib/postgresql";
 const NOBODY = 65_534;

@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { BACKUPS } from "../../crds/schemas/backup.ts";
 import { BRANCHES } from "../../crds/schemas/branch.ts";
 import { INSTANCES } from "../../crds/schemas/instance.ts";
-import { credentialsFile } from "../../lib/gel/credentials.ts";
+import { credentialsFile } from "../../lib/gel/auth/credentials.ts";
 import { eventually } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { backup, branch, configMap, history, instance, reaches, secret } from "../support/resources.ts";

@@ -2,7 +2,7 @@ import { afterEach, beforeAll, describe, expect, test } from "vitest";
 import { backupDefinition, BACKUPS } from "../../crds/schemas/backup.ts";
 import { branchDefinition } from "../../crds/schemas/branch.ts";
 import { instanceDefinition } from "../../crds/schemas/instance.ts";
-import { credentialsFile } from "../../lib/gel/credentials.ts";
+import { credentialsFile } from "../../lib/gel/auth/credentials.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { CLIENTS, forward } from "../support/clients.ts";
 import { operatorLog, realGel } from "../support/cluster.ts";

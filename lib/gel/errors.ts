@@ -1,5 +1,5 @@
 import * as gel from "gel/dist/errors/index.js";
-import { violationWithoutValues, withoutValues } from "./row-values.ts";
+import { violationWithoutValues, withoutValues } from "./rows/row-values.ts";
 
 export { AuthenticationError, DuplicateDatabaseDefinitionError, UnknownDatabaseError } from "gel/dist/errors/index.js";
 

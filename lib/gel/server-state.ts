@@ -1,4 +1,4 @@
-import { describeConfig, resetStatement, type Slot } from "./config.ts";
+import { describeConfig, resetStatement, type Slot } from "./settings/config.ts";
 import { edgeql, name, verbatim, type EdgeQL } from "./edgeql.ts";
 import { explain, isRejection } from "./errors.ts";
 import { tokenize } from "./migrations/tokenizer.ts";

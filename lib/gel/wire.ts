@@ -10,7 +10,7 @@ import { $L, $p, $R, $r } from "gel/dist/primitives/chars.js";
 import { RawConnection } from "gel/dist/rawConn.js";
 import { LRUCache } from "lru-cache";
 import { failLogin } from "./errors.ts";
-import { provePassword } from "./scram.ts";
+import { provePassword } from "./auth/scram.ts";
 
 export interface Endpoint {
   /** An address, or a way to open a tunnel to the server. */

@@ -1,8 +1,7 @@
-import { GROUP } from "../../crds/constants/labels.ts";
-import type { Container, Pod, PodSpec, StatefulSet } from "../../lib/kube/kinds.ts";
-import type { Kind } from "../../lib/kube/objects.ts";
+import { GROUP } from "../../crds/index.ts";
+import type { Container, Kind, Pod, PodSpec, StatefulSet } from "../../lib/kube/index.ts";
 import type { Release, ServerPod } from "../manifests/pod-template.ts";
-import type { NotReady } from "../runtime/not-ready.ts";
+import type { NotReady } from "../runtime/index.ts";
 import type { Finding } from "../worker/data-check.ts";
 import type { DataRecord } from "./data-record.ts";
 import type { UpgradeStorage } from "./upgrade-record.ts";
@@ -35,7 +34,7 @@ export interface Rollout {
   digest: (text: string) => string;
 }
 
-/** Where an Instance's data lives. One is made for a scope, and holds no state. */
+/** Where an Instance's data lives. One is made for a scope, and holds no state. It leaves out what it has no need of. */
 export interface Backend {
   /** As the data record has it. */
   readonly name: string;
@@ -52,33 +51,33 @@ export interface Backend {
   /** Differs when the storage may have been replaced. */
   fingerprint: () => string | undefined;
   /** In bytes, if it is known. */
-  capacity: () => number | undefined;
+  capacity?: () => number | undefined;
   /** Replacing a pod would lose the data. */
-  isDeleting: () => boolean;
+  isDeleting?: () => boolean;
   /** Why no pod can have the storage, by default the one that serves. */
-  diagnose: (storage?: string) => Promise<NotReady | undefined>;
+  diagnose?: (storage?: string) => Promise<NotReady | undefined>;
 
   serverPod: (release: Release) => ServerPod;
   /** What a Job needs in order to finish an interrupted `DROP DATABASE`, given the stuck server's container. */
   repairPod: (server: Container, stuck: Pod) => Pick<PodSpec, "affinity" | "containers">;
 
   /** Returns when the storage exists. It makes none for an Instance that has had data. */
-  prepare: (record: DataRecord) => Promise<Findings>;
+  prepare?: (record: DataRecord) => Promise<Findings>;
   /** Returns when a server can use the storage, with a text whose change must restart the pods. */
-  connect: (rollout: Rollout) => Promise<string>;
+  connect?: (rollout: Rollout) => Promise<string>;
   /** Returns when pods that serve may be replaced with those of the rollout. */
-  preflight: (rollout: Rollout) => Promise<void>;
+  preflight?: (rollout: Rollout) => Promise<void>;
   /** Whether a Job, without a server, has found the data. Throws `WrongStorage` if it has found other. */
-  findData: (rollout: Rollout) => Promise<boolean>;
+  findData?: (rollout: Rollout) => Promise<boolean>;
   /** The pods have lost their storage, which may be down or may be empty. */
-  isCutOff: () => boolean;
+  isCutOff?: () => boolean;
   /** Called when the storage has shown that it holds the data. */
-  adopt: () => Promise<void>;
+  adopt?: () => Promise<void>;
 
   /** Notes whether a branch is protected, where that outlasts its Branch and needs no server to read. */
-  markProtection: (branch: string, isProtected: boolean) => Promise<void>;
+  markProtection?: (branch: string, isProtected: boolean) => Promise<void>;
   /** The branches that are so marked. */
-  protectedBranches: () => Promise<string[]>;
+  protectedBranches?: () => Promise<string[]>;
   /** Deletes what the operator has made, and never what the user has. */
-  deleteStorage: () => Promise<void>;
+  deleteStorage?: () => Promise<void>;
 }

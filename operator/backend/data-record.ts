@@ -1,7 +1,6 @@
-import { dataRecordName } from "../../crds/helpers/names.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
-import { CONFIG_MAPS } from "../../lib/kube/kinds.ts";
-import type { Scope } from "../runtime/scope.ts";
+import { dataRecordName, type Instance } from "../../crds/index.ts";
+import { CONFIG_MAPS } from "../../lib/kube/index.ts";
+import type { Scope } from "../runtime/index.ts";
 
 /** Which data an Instance has. It is kept outside the data, in a ConfigMap that the pods mount. */
 export interface DataRecord {

@@ -1,11 +1,9 @@
-import { SERVER_CONTAINER } from "../../crds/constants/names.ts";
-import { serverName } from "../../crds/helpers/names.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
-import { containerIn, isPodReady, STATEFUL_SETS } from "../../lib/kube/kinds.ts";
+import { SERVER_CONTAINER, serverName, type Instance } from "../../crds/index.ts";
+import { containerIn, isPodReady, STATEFUL_SETS } from "../../lib/kube/index.ts";
 import { lastExitOf } from "../jobs/diagnose.ts";
 import { podOptionsOf, podsOf } from "../jobs/pods.ts";
 import type { PodStorage, Release, ServerPod } from "../manifests/pod-template.ts";
-import type { Scope } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/index.ts";
 import { findingIn, type Finding } from "../worker/data-check.ts";
 
 /** The major version that an Instance's pods are told to run. Without a StatefulSet, the one that it last reported. */

@@ -1,8 +1,6 @@
-import { REQUESTS } from "../../crds/constants/labels.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
+import { REQUESTS, type Instance } from "../../crds/index.ts";
 import { runPreflight, type Preflight } from "../jobs/preflight.ts";
-import { NotReady } from "../runtime/not-ready.ts";
-import type { Scope } from "../runtime/scope.ts";
+import { NotReady, type Scope } from "../runtime/index.ts";
 import { findingIn } from "../worker/data-check.ts";
 import { WrongStorage } from "./backend.ts";
 import type { DataRecord } from "./data-record.ts";

@@ -1,5 +1,5 @@
-import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
-import { scopeOf, type Scope } from "../runtime/scope.ts";
+import { INSTANCES, type Instance } from "../../crds/index.ts";
+import { scopeOf, type Scope } from "../runtime/index.ts";
 import type { Backend } from "./backend.ts";
 import { dsnBackend } from "./dsn/backend.ts";
 import { embeddedBackend } from "./embedded/backend.ts";

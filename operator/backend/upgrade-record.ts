@@ -1,11 +1,7 @@
-import { GROUP } from "../../crds/constants/labels.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
-import type { UpgradeStatus } from "../../crds/schemas/major-upgrade.ts";
-import { hasStatus } from "../../lib/kube/errors.ts";
-import type { Kind, KubeObject } from "../../lib/kube/objects.ts";
+import { GROUP, type Instance, type UpgradeStatus } from "../../crds/index.ts";
+import { hasStatus, type Kind, type KubeObject } from "../../lib/kube/index.ts";
 import type { Release } from "../manifests/pod-template.ts";
-import { Waiting } from "../runtime/not-ready.ts";
-import type { Scope } from "../runtime/scope.ts";
+import { Waiting, type Scope } from "../runtime/index.ts";
 
 export interface Side extends Release {
   version: string;
@@ -43,18 +39,17 @@ export interface UpgradeStorage {
   /** Records it with storage that nothing else has ever used: moving branches there drops what it holds. */
   begin: (upgrade: Omit<Upgrade, "to">, to: Side) => Promise<Upgrade>;
   /** Writes the record again, where the storage has outlasted it. */
-  recover: (upgrade: Upgrade) => Promise<Upgrade | undefined>;
+  recover?: (upgrade: Upgrade) => Promise<Upgrade | undefined>;
   /** Before another attempt, which may need the free space that the last one lacked. */
-  grow: (upgrade: Upgrade) => Promise<void>;
+  grow?: (upgrade: Upgrade) => Promise<void>;
   /** The annotations that go to the new storage at the switch. */
-  inherited: () => Record<string, string>;
+  inherited?: () => Record<string, string>;
   hasOld: (upgrade: Upgrade) => boolean;
   /** Both give a sentence on what became of the storage. */
   deleteOld: (upgrade: Upgrade) => Promise<string>;
   deleteNew: (upgrade: Upgrade) => Promise<string>;
 }
 
-/** An Instance's scope with the backend that it has. */
 type Stored = Scope<Instance> & { backend: { upgrades: Pick<UpgradeStorage, "holderOf"> } };
 
 /** The object with the record, as the API server has it now. It is an error if the upgrade has moved on. */

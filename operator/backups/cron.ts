@@ -1,6 +1,6 @@
 import { Cron } from "croner";
-import type { BackupPolicy } from "../../crds/schemas/backup.ts";
-import { Stalled } from "../runtime/not-ready.ts";
+import type { BackupPolicy } from "../../crds/index.ts";
+import { Stalled } from "../runtime/index.ts";
 
 interface Field {
   min: number;

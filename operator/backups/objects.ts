@@ -1,8 +1,7 @@
-import { LABELS } from "../../crds/constants/labels.ts";
-import { BACKUPS, type Backup, type BackupSpec } from "../../crds/schemas/backup.ts";
-import { hasStatus, unlessMissing } from "../../lib/kube/errors.ts";
+import { BACKUPS, LABELS, type Backup, type BackupSpec } from "../../crds/index.ts";
+import { hasStatus, unlessMissing } from "../../lib/kube/index.ts";
 import { FINALIZER } from "../runtime/controller.ts";
-import type { Scope } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/index.ts";
 import type { Trigger } from "./retention.ts";
 
 /** The Backups that the operator has made of an Instance's branches. */

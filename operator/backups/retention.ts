@@ -1,6 +1,4 @@
-import { LABELS } from "../../crds/constants/labels.ts";
-import { isComplete } from "../../crds/helpers/backup-status.ts";
-import type { Backup } from "../../crds/schemas/backup.ts";
+import { isComplete, LABELS, type Backup } from "../../crds/index.ts";
 
 export type Trigger = "schedule" | "migration";
 

@@ -1,11 +1,7 @@
-import { RESERVED_PREFIX } from "../../crds/constants/names.ts";
-import { gelBranchName } from "../../crds/helpers/names.ts";
-import type { BackupPolicy } from "../../crds/schemas/backup.ts";
-import { BRANCHES } from "../../crds/schemas/branch.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
+import { BRANCHES, gelBranchName, RESERVED_PREFIX, type BackupPolicy, type Instance } from "../../crds/index.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
 import { RECORDS, type BranchRecord } from "../provision/managed-branch.ts";
-import type { Scope } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/index.ts";
 import type { Server } from "../server/server.ts";
 import { nextRun } from "./cron.ts";
 

@@ -1,8 +1,6 @@
-import type { Destination } from "../../crds/schemas/destination.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
-import { PVCS, SECRETS } from "../../lib/kube/kinds.ts";
-import { Stalled } from "../runtime/not-ready.ts";
-import type { Scope } from "../runtime/scope.ts";
+import type { Destination, Instance } from "../../crds/index.ts";
+import { PVCS, SECRETS } from "../../lib/kube/index.ts";
+import { Stalled, type Scope } from "../runtime/index.ts";
 import type { Place } from "../worker/contract.ts";
 
 /** A destination with what it takes to get at it. */

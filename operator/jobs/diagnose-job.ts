@@ -1,9 +1,7 @@
-import type { Reason } from "../../crds/constants/reasons.ts";
+import type { Reason } from "../../crds/index.ts";
 import type { KubeClient } from "../../lib/kube/client.ts";
-import { isRefusal } from "../../lib/kube/errors.ts";
-import { eventsAbout } from "../../lib/kube/events.ts";
-import type { Job, Pod } from "../../lib/kube/kinds.ts";
-import { Stalled, Waiting, type NotReady } from "../runtime/not-ready.ts";
+import { eventsAbout, isRefusal, type Job, type Pod } from "../../lib/kube/index.ts";
+import { Stalled, Waiting, type NotReady } from "../runtime/index.ts";
 import { diagnoseMissingPod, diagnosePod, whyUnscheduled } from "./diagnose.ts";
 
 /** A Secret or a volume takes a moment to reach the node. */

@@ -1,11 +1,8 @@
-import { SERVER_CONTAINER } from "../../crds/constants/names.ts";
-import type { Reason } from "../../crds/constants/reasons.ts";
-import { logWithoutValues } from "../../lib/gel/server-log.ts";
+import { SERVER_CONTAINER, type Reason } from "../../crds/index.ts";
+import { logWithoutValues } from "../../lib/gel/rows/server-log.ts";
 import type { KubeClient } from "../../lib/kube/client.ts";
-import { eventsAbout } from "../../lib/kube/events.ts";
-import { containerIn, type Pod, type Pvc } from "../../lib/kube/kinds.ts";
-import type { KubeObject } from "../../lib/kube/objects.ts";
-import { Stalled, Waiting, type NotReady } from "../runtime/not-ready.ts";
+import { containerIn, eventsAbout, type KubeObject, type Pod, type Pvc } from "../../lib/kube/index.ts";
+import { Stalled, Waiting, type NotReady } from "../runtime/index.ts";
 
 /** The scheduler complains about every new pod until its volume is bound or a node has been added. */
 const PATIENCE_MS = 15_000;

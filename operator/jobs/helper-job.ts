@@ -1,8 +1,6 @@
-import type { Reason } from "../../crds/constants/reasons.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
-import { containerIn, JOBS, type Job, type PodSpec } from "../../lib/kube/kinds.ts";
-import type { Waiting } from "../runtime/not-ready.ts";
-import type { Scope } from "../runtime/scope.ts";
+import type { Instance, Reason } from "../../crds/index.ts";
+import { containerIn, JOBS, type Job, type PodSpec } from "../../lib/kube/index.ts";
+import type { Scope, Waiting } from "../runtime/index.ts";
 import { diagnoseJob, hasStarted } from "./diagnose-job.ts";
 import { buildJob, FITTED, launch, WANTED, type JobSpec } from "./launcher.ts";
 import { podsOfJob } from "./pods.ts";

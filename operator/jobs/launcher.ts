@@ -1,13 +1,18 @@
-import { GROUP, MANAGED_BY } from "../../crds/constants/labels.ts";
-import { shortHash } from "../../crds/helpers/names.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
+import { GROUP, MANAGED_BY, shortHash, type Instance } from "../../crds/index.ts";
 import type { KubeClient } from "../../lib/kube/client.ts";
-import { hasStatus } from "../../lib/kube/errors.ts";
-import { JOBS, LIMIT_RANGES, QUOTAS, type Container, type Job, type PodTemplate } from "../../lib/kube/kinds.ts";
-import type { Metadata } from "../../lib/kube/objects.ts";
+import {
+  hasStatus,
+  JOBS,
+  LIMIT_RANGES,
+  QUOTAS,
+  type Container,
+  type Job,
+  type Metadata,
+  type PodTemplate,
+} from "../../lib/kube/index.ts";
 import { jobPodTemplate, withTemplateOf, type JobPod } from "../manifests/job-pod.ts";
 import { fitResources, type ResourceRules } from "../manifests/job-resources.ts";
-import type { Scope } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/index.ts";
 import { asRefusal } from "./diagnose-job.ts";
 import { podOptionsOf } from "./pods.ts";
 

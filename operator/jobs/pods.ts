@@ -1,10 +1,7 @@
-import { LABELS } from "../../crds/constants/labels.ts";
-import { serverName } from "../../crds/helpers/names.ts";
-import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
-import { PODS, STATEFUL_SETS, type Job, type Pod } from "../../lib/kube/kinds.ts";
+import { INSTANCES, LABELS, serverName, type Instance } from "../../crds/index.ts";
+import { PODS, STATEFUL_SETS, type Job, type Pod } from "../../lib/kube/index.ts";
 import { USER_ID, type PodOptions } from "../manifests/pod-spec.ts";
-import type { Context } from "../runtime/context.ts";
-import type { Scope } from "../runtime/scope.ts";
+import type { Context, Scope } from "../runtime/index.ts";
 
 /** An Instance's servers, in the order of their ordinals. */
 export function podsOf(scope: Scope, instance: string): Pod[] {

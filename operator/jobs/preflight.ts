@@ -1,11 +1,15 @@
-import { GROUP, LABELS } from "../../crds/constants/labels.ts";
-import { SERVER_CONTAINER } from "../../crds/constants/names.ts";
-import type { Reason } from "../../crds/constants/reasons.ts";
-import { serverName, shortHash } from "../../crds/helpers/names.ts";
-import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
-import { containerIn, JOBS, type Job, type PodSpec } from "../../lib/kube/kinds.ts";
-import { Waiting } from "../runtime/not-ready.ts";
-import type { Scope } from "../runtime/scope.ts";
+import {
+  GROUP,
+  INSTANCES,
+  LABELS,
+  SERVER_CONTAINER,
+  serverName,
+  shortHash,
+  type Instance,
+  type Reason,
+} from "../../crds/index.ts";
+import { containerIn, JOBS, type Job, type PodSpec } from "../../lib/kube/index.ts";
+import { Waiting, type Scope } from "../runtime/index.ts";
 import { runHelperJob } from "./helper-job.ts";
 import { podsOfJob } from "./pods.ts";
 

@@ -1,10 +1,8 @@
 import net from "node:net";
 import { json } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { containerIn, JOBS, type Job } from "../../lib/kube/kinds.ts";
-import { Stalled, Waiting, type NotReady } from "../runtime/not-ready.ts";
-import type { Scope } from "../runtime/scope.ts";
-import type { Task } from "../runtime/tasks.ts";
+import { containerIn, JOBS, type Job } from "../../lib/kube/index.ts";
+import { Stalled, Waiting, type NotReady, type Scope, type Task } from "../runtime/index.ts";
 import { EXIT, PROGRESS_PORT, type Progress } from "../worker/contract.ts";
 import { diagnoseJob } from "./diagnose-job.ts";
 import { podsOfJob } from "./pods.ts";

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
-import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
-import { isPodReady, PVCS, REVISIONS, type Job, type PodTemplate } from "../../lib/kube/kinds.ts";
-import type { Scope } from "../runtime/scope.ts";
+import { INSTANCES, type Instance } from "../../crds/index.ts";
+import { isPodReady, PVCS, REVISIONS, type Job, type PodTemplate } from "../../lib/kube/index.ts";
+import type { Scope } from "../runtime/index.ts";
 import type { Action } from "../worker/contract.ts";
 import { buildJob, type JobSpec } from "./launcher.ts";
 import { podsOf } from "./pods.ts";

@@ -1,12 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { GROUP, LABELS } from "../../crds/constants/labels.ts";
-import { nameEndingIn } from "../../crds/helpers/backup-names.ts";
-import { shortHash } from "../../crds/helpers/names.ts";
-import { JOBS, PODS, SECRETS, type Job, type Pod } from "../../lib/kube/kinds.ts";
-import type { KubeObject } from "../../lib/kube/objects.ts";
-import { NotReady } from "../runtime/not-ready.ts";
-import type { Scope } from "../runtime/scope.ts";
+import { GROUP, LABELS, nameEndingIn, shortHash } from "../../crds/index.ts";
+import { JOBS, PODS, SECRETS, type Job, type KubeObject, type Pod } from "../../lib/kube/index.ts";
+import { NotReady, type Scope } from "../runtime/index.ts";
 import type { Action, Result, Usage } from "../worker/contract.ts";
 import { asRefusal } from "./diagnose-job.ts";
 import { launch } from "./launcher.ts";

@@ -1,9 +1,6 @@
-import { GROUP, MANAGED_BY } from "../../crds/constants/labels.ts";
-import { shortHash } from "../../crds/helpers/names.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
-import { JOBS, secretData, type Job, type Secret } from "../../lib/kube/kinds.ts";
-import { ownerReference } from "../../lib/kube/objects.ts";
-import { RESTRICTED } from "../manifests/pod-spec.ts";
+import { GROUP, MANAGED_BY, shortHash, type Instance } from "../../crds/index.ts";
+import { JOBS, ownerReference, secretData, type Job, type Secret } from "../../lib/kube/index.ts";
+import { containerOf } from "../manifests/pod-spec.ts";
 import { beside } from "../manifests/pod-template.ts";
 import { REQUEST_KEY, REQUEST_MOUNT, VOLUME_MOUNT, type Action, type Request } from "../worker/contract.ts";
 import type { JobSpec } from "./launcher.ts";
@@ -36,14 +33,10 @@ export function jobSpecFor(
   const claimName = pvcNameIn(worker);
   const readOnly = action !== "backup" && action !== "remove";
   const container = {
-    name: action,
-    image,
-    imagePullPolicy: "IfNotPresent",
     // A small young generation is collected often, and the network's buffers with it.
-    command: ["node", "--max-semi-space-size=1", "/app/job.js", action],
+    ...containerOf(action, image, ["node", "--max-semi-space-size=1", "/app/job.js", action]),
     // Without keys or a role of its own, the SDK would go on to use the node's.
     env: [{ name: "AWS_EC2_METADATA_DISABLED", value: "true" }],
-    securityContext: RESTRICTED,
     volumeMounts: [
       { name: "request", mountPath: REQUEST_MOUNT, readOnly: true },
       ...(claimName ? [{ name: "backups", mountPath: VOLUME_MOUNT, readOnly }] : []),

@@ -2,10 +2,11 @@ import {
   ROLE_TRANSPORTS,
   supports,
   TRANSPORTS,
+  type AuthRule,
+  type InstanceAuth,
   type Method,
   type Transport,
-} from "../../crds/constants/auth-methods.ts";
-import type { AuthRule, InstanceAuth } from "../../crds/schemas/instance-auth.ts";
+} from "../../crds/index.ts";
 
 /** Gel tries methods in order. SCRAM starts an exchange that cannot be taken back, so it comes last. */
 const ORDER: Method[] = ["jwt", "mtls", "password", "trust", "scram"];

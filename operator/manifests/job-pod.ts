@@ -1,7 +1,5 @@
-import { GROUP, LABELS, MANAGED_BY } from "../../crds/constants/labels.ts";
-import { SERVER_CONTAINER } from "../../crds/constants/names.ts";
-import type { Instance, InstanceSpec } from "../../crds/schemas/instance.ts";
-import type { PodSpec, PodTemplate } from "../../lib/kube/kinds.ts";
+import { GROUP, LABELS, MANAGED_BY, SERVER_CONTAINER, type Instance, type InstanceSpec } from "../../crds/index.ts";
+import type { PodSpec, PodTemplate } from "../../lib/kube/index.ts";
 import { basePodSpec, USER_ID, type PodOptions } from "./pod-spec.ts";
 
 type Strings = Record<string, string>;

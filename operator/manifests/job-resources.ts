@@ -1,5 +1,4 @@
-import type { Container, LimitRange, Quota } from "../../lib/kube/kinds.ts";
-import { parseQuantity } from "../../lib/kube/quantity.ts";
+import { parseQuantity, type Container, type LimitRange, type Quota } from "../../lib/kube/index.ts";
 
 type Resources = NonNullable<Container["resources"]>;
 

@@ -1,8 +1,5 @@
-import { LABELS } from "../../crds/constants/labels.ts";
-import { GEL_PORT } from "../../crds/constants/names.ts";
-import { instanceSecretName, serviceHost } from "../../crds/helpers/names.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
-import type { Service, Unmodelled } from "../../lib/kube/kinds.ts";
+import { GEL_PORT, instanceSecretName, LABELS, serviceHost, type Instance } from "../../crds/index.ts";
+import type { Service, Unmodelled } from "../../lib/kube/index.ts";
 import { ownedMetadata, selectorOf } from "./pod-template.ts";
 
 export function service(instance: Instance): Service {

@@ -1,5 +1,5 @@
-import type { Instance } from "../../crds/schemas/instance.ts";
-import type { Container, PodSpec } from "../../lib/kube/kinds.ts";
+import type { Instance } from "../../crds/index.ts";
+import type { Container, PodSpec } from "../../lib/kube/index.ts";
 
 export const USER_ID = 10_001;
 
@@ -30,4 +30,8 @@ export function basePodSpec({ spec }: Instance, options?: PodOptions): Omit<PodS
       ...securityContext,
     },
   };
+}
+
+export function containerOf(name: string, image: string, command: string[]): Container {
+  return { name, image, imagePullPolicy: "IfNotPresent", command, securityContext: RESTRICTED };
 }

@@ -1,9 +1,23 @@
-import { GROUP, LABELS, MANAGED_BY } from "../../crds/constants/labels.ts";
-import { GEL_PORT, SERVER_CONTAINER } from "../../crds/constants/names.ts";
-import { dataRecordName, instanceSecretName, serverName } from "../../crds/helpers/names.ts";
-import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
-import type { Container, PodSpec, PodTemplate, Volume } from "../../lib/kube/kinds.ts";
-import { ownerReference, type Metadata } from "../../lib/kube/objects.ts";
+import {
+  dataRecordName,
+  GEL_PORT,
+  GROUP,
+  INSTANCES,
+  instanceSecretName,
+  LABELS,
+  MANAGED_BY,
+  SERVER_CONTAINER,
+  serverName,
+  type Instance,
+} from "../../crds/index.ts";
+import {
+  ownerReference,
+  type Container,
+  type Metadata,
+  type PodSpec,
+  type PodTemplate,
+  type Volume,
+} from "../../lib/kube/index.ts";
 import { EXPECTED_KEY, RECORD_MOUNT } from "../worker/data-check.ts";
 import { defaultAuthMethods, methodsOn } from "./auth-policy.ts";
 import { basePodSpec, RESTRICTED, USER_ID, type PodOptions } from "./pod-spec.ts";

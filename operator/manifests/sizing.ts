@@ -1,5 +1,5 @@
-import type { InstanceSpec } from "../../crds/schemas/instance.ts";
-import { parseQuantity } from "../../lib/kube/quantity.ts";
+import type { InstanceSpec } from "../../crds/index.ts";
+import { parseQuantity } from "../../lib/kube/index.ts";
 
 type Amounts = Record<string, string>;
 

@@ -1,6 +1,5 @@
-import { serverName } from "../../crds/helpers/names.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
-import type { StatefulSet, Unmodelled } from "../../lib/kube/kinds.ts";
+import { serverName, type Instance } from "../../crds/index.ts";
+import type { StatefulSet, Unmodelled } from "../../lib/kube/index.ts";
 import { ownedMetadata, podTemplate, selectorOf, type ServerPod } from "./pod-template.ts";
 import { SPEC_STAMP, specifiedPart, stampOf, UNSTAMPED, unstampedPodsOf } from "./template-stamp.ts";
 

@@ -1,8 +1,6 @@
-import { GROUP } from "../../crds/constants/labels.ts";
-import { shortHash } from "../../crds/helpers/names.ts";
+import { GROUP, shortHash } from "../../crds/index.ts";
 import { isImage } from "../../lib/image.ts";
-import { contains } from "../../lib/kube/drift.ts";
-import type { Pod, PodTemplate, StatefulSet } from "../../lib/kube/kinds.ts";
+import { contains, type Pod, type PodTemplate, type StatefulSet } from "../../lib/kube/index.ts";
 import { RECORD_VOLUME } from "./pod-template.ts";
 
 /** On a pod: a hash of the parts of its template that follow from the spec. A pod is replaced only if these differ. */

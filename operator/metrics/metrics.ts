@@ -1,14 +1,11 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
-import { usableBytes } from "../../crds/helpers/disk.ts";
-import { BACKUPS } from "../../crds/schemas/backup.ts";
-import { BRANCHES } from "../../crds/schemas/branch.ts";
-import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
-import { lastHealth } from "../../lib/kube/conditions.ts";
+import { BACKUPS, BRANCHES, INSTANCES, usableBytes, type Instance } from "../../crds/index.ts";
+import { lastHealth } from "../../lib/kube/index.ts";
 import { lastGoodBackups } from "../backups/retention.ts";
 import { migrationSeconds } from "../provision/migrate.ts";
 import type { Caches } from "../runtime/caches.ts";
 import type { ReconcileMetrics } from "../runtime/context.ts";
-import type { Resource } from "../runtime/scope.ts";
+import type { Resource } from "../runtime/index.ts";
 import { diskUsage, type DiskUsage } from "../server/disk-usage.ts";
 
 type Sample = [labels: Record<string, string>, value: number | undefined];

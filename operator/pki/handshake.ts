@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { duplexPair } from "node:stream";
 import tls from "node:tls";
 import { LRUCache } from "lru-cache";
-import { shortHash } from "../../crds/helpers/names.ts";
+import { shortHash } from "../../crds/index.ts";
 import type { KeyPair } from "./inspect.ts";
 
 /** The dates are checked elsewhere, and nothing else about a chain changes with time. */

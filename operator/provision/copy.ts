@@ -1,8 +1,8 @@
 import { copyBranch } from "../../lib/gel/branches.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
-import { findShortfall, takeBaseline } from "../../lib/gel/row-counts.ts";
-import { Stalled, Waiting } from "../runtime/not-ready.ts";
+import { findShortfall, takeBaseline } from "../../lib/gel/rows/row-counts.ts";
+import { Stalled, Waiting } from "../runtime/index.ts";
 import { sizeOf, withFreeSpace } from "../server/free-space.ts";
 import type { Server } from "../server/server.ts";
 import { MANAGEMENT_BRANCH } from "../server/state-table.ts";

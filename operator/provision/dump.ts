@@ -1,9 +1,9 @@
-import type { BackupStatus } from "../../crds/schemas/backup.ts";
+import type { BackupStatus } from "../../crds/index.ts";
 import { createEmptyBranch } from "../../lib/gel/branches.ts";
-import { formatBytes } from "../../lib/kube/quantity.ts";
+import { formatBytes } from "../../lib/kube/index.ts";
 import { openDestination, type OpenDestination } from "../jobs/destination.ts";
 import { endJobs, runJob } from "../jobs/worker-job.ts";
-import type { Scope } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/index.ts";
 import { connectionTo } from "../server/access.ts";
 import { withFreeSpace } from "../server/free-space.ts";
 import type { Progress, Request, Result } from "../worker/contract.ts";

@@ -1,6 +1,6 @@
-import type { MigrationRun } from "../../crds/schemas/branch.ts";
+import type { MigrationRun } from "../../crds/index.ts";
 import { explainInFull, mayQuoteRows } from "../../lib/gel/errors.ts";
-import { OMITTED } from "../../lib/gel/row-values.ts";
+import { OMITTED } from "../../lib/gel/rows/row-values.ts";
 import type { BranchRecord, ManagedBranch } from "./managed-branch.ts";
 
 /** A value can be as long as a row. */

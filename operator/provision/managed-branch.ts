@@ -1,13 +1,18 @@
-import { RESERVED_PREFIX } from "../../crds/constants/names.ts";
-import { gelBranchName, shortHash } from "../../crds/helpers/names.ts";
-import { BRANCHES, type Branch, type MigrationRun } from "../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import {
+  BRANCHES,
+  gelBranchName,
+  INSTANCES,
+  RESERVED_PREFIX,
+  shortHash,
+  type Branch,
+  type MigrationRun,
+} from "../../crds/index.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import type { Session } from "../../lib/gel/session.ts";
-import { keyOf } from "../../lib/kube/objects.ts";
+import { keyOf } from "../../lib/kube/index.ts";
 import { mayShareData } from "../backend/select.ts";
-import type { Task } from "../runtime/tasks.ts";
+import type { Task } from "../runtime/index.ts";
 import type { Server } from "../server/server.ts";
 import type { Entry } from "../server/state-table.ts";
 

@@ -3,7 +3,7 @@ import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { applyMigration, applySquash, MigrationRejected } from "../../lib/gel/migrations/apply.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import type { HistoryPlan } from "../../lib/gel/migrations/plan.ts";
-import { Stalled } from "../runtime/not-ready.ts";
+import { Stalled } from "../runtime/index.ts";
 import type { Server } from "../server/server.ts";
 import { keepFullError } from "./full-error.ts";
 import type { BranchTask } from "./managed-branch.ts";

@@ -1,4 +1,4 @@
-import { stripSecrets } from "../../lib/gel/branch-secrets.ts";
+import { stripSecrets } from "../../lib/gel/settings/branch-secrets.ts";
 import { dropScratch } from "../server/scratch.ts";
 import type { DumpFacts } from "../worker/contract.ts";
 import type { BranchTask } from "./managed-branch.ts";

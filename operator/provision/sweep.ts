@@ -1,7 +1,6 @@
-import { IMPORT_PREFIX, UPLOAD_PREFIX } from "../../crds/helpers/backup-names.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
+import { IMPORT_PREFIX, UPLOAD_PREFIX, type Instance } from "../../crds/index.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
-import type { Scope } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/index.ts";
 import { dropScratch, isHeld } from "../server/scratch.ts";
 import type { Server } from "../server/server.ts";
 import { ManagedBranch, PREVIOUS_PREFIX, RECORDS, SCRATCH_PREFIX, type BranchRecord } from "./managed-branch.ts";

@@ -1,11 +1,10 @@
 import { randomBytes } from "node:crypto";
-import { DEFAULT_TEMPLATES } from "../../crds/constants/defaults.ts";
-import { RESERVED_PREFIX } from "../../crds/constants/names.ts";
+import { DEFAULT_TEMPLATES, RESERVED_PREFIX } from "../../crds/index.ts";
 import { createEmptyBranch, listBranches } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { MigrationRejected } from "../../lib/gel/migrations/apply.ts";
 import { shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
-import { Stalled } from "../runtime/not-ready.ts";
+import { Stalled } from "../runtime/index.ts";
 import { sizeOf } from "../server/free-space.ts";
 import type { Server } from "../server/server.ts";
 import type { Entry } from "../server/state-table.ts";

@@ -1,6 +1,6 @@
-import { IMPORT_PREFIX } from "../../crds/helpers/backup-names.ts";
+import { IMPORT_PREFIX } from "../../crds/index.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
-import { Stalled } from "../runtime/not-ready.ts";
+import { Stalled } from "../runtime/index.ts";
 import type { Server } from "../server/server.ts";
 import type { Filled, Source } from "./pipeline.ts";
 

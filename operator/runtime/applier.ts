@@ -1,18 +1,18 @@
 import type { Logger } from "pino";
-import { GROUP, MANAGED_BY } from "../../crds/constants/labels.ts";
-import { shortHash } from "../../crds/helpers/names.ts";
+import { GROUP, MANAGED_BY, shortHash } from "../../crds/index.ts";
 import { WatchCache } from "../../lib/kube/cache.ts";
 import type { KubeClient } from "../../lib/kube/client.ts";
-import { contains } from "../../lib/kube/drift.ts";
-import { ApiError, hasStatus } from "../../lib/kube/errors.ts";
 import {
+  ApiError,
+  contains,
+  hasStatus,
   ownerReference,
   type Kind,
   type KubeObject,
   type Metadata,
   type ObjectName,
   type OwnerReference,
-} from "../../lib/kube/objects.ts";
+} from "../../lib/kube/index.ts";
 import type { Context } from "./context.ts";
 import { topics, type Topic } from "./dependencies.ts";
 import { Stalled, Waiting } from "./not-ready.ts";

@@ -1,6 +1,6 @@
 import type { WatchCache } from "../../lib/kube/cache.ts";
 import { ContentCache } from "../../lib/kube/content-cache.ts";
-import type { Kind, KubeObject } from "../../lib/kube/objects.ts";
+import type { Kind, KubeObject } from "../../lib/kube/index.ts";
 
 /** Every watch of the operator, by kind. Of Secrets and ConfigMaps it holds only the metadata, until they are fetched. */
 export class Caches {

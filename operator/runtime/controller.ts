@@ -1,8 +1,6 @@
-import { GROUP } from "../../crds/constants/labels.ts";
+import { GROUP } from "../../crds/index.ts";
 import { explain } from "../../lib/gel/errors.ts";
-import type { Health } from "../../lib/kube/conditions.ts";
-import { hasStatus } from "../../lib/kube/errors.ts";
-import type { Kind } from "../../lib/kube/objects.ts";
+import { hasStatus, type Health, type Kind } from "../../lib/kube/index.ts";
 import type { Verdict } from "../../lib/kube/queue.ts";
 import type { Caches } from "./caches.ts";
 import type { Context } from "./context.ts";

@@ -1,4 +1,4 @@
-import { keyOf, type Kind, type ObjectName } from "../../lib/kube/objects.ts";
+import { keyOf, type Kind, type ObjectName } from "../../lib/kube/index.ts";
 
 /** Something that can change. */
 export type Topic = string;

@@ -1,6 +1,6 @@
-import type { Reason } from "../../crds/constants/reasons.ts";
+import type { Reason } from "../../crds/index.ts";
 import { explain } from "../../lib/gel/errors.ts";
-import { hasStatus } from "../../lib/kube/errors.ts";
+import { hasStatus } from "../../lib/kube/index.ts";
 
 /** Why a resource is not Ready. Steps throw these; the controller turns them into conditions, events and retries. */
 export abstract class NotReady extends Error {

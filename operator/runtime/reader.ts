@@ -1,7 +1,6 @@
-import type { SecretKeyRef } from "../../crds/schemas/fields.ts";
+import type { SecretKeyRef } from "../../crds/index.ts";
 import { decodeText, InvalidText } from "../../lib/gel/text.ts";
-import { SECRETS } from "../../lib/kube/kinds.ts";
-import type { Kind, KubeObject, Metadata, ObjectName } from "../../lib/kube/objects.ts";
+import { SECRETS, type Kind, type KubeObject, type Metadata, type ObjectName } from "../../lib/kube/index.ts";
 import type { Context } from "./context.ts";
 import { topics, type Topic } from "./dependencies.ts";
 import { Stalled, type NotReady } from "./not-ready.ts";

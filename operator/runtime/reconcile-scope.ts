@@ -1,3 +1,4 @@
+import type { Backup, Branch, Instance } from "../../crds/index.ts";
 import type { Resource, Scope } from "./scope.ts";
 import type { StatusBuilder } from "./status.ts";
 import type { TaskSlot } from "./task-slot.ts";
@@ -7,3 +8,7 @@ export interface ReconcileScope<T extends Resource = Resource> extends Scope<T> 
   readonly status: StatusBuilder<T>;
   readonly task: TaskSlot<T>;
 }
+
+export type InstanceScope = ReconcileScope<Instance>;
+export type BranchScope = ReconcileScope<Branch>;
+export type BackupScope = ReconcileScope<Backup>;

@@ -1,8 +1,7 @@
 import type { Logger } from "pino";
-import type { CommonStatus } from "../../crds/schemas/fields.ts";
+import type { CommonStatus } from "../../crds/index.ts";
 import { explain } from "../../lib/gel/errors.ts";
-import { recordEvent, type Notice } from "../../lib/kube/events.ts";
-import { keyOf, type Kind, type KubeObject } from "../../lib/kube/objects.ts";
+import { keyOf, recordEvent, type Kind, type KubeObject, type Notice } from "../../lib/kube/index.ts";
 import { Applier } from "./applier.ts";
 import type { Context } from "./context.ts";
 import type { Topic } from "./dependencies.ts";

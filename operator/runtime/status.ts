@@ -1,9 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
-import { GROUP, REQUESTS } from "../../crds/constants/labels.ts";
-import type { CommonStatus } from "../../crds/schemas/fields.ts";
-import { conditionsFor, lastHealth, type Health } from "../../lib/kube/conditions.ts";
-import { hasStatus } from "../../lib/kube/errors.ts";
-import type { Kind } from "../../lib/kube/objects.ts";
+import { GROUP, REQUESTS, type CommonStatus } from "../../crds/index.ts";
+import { conditionsFor, hasStatus, lastHealth, type Health, type Kind } from "../../lib/kube/index.ts";
 import { notReadyFor, type NotReady } from "./not-ready.ts";
 import type { Resource, Scope } from "./scope.ts";
 

@@ -1,7 +1,5 @@
-import { REQUESTS } from "../../crds/constants/labels.ts";
-import type { Reason } from "../../crds/constants/reasons.ts";
-import { shortHash } from "../../crds/helpers/names.ts";
-import type { Kind } from "../../lib/kube/objects.ts";
+import { REQUESTS, shortHash, type Reason } from "../../crds/index.ts";
+import type { Kind } from "../../lib/kube/index.ts";
 import { topics, type Topic } from "./dependencies.ts";
 import type { NotReady } from "./not-ready.ts";
 import type { Resource, Scope } from "./scope.ts";

@@ -1,9 +1,8 @@
 import { setMaxListeners } from "node:events";
-import type { Reason } from "../../crds/constants/reasons.ts";
+import type { Reason } from "../../crds/index.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { delayAfter } from "../../lib/kube/backoff.ts";
-import { contains } from "../../lib/kube/drift.ts";
-import { keyOf, type Kind, type KubeObject } from "../../lib/kube/objects.ts";
+import { contains, keyOf, type Kind, type KubeObject } from "../../lib/kube/index.ts";
 import { NotReady, Stalled, Waiting } from "./not-ready.ts";
 
 interface TaskSpec {

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { WatchCache } from "../../lib/kube/cache.ts";
-import { keyOf, parseKey, type Kind } from "../../lib/kube/objects.ts";
+import { keyOf, parseKey, type Kind } from "../../lib/kube/index.ts";
 import { WorkQueue, type Verdict } from "../../lib/kube/queue.ts";
 import { Changes } from "./changes.ts";
 import type { Context } from "./context.ts";

@@ -1,19 +1,23 @@
 import { LRUCache } from "lru-cache";
 import { createPrivateKey, type KeyObject } from "node:crypto";
-import { ADMIN, GEL_PORT, SERVER_CONTAINER } from "../../crds/constants/names.ts";
-import { instanceSecretName, serviceHost, shortHash } from "../../crds/helpers/names.ts";
-import type { Instance } from "../../crds/schemas/instance.ts";
+import {
+  ADMIN,
+  GEL_PORT,
+  instanceSecretName,
+  SERVER_CONTAINER,
+  serviceHost,
+  shortHash,
+  type Instance,
+} from "../../crds/index.ts";
+import { InvalidCredentials, parseCredentialsFile, type Credentials } from "../../lib/gel/auth/credentials.ts";
+import { issueSecretKey } from "../../lib/gel/auth/token.ts";
 import { findBranch } from "../../lib/gel/branches.ts";
-import { InvalidCredentials, parseCredentialsFile, type Credentials } from "../../lib/gel/credentials.ts";
-import { issueSecretKey } from "../../lib/gel/token.ts";
 import type { Endpoint } from "../../lib/gel/wire.ts";
-import { containerIn, isPodReady, SECRETS, secretText } from "../../lib/kube/kinds.ts";
+import { containerIn, isPodReady, SECRETS, secretText } from "../../lib/kube/index.ts";
 import { backendFor } from "../backend/select.ts";
 import { podsOf } from "../jobs/pods.ts";
 import { nameFor } from "../pki/inspect.ts";
-import { topics } from "../runtime/dependencies.ts";
-import { Stalled } from "../runtime/not-ready.ts";
-import type { Scope } from "../runtime/scope.ts";
+import { Stalled, topics, type Scope } from "../runtime/index.ts";
 import type { Connection } from "../worker/contract.ts";
 import { externalEndpoint } from "./neighbours.ts";
 import type { Access, Replica, Server } from "./server.ts";
@@ -87,7 +91,7 @@ export async function podAccess(
   return {
     instance,
     major,
-    capacity: () => backendFor(scope, instance)?.capacity(),
+    capacity: () => backendFor(scope, instance)?.capacity?.(),
     identity: shortHash([first, signingKey], 32),
     replicas: [first, ...others],
     address: { host, port: GEL_PORT, ca, serverName: serverName === host ? undefined : serverName },

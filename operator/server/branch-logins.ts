@@ -1,6 +1,5 @@
-import { branchRoleNames, gelBranchName } from "../../crds/helpers/names.ts";
-import type { Branch } from "../../crds/schemas/branch.ts";
-import { dropRole, ensureRole } from "../../lib/gel/roles.ts";
+import { branchRoleNames, gelBranchName, type Branch } from "../../crds/index.ts";
+import { dropRole, ensureRole } from "../../lib/gel/auth/roles.ts";
 import { WRITE_DATA } from "./permissions.ts";
 import type { Server } from "./server.ts";
 import type { Entry } from "./state-table.ts";

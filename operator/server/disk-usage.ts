@@ -1,8 +1,8 @@
 import { LRUCache } from "lru-cache";
-import type { Instance } from "../../crds/schemas/instance.ts";
+import type { Instance } from "../../crds/index.ts";
 import { measureDisk } from "../../lib/gel/branches.ts";
 import { explain } from "../../lib/gel/errors.ts";
-import type { Scope } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/index.ts";
 import type { Server } from "./server.ts";
 
 export interface DiskUsage {

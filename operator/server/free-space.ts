@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { usableBytes } from "../../crds/helpers/disk.ts";
+import { usableBytes } from "../../crds/index.ts";
 import { measureDisk } from "../../lib/gel/branches.ts";
-import { formatBytes } from "../../lib/kube/quantity.ts";
-import { Stalled } from "../runtime/not-ready.ts";
+import { formatBytes } from "../../lib/kube/index.ts";
+import { Stalled } from "../runtime/index.ts";
 import type { Server } from "./server.ts";
 
 const WATCH_INTERVAL_MS = 2000;

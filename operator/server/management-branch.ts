@@ -1,7 +1,7 @@
 import { createEmptyBranch, listBranches, SYSTEM_BRANCH } from "../../lib/gel/branches.ts";
 import { explain, UnknownDatabaseError } from "../../lib/gel/errors.ts";
 import { readVersion, type Version } from "../../lib/gel/version.ts";
-import { Waiting } from "../runtime/not-ready.ts";
+import { Waiting } from "../runtime/index.ts";
 import type { Server } from "./server.ts";
 import { MANAGEMENT_BRANCH } from "./state-table.ts";
 

@@ -1,12 +1,10 @@
-import { ADMIN } from "../../crds/constants/names.ts";
-import { instanceSecretName, roleSecretName } from "../../crds/helpers/names.ts";
-import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
-import { endpointOf, passwordIn, type Credentials } from "../../lib/gel/credentials.ts";
+import { ADMIN, INSTANCES, instanceSecretName, roleSecretName, type Instance } from "../../crds/index.ts";
+import { endpointOf, passwordIn, type Credentials } from "../../lib/gel/auth/credentials.ts";
 import type { Endpoint } from "../../lib/gel/wire.ts";
-import { SECRETS, secretText } from "../../lib/kube/kinds.ts";
+import { SECRETS, secretText } from "../../lib/kube/index.ts";
 import { binaryMethodsOf } from "../manifests/auth-policy.ts";
 import { leafOf } from "../pki/inspect.ts";
-import type { Scope } from "../runtime/scope.ts";
+import type { Scope } from "../runtime/index.ts";
 
 const CAUSE = "it is run for another namespace and trusts this role, so the operator asks for the role's own password";
 

@@ -1,4 +1,4 @@
-import { Stalled } from "../runtime/not-ready.ts";
+import { Stalled } from "../runtime/index.ts";
 
 /** What Gel 7 and its bundled extensions define, whether or not a branch has the extension yet. */
 const BUILT_IN = Object.entries({

@@ -1,14 +1,12 @@
 import { LRUCache } from "lru-cache";
-import { shortHash } from "../../crds/helpers/names.ts";
-import { credentialsFile, environment, type Credentials } from "../../lib/gel/credentials.ts";
+import { shortHash } from "../../crds/index.ts";
+import { credentialsFile, environment, type Credentials } from "../../lib/gel/auth/credentials.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import type { Login } from "../../lib/gel/wire.ts";
-import { secretData, SECRETS } from "../../lib/kube/kinds.ts";
-import type { Metadata } from "../../lib/kube/objects.ts";
+import { secretData, SECRETS, type Metadata } from "../../lib/kube/index.ts";
 import { binaryMethodsOf } from "../manifests/auth-policy.ts";
-import { Waiting } from "../runtime/not-ready.ts";
-import type { Scope } from "../runtime/scope.ts";
+import { Waiting, type Scope } from "../runtime/index.ts";
 import type { Replica, Server } from "./server.ts";
 
 interface Expectation {

@@ -1,13 +1,10 @@
 import { LRUCache } from "lru-cache";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../crds/index.ts";
 import { parseVersion } from "../../lib/gel/version.ts";
-import { lastHealth } from "../../lib/kube/conditions.ts";
-import type { KubeObject } from "../../lib/kube/objects.ts";
+import { lastHealth, type KubeObject } from "../../lib/kube/index.ts";
 import { readDataRecord } from "../backend/data-record.ts";
 import { majorInPods } from "../backend/pods.ts";
-import { topics } from "../runtime/dependencies.ts";
-import { Waiting } from "../runtime/not-ready.ts";
-import type { Scope } from "../runtime/scope.ts";
+import { topics, Waiting, type Scope } from "../runtime/index.ts";
 import { accessTo } from "./access.ts";
 import { holdsData } from "./data-record.ts";
 import { Server, type Access } from "./server.ts";

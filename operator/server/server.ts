@@ -1,14 +1,12 @@
-import type { Instance } from "../../crds/schemas/instance.ts";
+import type { Instance } from "../../crds/index.ts";
+import type { Credentials } from "../../lib/gel/auth/credentials.ts";
 import { dropBranch, renameBranch } from "../../lib/gel/branches.ts";
-import type { Credentials } from "../../lib/gel/credentials.ts";
 import { isRejection } from "../../lib/gel/errors.ts";
 import { Session, type SessionOptions } from "../../lib/gel/session.ts";
 import type { Endpoint, Login } from "../../lib/gel/wire.ts";
-import { keyOf } from "../../lib/kube/objects.ts";
+import { keyOf } from "../../lib/kube/index.ts";
 import { compilerWorkers } from "../manifests/sizing.ts";
-import type { Context } from "../runtime/context.ts";
-import { topics } from "../runtime/dependencies.ts";
-import type { Task } from "../runtime/tasks.ts";
+import { topics, type Context, type Task } from "../runtime/index.ts";
 import { MANAGEMENT_BRANCH, StateTable } from "./state-table.ts";
 import { isTooShortForGel, RELAXED_LIMIT, setTimeLimit } from "./time-limit.ts";
 

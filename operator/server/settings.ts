@@ -1,10 +1,9 @@
-import { SETTINGS, type Setting, type SettingName, type SettingValues } from "../../crds/constants/settings.ts";
-import { shortHash } from "../../crds/helpers/names.ts";
-import * as config from "../../lib/gel/config.ts";
+import { SETTINGS, shortHash, type Setting, type SettingName, type SettingValues } from "../../crds/index.ts";
 import { script } from "../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
 import type { Session } from "../../lib/gel/session.ts";
-import { Stalled } from "../runtime/not-ready.ts";
+import * as config from "../../lib/gel/settings/config.ts";
+import { Stalled } from "../runtime/index.ts";
 import type { Server } from "./server.ts";
 import type { Entry } from "./state-table.ts";
 

@@ -1,8 +1,8 @@
-import { RESERVED_PREFIX } from "../../crds/constants/names.ts";
-import { applyStatements } from "../../lib/gel/config.ts";
-import { edgeql, literal, script } from "../../lib/gel/edgeql.ts";
-import { hasPermissions } from "../../lib/gel/roles.ts";
+import { RESERVED_PREFIX } from "../../crds/index.ts";
+import { hasPermissions } from "../../lib/gel/auth/roles.ts";
+import { edgeql, literal, script, set, type EdgeQL } from "../../lib/gel/edgeql.ts";
 import type { Session } from "../../lib/gel/session.ts";
+import { applyStatements } from "../../lib/gel/settings/config.ts";
 
 /** The operator's own branch: it holds the state table, and is where other branches are created and dropped from. */
 export const MANAGEMENT_BRANCH = RESERVED_PREFIX;
@@ -19,6 +19,8 @@ export interface Entry<T> {
  * It is kept beside the data that it is about, as JSON under keys such as `branch/main`. Fields are only ever added.
  */
 export class StateTable {
+  private readonly loaded = new Map<string, Entry<unknown>>();
+
   constructor(private readonly management: () => Promise<Session>) {}
 
   /** Makes the branch's own schema. It is a migration, since settings may forbid bare DDL. */
@@ -45,18 +47,26 @@ export class StateTable {
     );
   }
 
+  /** Reads all that is kept about a branch in one statement. For its owner alone: the entries are not read again. */
+  async preload(branch: string): Promise<void> {
+    const keys = ["branch", "config", "login"].map((kind) => `${kind}/${branch}`);
+    const rows = await this.select(edgeql`.key in ${set(keys.map(literal))}`);
+    for (const key of keys) this.loaded.set(key, this.entryOf(key, rows.find((row) => row.key === key)?.value));
+  }
+
   async entry<T>(key: string): Promise<Entry<T>> {
-    const [text] = await (
-      await this.management()
-    ).query<string>(edgeql`select (select Entry filter .key = ${literal(key)}).value`);
-    return this.entryOf(key, text);
+    if (this.loaded.has(key)) return this.loaded.get(key) as Entry<T>;
+    return this.entryOf(key, (await this.select(edgeql`.key = ${literal(key)}`))[0]?.value);
   }
 
   /** By the rest of the key. */
   async entries<T>(prefix: string): Promise<Map<string, Entry<T>>> {
-    const query = edgeql`select Entry { key, value } filter find(.key, ${literal(prefix)}) = 0`;
-    const rows = await (await this.management()).query<{ key: string; value: string }>(query);
+    const rows = await this.select(edgeql`find(.key, ${literal(prefix)}) = 0`);
     return new Map(rows.map(({ key, value }) => [key.slice(prefix.length), this.entryOf<T>(key, value)]));
+  }
+
+  private async select(condition: EdgeQL): Promise<{ key: string; value: string }[]> {
+    return (await this.management()).query(edgeql`select Entry { key, value } filter ${condition}`);
   }
 
   private entryOf<T>(key: string, stored: string | undefined): Entry<T> {
@@ -69,9 +79,8 @@ export class StateTable {
         const next = JSON.stringify(value);
         if (next === text) return;
         // Sent as a query: Gel logs an error when it caches this statement without a result.
-        await (
-          await this.management()
-        ).query(
+        const session = await this.management();
+        await session.query(
           edgeql`with value := ${literal(next)} insert Entry { key := ${literal(key)}, value := value }
             unless conflict on .key else (update Entry set { value := value })`,
         );

@@ -1,8 +1,8 @@
-import type { SettingValues } from "../../crds/constants/settings.ts";
-import { applyStatements, type Scope } from "../../lib/gel/config.ts";
-import { millisecondsIn } from "../../lib/gel/duration.ts";
+import type { SettingValues } from "../../crds/index.ts";
 import { script } from "../../lib/gel/edgeql.ts";
 import type { Session } from "../../lib/gel/session.ts";
+import { applyStatements, type Scope } from "../../lib/gel/settings/config.ts";
+import { millisecondsIn } from "../../lib/gel/settings/duration.ts";
 
 /**
  * `query_execution_timeout` also limits the query with which Gel reads a branch's schema, when it creates the branch or

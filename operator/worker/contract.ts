@@ -1,7 +1,7 @@
 // What the operator and a Job that streams a dump tell each other.
 import { shortHash } from "../../crds/helpers/names.ts";
-import type { Slot } from "../../lib/gel/config.ts";
 import type { Digest, Manifest, Provenance } from "../../lib/gel/dump/manifest.ts";
+import type { Slot } from "../../lib/gel/settings/config.ts";
 import type { Endpoint, Login } from "../../lib/gel/wire.ts";
 import type { Bucket } from "../../lib/store/s3.ts";
 

@@ -14,7 +14,7 @@ import { formatBytes } from "../../../lib/kube/quantity.ts";
 import { DirectoryStore, partialOf } from "../../../lib/store/directory.ts";
 import { newToken } from "../../cluster/change.ts";
 import { openCluster, type Cluster } from "../../cluster/cluster.ts";
-import { whyNot } from "../../cluster/health.ts";
+import { whyNot } from "../../cluster/report/health.ts";
 import { EXIT, Failure } from "../../failure.ts";
 import { shown } from "../../files.ts";
 import type { ClusterOptions, WaitOptions } from "../../options.ts";

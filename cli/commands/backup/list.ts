@@ -4,7 +4,7 @@ import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { shortId } from "../../../lib/gel/migrations/migration.ts";
 import { formatBytes } from "../../../lib/kube/quantity.ts";
 import { openCluster } from "../../cluster/cluster.ts";
-import { listObjects, type Columns } from "../../cluster/listing.ts";
+import { listObjects, type Columns } from "../../cluster/report/listing.ts";
 import { usageFailure } from "../../failure.ts";
 import type { ListOptions, TargetOptions } from "../../options.ts";
 import type { BucketOptions } from "./list-bucket.ts";

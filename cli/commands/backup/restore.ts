@@ -2,7 +2,7 @@ import { isComplete } from "../../../crds/helpers/backup-status.ts";
 import { BACKUPS, type BackupStatus } from "../../../crds/schemas/backup.ts";
 import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { openCluster, type Cluster } from "../../cluster/cluster.ts";
-import { whyNot } from "../../cluster/health.ts";
+import { whyNot } from "../../cluster/report/health.ts";
 import { targetInstance } from "../../cluster/target.ts";
 import { Failure, usageFailure } from "../../failure.ts";
 import type { ChangeOptions, ConfirmOptions, TargetOptions } from "../../options.ts";

@@ -1,7 +1,7 @@
 import { existsSync, statSync } from "node:fs";
 import path from "node:path";
 import { IMPORT_PREFIX, newImportId, UPLOAD_PREFIX } from "../../../crds/helpers/backup-names.ts";
-import { stripSecrets } from "../../../lib/gel/branch-secrets.ts";
+import { stripSecrets } from "../../../lib/gel/settings/branch-secrets.ts";
 import { createEmptyBranch, dropBranch, renameBranch } from "../../../lib/gel/branches.ts";
 import { BadDump, type Blocks } from "../../../lib/gel/dump/file.ts";
 import { takeInventory, totalOf } from "../../../lib/gel/dump/inventory.ts";

@@ -1,7 +1,7 @@
 import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { shortId } from "../../../lib/gel/migrations/migration.ts";
 import { change } from "../../cluster/change.ts";
-import { healthOf, whyNot } from "../../cluster/health.ts";
+import { healthOf, whyNot } from "../../cluster/report/health.ts";
 import { targetBranch } from "../../cluster/target.ts";
 import { Failure } from "../../failure.ts";
 import type { ChangeOptions, ConfirmOptions, TargetOptions } from "../../options.ts";

@@ -1,6 +1,6 @@
 import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
 import { openCluster } from "../../cluster/cluster.ts";
-import { BRANCH_COLUMNS, listObjects, type Columns } from "../../cluster/listing.ts";
+import { BRANCH_COLUMNS, listObjects, type Columns } from "../../cluster/report/listing.ts";
 import type { ListOptions, TargetOptions } from "../../options.ts";
 
 export function run(options: ListOptions & TargetOptions): Promise<void> {

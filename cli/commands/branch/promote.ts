@@ -7,7 +7,7 @@ import { isReady } from "../../../lib/kube/conditions.ts";
 import { change } from "../../cluster/change.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { historyInConfigMaps } from "../../cluster/config-maps.ts";
-import { whyNot } from "../../cluster/health.ts";
+import { whyNot } from "../../cluster/report/health.ts";
 import { describeStanding, migrationsOf, revisionsOf } from "../../cluster/history.ts";
 import { setMigrationsField } from "../../cluster/pin.ts";
 import { branchAt, parseReference, type BranchTarget } from "../../cluster/target.ts";

@@ -1,6 +1,6 @@
 import { INSTANCES } from "../../../crds/schemas/instance.ts";
 import { openCluster } from "../../cluster/cluster.ts";
-import { listObjects } from "../../cluster/listing.ts";
+import { listObjects } from "../../cluster/report/listing.ts";
 import type { ListOptions } from "../../options.ts";
 
 export function run(options: ListOptions): Promise<void> {

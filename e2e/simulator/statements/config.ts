@@ -1,7 +1,7 @@
 import { ConfigurationError } from "gel/dist/errors/index.js";
 import { SETTINGS } from "../../../crds/constants/settings.ts";
-import { SIGNING_KEY_SETTING } from "../../../lib/gel/branch-secrets.ts";
-import { extensionOf } from "../../../lib/gel/config.ts";
+import { SIGNING_KEY_SETTING } from "../../../lib/gel/settings/branch-secrets.ts";
+import { extensionOf } from "../../../lib/gel/settings/config.ts";
 import { literal } from "../../../lib/gel/edgeql.ts";
 import type { Config, ConfigObject, ConfigValue } from "../model.ts";
 import { Refusal } from "../refusal.ts";

@@ -8,6 +8,8 @@ export const STATE_TABLE: Statement[] = [
     text: "select (select Entry filter .key = $string).value",
     run: (context, key) => entriesOf(context).flatMap((entry) => (entry.key === key ? [entry.value] : [])),
   },
+  { text: "select Entry { key, value } filter .key = $string", run: withKeys },
+  { text: "select Entry { key, value } filter .key in {$string, $string, $string}", run: withKeys },
   {
     text: "select Entry { key, value } filter find(.key, $string) = 0",
     run: (context, prefix) => entriesOf(context).filter(({ key }) => key.startsWith(prefix)),
@@ -23,6 +25,10 @@ export const STATE_TABLE: Statement[] = [
   },
   { text: "delete Entry filter .key = $string", needs: "data", run: remove },
 ];
+
+function withKeys(context: Context, ...keys: string[]): Content["entries"] {
+  return entriesOf(context).filter(({ key }) => keys.includes(key));
+}
 
 function remove(context: Context, key: string): void {
   context.content.entries = entriesOf(context).filter((entry) => entry.key !== key);

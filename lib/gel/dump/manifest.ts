@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { Slot } from "../config.ts";
+import type { Slot } from "../settings/config.ts";
 import { BadDump } from "./file.ts";
 import type { RowCounts } from "./inventory.ts";
 

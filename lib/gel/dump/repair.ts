@@ -1,5 +1,5 @@
 // Gel cannot restore every schema that it dumps. What it has printed wrongly is put right here, and nothing else is touched.
-import { generatedTokens, respell } from "../generated-text.ts";
+import { generatedTokens, respell } from "../rows/generated-text.ts";
 import { composeMigration, InvalidMigrations, shortId } from "../migrations/migration.ts";
 import { SyntaxProblem, type Token } from "../migrations/tokenizer.ts";
 

@@ -1,9 +1,7 @@
-import { instanceSecretName } from "../../../crds/helpers/names.ts";
-import type { SecretKeyRef } from "../../../crds/schemas/fields.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
-import { SECRETS } from "../../../lib/kube/kinds.ts";
+import { instanceSecretName, type Instance, type SecretKeyRef } from "../../../crds/index.ts";
+import { SECRETS } from "../../../lib/kube/index.ts";
 import type { Release, ServerPod } from "../../manifests/pod-template.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import type { Scope } from "../../runtime/index.ts";
 import type { Backend } from "../backend.ts";
 import { serverPodOf } from "../pods.ts";
 import { ensureDsn, findDataInPostgres, isCutOffFromPostgres } from "./connection.ts";
@@ -13,7 +11,6 @@ import { upgradeOnPostgres } from "./upgrade.ts";
 /** A Postgres of the user's. The operator knows nothing of its disk, and never deletes anything in it. */
 export function dsnBackend(scope: Scope<Instance>, { dsnSecretRef }: { dsnSecretRef: SecretKeyRef }): Backend {
   const serverPod = (release: Release): ServerPod => serverPodOf(scope, release, podOnPostgres(scope.object, release));
-  const nothing = (): Promise<undefined> => Promise.resolve(undefined);
   return {
     name: "postgres",
     embedsPostgres: false,
@@ -25,18 +22,13 @@ export function dsnBackend(scope: Scope<Instance>, { dsnSecretRef }: { dsnSecret
     anchor: () => ({ kind: SECRETS, name: instanceSecretName(scope.name, "backend") }),
     isRetained: true,
     fingerprint: () => scope.reader.metadataOf(SECRETS, dsnSecretRef.name)?.resourceVersion,
-    capacity: () => undefined,
-    isDeleting: () => false,
     serverPod,
     repairPod: (server) => ({
       affinity: undefined,
       containers: [{ ...tenantContainer(scope, server, "finish-drops"), name: server.name }],
     }),
-    prepare: () => Promise.resolve({}),
     connect: (rollout) => ensureDsn(scope, dsnSecretRef, rollout),
     findData: ({ release, record }) => findDataInPostgres(scope, serverPod(release), record),
     isCutOff: () => isCutOffFromPostgres(scope),
-    protectedBranches: () => Promise.resolve([]),
-    ...{ diagnose: nothing, preflight: nothing, adopt: nothing, markProtection: nothing, deleteStorage: nothing },
   };
 }

@@ -1,8 +1,4 @@
-import { GROUP } from "../../../crds/constants/labels.ts";
-import { SERVER_CONTAINER } from "../../../crds/constants/names.ts";
-import { instanceSecretName } from "../../../crds/helpers/names.ts";
-import type { SecretKeyRef } from "../../../crds/schemas/fields.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
+import { GROUP, instanceSecretName, SERVER_CONTAINER, type Instance, type SecretKeyRef } from "../../../crds/index.ts";
 import {
   containerIn,
   isPodReady,
@@ -11,11 +7,10 @@ import {
   secretText,
   type Pod,
   type PodSpec,
-} from "../../../lib/kube/kinds.ts";
+} from "../../../lib/kube/index.ts";
 import { podsOf } from "../../jobs/pods.ts";
 import { openingStorage, serverContainer, type Release, type ServerPod } from "../../manifests/pod-template.ts";
-import { NotReady, Stalled } from "../../runtime/not-ready.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { NotReady, Stalled, type Scope } from "../../runtime/index.ts";
 import { ANY_DATA } from "../../worker/data-check.ts";
 import type { Rollout } from "../backend.ts";
 import type { DataRecord } from "../data-record.ts";

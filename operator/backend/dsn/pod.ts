@@ -1,10 +1,8 @@
-import { DEFAULT_MAX_CONNECTIONS } from "../../../crds/constants/defaults.ts";
-import { instanceSecretName, shortHash } from "../../../crds/helpers/names.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
-import type { Container } from "../../../lib/kube/kinds.ts";
+import { DEFAULT_MAX_CONNECTIONS, instanceSecretName, shortHash, type Instance } from "../../../crds/index.ts";
+import type { Container } from "../../../lib/kube/index.ts";
 import type { PodStorage, Release } from "../../manifests/pod-template.ts";
 import { START_ON_POSTGRES } from "../../manifests/start-on-postgres.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import type { Scope } from "../../runtime/index.ts";
 
 export function tenantIdOf({ metadata, spec }: Instance): string {
   return spec.postgres?.tenantId ?? shortHash([metadata.namespace, metadata.name], 10);

@@ -1,9 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { instanceSecretName } from "../../../crds/helpers/names.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
-import { unlessMissing } from "../../../lib/kube/errors.ts";
-import { SECRETS } from "../../../lib/kube/kinds.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { instanceSecretName, type Instance } from "../../../crds/index.ts";
+import { SECRETS, unlessMissing } from "../../../lib/kube/index.ts";
+import type { Scope } from "../../runtime/index.ts";
 import { saveUpgrade, UPGRADE, upgradeIn, type Upgrade, type UpgradeStorage } from "../upgrade-record.ts";
 import { tenantIdOf } from "./pod.ts";
 
@@ -26,8 +24,6 @@ export function upgradeOnPostgres(scope: Scope<Instance>): UpgradeStorage {
     begin: (upgrade, to) => record({ ...upgrade, to: { ...to, storage: randomBytes(5).toString("hex") } }),
     // A deleted Secret is made again. Without its record, the pods would be sent to the old tenant, or an empty one.
     recover: record,
-    grow: () => Promise.resolve(),
-    inherited: () => ({}),
     hasOld: ({ isOldGone }) => !isOldGone,
     deleteOld: () => Promise.resolve(letGo(upgrades.oldName)),
     deleteNew: async (upgrade) => {

@@ -1,11 +1,9 @@
-import { reportedPvcName } from "../../../crds/helpers/names.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
-import { PVCS } from "../../../lib/kube/kinds.ts";
-import { parseQuantity } from "../../../lib/kube/quantity.ts";
+import { reportedPvcName, type Instance } from "../../../crds/index.ts";
+import { parseQuantity, PVCS } from "../../../lib/kube/index.ts";
 import { diagnosePvc } from "../../jobs/diagnose.ts";
 import { beside, type Release, type ServerPod } from "../../manifests/pod-template.ts";
 import { FINISH_DROPS_ON_VOLUME } from "../../manifests/start-script.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import type { Scope } from "../../runtime/index.ts";
 import type { Backend } from "../backend.ts";
 import { serverPodOf } from "../pods.ts";
 import { podOnVolume } from "./pod.ts";
@@ -46,13 +44,10 @@ export function embeddedBackend(scope: Scope<Instance>): Backend {
       containers: [{ ...server, args: undefined, command: ["/bin/sh", "-c", FINISH_DROPS_ON_VOLUME] }],
     }),
     prepare: (record) => ensurePvc(scope, record),
-    connect: () => Promise.resolve(""),
     preflight: async (rollout) => {
       if (!rollout.release.paused) await checkNewPvc(scope, serverPod(rollout.release), rollout.record);
       await checkNewUser(scope, rollout);
     },
-    findData: () => Promise.resolve(false),
-    isCutOff: () => false,
     adopt: () => adoptPvc(scope),
     markProtection: (branch, isProtected) => markProtection(scope, branch, isProtected),
     protectedBranches: () => markedBranches(scope),

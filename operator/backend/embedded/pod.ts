@@ -1,6 +1,5 @@
-import { specifiedPvcName } from "../../../crds/helpers/names.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
-import type { Container } from "../../../lib/kube/kinds.ts";
+import { specifiedPvcName, type Instance } from "../../../crds/index.ts";
+import type { Container } from "../../../lib/kube/index.ts";
 import { PASSWD, type PodStorage, type Release } from "../../manifests/pod-template.ts";
 import { connectionsInMemory } from "../../manifests/sizing.ts";
 import { DATA_MOUNT, HAS_STARTED, POSTGRES_IS_ALIVE, START_ON_VOLUME } from "../../manifests/start-script.ts";

@@ -1,10 +1,8 @@
-import { SERVER_CONTAINER } from "../../../crds/constants/names.ts";
-import { specifiedPvcName } from "../../../crds/helpers/names.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
-import { PVCS } from "../../../lib/kube/kinds.ts";
+import { SERVER_CONTAINER, specifiedPvcName, type Instance } from "../../../crds/index.ts";
+import { PVCS } from "../../../lib/kube/index.ts";
 import { podOptionsOf } from "../../jobs/pods.ts";
 import { runPreflight } from "../../jobs/preflight.ts";
-import { basePodSpec, RESTRICTED } from "../../manifests/pod-spec.ts";
+import { basePodSpec, containerOf } from "../../manifests/pod-spec.ts";
 import {
   beside,
   openingStorage,
@@ -14,8 +12,7 @@ import {
   type ServerPod,
 } from "../../manifests/pod-template.ts";
 import { DATA_MOUNT, HONOURS_FS_GROUP, OPEN_VOLUME } from "../../manifests/start-script.ts";
-import { Stalled } from "../../runtime/not-ready.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { Stalled, type Scope } from "../../runtime/index.ts";
 import type { Rollout } from "../backend.ts";
 import type { DataRecord } from "../data-record.ts";
 import { hasReadyPod } from "../pods.ts";
@@ -44,9 +41,7 @@ export async function checkNewUser(scope: Scope<Instance>, { release, live }: Ro
   if (!claimName || wanted === running.runAsUser || !hasReadyPod(scope)) return;
 
   const container = {
-    ...{ name: SERVER_CONTAINER, image: release.image, imagePullPolicy: "IfNotPresent" },
-    command: ["/bin/sh", "-c", HONOURS_FS_GROUP, String(running.fsGroup)],
-    securityContext: RESTRICTED,
+    ...containerOf(SERVER_CONTAINER, release.image, ["/bin/sh", "-c", HONOURS_FS_GROUP, String(running.fsGroup)]),
     volumeMounts: [{ name: "data", mountPath: DATA_MOUNT, readOnly: true }],
   };
   const spec = {

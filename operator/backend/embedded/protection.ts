@@ -1,8 +1,6 @@
-import { GROUP, LABELS } from "../../../crds/constants/labels.ts";
-import { shortHash } from "../../../crds/helpers/names.ts";
-import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
-import { PVCS, type Pvc } from "../../../lib/kube/kinds.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { GROUP, INSTANCES, LABELS, shortHash, type Instance } from "../../../crds/index.ts";
+import { PVCS, type Pvc } from "../../../lib/kube/index.ts";
+import type { Scope } from "../../runtime/index.ts";
 import { pvcNameOf } from "./pvc.ts";
 
 /** Annotations on the PVC name its protected branches. */

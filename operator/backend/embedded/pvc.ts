@@ -1,13 +1,14 @@
-import { DEFAULT_STORAGE } from "../../../crds/constants/defaults.ts";
-import { LABELS } from "../../../crds/constants/labels.ts";
-import { serverName, specifiedPvcName } from "../../../crds/helpers/names.ts";
-import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
-import { isRefusal } from "../../../lib/kube/errors.ts";
-import { PVCS, STATEFUL_SETS, type Pvc } from "../../../lib/kube/kinds.ts";
-import { parseQuantity } from "../../../lib/kube/quantity.ts";
+import {
+  DEFAULT_STORAGE,
+  INSTANCES,
+  LABELS,
+  serverName,
+  specifiedPvcName,
+  type Instance,
+} from "../../../crds/index.ts";
+import { isRefusal, parseQuantity, PVCS, STATEFUL_SETS, type Pvc } from "../../../lib/kube/index.ts";
 import { podsOf } from "../../jobs/pods.ts";
-import { Stalled, Waiting } from "../../runtime/not-ready.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
 import { DATA_VERSION, WrongStorage, type Findings } from "../backend.ts";
 import type { DataRecord } from "../data-record.ts";
 import { findingOfPods, stopPods } from "../pods.ts";

@@ -1,11 +1,6 @@
-import { DEFAULT_STORAGE } from "../../../crds/constants/defaults.ts";
-import { serverName, specifiedPvcName } from "../../../crds/helpers/names.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
-import { isRefusal } from "../../../lib/kube/errors.ts";
-import { PVCS } from "../../../lib/kube/kinds.ts";
-import { parseQuantity } from "../../../lib/kube/quantity.ts";
-import { Stalled, Waiting } from "../../runtime/not-ready.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { DEFAULT_STORAGE, serverName, specifiedPvcName, type Instance } from "../../../crds/index.ts";
+import { isRefusal, parseQuantity, PVCS } from "../../../lib/kube/index.ts";
+import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
 import { confirmPhase, UPGRADE, type Upgrade, type UpgradeStorage } from "../upgrade-record.ts";
 import { protectionMarks } from "./protection.ts";
 import { upgradeOnPvcs } from "./pvc.ts";
@@ -21,7 +16,6 @@ export function upgradeOnVolume(scope: Scope<Instance>): UpgradeStorage {
     read: () => Promise.resolve(upgradeOnPvcs(scope)),
     begin: (upgrade, to) =>
       createPvc(scope, { ...upgrade, to: { ...to, storage: `${serverName(scope.name)}-v${to.major}` }, existingClaim }),
-    recover: () => Promise.resolve(undefined),
     grow: ({ to }) => growPvc(scope, to.storage),
     inherited: () => protectionMarks(reader.get(PVCS, oldName)),
     hasOld: (upgrade) => {

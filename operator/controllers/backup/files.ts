@@ -1,9 +1,6 @@
-import { REQUESTS } from "../../../crds/constants/labels.ts";
-import { downloadJobName } from "../../../crds/helpers/backup-names.ts";
-import type { Backup, BackupStatus } from "../../../crds/schemas/backup.ts";
+import { downloadJobName, REQUESTS, type Backup, type BackupStatus } from "../../../crds/index.ts";
 import { explain } from "../../../lib/gel/errors.ts";
-import { hasStatus } from "../../../lib/kube/errors.ts";
-import { containerIn, JOBS } from "../../../lib/kube/kinds.ts";
+import { containerIn, hasStatus, JOBS } from "../../../lib/kube/index.ts";
 import { openDestination } from "../../jobs/destination.ts";
 import { diagnoseJob, hasStarted } from "../../jobs/diagnose-job.ts";
 import { POD_POLL_MS } from "../../jobs/helper-job.ts";
@@ -11,11 +8,10 @@ import { instanceOrDefault, podsOfJob } from "../../jobs/pods.ts";
 import { START_MS } from "../../jobs/supervise.ts";
 import { endJobs, jobsOf, runJob, startJob } from "../../jobs/worker-job.ts";
 import { DOWNLOAD_KEPT_SECONDS, type WorkerSpec } from "../../jobs/worker-spec.ts";
-import { NotReady, Stalled, Waiting } from "../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { NotReady, Stalled, Waiting, type Scope } from "../../runtime/index.ts";
+import type { BackupScope } from "../../runtime/reconcile-scope.ts";
 
-export async function serveDownloadIfAsked(scope: ReconcileScope<Backup>, known: BackupStatus): Promise<void> {
+export async function serveDownloadIfAsked(scope: BackupScope, known: BackupStatus): Promise<void> {
   await deleteSpentDownloads(scope);
   await scope.status.attempt(() => awaitDownloads(scope));
   const token = scope.request(REQUESTS.download);
@@ -28,7 +24,7 @@ export async function serveDownloadIfAsked(scope: ReconcileScope<Backup>, known:
 }
 
 /** Says why a download's pod does not start, until nobody can be waiting for it any more. */
-async function awaitDownloads(scope: ReconcileScope<Backup>): Promise<void> {
+async function awaitDownloads(scope: BackupScope): Promise<void> {
   for (const job of jobsOf(scope, "download")) {
     const [pod] = podsOfJob(scope, job);
     if (hasStarted(pod)) continue;
@@ -44,7 +40,7 @@ async function awaitDownloads(scope: ReconcileScope<Backup>): Promise<void> {
 }
 
 /** An injected sidecar keeps the Job from ever finishing, and so from being collected. */
-async function deleteSpentDownloads(scope: ReconcileScope<Backup>): Promise<void> {
+async function deleteSpentDownloads(scope: BackupScope): Promise<void> {
   for (const job of jobsOf(scope, "download")) {
     const ended = containerIn(podsOfJob(scope, job)[0], "download")?.state?.terminated?.finishedAt;
     const due = (ended === undefined ? Date.now() : Date.parse(ended)) + DOWNLOAD_KEPT_SECONDS * 1000;
@@ -57,7 +53,7 @@ async function deleteSpentDownloads(scope: ReconcileScope<Backup>): Promise<void
 const REMOVED = "";
 
 /** For `deletionPolicy: Delete`. */
-export async function deleteFiles(scope: ReconcileScope<Backup>): Promise<void> {
+export async function deleteFiles(scope: BackupScope): Promise<void> {
   const running = scope.task.running();
   if (running && scope.task.isRunningFor("Deleting")) throw running;
   if (running) {

@@ -1,8 +1,7 @@
-import { isComplete } from "../../../crds/helpers/backup-status.ts";
-import { BACKUPS, type Backup } from "../../../crds/schemas/backup.ts";
-import { formatBytes } from "../../../lib/kube/quantity.ts";
+import { BACKUPS, isComplete, type Backup } from "../../../crds/index.ts";
+import { formatBytes } from "../../../lib/kube/index.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
+import type { BackupScope } from "../../runtime/reconcile-scope.ts";
 import { deleteFiles, serveDownloadIfAsked } from "./files.ts";
 import { startBackup } from "./take.ts";
 import { verifyIfDue } from "./verify.ts";
@@ -15,7 +14,7 @@ export const backupReconciler: Reconciler<Backup> = {
   cleanUp: deleteFiles,
 };
 
-async function reconcileBackup(scope: ReconcileScope<Backup>): Promise<string> {
+async function reconcileBackup(scope: BackupScope): Promise<string> {
   const running = scope.task.running();
   const known = { ...scope.object.status, ...scope.task.news() };
   scope.status.set(known);

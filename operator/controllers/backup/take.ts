@@ -1,18 +1,19 @@
-import { dumpPath, locationOf } from "../../../crds/helpers/backup-names.ts";
-import { gelBranchName } from "../../../crds/helpers/names.ts";
-import type { Backup, BackupStatus } from "../../../crds/schemas/backup.ts";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
-import type { Destination } from "../../../crds/schemas/destination.ts";
+import {
+  BRANCHES,
+  dumpPath,
+  gelBranchName,
+  locationOf,
+  type Backup,
+  type BackupStatus,
+  type Destination,
+} from "../../../crds/index.ts";
 import { findBranch, measureDisk } from "../../../lib/gel/branches.ts";
-import { lastHealth } from "../../../lib/kube/conditions.ts";
-import { formatBytes } from "../../../lib/kube/quantity.ts";
+import { formatBytes, lastHealth } from "../../../lib/kube/index.ts";
 import { destinationFor, openDestination, type OpenDestination } from "../../jobs/destination.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
 import { runJob } from "../../jobs/worker-job.ts";
-import { Stalled, Waiting, type NotReady } from "../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../runtime/scope.ts";
-import type { Task } from "../../runtime/tasks.ts";
+import { Stalled, Waiting, type NotReady, type Scope, type Task } from "../../runtime/index.ts";
+import type { BackupScope } from "../../runtime/reconcile-scope.ts";
 import { connectionTo } from "../../server/access.ts";
 import { reachServer } from "../../server/reach.ts";
 import type { Server } from "../../server/server.ts";
@@ -31,7 +32,7 @@ interface Target {
   storage: OpenDestination;
 }
 
-export async function startBackup(scope: ReconcileScope<Backup>): Promise<NotReady> {
+export async function startBackup(scope: BackupScope): Promise<NotReady> {
   const { spec, metadata } = scope.object;
   const { instance, name } = subjectOf(scope);
   scope.status.set({ instance, name });

@@ -1,18 +1,16 @@
-import { REQUESTS } from "../../../crds/constants/labels.ts";
-import type { Backup, BackupStatus } from "../../../crds/schemas/backup.ts";
+import { REQUESTS, type Backup, type BackupStatus } from "../../../crds/index.ts";
 import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
 import { fillFromDump, openDump, type Dump } from "../../provision/dump.ts";
 import type { BranchTask } from "../../provision/managed-branch.ts";
 import { provision, type Source } from "../../provision/pipeline.ts";
 import { verifiedBranch, VERIFYING } from "../../provision/sweep.ts";
-import { Stalled } from "../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { Stalled, type Scope } from "../../runtime/index.ts";
+import type { BackupScope } from "../../runtime/reconcile-scope.ts";
 import { reachServer } from "../../server/reach.ts";
 
 /** Returns once the backup has passed, or if nobody asked. A verdict stands until someone asks for another. */
-export async function verifyIfDue(scope: ReconcileScope<Backup>, known: BackupStatus): Promise<void> {
+export async function verifyIfDue(scope: BackupScope, known: BackupStatus): Promise<void> {
   const { metadata, status: before } = scope.object;
   const { verification, instance = "", location = "" } = known;
   if (!verification || verification.result === "Passed") return;

@@ -1,6 +1,4 @@
-import { gelBranchName } from "../../../crds/helpers/names.ts";
-import { isRestore } from "../../../crds/helpers/sources.ts";
-import type { Branch, Origin } from "../../../crds/schemas/branch.ts";
+import { gelBranchName, isRestore, type Branch, type Origin } from "../../../crds/index.ts";
 import type { Migration } from "../../../lib/gel/migrations/migration.ts";
 import { sharedLength } from "../../../lib/gel/migrations/plan.ts";
 import { copyOf } from "../../provision/copy.ts";
@@ -8,7 +6,7 @@ import type { ManagedBranch } from "../../provision/managed-branch.ts";
 import { replayRest } from "../../provision/migrate.ts";
 import type { Source } from "../../provision/pipeline.ts";
 import { createFromTemplate } from "../../provision/templates.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import type { Scope } from "../../runtime/index.ts";
 import { isInService } from "./connection.ts";
 import { loadHistory } from "./migrations/config-maps.ts";
 import type { LoadWanted } from "./migrations/wanted.ts";

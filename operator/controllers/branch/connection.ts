@@ -1,13 +1,18 @@
-import { LABELS, REQUESTS } from "../../../crds/constants/labels.ts";
-import { branchRoleNames, connectionSecretName, gelBranchName } from "../../../crds/helpers/names.ts";
-import type { Branch } from "../../../crds/schemas/branch.ts";
-import { passwordIn } from "../../../lib/gel/credentials.ts";
-import { generatePassword } from "../../../lib/gel/password.ts";
-import { dropRole, hasPermissions, listPermissions } from "../../../lib/gel/roles.ts";
-import { SECRETS, secretText, type Secret } from "../../../lib/kube/kinds.ts";
+import {
+  branchRoleNames,
+  connectionSecretName,
+  gelBranchName,
+  LABELS,
+  REQUESTS,
+  type Branch,
+} from "../../../crds/index.ts";
+import { passwordIn } from "../../../lib/gel/auth/credentials.ts";
+import { generatePassword } from "../../../lib/gel/auth/password.ts";
+import { dropRole, hasPermissions, listPermissions } from "../../../lib/gel/auth/roles.ts";
+import { SECRETS, secretText, type Secret } from "../../../lib/kube/index.ts";
 import { ManagedBranch } from "../../provision/managed-branch.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import type { Scope } from "../../runtime/index.ts";
+import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 import { dropLogins, grantLogins, loginsOf, type LoginRecord, type RoleLogin } from "../../server/branch-logins.ts";
 import { notBuiltIn, unknownPermission } from "../../server/permissions.ts";
 import { confirmLogin, publish } from "../../server/publish.ts";
@@ -25,7 +30,7 @@ export async function isInService(branch: ManagedBranch): Promise<boolean> {
 
 /** The Secret appears only once the branch has its schema, so a pod that needs it starts no earlier. */
 export async function publishConnection(
-  scope: ReconcileScope<Branch>,
+  scope: BranchScope,
   branch: ManagedBranch,
   revision: string | undefined,
 ): Promise<void> {
@@ -47,7 +52,7 @@ export async function publishConnection(
 }
 
 /** While a task has the branch, the one thing that cannot wait is a Secret that was deleted. */
-export async function restoreConnectionSecret(scope: ReconcileScope<Branch>): Promise<void> {
+export async function restoreConnectionSecret(scope: BranchScope): Promise<void> {
   const name = scope.object.status?.secretName;
   if (name === undefined || (await scope.reader.fetch(SECRETS, name))) return;
   using server = await reachServer(scope, scope.object);
@@ -56,7 +61,7 @@ export async function restoreConnectionSecret(scope: ReconcileScope<Branch>): Pr
   if (logins && !isLost(scope.object, branch)) await writeSecret(scope, server, logins.current);
 }
 
-export async function withdrawConnection(scope: ReconcileScope<Branch>, branch: ManagedBranch): Promise<void> {
+export async function withdrawConnection(scope: BranchScope, branch: ManagedBranch): Promise<void> {
   await dropLogins(branch);
   await deleteSecrets(scope, {});
   scope.status.set({ secretName: undefined });
@@ -91,7 +96,7 @@ function publishedLogin(scope: Scope<Branch>, branch: string, secret: Secret | u
 
 /** Runs only once the Secret names the current role. */
 async function retireIfDue(
-  scope: ReconcileScope<Branch>,
+  scope: BranchScope,
   server: Server,
   entry: Entry<LoginRecord>,
   logins: LoginRecord,
@@ -105,7 +110,7 @@ async function retireIfDue(
   if (previous) scope.status.requeueAt(Date.parse(previous.until));
 }
 
-async function writeSecret(scope: ReconcileScope<Branch>, server: Server, login: RoleLogin): Promise<void> {
+async function writeSecret(scope: BranchScope, server: Server, login: RoleLogin): Promise<void> {
   const { connection, instance } = scope.object.spec;
   const name = connectionSecretName(scope.object);
   const metadata = {
@@ -124,11 +129,7 @@ async function deleteSecrets(scope: Scope<Branch>, { except }: { except?: string
   }
 }
 
-async function checkPermissions(
-  scope: ReconcileScope<Branch>,
-  branch: ManagedBranch,
-  permissions: string[],
-): Promise<void> {
+async function checkPermissions(scope: BranchScope, branch: ManagedBranch, permissions: string[]): Promise<void> {
   if (!hasPermissions(branch.server.major)) {
     scope.status.warn("Gel 6 has only superusers, so this Branch's credentials open the whole Instance.");
     return;

@@ -1,11 +1,9 @@
-import { isRestore } from "../../../crds/helpers/sources.ts";
-import type { Branch, Origin } from "../../../crds/schemas/branch.ts";
+import { isRestore, type Branch, type Origin } from "../../../crds/index.ts";
 import type { BranchRecord, ManagedBranch } from "../../provision/managed-branch.ts";
 import { provision } from "../../provision/pipeline.ts";
 import { swapIn } from "../../provision/swap.ts";
-import { Stalled } from "../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
-import { Superseded } from "../../runtime/tasks.ts";
+import { Stalled, Superseded } from "../../runtime/index.ts";
+import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 import { dropLogins } from "../../server/branch-logins.ts";
 import { bootstrapSourceFor, type BootstrapSource } from "./bootstrap.ts";
 import { configureRestored } from "./config/restored.ts";
@@ -17,11 +15,7 @@ import { workOn } from "./task.ts";
 const TOKENS_IN_STATUS = 100;
 
 /** Adopts the branch if it exists, and starts building it if not. */
-export async function ensureBranchExists(
-  scope: ReconcileScope<Branch>,
-  branch: ManagedBranch,
-  wanted: LoadWanted,
-): Promise<void> {
+export async function ensureBranchExists(scope: BranchScope, branch: ManagedBranch, wanted: LoadWanted): Promise<void> {
   const id = await branch.currentId();
   if (id === undefined) throw await buildMissing(scope, branch, wanted);
 
@@ -41,11 +35,7 @@ export async function ensureBranchExists(
   await scope.event(unrestored ? "Warning" : "Normal", "Adopted", message);
 }
 
-async function restoreOverEmpty(
-  scope: ReconcileScope<Branch>,
-  branch: ManagedBranch,
-  wanted: LoadWanted,
-): Promise<Error> {
+async function restoreOverEmpty(scope: BranchScope, branch: ManagedBranch, wanted: LoadWanted): Promise<Error> {
   const { spec, metadata } = scope.object;
   // The Backup that `from` names may have gone with an earlier cluster, so a pending restore comes first.
   const token = isRestore(spec.reset?.from) ? pendingToken(scope.object, branch) : undefined;
@@ -58,7 +48,7 @@ async function restoreOverEmpty(
   });
 }
 
-async function buildMissing(scope: ReconcileScope<Branch>, branch: ManagedBranch, wanted: LoadWanted): Promise<Error> {
+async function buildMissing(scope: BranchScope, branch: ManagedBranch, wanted: LoadWanted): Promise<Error> {
   const { spec, metadata } = scope.object;
   const wasDropped = branch.record.id !== undefined;
   const token = pendingToken(scope.object, branch);
@@ -82,11 +72,7 @@ async function buildMissing(scope: ReconcileScope<Branch>, branch: ManagedBranch
 }
 
 /** Only a reset replaces a lost branch. There is nothing left to protect, so a protected one takes it too. */
-export async function replaceLost(
-  scope: ReconcileScope<Branch>,
-  branch: ManagedBranch,
-  wanted: LoadWanted,
-): Promise<Error> {
+export async function replaceLost(scope: BranchScope, branch: ManagedBranch, wanted: LoadWanted): Promise<Error> {
   const { spec, status } = scope.object;
   const token = pendingToken(scope.object, branch);
   const origin = resetOrigin(scope.object, branch);
@@ -97,11 +83,7 @@ export async function replaceLost(
   return rebuild(scope, branch, source, { reason: "Resetting", token, then: recordOfSuccessor(scope.object) });
 }
 
-export async function resetIfAsked(
-  scope: ReconcileScope<Branch>,
-  branch: ManagedBranch,
-  wanted: LoadWanted,
-): Promise<void> {
+export async function resetIfAsked(scope: BranchScope, branch: ManagedBranch, wanted: LoadWanted): Promise<void> {
   const token = pendingToken(scope.object, branch);
   const isRefused = token !== undefined && scope.object.spec.protected;
   scope.status.set({ refusedResetToken: isRefused ? token : undefined });
@@ -117,7 +99,7 @@ export async function resetIfAsked(
 }
 
 /** The status keeps the used tokens too, since the state table is lost with the data. */
-export function reportTokens(scope: ReconcileScope<Branch>, branch: ManagedBranch): void {
+export function reportTokens(scope: BranchScope, branch: ManagedBranch): void {
   const used = branch.record.usedTokens.slice(-TOKENS_IN_STATUS);
   scope.status.set({ usedResetTokens: used.length > 0 ? used : undefined });
   if (pendingToken(scope.object, branch) === undefined)
@@ -142,12 +124,7 @@ interface Trigger {
   then?: Partial<BranchRecord>;
 }
 
-function rebuild(
-  scope: ReconcileScope<Branch>,
-  branch: ManagedBranch,
-  source: BootstrapSource,
-  trigger: Trigger,
-): Error {
+function rebuild(scope: BranchScope, branch: ManagedBranch, source: BootstrapSource, trigger: Trigger): Error {
   const { reason, token, overEmpty = false, then } = trigger;
   return scope.task.start(
     workOn(branch, {

@@ -1,7 +1,4 @@
-import { folderOf, locationOf } from "../../../crds/helpers/backup-names.ts";
-import { isRestore } from "../../../crds/helpers/sources.ts";
-import type { Branch } from "../../../crds/schemas/branch.ts";
-import type { Destination } from "../../../crds/schemas/destination.ts";
+import { folderOf, isRestore, locationOf, type Branch, type Destination } from "../../../crds/index.ts";
 import { explain } from "../../../lib/gel/errors.ts";
 import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
 import { INITIAL } from "../../../lib/gel/migrations/migration.ts";
@@ -9,9 +6,8 @@ import { openDestination } from "../../jobs/destination.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
 import { runJob } from "../../jobs/worker-job.ts";
 import type { ManagedBranch } from "../../provision/managed-branch.ts";
-import { Stalled } from "../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { Stalled, type Scope } from "../../runtime/index.ts";
+import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 import type { Result } from "../../worker/contract.ts";
 
 /** What the destination held of a branch's predecessors. */
@@ -29,7 +25,7 @@ const NEW_MS = 7 * 86_400_000;
  * After a lost cluster, Git brings a Branch back Ready and empty, and only the destination knows better.
  * A Job looks there beside the Branch's other work. This never throws, and never keeps the Branch from being Ready.
  */
-export async function warnIfBackupsExist(scope: ReconcileScope<Branch>, branch: ManagedBranch): Promise<void> {
+export async function warnIfBackupsExist(scope: BranchScope, branch: ManagedBranch): Promise<void> {
   const { spec, metadata } = scope.object;
   const destination = branch.server.access.instance.spec.backups?.destination;
   const until = Date.parse(metadata.creationTimestamp ?? "") + NEW_MS;
@@ -60,12 +56,7 @@ async function startedEmpty(scope: Scope<Branch>, branch: ManagedBranch): Promis
   return (await readRevisions(await branch.session())).length === 0;
 }
 
-async function search(
-  scope: ReconcileScope<Branch>,
-  branch: ManagedBranch,
-  id: string,
-  destination: Destination,
-): Promise<void> {
+async function search(scope: BranchScope, branch: ManagedBranch, id: string, destination: Destination): Promise<void> {
   const { place, serviceAccountName } = await openDestination(scope, destination);
   const request = { place, folder: folderOf(scope.namespace, scope.object.spec.instance, branch.name), lineage: id };
   const worker = { action: "search" as const, request, instance: branch.server.access.instance, serviceAccountName };

@@ -1,16 +1,11 @@
-import { parseDuration } from "../../../crds/constants/duration.ts";
-import { protectedNames } from "../../../crds/helpers/gates.ts";
-import { gelBranchName } from "../../../crds/helpers/names.ts";
-import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
-import { timestampOf } from "../../../lib/kube/objects.ts";
+import { BRANCHES, gelBranchName, INSTANCES, parseDuration, protectedNames, type Branch } from "../../../crds/index.ts";
+import { timestampOf } from "../../../lib/kube/index.ts";
 import { backendFor } from "../../backend/select.ts";
 import { instanceOrDefault } from "../../jobs/pods.ts";
 import { ManagedBranch } from "../../provision/managed-branch.ts";
 import { dropLeftovers, finishSwap } from "../../provision/swap.ts";
-import { Off, Waiting } from "../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { Off, Waiting, type Scope } from "../../runtime/index.ts";
+import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 import { reachServer } from "../../server/reach.ts";
 import { configRecord } from "../../server/settings.ts";
 import { withdrawConnection } from "./connection.ts";
@@ -27,11 +22,11 @@ export function needsCleanup({ spec }: Branch): boolean {
 export async function noteProtection(scope: Scope<Branch>): Promise<void> {
   const [name, { instance }] = [gelBranchName(scope.object), scope.object.spec];
   const isProtected = protectedNames(scope.reader.list(BRANCHES), instance).includes(name);
-  await backendFor(scope, instanceOrDefault(scope, instance))?.markProtection(name, isProtected);
+  await backendFor(scope, instanceOrDefault(scope, instance))?.markProtection?.(name, isProtected);
 }
 
 /** An expired preview loses its branch and keeps its object, so that Git applying it again changes nothing. */
-export async function expireIfDue(scope: ReconcileScope<Branch>, branch: ManagedBranch): Promise<void> {
+export async function expireIfDue(scope: BranchScope, branch: ManagedBranch): Promise<void> {
   const { spec, metadata, status } = scope.object;
   const hasPassed = Date.parse(status?.expires ?? "") <= Date.now();
   // The time of a lost preview's last reset has gone with its data.
@@ -63,7 +58,7 @@ export async function expireIfDue(scope: ReconcileScope<Branch>, branch: Managed
 }
 
 /** Runs when the object is deleted. */
-export async function releaseBranch(scope: ReconcileScope<Branch>): Promise<void> {
+export async function releaseBranch(scope: BranchScope): Promise<void> {
   const { object } = scope;
   const name = gelBranchName(object);
   if (object.spec.protected) {
@@ -115,7 +110,7 @@ async function whyKept(object: Branch, branch: ManagedBranch): Promise<string | 
 }
 
 /** `false` if Gel still holds a scratch branch. */
-async function dropWithItsParts(scope: ReconcileScope<Branch>, branch: ManagedBranch): Promise<boolean> {
+async function dropWithItsParts(scope: BranchScope, branch: ManagedBranch): Promise<boolean> {
   // The roles go first, so that the clients which the drop closes cannot come back.
   await withdrawConnection(scope, branch);
   if ((await branch.currentId()) !== undefined) {

@@ -1,10 +1,8 @@
 // A Branch whose Instance has other data than the Branch was last seen on. Whatever has its name there is a stranger.
-import { shortHash, slugOf } from "../../../crds/helpers/names.ts";
-import type { Branch } from "../../../crds/schemas/branch.ts";
+import { shortHash, slugOf, type Branch } from "../../../crds/index.ts";
 import type { BranchRecord, ManagedBranch } from "../../provision/managed-branch.ts";
-import { Stalled } from "../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { Stalled, type Scope } from "../../runtime/index.ts";
+import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 
 export function isLost(object: Branch, branch: ManagedBranch): boolean {
   if (branch.record.lostBy === object.metadata.uid) return true;
@@ -27,7 +25,7 @@ export function comesFromOtherData(object: Branch, branch: ManagedBranch): boole
 }
 
 /** The state table hears of it first, so that the data is recognised if it comes back under a new `dataId`. */
-export async function rememberData(scope: ReconcileScope<Branch>, branch: ManagedBranch): Promise<void> {
+export async function rememberData(scope: BranchScope, branch: ManagedBranch): Promise<void> {
   const dataId = presentData(branch);
   if (dataId === undefined) return;
   await branch.update({ dataIds: [...new Set([...(branch.record.dataIds ?? []), dataId])] });

@@ -1,11 +1,7 @@
-import { gelBranchName, tokenSuffixOf } from "../../../crds/helpers/names.ts";
-import { isRestore } from "../../../crds/helpers/sources.ts";
-import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
-import { lastHealth } from "../../../lib/kube/conditions.ts";
-import { byAge } from "../../../lib/kube/objects.ts";
+import { BRANCHES, gelBranchName, isRestore, tokenSuffixOf, type Branch } from "../../../crds/index.ts";
+import { byAge, lastHealth } from "../../../lib/kube/index.ts";
 import { ManagedBranch } from "../../provision/managed-branch.ts";
-import { Stalled } from "../../runtime/not-ready.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { Stalled, type Scope } from "../../runtime/index.ts";
 import type { Server } from "../../server/server.ts";
 import { comesFromOtherData, isLost, predatesItsBranch } from "./lost.ts";
 
@@ -14,6 +10,7 @@ export function takeOwnership(scope: Scope<Branch>, server: Server): Promise<Man
   const { object } = scope;
   const name = gelBranchName(object);
   return server.withSemaphore(`owner/${name}`, async () => {
+    await server.state.preload(name);
     const branch = await ManagedBranch.load(server, name);
     const holder = branch.owner() ?? contendersFor(scope).sort(byAge)[0] ?? object;
     if (holder.metadata.uid !== object.metadata.uid) {

@@ -1,12 +1,11 @@
-import { gelBranchName } from "../../../crds/helpers/names.ts";
-import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
+import { BRANCHES, gelBranchName, type Branch } from "../../../crds/index.ts";
 import { deleteJobs } from "../../jobs/worker-job.ts";
 import type { ManagedBranch } from "../../provision/managed-branch.ts";
 import { dropLeftovers, finishSwap } from "../../provision/swap.ts";
 import type { Caches } from "../../runtime/caches.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
-import { topics } from "../../runtime/dependencies.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
+import { topics } from "../../runtime/index.ts";
+import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 import { reachServer } from "../../server/reach.ts";
 import { applyBranchConfig } from "./config/config.ts";
 import { isInService, publishConnection, restoreConnectionSecret } from "./connection.ts";
@@ -38,7 +37,7 @@ function serverOf({ metadata, spec }: Branch, caches: Caches): string {
   return source ? `followers of ${namespace}/${source.spec.instance}` : spec.instance;
 }
 
-async function reconcileBranch(scope: ReconcileScope<Branch>): Promise<string> {
+async function reconcileBranch(scope: BranchScope): Promise<string> {
   await scope.status.attempt(() => noteProtection(scope));
   const running = scope.task.running();
   if (running) {
@@ -71,11 +70,7 @@ async function reconcileBranch(scope: ReconcileScope<Branch>): Promise<string> {
   return `Branch ${gelBranchName(scope.object)} ${describeHistory(history ?? {})}`;
 }
 
-async function shapeBranch(
-  scope: ReconcileScope<Branch>,
-  branch: ManagedBranch,
-  wanted: LoadWanted,
-): Promise<Position> {
+async function shapeBranch(scope: BranchScope, branch: ManagedBranch, wanted: LoadWanted): Promise<Position> {
   await ensureBranchExists(scope, branch, wanted);
   await rememberData(scope, branch);
   await resetIfAsked(scope, branch, wanted);

@@ -1,17 +1,21 @@
-import { locationOf } from "../../../crds/helpers/backup-names.ts";
-import { isComplete } from "../../../crds/helpers/backup-status.ts";
-import { gelBranchName, shortHash } from "../../../crds/helpers/names.ts";
-import { BACKUPS, type BackupStatus } from "../../../crds/schemas/backup.ts";
-import type { Branch, Origin } from "../../../crds/schemas/branch.ts";
+import {
+  BACKUPS,
+  gelBranchName,
+  isComplete,
+  locationOf,
+  shortHash,
+  type BackupStatus,
+  type Branch,
+  type Origin,
+} from "../../../crds/index.ts";
 import { UNPROVEN } from "../../../lib/gel/dump/manifest.ts";
-import { lastHealth } from "../../../lib/kube/conditions.ts";
+import { lastHealth } from "../../../lib/kube/index.ts";
 import { destinationFor } from "../../jobs/destination.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
 import { fillFromDump, openDump } from "../../provision/dump.ts";
 import type { Source } from "../../provision/pipeline.ts";
 import { uploadSource } from "../../provision/upload.ts";
-import { Stalled, Waiting } from "../../runtime/not-ready.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
 import type { Server } from "../../server/server.ts";
 
 export async function restoreSource(

@@ -1,7 +1,6 @@
-import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
-import { isReady, lastHealth } from "../../../lib/kube/conditions.ts";
-import { Stalled, Waiting, type NotReady } from "../../runtime/not-ready.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { BRANCHES, type Branch } from "../../../crds/index.ts";
+import { isReady, lastHealth } from "../../../lib/kube/index.ts";
+import { Stalled, Waiting, type NotReady, type Scope } from "../../runtime/index.ts";
 
 /** The Branch that `follower` follows, if it exists and allows that. */
 export function promotionSource(scope: Scope, follower: Branch): Branch | undefined {

@@ -1,6 +1,5 @@
-import { REQUESTS } from "../../../crds/constants/labels.ts";
-import type { Branch } from "../../../crds/schemas/branch.ts";
-import { CONFIG_MAPS } from "../../../lib/kube/kinds.ts";
+import { REQUESTS, type Branch } from "../../../crds/index.ts";
+import { CONFIG_MAPS } from "../../../lib/kube/index.ts";
 import { ManagedBranch, type BranchTask } from "../../provision/managed-branch.ts";
 import type { Work } from "../../runtime/task-slot.ts";
 

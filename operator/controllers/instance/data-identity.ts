@@ -1,12 +1,10 @@
-import { dataRecordName } from "../../../crds/helpers/names.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
-import { hasStatus } from "../../../lib/kube/errors.ts";
-import { CONFIG_MAPS } from "../../../lib/kube/kinds.ts";
+import { dataRecordName, type Instance } from "../../../crds/index.ts";
+import { CONFIG_MAPS, hasStatus } from "../../../lib/kube/index.ts";
 import { DATA_VERSION, type Backend } from "../../backend/backend.ts";
 import type { DataRecord } from "../../backend/data-record.ts";
 import type { Upgrade } from "../../backend/upgrade-record.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import type { Scope } from "../../runtime/index.ts";
+import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 import { DATA_ID, readAdminId } from "../../server/data-record.ts";
 import type { Server } from "../../server/server.ts";
 import { ANY_DATA } from "../../worker/data-check.ts";
@@ -14,12 +12,12 @@ import { ANY_DATA } from "../../worker/data-check.ts";
 /** An Instance's record of its data, for the length of one reconcile. */
 export class DataIdentity {
   private constructor(
-    private readonly scope: ReconcileScope<Instance>,
+    private readonly scope: InstanceScope,
     readonly backend: Backend | undefined,
     private current: DataRecord,
   ) {}
 
-  static async load(scope: ReconcileScope<Instance>, backend: Backend | undefined): Promise<DataIdentity> {
+  static async load(scope: InstanceScope, backend: Backend | undefined): Promise<DataIdentity> {
     const { metadata, status } = scope.object;
     const live = await scope.applier.find(CONFIG_MAPS, dataRecordName(scope.name));
     const identity = new DataIdentity(scope, backend, live?.data ?? {});

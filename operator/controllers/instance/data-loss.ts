@@ -1,13 +1,9 @@
-import { REQUESTS } from "../../../crds/constants/labels.ts";
-import { serverName, shortHash } from "../../../crds/helpers/names.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
-import { STATEFUL_SETS } from "../../../lib/kube/kinds.ts";
+import { REQUESTS, serverName, shortHash, type Instance } from "../../../crds/index.ts";
+import { STATEFUL_SETS } from "../../../lib/kube/index.ts";
 import { stopPods } from "../../backend/pods.ts";
 import { podsOf } from "../../jobs/pods.ts";
-import { topics } from "../../runtime/dependencies.ts";
-import { Stalled, Waiting } from "../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { Stalled, topics, Waiting, type Scope } from "../../runtime/index.ts";
+import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 import { holdsData } from "../../server/data-record.ts";
 import type { Server } from "../../server/server.ts";
 import type { Finding } from "../../worker/data-check.ts";
@@ -15,11 +11,7 @@ import type { DataIdentity } from "./data-identity.ts";
 
 const PROBLEMS = { missing: "is gone", empty: "is empty", foreign: "holds other data" };
 
-export function dataLost(
-  scope: ReconcileScope<Instance>,
-  identity: DataIdentity,
-  finding: Finding | "missing",
-): Stalled {
+export function dataLost(scope: InstanceScope, identity: DataIdentity, finding: Finding | "missing"): Stalled {
   const { storage, wayBack } = identity.backend?.words ?? {
     storage: `The server in Secret ${scope.object.spec.external?.credentialsSecretRef.name ?? ""}`,
     wayBack: "Point the Secret at the server that has it.",
@@ -33,11 +25,7 @@ export function dataLost(
 }
 
 /** For a pod that could not look, and for storage that has changed under a running server. */
-export async function requireOwnData(
-  scope: ReconcileScope<Instance>,
-  identity: DataIdentity,
-  server: Server,
-): Promise<void> {
+export async function requireOwnData(scope: InstanceScope, identity: DataIdentity, server: Server): Promise<void> {
   if (await holdsData(server, identity.record)) return;
   if (identity.backend) {
     await identity.update({ refused: describeStorage(scope, identity) });
@@ -55,7 +43,7 @@ export async function staysRefused(scope: Scope<Instance>, identity: DataIdentit
 }
 
 /** `startOver` gives up only data that is lost, so that it does nothing to an Instance which has its data. */
-export async function beginStartOver(scope: ReconcileScope<Instance>, identity: DataIdentity): Promise<void> {
+export async function beginStartOver(scope: InstanceScope, identity: DataIdentity): Promise<void> {
   const { startOver } = scope.object.spec;
   if (startOver === undefined || startOver !== identity.id) return;
   if (!scope.status.blockers.some(({ reason }) => reason === "DataLost")) {

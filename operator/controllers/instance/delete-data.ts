@@ -1,23 +1,20 @@
-import { protectedNames } from "../../../crds/helpers/gates.ts";
-import { dataRecordName } from "../../../crds/helpers/names.ts";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
-import { CONFIG_MAPS, SECRETS } from "../../../lib/kube/kinds.ts";
+import { BRANCHES, dataRecordName, protectedNames, type Instance } from "../../../crds/index.ts";
+import { CONFIG_MAPS, SECRETS } from "../../../lib/kube/index.ts";
 import { backendOf } from "../../backend/select.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import type { Scope } from "../../runtime/index.ts";
 
 /** For `deletionPolicy: Delete`. A user's PVC, and databases on an external Postgres or server, are never deleted. */
 export async function deleteData(scope: Scope<Instance>): Promise<void> {
   const { reader, applier, context } = scope;
   const backend = backendOf(scope);
-  const marked = (await backend?.protectedBranches()) ?? [];
+  const marked = (await backend?.protectedBranches?.()) ?? [];
   const guarded = [...new Set([...marked, ...protectedNames(reader.list(BRANCHES), scope.name)])];
   if (guarded.length > 0) {
     const message = `The volume and Secrets are kept, because these branches are protected: ${guarded.join(", ")}.`;
     return scope.event("Warning", "Protected", message);
   }
 
-  await backend?.deleteStorage();
+  await backend?.deleteStorage?.();
   for (const secret of context.caches.metadataOf(SECRETS).list(scope.namespace)) {
     if (applier.owns(secret)) await applier.delete(SECRETS, secret.metadata);
   }

@@ -1,13 +1,10 @@
-import { ADMIN } from "../../../crds/constants/names.ts";
-import { roleSecretName } from "../../../crds/helpers/names.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
+import { ADMIN, roleSecretName, type Instance } from "../../../crds/index.ts";
 import { conceal } from "../../../lib/conceal.ts";
 import { edgeql, literal } from "../../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../../lib/gel/errors.ts";
 import { Session } from "../../../lib/gel/session.ts";
 import { readVersion, type Version } from "../../../lib/gel/version.ts";
-import { Stalled, Waiting } from "../../runtime/not-ready.ts";
-import type { Scope } from "../../runtime/scope.ts";
+import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
 import { externalAccess, readExternalServer, type ExternalServer } from "../../server/access.ts";
 import { publish } from "../../server/publish.ts";
 import type { Access } from "../../server/server.ts";

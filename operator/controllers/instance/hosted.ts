@@ -1,10 +1,9 @@
-import type { Instance } from "../../../crds/schemas/instance.ts";
 import type { Version } from "../../../lib/gel/version.ts";
 import type { Backend } from "../../backend/backend.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
+import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 
 /** For an Instance whose server the operator runs. */
-export interface Hosted extends ReconcileScope<Instance> {
+export interface Hosted extends InstanceScope {
   readonly backend: Backend;
   readonly defaults: ImageDefaults;
 }

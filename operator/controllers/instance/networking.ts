@@ -1,12 +1,10 @@
-import { serverName } from "../../../crds/helpers/names.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
-import { hasStatus, isRefusal } from "../../../lib/kube/errors.ts";
-import { NETWORK_POLICIES, POD_MONITORS, SERVICES } from "../../../lib/kube/kinds.ts";
+import { serverName } from "../../../crds/index.ts";
+import { hasStatus, isRefusal, NETWORK_POLICIES, POD_MONITORS, SERVICES } from "../../../lib/kube/index.ts";
 import { networkPolicy, podMonitor, service } from "../../manifests/networking.ts";
-import { Stalled } from "../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
+import { Stalled } from "../../runtime/index.ts";
+import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 
-export async function ensureNetworking(scope: ReconcileScope<Instance>): Promise<void> {
+export async function ensureNetworking(scope: InstanceScope): Promise<void> {
   const instance = scope.object;
   await scope.status.attempt<unknown>(() =>
     instance.spec.networkPolicy
@@ -21,7 +19,7 @@ export async function ensureNetworking(scope: ReconcileScope<Instance>): Promise
   await ensurePodMonitor(scope);
 }
 
-async function ensurePodMonitor(scope: ReconcileScope<Instance>): Promise<void> {
+async function ensurePodMonitor(scope: InstanceScope): Promise<void> {
   if (!scope.object.spec.podMonitor) return scope.applier.discard(POD_MONITORS, serverName(scope.name));
   await scope.applier.ensure(POD_MONITORS, podMonitor(scope.object)).catch((error: unknown) => {
     if (!hasStatus(error, 404)) throw error;

@@ -1,14 +1,13 @@
-import { serverName } from "../../../crds/helpers/names.ts";
-import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
+import { INSTANCES, serverName, type Instance } from "../../../crds/index.ts";
 import { formatVersion } from "../../../lib/gel/version.ts";
-import { STATEFUL_SETS } from "../../../lib/kube/kinds.ts";
+import { STATEFUL_SETS } from "../../../lib/kube/index.ts";
 import { findingOfPods, stopPods } from "../../backend/pods.ts";
 import { backendOf } from "../../backend/select.ts";
 import { trustWarnings } from "../../manifests/auth-policy.ts";
 import { sweepLeftovers } from "../../provision/sweep.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
-import { topics } from "../../runtime/dependencies.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
+import { topics } from "../../runtime/index.ts";
+import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 import { measureDiskUsage } from "../../server/disk-usage.ts";
 import { logIn, openManagementBranch } from "../../server/management-branch.ts";
 import { Server, type Access } from "../../server/server.ts";
@@ -40,7 +39,7 @@ export function instanceReconciler(defaults: ImageDefaults): Reconciler<Instance
   };
 }
 
-async function reconcileInstance(scope: ReconcileScope<Instance>, defaults: ImageDefaults): Promise<string> {
+async function reconcileInstance(scope: InstanceScope, defaults: ImageDefaults): Promise<string> {
   scope.reader.dependOn(topics.partsOf(scope.object.metadata));
   scope.status.warn(...trustWarnings(scope.object.spec.auth));
   const backend = backendOf(scope);
@@ -77,7 +76,7 @@ async function runServer(scope: Hosted, identity: DataIdentity): Promise<Access>
 }
 
 async function manageServer(
-  scope: ReconcileScope<Instance>,
+  scope: InstanceScope,
   hosted: Hosted | undefined,
   identity: DataIdentity,
   access: Access,
@@ -96,7 +95,7 @@ async function manageServer(
   const version = await openManagementBranch(server);
   status.set({ dataId: await identity.confirm(server) });
   status.set({ version: formatVersion(version) });
-  await ifHosted(({ backend }) => backend.adopt());
+  await ifHosted(async ({ backend }) => backend.adopt?.());
   await ifHosted((own) => recordVersion(own, version));
 
   // Settings come first, since a bad one that is being taken back may be what fails the other steps.

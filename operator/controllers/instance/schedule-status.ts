@@ -1,11 +1,10 @@
-import type { Instance } from "../../../crds/schemas/instance.ts";
-import { timestampOf } from "../../../lib/kube/objects.ts";
+import { timestampOf } from "../../../lib/kube/index.ts";
 import { branchesToBackUp, runAfter } from "../../backups/schedule.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
+import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 import type { Server } from "../../server/server.ts";
 
 /** What the Instance's status says of the schedule. It starts and deletes nothing. */
-export async function reportSchedule(scope: ReconcileScope<Instance>, server: Server): Promise<void> {
+export async function reportSchedule(scope: InstanceScope, server: Server): Promise<void> {
   const policy = scope.object.spec.backups;
   scope.status.set({ nextBackup: undefined });
   if (policy?.schedule === undefined) return scope.status.set({ backedUpBranches: undefined });

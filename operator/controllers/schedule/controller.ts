@@ -1,6 +1,6 @@
-import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
-import type { Context } from "../../runtime/context.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
+import { INSTANCES, type Instance } from "../../../crds/index.ts";
+import type { Context } from "../../runtime/index.ts";
+import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 import { WorkLoop, type Round } from "../../runtime/work-loop.ts";
 import { reconcileSchedule } from "./schedule.ts";
 
@@ -19,7 +19,7 @@ export class ScheduleController extends WorkLoop<Instance> {
     super("Schedule", INSTANCES, context, ({ metadata }) => metadata.name);
   }
 
-  protected async run(scope: ReconcileScope<Instance>): Promise<Round> {
+  protected async run(scope: InstanceScope): Promise<Round> {
     const { spec, metadata } = scope.object;
     const { backups, suspend } = spec;
     if (!backups || suspend) return { result: "unobserved", verdict: { kind: "done" } };

@@ -1,19 +1,22 @@
-import { DEFAULT_KEEP } from "../../../crds/constants/defaults.ts";
-import { compactTime, nameEndingIn } from "../../../crds/helpers/backup-names.ts";
-import { isComplete } from "../../../crds/helpers/backup-status.ts";
-import { shortHash, slugOf } from "../../../crds/helpers/names.ts";
-import { BACKUPS, type Backup, type BackupPolicy } from "../../../crds/schemas/backup.ts";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
-import type { Instance } from "../../../crds/schemas/instance.ts";
-import { lastHealth } from "../../../lib/kube/conditions.ts";
-import { isRefusal } from "../../../lib/kube/errors.ts";
+import {
+  BACKUPS,
+  BRANCHES,
+  compactTime,
+  DEFAULT_KEEP,
+  isComplete,
+  nameEndingIn,
+  shortHash,
+  slugOf,
+  type Backup,
+  type BackupPolicy,
+  type Instance,
+} from "../../../crds/index.ts";
+import { isRefusal, lastHealth } from "../../../lib/kube/index.ts";
 import { backupsOf, createBackup, deleteWithFiles } from "../../backups/objects.ts";
 import { surplus, triggerOf } from "../../backups/retention.ts";
 import { branchesToBackUp, runAfter } from "../../backups/schedule.ts";
-import { topics } from "../../runtime/dependencies.ts";
-import type { ReconcileScope } from "../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../runtime/scope.ts";
-import { taskKey } from "../../runtime/tasks.ts";
+import { taskKey, topics, type Scope } from "../../runtime/index.ts";
+import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 import { reachServer } from "../../server/reach.ts";
 import type { Server } from "../../server/server.ts";
 
@@ -21,7 +24,7 @@ import type { Server } from "../../server/server.ts";
 const SERVED_UNTIL = "backups-served-until";
 
 /** Needs a server that answers and holds the Instance's data, and nothing else. */
-export async function reconcileSchedule(scope: ReconcileScope<Instance>, policy: BackupPolicy): Promise<void> {
+export async function reconcileSchedule(scope: InstanceScope, policy: BackupPolicy): Promise<void> {
   const { metadata } = scope.object;
   using server = await reachServer(scope, { metadata, spec: { instance: scope.name } });
   // A Backup that is completed or verified may let an older one go.
@@ -31,7 +34,7 @@ export async function reconcileSchedule(scope: ReconcileScope<Instance>, policy:
 }
 
 /** However many runs were missed, one makes up for them. */
-async function serveSchedule(scope: ReconcileScope<Instance>, server: Server, policy: BackupPolicy): Promise<void> {
+async function serveSchedule(scope: InstanceScope, server: Server, policy: BackupPolicy): Promise<void> {
   const now = new Date();
   scope.status.requeueAt(runAfter(scope, policy, now).getTime());
   // Several Instances may stand for one external server, and must not use up each other's runs.
@@ -76,7 +79,7 @@ function isAtWork({ context }: Scope, backup: Backup): boolean {
   return isDumping || reason === "BackingUp" || reason === "Verifying";
 }
 
-async function prune(scope: ReconcileScope<Instance>, { keep = DEFAULT_KEEP }: BackupPolicy): Promise<void> {
+async function prune(scope: InstanceScope, { keep = DEFAULT_KEEP }: BackupPolicy): Promise<void> {
   const inUse = scope.reader
     .list(BRANCHES)
     .flatMap(({ spec, status }) => [spec.from?.backup, spec.reset?.from?.backup, status?.backup]);

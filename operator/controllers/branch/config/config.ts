@@ -1,11 +1,9 @@
-import type { Branch } from "../../../../crds/schemas/branch.ts";
-import type { SecretKeyRef } from "../../../../crds/schemas/fields.ts";
-import { ensureSigningKey } from "../../../../lib/gel/branch-secrets.ts";
+import type { Branch, SecretKeyRef } from "../../../../crds/index.ts";
 import { listExtensions } from "../../../../lib/gel/branches.ts";
-import { existsWith, slotOf, type ConfigEntry, type Slot } from "../../../../lib/gel/config.ts";
+import { ensureSigningKey } from "../../../../lib/gel/settings/branch-secrets.ts";
+import { existsWith, slotOf, type ConfigEntry, type Slot } from "../../../../lib/gel/settings/config.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
-import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
 import { configRecord, convergeConfig, settingEntries } from "../../../server/settings.ts";
 import { providerEntries, secretRefsOf } from "./entries.ts";
 

@@ -1,7 +1,6 @@
-import type { BranchConfig } from "../../../../crds/schemas/branch-config.ts";
-import type { SecretKeyRef } from "../../../../crds/schemas/fields.ts";
-import { SIGNING_KEY_SETTING } from "../../../../lib/gel/branch-secrets.ts";
-import type { ConfigEntry, Slot, Value } from "../../../../lib/gel/config.ts";
+import type { BranchConfig, SecretKeyRef } from "../../../../crds/index.ts";
+import { SIGNING_KEY_SETTING } from "../../../../lib/gel/settings/branch-secrets.ts";
+import type { ConfigEntry, Slot, Value } from "../../../../lib/gel/settings/config.ts";
 
 type Given = Record<string, string | number | boolean | string[] | SecretKeyRef | undefined>;
 type Reveal = (ref: SecretKeyRef) => string;

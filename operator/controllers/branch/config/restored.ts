@@ -1,8 +1,11 @@
 // A dump holds the configuration of its day. Before a restored branch gets its name, it is given today's.
-import type { Branch } from "../../../../crds/schemas/branch.ts";
-import { ensureSigningKey, SIGNING_KEY_SETTING } from "../../../../lib/gel/branch-secrets.ts";
+import type { Branch } from "../../../../crds/index.ts";
 import { listBranches, listExtensions } from "../../../../lib/gel/branches.ts";
-import { listSlots } from "../../../../lib/gel/config-slots.ts";
+import { script } from "../../../../lib/gel/edgeql.ts";
+import { isRejection } from "../../../../lib/gel/errors.ts";
+import type { Session } from "../../../../lib/gel/session.ts";
+import { ensureSigningKey, SIGNING_KEY_SETTING } from "../../../../lib/gel/settings/branch-secrets.ts";
+import { listSlots } from "../../../../lib/gel/settings/config-slots.ts";
 import {
   applyStatements,
   existsWith,
@@ -11,13 +14,10 @@ import {
   slotOf,
   type ConfigEntry,
   type Slot,
-} from "../../../../lib/gel/config.ts";
-import { script } from "../../../../lib/gel/edgeql.ts";
-import { isRejection } from "../../../../lib/gel/errors.ts";
-import type { Session } from "../../../../lib/gel/session.ts";
+} from "../../../../lib/gel/settings/config.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import type { Dumped } from "../../../provision/pipeline.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import type { Scope } from "../../../runtime/index.ts";
 import type { Server } from "../../../server/server.ts";
 import { configRecord } from "../../../server/settings.ts";
 import { digestOfSlot } from "../../../worker/contract.ts";

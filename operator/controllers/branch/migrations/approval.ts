@@ -1,9 +1,8 @@
-import type { Branch } from "../../../../crds/schemas/branch.ts";
+import type { Branch } from "../../../../crds/index.ts";
 import { shortId } from "../../../../lib/gel/migrations/migration.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import type { Advance } from "../../../provision/migrate.ts";
-import { Stalled } from "../../../runtime/not-ready.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { Stalled, type Scope } from "../../../runtime/index.ts";
 import type { Proposal } from "./proposal.ts";
 
 const STEPS_IN_MESSAGE = 5;

@@ -1,25 +1,17 @@
-import { nameEndingIn } from "../../../../crds/helpers/backup-names.ts";
-import { isComplete } from "../../../../crds/helpers/backup-status.ts";
-import { shortHash } from "../../../../crds/helpers/names.ts";
-import { BACKUPS } from "../../../../crds/schemas/backup.ts";
-import type { Branch } from "../../../../crds/schemas/branch.ts";
-import { lastHealth } from "../../../../lib/kube/conditions.ts";
+import { BACKUPS, isComplete, nameEndingIn, shortHash } from "../../../../crds/index.ts";
+import { lastHealth } from "../../../../lib/kube/index.ts";
 import { createBackup, deleteWithFiles } from "../../../backups/objects.ts";
 import { destinationFor } from "../../../jobs/destination.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
-import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
+import { Stalled, Waiting } from "../../../runtime/index.ts";
+import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import type { Proposal } from "./proposal.ts";
 
 /** A migration that fails is retried for days, and an old backup is no way back. */
 const FRESH_MS = 3_600_000;
 
 /** Returns once there is a fresh, complete backup for this target. The state table names it before it is made. */
-export async function requireBackup(
-  scope: ReconcileScope<Branch>,
-  branch: ManagedBranch,
-  { target }: Proposal,
-): Promise<void> {
+export async function requireBackup(scope: BranchScope, branch: ManagedBranch, { target }: Proposal): Promise<void> {
   destinationFor(undefined, branch.server.access.instance, "turn spec.migrations.backupFirst off");
   const goal = shortHash([branch.record.id, target]);
   const last = branch.record.backup;

@@ -2,9 +2,8 @@ import { LRUCache } from "lru-cache";
 import { readHistory, refuseOversized, type History, type SourceFile } from "../../../../lib/gel/migrations/history.ts";
 import { InvalidMigrations } from "../../../../lib/gel/migrations/migration.ts";
 import { unpack } from "../../../../lib/gel/migrations/pack.ts";
-import { CONFIG_MAPS, configMapEntries, type ConfigMap } from "../../../../lib/kube/kinds.ts";
-import { Stalled } from "../../../runtime/not-ready.ts";
-import type { Reader } from "../../../runtime/reader.ts";
+import { CONFIG_MAPS, configMapEntries, type ConfigMap } from "../../../../lib/kube/index.ts";
+import { Stalled, type Reader } from "../../../runtime/index.ts";
 
 /** Many previews share one ConfigMap, which is then verified once for each of its versions. */
 const verified = new LRUCache<string, History>({

@@ -1,10 +1,9 @@
-import { backsUpFirst, gatesOf } from "../../../../crds/helpers/gates.ts";
-import type { Branch } from "../../../../crds/schemas/branch.ts";
+import { backsUpFirst, gatesOf } from "../../../../crds/index.ts";
 import { unrestorableName } from "../../../../lib/gel/migrations/unrestorable.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import type { Advance } from "../../../provision/migrate.ts";
-import { Stalled } from "../../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
+import { Stalled } from "../../../runtime/index.ts";
+import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import { requireApproval } from "./approval.ts";
 import { requireBackup } from "./backup-gate.ts";
 import type { Proposal } from "./proposal.ts";
@@ -12,11 +11,7 @@ import { requireRehearsal } from "./rehearsal.ts";
 import { requireApprovalOfRestore } from "./restore-approval.ts";
 
 /** Returns only when the plan may run. Approval comes first, so that the others see the data of the last moment. */
-export async function checkGates(
-  scope: ReconcileScope<Branch>,
-  branch: ManagedBranch,
-  proposal: Proposal,
-): Promise<void> {
+export async function checkGates(scope: BranchScope, branch: ManagedBranch, proposal: Proposal): Promise<void> {
   const gates = gatesOf(scope.object);
   requireApprovalOfRestore(scope, branch, proposal);
   if (gates.approval) await requireApproval(scope, branch, proposal);

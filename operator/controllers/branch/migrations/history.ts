@@ -1,4 +1,4 @@
-import type { Branch, BranchStatus } from "../../../../crds/schemas/branch.ts";
+import type { BranchStatus } from "../../../../crds/index.ts";
 import { readRevisions } from "../../../../lib/gel/migrations/applied.ts";
 import { INITIAL, shortId } from "../../../../lib/gel/migrations/migration.ts";
 import {
@@ -10,8 +10,8 @@ import {
 } from "../../../../lib/gel/migrations/plan.ts";
 import { reportedRuns } from "../../../provision/full-error.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
-import { Stalled } from "../../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
+import { Stalled } from "../../../runtime/index.ts";
+import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import { isInService } from "../connection.ts";
 import { checkGates, refuseUnrestorable } from "./gates.ts";
 import { buildPendingIndexes, startMigrating } from "./migrate.ts";
@@ -23,7 +23,7 @@ const PLAN_LIMITS = { first: 50, moreIfDestructive: 200, stepsEach: 50 };
 
 /** Compares the branch's history with the wanted one, reports that, and starts whatever is due. */
 export async function advanceHistory(
-  scope: ReconcileScope<Branch>,
+  scope: BranchScope,
   branch: ManagedBranch,
   loadWanted: LoadWanted,
 ): Promise<Position> {
@@ -58,7 +58,7 @@ export async function advanceHistory(
 }
 
 /** What can be said of a branch even if its migrations cannot be read. */
-async function reportApplied(scope: ReconcileScope<Branch>, branch: ManagedBranch): Promise<Revision[]> {
+async function reportApplied(scope: BranchScope, branch: ManagedBranch): Promise<Revision[]> {
   const applied = await readRevisions(await branch.session());
   const revision = applied.at(-1)?.id;
   if (revision !== scope.object.status?.revision) scope.status.set({ pending: undefined, plan: undefined });

@@ -1,20 +1,18 @@
-import type { Branch, MigrationRun } from "../../../../crds/schemas/branch.ts";
+import type { Branch, MigrationRun } from "../../../../crds/index.ts";
 import { explain, isRejection } from "../../../../lib/gel/errors.ts";
 import * as gel from "../../../../lib/gel/migrations/apply.ts";
 import { INITIAL, shortId } from "../../../../lib/gel/migrations/migration.ts";
 import { keepFullError, reportedRuns } from "../../../provision/full-error.ts";
 import type { BranchRecord, ManagedBranch } from "../../../provision/managed-branch.ts";
 import { carryOut } from "../../../provision/migrate.ts";
-import { Stalled, type NotReady } from "../../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../../runtime/scope.ts";
-import { Superseded } from "../../../runtime/tasks.ts";
+import { Stalled, Superseded, type NotReady, type Scope } from "../../../runtime/index.ts";
+import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import { workOn } from "../task.ts";
 import type { Proposal } from "./proposal.ts";
 
 const RUNS_KEPT = 5;
 
-export function startMigrating(scope: ReconcileScope<Branch>, branch: ManagedBranch, proposal: Proposal): NotReady {
+export function startMigrating(scope: BranchScope, branch: ManagedBranch, proposal: Proposal): NotReady {
   const { revision: from = INITIAL, applied, target, plan } = proposal;
   const before = plan.kind === "squashed" ? plan.rewrite.length : applied;
   const total = before + plan.pending.length;
@@ -49,7 +47,7 @@ export function startMigrating(scope: ReconcileScope<Branch>, branch: ManagedBra
   );
 }
 
-export async function buildPendingIndexes(scope: ReconcileScope<Branch>, branch: ManagedBranch): Promise<void> {
+export async function buildPendingIndexes(scope: BranchScope, branch: ManagedBranch): Promise<void> {
   const indexes = branch.server.major >= 7 ? await gel.listPendingIndexes(await branch.session()) : [];
   if (indexes.length === 0) return;
   throw scope.task.start(

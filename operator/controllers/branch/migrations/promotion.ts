@@ -1,14 +1,12 @@
-import { gelBranchName } from "../../../../crds/helpers/names.ts";
-import type { Branch } from "../../../../crds/schemas/branch.ts";
+import { gelBranchName, type Branch } from "../../../../crds/index.ts";
 import { explain } from "../../../../lib/gel/errors.ts";
 import { readMigrations } from "../../../../lib/gel/migrations/applied.ts";
 import type { History } from "../../../../lib/gel/migrations/history.ts";
 import { InvalidMigrations, type Migration } from "../../../../lib/gel/migrations/migration.ts";
 import type { Revision } from "../../../../lib/gel/migrations/plan.ts";
-import { isReady } from "../../../../lib/kube/conditions.ts";
+import { isReady } from "../../../../lib/kube/index.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
-import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
 import { reachServer } from "../../../server/reach.ts";
 import { promotionChain, promotionSource, sourceNotReady } from "../source-branches.ts";
 import { loadHistory } from "./config-maps.ts";

@@ -1,7 +1,5 @@
 import { Duration } from "gel/dist/datatypes/datetime.js";
-import { REQUESTS } from "../../../../crds/constants/labels.ts";
-import { shortHash } from "../../../../crds/helpers/names.ts";
-import type { Branch, Check } from "../../../../crds/schemas/branch.ts";
+import { REQUESTS, shortHash, type Check } from "../../../../crds/index.ts";
 import { verbatim } from "../../../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../../../lib/gel/errors.ts";
 import { MigrationRejected } from "../../../../lib/gel/migrations/apply.ts";
@@ -12,8 +10,8 @@ import { keepFullError } from "../../../provision/full-error.ts";
 import type { BranchTask, ManagedBranch } from "../../../provision/managed-branch.ts";
 import { carryOut, type Advance } from "../../../provision/migrate.ts";
 import { provision } from "../../../provision/pipeline.ts";
-import { Stalled } from "../../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
+import { Stalled } from "../../../runtime/index.ts";
+import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import { withFreeSpace } from "../../../server/free-space.ts";
 import { workOn } from "../task.ts";
 import type { Proposal } from "./proposal.ts";
@@ -21,7 +19,7 @@ import type { Proposal } from "./proposal.ts";
 const CHECK_SECONDS = 30;
 
 /** Returns once the plan has passed on a copy. The verdict is in the state table, so a restart does not repeat it. */
-export function requireRehearsal(scope: ReconcileScope<Branch>, branch: ManagedBranch, proposal: Proposal): void {
+export function requireRehearsal(scope: BranchScope, branch: ManagedBranch, proposal: Proposal): void {
   const { checks = [] } = scope.object.spec.migrations ?? {};
   const { revision, target, plan } = proposal;
   // The first step is named for a fixup, whose contents no revision reflects.

@@ -1,13 +1,10 @@
 // A restore may be undoing a migration, which must not simply run again.
 import { randomBytes } from "node:crypto";
-import { gatesOf } from "../../../../crds/helpers/gates.ts";
-import { shortHash } from "../../../../crds/helpers/names.ts";
-import { isRestore } from "../../../../crds/helpers/sources.ts";
-import type { Branch } from "../../../../crds/schemas/branch.ts";
+import { gatesOf, isRestore, shortHash, type Branch } from "../../../../crds/index.ts";
 import { readRevisions } from "../../../../lib/gel/migrations/applied.ts";
 import type { BranchRecord, ManagedBranch } from "../../../provision/managed-branch.ts";
-import { Stalled } from "../../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
+import { Stalled } from "../../../runtime/index.ts";
+import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import { isLost } from "../lost.ts";
 import type { Proposal } from "./proposal.ts";
 
@@ -32,11 +29,7 @@ export async function recordOfRestore(
   };
 }
 
-export function requireApprovalOfRestore(
-  scope: ReconcileScope<Branch>,
-  branch: ManagedBranch,
-  proposal: Proposal,
-): void {
+export function requireApprovalOfRestore(scope: BranchScope, branch: ManagedBranch, proposal: Proposal): void {
   const { plan, steps, target } = proposal;
   const { restore, restoredBy, approval } = branch.record;
   const { approvedRestore, approvedRevision } = scope.object.spec.migrations ?? {};

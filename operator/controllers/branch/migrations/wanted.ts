@@ -1,9 +1,7 @@
-import { migrationSourceOf } from "../../../../crds/helpers/sources.ts";
-import type { Branch } from "../../../../crds/schemas/branch.ts";
+import { migrationSourceOf, type Branch } from "../../../../crds/index.ts";
 import { UnknownRevision, upTo, type History } from "../../../../lib/gel/migrations/history.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
-import { Stalled } from "../../../runtime/not-ready.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { Stalled, type Scope } from "../../../runtime/index.ts";
 import { loadHistory } from "./config-maps.ts";
 import { loadPromoted } from "./promotion.ts";
 

@@ -1,14 +1,10 @@
-import { TRANSPORTS } from "../../../../crds/constants/auth-methods.ts";
-import { shortHash } from "../../../../crds/helpers/names.ts";
-import type { AuthRule } from "../../../../crds/schemas/instance-auth.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
-import { insertStatement, resetStatement, type ConfigObject } from "../../../../lib/gel/config.ts";
+import { shortHash, TRANSPORTS, type AuthRule, type Instance } from "../../../../crds/index.ts";
 import { edgeql } from "../../../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../../../lib/gel/errors.ts";
+import { insertStatement, resetStatement, type ConfigObject } from "../../../../lib/gel/settings/config.ts";
 import { podsOf } from "../../../jobs/pods.ts";
 import { transportsOf } from "../../../manifests/auth-policy.ts";
-import { Stalled } from "../../../runtime/not-ready.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { Stalled, type Scope } from "../../../runtime/index.ts";
 import type { Server } from "../../../server/server.ts";
 import { markForRestart } from "../pods/rollout.ts";
 

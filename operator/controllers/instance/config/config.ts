@@ -1,15 +1,12 @@
-import { LABELS } from "../../../../crds/constants/labels.ts";
-import { settingNamed } from "../../../../crds/constants/settings.ts";
-import { serverName } from "../../../../crds/helpers/names.ts";
-import { slotOf, type Slot } from "../../../../lib/gel/config.ts";
-import { JOBS } from "../../../../lib/kube/kinds.ts";
-import { parseQuantity } from "../../../../lib/kube/quantity.ts";
+import { LABELS, serverName, settingNamed } from "../../../../crds/index.ts";
+import { slotOf, type Slot } from "../../../../lib/gel/settings/config.ts";
+import { JOBS, parseQuantity } from "../../../../lib/kube/index.ts";
 import { runHelperJob } from "../../../jobs/helper-job.ts";
 import { podsOf } from "../../../jobs/pods.ts";
-import { RESTRICTED } from "../../../manifests/pod-spec.ts";
+import { containerOf } from "../../../manifests/pod-spec.ts";
 import { beside, selectorOf } from "../../../manifests/pod-template.ts";
 import { resourcesOf } from "../../../manifests/sizing.ts";
-import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
+import { Stalled, Waiting } from "../../../runtime/index.ts";
 import type { Server } from "../../../server/server.ts";
 import { convergeConfig, isInForce, settingEntries, type ConfigRecord } from "../../../server/settings.ts";
 import { isTooShortForGel, RELAXED_LIMIT, setTimeLimit } from "../../../server/time-limit.ts";
@@ -63,11 +60,8 @@ async function measureNodeIfNeeded(scope: Hosted, isApplied: boolean): Promise<n
     await scope.applier.discard(JOBS, name);
     return undefined;
   }
-  const container = {
-    ...{ name: "memory", image: options.jobImage, imagePullPolicy: "IfNotPresent" },
-    command: ["node", "-e", "fs.writeFileSync('/dev/termination-log', String(os.totalmem()))"],
-    securityContext: RESTRICTED,
-  };
+  const script = "fs.writeFileSync('/dev/termination-log', String(os.totalmem()))";
+  const container = containerOf("memory", options.jobImage, ["node", "-e", script]);
   const answer = await runHelperJob(scope, {
     metadata: { name, labels: { [LABELS.work]: "memory" } },
     spec: { affinity: beside(selectorOf(scope.object)), containers: [container] },

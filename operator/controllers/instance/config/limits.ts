@@ -1,7 +1,6 @@
-import type { SettingName } from "../../../../crds/constants/settings.ts";
-import type { InstanceSpec } from "../../../../crds/schemas/instance.ts";
-import { millisecondsIn } from "../../../../lib/gel/duration.ts";
-import { formatBytes, parseQuantity } from "../../../../lib/kube/quantity.ts";
+import type { InstanceSpec, SettingName } from "../../../../crds/index.ts";
+import { millisecondsIn } from "../../../../lib/gel/settings/duration.ts";
+import { formatBytes, parseQuantity } from "../../../../lib/kube/index.ts";
 
 /** Why a value is not given to the server. */
 export type Objections = Partial<Record<SettingName, string>>;

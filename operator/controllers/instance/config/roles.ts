@@ -1,17 +1,18 @@
-import { LABELS, resetPasswordRequest } from "../../../../crds/constants/labels.ts";
-import { ADMIN } from "../../../../crds/constants/names.ts";
-import { roleSecretName } from "../../../../crds/helpers/names.ts";
-import type { RoleSpec } from "../../../../crds/schemas/instance-auth.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
+import {
+  ADMIN,
+  LABELS,
+  resetPasswordRequest,
+  roleSecretName,
+  type Instance,
+  type RoleSpec,
+} from "../../../../crds/index.ts";
+import { passwordIn } from "../../../../lib/gel/auth/credentials.ts";
+import { generatePassword } from "../../../../lib/gel/auth/password.ts";
+import { dropRole, ensureRole, findRole, hasPermissions, listPermissions } from "../../../../lib/gel/auth/roles.ts";
 import { listBranches } from "../../../../lib/gel/branches.ts";
-import { passwordIn } from "../../../../lib/gel/credentials.ts";
-import { generatePassword } from "../../../../lib/gel/password.ts";
-import { dropRole, ensureRole, findRole, hasPermissions, listPermissions } from "../../../../lib/gel/roles.ts";
-import { SECRETS, secretText, type Secret } from "../../../../lib/kube/kinds.ts";
-import { keyOf } from "../../../../lib/kube/objects.ts";
-import { Stalled } from "../../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { keyOf, SECRETS, secretText, type Secret } from "../../../../lib/kube/index.ts";
+import { Stalled, type Scope } from "../../../runtime/index.ts";
+import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 import { isInGelsModules, LIFTS_POLICIES, notBuiltIn, unknownPermission } from "../../../server/permissions.ts";
 import { confirmLogin, publish } from "../../../server/publish.ts";
 import type { Server } from "../../../server/server.ts";
@@ -26,7 +27,7 @@ interface RoleRecord {
   resetToken?: string;
 }
 
-export async function ensureRoles(scope: ReconcileScope<Instance>, server: Server): Promise<void> {
+export async function ensureRoles(scope: InstanceScope, server: Server): Promise<void> {
   const { auth, external } = scope.object.spec;
   const admin: RoleSpec = { name: ADMIN, superuser: true, passwordSecretRef: auth?.adminPasswordSecretRef };
   const wanted = [...(external ? [] : [admin]), ...(auth?.roles ?? [])];
@@ -46,7 +47,7 @@ export async function ensureRoles(scope: ReconcileScope<Instance>, server: Serve
 }
 
 async function ensureOne(
-  scope: ReconcileScope<Instance>,
+  scope: InstanceScope,
   server: Server,
   role: RoleSpec,
   record: Entry<RoleRecord>,
@@ -103,7 +104,7 @@ async function choosePassword(
   return password;
 }
 
-async function checkRole(scope: ReconcileScope<Instance>, server: Server, role: RoleSpec): Promise<void> {
+async function checkRole(scope: InstanceScope, server: Server, role: RoleSpec): Promise<void> {
   const field = `Role ${role.name}`;
   if (!hasPermissions(server.major) && (!role.superuser || role.branches)) {
     throw new Stalled(

@@ -1,13 +1,9 @@
-import { LABELS } from "../../../../crds/constants/labels.ts";
-import { SERVER_CONTAINER } from "../../../../crds/constants/names.ts";
-import { serverName, shortHash } from "../../../../crds/helpers/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
-import { containerIn, JOBS, PODS, STATEFUL_SETS, type Pod, type PodSpec } from "../../../../lib/kube/kinds.ts";
+import { LABELS, SERVER_CONTAINER, serverName, shortHash, type Instance } from "../../../../crds/index.ts";
+import { containerIn, JOBS, PODS, STATEFUL_SETS, type Pod, type PodSpec } from "../../../../lib/kube/index.ts";
 import { diagnosePod, isStuckOnDrop, lastExitOf } from "../../../jobs/diagnose.ts";
 import { runHelperJob } from "../../../jobs/helper-job.ts";
 import { PASSWD } from "../../../manifests/pod-template.ts";
-import { Waiting } from "../../../runtime/not-ready.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { Waiting, type Scope } from "../../../runtime/index.ts";
 import type { Hosted } from "../hosted.ts";
 
 /**

@@ -1,13 +1,9 @@
-import { SERVER_CONTAINER } from "../../../../crds/constants/names.ts";
-import { serverName } from "../../../../crds/helpers/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
-import { containerIn, isPodReady, PODS, STATEFUL_SETS, type Pod } from "../../../../lib/kube/kinds.ts";
-import { keyOf } from "../../../../lib/kube/objects.ts";
+import { SERVER_CONTAINER, serverName, type Instance } from "../../../../crds/index.ts";
+import { containerIn, isPodReady, keyOf, PODS, STATEFUL_SETS, type Pod } from "../../../../lib/kube/index.ts";
 import { lastExitOf } from "../../../jobs/diagnose.ts";
 import { podsOf } from "../../../jobs/pods.ts";
 import { hasLatestTemplate, matchesSpec } from "../../../manifests/template-stamp.ts";
-import { Waiting } from "../../../runtime/not-ready.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { Waiting, type Scope } from "../../../runtime/index.ts";
 import type { Server } from "../../../server/server.ts";
 import type { Hosted } from "../hosted.ts";
 
@@ -31,7 +27,7 @@ export async function rollOut(scope: Hosted, marked: string[]): Promise<void> {
   if (!outdated) throw new Waiting("RollingOut", "The StatefulSet has changed.");
   const stale = pods.filter((pod) => outdated.includes(pod) || marked.includes(pod.metadata.uid ?? ""));
   const next = stale.at(-1);
-  if (!next || scope.backend.isDeleting()) return;
+  if (!next || scope.backend.isDeleting?.()) return;
 
   if (scope.context.tasks.isBusy(keyOf(scope.object.metadata))) {
     throw new Waiting("RollingOut", "The pods will be replaced when the running migration or copy has ended.");
@@ -61,7 +57,7 @@ function outdatedPods(scope: Hosted): Pod[] | undefined {
   const set = scope.reader.get(STATEFUL_SETS, serverName(scope.name));
   if (!set) return [];
   if (set.status?.observedGeneration !== set.metadata.generation) return undefined;
-  if (scope.backend.isDeleting()) return [];
+  if (scope.backend.isDeleting?.()) return [];
   return podsOf(scope, scope.name).filter(
     (pod) => !matchesSpec(pod, set) || (isDown(pod) && !hasLatestTemplate(pod, set)),
   );

@@ -1,8 +1,12 @@
-import { GROUP, LABELS } from "../../../../crds/constants/labels.ts";
-import { SERVER_CONTAINER } from "../../../../crds/constants/names.ts";
-import { dataRecordName, instanceSecretName, serverName } from "../../../../crds/helpers/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
-import { unlessMissing } from "../../../../lib/kube/errors.ts";
+import {
+  dataRecordName,
+  GROUP,
+  instanceSecretName,
+  LABELS,
+  SERVER_CONTAINER,
+  serverName,
+  type Instance,
+} from "../../../../crds/index.ts";
 import {
   CONFIG_MAPS,
   containerIn,
@@ -10,13 +14,13 @@ import {
   PODS,
   SECRETS,
   STATEFUL_SETS,
+  unlessMissing,
   type Pod,
-} from "../../../../lib/kube/kinds.ts";
+} from "../../../../lib/kube/index.ts";
 import { majorInPods } from "../../../backend/pods.ts";
 import { diagnoseMissingPod, diagnoseServer } from "../../../jobs/diagnose.ts";
 import { podsOf } from "../../../jobs/pods.ts";
-import { Off, Waiting, type NotReady } from "../../../runtime/not-ready.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { Off, Waiting, type NotReady, type Scope } from "../../../runtime/index.ts";
 import { accessTo } from "../../../server/access.ts";
 import type { Access } from "../../../server/server.ts";
 import type { Hosted } from "../hosted.ts";
@@ -62,7 +66,7 @@ async function explainShortfall(scope: Hosted, pods: Pod[]): Promise<NotReady> {
   const set = scope.reader.get(STATEFUL_SETS, serverName(scope.name));
   const lagging = pods.filter((pod) => !isPodReady(pod) && pod.metadata.deletionTimestamp === undefined);
   const trouble =
-    (await scope.backend.diagnose()) ??
+    (await scope.backend.diagnose?.()) ??
     lagging.map((pod) => diagnoseServer(pod, "ServerCrashed")).find(Boolean) ??
     (set && pods.length < scope.object.spec.replicas ? await diagnoseMissingPod(kube, set) : undefined);
   if (trouble) return trouble;

@@ -1,13 +1,12 @@
 import { createHmac } from "node:crypto";
-import { GROUP, REQUESTS } from "../../../../crds/constants/labels.ts";
-import { serverName } from "../../../../crds/helpers/names.ts";
-import { DISRUPTION_BUDGETS, STATEFUL_SETS } from "../../../../lib/kube/kinds.ts";
+import { GROUP, REQUESTS, serverName } from "../../../../crds/index.ts";
+import { DISRUPTION_BUDGETS, STATEFUL_SETS } from "../../../../lib/kube/index.ts";
 import { WrongStorage, type Rollout } from "../../../backend/backend.ts";
 import { stopPods } from "../../../backend/pods.ts";
 import { removePreflights } from "../../../jobs/preflight.ts";
 import { disruptionBudget, statefulSet } from "../../../manifests/stateful-set.ts";
 import { SPEC_STAMP } from "../../../manifests/template-stamp.ts";
-import { Waiting } from "../../../runtime/not-ready.ts";
+import { Waiting } from "../../../runtime/index.ts";
 import type { DataIdentity } from "../data-identity.ts";
 import { dataLost, staysRefused } from "../data-loss.ts";
 import type { Hosted } from "../hosted.ts";
@@ -20,7 +19,7 @@ export async function ensureStorageAndPods(
   signingKey: string | undefined,
 ): Promise<void> {
   try {
-    const { warnings = [], blocker } = await scope.backend.prepare(identity.record);
+    const { warnings = [], blocker } = (await scope.backend.prepare?.(identity.record)) ?? {};
     scope.status.warn(...warnings);
     if (blocker) scope.status.block(blocker);
     if (signingKey !== undefined) await ensureWorkload(scope, identity, signingKey);
@@ -40,13 +39,13 @@ async function ensureWorkload(scope: Hosted, identity: DataIdentity, signingKey:
   const release = await reconcileRelease(scope, live);
   await identity.follow(await backend.upgrades.read());
   const rollout = (): Rollout => ({ release, live, digest, record: identity.record });
-  const dsn = await backend.connect(rollout());
+  const dsn = (await backend.connect?.(rollout())) ?? "";
   if (await staysRefused(scope, identity)) {
     await stopPods(scope);
-    if (!(await backend.findData(rollout()))) throw new WrongStorage("foreign");
+    if (!(await backend.findData?.(rollout()))) throw new WrongStorage("foreign");
     await identity.update({ refused: undefined });
   }
-  await backend.preflight(rollout());
+  await backend.preflight?.(rollout());
 
   const restart = scope.request(REQUESTS.restart) ?? live?.spec?.template.metadata?.annotations?.[REQUESTS.restart];
   // The server reads its signing key and its DSN only when it starts.
@@ -66,6 +65,6 @@ async function ensureWorkload(scope: Hosted, identity: DataIdentity, signingKey:
 
   if (instance.spec.replicas > 1) await scope.applier.ensure(DISRUPTION_BUDGETS, disruptionBudget(instance));
   else await scope.applier.discard(DISRUPTION_BUDGETS, name);
-  if (backend.isCutOff()) await backend.findData(rollout());
+  if (backend.isCutOff?.()) await backend.findData?.(rollout());
   else await removePreflights(scope);
 }

@@ -1,14 +1,11 @@
 import { LRUCache } from "lru-cache";
-import { GROUP } from "../../../../crds/constants/labels.ts";
-import { RESERVED_PREFIX } from "../../../../crds/constants/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { GROUP, RESERVED_PREFIX, type Instance } from "../../../../crds/index.ts";
 import { listBranches, listExtensions } from "../../../../lib/gel/branches.ts";
 import { listStandalonePackages, POSTGRES_EXTENSIONS } from "../../../../lib/gel/extensions.ts";
-import { keyOf, type KubeObject } from "../../../../lib/kube/objects.ts";
+import { keyOf, type KubeObject } from "../../../../lib/kube/index.ts";
 import type { Backend } from "../../../backend/backend.ts";
 import { majorInPods } from "../../../backend/pods.ts";
-import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
 import { accessTo } from "../../../server/access.ts";
 import { Server } from "../../../server/server.ts";
 import type { Hosted } from "../hosted.ts";

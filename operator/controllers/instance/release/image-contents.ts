@@ -1,13 +1,12 @@
-import { SERVER_CONTAINER } from "../../../../crds/constants/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { SERVER_CONTAINER, type Instance } from "../../../../crds/index.ts";
 import { POSTGRES_EXTENSIONS } from "../../../../lib/gel/extensions.ts";
 import { parseVersion, type Version } from "../../../../lib/gel/version.ts";
 import { pinImage } from "../../../../lib/image.ts";
-import { containerIn, JOBS, type Container, type Volume } from "../../../../lib/kube/kinds.ts";
+import { containerIn, JOBS, type Container, type Volume } from "../../../../lib/kube/index.ts";
 import { podOptionsOf, podsOfJob } from "../../../jobs/pods.ts";
 import { runPreflight } from "../../../jobs/preflight.ts";
-import { basePodSpec, RESTRICTED } from "../../../manifests/pod-spec.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { basePodSpec, containerOf } from "../../../manifests/pod-spec.ts";
+import type { Scope } from "../../../runtime/index.ts";
 
 export interface ImageContents {
   /** With its digest, if it was asked to be pinned and has one. */
@@ -70,14 +69,8 @@ export async function inspectImage(
   { pin = false } = {},
 ): Promise<ImageContents> {
   const { volumes, volumeMounts } = addedFiles(scope.object);
-  const container = {
-    name: SERVER_CONTAINER,
-    image,
-    imagePullPolicy: "IfNotPresent",
-    command: ["/bin/sh", "-c", `{${LIST_CONTENTS}} >/dev/termination-log; :`, "/", ...SEARCHED],
-    securityContext: RESTRICTED,
-    volumeMounts,
-  };
+  const command = ["/bin/sh", "-c", `{${LIST_CONTENTS}} >/dev/termination-log; :`, "/", ...SEARCHED];
+  const container = { ...containerOf(SERVER_CONTAINER, image, command), volumeMounts };
   const base = basePodSpec(scope.object, podOptionsOf(scope.object, scope.context));
   const spec = { ...base, affinity: undefined, containers: [container], volumes };
   const listing = await runPreflight(scope, {

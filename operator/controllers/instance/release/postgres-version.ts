@@ -1,14 +1,13 @@
 import { LRUCache } from "lru-cache";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
 import { problemWithPostgres, readPostgresVersion } from "../../../../lib/gel/postgres-version.ts";
-import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
+import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 import { runningServer } from "./extensions.ts";
 
 /** Asking takes a login, and Postgres can be upgraded under a running server. */
 const versions = new LRUCache<string, number>({ max: 1000, ttl: 600_000 });
 
 /** A new Instance is refused such a Postgres before its bootstrap. One that has data there goes on serving. */
-export async function warnOfPostgresVersion(scope: ReconcileScope<Instance>): Promise<void> {
+export async function warnOfPostgresVersion(scope: InstanceScope): Promise<void> {
   using server = await runningServer(scope);
   if (!server) return;
   const { identity } = server.access;

@@ -1,14 +1,12 @@
-import { REQUESTS } from "../../../../crds/constants/labels.ts";
-import { SERVER_CONTAINER } from "../../../../crds/constants/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { REQUESTS, SERVER_CONTAINER, type Instance } from "../../../../crds/index.ts";
 import { isFloating } from "../../../../lib/gel/version.ts";
 import { isImage, pinImage } from "../../../../lib/image.ts";
-import { containerIn, isPodReady, PODS, type PodSpec, type StatefulSet } from "../../../../lib/kube/kinds.ts";
+import { containerIn, isPodReady, PODS, type PodSpec, type StatefulSet } from "../../../../lib/kube/index.ts";
 import { podsOf } from "../../../jobs/pods.ts";
 import type { Release } from "../../../manifests/pod-template.ts";
 import { SPEC_STAMP } from "../../../manifests/template-stamp.ts";
-import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import type { Scope } from "../../../runtime/index.ts";
+import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 
 export function releaseIn(spec: PodSpec | undefined): Release | undefined {
   const { image, args } = spec?.containers.find(({ name }) => name === SERVER_CONTAINER) ?? {};
@@ -29,7 +27,7 @@ export async function servingImage(scope: Scope<Instance>): Promise<{ image: str
  * left there gets its digest along with the first stamp. Later that would replace the pods, so it waits for a restart.
  */
 export async function keepRunningImage(
-  scope: ReconcileScope<Instance>,
+  scope: InstanceScope,
   live: StatefulSet | undefined,
   { image, major }: Pick<Release, "image"> & Partial<Release>,
 ): Promise<Release | undefined> {

@@ -1,17 +1,14 @@
-import { serverName } from "../../../../crds/helpers/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { serverName, type Instance } from "../../../../crds/index.ts";
 import { formatVersion, isFloating, parseVersion, readTag, type Version } from "../../../../lib/gel/version.ts";
 import { isImage } from "../../../../lib/image.ts";
-import { STATEFUL_SETS, type StatefulSet } from "../../../../lib/kube/kinds.ts";
-import type { KubeObject } from "../../../../lib/kube/objects.ts";
+import { STATEFUL_SETS, type KubeObject, type StatefulSet } from "../../../../lib/kube/index.ts";
 import { DATA_VERSION } from "../../../backend/backend.ts";
 import { readDataRecord } from "../../../backend/data-record.ts";
 import { lastExitOf } from "../../../jobs/diagnose.ts";
 import { podsOf } from "../../../jobs/pods.ts";
 import { programOf, type Release } from "../../../manifests/pod-template.ts";
-import { NotReady, Stalled, Waiting } from "../../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { NotReady, Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
+import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 import type { Hosted } from "../hosted.ts";
 import { describeServing, LAST_IMAGE, lastImageOf, refuseLackingImage } from "./extensions.ts";
 import { inspectImage } from "./image-contents.ts";
@@ -136,7 +133,7 @@ function lacksServer(release: Release, servers: Map<number, Version>, data?: Ver
 }
 
 /** Data that comes without its annotation shows its major version only by the refusal of another, which changes nothing. */
-function explainIncompatibleData(scope: ReconcileScope<Instance>, { image }: Release): void {
+function explainIncompatibleData(scope: InstanceScope, { image }: Release): void {
   const refused = podsOf(scope, scope.name).some(
     (pod) => !pod.metadata.deletionTimestamp && lastExitOf(pod)?.message?.includes("instance incompatible with this"),
   );

@@ -1,12 +1,10 @@
 import type { X509Certificate } from "node:crypto";
-import { GROUP, REQUESTS } from "../../../../crds/constants/labels.ts";
-import { instanceSecretName } from "../../../../crds/helpers/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
-import { secretData, SECRETS, secretText, type Secret } from "../../../../lib/kube/kinds.ts";
+import { GROUP, instanceSecretName, REQUESTS } from "../../../../crds/index.ts";
+import { secretData, SECRETS, secretText, type Secret } from "../../../../lib/kube/index.ts";
 import { leafOf, type KeyPair } from "../../../pki/inspect.ts";
 import { issueAuthority } from "../../../pki/issue.ts";
 import { EXPIRY_MARGIN_MS, isIssuedBy, type Authority } from "../../../pki/server-certificate.ts";
-import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
+import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 
 export interface KeptAuthority extends Authority {
   /** Its Secret was missing. */
@@ -21,7 +19,7 @@ const OVERLAP_ENDS = `${GROUP}/overlap-ends`;
 
 /** `served` is the server's certificate if it is from a CA of ours, and `undefined` if its Secret is gone. */
 export async function ensureAuthority(
-  scope: ReconcileScope<Instance>,
+  scope: InstanceScope,
   served: X509Certificate | "the user's" | undefined,
 ): Promise<KeptAuthority> {
   const name = instanceSecretName(scope.name, "ca");

@@ -1,12 +1,10 @@
-import { GROUP } from "../../../../crds/constants/labels.ts";
-import { instanceSecretName, serverName, serviceHost } from "../../../../crds/helpers/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
-import { secretData, SECRETS, secretText, type Secret } from "../../../../lib/kube/kinds.ts";
+import { GROUP, instanceSecretName, serverName, serviceHost, type Instance } from "../../../../crds/index.ts";
+import { secretData, SECRETS, secretText, type Secret } from "../../../../lib/kube/index.ts";
 import * as pki from "../../../pki/inspect.ts";
 import { issueServerCertificate } from "../../../pki/issue.ts";
 import { planCertificate } from "../../../pki/server-certificate.ts";
-import { Waiting } from "../../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
+import { Waiting } from "../../../runtime/index.ts";
+import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 import { ensureAuthority, pairIn, type KeptAuthority } from "./authority.ts";
 import { readClientCa, readOwnCertificate } from "./own-certificate.ts";
 import { podsServe } from "./served-certificate.ts";
@@ -22,7 +20,7 @@ const LIFE_DAYS = 90;
 const ISSUER = `${GROUP}/issuer`;
 
 /** Pods mount only this Secret, so nothing reaches them unchecked: a bad file shuts the server down. */
-export async function ensureCertificates(scope: ReconcileScope<Instance>): Promise<void> {
+export async function ensureCertificates(scope: InstanceScope): Promise<void> {
   const name = instanceSecretName(scope.name, "tls");
   const secret = await scope.applier.find(SECRETS, name);
   const stored = identityIn(secret);
@@ -61,7 +59,7 @@ export async function ensureCertificates(scope: ReconcileScope<Instance>): Promi
     scope.status.block(new Waiting("RollingOut", "The server is loading a new certificate, without a restart."));
 }
 
-async function generated(scope: ReconcileScope<Instance>, stored: Identity | undefined): Promise<Identity> {
+async function generated(scope: InstanceScope, stored: Identity | undefined): Promise<Identity> {
   const leaf = stored?.issuer === "operator" ? pki.leafOf(stored.pair) : undefined;
   const served = stored && leaf && { leaf, roots: stored.roots };
   const authority = await ensureAuthority(scope, leaf ?? (stored && "the user's"));

@@ -1,16 +1,14 @@
-import type { SecretKeyRef } from "../../../../crds/schemas/fields.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
-import { SECRETS } from "../../../../lib/kube/kinds.ts";
+import type { SecretKeyRef } from "../../../../crds/index.ts";
+import { SECRETS } from "../../../../lib/kube/index.ts";
 import { refusalByClients } from "../../../pki/handshake.ts";
 import { checkServerPair, InvalidPem, parseCertificates, systemRoots } from "../../../pki/inspect.ts";
-import { Stalled } from "../../../runtime/not-ready.ts";
-import type { ReconcileScope } from "../../../runtime/reconcile-scope.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { Stalled, type Scope } from "../../../runtime/index.ts";
+import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 import type { Identity } from "./certificates.ts";
 
 /** `stored` is what the server has. Where clients refuse that in the same way, a renewal must still get through. */
 export async function readOwnCertificate(
-  scope: ReconcileScope<Instance>,
+  scope: InstanceScope,
   name: string,
   stored: Identity | undefined,
 ): Promise<Identity> {

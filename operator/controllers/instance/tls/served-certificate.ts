@@ -2,10 +2,10 @@ import { LRUCache } from "lru-cache";
 import type { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import tls from "node:tls";
-import { GEL_PORT } from "../../../../crds/constants/names.ts";
-import { isPodReady, type Pod } from "../../../../lib/kube/kinds.ts";
+import { GEL_PORT } from "../../../../crds/index.ts";
+import { isPodReady, type Pod } from "../../../../lib/kube/index.ts";
 import { podsOf } from "../../../jobs/pods.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import type { Scope } from "../../../runtime/index.ts";
 
 /** The fingerprint that each pod was last seen with. */
 const seen = new LRUCache<string, string>({ max: 5000 });

@@ -1,8 +1,7 @@
-import { instanceSecretName } from "../../../../crds/helpers/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
-import { generateSigningKey, isSigningKey } from "../../../../lib/gel/token.ts";
-import { secretData, SECRETS, secretText } from "../../../../lib/kube/kinds.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { instanceSecretName, type Instance } from "../../../../crds/index.ts";
+import { generateSigningKey, isSigningKey } from "../../../../lib/gel/auth/token.ts";
+import { secretData, SECRETS, secretText } from "../../../../lib/kube/index.ts";
+import type { Scope } from "../../../runtime/index.ts";
 
 /** The key that signs secret keys, and beside it the list of revoked ones, which the server watches. */
 export async function ensureSigningKey(scope: Scope<Instance>): Promise<string> {

@@ -1,17 +1,11 @@
-import { REQUESTS } from "../../../../crds/constants/labels.ts";
-import { compactTime } from "../../../../crds/helpers/backup-names.ts";
-import { serverName, shortHash } from "../../../../crds/helpers/names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { compactTime, REQUESTS, serverName, shortHash, type Instance } from "../../../../crds/index.ts";
 import { explain } from "../../../../lib/gel/errors.ts";
 import { formatVersion, type Version } from "../../../../lib/gel/version.ts";
-import { isRefusal } from "../../../../lib/kube/errors.ts";
-import { STATEFUL_SETS } from "../../../../lib/kube/kinds.ts";
-import { keyOf } from "../../../../lib/kube/objects.ts";
+import { isRefusal, keyOf, STATEFUL_SETS } from "../../../../lib/kube/index.ts";
 import { DATA_VERSION } from "../../../backend/backend.ts";
 import { confirmPhase, saveUpgrade, type Side, type Upgrade } from "../../../backend/upgrade-record.ts";
 import { podsOf } from "../../../jobs/pods.ts";
-import { NotReady, Stalled, Waiting } from "../../../runtime/not-ready.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { NotReady, Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
 import { accessTo } from "../../../server/access.ts";
 import { readAdminId } from "../../../server/data-record.ts";
 import { Server, type Access } from "../../../server/server.ts";
@@ -30,7 +24,7 @@ export async function advance(scope: Hosted, upgrade: Upgrade, wanted: Side): Pr
   if (isRetry || to.image !== wanted.image) {
     if (running) scope.task.cancel();
     else {
-      await scope.backend.upgrades.grow(upgrade);
+      await scope.backend.upgrades.grow?.(upgrade);
       await saveUpgrade(scope, upgrade, { phase: "Checking", to: { ...to, ...wanted }, failure: undefined });
     }
     return new Waiting("Upgrading", `Starting the upgrade to Gel ${wanted.version} again.`);
@@ -97,7 +91,7 @@ async function move(scope: Hosted, upgrade: Upgrade): Promise<NotReady> {
 
 async function switchOver(scope: Hosted, upgrade: Upgrade, version: string): Promise<void> {
   const change = { phase: "Switched" as const, id: compactTime(new Date()), to: { ...upgrade.to, version } };
-  await saveUpgrade(scope, upgrade, change, { ...scope.backend.upgrades.inherited(), [DATA_VERSION]: version });
+  await saveUpgrade(scope, upgrade, change, { ...scope.backend.upgrades.inherited?.(), [DATA_VERSION]: version });
   await scope.event("Normal", "Upgraded", `Every branch is verified on Gel ${version}, which serves from now on.`);
 }
 

@@ -1,10 +1,8 @@
-import { ADMIN, RESERVED_PREFIX } from "../../../../crds/constants/names.ts";
-import type { RoleSpec } from "../../../../crds/schemas/instance-auth.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { ADMIN, RESERVED_PREFIX, type Instance, type RoleSpec } from "../../../../crds/index.ts";
+import { dropRole, findRole } from "../../../../lib/gel/auth/roles.ts";
 import { edgeql, join, literal, name, qualifiedName, set } from "../../../../lib/gel/edgeql.ts";
-import { dropRole, findRole } from "../../../../lib/gel/roles.ts";
 import { ManagedBranch } from "../../../provision/managed-branch.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import type { Scope } from "../../../runtime/index.ts";
 import { confineLogins } from "../../../server/branch-logins.ts";
 import { LIFTS_POLICIES } from "../../../server/permissions.ts";
 import type { Server } from "../../../server/server.ts";

@@ -1,6 +1,4 @@
-import { RESERVED_PREFIX } from "../../../../crds/constants/names.ts";
-import { IMPORT_PREFIX } from "../../../../crds/helpers/backup-names.ts";
-import type { Instance } from "../../../../crds/schemas/instance.ts";
+import { IMPORT_PREFIX, RESERVED_PREFIX, type Instance } from "../../../../crds/index.ts";
 import {
   canCreateAs,
   createEmptyBranch,
@@ -11,11 +9,10 @@ import {
 import { explain } from "../../../../lib/gel/errors.ts";
 import { copyInstanceConfig, copyRoles } from "../../../../lib/gel/server-state.ts";
 import { formatVersion, type Version } from "../../../../lib/gel/version.ts";
-import { formatBytes } from "../../../../lib/kube/quantity.ts";
+import { formatBytes } from "../../../../lib/kube/index.ts";
 import { endJobs, runJob } from "../../../jobs/worker-job.ts";
 import { PREVIOUS_PREFIX, SCRATCH_PREFIX } from "../../../provision/managed-branch.ts";
-import type { Scope } from "../../../runtime/scope.ts";
-import type { Task } from "../../../runtime/tasks.ts";
+import type { Scope, Task } from "../../../runtime/index.ts";
 import { connectionTo } from "../../../server/access.ts";
 import { openManagementBranch } from "../../../server/management-branch.ts";
 import { isInUse } from "../../../server/scratch.ts";

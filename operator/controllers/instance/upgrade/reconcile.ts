@@ -1,12 +1,11 @@
-import type { Instance } from "../../../../crds/schemas/instance.ts";
+import type { Instance } from "../../../../crds/index.ts";
 import { formatVersion, type Version } from "../../../../lib/gel/version.ts";
-import type { StatefulSet } from "../../../../lib/kube/kinds.ts";
+import type { StatefulSet } from "../../../../lib/kube/index.ts";
 import { DATA_VERSION, type Serving } from "../../../backend/backend.ts";
 import { findingOfPods, hasReadyPod } from "../../../backend/pods.ts";
 import { saveUpgrade, type Side, type Upgrade } from "../../../backend/upgrade-record.ts";
 import { programOf } from "../../../manifests/pod-template.ts";
-import { Stalled, Waiting } from "../../../runtime/not-ready.ts";
-import type { Scope } from "../../../runtime/scope.ts";
+import { Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
 import type { Hosted } from "../hosted.ts";
 import { chooseRelease, wantedRelease, type Wanted } from "../release/version.ts";
 import { advance, hasPods } from "./advance.ts";
@@ -78,7 +77,7 @@ async function recoverRecord(scope: Hosted): Promise<Upgrade | undefined> {
   if (reported?.phase !== "Switched") return undefined;
   const { phase, id, from, to, oldStorage, newStorage: storage } = reported;
   const sides = { from: defaultSide(scope, from), to: { ...defaultSide(scope, to), storage } };
-  return scope.backend.upgrades.recover({
+  return scope.backend.upgrades.recover?.({
     phase,
     id,
     since: new Date().toISOString(),

@@ -1,18 +1,16 @@
-import { GROUP, LABELS } from "../../../../crds/constants/labels.ts";
-import { nameEndingIn } from "../../../../crds/helpers/backup-names.ts";
-import { shortHash } from "../../../../crds/helpers/names.ts";
+import { GROUP, LABELS, nameEndingIn, shortHash } from "../../../../crds/index.ts";
 import {
   areContainersReady,
   NETWORK_POLICIES,
   PODS,
   STATEFUL_SETS,
   type StatefulSet,
-} from "../../../../lib/kube/kinds.ts";
+} from "../../../../lib/kube/index.ts";
 import type { Side } from "../../../backend/upgrade-record.ts";
 import { diagnoseMissingPod, diagnoseServer } from "../../../jobs/diagnose.ts";
 import { networkPolicy } from "../../../manifests/networking.ts";
 import { ownedMetadata, podTemplate } from "../../../manifests/pod-template.ts";
-import { Waiting } from "../../../runtime/not-ready.ts";
+import { Waiting } from "../../../runtime/index.ts";
 import { podAccess } from "../../../server/access.ts";
 import type { Access } from "../../../server/server.ts";
 import type { Hosted } from "../hosted.ts";
@@ -47,7 +45,7 @@ export async function accessToTemporary(scope: Hosted, side: Side): Promise<Acce
 
   const set = scope.reader.get(STATEFUL_SETS, name);
   const trouble =
-    (side.storage === undefined ? undefined : await scope.backend.diagnose(side.storage)) ??
+    (side.storage === undefined ? undefined : await scope.backend.diagnose?.(side.storage)) ??
     (pod ? diagnoseServer(pod, "UpgradeFailed") : set && (await diagnoseMissingPod(kube, set)));
   throw trouble ?? new Waiting("Upgrading", `Starting Gel ${side.version} aside, as pod ${name}-0.`);
 }

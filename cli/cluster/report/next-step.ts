@@ -1,6 +1,6 @@
-import { REASONS, type Reason } from "../../crds/constants/reasons.ts";
+import { REASONS, type Reason } from "../../../crds/constants/reasons.ts";
 import { healthOf } from "./health.ts";
-import type { Resource } from "./wait.ts";
+import type { Resource } from "../wait.ts";
 
 /** The command that most likely helps. NAME is the object, and INSTANCE its Instance. */
 const COMMANDS: Partial<Record<Reason, string>> = {

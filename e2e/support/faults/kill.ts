@@ -1,5 +1,5 @@
-import type { Pod } from "../../lib/kube/kinds.ts";
-import { driver } from "../cluster/lifecycle.ts";
+import type { Pod } from "../../../lib/kube/kinds.ts";
+import { driver } from "../../cluster/lifecycle.ts";
 
 export function containerIdOf({ metadata, status }: Pod): string {
   const id = status?.containerStatuses?.[0]?.containerID?.replace(/.*\/\//, "");

@@ -3,8 +3,8 @@ import { PassThrough } from "node:stream";
 import { once } from "node:events";
 import { text } from "node:stream/consumers";
 import { afterEach, expect, test, vi } from "vitest";
-import { ApiError } from "../../lib/kube/errors.ts";
-import { NotServing } from "./database.ts";
+import { ApiError } from "../../../lib/kube/errors.ts";
+import { NotServing } from "../database.ts";
 import { Tunnel } from "./tunnel.ts";
 
 const stderr = vi.spyOn(process.stderr, "write").mockReturnValue(true);

@@ -1,8 +1,8 @@
-import { listExtensions } from "./branches.ts";
+import { listExtensions } from "../branches.ts";
 import { applyStatements, existsWith, resetStatement, type Slot } from "./config.ts";
-import { edgeql, script, type EdgeQL } from "./edgeql.ts";
-import { generatePassword } from "./password.ts";
-import type { Session } from "./session.ts";
+import { edgeql, script, type EdgeQL } from "../edgeql.ts";
+import { generatePassword } from "../auth/password.ts";
+import type { Session } from "../session.ts";
 
 export const SIGNING_KEY_SETTING = "ext::auth::AuthConfig::auth_signing_key";
 

@@ -1,15 +1,15 @@
-import { gelBranchName } from "../../crds/helpers/names.ts";
-import type { Branch } from "../../crds/schemas/branch.ts";
-import { shortId } from "../../lib/gel/migrations/migration.ts";
-import type { Kind } from "../../lib/kube/objects.ts";
-import type { ListOptions } from "../options.ts";
-import { tell } from "../terminal/messages.ts";
-import { show } from "../terminal/output.ts";
-import { age, table, type Cell } from "../terminal/table.ts";
-import type { Cluster } from "./cluster.ts";
+import { gelBranchName } from "../../../crds/helpers/names.ts";
+import type { Branch } from "../../../crds/schemas/branch.ts";
+import { shortId } from "../../../lib/gel/migrations/migration.ts";
+import type { Kind } from "../../../lib/kube/objects.ts";
+import type { ListOptions } from "../../options.ts";
+import { tell } from "../../terminal/messages.ts";
+import { show } from "../../terminal/output.ts";
+import { age, table, type Cell } from "../../terminal/table.ts";
+import type { Cluster } from "../cluster.ts";
 import { stateOf } from "./health.ts";
-import { printable } from "./manifest.ts";
-import type { Resource } from "./wait.ts";
+import { printable } from "../manifest.ts";
+import type { Resource } from "../wait.ts";
 
 /** What a table shows of an object, beside its name, state and age. */
 export type Columns<T> = Record<string, (object: T) => Cell>;

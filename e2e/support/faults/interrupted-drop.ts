@@ -1,6 +1,6 @@
-import { eventually } from "../cluster/eventually.ts";
+import { eventually } from "../../cluster/eventually.ts";
 import { killContainer } from "./kill.ts";
-import type { TestNamespace } from "./namespace.ts";
+import type { TestNamespace } from "../namespace.ts";
 
 const PSQL =
   'read -r postgres _ </data/gel/postmaster.opts; "${postgres%/*}/psql" -h /tmp/gel -U postgres -d "$1" -Atc "$0"';

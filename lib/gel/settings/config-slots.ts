@@ -1,7 +1,7 @@
 // `describe config` would say all this at once, but it misquotes a value with an apostrophe.
 import type { Slot } from "./config.ts";
-import { edgeql, type EdgeQL } from "./edgeql.ts";
-import type { Session } from "./session.ts";
+import { edgeql, type EdgeQL } from "../edgeql.ts";
+import type { Session } from "../session.ts";
 
 const AUTH = edgeql`extensions[is ext::auth::AuthConfig]`;
 

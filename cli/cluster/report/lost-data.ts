@@ -1,10 +1,10 @@
-import type { BackupSpec } from "../../crds/schemas/backup.ts";
-import { BRANCHES } from "../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
-import { currentHealth } from "../../lib/kube/conditions.ts";
-import type { KubeObject } from "../../lib/kube/objects.ts";
-import { EXIT, Failure } from "../failure.ts";
-import { unlessForbidden, type Cluster } from "./cluster.ts";
+import type { BackupSpec } from "../../../crds/schemas/backup.ts";
+import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { INSTANCES } from "../../../crds/schemas/instance.ts";
+import { currentHealth } from "../../../lib/kube/conditions.ts";
+import type { KubeObject } from "../../../lib/kube/objects.ts";
+import { EXIT, Failure } from "../../failure.ts";
+import { unlessForbidden, type Cluster } from "../cluster.ts";
 
 /** A Branch or a Backup only waits for its Instance, and for one that has lost its data it would wait in vain. */
 export async function failIfDataLost(

@@ -3,9 +3,9 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { text } from "node:stream/consumers";
 import type { Cluster } from "@kubernetes/client-node/dist/config_types.js";
-import { isRecord } from "../../lib/json.ts";
-import { Failure } from "../failure.ts";
-import { withoutSpinner } from "../terminal/progress.ts";
+import { isRecord } from "../../../lib/json.ts";
+import { Failure } from "../../failure.ts";
+import { withoutSpinner } from "../../terminal/progress.ts";
 
 /** A user's `exec` in a kubeconfig. */
 export interface ExecConfig {

@@ -1,8 +1,8 @@
 // Gel copies rows through psql, which goes on after an error. So a copy can lack rows, and succeed all the same.
-import { EXPIRING } from "./dump/inventory.ts";
-import { edgeql, join, literal, name, qualifiedName, type EdgeQL } from "./edgeql.ts";
-import { UNHURRIED } from "./migrations/apply.ts";
-import type { Session, StatementOptions } from "./session.ts";
+import { EXPIRING } from "../dump/inventory.ts";
+import { edgeql, join, literal, name, qualifiedName, type EdgeQL } from "../edgeql.ts";
+import { UNHURRIED } from "../migrations/apply.ts";
+import type { Session, StatementOptions } from "../session.ts";
 
 /** An object type, or one of its multi links or properties. */
 interface Table {

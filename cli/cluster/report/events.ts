@@ -1,7 +1,7 @@
-import { timeOf } from "../../lib/kube/events.ts";
-import { EVENTS, type Event } from "../../lib/kube/kinds.ts";
-import { age, table } from "../terminal/table.ts";
-import { unlessForbidden, type Cluster } from "./cluster.ts";
+import { timeOf } from "../../../lib/kube/events.ts";
+import { EVENTS, type Event } from "../../../lib/kube/kinds.ts";
+import { age, table } from "../../terminal/table.ts";
+import { unlessForbidden, type Cluster } from "../cluster.ts";
 
 /** The last events about some objects, each given as `Kind/name`. Oldest first. */
 export async function recentEvents(cluster: Cluster, subjects: string[], most: number): Promise<Event[]> {

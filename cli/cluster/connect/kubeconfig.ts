@@ -2,10 +2,10 @@ import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import path from "node:path";
 import { KubeConfig } from "@kubernetes/client-node/dist/config.js";
-import { Failure } from "../failure.ts";
-import { readText } from "../files.ts";
-import type { ClusterOptions } from "../options.ts";
-import { suggest } from "../suggest.ts";
+import { Failure } from "../../failure.ts";
+import { readText } from "../../files.ts";
+import type { ClusterOptions } from "../../options.ts";
+import { suggest } from "../../suggest.ts";
 import type { ExecConfig } from "./exec-plugin.ts";
 
 /** Finds the configuration as kubectl does. The library's own search ends at localhost:8080 when there is none. */

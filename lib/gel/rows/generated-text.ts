@@ -1,6 +1,6 @@
 // Gel prints some strings and names in a way that its own parser refuses.
-import { FORBIDDEN_CHARACTERS, join, literal, name } from "./edgeql.ts";
-import { Scanner, type Token } from "./migrations/tokenizer.ts";
+import { FORBIDDEN_CHARACTERS, join, literal, name } from "../edgeql.ts";
+import { Scanner, type Token } from "../migrations/tokenizer.ts";
 
 /** Python takes `½` for a letter, so Gel does not quote a name that starts with it. */
 const UNQUOTED_NAME = /\p{No}[\p{Alphabetic}\p{N}_]*/uy;

@@ -1,8 +1,8 @@
 import type { Readable } from "node:stream";
-import { SERVER_CONTAINER } from "../../crds/constants/names.ts";
-import { pathOf } from "../../lib/kube/client.ts";
-import { PODS, type Pod } from "../../lib/kube/kinds.ts";
-import type { Cluster } from "./cluster.ts";
+import { SERVER_CONTAINER } from "../../../crds/constants/names.ts";
+import { pathOf } from "../../../lib/kube/client.ts";
+import { PODS, type Pod } from "../../../lib/kube/kinds.ts";
+import type { Cluster } from "../cluster.ts";
 
 export interface LogOptions {
   follow?: boolean;

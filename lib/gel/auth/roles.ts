@@ -1,6 +1,6 @@
-import { edgeql, join, literal, name, qualifiedName, set, type EdgeQL } from "./edgeql.ts";
+import { edgeql, join, literal, name, qualifiedName, set, type EdgeQL } from "../edgeql.ts";
 import { hashPassword, matchesHash } from "./password.ts";
-import type { Session } from "./session.ts";
+import type { Session } from "../session.ts";
 
 export interface Role {
   name: string;

@@ -1,6 +1,6 @@
 import { KubeConfig } from "@kubernetes/client-node/dist/config.js";
-import type { ClusterAccess } from "../../lib/kube/transport.ts";
-import { Failure } from "../failure.ts";
+import type { ClusterAccess } from "../../../lib/kube/transport.ts";
+import { Failure } from "../../failure.ts";
 import { ExecPlugin, type ExecConfig } from "./exec-plugin.ts";
 import { proxyFor } from "./proxy.ts";
 

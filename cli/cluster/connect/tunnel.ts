@@ -2,12 +2,12 @@ import { once } from "node:events";
 import net from "node:net";
 import { pipeline, type Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import { hasStatus } from "../../lib/kube/errors.ts";
-import { Failure } from "../failure.ts";
-import { describeFailure } from "../report-failure.ts";
-import { warn } from "../terminal/messages.ts";
-import { Unreachable } from "./cluster.ts";
-import { NotServing } from "./database.ts";
+import { hasStatus } from "../../../lib/kube/errors.ts";
+import { Failure } from "../../failure.ts";
+import { describeFailure } from "../../report-failure.ts";
+import { warn } from "../../terminal/messages.ts";
+import { Unreachable } from "../cluster.ts";
+import { NotServing } from "../database.ts";
 
 /** A client's connection is held this long for a server that is restarting. */
 const PATIENCE_MS = 120_000;

@@ -1,9 +1,9 @@
 import { execa, type Options, type ResultPromise } from "execa";
-import { driver } from "../cluster/lifecycle.ts";
-import { nativeDriver } from "../cluster/native/driver.ts";
-import { enterNetwork } from "../cluster/native/network.ts";
+import { driver } from "../../cluster/lifecycle.ts";
+import { nativeDriver } from "../../cluster/native/driver.ts";
+import { enterNetwork } from "../../cluster/native/network.ts";
 
-export { nodeAddress } from "../cluster/native/network.ts";
+export { nodeAddress } from "../../cluster/native/network.ts";
 
 /** False on kind, whose node is a container that cannot run this machine's programs. */
 export const canSpawnOnNode: boolean = driver === nativeDriver;

@@ -1,5 +1,5 @@
-import { edgeql, join, literal, name, qualifiedName, set, type EdgeQL, type Scalar } from "./edgeql.ts";
-import type { Session } from "./session.ts";
+import { edgeql, join, literal, name, qualifiedName, set, type EdgeQL, type Scalar } from "../edgeql.ts";
+import type { Session } from "../session.ts";
 
 export type Scope = "instance" | "branch";
 

@@ -1,7 +1,7 @@
-import type { Pvc } from "../../lib/kube/kinds.ts";
-import { eventually } from "../cluster/eventually.ts";
-import { kubectl } from "../cluster/tools.ts";
-import { apply, get, patch } from "./objects.ts";
+import type { Pvc } from "../../../lib/kube/kinds.ts";
+import { eventually } from "../../cluster/eventually.ts";
+import { kubectl } from "../../cluster/tools.ts";
+import { apply, get, patch } from "../objects.ts";
 
 export function pvc(name: string, spec: Pvc["spec"] = {}): object {
   return {

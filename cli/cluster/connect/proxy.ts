@@ -1,5 +1,5 @@
 import net from "node:net";
-import { Failure } from "../failure.ts";
+import { Failure } from "../../failure.ts";
 
 const SCHEMES = ["http:", "https:", "socks5:", "socks5h:", "socks4:", "socks4a:", "socks:"];
 

@@ -1,4 +1,4 @@
-import { apply, kubectl } from "./cluster.ts";
+import { apply, kubectl } from "../cluster.ts";
 
 /** Changes a namespace's new pods as a webhook would, if the CEL `condition` holds. Gives a way to undo it. */
 export async function mutatePods(

@@ -1,5 +1,5 @@
-import { decodeText } from "./text.ts";
-import type { Endpoint } from "./wire.ts";
+import { decodeText } from "../text.ts";
+import type { Endpoint } from "../wire.ts";
 
 export interface Credentials {
   host: string;

@@ -222,7 +222,7 @@ spec:
               type: object
               properties:
                 observedGeneration:
-                  description: The generation that this status is about; -1 before the first look.
+                  description: The generation that this status is about; -1 before the first reconcile.
                   type: integer
                   format: int64
                 conditions:
@@ -407,7 +407,7 @@ spec:
                   type: integer
                   format: int64
                 verification:
-                  description: The trial restore, if one was asked for.
+                  description: The test restore, if one was asked for.
                   type: object
                   properties:
                     result:
@@ -1543,7 +1543,7 @@ spec:
               type: object
               properties:
                 observedGeneration:
-                  description: The generation that this status is about; -1 before the first look.
+                  description: The generation that this status is about; -1 before the first reconcile.
                   type: integer
                   format: int64
                 conditions:
@@ -2515,7 +2515,7 @@ spec:
               type: object
               properties:
                 observedGeneration:
-                  description: The generation that this status is about; -1 before the first look.
+                  description: The generation that this status is about; -1 before the first reconcile.
                   type: integer
                   format: int64
                 conditions:

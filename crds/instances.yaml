@@ -820,7 +820,7 @@ spec:
               type: object
               properties:
                 observedGeneration:
-                  description: The generation that this status is about; -1 before the first look.
+                  description: The generation that this status is about; -1 before the first reconcile.
                   type: integer
                   format: int64
                 conditions:

@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { candidatesAfter } from "./complete.ts";
+import { COMMANDS } from "./index.ts";
 
-const after = (line, current = "") => candidatesAfter(line.split(" ").filter(Boolean), current);
+const after = (line, current = "") => candidatesAfter(COMMANDS, line.split(" ").filter(Boolean), current);
 
 test("commands, options and fixed choices are completed without a cluster", () => {
   expect(after("").words).toContain("branch");

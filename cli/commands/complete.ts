@@ -5,7 +5,6 @@ import type { Kind } from "../../lib/kube/objects.ts";
 import { isHidden, nameOf, type Definition, type OptionDefinition } from "../definition.ts";
 import { CLUSTER, type ClusterOptions } from "../options.ts";
 import { print } from "../terminal/messages.ts";
-import { COMMANDS } from "./index.ts";
 
 /** Fixed words, or the objects of a kind in the cluster. */
 export type Candidates = { words: readonly string[] } | { placeholder: string; options: ClusterOptions };
@@ -20,18 +19,18 @@ const KINDS: Record<string, Kind> = {
 };
 const PATIENCE_MS = 3000;
 
-export async function run(_: unknown, words: string[]): Promise<void> {
+export async function complete(commands: Definition[], words: string[]): Promise<void> {
   // A shell must not hang on a cluster that is away.
   setTimeout(() => process.exit(0), PATIENCE_MS).unref();
-  const candidates = candidatesAfter(words.slice(0, -1), words.at(-1) ?? "");
+  const candidates = candidatesAfter(commands, words.slice(0, -1), words.at(-1) ?? "");
   const all =
     "words" in candidates ? candidates.words : await namesInCluster(candidates.placeholder, candidates.options);
   for (const word of all.filter((candidate) => candidate.startsWith(words.at(-1) ?? ""))) print(word);
 }
 
-export function candidatesAfter(typed: string[], current: string): Candidates {
+export function candidatesAfter(commands: Definition[], typed: string[], current: string): Candidates {
   let definition: Definition | undefined;
-  let choices: Definition[] | undefined = COMMANDS;
+  let choices: Definition[] | undefined = commands;
   let awaited: OptionDefinition | undefined;
   let position = 0;
   const values: Record<string, string> = {};

@@ -20,4 +20,13 @@ export const COMMANDS: Definition[] = [
   ...databaseCommands,
   ...schemaCommands,
   ...toolCommands,
+  {
+    usage: "__complete [word...]",
+    summary: "Print what the last word can become, for the completion scripts",
+    examples: ["__complete -- branch dr"],
+    load: async () => {
+      const { complete } = await import("./complete.ts");
+      return { run: (_: unknown, words: string[]) => complete(COMMANDS, words) };
+    },
+  },
 ];

@@ -57,10 +57,4 @@ export const toolCommands: CommandDefinition[] = [
     ],
     load: () => import("./completion.ts"),
   },
-  {
-    usage: "__complete [word...]",
-    summary: "Print what the last word can become, for the completion scripts",
-    examples: ["__complete -- branch dr"],
-    load: () => import("./complete.ts"),
-  },
 ];

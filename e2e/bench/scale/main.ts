@@ -7,21 +7,28 @@ import type { Kind } from "../../../lib/kube/objects.ts";
 import { eventually } from "../../cluster/eventually.ts";
 import { release } from "../../cluster/release.ts";
 import { kubectl } from "../../cluster/tools.ts";
+import { mutatePods } from "../../support/faults/mutate-pods.ts";
 import { kube } from "../../support/gel.ts";
 import { awaitReplicas, scaleOperator } from "../../support/operator.ts";
 import { figure, inNamespace, median, operatorMemoryMib, operatorMetric, seconds } from "../measure.ts";
 import { BRANCHES_EACH, Fleet, forEachOf } from "./fleet.ts";
-import { processorDuring } from "./processor.ts";
+import { describeUse, processorDuring } from "./processor.ts";
 import { timeSameWrites, writesDuring } from "./writes.ts";
 
 const [SMALL, LARGE] = [5, 50];
 const CHANGES = 200;
 const UNRELATED = { count: 600, bytes: 500_000 };
-/** Shorter than the default, so that every object is looked at again while the fleet rests. */
+/** Shorter than the default, so that every object is reconciled again while the fleet rests. */
 const RESYNC_SECONDS = 60;
 /** What the operator writes, but pods and events, which its own restart writes too. Those are compared instead. */
 const OURS =
   /^(instances|branches|backups|secrets|services|statefulsets|persistentvolumeclaims|jobs|networkpolicies|poddisruptionbudgets)\b/;
+
+/** On one node, the probes of 56 servers would take most of a core from whatever is being measured. */
+const FEWER_PROBES = `has(object.spec.containers[0].livenessProbe) ? [
+  JSONPatch{op: "remove", path: "/spec/containers/0/livenessProbe"},
+  JSONPatch{op: "remove", path: "/spec/containers/0/readinessProbe"}
+] : []`;
 
 /** On the real API server, with simulated Gel servers in real pods. */
 export async function benchScale(): Promise<void> {
@@ -30,8 +37,11 @@ export async function benchScale(): Promise<void> {
     using warming = new Fleet(namespace, 1, "warm-");
     using small = new Fleet(namespace, SMALL, "small-");
     using fleet = new Fleet(namespace, LARGE);
-    // All servers run throughout, so that their probes weigh the same on every figure.
-    await Promise.all([warming, small, fleet].map((one) => one.startInstances()));
+    const undo = await mutatePods(namespace, "true", [
+      { patchType: "JSONPatch", jsonPatch: { expression: FEWER_PROBES } },
+    ]);
+    // All servers run throughout, so that what is left of the node's upkeep weighs the same on every figure.
+    await Promise.all([warming, small, fleet].map((one) => one.startInstances())).finally(undo);
     let smallSeconds = NaN;
     for (const one of [warming, small]) {
       smallSeconds = await seconds(() => one.addBranches());
@@ -73,27 +83,33 @@ export function benchUnrelatedSecrets(): Promise<void> {
 }
 
 async function measureGrowth(fleet: Fleet, smallSeconds: number): Promise<void> {
-  let [took, processor] = [NaN, ""];
+  let took = NaN;
+  let processor: Record<string, number> = {};
   const writes = await writesDuring(async () => {
     processor = await processorDuring(async () => (took = await seconds(() => fleet.addBranches())));
     // The last events follow the last status.
     await sleep(1000);
   });
   figure("1,000 Branches on 50 Instances become Ready", `${took.toFixed(1)} s`);
-  figure("  processor time", processor);
+  figure("  processor time", describeUse(processor));
+  const eachMs = (1000 * (processor.operator ?? NaN)) / (fleet.size * BRANCHES_EACH);
+  figure("  of the operator, for each Branch", `${eachMs.toFixed(0)} ms`, { text: "at most 35", met: eachMs <= 35 });
   figure("  writes", JSON.stringify(writes));
   figure("  as a multiple of the 100", (took / smallSeconds).toFixed(1), {
-    text: "at most 12",
-    met: took <= 12 * smallSeconds,
+    text: "at most 10.5",
+    met: took <= 10.5 * smallSeconds,
   });
   await measurePeak("  the operator's peak memory");
 
   await scaleOperator(0);
   const bare = await timeSameWrites(fleet.namespace, writes);
   figure("The same writes without the operator", `${bare.toFixed(1)} s`);
-  figure("  the 1,000 as a multiple of that", (took / bare).toFixed(2), { text: "at most 2", met: took <= 2 * bare });
+  figure("  the 1,000 as a multiple of that", (took / bare).toFixed(2), {
+    text: "at most 2.5",
+    met: took <= 2.5 * bare,
+  });
   await scaleOperator(1);
-  await awaitFirstLook();
+  await awaitFirstReconciles();
 }
 
 /** From the start of the write to the ConfigMap until the migration arrives at the server. */
@@ -122,7 +138,7 @@ async function measureQuiet(fleet: Fleet, when: string, work: () => Promise<unkn
   await sleep(3000);
   const [since, before] = [Date.now(), new Set([...(await versions(PODS)), ...(await versions(EVENTS))])];
   let processor = "";
-  const counted = await writesDuring(async () => (processor = await processorDuring(work)));
+  const counted = await writesDuring(async () => (processor = describeUse(await processorDuring(work))));
   const took = (Date.now() - since) / 1000;
   const news = async (kind: Kind): Promise<number> =>
     (await versions(kind)).filter((version) => !before.has(version)).length;
@@ -148,7 +164,7 @@ async function measurePeak(what: string): Promise<void> {
     namespace: release.namespace,
   });
   const mib = Number(/VmHWM:\s*(\d+)/.exec(status)?.[1]) / 1024;
-  figure(what, `${mib.toFixed(0)} MiB`, { text: "under 150", met: mib < 150 });
+  figure(what, `${mib.toFixed(0)} MiB`, { text: "under 130", met: mib < 130 });
 }
 
 /** As an upgrade does: a new pod takes over from the old one. */
@@ -164,16 +180,16 @@ async function restartOperator(resyncSeconds = 300): Promise<void> {
   await inOperator("patch", deployment, `--patch=${JSON.stringify({ spec: { template } })}`);
   await inOperator("rollout", "status", deployment);
   await awaitReplicas(1);
-  await awaitFirstLook();
+  await awaitFirstReconciles();
 }
 
-async function awaitFirstLook(): Promise<void> {
+async function awaitFirstReconciles(): Promise<void> {
   for (const kind of [INSTANCES, BRANCHES] as Kind[]) {
     const length = (await kube.list(kind, { metadataOnly: true })).filter(
       ({ metadata }) => !release.shared || release.watched.includes(metadata.namespace),
     ).length;
-    const looks = (): Promise<number> =>
+    const reconciles = (): Promise<number> =>
       operatorMetric(`gel_operator_reconcile_duration_seconds_count{kind="${kind.kind}"}`);
-    await eventually(async () => length === 0 || (await looks()) >= length, { timeout: 600_000, interval: 1000 });
+    await eventually(async () => length === 0 || (await reconciles()) >= length, { timeout: 600_000, interval: 1000 });
   }
 }

@@ -15,13 +15,17 @@ const PARTIES = {
 type Used = Map<number, number>;
 
 /** Who has used the processor while `work` ran. It sees those processes of the native cluster that last to the end. */
-export async function processorDuring(work: () => Promise<unknown>): Promise<string> {
+export async function processorDuring(work: () => Promise<unknown>): Promise<Record<string, number>> {
   const before = secondsSoFar();
   await work();
   const since = (party: string, used: Used): number =>
     [...used].reduce((sum, [pid, seconds]) => sum + seconds - (before[party]?.get(pid) ?? 0), 0);
-  return Object.entries(secondsSoFar())
-    .map(([party, used]) => `${party} ${since(party, used).toFixed(1)} s`)
+  return Object.fromEntries(Object.entries(secondsSoFar()).map(([party, used]) => [party, since(party, used)]));
+}
+
+export function describeUse(seconds: Record<string, number>): string {
+  return Object.entries(seconds)
+    .map(([party, used]) => `${party} ${used.toFixed(1)} s`)
     .join(", ");
 }
 

@@ -1,4 +1,5 @@
-import { apply, kubectl } from "../cluster.ts";
+import { kubectl } from "../../cluster/tools.ts";
+import { apply } from "../objects.ts";
 
 /** Changes a namespace's new pods as a webhook would, if the CEL `condition` holds. Gives a way to undo it. */
 export async function mutatePods(

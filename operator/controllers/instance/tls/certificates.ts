@@ -6,15 +6,8 @@ import { planCertificate } from "../../../pki/server-certificate.ts";
 import { Waiting } from "../../../runtime/index.ts";
 import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 import { ensureAuthority, pairIn, type KeptAuthority } from "./authority.ts";
-import { readClientCa, readOwnCertificate } from "./own-certificate.ts";
+import { readClientCa, readOwnCertificate, type Identity } from "./own-certificate.ts";
 import { podsServe } from "./served-certificate.ts";
-
-export interface Identity {
-  pair: pki.KeyPair;
-  /** What clients should trust. None for a certificate from a public CA. */
-  roots: string[];
-  issuer: "operator" | "user";
-}
 
 const LIFE_DAYS = 90;
 const ISSUER = `${GROUP}/issuer`;

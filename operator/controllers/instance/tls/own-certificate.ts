@@ -1,10 +1,16 @@
 import type { SecretKeyRef } from "../../../../crds/index.ts";
 import { SECRETS } from "../../../../lib/kube/index.ts";
 import { refusalByClients } from "../../../pki/handshake.ts";
-import { checkServerPair, InvalidPem, parseCertificates, systemRoots } from "../../../pki/inspect.ts";
+import { checkServerPair, InvalidPem, parseCertificates, systemRoots, type KeyPair } from "../../../pki/inspect.ts";
 import { Stalled, type Scope } from "../../../runtime/index.ts";
 import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
-import type { Identity } from "./certificates.ts";
+
+export interface Identity {
+  pair: KeyPair;
+  /** What clients should trust. None for a certificate from a public CA. */
+  roots: string[];
+  issuer: "operator" | "user";
+}
 
 /** `stored` is what the server has. Where clients refuse that in the same way, a renewal must still get through. */
 export async function readOwnCertificate(

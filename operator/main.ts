@@ -4,7 +4,6 @@ import { pino } from "pino";
 import { explain } from "../lib/gel/errors.ts";
 import { KubeClient } from "../lib/kube/client.ts";
 import { inClusterAccess } from "../lib/kube/in-cluster.ts";
-import { parseKey } from "../lib/kube/index.ts";
 import { Election } from "../lib/kube/leader.ts";
 import { backupReconciler } from "./controllers/backup/reconcile.ts";
 import { branchReconciler } from "./controllers/branch/reconcile.ts";
@@ -55,20 +54,9 @@ async function run(): Promise<number> {
   const dependencies = new Dependencies();
   const caches = createCaches(kube, options.namespaces, dependencies, log);
   const metrics = new Metrics(caches, () => election.leading);
-  const tasks = new Tasks(signal, (server) => dependencies.changed(topics.partsOf(parseKey(server))));
-  const semaphores = new Semaphores();
-  const context: Context = {
-    options,
-    kube,
-    caches,
-    dependencies,
-    tasks,
-    semaphores,
-    metrics,
-    log,
-    signal,
-    assertLeading,
-  };
+  const tasks = new Tasks(signal, (server) => dependencies.changed(topics.idle(server)));
+  const shared = { options, kube, caches, dependencies, tasks, metrics, log, signal, assertLeading };
+  const context: Context = { ...shared, semaphores: new Semaphores() };
   const controllers = [
     new Controller(instanceReconciler(options), context),
     new Controller(branchReconciler, context),

@@ -2,11 +2,11 @@ import type { Logger } from "pino";
 import { BACKUPS, BRANCHES, INSTANCES, LABELS, MANAGED_BY } from "../crds/index.ts";
 import { explain } from "../lib/gel/errors.ts";
 import { WatchCache, type CacheOptions } from "../lib/kube/cache.ts";
+import { Caches } from "../lib/kube/caches.ts";
 import type { KubeClient } from "../lib/kube/client.ts";
 import { ContentCache } from "../lib/kube/content-cache.ts";
 import type { Kind, KubeObject } from "../lib/kube/index.ts";
 import * as kinds from "../lib/kube/kinds.ts";
-import { Caches } from "./runtime/caches.ts";
 import type { Dependencies } from "./runtime/dependencies.ts";
 import { topics } from "./runtime/index.ts";
 
@@ -61,23 +61,14 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
   });
 
   const caches = new Caches();
-  caches.add(resources(INSTANCES));
-  caches.add(resources(BRANCHES));
+  for (const kind of [INSTANCES, BRANCHES]) caches.add(resources<KubeObject>(kind));
+  for (const kind of [kinds.SECRETS, kinds.CONFIG_MAPS]) caches.add(contents<KubeObject>(kind));
   caches.add(backups);
-  caches.add(contents(kinds.SECRETS));
-  caches.add(contents(kinds.CONFIG_MAPS));
   caches.add(announceParts(resources(kinds.PVCS)));
   // These hold only what the operator has labelled as its own.
   caches.add(pods);
-  for (const kind of [
-    kinds.DISRUPTION_BUDGETS,
-    kinds.JOBS,
-    kinds.NETWORK_POLICIES,
-    kinds.SERVICES,
-    kinds.STATEFUL_SETS,
-  ]) {
-    caches.add(parts<KubeObject>(kind));
-  }
+  const labelled = [kinds.DISRUPTION_BUDGETS, kinds.JOBS, kinds.NETWORK_POLICIES, kinds.SERVICES, kinds.STATEFUL_SETS];
+  for (const kind of labelled) caches.add(parts<KubeObject>(kind));
   return caches;
 }
 

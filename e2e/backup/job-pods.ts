@@ -1,7 +1,7 @@
 import { afterAll } from "vitest";
 import { LABELS } from "../../crds/constants/labels.ts";
 import { PODS, type Pod } from "../../lib/kube/kinds.ts";
-import { hasStarted } from "../../operator/jobs/diagnose-job.ts";
+import { hasStarted } from "../../operator/jobs/diagnose.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { kube } from "../support/gel.ts";
 

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import path from "node:path";
 import type { Backup } from "../../crds/schemas/backup.ts";
-import { lastError } from "../../operator/jobs/diagnose.ts";
+import { lastError } from "../../lib/gel/last-error.ts";
 import type { Usage } from "../../operator/worker/contract.ts";
 import { KEYS, TestBucket } from "../backup/bucket.ts";
 import { officialCli, runOfficialCli } from "../backup/official-cli.ts";

@@ -19,14 +19,10 @@ export async function createBackup(
   spec: BackupSpec & { instance: string },
 ): Promise<void> {
   const labels = { [LABELS.instance]: spec.instance, [LABELS.trigger]: trigger };
-  try {
-    await scope.applier.create(BACKUPS, {
-      metadata: { name, namespace: scope.namespace, labels },
-      spec,
-    });
-  } catch (error) {
+  const metadata = { name, namespace: scope.namespace, labels };
+  await scope.applier.create(BACKUPS, { metadata, spec }).catch((error: unknown) => {
     if (!hasStatus(error, 409)) throw error;
-  }
+  });
 }
 
 /** The finalizer comes with the policy, so that the object cannot go before its files do. */

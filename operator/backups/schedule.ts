@@ -1,5 +1,4 @@
 import { BRANCHES, gelBranchName, RESERVED_PREFIX, type BackupPolicy, type Instance } from "../../crds/index.ts";
-import { listBranches } from "../../lib/gel/branches.ts";
 import { RECORDS, type BranchRecord } from "../provision/managed-branch.ts";
 import type { Scope } from "../runtime/index.ts";
 import type { Server } from "../server/server.ts";
@@ -21,7 +20,7 @@ export async function branchesToBackUp(scope: Scope<Instance>, server: Server): 
     .map(gelBranchName);
   // What has a lost branch's name and is in no record is empty, and must not pass for its newest backup.
   const lost = [...records].flatMap(([name, { value }]) => (value?.lostBy && value.id === undefined ? [name] : []));
-  return (await listBranches(await server.management()))
+  return (await server.branches())
     .map(({ name }) => name)
     .filter((name) => !name.startsWith(RESERVED_PREFIX) && ![...previews, ...lost].includes(name))
     .sort();

@@ -22,9 +22,7 @@ export async function openDestination(
   { s3, volumeClaimName = "" }: Destination,
 ): Promise<OpenDestination> {
   if (!s3) {
-    if (await scope.reader.getLive(PVCS, volumeClaimName)) {
-      return { place: { volumeClaimName } };
-    }
+    if (await scope.reader.getLive(PVCS, volumeClaimName)) return { place: { volumeClaimName } };
     throw new Stalled("StorageFailed", `There is no PersistentVolumeClaim ${volumeClaimName}. Create it.`);
   }
 

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { diagnosePod, diagnoseServer, lastError } from "./diagnose.ts";
+import { lastError } from "../../lib/gel/last-error.ts";
+import { diagnosePod, diagnoseServer } from "./diagnose.ts";
 
 const starting = "CRITICAL 12 - 2030-01-01T00:00:00.000 postgres: the database system is starting up";
 

@@ -1,30 +1,14 @@
-import { SERVER_CONTAINER, type Reason } from "../../crds/index.ts";
-import { logWithoutValues } from "../../lib/gel/rows/server-log.ts";
+import type { Reason } from "../../crds/index.ts";
+import { INTERRUPTED_DROP, lastError } from "../../lib/gel/last-error.ts";
 import type { KubeClient } from "../../lib/kube/client.ts";
-import { containerIn, eventsAbout, type KubeObject, type Pod, type Pvc } from "../../lib/kube/index.ts";
+import { eventsAbout, type Job, type KubeObject, type Pod, type Pvc } from "../../lib/kube/index.ts";
 import { Stalled, Waiting, type NotReady } from "../runtime/index.ts";
+import { serverIn } from "./pods.ts";
 
 /** The scheduler complains about every new pod until its volume is bound or a node has been added. */
 const PATIENCE_MS = 15_000;
-
-const INTERRUPTED_DROP = /cannot connect to invalid database/;
-
-const KNOWN_FAILURES: [RegExp, string][] = [
-  [
-    /ALTER SYSTEM is not allowed/,
-    "Gel runs ALTER SYSTEM when it logs in as a superuser, and this Postgres forbids that. " +
-      "Use a plain role with CREATEDB and CREATEROLE, or allow ALTER SYSTEM.",
-  ],
-  [
-    INTERRUPTED_DROP,
-    "A kill cut the drop of that branch short. The other branches are whole. See ServerCrashed in docs/troubleshooting.md.",
-  ],
-  [
-    /database instance is corrupt/,
-    "A first bootstrap was cut short. If this Instance never served, drop the Postgres databases and roles " +
-      "whose names start with its tenant's prefix, C<tenantId>_; the operator never does.",
-  ],
-];
+/** A Secret or a volume takes a moment to reach the node. */
+const MOUNT_PATIENCE_MS = 10_000;
 
 /** Why a pod will not come up by itself, if Kubernetes says so. */
 export function diagnosePod(pod: Pod, onCrash: Reason): NotReady | undefined {
@@ -54,7 +38,34 @@ export function diagnosePod(pod: Pod, onCrash: Reason): NotReady | undefined {
   return undefined;
 }
 
-export function whyUnscheduled({ metadata, status }: Pod): string | undefined {
+/** Why a Job's pod does not run, in the cluster's words, from the moment that the cluster says so. */
+export async function diagnoseJob(
+  kube: KubeClient,
+  job: Job,
+  pod: Pod | undefined,
+  onCrash: Reason,
+): Promise<NotReady | undefined> {
+  if (!pod) return diagnoseMissingPod(kube, job);
+  const unscheduled = whyUnscheduled(pod);
+  const trouble = diagnosePod(pod, onCrash) ?? (unscheduled && new Waiting("Unschedulable", unscheduled));
+  if (trouble) return trouble;
+
+  const { name, creationTimestamp = "" } = pod.metadata;
+  if (hasStarted(pod) || Date.now() - Date.parse(creationTimestamp) < MOUNT_PATIENCE_MS) return undefined;
+  const last = (await eventsAbout(kube, pod)).at(-1);
+  if (last?.type !== "Warning" || last.reason === "FailedScheduling") return undefined;
+  return new Waiting("Unschedulable", `Pod ${name} cannot start: ${last.message ?? ""}`);
+}
+
+/** Whether any of its containers has ever run. */
+export function hasStarted(pod: Pod | undefined): boolean {
+  const { initContainerStatuses = [], containerStatuses = [] } = pod?.status ?? {};
+  return [...initContainerStatuses, ...containerStatuses].some(
+    ({ state, lastState }) => state?.running ?? state?.terminated ?? lastState?.terminated,
+  );
+}
+
+function whyUnscheduled({ metadata, status }: Pod): string | undefined {
   const verdict = status?.conditions?.find(({ type, status }) => type === "PodScheduled" && status === "False");
   return verdict && `Pod ${metadata.name} cannot be scheduled: ${verdict.message ?? ""}`;
 }
@@ -68,11 +79,11 @@ export function diagnoseServer(pod: Pod, onCrash: Reason): NotReady | undefined 
 }
 
 export function isStuckOnDrop(pod: Pod): boolean {
-  return !containerIn(pod, SERVER_CONTAINER)?.started && INTERRUPTED_DROP.test(lastExitOf(pod)?.message ?? "");
+  return !serverIn(pod)?.started && INTERRUPTED_DROP.test(lastExitOf(pod)?.message ?? "");
 }
 
 export function lastExitOf(pod: Pod): { message?: string; finishedAt?: string } | undefined {
-  const { state, lastState } = containerIn(pod, SERVER_CONTAINER) ?? {};
+  const { state, lastState } = serverIn(pod) ?? {};
   return state?.terminated ?? lastState?.terminated;
 }
 
@@ -94,22 +105,4 @@ export async function diagnosePvc(kube: KubeClient, pvc: Pvc): Promise<NotReady 
     "VolumeNotBound",
     `PVC ${name} has no volume: ${(complaint ?? events.at(-1))?.message ?? "nothing provides one"}`,
   );
-}
-
-/** The most telling line at the end of a log, without a row's value or the password of any URL. */
-export function lastError(log: string): string {
-  const lines = logWithoutValues(log)
-    .split("\n")
-    .map((line) => line.trim())
-    // Postgres says this to every early caller.
-    .filter((line) => line !== "" && !line.endsWith("the database system is starting up"));
-  const line =
-    lines.findLast((text) => /^(CRITICAL|FATAL)|^[\w.]*(Error|Exception)\b.*: /.test(text)) ??
-    lines.findLast((text) => /^ERROR/.test(text)) ??
-    lines.at(-1);
-  const advice = KNOWN_FAILURES.find(([pattern]) => pattern.test(log))?.[1];
-  const words = (line ?? "it printed nothing")
-    .replace(/^[A-Z]+ \d+ \S+ \S+ [\w.]+: /, "")
-    .replace(/(:\/\/[^\s:/]*:)\S*@/g, "$1…@");
-  return advice ? `${words} ${advice}` : words;
 }

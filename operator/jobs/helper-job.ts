@@ -1,7 +1,7 @@
 import type { Instance, Reason } from "../../crds/index.ts";
 import { containerIn, JOBS, type Job, type PodSpec } from "../../lib/kube/index.ts";
 import type { Scope, Waiting } from "../runtime/index.ts";
-import { diagnoseJob, hasStarted } from "./diagnose-job.ts";
+import { diagnoseJob, hasStarted } from "./diagnose.ts";
 import { buildJob, FITTED, launch, WANTED, type JobSpec } from "./launcher.ts";
 import { podsOfJob } from "./pods.ts";
 

@@ -1,22 +1,17 @@
 import { GROUP, MANAGED_BY, shortHash, type Instance } from "../../crds/index.ts";
-import type { KubeClient } from "../../lib/kube/client.ts";
 import {
   hasStatus,
+  isRefusal,
   JOBS,
-  LIMIT_RANGES,
-  QUOTAS,
   type Container,
   type Job,
   type Metadata,
   type PodTemplate,
 } from "../../lib/kube/index.ts";
+import { fitResources, readResourceRules, type Resources } from "../../lib/kube/resource-rules.ts";
 import { jobPodTemplate, withTemplateOf, type JobPod } from "../manifests/job-pod.ts";
-import { fitResources, type ResourceRules } from "../manifests/job-resources.ts";
-import type { Scope } from "../runtime/index.ts";
-import { asRefusal } from "./diagnose-job.ts";
+import { Stalled, type Scope } from "../runtime/index.ts";
 import { podOptionsOf } from "./pods.ts";
-
-type Resources = NonNullable<Container["resources"]>;
 
 export interface JobSpec {
   /** Its `podTemplate` says where and as whom the Job runs. */
@@ -71,15 +66,8 @@ export async function launch({ applier }: Scope, job: Job): Promise<Job> {
   }
 }
 
-/** An operator whose role lacks the right to read them asks for its usual amounts. */
-export async function readResourceRules(kube: KubeClient, namespace: string): Promise<ResourceRules> {
-  const noneIfForbidden = (error: unknown): never[] => {
-    if (!hasStatus(error, 403)) throw error;
-    return [];
-  };
-  const [ranges, quotas] = await Promise.all([
-    kube.list(LIMIT_RANGES, { namespace }).catch(noneIfForbidden),
-    kube.list(QUOTAS, { namespace }).catch(noneIfForbidden),
-  ]);
-  return { ranges, quotas };
+/** For a Job, or a Secret for it, that a quota or a policy has refused. Any other error stays as it is. */
+export function asRefusal(error: unknown): unknown {
+  const isRefused = isRefusal(error) && !/being terminated/.test(error.message);
+  return isRefused ? new Stalled("Unschedulable", error.message) : error;
 }

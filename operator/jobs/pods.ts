@@ -1,14 +1,22 @@
-import { INSTANCES, LABELS, serverName, type Instance } from "../../crds/index.ts";
-import { PODS, STATEFUL_SETS, type Job, type Pod } from "../../lib/kube/index.ts";
+import { INSTANCES, LABELS, SERVER_CONTAINER, serverName, type Instance } from "../../crds/index.ts";
+import { containerIn, PODS, STATEFUL_SETS, type Job, type Pod, type StatefulSet } from "../../lib/kube/index.ts";
 import { USER_ID, type PodOptions } from "../manifests/pod-spec.ts";
 import type { Context, Scope } from "../runtime/index.ts";
 
 /** An Instance's servers, in the order of their ordinals. */
-export function podsOf(scope: Scope, instance: string): Pod[] {
+export function podsOf(scope: Scope, instance = scope.name): Pod[] {
   return scope.reader
     .list(PODS)
     .filter(({ metadata }) => metadata.labels?.[LABELS.instance] === instance)
     .sort((a, b) => a.metadata.name.localeCompare(b.metadata.name, "en", { numeric: true }));
+}
+
+export function statefulSetOf(scope: Scope, instance = scope.name): StatefulSet | undefined {
+  return scope.reader.get(STATEFUL_SETS, serverName(instance));
+}
+
+export function serverIn(pod: Pod | undefined): ReturnType<typeof containerIn> {
+  return containerIn(pod, SERVER_CONTAINER);
 }
 
 export function podsOfJob(scope: Scope, job: Job): Pod[] {

@@ -1,17 +1,8 @@
-import {
-  GROUP,
-  INSTANCES,
-  LABELS,
-  SERVER_CONTAINER,
-  serverName,
-  shortHash,
-  type Instance,
-  type Reason,
-} from "../../crds/index.ts";
-import { containerIn, JOBS, type Job, type PodSpec } from "../../lib/kube/index.ts";
+import { GROUP, INSTANCES, LABELS, serverName, shortHash, type Instance, type Reason } from "../../crds/index.ts";
+import { JOBS, type Job, type PodSpec } from "../../lib/kube/index.ts";
 import { Waiting, type Scope } from "../runtime/index.ts";
 import { runHelperJob } from "./helper-job.ts";
-import { podsOfJob } from "./pods.ts";
+import { podsOfJob, serverIn } from "./pods.ts";
 
 export interface Preflight {
   purpose: string;
@@ -52,7 +43,7 @@ async function awaitOthers(scope: Scope<Instance>, name: string): Promise<void> 
 }
 
 function isAtWork(scope: Scope, job: Job): boolean {
-  const running = podsOfJob(scope, job).some((pod) => containerIn(pod, SERVER_CONTAINER)?.state?.running);
+  const running = podsOfJob(scope, job).some((pod) => serverIn(pod)?.state?.running);
   return running && job.metadata.annotations?.[EXCLUSIVE] !== undefined;
 }
 

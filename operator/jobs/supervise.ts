@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { containerIn, JOBS, type Job } from "../../lib/kube/index.ts";
 import { Stalled, Waiting, type NotReady, type Scope, type Task } from "../runtime/index.ts";
 import { EXIT, PROGRESS_PORT, type Progress } from "../worker/contract.ts";
-import { diagnoseJob } from "./diagnose-job.ts";
+import { diagnoseJob } from "./diagnose.ts";
 import { podsOfJob } from "./pods.ts";
 import { ProgressDeadline } from "./progress-deadline.ts";
 

@@ -4,8 +4,7 @@ import { GROUP, LABELS, nameEndingIn, shortHash } from "../../crds/index.ts";
 import { JOBS, PODS, SECRETS, type Job, type KubeObject, type Pod } from "../../lib/kube/index.ts";
 import { NotReady, type Scope } from "../runtime/index.ts";
 import type { Action, Result, Usage } from "../worker/contract.ts";
-import { asRefusal } from "./diagnose-job.ts";
-import { launch } from "./launcher.ts";
+import { asRefusal, launch } from "./launcher.ts";
 import { POLL_MS, START_MS, supervise, type Supervision } from "./supervise.ts";
 import { choicesFor, type Choice } from "./worker-choices.ts";
 import { secretFor, type WorkerSpec } from "./worker-spec.ts";
@@ -19,16 +18,12 @@ interface Attempt {
 const IDENTITY = `${GROUP}/identity`;
 
 /** Runs a Job for the scope's object to its end. For a task only: it takes as long as the data does. */
-export async function runJob<A extends Action>(
-  scope: Scope,
-  worker: WorkerSpec<A>,
-  watch: Supervision,
-): Promise<Result<A>> {
-  const identity = shortHash(watch.identity, 16);
+export async function runJob<A extends Action>(scope: Scope, worker: WorkerSpec<A> & Supervision): Promise<Result<A>> {
+  const identity = shortHash(worker.identity, 16);
   const earlier = jobsOf(scope, worker.action).find(
     ({ metadata, status }) => metadata.annotations?.[IDENTITY] === identity && !status?.failed,
   );
-  if (!earlier) await endJobs(scope, worker.action, watch.task.signal);
+  if (!earlier) await endJobs(scope, worker.action, worker.task.signal);
 
   const choose = choicesFor(scope, worker, () => ({
     name: nameEndingIn(scope.name, `${worker.action}-${randomBytes(3).toString("hex")}`),
@@ -44,7 +39,7 @@ export async function runJob<A extends Action>(
       Object.assign(successor, { choice: await choose(), trouble }).choice !== undefined;
     try {
       await giveRequest(scope, job, worker);
-      const message = await supervise(scope, job, watch, { deadline, isReplaced });
+      const message = await supervise(scope, job, worker, { deadline, isReplaced });
       if (message !== undefined) {
         const { result, usage } = JSON.parse(message) as { result: Result<A>; usage: Usage };
         scope.log.info({ job: job.metadata.name, ...usage }, "a Job has succeeded");
@@ -54,7 +49,7 @@ export async function runJob<A extends Action>(
     } finally {
       if (!scope.context.signal.aborted) await scope.applier.delete(JOBS, job.metadata).catch(() => undefined);
     }
-    await endJobs(scope, worker.action, watch.task.signal);
+    await endJobs(scope, worker.action, worker.task.signal);
     attempt = await createJob(scope, successor.choice, choose, successor.trouble);
   }
 }

@@ -1,15 +1,17 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
-import { BACKUPS, BRANCHES, INSTANCES, usableBytes, type Instance } from "../../crds/index.ts";
+import { BACKUPS, BRANCHES, INSTANCES, type Instance } from "../../crds/index.ts";
+import type { WatchCache } from "../../lib/kube/cache.ts";
+import type { Caches } from "../../lib/kube/caches.ts";
 import { lastHealth } from "../../lib/kube/index.ts";
 import { lastGoodBackups } from "../backups/retention.ts";
 import { migrationSeconds } from "../provision/migrate.ts";
-import type { Caches } from "../runtime/caches.ts";
 import type { ReconcileMetrics } from "../runtime/context.ts";
 import type { Resource } from "../runtime/index.ts";
-import { diskUsage, type DiskUsage } from "../server/disk-usage.ts";
+import { diskOf } from "../server/disk-usage.ts";
 
 type Sample = [labels: Record<string, string>, value: number | undefined];
 
+type Figure<T> = (object: T) => number | undefined;
 type LastGood = ReturnType<typeof lastGoodBackups>;
 
 const PREFIX = "gel_operator_";
@@ -43,66 +45,35 @@ export class Metrics implements ReconcileMetrics {
     );
 
     // Only the leader reports on resources, so that sums are right with several replicas.
-    const whileLeading = (samples: () => Sample[]) => (): Sample[] => (leading() ? samples() : []);
-    const resources = (): Sample[] => [
-      ...instances.list().map((instance) => readiness("Instance", instance)),
-      ...branches.list().map((branch) => readiness("Branch", branch)),
-      ...backups.list().map((backup) => readiness("Backup", backup)),
-    ];
-    const labels = ["kind", "namespace", "name", "state", "reason"];
-    this.gauge("resource_ready", "1 if the resource is Ready.", labels, whileLeading(resources));
-    this.gauge(
-      "pending_migrations",
-      "Migrations that a Branch lacks.",
-      ["namespace", "name"],
-      whileLeading(() => branches.list().map((branch) => [nameOf(branch), branch.status?.pending])),
+    const gauge = (name: string, help: string, labels: string[], samples: () => Sample[]): void =>
+      this.gauge(name, help, labels, () => (leading() ? samples() : []));
+    const each = <T extends Resource>(cache: WatchCache<T>, name: string, help: string, of: Figure<T>): void =>
+      gauge(name, help, ["namespace", "name"], () => cache.list().map((one) => [nameOf(one), of(one)]));
+
+    gauge("resource_ready", "1 if the resource is Ready.", ["kind", "namespace", "name", "state", "reason"], () =>
+      [instances, branches, backups].flatMap((cache) => cache.list().map((one) => readiness(cache.kind.kind, one))),
     );
+    each(branches, "pending_migrations", "Migrations that a Branch lacks.", ({ status }) => status?.pending);
     // Finding them sorts every Backup, and those change far less often than they are scraped.
     let found: LastGood | undefined;
     backups.onChange(() => (found = undefined));
     const lastGood = (): LastGood => (found ??= lastGoodBackups(backups.list()));
-    this.gauge(
+    gauge(
       "last_good_backup_age_seconds",
       "The age of a branch's newest backup that is complete and, if that was asked for, verified.",
       ["namespace", "gel_instance", "branch"],
-      whileLeading(() =>
-        lastGood().map(({ namespace, instance, branch, taken }) => [
-          { namespace, gel_instance: instance, branch },
-          (Date.now() - Date.parse(taken)) / 1000,
-        ]),
-      ),
+      () => lastGood().map(({ taken, ...branch }) => ageOf(branch, Date.parse(taken))),
     );
-    this.gauge(
+    gauge(
       "time_without_backup_seconds",
       "How long a branch has been on a backup schedule since its last good backup, or without ever getting one.",
       ["namespace", "gel_instance", "branch"],
-      whileLeading(() => timesWithoutBackup(instances.list(), lastGood())),
+      () => timesWithoutBackup(instances.list(), lastGood()),
     );
-    const disks = (bytes: (usage: DiskUsage) => number): (() => Sample[]) =>
-      whileLeading(() =>
-        instances.list().map((instance) => {
-          const usage = diskUsage.get(instance.metadata.uid ?? "");
-          return [nameOf(instance), usage && bytes(usage)];
-        }),
-      );
-    this.gauge(
-      "disk_used_bytes",
-      "What an Instance's branches take of its volume.",
-      ["namespace", "name"],
-      disks(({ used }) => used),
-    );
-    this.gauge(
-      "disk_usable_bytes",
-      "What they may take: the volume's capacity, less a reserve for Postgres's write-ahead log.",
-      ["namespace", "name"],
-      disks(({ capacity }) => Math.floor(usableBytes(capacity))),
-    );
-    this.gauge(
-      "certificate_expiry_timestamp_seconds",
-      "When an Instance's server certificate expires.",
-      ["namespace", "name"],
-      whileLeading(() => instances.list().map((one) => [nameOf(one), seconds(one.status?.certificateExpires)])),
-    );
+    each(instances, "disk_used_bytes", "What an Instance's branches take of its volume.", (one) => diskOf(one)?.used);
+    const usable = "What they may take: the volume's capacity, less a reserve for Postgres's write-ahead log.";
+    each(instances, "disk_usable_bytes", usable, (one) => diskOf(one)?.usable);
+    each(instances, "certificate_expiry_timestamp_seconds", "When an Instance's server certificate expires.", expiry);
   }
 
   watchQueue(kind: string, depth: () => number): void {
@@ -134,10 +105,13 @@ function timesWithoutBackup(instances: Instance[], backups: LastGood): Sample[] 
     scheduledBranches(instance).map(({ name: branch, since }): Sample => {
       const { namespace, name } = instance.metadata;
       const taken = lastGood.get(`${namespace}/${name}/${branch}`) ?? since;
-      const from = Math.max(Date.parse(since), Date.parse(taken));
-      return [{ namespace, gel_instance: name, branch }, (Date.now() - from) / 1000];
+      return ageOf({ namespace, instance: name, branch }, Math.max(Date.parse(since), Date.parse(taken)));
     }),
   );
+}
+
+function ageOf({ namespace, instance, branch }: Omit<LastGood[number], "taken">, since: number): Sample {
+  return [{ namespace, gel_instance: instance, branch }, (Date.now() - since) / 1000];
 }
 
 /** The status keeps its list while no server answers, whatever has become of the schedule. */
@@ -154,6 +128,6 @@ function nameOf({ metadata }: Resource): Record<string, string> {
   return { namespace: metadata.namespace, name: metadata.name };
 }
 
-function seconds(timestamp: string | undefined): number | undefined {
-  return timestamp === undefined ? undefined : Date.parse(timestamp) / 1000;
+function expiry({ status }: Instance): number | undefined {
+  return status?.certificateExpires === undefined ? undefined : Date.parse(status.certificateExpires) / 1000;
 }

@@ -1,6 +1,5 @@
 import { copyBranch } from "../../lib/gel/branches.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
-import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { findShortfall, takeBaseline } from "../../lib/gel/rows/row-counts.ts";
 import { Stalled, Waiting } from "../runtime/index.ts";
 import { sizeOf, withFreeSpace } from "../server/free-space.ts";
@@ -25,35 +24,24 @@ export function copyIfItFits(server: Server, copy: Copy): Promise<void> {
   return server.withSemaphore("copy", async () => {
     // A schema takes about as much as the operator's own branch, which has next to no rows.
     const needed = copy.bytes ?? (await sizeOf(server, copy.data ? copy.from : MANAGEMENT_BRANCH)) ?? 0;
-    await withFreeSpace(
-      server,
-      needed,
-      async () => {
-        try {
-          await (copy.data ? copyAndCompare(server, copy) : copyBranch(await server.management(), copy));
-        } catch (error) {
-          throw isRejection(error)
-            ? new Stalled("CopyFailed", `The server cannot copy branch ${copy.from}: ${explain(error)}`)
-            : error;
-        }
-      },
-      () => server.leave(MANAGEMENT_BRANCH),
-    );
+    const work = async (): Promise<void> =>
+      copy.data ? copyAndCompare(server, copy) : copyBranch(await server.management(), copy);
+    await withFreeSpace(server, needed, work, () => server.leave(MANAGEMENT_BRANCH)).catch((error: unknown) => {
+      if (!isRejection(error)) throw error;
+      throw new Stalled("CopyFailed", `The server cannot copy branch ${copy.from}: ${explain(error)}`);
+    });
   });
 }
 
 async function copyAndCompare(server: Server, copy: Copy): Promise<void> {
   const { from, to } = copy;
   const revisionOf = async (branch: string): Promise<string | undefined> =>
-    (await readRevisions(await server.on(branch))).at(-1)?.id;
+    (await server.revisionsOf(branch)).at(-1)?.id;
   const revision = await revisionOf(from);
   const baseline = await takeBaseline(await server.on(from)).catch((error: unknown) => {
     if (!isRejection(error)) throw error;
     // Gel can copy a schema that it cannot count in this way.
-    server.context.log.warn(
-      { instance: server.key, branch: from, error: explain(error) },
-      "cannot count a copy's rows",
-    );
+    server.log.warn({ branch: from, error: explain(error) }, "cannot count a copy's rows");
     return { marker: "", counts: [] };
   });
   await copyBranch(await server.management(), copy);

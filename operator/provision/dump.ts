@@ -1,5 +1,5 @@
+import { EventEmitter, once } from "node:events";
 import type { BackupStatus } from "../../crds/index.ts";
-import { createEmptyBranch } from "../../lib/gel/branches.ts";
 import { formatBytes } from "../../lib/kube/index.ts";
 import { openDestination, type OpenDestination } from "../jobs/destination.ts";
 import { endJobs, runJob } from "../jobs/worker-job.ts";
@@ -28,16 +28,14 @@ export async function fillFromDump(
   { scratch, verify }: { scratch: string; verify: boolean },
 ): Promise<Result<"restore">> {
   const { place, path, expected, serviceAccountName, diskBytes = 0 } = dump;
-  const {
-    branch: { server },
-    report,
-  } = task;
+  const { report } = task;
+  const { server } = task.branch;
   const full = new AbortController();
   const signal = AbortSignal.any([task.signal, full.signal]);
   await endJobs(scope, "restore", signal);
 
   const restore = async (onSchemaBuilt: () => void): Promise<Result<"restore">> => {
-    await createEmptyBranch(await server.management(), scratch);
+    await server.createEmptyBranch(scratch);
     const into = await connectionTo(server, scratch);
     const onProgress = ({ bytes, schemaBuilt }: Progress): void => {
       const amount = formatBytes(bytes) + (expected ? ` of ${formatBytes(expected.bytes)}` : "");
@@ -45,29 +43,21 @@ export async function fillFromDump(
       if (schemaBuilt) onSchemaBuilt();
     };
     const request = { place, path, into, expected, verify };
-    return runJob(
-      scope,
-      { action: "restore", request, instance: server.access.instance, serviceAccountName },
-      { task: { ...task, signal }, identity: into.branchId, onProgress, onDelay: report },
-    );
+    return runJob(scope, {
+      ...{ action: "restore", request, instance: server.access.instance, serviceAccountName },
+      ...{ task: { ...task, signal }, identity: into.branchId, onProgress, onDelay: report },
+    });
   };
 
-  let result: Result<"restore"> = {};
-  const work = async (): Promise<void> => {
+  const work = async (): Promise<Result<"restore">> => {
     // Only the schema needs the compiler, and migrations should not wait for hours of data.
-    let running: Promise<Result<"restore">> | undefined;
-    await server.compile(
-      () =>
-        new Promise<void>(
-          (release) =>
-            void (running = restore(release)).then(
-              () => release(),
-              () => release(),
-            ),
-        ),
-    );
-    result = (await running) ?? {};
+    const schema = new EventEmitter();
+    const { running } = await server.compile(async () => {
+      const running = restore(() => schema.emit("built"));
+      await Promise.race([once(schema, "built"), running]);
+      return { running };
+    });
+    return running;
   };
-  await withFreeSpace(server, diskBytes, work, () => full.abort());
-  return result;
+  return withFreeSpace(server, diskBytes, work, () => full.abort());
 }

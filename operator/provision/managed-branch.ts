@@ -7,8 +7,7 @@ import {
   type Branch,
   type MigrationRun,
 } from "../../crds/index.ts";
-import { findBranch } from "../../lib/gel/branches.ts";
-import { readRevisions } from "../../lib/gel/migrations/applied.ts";
+import type { Revision } from "../../lib/gel/migrations/plan.ts";
 import type { Session } from "../../lib/gel/session.ts";
 import { keyOf } from "../../lib/kube/index.ts";
 import { mayShareData } from "../backend/select.ts";
@@ -91,17 +90,25 @@ export class ManagedBranch {
     return this.server.on(this.name);
   }
 
+  revisions(): Promise<Revision[]> {
+    return this.server.revisionsOf(this.name);
+  }
+
   async currentId(): Promise<string | undefined> {
-    return (await findBranch(await this.server.management(), this.name))?.id;
+    return (await this.server.findBranch(this.name))?.id;
   }
 
   /** It has no schema, or does not exist. */
   async isEmpty(): Promise<boolean> {
-    return (await this.currentId()) === undefined || (await readRevisions(await this.session())).length === 0;
+    return (await this.currentId()) === undefined || (await this.revisions()).length === 0;
   }
 
   update(change: Partial<BranchRecord>): Promise<void> {
     return this.entry.save({ ...this.record, ...change });
+  }
+
+  clear(...fields: (keyof BranchRecord)[]): Promise<void> {
+    return this.update(Object.fromEntries(fields.map((field) => [field, undefined])));
   }
 
   forget(): Promise<void> {

@@ -1,5 +1,4 @@
 import { Histogram } from "prom-client";
-import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { applyMigration, applySquash, MigrationRejected } from "../../lib/gel/migrations/apply.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import type { HistoryPlan } from "../../lib/gel/migrations/plan.ts";
@@ -52,7 +51,7 @@ export async function carryOut(
 
 /** Completes the history of a replacement, before it is swapped in. */
 export async function replayRest(task: BranchTask, scratch: string, migrations: Migration[]): Promise<void> {
-  const pending = migrations.slice((await readRevisions(await task.branch.server.on(scratch))).length);
+  const pending = migrations.slice((await task.branch.server.revisionsOf(scratch)).length);
   const report = (done: number): void =>
     task.report(`Replayed ${done} of ${pending.length} migrations in the replacement.`);
   await carryOut(task.branch.server, scratch, { kind: "behind", pending }, report).catch(async (error: unknown) => {

@@ -17,7 +17,7 @@ export interface Filled {
   dumped?: Dumped;
 }
 
-export type Dumped = Pick<DumpFacts, "lineage" | "managedConfig">;
+export type Dumped = Pick<DumpFacts, "lineage" | "managedConfig"> & { location?: string };
 
 /**
  * The only way to a new branch: it is filled under a scratch name and transformed, and only then given to `use`.

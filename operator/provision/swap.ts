@@ -1,4 +1,3 @@
-import { findBranch, listBranches } from "../../lib/gel/branches.ts";
 import { dropScratch } from "../server/scratch.ts";
 import type { BranchRecord, ManagedBranch } from "./managed-branch.ts";
 
@@ -9,7 +8,7 @@ export async function swapIn(
   then: Partial<BranchRecord>,
   builtAs: string,
 ): Promise<void> {
-  const scratch = await findBranch(await branch.server.management(), builtAs);
+  const scratch = await branch.server.findBranch(builtAs);
   if (!scratch) throw new Error("the new branch has disappeared");
   await branch.update({ swap: { id: scratch.id, replaces, then } });
   await finishSwap(branch);
@@ -19,7 +18,7 @@ export async function swapIn(
 export async function finishSwap(branch: ManagedBranch): Promise<void> {
   const { server, name, record } = branch;
   if (!record.swap) return;
-  const branches = await listBranches(await server.management());
+  const branches = await server.branches();
   const replacement = branches.find(({ id }) => id === record.swap?.id);
   const current = branches.find((info) => info.name === name);
 
@@ -47,7 +46,7 @@ export async function dropLeftovers(
   { keepPrevious }: { keepPrevious: boolean },
 ): Promise<boolean> {
   let isClear = true;
-  for (const { name } of await listBranches(await branch.server.management())) {
+  for (const { name } of await branch.server.branches()) {
     if (name.startsWith(branch.scratch) && !(await dropScratch(branch.server, name))) isClear = false;
     if (name.startsWith(branch.previous) && !keepPrevious) await branch.server.dropBranch(name);
   }

@@ -1,5 +1,4 @@
 import { IMPORT_PREFIX, UPLOAD_PREFIX, type Instance } from "../../crds/index.ts";
-import { listBranches } from "../../lib/gel/branches.ts";
 import type { Scope } from "../runtime/index.ts";
 import { dropScratch, isHeld } from "../server/scratch.ts";
 import type { Server } from "../server/server.ts";
@@ -18,7 +17,7 @@ export const VERIFYING = "verify";
  */
 export async function sweepLeftovers(scope: Scope<Instance>, server: Server): Promise<string[]> {
   await evictTemplates(server);
-  const names = (await listBranches(await server.management())).map(({ name }) => name);
+  const names = (await server.branches()).map(({ name }) => name);
   await sweepUploads(server, names);
   const hasScratch = names.some((name) => name.startsWith(SCRATCH_PREFIX) || name.startsWith(PREVIOUS_PREFIX));
   if (hasScratch) await sweepVerification(server);

@@ -1,7 +1,5 @@
 import { randomBytes } from "node:crypto";
 import { DEFAULT_TEMPLATES, RESERVED_PREFIX } from "../../crds/index.ts";
-import { createEmptyBranch, listBranches } from "../../lib/gel/branches.ts";
-import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { MigrationRejected } from "../../lib/gel/migrations/apply.ts";
 import { shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
 import { Stalled } from "../runtime/index.ts";
@@ -49,25 +47,19 @@ export async function createFromTemplate(task: BranchTask, scratch: string, dema
   if (root !== undefined && limitOf(server) > 0) {
     try {
       const copied = await server.withSemaphore(semaphoreOf(root), async () => {
-        const template = await prepare(task, scratch, demand);
-        if (template.length > 0)
-          await copyIfItFits(server, {
-            from: template.name,
-            to: scratch,
-            data: true,
-            bytes: template.entry.value?.bytes,
-          });
-        return template.length > 0;
+        const { name: from, length, entry } = await prepare(task, scratch, demand);
+        if (length > 0) await copyIfItFits(server, { from, to: scratch, data: true, bytes: entry.value?.bytes });
+        return length > 0;
       });
       if (copied) return;
     } catch (error) {
       // A template only saves time: without free space for one, or with a schema that Gel cannot copy, replay instead.
       if (!(error instanceof Stalled)) throw error;
-      server.context.log.info({ instance: server.key, cause: error.message }, "cannot use a template");
+      server.log.info({ cause: error.message }, "cannot use a template");
       await server.dropBranch(scratch);
     }
   }
-  await createEmptyBranch(await server.management(), scratch);
+  await server.createEmptyBranch(scratch);
 }
 
 /** Drops the least recently used templates beyond the limit. */
@@ -96,11 +88,12 @@ async function prepare(task: BranchTask, scratch: string, { migrations, shared }
   if (!template || (template.entry.value?.tip !== undefined && (await goal()) > template.length)) {
     const name = PREFIX + randomBytes(6).toString("hex");
     if (base) await copyIfItFits(server, { from: base.name, to: scratch, data: true });
-    else await createEmptyBranch(await server.management(), scratch);
+    else await server.createEmptyBranch(scratch);
     await base?.entry.save({ ...base.entry.value, root, usedAt: Date.now() });
     template = { name, length: baseLength, entry: await server.state.entry(RECORDS + name) };
     await template.entry.save({ root, usedAt: Date.now() });
     await server.renameBranch(scratch, name);
+    server.wakeInstance();
   }
   if (template.entry.value?.tip === undefined) await extend(task, template, migrations, goal);
   const bytes = template.entry.value?.bytes ?? (await sizeOf(server, template.name));
@@ -133,7 +126,7 @@ async function extend(
 }
 
 async function longestPrefix(server: Server, migrations: Migration[]): Promise<Template | undefined> {
-  const existing = new Set((await listBranches(await server.management())).map(({ name }) => name));
+  const existing = new Set((await server.branches()).map(({ name }) => name));
   const candidates: Template[] = [];
   for (const [name, entry] of await server.state.entries<TemplateRecord>(RECORDS)) {
     if (entry.value?.root !== migrations[0]?.id) continue;
@@ -141,7 +134,7 @@ async function longestPrefix(server: Server, migrations: Migration[]): Promise<T
       await entry.remove();
       continue;
     }
-    const tip = entry.value?.tip ?? (await readRevisions(await server.on(name))).at(-1)?.id;
+    const tip = entry.value?.tip ?? (await server.revisionsOf(name)).at(-1)?.id;
     const length = migrations.findIndex(({ id }) => id === tip) + 1;
     if (length > 0 || tip === undefined) candidates.push({ name, length, entry });
   }

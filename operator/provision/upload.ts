@@ -1,5 +1,4 @@
 import { IMPORT_PREFIX } from "../../crds/index.ts";
-import { findBranch } from "../../lib/gel/branches.ts";
 import { Stalled } from "../runtime/index.ts";
 import type { Server } from "../server/server.ts";
 import type { Filled, Source } from "./pipeline.ts";
@@ -8,7 +7,7 @@ import type { Filled, Source } from "./pipeline.ts";
 export async function uploadSource(server: Server, upload: string): Promise<Source> {
   const builtAs = IMPORT_PREFIX + upload;
   const fill = (): Promise<Filled> => Promise.resolve({ keepsSecrets: true, dumped: {} });
-  if (await findBranch(await server.management(), builtAs)) return { builtAs, fill };
+  if (await server.findBranch(builtAs)) return { builtAs, fill };
   const way = "Take it out of the spec, or run gelctl backup import again.";
   throw new Stalled("RestoreFailed", `The upload ${upload} has been used, or was never completed. ${way}`);
 }

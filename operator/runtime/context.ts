@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
+import type { Caches } from "../../lib/kube/caches.ts";
 import type { KubeClient } from "../../lib/kube/client.ts";
-import type { Caches } from "./caches.ts";
 import type { Dependencies } from "./dependencies.ts";
 import type { Semaphores } from "./semaphores.ts";
 import type { Tasks } from "./tasks.ts";

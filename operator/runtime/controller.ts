@@ -1,8 +1,8 @@
 import { GROUP } from "../../crds/index.ts";
 import { explain } from "../../lib/gel/errors.ts";
+import type { Caches } from "../../lib/kube/caches.ts";
 import { hasStatus, type Health, type Kind } from "../../lib/kube/index.ts";
 import type { Verdict } from "../../lib/kube/queue.ts";
-import type { Caches } from "./caches.ts";
 import type { Context } from "./context.ts";
 import { notReadyFor, Stalled } from "./not-ready.ts";
 import type { ReconcileScope } from "./reconcile-scope.ts";

@@ -8,8 +8,10 @@ type Wake = (version: string | undefined) => void;
 
 export const topics = {
   object: (kind: Kind, at: ObjectName): Topic => `${kind.kind}/${keyOf(at)}`,
-  /** Any object that the operator made for an Instance, or a task on its server. */
+  /** Any object that the operator made for an Instance, or anything else that it has to look after. */
   partsOf: (instance: ObjectName): Topic => `parts/${keyOf(instance)}`,
+  /** The last task on an Instance's server has ended. */
+  idle: (server: string): Topic => `idle/${server}`,
   /** Which of an Instance's pods serve. */
   servingPodsOf: (instance: ObjectName): Topic => `serving/${keyOf(instance)}`,
   taskOf: (kind: Kind, at: ObjectName): Topic => `task/${kind.kind}/${keyOf(at)}`,

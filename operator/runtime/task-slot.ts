@@ -1,7 +1,7 @@
 import { REQUESTS, shortHash, type Reason } from "../../crds/index.ts";
 import type { Kind } from "../../lib/kube/index.ts";
 import { topics, type Topic } from "./dependencies.ts";
-import type { NotReady } from "./not-ready.ts";
+import { Waiting, type NotReady } from "./not-ready.ts";
 import type { Resource, Scope } from "./scope.ts";
 import type { StatusFields } from "./status.ts";
 import { taskKey, type Task } from "./tasks.ts";
@@ -69,6 +69,13 @@ export class TaskSlot<T extends Resource = Resource> {
         return current !== undefined && shortHash([current.metadata.uid, intent?.(current)]) === asked;
       },
     });
+  }
+
+  /** For a deletion: cancels the task, and throws until it has ended. */
+  awaitStopped(): void {
+    if (!this.running()) return;
+    this.cancel();
+    throw new Waiting("Deleting", "Waiting for the running work to stop.");
   }
 
   cancel(): void {

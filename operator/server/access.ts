@@ -1,21 +1,12 @@
 import { LRUCache } from "lru-cache";
 import { createPrivateKey, type KeyObject } from "node:crypto";
-import {
-  ADMIN,
-  GEL_PORT,
-  instanceSecretName,
-  SERVER_CONTAINER,
-  serviceHost,
-  shortHash,
-  type Instance,
-} from "../../crds/index.ts";
+import { ADMIN, GEL_PORT, instanceSecretName, serviceHost, shortHash, type Instance } from "../../crds/index.ts";
 import { InvalidCredentials, parseCredentialsFile, type Credentials } from "../../lib/gel/auth/credentials.ts";
 import { issueSecretKey } from "../../lib/gel/auth/token.ts";
-import { findBranch } from "../../lib/gel/branches.ts";
 import type { Endpoint } from "../../lib/gel/wire.ts";
-import { containerIn, isPodReady, SECRETS, secretText } from "../../lib/kube/index.ts";
+import { isPodReady, SECRETS, secretText } from "../../lib/kube/index.ts";
 import { backendFor } from "../backend/select.ts";
-import { podsOf } from "../jobs/pods.ts";
+import { podsOf, serverIn } from "../jobs/pods.ts";
 import { nameFor } from "../pki/inspect.ts";
 import { Stalled, topics, type Scope } from "../runtime/index.ts";
 import type { Connection } from "../worker/contract.ts";
@@ -47,15 +38,11 @@ export interface ExternalServer {
 }
 
 export async function readExternalServer(scope: Scope, instance: Instance): Promise<ExternalServer> {
-  const credentials = await readExternalCredentials(scope, instance);
-  return { credentials, endpoint: await externalEndpoint(scope, instance, credentials) };
-}
-
-async function readExternalCredentials(scope: Scope, instance: Instance): Promise<Credentials> {
   const ref = instance.spec.external?.credentialsSecretRef;
   if (!ref) throw new Error(`Instance ${instance.metadata.name} is not external`);
   try {
-    return parseCredentialsFile(await scope.reader.secretBytes(ref, "spec.external.credentialsSecretRef"));
+    const credentials = parseCredentialsFile(await scope.reader.secretBytes(ref, "spec.external.credentialsSecretRef"));
+    return { credentials, endpoint: await externalEndpoint(scope, instance, credentials) };
   } catch (error) {
     if (!(error instanceof InvalidCredentials)) throw error;
     throw new Stalled(
@@ -83,7 +70,7 @@ export async function podAccess(
   const ca = secretText(tls, "ca.crt");
   const [first, ...others] = ready.map((pod): Replica => ({
     name: pod.metadata.name,
-    incarnation: containerIn(pod, SERVER_CONTAINER)?.containerID ?? pod.metadata.uid ?? "",
+    incarnation: serverIn(pod)?.containerID ?? pod.metadata.uid ?? "",
     endpoint: { via: { host: pod.status?.podIP ?? "", port: GEL_PORT }, serverName, ca },
   }));
   if (!first) return undefined;
@@ -116,7 +103,7 @@ export function externalAccess(instance: Instance, { credentials, endpoint }: Ex
 
 /** A token for just this branch, and the address of one pod. */
 export async function connectionTo(server: Server, branch: string): Promise<Connection> {
-  const found = await findBranch(await server.management(), branch);
+  const found = await server.findBranch(branch);
   if (!found) throw new Error(`branch ${branch} has disappeared`);
   return { endpoint: server.access.replicas[0].endpoint, login: server.access.loginTo(branch), branchId: found.id };
 }

@@ -17,12 +17,6 @@ export interface LoginRecord {
   retireToken?: string;
 }
 
-/** On Gel 6 they are superusers, and only a role that is made again stops being one. Clients must not meet that gap. */
-export async function confineLogins(server: Server, object: Branch): Promise<void> {
-  const logins = (await loginsOf(server, gelBranchName(object))).value;
-  if (logins) await grantLogins(server, object, logins);
-}
-
 /** Says whether the current role took a change. */
 export async function grantLogins(
   server: Server,

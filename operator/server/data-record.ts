@@ -9,8 +9,9 @@ import type { Entry } from "./state-table.ts";
 export const DATA_ID = "data-id";
 
 /** It writes nothing, and so may be asked of a server that is empty or someone else's. */
-export async function holdsData(server: Server, { id, expected, major }: DataRecord): Promise<boolean> {
-  if (expected === undefined || expected === (await readAdminId(server))) return true;
+export async function holdsData(server: Server, adminId: string, record: DataRecord): Promise<boolean> {
+  const { id, expected, major } = record;
+  if (expected === undefined || expected === adminId) return true;
   if (expected === ANY_DATA && id === undefined) return true;
   const stored = await readStoredId(server);
   // The storage that an upgrade goes back to may be from before there were ids.

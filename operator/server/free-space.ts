@@ -19,12 +19,12 @@ function notEnoughDisk(server: Server, capacity: number, used: number, needed: n
 }
 
 /** Runs work that adds about `needed` bytes, and has it stopped if the volume fills all the same. */
-export async function withFreeSpace(
+export async function withFreeSpace<T>(
   server: Server,
   needed: number,
-  work: () => Promise<void>,
+  work: () => Promise<T>,
   stop: () => void,
-): Promise<void> {
+): Promise<T> {
   const capacity = server.access.capacity?.();
   if (capacity === undefined) return work();
 
@@ -42,10 +42,10 @@ export async function withFreeSpace(
     }
   };
   try {
-    const full = await Promise.race([work(), watch()]);
-    if (!full) return;
+    const outcome = await Promise.race([work(), watch()]);
+    if (!(outcome instanceof Stalled)) return outcome;
     stop();
-    throw full;
+    throw outcome;
   } finally {
     done.abort();
   }

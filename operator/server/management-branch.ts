@@ -12,7 +12,7 @@ export async function logIn(server: Server): Promise<boolean> {
     return true;
   } catch (error) {
     if (error instanceof UnknownDatabaseError) return false;
-    throw unreachable(server, error);
+    throw new Waiting("ServerUnreachable", `Cannot log in to ${server.access.replicas[0].name}: ${explain(error)}.`);
   }
 }
 
@@ -30,8 +30,4 @@ async function createManagementBranch(server: Server): Promise<void> {
   if (!any) throw new Error("the server has no branch to connect to");
   await createEmptyBranch(await server.on(any.name), MANAGEMENT_BRANCH);
   server.leave(any.name);
-}
-
-function unreachable(server: Server, error: unknown): Waiting {
-  return new Waiting("ServerUnreachable", `Cannot log in to ${server.access.replicas[0].name}: ${explain(error)}.`);
 }

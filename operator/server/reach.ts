@@ -4,10 +4,10 @@ import { parseVersion } from "../../lib/gel/version.ts";
 import { lastHealth, type KubeObject } from "../../lib/kube/index.ts";
 import { readDataRecord } from "../backend/data-record.ts";
 import { majorInPods } from "../backend/pods.ts";
-import { topics, Waiting, type Scope } from "../runtime/index.ts";
+import { Waiting, type Scope } from "../runtime/index.ts";
 import { accessTo } from "./access.ts";
-import { holdsData } from "./data-record.ts";
-import { Server, type Access } from "./server.ts";
+import { holdsData, readAdminId } from "./data-record.ts";
+import { Server } from "./server.ts";
 
 /** Servers that were seen with their data a moment ago, so that a fleet's Branches do not each ask. */
 const verified = new LRUCache<string, true>({ max: 5000, ttl: 2000 });
@@ -27,14 +27,21 @@ export async function reachServer(scope: Scope, branch: KubeObject & { spec: { i
   const isCurrent = version?.major === majorInPods(scope, instance) && !instance.spec.stopped;
   const access =
     isCurrent && (await accessTo({ ...scope, reader: scope.reader.within(namespace) }, instance, version.major));
-  if (access && (await hasItsData(scope, access))) return new Server(access, scope.context);
+  if (access) {
+    const server = new Server(access, scope.context);
+    const isUsable = hasItsData(scope, server);
+    if (await isUsable.catch(() => false)) return server;
+    server[Symbol.dispose]();
+    await isUsable;
+  }
   const health = lastHealth(instance);
   const cause = health && health.state !== "ready" ? `: ${health.message}` : ".";
   throw new Waiting("InstanceNotReady", `Instance ${name} is not serving${cause}`);
 }
 
 /** The Instance's status may not have caught up with storage that has changed under it. */
-async function hasItsData(scope: Scope, access: Access): Promise<boolean> {
+async function hasItsData(scope: Scope, server: Server): Promise<boolean> {
+  const { access } = server;
   const record = await readDataRecord(scope, access.instance);
   if (!record) return true;
   const { dataId = record.id } = access.instance.status ?? {};
@@ -42,10 +49,7 @@ async function hasItsData(scope: Scope, access: Access): Promise<boolean> {
 
   const key = JSON.stringify([access.identity, record.expected]);
   if (verified.has(key)) return true;
-  using server = new Server(access, scope.context);
-  if (await holdsData(server, record)) verified.set(key, true);
-  else if (lastHealth(access.instance)?.reason !== "DataLost") {
-    scope.context.dependencies.changed(topics.partsOf(access.instance.metadata));
-  }
+  if (await holdsData(server, await readAdminId(server), record)) verified.set(key, true);
+  else if (lastHealth(access.instance)?.reason !== "DataLost") server.wakeInstance();
   return verified.has(key);
 }

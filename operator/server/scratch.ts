@@ -17,6 +17,7 @@ export async function dropScratch(server: Server, name: string): Promise<boolean
   } catch (error) {
     if (!isInUse(error)) throw error;
     held.set(keyOf(server, name), true);
+    server.wakeInstance();
     return false;
   }
 }

@@ -1,7 +1,16 @@
 import type { Instance } from "../../crds/index.ts";
 import type { Credentials } from "../../lib/gel/auth/credentials.ts";
-import { dropBranch, renameBranch } from "../../lib/gel/branches.ts";
+import {
+  createEmptyBranch,
+  dropBranch,
+  findBranch,
+  listBranches,
+  renameBranch,
+  type BranchInfo,
+} from "../../lib/gel/branches.ts";
 import { isRejection } from "../../lib/gel/errors.ts";
+import { readRevisions } from "../../lib/gel/migrations/applied.ts";
+import type { Revision } from "../../lib/gel/migrations/plan.ts";
 import { Session, type SessionOptions } from "../../lib/gel/session.ts";
 import type { Endpoint, Login } from "../../lib/gel/wire.ts";
 import { keyOf } from "../../lib/kube/index.ts";
@@ -57,6 +66,10 @@ export class Server implements Disposable {
     return this.access.major;
   }
 
+  get log(): Context["log"] {
+    return this.context.log.child({ instance: this.key });
+  }
+
   management(): Promise<Session> {
     return this.on(MANAGEMENT_BRANCH);
   }
@@ -82,6 +95,11 @@ export class Server implements Disposable {
     });
   }
 
+  /** For what the Instance has to clear away or report. It is reconciled now, and again when the tasks have ended. */
+  wakeInstance(): void {
+    this.context.dependencies.changed(topics.partsOf(this.access.instance.metadata));
+  }
+
   /** A session that the caller closes. */
   open({ endpoint }: Replica, login: Login, options?: Pick<SessionOptions, "unlimited">): Promise<Session> {
     const { signal, assertLeading } = this.context;
@@ -105,6 +123,22 @@ export class Server implements Disposable {
 
   isSemaphoreHeld(semaphore: string): boolean {
     return this.context.semaphores.isBusy(this.semaphoreName(semaphore));
+  }
+
+  async branches(): Promise<BranchInfo[]> {
+    return listBranches(await this.management());
+  }
+
+  async findBranch(name: string): Promise<BranchInfo | undefined> {
+    return findBranch(await this.management(), name);
+  }
+
+  async revisionsOf(branch: string): Promise<Revision[]> {
+    return readRevisions(await this.on(branch));
+  }
+
+  async createEmptyBranch(name: string): Promise<void> {
+    await createEmptyBranch(await this.management(), name);
   }
 
   async dropBranch(name: string): Promise<void> {
@@ -143,7 +177,7 @@ export class Server implements Disposable {
       const isTimeout = error instanceof Error && error.message.includes("statement timeout");
       if (!isTimeout || branch === MANAGEMENT_BRANCH || !isTooShortForGel(instance.spec.config)) throw error;
       await this.relaxTimeLimit();
-      return await attempt().finally(() => this.context.dependencies.changed(topics.partsOf(instance.metadata)));
+      return await attempt().finally(() => this.wakeInstance());
     }
   }
 

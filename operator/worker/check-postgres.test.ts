@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import net from "node:net";
 import { expect, onTestFinished, test } from "vitest";
-import { lastError } from "../jobs/diagnose.ts";
+import { lastError } from "../../lib/gel/last-error.ts";
 import { checkPostgres, problemsWith } from "./check-postgres.ts";
 
 const fine = {

@@ -1,14 +1,14 @@
 import type { Command } from "commander";
-import valuesSchema from "../../charts/gel-operator/values.schema.json" with { type: "json" };
 import { COMMANDS } from "../../cli/commands/index.ts";
 import { buildProgram } from "../../cli/program.ts";
 import { schemaOf, type Definition, type Schema } from "../../crds/schemas/definition.ts";
+import type { Caches } from "../../lib/kube/caches.ts";
 import { Metrics } from "../../operator/metrics/metrics.ts";
 import { FLAGS } from "../../operator/options.ts";
-import type { Caches } from "../../operator/runtime/caches.ts";
 import { DEFINITIONS } from "../generate/crds.ts";
 import type { Entry } from "./entries.ts";
 import { SECRET_KEYS } from "./secret-keys.ts";
+import valuesSchema from "../../charts/gel-operator/values.schema.json" with { type: "json" };
 
 /** The interface of this checkout. */
 export function currentEntries(): Entry[] {

@@ -1,21 +1,12 @@
-import { GROUP, instanceSecretName, SERVER_CONTAINER, type Instance, type SecretKeyRef } from "../../../crds/index.ts";
-import {
-  containerIn,
-  isPodReady,
-  secretData,
-  SECRETS,
-  secretText,
-  type Pod,
-  type PodSpec,
-} from "../../../lib/kube/index.ts";
-import { podsOf } from "../../jobs/pods.ts";
+import { GROUP, instanceSecretName, type Instance, type SecretKeyRef } from "../../../crds/index.ts";
+import { isPodReady, secretData, SECRETS, secretText, type Pod, type PodSpec } from "../../../lib/kube/index.ts";
+import { podsOf, serverIn } from "../../jobs/pods.ts";
 import { openingStorage, serverContainer, type Release, type ServerPod } from "../../manifests/pod-template.ts";
 import { NotReady, Stalled, type Scope } from "../../runtime/index.ts";
 import { ANY_DATA } from "../../worker/data-check.ts";
 import type { Rollout } from "../backend.ts";
 import type { DataRecord } from "../data-record.ts";
-import { serverPodOf } from "../pods.ts";
-import { runStoragePreflight } from "../preflight.ts";
+import { runStoragePreflight, serverPodOf } from "../pods.ts";
 import { podOnPostgres, tenantContainer, tenantIdOf } from "./pod.ts";
 
 const TENANT = `${GROUP}/tenant-id`;
@@ -98,10 +89,10 @@ export async function findDataInPostgres(scope: Scope<Instance>, pod: ServerPod,
 
 /** A server whose databases have gone looks just like one whose Postgres is down. */
 export function isCutOffFromPostgres(scope: Scope<Instance>): boolean {
-  const pods = podsOf(scope, scope.name);
+  const pods = podsOf(scope);
   const hasLostContact = (pod: Pod): boolean => {
     const since = pod.status?.conditions?.find(({ type }) => type === "Ready")?.lastTransitionTime ?? "";
-    const { started, state } = containerIn(pod, SERVER_CONTAINER) ?? {};
+    const { started, state } = serverIn(pod) ?? {};
     return started === true && since > (state?.running?.startedAt ?? since);
   };
   return !pods.some(isPodReady) && pods.some(hasLostContact);

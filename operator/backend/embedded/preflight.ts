@@ -15,14 +15,13 @@ import { DATA_MOUNT, HONOURS_FS_GROUP, OPEN_VOLUME } from "../../manifests/start
 import { Stalled, type Scope } from "../../runtime/index.ts";
 import type { Rollout } from "../backend.ts";
 import type { DataRecord } from "../data-record.ts";
-import { hasReadyPod } from "../pods.ts";
-import { runStoragePreflight } from "../preflight.ts";
+import { hasReadyPod, runStoragePreflight } from "../pods.ts";
 import { mountedPvcOf } from "./pvc.ts";
 
 /** A pod that serves moves to another PVC only when a Job has found the data there. */
 export async function checkNewPvc(scope: Scope<Instance>, pod: ServerPod, record: DataRecord): Promise<void> {
   const pvc = pod.release.storage ?? specifiedPvcName(scope.object);
-  if ((mountedPvcOf(scope, scope.name) ?? pvc) === pvc || !hasReadyPod(scope)) return;
+  if ((mountedPvcOf(scope) ?? pvc) === pvc || !hasReadyPod(scope)) return;
   const check = { ...serverContainer(pod), command: ["/bin/sh", "-c", OPEN_VOLUME, "check"], resources: undefined };
   await runStoragePreflight(scope, record, {
     purpose: `PVC ${pvc}`,
@@ -37,7 +36,7 @@ export async function checkNewUser(scope: Scope<Instance>, { release, live }: Ro
   const instance = scope.object;
   const running = live?.spec?.template.spec?.securityContext ?? {};
   const wanted = basePodSpec(instance, podOptionsOf(instance, scope.context)).securityContext?.runAsUser;
-  const claimName = mountedPvcOf(scope, scope.name);
+  const claimName = mountedPvcOf(scope);
   if (!claimName || wanted === running.runAsUser || !hasReadyPod(scope)) return;
 
   const container = {

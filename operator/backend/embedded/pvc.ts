@@ -1,13 +1,6 @@
-import {
-  DEFAULT_STORAGE,
-  INSTANCES,
-  LABELS,
-  serverName,
-  specifiedPvcName,
-  type Instance,
-} from "../../../crds/index.ts";
-import { isRefusal, parseQuantity, PVCS, STATEFUL_SETS, type Pvc } from "../../../lib/kube/index.ts";
-import { podsOf } from "../../jobs/pods.ts";
+import { DEFAULT_STORAGE, INSTANCES, LABELS, specifiedPvcName, type Instance } from "../../../crds/index.ts";
+import { isRefusal, parseQuantity, PVCS, type Pvc } from "../../../lib/kube/index.ts";
+import { podsOf, statefulSetOf } from "../../jobs/pods.ts";
 import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
 import { DATA_VERSION, WrongStorage, type Findings } from "../backend.ts";
 import type { DataRecord } from "../data-record.ts";
@@ -23,7 +16,7 @@ export async function ensurePvc(scope: Scope<Instance>, record: DataRecord): Pro
 
   if (record.expected !== undefined && isGone(scope, record, live)) {
     // After a typo in the spec, the pods still have the PVC with the data.
-    const mounted = mountedPvcOf(scope, scope.name) ?? name;
+    const mounted = mountedPvcOf(scope) ?? name;
     if (mounted === name || !scope.reader.get(PVCS, mounted)) await stopPods(scope);
     throw new WrongStorage("missing");
   }
@@ -48,7 +41,7 @@ export async function ensurePvc(scope: Scope<Instance>, record: DataRecord): Pro
 export async function adoptPvc(scope: Scope<Instance>): Promise<void> {
   if (scope.object.spec.storage?.existingClaim) return;
   const pvc = scope.reader.get(PVCS, pvcNameOf(scope));
-  if (!pvc || scope.applier.owns(pvc) || mountedPvcOf(scope, scope.name) !== pvc.metadata.name) return;
+  if (!pvc || scope.applier.owns(pvc) || mountedPvcOf(scope) !== pvc.metadata.name) return;
   await scope.applier.patch(PVCS, pvc.metadata, { metadata: { labels: scope.applier.labels } });
 }
 
@@ -68,14 +61,14 @@ export function upgradeOnPvcs({ reader, name, object }: Scope<Instance>): Upgrad
 }
 
 /** The PVC in an Instance's StatefulSet. */
-export function mountedPvcOf(scope: Scope, instance: string): string | undefined {
-  const set = scope.reader.get(STATEFUL_SETS, serverName(instance));
-  return set?.spec?.template.spec?.volumes?.find(({ name }) => name === "data")?.persistentVolumeClaim?.claimName;
+export function mountedPvcOf(scope: Scope, instance = scope.name): string | undefined {
+  const { volumes } = statefulSetOf(scope, instance)?.spec?.template.spec ?? {};
+  return volumes?.find(({ name }) => name === "data")?.persistentVolumeClaim?.claimName;
 }
 
 /** Kubernetes keeps a deleted PVC for as long as a pod has it, so replacing that pod would lose the data. */
 export function isPvcDeleting(scope: Scope<Instance>): boolean {
-  const name = mountedPvcOf(scope, scope.name);
+  const name = mountedPvcOf(scope);
   return name !== undefined && scope.reader.get(PVCS, name)?.metadata.deletionTimestamp !== undefined;
 }
 
@@ -89,7 +82,7 @@ function isGone(scope: Scope<Instance>, record: DataRecord, pvc: Pvc | undefined
 async function explainDeletion(scope: Scope<Instance>, { metadata: { name }, spec }: Pvc): Promise<Error> {
   const isWrong = findingOfPods(scope) !== undefined;
   if (isWrong) await stopPods(scope);
-  if (isWrong || !spec?.volumeName || podsOf(scope, scope.name).every(({ metadata }) => metadata.deletionTimestamp)) {
+  if (isWrong || !spec?.volumeName || podsOf(scope).every(({ metadata }) => metadata.deletionTimestamp)) {
     return new Waiting("VolumeNotBound", `PVC ${name} is being deleted.`);
   }
   return new Stalled(
@@ -101,7 +94,7 @@ async function explainDeletion(scope: Scope<Instance>, { metadata: { name }, spe
 }
 
 function refuseShared(scope: Scope<Instance>, pvc: string): void {
-  if (mountedPvcOf(scope, scope.name) === pvc) return;
+  if (mountedPvcOf(scope) === pvc) return;
   const user = scope.reader
     .list(INSTANCES)
     .find(({ metadata }) => metadata.name !== scope.name && mountedPvcOf(scope, metadata.name) === pvc);

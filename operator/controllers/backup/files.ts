@@ -2,7 +2,7 @@ import { downloadJobName, REQUESTS, type Backup, type BackupStatus } from "../..
 import { explain } from "../../../lib/gel/errors.ts";
 import { containerIn, hasStatus, JOBS } from "../../../lib/kube/index.ts";
 import { openDestination } from "../../jobs/destination.ts";
-import { diagnoseJob, hasStarted } from "../../jobs/diagnose-job.ts";
+import { diagnoseJob, hasStarted } from "../../jobs/diagnose.ts";
 import { POD_POLL_MS } from "../../jobs/helper-job.ts";
 import { instanceOrDefault, podsOfJob } from "../../jobs/pods.ts";
 import { START_MS } from "../../jobs/supervise.ts";
@@ -56,10 +56,7 @@ const REMOVED = "";
 export async function deleteFiles(scope: BackupScope): Promise<void> {
   const running = scope.task.running();
   if (running && scope.task.isRunningFor("Deleting")) throw running;
-  if (running) {
-    scope.task.cancel();
-    throw new Waiting("Deleting", "Waiting for the running work to stop.");
-  }
+  scope.task.awaitStopped();
   const known = scope.object.status ?? {};
   const { path, sha256 } = known;
   if (path === undefined || scope.task.news()?.path === REMOVED) return;
@@ -80,7 +77,7 @@ export async function deleteFiles(scope: BackupScope): Promise<void> {
       const { signal } = task;
       try {
         await endJobs(scope, "backup", signal);
-        await runJob(scope, worker, { task, identity: path });
+        await runJob(scope, { ...worker, task, identity: path });
       } catch (error) {
         // One that never completed most likely has no files, and a destination that will never work.
         const givesUp =

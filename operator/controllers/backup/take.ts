@@ -7,7 +7,7 @@ import {
   type BackupStatus,
   type Destination,
 } from "../../../crds/index.ts";
-import { findBranch, measureDisk } from "../../../lib/gel/branches.ts";
+import { measureDisk } from "../../../lib/gel/branches.ts";
 import { formatBytes, lastHealth } from "../../../lib/kube/index.ts";
 import { destinationFor, openDestination, type OpenDestination } from "../../jobs/destination.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
@@ -40,7 +40,7 @@ export async function startBackup(scope: BackupScope): Promise<NotReady> {
   const destination = destinationFor(spec.destination, server.access.instance, "spec.destination here");
   const path = dumpPath(scope.object, instance, name);
   const storage = await openDestination(scope, destination);
-  if (!(await findBranch(await server.management(), name))) {
+  if (!(await server.findBranch(name))) {
     const Kind = spec.branch === undefined ? Stalled : Waiting;
     throw new Kind("BranchNotFound", `Instance ${instance} has no branch ${name}.`);
   }
@@ -96,16 +96,12 @@ async function dump(
   const about = { namespace: scope.namespace, instance, branch: name, backup: scope.name, managedConfig };
   const request = { place, path, about, diskBytes: disk?.thisBranch, from: await connectionTo(server, name) };
   try {
-    return await runJob(
-      scope,
-      { action: "backup", request, instance: server.access.instance, serviceAccountName },
-      {
-        task,
-        identity: [destination, path],
-        onProgress: ({ bytes }) => task.report(`Backing up branch ${name}: ${formatBytes(bytes)} so far.`),
-        onDelay: task.report,
-      },
-    );
+    return await runJob(scope, {
+      ...{ action: "backup", request, instance: server.access.instance, serviceAccountName, task },
+      identity: [destination, path],
+      onProgress: ({ bytes }) => task.report(`Backing up branch ${name}: ${formatBytes(bytes)} so far.`),
+      onDelay: task.report,
+    });
   } catch (error) {
     if (!(error instanceof JobFailed)) throw error;
     throw new Stalled("BackupFailed", `The dump of branch ${name} failed: ${error.message}. It is tried again.`);

@@ -1,5 +1,4 @@
 import { REQUESTS, type Backup, type BackupStatus } from "../../../crds/index.ts";
-import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
 import { fillFromDump, openDump, type Dump } from "../../provision/dump.ts";
 import type { BranchTask } from "../../provision/managed-branch.ts";
@@ -53,7 +52,7 @@ async function tryRestore(
   };
   try {
     return await provision(task, source, async (scratch) => {
-      const revision = (await readRevisions(await task.branch.server.on(scratch))).at(-1)?.id;
+      const revision = (await task.branch.server.revisionsOf(scratch)).at(-1)?.id;
       return revision === expected ? undefined : `after a restore, it is at revision ${revision ?? "none"}`;
     });
   } catch (error) {

@@ -40,12 +40,8 @@ async function restoreOverEmpty(scope: BranchScope, branch: ManagedBranch, wante
   // The Backup that `from` names may have gone with an earlier cluster, so a pending restore comes first.
   const token = isRestore(spec.reset?.from) ? pendingToken(scope.object, branch) : undefined;
   const source = await bootstrapSourceFor(scope, branch, token === undefined ? spec.from : spec.reset?.from, wanted);
-  return rebuild(scope, branch, source, {
-    reason: "Creating",
-    overEmpty: true,
-    token,
-    then: { createdBy: metadata.uid },
-  });
+  const then = { createdBy: metadata.uid };
+  return rebuild(scope, branch, source, { reason: "Creating", overEmpty: true, token, then });
 }
 
 async function buildMissing(scope: BranchScope, branch: ManagedBranch, wanted: LoadWanted): Promise<Error> {
@@ -133,7 +129,7 @@ function rebuild(scope: BranchScope, branch: ManagedBranch, source: BootstrapSou
       goal: source.goal,
       needsNoMigrations: source.isRestore,
       run: (task) =>
-        provision(task, source, async (builtAs, { dumped }) => {
+        provision(task, source, async (builtAs, { dumped, keepsSecrets }) => {
           if (dumped) await configureRestored(scope, task.branch, builtAs, dumped);
           // The state table is JSON, which has no `undefined`.
           const restore = dumped
@@ -152,6 +148,8 @@ function rebuild(scope: BranchScope, branch: ManagedBranch, source: BootstrapSou
             token === undefined ? {} : { usedTokens: [...usedTokens, token], resetAt: new Date().toISOString() };
           const record = { ...then, ...reset, ...restore, unfinished: source.isBlank };
           await swapIn(task.branch, reason === "Resetting" || overEmpty, record, builtAs);
+          const secrets = `${keepsSecrets ? "with" : "without"} its secrets`;
+          if (dumped?.location) await scope.event("Normal", "Restored", `Restored ${dumped.location} ${secrets}.`);
         }),
     }),
   );

@@ -1,6 +1,5 @@
 import { folderOf, isRestore, locationOf, type Branch, type Destination } from "../../../crds/index.ts";
 import { explain } from "../../../lib/gel/errors.ts";
-import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
 import { INITIAL } from "../../../lib/gel/migrations/migration.ts";
 import { openDestination } from "../../jobs/destination.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
@@ -53,7 +52,7 @@ export async function warnIfBackupsExist(scope: BranchScope, branch: ManagedBran
 async function startedEmpty(scope: Scope<Branch>, branch: ManagedBranch): Promise<boolean> {
   const { createdBy, runs = [] } = branch.record;
   if (createdBy === scope.object.metadata.uid || runs.some(({ from }) => from === INITIAL)) return true;
-  return (await readRevisions(await branch.session())).length === 0;
+  return (await branch.revisions()).length === 0;
 }
 
 async function search(scope: BranchScope, branch: ManagedBranch, id: string, destination: Destination): Promise<void> {
@@ -68,7 +67,7 @@ async function search(scope: BranchScope, branch: ManagedBranch, id: string, des
       message: "Looking for earlier backups.",
       inputs: request,
       run: async (task) => {
-        const found = await runJob(scope, worker, { task, identity: id }).catch((error: unknown) => {
+        const found = await runJob(scope, { ...worker, task, identity: id }).catch((error: unknown) => {
           throw error instanceof JobFailed ? new Stalled("StorageFailed", `The Job failed: ${error.message}.`) : error;
         });
         using own = branch.server.fork(task);

@@ -43,10 +43,7 @@ export async function expireIfDue(scope: BranchScope, branch: ManagedBranch): Pr
   if (obstacle !== undefined && !staysExpired) return scope.status.warn(`spec.ttl has no effect: ${obstacle}.`);
 
   scope.status.set({ expires: timestampOf(expires) });
-  if (expires > Date.now()) {
-    scope.status.requeueAt(expires);
-    return;
-  }
+  if (expires > Date.now()) return scope.status.requeueAt(expires);
 
   if (!staysExpired) await dropWithItsParts(scope, branch);
   const nothing = { revision: undefined, applied: undefined, pending: undefined, plan: undefined, dataId: undefined };
@@ -76,10 +73,7 @@ export async function releaseBranch(scope: BranchScope): Promise<void> {
   }
   // Where neither has ever served there is no branch. An Instance that was made again may have taken one back.
   if (instance.status?.version === undefined && object.status?.applied === undefined) return;
-  if (scope.task.running()) {
-    scope.task.cancel();
-    throw new Waiting("Deleting", "Waiting for the running work to stop.");
-  }
+  scope.task.awaitStopped();
 
   using server = await reachServer(scope, object).catch((error: unknown) => {
     const way = "To keep the branch and finish now, set spec.deletionPolicy to Retain.";
@@ -89,10 +83,7 @@ export async function releaseBranch(scope: BranchScope): Promise<void> {
   if (branch.owner()?.metadata.uid !== object.metadata.uid) return;
   await finishSwap(branch);
   const obstacle = await whyKept(object, branch);
-  if (obstacle !== undefined) {
-    await scope.event("Normal", "Retained", `Branch ${name} stays: ${obstacle}.`);
-    return;
-  }
+  if (obstacle !== undefined) return scope.event("Normal", "Retained", `Branch ${name} stays: ${obstacle}.`);
   // The Instance finds a scratch branch that is left by this record.
   if (await dropWithItsParts(scope, branch)) await branch.forget();
 }
@@ -119,13 +110,6 @@ async function dropWithItsParts(scope: BranchScope, branch: ManagedBranch): Prom
   }
   const isClear = await dropLeftovers(branch, { keepPrevious: false });
   await (await configRecord(branch)).remove();
-  await branch.update({
-    id: undefined,
-    runs: undefined,
-    rehearsal: undefined,
-    fullError: undefined,
-    restore: undefined,
-    lostBy: undefined,
-  });
+  await branch.clear("id", "runs", "rehearsal", "fullError", "restore", "lostBy");
   return isClear;
 }

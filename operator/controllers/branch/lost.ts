@@ -46,7 +46,8 @@ export async function branchLost(scope: Scope<Branch>, branch: ManagedBranch): P
     `Instance ${instance} no longer has the data that branch ${branch.name} was in.`,
     `Put that storage back, or restore the branch with gelctl backup restore. To go on without its rows, run gelctl branch reset ${scope.name}.`,
   ];
-  if (await isStranger(branch)) {
+  // Every new server has an empty `main`, which is nobody's.
+  if (!(await branch.isEmpty())) {
     sentences.push("The server has another branch of this name. To adopt that, delete this object and make it again.");
   }
   return new Stalled("BranchLost", sentences.join(" "));
@@ -54,15 +55,10 @@ export async function branchLost(scope: Scope<Branch>, branch: ManagedBranch): P
 
 /** A reset gives up the Branch's own rows, and nobody else's. */
 export async function setStrangerAside(scope: Scope<Branch>, branch: ManagedBranch): Promise<void> {
-  if (!(await isStranger(branch))) return;
+  if (await branch.isEmpty()) return;
   const name = `${slugOf(branch.name).slice(0, 32)}-found-${shortHash(await branch.currentId())}`;
   await branch.server.renameBranch(branch.name, name);
   await scope.event("Warning", "Renamed", `The server had another branch ${branch.name}, which is now ${name}.`);
-}
-
-/** Every new server has an empty `main`, which is nobody's. */
-async function isStranger(branch: ManagedBranch): Promise<boolean> {
-  return !(await branch.isEmpty());
 }
 
 function isOnItsData({ status }: Branch, branch: ManagedBranch): boolean {

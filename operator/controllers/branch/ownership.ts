@@ -12,7 +12,8 @@ export function takeOwnership(scope: Scope<Branch>, server: Server): Promise<Man
   return server.withSemaphore(`owner/${name}`, async () => {
     await server.state.preload(name);
     const branch = await ManagedBranch.load(server, name);
-    const holder = branch.owner() ?? contendersFor(scope).sort(byAge)[0] ?? object;
+    const contenders = (): Branch[] => siblingsOf(scope).filter((other) => gelBranchName(other) === name);
+    const holder = branch.owner() ?? contenders().sort(byAge)[0] ?? object;
     if (holder.metadata.uid !== object.metadata.uid) {
       const { name: holderName, namespace } = holder.metadata;
       scope.reader.get(BRANCHES, holderName, namespace);
@@ -56,8 +57,4 @@ export function siblingsOf(scope: Scope<Branch>): Branch[] {
     .filter(
       ({ spec, metadata }) => spec.instance === scope.object.spec.instance && metadata.deletionTimestamp === undefined,
     );
-}
-
-function contendersFor(scope: Scope<Branch>): Branch[] {
-  return siblingsOf(scope).filter((other) => gelBranchName(other) === gelBranchName(scope.object));
 }

@@ -1,8 +1,8 @@
 import { BRANCHES, gelBranchName, type Branch } from "../../../crds/index.ts";
+import type { Caches } from "../../../lib/kube/caches.ts";
 import { deleteJobs } from "../../jobs/worker-job.ts";
 import type { ManagedBranch } from "../../provision/managed-branch.ts";
 import { dropLeftovers, finishSwap } from "../../provision/swap.ts";
-import type { Caches } from "../../runtime/caches.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
 import { topics } from "../../runtime/index.ts";
 import type { BranchScope } from "../../runtime/reconcile-scope.ts";
@@ -61,7 +61,7 @@ async function reconcileBranch(scope: BranchScope): Promise<string> {
   // Whatever keeps the schema back, an application that has the Secret keeps its credentials and configuration.
   const history = await scope.status.attempt(() => shapeBranch(scope, branch, wanted));
   if (history ?? (!scope.task.running() && (await servesAsItIs(branch)))) {
-    const { revision } = history ?? scope.object.status ?? {};
+    const revision = history ? history.revision : (await branch.revisions().catch(() => [])).at(-1)?.id;
     await scope.status.attempt(() => applyBranchConfig(scope, branch));
     await scope.status.attempt(() => publishConnection(scope, branch, revision));
     await warnIfBackupsExist(scope, branch);

@@ -48,10 +48,9 @@ export async function restoreSource(
       const isHome = (recorded ?? [about?.namespace, about?.instance, about?.branch]).every(
         (part, index) => part === target[index],
       );
-      const keeps = origin.keepSecrets ?? isHome;
       if (!about && !source.expected) await scope.event("Warning", "Unproven", `${location} ${UNPROVEN}.`);
-      await scope.event("Normal", "Restored", `Restored ${location} ${keeps ? "with" : "without"} its secrets.`);
-      return { keepsSecrets: keeps, dumped: about ?? { lineage: "lineage" in known ? known.lineage : undefined } };
+      const dumped = about ?? { lineage: "lineage" in known ? known.lineage : undefined };
+      return { keepsSecrets: origin.keepSecrets ?? isHome, dumped: { ...dumped, location } };
     },
   };
 }

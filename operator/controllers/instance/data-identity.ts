@@ -5,7 +5,7 @@ import type { DataRecord } from "../../backend/data-record.ts";
 import type { Upgrade } from "../../backend/upgrade-record.ts";
 import type { Scope } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
-import { DATA_ID, readAdminId } from "../../server/data-record.ts";
+import { DATA_ID } from "../../server/data-record.ts";
 import type { Server } from "../../server/server.ts";
 import { ANY_DATA } from "../../worker/data-check.ts";
 
@@ -54,8 +54,7 @@ export class DataIdentity {
   }
 
   /** For a server that holds the recorded data, or where any will do. Gives the `dataId`. */
-  async confirm(server: Server): Promise<string> {
-    const adminId = await readAdminId(server);
+  async confirm(server: Server, adminId: string): Promise<string> {
     const stored = await server.state.entry<string>(DATA_ID);
     // What a major upgrade has left behind has the id of the data that was given up, and only part of its rows.
     const isRemnant = stored.value === this.scope.object.spec.startOver && this.record.givenUp !== adminId;

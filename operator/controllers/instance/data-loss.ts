@@ -1,10 +1,10 @@
 import { REQUESTS, serverName, shortHash, type Instance } from "../../../crds/index.ts";
 import { STATEFUL_SETS } from "../../../lib/kube/index.ts";
 import { stopPods } from "../../backend/pods.ts";
-import { podsOf } from "../../jobs/pods.ts";
+import { podsOf, statefulSetOf } from "../../jobs/pods.ts";
 import { Stalled, topics, Waiting, type Scope } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
-import { holdsData } from "../../server/data-record.ts";
+import { holdsData, readAdminId } from "../../server/data-record.ts";
 import type { Server } from "../../server/server.ts";
 import type { Finding } from "../../worker/data-check.ts";
 import type { DataIdentity } from "./data-identity.ts";
@@ -24,9 +24,10 @@ export function dataLost(scope: InstanceScope, identity: DataIdentity, finding: 
   );
 }
 
-/** For a pod that could not look, and for storage that has changed under a running server. */
-export async function requireOwnData(scope: InstanceScope, identity: DataIdentity, server: Server): Promise<void> {
-  if (await holdsData(server, identity.record)) return;
+/** For a pod that could not look, and for storage that has changed under a running server. Gives the admin role's id. */
+export async function requireOwnData(scope: InstanceScope, identity: DataIdentity, server: Server): Promise<string> {
+  const adminId = await readAdminId(server);
+  if (await holdsData(server, adminId, identity.record)) return adminId;
   if (identity.backend) {
     await identity.update({ refused: describeStorage(scope, identity) });
     await stopPods(scope);
@@ -51,7 +52,8 @@ export async function beginStartOver(scope: InstanceScope, identity: DataIdentit
     return scope.status.warn(`spec.startOver names the data that this Instance has. ${way}`);
   }
   // The upgrade's own storage still has the data, and would be deleted once the old one serves.
-  if ((await identity.backend?.upgrades.read())?.phase === "WentBack") return;
+  const upgrade = (await identity.backend?.upgrades.read()) ?? scope.object.status?.upgrade;
+  if (upgrade?.phase === "WentBack") return;
   await identity.update({ startingOver: startOver });
   await scope.event(
     "Warning",
@@ -66,7 +68,7 @@ export async function finishStartOver(scope: Scope<Instance>, identity: DataIden
   const { startingOver, backend, expected } = identity.record;
   if (startingOver === undefined) return;
   await scope.applier.discard(STATEFUL_SETS, serverName(scope.name));
-  if (scope.reader.get(STATEFUL_SETS, serverName(scope.name)) || podsOf(scope, scope.name).length > 0) {
+  if (statefulSetOf(scope) || podsOf(scope).length > 0) {
     throw new Waiting("Starting", "Stopping the pods, to start over.");
   }
   await identity.save({ instance: scope.object.metadata.uid, backend, givenUp: expected });

@@ -1,8 +1,9 @@
-import { INSTANCES, serverName, type Instance } from "../../../crds/index.ts";
+import { INSTANCES, type Instance } from "../../../crds/index.ts";
 import { formatVersion } from "../../../lib/gel/version.ts";
-import { STATEFUL_SETS } from "../../../lib/kube/index.ts";
+import { keyOf } from "../../../lib/kube/index.ts";
 import { findingOfPods, stopPods } from "../../backend/pods.ts";
 import { backendOf } from "../../backend/select.ts";
+import { statefulSetOf } from "../../jobs/pods.ts";
 import { trustWarnings } from "../../manifests/auth-policy.ts";
 import { sweepLeftovers } from "../../provision/sweep.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
@@ -41,6 +42,9 @@ export function instanceReconciler(defaults: ImageDefaults): Reconciler<Instance
 
 async function reconcileInstance(scope: InstanceScope, defaults: ImageDefaults): Promise<string> {
   scope.reader.dependOn(topics.partsOf(scope.object.metadata));
+  // A task may hold a step back, or leave something to clear away. A fleet's other tasks are no news.
+  const key = keyOf(scope.object.metadata);
+  if (scope.context.tasks.isBusy(key)) scope.reader.dependOn(topics.idle(key));
   scope.status.warn(...trustWarnings(scope.object.spec.auth));
   const backend = backendOf(scope);
   const hosted = backend && { ...scope, backend, defaults };
@@ -66,7 +70,7 @@ async function runServer(scope: Hosted, identity: DataIdentity): Promise<Access>
   const signingKey = await status.attempt(() => ensureSigningKey(scope));
   const hasFiles = await status.attempt(() => ensureCertificates(scope).then(() => true));
   // A pod needs its files, and a first one also waits for its network policy.
-  const isFirst = !scope.reader.get(STATEFUL_SETS, serverName(scope.name)) && object.status?.version === undefined;
+  const isFirst = !statefulSetOf(scope) && object.status?.version === undefined;
   const isPrepared = hasFiles && !(isFirst && status.blockers.length > 0);
   await status.attempt(() => ensureStorageAndPods(scope, identity, isPrepared ? signingKey : undefined));
   await status.attempt(() => replaceBrokenPods(scope));
@@ -91,10 +95,9 @@ async function manageServer(
     await ifHosted((own) => rollOut(own, []));
     throw error;
   });
-  await requireOwnData(scope, identity, server);
+  const adminId = await requireOwnData(scope, identity, server);
   const version = await openManagementBranch(server);
-  status.set({ dataId: await identity.confirm(server) });
-  status.set({ version: formatVersion(version) });
+  status.set({ dataId: await identity.confirm(server, adminId), version: formatVersion(version) });
   await ifHosted(async ({ backend }) => backend.adopt?.());
   await ifHosted((own) => recordVersion(own, version));
 

@@ -1,5 +1,6 @@
 import { timestampOf } from "../../../lib/kube/index.ts";
 import { branchesToBackUp, runAfter } from "../../backups/schedule.ts";
+import { topics } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 import type { Server } from "../../server/server.ts";
 
@@ -9,6 +10,7 @@ export async function reportSchedule(scope: InstanceScope, server: Server): Prom
   scope.status.set({ nextBackup: undefined });
   if (policy?.schedule === undefined) return scope.status.set({ backedUpBranches: undefined });
 
+  scope.reader.dependOn(topics.idle(server.key));
   const now = new Date();
   const branches = await branchesToBackUp(scope, server);
   const known = new Map(scope.object.status?.backedUpBranches?.map(({ name, since }) => [name, since]));

@@ -20,15 +20,9 @@ export async function applyBranchConfig(scope: Scope<Branch>, branch: ManagedBra
   const extensions = await listExtensions(session);
   const exists = (slot: Slot): boolean => existsWith(extensions, slot);
 
-  const target = {
-    session,
-    scope: "branch" as const,
-    record: await configRecord(branch),
-    exists,
-    secrets: [...secrets.values()],
-  };
+  const record = await configRecord(branch);
   await convergeConfig(
-    { ...target, identity: branch.record.id },
+    { session, scope: "branch", record, exists, identity: branch.record.id, secrets: [...secrets.values()] },
     entries.filter((entry) => exists(slotOf(entry))),
   );
   if (config.auth && extensions.includes("auth")) await ensureSigningKey(session);

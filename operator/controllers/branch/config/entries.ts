@@ -41,17 +41,8 @@ export function providerEntries({ auth, ai, smtp }: BranchConfig, reveal: Reveal
     return given ? [{ type, identifiedBy, fields: Object.fromEntries(fieldsOf(given)) }] : [];
   };
 
-  const {
-    signingKeySecretRef,
-    emailPassword,
-    magicLink,
-    webAuthn,
-    oauth = [],
-    oidc = [],
-    ui,
-    webhooks = [],
-    ...authSettings
-  } = auth ?? {};
+  const { emailPassword, magicLink, webAuthn, oauth = [], oidc = [], ...beyondProviders } = auth ?? {};
+  const { signingKeySecretRef, ui, webhooks = [], ...authSettings } = beyondProviders;
   const { openai, anthropic, mistral, ollama, custom = [], ...aiSettings } = ai ?? {};
   return [
     ...settings("ext::auth::AuthConfig", authSettings),

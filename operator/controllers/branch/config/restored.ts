@@ -1,6 +1,6 @@
 // A dump holds the configuration of its day. Before a restored branch gets its name, it is given today's.
 import type { Branch } from "../../../../crds/index.ts";
-import { listBranches, listExtensions } from "../../../../lib/gel/branches.ts";
+import { listExtensions } from "../../../../lib/gel/branches.ts";
 import { script } from "../../../../lib/gel/edgeql.ts";
 import { isRejection } from "../../../../lib/gel/errors.ts";
 import type { Session } from "../../../../lib/gel/session.ts";
@@ -59,7 +59,7 @@ export async function configureRestored(
 
 async function outdatedSlots(branch: ManagedBranch, held: Slot[], { lineage, managedConfig }: Dumped): Promise<Slot[]> {
   const { server } = branch;
-  const origin = (await listBranches(await server.management())).find(({ id }) => id === lineage)?.name;
+  const origin = (await server.branches()).find(({ id }) => id === lineage)?.name;
   // The branch that was dumped may be damaged, which is why it is being restored.
   const removed = origin === undefined ? [] : await removedFrom(server, origin, held).catch(() => []);
   if (managedConfig) return [...held.filter((slot) => managedConfig.includes(digestOfSlot(slot))), ...removed];

@@ -1,5 +1,4 @@
 import type { BranchStatus } from "../../../../crds/index.ts";
-import { readRevisions } from "../../../../lib/gel/migrations/applied.ts";
 import { INITIAL, shortId } from "../../../../lib/gel/migrations/migration.ts";
 import {
   assess,
@@ -59,7 +58,7 @@ export async function advanceHistory(
 
 /** What can be said of a branch even if its migrations cannot be read. */
 async function reportApplied(scope: BranchScope, branch: ManagedBranch): Promise<Revision[]> {
-  const applied = await readRevisions(await branch.session());
+  const applied = await branch.revisions();
   const revision = applied.at(-1)?.id;
   if (revision !== scope.object.status?.revision) scope.status.set({ pending: undefined, plan: undefined });
   scope.status.set({

@@ -3,7 +3,7 @@ import { explain, isRejection } from "../../../../lib/gel/errors.ts";
 import * as gel from "../../../../lib/gel/migrations/apply.ts";
 import { INITIAL, shortId } from "../../../../lib/gel/migrations/migration.ts";
 import { keepFullError, reportedRuns } from "../../../provision/full-error.ts";
-import type { BranchRecord, ManagedBranch } from "../../../provision/managed-branch.ts";
+import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import { carryOut } from "../../../provision/migrate.ts";
 import { Stalled, Superseded, type NotReady, type Scope } from "../../../runtime/index.ts";
 import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
@@ -82,16 +82,8 @@ async function recordRun(scope: Scope<Branch>, branch: ManagedBranch, run: Migra
   const earlier = (reportedRuns(branch.record) ?? []).filter(
     (old, index) => index > 0 || old.from !== old.to || old.error !== run.error,
   );
-  const record: Partial<BranchRecord> = {
-    runs: [{ ...run, seconds }, ...earlier].slice(0, RUNS_KEPT),
-    runErrorsAreRedacted: true,
-    ...(run.error === undefined && { fullError: undefined }),
-  };
-  await branch.update(record);
-  if (run.to !== run.from)
-    await scope.event(
-      "Normal",
-      "Migrated",
-      `Migrated from ${shortId(run.from)} to ${shortId(run.to)} in ${seconds} s.`,
-    );
+  const runs = [{ ...run, seconds }, ...earlier].slice(0, RUNS_KEPT);
+  await branch.update({ runs, runErrorsAreRedacted: true, ...(run.error === undefined && { fullError: undefined }) });
+  if (run.to === run.from) return;
+  await scope.event("Normal", "Migrated", `Migrated from ${shortId(run.from)} to ${shortId(run.to)} in ${seconds} s.`);
 }

@@ -60,12 +60,8 @@ async function rehearse(
     const report = (done: number): void =>
       task.report(`Rehearsed ${done} of ${plan.pending.length} migrations on a copy.`);
     // A migration that rewrites a table takes disk space too.
-    await withFreeSpace(
-      server,
-      0,
-      () => carryOut(server, scratch, plan, report),
-      () => server.leave(scratch),
-    );
+    const work = (): Promise<void> => carryOut(server, scratch, plan, report);
+    await withFreeSpace(server, 0, work, () => server.leave(scratch));
   } catch (error) {
     if (!(error instanceof MigrationRejected)) throw error;
     return `a migration failed. ${error.message}${await keepFullError(task.branch, error.place, error.refusal)}`;

@@ -1,7 +1,6 @@
 // A restore may be undoing a migration, which must not simply run again.
 import { randomBytes } from "node:crypto";
 import { gatesOf, isRestore, shortHash, type Branch } from "../../../../crds/index.ts";
-import { readRevisions } from "../../../../lib/gel/migrations/applied.ts";
 import type { BranchRecord, ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled } from "../../../runtime/index.ts";
 import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
@@ -17,7 +16,7 @@ export async function recordOfRestore(
 ): Promise<Partial<BranchRecord>> {
   // A preview that is reset to its own `from` undoes nothing.
   const isUndoing = token !== undefined && isRestore(object.spec.reset?.from);
-  const kept = new Set((await readRevisions(await branch.server.on(restoredAs))).map(({ id }) => abbreviate(id)));
+  const kept = new Set((await branch.server.revisionsOf(restoredAs)).map(({ id }) => abbreviate(id)));
   const undone = isUndoing ? [...new Set(await everApplied(object, branch))].filter((id) => !kept.has(id)) : [];
   return {
     restoredBy: isUndoing ? token : null,
@@ -69,10 +68,7 @@ export async function spendApprovalOfRestore({ spec }: Branch, branch: ManagedBr
 async function everApplied(object: Branch, branch: ManagedBranch): Promise<string[]> {
   const last = object.status?.revision === undefined ? [] : [abbreviate(object.status.revision)];
   if (isLost(object, branch)) return last;
-  const live = await branch
-    .session()
-    .then(readRevisions)
-    .catch(() => []);
+  const live = await branch.revisions().catch(() => []);
   return [...(branch.record.restore?.undone ?? []), ...live.map(({ id }) => abbreviate(id)), ...last];
 }
 

@@ -20,23 +20,16 @@ export async function applyAuthRules(scope: Scope<Instance>, server: Server): Pr
   const stored = (await session.query<string>(edgeql`select cfg::InstanceConfig.auth.comment`)).filter((text) =>
     text.startsWith(MARK),
   );
+  const stale = stored.filter((comment) => !wanted.has(comment));
   const statements = [
-    ...stored.flatMap((equals) =>
-      wanted.has(equals)
-        ? []
-        : [resetStatement("instance", { type: "cfg::Auth", where: { field: "comment", equals } })],
-    ),
-    ...[...wanted].flatMap(([comment, entry]) =>
-      stored.includes(comment) ? [] : [insertStatement("instance", entry)],
-    ),
+    ...stale.map((equals) => resetStatement("instance", { type: "cfg::Auth", where: { field: "comment", equals } })),
+    ...[...wanted].filter(([comment]) => !stored.includes(comment)).map(([, one]) => insertStatement("instance", one)),
   ];
   if (statements.length === 0) return;
 
   // Only the replica that runs the statement enforces a changed rule; the others read rules when they start.
-  const unmark = await markForRestart(
-    server,
-    podsOf(scope, scope.name).filter(({ metadata }) => metadata.name !== server.access.replicas[0].name),
-  );
+  const others = podsOf(scope).filter(({ metadata }) => metadata.name !== server.access.replicas[0].name);
+  const unmark = await markForRestart(server, others);
   for (const [done, statement] of statements.entries()) {
     await session.run(statement).catch(async (error: unknown) => {
       if (!isRejection(error)) throw error;

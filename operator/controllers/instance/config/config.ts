@@ -6,7 +6,7 @@ import { podsOf } from "../../../jobs/pods.ts";
 import { containerOf } from "../../../manifests/pod-spec.ts";
 import { beside, selectorOf } from "../../../manifests/pod-template.ts";
 import { resourcesOf } from "../../../manifests/sizing.ts";
-import { Stalled, Waiting } from "../../../runtime/index.ts";
+import { Stalled, topics, Waiting } from "../../../runtime/index.ts";
 import type { Server } from "../../../server/server.ts";
 import { convergeConfig, isInForce, settingEntries, type ConfigRecord } from "../../../server/settings.ts";
 import { isTooShortForGel, RELAXED_LIMIT, setTimeLimit } from "../../../server/time-limit.ts";
@@ -36,6 +36,7 @@ export async function applyInstanceConfig(scope: Hosted, server: Server): Promis
     scope.status.warn(problem);
   }
   if (isTooShortForGel(config)) {
+    scope.reader.dependOn(topics.idle(server.key));
     const effect = `It is ${RELAXED_LIMIT} while the operator makes or first opens a branch.`;
     scope.status.warn(`spec.config.query_execution_timeout is too short for Gel to read a schema. ${effect}`);
     if (!isApplied) await setTimeLimit(await server.management(), "branch", "0s");
@@ -46,7 +47,7 @@ export async function applyInstanceConfig(scope: Hosted, server: Server): Promis
   const readAtStart = Object.entries(config).filter(([name]) => settingNamed(name)?.needsRestart);
   const startedWith = await server.state.entry<unknown>("started-with");
   if (JSON.stringify(startedWith.value ?? []) === JSON.stringify(readAtStart.sort())) return;
-  await markForRestart(server, podsOf(scope, scope.name));
+  await markForRestart(server, podsOf(scope));
   await startedWith.save(readAtStart);
 }
 

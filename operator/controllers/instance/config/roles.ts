@@ -9,9 +9,8 @@ import {
 import { passwordIn } from "../../../../lib/gel/auth/credentials.ts";
 import { generatePassword } from "../../../../lib/gel/auth/password.ts";
 import { dropRole, ensureRole, findRole, hasPermissions, listPermissions } from "../../../../lib/gel/auth/roles.ts";
-import { listBranches } from "../../../../lib/gel/branches.ts";
 import { keyOf, SECRETS, secretText, type Secret } from "../../../../lib/kube/index.ts";
-import { Stalled, type Scope } from "../../../runtime/index.ts";
+import { Stalled, topics, type Scope } from "../../../runtime/index.ts";
 import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 import { isInGelsModules, LIFTS_POLICIES, notBuiltIn, unknownPermission } from "../../../server/permissions.ts";
 import { confirmLogin, publish } from "../../../server/publish.ts";
@@ -32,6 +31,8 @@ export async function ensureRoles(scope: InstanceScope, server: Server): Promise
   const admin: RoleSpec = { name: ADMIN, superuser: true, passwordSecretRef: auth?.adminPasswordSecretRef };
   const wanted = [...(external ? [] : [admin]), ...(auth?.roles ?? [])];
   const records = await server.state.entries<RoleRecord>("role/");
+  // A task may make a role's branch, or define its permissions.
+  if (auth?.roles) scope.reader.dependOn(topics.idle(server.key));
 
   for (const role of wanted) {
     const record = records.get(role.name) ?? (await server.state.entry<RoleRecord>(`role/${role.name}`));
@@ -76,7 +77,7 @@ async function ensureOne(
     { name, password, superuser, permissions, branches },
     server.major,
   );
-  const existing = (await listBranches(await server.management())).map((branch) => branch.name);
+  const existing = (await server.branches()).map((branch) => branch.name);
   const reachable = role.branches ? role.branches.find((branch) => existing.includes(branch)) : MANAGEMENT_BRANCH;
   if (reachable !== undefined) await confirmLogin(server, { user: name, password, branch: reachable }, { changed });
 
@@ -120,13 +121,9 @@ async function checkRole(scope: InstanceScope, server: Server, role: RoleSpec): 
     throw new Stalled("InvalidSpec", `${field} has ${potent}, so it must list its branches: ${why}.`);
   }
   let unknown = notBuiltIn(role.permissions ?? []);
-  for (const { name } of unknown.length > 0 ? await listBranches(await server.management()) : []) {
-    if (
-      unknown.length === 0 ||
-      (role.branches && !role.branches.includes(name)) ||
-      name.startsWith(`${MANAGEMENT_BRANCH}_`)
-    )
-      continue;
+  for (const { name } of unknown.length > 0 ? await server.branches() : []) {
+    if (unknown.length === 0) break;
+    if (role.branches?.includes(name) === false || name.startsWith(`${MANAGEMENT_BRANCH}_`)) continue;
     const defined = await listPermissions(await server.on(name));
     unknown = unknown.filter((permission) => !defined.includes(permission));
   }

@@ -1,7 +1,8 @@
 import { LABELS, SERVER_CONTAINER, serverName, shortHash, type Instance } from "../../../../crds/index.ts";
-import { containerIn, JOBS, PODS, STATEFUL_SETS, type Pod, type PodSpec } from "../../../../lib/kube/index.ts";
+import { JOBS, PODS, STATEFUL_SETS, type Pod, type PodSpec } from "../../../../lib/kube/index.ts";
 import { diagnosePod, isStuckOnDrop, lastExitOf } from "../../../jobs/diagnose.ts";
 import { runHelperJob } from "../../../jobs/helper-job.ts";
+import { serverIn } from "../../../jobs/pods.ts";
 import { PASSWD } from "../../../manifests/pod-template.ts";
 import { Waiting, type Scope } from "../../../runtime/index.ts";
 import type { Hosted } from "../hosted.ts";
@@ -30,9 +31,7 @@ export async function finishInterruptedDrops(scope: Hosted): Promise<void> {
     meanwhile,
   });
 
-  const resting = stuck.filter(
-    (pod) => setOf(pod) === setOf(first) && !containerIn(pod, SERVER_CONTAINER)?.state?.running,
-  );
+  const resting = stuck.filter((pod) => setOf(pod) === setOf(first) && !serverIn(pod)?.state?.running);
   if (dropped.trim() === "") {
     // It may have met another replica's ordinary drop. Only a later crash is worth another Job.
     const { creationTimestamp = "" } = scope.reader.get(JOBS, name)?.metadata ?? {};

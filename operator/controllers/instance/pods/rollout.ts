@@ -1,7 +1,7 @@
-import { SERVER_CONTAINER, serverName, type Instance } from "../../../../crds/index.ts";
-import { containerIn, isPodReady, keyOf, PODS, STATEFUL_SETS, type Pod } from "../../../../lib/kube/index.ts";
+import type { Instance } from "../../../../crds/index.ts";
+import { isPodReady, keyOf, PODS, type Pod } from "../../../../lib/kube/index.ts";
 import { lastExitOf } from "../../../jobs/diagnose.ts";
-import { podsOf } from "../../../jobs/pods.ts";
+import { podsOf, serverIn, statefulSetOf } from "../../../jobs/pods.ts";
 import { hasLatestTemplate, matchesSpec } from "../../../manifests/template-stamp.ts";
 import { Waiting, type Scope } from "../../../runtime/index.ts";
 import type { Server } from "../../../server/server.ts";
@@ -15,14 +15,14 @@ export async function replaceBrokenPods(scope: Hosted): Promise<void> {
   // A server that is busy with a migration may fail its readiness probe.
   const isBusy = scope.context.tasks.isBusy(keyOf(scope.object.metadata));
   for (const pod of outdatedPods(scope) ?? []) {
-    const isIdle = !isBusy || !containerIn(pod, SERVER_CONTAINER)?.started;
+    const isIdle = !isBusy || !serverIn(pod)?.started;
     if (isIdle && !isPodReady(pod) && pod.metadata.deletionTimestamp === undefined) await replace(scope, pod);
   }
 }
 
 /** Replaces one outdated pod, and only while all others serve and no migration runs. */
 export async function rollOut(scope: Hosted, marked: string[]): Promise<void> {
-  const pods = podsOf(scope, scope.name);
+  const pods = podsOf(scope);
   const outdated = outdatedPods(scope);
   if (!outdated) throw new Waiting("RollingOut", "The StatefulSet has changed.");
   const stale = pods.filter((pod) => outdated.includes(pod) || marked.includes(pod.metadata.uid ?? ""));
@@ -54,18 +54,16 @@ export async function markForRestart(server: Server, pods: Pod[]): Promise<() =>
 
 /** `undefined` until the StatefulSet's controller has seen its latest template. */
 function outdatedPods(scope: Hosted): Pod[] | undefined {
-  const set = scope.reader.get(STATEFUL_SETS, serverName(scope.name));
+  const set = statefulSetOf(scope);
   if (!set) return [];
   if (set.status?.observedGeneration !== set.metadata.generation) return undefined;
   if (scope.backend.isDeleting?.()) return [];
-  return podsOf(scope, scope.name).filter(
-    (pod) => !matchesSpec(pod, set) || (isDown(pod) && !hasLatestTemplate(pod, set)),
-  );
+  return podsOf(scope).filter((pod) => !matchesSpec(pod, set) || (isDown(pod) && !hasLatestTemplate(pod, set)));
 }
 
 /** It waits for a node, or crashes. One that is only starting may be in the middle of a long recovery. */
 function isDown(pod: Pod): boolean {
-  const container = containerIn(pod, SERVER_CONTAINER);
+  const container = serverIn(pod);
   return !container?.started && (!container?.state?.running || lastExitOf(pod) !== undefined);
 }
 

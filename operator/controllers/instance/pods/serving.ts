@@ -1,25 +1,8 @@
-import {
-  dataRecordName,
-  GROUP,
-  instanceSecretName,
-  LABELS,
-  SERVER_CONTAINER,
-  serverName,
-  type Instance,
-} from "../../../../crds/index.ts";
-import {
-  CONFIG_MAPS,
-  containerIn,
-  isPodReady,
-  PODS,
-  SECRETS,
-  STATEFUL_SETS,
-  unlessMissing,
-  type Pod,
-} from "../../../../lib/kube/index.ts";
+import { dataRecordName, GROUP, instanceSecretName, LABELS, type Instance } from "../../../../crds/index.ts";
+import { CONFIG_MAPS, isPodReady, PODS, SECRETS, unlessMissing, type Pod } from "../../../../lib/kube/index.ts";
 import { majorInPods } from "../../../backend/pods.ts";
 import { diagnoseMissingPod, diagnoseServer } from "../../../jobs/diagnose.ts";
-import { podsOf } from "../../../jobs/pods.ts";
+import { podsOf, serverIn, statefulSetOf } from "../../../jobs/pods.ts";
 import { Off, Waiting, type NotReady, type Scope } from "../../../runtime/index.ts";
 import { accessTo } from "../../../server/access.ts";
 import type { Access } from "../../../server/server.ts";
@@ -34,7 +17,7 @@ export async function refreshMountedFiles(scope: Scope<Instance>): Promise<void>
   );
   const record = scope.reader.metadataOf(CONFIG_MAPS, dataRecordName(scope.name));
   const stamp = [...versions, record?.resourceVersion].join("-");
-  for (const { metadata } of podsOf(scope, scope.name).filter(isPodReady)) {
+  for (const { metadata } of podsOf(scope).filter(isPodReady)) {
     if (metadata.annotations?.[MOUNTED] === stamp) continue;
     await unlessMissing(scope.applier.patch(PODS, metadata, { metadata: { annotations: { [MOUNTED]: stamp } } }));
   }
@@ -43,7 +26,7 @@ export async function refreshMountedFiles(scope: Scope<Instance>): Promise<void>
 /** Returns as soon as one pod serves. What is wrong with the others keeps the Instance from being Ready. */
 export async function awaitServing(scope: Hosted): Promise<Access> {
   const { spec } = scope.object;
-  const pods = podsOf(scope, scope.name);
+  const pods = podsOf(scope);
   const serving = pods.filter(isPodReady);
   scope.status.set({
     replicas: pods.length,
@@ -63,7 +46,7 @@ export async function awaitServing(scope: Hosted): Promise<Access> {
 
 async function explainShortfall(scope: Hosted, pods: Pod[]): Promise<NotReady> {
   const { kube } = scope.context;
-  const set = scope.reader.get(STATEFUL_SETS, serverName(scope.name));
+  const set = statefulSetOf(scope);
   const lagging = pods.filter((pod) => !isPodReady(pod) && pod.metadata.deletionTimestamp === undefined);
   const trouble =
     (await scope.backend.diagnose?.()) ??
@@ -71,14 +54,10 @@ async function explainShortfall(scope: Hosted, pods: Pod[]): Promise<NotReady> {
     (set && pods.length < scope.object.spec.replicas ? await diagnoseMissingPod(kube, set) : undefined);
   if (trouble) return trouble;
 
-  const unwell = lagging.find((pod) => containerIn(pod, SERVER_CONTAINER)?.started && hasServed(scope));
-  if (unwell && !scope.backend.embedsPostgres) {
+  const unwell = lagging.find((pod) => serverIn(pod)?.started);
+  if (unwell && scope.object.status?.version !== undefined && !scope.backend.embedsPostgres) {
     const cause = "If this lasts, its Postgres is down or out of reach; it recovers by itself";
     return new Waiting("Starting", `Pod ${unwell.metadata.name} runs but is not ready. ${cause}.`);
   }
   return new Waiting("Starting", `${pods.filter(isPodReady).length} of ${scope.object.spec.replicas} pods serve.`);
-}
-
-function hasServed(scope: Scope<Instance>): boolean {
-  return scope.object.status?.version !== undefined;
 }

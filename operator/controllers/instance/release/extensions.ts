@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { GROUP, RESERVED_PREFIX, type Instance } from "../../../../crds/index.ts";
-import { listBranches, listExtensions } from "../../../../lib/gel/branches.ts";
+import { listExtensions } from "../../../../lib/gel/branches.ts";
 import { listStandalonePackages, POSTGRES_EXTENSIONS } from "../../../../lib/gel/extensions.ts";
 import { keyOf, type KubeObject } from "../../../../lib/kube/index.ts";
 import type { Backend } from "../../../backend/backend.ts";
@@ -70,7 +70,7 @@ async function lackingOn(server: Server, backend: Backend, extensions: string[])
 
 async function refuseIfUsed(server: Server, image: string, lacking: string[]): Promise<void> {
   if (lacking.length === 0) return;
-  for (const { name } of await listBranches(await server.management())) {
+  for (const { name } of await server.branches()) {
     if (name.startsWith(RESERVED_PREFIX)) continue;
     const used = (await listExtensions(await server.on(name))).filter((extension) => lacking.includes(extension));
     server.leave(name);

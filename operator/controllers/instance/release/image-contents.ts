@@ -2,8 +2,8 @@ import { SERVER_CONTAINER, type Instance } from "../../../../crds/index.ts";
 import { POSTGRES_EXTENSIONS } from "../../../../lib/gel/extensions.ts";
 import { parseVersion, type Version } from "../../../../lib/gel/version.ts";
 import { pinImage } from "../../../../lib/image.ts";
-import { containerIn, JOBS, type Container, type Volume } from "../../../../lib/kube/index.ts";
-import { podOptionsOf, podsOfJob } from "../../../jobs/pods.ts";
+import { JOBS, type Container, type Volume } from "../../../../lib/kube/index.ts";
+import { podOptionsOf, podsOfJob, serverIn } from "../../../jobs/pods.ts";
 import { runPreflight } from "../../../jobs/preflight.ts";
 import { basePodSpec, containerOf } from "../../../manifests/pod-spec.ts";
 import type { Scope } from "../../../runtime/index.ts";
@@ -73,18 +73,14 @@ export async function inspectImage(
   const container = { ...containerOf(SERVER_CONTAINER, image, command), volumeMounts };
   const base = basePodSpec(scope.object, podOptionsOf(scope.object, scope.context));
   const spec = { ...base, affinity: undefined, containers: [container], volumes };
-  const listing = await runPreflight(scope, {
-    purpose: `image ${image}`,
-    identity: image,
-    spec,
-    failure: "VersionRefused",
-  });
+  const purpose = `image ${image}`;
+  const listing = await runPreflight(scope, { purpose, identity: image, spec, failure: "VersionRefused" });
 
   const answered = scope.reader
     .list(JOBS)
     .filter((job) => scope.applier.owns(job) && job.spec?.template.spec?.containers[0]?.image === image)
     .flatMap((job) => podsOfJob(scope, job))
-    .map((pod) => containerIn(pod, SERVER_CONTAINER))
+    .map((pod) => serverIn(pod))
     .find((status) => status?.state?.terminated?.message === listing);
   return { ...readContents(listing), image: pin ? pinImage(image, answered?.imageID) : image };
 }

@@ -1,8 +1,8 @@
 import { REQUESTS, SERVER_CONTAINER, type Instance } from "../../../../crds/index.ts";
 import { isFloating } from "../../../../lib/gel/version.ts";
 import { isImage, pinImage } from "../../../../lib/image.ts";
-import { containerIn, isPodReady, PODS, type PodSpec, type StatefulSet } from "../../../../lib/kube/index.ts";
-import { podsOf } from "../../../jobs/pods.ts";
+import { isPodReady, PODS, type PodSpec, type StatefulSet } from "../../../../lib/kube/index.ts";
+import { podsOf, serverIn } from "../../../jobs/pods.ts";
 import type { Release } from "../../../manifests/pod-template.ts";
 import { SPEC_STAMP } from "../../../manifests/template-stamp.ts";
 import type { Scope } from "../../../runtime/index.ts";
@@ -15,11 +15,11 @@ export function releaseIn(spec: PodSpec | undefined): Release | undefined {
 
 /** What the first pod that serves was started with, and the image that its node took that for. */
 export async function servingImage(scope: Scope<Instance>): Promise<{ image: string; id?: string } | undefined> {
-  const cached = podsOf(scope, scope.name).find(isPodReady);
+  const cached = podsOf(scope).find(isPodReady);
   // The cache holds no pod's spec.
   const pod = cached && (await scope.reader.getLive(PODS, cached.metadata.name));
   const release = releaseIn(pod?.spec);
-  return release && { image: release.image, id: containerIn(pod, SERVER_CONTAINER)?.imageID };
+  return release && { image: release.image, id: serverIn(pod)?.imageID };
 }
 
 /**

@@ -1,11 +1,11 @@
-import { serverName, type Instance } from "../../../../crds/index.ts";
+import type { Instance } from "../../../../crds/index.ts";
 import { formatVersion, isFloating, parseVersion, readTag, type Version } from "../../../../lib/gel/version.ts";
 import { isImage } from "../../../../lib/image.ts";
-import { STATEFUL_SETS, type KubeObject, type StatefulSet } from "../../../../lib/kube/index.ts";
+import type { KubeObject, StatefulSet } from "../../../../lib/kube/index.ts";
 import { DATA_VERSION } from "../../../backend/backend.ts";
 import { readDataRecord } from "../../../backend/data-record.ts";
 import { lastExitOf } from "../../../jobs/diagnose.ts";
-import { podsOf } from "../../../jobs/pods.ts";
+import { podsOf, statefulSetOf } from "../../../jobs/pods.ts";
 import { programOf, type Release } from "../../../manifests/pod-template.ts";
 import { NotReady, Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
 import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
@@ -108,7 +108,7 @@ function believedTag(scope: Scope<Instance>, data: Version | undefined): Asked |
 }
 
 function releaseInTemplate(scope: Scope<Instance>): Release | undefined {
-  return releaseIn(scope.reader.get(STATEFUL_SETS, serverName(scope.name))?.spec?.template.spec);
+  return releaseIn(statefulSetOf(scope)?.spec?.template.spec);
 }
 
 /** The server that is verified and the one that serves afterwards must be the same. */
@@ -134,7 +134,7 @@ function lacksServer(release: Release, servers: Map<number, Version>, data?: Ver
 
 /** Data that comes without its annotation shows its major version only by the refusal of another, which changes nothing. */
 function explainIncompatibleData(scope: InstanceScope, { image }: Release): void {
-  const refused = podsOf(scope, scope.name).some(
+  const refused = podsOf(scope).some(
     (pod) => !pod.metadata.deletionTimestamp && lastExitOf(pod)?.message?.includes("instance incompatible with this"),
   );
   const way = "Set spec.version to the version that last served it, and upgrade from there.";

@@ -12,7 +12,7 @@ const seen = new LRUCache<string, string>({ max: 5000 });
 
 /** Whether every pod that serves presents this certificate. One that starts later reads it from the Secret. */
 export async function podsServe(scope: Scope, certificate: X509Certificate): Promise<boolean> {
-  for (const pod of podsOf(scope, scope.name).filter(isPodReady)) {
+  for (const pod of podsOf(scope).filter(isPodReady)) {
     const uid = pod.metadata.uid ?? "";
     if (seen.get(uid) !== certificate.fingerprint256) seen.set(uid, await fingerprintAt(pod));
     // A pod that does not answer is reported by the login that follows, with its cause.

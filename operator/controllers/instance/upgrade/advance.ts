@@ -1,10 +1,10 @@
-import { compactTime, REQUESTS, serverName, shortHash, type Instance } from "../../../../crds/index.ts";
+import { compactTime, REQUESTS, shortHash, type Instance } from "../../../../crds/index.ts";
 import { explain } from "../../../../lib/gel/errors.ts";
 import { formatVersion, type Version } from "../../../../lib/gel/version.ts";
-import { isRefusal, keyOf, STATEFUL_SETS } from "../../../../lib/kube/index.ts";
+import { isRefusal, keyOf } from "../../../../lib/kube/index.ts";
 import { DATA_VERSION } from "../../../backend/backend.ts";
 import { confirmPhase, saveUpgrade, type Side, type Upgrade } from "../../../backend/upgrade-record.ts";
-import { podsOf } from "../../../jobs/pods.ts";
+import { podsOf, statefulSetOf } from "../../../jobs/pods.ts";
 import { NotReady, Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
 import { accessTo } from "../../../server/access.ts";
 import { readAdminId } from "../../../server/data-record.ts";
@@ -31,10 +31,8 @@ export async function advance(scope: Hosted, upgrade: Upgrade, wanted: Side): Pr
   }
 
   try {
-    await runTemporaryServers(
-      scope,
-      phase === "Failed" ? [] : phase === "Moving" && !hasPods(scope) ? [to, from] : [to],
-    );
+    const sides = phase === "Moving" && !hasPods(scope) ? [to, from] : [to];
+    await runTemporaryServers(scope, phase === "Failed" ? [] : sides);
   } catch (error) {
     // Waiting for someone to raise a quota would keep the clients out meanwhile.
     if (phase === "Failed" || !(isRefusal(error) || error instanceof Stalled)) throw error;
@@ -114,12 +112,8 @@ function startCopy(
       // The copy begins by emptying the new server, which a cache that is behind must never bring about.
       await confirmPhase(scope, upgrade);
       try {
-        const version = await copyServer(
-          scope,
-          { ...task, report: (step) => task.report(`${words}: ${step}`) },
-          from,
-          to,
-        );
+        const report = (step: string): void => task.report(`${words}: ${step}`);
+        const version = await copyServer(scope, { ...task, report }, from, to);
         await then(version, { from: await readAdminId(from), to: await readAdminId(to) });
       } catch (error) {
         if (!task.signal.aborted) await fail(scope, upgrade, error);
@@ -136,9 +130,9 @@ function fail(scope: Hosted, upgrade: Upgrade, error: unknown): Promise<void> {
 
 /** Also true until the StatefulSet's controller knows that it must not make another. */
 export function hasPods(scope: Scope<Instance>): boolean {
-  const set = scope.reader.get(STATEFUL_SETS, serverName(scope.name));
+  const set = statefulSetOf(scope);
   const isStopped = !set || (set.spec?.replicas === 0 && set.status?.observedGeneration === set.metadata.generation);
-  return !isStopped || Boolean(set?.status?.replicas) || podsOf(scope, scope.name).length > 0;
+  return !isStopped || Boolean(set?.status?.replicas) || podsOf(scope).length > 0;
 }
 
 function inputsOf(scope: Scope<Instance>): string {

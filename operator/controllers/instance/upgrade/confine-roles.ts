@@ -3,7 +3,7 @@ import { dropRole, findRole } from "../../../../lib/gel/auth/roles.ts";
 import { edgeql, join, literal, name, qualifiedName, set } from "../../../../lib/gel/edgeql.ts";
 import { ManagedBranch } from "../../../provision/managed-branch.ts";
 import type { Scope } from "../../../runtime/index.ts";
-import { confineLogins } from "../../../server/branch-logins.ts";
+import { grantLogins, type LoginRecord } from "../../../server/branch-logins.ts";
 import { LIFTS_POLICIES } from "../../../server/permissions.ts";
 import type { Server } from "../../../server/server.ts";
 
@@ -15,11 +15,11 @@ const BRANCH_ROLE = new RegExp(`^${RESERVED_PREFIX}_\\w+_[\\da-f]{8}_[ab]$`);
  * client can connect, since a reconcile comes later, may stall, and never comes for a Branch that was deleted.
  */
 export async function confineRoles(scope: Scope<Instance>, server: Server): Promise<void> {
-  for (const branch of (await server.state.entries("login/")).keys()) {
+  for (const [branch, { value: logins }] of await server.state.entries<LoginRecord>("login/")) {
     // Another object may name the branch too, and what that one asks for counts for nothing.
     const owner = (await ManagedBranch.load(server, branch)).owner();
     const nobody = { metadata: scope.object.metadata, spec: { instance: scope.name, name: branch } };
-    await confineLogins(server, owner ?? nobody);
+    if (logins) await grantLogins(server, owner ?? nobody, logins);
   }
 
   const management = await server.management();

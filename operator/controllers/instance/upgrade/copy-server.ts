@@ -1,11 +1,5 @@
 import { IMPORT_PREFIX, RESERVED_PREFIX, type Instance } from "../../../../crds/index.ts";
-import {
-  canCreateAs,
-  createEmptyBranch,
-  listBranches,
-  renameBranch,
-  type BranchInfo,
-} from "../../../../lib/gel/branches.ts";
+import { canCreateAs, type BranchInfo } from "../../../../lib/gel/branches.ts";
 import { explain } from "../../../../lib/gel/errors.ts";
 import { copyInstanceConfig, copyRoles } from "../../../../lib/gel/server-state.ts";
 import { formatVersion, type Version } from "../../../../lib/gel/version.ts";
@@ -28,38 +22,29 @@ export async function copyServer(scope: Scope<Instance>, task: Task, from: Serve
   const version = await openManagementBranch(to);
   if (version.major !== to.major) throw new Error(`the new image runs Gel ${formatVersion(version)}`);
   await endJobs(scope, "transfer", task.signal);
-  for (const { name } of await listBranches(await to.management()))
-    if (name !== MANAGEMENT_BRANCH) await dropOnceFree(to, name);
+  for (const { name } of await to.branches()) if (name !== MANAGEMENT_BRANCH) await dropOnceFree(to, name);
   await copyInstanceConfig(await from.management(), await to.management());
   await copyRoles(await from.management(), await to.management());
 
-  const branches = (await listBranches(await from.management())).filter(holdsData);
+  const branches = (await from.branches()).filter(holdsData);
   const newIds = new Map<string, string>();
   for (const [index, { id, name }] of branches.entries()) {
     const report = (more = ""): void => task.report(`branch ${name}, ${index + 1} of ${branches.length}.${more}`);
     report();
     try {
       const builtAs = canCreateAs(name) ? name : `${SCRATCH_PREFIX}${index}`;
-      await createEmptyBranch(await to.management(), builtAs);
+      await to.createEmptyBranch(builtAs);
       const request = { from: await connectionTo(from, name), into: await connectionTo(to, builtAs) };
-      await runJob(
-        scope,
-        { action: "transfer", request, instance: scope.object },
-        {
-          task,
-          identity: request.into.branchId,
-          onProgress: ({ bytes }) => report(` ${formatBytes(bytes)} so far.`),
-          onDelay: (message) => report(` ${message}`),
-        },
-      );
-      if (builtAs !== name) await renameBranch(await to.management(), builtAs, name);
+      await runJob(scope, {
+        ...{ action: "transfer", request, instance: scope.object, task, identity: request.into.branchId },
+        onProgress: ({ bytes }) => report(` ${formatBytes(bytes)} so far.`),
+        onDelay: (message) => report(` ${message}`),
+      });
+      if (builtAs !== name) await to.renameBranch(builtAs, name);
       newIds.set(id, request.into.branchId);
     } catch (error) {
       // A preview may expire while the old server still serves.
-      const remaining = await from
-        .management()
-        .then(listBranches)
-        .catch(() => branches);
+      const remaining = await from.branches().catch(() => branches);
       if (!remaining.some((branch) => branch.id === id)) continue;
       throw new Error(`branch ${name} was not copied: ${explain(error)}`);
     }
@@ -73,8 +58,7 @@ export async function copyServer(scope: Scope<Instance>, task: Task, from: Serve
 async function dropOnceFree(server: Server, name: string): Promise<void> {
   for (let attempts = 1; ; attempts++) {
     try {
-      await server.dropBranch(name);
-      return;
+      return await server.dropBranch(name);
     } catch (error) {
       if (!isInUse(error) || attempts === DROP_ATTEMPTS) throw error;
     }

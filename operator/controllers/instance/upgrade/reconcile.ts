@@ -20,15 +20,17 @@ export async function reconcileRelease(scope: Hosted, live: StatefulSet | undefi
   if (refusal && found) scope.status.block(refusal);
   const rises = !refusal && data !== undefined && version.major > data.major;
   const wanted = { ...release, version: formatVersion(version) };
-  const upgrade = found ?? (rises ? await begin(scope, runningSide(scope, live, data), wanted) : undefined);
+  const upgrade = found ?? (rises ? await begin(scope, live, data, wanted) : undefined);
 
   const isUnderWay = rises && upgrade && ["Checking", "Checked", "Moving", "Failed"].includes(upgrade.phase);
   if (!isUnderWay) await runTemporaryServers(scope, []);
   await scope.status.attempt(async () => {
     if (isUnderWay) throw await advance(scope, upgrade, wanted);
-    if (upgrade && isWayBackLost(scope, upgrade, version)) await returnToNewStorage(scope, upgrade);
-    else if (upgrade && upgrade.phase !== "Switched") await giveUp(scope, upgrade);
-    else if (upgrade && !refusal) await awaitDecision(scope, upgrade, version);
+    if (!upgrade) return;
+    if (isWayBackLost(scope, upgrade, version)) {
+      await saveUpgrade(scope, upgrade, { phase: "Switched" }, { [DATA_VERSION]: upgrade.to.version });
+    } else if (upgrade.phase !== "Switched") await giveUp(scope, upgrade);
+    else if (!refusal) await awaitDecision(scope, upgrade, version);
   });
 
   const now = await scope.backend.upgrades.read();
@@ -67,32 +69,24 @@ export async function suspendUpgrade(scope: Hosted): Promise<void> {
   if (upgrade?.phase === "Moving") await saveUpgrade(scope, upgrade, { phase: "Checked" });
 }
 
-function begin({ backend }: Hosted, from: Side, to: Side): Promise<Upgrade> {
-  return backend.upgrades.begin({ phase: "Checking", since: new Date().toISOString(), from }, to);
-}
-
 /** The status is all that is left of a record that was deleted. */
 async function recoverRecord(scope: Hosted): Promise<Upgrade | undefined> {
   const reported = scope.object.status?.upgrade;
   if (reported?.phase !== "Switched") return undefined;
   const { phase, id, from, to, oldStorage, newStorage: storage } = reported;
   const sides = { from: defaultSide(scope, from), to: { ...defaultSide(scope, to), storage } };
-  return scope.backend.upgrades.recover?.({
-    phase,
-    id,
-    since: new Date().toISOString(),
-    ...sides,
-    isOldGone: !oldStorage,
-  });
+  const since = new Date().toISOString();
+  return scope.backend.upgrades.recover?.({ phase, id, since, ...sides, isOldGone: !oldStorage });
 }
 
 function defaultSide({ defaults }: Hosted, version: string): Side {
   return { version, major: parseInt(version), image: `${defaults.gelImageRepository}:${version}` };
 }
 
-function runningSide(scope: Hosted, live: StatefulSet | undefined, data: Version): Side {
+function begin(scope: Hosted, live: StatefulSet | undefined, data: Version, to: Side): Promise<Upgrade> {
   const side = defaultSide(scope, formatVersion(data));
-  return { ...side, image: live?.spec?.template.spec?.containers[0]?.image ?? side.image };
+  const from = { ...side, image: live?.spec?.template.spec?.containers[0]?.image ?? side.image };
+  return scope.backend.upgrades.begin({ phase: "Checking", since: new Date().toISOString(), from }, to);
 }
 
 /** After the switch, the user either lets the old storage go or goes back to it. */
@@ -143,10 +137,6 @@ async function giveUp(scope: Hosted, upgrade: Upgrade): Promise<void> {
 /** The old storage has turned out not to have its data, and the spec asks for the new version again. */
 function isWayBackLost(scope: Scope<Instance>, { phase, id, to }: Upgrade, wanted: Version): boolean {
   return phase === "WentBack" && id !== undefined && wanted.major >= to.major && findingOfPods(scope) !== undefined;
-}
-
-function returnToNewStorage(scope: Hosted, upgrade: Upgrade): Promise<void> {
-  return saveUpgrade(scope, upgrade, { phase: "Switched" }, { [DATA_VERSION]: upgrade.to.version });
 }
 
 function report(scope: Hosted, upgrade: Upgrade | undefined): void {

@@ -1,6 +1,9 @@
-import { parseQuantity, type Container, type LimitRange, type Quota } from "../../lib/kube/index.ts";
+import type { KubeClient } from "./client.ts";
+import { hasStatus } from "./errors.ts";
+import { LIMIT_RANGES, QUOTAS, type Container, type LimitRange, type Quota } from "./kinds.ts";
+import { parseQuantity } from "./quantity.ts";
 
-type Resources = NonNullable<Container["resources"]>;
+export type Resources = NonNullable<Container["resources"]>;
 
 /** What a namespace demands of a pod's resources. */
 export interface ResourceRules {
@@ -26,6 +29,19 @@ const NEEDS: Record<string, Need> = {
 };
 
 const MIB = 2 ** 20;
+
+/** Without the right to read them, it finds none. */
+export async function readResourceRules(kube: KubeClient, namespace: string): Promise<ResourceRules> {
+  const noneIfForbidden = (error: unknown): never[] => {
+    if (!hasStatus(error, 403)) throw error;
+    return [];
+  };
+  const [ranges, quotas] = await Promise.all([
+    kube.list(LIMIT_RANGES, { namespace }).catch(noneIfForbidden),
+    kube.list(QUOTAS, { namespace }).catch(noneIfForbidden),
+  ]);
+  return { ranges, quotas };
+}
 
 /** The nearest to `wanted` that the namespace admits, for the one container of a pod. */
 export function fitResources(wanted: Resources, rules: ResourceRules): Resources {

@@ -1,8 +1,8 @@
-import type { WatchCache } from "../../lib/kube/cache.ts";
-import { ContentCache } from "../../lib/kube/content-cache.ts";
-import type { Kind, KubeObject } from "../../lib/kube/index.ts";
+import type { WatchCache } from "./cache.ts";
+import { ContentCache } from "./content-cache.ts";
+import type { Kind, KubeObject } from "./objects.ts";
 
-/** Every watch of the operator, by kind. Of Secrets and ConfigMaps it holds only the metadata, until they are fetched. */
+/** Every watch of a program, by kind. */
 export class Caches {
   private readonly byKind = new Map<Kind, WatchCache<KubeObject> | ContentCache<KubeObject>>();
 

@@ -1,9 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { ApiError } from "../../lib/kube/errors.ts";
-import { parseQuantity } from "../../lib/kube/quantity.ts";
-import { readResourceRules } from "../jobs/launcher.ts";
-import { fitResources } from "./job-resources.ts";
+import { ApiError } from "./errors.ts";
+import { parseQuantity } from "./quantity.ts";
+import { fitResources, readResourceRules } from "./resource-rules.ts";
 
 const USUAL = { requests: { cpu: "100m", memory: "160Mi" } };
 const range = (item, type = "Container") => ({ spec: { limits: [{ type, ...item }] } });

@@ -1,4 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
+import { usableBytes } from "../../crds/index.ts";
 import { diskUsage } from "../server/disk-usage.ts";
 import { Metrics } from "./metrics.ts";
 
@@ -73,7 +74,7 @@ test("a standby reports none", async () => {
 test("an Instance has its own disk's figures, and not those of an earlier one of its name", async () => {
   const instances = [instance({})];
   const metrics = metricsOf(instances);
-  diskUsage.set("first", { used: 1000, capacity: 10 * 2 ** 30, measuredAt: NOW });
+  diskUsage.set("first", { used: 1000, usable: usableBytes(10 * 2 ** 30), measuredAt: NOW });
   const labels = { namespace: "shop", name: "app" };
   expect(await samples(metrics, "disk_used_bytes")).toEqual([{ labels, value: 1000 }]);
   expect(await samples(metrics, "disk_usable_bytes")).toEqual([{ labels, value: 8.25 * 2 ** 30 }]);

@@ -12,13 +12,13 @@ interface DiskUsage {
 }
 
 /** By the Instance's uid. It changes all the time, so it is kept out of the status, where it would cost a write. */
-const usages = new LRUCache<string, DiskUsage>({ max: 5000 });
+export const diskUsage = new LRUCache<string, DiskUsage>({ max: 5000 });
 
 /** Postgres looks at every file to answer, and a busy Instance has many reconciles a second. */
 const FRESH_MS = 30_000;
 
 export function diskOf({ metadata }: Instance): DiskUsage | undefined {
-  return usages.get(metadata.uid ?? "");
+  return diskUsage.get(metadata.uid ?? "");
 }
 
 /** For the metrics alone, so a failure blocks nothing. */
@@ -29,7 +29,7 @@ export async function measureDiskUsage({ object, log }: Scope<Instance>, server:
   if (last?.usable === usable && Date.now() - last.measuredAt < FRESH_MS) return;
   try {
     const { allBranches } = await measureDisk(await server.management());
-    usages.set(object.metadata.uid ?? "", { used: allBranches, usable, measuredAt: Date.now() });
+    diskUsage.set(object.metadata.uid ?? "", { used: allBranches, usable, measuredAt: Date.now() });
   } catch (error) {
     log.warn({ error: explain(error) }, "cannot measure the disk");
   }

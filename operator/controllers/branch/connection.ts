@@ -131,7 +131,8 @@ async function deleteSecrets(scope: Scope<Branch>, { except }: { except?: string
 
 async function checkPermissions(scope: BranchScope, branch: ManagedBranch, permissions: string[]): Promise<void> {
   if (!hasPermissions(branch.server.major)) {
-    return scope.status.warn("Gel 6 has only superusers, so this Branch's credentials open the whole Instance.");
+    scope.status.warn("Gel 6 has only superusers, so this Branch's credentials open the whole Instance.");
+    return;
   }
   const doubtful = notBuiltIn(permissions);
   const defined = doubtful.length > 0 ? await listPermissions(await branch.session()) : [];

@@ -88,7 +88,8 @@ export async function resetIfAsked(scope: BranchScope, branch: ManagedBranch, wa
     const way = "Take the token back, or unset spec.protected to go ahead and lose the data.";
     const problem = `spec.reset asks to rebuild branch ${branch.name}, which is protected.`;
     // The migrations go on meanwhile.
-    return scope.status.block(new Stalled("Protected", `${problem} ${way}`));
+    scope.status.block(new Stalled("Protected", `${problem} ${way}`));
+    return;
   }
   const source = await bootstrapSourceFor(scope, branch, resetOrigin(scope.object, branch), wanted);
   throw rebuild(scope, branch, source, { reason: "Resetting", token });

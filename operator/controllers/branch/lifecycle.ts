@@ -40,10 +40,16 @@ export async function expireIfDue(scope: BranchScope, branch: ManagedBranch): Pr
   const expires = since + (parseDuration(spec.ttl) ?? 0);
   // A branch of the same name that turns up later does not bring an expired preview back.
   const staysExpired = hasPassed && status?.applied === undefined && expires <= Date.now() && obstacle === ADOPTED;
-  if (obstacle !== undefined && !staysExpired) return scope.status.warn(`spec.ttl has no effect: ${obstacle}.`);
+  if (obstacle !== undefined && !staysExpired) {
+    scope.status.warn(`spec.ttl has no effect: ${obstacle}.`);
+    return;
+  }
 
   scope.status.set({ expires: timestampOf(expires) });
-  if (expires > Date.now()) return scope.status.requeueAt(expires);
+  if (expires > Date.now()) {
+    scope.status.requeueAt(expires);
+    return;
+  }
 
   if (!staysExpired) await dropWithItsParts(scope, branch);
   const nothing = { revision: undefined, applied: undefined, pending: undefined, plan: undefined, dataId: undefined };
@@ -83,9 +89,9 @@ export async function releaseBranch(scope: BranchScope): Promise<void> {
   if (branch.owner()?.metadata.uid !== object.metadata.uid) return;
   await finishSwap(branch);
   const obstacle = await whyKept(object, branch);
-  if (obstacle !== undefined) return scope.event("Normal", "Retained", `Branch ${name} stays: ${obstacle}.`);
+  if (obstacle !== undefined) await scope.event("Normal", "Retained", `Branch ${name} stays: ${obstacle}.`);
   // The Instance finds a scratch branch that is left by this record.
-  if (await dropWithItsParts(scope, branch)) await branch.forget();
+  else if (await dropWithItsParts(scope, branch)) await branch.forget();
 }
 
 /** Why the branch may not be dropped, if there is a reason. */

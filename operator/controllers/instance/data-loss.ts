@@ -49,7 +49,8 @@ export async function beginStartOver(scope: InstanceScope, identity: DataIdentit
   if (startOver === undefined || startOver !== identity.id) return;
   if (!scope.status.blockers.some(({ reason }) => reason === "DataLost")) {
     const way = "Remove it, or that data is given up as soon as it cannot be found.";
-    return scope.status.warn(`spec.startOver names the data that this Instance has. ${way}`);
+    scope.status.warn(`spec.startOver names the data that this Instance has. ${way}`);
+    return;
   }
   // The upgrade's own storage still has the data, and would be deleted once the old one serves.
   const upgrade = (await identity.backend?.upgrades.read()) ?? scope.object.status?.upgrade;

@@ -7,8 +7,8 @@ import type { Server } from "../../server/server.ts";
 /** What the Instance's status says of the schedule. It starts and deletes nothing. */
 export async function reportSchedule(scope: InstanceScope, server: Server): Promise<void> {
   const policy = scope.object.spec.backups;
-  scope.status.set({ nextBackup: undefined });
-  if (policy?.schedule === undefined) return scope.status.set({ backedUpBranches: undefined });
+  scope.status.set({ nextBackup: undefined, ...(policy?.schedule === undefined && { backedUpBranches: undefined }) });
+  if (policy?.schedule === undefined) return;
 
   scope.reader.dependOn(topics.idle(server.key));
   const now = new Date();

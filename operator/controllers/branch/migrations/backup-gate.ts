@@ -23,7 +23,10 @@ export async function requireBackup(scope: BranchScope, branch: ManagedBranch, {
   await branch.update({ backup: { name, goal } });
 
   const backup = scope.reader.get(BACKUPS, name);
-  if (backup && isComplete(backup)) return scope.status.set({ backup: name });
+  if (backup && isComplete(backup)) {
+    scope.status.set({ backup: name });
+    return;
+  }
   // A verification would hold the migrations up for as long as a restore takes.
   const spec = { instance: scope.object.spec.instance, name: branch.name, verify: false };
   if (!backup) await createBackup(scope, name, "migration", spec);

@@ -58,7 +58,8 @@ export async function copyServer(scope: Scope<Instance>, task: Task, from: Serve
 async function dropOnceFree(server: Server, name: string): Promise<void> {
   for (let attempts = 1; ; attempts++) {
     try {
-      return await server.dropBranch(name);
+      await server.dropBranch(name);
+      return;
     } catch (error) {
       if (!isInUse(error) || attempts === DROP_ATTEMPTS) throw error;
     }

@@ -102,7 +102,8 @@ async function awaitDecision(scope: Hosted, upgrade: Upgrade, wanted: Version): 
       return scope.event("Normal", "StorageReleased", outcome);
     }
     const way = `To let it go, set spec.upgrade.deleteOldStorage to "${id}".`;
-    return scope.status.warn(`The storage of Gel ${from.version} is kept as a way back. ${way}`);
+    scope.status.warn(`The storage of Gel ${from.version} is kept as a way back. ${way}`);
+    return;
   }
 
   if (!canGoBack) {

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { parse, parseAllDocuments } from "yaml";
-import dashboard from "../charts/gel-operator/files/dashboard.json" with { type: "json" };
-import { helm, kubectl, release } from "../e2e/support/cluster.ts";
-import { chart } from "./chart.ts";
+import dashboard from "../../charts/gel-operator/files/dashboard.json" with { type: "json" };
+import { helm, kubectl, release } from "../support/cluster.ts";
+import { chart } from "../../scripts/chart.ts";
 
 async function render(values: object, ...flags: string[]) {
   const output = await helm(["template", "one", chart.directory, "--values=-", ...flags], {

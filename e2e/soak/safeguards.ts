@@ -4,7 +4,7 @@ import type { Mutation } from "../faults/operator.ts";
 export const SAFEGUARDS: Record<string, Mutation | undefined> = {
   /** Only the last token is remembered, so an old manifest resets the branch again. */
   "token-once": {
-    file: "operator/provision/managed-branch.ts",
+    file: "operator/controllers/branch/ownership.ts",
     from: "[...branch.record.usedTokens, ...handled, token]",
     to: "[token ?? branch.record.usedTokens.at(-1)]",
   },

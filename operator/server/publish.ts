@@ -50,7 +50,7 @@ export async function publish(
 
 async function tryLogin(server: Server, replica: Replica, login: Login, { revision }: Expectation): Promise<void> {
   try {
-    using session = await server.open(replica, login);
+    using session = await server.open(replica.endpoint, login);
     const isPeer = replica !== server.access.replicas[0];
     if (revision === undefined || !isPeer || (await readRevisions(session)).at(-1)?.id === revision) return;
   } catch (error) {

@@ -101,7 +101,7 @@ export class Server implements Disposable {
   }
 
   /** A session that the caller closes. */
-  open({ endpoint }: Replica, login: Login, options?: Pick<SessionOptions, "unlimited">): Promise<Session> {
+  open(endpoint: Endpoint, login: Login, options?: Pick<SessionOptions, "unlimited">): Promise<Session> {
     const { signal, assertLeading } = this.context;
     return Session.open(endpoint, login, { ...options, signal, beforeStatement: assertLeading });
   }
@@ -170,7 +170,8 @@ export class Server implements Disposable {
 
   private async logIn(branch: string): Promise<Session> {
     const { replicas, loginTo, instance } = this.access;
-    const attempt = (): Promise<Session> => this.open(replicas[0], loginTo(branch), { unlimited: true });
+    const endpoint = { ...replicas[0].endpoint, resumes: true };
+    const attempt = (): Promise<Session> => this.open(endpoint, loginTo(branch), { unlimited: true });
     try {
       return await attempt();
     } catch (error) {

@@ -8,7 +8,8 @@ import { Server } from "./server.ts";
 
 vi.mock("./access.ts", () => ({ accessTo: (_scope, instance, major) => Promise.resolve({ instance, major }) }));
 
-function reach(reported, program) {
+function reach(reported, program, running) {
+  vi.spyOn(Server.prototype, "management").mockResolvedValue({ query: () => Promise.resolve([running]) });
   const metadata = { namespace: "shop", name: "app" };
   const set = {
     metadata: { ...metadata, name: "app-gel" },
@@ -21,9 +22,15 @@ function reach(reported, program) {
 }
 
 test("a Branch waits while its Instance still reports the version from before an upgrade", async () => {
-  await expect(reach("6.11", "gel-server-7")).rejects.toMatchObject({ reason: "InstanceNotReady" });
+  await expect(reach("6.11", "gel-server-7", "7.1+e0ef1b9")).rejects.toMatchObject({
+    reason: "InstanceNotReady",
+  });
 });
 
 test.for(["gel-server-7", undefined])("it goes ahead when the StatefulSet runs %s", async (program) => {
   expect(await reach("7.1", program)).toBeInstanceOf(Server);
+});
+
+test("it goes ahead when the server has the reported version, whatever its program is called", async () => {
+  expect(await reach("7.1", "gel-server-6", "7.1+e0ef1b9")).toBeInstanceOf(Server);
 });

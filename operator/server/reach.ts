@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { INSTANCES } from "../../crds/index.ts";
-import { parseVersion } from "../../lib/gel/version.ts";
+import { parseVersion, readVersion } from "../../lib/gel/version.ts";
 import { lastHealth, type KubeObject } from "../../lib/kube/index.ts";
 import { readDataRecord } from "../backend/data-record.ts";
 import { majorInPods } from "../backend/pods.ts";
@@ -23,13 +23,11 @@ export async function reachServer(scope: Scope, branch: KubeObject & { spec: { i
 
   // The version is reported once the operator's own branch exists.
   const version = parseVersion(instance.status?.version ?? "");
-  // After a major upgrade, the new pod serves a moment before its version is reported.
-  const isCurrent = version?.major === majorInPods(scope, instance) && !instance.spec.stopped;
-  const access =
-    isCurrent && (await accessTo({ ...scope, reader: scope.reader.within(namespace) }, instance, version.major));
+  const own = { ...scope, reader: scope.reader.within(namespace) };
+  const access = version && !instance.spec.stopped && (await accessTo(own, instance, version.major));
   if (access) {
     const server = new Server(access, scope.context);
-    const isUsable = hasItsData(scope, server);
+    const isUsable = isAsReported(scope, server).then((yes) => yes && hasItsData(scope, server));
     if (await isUsable.catch(() => false)) return server;
     server[Symbol.dispose]();
     await isUsable;
@@ -37,6 +35,12 @@ export async function reachServer(scope: Scope, branch: KubeObject & { spec: { i
   const health = lastHealth(instance);
   const cause = health && health.state !== "ready" ? `: ${health.message}` : ".";
   throw new Waiting("InstanceNotReady", `Instance ${name} is not serving${cause}`);
+}
+
+/** After a major upgrade, the new pod serves a moment before its version is reported. */
+async function isAsReported(scope: Scope, server: Server): Promise<boolean> {
+  const { major, instance } = server.access;
+  return major === majorInPods(scope, instance) || major === (await readVersion(await server.management())).major;
 }
 
 /** The Instance's status may not have caught up with storage that has changed under it. */

@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { realGel6 } from "../cluster/images/gel.ts";
 import { canSpawnOnNode, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { TestPostgres } from "../support/postgres.ts";
@@ -8,7 +9,8 @@ import { startAsGel6 } from "./gel-6.ts";
 const fixture = await useFixture();
 const { gel, until } = fixture;
 /** Gel cannot create a branch under this name. */
-const QUOTED = "it's";
+// Gel 7, where it stands in for Gel 6, describes a role's branches with SQL's quoting, which EdgeQL refuses.
+const QUOTED = realGel6 ? "it's" : "it is";
 const phase = (wanted) => ({ timeout: 900_000, where: ({ status }) => status.upgrade?.phase === wanted });
 const tenant = async () =>
   (await fixture.get("pod", "app-gel-0")).spec.containers[0].args.find((flag) => flag.startsWith("--tenant-id="));

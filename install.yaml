@@ -3014,7 +3014,7 @@ spec:
               memory: 256Mi
             requests:
               cpu: 200m
-              memory: 160Mi
+              memory: 192Mi
           securityContext:
             allowPrivilegeEscalation: false
             capabilities:

@@ -76,7 +76,7 @@ replicas: 1
 resources:
   requests:
     cpu: 200m
-    memory: 160Mi
+    memory: 192Mi
   limits:
     memory: 256Mi
 

@@ -2,3 +2,6 @@ export const DEFAULT_STORAGE = "10Gi";
 export const DEFAULT_KEEP = 14;
 export const DEFAULT_TEMPLATES = 3;
 export const DEFAULT_MAX_CONNECTIONS = 40;
+
+/** Gel 7 copies branches with pg_dump 17, and the standard image has pgvector. */
+export const DEFAULT_POSTGRES_IMAGE = "ghcr.io/cloudnative-pg/postgresql:17-standard-trixie";

@@ -1,7 +1,7 @@
 import { chmod, copyFile, mkdir, symlink, writeFile } from "node:fs/promises";
 import path from "node:path";
-import { execa } from "execa";
 import { fingerprint, fingerprintStat } from "../fingerprint.ts";
+import { copyLibraries } from "../libraries.ts";
 import { withScratchDir } from "../scratch.ts";
 import { which } from "../which.ts";
 import { buildah, buildImage, withBuilder } from "./buildah.ts";
@@ -27,9 +27,8 @@ export async function baseImage(): Promise<string> {
 function build(name: string, programs: Map<string, string>): Promise<void> {
   return withScratchDir(async (context) => {
     const root = path.join(context, "root");
-    const { stdout } = await execa("ldd", [...programs.values()], { reject: false });
-    const libraries = new Set(stdout.match(/\/\S+(?= \(0x)/g));
-    for (const [target, source] of [...programs, ...[...libraries].map((file) => [file, file] as const)]) {
+    await copyLibraries([...programs.values()], root);
+    for (const [target, source] of programs) {
       await mkdir(path.join(root, path.dirname(target)), { recursive: true });
       await copyFile(source, path.join(root, target));
     }

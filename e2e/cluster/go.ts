@@ -1,0 +1,14 @@
+import { execa } from "execa";
+import { which } from "./which.ts";
+
+/** Runs Go in a module's directory, and gives its output. */
+export async function go(module: string, args: string[]): Promise<string> {
+  if (!which("go")) throw new Error("The cluster's programs are built from source, which needs Go 1.26 on PATH.");
+  return (await execa("go", args, { cwd: module, env: { CGO_ENABLED: "0" } })).stdout;
+}
+
+/** Every module is built with the same flags, so that Go compiles Kubernetes' libraries only once. */
+export async function goBuild(module: string, target: string, output: string, stamp?: string): Promise<void> {
+  const flags = ["-tags=no_btrfs", "-buildvcs=false", "-gcflags=all=-dwarf=false"];
+  await go(module, ["build", ...flags, `-ldflags=-s -w${stamp ? ` -X ${stamp}` : ""}`, "-o", output, target]);
+}

@@ -36,7 +36,12 @@ export default {
       "^operator/controllers/",
       "^operator/controllers/$1/",
     ),
-    never("no-other-backend", "^operator/backend/([^/]+)/", "^operator/backend/[^/]+/", "^operator/backend/$1/"),
+    never(
+      "no-other-backend",
+      "^operator/backend/([^/]+)/",
+      "^operator/backend/[^/]+/",
+      "^operator/backend/($1|tenant)/",
+    ),
     never("backends-behind-their-interface", "^operator/(?!backend/)", "^operator/backend/[^/]+/"),
     never(
       "status-only-in-controllers",

@@ -5,3 +5,6 @@ export const DEFAULT_MAX_CONNECTIONS = 40;
 
 /** Gel 7 copies branches with pg_dump 17, and the standard image has pgvector. */
 export const DEFAULT_POSTGRES_IMAGE = "ghcr.io/cloudnative-pg/postgresql:17-standard-trixie";
+export const DEFAULT_POSTGRES_INSTANCES = 3;
+export const DEFAULT_ARCHIVE_RETENTION = "7d";
+export const DEFAULT_BASE_BACKUP_SCHEDULE = "0 2 * * *";

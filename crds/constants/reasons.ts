@@ -29,6 +29,8 @@ export const REASONS = {
   UpgradeFailed: "A major upgrade did not get through. The old server serves, with all its data.",
   InvalidCertificate: "Your certificate, key or CA cannot be used. The server keeps the one that it has.",
   PostgresUnusable: "The external Postgres refuses the login, lacks a privilege or holds a half-finished bootstrap.",
+  PostgresOperatorMissing:
+    "`postgres.managed` needs CloudNativePG, or its archive plugin. Install it; nothing else is needed.",
   ServerUnreachable: "The server does not answer or refuses the operator. Check network policies and its log.",
 
   InstanceNotFound: "`spec.instance` names no Instance in this namespace. Create it; the order does not matter.",

@@ -20,6 +20,11 @@ export function folderOf(namespace: string, instance: string, branch: string): s
   return [namespace, instance, encodeURIComponent(branch).replace(/^\./, "%2E")].join("/");
 }
 
+/** Where a destination has an Instance's WAL archives, each in a folder of its own. No branch can have this name. */
+export function archivesFolderOf(namespace: string, instance: string): string {
+  return folderOf(namespace, instance, `${RESERVED_PREFIX}_archive`);
+}
+
 /** The uid keeps apart two clusters that use the same names and the same bucket. */
 export function dumpPath({ metadata }: Backup, instance: string, branch: string): string {
   const file = `${compactTime(new Date(metadata.creationTimestamp ?? 0))}-${shortHash(metadata.uid)}.dump`;

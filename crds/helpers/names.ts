@@ -19,6 +19,11 @@ export function reportedPvcName(instance: Instance): string {
   return upgrade?.phase === "Switched" ? upgrade.newStorage : specifiedPvcName(instance);
 }
 
+/** The CloudNativePG Cluster of `postgres.managed`. */
+export function postgresName(instance: string): string {
+  return `${instance}-pg`;
+}
+
 /** The ConfigMap that says which data an Instance has. */
 export function dataRecordName(instance: string): string {
   return `${serverName(instance)}-data-id`;

@@ -5,18 +5,13 @@ import { DEFAULT_MAX_CONNECTIONS, DEFAULT_STORAGE, DEFAULT_TEMPLATES } from "../
 import { API_VERSION } from "../constants/labels.ts";
 import { backupPolicy } from "./backup.ts";
 import type { Definition } from "./definition.ts";
+import * as field from "./fields.ts";
 import { objectName, passedOn, secretKeyRef, stringMap, text, withRules } from "./fields.ts";
 import { instanceAuth } from "./instance-auth.ts";
 import { upgradeDecision, upgradeStatus } from "./major-upgrade.ts";
+import { managedPostgres, postgresStatus, recoveryWindow } from "./managed-postgres.ts";
+import { resources } from "./resources.ts";
 import { settingsShape } from "./settings.ts";
-import * as field from "./fields.ts";
-
-const amounts = z.record(z.string(), field.quantity);
-
-const resources = z.object({
-  requests: amounts.optional().describe("Default: 1Gi of memory and 100m of CPU."),
-  limits: amounts.optional().describe("None by default."),
-});
 
 const storage = z.object({
   size: field.quantity
@@ -30,19 +25,24 @@ const storage = z.object({
     .describe("A PVC of yours, empty or with an Instance's data. The operator never resizes or deletes it."),
 });
 
-const postgres = z.object({
-  dsnSecretRef: secretKeyRef.describe("A postgres:// URI for a role with CREATEDB and CREATEROLE."),
-  tenantId: z
-    .string()
-    .regex(/^[A-Za-z0-9]{1,10}$/)
-    .optional()
-    .describe("Keeps Instances on one Postgres apart. Immutable. Default: a hash of the namespace and name."),
-  maxConnections: z
-    .int32()
-    .min(4)
-    .optional()
-    .describe(`Postgres connections for all replicas together. Default: ${DEFAULT_MAX_CONNECTIONS}.`),
-});
+const postgres = withRules(
+  z.object({
+    dsnSecretRef: secretKeyRef.optional().describe("A postgres:// URI for a role with CREATEDB and CREATEROLE."),
+    managed: managedPostgres.optional().describe("A CloudNativePG Cluster `<instance>-pg`, which the operator runs."),
+    tenantId: z
+      .string()
+      .regex(/^[A-Za-z0-9]{1,10}$/)
+      .optional()
+      .describe("Keeps Instances on one Postgres apart. Immutable. Default: a hash of the namespace and name."),
+    maxConnections: z
+      .int32()
+      .min(4)
+      .optional()
+      .describe(`Postgres connections for all replicas together. Default: ${DEFAULT_MAX_CONNECTIONS}.`),
+  }),
+  field.exactlyOneOf("dsnSecretRef", "managed"),
+  ["has(self.managed) == has(oldSelf.managed)", "postgres cannot be changed between dsnSecretRef and managed"],
+);
 
 const external = z.object({
   credentialsSecretRef: secretKeyRef.describe("A Gel credentials file for a superuser."),
@@ -107,7 +107,9 @@ const spec = withRules(
     upgrade: upgradeDecision.optional().describe("After a major upgrade: go back, or let the old storage go."),
     resources: resources.optional().describe("For the server. Compiler workers and connections follow them."),
     storage: storage.optional().describe("Embedded Postgres on a volume, which is the default backend."),
-    postgres: postgres.optional().describe("An external Postgres as the backend, which allows replicas."),
+    postgres: postgres
+      .optional()
+      .describe("A Postgres outside the pods, yours or a managed one, which allows replicas."),
     external: external.optional().describe("A Gel server that runs elsewhere, whose branches and roles are managed."),
     replicas: z.int32().min(1).max(64).default(1).describe("Server pods. More than one needs `postgres`."),
     stopped: z.boolean().optional().describe("While true there are no pods. The data is kept."),
@@ -172,6 +174,8 @@ const status = field.commonStatus.extend({
   version: z.string().optional().describe("The version that the server runs."),
   dataId: z.string().optional().describe("Names the data. The Instance serves no other, until `startOver`."),
   upgrade: upgradeStatus.optional().describe("The major upgrade that is under way, or was last made."),
+  postgres: postgresStatus.optional().describe("With `postgres.managed`: its servers and its archive."),
+  recoverable: recoveryWindow.optional().describe("The times to which the archive alone can bring the data back."),
   host: z.string().optional().describe("Where clients connect."),
   replicas: z.int32().optional().describe("Pods that exist."),
   readyReplicas: z.int32().optional().describe("Pods that serve."),
@@ -211,6 +215,10 @@ export const instanceDefinition: Definition = {
     [
       "size(self.metadata.name) <= 48 && self.metadata.name.matches('^[a-z][-a-z0-9]*$')",
       "an Instance's name starts with a letter, has no dots, and has at most 48 characters",
+    ],
+    [
+      `size(self.metadata.name) <= 47 || !${field.isSet("self", "spec.postgres.managed")}`,
+      "with postgres.managed, an Instance's name has at most 47 characters",
     ],
   ],
   columns: [{ name: "Version", type: "string", jsonPath: ".status.version" }],

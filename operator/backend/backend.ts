@@ -1,4 +1,4 @@
-import { GROUP } from "../../crds/index.ts";
+import { GROUP, type InstanceStatus } from "../../crds/index.ts";
 import type { Container, Kind, Pod, PodSpec, StatefulSet } from "../../lib/kube/index.ts";
 import type { Release, ServerPod } from "../manifests/pod-template.ts";
 import type { NotReady } from "../runtime/index.ts";
@@ -20,6 +20,9 @@ export class WrongStorage extends Error {
 export interface Findings {
   warnings?: string[];
   blocker?: NotReady;
+  status?: Pick<InstanceStatus, "postgres" | "recoverable">;
+  /** For storage that no watch shows. */
+  requeueAt?: number;
 }
 
 /** What the Instance's own pods run. While `paused` there are none. */
@@ -40,6 +43,8 @@ export interface Backend {
   readonly name: string;
   /** Postgres runs in the server's pod, so it comes from that image and shares that memory. */
   readonly embedsPostgres: boolean;
+  /** It gives these settings to its Postgres itself. */
+  readonly ownSettings?: string[];
   /** For a message about lost data: the subject of a sentence, and a sentence on how to get the data back. */
   readonly words: { storage: string; wayBack: string };
   readonly upgrades: UpgradeStorage;
@@ -63,6 +68,8 @@ export interface Backend {
 
   /** Returns when the storage exists. It makes none for an Instance that has had data. */
   prepare?: (record: DataRecord) => Promise<Findings>;
+  /** How the storage fares. Nothing waits for this. */
+  observe?: () => Promise<Findings>;
   /** Returns when a server can use the storage, with a text whose change must restart the pods. */
   connect?: (rollout: Rollout) => Promise<string>;
   /** Returns when pods that serve may be replaced with those of the rollout. */

@@ -3,12 +3,14 @@ import { scopeOf, type Scope } from "../runtime/index.ts";
 import type { Backend } from "./backend.ts";
 import { dsnBackend } from "./dsn/backend.ts";
 import { embeddedBackend } from "./embedded/backend.ts";
+import { managedBackend } from "./managed/backend.ts";
 
 /** An `external` Instance has none: its server and its data are someone else's. */
 export function backendOf(scope: Scope<Instance>): Backend | undefined {
   const { external, postgres } = scope.object.spec;
   if (external) return undefined;
-  return postgres ? dsnBackend(scope, postgres) : embeddedBackend(scope);
+  if (postgres?.managed) return managedBackend(scope, postgres.managed);
+  return postgres?.dsnSecretRef ? dsnBackend(scope, postgres.dsnSecretRef) : embeddedBackend(scope);
 }
 
 /** For a scope that is another resource's, such as a Branch's. */

@@ -10,18 +10,26 @@ export function service(instance: Instance): Service {
   };
 }
 
-export function networkPolicy(instance: Instance, operatorNamespace: string): Unmodelled {
-  const operator = {
+export function operatorPeer(operatorNamespace: string): object {
+  return {
     namespaceSelector: { matchLabels: { "kubernetes.io/metadata.name": operatorNamespace } },
     podSelector: { matchLabels: { "app.kubernetes.io/name": "gel-operator" } },
   };
+}
+
+export function networkPolicy(instance: Instance, operatorNamespace: string): Unmodelled {
   const jobs = { podSelector: { matchLabels: { [LABELS.jobFor]: instance.metadata.name } } };
   return {
     metadata: ownedMetadata(instance),
     spec: {
       podSelector: { matchLabels: selectorOf(instance) },
       policyTypes: ["Ingress"],
-      ingress: [{ from: [operator, jobs, ...(instance.spec.networkPolicy?.from ?? [])], ports: [{ port: GEL_PORT }] }],
+      ingress: [
+        {
+          from: [operatorPeer(operatorNamespace), jobs, ...(instance.spec.networkPolicy?.from ?? [])],
+          ports: [{ port: GEL_PORT }],
+        },
+      ],
     },
   };
 }

@@ -7,7 +7,7 @@ const MIB = 2 ** 20;
 const DEFAULT_REQUESTS = { cpu: "100m", memory: "1Gi" };
 
 /** A limit without a request is also the request, as Kubernetes has it. */
-export function resourcesOf({ resources }: InstanceSpec): { requests: Amounts; limits?: Amounts } {
+export function resourcesOf({ resources }: Pick<InstanceSpec, "resources">): { requests: Amounts; limits?: Amounts } {
   const spelled = (amounts: object): Amounts =>
     Object.fromEntries(Object.entries(amounts).map(([key, value]) => [key, String(value)]));
   const requests = spelled({ ...DEFAULT_REQUESTS, ...resources?.limits, ...resources?.requests });

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { podOnPostgres } from "../backend/dsn/pod.ts";
 import { podOnVolume } from "../backend/embedded/pod.ts";
+import { podOnPostgres } from "../backend/tenant/pod.ts";
 import { compilerWorkers, connectionsInMemory } from "./sizing.ts";
 import { statefulSet } from "./stateful-set.ts";
 import { matchesSpec } from "./template-stamp.ts";

@@ -1,7 +1,8 @@
 import { SERVER_CONTAINER } from "../../../crds/constants/names.ts";
-import { reportedPvcName } from "../../../crds/helpers/names.ts";
+import { postgresName, reportedPvcName } from "../../../crds/helpers/names.ts";
 import type { Instance } from "../../../crds/schemas/instance.ts";
 import { containerIn, isPodReady, type Pod, type Pvc } from "../../../lib/kube/kinds.ts";
+import { formatBytes } from "../../../lib/kube/quantity.ts";
 import { eventTable } from "../../cluster/report/events.ts";
 import { healthOf, stateOf, whyNot } from "../../cluster/report/health.ts";
 import { BRANCH_COLUMNS, objectTable } from "../../cluster/report/listing.ts";
@@ -26,6 +27,11 @@ function describe(overview: Overview): string {
     Version: status?.version,
     Host: status?.host,
     Storage: describeStorage(instance, volume),
+    Primary: status?.postgres?.primary,
+    Standbys: status?.postgres?.standbys
+      ?.map(({ name, lagBytes }) => `${name} (${formatBytes(lagBytes)} behind)`)
+      .join(", "),
+    Recoverable: status?.recoverable && `from ${status.recoverable.from} until ${status.recoverable.until}`,
     "Data id": status?.dataId,
     Certificate:
       status?.certificateExpires && `${spec.tls?.secretName ?? "generated"}, expires ${status.certificateExpires}`,
@@ -46,7 +52,8 @@ function describe(overview: Overview): string {
 function describeStorage(instance: Instance, volume: Pvc | undefined): string {
   const { spec } = instance;
   if (spec.external) return "an external Gel server";
-  if (spec.postgres) return `an external Postgres, from Secret ${spec.postgres.dsnSecretRef.name}`;
+  if (spec.postgres?.dsnSecretRef) return `an external Postgres, from Secret ${spec.postgres.dsnSecretRef.name}`;
+  if (spec.postgres) return `CloudNativePG Cluster ${postgresName(instance.metadata.name)}`;
   const name = reportedPvcName(instance);
   const pvc = `volume ${name}${name === spec.storage?.existingClaim ? " (your existingClaim)" : ""}`;
   if (!volume) return `${pvc}, missing or not readable by you`;

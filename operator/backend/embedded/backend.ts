@@ -8,7 +8,7 @@ import type { Backend } from "../backend.ts";
 import { serverPodOf } from "../pods.ts";
 import { podOnVolume } from "./pod.ts";
 import { checkNewPvc, checkNewUser } from "./preflight.ts";
-import { deletePvcs, markedBranches, markProtection } from "./protection.ts";
+import { deletePvcs, markedBranches, markPvc } from "./protection.ts";
 import { adoptPvc, ensurePvc, isPvcDeleting, pvcNameOf } from "./pvc.ts";
 import { upgradeOnVolume } from "./upgrade.ts";
 
@@ -49,7 +49,7 @@ export function embeddedBackend(scope: Scope<Instance>): Backend {
       await checkNewUser(scope, rollout);
     },
     adopt: () => adoptPvc(scope),
-    markProtection: (branch, isProtected) => markProtection(scope, branch, isProtected),
+    markProtection: (branch, isProtected) => markPvc(scope, branch, isProtected),
     protectedBranches: () => markedBranches(scope),
     deleteStorage: () => deletePvcs(scope),
   };

@@ -1,24 +1,14 @@
-import { GROUP, INSTANCES, LABELS, shortHash, type Instance } from "../../../crds/index.ts";
+import { INSTANCES, LABELS, type Instance } from "../../../crds/index.ts";
 import { PVCS, type Pvc } from "../../../lib/kube/index.ts";
 import type { Scope } from "../../runtime/index.ts";
+import { mark, protectionMarks } from "../marks.ts";
 import { pvcNameOf } from "./pvc.ts";
 
-/** Annotations on the PVC name its protected branches. */
-const PREFIX = `protected.${GROUP}/`;
-
-export async function markProtection(scope: Scope<Instance>, branch: string, isProtected: boolean): Promise<void> {
-  const { metadata } = scope.reader.get(PVCS, pvcNameOf(scope)) ?? {};
-  const annotation = PREFIX + shortHash(branch, 16);
-  if (!metadata || isProtected === (metadata.annotations?.[annotation] !== undefined)) return;
-  if (metadata.labels?.[LABELS.instance] !== scope.name && metadata.name !== scope.object.spec.storage?.existingClaim)
-    return;
-  await scope.applier.patch(PVCS, metadata, {
-    metadata: { annotations: { [annotation]: isProtected ? branch : null } },
-  });
-}
-
-export function protectionMarks(pvc: Pvc | undefined): Record<string, string> {
-  return Object.fromEntries(Object.entries(pvc?.metadata.annotations ?? {}).filter(([key]) => key.startsWith(PREFIX)));
+export async function markPvc(scope: Scope<Instance>, branch: string, isProtected: boolean): Promise<void> {
+  const pvc = scope.reader.get(PVCS, pvcNameOf(scope));
+  const isNamed = pvc?.metadata.name === scope.object.spec.storage?.existingClaim;
+  if (isNamed || pvc?.metadata.labels?.[LABELS.instance] === scope.name)
+    await mark(scope, PVCS, pvc, branch, isProtected);
 }
 
 export async function markedBranches(scope: Scope<Instance>): Promise<string[]> {

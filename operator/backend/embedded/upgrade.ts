@@ -1,8 +1,8 @@
 import { DEFAULT_STORAGE, serverName, specifiedPvcName, type Instance } from "../../../crds/index.ts";
 import { isRefusal, parseQuantity, PVCS } from "../../../lib/kube/index.ts";
 import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
+import { protectionMarks } from "../marks.ts";
 import { confirmPhase, UPGRADE, type Upgrade, type UpgradeStorage } from "../upgrade-record.ts";
-import { protectionMarks } from "./protection.ts";
 import { upgradeOnPvcs } from "./pvc.ts";
 
 /** The record is on the new PVC. */

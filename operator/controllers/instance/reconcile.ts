@@ -24,7 +24,7 @@ import { ensureNetworking } from "./networking.ts";
 import { finishInterruptedDrops } from "./pods/repair.ts";
 import { replaceBrokenPods, rollOut, rollOutConfigured } from "./pods/rollout.ts";
 import { awaitServing, refreshMountedFiles } from "./pods/serving.ts";
-import { ensureStorageAndPods } from "./pods/workload.ts";
+import { ensureStorageAndPods, observeStorage } from "./pods/workload.ts";
 import { recordVersion } from "./release/version.ts";
 import { reportSchedule } from "./schedule-status.ts";
 import { ensureCertificates } from "./tls/certificates.ts";
@@ -73,6 +73,7 @@ async function runServer(scope: Hosted, identity: DataIdentity): Promise<Access>
   const isFirst = !statefulSetOf(scope) && object.status?.version === undefined;
   const isPrepared = hasFiles && !(isFirst && status.blockers.length > 0);
   await status.attempt(() => ensureStorageAndPods(scope, identity, isPrepared ? signingKey : undefined));
+  await status.attempt(() => observeStorage(scope));
   await status.attempt(() => replaceBrokenPods(scope));
   await status.attempt(() => finishInterruptedDrops(scope));
   await status.attempt(() => refreshMountedFiles(scope));

@@ -22,15 +22,19 @@ export async function applyInstanceConfig(scope: Hosted, server: Server): Promis
   for (const name of Object.keys(config).filter((setting) => !exists({ setting }))) {
     scope.status.warn(`spec.config.${name} has no effect: Gel takes it only for a branch. Set it on each Branch.`);
   }
-  if (!scope.backend.embedsPostgres && config.shared_buffers !== undefined) {
+  const { embedsPostgres, ownSettings = [] } = scope.backend;
+  const isGels = (name: string): boolean => !ownSettings.includes(name);
+  if (!embedsPostgres && isGels("shared_buffers") && config.shared_buffers !== undefined) {
     const risk = "It takes effect at that Postgres's next start, which it can prevent. Set it in Postgres instead.";
     scope.status.warn(`spec.config.shared_buffers changes your Postgres, whose memory is not known here. ${risk}`);
   }
 
-  const entries = settingEntries(config).filter((entry) => exists(slotOf(entry)));
+  const entries = settingEntries(config).filter(
+    (entry) => exists(slotOf(entry)) && "setting" in entry && isGels(entry.setting),
+  );
   const isApplied = isInForce(record, entries);
   const nodeMemory = await measureNodeIfNeeded(scope, isApplied);
-  for (const [name, objection] of Object.entries(objectionsTo(spec, nodeMemory))) {
+  for (const [name, objection] of Object.entries(objectionsTo(spec, nodeMemory)).filter(([one]) => isGels(one))) {
     const problem = `spec.config.${name} ${objection}.`;
     if (!isApplied) throw new Stalled("InvalidConfig", `${problem} The earlier configuration stays in force.`);
     scope.status.warn(problem);
@@ -44,7 +48,7 @@ export async function applyInstanceConfig(scope: Hosted, server: Server): Promis
   }
   await convergeConfig({ session: await server.management(), scope: "instance", record, exists }, entries);
 
-  const readAtStart = Object.entries(config).filter(([name]) => settingNamed(name)?.needsRestart);
+  const readAtStart = Object.entries(config).filter(([name]) => isGels(name) && settingNamed(name)?.needsRestart);
   const startedWith = await server.state.entry<unknown>("started-with");
   if (JSON.stringify(startedWith.value ?? []) === JSON.stringify(readAtStart.sort())) return;
   await markForRestart(server, podsOf(scope));

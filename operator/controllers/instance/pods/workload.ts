@@ -1,7 +1,7 @@
 import { createHmac } from "node:crypto";
 import { GROUP, REQUESTS, serverName } from "../../../../crds/index.ts";
 import { DISRUPTION_BUDGETS, STATEFUL_SETS } from "../../../../lib/kube/index.ts";
-import { WrongStorage, type Rollout } from "../../../backend/backend.ts";
+import { WrongStorage, type Findings, type Rollout } from "../../../backend/backend.ts";
 import { stopPods } from "../../../backend/pods.ts";
 import { removePreflights } from "../../../jobs/preflight.ts";
 import { disruptionBudget, statefulSet } from "../../../manifests/stateful-set.ts";
@@ -19,13 +19,22 @@ export async function ensureStorageAndPods(
   signingKey: string | undefined,
 ): Promise<void> {
   try {
-    const { warnings = [], blocker } = (await scope.backend.prepare?.(identity.record)) ?? {};
-    scope.status.warn(...warnings);
-    if (blocker) scope.status.block(blocker);
+    report(scope, await scope.backend.prepare?.(identity.record));
     if (signingKey !== undefined) await ensureWorkload(scope, identity, signingKey);
   } catch (error) {
     throw error instanceof WrongStorage ? dataLost(scope, identity, error.finding) : error;
   }
+}
+
+export async function observeStorage(scope: Hosted): Promise<void> {
+  report(scope, await scope.backend.observe?.());
+}
+
+function report({ status }: Hosted, findings: Findings = {}): void {
+  status.set(findings.status);
+  status.warn(...(findings.warnings ?? []));
+  status.requeueAt(findings.requeueAt ?? Infinity);
+  if (findings.blocker) status.block(findings.blocker);
 }
 
 /** The StatefulSet changes only once its new image, PVC, user and Postgres connection are known to work. */

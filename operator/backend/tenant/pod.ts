@@ -4,12 +4,15 @@ import type { PodStorage, Release } from "../../manifests/pod-template.ts";
 import { START_ON_POSTGRES } from "../../manifests/start-on-postgres.ts";
 import type { Scope } from "../../runtime/index.ts";
 
+/** What the DSN refers to, such as a CA. */
+export type PostgresFiles = Pick<PodStorage, "volumes" | "mounts">;
+
 export function tenantIdOf({ metadata, spec }: Instance): string {
   return spec.postgres?.tenantId ?? shortHash([metadata.namespace, metadata.name], 10);
 }
 
 /** `key` is where the Secret has the DSN. */
-export function podOnPostgres(instance: Instance, { storage }: Release, key: "dsn" | "candidate" = "dsn"): PodStorage {
+export function podOnPostgres(instance: Instance, { storage }: Release, key: "dsn" | "candidate"): PodStorage {
   const { metadata, spec } = instance;
   const secretKeyRef = { name: instanceSecretName(metadata.name, "backend"), key };
   return {

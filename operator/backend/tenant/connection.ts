@@ -1,13 +1,13 @@
-import { GROUP, instanceSecretName, type Instance, type SecretKeyRef } from "../../../crds/index.ts";
+import { GROUP, instanceSecretName, type Instance } from "../../../crds/index.ts";
 import { isPodReady, secretData, SECRETS, secretText, type Pod, type PodSpec } from "../../../lib/kube/index.ts";
 import { podsOf, serverIn } from "../../jobs/pods.ts";
-import { openingStorage, serverContainer, type Release, type ServerPod } from "../../manifests/pod-template.ts";
+import { openingStorage, serverContainer, type ServerPod } from "../../manifests/pod-template.ts";
 import { NotReady, Stalled, type Scope } from "../../runtime/index.ts";
 import { ANY_DATA } from "../../worker/data-check.ts";
 import type { Rollout } from "../backend.ts";
 import type { DataRecord } from "../data-record.ts";
-import { runStoragePreflight, serverPodOf } from "../pods.ts";
-import { podOnPostgres, tenantContainer, tenantIdOf } from "./pod.ts";
+import { runStoragePreflight } from "../pods.ts";
+import { tenantContainer, tenantIdOf } from "./pod.ts";
 
 const TENANT = `${GROUP}/tenant-id`;
 
@@ -15,8 +15,13 @@ const TENANT = `${GROUP}/tenant-id`;
  * Returns the DSN for the pods. A new one is first the Secret's `candidate`, and becomes its `dsn` once a Job has
  * started Gel on it. That Job is also the one bootstrap, which Gel does not guard against a second starter.
  */
-export async function ensureDsn(scope: Scope<Instance>, ref: SecretKeyRef, rollout: Rollout): Promise<string> {
-  const { record, release, live, digest } = rollout;
+export async function ensureDsn(
+  scope: Scope<Instance>,
+  readDsn: () => Promise<string>,
+  candidate: ServerPod,
+  rollout: Rollout,
+): Promise<string> {
+  const { record, live, digest } = rollout;
   const name = instanceSecretName(scope.name, "backend");
   const secret = await scope.applier.find(SECRETS, name);
   const [tenant, retained] = [tenantIdOf(scope.object), secret?.metadata.annotations?.[TENANT]];
@@ -35,13 +40,13 @@ export async function ensureDsn(scope: Scope<Instance>, ref: SecretKeyRef, rollo
       data: secretData(data),
     });
 
-  const dsn = await readDsn(scope, ref);
+  const dsn = await readDsn();
   if (dsn !== proven || !live) {
     await store({ dsn: proven, candidate: dsn });
     await runStoragePreflight(scope, record, {
       purpose: "the Postgres connection",
       identity: digest(dsn),
-      spec: bootstrapPod(scope, release),
+      spec: bootstrapPod(scope, candidate),
       failure: "PostgresUnusable",
       exclusive: true,
     });
@@ -50,15 +55,7 @@ export async function ensureDsn(scope: Scope<Instance>, ref: SecretKeyRef, rollo
   return dsn;
 }
 
-async function readDsn(scope: Scope<Instance>, ref: SecretKeyRef): Promise<string> {
-  const dsn = (await scope.reader.secretValue(ref, "spec.postgres.dsnSecretRef")).trim();
-  if (/^postgres(ql)?:\/\/\S+$/.test(dsn)) return dsn;
-  const expected = "one line like postgres://user:password@host:5432/database, with special characters percent-encoded";
-  throw new Stalled("InvalidSecret", `Secret ${ref.name}, key ${ref.key}: expected ${expected}.`);
-}
-
-function bootstrapPod(scope: Scope<Instance>, release: Release): PodSpec {
-  const pod = serverPodOf(scope, release, podOnPostgres(scope.object, release, "candidate"));
+function bootstrapPod(scope: Scope<Instance>, pod: ServerPod): PodSpec {
   const server = serverContainer(pod);
   const bootstrap = { ...server, args: [...(server.args ?? []), "--max-backend-connections=4", "--bootstrap-only"] };
   // Without CREATEDB or CREATEROLE Gel bootstraps all the same, and can then never have branches or roles.

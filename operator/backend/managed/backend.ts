@@ -1,0 +1,43 @@
+import { instanceSecretName, postgresName, type Instance, type ManagedPostgres } from "../../../crds/index.ts";
+import { parseQuantity, PVCS, SECRETS, type Secret } from "../../../lib/kube/index.ts";
+import type { Scope } from "../../runtime/index.ts";
+import type { Backend } from "../backend.ts";
+import { mark, protectionMarks } from "../marks.ts";
+import { tenantBackend } from "../tenant/backend.ts";
+import { POSTGRES_SETTINGS } from "./cluster-spec.ts";
+import { deleteCluster, ensureCluster } from "./cluster.ts";
+import { CLUSTER_LABEL } from "./kinds.ts";
+import { dsnOf, filesFor } from "./login.ts";
+import { observeCluster } from "./observe.ts";
+
+/** A Cluster of CloudNativePG's, which does the failover and the archiving. */
+export function managedBackend(scope: Scope<Instance>, managed: ManagedPostgres): Backend {
+  const { reader, applier } = scope;
+  const cluster = postgresName(scope.name);
+  const anchor = async (): Promise<Secret | undefined> => {
+    const secret = await reader.fetch(SECRETS, instanceSecretName(scope.name, "backend"));
+    return secret && applier.owns(secret) ? secret : undefined;
+  };
+  return {
+    ...tenantBackend(scope, () => dsnOf(scope, cluster), filesFor(cluster)),
+    name: "managed",
+    ownSettings: Object.keys(POSTGRES_SETTINGS),
+    words: { storage: `Cluster ${cluster}`, wayBack: "If it had an archive, recover that into a new Instance." },
+    // CloudNativePG makes one for each Cluster.
+    fingerprint: () => reader.metadataOf(SECRETS, `${cluster}-ca`)?.uid,
+    capacity: () => {
+      const sizes = reader
+        .list(PVCS)
+        .filter(
+          ({ metadata: { labels } }) => labels?.[CLUSTER_LABEL] === cluster && labels["cnpg.io/pvcRole"] === "PG_DATA",
+        )
+        .flatMap(({ status }) => status?.capacity?.storage ?? []);
+      return sizes.length > 0 ? Math.min(...sizes.map(parseQuantity)) : undefined;
+    },
+    prepare: (record) => ensureCluster(scope, managed, record),
+    observe: () => observeCluster(scope),
+    markProtection: async (branch, isProtected) => mark(scope, SECRETS, await anchor(), branch, isProtected),
+    protectedBranches: async () => Object.values(protectionMarks(await anchor())),
+    deleteStorage: () => deleteCluster(scope),
+  };
+}

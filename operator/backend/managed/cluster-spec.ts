@@ -1,0 +1,131 @@
+import { isDeepStrictEqual } from "node:util";
+import * as api from "../../../crds/index.ts";
+import { problemWithPostgres } from "../../../lib/gel/postgres-version.ts";
+import { parseQuantity } from "../../../lib/kube/index.ts";
+import { resourcesOf } from "../../manifests/sizing.ts";
+import { Stalled } from "../../runtime/index.ts";
+import type { Cluster } from "./kinds.ts";
+
+type Fields = Record<string, unknown>;
+
+/** Gel would set these with ALTER SYSTEM, which reaches only the primary. By Gel's names, and then Postgres's. */
+export const POSTGRES_SETTINGS: Partial<Record<api.SettingName, string>> = {
+  default_statistics_target: "default_statistics_target",
+  effective_cache_size: "effective_cache_size",
+  effective_io_concurrency: "effective_io_concurrency",
+  maintenance_work_mem: "maintenance_work_mem",
+  query_work_mem: "work_mem",
+  shared_buffers: "shared_buffers",
+};
+
+/** A major upgrade runs a second set of servers, and CloudNativePG and the Jobs connect too. */
+const connectionsFor = (gels: number): number => Math.max(100, 2 * gels + 20);
+
+/** What `overrides` may not change, and what to do instead. */
+const GUARDED: Record<string, string> = {
+  bootstrap: "the operator bootstraps it",
+  replica: "Gel needs a primary",
+  externalClusters: "the operator bootstraps it",
+  instances: "set postgres.managed.instances",
+  imageName: "set postgres.managed.imageName",
+  imageCatalogRef: "set postgres.managed.imageName",
+  "storage.size": "set postgres.managed.storage.size",
+  enableSuperuserAccess: "Gel logs in as the superuser",
+  superuserSecret: "Gel logs in as the superuser",
+  "certificates.serverCASecret": "Gel verifies the server with the Cluster's own CA",
+  "certificates.serverTLSSecret": "Gel verifies the server with the Cluster's own CA",
+  plugins: "set postgres.managed.archive",
+  backup: "set postgres.managed.archive",
+  "postgresql.enableAlterSystem": "Gel does not start without ALTER SYSTEM",
+  "postgresql.parameters.default_transaction_read_only": "Gel writes when it starts",
+  "postgresql.parameters.track_commit_timestamp": "the recovery window is read from it",
+  "postgresql.parameters.max_connections": "set postgres.maxConnections",
+};
+
+/** The spec of a Cluster that is right for Gel. `more` comes from the archive. */
+export function clusterSpec(
+  { spec }: api.Instance,
+  managed: api.ManagedPostgres,
+  live: Cluster | undefined,
+  more: Fields,
+): Cluster["spec"] {
+  const { instances = api.DEFAULT_POSTGRES_INSTANCES, durability = instances >= 3 ? "Required" : "Preferred" } =
+    managed;
+  const { nodeSelector, tolerations, priorityClassName, imagePullSecrets } = spec.podTemplate ?? {};
+  const own = {
+    ...{ instances, imageName: imageFor(managed, live), priorityClassName, imagePullSecrets },
+    resources: resourcesOf(managed),
+    storage: { size: sizeFor(managed, live), storageClass: managed.storage?.storageClassName },
+    affinity: { topologyKey: "kubernetes.io/hostname", podAntiAffinityType: "preferred", nodeSelector, tolerations },
+    // pgvector, and so Gel's `ai`, can only be created by a superuser.
+    enableSuperuserAccess: true,
+    // Gel keeps its connections open, so a primary would otherwise wait three minutes for them.
+    smartShutdownTimeout: 0,
+    primaryUpdateMethod: "switchover",
+    postgresql: {
+      enableAlterSystem: true,
+      synchronous: instances > 1 ? { method: "any", number: 1, dataDurability: durability.toLowerCase() } : undefined,
+      pg_hba: ["hostnossl all all all reject"],
+      parameters: {
+        max_connections: String(connectionsFor(spec.postgres?.maxConnections ?? api.DEFAULT_MAX_CONNECTIONS)),
+        max_locks_per_transaction: "1024",
+        track_commit_timestamp: "on",
+        archive_timeout: "1min",
+        ...parametersFor(spec.config),
+      },
+    },
+    ...more,
+  };
+  const merged = merge(own, managed.overrides ?? {}) as Cluster["spec"];
+  for (const [path, way] of Object.entries(GUARDED)) {
+    if (isDeepStrictEqual(valueAt(merged, path), valueAt(own, path))) continue;
+    throw new Stalled("InvalidSpec", `spec.postgres.managed.overrides cannot change ${path}: ${way}.`);
+  }
+  return merged;
+}
+
+/** A Cluster keeps the image that it has unless the spec names one, so that a new operator restarts no database. */
+function imageFor({ imageName }: api.ManagedPostgres, live: Cluster | undefined): string {
+  const image = imageName ?? live?.spec.imageName ?? api.DEFAULT_POSTGRES_IMAGE;
+  const [major, has] = [image, live?.spec.imageName ?? image].map((name) =>
+    Number(/:(\d+)[^/@]*(@.*)?$/.exec(name)?.[1]),
+  );
+  const problem =
+    major === undefined || Number.isNaN(major)
+      ? "Its tag must begin with the major version of Postgres."
+      : major === has
+        ? problemWithPostgres(major)
+        : `The data is from Postgres ${has ?? ""}. To change that, restore backups to a new Instance.`;
+  if (problem) throw new Stalled("InvalidSpec", `spec.postgres.managed.imageName cannot be ${image}. ${problem}`);
+  return image;
+}
+
+function sizeFor({ storage }: api.ManagedPostgres, live: Cluster | undefined): string {
+  const [asked, has] = [String(storage?.size ?? api.DEFAULT_STORAGE), live?.spec.storage?.size];
+  return has !== undefined && parseQuantity(has) >= parseQuantity(asked) ? has : asked;
+}
+
+function parametersFor(config: api.SettingValues = {}): Record<string, string> {
+  const given = Object.entries(POSTGRES_SETTINGS).flatMap(([name, parameter]) => {
+    const value = config[name as api.SettingName];
+    if (value === undefined) return [];
+    const kib = Math.ceil(parseQuantity(String(value).replace(/B$/, "")) / 1024);
+    return [[parameter, api.settingNamed(name)?.type === "memory" ? `${kib}kB` : String(value)]];
+  });
+  return Object.fromEntries(given) as Record<string, string>;
+}
+
+/** As a JSON merge patch: a list replaces the other, and `null` removes a field. */
+function merge(base: unknown, patch: unknown): unknown {
+  if (!isFields(patch)) return patch ?? undefined;
+  const own = isFields(base) ? base : {};
+  return { ...own, ...Object.fromEntries(Object.entries(patch).map(([key, value]) => [key, merge(own[key], value)])) };
+}
+
+function valueAt(fields: unknown, path: string): unknown {
+  return path.split(".").reduce((value, key) => (isFields(value) ? value[key] : undefined), fields);
+}
+
+function isFields(value: unknown): value is Fields {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}

@@ -1,0 +1,71 @@
+import { postgresName, type Instance, type ManagedPostgres } from "../../../crds/index.ts";
+import { NETWORK_POLICIES } from "../../../lib/kube/index.ts";
+import { podsOf } from "../../jobs/pods.ts";
+import { NotReady, Waiting, type Scope } from "../../runtime/index.ts";
+import { WrongStorage, type Findings } from "../backend.ts";
+import type { DataRecord } from "../data-record.ts";
+import { stopPods } from "../pods.ts";
+import { ARCHIVE_ID, archiveBucketOf, archiveIdOf, ensureBaseBackups, ensureObjectStore } from "./archive.ts";
+import { clusterSpec } from "./cluster-spec.ts";
+import { ensureIfInstalled } from "./install.ts";
+import { CLUSTERS, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
+import { postgresNetworkPolicy } from "./network-policy.ts";
+
+/** A Cluster is made only for an Instance that has no data to lose. A refused edit leaves the one that runs as it is. */
+export async function ensureCluster(
+  scope: Scope<Instance>,
+  managed: ManagedPostgres,
+  record: DataRecord,
+): Promise<Findings> {
+  const name = postgresName(scope.name);
+  const live = await scope.applier.find(CLUSTERS, name);
+  if (record.expected !== undefined && (!live || live.metadata.deletionTimestamp)) {
+    await stopPods(scope);
+    throw new WrongStorage("missing");
+  }
+  if (!scope.object.spec.networkPolicy) await scope.applier.discard(NETWORK_POLICIES, name);
+  else await scope.applier.ensure(NETWORK_POLICIES, postgresNetworkPolicy(scope));
+
+  try {
+    await applyCluster(scope, managed, live);
+  } catch (error) {
+    if (!live?.status?.readyInstances || !(error instanceof NotReady)) throw error;
+    return { blocker: error };
+  }
+  if (scope.object.spec.stopped || live?.status?.readyInstances || podsOf(scope).length > 0) return {};
+  throw new Waiting("Starting", `CloudNativePG is starting Cluster ${name}. ${describePhase(live)}`);
+}
+
+async function applyCluster(
+  scope: Scope<Instance>,
+  managed: ManagedPostgres,
+  live: Cluster | undefined,
+): Promise<void> {
+  const name = postgresName(scope.name);
+  const [s3, id] = [archiveBucketOf(scope.object), archiveIdOf(live)];
+  const archiving = s3 ? await ensureObjectStore(scope, s3, id) : {};
+  // Gel stops first, so that none of its clients meets a server without Postgres.
+  const hibernates = scope.object.spec.stopped && podsOf(scope).length === 0;
+  await ensureIfInstalled(scope, CLUSTERS, {
+    metadata: {
+      name,
+      namespace: scope.namespace,
+      annotations: { [ARCHIVE_ID]: id, [HIBERNATION]: hibernates ? "on" : "off" },
+    },
+    spec: clusterSpec(scope.object, managed, live, archiving),
+  });
+  if (!s3) await scope.applier.discard(SCHEDULED_BACKUPS, name);
+  else if (live?.status?.conditions?.some(({ type, status }) => type === "ContinuousArchiving" && status === "True")) {
+    await ensureBaseBackups(scope, s3, id);
+  }
+}
+
+export function describePhase(cluster: Cluster | undefined): string {
+  const { phase = "It has not begun", phaseReason } = cluster?.status ?? {};
+  return `${phaseReason ? `${phase}: ${phaseReason}` : phase}.`;
+}
+
+/** The archive stays in the bucket. */
+export async function deleteCluster({ applier, name }: Scope<Instance>): Promise<void> {
+  for (const kind of [SCHEDULED_BACKUPS, CLUSTERS, OBJECT_STORES]) await applier.discard(kind, postgresName(name));
+}

@@ -1,0 +1,40 @@
+import type { Kind, KubeObject, Unmodelled } from "../../../lib/kube/index.ts";
+
+interface Condition {
+  type: string;
+  status: string;
+  reason?: string;
+  message?: string;
+  lastTransitionTime?: string;
+}
+
+/** The parts of CloudNativePG's Cluster that the operator reads. */
+export interface Cluster extends KubeObject {
+  spec: Record<string, unknown> & { imageName?: string; instances?: number; storage?: { size?: string } };
+  status?: {
+    phase?: string;
+    phaseReason?: string;
+    currentPrimary?: string;
+    readyInstances?: number;
+    conditions?: Condition[];
+  };
+}
+
+export interface ObjectStore extends Unmodelled {
+  status?: { serverRecoveryWindow?: Record<string, { firstRecoverabilityPoint?: string } | undefined> };
+}
+
+const apiVersion = "postgresql.cnpg.io/v1";
+
+export const CLUSTERS: Kind<Cluster> = { apiVersion, kind: "Cluster", plural: "clusters" };
+export const SCHEDULED_BACKUPS: Kind<Unmodelled> = { apiVersion, kind: "ScheduledBackup", plural: "scheduledbackups" };
+export const OBJECT_STORES: Kind<ObjectStore> = {
+  apiVersion: "barmancloud.cnpg.io/v1",
+  kind: "ObjectStore",
+  plural: "objectstores",
+};
+
+/** On a Cluster's pods and PVCs. */
+export const CLUSTER_LABEL = "cnpg.io/cluster";
+export const HIBERNATION = "cnpg.io/hibernation";
+export const PLUGIN = "barman-cloud.cloudnative-pg.io";

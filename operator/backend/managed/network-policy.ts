@@ -1,0 +1,33 @@
+import { LABELS, postgresName, type Instance } from "../../../crds/index.ts";
+import type { Unmodelled } from "../../../lib/kube/index.ts";
+import { operatorPeer } from "../../manifests/networking.ts";
+import { selectorOf } from "../../manifests/pod-template.ts";
+import type { Scope } from "../../runtime/index.ts";
+import { CLUSTER_LABEL } from "./kinds.ts";
+
+const [POSTGRES, STATUS, METRICS] = [5432, 8000, 9187];
+
+/** The peers in `spec.networkPolicy` may read Postgres's metrics. They reach its data only through Gel. */
+export function postgresNetworkPolicy({ object, name, namespace, context }: Scope<Instance>): Unmodelled {
+  const own = { [CLUSTER_LABEL]: postgresName(name) };
+  const pods = [own, selectorOf(object), { [LABELS.jobFor]: name }].map((matchLabels) => ({
+    podSelector: { matchLabels },
+  }));
+  const manager = {
+    namespaceSelector: {},
+    podSelector: { matchLabels: { "app.kubernetes.io/name": "cloudnative-pg" } },
+  };
+  const peers = object.spec.networkPolicy?.from ?? [];
+  return {
+    metadata: { name: postgresName(name), namespace },
+    spec: {
+      podSelector: { matchLabels: own },
+      policyTypes: ["Ingress"],
+      ingress: [
+        { from: [operatorPeer(context.options.namespace), ...pods], ports: [{ port: POSTGRES }] },
+        { from: [manager, { podSelector: { matchLabels: own } }], ports: [{ port: STATUS }] },
+        ...(peers.length > 0 ? [{ from: peers, ports: [{ port: METRICS }] }] : []),
+      ],
+    },
+  };
+}

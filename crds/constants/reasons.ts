@@ -70,6 +70,9 @@ export const REASONS = {
   VerificationCutOff: "The Job or the server went away during the verification. It is retried.",
   VerificationFailed: "The backup does not restore as it should. It is kept, but does not count as good.",
   BackupNotReady: "The Backup in `from` is missing or not complete.",
+  Recovering: "A temporary Postgres is replaying the WAL archive up to the time that was asked for.",
+  RecoveryFailed:
+    "The time is outside the archive, the branch did not exist then, or the replay failed. Nothing was changed.",
   RestoreFailed: "The dump is damaged or missing, or the server refused it. The branch is untouched. It is retried.",
 } as const;
 

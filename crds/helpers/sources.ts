@@ -1,7 +1,7 @@
 import type { Branch, Origin } from "../schemas/branch.ts";
 
 export function isRestore(origin: Origin | undefined): boolean {
-  return (origin?.backup ?? origin?.dump ?? origin?.upload) !== undefined;
+  return (origin?.backup ?? origin?.dump ?? origin?.upload ?? origin?.time) !== undefined;
 }
 
 /** Where a Branch's migrations come from, in words. `undefined` if it leaves its schema to someone else. */

@@ -4,8 +4,8 @@ import { API_VERSION } from "../constants/labels.ts";
 import { branchConfig } from "./branch-config.ts";
 import type { Definition } from "./definition.ts";
 import { destination } from "./destination.ts";
-import { dnsLabel, objectName, stringMap, timestamp, withRules } from "./fields.ts";
 import * as field from "./fields.ts";
+import { dnsLabel, objectName, stringMap, timestamp, withRules } from "./fields.ts";
 
 const dump = z.object({
   destination: destination.optional().describe("Default: the Instance's."),
@@ -19,6 +19,7 @@ const origin = withRules(
   z.object({
     branch: objectName.optional().describe("A Branch on the same Instance to copy. The copy gets none of its secrets."),
     data: z.boolean().optional().describe("Whether the rows are copied too. Default: only the schema and history."),
+    time: timestamp.optional().describe("That branch as it was then, with its rows, from the Instance's WAL archive."),
     backup: objectName.optional().describe("A Backup in the same namespace to restore."),
     dump: dump.optional().describe("A dump in a bucket or on a volume to restore, which needs no Backup object."),
     keepSecrets: z
@@ -34,7 +35,14 @@ const origin = withRules(
     empty: z.literal(true).optional().describe("Start from nothing."),
   }),
   field.exactlyOneOf("branch", "backup", "dump", "upload", "empty"),
-  ["has(self.backup) || has(self.dump) || !has(self.keepSecrets)", "keepSecrets goes with backup or dump"],
+  [
+    "has(self.backup) || has(self.dump) || has(self.time) || !has(self.keepSecrets)",
+    "keepSecrets goes with backup, dump or time",
+  ],
+  [
+    "!has(self.time) || has(self.branch) && self.?data.orValue(true)",
+    "time goes with branch, and always brings the rows",
+  ],
   ["has(self.branch) || !has(self.data)", "data goes with branch"],
 );
 

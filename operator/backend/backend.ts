@@ -1,7 +1,7 @@
 import { GROUP, type InstanceStatus } from "../../crds/index.ts";
-import type { Container, Kind, Pod, PodSpec, StatefulSet } from "../../lib/kube/index.ts";
+import type { Container, Kind, OwnerReference, Pod, PodSpec, StatefulSet } from "../../lib/kube/index.ts";
 import type { Release, ServerPod } from "../manifests/pod-template.ts";
-import type { NotReady } from "../runtime/index.ts";
+import type { NotReady, Task } from "../runtime/index.ts";
 import type { Finding } from "../worker/data-check.ts";
 import type { DataRecord } from "./data-record.ts";
 import type { UpgradeStorage } from "./upgrade-record.ts";
@@ -35,6 +35,14 @@ export interface Rollout {
   live: StatefulSet | undefined;
   /** Keyed, so that it says nothing about a password. */
   digest: (text: string) => string;
+}
+
+/** A copy of the storage as it was at an earlier time. */
+export interface Recovery {
+  /** A server's pod on it. */
+  serverPod: (release: Release) => ServerPod;
+  /** Returns when that can start. All that it makes goes when `owner` does. */
+  run: (owner: OwnerReference, task: Task) => Promise<void>;
 }
 
 /** Where an Instance's data lives. One is made for a scope, and holds no state. It leaves out what it has no need of. */
@@ -80,6 +88,9 @@ export interface Backend {
   isCutOff?: () => boolean;
   /** Called when the storage has shown that it holds the data. */
   adopt?: () => Promise<void>;
+
+  /** Throws for a time that its archive does not cover. `name` is for what the recovery makes. */
+  recoveryTo?: (time: Date, name: string) => Recovery;
 
   /** Notes whether a branch is protected, where that outlasts its Branch and needs no server to read. */
   markProtection?: (branch: string, isProtected: boolean) => Promise<void>;

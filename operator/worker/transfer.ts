@@ -10,6 +10,10 @@ export async function transfer(
 ): Promise<Result<"transfer">> {
   using source = await environment.connect(from);
   using target = await environment.connect(into);
-  await restoreDump(target, environment.counting(new DumpChannel(source.detach()).dump()), { verify: true });
+  const onSchemaBuilt = (): void => void (environment.progress.schemaBuilt = true);
+  await restoreDump(target, environment.counting(new DumpChannel(source.detach()).dump()), {
+    verify: true,
+    onSchemaBuilt,
+  });
   return {};
 }

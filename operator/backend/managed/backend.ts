@@ -9,6 +9,7 @@ import { deleteCluster, ensureCluster } from "./cluster.ts";
 import { CLUSTER_LABEL } from "./kinds.ts";
 import { dsnOf, filesFor } from "./login.ts";
 import { observeCluster } from "./observe.ts";
+import { recoveryTo } from "./recovery.ts";
 
 /** A Cluster of CloudNativePG's, which does the failover and the archiving. */
 export function managedBackend(scope: Scope<Instance>, managed: ManagedPostgres): Backend {
@@ -36,6 +37,7 @@ export function managedBackend(scope: Scope<Instance>, managed: ManagedPostgres)
     },
     prepare: (record) => ensureCluster(scope, managed, record),
     observe: () => observeCluster(scope),
+    recoveryTo: (time, name) => recoveryTo(scope, time, name),
     markProtection: async (branch, isProtected) => mark(scope, SECRETS, await anchor(), branch, isProtected),
     protectedBranches: async () => Object.values(protectionMarks(await anchor())),
     deleteStorage: () => deleteCluster(scope),

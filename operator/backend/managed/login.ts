@@ -17,8 +17,11 @@ export function filesFor(cluster: string): PostgresFiles {
 }
 
 export async function dsnOf(scope: Scope, cluster: string): Promise<string> {
-  const { host, password } = await loginTo(scope, cluster);
-  return `postgresql://postgres:${encodeURIComponent(password)}@${host}:5432/postgres?sslmode=verify-full&sslrootcert=${CA_MOUNT}/ca.crt`;
+  return dsnWith(encodeURIComponent((await loginTo(scope, cluster)).password), scope, cluster);
+}
+
+export function dsnWith(password: string, { namespace }: Scope, cluster: string): string {
+  return `postgresql://postgres:${password}@${cluster}-rw.${namespace}.svc:5432/postgres?sslmode=verify-full&sslrootcert=${CA_MOUNT}/ca.crt`;
 }
 
 /** For what Gel does not pass on, such as the state of the standbys. */

@@ -1,4 +1,4 @@
-import { gelBranchName, isRestore, type Branch, type Origin } from "../../../crds/index.ts";
+import { gelBranchName, isRestore, type Branch, type Origin, type Reason } from "../../../crds/index.ts";
 import type { Migration } from "../../../lib/gel/migrations/migration.ts";
 import { sharedLength } from "../../../lib/gel/migrations/plan.ts";
 import { copyOf } from "../../provision/copy.ts";
@@ -20,6 +20,8 @@ export interface BootstrapSource extends Source {
   /** It starts without anyone's data or history. */
   isBlank: boolean;
   isRestore?: true;
+  /** What the Branch says meanwhile, if not that it is being made or reset. */
+  reason?: Reason;
   /** What it depends on, beyond the spec. */
   goal?: string;
 }
@@ -32,7 +34,8 @@ export async function bootstrapSourceFor(
   loadWanted: LoadWanted,
 ): Promise<BootstrapSource> {
   if (origin && isRestore(origin)) {
-    return { isBlank: false, isRestore: true, ...(await restoreSource(scope, branch.server, origin)) };
+    const reason = origin.time === undefined ? undefined : "Recovering";
+    return { isBlank: false, isRestore: true, reason, ...(await restoreSource(scope, branch.server, origin)) };
   }
   const wanted = await loadWanted();
   if (origin?.branch === undefined) {

@@ -125,7 +125,7 @@ function rebuild(scope: BranchScope, branch: ManagedBranch, source: BootstrapSou
   const { reason, token, overEmpty = false, then } = trigger;
   return scope.task.start(
     workOn(branch, {
-      reason,
+      reason: source.reason ?? reason,
       message: `Building branch ${branch.name} ${source.words}.`,
       goal: source.goal,
       needsNoMigrations: source.isRestore,

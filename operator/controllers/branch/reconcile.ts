@@ -2,6 +2,7 @@ import { BRANCHES, gelBranchName, type Branch } from "../../../crds/index.ts";
 import type { Caches } from "../../../lib/kube/caches.ts";
 import { deleteJobs } from "../../jobs/worker-job.ts";
 import type { ManagedBranch } from "../../provision/managed-branch.ts";
+import { deleteRecoveries } from "../../provision/point-in-time.ts";
 import { dropLeftovers, finishSwap } from "../../provision/swap.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
 import { topics } from "../../runtime/index.ts";
@@ -49,6 +50,7 @@ async function reconcileBranch(scope: BranchScope): Promise<string> {
 
   // An operator that was killed may have left one, for a restore that is no longer asked for.
   await scope.status.attempt(() => deleteJobs(scope, "restore"));
+  await scope.status.attempt(() => deleteJobs(scope, "transfer").then(() => deleteRecoveries(scope)));
 
   using server = await reachServer(scope, scope.object);
   const branch = await takeOwnership(scope, server);

@@ -1,5 +1,6 @@
 import {
   BACKUPS,
+  BRANCHES,
   gelBranchName,
   isComplete,
   locationOf,
@@ -14,6 +15,7 @@ import { destinationFor } from "../../jobs/destination.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
 import { fillFromDump, openDump } from "../../provision/dump.ts";
 import type { Source } from "../../provision/pipeline.ts";
+import { pointInTime } from "../../provision/point-in-time.ts";
 import { uploadSource } from "../../provision/upload.ts";
 import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
 import type { Server } from "../../server/server.ts";
@@ -24,6 +26,7 @@ export async function restoreSource(
   origin: Origin,
 ): Promise<Source & { words: string; goal?: string }> {
   if (origin.upload !== undefined) return { words: "from an import", ...(await uploadSource(server, origin.upload)) };
+  if (origin.time !== undefined) return recoverySource(scope, server, origin, origin.time);
   const known = origin.dump
     ? {
         ...origin.dump,
@@ -52,6 +55,29 @@ export async function restoreSource(
       const dumped = about ?? { lineage: "lineage" in known ? known.lineage : undefined };
       return { keepsSecrets: origin.keepSecrets ?? isHome, dumped: { ...dumped, location } };
     },
+  };
+}
+
+/** The Branch that `origin` names may be gone, or be this one. */
+function recoverySource(
+  scope: Scope<Branch>,
+  server: Server,
+  origin: Origin,
+  time: string,
+): Source & { words: string } {
+  const { branch: name = "" } = origin;
+  const object = scope.reader.get(BRANCHES, name);
+  if (object && object.spec.instance !== scope.object.spec.instance) {
+    throw new Stalled(
+      "InvalidSpec",
+      `Branch ${name} is on Instance ${object.spec.instance}, and can be recovered only there.`,
+    );
+  }
+  const branch = object ? gelBranchName(object) : name;
+  const keepsSecrets = origin.keepSecrets ?? branch === gelBranchName(scope.object);
+  return {
+    words: `from ${branch} as of ${time}`,
+    ...pointInTime(scope, server, { branch, time: new Date(time), keepsSecrets }),
   };
 }
 

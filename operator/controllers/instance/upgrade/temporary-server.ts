@@ -1,4 +1,4 @@
-import { GROUP, LABELS, nameEndingIn, shortHash } from "../../../../crds/index.ts";
+import { nameEndingIn, shortHash } from "../../../../crds/index.ts";
 import {
   areContainersReady,
   NETWORK_POLICIES,
@@ -8,23 +8,19 @@ import {
 } from "../../../../lib/kube/index.ts";
 import type { Side } from "../../../backend/upgrade-record.ts";
 import { diagnoseMissingPod, diagnoseServer } from "../../../jobs/diagnose.ts";
-import { networkPolicy } from "../../../manifests/networking.ts";
 import { ownedMetadata, podTemplate } from "../../../manifests/pod-template.ts";
+import { TEMPORARY_SERVER, temporaryPolicy, temporaryServer } from "../../../manifests/temporary-server.ts";
 import { Waiting } from "../../../runtime/index.ts";
 import { podAccess } from "../../../server/access.ts";
 import type { Access } from "../../../server/server.ts";
 import type { Hosted } from "../hosted.ts";
 
-/** In place of the Instance's label, by which its Service, the Branches and `gelctl` find a server. */
-const TEMPORARY_SERVER = `${GROUP}/side-server`;
-
 /** Runs a server for each of `sides` that no client can find, and removes any other. */
 export async function runTemporaryServers(scope: Hosted, sides: Side[]): Promise<void> {
-  const wanted = sides.map((side) => temporaryServer(scope, side));
+  const wanted = sides.map((side) => serverFor(scope, side));
   for (const set of wanted) {
-    const { spec } = networkPolicy({ ...scope.object, spec: { replicas: 1 } }, scope.context.options.namespace);
     if (scope.object.spec.networkPolicy) {
-      await scope.applier.ensure(NETWORK_POLICIES, { ...set, spec: { ...spec, podSelector: set.spec?.selector } });
+      await scope.applier.ensure(NETWORK_POLICIES, temporaryPolicy(scope.object, set, scope.context.options.namespace));
     }
     await scope.applier.ensure(STATEFUL_SETS, set);
   }
@@ -38,7 +34,7 @@ export async function runTemporaryServers(scope: Hosted, sides: Side[]): Promise
 /** Throws until it serves. */
 export async function accessToTemporary(scope: Hosted, side: Side): Promise<Access> {
   const { kube } = scope.context;
-  const { name } = temporaryServer(scope, side).metadata;
+  const { name } = serverFor(scope, side).metadata;
   const pod = scope.reader.get(PODS, `${name}-0`);
   const access = pod && areContainersReady(pod) && (await podAccess(scope, scope.object, side.major, [pod]));
   if (access) return access;
@@ -51,25 +47,10 @@ export async function accessToTemporary(scope: Hosted, side: Side): Promise<Acce
 }
 
 /** Its name follows from its template, so that a fixed spec gets a new pod. */
-function temporaryServer({ object: instance, backend }: Hosted, side: Side): StatefulSet {
+function serverFor({ object: instance, backend }: Hosted, side: Side): StatefulSet {
   const release = { ...side, isUnfilled: side.storage !== undefined };
   const { metadata, spec } = podTemplate(backend.serverPod(release), {});
   const suffix = `v${side.major}-${shortHash([metadata, spec])}`;
   const name = nameEndingIn(instance.metadata.name.slice(0, 36), suffix);
-  const own = { [TEMPORARY_SERVER]: name };
-  const inherited = Object.entries(metadata?.labels ?? {}).filter(([label]) => label !== LABELS.instance);
-  const labels = { ...Object.fromEntries(inherited), ...own, [LABELS.jobFor]: instance.metadata.name };
-  // The server's own rule may forbid a second pod beside it.
-  const affinity = spec?.affinity && { ...spec.affinity, podAntiAffinity: undefined };
-  // Nothing ever opens this gate, so a user's own Service that selects the pod sends it no clients either.
-  const readinessGates = [{ conditionType: TEMPORARY_SERVER }];
-  return {
-    metadata: { ...ownedMetadata(instance, name), labels: own },
-    spec: {
-      serviceName: name,
-      replicas: 1,
-      selector: { matchLabels: own },
-      template: { metadata: { ...metadata, labels }, spec: spec && { ...spec, affinity, readinessGates } },
-    },
-  };
+  return temporaryServer(instance, ownedMetadata(instance, name), { metadata, spec });
 }

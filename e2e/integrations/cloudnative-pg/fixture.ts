@@ -1,0 +1,31 @@
+import { readFileSync } from "node:fs";
+import { beforeAll } from "vitest";
+import type { InstanceSpec } from "../../../crds/schemas/instance.ts";
+import { KEYS } from "../../backup/bucket.ts";
+import { useBackupFixture, type BackupFixture } from "../../backup/fixture.ts";
+import { installCloudNativePg } from "../../cluster/cloudnative-pg/install.ts";
+import { instance, secret } from "../../support/manifests.ts";
+
+export interface ManagedFixture extends BackupFixture {
+  /** The Instance `app` on a Cluster of two, with an archive in the bucket. */
+  startManaged: (spec?: Partial<InstanceSpec>) => Promise<void>;
+  /** Asks one of the Cluster's servers directly. */
+  sql: (pod: string, query: string) => Promise<string>;
+}
+
+export async function useManagedFixture(): Promise<ManagedFixture> {
+  const fixture = await useBackupFixture();
+  beforeAll(installCloudNativePg);
+  return {
+    ...fixture,
+    startManaged: async (spec) => {
+      const managed = { instances: 2, resources: { requests: { memory: "256Mi" } } };
+      await fixture.apply([
+        secret("s3", { ...KEYS, "ca.crt": readFileSync(fixture.bucket.caFile) }),
+        instance("app", { postgres: { managed }, backups: { destination: fixture.bucket.destination() }, ...spec }),
+      ]);
+      await fixture.until.instance("app");
+    },
+    sql: (pod, query) => fixture.kubectl(["exec", pod, "--container=postgres", "--", "psql", "-XAtc", query]),
+  };
+}

@@ -1,0 +1,57 @@
+import { EventEmitter, once } from "node:events";
+import { formatBytes } from "../../lib/kube/index.ts";
+import { endJobs, runJob } from "../jobs/worker-job.ts";
+import type { Scope } from "../runtime/index.ts";
+import { connectionTo } from "../server/access.ts";
+import { withFreeSpace } from "../server/free-space.ts";
+import type { Connection, Progress, Request, Result } from "../worker/contract.ts";
+import type { BranchTask } from "./managed-branch.ts";
+
+interface Filling<A extends "restore" | "transfer"> {
+  action: A;
+  request: (into: Connection) => Request<A>;
+  serviceAccountName?: string;
+  /** What it streams, and what that will take on disk, as far as those are known. */
+  bytes?: number;
+  diskBytes?: number;
+}
+
+/** Makes a scratch branch and has a Job stream a dump into it, unless that would fill the volume. */
+export async function fillByJob<A extends "restore" | "transfer">(
+  scope: Scope,
+  task: BranchTask,
+  scratch: string,
+  filling: Filling<A>,
+): Promise<Result<A>> {
+  const { action, serviceAccountName, diskBytes = 0 } = filling;
+  const { report } = task;
+  const { server } = task.branch;
+  const full = new AbortController();
+  const signal = AbortSignal.any([task.signal, full.signal]);
+  await endJobs(scope, action, signal);
+
+  const schema = new EventEmitter();
+  const onProgress = ({ bytes, schemaBuilt }: Progress): void => {
+    const amount = formatBytes(bytes) + (filling.bytes === undefined ? "" : ` of ${formatBytes(filling.bytes)}`);
+    report(schemaBuilt ? `Restoring the data: ${amount}.` : "Restoring the schema.");
+    if (schemaBuilt) schema.emit("built");
+  };
+  const fill = async (): Promise<Result<A>> => {
+    await server.createEmptyBranch(scratch);
+    const into = await connectionTo(server, scratch);
+    return runJob(scope, {
+      ...{ action, request: filling.request(into), instance: server.access.instance, serviceAccountName },
+      ...{ task: { ...task, signal }, identity: into.branchId, onProgress, onDelay: report },
+    });
+  };
+  const work = async (): Promise<Result<A>> => {
+    // Only the schema needs the compiler, and migrations should not wait for hours of data.
+    const { running } = await server.compile(async () => {
+      const running = fill();
+      await Promise.race([once(schema, "built"), running]);
+      return { running };
+    });
+    return running;
+  };
+  return withFreeSpace(server, diskBytes, work, () => full.abort());
+}

@@ -12,6 +12,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   cli: async () => (await import("./cli.ts")).benchCli(),
   backup: async () => (await import("./backup.ts")).benchBackup(),
   failover: async () => (await import("./failover.ts")).benchFailover(),
+  postgres: async () => (await import("./postgres-failover.ts")).benchPostgresFailover(),
   secrets: async () => (await import("./scale/main.ts")).benchUnrelatedSecrets(),
   scale: async () => (await import("./scale/main.ts")).benchScale(),
 };

@@ -204,6 +204,11 @@ export const BAD_EDITS: Record<string, BadEdit> = {
     outcome: "SecretNotFound",
     needs: "postgres",
   },
+  "a managed Postgres beside the DSN": {
+    spec: { postgres: { ...POSTGRES, managed: {} } },
+    outcome: "refused",
+    needs: "postgres",
+  },
   "another tenant": { spec: { postgres: { ...POSTGRES, tenantId: "other" } }, outcome: "refused", needs: "postgres" },
   "more connections than Postgres has": {
     spec: { postgres: { ...POSTGRES, maxConnections: 100_000 } },

@@ -20,5 +20,5 @@ export function backendFor({ context, reader }: Scope, instance: Instance): Back
 
 /** Whether two Instances can stand for the very same data, and not only for copies of it. */
 export function mayShareData({ spec: a }: Instance, { spec: b }: Instance): boolean {
-  return Boolean(a.external ?? b.external ?? (a.postgres && b.postgres));
+  return Boolean(a.external ?? b.external ?? (a.postgres?.dsnSecretRef && b.postgres?.dsnSecretRef));
 }

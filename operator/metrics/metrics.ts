@@ -73,6 +73,11 @@ export class Metrics implements ReconcileMetrics {
     each(instances, "disk_used_bytes", "What an Instance's branches take of its volume.", (one) => diskOf(one)?.used);
     const usable = "What they may take: the volume's capacity, less a reserve for Postgres's write-ahead log.";
     each(instances, "disk_usable_bytes", usable, (one) => diskOf(one)?.usable);
+    each(instances, "archive_failing", "1 while a managed Postgres cannot archive its WAL.", ({ status }) =>
+      status?.postgres?.archivePath === undefined
+        ? undefined
+        : Number(status.postgres.archiveFailingSince !== undefined),
+    );
     each(instances, "certificate_expiry_timestamp_seconds", "When an Instance's server certificate expires.", expiry);
   }
 

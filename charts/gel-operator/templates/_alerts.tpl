@@ -68,6 +68,12 @@ diskFilling:
   summary: The volume of Instance ${namespace}/${name} is filling up.
   description: Raise spec.storage.size, or drop branches.
 
+archiveFailing:
+  alert: GelArchiveFailing
+  expr: max by (namespace, name) (last_over_time(gel_operator_archive_failing{ {{- .job }}}[2m])) == 1
+  summary: Instance ${namespace}/${name} cannot archive its WAL.
+  description: New writes are not in the archive, and the WAL fills the volume until they are.
+
 noLeader:
   alert: GelNoLeader
   expr: absent(gel_operator_leader{ {{- .job }}, namespace="{{ .namespace }}"} == 1)

@@ -3,10 +3,12 @@ import { create } from "../../cluster/change.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { targetBranch, targetInstance } from "../../cluster/target.ts";
 import { usageFailure } from "../../failure.ts";
+import { momentOption } from "../../moment.ts";
 import type { ChangeOptions, TargetOptions } from "../../options.ts";
 
 export interface CreateOptions extends ChangeOptions, TargetOptions {
   from?: string;
+  at?: string;
   empty?: boolean;
   copyData?: boolean;
   ttl?: string;
@@ -20,12 +22,14 @@ export async function run(options: CreateOptions, name: string): Promise<void> {
 }
 
 export async function createBranch(options: CreateOptions, name: string): Promise<Branch | undefined> {
+  const time = momentOption(options.at);
   const { instance, source } = await originOf(options);
+  if (time && source === undefined) throw usageFailure("--at needs a source. Give --from.");
   if (options.copyData && source === undefined) throw usageFailure("--copy-data needs a source. Give --from.");
   const spec: BranchSpec = {
     instance,
     name: options.gelName,
-    from: source === undefined ? undefined : { branch: source, data: options.copyData },
+    from: source === undefined ? undefined : { branch: source, data: options.copyData, time },
     migrations: options.migrations && { configMaps: options.migrations },
     protected: options.protected,
     ttl: options.ttl,
@@ -39,6 +43,10 @@ async function originOf(options: CreateOptions): Promise<{ instance: string; sou
   const { link } = openCluster(options);
   const inherits = !options.empty && !options.migrations && (options.instance ?? link?.instance) === link?.instance;
   const source = options.from ?? (inherits ? link?.branch : undefined);
+  // At an earlier time there may have been a branch that has no Branch now.
+  const isGone =
+    options.at !== undefined && source !== undefined && !(await openCluster(options).find(BRANCHES, source));
+  if (isGone) return { instance: (await targetInstance(options)).instance.metadata.name, source };
   if (source !== undefined) return { instance: (await targetBranch(options, source)).branch.spec.instance, source };
   return { instance: (await targetInstance(options)).instance.metadata.name };
 }

@@ -19,6 +19,11 @@ const ORIGIN: OptionDefinition[] = [
   { flags: "--ttl <duration>", help: "drop it after this long", value: DURATION_TEXT },
 ];
 
+const AT: OptionDefinition = {
+  flags: "--at <time>",
+  help: 'take the branch with its rows as it was then, such as "2026-12-24 09:14" or "10 minutes ago"',
+};
+
 export const branchCommands: GroupDefinition = {
   usage: "branch",
   summary: "Make, compare and promote branches",
@@ -30,6 +35,7 @@ export const branchCommands: GroupDefinition = {
       options: [
         INSTANCE,
         ...ORIGIN,
+        AT,
         { flags: "--migrations <configmap>", help: "take migrations from this ConfigMap", repeatable: true },
         { flags: "--gel-name <name>", help: "the branch's name in Gel, if another" },
         { flags: "--protected", help: "never drop or reset it, and guard its migrations", conflicts: ["ttl"] },
@@ -37,6 +43,7 @@ export const branchCommands: GroupDefinition = {
       ],
       examples: [
         "branch create pr-42 --from staging --copy-data --ttl 72h",
+        "branch create before-the-accident --from production --at '10 minutes ago'",
         "branch create production --gel-name main --migrations app-migrations --protected",
       ],
       load: () => import("./create.ts"),
@@ -104,6 +111,7 @@ export const branchCommands: GroupDefinition = {
       options: [
         { flags: "--from <branch>", help: "copy this Branch, in place of spec.from" },
         { flags: "--copy-data", help: "copy the rows too" },
+        AT,
         YES,
         ...CHANGE,
       ],

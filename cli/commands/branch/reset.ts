@@ -5,18 +5,26 @@ import { askForReset } from "../../cluster/reset.ts";
 import { chosenBranch, targetBranch, type BranchTarget } from "../../cluster/target.ts";
 import { isReadyNow } from "../../cluster/wait.ts";
 import { usageFailure } from "../../failure.ts";
+import { momentOption } from "../../moment.ts";
 import type { ChangeOptions, ConfirmOptions, TargetOptions } from "../../options.ts";
 import { confirm } from "../../terminal/prompt.ts";
 
 interface Options extends TargetOptions, ChangeOptions, ConfirmOptions {
   from?: string;
   copyData?: boolean;
+  at?: string;
 }
 
 export async function run(options: Options, name: string | undefined): Promise<void> {
   const target = await chosenBranch(options, name);
   const { metadata, spec } = target.branch;
   refuseToRebuild(target.branch, "reset");
+  const time = momentOption(options.at);
+  if (time) {
+    const earlier = { branch: options.from ?? metadata.name, time };
+    await confirm(options, describeRebuild(target.branch, earlier));
+    return rebuild(target, options, earlier);
+  }
   const source = options.from ?? spec.from?.branch;
   if (options.copyData && source === undefined) throw usageFailure("--copy-data needs a source. Give --from.");
   if (source === metadata.name) throw usageFailure(`Branch ${source} cannot be reset from itself.`);
@@ -30,6 +38,7 @@ export async function run(options: Options, name: string | undefined): Promise<v
 
 export function describeRebuild(branch: Branch, from: Origin | undefined): string {
   const loss = `This deletes all data in branch ${gelBranchName(branch)} of Instance ${branch.spec.instance}`;
+  if (from?.time) return `${loss}, and takes that of ${from.branch ?? ""} as it was at ${from.time}.`;
   if (from?.branch !== undefined) return `${loss}, and copies the ${from.data ? "data" : "schema"} of ${from.branch}.`;
   if (from && !from.empty) return `${loss}, and rebuilds it from spec.from.`;
   return branch.spec.migrations ? `${loss}, and applies its migrations afresh.` : `${loss}, and its schema.`;

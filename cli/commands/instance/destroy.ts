@@ -1,5 +1,5 @@
 import { LABELS, MANAGED_BY } from "../../../crds/constants/labels.ts";
-import { dataRecordName, reportedPvcName } from "../../../crds/helpers/names.ts";
+import { dataRecordName, postgresName, reportedPvcName } from "../../../crds/helpers/names.ts";
 import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
 import { PVCS } from "../../../lib/kube/kinds.ts";
 import { remove, warnIfInGit } from "../../cluster/change.ts";
@@ -59,7 +59,10 @@ function consequences(instance: Instance, pvcs: string[], withData: boolean): { 
     pvc === reportedPvcName(instance) ? "with the data of every branch" : "with the data from before it was replaced";
   const { existingClaim } = spec.storage ?? {};
   if (spec.external) kept.push("the external server, with all its data");
-  else if (spec.postgres) kept.push("the databases on the external Postgres");
+  else if (spec.postgres?.managed) {
+    (withData ? deleted : kept).push(`the Cluster ${postgresName(metadata.name)}, with the data of every branch`);
+    if (instance.status?.postgres?.archivePath) kept.push("the WAL archive in the bucket");
+  } else if (spec.postgres) kept.push("the databases on the external Postgres");
   else if (existingClaim) kept.push(`your PVC ${existingClaim}, ${contents(existingClaim)}`);
   (withData ? deleted : kept).push(
     ...pvcs.map((pvc) => `the volume ${pvc}, ${contents(pvc)}`),
@@ -71,6 +74,6 @@ function consequences(instance: Instance, pvcs: string[], withData: boolean): { 
 
 function wayBack({ spec }: Instance): string {
   if (spec.storage?.existingClaim) return "An Instance of the same name and existingClaim takes the data back.";
-  const more = (spec.external ?? spec.postgres) ? "" : " --delete-data deletes it too.";
+  const more = (spec.external ?? spec.postgres?.dsnSecretRef) ? "" : " --delete-data deletes it too.";
   return `An Instance of the same name takes the data back.${more}`;
 }

@@ -1,0 +1,61 @@
+import { BRANCHES } from "../../crds/schemas/branch.ts";
+import { isReady } from "../../lib/kube/conditions.ts";
+import { installCloudNativePg } from "../cluster/cloudnative-pg/install.ts";
+import { eventually } from "../cluster/eventually.ts";
+import { realGel } from "../cluster/images/gel.ts";
+import { keysIn } from "../soak/rows.ts";
+import { failPrimary, FAILURES } from "../support/failover/failures.ts";
+import { RowWriter } from "../support/failover/writer.ts";
+import { GelAccess, kube } from "../support/gel.ts";
+import { instance } from "../support/manifests.ts";
+import { apply } from "../support/objects.ts";
+import { SHOP } from "../support/rows.ts";
+import { figure, inNamespace } from "./measure.ts";
+
+const IN_A_ROW = 20;
+const PLANNED = ["is deleted", "is switched over"];
+
+/** Two Gel servers on three Postgres servers, beside a plain Postgres client that meets the same failures. */
+export async function benchPostgresFailover(): Promise<void> {
+  if (!realGel) {
+    console.log("  Skipped: the simulator has no Postgres.");
+    return;
+  }
+  await installCloudNativePg();
+  await inNamespace(async (namespace) => {
+    await apply([instance("app", { replicas: 2, postgres: { managed: {} } }), ...SHOP], namespace);
+    const isServed = async (): Promise<boolean> => (await kube.list(BRANCHES, { namespace })).every(isReady);
+    await eventually(isServed, { timeout: 900_000, what: "the Branch" });
+    const [gel, plain] = [
+      await RowWriter.onGel(namespace, "shop-connection"),
+      await RowWriter.onPostgres(namespace, "app-pg"),
+    ];
+    const gapsIn = async (how: string): Promise<[number, number]> => {
+      const began = await failPrimary(namespace, how);
+      const ended = Date.now();
+      for (const writer of [gel, plain]) await writer.writesAfter(ended);
+      return [await gel.longestGap(began), await plain.longestGap(began)];
+    };
+
+    for (const how of Object.keys(FAILURES)) {
+      const [gap, plainGap] = await gapsIn(how);
+      const isPlanned = PLANNED.includes(how);
+      figure(
+        `The longest gap when the primary ${how}`,
+        `${gap.toFixed(1)} s, Postgres's client ${plainGap.toFixed(1)} s`,
+        {
+          text: `at most 2 s more${isPlanned ? ", and under 10 s" : ""}`,
+          met: gap <= plainGap + 2 && (!isPlanned || gap < 10),
+        },
+      );
+    }
+    for (let round = 0; round < IN_A_ROW; round++) await gapsIn(PLANNED[round % 2] ?? "");
+    const acknowledged = await gel.rows();
+    const kept = new Set(await new GelAccess(namespace, "app").admin("shop", (session) => keysIn(session, gel.name)));
+    const lost = acknowledged.filter(({ key }) => !kept.has(key)).length;
+    figure(`Rows lost in those and ${IN_A_ROW} more failovers`, `${lost} of ${acknowledged.length}`, {
+      text: "none",
+      met: lost === 0,
+    });
+  });
+}

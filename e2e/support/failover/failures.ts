@@ -1,0 +1,68 @@
+import { PODS, type Pod } from "../../../lib/kube/kinds.ts";
+import { eventually } from "../../cluster/eventually.ts";
+import { driver } from "../../cluster/lifecycle.ts";
+import { kubectl } from "../../cluster/tools.ts";
+import { containerIdOf, killContainer } from "../faults/kill.ts";
+import { kube } from "../gel.ts";
+import { get } from "../objects.ts";
+
+const [KIND, NAME] = ["clusters.postgresql.cnpg.io", "app-pg"];
+
+interface Cluster {
+  spec: { instances: number };
+  status: { currentPrimary: string; instanceNames: string[]; readyInstances: number; phase: string };
+}
+
+/** What can befall the primary of the Instance `app`. Each returns when it is over. */
+export const FAILURES: Record<string, (primary: Pod, cluster: Cluster) => Promise<unknown>> = {
+  "is deleted": ({ metadata }) => kubectl(["delete", "pod", metadata.name], { namespace: metadata.namespace }),
+  "is killed": async (primary) => {
+    await killContainer(primary);
+    const restarts = (pod?: Pod): number => pod?.status?.containerStatuses?.[0]?.restartCount ?? 0;
+    await eventually(async () => restarts(await kube.get(PODS, primary.metadata)) > restarts(primary));
+  },
+  freezes: async (primary) => {
+    await driver.ctr(["tasks", "pause", containerIdOf(primary)]);
+    // The kubelet may have ended it by then.
+    await replaced(primary).finally(() =>
+      driver.ctr(["tasks", "resume", containerIdOf(primary)]).catch(() => undefined),
+    );
+  },
+  "is switched over": async (primary, { status }) => {
+    const { name, namespace } = primary.metadata;
+    const targetPrimary = status.instanceNames.find((other) => other !== name);
+    // As `kubectl cnpg promote` asks for it.
+    const asked = { targetPrimary, targetPrimaryTimestamp: new Date().toISOString(), phase: "Switchover in progress" };
+    const patch = `--patch=${JSON.stringify({ status: asked })}`;
+    await kubectl(["patch", KIND, NAME, "--subresource=status", "--type=merge", patch], { namespace });
+    await replaced(primary);
+  },
+};
+
+/** Waits for a whole Cluster before and after. Gives the time at which the failure began. */
+export async function failPrimary(namespace: string, how: string): Promise<number> {
+  const cluster = await whole(namespace);
+  const primary = await get<Pod>("pod", cluster.status.currentPrimary, namespace);
+  const began = Date.now();
+  await FAILURES[how]?.(primary, cluster);
+  await whole(namespace);
+  return began;
+}
+
+function whole(namespace: string): Promise<Cluster> {
+  return eventually(
+    async () => {
+      const cluster = await get<Cluster>(KIND, NAME, namespace);
+      return (
+        cluster.status.readyInstances === cluster.spec.instances && cluster.status.phase.includes("healthy") && cluster
+      );
+    },
+    { timeout: 480_000, what: "a whole Cluster" },
+  );
+}
+
+async function replaced({ metadata: { name, namespace } }: Pod): Promise<void> {
+  const isOther = async (): Promise<boolean> =>
+    (await get<Cluster>(KIND, NAME, namespace)).status.currentPrimary !== name;
+  await eventually(isOther, { timeout: 480_000, what: "another primary" });
+}

@@ -3,16 +3,13 @@ import type { Kind, Metadata } from "../../lib/kube/objects.ts";
 import { API_VERSION } from "../constants/labels.ts";
 import { branchConfig } from "./branch-config.ts";
 import type { Definition } from "./definition.ts";
-import { destination } from "./destination.ts";
+import { destination, pathInDestination } from "./destination.ts";
 import * as field from "./fields.ts";
 import { dnsLabel, objectName, stringMap, timestamp, withRules } from "./fields.ts";
 
 const dump = z.object({
   destination: destination.optional().describe("Default: the Instance's."),
-  path: withRules(z.string().min(1).max(1024), [
-    "!self.matches('^/|(^|/)[.][.](/|$)')",
-    "path is relative to the destination, without .. in it",
-  ]).describe("The dump's path there, as `gelctl backup list --bucket` shows it."),
+  path: pathInDestination.describe("The dump's path there, as `gelctl backup list --bucket` shows it."),
 });
 
 const origin = withRules(

@@ -44,3 +44,8 @@ export const destination = withRules(
 );
 
 export type Destination = z.infer<typeof destination>;
+
+export const pathInDestination = withRules(z.string().min(1).max(1024), [
+  "!self.matches('^/|(^|/)[.][.](/|$)')",
+  "path is relative to the destination, without .. in it",
+]);

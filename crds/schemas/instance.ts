@@ -9,7 +9,7 @@ import * as field from "./fields.ts";
 import { objectName, passedOn, secretKeyRef, stringMap, text, withRules } from "./fields.ts";
 import { instanceAuth } from "./instance-auth.ts";
 import { upgradeDecision, upgradeStatus } from "./major-upgrade.ts";
-import { managedPostgres, postgresStatus, recoveryWindow } from "./managed-postgres.ts";
+import { instanceOrigin, managedPostgres, postgresStatus, recoveryWindow } from "./managed-postgres.ts";
 import { resources } from "./resources.ts";
 import { settingsShape } from "./settings.ts";
 
@@ -110,6 +110,7 @@ const spec = withRules(
     postgres: postgres
       .optional()
       .describe("A Postgres outside the pods, yours or a managed one, which allows replicas."),
+    from: instanceOrigin.optional().describe("Recovers all the data from a WAL archive. Read only at creation."),
     external: external.optional().describe("A Gel server that runs elsewhere, whose branches and roles are managed."),
     replicas: z.int32().min(1).max(64).default(1).describe("Server pods. More than one needs `postgres`."),
     stopped: z.boolean().optional().describe("While true there are no pods. The data is kept."),
@@ -155,6 +156,7 @@ const spec = withRules(
   ],
   field.immutable("storage.storageClassName"),
   field.immutable("postgres.tenantId"),
+  [`!has(self.from) || ${field.isSet("self", "postgres.managed")}`, "from needs postgres.managed"],
   [
     "self.?replicas.orValue(1) == 1 || has(self.postgres)",
     "more than one replica needs an external Postgres: set postgres",

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import * as defaults from "../constants/defaults.ts";
-import { objectName, passedOn, quantity, text, timestamp, withRules } from "./fields.ts";
+import { destination, pathInDestination } from "./destination.ts";
+import { dnsLabel, exactlyOneOf, objectName, passedOn, quantity, text, timestamp, withRules } from "./fields.ts";
 import { resources } from "./resources.ts";
 
 const storage = z.object({
@@ -54,6 +55,21 @@ export const managedPostgres = withRules(
 );
 
 export type ManagedPostgres = z.infer<typeof managedPostgres>;
+
+export const instanceOrigin = withRules(
+  z.object({
+    archive: z
+      .object({
+        destination: destination.optional().describe("A bucket. Default: `backups.destination`."),
+        path: pathInDestination.describe("The archive's path there, as `gelctl backup list --bucket` shows it."),
+      })
+      .optional()
+      .describe("A WAL archive, which needs nothing else to be left."),
+    instance: dnsLabel.optional().describe("An Instance in the same namespace, whose archive to take."),
+    time: timestamp.optional().describe("The data as it was then. Default: the archive's end."),
+  }),
+  exactlyOneOf("archive", "instance"),
+);
 
 const standby = z.object({
   name: z.string().describe("Its pod."),

@@ -199,6 +199,10 @@ export const BAD_EDITS: Record<string, BadEdit> = {
     needs: "gel",
   },
 
+  "an origin without a managed Postgres": {
+    spec: { from: { instance: "old", archive: { path: "x" }, time: "2026-01-01T00:00:00Z" } },
+    outcome: "refused",
+  },
   "a DSN that does not exist": {
     spec: { postgres: { dsnSecretRef: missing } },
     outcome: "SecretNotFound",

@@ -92,6 +92,9 @@ export interface Backend {
   /** Throws for a time that its archive does not cover. `name` is for what the recovery makes. */
   recoveryTo?: (time: Date, name: string) => Recovery;
 
+  /** Names the recovery that has taken all the data back in time, if there was one. */
+  rewind?: () => Promise<string | undefined>;
+
   /** Notes whether a branch is protected, where that outlasts its Branch and needs no server to read. */
   markProtection?: (branch: string, isProtected: boolean) => Promise<void>;
   /** The branches that are so marked. */

@@ -4,6 +4,7 @@ import type { Digest, Manifest, Provenance } from "../../lib/gel/dump/manifest.t
 import type { Slot } from "../../lib/gel/settings/config.ts";
 import type { Endpoint, Login } from "../../lib/gel/wire.ts";
 import type { Bucket } from "../../lib/store/s3.ts";
+import type { WalArchive } from "../../lib/store/wal-archive.ts";
 
 export type Place = { s3: Bucket } | { volumeClaimName: string };
 
@@ -32,6 +33,7 @@ export interface Actions {
   transfer: { request: { from: Connection; into: Connection }; result: object };
   remove: { request: DumpAt; result: object };
   search: { request: { place: Place; folder: string; lineage: string }; result: { path?: string } };
+  inspect: { request: DumpAt; result: { archive?: WalArchive } };
   download: { request: DumpAt & { bytes?: number }; result: object };
 }
 

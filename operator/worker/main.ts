@@ -6,6 +6,7 @@ import { backUp, remove } from "./backup.ts";
 import { EXIT, type Action, type Request, type Result, type Usage } from "./contract.ts";
 import { download } from "./download.ts";
 import { Environment, readRequest } from "./environment.ts";
+import { inspect } from "./inspect.ts";
 import { restore } from "./restore.ts";
 import { search } from "./search.ts";
 import { transfer } from "./transfer.ts";
@@ -26,6 +27,7 @@ const JOBS: Record<Action | "check-postgres" | "finish-drops" | "identify-postgr
   transfer: streaming<"transfer">(transfer),
   remove: streaming<"remove">(remove),
   search: streaming<"search">(search),
+  inspect: streaming<"inspect">(inspect),
   download: streaming<"download">(download),
 };
 

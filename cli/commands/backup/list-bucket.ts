@@ -6,6 +6,7 @@ import { shortId } from "../../../lib/gel/migrations/migration.ts";
 import { formatBytes } from "../../../lib/kube/quantity.ts";
 import { S3Store } from "../../../lib/store/s3.ts";
 import { readText as readStored } from "../../../lib/store/store.ts";
+import { archivesAmong } from "../../../lib/store/wal-archive.ts";
 import { usageFailure } from "../../failure.ts";
 import { readText } from "../../files.ts";
 import type { OutputOptions } from "../../options.ts";
@@ -40,13 +41,26 @@ export async function listBucket(url: string, options: BucketOptions): Promise<v
     .filter((one) => instance === undefined || one.instance === instance)
     .sort((a, b) => a.taken.localeCompare(b.taken));
 
-  if (found.length === 0) tell(`No backups in ${url}.`);
+  const archives = (await archivesAmong(store, [...paths])).filter(
+    ({ path }) => instance === undefined || path.split("/")[1] === instance,
+  );
+  if (found.length + archives.length === 0) tell(`No backups in ${url}.`);
   const rows = found.map(({ path, taken, revision, bytes, rows: counts, serverVersion }) => [
     ...[path, taken.replace(/\.\d+/, ""), revision && shortId(revision)],
     ...[formatBytes(bytes), totalOf(counts), serverVersion],
   ]);
-  show(options, found, () =>
-    rows.length > 0 ? table(["PATH", "TAKEN", "REVISION", "SIZE", "ROWS", "GEL"], rows) : "",
+  const archiveRows = archives.map(({ path, from = "incomplete", lastBaseBackup, postgresMajor }) => [
+    path,
+    from,
+    lastBaseBackup,
+    postgresMajor,
+  ]);
+  const tables = [
+    rows.length > 0 && table(["PATH", "TAKEN", "REVISION", "SIZE", "ROWS", "GEL"], rows),
+    archives.length > 0 && table(["WAL ARCHIVE", "RECOVERABLE FROM", "LAST BASE BACKUP", "POSTGRES"], archiveRows),
+  ];
+  show(options, [...found, ...archives.map((one) => ({ kind: "archive", ...one }))], () =>
+    tables.filter(Boolean).join("\n\n"),
   );
 }
 

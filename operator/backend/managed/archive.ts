@@ -6,7 +6,7 @@ import { Stalled, type Scope } from "../../runtime/index.ts";
 import { ensureIfInstalled } from "./install.ts";
 import { OBJECT_STORES, PLUGIN, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
 
-type S3 = NonNullable<api.Destination["s3"]>;
+export type S3 = NonNullable<api.Destination["s3"]>;
 
 /** On a Cluster: the folder of its archive. Two Clusters must never write to the same one. */
 export const ARCHIVE_ID = `${api.GROUP}/archive-id`;
@@ -37,8 +37,17 @@ export async function ensureObjectStore(
   return { plugins: [{ name: PLUGIN, isWALArchiver: true, parameters }], serviceAccountName: s3.serviceAccountName };
 }
 
+/** What a Cluster's spec needs in order to start from an archive. Without a time it replays all of it. */
+export function replaying(store: string, id: string, targetTime: string | undefined): Record<string, unknown> {
+  const parameters = { barmanObjectName: store, serverName: id };
+  return {
+    bootstrap: { recovery: { source: "archive", recoveryTarget: targetTime && { targetTime } } },
+    externalClusters: [{ name: "archive", plugin: { name: PLUGIN, parameters } }],
+  };
+}
+
 /** The plugin reads its keys from a Secret, and as they are. So it gets them in one of ours, without stray line ends. */
-async function objectStore(scope: Scope, name: string, s3: S3, folder: string): Promise<Unmodelled> {
+export async function objectStore(scope: Scope, name: string, s3: S3, folder: string): Promise<Unmodelled> {
   const { place } = await openDestination(scope, { s3 });
   const { keys, ca } = "s3" in place ? place.s3 : { keys: undefined, ca: undefined };
   const values = { ...keys, ca };

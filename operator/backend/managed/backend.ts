@@ -6,9 +6,10 @@ import { mark, protectionMarks } from "../marks.ts";
 import { tenantBackend } from "../tenant/backend.ts";
 import { POSTGRES_SETTINGS } from "./cluster-spec.ts";
 import { deleteCluster, ensureCluster } from "./cluster.ts";
-import { CLUSTER_LABEL } from "./kinds.ts";
+import { CLUSTER_LABEL, CLUSTERS } from "./kinds.ts";
 import { dsnOf, filesFor } from "./login.ts";
 import { observeCluster } from "./observe.ts";
+import { isRecovered } from "./origin.ts";
 import { recoveryTo } from "./recovery.ts";
 
 /** A Cluster of CloudNativePG's, which does the failover and the archiving. */
@@ -38,6 +39,10 @@ export function managedBackend(scope: Scope<Instance>, managed: ManagedPostgres)
     prepare: (record) => ensureCluster(scope, managed, record),
     observe: () => observeCluster(scope),
     recoveryTo: (time, name) => recoveryTo(scope, time, name),
+    rewind: async () => {
+      const live = await reader.fetch(CLUSTERS, cluster);
+      return isRecovered(live) ? live?.metadata.uid : undefined;
+    },
     markProtection: async (branch, isProtected) => mark(scope, SECRETS, await anchor(), branch, isProtected),
     protectedBranches: async () => Object.values(protectionMarks(await anchor())),
     deleteStorage: () => deleteCluster(scope),

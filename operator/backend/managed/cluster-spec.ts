@@ -85,11 +85,9 @@ export function clusterSpec(
 }
 
 /** A Cluster keeps the image that it has unless the spec names one, so that a new operator restarts no database. */
-function imageFor({ imageName }: api.ManagedPostgres, live: Cluster | undefined): string {
+export function imageFor({ imageName }: api.ManagedPostgres, live: Cluster | undefined): string {
   const image = imageName ?? live?.spec.imageName ?? api.DEFAULT_POSTGRES_IMAGE;
-  const [major, has] = [image, live?.spec.imageName ?? image].map((name) =>
-    Number(/:(\d+)[^/@]*(@.*)?$/.exec(name)?.[1]),
-  );
+  const [major, has] = [image, live?.spec.imageName ?? image].map(majorOf);
   const problem =
     major === undefined || Number.isNaN(major)
       ? "Its tag must begin with the major version of Postgres."
@@ -98,6 +96,11 @@ function imageFor({ imageName }: api.ManagedPostgres, live: Cluster | undefined)
         : `The data is from Postgres ${has ?? ""}. To change that, restore backups to a new Instance.`;
   if (problem) throw new Stalled("InvalidSpec", `spec.postgres.managed.imageName cannot be ${image}. ${problem}`);
   return image;
+}
+
+/** CloudNativePG reads it from the tag too. */
+export function majorOf(image: string): number {
+  return Number(/:(\d+)[^/@]*(@.*)?$/.exec(image)?.[1]);
 }
 
 function sizeFor({ storage }: api.ManagedPostgres, live: Cluster | undefined): string {

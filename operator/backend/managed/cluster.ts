@@ -1,15 +1,17 @@
 import { postgresName, type Instance, type ManagedPostgres } from "../../../crds/index.ts";
-import { NETWORK_POLICIES } from "../../../lib/kube/index.ts";
+import { NETWORK_POLICIES, PODS } from "../../../lib/kube/index.ts";
+import { diagnosePod } from "../../jobs/diagnose.ts";
 import { podsOf } from "../../jobs/pods.ts";
 import { NotReady, Waiting, type Scope } from "../../runtime/index.ts";
 import { WrongStorage, type Findings } from "../backend.ts";
 import type { DataRecord } from "../data-record.ts";
 import { stopPods } from "../pods.ts";
 import { ARCHIVE_ID, archiveBucketOf, archiveIdOf, ensureBaseBackups, ensureObjectStore } from "./archive.ts";
-import { clusterSpec } from "./cluster-spec.ts";
+import { clusterSpec, imageFor, majorOf } from "./cluster-spec.ts";
 import { ensureIfInstalled } from "./install.ts";
-import { CLUSTERS, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
+import { CLUSTER_LABEL, CLUSTERS, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
 import { postgresNetworkPolicy } from "./network-policy.ts";
+import { bootstrapFrom, isRecovered, requireTenant, storeNameOf } from "./origin.ts";
 
 /** A Cluster is made only for an Instance that has no data to lose. A refused edit leaves the one that runs as it is. */
 export async function ensureCluster(
@@ -19,7 +21,9 @@ export async function ensureCluster(
 ): Promise<Findings> {
   const name = postgresName(scope.name);
   const live = await scope.applier.find(CLUSTERS, name);
-  if (record.expected !== undefined && (!live || live.metadata.deletionTimestamp)) {
+  // A `from` that stays in Git must not take an Instance back to that time when its Cluster is lost later.
+  const isToRecover = scope.object.spec.from !== undefined && scope.object.status?.version === undefined;
+  if (record.expected !== undefined && !isToRecover && (!live || live.metadata.deletionTimestamp)) {
     await stopPods(scope);
     throw new WrongStorage("missing");
   }
@@ -32,8 +36,22 @@ export async function ensureCluster(
     if (!live?.status?.readyInstances || !(error instanceof NotReady)) throw error;
     return { blocker: error };
   }
-  if (scope.object.spec.stopped || live?.status?.readyInstances || podsOf(scope).length > 0) return {};
-  throw new Waiting("Starting", `CloudNativePG is starting Cluster ${name}. ${describePhase(live)}`);
+  if (scope.object.spec.stopped || podsOf(scope).length > 0) return {};
+  if (!live?.status?.readyInstances) throw await explainStart(scope, live);
+  if (isRecovered(live)) await requireTenant(scope);
+  return {};
+}
+
+async function explainStart({ context, name, namespace }: Scope, live: Cluster | undefined): Promise<NotReady> {
+  const [reason, onCrash] = isRecovered(live)
+    ? (["Recovering", "RecoveryFailed"] as const)
+    : (["Starting", "PostgresUnusable"] as const);
+  const pods = await context.kube.list(PODS, { namespace, labelSelector: `${CLUSTER_LABEL}=${postgresName(name)}` });
+  const waiting = new Waiting(
+    reason,
+    `CloudNativePG is starting Cluster ${postgresName(name)}. ${describePhase(live)}`,
+  );
+  return pods.map((pod) => diagnosePod(pod, onCrash)).find(Boolean) ?? waiting;
 }
 
 async function applyCluster(
@@ -44,6 +62,11 @@ async function applyCluster(
   const name = postgresName(scope.name);
   const [s3, id] = [archiveBucketOf(scope.object), archiveIdOf(live)];
   const archiving = s3 ? await ensureObjectStore(scope, s3, id) : {};
+  const { from } = scope.object.spec;
+  const start =
+    from && !live
+      ? await bootstrapFrom(scope, from, majorOf(imageFor(managed, live)))
+      : isRecovered(live) && { bootstrap: live?.spec.bootstrap, externalClusters: live?.spec.externalClusters };
   // Gel stops first, so that none of its clients meets a server without Postgres.
   const hibernates = scope.object.spec.stopped && podsOf(scope).length === 0;
   await ensureIfInstalled(scope, CLUSTERS, {
@@ -52,7 +75,7 @@ async function applyCluster(
       namespace: scope.namespace,
       annotations: { [ARCHIVE_ID]: id, [HIBERNATION]: hibernates ? "on" : "off" },
     },
-    spec: clusterSpec(scope.object, managed, live, archiving),
+    spec: clusterSpec(scope.object, managed, live, { ...start, ...archiving }),
   });
   if (!s3) await scope.applier.discard(SCHEDULED_BACKUPS, name);
   else if (live?.status?.conditions?.some(({ type, status }) => type === "ContinuousArchiving" && status === "True")) {
@@ -66,6 +89,8 @@ export function describePhase(cluster: Cluster | undefined): string {
 }
 
 /** The archive stays in the bucket. */
-export async function deleteCluster({ applier, name }: Scope<Instance>): Promise<void> {
+export async function deleteCluster(scope: Scope<Instance>): Promise<void> {
+  const { applier, name } = scope;
+  await applier.discard(OBJECT_STORES, storeNameOf(scope));
   for (const kind of [SCHEDULED_BACKUPS, CLUSTERS, OBJECT_STORES]) await applier.discard(kind, postgresName(name));
 }

@@ -10,7 +10,12 @@ interface Condition {
 
 /** The parts of CloudNativePG's Cluster that the operator reads. */
 export interface Cluster extends KubeObject {
-  spec: Record<string, unknown> & { imageName?: string; instances?: number; storage?: { size?: string } };
+  spec: Record<string, unknown> & {
+    bootstrap?: { recovery?: object };
+    imageName?: string;
+    instances?: number;
+    storage?: { size?: string };
+  };
   status?: {
     phase?: string;
     phaseReason?: string;

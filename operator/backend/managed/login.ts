@@ -9,6 +9,11 @@ const PATIENCE_MS = 5000;
 /** Gives the pods the certificate of the Cluster's CA, and not its key. */
 export function filesFor(cluster: string): PostgresFiles {
   return {
+    // Gel does not pass the DSN's settings on to the pg_dump with which it copies branches.
+    env: [
+      { name: "PGSSLMODE", value: "verify-full" },
+      { name: "PGSSLROOTCERT", value: `${CA_MOUNT}/ca.crt` },
+    ],
     volumes: [
       { name: "postgres-ca", secret: { secretName: `${cluster}-ca`, items: [{ key: "ca.crt", path: "ca.crt" }] } },
     ],

@@ -6,9 +6,9 @@ import { Stalled, Waiting, type Scope, type Task } from "../../runtime/index.ts"
 import type { Recovery } from "../backend.ts";
 import { serverPodOf } from "../pods.ts";
 import { podOnPostgres } from "../tenant/pod.ts";
-import { archiveBucketOf, archiveIdOf } from "./archive.ts";
+import { archiveBucketOf, archiveIdOf, replaying } from "./archive.ts";
 import { describePhase } from "./cluster.ts";
-import { CLUSTER_LABEL, CLUSTERS, PLUGIN, type Cluster } from "./kinds.ts";
+import { CLUSTER_LABEL, CLUSTERS, type Cluster } from "./kinds.ts";
 import { dsnWith, filesFor, onPrimary } from "./login.ts";
 
 const POLL_MS = 1000;
@@ -17,15 +17,16 @@ const ARCHIVING_MS = 300_000;
 /** A Cluster of one server, which reads the archive and writes nothing to it. */
 export function recoveryTo(scope: Scope<Instance>, time: Date, name: string): Recovery {
   refuseOutsideWindow(scope, time);
+  const files = filesFor(name);
   const env = [
+    ...(files.env ?? []),
     { name: "POSTGRES_PASSWORD", valueFrom: { secretKeyRef: { name: `${name}-superuser`, key: "password" } } },
     { name: "GEL_SERVER_BACKEND_DSN", value: dsnWith("$(POSTGRES_PASSWORD)", scope, name) },
   ];
   return {
     serverPod: (release) =>
       serverPodOf(scope, release, {
-        ...podOnPostgres(scope.object, release, "dsn"),
-        ...filesFor(name),
+        ...podOnPostgres(scope, release, "dsn", files),
         env,
         hooks: {},
       }),
@@ -79,15 +80,13 @@ async function archiveUpTo(scope: Scope<Instance>, time: Date, task: Task): Prom
 function recoveringCluster(source: Cluster, time: Date, name: string, owner: OwnerReference): Cluster {
   const { imageName, imagePullSecrets, resources, storage, walStorage, affinity, serviceAccountName, postgresql } =
     source.spec;
-  const parameters = { barmanObjectName: source.metadata.name, serverName: archiveIdOf(source) };
   return {
     metadata: { name, namespace: source.metadata.namespace, ownerReferences: [owner] },
     spec: {
       ...{ imageName, imagePullSecrets, resources, storage, walStorage, affinity, serviceAccountName },
       ...{ instances: 1, enableSuperuserAccess: true, enablePDB: false, smartShutdownTimeout: 0 },
       postgresql: { ...(postgresql as object), synchronous: undefined },
-      bootstrap: { recovery: { source: "archive", recoveryTarget: { targetTime: time.toISOString() } } },
-      externalClusters: [{ name: "archive", plugin: { name: PLUGIN, parameters } }],
+      ...replaying(source.metadata.name, archiveIdOf(source), time.toISOString()),
     },
   };
 }

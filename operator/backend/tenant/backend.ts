@@ -15,7 +15,7 @@ export function tenantBackend(
   files: PostgresFiles = {},
 ): Omit<Backend, "name" | "words" | "fingerprint"> {
   const podWith = (release: Release, key: "dsn" | "candidate"): ServerPod =>
-    serverPodOf(scope, release, { ...podOnPostgres(scope.object, release, key), ...files });
+    serverPodOf(scope, release, podOnPostgres(scope, release, key, files));
   return {
     embedsPostgres: false,
     upgrades: upgradeOnPostgres(scope),

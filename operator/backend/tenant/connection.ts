@@ -24,7 +24,7 @@ export async function ensureDsn(
   const { record, live, digest } = rollout;
   const name = instanceSecretName(scope.name, "backend");
   const secret = await scope.applier.find(SECRETS, name);
-  const [tenant, retained] = [tenantIdOf(scope.object), secret?.metadata.annotations?.[TENANT]];
+  const [tenant, retained] = [tenantIdOf(scope), secret?.metadata.annotations?.[TENANT]];
   const proven = secretText(secret, "dsn");
   if (proven !== undefined && retained !== undefined && retained !== tenant) {
     const way =

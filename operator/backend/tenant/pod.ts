@@ -1,26 +1,36 @@
-import { DEFAULT_MAX_CONNECTIONS, instanceSecretName, shortHash, type Instance } from "../../../crds/index.ts";
-import type { Container } from "../../../lib/kube/index.ts";
+import { DEFAULT_MAX_CONNECTIONS, GROUP, instanceSecretName, shortHash, type Instance } from "../../../crds/index.ts";
+import { SECRETS, type Container } from "../../../lib/kube/index.ts";
 import type { PodStorage, Release } from "../../manifests/pod-template.ts";
 import { START_ON_POSTGRES } from "../../manifests/start-on-postgres.ts";
 import type { Scope } from "../../runtime/index.ts";
 
 /** What the DSN refers to, such as a CA. */
-export type PostgresFiles = Pick<PodStorage, "volumes" | "mounts">;
+export type PostgresFiles = Pick<PodStorage, "env" | "volumes" | "mounts">;
 
-export function tenantIdOf({ metadata, spec }: Instance): string {
-  return spec.postgres?.tenantId ?? shortHash([metadata.namespace, metadata.name], 10);
+/** On the backend's Secret: the tenant that was found in a recovered Postgres. */
+export const FOUND_TENANT = `${GROUP}/found-tenant`;
+
+export function tenantIdOf({ object, reader, name, namespace }: Scope<Instance>): string {
+  const found = reader.metadataOf(SECRETS, instanceSecretName(name, "backend"))?.labels?.[FOUND_TENANT];
+  return found ?? object.spec.postgres?.tenantId ?? shortHash([namespace, name], 10);
 }
 
 /** `key` is where the Secret has the DSN. */
-export function podOnPostgres(instance: Instance, { storage }: Release, key: "dsn" | "candidate"): PodStorage {
-  const { metadata, spec } = instance;
+export function podOnPostgres(
+  scope: Scope<Instance>,
+  { storage }: Release,
+  key: "dsn" | "candidate",
+  files: PostgresFiles,
+): PodStorage {
+  const { metadata, spec } = scope.object;
   const secretKeyRef = { name: instanceSecretName(metadata.name, "backend"), key };
   return {
+    ...files,
     embedsPostgres: false,
     start: START_ON_POSTGRES,
-    tenantId: storage ?? tenantIdOf(instance),
+    tenantId: storage ?? tenantIdOf(scope),
     connections: Math.floor((spec.postgres?.maxConnections ?? DEFAULT_MAX_CONNECTIONS) / spec.replicas),
-    env: [{ name: "GEL_SERVER_BACKEND_DSN", valueFrom: { secretKeyRef } }],
+    env: [{ name: "GEL_SERVER_BACKEND_DSN", valueFrom: { secretKeyRef } }, ...(files.env ?? [])],
     // The Service stops sending new clients before the server stops taking them.
     hooks: { lifecycle: { preStop: { exec: { command: ["sleep", "5"] } } } },
   };

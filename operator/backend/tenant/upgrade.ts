@@ -18,7 +18,7 @@ export function upgradeOnPostgres(scope: Scope<Instance>): UpgradeStorage {
   const letGo = (tenant: string): string =>
     `Tenant ${tenant} is no longer used. You can drop the Postgres databases and roles named C${tenant}_*.`;
   const upgrades: UpgradeStorage = {
-    oldName: tenantIdOf(scope.object),
+    oldName: tenantIdOf(scope),
     holderOf: () => ({ kind: SECRETS, name }),
     read: async () => upgradeIn(await reader.fetch(SECRETS, name)),
     begin: (upgrade, to) => record({ ...upgrade, to: { ...to, storage: randomBytes(5).toString("hex") } }),

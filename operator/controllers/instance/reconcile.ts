@@ -26,6 +26,7 @@ import { replaceBrokenPods, rollOut, rollOutConfigured } from "./pods/rollout.ts
 import { awaitServing, refreshMountedFiles } from "./pods/serving.ts";
 import { ensureStorageAndPods, observeStorage } from "./pods/workload.ts";
 import { recordVersion } from "./release/version.ts";
+import { catchUpAfterRewind } from "./rewind.ts";
 import { reportSchedule } from "./schedule-status.ts";
 import { ensureCertificates } from "./tls/certificates.ts";
 import { ensureSigningKey } from "./tls/signing-key.ts";
@@ -98,6 +99,7 @@ async function manageServer(
   });
   const adminId = await requireOwnData(scope, identity, server);
   const version = await openManagementBranch(server);
+  if (hosted) await catchUpAfterRewind(hosted, server);
   status.set({ dataId: await identity.confirm(server, adminId), version: formatVersion(version) });
   await ifHosted(async ({ backend }) => backend.adopt?.());
   await ifHosted((own) => recordVersion(own, version));

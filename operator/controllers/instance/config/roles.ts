@@ -18,7 +18,7 @@ import type { Server } from "../../../server/server.ts";
 import { MANAGEMENT_BRANCH, type Entry } from "../../../server/state-table.ts";
 
 /** That there is one marks the role as the operator's. */
-interface RoleRecord {
+export interface RoleRecord {
   /** The Instance that manages it. An external server may have several. */
   owner: string;
   /** Kept here so that a deleted Secret comes back the same. A password that the user gave is not kept. */

@@ -1,0 +1,36 @@
+// An archive as Barman writes it: base/<id>/backup.info beside each base backup, and wals/<prefix>/<segment>.
+import { readText, type Store } from "./store.ts";
+
+export interface WalArchive {
+  path: string;
+  /** The end of its oldest base backup, and of its newest. Absent if none is complete with its WAL. */
+  from?: string;
+  lastBaseBackup?: string;
+  postgresMajor?: number;
+}
+
+const MEMBER = /^(.*)\/(?:base\/[^/]+\/backup\.info|wals\/[\dA-F]{16}\/[\dA-F]{24}[^/]*)$/;
+
+/** The archives that some of these files belong to. */
+export async function archivesAmong(store: Store, files: string[]): Promise<WalArchive[]> {
+  const archives: WalArchive[] = [];
+  for (const path of new Set(files.flatMap((file) => MEMBER.exec(file)?.[1] ?? []))) {
+    const segments = new Set(
+      files.flatMap(
+        (file) => (file.startsWith(`${path}/wals/`) && /\/([\dA-F]{24})(\.[a-z\d]+)?$/.exec(file)?.[1]) || [],
+      ),
+    );
+    const complete: Record<string, string | undefined>[] = [];
+    for (const file of files.filter((one) => one.startsWith(`${path}/base/`) && one.endsWith("/backup.info"))) {
+      const lines = ((await readText(store, file)) ?? "").matchAll(/^(\w+)=(.*)$/gm);
+      const info = Object.fromEntries([...lines].map(([, key = "", value]) => [key, value]));
+      if (info.status === "DONE" && [info.begin_wal, info.end_wal].every((one) => segments.has(one ?? "")))
+        complete.push(info);
+    }
+    const ends = complete.map(({ end_time = "" }) => new Date(end_time).toISOString()).sort();
+    const version = complete[0]?.version;
+    const postgresMajor = version === undefined ? undefined : Math.floor(Number(version) / 10_000);
+    archives.push({ path, from: ends[0], lastBaseBackup: ends.at(-1), postgresMajor });
+  }
+  return archives;
+}

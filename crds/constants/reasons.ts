@@ -25,8 +25,9 @@ export const REASONS = {
   Repairing: "A kill interrupted a branch's `DROP DATABASE`, and Gel cannot start until a Job has finished it.",
   ServerCrashed: "The server exits. The message has its last error; `gelctl instance logs --previous` has the rest.",
   VersionRefused: "The version or image cannot open this data. Nothing was stopped; go back to the earlier value.",
-  Upgrading: "A major upgrade is checking or moving the branches, or going back. The message has the step.",
-  UpgradeFailed: "A major upgrade did not get through. The old server serves, with all its data.",
+  Upgrading:
+    "A major upgrade or a move to `postgres.managed` is checking or copying the branches, or going back. The message has the step.",
+  UpgradeFailed: "A major upgrade or a move did not get through. The old server serves, with all its data.",
   InvalidCertificate: "Your certificate, key or CA cannot be used. The server keeps the one that it has.",
   PostgresUnusable: "The external Postgres refuses the login, lacks a privilege or holds a half-finished bootstrap.",
   PostgresOperatorMissing:

@@ -33,7 +33,10 @@ export function serviceHost(instance: string, namespace: string): string {
   return `${serverName(instance)}.${namespace}.svc`;
 }
 
-export function instanceSecretName(instance: string, purpose: "ca" | "tls" | "jws" | "admin" | "backend"): string {
+export function instanceSecretName(
+  instance: string,
+  purpose: "ca" | "tls" | "jws" | "admin" | "backend" | "postgres",
+): string {
   return `${serverName(instance)}-${purpose}`;
 }
 

@@ -8,7 +8,7 @@ import type { Definition } from "./definition.ts";
 import * as field from "./fields.ts";
 import { objectName, passedOn, secretKeyRef, stringMap, text, withRules } from "./fields.ts";
 import { instanceAuth } from "./instance-auth.ts";
-import { upgradeDecision, upgradeStatus } from "./major-upgrade.ts";
+import { moveStatus, upgradeDecision, upgradeStatus } from "./major-upgrade.ts";
 import { instanceOrigin, managedPostgres, postgresStatus, recoveryWindow } from "./managed-postgres.ts";
 import { resources } from "./resources.ts";
 import { settingsShape } from "./settings.ts";
@@ -41,7 +41,6 @@ const postgres = withRules(
       .describe(`Postgres connections for all replicas together. Default: ${DEFAULT_MAX_CONNECTIONS}.`),
   }),
   field.exactlyOneOf("dsnSecretRef", "managed"),
-  ["has(self.managed) == has(oldSelf.managed)", "postgres cannot be changed between dsnSecretRef and managed"],
 );
 
 const external = z.object({
@@ -94,6 +93,10 @@ const usesMtls = [
   `${field.isSet("self", "auth.rules")} && self.auth.rules.exists(r, r.method == 'mtls')`,
 ].join(" || ");
 
+const IS_MOVE = `${field.isSet("self", "postgres.managed")} != ${field.isSet("oldSelf", "postgres.managed")}`;
+
+const unlessMoving = ([rule, message]: field.Rule): field.Rule => [`${IS_MOVE} || ${rule}`, message];
+
 const spec = withRules(
   z.object({
     version: z
@@ -104,7 +107,9 @@ const spec = withRules(
         "Gel's major.minor, in quotes, such as \"7.1\". Default: the chart's, which is then kept with the data.",
       ),
     image: text.optional().describe("The server's image. Default: the chart's repository, tagged with the version."),
-    upgrade: upgradeDecision.optional().describe("After a major upgrade: go back, or let the old storage go."),
+    upgrade: upgradeDecision
+      .optional()
+      .describe("After a major upgrade or a move: go back, or let the old storage go."),
     resources: resources.optional().describe("For the server. Compiler workers and connections follow them."),
     storage: storage.optional().describe("Embedded Postgres on a volume, which is the default backend."),
     postgres: postgres
@@ -151,11 +156,11 @@ const spec = withRules(
   }),
   field.atMostOneOf("storage", "postgres", "external"),
   [
-    "has(self.postgres) == has(oldSelf.postgres) && has(self.external) == has(oldSelf.external)",
-    "the backend (storage, postgres or external) cannot be changed",
+    `(has(self.postgres) == has(oldSelf.postgres) || ${IS_MOVE}) && has(self.external) == has(oldSelf.external)`,
+    "the backend (storage, postgres or external) cannot be changed, other than to postgres.managed",
   ],
-  field.immutable("storage.storageClassName"),
-  field.immutable("postgres.tenantId"),
+  unlessMoving(field.immutable("storage.storageClassName")),
+  unlessMoving(field.immutable("postgres.tenantId")),
   [`!has(self.from) || ${field.isSet("self", "postgres.managed")}`, "from needs postgres.managed"],
   [
     "self.?replicas.orValue(1) == 1 || has(self.postgres)",
@@ -176,6 +181,9 @@ const status = field.commonStatus.extend({
   version: z.string().optional().describe("The version that the server runs."),
   dataId: z.string().optional().describe("Names the data. The Instance serves no other, until `startOver`."),
   upgrade: upgradeStatus.optional().describe("The major upgrade that is under way, or was last made."),
+  move: moveStatus
+    .optional()
+    .describe("The move to `postgres.managed`, until it is given up or its old storage is let go."),
   postgres: postgresStatus.optional().describe("With `postgres.managed`: its servers and its archive."),
   recoverable: recoveryWindow.optional().describe("The times to which the archive alone can bring the data back."),
   host: z.string().optional().describe("Where clients connect."),
@@ -221,6 +229,10 @@ export const instanceDefinition: Definition = {
     [
       `size(self.metadata.name) <= 47 || !${field.isSet("self", "spec.postgres.managed")}`,
       "with postgres.managed, an Instance's name has at most 47 characters",
+    ],
+    [
+      `${field.isSet("self", "spec.postgres.managed")} || !${field.isSet("oldSelf", "status.postgres")} || ${field.isSet("oldSelf", "status.move")}`,
+      "postgres.managed cannot be removed: its Cluster has the only copy of the data",
     ],
   ],
   columns: [{ name: "Version", type: "string", jsonPath: ".status.version" }],

@@ -6,8 +6,12 @@ const id = z.string().min(1).max(32);
 export const upgradeDecision = z.object({
   acceptDataLoss: id
     .optional()
-    .describe("`status.upgrade.id`: lets `version` go back to the old storage, which loses every write since."),
-  deleteOldStorage: id.optional().describe("`status.upgrade.id`: lets the old storage go, and the way back with it."),
+    .describe(
+      "`status.upgrade.id` or `status.move.id`: lets the spec go back to the old storage, which loses every write since.",
+    ),
+  deleteOldStorage: id
+    .optional()
+    .describe("`status.upgrade.id` or `status.move.id`: lets the old storage go, and the way back with it."),
 });
 
 export const upgradeStatus = z.object({
@@ -22,3 +26,7 @@ export const upgradeStatus = z.object({
 });
 
 export type UpgradeStatus = z.infer<typeof upgradeStatus>;
+
+export const moveStatus = upgradeStatus.pick({ phase: true, id: true }).extend({
+  oldStorage: z.string().describe("The PVC or Postgres tenant that the data comes from."),
+});

@@ -6,5 +6,5 @@ spec:
   replicas: 2
   postgres:
     # CloudNativePG writes this Secret. Its address follows the primary.
-    dsnSecretRef: { name: pg-app, key: uri }
+    dsnSecretRef: { name: pg-superuser, key: uri }
     maxConnections: 60

@@ -1,4 +1,4 @@
-# Storage that survives the loss of a node: three Postgres servers, with two Gel servers in front.
+# A Cluster that you run yourself. With `postgres: {managed: {}}` the operator makes one like it, and archives its WAL.
 apiVersion: postgresql.cnpg.io/v1
 kind: Cluster
 metadata:
@@ -9,13 +9,15 @@ spec:
   imageName: ghcr.io/cloudnative-pg/postgresql:17
   storage:
     size: 20Gi
+  # Only a superuser can create pgvector, which Gel's pgvector and ai extensions need.
+  enableSuperuserAccess: true
+  # Gel keeps its connections open. By default a primary waits three minutes for them before it stops.
+  smartShutdownTimeout: 0
+  primaryUpdateMethod: switchover
   postgresql:
+    # Gel runs ALTER SYSTEM when its role is a superuser.
+    enableAlterSystem: true
+    # A commit waits for a standby, so a failover loses no row.
+    synchronous: { method: any, number: 1 }
     parameters:
       max_locks_per_transaction: "1024"
-  bootstrap:
-    initdb:
-      database: gel
-      owner: gel
-      # A plain role and not the superuser, as which Gel would try ALTER SYSTEM, which CloudNativePG forbids.
-      postInitSQL:
-        - ALTER ROLE gel CREATEDB CREATEROLE

@@ -76,6 +76,10 @@ export interface Backend {
 
   /** Returns when the storage exists. It makes none for an Instance that has had data. */
   prepare?: (record: DataRecord) => Promise<Findings>;
+  /** Makes empty storage for data that moves here, and returns when a server can open it. */
+  receive?: () => Promise<void>;
+  /** Whether the storage is there. */
+  exists?: () => Promise<boolean>;
   /** How the storage fares. Nothing waits for this. */
   observe?: () => Promise<Findings>;
   /** Returns when a server can use the storage, with a text whose change must restart the pods. */

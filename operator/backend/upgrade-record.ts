@@ -5,6 +5,12 @@ import { Waiting, type Scope } from "../runtime/index.ts";
 
 export interface Side extends Release {
   version: string;
+  /** What messages call it, where the version does not tell the sides apart. */
+  title?: string;
+}
+
+export function titleOf({ title, version }: Side): string {
+  return title ?? `Gel ${version}`;
 }
 
 /**

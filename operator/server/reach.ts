@@ -27,10 +27,13 @@ export async function reachServer(scope: Scope, branch: KubeObject & { spec: { i
   const access = version && !instance.spec.stopped && (await accessTo(own, instance, version.major));
   if (access) {
     const server = new Server(access, scope.context);
-    const isUsable = isAsReported(scope, server).then((yes) => yes && hasItsData(scope, server));
-    if (await isUsable.catch(() => false)) return server;
-    server[Symbol.dispose]();
-    await isUsable;
+    let isUsable = false;
+    try {
+      isUsable = (await isAsReported(scope, server)) && (await hasItsData(scope, server));
+    } finally {
+      if (!isUsable) server[Symbol.dispose]();
+    }
+    if (isUsable) return server;
   }
   const health = lastHealth(instance);
   const cause = health && health.state !== "ready" ? `: ${health.message}` : ".";

@@ -42,10 +42,10 @@ export async function run(options: Options, name: string): Promise<void> {
 /** Those that the operator has made for it, which include what an upgrade or an edit of the spec has left. */
 async function operatorsPvcs(cluster: Cluster, instance: Instance): Promise<string[]> {
   const { metadata, spec } = instance;
-  if (spec.external ?? spec.postgres) return [];
+  if (spec.external ?? spec.postgres?.dsnSecretRef) return [];
   const labels = Object.entries({ ...MANAGED_BY, [LABELS.instance]: metadata.name });
   const pvcs = await unlessForbidden(cluster.list(PVCS, labels.map((label) => label.join("=")).join()));
-  const names = pvcs?.map((pvc) => pvc.metadata.name) ?? [reportedPvcName(instance)];
+  const names = pvcs?.map((pvc) => pvc.metadata.name) ?? (spec.postgres ? [] : [reportedPvcName(instance)]);
   // One that any Instance names as its existingClaim has become the user's.
   const instances = [instance, ...((await unlessForbidden(cluster.list(INSTANCES))) ?? [])];
   return names.filter((name) => !instances.some((one) => one.spec.storage?.existingClaim === name));
@@ -56,7 +56,9 @@ function consequences(instance: Instance, pvcs: string[], withData: boolean): { 
   const deleted = [`Instance ${metadata.name}${spec.external ? "" : ", with its pods and Service"}`];
   const kept: string[] = [];
   const contents = (pvc: string): string =>
-    pvc === reportedPvcName(instance) ? "with the data of every branch" : "with the data from before it was replaced";
+    pvc === reportedPvcName(instance) && !spec.postgres
+      ? "with the data of every branch"
+      : "with the data from before it was replaced";
   const { existingClaim } = spec.storage ?? {};
   if (spec.external) kept.push("the external server, with all its data");
   else if (spec.postgres?.managed) {

@@ -27,6 +27,7 @@ function describe(overview: Overview): string {
     Version: status?.version,
     Host: status?.host,
     Storage: describeStorage(instance, volume),
+    Move: status?.move && `${status.move.phase}, from ${status.move.oldStorage}`,
     Primary: status?.postgres?.primary,
     Standbys: status?.postgres?.standbys
       ?.map(({ name, lagBytes }) => `${name} (${formatBytes(lagBytes)} behind)`)

@@ -44,6 +44,10 @@ export function embeddedBackend(scope: Scope<Instance>): Backend {
       containers: [{ ...server, args: undefined, command: ["/bin/sh", "-c", FINISH_DROPS_ON_VOLUME] }],
     }),
     prepare: (record) => ensurePvc(scope, record),
+    exists: () => {
+      const pvc = reader.get(PVCS, pvcNameOf(scope));
+      return Promise.resolve(pvc !== undefined && pvc.metadata.deletionTimestamp === undefined);
+    },
     preflight: async (rollout) => {
       if (!rollout.release.paused) await checkNewPvc(scope, serverPod(rollout.release), rollout.record);
       await checkNewUser(scope, rollout);

@@ -92,9 +92,12 @@ export async function objectStore(scope: Scope, name: string, s3: S3, folder: st
 }
 
 /** One that is new takes a backup at once, so it is made again for another archive or another bucket. */
-export async function ensureBaseBackups(scope: Scope<api.Instance>, s3: S3, id: string): Promise<void> {
+export async function ensureBaseBackups(scope: Scope<api.Instance>, cluster: Cluster | undefined): Promise<void> {
   const { spec } = scope.object;
-  const name = api.postgresName(scope.name);
+  const [name, s3, id] = [api.postgresName(scope.name), archiveBucketOf(scope.object), archiveIdOf(cluster)];
+  if (!s3) return scope.applier.discard(SCHEDULED_BACKUPS, name);
+  if (!cluster?.status?.conditions?.some(({ type, status }) => type === "ContinuousArchiving" && status === "True"))
+    return;
   const place = api.shortHash([s3.endpoint, api.locationOf({ s3 }, id)]);
   const live = await scope.applier.find(SCHEDULED_BACKUPS, name);
   if (live && live.metadata.annotations?.[ARCHIVE_ID] !== place)

@@ -1,11 +1,13 @@
-import { instanceSecretName, postgresName, type Instance, type ManagedPostgres } from "../../../crds/index.ts";
+import { postgresName, type Instance, type ManagedPostgres } from "../../../crds/index.ts";
 import { parseQuantity, PVCS, SECRETS, type Secret } from "../../../lib/kube/index.ts";
 import type { Scope } from "../../runtime/index.ts";
 import type { Backend } from "../backend.ts";
 import { mark, protectionMarks } from "../marks.ts";
 import { tenantBackend } from "../tenant/backend.ts";
+import { storeDsn } from "../tenant/connection.ts";
+import { dsnSecretName } from "../tenant/pod.ts";
 import { POSTGRES_SETTINGS } from "./cluster-spec.ts";
-import { deleteCluster, ensureCluster } from "./cluster.ts";
+import { deleteCluster, ensureCluster, receiveData } from "./cluster.ts";
 import { CLUSTER_LABEL, CLUSTERS } from "./kinds.ts";
 import { dsnOf, filesFor } from "./login.ts";
 import { observeCluster } from "./observe.ts";
@@ -17,7 +19,7 @@ export function managedBackend(scope: Scope<Instance>, managed: ManagedPostgres)
   const { reader, applier } = scope;
   const cluster = postgresName(scope.name);
   const anchor = async (): Promise<Secret | undefined> => {
-    const secret = await reader.fetch(SECRETS, instanceSecretName(scope.name, "backend"));
+    const secret = await reader.fetch(SECRETS, dsnSecretName(scope));
     return secret && applier.owns(secret) ? secret : undefined;
   };
   return {
@@ -37,6 +39,12 @@ export function managedBackend(scope: Scope<Instance>, managed: ManagedPostgres)
       return sizes.length > 0 ? Math.min(...sizes.map(parseQuantity)) : undefined;
     },
     prepare: (record) => ensureCluster(scope, managed, record),
+    receive: async () => {
+      await receiveData(scope, managed);
+      const dsn = await dsnOf(scope, cluster);
+      await storeDsn(scope, { dsn, candidate: dsn });
+    },
+    exists: async () => (await reader.getLive(CLUSTERS, cluster)) !== undefined,
     observe: () => observeCluster(scope),
     recoveryTo: (time, name) => recoveryTo(scope, time, name),
     rewind: async () => {

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import * as api from "../../../crds/index.ts";
 import { problemWithPostgres } from "../../../lib/gel/postgres-version.ts";
+import { millisecondsIn } from "../../../lib/gel/settings/duration.ts";
 import { parseQuantity } from "../../../lib/kube/index.ts";
 import { resourcesOf } from "../../manifests/sizing.ts";
 import { Stalled } from "../../runtime/index.ts";
@@ -71,6 +72,7 @@ export function clusterSpec(
         max_locks_per_transaction: "1024",
         track_commit_timestamp: "on",
         archive_timeout: "1min",
+        ...timeLimitsFor(spec.config),
         ...parametersFor(spec.config),
       },
     },
@@ -116,6 +118,15 @@ function parametersFor(config: api.SettingValues = {}): Record<string, string> {
     return [[parameter, api.settingNamed(name)?.type === "memory" ? `${kib}kB` : String(value)]];
   });
   return Object.fromEntries(given) as Record<string, string>;
+}
+
+/** Gel sets these on the primary itself. A standby that takes over must have them from its first moment. */
+function timeLimitsFor(config: api.SettingValues = {}): Record<string, string> {
+  const { query_execution_timeout: query = "0s", session_idle_transaction_timeout: idle = "10s" } = config;
+  const [queryMs, idleMs] = [millisecondsIn(String(query)), millisecondsIn(String(idle))];
+  // A shorter limit would also end the queries with which CloudNativePG and Gel start.
+  const limit = (ms: number): string => `${ms > 0 ? Math.max(Math.ceil(ms), 5000) : 0}ms`;
+  return { statement_timeout: limit(queryMs), idle_in_transaction_session_timeout: limit(idleMs) };
 }
 
 /** As a JSON merge patch: a list replaces the other, and `null` removes a field. */

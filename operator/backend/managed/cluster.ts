@@ -1,17 +1,18 @@
 import { postgresName, type Instance, type ManagedPostgres } from "../../../crds/index.ts";
-import { NETWORK_POLICIES, PODS } from "../../../lib/kube/index.ts";
+import { NETWORK_POLICIES, PODS, SECRETS } from "../../../lib/kube/index.ts";
 import { diagnosePod } from "../../jobs/diagnose.ts";
 import { podsOf } from "../../jobs/pods.ts";
 import { NotReady, Waiting, type Scope } from "../../runtime/index.ts";
 import { WrongStorage, type Findings } from "../backend.ts";
 import type { DataRecord } from "../data-record.ts";
 import { stopPods } from "../pods.ts";
+import { dsnSecretName } from "../tenant/pod.ts";
 import { ARCHIVE_ID, archiveBucketOf, archiveIdOf, ensureBaseBackups, ensureObjectStore } from "./archive.ts";
 import { clusterSpec, imageFor, majorOf } from "./cluster-spec.ts";
 import { ensureIfInstalled } from "./install.ts";
 import { CLUSTER_LABEL, CLUSTERS, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
 import { postgresNetworkPolicy } from "./network-policy.ts";
-import { bootstrapFrom, isRecovered, requireTenant, storeNameOf } from "./origin.ts";
+import { bootstrapFrom, dropFailedRecovery, isRecovered, originMark, requireTenant, storeNameOf } from "./origin.ts";
 
 /** A Cluster is made only for an Instance that has no data to lose. A refused edit leaves the one that runs as it is. */
 export async function ensureCluster(
@@ -27,11 +28,12 @@ export async function ensureCluster(
     await stopPods(scope);
     throw new WrongStorage("missing");
   }
-  if (!scope.object.spec.networkPolicy) await scope.applier.discard(NETWORK_POLICIES, name);
-  else await scope.applier.ensure(NETWORK_POLICIES, postgresNetworkPolicy(scope));
+  if (live && isToRecover) await dropFailedRecovery(scope, live);
 
   try {
     await applyCluster(scope, managed, live);
+    // A base backup from before the data would open the recovery window too early.
+    await ensureBaseBackups(scope, record.expected === undefined ? undefined : live);
   } catch (error) {
     if (!live?.status?.readyInstances || !(error instanceof NotReady)) throw error;
     return { blocker: error };
@@ -40,6 +42,15 @@ export async function ensureCluster(
   if (!live?.status?.readyInstances) throw await explainStart(scope, live);
   if (isRecovered(live)) await requireTenant(scope);
   return {};
+}
+
+/** For a move: the Instance's pods serve from elsewhere meanwhile. */
+export async function receiveData(scope: Scope<Instance>, managed: ManagedPostgres): Promise<void> {
+  const live = await scope.applier.find(CLUSTERS, postgresName(scope.name));
+  await applyCluster(scope, managed, live);
+  // Commits wait for a standby, and the pods are stopped for the move.
+  if (!live?.status?.readyInstances || live.status.readyInstances < (live.spec.instances ?? 0))
+    throw await explainStart(scope, live);
 }
 
 async function explainStart({ context, name, namespace }: Scope, live: Cluster | undefined): Promise<NotReady> {
@@ -60,6 +71,8 @@ async function applyCluster(
   live: Cluster | undefined,
 ): Promise<void> {
   const name = postgresName(scope.name);
+  if (!scope.object.spec.networkPolicy) await scope.applier.discard(NETWORK_POLICIES, name);
+  else await scope.applier.ensure(NETWORK_POLICIES, postgresNetworkPolicy(scope));
   const [s3, id] = [archiveBucketOf(scope.object), archiveIdOf(live)];
   const archiving = s3 ? await ensureObjectStore(scope, s3, id) : {};
   const { from } = scope.object.spec;
@@ -73,14 +86,10 @@ async function applyCluster(
     metadata: {
       name,
       namespace: scope.namespace,
-      annotations: { [ARCHIVE_ID]: id, [HIBERNATION]: hibernates ? "on" : "off" },
+      annotations: { [ARCHIVE_ID]: id, [HIBERNATION]: hibernates ? "on" : "off", ...originMark(scope, live) },
     },
     spec: clusterSpec(scope.object, managed, live, { ...start, ...archiving }),
   });
-  if (!s3) await scope.applier.discard(SCHEDULED_BACKUPS, name);
-  else if (live?.status?.conditions?.some(({ type, status }) => type === "ContinuousArchiving" && status === "True")) {
-    await ensureBaseBackups(scope, s3, id);
-  }
 }
 
 export function describePhase(cluster: Cluster | undefined): string {
@@ -93,4 +102,6 @@ export async function deleteCluster(scope: Scope<Instance>): Promise<void> {
   const { applier, name } = scope;
   await applier.discard(OBJECT_STORES, storeNameOf(scope));
   for (const kind of [SCHEDULED_BACKUPS, CLUSTERS, OBJECT_STORES]) await applier.discard(kind, postgresName(name));
+  await applier.discard(NETWORK_POLICIES, postgresName(name));
+  for (const secret of [`${postgresName(name)}-archive`, dsnSecretName(scope)]) await applier.discard(SECRETS, secret);
 }

@@ -8,13 +8,15 @@ import { runPreflight } from "../../jobs/preflight.ts";
 import { jobSpecFor } from "../../jobs/worker-spec.ts";
 import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
 import { REQUEST_KEY, type Result } from "../../worker/contract.ts";
-import { FOUND_TENANT } from "../tenant/pod.ts";
+import { dsnSecretName, FOUND_TENANT } from "../tenant/pod.ts";
 import { objectStore, replaying, type S3 } from "./archive.ts";
 import { ensureIfInstalled } from "./install.ts";
-import { OBJECT_STORES, type Cluster } from "./kinds.ts";
+import { CLUSTERS, OBJECT_STORES, type Cluster } from "./kinds.ts";
 import { onPrimary } from "./login.ts";
 
 type Origin = NonNullable<api.InstanceSpec["from"]>;
+
+const ORIGIN = `${api.GROUP}/origin`;
 
 /** What a Cluster's spec needs in order to start from there. It is an error if the archive does not have that. */
 export async function bootstrapFrom(
@@ -23,6 +25,7 @@ export async function bootstrapFrom(
   major: number,
 ): Promise<Record<string, unknown>> {
   const { s3, path } = archiveOf(scope, origin);
+  if (origin.instance !== undefined) await awaitArchive(scope, origin.instance, origin.time);
   const location = api.locationOf({ s3 }, path);
   const problem = problemWith(await inspect(scope, s3, path), origin.time, major);
   if (problem) throw new Stalled("RecoveryFailed", `${location} ${problem}. Nothing was changed.`);
@@ -30,8 +33,36 @@ export async function bootstrapFrom(
   const name = storeNameOf(scope);
   await ensureIfInstalled(scope, OBJECT_STORES, await objectStore(scope, name, s3, posix.dirname(path)));
   // What an earlier Instance of this name has noted there is about other storage.
-  await scope.applier.discard(SECRETS, api.instanceSecretName(scope.name, "backend"));
+  await scope.applier.discard(SECRETS, dsnSecretName(scope));
   return { ...replaying(name, posix.basename(path), origin.time), serviceAccountName: s3.serviceAccountName };
+}
+
+/** The annotation by which a Cluster shows what it was asked to recover. */
+export function originMark({ object }: Scope<api.Instance>, live: Cluster | undefined): Record<string, string> {
+  const mark = live ? live.metadata.annotations?.[ORIGIN] : object.spec.from && api.shortHash(object.spec.from);
+  return mark ? { [ORIGIN]: mark } : {};
+}
+
+/** A Cluster cannot be bootstrapped twice, so another `from` replaces one whose recovery has never ended. */
+export async function dropFailedRecovery(scope: Scope<api.Instance>, live: Cluster): Promise<void> {
+  const isAsAsked = live.metadata.annotations?.[ORIGIN] === api.shortHash(scope.object.spec.from);
+  if (isAsAsked || !isRecovered(live) || live.status?.currentPrimary) return;
+  await scope.applier.delete(CLUSTERS, live.metadata, { unchanged: true });
+  throw new Waiting("Recovering", "spec.from has changed, so the recovery starts again.");
+}
+
+/** A source that still runs is made to archive up to the time, or to when this Instance was made. */
+async function awaitArchive(scope: Scope<api.Instance>, name: string, time: string | undefined): Promise<void> {
+  const { postgres, recoverable } = scope.reader.get(api.INSTANCES, name)?.status ?? {};
+  const target = Date.parse(time ?? scope.object.metadata.creationTimestamp ?? "");
+  if (!recoverable || postgres?.archiveFailingSince || target > Date.now() || Date.parse(recoverable.until) > target)
+    return;
+  const isRunning = await onPrimary(scope, api.postgresName(name), async (client) => {
+    await client.query("select pg_current_xact_id()");
+    await client.query("select pg_switch_wal()");
+    return true;
+  }).catch(() => false);
+  if (isRunning) throw new Waiting("Recovering", `Instance ${name} is archiving its latest WAL.`);
 }
 
 export function isRecovered(cluster: Cluster | undefined): boolean {
@@ -41,7 +72,7 @@ export function isRecovered(cluster: Cluster | undefined): boolean {
 /** Returns when the pods will be told the tenant that the archive has. Under any other, Gel would start empty. */
 export async function requireTenant(scope: Scope<api.Instance>): Promise<void> {
   const { applier, reader, namespace } = scope;
-  const name = api.instanceSecretName(scope.name, "backend");
+  const name = dsnSecretName(scope);
   if (reader.metadataOf(SECRETS, name)?.labels?.[FOUND_TENANT] !== undefined) return;
 
   const query =

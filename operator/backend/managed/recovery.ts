@@ -20,6 +20,8 @@ export function recoveryTo(scope: Scope<Instance>, time: Date, name: string): Re
   const files = filesFor(name);
   const env = [
     ...(files.env ?? []),
+    // Gel would send the HTTP requests that were queued at that time again. Nothing listens on this port.
+    ...["HTTP_PROXY", "HTTPS_PROXY"].map((variable) => ({ name: variable, value: "http://127.0.0.1:1" })),
     { name: "POSTGRES_PASSWORD", valueFrom: { secretKeyRef: { name: `${name}-superuser`, key: "password" } } },
     { name: "GEL_SERVER_BACKEND_DSN", value: dsnWith("$(POSTGRES_PASSWORD)", scope, name) },
   ];

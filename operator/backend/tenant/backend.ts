@@ -1,11 +1,11 @@
-import { instanceSecretName, type Instance } from "../../../crds/index.ts";
+import type { Instance } from "../../../crds/index.ts";
 import { SECRETS } from "../../../lib/kube/index.ts";
 import type { Release, ServerPod } from "../../manifests/pod-template.ts";
 import type { Scope } from "../../runtime/index.ts";
 import type { Backend } from "../backend.ts";
 import { serverPodOf } from "../pods.ts";
 import { ensureDsn, findDataInPostgres, isCutOffFromPostgres } from "./connection.ts";
-import { podOnPostgres, tenantContainer, type PostgresFiles } from "./pod.ts";
+import { dsnSecretName, podOnPostgres, tenantContainer, type PostgresFiles } from "./pod.ts";
 import { upgradeOnPostgres } from "./upgrade.ts";
 
 /** What the backends have in common whose data is a tenant of a Postgres outside the pods. */
@@ -19,7 +19,7 @@ export function tenantBackend(
   return {
     embedsPostgres: false,
     upgrades: upgradeOnPostgres(scope),
-    anchor: () => ({ kind: SECRETS, name: instanceSecretName(scope.name, "backend") }),
+    anchor: () => ({ kind: SECRETS, name: dsnSecretName(scope) }),
     isRetained: true,
     serverPod: (release) => podWith(release, "dsn"),
     repairPod: (server) => ({

@@ -1,4 +1,4 @@
-import { GROUP, instanceSecretName, type Instance } from "../../../crds/index.ts";
+import { GROUP, type Instance } from "../../../crds/index.ts";
 import { isPodReady, secretData, SECRETS, secretText, type Pod, type PodSpec } from "../../../lib/kube/index.ts";
 import { podsOf, serverIn } from "../../jobs/pods.ts";
 import { openingStorage, serverContainer, type ServerPod } from "../../manifests/pod-template.ts";
@@ -7,9 +7,9 @@ import { ANY_DATA } from "../../worker/data-check.ts";
 import type { Rollout } from "../backend.ts";
 import type { DataRecord } from "../data-record.ts";
 import { runStoragePreflight } from "../pods.ts";
-import { tenantContainer, tenantIdOf } from "./pod.ts";
+import { dsnSecretName, tenantContainer, tenantIdOf } from "./pod.ts";
 
-const TENANT = `${GROUP}/tenant-id`;
+export const TENANT = `${GROUP}/tenant-id`;
 
 /**
  * Returns the DSN for the pods. A new one is first the Secret's `candidate`, and becomes its `dsn` once a Job has
@@ -22,7 +22,7 @@ export async function ensureDsn(
   rollout: Rollout,
 ): Promise<string> {
   const { record, live, digest } = rollout;
-  const name = instanceSecretName(scope.name, "backend");
+  const name = dsnSecretName(scope);
   const secret = await scope.applier.find(SECRETS, name);
   const [tenant, retained] = [tenantIdOf(scope), secret?.metadata.annotations?.[TENANT]];
   const proven = secretText(secret, "dsn");
@@ -34,15 +34,9 @@ export async function ensureDsn(
       `An earlier Instance of this name kept its data under the tenantId ${retained}. ${way}`,
     );
   }
-  const store = (data: Record<string, string | undefined>): Promise<unknown> =>
-    scope.applier.ensure(SECRETS, {
-      metadata: { name, namespace: scope.namespace, annotations: { [TENANT]: tenant } },
-      data: secretData(data),
-    });
-
   const dsn = await readDsn();
   if (dsn !== proven || !live) {
-    await store({ dsn: proven, candidate: dsn });
+    await storeDsn(scope, { dsn: proven, candidate: dsn });
     await runStoragePreflight(scope, record, {
       purpose: "the Postgres connection",
       identity: digest(dsn),
@@ -51,8 +45,15 @@ export async function ensureDsn(
       exclusive: true,
     });
   }
-  await store({ dsn, candidate: dsn });
+  await storeDsn(scope, { dsn, candidate: dsn });
   return dsn;
+}
+
+export async function storeDsn(scope: Scope<Instance>, data: { dsn?: string; candidate: string }): Promise<void> {
+  await scope.applier.ensure(SECRETS, {
+    metadata: { name: dsnSecretName(scope), namespace: scope.namespace, annotations: { [TENANT]: tenantIdOf(scope) } },
+    data: secretData(data),
+  });
 }
 
 function bootstrapPod(scope: Scope<Instance>, pod: ServerPod): PodSpec {

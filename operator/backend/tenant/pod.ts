@@ -10,8 +10,14 @@ export type PostgresFiles = Pick<PodStorage, "env" | "volumes" | "mounts">;
 /** On the backend's Secret: the tenant that was found in a recovered Postgres. */
 export const FOUND_TENANT = `${GROUP}/found-tenant`;
 
-export function tenantIdOf({ object, reader, name, namespace }: Scope<Instance>): string {
-  const found = reader.metadataOf(SECRETS, instanceSecretName(name, "backend"))?.labels?.[FOUND_TENANT];
+/** The Secret with the DSN that the pods use. A move to a managed Postgres keeps the other's, as a way back. */
+export function dsnSecretName({ object, name }: Scope<Instance>): string {
+  return instanceSecretName(name, object.spec.postgres?.managed ? "postgres" : "backend");
+}
+
+export function tenantIdOf(scope: Scope<Instance>): string {
+  const { object, reader, name, namespace } = scope;
+  const found = reader.metadataOf(SECRETS, dsnSecretName(scope))?.labels?.[FOUND_TENANT];
   return found ?? object.spec.postgres?.tenantId ?? shortHash([namespace, name], 10);
 }
 
@@ -22,8 +28,8 @@ export function podOnPostgres(
   key: "dsn" | "candidate",
   files: PostgresFiles,
 ): PodStorage {
-  const { metadata, spec } = scope.object;
-  const secretKeyRef = { name: instanceSecretName(metadata.name, "backend"), key };
+  const { spec } = scope.object;
+  const secretKeyRef = { name: dsnSecretName(scope), key };
   return {
     ...files,
     embedsPostgres: false,

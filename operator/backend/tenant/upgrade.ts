@@ -1,22 +1,20 @@
 import { randomBytes } from "node:crypto";
-import { instanceSecretName, type Instance } from "../../../crds/index.ts";
+import type { Instance } from "../../../crds/index.ts";
 import { SECRETS, unlessMissing } from "../../../lib/kube/index.ts";
 import type { Scope } from "../../runtime/index.ts";
 import { saveUpgrade, UPGRADE, upgradeIn, type Upgrade, type UpgradeStorage } from "../upgrade-record.ts";
-import { tenantIdOf } from "./pod.ts";
+import { dsnSecretName, tenantIdOf } from "./pod.ts";
 
 /** The new storage is another tenant of the same Postgres. The record is on the Secret that has the DSN. */
 export function upgradeOnPostgres(scope: Scope<Instance>): UpgradeStorage {
   const { reader, applier, namespace } = scope;
-  const name = instanceSecretName(scope.name, "backend");
+  const name = dsnSecretName(scope);
   const record = async (upgrade: Upgrade): Promise<Upgrade> => {
     const metadata = { labels: applier.labels, annotations: { [UPGRADE]: JSON.stringify(upgrade) } };
     const patched = await unlessMissing(applier.patch(SECRETS, { name, namespace }, { metadata }));
     if (!patched) await applier.create(SECRETS, { metadata: { name, namespace, ...metadata } });
     return upgrade;
   };
-  const letGo = (tenant: string): string =>
-    `Tenant ${tenant} is no longer used. You can drop the Postgres databases and roles named C${tenant}_*.`;
   const upgrades: UpgradeStorage = {
     oldName: tenantIdOf(scope),
     holderOf: () => ({ kind: SECRETS, name }),
@@ -32,4 +30,8 @@ export function upgradeOnPostgres(scope: Scope<Instance>): UpgradeStorage {
     },
   };
   return upgrades;
+}
+
+function letGo(tenant: string): string {
+  return `Tenant ${tenant} is no longer used. You can drop the Postgres databases and roles named C${tenant}_*.`;
 }

@@ -2,6 +2,7 @@ import { dataRecordName, type Instance } from "../../../crds/index.ts";
 import { CONFIG_MAPS, hasStatus } from "../../../lib/kube/index.ts";
 import { DATA_VERSION, type Backend } from "../../backend/backend.ts";
 import type { DataRecord } from "../../backend/data-record.ts";
+import type { Move } from "../../backend/placement.ts";
 import type { Upgrade } from "../../backend/upgrade-record.ts";
 import type { Scope } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
@@ -72,6 +73,13 @@ export class DataIdentity {
     const major = side && String(upgrade?.[side].major);
     if (!side || this.record.major === undefined || this.record.major === major) return;
     await this.update({ major, expected: upgrade?.adminIds?.[side] ?? ANY_DATA });
+  }
+
+  /** So does a move to another backend. */
+  async followMove(move: Move | undefined): Promise<void> {
+    if (!move || (this.record.backend ?? this.owner.backend) === this.owner.backend) return;
+    const side = move.phase === "WentBack" ? "from" : "to";
+    await this.update({ ...this.owner, major: String(move[side].major), expected: move.adminIds?.[side] ?? ANY_DATA });
   }
 
   /** It has no owner, so that it outlives the Instance as the data does. */

@@ -1,5 +1,6 @@
 import { REQUESTS, serverName, shortHash, type Instance } from "../../../crds/index.ts";
 import { STATEFUL_SETS } from "../../../lib/kube/index.ts";
+import { readMove } from "../../backend/placement.ts";
 import { stopPods } from "../../backend/pods.ts";
 import { podsOf, statefulSetOf } from "../../jobs/pods.ts";
 import { Stalled, topics, Waiting, type Scope } from "../../runtime/index.ts";
@@ -54,7 +55,7 @@ export async function beginStartOver(scope: InstanceScope, identity: DataIdentit
   }
   // The upgrade's own storage still has the data, and would be deleted once the old one serves.
   const upgrade = (await identity.backend?.upgrades.read()) ?? scope.object.status?.upgrade;
-  if (upgrade?.phase === "WentBack") return;
+  if (upgrade?.phase === "WentBack" || (await readMove(scope))?.phase === "WentBack") return;
   await identity.update({ startingOver: startOver });
   await scope.event(
     "Warning",

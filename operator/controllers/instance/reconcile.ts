@@ -1,6 +1,7 @@
 import { INSTANCES, type Instance } from "../../../crds/index.ts";
 import { formatVersion } from "../../../lib/gel/version.ts";
 import { keyOf } from "../../../lib/kube/index.ts";
+import { locateData, placedAt, placementOf } from "../../backend/placement.ts";
 import { findingOfPods, stopPods } from "../../backend/pods.ts";
 import { backendOf } from "../../backend/select.ts";
 import { statefulSetOf } from "../../jobs/pods.ts";
@@ -20,6 +21,7 @@ import { beginStartOver, dataLost, finishStartOver, requireOwnData } from "./dat
 import { deleteData } from "./delete-data.ts";
 import { reachExternalServer } from "./external.ts";
 import type { Hosted, ImageDefaults } from "./hosted.ts";
+import { settleMove } from "./move/settle.ts";
 import { ensureNetworking } from "./networking.ts";
 import { finishInterruptedDrops } from "./pods/repair.ts";
 import { replaceBrokenPods, rollOut, rollOutConfigured } from "./pods/rollout.ts";
@@ -41,16 +43,19 @@ export function instanceReconciler(defaults: ImageDefaults): Reconciler<Instance
   };
 }
 
-async function reconcileInstance(scope: InstanceScope, defaults: ImageDefaults): Promise<string> {
+async function reconcileInstance(given: InstanceScope, defaults: ImageDefaults): Promise<string> {
+  const { move, elsewhere } = await locateData(given);
+  const scope = elsewhere ? placedAt(given, elsewhere) : given;
   scope.reader.dependOn(topics.partsOf(scope.object.metadata));
   // A task may hold a step back, or leave something to clear away. A fleet's other tasks are no news.
   const key = keyOf(scope.object.metadata);
   if (scope.context.tasks.isBusy(key)) scope.reader.dependOn(topics.idle(key));
   scope.status.warn(...trustWarnings(scope.object.spec.auth));
   const backend = backendOf(scope);
-  const hosted = backend && { ...scope, backend, defaults };
+  const hosted = backend && { ...scope, backend, defaults, move, asked: elsewhere && placementOf(given.object) };
 
   const identity = await DataIdentity.load(scope, backend);
+  await identity.followMove(move);
   await finishStartOver(scope, identity);
   const message = await scope.status.attempt(async () => {
     const access = hosted ? await runServer(hosted, identity) : await reachExternalServer(scope);
@@ -73,7 +78,9 @@ async function runServer(scope: Hosted, identity: DataIdentity): Promise<Access>
   // A pod needs its files, and a first one also waits for its network policy.
   const isFirst = !statefulSetOf(scope) && object.status?.version === undefined;
   const isPrepared = hasFiles && !(isFirst && status.blockers.length > 0);
-  await status.attempt(() => ensureStorageAndPods(scope, identity, isPrepared ? signingKey : undefined));
+  if (await status.attempt(() => settleMove(scope))) {
+    await status.attempt(() => ensureStorageAndPods(scope, identity, isPrepared ? signingKey : undefined));
+  }
   await status.attempt(() => observeStorage(scope));
   await status.attempt(() => replaceBrokenPods(scope));
   await status.attempt(() => finishInterruptedDrops(scope));

@@ -1,5 +1,5 @@
 import type { Branch, MigrationRun } from "../../../../crds/index.ts";
-import { explain, isRejection } from "../../../../lib/gel/errors.ts";
+import { detailsOf, explain, isRejection } from "../../../../lib/gel/errors.ts";
 import * as gel from "../../../../lib/gel/migrations/apply.ts";
 import { INITIAL, shortId } from "../../../../lib/gel/migrations/migration.ts";
 import { keepFullError, reportedRuns } from "../../../provision/full-error.ts";
@@ -72,7 +72,18 @@ export async function buildPendingIndexes(scope: BranchScope, branch: ManagedBra
 
 function failed(error: gel.MigrationRejected, reached: string, more: string): Stalled {
   const state = reached === INITIAL ? "Nothing has been applied." : `The branch stays at ${shortId(reached)}.`;
-  return new Stalled("MigrationFailed", `${error.message}${more}. ${state}`);
+  return new Stalled("MigrationFailed", `${error.message}${more}. ${state}${extensionAdvice(error.refusal)}`);
+}
+
+/** Postgres's words are about its own extension and role, of which a migration says nothing. */
+function extensionAdvice(refusal: unknown): string {
+  const [, forbidden, missing] =
+    /permission denied to create extension "(\w+)"|extension "(\w+)" is not available/.exec(
+      detailsOf(refusal).message,
+    ) ?? [];
+  if (missing) return ` The Postgres server lacks the extension ${missing}. Install it there.`;
+  const way = "Give the role in the DSN SUPERUSER, or use postgres.managed.";
+  return forbidden ? ` Gel's role in Postgres may not create the extension ${forbidden}. ${way}` : "";
 }
 
 async function recordRun(scope: Scope<Branch>, branch: ManagedBranch, run: MigrationRun): Promise<void> {

@@ -2,6 +2,7 @@ import { createHmac } from "node:crypto";
 import { GROUP, REQUESTS, serverName } from "../../../../crds/index.ts";
 import { DISRUPTION_BUDGETS, STATEFUL_SETS } from "../../../../lib/kube/index.ts";
 import { WrongStorage, type Findings, type Rollout } from "../../../backend/backend.ts";
+import { readMove } from "../../../backend/placement.ts";
 import { stopPods } from "../../../backend/pods.ts";
 import { removePreflights } from "../../../jobs/preflight.ts";
 import { disruptionBudget, statefulSet } from "../../../manifests/stateful-set.ts";
@@ -10,7 +11,9 @@ import { Waiting } from "../../../runtime/index.ts";
 import type { DataIdentity } from "../data-identity.ts";
 import { dataLost, staysRefused } from "../data-loss.ts";
 import type { Hosted } from "../hosted.ts";
-import { reconcileRelease, suspendUpgrade } from "../upgrade/reconcile.ts";
+import { reconcileReleaseAndMove, suspendMove } from "../move/forward.ts";
+import { describeMove } from "../move/sides.ts";
+import { suspendUpgrade } from "../upgrade/reconcile.ts";
 
 /** Without a signing key, only the storage is looked after. */
 export async function ensureStorageAndPods(
@@ -27,7 +30,8 @@ export async function ensureStorageAndPods(
 }
 
 export async function observeStorage(scope: Hosted): Promise<void> {
-  report(scope, await scope.backend.observe?.());
+  scope.status.set({ move: describeMove(scope, await readMove(scope)) });
+  report(scope, (await scope.backend.observe?.()) ?? { status: { postgres: undefined, recoverable: undefined } });
 }
 
 function report({ status }: Hosted, findings: Findings = {}): void {
@@ -42,10 +46,10 @@ async function ensureWorkload(scope: Hosted, identity: DataIdentity, signingKey:
   const { object: instance, backend } = scope;
   const name = serverName(scope.name);
   const live = await scope.applier.find(STATEFUL_SETS, name);
-  if (instance.spec.stopped) return suspendUpgrade(scope);
+  if (instance.spec.stopped) return suspendUpgrade(scope).then(() => suspendMove(scope));
 
   const digest = (text: string): string => createHmac("sha256", signingKey).update(text).digest("hex").slice(0, 16);
-  const release = await reconcileRelease(scope, live);
+  const release = await reconcileReleaseAndMove(scope, live);
   await identity.follow(await backend.upgrades.read());
   const rollout = (): Rollout => ({ release, live, digest, record: identity.record });
   const dsn = (await backend.connect?.(rollout())) ?? "";

@@ -3,7 +3,7 @@ import { explain } from "../../../../lib/gel/errors.ts";
 import { formatVersion, type Version } from "../../../../lib/gel/version.ts";
 import { isRefusal, keyOf } from "../../../../lib/kube/index.ts";
 import { DATA_VERSION } from "../../../backend/backend.ts";
-import { confirmPhase, saveUpgrade, type Side, type Upgrade } from "../../../backend/upgrade-record.ts";
+import { confirmPhase, saveUpgrade, titleOf, type Side, type Upgrade } from "../../../backend/upgrade-record.ts";
 import { podsOf, statefulSetOf } from "../../../jobs/pods.ts";
 import { NotReady, Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
 import { accessTo } from "../../../server/access.ts";
@@ -56,7 +56,7 @@ async function check(scope: Hosted, upgrade: Upgrade): Promise<NotReady> {
   const target = await accessToTemporary(scope, upgrade.to);
   const source = await accessTo(scope, scope.object, upgrade.from.major);
   if (!source) return new Waiting("Upgrading", `The upgrade waits for Gel ${upgrade.from.version} to serve.`);
-  const words = `Checking that every branch restores on Gel ${upgrade.to.version}`;
+  const words = `Checking that every branch restores on ${titleOf(upgrade.to)}`;
   return startCopy(scope, upgrade, [source, target], words, () => saveUpgrade(scope, upgrade, { phase: "Checked" }));
 }
 
@@ -81,7 +81,7 @@ async function move(scope: Hosted, upgrade: Upgrade): Promise<NotReady> {
       await fail(scope, upgrade, error);
     return new Waiting("Upgrading", error.message);
   }
-  const words = `Clients cannot connect until the move to Gel ${upgrade.to.version} has ended`;
+  const words = `Clients cannot connect until the move to ${titleOf(upgrade.to)} has ended`;
   return startCopy(scope, upgrade, servers, words, (version, adminIds) =>
     switchOver(scope, { ...upgrade, adminIds }, formatVersion(version)),
   );
@@ -90,7 +90,11 @@ async function move(scope: Hosted, upgrade: Upgrade): Promise<NotReady> {
 async function switchOver(scope: Hosted, upgrade: Upgrade, version: string): Promise<void> {
   const change = { phase: "Switched" as const, id: compactTime(new Date()), to: { ...upgrade.to, version } };
   await saveUpgrade(scope, upgrade, change, { ...scope.backend.upgrades.inherited?.(), [DATA_VERSION]: version });
-  await scope.event("Normal", "Upgraded", `Every branch is verified on Gel ${version}, which serves from now on.`);
+  await scope.event(
+    "Normal",
+    "Upgraded",
+    `Every branch is verified on ${titleOf(change.to)}, which serves from now on.`,
+  );
 }
 
 function startCopy(
@@ -123,7 +127,7 @@ function startCopy(
 }
 
 /** It is not retried unasked, since each attempt may cost downtime. */
-function fail(scope: Hosted, upgrade: Upgrade, error: unknown): Promise<void> {
+export function fail(scope: Hosted, upgrade: Upgrade, error: unknown): Promise<void> {
   const failure = { message: explain(error).slice(0, 1000).replace(/\.$/, ""), inputs: inputsOf(scope) };
   return saveUpgrade(scope, upgrade, { phase: "Failed", failure });
 }
@@ -135,6 +139,6 @@ export function hasPods(scope: Scope<Instance>): boolean {
   return !isStopped || Boolean(set?.status?.replicas) || podsOf(scope).length > 0;
 }
 
-function inputsOf(scope: Scope<Instance>): string {
+export function inputsOf(scope: Scope<Instance>): string {
   return shortHash([scope.object.metadata.generation, scope.request(REQUESTS.reconcile)]);
 }

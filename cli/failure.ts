@@ -16,7 +16,7 @@ export const EXIT_MEANINGS: Record<keyof typeof EXIT, string> = {
   failed: "The command failed, or `check` found a problem",
   schemaChanged: "`migration status`: the schema files have changes that no migration has",
   historyDiffers: "`migration status`: the branch is not at the last migration file",
-  noChanges: "`migration create`: there is nothing to put in a migration",
+  noChanges: "`migration create`, `revert`, `rebase` or `squash`: there is nothing to do",
   declined: "A confirmation was declined, or needed `--yes`",
   stalled: "The operator cannot go on until someone acts, as with a failed migration or a missing approval",
   timedOut: "`--timeout` passed. The operator carries on",

@@ -8,6 +8,10 @@ export const COUNT = {
   parse: (text: string) => (/^\d{1,9}$/.test(text) ? Number(text) : undefined),
   expected: "a whole number",
 };
+export const ASSIGNMENT = {
+  parse: (text: string) => /^\$?([^=]+)=(.*)$/s.exec(text)?.slice(1),
+  expected: "it as name=value",
+};
 export const SIZE = {
   parse: (text: string) => (parseQuantity(text) > 0 ? text : undefined),
   expected: "a size as Kubernetes writes it, such as 20Gi, 1.5Gi or 2e10",

@@ -21,3 +21,4 @@ export * from "./helpers/disk.ts";
 export * from "./helpers/gates.ts";
 export * from "./helpers/names.ts";
 export * from "./helpers/sources.ts";
+export * from "./helpers/cost.ts";

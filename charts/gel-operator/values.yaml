@@ -56,6 +56,7 @@ alerts:
     dataLost: { enabled: true, severity: critical, for: 1m }
     migrationStalled: { enabled: true, severity: warning, for: 5m }
     approvalWaiting: { enabled: true, severity: info, for: 1h }
+    waitingForLock: { enabled: true, severity: warning, for: 10m }
     slowWork: { enabled: true, severity: warning, for: 2h }
     oldBackup: { enabled: true, severity: critical, for: 15m, hours: 26 }
     certificateExpiring: { enabled: true, severity: warning, for: 15m, days: 14 }

@@ -1,11 +1,7 @@
 import type { CommandDefinition } from "../definition.ts";
-import { PORT, TARGET, YES } from "../options.ts";
+import { ASSIGNMENT, OUTPUT, PORT, TARGET, YES } from "../options.ts";
 
 const ADMIN = { flags: "--admin", help: "log in as admin; the Branch's own role only reads and writes data" };
-const ASSIGNMENT = {
-  parse: (text: string) => /^\$?([^=]+)=(.*)$/s.exec(text)?.slice(1),
-  expected: "it as name=value",
-};
 
 /** The commands that talk to a branch, or let another program do so. */
 export const databaseCommands: CommandDefinition[] = [
@@ -62,6 +58,14 @@ export const databaseCommands: CommandDefinition[] = [
     ],
     examples: ["connect", "connect app --port 5656"],
     load: () => import("./connect.ts"),
+  },
+  {
+    usage: "top [instance]",
+    summary: "Show connections, open transactions, lock waits and the slowest queries",
+    details: "On a terminal it refreshes every two seconds. Elsewhere, and with -o, it prints once.",
+    options: [OUTPUT],
+    examples: ["top", "top app -o json"],
+    load: () => import("./top.ts"),
   },
   {
     usage: "ui [instance]",

@@ -52,7 +52,7 @@ export class Interview {
       ? `${proposed.prompt ?? `${statementsOf(proposed)}\nApply these statements?`} [y,n,l,c,b,s,q,?]`
       : "With these answers the server finds no way to the schema. Go back, stop or quit? [c,b,s,q,?]";
     for (;;) {
-      const answer = (await this.ask(question)).toLowerCase();
+      const answer = (await askDuring(this.draft, question)).toLowerCase();
       const is = (word: string): boolean => answer === word || answer === word[0];
       if (is("quit")) throw new Failure("Nothing was saved.", EXIT.declined);
       if (is("stop")) return "stop";
@@ -70,7 +70,10 @@ export class Interview {
     const expressions = new Map<string, string>();
     for (const input of proposal.required_user_input) {
       tell(input.prompt);
-      expressions.set(input.placeholder, await this.ask(`${input.placeholder}>`, suggestedExpression(input)));
+      expressions.set(
+        input.placeholder,
+        await askDuring(this.draft, `${input.placeholder}>`, suggestedExpression(input)),
+      );
     }
     const refusal = await this.draft.trying(() => this.draft.accept(proposal, expressions));
     if (refusal) problem(explain(refusal));
@@ -89,22 +92,23 @@ export class Interview {
     this.answers.pop();
     return this.draft.returnTo(this.label);
   }
-
-  private async ask(question: string, fallback?: string): Promise<string> {
-    let ping = Promise.resolve();
-    // A lost connection is reported by the next statement.
-    const timer = setInterval(() => {
-      ping = ping.then(() => this.draft.mark("waiting")).catch(() => undefined);
-    }, KEEP_ALIVE_MS);
-    try {
-      return await ask(question, fallback);
-    } finally {
-      clearInterval(timer);
-      await ping;
-    }
-  }
 }
 
 function statementsOf({ statements }: Proposal): string {
   return indent(statements.map(({ text }) => text).join("\n"));
+}
+
+/** Asks, and keeps the draft's connection alive meanwhile. */
+export async function askDuring(draft: Draft, question: string, fallback?: string): Promise<string> {
+  let ping = Promise.resolve();
+  // A lost connection is reported by the next statement.
+  const timer = setInterval(() => {
+    ping = ping.then(() => draft.mark("waiting")).catch(() => undefined);
+  }, KEEP_ALIVE_MS);
+  try {
+    return await ask(question, fallback);
+  } finally {
+    clearInterval(timer);
+    await ping;
+  }
 }

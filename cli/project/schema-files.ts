@@ -30,6 +30,11 @@ export class Schema {
     return new Schema(paths.map((file) => checked({ origin: shown(file), text: readText(file) })));
   }
 
+  /** By each file's name. */
+  static of(texts: Map<string, string>): Schema {
+    return new Schema([...texts].map(([origin, text]) => ({ origin, text })));
+  }
+
   /** Runs work that sends the schema. A complaint about it becomes a failure with its file, line and column. */
   async blaming<T>(work: () => Promise<T>): Promise<T> {
     try {

@@ -9,3 +9,11 @@ export function parseDuration(text: string): number | undefined {
   if (!parts || text === "") return undefined;
   return UNITS_MS.reduce((sum, unit, index) => sum + parseInt(parts[index] ?? "0") * unit, 0);
 }
+
+/** Such as `500ms`, `1.5s` or `2m`. */
+export const SHORT_DURATION = /^(\d{1,6}(?:\.\d{1,3})?)(ms|s|m)$/;
+
+export function parseShortDuration(text: string): number {
+  const [, amount, unit] = SHORT_DURATION.exec(text) ?? [];
+  return Math.ceil(Number(amount) * (unit === "ms" ? 1 : unit === "s" ? 1000 : 60_000));
+}

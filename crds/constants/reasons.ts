@@ -44,11 +44,13 @@ export const REASONS = {
   Creating: "The branch is being built under a scratch name.",
   Resetting: "A replacement is being built. The branch serves until it is swapped in.",
   Migrating: "Migrations or index builds are running, or waiting for their turn on the server.",
+  WaitingForLock: "A migration has stepped back from a lock, so that queries go on. It tries again when that is free.",
   MigrationFailed:
     "The server refused a migration. Earlier ones stay applied. Fix the file or the data; it is retried.",
   HistoryDiverged:
     "The branch has a migration that the source lacks, where the source has another. Nothing was applied.",
-  ApprovalRequired: "Pending migrations can lose data. Read `status.plan`, then run `gelctl branch approve`.",
+  ApprovalRequired:
+    "Pending migrations can lose data, or block a type for too long. Read `status.plan`, then run `gelctl branch approve`.",
   Rehearsing: "Pending migrations are being tried on a copy of the data.",
   RehearsalFailed: "A migration or check failed on the copy. The branch is untouched. It is retried after a change.",
   SourceNotReady: "The Branch in `from` or `promoteFrom` is missing or not Ready.",

@@ -9,11 +9,11 @@ export interface Gates {
 
 /** What stands between a pending migration and the branch. `protected` turns on whatever is not turned off. */
 export function gatesOf({ spec }: Branch): Gates {
-  const { destructive, rehearse, checks = [] } = spec.migrations ?? {};
+  const { destructive, rehearse, checks = [], maxLockTime } = spec.migrations ?? {};
   const guarded = spec.protected ?? false;
   return {
     approval: destructive === undefined ? guarded : destructive === "RequireApproval",
-    rehearsal: rehearse ?? (guarded || checks.length > 0),
+    rehearsal: rehearse ?? (guarded || checks.length > 0 || maxLockTime !== undefined),
   };
 }
 

@@ -1,11 +1,15 @@
 import { z } from "zod";
 import type { Kind, Metadata } from "../../lib/kube/objects.ts";
+import { DEFAULT_LOCK_TIMEOUT } from "../constants/defaults.ts";
+import { SHORT_DURATION } from "../constants/duration.ts";
 import { API_VERSION } from "../constants/labels.ts";
 import { branchConfig } from "./branch-config.ts";
 import type { Definition } from "./definition.ts";
 import { destination, pathInDestination } from "./destination.ts";
 import * as field from "./fields.ts";
 import { dnsLabel, objectName, stringMap, timestamp, withRules } from "./fields.ts";
+
+const shortDuration = z.string().max(16).regex(SHORT_DURATION);
 
 const dump = z.object({
   destination: destination.optional().describe("Default: the Instance's."),
@@ -71,7 +75,17 @@ const migrations = withRules(
     rehearse: z
       .boolean()
       .optional()
-      .describe("Try pending migrations on a copy of the data first. Default: true if protected or there are checks."),
+      .describe(
+        "Try pending migrations on a copy of the data first. Default: true if protected, or with `checks` or `maxLockTime`.",
+      ),
+    lockTimeout: shortDuration
+      .optional()
+      .describe(
+        `How long a migration may queue for a lock before it steps back. 0s: no limit. Default: ${DEFAULT_LOCK_TIMEOUT}.`,
+      ),
+    maxLockTime: shortDuration
+      .optional()
+      .describe("A migration whose rehearsal blocks a type for longer needs approval. Default: no limit."),
     checks: field.keyedList(check, "name", 32).optional().describe("Queries to run on the rehearsal's copy."),
     backupFirst: z
       .boolean()
@@ -91,10 +105,14 @@ const migrations = withRules(
       .string()
       .regex(/^m1[a-z2-7]{52}$/)
       .optional()
-      .describe("The whole id of the target revision whose destructive steps are approved."),
+      .describe("The whole id of the target revision whose destructive or slow steps are approved."),
   }),
   field.exactlyOneOf("configMaps", "promoteFrom"),
   ["!has(self.checks) || self.?rehearse.orValue(true)", "checks run in the rehearsal, so rehearse cannot be false"],
+  [
+    "!has(self.maxLockTime) || self.?rehearse.orValue(true)",
+    "maxLockTime is measured in the rehearsal, so rehearse cannot be false",
+  ],
 );
 
 const connection = z.object({
@@ -144,9 +162,24 @@ const run = z.object({
   error: z.string().optional().describe("Why it stopped early."),
 });
 
+const block = z.object({
+  type: z.string().describe("Such as `default::User`, or `default::User.friends` for a multi link or property."),
+  seconds: z.number().describe("For how long."),
+  reads: z.boolean().describe("Whether reads wait too, and not only writes."),
+});
+
+const cost = z.object({
+  seconds: z.number().describe("How long it ran, with Gel's compiling, during which nothing is blocked."),
+  blocks: z
+    .array(block)
+    .optional()
+    .describe("The ten types that it blocked longest. Absent if the server does not show its locks."),
+});
+
 const step = z.object({
   revision: z.string().describe("The migration's id."),
   destructive: z.array(z.string()).optional().describe("Its steps that can lose data."),
+  rehearsal: cost.optional().describe("What it cost on a copy of the data."),
 });
 
 const status = field.commonStatus.extend({
@@ -173,6 +206,7 @@ const status = field.commonStatus.extend({
 export type BranchSpec = z.infer<typeof spec>;
 export type BranchStatus = z.infer<typeof status>;
 export type Origin = z.infer<typeof origin>;
+export type Cost = z.infer<typeof cost>;
 export type Check = z.infer<typeof check>;
 export type MigrationRun = z.infer<typeof run>;
 

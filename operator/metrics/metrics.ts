@@ -8,6 +8,7 @@ import { migrationSeconds } from "../provision/migrate.ts";
 import type { ReconcileMetrics } from "../runtime/context.ts";
 import type { Resource } from "../runtime/index.ts";
 import { diskOf } from "../server/disk-usage.ts";
+import { stepBacks } from "../server/step-back.ts";
 
 type Sample = [labels: Record<string, string>, value: number | undefined];
 
@@ -38,6 +39,7 @@ export class Metrics implements ReconcileMetrics {
   constructor(caches: Caches, leading: () => boolean) {
     const [instances, branches, backups] = [caches.of(INSTANCES), caches.of(BRANCHES), caches.of(BACKUPS)];
     this.registry.registerMetric(migrationSeconds);
+    this.registry.registerMetric(stepBacks);
     collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 100 });
     this.gauge("leader", "1 on the replica that leads.", [], () => [[{}, Number(leading())]]);
     this.gauge("queue_depth", "Objects that wait for a worker.", ["kind"], () =>

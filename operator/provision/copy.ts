@@ -5,6 +5,7 @@ import { Stalled, Waiting } from "../runtime/index.ts";
 import { sizeOf, withFreeSpace } from "../server/free-space.ts";
 import type { Server } from "../server/server.ts";
 import { MANAGEMENT_BRANCH } from "../server/state-table.ts";
+import { inTurn } from "../server/turns.ts";
 import type { Source } from "./pipeline.ts";
 
 export interface Copy {
@@ -21,7 +22,7 @@ export function copyOf(from: string, data: boolean): Source {
 
 /** Copies a branch unless that would fill the volume. One at a time, so that each sees what the last one took. */
 export function copyIfItFits(server: Server, copy: Copy): Promise<void> {
-  return server.withSemaphore("copy", async () => {
+  const attempt = async (): Promise<void> => {
     // A schema takes about as much as the operator's own branch, which has next to no rows.
     const needed = copy.bytes ?? (await sizeOf(server, copy.data ? copy.from : MANAGEMENT_BRANCH)) ?? 0;
     const work = async (): Promise<void> =>
@@ -30,7 +31,8 @@ export function copyIfItFits(server: Server, copy: Copy): Promise<void> {
       if (!isRejection(error)) throw error;
       throw new Stalled("CopyFailed", `The server cannot copy branch ${copy.from}: ${explain(error)}`);
     });
-  });
+  };
+  return inTurn(server, { kind: "copy", branch: copy.from }, () => server.withSemaphore("copy", attempt));
 }
 
 async function copyAndCompare(server: Server, copy: Copy): Promise<void> {

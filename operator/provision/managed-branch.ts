@@ -5,6 +5,7 @@ import {
   RESERVED_PREFIX,
   shortHash,
   type Branch,
+  type Cost,
   type MigrationRun,
 } from "../../crds/index.ts";
 import type { Revision } from "../../lib/gel/migrations/plan.ts";
@@ -29,7 +30,7 @@ export interface BranchRecord {
   swap?: { id: string; replaces: boolean; then: Partial<BranchRecord> };
   /** What `approvedRevision` stood for when it first matched. */
   approval?: { revision: string; target: string; fixup?: string };
-  rehearsal?: { inputs: string; failure?: string };
+  rehearsal?: { inputs: string; failure?: string; costs?: Record<string, Cost> };
   /** The Backup that the migrations to a target wait for. */
   backup?: { name: string; goal: string };
   /** The token of the reset that restored it, until it has its target again. */

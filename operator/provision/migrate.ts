@@ -1,9 +1,12 @@
 import { Histogram } from "prom-client";
+import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { applyMigration, applySquash, MigrationRejected } from "../../lib/gel/migrations/apply.ts";
-import type { Migration } from "../../lib/gel/migrations/migration.ts";
+import { shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
 import type { HistoryPlan } from "../../lib/gel/migrations/plan.ts";
+import { Session } from "../../lib/gel/session.ts";
 import { Stalled } from "../runtime/index.ts";
 import type { Server } from "../server/server.ts";
+import type { Ddl } from "../server/step-back.ts";
 import { keepFullError } from "./full-error.ts";
 import type { BranchTask } from "./managed-branch.ts";
 
@@ -17,36 +20,65 @@ export const migrationSeconds = new Histogram({
   registers: [],
 });
 
-/** Applies one migration in its turn at the compiler. `more` says that another follows at once. */
-export function migrate(server: Server, target: string, migration: Migration, more: boolean): Promise<void> {
-  return server.compile(async () => {
-    const session = await server.on(target);
+/** One transaction of a plan. */
+export interface Transaction extends Ddl {
+  /** Of its migration, or of a squash's fixup. */
+  id: string;
+}
+
+/** Sends a step to a branch: the real one, or one that nobody uses yet. */
+export type Runner = (step: Transaction) => Promise<void>;
+
+/** For a branch without clients. It only waits for its turn at the compiler. */
+export function directly(server: Server, target: string): Runner {
+  return (step) => server.compile(async () => step.run(await server.on(target)));
+}
+
+/** `more` says that another follows at once. */
+export function stepFor(migration: Migration, more: boolean): Transaction {
+  const run: Transaction["run"] = async (session, limitMs) => {
     const stop = migrationSeconds.startTimer();
     let result = "failed";
     try {
-      await applyMigration(session, migration, { more });
+      await applyMigration(session, migration, { more, limitMs });
       result = "applied";
     } finally {
       stop({ result });
     }
-  });
+  };
+  return {
+    id: migration.id,
+    title: `Migration ${shortId(migration.id)}`,
+    run,
+    isDone: (session) => isAt(session, migration),
+  };
 }
 
-/** Applies a plan to a branch: the real one, or a rehearsal's copy. `reached` hears how many pending ones are done. */
+/** `reached` hears how many of the pending migrations are done. */
 export async function carryOut(
-  server: Server,
-  target: string,
   plan: Advance,
+  runner: Runner,
   reached: (done: number, revision: string | undefined) => void,
 ): Promise<void> {
-  if (plan.kind === "squashed")
-    await server.compile(async () => applySquash(await server.on(target), plan.fixup, plan.rewrite));
+  if (plan.kind === "squashed") {
+    const { fixup, rewrite } = plan;
+    await runner({
+      id: fixup?.id ?? "",
+      title: "The squash's fixup",
+      run: (session, limitMs) => applySquash(session, fixup, rewrite, limitMs),
+      isDone: (session) => isAt(session, rewrite.at(-1)),
+    });
+  }
   reached(0, plan.kind === "squashed" ? plan.rewrite.at(-1)?.id : undefined);
 
   for (const [index, migration] of plan.pending.entries()) {
-    await migrate(server, target, migration, index + 1 < plan.pending.length);
+    await runner(stepFor(migration, index + 1 < plan.pending.length));
     reached(index + 1, migration.id);
   }
+}
+
+async function isAt(session: Session, migration: Migration | undefined): Promise<boolean> {
+  return (await readRevisions(session)).at(-1)?.id === migration?.id;
 }
 
 /** Completes the history of a replacement, before it is swapped in. */
@@ -54,9 +86,11 @@ export async function replayRest(task: BranchTask, scratch: string, migrations: 
   const pending = migrations.slice((await task.branch.server.revisionsOf(scratch)).length);
   const report = (done: number): void =>
     task.report(`Replayed ${done} of ${pending.length} migrations in the replacement.`);
-  await carryOut(task.branch.server, scratch, { kind: "behind", pending }, report).catch(async (error: unknown) => {
-    if (!(error instanceof MigrationRejected)) throw error;
-    const more = await keepFullError(task.branch, error.place, error.refusal);
-    throw new Stalled("MigrationFailed", `${error.message}${more}. The branch has not been reset.`);
-  });
+  await carryOut({ kind: "behind", pending }, directly(task.branch.server, scratch), report).catch(
+    async (error: unknown) => {
+      if (!(error instanceof MigrationRejected)) throw error;
+      const more = await keepFullError(task.branch, error.place, error.refusal);
+      throw new Stalled("MigrationFailed", `${error.message}${more}. The branch has not been reset.`);
+    },
+  );
 }

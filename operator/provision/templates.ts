@@ -8,7 +8,7 @@ import type { Server } from "../server/server.ts";
 import type { Entry } from "../server/state-table.ts";
 import { copyIfItFits } from "./copy.ts";
 import type { BranchTask } from "./managed-branch.ts";
-import { migrate } from "./migrate.ts";
+import { directly, stepFor } from "./migrate.ts";
 import { templateLength } from "./template-choice.ts";
 
 /**
@@ -115,7 +115,7 @@ async function extend(
       `Replaying migration ${template.length + 1} of ${migrations.length}, ${shortId(migration.id)}, in a template.`,
     );
     try {
-      await migrate(server, template.name, migration, true);
+      await directly(server, template.name)(stepFor(migration, true));
     } catch (error) {
       // The branch starts from what did apply, and reports the failure when it gets there itself.
       if (error instanceof MigrationRejected) break;

@@ -98,8 +98,11 @@ export class Tasks {
     return result?.uid === metadata.uid ? result?.fields : undefined;
   }
 
+  /** A wait for a lock does not count: a restart of the server may be the way to end it. */
   isBusy(server: string): boolean {
-    return [...this.running.values()].some(({ spec }) => spec.server === server);
+    return [...this.running.values()].some(
+      ({ spec, obstacle }) => spec.server === server && obstacle?.reason !== "WaitingForLock",
+    );
   }
 
   /** Aborts the task and forgets its failures. */

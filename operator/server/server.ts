@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Instance } from "../../crds/index.ts";
 import type { Credentials } from "../../lib/gel/auth/credentials.ts";
 import {
@@ -119,6 +120,12 @@ export class Server implements Disposable {
       return step();
     };
     return this.withSemaphore("compile", unlessChanged, compilerWorkers(this.access.instance.spec) - 1);
+  }
+
+  /** A wait that ends the work if it has been cancelled, or is no longer asked for. */
+  async pause(ms: number): Promise<void> {
+    await sleep(ms, undefined, { signal: this.work.signal });
+    this.work.stopIfChanged?.();
   }
 
   isSemaphoreHeld(semaphore: string): boolean {

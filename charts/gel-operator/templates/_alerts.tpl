@@ -8,14 +8,14 @@ restart of the operator would resolve the alerts and start their waits anew.
 {{- $ready := printf "gel_operator_resource_ready{%s" .job }}
 {{- $migration := "InvalidMigrations|UnknownRevision|MigrationFailed|HistoryDiverged|RehearsalFailed" }}
 {{- $lost := "DataLost|BranchLost|VolumeDeleting" }}
-{{- $work := "Creating|Resetting|Migrating|Rehearsing|BackingUp|Verifying|Upgrading" }}
+{{- $work := "Creating|Resetting|Migrating|Rehearsing|BackingUp|Verifying|Upgrading|Recovering" }}
 
 notReady:
   alert: GelNotReady
   # A Branch or Backup that waits for its Instance would only repeat the Instance's alert.
   expr: >-
     max by (kind, namespace, name) (last_over_time({{ $ready }}, state=~"reconciling|stalled",
-    reason!~"{{ $migration }}|{{ $work }}|ApprovalRequired|InstanceNotReady{{ if (.rules.dataLost).enabled }}|{{ $lost }}{{ end }}"}[2m])) == 0
+    reason!~"{{ $migration }}|{{ $work }}|ApprovalRequired|WaitingForLock|InstanceNotReady{{ if (.rules.dataLost).enabled }}|{{ $lost }}{{ end }}"}[2m])) == 0
   summary: ${kind} ${namespace}/${name} is not Ready.
   description: "Its reason and message: kubectl get gel -n ${namespace} -o wide"
 
@@ -36,6 +36,12 @@ approvalWaiting:
   expr: max by (namespace, name) (last_over_time({{ $ready }}, reason="ApprovalRequired"}[2m])) == 0
   summary: The migrations of Branch ${namespace}/${name} wait for approval.
   description: "To read the plan and decide: gelctl branch approve ${name} -n ${namespace}"
+
+waitingForLock:
+  alert: GelWaitingForLock
+  expr: max by (namespace, name) (last_over_time({{ $ready }}, reason="WaitingForLock"}[2m])) == 0
+  summary: A migration of Branch ${namespace}/${name} cannot get its lock.
+  description: "Which transaction is in the way: gelctl top -n ${namespace}"
 
 slowWork:
   alert: GelSlowWork

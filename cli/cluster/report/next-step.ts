@@ -1,6 +1,6 @@
 import { REASONS, type Reason } from "../../../crds/constants/reasons.ts";
-import { healthOf } from "./health.ts";
 import type { Resource } from "../wait.ts";
+import { healthOf } from "./health.ts";
 
 /** The command that most likely helps. NAME is the object, and INSTANCE its Instance. */
 const COMMANDS: Partial<Record<Reason, string>> = {
@@ -15,6 +15,7 @@ const COMMANDS: Partial<Record<Reason, string>> = {
   ConfigMapNotFound: "gelctl migration apply --branch NAME",
   InvalidMigrations: "gelctl check --offline",
   HistoryDiverged: "gelctl migration status --branch NAME",
+  WaitingForLock: "gelctl top INSTANCE",
   MigrationFailed: "gelctl branch retry NAME",
   RehearsalFailed: "gelctl branch retry NAME",
   ApprovalRequired: "gelctl branch approve NAME",

@@ -6,7 +6,7 @@ import { targetBranch } from "../../cluster/target.ts";
 import { Failure } from "../../failure.ts";
 import type { ChangeOptions, ConfirmOptions, TargetOptions } from "../../options.ts";
 import { indent } from "../../terminal/messages.ts";
-import { describePlan } from "../../terminal/plan.ts";
+import { describePlan, losesData } from "../../terminal/plan.ts";
 import { confirm } from "../../terminal/prompt.ts";
 
 interface Options extends TargetOptions, ChangeOptions, ConfirmOptions {
@@ -25,7 +25,12 @@ export async function run(options: Options, named: string | undefined): Promise<
       `Branch ${name} waits for approval of ${target}, not ${options.revision ?? ""}. Review it again.`,
     );
   }
-  const effect = unapprovedRestore === undefined ? "and lose data" : "which its restore may have undone";
+  const effect =
+    unapprovedRestore === undefined
+      ? losesData(plan)
+        ? "and lose data"
+        : "and block queries meanwhile"
+      : "which its restore may have undone";
   await confirm(
     options,
     `This lets Branch ${name} go to ${shortId(target)}, ${effect}:\n${indent(describePlan(plan))}`,

@@ -10,8 +10,9 @@ import type { ClusterOptions, OutputOptions } from "../../options.ts";
 import { listSome } from "../../suggest.ts";
 import { counted, paint, type Style } from "../../terminal/messages.ts";
 import { show } from "../../terminal/output.ts";
+import { describePlan } from "../../terminal/plan.ts";
 import { withProgress } from "../../terminal/progress.ts";
-import { facts } from "../../terminal/table.ts";
+import { facts, sections } from "../../terminal/table.ts";
 
 const LINE_STYLES: Record<string, Style> = { "+": "green", "-": "red", "@": "cyan" };
 
@@ -33,14 +34,31 @@ export async function run(
   const schemaDiff =
     left.sdl === right.sdl ? "" : createTwoFilesPatch(a, b, left.sdl, right.sdl, undefined, undefined, headers);
   const lastShared = left.history[shared - 1]?.id;
-  show(options, { shared, lastShared, onlyInFirst: only(left), onlyInSecond: only(right), schemaDiff }, () => {
-    const histories = facts({
-      "In both": counted(shared, "migration") + (lastShared ? `, up to ${shortId(lastShared)}` : ""),
-      [`Only in ${a}`]: listSome(only(left).map(shortId)) || "none",
-      [`Only in ${b}`]: listSome(only(right).map(shortId)) || "none",
-    });
-    return `${histories}\n\n${coloured(schemaDiff) || "The schemas are the same."}`;
-  });
+  const [first, second] = targets.map(({ branch }) => branch.status?.plan);
+  show(
+    options,
+    {
+      pendingInFirst: first,
+      pendingInSecond: second,
+      shared,
+      lastShared,
+      onlyInFirst: only(left),
+      onlyInSecond: only(right),
+      schemaDiff,
+    },
+    () => {
+      const histories = facts({
+        "In both": counted(shared, "migration") + (lastShared ? `, up to ${shortId(lastShared)}` : ""),
+        [`Only in ${a}`]: listSome(only(left).map(shortId)) || "none",
+        [`Only in ${b}`]: listSome(only(right).map(shortId)) || "none",
+      });
+      const pending = sections({
+        [`Pending in ${a}`]: first && describePlan(first),
+        [`Pending in ${b}`]: second && describePlan(second),
+      });
+      return `${histories}${pending}\n\n${coloured(schemaDiff) || "The schemas are the same."}`;
+    },
+  );
 }
 
 interface Contents {

@@ -7,15 +7,15 @@ import { isReady } from "../../../lib/kube/conditions.ts";
 import { change } from "../../cluster/change.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { historyInConfigMaps } from "../../cluster/config-maps.ts";
-import { whyNot } from "../../cluster/report/health.ts";
 import { describeStanding, migrationsOf, revisionsOf } from "../../cluster/history.ts";
 import { setMigrationsField } from "../../cluster/pin.ts";
+import { whyNot } from "../../cluster/report/health.ts";
 import { branchAt, parseReference, type BranchTarget } from "../../cluster/target.ts";
 import { Failure } from "../../failure.ts";
 import { editText } from "../../files.ts";
 import type { ChangeOptions, ConfirmOptions } from "../../options.ts";
 import { counted, indent, tell } from "../../terminal/messages.ts";
-import { describePlan } from "../../terminal/plan.ts";
+import { describePlan, withCosts } from "../../terminal/plan.ts";
 import { confirm } from "../../terminal/prompt.ts";
 
 interface Options extends ChangeOptions, ConfirmOptions {
@@ -77,7 +77,7 @@ async function planFor(
   if (plan.kind === "diverged") throw new Failure(`${standing} See gelctl branch diff ${from} ${to}`);
   if (plan.kind === "current" || plan.kind === "ahead")
     return { pending: false, words: `${standing} There is nothing to promote.` };
-  const steps = assess(plan, migrations);
+  const steps = withCosts(assess(plan, migrations), target.branch);
   return {
     pending: true,
     words: `Branch ${to} gets ${counted(steps.length, "migration")} from ${from}:\n${indent(describePlan(steps))}`,

@@ -1,5 +1,5 @@
 import type { GroupDefinition } from "../../definition.ts";
-import { COUNT, OUTPUT, SCHEMA_DIR, SKIP_HOOKS, TARGET, WAIT, YES } from "../../options.ts";
+import { ASSIGNMENT, COUNT, OUTPUT, SCHEMA_DIR, SKIP_HOOKS, TARGET, WAIT, YES } from "../../options.ts";
 
 export const migrationCommands: GroupDefinition = {
   usage: "migration",
@@ -36,6 +36,47 @@ export const migrationCommands: GroupDefinition = {
       ],
       examples: ["migration apply", "migration apply --branch staging --to-revision m1k3x2a"],
       load: () => import("./apply.ts"),
+    },
+    {
+      usage: "revert",
+      summary: "Write a migration that takes the schema back",
+      details:
+        "It also puts the schema files back. It says what the new migration deletes, and what it cannot bring back. No branch is changed.",
+      options: [
+        {
+          flags: "--to <revision>",
+          help: "go back to this id or prefix, or to initial; by default over the last migration",
+        },
+        {
+          flags: "--value <property=expression>",
+          help: "what existing rows get for a property, such as \"User.name='unknown'\"",
+          repeatable: true,
+          value: ASSIGNMENT,
+        },
+        { flags: "--non-interactive", help: "fail where it would ask; the default without a terminal" },
+        { flags: "--dry-run", help: "print the migration, and write nothing" },
+        SCHEMA_DIR,
+        ...TARGET,
+      ],
+      examples: ["migration revert", "migration revert --to m1k3x2a --dry-run"],
+      load: () => import("./revert.ts"),
+    },
+    {
+      usage: "rebase [migration]",
+      summary: "Put your migrations after those that another pull request has added",
+      details:
+        "Yours are those that Git's main branch lacks, unless you name one by its file or id. They get new numbers and ids, once the result has applied on a scratch branch.",
+      options: [{ flags: "--dry-run", help: "try the result, and write nothing" }, SCHEMA_DIR, ...TARGET],
+      examples: ["migration rebase", "migration rebase 00007-m1k3x2a.edgeql"],
+      load: () => import("./rebase.ts"),
+    },
+    {
+      usage: "squash",
+      summary: "Replace all migration files with one",
+      details: "It also writes the fixup that moves existing branches to the new history. No branch is changed.",
+      options: [{ flags: "--dry-run", help: "print the migration, and write nothing" }, SCHEMA_DIR, ...TARGET, YES],
+      examples: ["migration squash"],
+      load: () => import("./squash.ts"),
     },
     {
       usage: "status",

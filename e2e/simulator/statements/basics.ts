@@ -18,7 +18,7 @@ export const BASICS: Statement[] = [
   { text: "select sys::get_version_as_str()", run: () => [VERSION] },
   { text: "select (select sys::ExtensionPackage filter not .builtin).name", run: () => [] },
   {
-    text: "start transaction",
+    text: "start transaction $rest",
     needs: "transaction",
     run: ({ transaction }) => {
       if (transaction.explicit) throw new Refusal(TransactionError, "already in transaction");

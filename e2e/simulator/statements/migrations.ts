@@ -51,7 +51,6 @@ async function migrate({ transaction, content, source, rest }: Context, id?: str
 }
 
 function startRewrite({ transaction }: Context): void {
-  if (!transaction.explicit) throw Refusal.unknown("a migration rewrite outside a transaction");
   transaction.rewrite = emptySchema();
 }
 

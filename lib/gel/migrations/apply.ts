@@ -1,3 +1,4 @@
+import { Duration } from "gel/dist/datatypes/datetime.js";
 import { edgeql, literal, verbatim } from "../edgeql.ts";
 import { detailsOf, explain, isRejection } from "../errors.ts";
 import { NO_LIMITS, type Session, type StatementOptions } from "../session.ts";
@@ -9,10 +10,10 @@ export class MigrationRejected extends Error {
   /** It may quote rows. Being private, it is left out when this error is printed or serialised. */
   readonly #refusal: unknown;
 
-  /** `firstLine` is where the statement that was sent starts in the file. */
+  /** `firstLine` is where the statement that was sent starts in the file, or NaN if its lines are not the file's. */
   constructor(migration: Migration, cause: unknown, firstLine = 1) {
     const { line } = detailsOf(cause);
-    const place = `${migration.origin}${line === undefined ? "" : `, line ${firstLine + line - 1}`}`;
+    const place = `${migration.origin}${line === undefined || Number.isNaN(firstLine) ? "" : `, line ${firstLine + line - 1}`}`;
     super(`${place}: ${explain(cause)}`);
     this.place = place;
     this.#refusal = cause;
@@ -35,22 +36,58 @@ export const UNHURRIED: StatementOptions = { timeoutMs: Infinity, config: NO_LIM
  * Applies one migration in a transaction of its own. The server checks its parent, so sending it twice is safe.
  * With `more` to come, the server does not recompile its cached queries for a schema that is about to change again.
  */
-export function applyMigration(session: Session, migration: Migration, { more }: { more: boolean }): Promise<void> {
-  return send(session, migration, { ...UNHURRIED, config: { ...NO_LIMITS, auto_rebuild_query_cache: !more } });
+export function applyMigration(
+  session: Session,
+  migration: Migration,
+  { more, limitMs }: { more: boolean; limitMs?: number },
+): Promise<void> {
+  return send(session, migration, { ...UNHURRIED, config: { ...limitedTo(limitMs), auto_rebuild_query_cache: !more } });
 }
 
-/** Runs a fixup and swaps in the squashed history, in one transaction: a crash between the two would strand the branch. */
-export function applySquash(session: Session, fixup: Migration | undefined, rewrite: Migration[]): Promise<void> {
-  return session.transaction(async () => {
-    if (fixup) await send(session, fixup, UNHURRIED);
-    await startRewrite(session, rewrite);
-    await session.run(edgeql`commit migration rewrite`, UNHURRIED).catch(blaming(fixup ?? rewrite.at(-1)));
-  }, UNHURRIED);
+/**
+ * Runs a fixup and swaps in the squashed history, in one transaction: a crash between the two would strand the branch.
+ * It is one script, which Gel compiles before it runs any of it. Otherwise the fixup's locks would last through that.
+ */
+export async function applySquash(
+  session: Session,
+  fixup: Migration | undefined,
+  rewrite: Migration[],
+  limitMs?: number,
+): Promise<void> {
+  const parts = [
+    ...(fixup ? [fixup] : []),
+    { text: "start migration rewrite;" },
+    ...rewrite,
+    { text: "commit migration rewrite;" },
+  ];
+  try {
+    await session.run(verbatim(parts.map(({ text }) => text).join("\n")), { ...UNHURRIED, config: limitedTo(limitMs) });
+  } catch (error) {
+    if (!isRejection(error)) throw error;
+    const { line = Infinity } = detailsOf(error);
+    let before = 0;
+    for (const part of parts) {
+      const lines = part.text.split("\n").length;
+      if ("id" in part && line > before && line <= before + lines) throw new MigrationRejected(part, error, 1 - before);
+      before += lines;
+    }
+    const blamed = fixup ?? rewrite.at(-1);
+    throw blamed ? new MigrationRejected(blamed, error, NaN) : error;
+  }
+}
+
+/** The limit is on Postgres's work and waits, and not on Gel's compiling. */
+function limitedTo(milliseconds = 0): Record<string, unknown> {
+  return { ...NO_LIMITS, query_execution_timeout: Duration.from({ milliseconds }) };
 }
 
 /** In a transaction: compiles a history from its start, without running it, to take the place of the branch's. */
 export async function startRewrite(session: Session, migrations: Migration[]): Promise<void> {
   await session.run(edgeql`start migration rewrite`, UNHURRIED);
+  await continueRewrite(session, migrations);
+}
+
+export async function continueRewrite(session: Session, migrations: Migration[]): Promise<void> {
   for (const migration of migrations) await send(session, migration, UNHURRIED);
 }
 

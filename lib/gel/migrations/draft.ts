@@ -68,6 +68,11 @@ export class Draft {
     for (const { text } of statements) await this.send(verbatim(fillPlaceholders(text, answers)));
   }
 
+  /** A statement of one's own. */
+  add(statement: EdgeQL): Promise<void> {
+    return this.send(statement);
+  }
+
   reject(): Promise<void> {
     return this.send(edgeql`alter current migration reject proposed`);
   }

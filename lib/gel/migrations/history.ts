@@ -104,5 +104,5 @@ function describeSiblings(migration: Migration, sibling: Migration): string {
   return migration.id === sibling.id
     ? `it is the same migration as ${sibling.origin}. Remove one of them.`
     : `it has the same parent, ${shortId(migration.parent)}, as ${sibling.origin}. ` +
-        "Keep one, and create the other again on top of it.";
+        "To put one after the other, run gelctl migration rebase.";
 }

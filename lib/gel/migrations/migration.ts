@@ -53,6 +53,16 @@ export function composeMigration(parent: string, script: string, origin: string)
   }
 }
 
+/** The same statements on another parent, with the file's layout and comments. */
+export function reparent(migration: Migration, parent: string): Migration {
+  const { text, origin } = migration;
+  const { id: old, body } = split(text);
+  const id = migrationId(parent, body);
+  const [, , , , onto = old] = tokensOf(text);
+  const head = text.slice(0, old.offset) + id + text.slice(old.offset + old.text.length, onto.offset);
+  return { id, parent, origin, text: head + parent + text.slice(onto.offset + onto.text.length) };
+}
+
 /** Gel cannot dump a branch with a migration whose last line is a comment. Comments are no part of the id. */
 function dumpable(text: string): string {
   if (!text.includes("#")) return text;

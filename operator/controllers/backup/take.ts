@@ -11,13 +11,14 @@ import { measureDisk } from "../../../lib/gel/branches.ts";
 import { formatBytes, lastHealth } from "../../../lib/kube/index.ts";
 import { destinationFor, openDestination, type OpenDestination } from "../../jobs/destination.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
-import { runJob } from "../../jobs/worker-job.ts";
+import { jobsOf, runJob } from "../../jobs/worker-job.ts";
 import { Stalled, Waiting, type NotReady, type Scope, type Task } from "../../runtime/index.ts";
 import type { BackupScope } from "../../runtime/reconcile-scope.ts";
 import { connectionTo } from "../../server/access.ts";
 import { reachServer } from "../../server/reach.ts";
 import type { Server } from "../../server/server.ts";
 import { configRecord } from "../../server/settings.ts";
+import { inTurn } from "../../server/turns.ts";
 import type { Result } from "../../worker/contract.ts";
 
 interface Subject {
@@ -55,9 +56,11 @@ export async function startBackup(scope: BackupScope): Promise<NotReady> {
     server: server.key,
     run: async (task): Promise<BackupStatus> => {
       using own = server.fork(task);
+      const onWait = (): void => task.report(`Waiting for a migration of branch ${name} to end.`);
+      const turn = { kind: "dump" as const, branch: name, isRunning: jobsOf(scope, "backup").length > 0, onWait };
       // One at a time, so that a schedule does not load the server with all its branches at once.
       const made = await own.withSemaphore("backup", () =>
-        dump(scope, task, own, { instance, name, path, destination, storage }),
+        inTurn(own, turn, () => dump(scope, task, own, { instance, name, path, destination, storage })),
       );
       const { lineage, taken, bytes, sha256, revision, serverVersion, rows, diskBytes, defect } = made;
       const asked = verify ? { result: "Pending" as const } : undefined;

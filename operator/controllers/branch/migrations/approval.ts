@@ -1,31 +1,41 @@
-import type { Branch } from "../../../../crds/index.ts";
+import { blockedSeconds, describeCost, gatesOf, parseShortDuration, type Branch } from "../../../../crds/index.ts";
 import { shortId } from "../../../../lib/gel/migrations/migration.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
-import type { Advance } from "../../../provision/migrate.ts";
 import { Stalled, type Scope } from "../../../runtime/index.ts";
 import type { Proposal } from "./proposal.ts";
 
 const STEPS_IN_MESSAGE = 5;
 
-export async function requireApproval(scope: Scope<Branch>, branch: ManagedBranch, proposal: Proposal): Promise<void> {
-  const { target, plan, steps: pending } = proposal;
-  const approved = scope.object.spec.migrations?.approvedRevision;
-  const isApproved = await holdsApproval(branch, plan, target, approved);
-  const steps = pending.flatMap(({ revision, destructive }) =>
+/** Throws if the plan needs an approval. */
+export function refuseWithoutApproval(scope: Scope<Branch>, branch: ManagedBranch, proposal: Proposal): void {
+  const { target, steps: pending } = proposal;
+  const { approvedRevision: approved, maxLockTime } = scope.object.spec.migrations ?? {};
+  const costs = branch.record.rehearsal?.costs ?? {};
+  const losses = (gatesOf(scope.object).approval ? pending : []).flatMap(({ revision, destructive }) =>
     destructive.map((step) => `${shortId(revision)} ${step}`),
   );
-  if (steps.length === 0 || isApproved) return;
+  const slow = pending.flatMap(({ revision }) => {
+    const cost = costs[revision];
+    const isOver = cost && maxLockTime !== undefined && blockedSeconds(cost) * 1000 > parseShortDuration(maxLockTime);
+    return isOver ? [`${shortId(revision)} ${describeCost(cost)}`] : [];
+  });
+  const findings = [
+    listed("Data can be lost", losses),
+    listed(`A rehearsal exceeded the maxLockTime of ${maxLockTime ?? ""}`, slow),
+  ].filter(Boolean);
+  if (findings.length === 0) return;
 
-  const more = steps.length > STEPS_IN_MESSAGE ? `; and ${steps.length - STEPS_IN_MESSAGE} more in status.plan` : "";
   const why =
     branch.record.approval?.target === target ? "was given before the fixup changed" : "is for another revision";
   const stale = approved === undefined ? "" : ` The approval of ${shortId(approved)} ${why}.`;
   const needed = approved === target ? (pending[0]?.revision ?? "") : target;
   const way = `To go ahead, run gelctl branch approve ${scope.name}, or set spec.migrations.approvedRevision to ${needed}`;
-  throw new Stalled(
-    "ApprovalRequired",
-    `Data can be lost: ${steps.slice(0, STEPS_IN_MESSAGE).join("; ")}${more}.${stale} ${way}`,
-  );
+  throw new Stalled("ApprovalRequired", `${findings.join(" ")}${stale} ${way}`);
+}
+
+function listed(heading: string, steps: string[]): string {
+  const more = steps.length > STEPS_IN_MESSAGE ? `; and ${steps.length - STEPS_IN_MESSAGE} more in status.plan` : "";
+  return steps.length === 0 ? "" : `${heading}: ${steps.slice(0, STEPS_IN_MESSAGE).join("; ")}${more}.`;
 }
 
 /**
@@ -33,10 +43,9 @@ export async function requireApproval(scope: Scope<Branch>, branch: ManagedBranc
  * when it first matches. Another fixup needs another value in the field, for which its own id serves,
  * as long as the target is still the approved one.
  */
-async function holdsApproval(
+export async function holdsApproval(
   branch: ManagedBranch,
-  plan: Advance,
-  target: string,
+  { plan, target }: Proposal,
   revision: string | undefined,
 ): Promise<boolean> {
   const squash = plan.kind === "squashed" ? plan : undefined;

@@ -1,4 +1,4 @@
-import type { BranchStatus } from "../../../../crds/index.ts";
+import type { BranchStatus, Cost } from "../../../../crds/index.ts";
 import { INITIAL, shortId } from "../../../../lib/gel/migrations/migration.ts";
 import {
   assess,
@@ -34,7 +34,7 @@ export async function advanceHistory(
   scope.status.set({
     targetRevision: position.target,
     pending: wanted && steps.length,
-    plan: abridge(steps),
+    plan: abridge(steps, branch.record.rehearsal?.costs),
     unapprovedRestore: undefined,
   });
   if (!wanted) return branch.update({ unfinished: undefined }).then(() => position);
@@ -47,7 +47,7 @@ export async function advanceHistory(
     const isBlank = applied.length === 0 || (branch.record.unfinished && !(await isInService(branch)));
     const proposal = { ...position, target: position.target ?? "", applied: applied.length, plan, steps };
     if (!isBlank) await checkGates(scope, branch, proposal);
-    throw startMigrating(scope, branch, proposal);
+    throw startMigrating(scope, branch, proposal, isBlank ?? false);
   }
   if (plan.kind === "ahead") scope.status.warn(...warnAboutExtra(plan.extra));
   await branch.update({ unfinished: undefined, rehearsal: undefined });
@@ -77,13 +77,14 @@ export function describeHistory({ revision, target }: Position): string {
   return `is at revision ${shortId(revision)}, ahead of its target ${shortId(target)}. Migrations are never undone.`;
 }
 
-function abridge(steps: Step[]): BranchStatus["plan"] {
+function abridge(steps: Step[], costs: Record<string, Cost> = {}): BranchStatus["plan"] {
   const later = steps.slice(PLAN_LIMITS.first).filter(({ destructive }) => destructive.length > 0);
   const shown = [...steps.slice(0, PLAN_LIMITS.first), ...later.slice(0, PLAN_LIMITS.moreIfDestructive)];
   if (shown.length === 0) return undefined;
   return shown.map(({ revision, destructive }) => ({
     revision,
     destructive: destructive.length > 0 ? destructive.slice(0, PLAN_LIMITS.stepsEach) : undefined,
+    rehearsal: costs[revision],
   }));
 }
 

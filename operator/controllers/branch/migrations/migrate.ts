@@ -4,15 +4,21 @@ import * as gel from "../../../../lib/gel/migrations/apply.ts";
 import { INITIAL, shortId } from "../../../../lib/gel/migrations/migration.ts";
 import { keepFullError, reportedRuns } from "../../../provision/full-error.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
-import { carryOut } from "../../../provision/migrate.ts";
+import { carryOut, directly } from "../../../provision/migrate.ts";
 import { Stalled, Superseded, type NotReady, type Scope } from "../../../runtime/index.ts";
 import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import { workOn } from "../task.ts";
+import { liveRunner, runLive } from "./live.ts";
 import type { Proposal } from "./proposal.ts";
 
 const RUNS_KEPT = 5;
 
-export function startMigrating(scope: BranchScope, branch: ManagedBranch, proposal: Proposal): NotReady {
+export function startMigrating(
+  scope: BranchScope,
+  branch: ManagedBranch,
+  proposal: Proposal,
+  isBlank: boolean,
+): NotReady {
   const { revision: from = INITIAL, applied, target, plan } = proposal;
   const before = plan.kind === "squashed" ? plan.rewrite.length : applied;
   const total = before + plan.pending.length;
@@ -25,7 +31,8 @@ export function startMigrating(scope: BranchScope, branch: ManagedBranch, propos
       run: async (task) => {
         const run: MigrationRun = { from, to: from, started: new Date().toISOString(), seconds: 0 };
         try {
-          await carryOut(task.branch.server, branch.name, plan, (done, revision) => {
+          const runner = isBlank ? directly(task.branch.server, branch.name) : liveRunner(scope.object, task);
+          await carryOut(plan, runner, (done, revision) => {
             run.to = revision ?? run.to;
             const next = plan.pending[done];
             const status = {
@@ -58,7 +65,11 @@ export async function buildPendingIndexes(scope: BranchScope, branch: ManagedBra
       run: async (task) => {
         for (const index of indexes) {
           task.stopIfChanged();
-          await gel.buildIndex(await task.branch.session(), index).catch(async (error: unknown) => {
+          await runLive(scope.object, task, {
+            title: "An index build",
+            run: (session) => gel.buildIndex(session, index),
+            isDone: async (session) => !(await gel.listPendingIndexes(session)).some(({ id }) => id === index.id),
+          }).catch(async (error: unknown) => {
             if (!isRejection(error)) throw error;
             const place = `Cannot build the index on ${index.expr ?? index.id}`;
             const more = await keepFullError(task.branch, place, error);

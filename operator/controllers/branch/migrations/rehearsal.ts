@@ -1,8 +1,9 @@
 import { Duration } from "gel/dist/datatypes/datetime.js";
-import { REQUESTS, shortHash, type Check } from "../../../../crds/index.ts";
+import { describeCost, REQUESTS, shortHash, type Check, type Cost } from "../../../../crds/index.ts";
 import { verbatim } from "../../../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../../../lib/gel/errors.ts";
 import { MigrationRejected } from "../../../../lib/gel/migrations/apply.ts";
+import { shortId } from "../../../../lib/gel/migrations/migration.ts";
 import { stepsOf } from "../../../../lib/gel/migrations/plan.ts";
 import type { Session } from "../../../../lib/gel/session.ts";
 import { copyOf } from "../../../provision/copy.ts";
@@ -14,21 +15,31 @@ import { Stalled } from "../../../runtime/index.ts";
 import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import { withFreeSpace } from "../../../server/free-space.ts";
 import { workOn } from "../task.ts";
+import { measuringRunner } from "./cost.ts";
 import type { Proposal } from "./proposal.ts";
 
 const CHECK_SECONDS = 30;
 
-/** Returns once the plan has passed on a copy. The verdict is in the state table, so a restart does not repeat it. */
-export function requireRehearsal(scope: BranchScope, branch: ManagedBranch, proposal: Proposal): void {
+/**
+ * Returns once the plan has passed on a copy. The verdict is in the state table, so a restart does not repeat it.
+ * An approval may come days after the rehearsal that it was based on, so that is repeated on the rows of then.
+ */
+export function requireRehearsal(
+  scope: BranchScope,
+  branch: ManagedBranch,
+  proposal: Proposal,
+  isApproved: boolean,
+): void {
   const { checks = [] } = scope.object.spec.migrations ?? {};
   const { revision, target, plan } = proposal;
   // The first step is named for a fixup, whose contents no revision reflects.
-  const inputs = shortHash([revision, target, stepsOf(plan)[0]?.id, checks, scope.request(REQUESTS.reconcile)], 16);
-  // Version 0.1 kept failures under `inputs` too. Those may quote rows, so they are found out anew.
-  const failedInputs = `${inputs}-failed`;
+  const inputs = shortHash(
+    [revision, target, stepsOf(plan)[0]?.id, checks, scope.request(REQUESTS.reconcile), isApproved],
+    16,
+  );
   const verdict = branch.record.rehearsal;
   if (verdict?.inputs === inputs && verdict.failure === undefined) return;
-  if (verdict?.inputs === failedInputs) {
+  if (verdict?.inputs === inputs) {
     const way = `The branch is untouched. If you fix its rows, ask again: gelctl branch retry ${scope.name}`;
     throw new Stalled("RehearsalFailed", `On a copy of the data, ${verdict.failure ?? ""}. ${way}`);
   }
@@ -39,10 +50,15 @@ export function requireRehearsal(scope: BranchScope, branch: ManagedBranch, prop
       message: `Copying branch ${branch.name} to try the migrations on.`,
       goal: inputs,
       run: async (task) => {
+        const costs: Record<string, Cost> = {};
         const failure = await provision(task, copyOf(branch.name, true), (scratch) =>
-          rehearse(task, scratch, plan, checks),
+          rehearse(task, scratch, plan, checks, costs),
         );
-        await task.branch.update({ rehearsal: { inputs: failure === undefined ? inputs : failedInputs, failure } });
+        await task.branch.update({ rehearsal: { inputs, failure, costs } });
+        const summary = Object.entries(costs)
+          .slice(0, 5)
+          .map(([id, cost]) => `${shortId(id)} ${describeCost(cost)}`);
+        if (failure === undefined) await scope.event("Normal", "Rehearsed", `On a copy, ${summary.join("; ")}.`);
       },
     }),
   );
@@ -54,13 +70,14 @@ async function rehearse(
   scratch: string,
   plan: Advance,
   checks: Check[],
+  costs: Record<string, Cost>,
 ): Promise<string | undefined> {
   const { server } = task.branch;
   try {
     const report = (done: number): void =>
       task.report(`Rehearsed ${done} of ${plan.pending.length} migrations on a copy.`);
     // A migration that rewrites a table takes disk space too.
-    const work = (): Promise<void> => carryOut(server, scratch, plan, report);
+    const work = (): Promise<void> => carryOut(plan, measuringRunner(server, scratch, costs), report);
     await withFreeSpace(server, 0, work, () => server.leave(scratch));
   } catch (error) {
     if (!(error instanceof MigrationRejected)) throw error;

@@ -12,6 +12,7 @@ import { openManagementBranch } from "../../../server/management-branch.ts";
 import { isInUse } from "../../../server/scratch.ts";
 import type { Server } from "../../../server/server.ts";
 import { MANAGEMENT_BRANCH } from "../../../server/state-table.ts";
+import { inTurn } from "../../../server/turns.ts";
 import { confineRoles } from "./confine-roles.ts";
 
 /** Gel waits 30 seconds in each. */
@@ -35,11 +36,13 @@ export async function copyServer(scope: Scope<Instance>, task: Task, from: Serve
       const builtAs = canCreateAs(name) ? name : `${SCRATCH_PREFIX}${index}`;
       await to.createEmptyBranch(builtAs);
       const request = { from: await connectionTo(from, name), into: await connectionTo(to, builtAs) };
-      await runJob(scope, {
-        ...{ action: "transfer", request, instance: scope.object, task, identity: request.into.branchId },
-        onProgress: ({ bytes }) => report(` ${formatBytes(bytes)} so far.`),
-        onDelay: (message) => report(` ${message}`),
-      });
+      await inTurn(from, { kind: "dump", branch: name }, () =>
+        runJob(scope, {
+          ...{ action: "transfer", request, instance: scope.object, task, identity: request.into.branchId },
+          onProgress: ({ bytes }) => report(` ${formatBytes(bytes)} so far.`),
+          onDelay: (message) => report(` ${message}`),
+        }),
+      );
       if (builtAs !== name) await to.renameBranch(builtAs, name);
       newIds.set(id, request.into.branchId);
     } catch (error) {

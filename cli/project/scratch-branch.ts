@@ -1,0 +1,48 @@
+import { newImportId, UPLOAD_PREFIX } from "../../crds/helpers/backup-names.ts";
+import { gelBranchName } from "../../crds/helpers/names.ts";
+import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { copyBranch, createEmptyBranch, dropBranch } from "../../lib/gel/branches.ts";
+import type { Migration } from "../../lib/gel/migrations/migration.ts";
+import { sharedLength } from "../../lib/gel/migrations/plan.ts";
+import { Session } from "../../lib/gel/session.ts";
+import { openAsAdmin } from "../cluster/database.ts";
+import { revisionsOf } from "../cluster/history.ts";
+import type { BranchTarget } from "../cluster/target.ts";
+import { EXIT } from "../failure.ts";
+import { onSignal } from "../interruption.ts";
+
+/**
+ * Runs work on a branch that is dropped afterwards, or else by the operator. It has the schema of `target` if that is
+ * the start of `migrations`, which saves their replay. `work` gets the rest of them.
+ */
+export async function onScratchBranch<T>(
+  target: BranchTarget,
+  migrations: Migration[],
+  work: (session: Session, pending: Migration[]) => Promise<T>,
+): Promise<T> {
+  const server = {
+    cluster: target.cluster,
+    instance: await target.cluster.get(INSTANCES, target.branch.spec.instance),
+  };
+  const scratch = UPLOAD_PREFIX + newImportId();
+  const manage = async (step: (session: Session) => Promise<void>): Promise<void> => {
+    using management = await openAsAdmin(server);
+    await step(management);
+  };
+  const drop = (): Promise<void> => manage((session) => dropBranch(session, scratch)).catch(() => undefined);
+  const applied = await revisionsOf(target);
+  const isStart = applied.length > 0 && sharedLength(applied, migrations) === applied.length;
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars
+  using _ = onSignal(() => void drop().then(() => process.exit(EXIT.interrupted)));
+  try {
+    await manage((session) =>
+      isStart
+        ? copyBranch(session, { from: gelBranchName(target.branch), to: scratch, data: false })
+        : createEmptyBranch(session, scratch),
+    );
+    using session = await openAsAdmin(server, scratch);
+    return await work(session, migrations.slice(isStart ? applied.length : 0));
+  } finally {
+    await drop();
+  }
+}

@@ -1,0 +1,89 @@
+import { edgeql, literal, type EdgeQL } from "./edgeql.ts";
+import { isRejection } from "./errors.ts";
+import { blockersOf, readTableLocks, waitedMs } from "./locks.ts";
+import { Session } from "./session.ts";
+
+/** One of Gel's connections to Postgres. A client has one only during a query or a transaction. */
+export interface Backend {
+  pid: number;
+  branch: string;
+  state: string;
+  /** The age of its open transaction. */
+  seconds?: number;
+  /** Its running or its last query, where Postgres has that as EdgeQL. */
+  query?: string;
+  waits?: { forPids: number[]; type?: string; seconds: number };
+}
+
+export interface SlowQuery {
+  branch: string;
+  query: string;
+  calls: number;
+  meanMs: number;
+  maxMs: number;
+}
+
+interface Row {
+  pid: number;
+  branch: string;
+  state: string | null;
+  since: Date | null;
+  now: Date;
+  query: string | null;
+}
+
+/** The oldest transaction comes first. `typesOf` gives a branch's types by their tables. */
+export async function readBackends(
+  session: Session,
+  typesOf: (branch: string) => Promise<Map<number, string>>,
+): Promise<Backend[]> {
+  const rows = await session.querySql<Row>(
+    `select pid, d.datname::text as branch, state, xact_start as since, clock_timestamp() as now, query
+     from pg_stat_activity join pg_database d on d.oid = datid
+     where pid != pg_backend_pid() and backend_type = 'client backend' order by xact_start`,
+  );
+  const locks = await readTableLocks(session);
+  const backends: Backend[] = [];
+  for (const { pid, branch, state, since, now, query } of rows) {
+    const wait = locks.find((lock) => lock.pid === pid && !lock.granted);
+    const waits = wait && {
+      forPids: [...new Set(blockersOf(wait, locks).map((lock) => lock.pid))],
+      type: wait.relation === null ? undefined : (await typesOf(branch)).get(wait.relation),
+      seconds: waitedMs(wait) / 1000,
+    };
+    const seconds = since ? (now.getTime() - since.getTime()) / 1000 : undefined;
+    backends.push({
+      pid,
+      branch,
+      state: state ?? "unknown",
+      seconds,
+      query: since ? edgeqlIn(query ?? "") : undefined,
+      waits,
+    });
+  }
+  return backends;
+}
+
+/** By their mean time. There are none on a Postgres without Gel's own extension for statistics. */
+export async function readSlowQueries(session: Session, count: number): Promise<SlowQuery[]> {
+  const milliseconds = (duration: EdgeQL): EdgeQL => edgeql`duration_get(${duration}, 'totalseconds') * 1000`;
+  const query = edgeql`for stats in (
+    select sys::QueryStats filter .calls > 0 and not .branch.name like ${literal("\\_operator%")} and not (.tag ?? '') like 'gel/%'
+    order by .mean_exec_time desc limit ${literal(count)}
+  ) union {
+    branch := stats.branch.name, query := stats.query, calls := stats.calls,
+    meanMs := ${milliseconds(edgeql`stats.mean_exec_time`)}, maxMs := ${milliseconds(edgeql`stats.max_exec_time`)}
+  }`;
+  const rows = await session.query<SlowQuery>(query).catch((error: unknown) => {
+    if (!isRejection(error)) throw error;
+    return [];
+  });
+  return rows.sort((a, b) => b.meanMs - a.meanMs);
+}
+
+/** Gel puts it in a comment before its SQL, and Postgres cuts that off after 1 kB. */
+function edgeqlIn(sql: string): string | undefined {
+  if (/^\s*DO LANGUAGE/.test(sql)) return "(DDL)";
+  const [, quoted] = /^-- \{"query": "((?:[^"\\]|\\[^u]|\\u[\da-f]{4})*)/.exec(sql) ?? [];
+  return quoted === undefined ? undefined : (JSON.parse(`"${quoted}"`) as string);
+}

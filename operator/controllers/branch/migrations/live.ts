@@ -1,0 +1,39 @@
+// DDL for a branch that applications use.
+
+import { DEFAULT_LOCK_TIMEOUT, parseShortDuration, type Branch } from "../../../../crds/index.ts";
+import type { BranchTask } from "../../../provision/managed-branch.ts";
+import type { Runner } from "../../../provision/migrate.ts";
+import { Waiting } from "../../../runtime/index.ts";
+import { steppingBack, type Ddl, type Patience } from "../../../server/step-back.ts";
+import { inTurn, type TurnKind } from "../../../server/turns.ts";
+
+/** Each attempt waits for the branch's dumps and copies, and gives its turn up while it waits for anyone else. */
+export function liveRunner(object: Branch, task: BranchTask): Runner {
+  const { server, name } = task.branch;
+  return (step) => {
+    let hasWaited = false;
+    const onWait = (behind: TurnKind): void => {
+      hasWaited = true;
+      task.report(`${step.title} waits for a ${behind} of the branch to end.`);
+    };
+    const start = <T>(attempt: () => Promise<T>): Promise<T> => {
+      if (hasWaited) task.report(`${step.title} is being applied.`);
+      return server.compile(attempt);
+    };
+    return runLive(object, task, step, (attempt) =>
+      inTurn(server, { kind: "migration", branch: name, onWait }, () => start(attempt)),
+    );
+  };
+}
+
+export async function runLive(
+  { spec }: Branch,
+  task: BranchTask,
+  ddl: Ddl,
+  admit: Patience["admit"] = (attempt) => attempt(),
+): Promise<void> {
+  const lockTimeoutMs = parseShortDuration(spec.migrations?.lockTimeout ?? DEFAULT_LOCK_TIMEOUT);
+  const onWait = (message: string): void => task.block(new Waiting("WaitingForLock", message));
+  await steppingBack(task.branch.server, task.branch.name, ddl, { lockTimeoutMs, admit, onWait });
+  task.unblock("WaitingForLock");
+}

@@ -1,0 +1,116 @@
+import { Counter } from "prom-client";
+import { detailsOf } from "../../lib/gel/errors.ts";
+import {
+  blockersOf,
+  longestWaitOfDdl,
+  readTableLocks,
+  readTransactionAges,
+  readTypeNames,
+  waitedMs,
+  type Lock,
+} from "../../lib/gel/locks.ts";
+import { MigrationRejected } from "../../lib/gel/migrations/apply.ts";
+import { Session } from "../../lib/gel/session.ts";
+import { delayAfter } from "../../lib/kube/backoff.ts";
+import { LocksHidden, watchingLocks } from "./lock-watch.ts";
+import { Server } from "./server.ts";
+
+/** One transaction of DDL. */
+export interface Ddl {
+  /** The subject of a sentence, such as "Migration m1abcde". */
+  title: string;
+  /** `limitMs` is for each of Postgres's statements, waits and work alike. */
+  run: (session: Session, limitMs?: number) => Promise<void>;
+  /** It may have got its lock and committed just as it was cancelled. */
+  isDone: (session: Session) => Promise<boolean>;
+}
+
+export interface Patience {
+  /** 0 for no limit. */
+  lockTimeoutMs: number;
+  /** Runs one attempt, when its turn has come. */
+  admit: <T>(attempt: () => Promise<T>) => Promise<T>;
+  /** Hears a sentence on what is in the way. */
+  onWait: (message: string) => void;
+}
+
+export const stepBacks = new Counter({
+  name: "gel_operator_lock_timeouts_total",
+  help: "How often a migration has queued for a lock for its lockTimeout, and was rolled back to try again.",
+  registers: [],
+});
+
+/** The first pause lets the queue drain. The longest keeps the share of time in which queries queue at a few percent. */
+const BACKOFF = { firstMs: 1000, longestMs: 30_000 };
+const [BLOCKER_POLL_MS, REPORT_MS] = [250, 10_000];
+
+/** Without a view of the locks, the limit is on the work too. It doubles up to this many times the lock timeout. */
+const BLIND_FACTOR = 8;
+
+/** Runs DDL so that no query waits long behind it while it waits itself. It tries for as long as it takes. */
+export async function steppingBack(server: Server, branch: string, ddl: Ddl, patience: Patience): Promise<void> {
+  const { lockTimeoutMs, admit, onWait } = patience;
+  if (lockTimeoutMs === 0) return admit(async () => ddl.run(await server.on(branch)));
+  const overdue = (locks: Lock[], database: number): Lock | undefined => {
+    const wait = longestWaitOfDdl(locks, database);
+    return wait && waitedMs(wait) >= lockTimeoutMs ? wait : undefined;
+  };
+
+  for (let attempts = 1; ; attempts++) {
+    const limitMs = lockTimeoutMs * Math.min(2 ** (attempts - 1), BLIND_FACTOR);
+    const wait = await admit(() =>
+      watchingLocks(server, branch, ddl.run, overdue).catch(async (error: unknown) => {
+        if (!(error instanceof LocksHidden)) throw error;
+        return (await runWithin(await server.on(branch), ddl, limitMs)) ? undefined : error;
+      }),
+    );
+    if (!wait) return;
+    stepBacks.inc();
+    const retryAt = Date.now() + delayAfter(attempts, BACKOFF);
+    const report = (words: string): void =>
+      onWait(`${ddl.title} ${words} It has stepped back so that queries go on, and will try again.`);
+    if (wait instanceof LocksHidden) {
+      const way = "If its own work takes longer, raise spec.migrations.lockTimeout.";
+      report(
+        `did not end within ${limitMs} ms. The server does not show its locks (${wait.message}), so that limit is on all of it. ${way}`,
+      );
+    } else await outwait(server, branch, wait, report);
+    while (Date.now() < retryAt) await server.pause(Math.min(1000, retryAt - Date.now()));
+    if (await ddl.isDone(await server.on(branch))) return;
+  }
+}
+
+/** `false` if the time has run out. */
+async function runWithin(session: Session, ddl: Ddl, limitMs: number): Promise<boolean> {
+  try {
+    await ddl.run(session, limitMs);
+    return true;
+  } catch (error) {
+    if (/statement timeout/.test(detailsOf(error instanceof MigrationRejected ? error.refusal : error).message))
+      return false;
+    throw error;
+  }
+}
+
+/** Each attempt is compiled anew, so none is made while a transaction that was in the way is still open. */
+async function outwait(server: Server, branch: string, wait: Lock, report: (words: string) => void): Promise<void> {
+  const holders = async (): Promise<Lock[]> =>
+    blockersOf(wait, await readTableLocks(await server.management())).filter(({ granted }) => granted);
+  let blockers = await holders();
+  const type =
+    (await readTypeNames(await server.on(branch))).get(wait.relation ?? NaN) ??
+    (wait.relation === null ? "a row" : "an index");
+  for (let reportedAt = 0; ; await server.pause(BLOCKER_POLL_MS)) {
+    if (Date.now() - reportedAt >= REPORT_MS) {
+      const ages = await readTransactionAges(await server.management());
+      const oldest = Math.max(...blockers.map(({ pid }) => ages.get(pid) ?? 0));
+      report(
+        `needs a lock on ${type}, which ${oldest > 0 ? `a transaction holds that has been open for ${Math.ceil(oldest)} s` : "others were holding"}.`,
+      );
+      reportedAt = Date.now();
+    }
+    const known = new Set(blockers.map(({ transaction }) => transaction));
+    blockers = (await holders()).filter(({ transaction }) => known.has(transaction));
+    if (blockers.length === 0) return;
+  }
+}

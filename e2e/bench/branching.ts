@@ -1,17 +1,14 @@
-import { cp, mkdir, writeFile } from "node:fs/promises";
+import { cp } from "node:fs/promises";
 import path from "node:path";
-import { execa } from "execa";
-import { credentialsFile } from "../../lib/gel/auth/credentials.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import { realGel } from "../cluster/images/gel.ts";
-import { withScratchDir } from "../cluster/scratch.ts";
 import { kubectl } from "../cluster/tools.ts";
-import { forward } from "../support/clients.ts";
 import { GelAccess } from "../support/gel.ts";
-import { branch, configMap, filesOf, history, instance } from "../support/manifests.ts";
+import { branch, configMap, history, instance } from "../support/manifests.ts";
 import { apply } from "../support/objects.ts";
 import { figure, inNamespace, seconds } from "./measure.ts";
+import { gelMigrate, writing } from "./official-migration.ts";
 
 const { GEL_CLI: cli, GEL_BENCH_SCHEMA_DIR: schemaDir } = process.env;
 const CACHED_QUERIES = 60;
@@ -85,9 +82,7 @@ async function warmCache(gel: GelAccess): Promise<void> {
   await reach(all[0]);
   await gel.run("main", "create schema branch theirs from ours");
   await fill("theirs");
-  const theirs = await gelMigrate(gel, "theirs", async (directory) => {
-    for (const [name, text] of Object.entries(filesOf(all))) await writeFile(path.join(directory, name), text);
-  });
+  const theirs = await gelMigrate(gel, "theirs", writing(all));
   await fill("ours");
   const ours = await seconds(async () => {
     await apply(configMap("small", all), namespace);
@@ -97,22 +92,4 @@ async function warmCache(gel: GelAccess): Promise<void> {
   figure(`gel migrate, 5 files with ${CACHED_QUERIES} cached queries`, `${theirs.toFixed(1)} s`);
   figure("The operator, from the ConfigMap's change to Ready", `${ours.toFixed(1)} s`);
   figure("gel migrate / operator", (theirs / ours).toFixed(1), { text: "at least 3", met: theirs / ours >= 3 });
-}
-
-/** In a folder of its own, since the CLI runs the hooks of any gel.toml above it. */
-function gelMigrate(gel: GelAccess, target: string, fill: (migrations: string) => Promise<void>): Promise<number> {
-  return withScratchDir(async (home) => {
-    using tunnel = await forward(gel.namespace, "app-gel-0");
-    const credentials = {
-      ...(await gel.credentials("app-gel-admin")),
-      host: "localhost",
-      port: tunnel.port,
-      branch: target,
-    };
-    await writeFile(path.join(home, "credentials.json"), credentialsFile(credentials), { mode: 0o600 });
-    await mkdir(path.join(home, "dbschema/migrations"), { recursive: true });
-    await fill(path.join(home, "dbschema/migrations"));
-    const args = ["--no-cli-update-check", "--credentials-file=credentials.json", "migrate", "--schema-dir=dbschema"];
-    return await seconds(() => execa(cli ?? "", args, { cwd: home, env: { HOME: home }, extendEnv: false }));
-  });
 }

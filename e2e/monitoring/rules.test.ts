@@ -66,7 +66,7 @@ const filling = alert("GelDiskFilling", "warning", { name: "app" });
 const noLeader = alert("GelNoLeader", "critical", { namespace: "gel-operator" });
 
 test("promtool accepts the rules", async () => {
-  expect(await promtool("check rules --lint-fatal rules.yaml", defaults)).toContain("10 rules found");
+  expect(await promtool("check rules --lint-fatal rules.yaml", defaults)).toContain("11 rules found");
 });
 
 test("each alert links to its own heading in the troubleshooting page", () => {
@@ -118,6 +118,12 @@ test("a waiting approval fires alone", () =>
   expectAlerts([resource("stalled", "ApprovalRequired")], {
     59: [],
     61: [alert("GelApprovalWaiting", "info", { name: "main" })],
+  }));
+
+test("a wait for a lock fires alone", () =>
+  expectAlerts([resource("reconciling", "WaitingForLock")], {
+    9: [],
+    20: [alert("GelWaitingForLock", "warning", { name: "main" })],
   }));
 
 test("a migration may run for two hours", () =>

@@ -1,0 +1,111 @@
+/* eslint-disable @typescript-eslint/no-unused-vars -- A transaction is only held. */
+import { describe, expect, test } from "vitest";
+import { canBackUp } from "../backup/bucket.ts";
+import { useBackupFixture } from "../backup/fixture.ts";
+import { eventually } from "../support/cluster.ts";
+import { backup, branch, configMap, history } from "../support/manifests.ts";
+import { once } from "../support/once.ts";
+import { openTransactionOn } from "../support/open-transaction.ts";
+import { scrapeOperator } from "../support/operator.ts";
+
+const fixture = await useBackupFixture();
+const { apply, patch, get, gel, gelctl, until, untilBackup, bucket, revisionsOf } = fixture;
+const started = once(fixture.start);
+const USER = "create type User { create property name: str; };";
+const ADD = "alter type User { create property email: str; };";
+
+/** A Branch at the first of these migrations, and a way to give it the others. */
+async function atFirstOf(name, scripts, spec = {}) {
+  await started();
+  const migrations = history(...scripts);
+  await apply([configMap(name, migrations.slice(0, 1)), branch(name, { migrations: { configMaps: [name], ...spec } })]);
+  await until.branch(name);
+  return { migrations, push: () => apply(configMap(name, migrations)) };
+}
+
+const timeouts = async () => Number(/^gel_operator_lock_timeouts_total (\d+)/m.exec(await scrapeOperator())[1]);
+
+describe.runIf(canBackUp)("a migration", () => {
+  test("steps back from an open transaction, lets queries through, and lands when that ends", async () => {
+    const { migrations, push } = await atFirstOf("blocked", [USER, ADD]);
+    const before = await timeouts();
+    {
+      using _ = await openTransactionOn(gel, "blocked", "User");
+      await push();
+      const { status } = await until.branch("blocked", "WaitingForLock", {
+        message: /lock on default::User.*open for \d+ s/,
+      });
+      expect(JSON.stringify(status)).not.toContain("select");
+      await gel.run("blocked", "insert User { name := 'meanwhile' }");
+      expect(await revisionsOf("blocked")).toHaveLength(1);
+      expect(await timeouts()).toBeGreaterThan(before);
+    }
+    await until.revision("blocked", migrations);
+    expect(await gel.query("blocked", "select User { name, email }")).toEqual([{ name: "meanwhile", email: null }]);
+  });
+
+  test("with a lockTimeout of 0s queues, and gelctl top shows behind whom", async () => {
+    const { migrations, push } = await atFirstOf("patient", [USER, ADD], { lockTimeout: "0s" });
+    {
+      using _ = await openTransactionOn(gel, "patient", "User");
+      await push();
+      await eventually(async () => {
+        const { backends, clients } = JSON.parse(await gelctl(["top", "--output=json"]));
+        const { waits } = backends.find((one) => one.waits?.seconds > 2);
+        expect(waits.type).toBe("default::User");
+        expect(backends.find(({ pid }) => waits.forPids.includes(pid))).toMatchObject({
+          branch: "patient",
+          state: "idle in transaction",
+          query: expect.stringContaining("User"),
+        });
+        expect(clients[0].connections).toBeGreaterThan(1);
+      });
+      expect(await gelctl(["top"])).toMatch(/Waiting for a lock\n.*\n.*patient.*default::User/);
+    }
+    await until.revision("patient", migrations);
+  });
+
+  test("can be taken back while it waits", async () => {
+    const { migrations, push } = await atFirstOf("regretted", [USER, ADD]);
+    using _ = await openTransactionOn(gel, "regretted", "User");
+    await push();
+    await until.branch("regretted", "WaitingForLock");
+    await apply(configMap("regretted", migrations.slice(0, 1)));
+    await until.revision("regretted", migrations.slice(0, 1));
+  });
+
+  test("waits for a dump without asking for a lock", async () => {
+    const { migrations, push } = await atFirstOf("dumped", [USER, ADD]);
+    await gel.run(
+      "dumped",
+      "for n in range_unpack(range(0, 600)) insert User { name := str_repeat(<str>uuid_generate_v4(), 3000) }",
+    );
+    bucket.fault("hang");
+    await apply(backup("slow", { branch: "dumped", verify: false }));
+    await eventually(async () => expect(await bucket.openUploads()).toHaveLength(1));
+    await push();
+    await until.branch("dumped", "Migrating", { message: "waits for a dump" });
+    bucket.fault("none");
+    expect((await untilBackup("slow")).status.revision).toBe(migrations[0].id);
+    await until.revision("dumped", migrations);
+  });
+
+  test("whose own work outlasts lockTimeout lands, once its cost is approved", async () => {
+    const rewrite = "alter type User { create required property token: str { set required using (<str>.id); }; };";
+    const { migrations, push } = await atFirstOf("large", [USER, rewrite], {
+      lockTimeout: "100ms",
+      maxLockTime: "100ms",
+    });
+    await gel.run("large", "for n in range_unpack(range(0, 40000)) insert User { name := <str>n }");
+    await push();
+    const { status } = await until.branch("large", "ApprovalRequired", {
+      message: "exceeded the maxLockTime of 100ms",
+    });
+    expect(status.plan[0].rehearsal.blocks).toMatchObject([{ type: "default::User", reads: true }]);
+    expect(await gelctl(["branch", "diff", "large", "large"])).toContain("blocked default::User for");
+
+    await patch("branch", "large", { spec: { migrations: { approvedRevision: migrations[1].id } } });
+    await until.revision("large", migrations);
+    expect((await get("branch", "large")).status.runs[0].error).toBeUndefined();
+  });
+});

@@ -110,7 +110,7 @@ describe.runIf(realGel)("no row's value is in a status, an event or the operator
       ...record,
       runs: [{ ...record.runs[0], error: failure }],
       runErrorsAreRedacted: undefined,
-      rehearsal: { inputs: record.rehearsal.inputs.replace("-failed", ""), failure },
+      rehearsal: { inputs: "0123456789abcdef", failure },
     }));
     await fixture.request("branch", "main", "example.com/touched");
     await until.branch("main", "Rehearsing");

@@ -25,6 +25,20 @@ export const REVIEWED: string[] = [
   ...["podTemplate.labels", "podTemplate.nodeSelector", "podTemplate.annotations", "service.annotations"].map(
     (field) => `Instance.spec.${field} has a tighter maxProperties of 10000`,
   ),
+
+  // Each of these either is about a field that is new, or lets through what an earlier rule refused.
+  "Branch.spec.from must now satisfy has(self.backup) || has(self.dump) || has(self.time) || !has(self.keepSecrets)",
+  "Branch.spec.from must now satisfy !has(self.time) || has(self.branch) && self.?data.orValue(true)",
+  "Branch.spec.migrations must now satisfy !has(self.maxLockTime) || self.?rehearse.orValue(true)",
+  "Branch.spec.reset.from must now satisfy has(self.backup) || has(self.dump) || has(self.time) || !has(self.keepSecrets)",
+  "Branch.spec.reset.from must now satisfy !has(self.time) || has(self.branch) && self.?data.orValue(true)",
+  "Instance must now satisfy size(self.metadata.name) <= 47 || !(has(self.spec) && has(self.spec.postgres) && has(self.spec.postgres.managed))",
+  "Instance must now satisfy (has(self.spec) && has(self.spec.postgres) && has(self.spec.postgres.managed)) || !(has(oldSelf.status) && has(oldSelf.status.postgres)) || (has(oldSelf.status) && has(oldSelf.status.move))",
+  "Instance.spec must now satisfy (has(self.postgres) == has(oldSelf.postgres) || (has(self.postgres) && has(self.postgres.managed)) != (has(oldSelf.postgres) && has(oldSelf.postgres.managed))) && has(self.external) == has(oldSelf.external)",
+  "Instance.spec must now satisfy (has(self.postgres) && has(self.postgres.managed)) != (has(oldSelf.postgres) && has(oldSelf.postgres.managed)) || (has(self.storage) && has(self.storage.storageClassName)) == (has(oldSelf.storage) && has(oldSelf.storage.storageClassName)) && (!(has(self.storage) && has(self.storage.storageClassName)) || self.storage.storageClassName == oldSelf.storage.storageClassName)",
+  "Instance.spec must now satisfy (has(self.postgres) && has(self.postgres.managed)) != (has(oldSelf.postgres) && has(oldSelf.postgres.managed)) || (has(self.postgres) && has(self.postgres.tenantId)) == (has(oldSelf.postgres) && has(oldSelf.postgres.tenantId)) && (!(has(self.postgres) && has(self.postgres.tenantId)) || self.postgres.tenantId == oldSelf.postgres.tenantId)",
+  "Instance.spec must now satisfy !has(self.from) || (has(self.postgres) && has(self.postgres.managed))",
+  "Instance.spec.postgres must now satisfy (has(self.dsnSecretRef) ? 1 : 0) + (has(self.managed) ? 1 : 0) == 1",
 ];
 
 function keysLike(letters: string): string {

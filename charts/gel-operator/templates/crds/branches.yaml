@@ -95,6 +95,10 @@ spec:
                     data:
                       description: "Whether the rows are copied too. Default: only the schema and history."
                       type: boolean
+                    time:
+                      description: That branch as it was then, with its rows, from the Instance's WAL archive.
+                      type: string
+                      format: date-time
                     backup:
                       description: A Backup in the same namespace to restore.
                       type: string
@@ -216,8 +220,10 @@ spec:
                   x-kubernetes-validations:
                     - rule: "(has(self.branch) ? 1 : 0) + (has(self.backup) ? 1 : 0) + (has(self.dump) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.empty) ? 1 : 0) == 1"
                       message: set exactly one of branch, backup, dump, upload, empty
-                    - rule: has(self.backup) || has(self.dump) || !has(self.keepSecrets)
-                      message: keepSecrets goes with backup or dump
+                    - rule: has(self.backup) || has(self.dump) || has(self.time) || !has(self.keepSecrets)
+                      message: keepSecrets goes with backup, dump or time
+                    - rule: "!has(self.time) || has(self.branch) && self.?data.orValue(true)"
+                      message: time goes with branch, and always brings the rows
                     - rule: has(self.branch) || !has(self.data)
                       message: data goes with branch
                 migrations:
@@ -254,8 +260,18 @@ spec:
                       type: string
                       pattern: ^m1[a-z2-7]{0,52}$
                     rehearse:
-                      description: "Try pending migrations on a copy of the data first. Default: true if protected or there are checks."
+                      description: "Try pending migrations on a copy of the data first. Default: true if protected, or with `checks` or `maxLockTime`."
                       type: boolean
+                    lockTimeout:
+                      description: "How long a migration may queue for a lock before it steps back. 0s: no limit. Default: 500ms."
+                      type: string
+                      maxLength: 16
+                      pattern: ^(\d{1,6}(?:\.\d{1,3})?)(ms|s|m)$
+                    maxLockTime:
+                      description: "A migration whose rehearsal blocks a type for longer needs approval. Default: no limit."
+                      type: string
+                      maxLength: 16
+                      pattern: ^(\d{1,6}(?:\.\d{1,3})?)(ms|s|m)$
                     checks:
                       description: Queries to run on the rehearsal's copy.
                       maxItems: 32
@@ -294,7 +310,7 @@ spec:
                         - RequireApproval
                         - Allow
                     approvedRevision:
-                      description: The whole id of the target revision whose destructive steps are approved.
+                      description: The whole id of the target revision whose destructive or slow steps are approved.
                       type: string
                       pattern: ^m1[a-z2-7]{52}$
                   x-kubernetes-validations:
@@ -302,6 +318,8 @@ spec:
                       message: set exactly one of configMaps, promoteFrom
                     - rule: "!has(self.checks) || self.?rehearse.orValue(true)"
                       message: checks run in the rehearsal, so rehearse cannot be false
+                    - rule: "!has(self.maxLockTime) || self.?rehearse.orValue(true)"
+                      message: maxLockTime is measured in the rehearsal, so rehearse cannot be false
                 allowPromotionTo:
                   description: Other namespaces that may follow this Branch.
                   maxItems: 256
@@ -947,6 +965,10 @@ spec:
                         data:
                           description: "Whether the rows are copied too. Default: only the schema and history."
                           type: boolean
+                        time:
+                          description: That branch as it was then, with its rows, from the Instance's WAL archive.
+                          type: string
+                          format: date-time
                         backup:
                           description: A Backup in the same namespace to restore.
                           type: string
@@ -1068,8 +1090,10 @@ spec:
                       x-kubernetes-validations:
                         - rule: "(has(self.branch) ? 1 : 0) + (has(self.backup) ? 1 : 0) + (has(self.dump) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.empty) ? 1 : 0) == 1"
                           message: set exactly one of branch, backup, dump, upload, empty
-                        - rule: has(self.backup) || has(self.dump) || !has(self.keepSecrets)
-                          message: keepSecrets goes with backup or dump
+                        - rule: has(self.backup) || has(self.dump) || has(self.time) || !has(self.keepSecrets)
+                          message: keepSecrets goes with backup, dump or time
+                        - rule: "!has(self.time) || has(self.branch) && self.?data.orValue(true)"
+                          message: time goes with branch, and always brings the rows
                         - rule: has(self.branch) || !has(self.data)
                           message: data goes with branch
                   required:
@@ -1189,6 +1213,34 @@ spec:
                         type: array
                         items:
                           type: string
+                      rehearsal:
+                        description: What it cost on a copy of the data.
+                        type: object
+                        properties:
+                          seconds:
+                            type: number
+                            description: How long it ran, with Gel's compiling, during which nothing is blocked.
+                          blocks:
+                            description: The ten types that it blocked longest. Absent if the server does not show its locks.
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                type:
+                                  type: string
+                                  description: Such as `default::User`, or `default::User.friends` for a multi link or property.
+                                seconds:
+                                  type: number
+                                  description: For how long.
+                                reads:
+                                  type: boolean
+                                  description: Whether reads wait too, and not only writes.
+                              required:
+                                - type
+                                - seconds
+                                - reads
+                        required:
+                          - seconds
                     required:
                       - revision
                 runs:

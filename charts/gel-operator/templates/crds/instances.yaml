@@ -69,16 +69,16 @@ spec:
                   minLength: 1
                   maxLength: 2048
                 upgrade:
-                  description: "After a major upgrade: go back, or let the old storage go."
+                  description: "After a major upgrade or a move: go back, or let the old storage go."
                   type: object
                   properties:
                     acceptDataLoss:
-                      description: "`status.upgrade.id`: lets `version` go back to the old storage, which loses every write since."
+                      description: "`status.upgrade.id` or `status.move.id`: lets the spec go back to the old storage, which loses every write since."
                       type: string
                       minLength: 1
                       maxLength: 32
                     deleteOldStorage:
-                      description: "`status.upgrade.id`: lets the old storage go, and the way back with it."
+                      description: "`status.upgrade.id` or `status.move.id`: lets the old storage go, and the way back with it."
                       type: string
                       minLength: 1
                       maxLength: 32
@@ -120,10 +120,11 @@ spec:
                       maxLength: 253
                       pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
                 postgres:
-                  description: An external Postgres as the backend, which allows replicas.
+                  description: A Postgres outside the pods, yours or a managed one, which allows replicas.
                   type: object
                   properties:
                     dsnSecretRef:
+                      description: A postgres:// URI for a role with CREATEDB and CREATEROLE.
                       type: object
                       properties:
                         name:
@@ -139,7 +140,81 @@ spec:
                       required:
                         - name
                         - key
-                      description: A postgres:// URI for a role with CREATEDB and CREATEROLE.
+                    managed:
+                      description: A CloudNativePG Cluster `<instance>-pg`, which the operator runs.
+                      type: object
+                      properties:
+                        instances:
+                          description: "Postgres servers: a primary and its standbys. Default: 3."
+                          type: integer
+                          minimum: 1
+                          maximum: 9
+                        storage:
+                          description: The volumes.
+                          type: object
+                          properties:
+                            size:
+                              description: "Of each server's volume, which grows to this and never shrinks. Default: 10Gi."
+                              pattern: ^\+?(\d+\.?\d*|\.\d+)([KMGTPE]i|[numkMGTPE]|[eE][+-]?\d+)?$
+                              minimum: 0
+                              x-kubernetes-preserve-unknown-fields: true
+                            storageClassName:
+                              description: "For new volumes. Default: the cluster's default class."
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                        resources:
+                          description: For each Postgres server.
+                          type: object
+                          properties:
+                            requests:
+                              description: "Default: 1Gi of memory and 100m of CPU."
+                              type: object
+                              additionalProperties:
+                                pattern: ^\+?(\d+\.?\d*|\.\d+)([KMGTPE]i|[numkMGTPE]|[eE][+-]?\d+)?$
+                                minimum: 0
+                                x-kubernetes-preserve-unknown-fields: true
+                            limits:
+                              description: None by default.
+                              type: object
+                              additionalProperties:
+                                pattern: ^\+?(\d+\.?\d*|\.\d+)([KMGTPE]i|[numkMGTPE]|[eE][+-]?\d+)?$
+                                minimum: 0
+                                x-kubernetes-preserve-unknown-fields: true
+                        imageName:
+                          description: "An image for CloudNativePG, of Postgres 14 to 17. Default: its own, of 17."
+                          type: string
+                          minLength: 1
+                          maxLength: 2048
+                        durability:
+                          description: "Whether commits wait while no standby is there. Default: Required from 3 instances, else Preferred."
+                          type: string
+                          enum:
+                            - Required
+                            - Preferred
+                        archive:
+                          description: The WAL archive and base backups, in `backups.destination`.
+                          type: object
+                          properties:
+                            enabled:
+                              description: "Default: true if `backups.destination` is a bucket."
+                              type: boolean
+                            retention:
+                              description: "How far back a recovery can go, in days, weeks or months. Default: 7d."
+                              type: string
+                              pattern: ^[1-9]\d{0,3}[dwm]$
+                            baseBackupSchedule:
+                              description: 'When to take a base backup, as a CronJob has it, in UTC. Default: "0 2 * * *".'
+                              type: string
+                              maxLength: 128
+                              pattern: ^\s*(@[a-z]+|@every \S+|\S+(\s+\S+){4})\s*$
+                        overrides:
+                          description: Merged into the Cluster's spec.
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
+                      x-kubernetes-validations:
+                        - rule: self.?durability.orValue('') != 'Required' || self.?instances.orValue(3) > 1
+                          message: "durability Required needs a standby: set instances to 2 or more"
                     tenantId:
                       description: "Keeps Instances on one Postgres apart. Immutable. Default: a hash of the namespace and name."
                       type: string
@@ -149,8 +224,125 @@ spec:
                       type: integer
                       minimum: 4
                       format: int32
-                  required:
-                    - dsnSecretRef
+                  x-kubernetes-validations:
+                    - rule: "(has(self.dsnSecretRef) ? 1 : 0) + (has(self.managed) ? 1 : 0) == 1"
+                      message: set exactly one of dsnSecretRef, managed
+                from:
+                  description: Recovers all the data from a WAL archive. Read only at creation.
+                  type: object
+                  properties:
+                    archive:
+                      description: A WAL archive, which needs nothing else to be left.
+                      type: object
+                      properties:
+                        destination:
+                          description: "A bucket. Default: `backups.destination`."
+                          type: object
+                          properties:
+                            s3:
+                              description: A bucket. Only this outlives the namespace.
+                              type: object
+                              properties:
+                                bucket:
+                                  type: string
+                                  maxLength: 255
+                                  pattern: ^\w[\w.-]*$
+                                  description: The name of a bucket that exists.
+                                prefix:
+                                  description: A folder in it.
+                                  type: string
+                                  maxLength: 256
+                                endpoint:
+                                  description: "The URL of an S3-compatible server, which is asked in path style. Default: Amazon S3."
+                                  type: string
+                                  maxLength: 512
+                                  pattern: ^https?:\/\/[^\s@]+$
+                                region:
+                                  description: "Default: us-east-1."
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 64
+                                caSecretRef:
+                                  description: "The CA of the endpoint's certificate. Default: the public roots."
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                      maxLength: 253
+                                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                      description: A Secret in the same namespace.
+                                    key:
+                                      type: string
+                                      minLength: 1
+                                      maxLength: 253
+                                      description: The key in it.
+                                  required:
+                                    - name
+                                    - key
+                                serverSideEncryption:
+                                  description: "Default: aws:kms if there is a `kmsKeyId`, else the bucket's own setting."
+                                  type: string
+                                  enum:
+                                    - AES256
+                                    - aws:kms
+                                kmsKeyId:
+                                  description: The KMS key to encrypt with.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 512
+                                credentialsSecretRef:
+                                  description: "Static keys: AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if needed, AWS_SESSION_TOKEN."
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                      maxLength: 253
+                                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                      description: A Secret in the same namespace.
+                                  required:
+                                    - name
+                                serviceAccountName:
+                                  description: A ServiceAccount that is bound to an IAM role.
+                                  type: string
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              required:
+                                - bucket
+                              x-kubernetes-validations:
+                                - rule: "(has(self.credentialsSecretRef) ? 1 : 0) + (has(self.serviceAccountName) ? 1 : 0) == 1"
+                                  message: set exactly one of credentialsSecretRef, serviceAccountName
+                                - rule: "!has(self.kmsKeyId) || !has(self.serverSideEncryption) || self.serverSideEncryption == 'aws:kms'"
+                                  message: kmsKeyId goes with aws:kms
+                            volumeClaimName:
+                              description: A PersistentVolumeClaim of yours in the same namespace.
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                          x-kubernetes-validations:
+                            - rule: "(has(self.s3) ? 1 : 0) + (has(self.volumeClaimName) ? 1 : 0) == 1"
+                              message: set exactly one of s3, volumeClaimName
+                        path:
+                          type: string
+                          minLength: 1
+                          maxLength: 1024
+                          x-kubernetes-validations:
+                            - rule: "!self.matches('^/|(^|/)[.][.](/|$)')"
+                              message: path is relative to the destination, without .. in it
+                          description: The archive's path there, as `gelctl backup list --bucket` shows it.
+                      required:
+                        - path
+                    instance:
+                      description: An Instance in the same namespace, whose archive to take.
+                      type: string
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                    time:
+                      description: "The data as it was then. Default: the archive's end."
+                      type: string
+                      format: date-time
+                  x-kubernetes-validations:
+                    - rule: "(has(self.archive) ? 1 : 0) + (has(self.instance) ? 1 : 0) == 1"
+                      message: set exactly one of archive, instance
                 external:
                   description: A Gel server that runs elsewhere, whose branches and roles are managed.
                   type: object
@@ -800,12 +992,14 @@ spec:
               x-kubernetes-validations:
                 - rule: "(has(self.storage) ? 1 : 0) + (has(self.postgres) ? 1 : 0) + (has(self.external) ? 1 : 0) <= 1"
                   message: set at most one of storage, postgres, external
-                - rule: has(self.postgres) == has(oldSelf.postgres) && has(self.external) == has(oldSelf.external)
-                  message: the backend (storage, postgres or external) cannot be changed
-                - rule: (has(self.storage) && has(self.storage.storageClassName)) == (has(oldSelf.storage) && has(oldSelf.storage.storageClassName)) && (!(has(self.storage) && has(self.storage.storageClassName)) || self.storage.storageClassName == oldSelf.storage.storageClassName)
+                - rule: (has(self.postgres) == has(oldSelf.postgres) || (has(self.postgres) && has(self.postgres.managed)) != (has(oldSelf.postgres) && has(oldSelf.postgres.managed))) && has(self.external) == has(oldSelf.external)
+                  message: the backend (storage, postgres or external) cannot be changed, other than to postgres.managed
+                - rule: (has(self.postgres) && has(self.postgres.managed)) != (has(oldSelf.postgres) && has(oldSelf.postgres.managed)) || (has(self.storage) && has(self.storage.storageClassName)) == (has(oldSelf.storage) && has(oldSelf.storage.storageClassName)) && (!(has(self.storage) && has(self.storage.storageClassName)) || self.storage.storageClassName == oldSelf.storage.storageClassName)
                   message: storage.storageClassName cannot be changed
-                - rule: (has(self.postgres) && has(self.postgres.tenantId)) == (has(oldSelf.postgres) && has(oldSelf.postgres.tenantId)) && (!(has(self.postgres) && has(self.postgres.tenantId)) || self.postgres.tenantId == oldSelf.postgres.tenantId)
+                - rule: (has(self.postgres) && has(self.postgres.managed)) != (has(oldSelf.postgres) && has(oldSelf.postgres.managed)) || (has(self.postgres) && has(self.postgres.tenantId)) == (has(oldSelf.postgres) && has(oldSelf.postgres.tenantId)) && (!(has(self.postgres) && has(self.postgres.tenantId)) || self.postgres.tenantId == oldSelf.postgres.tenantId)
                   message: postgres.tenantId cannot be changed
+                - rule: "!has(self.from) || (has(self.postgres) && has(self.postgres.managed))"
+                  message: from needs postgres.managed
                 - rule: self.?replicas.orValue(1) == 1 || has(self.postgres)
                   message: "more than one replica needs an external Postgres: set postgres"
                 - rule: self.?postgres.?maxConnections.orValue(40) >= 4 * self.?replicas.orValue(1)
@@ -916,6 +1110,74 @@ spec:
                     - from
                     - to
                     - newStorage
+                move:
+                  description: The move to `postgres.managed`, until it is given up or its old storage is let go.
+                  type: object
+                  properties:
+                    phase:
+                      type: string
+                      enum:
+                        - Checking
+                        - Checked
+                        - Moving
+                        - Failed
+                        - Switched
+                        - GoingBack
+                        - WentBack
+                      description: Clients cannot connect while it is Moving or GoingBack.
+                    id:
+                      description: Names the switch, by its time in UTC.
+                      type: string
+                    oldStorage:
+                      type: string
+                      description: The PVC or Postgres tenant that the data comes from.
+                  required:
+                    - phase
+                    - oldStorage
+                postgres:
+                  description: "With `postgres.managed`: its servers and its archive."
+                  type: object
+                  properties:
+                    primary:
+                      description: The pod that takes writes.
+                      type: string
+                    standbys:
+                      description: Those that stream from it.
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            description: Its pod.
+                          lagBytes:
+                            type: number
+                            description: How much of the primary's WAL it has yet to replay.
+                        required:
+                          - name
+                          - lagBytes
+                    archivePath:
+                      description: Where in the destination its archive is.
+                      type: string
+                    archiveFailingSince:
+                      description: Since when WAL cannot be archived, and piles up on the volume.
+                      type: string
+                      format: date-time
+                recoverable:
+                  description: The times to which the archive alone can bring the data back.
+                  type: object
+                  properties:
+                    from:
+                      type: string
+                      format: date-time
+                      description: The end of the oldest base backup.
+                    until:
+                      type: string
+                      format: date-time
+                      description: The last commit that is known to be in the archive.
+                  required:
+                    - from
+                    - until
                 host:
                   description: Where clients connect.
                   type: string
@@ -961,5 +1223,9 @@ spec:
           x-kubernetes-validations:
             - rule: size(self.metadata.name) <= 48 && self.metadata.name.matches('^[a-z][-a-z0-9]*$')
               message: an Instance's name starts with a letter, has no dots, and has at most 48 characters
+            - rule: size(self.metadata.name) <= 47 || !(has(self.spec) && has(self.spec.postgres) && has(self.spec.postgres.managed))
+              message: with postgres.managed, an Instance's name has at most 47 characters
+            - rule: (has(self.spec) && has(self.spec.postgres) && has(self.spec.postgres.managed)) || !(has(oldSelf.status) && has(oldSelf.status.postgres)) || (has(oldSelf.status) && has(oldSelf.status.move))
+              message: "postgres.managed cannot be removed: its Cluster has the only copy of the data"
           description: A Gel server, with its storage, certificates and credentials.
 {{- end }}

@@ -2,7 +2,7 @@ import { beforeEach, expect, test } from "vitest";
 import { BRANCHES } from "../../../../crds/index.ts";
 import { MemoryServer } from "../../../../e2e/support/memory-server.ts";
 import { scopeAmong } from "../../../../e2e/support/scope.ts";
-import { requireApproval } from "./approval.ts";
+import { holdsApproval, refuseWithoutApproval } from "./approval.ts";
 
 let gel: MemoryServer;
 
@@ -26,10 +26,15 @@ const squashed = (fixup, ...pending) => ({
 });
 
 /** "runs", or the message with which the Branch waits. */
-async function verdict(proposal, approvedRevision?) {
-  const object = { metadata: { name: "production", namespace: "ns" }, spec: { migrations: { approvedRevision } } };
+async function verdict(proposal, approvedRevision?, gate: object = { destructive: "RequireApproval" }) {
+  const object = {
+    metadata: { name: "production", namespace: "ns" },
+    spec: { migrations: { approvedRevision, ...gate } },
+  };
   try {
-    await requireApproval(scopeAmong(BRANCHES, object), await gel.load("main"), proposal);
+    const branch = await gel.load("main");
+    if (!(await holdsApproval(branch, proposal, approvedRevision)))
+      refuseWithoutApproval(scopeAmong(BRANCHES, object), branch, proposal);
     return "runs";
   } catch (error) {
     expect(error).toMatchObject({ state: "stalled", reason: "ApprovalRequired" });
@@ -98,4 +103,18 @@ test("an approval by a fixup's id still covers the migrations after it once the 
   await verdict(squashed(fixup("m1first"), drop), drop.id);
   expect(await verdict(squashed(fixup("m1second"), drop), "m1second")).toBe("runs");
   expect(await verdict(behind(drop), "m1second")).toBe("runs");
+});
+
+test.for([
+  [
+    "blocks a type for longer",
+    [{ type: "default::User", seconds: 5.1, reads: true }],
+    /maxLockTime of 5s.*default::User for 5.1 s/,
+  ],
+  ["only compiles for longer", [{ type: "default::User", seconds: 5, reads: true }], /^runs$/],
+  ["runs for longer where locks are hidden", undefined, /does not show its locks/],
+])("maxLockTime, for a migration that %s", async ([, blocks, outcome]) => {
+  await (await gel.load("main")).update({ rehearsal: { inputs: "", costs: { [drop.id]: { seconds: 60, blocks } } } });
+  expect(await verdict(behind(drop), undefined, { maxLockTime: "5s" })).toMatch(outcome);
+  expect(await verdict(behind(drop), drop.id, { maxLockTime: "5s" })).toBe("runs");
 });

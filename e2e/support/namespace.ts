@@ -62,6 +62,7 @@ async function takeWatched(): Promise<Claim> {
 }
 
 const workloads = "deployments,replicasets,statefulsets,cronjobs,jobs";
+const postgres = "scheduledbackups.postgresql.cnpg.io,clusters.postgresql.cnpg.io,objectstores.barmancloud.cnpg.io";
 const contents = "pods,services,persistentvolumeclaims,secrets,configmaps,poddisruptionbudgets,networkpolicies,events";
 
 /** Deleting the namespace instead would take the operator's Role with it, and break its watches. */
@@ -78,5 +79,7 @@ async function empty(namespace: string): Promise<void> {
       return false;
     });
   }
+  if (await find("customresourcedefinition", "clusters.postgresql.cnpg.io", namespace))
+    await kubectl(["delete", postgres, "--all"], { namespace });
   await kubectl(["delete", `${workloads},${contents}`, "--all", "--now", "--timeout=2m"], { namespace });
 }

@@ -17,9 +17,10 @@ const CLEAR_UP_MS = 20_000;
 const backendDsn = process.env.GEL_SERVER_BACKEND_DSN ?? "";
 
 /** What a Job's pod can run. Each returns the text that the operator reads as its termination message. */
-const JOBS: Record<Action | "check-postgres" | "finish-drops" | "identify-postgres", Job> = {
+const JOBS: Record<Action | "check-postgres" | "finish-drops" | "identify-postgres" | "undo-bootstrap", Job> = {
   "check-postgres": async () => (await import("./check-postgres.ts")).checkPostgres(backendDsn),
   "finish-drops": async () => (await import("./finish-drops.ts")).finishDrops(backendDsn, process.argv[3] ?? ""),
+  "undo-bootstrap": async () => (await import("./undo-bootstrap.ts")).undoBootstrap(backendDsn, process.argv[3] ?? ""),
   "identify-postgres": async () =>
     (await import("./identify-postgres.ts")).identifyPostgres(backendDsn, process.argv[3] ?? ""),
   backup: streaming<"backup">(backUp),

@@ -1,4 +1,4 @@
-import { copyFile, mkdir, readdir, rm, symlink, writeFile } from "node:fs/promises";
+import { copyFile, cp, mkdir, readdir, rm, symlink, writeFile } from "node:fs/promises";
 import path from "node:path";
 import { execa } from "execa";
 import { step } from "../../../scripts/progress.ts";
@@ -31,7 +31,7 @@ export async function loadCloudNativePgImages(postgresImage: string): Promise<Im
     await symlink(manager, path.join(root, "manager"));
     return loadImage("cloudnative-pg", root, { entrypoint: ["/manager"], user: "65532:65532" });
   });
-  await tagImage(await loadEnvironment("postgresql", POSTGRES), postgresImage);
+  await tagImage(await loadEnvironment("postgres", POSTGRES), postgresImage);
   const plugin = await loadEnvironment("barman-cloud", PYTHON, BARMAN, path.join(managers, "plugin-barman-cloud"));
   return { operator, plugin, sidecar: plugin };
 }
@@ -43,9 +43,16 @@ async function loadEnvironment(label: string, conda: string[], pip: string[] = [
     await mkdir(path.join(directory, "etc"));
     await writeFile(path.join(directory, "etc/passwd"), "postgres:x:26:26::/var/lib/postgresql:/bin/sh\n");
     if (manager) await copyFile(manager, path.join(directory, "manager"));
+    else await addLocale(directory);
   });
   const lines = ["ARG BASE_IMAGE", "FROM ${BASE_IMAGE}", "COPY . /", `ENV PATH=${PREFIX}/bin:/usr/bin`, "USER 26:26"];
   return loadDockerfile(label, [...lines, ...(manager ? ['ENTRYPOINT ["/manager"]'] : [])].join("\n"), root);
+}
+
+/** Gel's databases need C.UTF-8, which initdb learns of from `locale -a`. */
+async function addLocale(root: string): Promise<void> {
+  for (const file of ["/usr/bin/locale", "/usr/lib/locale/C.utf8"])
+    await cp(file, path.join(root, file), { recursive: true });
 }
 
 async function install(root: string, conda: string[], pip: string[]): Promise<void> {

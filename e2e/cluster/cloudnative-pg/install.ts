@@ -57,8 +57,10 @@ function useImages(deployment: string, container: Container, images: Images): vo
     image: deployment === OPERATOR ? images.operator : images.plugin,
     imagePullPolicy: "IfNotPresent",
     env: container.env?.map((one) => (one.name in passedOn ? { name: one.name, value: passedOn[one.name] } : one)),
-    // A tenth of a core would be measured as a slow failover.
-    resources: {},
+    // A limit of a tenth of a core would be measured as a slow failover, and a busy machine misses short probes.
+    resources: { requests: { cpu: "200m" } },
+    livenessProbe: undefined,
+    readinessProbe: container.readinessProbe && { ...container.readinessProbe, timeoutSeconds: 10 },
   });
 }
 

@@ -61,6 +61,7 @@ function bootstrapPod(scope: Scope<Instance>, pod: ServerPod): PodSpec {
   const bootstrap = { ...server, args: [...(server.args ?? []), "--max-backend-connections=4", "--bootstrap-only"] };
   // Without CREATEDB or CREATEROLE Gel bootstraps all the same, and can then never have branches or roles.
   const checks = ["check-postgres", "identify-postgres", "finish-drops"];
+  if (scope.object.spec.postgres?.managed) checks.push("undo-bootstrap");
   const initContainers = checks.map((name) => tenantContainer(scope, server, name));
   return { ...openingStorage(pod), initContainers, containers: [bootstrap] };
 }

@@ -90,14 +90,15 @@ async function count(session: Session, tables: Table[], marker: string): Promise
 function sumOver({ type, pointer }: Table): EdgeQL {
   const id = edgeql`(<str>item.id)`;
   const weight = pointer === undefined ? edgeql`` : edgeql` * std::count(item.${name(pointer)})`;
+  const digits = edgeql`<int64>('0' ++ std::re_replace('[a-f]|-.*', '', ${id}, flags := 'g'))`;
   // An id that a client has chosen tells no time.
   return edgeql`std::sum((for item in ${qualifiedName(type)} union (
-    select (1e30n + 4294967296n + std::to_int32(std::to_bytes(item.id)[:4], std::Endian.Big))${weight}
-    filter ${id}[14] != '1' or ${timeOf(id)} < latest
+    select (1e30n + ${digits})${weight}
+    filter ${id} not like '______________1%' or ${timeOf(id)} < latest
   )))`;
 }
 
-/** The digits of a version 1 id, in an order that sorts by time. */
+/** The digits of a version 1 id, in an order that sorts by time. A slice would take Postgres twenty times as long. */
 function timeOf(id: EdgeQL): EdgeQL {
-  return edgeql`(${id}[15:18] ++ ${id}[9:13] ++ ${id}[:8])`;
+  return edgeql`std::re_replace('^(.{8})-(.{4})-.(.{3}).*', r'\\3\\2\\1', ${id})`;
 }

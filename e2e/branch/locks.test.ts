@@ -96,7 +96,7 @@ describe.runIf(canBackUp)("a migration", () => {
       lockTimeout: "100ms",
       maxLockTime: "100ms",
     });
-    await gel.run("large", "for n in range_unpack(range(0, 40000)) insert User { name := <str>n }");
+    await gel.run("large", "for n in range_unpack(range(0, 20000)) insert User { name := <str>n }");
     await push();
     const { status } = await until.branch("large", "ApprovalRequired", {
       message: "exceeded the maxLockTime of 100ms",

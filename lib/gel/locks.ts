@@ -1,5 +1,6 @@
 // Postgres's locks, through Gel's SQL, which needs a superuser. They are those of the whole server.
 
+import { edgeql } from "./edgeql.ts";
 import { Session } from "./session.ts";
 
 export interface Lock {
@@ -89,12 +90,21 @@ export async function readDatabaseId(session: Session): Promise<number> {
 
 /** The session's types by their tables, such as `default::User`, or `default::User.friends` for a multi link. */
 export async function readTypeNames(session: Session): Promise<Map<number, string>> {
-  const rows = await session.querySql<{ id: number; module: string; name: string }>(
-    `select c.oid::int8::float8 as id, nspname::text as module, relname::text as name
-     from pg_class c join pg_namespace n on n.oid = relnamespace where relkind = 'r'`,
+  // Gel's pg_class has these names too, but is empty in a copy until its first migration.
+  const tables = await session.querySql<{ table: number; id: string }>(
+    `select relid::int8::float8 as "table", relname::text as id from pg_statio_all_tables where schemaname = 'edgedbpub'`,
   );
-  const own = rows.filter(({ module }) => !/^(pg_|edgedb|information_schema$)/.test(module));
-  return new Map(own.map(({ id, module, name }) => [id, `${module === "public" ? "default" : module}::${name}`]));
+  if (tables.length === 0) return new Map();
+  const types = await session.query<{ id: string; name: string; pointers: { id: string; name: string }[] }>(
+    edgeql`select schema::ObjectType { id, name, pointers: { id, name } } filter not .builtin`,
+  );
+  const names = new Map(
+    types.flatMap(
+      ({ id, name, pointers }) =>
+        [[id, name], ...pointers.map((one) => [one.id, `${name}.${one.name}`])] as [string, string][],
+    ),
+  );
+  return new Map(tables.map(({ table, id }) => [table, names.get(id) ?? id]));
 }
 
 /** In seconds, by pid. Inside a transaction, Postgres would give the same answer each time. */

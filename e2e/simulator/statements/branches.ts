@@ -47,7 +47,7 @@ export const BRANCHES: Statement[] = [
 
 export const SQL: Statement[] = [
   // It has no tables, and so no locks.
-  ...["select pid, $rest", "select c.oid $rest"].map((text) => ({ text, run: () => [] })),
+  ...["select pid, $rest", "select relid $rest"].map((text) => ({ text, run: () => [] })),
   { text: "select oid::int8::float8 as id $rest", run: () => [{ id: 1 }] },
   {
     text: `select pg_database_size(oid)::float8 as branch, pg_tablespace_size('pg_default')::float8 as total

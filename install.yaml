@@ -3168,6 +3168,12 @@ rules:
       - patch
       - delete
   - apiGroups:
+      - ""
+    resources:
+      - pods/log
+    verbs:
+      - get
+  - apiGroups:
       - postgresql.cnpg.io
     resources:
       - clusters

@@ -14,6 +14,11 @@ spec:
   # Gel keeps its connections open. By default a primary waits three minutes for them before it stops.
   smartShutdownTimeout: 0
   primaryUpdateMethod: switchover
+  bootstrap:
+    initdb:
+      # Gel makes serializable the default of the whole server, with which no new standby or recovery could start.
+      postInitSQL:
+        - ALTER ROLE ALL SET default_transaction_isolation = 'read committed'
   postgresql:
     # Gel runs ALTER SYSTEM when its role is a superuser.
     enableAlterSystem: true

@@ -38,6 +38,10 @@ rules:
   - apiGroups: [monitoring.coreos.com]
     resources: [podmonitors]
     verbs: [get, create, patch, delete]
+  # For the cause of a failure in one of CloudNativePG's pods.
+  - apiGroups: [""]
+    resources: [pods/log]
+    verbs: [get]
   - apiGroups: [postgresql.cnpg.io]
     resources: [clusters, scheduledbackups]
     verbs: [get, create, patch, delete]

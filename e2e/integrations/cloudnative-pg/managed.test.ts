@@ -7,7 +7,7 @@ import { branch, configMap, history } from "../../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../../support/rows.ts";
 import { useManagedFixture } from "./fixture.ts";
 
-const { apply, get, list, patch, remove, gel, gelctl, until, startManaged, sql, branchNames } =
+const { apply, kubectl, get, list, patch, remove, gel, gelctl, until, startManaged, sql, branchNames } =
   await useManagedFixture();
 const edit = (managed) => patch("instance", "app", { spec: { postgres: { managed } } });
 const isWhole = ({ status }) => status.postgres?.standbys?.length === 1;
@@ -97,6 +97,17 @@ describe.runIf(canBackUp)("an Instance on CloudNativePG", () => {
     await gel.admin("shop", (session) => writeRow(session, "after the failover"));
     expect(await rowsInShop(gel)).toEqual(expect.arrayContaining([...TWO_ROWS, "after the failover"]));
     expect((await get("secret", "shop-connection")).data).toEqual(before.data);
+  });
+
+  test("replaces a standby that has lost its volume", async () => {
+    await running();
+    const [{ name }] = (await whole()).standbys;
+    await kubectl(["delete", `pvc/${name}`, `pod/${name}`]);
+    await eventually(
+      async () => expect(await sql((await whole()).standbys[0].name, "select count(*) from pg_database")).not.toBe("0"),
+      { timeout: 480_000 },
+    );
+    expect(await gel.query("shop", "select sys::get_transaction_isolation()")).toEqual(["Serializable"]);
   });
 
   test("has no pods while it is stopped", async () => {

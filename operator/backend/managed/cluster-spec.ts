@@ -22,6 +22,17 @@ export const POSTGRES_SETTINGS: Partial<Record<api.SettingName, string>> = {
 /** A major upgrade runs a second set of servers, and CloudNativePG and the Jobs connect too. */
 const connectionsFor = (gels: number): number => Math.max(100, 2 * gels + 20);
 
+/**
+ * Gel sets its defaults with ALTER SYSTEM, and each later standby or recovery copies them. A standby refuses serializable
+ * transactions, so CloudNativePG could not even ask whether it is one. Gel's own connections name their level.
+ */
+const SHIELD = [
+  "alter role all set default_transaction_isolation = 'read committed'",
+  ...["statement_timeout = 0", "idle_in_transaction_session_timeout = 0", "default_transaction_read_only = off"].map(
+    (setting) => `alter database postgres set ${setting}`,
+  ),
+];
+
 /** What `overrides` may not change, and what to do instead. */
 const GUARDED: Record<string, string> = {
   bootstrap: "the operator bootstraps it",
@@ -62,6 +73,7 @@ export function clusterSpec(
     enableSuperuserAccess: true,
     // Gel keeps its connections open, so a primary would otherwise wait three minutes for them.
     smartShutdownTimeout: 0,
+    bootstrap: { initdb: { postInitSQL: SHIELD } },
     primaryUpdateMethod: "switchover",
     postgresql: {
       enableAlterSystem: true,

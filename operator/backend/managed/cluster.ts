@@ -1,6 +1,5 @@
 import { postgresName, type Instance, type ManagedPostgres } from "../../../crds/index.ts";
-import { NETWORK_POLICIES, PODS, SECRETS } from "../../../lib/kube/index.ts";
-import { diagnosePod } from "../../jobs/diagnose.ts";
+import { NETWORK_POLICIES, SECRETS } from "../../../lib/kube/index.ts";
 import { podsOf } from "../../jobs/pods.ts";
 import { NotReady, Waiting, type Scope } from "../../runtime/index.ts";
 import { WrongStorage, type Findings } from "../backend.ts";
@@ -9,8 +8,9 @@ import { stopPods } from "../pods.ts";
 import { dsnSecretName } from "../tenant/pod.ts";
 import { ARCHIVE_ID, archiveBucketOf, archiveIdOf, ensureBaseBackups, ensureObjectStore } from "./archive.ts";
 import { clusterSpec, imageFor, majorOf } from "./cluster-spec.ts";
+import { diagnoseCluster } from "./diagnose.ts";
 import { ensureIfInstalled } from "./install.ts";
-import { CLUSTER_LABEL, CLUSTERS, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
+import { CLUSTERS, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
 import { postgresNetworkPolicy } from "./network-policy.ts";
 import { bootstrapFrom, dropFailedRecovery, isRecovered, originMark, requireTenant, storeNameOf } from "./origin.ts";
 
@@ -53,16 +53,15 @@ export async function receiveData(scope: Scope<Instance>, managed: ManagedPostgr
     throw await explainStart(scope, live);
 }
 
-async function explainStart({ context, name, namespace }: Scope, live: Cluster | undefined): Promise<NotReady> {
+async function explainStart(scope: Scope, live: Cluster | undefined): Promise<NotReady> {
   const [reason, onCrash] = isRecovered(live)
     ? (["Recovering", "RecoveryFailed"] as const)
     : (["Starting", "PostgresUnusable"] as const);
-  const pods = await context.kube.list(PODS, { namespace, labelSelector: `${CLUSTER_LABEL}=${postgresName(name)}` });
-  const waiting = new Waiting(
-    reason,
-    `CloudNativePG is starting Cluster ${postgresName(name)}. ${describePhase(live)}`,
+  const name = postgresName(scope.name);
+  return (
+    (await diagnoseCluster(scope, name, onCrash)) ??
+    new Waiting(reason, `CloudNativePG is starting Cluster ${name}. ${describePhase(live)}`)
   );
-  return pods.map((pod) => diagnosePod(pod, onCrash)).find(Boolean) ?? waiting;
 }
 
 async function applyCluster(

@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { postgresName, type Instance } from "../../../crds/index.ts";
-import { PODS, timestampOf, type OwnerReference } from "../../../lib/kube/index.ts";
-import { diagnosePod } from "../../jobs/diagnose.ts";
+import { timestampOf, type OwnerReference } from "../../../lib/kube/index.ts";
 import { Stalled, Waiting, type Scope, type Task } from "../../runtime/index.ts";
 import type { Recovery } from "../backend.ts";
 import { serverPodOf } from "../pods.ts";
 import { podOnPostgres } from "../tenant/pod.ts";
 import { archiveBucketOf, archiveIdOf, replaying } from "./archive.ts";
 import { describePhase } from "./cluster.ts";
-import { CLUSTER_LABEL, CLUSTERS, type Cluster } from "./kinds.ts";
+import { diagnoseCluster } from "./diagnose.ts";
+import { CLUSTERS, type Cluster } from "./kinds.ts";
 import { dsnWith, filesFor, onPrimary } from "./login.ts";
 
 const POLL_MS = 1000;
@@ -93,15 +93,14 @@ function recoveringCluster(source: Cluster, time: Date, name: string, owner: Own
   };
 }
 
-async function awaitRecovery({ reader, context, namespace }: Scope, name: string, task: Task): Promise<void> {
+async function awaitRecovery(scope: Scope, name: string, task: Task): Promise<void> {
   for (;;) {
     await sleep(POLL_MS, undefined, { signal: task.signal });
     task.stopIfChanged();
-    const cluster = await reader.getLive(CLUSTERS, name);
+    const cluster = await scope.reader.getLive(CLUSTERS, name);
     if (!cluster) throw new Error(`Cluster ${name} has been deleted`);
     if (cluster.status?.readyInstances) return;
-    const pods = await context.kube.list(PODS, { namespace, labelSelector: `${CLUSTER_LABEL}=${name}` });
-    const trouble = pods.map((pod) => diagnosePod(pod, "RecoveryFailed")).find(Boolean);
+    const trouble = await diagnoseCluster(scope, name, "RecoveryFailed");
     if (trouble) throw trouble;
     task.report(`Replaying the archive in Cluster ${name}. ${describePhase(cluster)}`);
   }

@@ -19,7 +19,8 @@ export async function useManagedFixture(): Promise<ManagedFixture> {
   return {
     ...fixture,
     startManaged: async (spec) => {
-      const managed = { instances: 2, resources: { requests: { memory: "256Mi" } } };
+      // A primary whose bucket has gone with the test would try to archive for half an hour.
+      const managed = { instances: 2, resources: { requests: { memory: "256Mi" } }, overrides: { stopDelay: 45 } };
       await fixture.apply([
         secret("s3", { ...KEYS, "ca.crt": readFileSync(fixture.bucket.caFile) }),
         instance("app", { postgres: { managed }, backups: { destination: fixture.bucket.destination() }, ...spec }),

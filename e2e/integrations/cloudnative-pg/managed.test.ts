@@ -60,7 +60,7 @@ describe.runIf(canBackUp)("an Instance on CloudNativePG", () => {
     await edit(change);
     await until.instance("app", "InvalidSpec", { message });
     expect(await rowsInShop(gel)).toEqual(expect.arrayContaining(TWO_ROWS));
-    await edit({ overrides: null, imageName: null });
+    await edit({ overrides: { enableSuperuserAccess: null, stopDealy: null }, imageName: null });
     await until.instance("app");
   });
 

@@ -32,7 +32,7 @@ export async function loadCloudNativePgImages(postgresImage: string): Promise<Im
     return loadImage("cloudnative-pg", root, { entrypoint: ["/manager"], user: "65532:65532" });
   });
   await tagImage(await loadEnvironment("postgres", POSTGRES), postgresImage);
-  const plugin = await loadEnvironment("barman-cloud", PYTHON, BARMAN, path.join(managers, "plugin-barman-cloud"));
+  const plugin = await loadEnvironment("barman", PYTHON, BARMAN, path.join(managers, "plugin-barman-cloud"));
   return { operator, plugin, sidecar: plugin };
 }
 
@@ -67,6 +67,19 @@ async function install(root: string, conda: string[], pip: string[]): Promise<vo
     // pip names the interpreter by the path that it has now.
     const scripts = (await readdir(bin)).filter((name) => name.startsWith("barman"));
     await execa("sed", ["-i", `1s|.*|#!${PREFIX}/bin/python|`, ...scripts], { cwd: bin });
+    // An image does not keep the files' times, and Python would compile every module again for each WAL segment.
+    const compile = [
+      "-m",
+      "compileall",
+      "-qq",
+      "-f",
+      "-j0",
+      "--invalidation-mode=unchecked-hash",
+      "-x",
+      "/tests?/",
+      "lib",
+    ];
+    await execa(path.join(bin, "python"), compile, { cwd: prefix, reject: false });
   }
   for (const unused of ["include", "share/doc", "share/man", "conda-meta"])
     await rm(path.join(prefix, unused), { recursive: true, force: true });

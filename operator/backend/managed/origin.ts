@@ -13,6 +13,7 @@ import { objectStore, replaying, type S3 } from "./archive.ts";
 import { ensureIfInstalled } from "./install.ts";
 import { CLUSTERS, OBJECT_STORES, type Cluster } from "./kinds.ts";
 import { onPrimary } from "./login.ts";
+import { commitAndSwitch } from "./window.ts";
 
 type Origin = NonNullable<api.InstanceSpec["from"]>;
 
@@ -57,11 +58,10 @@ async function awaitArchive(scope: Scope<api.Instance>, name: string, time: stri
   const target = Date.parse(time ?? scope.object.metadata.creationTimestamp ?? "");
   if (!recoverable || postgres?.archiveFailingSince || target > Date.now() || Date.parse(recoverable.until) > target)
     return;
-  const isRunning = await onPrimary(scope, api.postgresName(name), async (client) => {
-    await client.query("select pg_current_xact_id()");
-    await client.query("select pg_switch_wal()");
-    return true;
-  }).catch(() => false);
+  const isRunning = await onPrimary(scope, api.postgresName(name), commitAndSwitch).then(
+    () => true,
+    () => false,
+  );
   if (isRunning) throw new Waiting("Recovering", `Instance ${name} is archiving its latest WAL.`);
 }
 

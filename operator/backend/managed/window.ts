@@ -1,0 +1,51 @@
+import { LRUCache } from "lru-cache";
+import type pg from "pg";
+import { timestampOf } from "../../../lib/kube/index.ts";
+
+interface Commit {
+  committed: Date | null;
+  /** It has that commit, or comes after the one that does. */
+  segment: string;
+}
+
+const WAL = `select (pg_last_committed_xact()).timestamp as committed, pg_walfile_name(pg_current_wal_lsn() - 1) as segment,
+  last_archived_wal as archived from pg_stat_archiver`;
+
+/** By the Cluster's uid: commits that were not known to be in the archive, oldest first. */
+const awaited = new LRUCache<string, Commit[]>({ max: 5000 });
+
+/**
+ * Postgres recovers to a time only if the archive has a later commit, so the window ends just before the last one.
+ * `undefined` while none is known to be there.
+ */
+export async function endOfWindow(
+  client: Pick<pg.Client, "query">,
+  uid: string,
+  from: string,
+): Promise<string | undefined> {
+  const [wal] = (await client.query<Commit & { archived: string | null }>(WAL)).rows;
+  if (!wal) return undefined;
+  // An idle database has no commit after its base backup, and so would never have a window.
+  if (Number(wal.committed) <= Date.parse(from) + 1000) {
+    await commitAndSwitch(client);
+    return undefined;
+  }
+  const commits = awaited.get(uid) ?? [];
+  const last = commits.at(-1);
+  if (Number(last?.committed) !== Number(wal.committed)) {
+    if (last?.segment === wal.segment) commits.pop();
+    commits.push(wal);
+  }
+  // The other files in an archive say nothing of its segments.
+  const archived = /^[\dA-F]{24}$/.test(wal.archived ?? "") ? (wal.archived ?? "") : "";
+  const newest = commits.findLastIndex(({ segment }) => segment <= archived);
+  awaited.set(uid, commits.slice(Math.max(newest, 0)).slice(-1000));
+  const committed = commits[newest]?.committed;
+  return committed ? timestampOf(committed.getTime() - 1) : undefined;
+}
+
+/** Makes a commit that changes nothing, and has it archived at once. */
+export async function commitAndSwitch(client: Pick<pg.Client, "query">): Promise<void> {
+  await client.query("select pg_current_xact_id()");
+  await client.query("select pg_switch_wal()");
+}

@@ -8,7 +8,7 @@ export async function go(module: string, args: string[]): Promise<string> {
 }
 
 /** Every module is built with the same flags, so that Go compiles Kubernetes' libraries only once. */
-export async function goBuild(module: string, target: string, output: string, stamp?: string): Promise<void> {
+export async function goBuild(module: string, targets: string[], output: string, stamp?: string): Promise<void> {
   const flags = ["-tags=no_btrfs", "-buildvcs=false", "-gcflags=all=-dwarf=false"];
-  await go(module, ["build", ...flags, `-ldflags=-s -w${stamp ? ` -X ${stamp}` : ""}`, "-o", output, target]);
+  await go(module, ["build", ...flags, `-ldflags=-s -w${stamp ? ` -X ${stamp}` : ""}`, "-o", output, ...targets]);
 }

@@ -3,11 +3,11 @@ import path from "node:path";
 import { execa } from "execa";
 import { step } from "../../../scripts/progress.ts";
 import { cachedDirectory } from "../cached.ts";
+import { condaInstall } from "../conda.ts";
 import { fingerprint } from "../fingerprint.ts";
 import { loadDockerfile, loadImage, tagImage } from "../images/store.ts";
 import { copyLibraries } from "../libraries.ts";
 import { withScratchDir } from "../scratch.ts";
-import { which } from "../which.ts";
 import { buildManagers } from "./programs.ts";
 
 export interface Images {
@@ -56,11 +56,8 @@ async function addLocale(root: string): Promise<void> {
 }
 
 async function install(root: string, conda: string[], pip: string[]): Promise<void> {
-  if (!which("micromamba"))
-    throw new Error("Postgres and Python come from conda-forge, which needs micromamba on PATH.");
   const prefix = path.join(root, PREFIX);
-  const places = [`--prefix=${prefix}`, `--relocate-prefix=${PREFIX}`, "--always-copy"];
-  await execa("micromamba", ["create", "--yes", "--override-channels", "--channel=conda-forge", ...places, ...conda]);
+  await condaInstall(prefix, conda, [`--relocate-prefix=${PREFIX}`, "--always-copy"]);
   const bin = path.join(prefix, "bin");
   if (pip.length > 0) {
     await execa(path.join(bin, "python"), ["-m", "pip", "install", "--no-cache-dir", ...pip]);

@@ -25,7 +25,7 @@ export function buildManagers(): Promise<string> {
   return cachedDirectory(`cloudnative-pg-${fingerprintTree(sourceDir)}`, (directory) =>
     step("Building CloudNativePG and its archive plugin (once; about 10 minutes on 2 cores)", async () => {
       for (const project of PROJECTS)
-        await goBuild(sourceDir, `${moduleOf(project)}/cmd/manager`, path.join(directory, project));
+        await goBuild(sourceDir, [`${moduleOf(project)}/cmd/manager`], path.join(directory, project));
     }),
   );
 }

@@ -1,3 +1,4 @@
+import { hasConda } from "../conda.ts";
 import { inState, kubeconfig } from "../paths.ts";
 import { cniConfig, containerdConfig, containerdSocket } from "./containerd.ts";
 import { pki } from "./credentials.ts";
@@ -25,6 +26,8 @@ const kubeletConfig = {
   // An image that is collected cannot be pulled again.
   imageGCHighThresholdPercent: 100,
   evictionHard: { "memory.available": "100Mi" },
+  // Kubernetes 1.34 has this off, and later versions have it on.
+  ...(hasConda && { featureGates: { KubeletCrashLoopBackOffMax: true } }),
   crashLoopBackOff: { maxContainerRestartPeriod: "5s" },
   authentication: { x509: { clientCAFile: pki("ca.crt") } },
 };

@@ -35,12 +35,13 @@ export async function run(options: ClusterOptions & OutputOptions, named: string
     return;
   }
   void untilStopped();
-  for (; ; await sleep(REFRESH_MS)) {
+  for (;;) {
     // A restart or a failover is when one most wants to keep looking.
     const screen = await gather(target).then(describe, describeFailure);
     const lines = screen.split("\n").slice(0, process.stdout.rows - 2);
     console.clear();
     print([`Instance ${target.instance.metadata.name} at ${new Date().toLocaleTimeString()}`, ...lines].join("\n"));
+    await sleep(REFRESH_MS);
   }
 }
 

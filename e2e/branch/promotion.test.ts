@@ -73,7 +73,13 @@ const dropEmail = once(async () => {
   const { status } = await production.until.branch("production", "ApprovalRequired", {
     message: "drops property User.email",
   });
-  expect(status.plan).toEqual([{ revision: target, destructive: ["drops property User.email"] }]);
+  expect(status.plan).toEqual([
+    {
+      revision: target,
+      destructive: ["drops property User.email"],
+      rehearsal: expect.objectContaining({ seconds: expect.any(Number) }),
+    },
+  ]);
 
   await follow({ approvedRevision: before.at(-1) });
   await production.until.branch("production", "ApprovalRequired", { message: "is for another revision" });

@@ -120,6 +120,13 @@ test("a waiting approval fires alone", () =>
     61: [alert("GelApprovalWaiting", "info", { name: "main" })],
   }));
 
+test("a failing archive fires within minutes, and ends with the failure", () =>
+  expectAlerts([series("archive_failing", { name: "app" }, "0x9 1x9 0x20")], {
+    9: [],
+    14: [alert("GelArchiveFailing", "critical", { name: "app" })],
+    25: [],
+  }));
+
 test("a wait for a lock fires alone", () =>
   expectAlerts([resource("reconciling", "WaitingForLock")], {
     9: [],

@@ -9,7 +9,8 @@ import { matchesSpec } from "./template-stamp.ts";
 function setOf(spec, { options, ...circumstances } = {}, image = "gel:7.1") {
   const instance = { metadata: { name: "app", namespace: "ns", uid: "1" }, spec: { replicas: 1, ...spec } };
   const release = { image, major: 7 };
-  const storage = (spec.postgres ? podOnPostgres : podOnVolume)(instance, release);
+  const scope = { object: instance, ...instance.metadata, reader: { metadataOf: () => undefined } };
+  const storage = spec.postgres ? podOnPostgres(scope, release, "dsn", {}) : podOnVolume(instance, release);
   return statefulSet({ instance, release, storage, options }, { stamps: {}, ...circumstances });
 }
 const build = (spec) => setOf(spec).spec.template;

@@ -100,7 +100,7 @@ async function outwait(server: Server, branch: string, wait: Lock, report: (word
   const type =
     (await readTypeNames(await server.on(branch))).get(wait.relation ?? NaN) ??
     (wait.relation === null ? "a row" : "an index");
-  for (let reportedAt = 0; ; await server.pause(BLOCKER_POLL_MS)) {
+  for (let reportedAt = 0; ;) {
     if (Date.now() - reportedAt >= REPORT_MS) {
       const ages = await readTransactionAges(await server.management());
       const oldest = Math.max(...blockers.map(({ pid }) => ages.get(pid) ?? 0));
@@ -112,5 +112,6 @@ async function outwait(server: Server, branch: string, wait: Lock, report: (word
     const known = new Set(blockers.map(({ transaction }) => transaction));
     blockers = (await holders()).filter(({ transaction }) => known.has(transaction));
     if (blockers.length === 0) return;
+    await server.pause(BLOCKER_POLL_MS);
   }
 }

@@ -17,7 +17,7 @@ export function archiveIdOf(live: Cluster | undefined): string {
 
 /** The bucket, if the Instance archives to one. */
 export function archiveBucketOf({ spec }: api.Instance): S3 | undefined {
-  const [enabled, s3] = [spec.postgres?.managed?.archive?.enabled, spec.backups?.destination?.s3];
+  const [enabled, s3] = [spec.postgres?.managed?.archive?.enabled, spec.backups?.destination.s3];
   if (enabled && !s3)
     throw new Stalled("NoDestination", "The WAL archive needs a bucket. Set spec.backups.destination.s3.");
   return enabled === false ? undefined : s3;

@@ -16,13 +16,14 @@ const PACKAGED: Record<string, string[]> = {
   "kubernetes-node=1.34": ["kubelet", "kube-proxy"],
   "kubernetes-client=1.34": ["kubectl"],
   "kubernetes-helm=4": ["helm"],
-  etcd: ["etcd"],
   coredns: ["coredns"],
 };
 
-const CONTAINERD = ["containerd", "containerd-shim-runc-v2", "ctr"].map(
-  (name) => `github.com/containerd/containerd/v2/cmd/${name}`,
-);
+/** conda-forge has no containerd, and its etcd is too old for a watch to start from the present. */
+const COMPILED = [
+  ...["containerd", "containerd-shim-runc-v2", "ctr"].map((name) => `github.com/containerd/containerd/v2/cmd/${name}`),
+  "go.etcd.io/etcd/server/v3",
+];
 
 const sources = hasConda
   ? fingerprint(fingerprintTree(sourceDir), ...Object.keys(PACKAGED))
@@ -34,7 +35,11 @@ export const program = (name: string): string => path.join(programDir, name);
 
 /** Takes from conda-forge what it has ready, where that can be reached, and compiles the rest. */
 export async function buildPrograms(): Promise<void> {
-  await cachedDirectory(path.basename(programDir), hasConda ? installPackaged : compileAll);
+  await cachedDirectory(path.basename(programDir), async (directory) => {
+    await (hasConda ? installPackaged : compileAll)(directory);
+    // Go names a program after its package, and etcd's is "server".
+    await rename(path.join(directory, "server"), path.join(directory, "etcd"));
+  });
 }
 
 async function installPackaged(directory: string): Promise<void> {
@@ -44,8 +49,8 @@ async function installPackaged(directory: string): Promise<void> {
     for (const name of Object.values(PACKAGED).flat())
       await copyFile(path.join(prefix, "bin", name), path.join(directory, name));
   };
-  await step("Installing Kubernetes 1.34, etcd and Helm, and building containerd (once)", () =>
-    Promise.all([withScratchDir(unpack), goBuild(sourceDir, CONTAINERD, `${directory}/`)]),
+  await step("Installing Kubernetes 1.34 and Helm, and building etcd and containerd (once)", () =>
+    Promise.all([withScratchDir(unpack), goBuild(sourceDir, COMPILED, `${directory}/`)]),
   );
 }
 
@@ -56,6 +61,4 @@ async function compileAll(directory: string): Promise<void> {
   await step(`Building Kubernetes ${version}, etcd, containerd and Helm (once; 10 to 20 minutes on 2 cores)`, () =>
     goBuild(sourceDir, ["tool"], `${directory}/`, `k8s.io/component-base/version.gitVersion=${version}`),
   );
-  // Go names a program after its package, and etcd's is "server".
-  await rename(path.join(directory, "server"), path.join(directory, "etcd"));
 }

@@ -15,6 +15,7 @@ export * from "./schemas/instance-auth.ts";
 export * from "./schemas/instance.ts";
 export * from "./schemas/major-upgrade.ts";
 export * from "./schemas/managed-postgres.ts";
+export * from "./schemas/snapshot.ts";
 export * from "./helpers/backup-names.ts";
 export * from "./helpers/backup-status.ts";
 export * from "./helpers/disk.ts";

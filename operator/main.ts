@@ -9,6 +9,7 @@ import { backupReconciler } from "./controllers/backup/reconcile.ts";
 import { branchReconciler } from "./controllers/branch/reconcile.ts";
 import { instanceReconciler } from "./controllers/instance/reconcile.ts";
 import { ScheduleController } from "./controllers/schedule/controller.ts";
+import { snapshotReconciler } from "./controllers/snapshot/reconcile.ts";
 import { serveEndpoints } from "./metrics/endpoints.ts";
 import { Metrics } from "./metrics/metrics.ts";
 import { parseOptions } from "./options.ts";
@@ -61,6 +62,7 @@ async function run(): Promise<number> {
     new Controller(instanceReconciler(options), context),
     new Controller(branchReconciler, context),
     new Controller(backupReconciler, context),
+    new Controller(snapshotReconciler, context),
     new ScheduleController(context),
   ];
 

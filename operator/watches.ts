@@ -1,11 +1,11 @@
 import type { Logger } from "pino";
-import { BACKUPS, BRANCHES, INSTANCES, LABELS, MANAGED_BY } from "../crds/index.ts";
+import { BACKUPS, BRANCHES, INSTANCES, LABELS, MANAGED_BY, SNAPSHOTS } from "../crds/index.ts";
 import { explain } from "../lib/gel/errors.ts";
 import { WatchCache, type CacheOptions } from "../lib/kube/cache.ts";
 import { Caches } from "../lib/kube/caches.ts";
 import type { KubeClient } from "../lib/kube/client.ts";
 import { ContentCache } from "../lib/kube/content-cache.ts";
-import type { Kind, KubeObject } from "../lib/kube/index.ts";
+import { parseKey, type Kind, type KubeObject } from "../lib/kube/index.ts";
 import * as kinds from "../lib/kube/kinds.ts";
 import type { Dependencies } from "./runtime/dependencies.ts";
 import { topics } from "./runtime/index.ts";
@@ -24,8 +24,8 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
     );
     return cache;
   };
-  const resources = <T extends KubeObject>(kind: Kind<T>): WatchCache<T> =>
-    announce(new WatchCache(kube, kind, { ...common(kind), trim: withoutLastApplied }));
+  const resources = <T extends KubeObject>(kind: Kind<T>, optional = false): WatchCache<T> =>
+    announce(new WatchCache(kube, kind, { ...common(kind), optional, trim: withoutLastApplied }));
   const contents = <T extends KubeObject>(kind: Kind<T>): ContentCache<T> => {
     const cache = new ContentCache<T>(kube, kind, common(kind));
     announce(cache.metadata);
@@ -60,7 +60,22 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
     if (name && hasNews) dependencies.changed(topics.partsOf({ namespace, name }));
   });
 
+  // Those who install the CRDs themselves may still have those of a release without this kind.
+  const snapshots = resources(SNAPSHOTS, true);
+  snapshots.onChange(({ metadata, status }, { before, deleted }) => {
+    if (
+      !deleted &&
+      metadata.generation === before?.metadata.generation &&
+      status?.instance === before?.status?.instance
+    )
+      return;
+    // The Instance that has its branches makes their spares, and drops them.
+    for (const key of [status?.instance, before?.status?.instance])
+      if (key) dependencies.changed(topics.partsOf(parseKey(key)));
+  });
+
   const caches = new Caches();
+  caches.add(snapshots);
   for (const kind of [INSTANCES, BRANCHES]) caches.add(resources<KubeObject>(kind));
   for (const kind of [kinds.SECRETS, kinds.CONFIG_MAPS]) caches.add(contents<KubeObject>(kind));
   caches.add(backups);

@@ -61,6 +61,7 @@ alerts:
     oldBackup: { enabled: true, severity: critical, for: 15m, hours: 26 }
     certificateExpiring: { enabled: true, severity: warning, for: 15m, days: 14 }
     diskFilling: { enabled: true, severity: warning, for: 15m, percent: 80 }
+    staleSnapshot: { enabled: true, severity: warning, for: 6h }
     archiveFailing: { enabled: true, severity: critical, for: 3m }
     noLeader: { enabled: true, severity: critical, for: 5m }
 

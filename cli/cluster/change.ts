@@ -62,8 +62,11 @@ export async function request<T extends Resource>(
   object: T,
   options: WaitOptions,
   annotation: string,
+  ...others: string[]
 ): Promise<T | undefined> {
-  const patch = { metadata: { annotations: { [annotation]: newToken() } } };
+  const patch = {
+    metadata: { annotations: Object.fromEntries([annotation, ...others].map((name) => [name, newToken()])) },
+  };
   const written = await cluster.kube.patch(kind, object.metadata, patch);
   return follow(cluster, kind, written, options, (current, health) => {
     const handled = current.status?.handledRequests?.[annotation] === current.metadata.annotations?.[annotation];

@@ -12,6 +12,8 @@ import type { OutputOptions, SchemaDirOptions, TargetOptions } from "../options.
 import { findDrift } from "../project/drift.ts";
 import { findProjectLink } from "../project/link.ts";
 import { schemaDirOf } from "../project/manifest.ts";
+import { checkMasks, masksOf } from "../project/mask-check.ts";
+import { readMasks } from "../project/mask-file.ts";
 import { readLocalHistory, type LocalHistory } from "../project/migration-files.ts";
 import { Schema } from "../project/schema-files.ts";
 import { describeFailure } from "../report-failure.ts";
@@ -24,12 +26,13 @@ interface Options extends TargetOptions, SchemaDirOptions, OutputOptions {
   offline?: boolean;
   since?: string;
   denyDestructive?: boolean;
+  mask?: string[];
 }
 
 type Result = "ok" | "warning" | "failed" | "skipped";
 
 const STYLES: Record<Result, Style> = { ok: "green", warning: "yellow", failed: "red", skipped: "dim" };
-const CHECKS = ["migrations", "size", "syntax", "login", "history", "schema", "destructive"] as const;
+const CHECKS = ["migrations", "size", "syntax", "login", "history", "schema", "mask", "destructive"] as const;
 type Check = (typeof CHECKS)[number];
 
 class Findings {
@@ -53,7 +56,11 @@ class Findings {
 
   all(): { check: Check; result: Result; message: string }[] {
     const skipped = { result: "skipped", message: "It needs an earlier check to pass." } as const;
-    return CHECKS.map((check) => ({ check, ...(this.found.get(check) ?? skipped) }));
+    // Most projects have no mask.
+    return CHECKS.filter((check) => check !== "mask" || this.found.has(check)).map((check) => ({
+      check,
+      ...(this.found.get(check) ?? skipped),
+    }));
   }
 }
 
@@ -76,6 +83,8 @@ export async function run(options: Options): Promise<void> {
   const plan = isOnline ? await checkAgainstBranch(findings, options, history, schema) : undefined;
   if (!isOnline)
     for (const check of ["login", "history", "schema"] as const) findings.note(check, "skipped", "It needs --branch.");
+  if (history && plan) await checkMasking(findings, options, history.migrations);
+  else if (options.mask) findings.note("mask", "skipped", "It needs --branch, and the history check to pass.");
   if (history) checkDestructive(findings, history.migrations, plan, options);
 
   const all = findings.all();
@@ -131,6 +140,19 @@ async function checkAgainstBranch(
       () => "The schema files compile, and match the migrations.",
     );
   return plan;
+}
+
+/** A pull request's own rules are in its files. Without those, the cluster's are checked. */
+async function checkMasking(findings: Findings, options: Options, migrations: Migration[]): Promise<void> {
+  const target = await targetBranch(options);
+  const inCluster = options.mask ? [] : await masksOf(target);
+  if (!options.mask && inCluster.length === 0) return;
+  const check = (): Promise<void> => checkMasks(target, migrations, options.mask?.flatMap(readMasks) ?? inCluster);
+  await findings.attempt(
+    "mask",
+    () => withProgress("Checking the masks.", check),
+    () => "Every stored property has a rule or a keep.",
+  );
 }
 
 function checkDestructive(findings: Findings, all: Migration[], plan: HistoryPlan | undefined, options: Options): void {

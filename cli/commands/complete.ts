@@ -1,6 +1,7 @@
 import { BACKUPS } from "../../crds/schemas/backup.ts";
 import { BRANCHES } from "../../crds/schemas/branch.ts";
 import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { SNAPSHOTS } from "../../crds/schemas/snapshot.ts";
 import type { Kind } from "../../lib/kube/objects.ts";
 import { isHidden, nameOf, type Definition, type OptionDefinition } from "../definition.ts";
 import { CLUSTER, type ClusterOptions } from "../options.ts";
@@ -13,6 +14,7 @@ const KINDS: Record<string, Kind> = {
   instance: INSTANCES,
   branch: BRANCHES,
   backup: BACKUPS,
+  snapshot: SNAPSHOTS,
   from: BRANCHES,
   to: BRANCHES,
   other: BRANCHES,

@@ -7,6 +7,7 @@ import { keyCommands } from "./key/index.ts";
 import { migrationCommands } from "./migration/index.ts";
 import { projectCommands } from "./project/index.ts";
 import { schemaCommands } from "./schema/index.ts";
+import { snapshotCommands } from "./snapshot/index.ts";
 import { toolCommands } from "./tools.ts";
 
 /** Every command, in the order of the help. Nothing that this imports may load a command's body. */
@@ -16,6 +17,7 @@ export const COMMANDS: Definition[] = [
   branchCommands,
   migrationCommands,
   backupCommands,
+  snapshotCommands,
   keyCommands,
   ...databaseCommands,
   ...schemaCommands,

@@ -27,6 +27,11 @@ export const toolCommands: CommandDefinition[] = [
         help: "look for destructive steps after this revision; by default after the Branch's",
       },
       { flags: "--deny-destructive", help: "fail on a step that can lose data" },
+      {
+        flags: "--mask <file>",
+        help: "check this mask or Snapshot manifest, in place of the cluster's",
+        repeatable: true,
+      },
       OUTPUT,
     ],
     examples: ["check --offline", "check --branch production --deny-destructive"],

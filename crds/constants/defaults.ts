@@ -9,3 +9,4 @@ export const DEFAULT_POSTGRES_INSTANCES = 3;
 export const DEFAULT_ARCHIVE_RETENTION = "7d";
 export const DEFAULT_BASE_BACKUP_SCHEDULE = "0 2 * * *";
 export const DEFAULT_LOCK_TIMEOUT = "500ms";
+export const DEFAULT_SPARES = 1;

@@ -11,6 +11,8 @@ export const LABELS = {
   jobFor: `${GROUP}/job-for`,
   /** On a Job that streams a dump: what it does, and for which object. */
   work: `${GROUP}/work`,
+  /** On the pod of a Snapshot's Job: a hash of the Instance that it fills, for that one's network policy. */
+  fills: `${GROUP}/fills`,
   /** On a Job that fixes what a server has crashed on: the name of that pod. */
   repairs: `${GROUP}/repairs`,
   /** On a Backup that the operator made, and so may prune: `schedule` or `migration`. */
@@ -33,6 +35,8 @@ export const REQUESTS = {
   rotateCredentials: `${GROUP}/rotate-credentials`,
   /** Branch: end the old credentials' overlap now. */
   retireCredentials: `${GROUP}/retire-credentials`,
+  /** Snapshot: take it again now. */
+  refresh: `${GROUP}/refresh`,
   /** Backup: start a Job that serves the dump to one port-forward. */
   download: `${GROUP}/download`,
 };

@@ -53,7 +53,7 @@ export const REASONS = {
     "Pending migrations can lose data, or block a type for too long. Read `status.plan`, then run `gelctl branch approve`.",
   Rehearsing: "Pending migrations are being tried on a copy of the data.",
   RehearsalFailed: "A migration or check failed on the copy. The branch is untouched. It is retried after a change.",
-  SourceNotReady: "The Branch in `from` or `promoteFrom` is missing or not Ready.",
+  SourceNotReady: "The Branch or Snapshot to start from or to follow is missing or not Ready.",
   PromotionNotAllowed: "The source is in another namespace, and is missing or lacks this one in `allowPromotionTo`.",
   SourceCycle: "Branches name each other in `from` or `promoteFrom`. Break the cycle.",
   CopyFailed: "The server could not copy the branch. Nothing was changed; it is retried.",
@@ -64,7 +64,7 @@ export const REASONS = {
   Deleting: "The object is being deleted, and its branch or its files are being removed.",
 
   NoDestination: "A backup or restore has no destination. Set `spec.backups.destination` on the Instance.",
-  InvalidSchedule: "`spec.backups.schedule` or `timeZone` cannot be read, or never fires. No backups are being made.",
+  InvalidSchedule: "A `schedule` or its `timeZone` cannot be read, or never fires. Nothing runs on that schedule.",
   BranchNotFound: "The branch to back up does not exist, or not yet.",
   BackingUp: "A Job is writing the backup, or waits for its turn. With `backupFirst`, migrations wait for it.",
   BackupFailed: "The dump was interrupted or refused, and nothing of it was kept. It is retried.",
@@ -77,6 +77,12 @@ export const REASONS = {
   RecoveryFailed:
     "The time is outside the archive, the branch did not exist then, or the replay failed. Nothing was changed.",
   RestoreFailed: "The dump is damaged or missing, or the server refused it. The branch is untouched. It is retried.",
+
+  Refreshing: "The Snapshot is being taken. The last one, if there is one, serves until that is done.",
+  SnapshotNotAllowed: "`spec.to` is in another namespace, and is missing or lacks this one in `allowSnapshotsFrom`.",
+  MaskIncomplete:
+    "Stored properties have neither a rule nor a `keep`. The message lists them. The last Snapshot serves.",
+  MaskFailed: "A rule does not fit the schema, does not run, or breaks a constraint. The last Snapshot serves.",
 } as const;
 
 export type Reason = keyof typeof REASONS;

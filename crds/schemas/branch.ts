@@ -21,6 +21,8 @@ const origin = withRules(
     branch: objectName.optional().describe("A Branch on the same Instance to copy. The copy gets none of its secrets."),
     data: z.boolean().optional().describe("Whether the rows are copied too. Default: only the schema and history."),
     time: timestamp.optional().describe("That branch as it was then, with its rows, from the Instance's WAL archive."),
+    snapshot: objectName.optional().describe("A Snapshot that is kept on this Branch's Instance."),
+    namespace: dnsLabel.optional().describe("The Snapshot's namespace, if another."),
     backup: objectName.optional().describe("A Backup in the same namespace to restore."),
     dump: dump.optional().describe("A dump in a bucket or on a volume to restore, which needs no Backup object."),
     keepSecrets: z
@@ -35,7 +37,8 @@ const origin = withRules(
       .describe("Set by `gelctl backup import`: what it has sent to the server. It can be used once."),
     empty: z.literal(true).optional().describe("Start from nothing."),
   }),
-  field.exactlyOneOf("branch", "backup", "dump", "upload", "empty"),
+  field.exactlyOneOf("branch", "backup", "dump", "upload", "empty", "snapshot"),
+  ["has(self.snapshot) || !has(self.__namespace__)", "namespace goes with snapshot"],
   [
     "has(self.backup) || has(self.dump) || has(self.time) || !has(self.keepSecrets)",
     "keepSecrets goes with backup, dump or time",

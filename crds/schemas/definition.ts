@@ -82,8 +82,8 @@ export function schemaOf({ description, spec, status, rules }: Definition): Sche
 function structural(schema: Schema): Schema {
   const result = { ...schema };
   if (result["x-kubernetes-preserve-unknown-fields"]) delete result.additionalProperties;
-  if (result["x-quantity"]) {
-    delete result["x-quantity"];
+  if (result["x-untyped"]) {
+    delete result["x-untyped"];
     delete result.anyOf;
     result["x-kubernetes-preserve-unknown-fields"] = true;
   }

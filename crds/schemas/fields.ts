@@ -67,7 +67,7 @@ export const QUANTITY = /^\+?(\d+\.?\d*|\.\d+)([KMGTPE]i|[numkMGTPE]|[eE][+-]?\d
 /** It has no type, because int-or-string would refuse the `0.5` that a Deployment takes. */
 export const quantity = z
   .union([z.number(), z.string()])
-  .meta({ "x-quantity": true, pattern: QUANTITY.source, minimum: 0 });
+  .meta({ "x-untyped": true, pattern: QUANTITY.source, minimum: 0 });
 
 const NAME = "[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?";
 

@@ -139,6 +139,11 @@ const spec = withRules(
       .optional()
       .describe("If set, a PodMonitor for the server's own metrics."),
     podTemplate: podTemplate.optional().describe("Additions to the server's pods."),
+    allowSnapshotsFrom: z
+      .array(field.dnsLabel)
+      .max(256)
+      .optional()
+      .describe("Other namespaces whose Snapshots may be kept here. Their Jobs log in to this server as a superuser."),
     branchTemplates: z
       .int32()
       .min(0)

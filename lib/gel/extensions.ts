@@ -13,3 +13,7 @@ export const POSTGRES_EXTENSIONS: Record<string, string> = {
 export function listStandalonePackages(session: Session): Promise<string[]> {
   return session.query(edgeql`select (select sys::ExtensionPackage filter not .builtin).name`);
 }
+
+export function listPackages(session: Session): Promise<string[]> {
+  return session.query(edgeql`select sys::ExtensionPackage.name`);
+}

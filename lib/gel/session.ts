@@ -86,6 +86,12 @@ export class Session implements Disposable {
     return JSON.parse(json) as unknown[];
   }
 
+  /** The same, with each element of the result in Postgres's binary format. */
+  queryReadOnlyBinary(query: EdgeQL, options: StatementOptions): Promise<Buffer[]> {
+    const reply = this.wire.fetchReadOnlyBinary(query.text, options.args ?? null, this.stateOf(options));
+    return this.within(options.timeoutMs, reply);
+  }
+
   async querySql<Row>(query: string): Promise<Row[]> {
     return (await this.fetch(query, OutputFormat.BINARY, {}, Language.SQL)) as Row[];
   }

@@ -3,9 +3,9 @@ import type { Duplex } from "node:stream";
 import tls from "node:tls";
 import { NULL_CODEC } from "gel/dist/codecs/codecs.js";
 import { CodecsRegistry } from "gel/dist/codecs/registry.js";
-import { Cardinality, Language, OutputFormat } from "gel/dist/ifaces.js";
+import { Cardinality, Language, OutputFormat, type QueryArgs } from "gel/dist/ifaces.js";
 import type { Options } from "gel/dist/options.js";
-import { WriteMessageBuffer } from "gel/dist/primitives/buffer.js";
+import { WriteBuffer, WriteMessageBuffer } from "gel/dist/primitives/buffer.js";
 import { $L, $p, $R, $r } from "gel/dist/primitives/chars.js";
 import { RawConnection } from "gel/dist/rawConn.js";
 import { LRUCache } from "lru-cache";
@@ -103,6 +103,20 @@ export class Wire extends (RawConnection as unknown as Constructor) {
       0,
     );
     return result[0] ?? "[]";
+  }
+
+  /** The same, for a result whose elements are wanted in Postgres's binary format. */
+  async fetchReadOnlyBinary(query: string, args: QueryArgs, options: Options): Promise<Buffer[]> {
+    const what = [OutputFormat.BINARY, Cardinality.MANY, options] as const;
+    const [, inCodec, outCodec] = await this._parse(Language.EDGEQL, query, ...what, 0);
+    const result = new WriteBuffer();
+    await this._executeFlow(Language.EDGEQL, query, args, ...what, inCodec, outCodec, result, 0);
+    const messages = Buffer.from(result.unwrap());
+    const elements: Buffer[] = [];
+    // Each message has its type, its length, a count that is always 1, and the element's length.
+    for (let offset = 0; offset < messages.length;)
+      elements.push(messages.subarray(offset + 11, (offset += 1 + messages.readUInt32BE(offset + 1))));
+    return elements;
   }
 
   private logInByPassword(user: string, password: string): Promise<void> {

@@ -20,21 +20,26 @@ const SECONDS: Record<string, number> = { ns: 1e-9, us: 1e-6, µs: 1e-6, μs: 1e
 const DURATION_PART = /(\d+\.?\d*|\.\d+)([nuµμm]?s|m|h)/g;
 
 /** The first time after `after` at which a schedule fires, as a CronJob reads it. `@every` counts from `origin`. */
-export function nextRun(policy: Omit<BackupPolicy, "destination">, after: Date, origin = new Date(0)): Date {
+export function nextRun(
+  policy: Omit<BackupPolicy, "destination">,
+  after: Date,
+  origin = new Date(0),
+  field = "spec.backups",
+): Date {
   const { schedule = "", timeZone = "UTC" } = policy;
   try {
     new Intl.DateTimeFormat("en", { timeZone });
   } catch {
     const way = "Give a name such as Europe/Berlin.";
-    throw new Stalled("InvalidSchedule", `spec.backups.timeZone: ${JSON.stringify(timeZone)} is not known. ${way}`);
+    throw new Stalled("InvalidSchedule", `${field}.timeZone: ${JSON.stringify(timeZone)} is not known. ${way}`);
   }
   const fiveFields = 'Give minute, hour, day of the month, month and day of the week, such as "0 3 * * *".';
   const invalid = (problem: string, way = fiveFields): Stalled =>
-    new Stalled("InvalidSchedule", `spec.backups.schedule: ${JSON.stringify(schedule)} ${problem}. ${way}`);
+    new Stalled("InvalidSchedule", `${field}.schedule: ${JSON.stringify(schedule)} ${problem}. ${way}`);
 
   const words = schedule.trim().split(/\s+/);
   const [first = "", ...rest] = words;
-  if (/^(CRON_)?TZ=/.test(first)) throw invalid("names a time zone", "Put that in spec.backups.timeZone.");
+  if (/^(CRON_)?TZ=/.test(first)) throw invalid("names a time zone", `Put that in ${field}.timeZone.`);
   if (first === "@every") {
     const everyMs = intervalOf(rest.join(" "));
     if (everyMs === undefined) throw invalid("has no duration", 'Give one in h, m or s, such as "@every 1h30m".');

@@ -10,6 +10,7 @@ export interface WorkerSpec<A extends Action> {
   request: Request<A>;
   instance: Instance;
   serviceAccountName?: string;
+  podLabels?: Record<string, string>;
 }
 
 const MOUNTS = `${GROUP}/mounts`;
@@ -54,7 +55,7 @@ export function jobSpecFor(
     // Each attempt needs a new token, so the operator does the retrying.
     policy: { backoffLimit: 0, ttlSecondsAfterFinished: action === "download" ? DOWNLOAD_KEPT_SECONDS : KEPT_SECONDS },
     pod: {
-      labels: { ...metadata.labels, ...mounts },
+      labels: { ...metadata.labels, ...worker.podLabels, ...mounts },
       spec: { affinity, serviceAccountName, restartPolicy: "Never", containers: [container], volumes },
     },
   };

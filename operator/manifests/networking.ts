@@ -1,4 +1,4 @@
-import { GEL_PORT, instanceSecretName, LABELS, serviceHost, type Instance } from "../../crds/index.ts";
+import { GEL_PORT, instanceSecretName, LABELS, serviceHost, shortHash, type Instance } from "../../crds/index.ts";
 import type { Service, Unmodelled } from "../../lib/kube/index.ts";
 import { ownedMetadata, selectorOf } from "./pod-template.ts";
 
@@ -17,8 +17,18 @@ export function operatorPeer(operatorNamespace: string): object {
   };
 }
 
+/** For the pod of a Job that fills a branch of this Instance, and belongs to another. */
+export function fillingLabels({ metadata: { namespace, name } }: Instance): Record<string, string> {
+  return { [LABELS.fills]: shortHash([namespace, name], 16) };
+}
+
 export function networkPolicy(instance: Instance, operatorNamespace: string): Unmodelled {
   const jobs = { podSelector: { matchLabels: { [LABELS.jobFor]: instance.metadata.name } } };
+  const sources = [instance.metadata.namespace, ...(instance.spec.allowSnapshotsFrom ?? [])];
+  const snapshotJobs = {
+    namespaceSelector: { matchExpressions: [{ key: "kubernetes.io/metadata.name", operator: "In", values: sources }] },
+    podSelector: { matchLabels: fillingLabels(instance) },
+  };
   return {
     metadata: ownedMetadata(instance),
     spec: {
@@ -26,7 +36,7 @@ export function networkPolicy(instance: Instance, operatorNamespace: string): Un
       policyTypes: ["Ingress"],
       ingress: [
         {
-          from: [operatorPeer(operatorNamespace), jobs, ...(instance.spec.networkPolicy?.from ?? [])],
+          from: [operatorPeer(operatorNamespace), jobs, snapshotJobs, ...(instance.spec.networkPolicy?.from ?? [])],
           ports: [{ port: GEL_PORT }],
         },
       ],

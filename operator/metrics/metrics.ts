@@ -1,5 +1,5 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
-import { BACKUPS, BRANCHES, INSTANCES, type Instance } from "../../crds/index.ts";
+import { BACKUPS, BRANCHES, INSTANCES, SNAPSHOTS, type Instance } from "../../crds/index.ts";
 import type { WatchCache } from "../../lib/kube/cache.ts";
 import type { Caches } from "../../lib/kube/caches.ts";
 import { lastHealth } from "../../lib/kube/index.ts";
@@ -38,6 +38,7 @@ export class Metrics implements ReconcileMetrics {
 
   constructor(caches: Caches, leading: () => boolean) {
     const [instances, branches, backups] = [caches.of(INSTANCES), caches.of(BRANCHES), caches.of(BACKUPS)];
+    const snapshots = caches.of(SNAPSHOTS);
     this.registry.registerMetric(migrationSeconds);
     this.registry.registerMetric(stepBacks);
     collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 100 });
@@ -53,7 +54,9 @@ export class Metrics implements ReconcileMetrics {
       gauge(name, help, ["namespace", "name"], () => cache.list().map((one) => [nameOf(one), of(one)]));
 
     gauge("resource_ready", "1 if the resource is Ready.", ["kind", "namespace", "name", "state", "reason"], () =>
-      [instances, branches, backups].flatMap((cache) => cache.list().map((one) => readiness(cache.kind.kind, one))),
+      [instances, branches, backups, snapshots].flatMap((cache) =>
+        cache.list().map((one) => readiness(cache.kind.kind, one)),
+      ),
     );
     each(branches, "pending_migrations", "Migrations that a Branch lacks.", ({ status }) => status?.pending);
     // Finding them sorts every Backup, and those change far less often than they are scraped.
@@ -79,6 +82,21 @@ export class Metrics implements ReconcileMetrics {
       status?.postgres?.archivePath === undefined
         ? undefined
         : Number(status.postgres.archiveFailingSince !== undefined),
+    );
+    each(snapshots, "snapshot_age_seconds", "The age of the rows that a Snapshot serves.", ({ status }) =>
+      secondsSince(status?.takenAt),
+    );
+    each(
+      snapshots,
+      "snapshot_overdue_seconds",
+      "How long ago its schedule asked for a newer one, or 0.",
+      ({ spec, status }) => (spec.suspend ? undefined : secondsSince(status?.nextRefresh)),
+    );
+    each(
+      snapshots,
+      "snapshot_ready_spares",
+      "The copies of a Snapshot that are ready.",
+      ({ status }) => status?.readySpares,
     );
     each(instances, "certificate_expiry_timestamp_seconds", "When an Instance's server certificate expires.", expiry);
   }
@@ -137,4 +155,8 @@ function nameOf({ metadata }: Resource): Record<string, string> {
 
 function expiry({ status }: Instance): number | undefined {
   return status?.certificateExpires === undefined ? undefined : Date.parse(status.certificateExpires) / 1000;
+}
+
+function secondsSince(time: string | undefined): number | undefined {
+  return time === undefined ? undefined : Math.max(0, (Date.now() - Date.parse(time)) / 1000);
 }

@@ -14,6 +14,8 @@ export interface Copy {
   data: boolean;
   /** What the source takes on disk, if that is known. */
   bytes?: number;
+  /** Nobody waits for it, so no other copy waits behind it. */
+  isSpare?: boolean;
 }
 
 export function copyOf(from: string, data: boolean): Source {
@@ -32,7 +34,9 @@ export function copyIfItFits(server: Server, copy: Copy): Promise<void> {
       throw new Stalled("CopyFailed", `The server cannot copy branch ${copy.from}: ${explain(error)}`);
     });
   };
-  return inTurn(server, { kind: "copy", branch: copy.from }, () => server.withSemaphore("copy", attempt));
+  return inTurn(server, { kind: "copy", branch: copy.from }, () =>
+    copy.isSpare ? attempt() : server.withSemaphore("copy", attempt),
+  );
 }
 
 async function copyAndCompare(server: Server, copy: Copy): Promise<void> {

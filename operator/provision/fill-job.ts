@@ -1,15 +1,21 @@
 import { EventEmitter, once } from "node:events";
+import type { Instance } from "../../crds/index.ts";
 import { formatBytes } from "../../lib/kube/index.ts";
 import { endJobs, runJob } from "../jobs/worker-job.ts";
+import { fillingLabels } from "../manifests/networking.ts";
 import type { Scope } from "../runtime/index.ts";
 import { connectionTo } from "../server/access.ts";
 import { withFreeSpace } from "../server/free-space.ts";
 import type { Connection, Progress, Request, Result } from "../worker/contract.ts";
 import type { BranchTask } from "./managed-branch.ts";
 
-interface Filling<A extends "restore" | "transfer"> {
+type Filler = "restore" | "transfer" | "snapshot";
+
+interface Filling<A extends Filler> {
   action: A;
-  request: (into: Connection) => Request<A>;
+  request: (into: Connection) => Request<A> | Promise<Request<A>>;
+  /** The Instance that the Job runs for, if not the one that it fills. */
+  runsFor?: Instance;
   serviceAccountName?: string;
   /** What it streams, and what that will take on disk, as far as those are known. */
   bytes?: number;
@@ -17,15 +23,16 @@ interface Filling<A extends "restore" | "transfer"> {
 }
 
 /** Makes a scratch branch and has a Job stream a dump into it, unless that would fill the volume. */
-export async function fillByJob<A extends "restore" | "transfer">(
+export async function fillByJob<A extends Filler>(
   scope: Scope,
   task: BranchTask,
   scratch: string,
   filling: Filling<A>,
 ): Promise<Result<A>> {
-  const { action, serviceAccountName, diskBytes = 0 } = filling;
+  const { action, serviceAccountName, runsFor, diskBytes = 0 } = filling;
   const { report } = task;
   const { server } = task.branch;
+  const { instance } = server.access;
   const full = new AbortController();
   const signal = AbortSignal.any([task.signal, full.signal]);
   await endJobs(scope, action, signal);
@@ -40,7 +47,8 @@ export async function fillByJob<A extends "restore" | "transfer">(
     await server.createEmptyBranch(scratch);
     const into = await connectionTo(server, scratch);
     return runJob(scope, {
-      ...{ action, request: filling.request(into), instance: server.access.instance, serviceAccountName },
+      ...{ action, request: await filling.request(into), instance: runsFor ?? instance, serviceAccountName },
+      podLabels: runsFor && fillingLabels(instance),
       ...{ task: { ...task, signal }, identity: into.branchId, onProgress, onDelay: report },
     });
   };

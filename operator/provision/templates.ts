@@ -5,10 +5,13 @@ import { shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
 import { Stalled } from "../runtime/index.ts";
 import { sizeOf } from "../server/free-space.ts";
 import type { Server } from "../server/server.ts";
+import { takeSpare } from "../server/spares.ts";
 import type { Entry } from "../server/state-table.ts";
+import { hasTurns } from "../server/turns.ts";
 import { copyIfItFits } from "./copy.ts";
 import type { BranchTask } from "./managed-branch.ts";
 import { directly, stepFor } from "./migrate.ts";
+import type { Stock } from "./stock.ts";
 import { templateLength } from "./template-choice.ts";
 
 /**
@@ -48,7 +51,8 @@ export async function createFromTemplate(task: BranchTask, scratch: string, dema
     try {
       const copied = await server.withSemaphore(semaphoreOf(root), async () => {
         const { name: from, length, entry } = await prepare(task, scratch, demand);
-        if (length > 0) await copyIfItFits(server, { from, to: scratch, data: true, bytes: entry.value?.bytes });
+        if (length > 0 && !(await takeSpare(server, from, scratch)))
+          await copyIfItFits(server, { from, to: scratch, data: true, bytes: entry.value?.bytes });
         return length > 0;
       });
       if (copied) return;
@@ -62,13 +66,20 @@ export async function createFromTemplate(task: BranchTask, scratch: string, dema
   await server.createEmptyBranch(scratch);
 }
 
+/** Each finished template gets one spare. */
+export async function templateStocks(server: Server): Promise<Stock[]> {
+  return [...(await server.state.entries<TemplateRecord>(RECORDS))]
+    .filter(([, { value }]) => value?.tip !== undefined)
+    .map(([original, { value }]) => ({ original, spares: 1, bytes: value?.bytes }));
+}
+
 /** Drops the least recently used templates beyond the limit. */
 export async function evictTemplates(server: Server): Promise<void> {
   const records = [...(await server.state.entries<TemplateRecord>(RECORDS))];
   const newestFirst = records.sort(([, a], [, b]) => (b.value?.usedAt ?? 0) - (a.value?.usedAt ?? 0));
   for (const [name, entry] of newestFirst.slice(limitOf(server))) {
     const semaphore = semaphoreOf(entry.value?.root ?? "");
-    if (server.isSemaphoreHeld(semaphore)) continue;
+    if (server.isSemaphoreHeld(semaphore) || hasTurns(server, name)) continue;
     await server.withSemaphore(semaphore, async () => {
       await server.dropBranch(name);
       await entry.remove();

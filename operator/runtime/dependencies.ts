@@ -12,6 +12,8 @@ export const topics = {
   partsOf: (instance: ObjectName): Topic => `parts/${keyOf(instance)}`,
   /** The last task on an Instance's server has ended. */
   idle: (server: string): Topic => `idle/${server}`,
+  /** Which spares an Instance's server has. */
+  sparesOf: (server: string): Topic => `spares/${server}`,
   /** Which of an Instance's pods serve. */
   servingPodsOf: (instance: ObjectName): Topic => `serving/${keyOf(instance)}`,
   taskOf: (kind: Kind, at: ObjectName): Topic => `task/${kind.kind}/${keyOf(at)}`,

@@ -1,4 +1,4 @@
-import type { Backup, Branch, Instance } from "../../crds/index.ts";
+import type { Backup, Branch, Instance, Snapshot } from "../../crds/index.ts";
 import type { Resource, Scope } from "./scope.ts";
 import type { StatusBuilder } from "./status.ts";
 import type { TaskSlot } from "./task-slot.ts";
@@ -12,3 +12,4 @@ export interface ReconcileScope<T extends Resource = Resource> extends Scope<T> 
 export type InstanceScope = ReconcileScope<Instance>;
 export type BranchScope = ReconcileScope<Branch>;
 export type BackupScope = ReconcileScope<Backup>;
+export type SnapshotScope = ReconcileScope<Snapshot>;

@@ -4,6 +4,7 @@ import { measureDisk } from "../../lib/gel/branches.ts";
 import { formatBytes } from "../../lib/kube/index.ts";
 import { Stalled } from "../runtime/index.ts";
 import type { Server } from "./server.ts";
+import { dropSpares } from "./spares.ts";
 
 const WATCH_INTERVAL_MS = 2000;
 
@@ -18,7 +19,7 @@ function notEnoughDisk(server: Server, capacity: number, used: number, needed: n
   return new Stalled("NotEnoughDisk", `This needs ${formatBytes(needed)} on the volume, and ${space}. ${way}`);
 }
 
-/** Runs work that adds about `needed` bytes, and has it stopped if the volume fills all the same. */
+/** Runs work that adds about `needed` bytes, and has it stopped if the volume fills all the same. Spares go first. */
 export async function withFreeSpace<T>(
   server: Server,
   needed: number,
@@ -31,14 +32,17 @@ export async function withFreeSpace<T>(
   const done = new AbortController();
   using watcher = server.fork(done);
   const used = async (): Promise<number> => (await measureDisk(await watcher.management())).allBranches;
-  const { allBranches: before } = await measureDisk(await server.management());
+  const measure = async (): Promise<number> => (await measureDisk(await server.management())).allBranches;
+  let before = await measure();
+  if (before + needed > usableBytes(capacity) && (await dropSpares(server))) before = await measure();
   if (before + needed > usableBytes(capacity)) throw notEnoughDisk(server, capacity, before, needed);
 
   const watch = async (): Promise<Stalled> => {
     for (;;) {
       await sleep(WATCH_INTERVAL_MS, undefined, { signal: done.signal });
       const now = await used().catch(() => 0);
-      if (now > usableBytes(capacity)) return notEnoughDisk(server, capacity, before, now - before);
+      if (now <= usableBytes(capacity) || (await dropSpares(watcher).catch(() => false))) continue;
+      return notEnoughDisk(server, capacity, before, now - before);
     }
   };
   try {

@@ -41,6 +41,11 @@ export async function inTurn<T>(server: Server, turn: Turn, work: () => Promise<
   }
 }
 
+/** Whether work on the branch runs, or waits for its turn. */
+export function hasTurns(server: Server, branch: string): boolean {
+  return queues.has(`${server.key}/${branch}`);
+}
+
 /** A Job outlives the operator that has started it. */
 function isBeingDumped({ context: { caches }, access }: Server, branch: string): boolean {
   const { namespace, name: instance } = access.instance.metadata;

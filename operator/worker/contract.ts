@@ -1,6 +1,7 @@
 // What the operator and a Job that streams a dump tell each other.
 import { shortHash } from "../../crds/helpers/names.ts";
 import type { Digest, Manifest, Provenance } from "../../lib/gel/dump/manifest.ts";
+import type { Mask } from "../../lib/gel/mask/rules.ts";
 import type { Slot } from "../../lib/gel/settings/config.ts";
 import type { Endpoint, Login } from "../../lib/gel/wire.ts";
 import type { Bucket } from "../../lib/store/s3.ts";
@@ -31,6 +32,11 @@ export interface Actions {
     result: { about?: DumpFacts };
   };
   transfer: { request: { from: Connection; into: Connection }; result: object };
+  snapshot: {
+    /** `key` is in base64. */
+    request: { from: Connection; into: Connection; masking?: { mask: Mask; key: string } };
+    result: object;
+  };
   remove: { request: DumpAt; result: object };
   search: { request: { place: Place; folder: string; lineage: string }; result: { path?: string } };
   inspect: { request: DumpAt; result: { archive?: WalArchive } };

@@ -1,6 +1,7 @@
 import { writeFile } from "node:fs/promises";
 import { BadDump } from "../../lib/gel/dump/file.ts";
 import { explain } from "../../lib/gel/errors.ts";
+import { BadMask } from "../../lib/gel/mask/rules.ts";
 import { StorageError } from "../../lib/store/store.ts";
 import { backUp, remove } from "./backup.ts";
 import { EXIT, type Action, type Request, type Result, type Usage } from "./contract.ts";
@@ -26,6 +27,7 @@ const JOBS: Record<Action | "check-postgres" | "finish-drops" | "identify-postgr
   backup: streaming<"backup">(backUp),
   restore: streaming<"restore">(restore),
   transfer: streaming<"transfer">(transfer),
+  snapshot: async () => streaming<"snapshot">((await import("./snapshot.ts")).snapshot)(),
   remove: streaming<"remove">(remove),
   search: streaming<"search">(search),
   inspect: streaming<"inspect">(inspect),
@@ -52,7 +54,11 @@ function streaming<A extends Action>(act: (request: Request<A>, environment: Env
 }
 
 function exitCodeOf(error: unknown): number {
-  return error instanceof BadDump ? EXIT.badDump : error instanceof StorageError ? EXIT.storage : 1;
+  return error instanceof BadDump || error instanceof BadMask
+    ? EXIT.badDump
+    : error instanceof StorageError
+      ? EXIT.storage
+      : 1;
 }
 
 async function finish(code: number, message: string): Promise<never> {

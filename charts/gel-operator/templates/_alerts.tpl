@@ -8,7 +8,7 @@ restart of the operator would resolve the alerts and start their waits anew.
 {{- $ready := printf "gel_operator_resource_ready{%s" .job }}
 {{- $migration := "InvalidMigrations|UnknownRevision|MigrationFailed|HistoryDiverged|RehearsalFailed" }}
 {{- $lost := "DataLost|BranchLost|VolumeDeleting" }}
-{{- $work := "Creating|Resetting|Migrating|Rehearsing|BackingUp|Verifying|Upgrading|Recovering" }}
+{{- $work := "Creating|Resetting|Migrating|Rehearsing|BackingUp|Verifying|Upgrading|Recovering|Refreshing" }}
 
 notReady:
   alert: GelNotReady
@@ -79,6 +79,12 @@ archiveFailing:
   expr: max by (namespace, name) (last_over_time(gel_operator_archive_failing{ {{- .job }}}[2m])) == 1
   summary: Instance ${namespace}/${name} cannot archive its WAL.
   description: New writes are not in the archive, and the WAL fills the volume until they are.
+
+staleSnapshot:
+  alert: GelStaleSnapshot
+  expr: max by (namespace, name) (last_over_time(gel_operator_snapshot_overdue_seconds{ {{- .job }}}[2m])) > 0
+  summary: Snapshot ${namespace}/${name} has missed its schedule, so previews start from older rows.
+  description: "Why: gelctl snapshot status ${name} -n ${namespace}"
 
 noLeader:
   alert: GelNoLeader

@@ -2,17 +2,17 @@
 {{- define "gel-operator.rules" -}}
 rules:
   - apiGroups: [gel-operator.dev]
-    resources: [instances, branches]
+    resources: [instances, branches, snapshots]
     verbs: [get, list, watch, patch]
   - apiGroups: [gel-operator.dev]
     resources: [backups]
     verbs: [get, list, watch, create, patch, delete]
   - apiGroups: [gel-operator.dev]
-    resources: [instances/status, branches/status, backups/status]
+    resources: [instances/status, branches/status, backups/status, snapshots/status]
     verbs: [patch]
   # Some clusters ask for this before an owner reference may block its owner's deletion.
   - apiGroups: [gel-operator.dev]
-    resources: [instances/finalizers, branches/finalizers, backups/finalizers]
+    resources: [instances/finalizers, branches/finalizers, backups/finalizers, snapshots/finalizers]
     verbs: [update]
   - apiGroups: [""]
     resources: [secrets, configmaps, services, persistentvolumeclaims]

@@ -8,7 +8,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - apiGroups: [gel-operator.dev]
-    resources: [instances, branches, backups]
+    resources: [instances, branches, backups, snapshots]
     verbs: [get, list, watch]
   - apiGroups: [gel-operator.dev]
     resources: [instances/scale]
@@ -24,7 +24,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
   - apiGroups: [gel-operator.dev]
-    resources: [instances, branches, backups]
+    resources: [instances, branches, backups, snapshots]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
   - apiGroups: [gel-operator.dev]
     resources: [instances/scale]

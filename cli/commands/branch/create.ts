@@ -1,6 +1,7 @@
-import { BRANCHES, type Branch, type BranchSpec } from "../../../crds/schemas/branch.ts";
+import { BRANCHES, type Branch, type BranchSpec, type Origin } from "../../../crds/schemas/branch.ts";
 import { create } from "../../cluster/change.ts";
 import { openCluster } from "../../cluster/cluster.ts";
+import { instanceKeeping, snapshotOrigin } from "../../cluster/snapshot.ts";
 import { targetBranch, targetInstance } from "../../cluster/target.ts";
 import { usageFailure } from "../../failure.ts";
 import { momentOption } from "../../moment.ts";
@@ -9,6 +10,7 @@ import type { ChangeOptions, TargetOptions } from "../../options.ts";
 export interface CreateOptions extends ChangeOptions, TargetOptions {
   from?: string;
   at?: string;
+  snapshot?: string;
   empty?: boolean;
   copyData?: boolean;
   ttl?: string;
@@ -23,13 +25,14 @@ export async function run(options: CreateOptions, name: string): Promise<void> {
 
 export async function createBranch(options: CreateOptions, name: string): Promise<Branch | undefined> {
   const time = momentOption(options.at);
-  const { instance, source } = await originOf(options);
+  const snapshot = options.snapshot === undefined ? undefined : snapshotOrigin(options.snapshot);
+  const { instance, source } = await originOf(options, snapshot);
   if (time && source === undefined) throw usageFailure("--at needs a source. Give --from.");
   if (options.copyData && source === undefined) throw usageFailure("--copy-data needs a source. Give --from.");
   const spec: BranchSpec = {
     instance,
     name: options.gelName,
-    from: source === undefined ? undefined : { branch: source, data: options.copyData, time },
+    from: source === undefined ? snapshot : { branch: source, data: options.copyData, time },
     migrations: options.migrations && { configMaps: options.migrations },
     protected: options.protected,
     ttl: options.ttl,
@@ -38,8 +41,12 @@ export async function createBranch(options: CreateOptions, name: string): Promis
 }
 
 /** Inside a project, a new branch starts from the current one, as it does with the official CLI. */
-async function originOf(options: CreateOptions): Promise<{ instance: string; source?: string }> {
+async function originOf(options: CreateOptions, snapshot?: Origin): Promise<{ instance: string; source?: string }> {
   if (options.dryRun && options.instance !== undefined) return { instance: options.instance, source: options.from };
+  if (snapshot) {
+    const keeper = await instanceKeeping(openCluster(options), snapshot);
+    return { instance: (await targetInstance(options, options.instance ?? keeper)).instance.metadata.name };
+  }
   const { link } = openCluster(options);
   const inherits = !options.empty && !options.migrations && (options.instance ?? link?.instance) === link?.instance;
   const source = options.from ?? (inherits ? link?.branch : undefined);

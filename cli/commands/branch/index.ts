@@ -24,6 +24,12 @@ const AT: OptionDefinition = {
   help: 'take the branch with its rows as it was then, such as "2026-12-24 09:14" or "10 minutes ago"',
 };
 
+const SNAPSHOT: OptionDefinition = {
+  flags: "--snapshot <snapshot>",
+  help: "start from this Snapshot, which can be written as NAMESPACE/NAME",
+  conflicts: ["from", "copyData", "empty", "at"],
+};
+
 export const branchCommands: GroupDefinition = {
   usage: "branch",
   summary: "Make, compare and promote branches",
@@ -36,6 +42,7 @@ export const branchCommands: GroupDefinition = {
         INSTANCE,
         ...ORIGIN,
         AT,
+        SNAPSHOT,
         { flags: "--migrations <configmap>", help: "take migrations from this ConfigMap", repeatable: true },
         { flags: "--gel-name <name>", help: "the branch's name in Gel, if another" },
         { flags: "--protected", help: "never drop or reset it, and guard its migrations", conflicts: ["ttl"] },
@@ -43,6 +50,7 @@ export const branchCommands: GroupDefinition = {
       ],
       examples: [
         "branch create pr-42 --from staging --copy-data --ttl 72h",
+        "branch create pr-43 --snapshot production/nightly --ttl 72h",
         "branch create before-the-accident --from production --at '10 minutes ago'",
         "branch create production --gel-name main --migrations app-migrations --protected",
       ],
@@ -112,6 +120,7 @@ export const branchCommands: GroupDefinition = {
         { flags: "--from <branch>", help: "copy this Branch, in place of spec.from" },
         { flags: "--copy-data", help: "copy the rows too" },
         AT,
+        SNAPSHOT,
         YES,
         ...CHANGE,
       ],

@@ -2,6 +2,7 @@ import { gelBranchName } from "../../../crds/helpers/names.ts";
 import type { Branch, Origin } from "../../../crds/schemas/branch.ts";
 import { refuseToRebuild } from "../../cluster/protection.ts";
 import { askForReset } from "../../cluster/reset.ts";
+import { snapshotOrigin } from "../../cluster/snapshot.ts";
 import { chosenBranch, targetBranch, type BranchTarget } from "../../cluster/target.ts";
 import { isReadyNow } from "../../cluster/wait.ts";
 import { usageFailure } from "../../failure.ts";
@@ -13,6 +14,7 @@ interface Options extends TargetOptions, ChangeOptions, ConfirmOptions {
   from?: string;
   copyData?: boolean;
   at?: string;
+  snapshot?: string;
 }
 
 export async function run(options: Options, name: string | undefined): Promise<void> {
@@ -20,8 +22,9 @@ export async function run(options: Options, name: string | undefined): Promise<v
   const { metadata, spec } = target.branch;
   refuseToRebuild(target.branch, "reset");
   const time = momentOption(options.at);
-  if (time) {
-    const earlier = { branch: options.from ?? metadata.name, time };
+  const snapshot = options.snapshot === undefined ? undefined : snapshotOrigin(options.snapshot);
+  const earlier = time ? { branch: options.from ?? metadata.name, time } : snapshot;
+  if (earlier) {
     await confirm(options, describeRebuild(target.branch, earlier));
     return rebuild(target, options, earlier);
   }
@@ -39,6 +42,7 @@ export async function run(options: Options, name: string | undefined): Promise<v
 export function describeRebuild(branch: Branch, from: Origin | undefined): string {
   const loss = `This deletes all data in branch ${gelBranchName(branch)} of Instance ${branch.spec.instance}`;
   if (from?.time) return `${loss}, and takes that of ${from.branch ?? ""} as it was at ${from.time}.`;
+  if (from?.snapshot) return `${loss}, and takes that of Snapshot ${from.snapshot}.`;
   if (from?.branch !== undefined) return `${loss}, and copies the ${from.data ? "data" : "schema"} of ${from.branch}.`;
   if (from && !from.empty) return `${loss}, and rebuilds it from spec.from.`;
   return branch.spec.migrations ? `${loss}, and applies its migrations afresh.` : `${loss}, and its schema.`;

@@ -22,8 +22,8 @@ export class DumpChannel {
   }
 
   /** One snapshot of the branch. It ends only when the server has said that this was all. */
-  async *dump(): AsyncGenerator<Buffer> {
-    await this.send(">", DUMP_WITH_SECRETS);
+  async *dump({ secrets = true } = {}): AsyncGenerator<Buffer> {
+    await this.send(">", secrets ? DUMP_WITH_SECRETS : Buffer.alloc(DUMP_WITH_SECRETS.length));
     await this.send("S");
     yield repairHeader((await this.receive("@").catch(blameHistory)).body);
     for (let next = await this.receive("=C"); next.type === "="; next = await this.receive("=C")) yield next.body;

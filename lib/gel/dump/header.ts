@@ -59,7 +59,7 @@ function misnamed(names: string[]): string | undefined {
   return name && `${name} would come back without the colon at the start of its name. Rename it`;
 }
 
-function readOpening(fields: Fields): { attributes: Map<number, Buffer>; schemaAt: number; schema: string } {
+export function readOpening(fields: Fields): { attributes: Map<number, Buffer>; schemaAt: number; schema: string } {
   const attributes = fields.attributes();
   // The protocol version, which the server checks itself.
   fields.take(4);

@@ -1,6 +1,7 @@
 import { Fields } from "./bytes.ts";
 import { BadDump, type Blocks } from "./file.ts";
 import { parseHeader, type DumpHeader } from "./header.ts";
+import { ATTRIBUTES, COPY_DATA, END_OF_TABLE } from "./table-data.ts";
 
 /** By table. One without rows is left out. */
 export type RowCounts = Record<string, number>;
@@ -9,11 +10,6 @@ export interface Contents extends Omit<DumpHeader, "tables"> {
   blocks: number;
   rows: RowCounts;
 }
-
-const [TABLE, NUMBER, DATA] = [110, 111, 112];
-const COPY_DATA = "d".charCodeAt(0);
-/** In place of a row's column count. */
-const END_OF_TABLE = -1;
 
 /** The server deletes these by itself once they have expired, which may be right after a restore. */
 export const EXPIRING = /^ext::auth::(PKCEChallenge|OneTimeCode|AuthenticationAttempt)$/;
@@ -65,13 +61,13 @@ export class Inventory {
   }
 
   private addData(attributes: Map<number, Buffer>): void {
-    const id = attributes.get(TABLE)?.toString("hex");
+    const id = attributes.get(ATTRIBUTES.table)?.toString("hex");
     const table = this.unfinished.find((candidate) => candidate.id === id);
-    const number = Number(attributes.get(NUMBER)?.toString());
+    const number = Number(attributes.get(ATTRIBUTES.number)?.toString());
     if (!table || number !== (this.nextNumbers.get(table.id) ?? 0)) {
       throw new BadDump(`block ${this.blocks} is out of place, so one is missing or repeated`);
     }
-    const { rows, ends } = countRows(attributes.get(DATA) ?? Buffer.alloc(0));
+    const { rows, ends } = countRows(attributes.get(ATTRIBUTES.data) ?? Buffer.alloc(0));
     if (rows > 0) this.rows[table.name] = (this.rows[table.name] ?? 0) + rows;
     this.nextNumbers.set(table.id, ends ? 0 : number + 1);
     if (ends) this.unfinished.splice(this.unfinished.indexOf(table), 1);

@@ -12,6 +12,7 @@ import { loadHistory } from "./migrations/config-maps.ts";
 import type { LoadWanted } from "./migrations/wanted.ts";
 import { siblingsOf } from "./ownership.ts";
 import { restoreSource } from "./restore-source.ts";
+import { snapshotSource } from "./snapshot-source.ts";
 import { copySource } from "./source-branches.ts";
 
 export interface BootstrapSource extends Source {
@@ -38,6 +39,8 @@ export async function bootstrapSourceFor(
     return { isBlank: false, isRestore: true, reason, ...(await restoreSource(scope, branch.server, origin)) };
   }
   const wanted = await loadWanted();
+  if (origin?.snapshot !== undefined)
+    return { isBlank: false, ...(await snapshotSource(scope, branch.server, origin)) };
   if (origin?.branch === undefined) {
     return {
       words: wanted ? "from its migrations" : "empty",

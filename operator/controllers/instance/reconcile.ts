@@ -6,6 +6,7 @@ import { findingOfPods, stopPods } from "../../backend/pods.ts";
 import { backendOf } from "../../backend/select.ts";
 import { statefulSetOf } from "../../jobs/pods.ts";
 import { trustWarnings } from "../../manifests/auth-policy.ts";
+import { sweepSnapshots } from "../../provision/snapshots.ts";
 import { sweepLeftovers } from "../../provision/sweep.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
 import { topics } from "../../runtime/index.ts";
@@ -30,6 +31,7 @@ import { ensureStorageAndPods, observeStorage } from "./pods/workload.ts";
 import { recordVersion } from "./release/version.ts";
 import { catchUpAfterRewind } from "./rewind.ts";
 import { reportSchedule } from "./schedule-status.ts";
+import { keepSpares } from "./spares.ts";
 import { ensureCertificates } from "./tls/certificates.ts";
 import { ensureSigningKey } from "./tls/signing-key.ts";
 
@@ -119,6 +121,8 @@ async function manageServer(
   await ifHosted((own) => rollOutConfigured(own, server));
   await status.attempt(() => reportSchedule(scope, server));
   await status.attempt(async () => status.warn(...(await sweepLeftovers(scope, server))));
+  await status.attempt(() => sweepSnapshots(server));
+  await status.attempt(() => keepSpares(scope, server));
 
   status.set({ host: access.address.host });
   return `Gel ${formatVersion(version)} serves at ${access.address.host}:${access.address.port}.`;

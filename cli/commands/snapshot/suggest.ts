@@ -1,0 +1,14 @@
+import { readStoredTypes } from "../../../lib/gel/mask/schema.ts";
+import { suggestMask } from "../../../lib/gel/mask/suggest.ts";
+import { openBranch } from "../../cluster/database.ts";
+import { targetBranch } from "../../cluster/target.ts";
+import type { OutputOptions, TargetOptions } from "../../options.ts";
+import { show, toYaml } from "../../terminal/output.ts";
+
+const NOTICE = "# Suggested from names and types. Review it: whatever is under keep is copied as it is.";
+
+export async function run(options: TargetOptions & OutputOptions): Promise<void> {
+  using session = await openBranch(await targetBranch(options), "admin");
+  const mask = suggestMask(await readStoredTypes(session));
+  show(options, { mask }, () => `${NOTICE}\n${toYaml({ mask })}`);
+}

@@ -1,0 +1,122 @@
+import { REQUESTS, shortHash, type Snapshot } from "../../../crds/index.ts";
+import { listExtensions, measureDisk } from "../../../lib/gel/branches.ts";
+import { listPackages } from "../../../lib/gel/extensions.ts";
+import { recheckExclusive } from "../../../lib/gel/mask/queries.ts";
+import { BadMask } from "../../../lib/gel/mask/rules.ts";
+import { ensureSigningKey } from "../../../lib/gel/settings/branch-secrets.ts";
+import { compareVersions, formatVersion, readVersion } from "../../../lib/gel/version.ts";
+import { timestampOf } from "../../../lib/kube/index.ts";
+import { JobFailed } from "../../jobs/supervise.ts";
+import { fillByJob } from "../../provision/fill-job.ts";
+import { provision, type Source } from "../../provision/pipeline.ts";
+import { seal, whileTaking, workplaceOn } from "../../provision/snapshots.ts";
+import { Stalled, type NotReady, type Scope, type Task } from "../../runtime/index.ts";
+import type { SnapshotScope } from "../../runtime/reconcile-scope.ts";
+import { connectionTo } from "../../server/access.ts";
+import { sizeOf } from "../../server/free-space.ts";
+import { reachServer } from "../../server/reach.ts";
+import type { Server } from "../../server/server.ts";
+import { inTurn } from "../../server/turns.ts";
+import type { Connection, Request } from "../../worker/contract.ts";
+import { asNotReady, checkMask, ensureMaskKey } from "./masking.ts";
+import { usableSource } from "./source.ts";
+
+interface Taking {
+  scope: Scope<Snapshot>;
+  task: Task;
+  source: Server;
+  target: Server;
+  masking: Request<"snapshot">["masking"];
+}
+
+/** A change to any of this makes it out of date. */
+export function inputsOf({ spec: { branch, mask } }: Snapshot): string {
+  const rules = mask && Object.entries(mask.rules ?? {}).sort(([a], [b]) => (a < b ? -1 : 1));
+  return shortHash([branch, rules, mask?.keep, mask?.delete], 16);
+}
+
+export async function startTaking(scope: SnapshotScope, reached: Server): Promise<NotReady> {
+  const branch = usableSource(scope);
+  using home = await reachServer(scope, branch);
+  const { mask } = scope.object.spec;
+  const masking = mask && { mask, key: await ensureMaskKey(scope) };
+  return scope.task.start({
+    reason: "Refreshing",
+    message: `Copying branch ${branch.gelName} to Instance ${reached.key}.`,
+    server: reached.key,
+    inputs: [branch.status?.revision, reached.access.instance.metadata.generation, scope.request(REQUESTS.refresh)],
+    intent: (snapshot) => [inputsOf(snapshot), snapshot.spec.to, snapshot.spec.suspend],
+    run: async (task) => {
+      using source = home.fork(task);
+      using target = reached.fork(task);
+      const taking = (): Promise<void> => take({ scope, task, source, target, masking }, branch.gelName);
+      await whileTaking(target, scope.object.metadata.uid, taking)
+        .catch(asNotReady)
+        .finally(() => [source, target].forEach((server) => server.wakeInstance()));
+    },
+  });
+}
+
+async function take(taking: Taking, branch: string): Promise<void> {
+  const { scope, task, source, target, masking } = taking;
+  await refuseUnfitTarget(taking, branch);
+  const plan = masking && (await checkMask(await source.on(branch), masking.mask));
+  const takenAt = timestampOf(new Date());
+
+  const copyFrom = async (from: string): Promise<void> => {
+    const result = { ...task, branch: await workplaceOn(target, scope.object, "result") };
+    await provision(result, streamed(taking, from), async (scratch) => {
+      const session = await target.on(scratch);
+      if (plan) await recheckExclusive(session, plan);
+      if ((await listExtensions(session)).includes("auth")) await ensureSigningKey(session);
+      const [revision, bytes] = [(await target.revisionsOf(scratch)).at(-1)?.id, await sizeOf(target, scratch)];
+      const asked = { inputs: inputsOf(scope.object), request: scope.request(REQUESTS.refresh) };
+      task.stopIfChanged();
+      await seal(target, scope.object, scratch, { takenAt, revision, bytes, masked: masking !== undefined, ...asked });
+    });
+  };
+  if (!plan?.queriesSource) return copyFrom(branch);
+  // A query cannot share a dump's transaction. Both read a copy that nobody changes, and that stays with the source.
+  const lookups = { ...task, branch: await workplaceOn(source, scope.object, "lookups") };
+  await provision(lookups, streamed({ ...taking, masking: undefined }, branch), copyFrom);
+}
+
+/** The Job runs in the source's namespace, so neither an original row nor the key ever gets to another. */
+function streamed({ scope, source, masking }: Taking, branch: string): Source {
+  const request = async (into: Connection): Promise<Request<"snapshot">> => ({
+    ...{ into, masking },
+    from: await connectionTo(source, branch),
+  });
+  return {
+    fill: async (task, scratch) => {
+      const { thisBranch: diskBytes } = await measureDisk(await source.on(branch));
+      source.leave(branch);
+      const filling = { action: "snapshot", request, diskBytes, runsFor: source.access.instance } as const;
+      await inTurn(source, { kind: "dump", branch }, () => fillByJob(scope, task, scratch, filling)).catch(
+        (error: unknown) => {
+          if (!(error instanceof JobFailed)) throw error;
+          if (masking && error.isBadDump)
+            throw new BadMask(error.message.replace("the server refused it", "the masked rows were refused"));
+          throw new Stalled("CopyFailed", `Branch ${scope.object.spec.branch} was not copied: ${error.message}.`);
+        },
+      );
+      return {};
+    },
+  };
+}
+
+async function refuseUnfitTarget({ source, target }: Taking, branch: string): Promise<void> {
+  if (source.key === target.key) return;
+  const [from, to] = [await readVersion(await source.management()), await readVersion(await target.management())];
+  if (compareVersions(to, from) < 0) {
+    const versions = `has Gel ${formatVersion(to)}, and the source has ${formatVersion(from)}`;
+    throw new Stalled("VersionRefused", `Instance ${target.key} ${versions}. Upgrade it first.`);
+  }
+  const packages = await listPackages(await target.management());
+  const missing = (await listExtensions(await source.on(branch))).filter((name) => !packages.includes(name));
+  if (missing.length === 0) return;
+  throw new Stalled(
+    "CopyFailed",
+    `Instance ${target.key} lacks the extension ${missing.join(", ")}. Give it an image that has it.`,
+  );
+}

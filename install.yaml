@@ -535,6 +535,16 @@ spec:
                       description: That branch as it was then, with its rows, from the Instance's WAL archive.
                       type: string
                       format: date-time
+                    snapshot:
+                      description: A Snapshot that is kept on this Branch's Instance.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    namespace:
+                      description: The Snapshot's namespace, if another.
+                      type: string
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                     backup:
                       description: A Backup in the same namespace to restore.
                       type: string
@@ -654,8 +664,10 @@ spec:
                       enum:
                         - true
                   x-kubernetes-validations:
-                    - rule: "(has(self.branch) ? 1 : 0) + (has(self.backup) ? 1 : 0) + (has(self.dump) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.empty) ? 1 : 0) == 1"
-                      message: set exactly one of branch, backup, dump, upload, empty
+                    - rule: "(has(self.branch) ? 1 : 0) + (has(self.backup) ? 1 : 0) + (has(self.dump) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.empty) ? 1 : 0) + (has(self.snapshot) ? 1 : 0) == 1"
+                      message: set exactly one of branch, backup, dump, upload, empty, snapshot
+                    - rule: has(self.snapshot) || !has(self.__namespace__)
+                      message: namespace goes with snapshot
                     - rule: has(self.backup) || has(self.dump) || has(self.time) || !has(self.keepSecrets)
                       message: keepSecrets goes with backup, dump or time
                     - rule: "!has(self.time) || has(self.branch) && self.?data.orValue(true)"
@@ -1405,6 +1417,16 @@ spec:
                           description: That branch as it was then, with its rows, from the Instance's WAL archive.
                           type: string
                           format: date-time
+                        snapshot:
+                          description: A Snapshot that is kept on this Branch's Instance.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                        namespace:
+                          description: The Snapshot's namespace, if another.
+                          type: string
+                          maxLength: 63
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                         backup:
                           description: A Backup in the same namespace to restore.
                           type: string
@@ -1524,8 +1546,10 @@ spec:
                           enum:
                             - true
                       x-kubernetes-validations:
-                        - rule: "(has(self.branch) ? 1 : 0) + (has(self.backup) ? 1 : 0) + (has(self.dump) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.empty) ? 1 : 0) == 1"
-                          message: set exactly one of branch, backup, dump, upload, empty
+                        - rule: "(has(self.branch) ? 1 : 0) + (has(self.backup) ? 1 : 0) + (has(self.dump) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.empty) ? 1 : 0) + (has(self.snapshot) ? 1 : 0) == 1"
+                          message: set exactly one of branch, backup, dump, upload, empty, snapshot
+                        - rule: has(self.snapshot) || !has(self.__namespace__)
+                          message: namespace goes with snapshot
                         - rule: has(self.backup) || has(self.dump) || has(self.time) || !has(self.keepSecrets)
                           message: keepSecrets goes with backup, dump or time
                         - rule: "!has(self.time) || has(self.branch) && self.?data.orValue(true)"
@@ -2608,6 +2632,14 @@ spec:
                       items:
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
+                allowSnapshotsFrom:
+                  description: Other namespaces whose Snapshots may be kept here. Their Jobs log in to this server as a superuser.
+                  maxItems: 256
+                  type: array
+                  items:
+                    type: string
+                    maxLength: 63
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                 branchTemplates:
                   description: "How many migrated, empty branches to keep for making new ones quickly. 0 switches that off. Default: 3."
                   type: integer
@@ -2975,6 +3007,234 @@ spec:
               message: "postgres.managed cannot be removed: its Cluster has the only copy of the data"
           description: A Gel server, with its storage, certificates and credentials.
 ---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: snapshots.gel-operator.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: gel-operator.dev
+  scope: Namespaced
+  names:
+    kind: Snapshot
+    plural: snapshots
+    singular: snapshot
+    shortNames:
+      - gelsn
+    categories:
+      - gel
+  versions:
+    - name: v1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Branch
+          type: string
+          jsonPath: .spec.branch
+        - name: Taken
+          type: date
+          jsonPath: .status.takenAt
+        - name: Spares
+          type: integer
+          jsonPath: .status.readySpares
+        - name: Instance
+          type: string
+          jsonPath: .status.instance
+          priority: 1
+        - name: Revision
+          type: string
+          jsonPath: .status.revision
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+      schema:
+        openAPIV3Schema:
+          type: object
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              type: object
+              properties:
+                branch:
+                  type: string
+                  maxLength: 253
+                  pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                  description: The Branch to copy, in the same namespace.
+                to:
+                  description: "Where it is kept, and where Branches can start from it. Default: the Branch's Instance."
+                  type: object
+                  properties:
+                    instance:
+                      type: string
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                      description: The Instance.
+                    namespace:
+                      description: Its namespace, if another. It must list this one in `allowSnapshotsFrom`.
+                      type: string
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                  required:
+                    - instance
+                schedule:
+                  description: "When it is taken again, written as in a CronJob. Default: once, and again on request."
+                  type: string
+                  minLength: 1
+                  maxLength: 128
+                timeZone:
+                  description: "The schedule's, such as Europe/Berlin. Default: UTC."
+                  type: string
+                  minLength: 1
+                  maxLength: 64
+                spares:
+                  description: "Copies to keep ready, each of which becomes a Branch in seconds. Default: 1."
+                  type: integer
+                  minimum: 0
+                  maximum: 32
+                mask:
+                  description: "With this, every stored property needs a rule or a `keep`. Default: nothing is masked."
+                  type: object
+                  properties:
+                    rules:
+                      description: "By property, such as `default::User.email`: `email`, `name`, `phone`, `text`, `hash`, `shiftDate`, `empty`, or `{expression: <EdgeQL>}`."
+                      type: object
+                      additionalProperties:
+                        pattern: ^(email|name|phone|text|hash|shiftDate|empty)$
+                        required:
+                          - expression
+                        maxProperties: 1
+                        x-kubernetes-preserve-unknown-fields: true
+                    keep:
+                      description: Properties that are copied as they are. `default::Movie.*` stands for all of a type's, also future ones.
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 512
+                    delete:
+                      description: Types whose objects are left out, with those of their descendants.
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 512
+                suspend:
+                  description: While true, the operator changes nothing for this object.
+                  type: boolean
+              required:
+                - branch
+              x-kubernetes-validations:
+                - rule: has(self.schedule) || !has(self.timeZone)
+                  message: timeZone goes with schedule
+              description: What is wanted.
+            status:
+              default:
+                observedGeneration: -1
+              description: What the operator last saw.
+              type: object
+              properties:
+                observedGeneration:
+                  description: The generation that this status is about; -1 before the first reconcile.
+                  type: integer
+                  format: int64
+                conditions:
+                  description: The kstatus conditions.
+                  maxItems: 8
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      type:
+                        type: string
+                        description: Ready, Reconciling or Stalled. The last two are present only while true.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                        description: Whether the condition holds.
+                      reason:
+                        type: string
+                        description: One of the reasons on the troubleshooting page.
+                      message:
+                        type: string
+                        description: What is the matter, and what to do.
+                      observedGeneration:
+                        type: integer
+                        description: The generation that the condition is about.
+                        format: int64
+                      lastTransitionTime:
+                        type: string
+                        format: date-time
+                        description: When the status last changed.
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - observedGeneration
+                      - lastTransitionTime
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                warnings:
+                  description: Things that work, but deserve attention.
+                  type: array
+                  items:
+                    type: string
+                handledRequests:
+                  description: The request annotations that have been acted on.
+                  type: object
+                  additionalProperties:
+                    type: string
+                instance:
+                  description: The Instance that has it, as namespace/name.
+                  type: string
+                takenAt:
+                  description: The time of the rows that new Branches get.
+                  type: string
+                  format: date-time
+                revision:
+                  description: The last migration that it has.
+                  type: string
+                masked:
+                  description: Whether it was masked.
+                  type: boolean
+                readySpares:
+                  description: How many copies are ready.
+                  type: integer
+                  format: int32
+                nextRefresh:
+                  description: When the schedule asks for the next one. In the past while that fails.
+                  type: string
+                  format: date-time
+          required:
+            - spec
+          x-kubernetes-validations:
+            - rule: size(self.metadata.name) <= 63
+              message: a Snapshot's name has at most 63 characters
+          description: A copy of a Branch's rows, masked and without its secrets, from which other Branches start.
+---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -2991,6 +3251,7 @@ rules:
       - instances
       - branches
       - backups
+      - snapshots
     verbs:
       - get
       - list
@@ -3019,6 +3280,7 @@ rules:
       - instances
       - branches
       - backups
+      - snapshots
     verbs:
       - get
       - list
@@ -3051,6 +3313,7 @@ rules:
     resources:
       - instances
       - branches
+      - snapshots
     verbs:
       - get
       - list
@@ -3073,6 +3336,7 @@ rules:
       - instances/status
       - branches/status
       - backups/status
+      - snapshots/status
     verbs:
       - patch
   - apiGroups:
@@ -3081,6 +3345,7 @@ rules:
       - instances/finalizers
       - branches/finalizers
       - backups/finalizers
+      - snapshots/finalizers
     verbs:
       - update
   - apiGroups:

@@ -861,6 +861,14 @@ spec:
                       items:
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
+                allowSnapshotsFrom:
+                  description: Other namespaces whose Snapshots may be kept here. Their Jobs log in to this server as a superuser.
+                  maxItems: 256
+                  type: array
+                  items:
+                    type: string
+                    maxLength: 63
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                 branchTemplates:
                   description: "How many migrated, empty branches to keep for making new ones quickly. 0 switches that off. Default: 3."
                   type: integer

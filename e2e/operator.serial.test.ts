@@ -60,9 +60,12 @@ test("resumes after the operator is killed while it builds a template", async ()
   await until.branch("second", "Creating", { message: /Replaying migration [3-9]/ });
   await killLeader();
   await until.revision("second", migrations);
-  expect((await branchNames()).filter((name) => name.startsWith("_operator_"))).toEqual([
-    expect.stringContaining("template"),
-  ]);
+  await eventually(async () =>
+    expect((await branchNames()).filter((name) => name.startsWith("_operator_")).sort()).toEqual([
+      expect.stringContaining("spare"),
+      expect.stringContaining("template"),
+    ]),
+  );
 });
 
 test("it reports its work as metrics, and logs nothing but JSON", async () => {

@@ -1,7 +1,10 @@
 import { cp } from "node:fs/promises";
 import path from "node:path";
+import { listBranches } from "../../lib/gel/branches.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
+import { isSpare } from "../../operator/server/spares.ts";
+import { eventually } from "../cluster/eventually.ts";
 import { realGel } from "../cluster/images/gel.ts";
 import { kubectl } from "../cluster/tools.ts";
 import { GelAccess } from "../support/gel.ts";
@@ -38,16 +41,22 @@ async function secondBranch(gel: GelAccess, migrations: string): Promise<void> {
       await kubectl(["wait", "--for=condition=Ready", `branch/${name}`, "--timeout=2h"], { namespace });
     });
   const first = await create("first");
+  const hasSpare = async (): Promise<boolean> =>
+    (await gel.admin("_operator", listBranches)).some(({ name }) => isSpare(name));
+  await eventually(hasSpare, { timeout: 600_000, what: "the template's spare" });
   await gel.run("main", "create empty branch replayed");
   const replay = await gelMigrate(gel, "replayed", (directory) => cp(migrations, directory, { recursive: true }));
   const second = await create("second");
 
   figure("gel migrate, the project's history on an empty branch", `${replay.toFixed(0)} s`);
-  figure("The first Branch with it, to Ready", `${first.toFixed(0)} s`);
+  figure("The first Branch with it, to Ready", `${first.toFixed(0)} s`, {
+    text: "1.05 times that",
+    met: first <= 1.05 * replay,
+  });
   figure("A second Branch with it, to Ready", `${second.toFixed(1)} s`);
   figure("gel migrate / second Branch", (replay / second).toFixed(0), {
-    text: "at least 30",
-    met: replay / second >= 30,
+    text: "at least 100",
+    met: replay / second >= 100,
   });
 }
 

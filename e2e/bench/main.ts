@@ -9,6 +9,7 @@ import { clusterUp } from "../cluster/lifecycle.ts";
 const BENCHMARKS: Record<string, () => Promise<void>> = {
   startup: async () => (await import("./startup.ts")).benchStartup(),
   branching: async () => (await import("./branching.ts")).benchBranching(),
+  snapshots: async () => (await import("./snapshots.ts")).benchSnapshots(),
   locks: async () => (await import("./locks.ts")).benchLocks(),
   undo: async () => (await import("./undo.ts")).benchUndo(),
   cli: async () => (await import("./cli.ts")).benchCli(),

@@ -1,4 +1,5 @@
 import { beforeAll, expect, test } from "vitest";
+import { listBranches } from "../../lib/gel/branches.ts";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
@@ -47,6 +48,19 @@ test.runIf(realGel)("a new branch has the rows that migrations insert, and nothi
   expect(await gel.query("late", "select cfg::Config.cors_allow_origins")).toEqual([]);
 });
 
+test("two Branches that come together share out the one spare, and the next is made", async () => {
+  await buildCommonTemplate();
+  const isSpare = ({ name }) => name.startsWith("_operator_spare_");
+  const spares = async () => (await gel.admin("_operator", listBranches)).filter(isSpare);
+  const [spare] = await eventually(async () => (await spares()).length === 1 && spares());
+  await apply(["left", "right"].flatMap((name) => withFiles(name, history(...common))));
+  for (const name of ["left", "right"]) await until.revision(name, history(...common));
+
+  const taken = (await gel.admin("_operator", listBranches)).filter(({ id }) => id === spare.id);
+  expect(taken).toEqual([{ id: spare.id, name: expect.stringMatching(/^(left|right)$/) }]);
+  await eventually(async () => expect(await spares()).toHaveLength(1));
+});
+
 const failInTemplate = once(async () => {
   const migrations = history("create type Fine;", "alter type Nope { create property p: str };");
   await apply(withFiles("broken", migrations));
@@ -66,5 +80,5 @@ test("the least recently used template is evicted, and all are when they are swi
   expect(roots.sort()).toEqual([third[0].id, history("create type Fine;")[0].id].sort());
 
   await patch("instance", "app", { spec: { branchTemplates: 0 } });
-  await eventually(async () => expect(await templates()).toEqual([]));
+  await eventually(async () => expect((await branchNames()).join()).not.toContain("_operator_"));
 });

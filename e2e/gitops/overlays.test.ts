@@ -10,6 +10,7 @@ import { once } from "../support/once.ts";
 
 const [staging, production] = [await useFixture(), await useFixture()];
 const example = new Example("gitops", staging.name);
+const mask = "deploy/production/snapshot.yaml";
 const workflow = ".github/workflows/database.yaml";
 
 // The one change to the files: this test's namespaces stand for theirs.
@@ -20,7 +21,7 @@ for (const file of [
     .filter((entry) => entry.endsWith(".yaml"))
     .map((entry) => `deploy/${entry}`),
 ]) {
-  const namespace = /(?<=namespace:? |allowPromotionTo: \[)(staging|production)|(?<= )(staging|production)(?=\/)/g;
+  const namespace = /(?<=namespace:? |allow\w+: \[)(staging|production)|(?<= )(staging|production)(?=\/)/g;
   example.write({ [file]: example.read(file).replace(namespace, (name) => ({ staging, production })[name].name) });
 }
 
@@ -40,10 +41,9 @@ test("the overlays converge with production applied first, and hashed ConfigMap 
 test("a release moves the pin, and production follows", async () => {
   await example.follow("Release");
   expect(await production.revisionsOf("main")).toEqual(await staging.revisionsOf("main"));
-  await production.remove("instance", "app");
 });
 
-test("the preview overlay gives a branch beside staging's", async () => {
+test.runIf(realGel)("the preview overlay gives a branch from production's Snapshot, beside staging's", async () => {
   await example.sh("kubectl apply --server-side --kustomize deploy/preview");
   await staging.until.branch("preview");
   expect(await staging.revisionsOf("preview")).toEqual(await staging.revisionsOf("main"));
@@ -52,11 +52,12 @@ test("the preview overlay gives a branch beside staging's", async () => {
 
 describe.runIf(realGel)("the workflow", () => {
   const merged = Object.fromEntries(
-    ["dbschema/default.gel", "dbschema/kustomization.yaml"].map((file) => [file, example.read(file)]),
+    ["dbschema/default.gel", "dbschema/kustomization.yaml", mask].map((file) => [file, example.read(file)]),
   );
   const propose = (property) =>
     example.write({
       ...merged,
+      [mask]: `${merged[mask]}      - default::Movie.${property.split(":")[0]}\n`,
       "dbschema/default.gel": merged["dbschema/default.gel"].replace("year: int32;", `$&\n    ${property}`),
     });
   const dropProposedMigration = () => example.sh("rm dbschema/migrations/00003-*");

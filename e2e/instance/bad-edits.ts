@@ -27,6 +27,7 @@ export const BAD_EDITS: Record<string, BadEdit> = {
     spec: { upgrade: { acceptDataLoss: "x", deleteOldStorage: "x" }, startOver: "x", deletionPolicy: "Delete" },
     outcome: "Ready",
   },
+  "Snapshots from a namespace that does not exist": { spec: { allowSnapshotsFrom: ["nowhere"] }, outcome: "Ready" },
   "no templates": { spec: { branchTemplates: 0 }, outcome: "Ready" },
   suspending: { spec: { suspend: true }, outcome: "Suspended" },
   stopping: { spec: { stopped: true }, outcome: "Stopped", restarts: true },

@@ -127,6 +127,16 @@ test("a failing archive fires within minutes, and ends with the failure", () =>
     25: [],
   }));
 
+test("a Snapshot that has missed its schedule fires after six hours", () =>
+  expectAlerts(
+    [leader("1x400"), series("snapshot_overdue_seconds", { name: "nightly" }, "0x9 60+60x390")],
+    {
+      300: [],
+      380: [alert("GelStaleSnapshot", "warning", { name: "nightly" })],
+    },
+    { led: false },
+  ));
+
 test("a wait for a lock fires alone", () =>
   expectAlerts([resource("reconciling", "WaitingForLock")], {
     9: [],

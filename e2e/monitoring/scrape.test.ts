@@ -105,11 +105,11 @@ describe.runIf(canSpawnOnNode)("a real Prometheus", () => {
 
   test("has every label that a rule selects or groups by", async () => {
     const { groups } = await prometheus.api("rules");
-    expect(groups[0].rules).toHaveLength(11);
+    expect(groups[0].rules).toHaveLength(12);
     for (const { name, health, query: expr } of groups[0].rules) {
       expect(health, name).toBe("ok");
-      // Only a managed Postgres has this series.
-      if (name === "GelArchiveFailing") continue;
+      // Only a managed Postgres and a Snapshot have these series.
+      if (name === "GelArchiveFailing" || name === "GelStaleSnapshot") continue;
       const uses = [...expr.matchAll(/(?:by \((.*?)\) .*?)?(gel_operator_\w+)\{(.*?)\}/g)];
       expect(uses, name).not.toEqual([]);
       for (const [, grouping = "", metric, matchers] of uses) {

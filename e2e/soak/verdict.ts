@@ -18,6 +18,7 @@ import type { Observer } from "./observer.ts";
 import { keysIn } from "./rows.ts";
 import { INSTANCE, type WantedBranch, type World } from "./world.ts";
 import type { Writer } from "./writer.ts";
+import { isSpare } from "../../operator/server/spares.ts";
 
 /** A failed backup waits up to ten minutes for its next attempt. */
 const SETTLE_MS = 900_000;
@@ -153,7 +154,10 @@ async function checkLeftovers(world: World, branches: Branch[]): Promise<void> {
     .filter((name) => name !== "_operator" && !branches.some((branch) => gelBranchName(branch) === name));
   const mayStay = branches.filter((branch) => !isReady(branch)).map((branch) => previousNameOf(gelBranchName(branch)));
   const templates = others.filter((name) => name.startsWith("_operator_template_")).slice(0, TEMPLATES_KEPT);
-  const left = others.filter((name) => !templates.includes(name) && !mayStay.some((stem) => name.startsWith(stem)));
+  const spares = others.filter(isSpare).slice(0, templates.length);
+  const left = others.filter(
+    (name) => ![...templates, ...spares].includes(name) && !mayStay.some((stem) => name.startsWith(stem)),
+  );
   assert.ok(left.length === 0, `these branches are left: ${left.join(", ")}`);
   for (const role of world.deletedBranches.flatMap(branchRoleNames)) {
     assert.ok(!(await findRole(management, role, 7)), `role ${role} is left`);

@@ -13,9 +13,9 @@ export interface Fixture extends TestNamespace {
   /** All branches on the server, the operator's own included. */
   branchNames: () => Promise<string[]>;
   /** Sets a request annotation to a new token, and returns that. */
-  request: (kind: "instance" | "branch", name: string, annotation: string) => Promise<string>;
+  request: (kind: "instance" | "branch" | "snapshot", name: string, annotation: string) => Promise<string>;
   /** Has the operator look again, and waits until it has found the object Ready. */
-  reconcile: (kind: "instance" | "branch", name: string, annotation?: string) => Promise<void>;
+  reconcile: (kind: "instance" | "branch" | "snapshot", name: string, annotation?: string) => Promise<void>;
 }
 
 export async function useFixture(): Promise<Fixture> {

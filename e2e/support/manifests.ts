@@ -1,6 +1,7 @@
 import { BACKUPS, type BackupSpec } from "../../crds/schemas/backup.ts";
 import { BRANCHES, type BranchSpec } from "../../crds/schemas/branch.ts";
 import { INSTANCES, type InstanceSpec } from "../../crds/schemas/instance.ts";
+import { SNAPSHOTS, type SnapshotSpec } from "../../crds/schemas/snapshot.ts";
 import { composeMigration, fileNameOf, INITIAL, type Migration } from "../../lib/gel/migrations/migration.ts";
 
 export function instance(name: string, spec?: Partial<InstanceSpec>): object {
@@ -43,4 +44,8 @@ export function configMap(name: string, files: Migration[] | Record<string, stri
     metadata: { name },
     data: Array.isArray(files) ? filesOf(files) : files,
   };
+}
+
+export function snapshot(name: string, spec: SnapshotSpec): object {
+  return { apiVersion: SNAPSHOTS.apiVersion, kind: SNAPSHOTS.kind, metadata: { name }, spec };
 }

@@ -2,6 +2,7 @@ import { expect } from "vitest";
 import { REASONS } from "../../crds/constants/reasons.ts";
 import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
 import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
+import { SNAPSHOTS, type Snapshot } from "../../crds/schemas/snapshot.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import { currentHealth } from "../../lib/kube/conditions.ts";
 import type { Kind } from "../../lib/kube/objects.ts";
@@ -49,6 +50,7 @@ export async function reaches<T extends Resource>(
 export interface Waits {
   instance: (name: string, reason?: string, expectation?: Expectation<Instance>) => Promise<Instance>;
   branch: (name: string, reason?: string, expectation?: Expectation<Branch>) => Promise<Branch>;
+  snapshot: (name: string, reason?: string, expectation?: Expectation<Snapshot>) => Promise<Snapshot>;
   /** Until the Branch is Ready at the last of these migrations. */
   revision: (name: string, migrations: Migration[]) => Promise<Branch>;
 }
@@ -57,6 +59,7 @@ export function waitsIn(namespace: string): Waits {
   return {
     instance: (name, reason = "Ready", expectation) => reaches(INSTANCES, namespace, name, reason, expectation),
     branch: (name, reason = "Ready", expectation) => reaches(BRANCHES, namespace, name, reason, expectation),
+    snapshot: (name, reason = "Ready", expectation) => reaches(SNAPSHOTS, namespace, name, reason, expectation),
     revision: (name, migrations) =>
       reaches(BRANCHES, namespace, name, "Ready", {
         where: ({ status }) => status?.revision === migrations.at(-1)?.id,

@@ -50,8 +50,11 @@ const ORDERS: Record<Order, (argument: string) => unknown> = {
   "die-in-a-write": async () => (await ambush("before", () => true)) && void setTimeout(die, 5),
   // The rename's reply is lost, so that nothing follows it before the death.
   "die-in-a-swap": async () =>
-    (await ambush("after", ({ text }) => /force rename to `(?!_operator_template)/.test(text), SWAP_PATIENCE_MS)) &&
-    void setTimeout(die, 5),
+    (await ambush(
+      "after",
+      ({ text }) => /force rename to `(?!_operator_(template|spare|scratch))/.test(text),
+      SWAP_PATIENCE_MS,
+    )) && void setTimeout(die, 5),
   "freeze-in-a-write": async (seconds) =>
     (await ambush("before", () => true)) && void setTimeout(freeze, 5, Number(seconds)),
   "lose-reply": (peer) => ambush("after", ({ to }) => to === peer),

@@ -25,12 +25,13 @@ export class Coverage {
   private readonly given = new Map<string, Rule | "keep">();
   private readonly deleted: string[];
 
-  /** Throws if the mask names what the schema lacks. */
+  /** Throws if a rule or a delete names what the schema lacks. */
   constructor(types: StoredType[], mask: Mask) {
     this.types = new Map(types.map((type) => [type.name, type]));
-    for (const name of mask.keep ?? []) this.given.set(this.resolve(name, "keep"), "keep");
+    // A keep for what does not exist lets nothing out, so it may be there before its migration, or after a drop.
+    for (const name of mask.keep ?? []) this.given.set(qualify(name), "keep");
     for (const [name, rule] of Object.entries(mask.rules ?? {})) {
-      const property = this.resolve(name, "rules");
+      const property = this.resolve(name);
       if (this.given.has(property)) throw new BadMask(`${property} is in the mask twice. Leave one of the two`);
       this.given.set(property, rule);
     }
@@ -61,7 +62,7 @@ export class Coverage {
   }
 
   private typeNamed(name: string, field: string): StoredType {
-    const qualified = name.includes("::") ? name : `default::${name}`;
+    const qualified = qualify(name);
     const type = this.types.get(qualified);
     if (type) return type;
     throw new BadMask(
@@ -69,20 +70,22 @@ export class Coverage {
     );
   }
 
-  private resolve(name: string, field: "rules" | "keep"): string {
+  private resolve(name: string): string {
     const [, typeName, path = ""] = /^([^.]+)\.(.+)$/s.exec(name) ?? [];
-    if (typeName === undefined) throw new BadMask(`mask.${field} has ${name}. Write a property as default::User.email`);
-    const type = this.typeNamed(typeName, field);
+    if (typeName === undefined) throw new BadMask(`mask.rules has ${name}. Write a property as default::User.email`);
+    const type = this.typeNamed(typeName, "rules");
     const [qualified, paths] = [`${type.name}.${path}`, pathsOf(type)];
-    if (paths.has(path) || (path === "*" && field === "keep")) return qualified;
-    const isLink = path === "id" || type.links.some((link) => link.name === path);
-    if (isLink || type.computed.includes(path)) {
-      if (field === "keep") return qualified;
-      const why = isLink ? "ids and links are always kept" : "it is computed, so mask what it is computed from";
-      throw new BadMask(`${qualified} cannot have a rule: ${why}`);
-    }
-    throw new BadMask(`mask.${field} names ${qualified}, and there is no such property${hint(path, paths.keys())}`);
+    if (paths.has(path)) return qualified;
+    if (path === "id" || type.links.some((link) => link.name === path))
+      throw new BadMask(`${qualified} cannot have a rule: ids and links are always kept`);
+    if (type.computed.includes(path))
+      throw new BadMask(`${qualified} cannot have a rule: it is computed, so mask what it is computed from`);
+    throw new BadMask(`mask.rules names ${qualified}, and there is no such property${hint(path, paths.keys())}`);
   }
+}
+
+function qualify(name: string): string {
+  return name.includes("::") ? name : `default::${name}`;
 }
 
 function hint(name: string, known: Iterable<string>): string {

@@ -99,6 +99,16 @@ spec:
                       description: That branch as it was then, with its rows, from the Instance's WAL archive.
                       type: string
                       format: date-time
+                    snapshot:
+                      description: A Snapshot that is kept on this Branch's Instance.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    namespace:
+                      description: The Snapshot's namespace, if another.
+                      type: string
+                      maxLength: 63
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                     backup:
                       description: A Backup in the same namespace to restore.
                       type: string
@@ -218,8 +228,10 @@ spec:
                       enum:
                         - true
                   x-kubernetes-validations:
-                    - rule: "(has(self.branch) ? 1 : 0) + (has(self.backup) ? 1 : 0) + (has(self.dump) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.empty) ? 1 : 0) == 1"
-                      message: set exactly one of branch, backup, dump, upload, empty
+                    - rule: "(has(self.branch) ? 1 : 0) + (has(self.backup) ? 1 : 0) + (has(self.dump) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.empty) ? 1 : 0) + (has(self.snapshot) ? 1 : 0) == 1"
+                      message: set exactly one of branch, backup, dump, upload, empty, snapshot
+                    - rule: has(self.snapshot) || !has(self.__namespace__)
+                      message: namespace goes with snapshot
                     - rule: has(self.backup) || has(self.dump) || has(self.time) || !has(self.keepSecrets)
                       message: keepSecrets goes with backup, dump or time
                     - rule: "!has(self.time) || has(self.branch) && self.?data.orValue(true)"
@@ -969,6 +981,16 @@ spec:
                           description: That branch as it was then, with its rows, from the Instance's WAL archive.
                           type: string
                           format: date-time
+                        snapshot:
+                          description: A Snapshot that is kept on this Branch's Instance.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                        namespace:
+                          description: The Snapshot's namespace, if another.
+                          type: string
+                          maxLength: 63
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                         backup:
                           description: A Backup in the same namespace to restore.
                           type: string
@@ -1088,8 +1110,10 @@ spec:
                           enum:
                             - true
                       x-kubernetes-validations:
-                        - rule: "(has(self.branch) ? 1 : 0) + (has(self.backup) ? 1 : 0) + (has(self.dump) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.empty) ? 1 : 0) == 1"
-                          message: set exactly one of branch, backup, dump, upload, empty
+                        - rule: "(has(self.branch) ? 1 : 0) + (has(self.backup) ? 1 : 0) + (has(self.dump) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.empty) ? 1 : 0) + (has(self.snapshot) ? 1 : 0) == 1"
+                          message: set exactly one of branch, backup, dump, upload, empty, snapshot
+                        - rule: has(self.snapshot) || !has(self.__namespace__)
+                          message: namespace goes with snapshot
                         - rule: has(self.backup) || has(self.dump) || has(self.time) || !has(self.keepSecrets)
                           message: keepSecrets goes with backup, dump or time
                         - rule: "!has(self.time) || has(self.branch) && self.?data.orValue(true)"

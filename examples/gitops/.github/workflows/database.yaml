@@ -43,7 +43,7 @@ jobs:
 
       - name: Check the schema and the migrations
         if: github.event.action != 'closed'
-        run: gelctl check --namespace staging --branch staging
+        run: gelctl check --namespace staging --branch staging --mask deploy/production/snapshot.yaml
 
       - name: Check that Kustomize lists every migration
         if: github.event.action != 'closed'

@@ -4,6 +4,7 @@ metadata:
   name: preview
 spec:
   instance: app
+  from: { snapshot: nightly, namespace: production }
   ttl: 7d
   migrations:
     configMaps: [app-migrations]

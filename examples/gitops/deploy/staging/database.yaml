@@ -2,6 +2,8 @@ apiVersion: gel-operator.dev/v1
 kind: Instance
 metadata:
   name: app
+spec:
+  allowSnapshotsFrom: [production]
 ---
 apiVersion: gel-operator.dev/v1
 kind: Branch

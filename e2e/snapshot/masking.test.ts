@@ -1,0 +1,175 @@
+import { mkdirSync, writeFileSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { DumpChannel } from "../../lib/gel/dump/channel.ts";
+import { verbatim } from "../../lib/gel/edgeql.ts";
+import { composeMigration } from "../../lib/gel/migrations/migration.ts";
+import { withScratchDir } from "../cluster/scratch.ts";
+import { eventually, realGel } from "../support/cluster.ts";
+import { useFixture } from "../support/fixture.ts";
+import { once } from "../support/once.ts";
+import { branch, configMap, filesOf, instance, snapshot } from "../support/resources.ts";
+import { MARKER, MASK, PEOPLE, PLANT } from "./people.ts";
+
+const [production, previews] = [await useFixture(), await useFixture()];
+const to = { instance: "app", namespace: previews.name };
+const nightly = (mask) => snapshot("nightly", { branch: "people", to, mask });
+const preview = (name) => branch(name, { from: { snapshot: "nightly", namespace: production.name } });
+const withRules = (rules) => ({ ...MASK, rules: { ...MASK.rules, ...rules } });
+const hidden = async ({ branchNames }) => (await branchNames()).filter((name) => name.startsWith("_operator_"));
+
+const ask = ({ gel }, name, query) =>
+  gel.admin(name, (session) => session.query(verbatim(query), { config: { apply_access_policies: false } }));
+const dumpOf = ({ gel }, name) =>
+  gel.admin(name, async (session) => {
+    let text = "";
+    for await (const block of new DumpChannel(session.detach()).dump()) text += block.toString("latin1");
+    return text;
+  });
+
+const planted = once(async () => {
+  await production.apply([
+    instance("app", { branchTemplates: 0 }),
+    configMap("m", PEOPLE),
+    branch("people", { migrations: { configMaps: ["m"] } }),
+  ]);
+  await previews.apply(instance("app", { branchTemplates: 0 }));
+  await production.until.branch("people");
+  await production.gel.admin("people", (session) =>
+    session.run(verbatim(PLANT), { config: { apply_access_policies: false } }),
+  );
+});
+
+const allowed = once(async () => {
+  await planted();
+  await production.apply(nightly(MASK));
+  await production.until.snapshot("nightly", "SnapshotNotAllowed", { message: `lacks ${production.name} in` });
+  await previews.patch("instance", "app", { spec: { allowSnapshotsFrom: [production.name] } });
+  await production.until.snapshot("nightly", "Ready", { where: ({ status }) => status.readySpares === 1 });
+  await previews.apply(preview("pr-1"));
+  await previews.until.branch("pr-1");
+});
+
+describe.runIf(realGel)("a masked Snapshot in another namespace", () => {
+  test("leaves the marker in no query and no dump, where the source has it in both", async () => {
+    await allowed();
+    const places = [
+      "select Person { **, teams: { *, @role } }",
+      "select Audit.line",
+      "select ext::auth::Identity { * }",
+      "select ext::auth::EmailPasswordFactor { * }",
+      "select ext::auth::PKCEChallenge { * }",
+      "select net::http::ScheduledRequest.url",
+      `select '${MARKER}' filter exists fts::search(Person, '${MARKER}')`,
+    ];
+    for (const query of places) {
+      expect(JSON.stringify(await ask(production, "people", query)), query).toContain(MARKER);
+      expect(JSON.stringify(await ask(previews, "pr-1", query)).toLowerCase(), query).not.toContain(MARKER);
+    }
+    expect(await dumpOf(production, "people")).toContain(MARKER);
+    expect(await dumpOf(previews, "pr-1")).not.toContain(MARKER);
+  });
+
+  test("keeps the history, the ids and the links, and gives plausible values that can be searched", async () => {
+    await allowed();
+    expect(await previews.revisionsOf("pr-1")).toEqual(await production.revisionsOf("people"));
+    const kept = "select Person { id, tier, active, teams: { id }, identity: { id } } order by .id";
+    expect(await ask(previews, "pr-1", kept)).toEqual(await ask(production, "people", kept));
+
+    const people = await ask(previews, "pr-1", "select Person { *, latest, favourite, teams: { contact } }");
+    for (const person of people) {
+      expect(person).toMatchObject({ nickname: `user ${person.id}`, profile: {}, previous: null, latest: null });
+      expect(person).toMatchObject({ address: { street: "High Street", number: 7 }, badges: ["gold", "silver"] });
+      expect(person.email).toMatch(/^[a-z]+\.[a-z]+_\w+@example\.com$/);
+      expect(person.born < "1990-06-15" && person.born > "1989-06-01").toBe(true);
+    }
+    expect(people.filter(({ favourite }) => favourite !== null)).toHaveLength(2);
+    expect(people.map(({ email }) => email)).toContain(people[0].teams[0].contact);
+    const search = `select count(fts::search(Person, '${people[0].bio.slice(0, -4)}'))`;
+    expect(await ask(previews, "pr-1", search)).toEqual([3]);
+  });
+
+  test("gives the same values after a refresh, which leaves a preview alone and reaches it on a reset", async () => {
+    await allowed();
+    const emails = () => ask(previews, "pr-1", "select _ := Person.email order by _");
+    const before = await emails();
+    await production.gel.run("people", "insert Team { name := 'New', contact := 'new@corp.example' }");
+    await production.gelctl(["snapshot", "refresh", "nightly"]);
+    expect(await ask(previews, "pr-1", "select count(Team)")).toEqual([1]);
+    await previews.gelctl(["branch", "reset", "pr-1", "--yes"]);
+    expect(await ask(previews, "pr-1", "select count(Team)")).toEqual([2]);
+    expect(await emails()).toEqual(before);
+  });
+
+  test.for([
+    [
+      "a property without a rule",
+      { ...MASK, rules: { "Named.name": "name" } },
+      "MaskIncomplete",
+      /Person\.aliases, .*Person\.teams@role/,
+    ],
+    ["a rule for no property", withRules({ "Person.emial": "email" }), "MaskFailed", "The nearest is email"],
+    [
+      "a rule of another type",
+      withRules({ "default::Person.born": "email" }),
+      "MaskFailed",
+      "is of type std::cal::local_date",
+    ],
+    ["a delete of no type", { ...MASK, delete: ["Audit", "Nope"] }, "MaskFailed", "no such type"],
+    [
+      "an expression that writes",
+      withRules({ "default::Person.nickname": { expression: "(insert Audit { line := .name }).line" } }),
+      "MaskFailed",
+      "Person.nickname cannot be used",
+    ],
+    [
+      "an expression that fails on a row",
+      withRules({ "default::Person.nickname": { expression: "<str><int64>.name" } }),
+      "MaskFailed",
+      "Person.nickname cannot be used",
+    ],
+    [
+      "an expression that breaks a constraint",
+      withRules({ "default::Person.email": { expression: ".nickname" } }),
+      "MaskFailed",
+      "exclusiv",
+    ],
+  ])("refuses %s without quoting a row, and the last one serves", async ([, mask, reason, message]) => {
+    await allowed();
+    await production.apply(nightly(mask));
+    const { status } = await production.until.snapshot("nightly", reason, { message });
+    expect(JSON.stringify(status)).not.toContain(MARKER);
+    expect(status.takenAt).toBeDefined();
+    await eventually(async () => expect(await hidden(production)).toEqual([]));
+    await production.apply(nightly(MASK));
+    await production.until.snapshot("nightly");
+  });
+
+  test("gelctl suggests a mask that is complete, and tells a pull request that its new property has no rule", async () => {
+    await allowed();
+    const suggested = await production.gelctl(["snapshot", "suggest", "--branch=people"]);
+    expect(suggested).toContain("default::Person.email: email");
+    await withScratchDir(async (directory) => {
+      const check = async (migrations) => {
+        mkdirSync(`${directory}/migrations`, { recursive: true });
+        for (const [name, text] of Object.entries(filesOf(migrations)))
+          writeFileSync(`${directory}/migrations/${name}`, text);
+        const args = ["check", "--branch=people", `--schema-dir=${directory}`, `--mask=${directory}/mask.yaml`];
+        return production.gelctl(args).catch((error) => error.stdout);
+      };
+      writeFileSync(`${directory}/mask.yaml`, suggested);
+      expect(await check(PEOPLE)).toMatch(/^ok +mask/m);
+      const added = composeMigration(PEOPLE[0].id, "alter type Team { create property iban: str };", "");
+      expect(await check([...PEOPLE, added])).toMatch(/^failed +mask .*default::Team\.iban/m);
+    });
+  });
+
+  test("takes its branches with it when it is deleted, and leaves the previews", async () => {
+    await allowed();
+    await production.remove("snapshot", "nightly");
+    await eventually(async () => expect(await hidden(previews)).toEqual([]), { timeout: 120_000 });
+    await previews.reconcile("branch", "pr-1");
+    expect(await ask(previews, "pr-1", "select count(Person)")).toEqual([3]);
+    await previews.apply(preview("pr-2"));
+    await previews.until.branch("pr-2", "SourceNotReady", { message: "does not exist" });
+  });
+});

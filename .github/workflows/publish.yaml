@@ -43,6 +43,7 @@ jobs:
           package-manager-cache: false
       - uses: azure/setup-helm@v4
       - uses: docker/setup-buildx-action@v3
+      - uses: sigstore/cosign-installer@v3
       - uses: docker/login-action@v3
         with:
           registry: ghcr.io
@@ -57,13 +58,22 @@ jobs:
             -e "s|github.com/gel-operator/gel-operator/blob/main|github.com/$GITHUB_REPOSITORY/blob/$GITHUB_REF_NAME|" \
             charts/gel-operator/values.yaml install.yaml
           npm pkg set "repository.url=git+$GITHUB_SERVER_URL/$GITHUB_REPOSITORY.git"
+      # A scan of the image cannot see the libraries inside the bundles.
+      - name: List the npm packages
+        run: npm sbom --package-lock-only --sbom-format spdx > "$RUNNER_TEMP/npm.spdx.json"
 
       # The bundles are the same for both platforms, so nothing runs under emulation.
-      - name: Publish the image
+      - name: Publish the image with its SBOM
         run: |
           docker buildx build --push --platform linux/amd64,linux/arm64 --file Dockerfile --build-arg BUNDLES=prebuilt \
+            --sbom=true --metadata-file "$RUNNER_TEMP/image.json" \
             --label "org.opencontainers.image.source=$GITHUB_SERVER_URL/$GITHUB_REPOSITORY" \
             --tag "ghcr.io/${GITHUB_REPOSITORY,,}:${GITHUB_REF_NAME#v}" dist
+      # The index's digest covers both platforms and their SBOMs, and cannot move as a tag can.
+      - name: Sign the image
+        run: |
+          digest=$(jq -er '."containerimage.digest"' "$RUNNER_TEMP/image.json")
+          cosign sign --yes --recursive "ghcr.io/${GITHUB_REPOSITORY,,}@$digest"
       - name: Publish the chart
         run: |
           helm package charts/gel-operator --destination "$RUNNER_TEMP/chart"
@@ -76,9 +86,10 @@ jobs:
           echo "${registry#https:}:_authToken=\${NPM_TOKEN}" >> ~/.npmrc
           if [[ $GITHUB_REF_NAME == *-* ]]; then channel=next; else channel=latest; fi
           npm publish --provenance --access public --tag "$channel"
-      - name: Publish install.yaml
+      - name: Publish install.yaml and the list of npm packages
         env:
           GH_TOKEN: ${{ github.token }}
         run: |
           if [[ $GITHUB_REF_NAME == *-* ]]; then early=true; else early=false; fi
-          gh release create "$GITHUB_REF_NAME" install.yaml --verify-tag --generate-notes --prerelease="$early"
+          gh release create "$GITHUB_REF_NAME" install.yaml "$RUNNER_TEMP/npm.spdx.json" \
+            --verify-tag --generate-notes --prerelease="$early"

@@ -9,7 +9,6 @@ const old = history("create type Kept; create type Draft;", "create type Later;"
 const squashed = history("create type Kept; create type Later;", "drop type Later;");
 const target = squashed[1].id;
 const change = (migrations) => patch("branch", "main", { spec: { migrations } });
-const gate = (query) => change({ checks: [{ name: "gate", query }] });
 
 async function squashWith(script) {
   const fixup = composeMigration(old[1].id, script, "");
@@ -24,20 +23,20 @@ beforeAll(async () => {
     branch("main", { migrations: { configMaps: ["m"], destructive: "RequireApproval" } }),
   ]);
   await until.revision("main", old);
-  // It keeps what has been approved from running, which leaves time to edit it.
-  await gate("select false");
+  // With no destination, it keeps what has been approved from running, which leaves time to edit it.
+  await change({ backupFirst: true });
 });
 
 const editAfterApproval = once(async () => {
   await squashWith("drop type Draft;");
   await until.branch("main", "ApprovalRequired", { message: `approvedRevision to ${target}` });
   await change({ approvedRevision: target });
-  await until.branch("main", "RehearsalFailed");
+  await until.branch("main", "NoDestination");
 
   const edited = await squashWith("drop type Draft; drop type Kept; create type Kept;");
   const message = new RegExp(`drops type Kept.*before the fixup changed.*approvedRevision to ${edited}`);
   await until.branch("main", "ApprovalRequired", { message });
-  await gate("select true");
+  await change({ backupFirst: null });
   await until.branch("main", "ApprovalRequired", { message });
   expect(await revisionsOf("main")).toEqual(old.map(({ id }) => id));
 });
@@ -48,12 +47,12 @@ test("a fixup's id approves no other fixup, and gelctl approves the edited one b
   const reviewed = composeMigration(old[1].id, "drop type Kept; drop type Draft; create type Kept;", "");
   await change({ approvedRevision: reviewed.id });
   await until.branch("main", "ApprovalRequired", { message: "is for another revision" });
-  await change({ approvedRevision: target, checks: [{ name: "gate", query: "select false" }] });
-  await until.branch("main", "RehearsalFailed");
+  await change({ approvedRevision: target, backupFirst: true });
+  await until.branch("main", "NoDestination");
 
   await squashWith("drop type Kept; drop type Draft; create type Kept;");
   await until.branch("main", "ApprovalRequired", { message: reviewed.id });
-  await change({ checks: null });
+  await change({ backupFirst: null });
   await until.branch("main", "ApprovalRequired");
   await gelctl(["branch", "approve", "main", "--yes"]);
   expect((await get("branch", "main")).spec.migrations.approvedRevision).toBe(reviewed.id);

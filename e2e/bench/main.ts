@@ -10,6 +10,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   startup: async () => (await import("./startup.ts")).benchStartup(),
   branching: async () => (await import("./branching.ts")).benchBranching(),
   snapshots: async () => (await import("./snapshots.ts")).benchSnapshots(),
+  masking: async () => (await import("./masking.ts")).benchMasking(),
   locks: async () => (await import("./locks.ts")).benchLocks(),
   undo: async () => (await import("./undo.ts")).benchUndo(),
   cli: async () => (await import("./cli.ts")).benchCli(),

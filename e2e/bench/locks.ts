@@ -11,7 +11,7 @@ import { isReady } from "../../lib/kube/conditions.ts";
 import { lastHealth } from "../../lib/kube/index.ts";
 import { canBackUp, KEYS, TestBucket } from "../backup/bucket.ts";
 import { officialCli } from "../backup/official-cli.ts";
-import { eventually } from "../support/cluster.ts";
+import { eventually } from "../cluster/eventually.ts";
 import { GelAccess, kube } from "../support/gel.ts";
 import { backup, branch, configMap, history, instance, secret } from "../support/manifests.ts";
 import { apply, patch } from "../support/objects.ts";

@@ -5,7 +5,7 @@ import { composeMigration, INITIAL, shortId, type Migration } from "../../lib/ge
 import { officialCli, runOfficialCli } from "../backup/official-cli.ts";
 import { withScratchDir } from "../cluster/scratch.ts";
 import { gelctl, kubectl } from "../cluster/tools.ts";
-import { realGel } from "../support/cluster.ts";
+import { realGel } from "../cluster/images/gel.ts";
 import { GelAccess } from "../support/gel.ts";
 import { branch, configMap, instance } from "../support/manifests.ts";
 import { apply } from "../support/objects.ts";

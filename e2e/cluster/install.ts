@@ -40,6 +40,8 @@ export function installOperator(
       watchNamespaces: release.watched,
       crds: { install: !release.shared },
       rbac: { aggregate: !release.shared },
+      // Several of them would otherwise reserve a small node.
+      ...(release.shared && { resources: { requests: { cpu: "50m" } } }),
       ...values,
     });
     // Tests and other releases also write to these objects. Helm does not wait: killed there, it blocks the release.

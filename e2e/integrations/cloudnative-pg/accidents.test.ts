@@ -72,7 +72,9 @@ describe.runIf(canBackUp)("a failover", { timeout: 1_200_000 }, () => {
   test("leaves the time limits in force", async () => {
     await running();
     await failPrimary(name, "is switched over");
-    expect(await sql(await primary(), "show idle_in_transaction_session_timeout")).toBe("10s");
+    // The database `postgres` has no limits, for CloudNativePG's sake.
+    const show = ["psql", "-XAt", "template1", "--command=show idle_in_transaction_session_timeout"];
+    expect(await fixture.kubectl(["exec", await primary(), "--container=postgres", "--", ...show])).toBe("10s");
   });
 });
 

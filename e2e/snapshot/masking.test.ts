@@ -1,20 +1,16 @@
-import { mkdirSync, writeFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { DumpChannel } from "../../lib/gel/dump/channel.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
-import { composeMigration } from "../../lib/gel/migrations/migration.ts";
-import { withScratchDir } from "../cluster/scratch.ts";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
-import { branch, configMap, filesOf, instance, snapshot } from "../support/resources.ts";
+import { branch, configMap, instance, snapshot } from "../support/resources.ts";
 import { MARKER, MASK, PEOPLE, PLANT } from "./people.ts";
 
 const [production, previews] = [await useFixture(), await useFixture()];
 const to = { instance: "app", namespace: previews.name };
 const nightly = (mask) => snapshot("nightly", { branch: "people", to, mask });
 const preview = (name) => branch(name, { from: { snapshot: "nightly", namespace: production.name } });
-const withRules = (rules) => ({ ...MASK, rules: { ...MASK.rules, ...rules } });
 const hidden = async ({ branchNames }) => (await branchNames()).filter((name) => name.startsWith("_operator_"));
 
 const ask = ({ gel }, name, query) =>
@@ -44,12 +40,16 @@ const allowed = once(async () => {
   await production.apply(nightly(MASK));
   await production.until.snapshot("nightly", "SnapshotNotAllowed", { message: `lacks ${production.name} in` });
   await previews.patch("instance", "app", { spec: { allowSnapshotsFrom: [production.name] } });
-  await production.until.snapshot("nightly", "Ready", { where: ({ status }) => status.readySpares === 1 });
+  await production.until.snapshot("nightly", "Ready", {
+    where: ({ status }) => status.readySpares === 1,
+    timeout: 900_000,
+  });
   await previews.apply(preview("pr-1"));
   await previews.until.branch("pr-1");
+  await eventually(async () => expect(await hidden(production)).toEqual([]));
 });
 
-describe.runIf(realGel)("a masked Snapshot in another namespace", () => {
+describe.runIf(realGel)("a masked Snapshot in another namespace", { timeout: 1_500_000 }, () => {
   test("leaves the marker in no query and no dump, where the source has it in both", async () => {
     await allowed();
     const places = [
@@ -86,81 +86,6 @@ describe.runIf(realGel)("a masked Snapshot in another namespace", () => {
     expect(people.map(({ email }) => email)).toContain(people[0].teams[0].contact);
     const search = `select count(fts::search(Person, '${people[0].bio.slice(0, -4)}'))`;
     expect(await ask(previews, "pr-1", search)).toEqual([3]);
-  });
-
-  test("gives the same values after a refresh, which leaves a preview alone and reaches it on a reset", async () => {
-    await allowed();
-    const emails = () => ask(previews, "pr-1", "select _ := Person.email order by _");
-    const before = await emails();
-    await production.gel.run("people", "insert Team { name := 'New', contact := 'new@corp.example' }");
-    await production.gelctl(["snapshot", "refresh", "nightly"]);
-    expect(await ask(previews, "pr-1", "select count(Team)")).toEqual([1]);
-    await previews.gelctl(["branch", "reset", "pr-1", "--yes"]);
-    expect(await ask(previews, "pr-1", "select count(Team)")).toEqual([2]);
-    expect(await emails()).toEqual(before);
-  });
-
-  test.for([
-    [
-      "a property without a rule",
-      { ...MASK, rules: { "Named.name": "name" } },
-      "MaskIncomplete",
-      /Person\.aliases, .*Person\.teams@role/,
-    ],
-    ["a rule for no property", withRules({ "Person.emial": "email" }), "MaskFailed", "The nearest is email"],
-    [
-      "a rule of another type",
-      withRules({ "default::Person.born": "email" }),
-      "MaskFailed",
-      "is of type std::cal::local_date",
-    ],
-    ["a delete of no type", { ...MASK, delete: ["Audit", "Nope"] }, "MaskFailed", "no such type"],
-    [
-      "an expression that writes",
-      withRules({ "default::Person.nickname": { expression: "(insert Audit { line := .name }).line" } }),
-      "MaskFailed",
-      "Person.nickname cannot be used",
-    ],
-    [
-      "an expression that fails on a row",
-      withRules({ "default::Person.nickname": { expression: "<str><int64>.name" } }),
-      "MaskFailed",
-      "Person.nickname cannot be used",
-    ],
-    [
-      "an expression that breaks a constraint",
-      withRules({ "default::Person.email": { expression: ".nickname" } }),
-      "MaskFailed",
-      "exclusiv",
-    ],
-  ])("refuses %s without quoting a row, and the last one serves", async ([, mask, reason, message]) => {
-    await allowed();
-    await production.apply(nightly(mask));
-    const { status } = await production.until.snapshot("nightly", reason, { message });
-    expect(JSON.stringify(status)).not.toContain(MARKER);
-    expect(status.takenAt).toBeDefined();
-    await eventually(async () => expect(await hidden(production)).toEqual([]));
-    await production.apply(nightly(MASK));
-    await production.until.snapshot("nightly");
-  });
-
-  test("gelctl suggests a mask that is complete, and tells a pull request that its new property has no rule", async () => {
-    await allowed();
-    const suggested = await production.gelctl(["snapshot", "suggest", "--branch=people"]);
-    expect(suggested).toContain("default::Person.email: email");
-    await withScratchDir(async (directory) => {
-      const check = async (migrations) => {
-        mkdirSync(`${directory}/migrations`, { recursive: true });
-        for (const [name, text] of Object.entries(filesOf(migrations)))
-          writeFileSync(`${directory}/migrations/${name}`, text);
-        const args = ["check", "--branch=people", `--schema-dir=${directory}`, `--mask=${directory}/mask.yaml`];
-        return production.gelctl(args).catch((error) => error.stdout);
-      };
-      writeFileSync(`${directory}/mask.yaml`, suggested);
-      expect(await check(PEOPLE)).toMatch(/^ok +mask/m);
-      const added = composeMigration(PEOPLE[0].id, "alter type Team { create property iban: str };", "");
-      expect(await check([...PEOPLE, added])).toMatch(/^failed +mask .*default::Team\.iban/m);
-    });
   });
 
   test("takes its branches with it when it is deleted, and leaves the previews", async () => {

@@ -39,7 +39,7 @@ const taken = once(async () => {
 
 describe.runIf(realGel)("a mask", () => {
   test.for([
-    ["a property without a rule", {}, "MaskIncomplete", "default::Account.email, default::Customer.note"],
+    ["a property without a rule", { keep: [] }, "MaskIncomplete", "default::Account.email, default::Customer.note"],
     ["a rule for no property", withRule("Clerk.emial", "email"), "MaskFailed", "The nearest is email"],
     ["a rule that is a number", withRule("Customer.note", 7), "MaskFailed", "neither a built-in one"],
     ["a delete that a link forbids", { ...MASK, delete: ["Account"] }, "MaskFailed", "Sale.buyer is a required link"],
@@ -65,7 +65,7 @@ describe.runIf(realGel)("a mask", () => {
       "an expression that breaks a constraint",
       withRule("Customer.note", { expression: ".email" }),
       "MaskFailed",
-      /Customer\.note|'note'/,
+      "std::regexp on default::Customer.note",
     ],
     [
       "a value that two types repeat",

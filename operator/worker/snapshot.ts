@@ -1,11 +1,12 @@
 import pLimit from "p-limit";
 import { DumpChannel } from "../../lib/gel/dump/channel.ts";
-import type { Blocks } from "../../lib/gel/dump/file.ts";
+import { BadDump, type Blocks } from "../../lib/gel/dump/file.ts";
 import { Inventory } from "../../lib/gel/dump/inventory.ts";
 import { restoreDump } from "../../lib/gel/dump/restore.ts";
 import { edgeql } from "../../lib/gel/edgeql.ts";
 import { planMask } from "../../lib/gel/mask/plan.ts";
 import { evaluate, objectsOf } from "../../lib/gel/mask/queries.ts";
+import { BadMask } from "../../lib/gel/mask/rules.ts";
 import { readStoredTypes } from "../../lib/gel/mask/schema.ts";
 import { Masker, type Lookups } from "../../lib/gel/mask/stream.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
@@ -35,7 +36,14 @@ export async function snapshot(request: Request<"snapshot">, environment: Enviro
   });
   using asked = await environment.connect(from);
   using lookups = lookupsOn(asked);
-  return await restore(new Masker(plan, Buffer.from(masking.key, "base64"), lookups).of(asPlanned.of(dump())));
+  return await restore(new Masker(plan, Buffer.from(masking.key, "base64"), lookups).of(asPlanned.of(dump()))).catch(
+    (error: unknown) => {
+      if (!(error instanceof BadDump) || !/RuntimeError|constraint/.test(error.message) || plan.atRisk.length === 0)
+        throw error;
+      const suspects = `${plan.atRisk.length > 1 ? "one of " : ""}${plan.atRisk.slice(0, 30).join(", ")}`;
+      throw new BadMask(`a masked value breaks a constraint: ${suspects}`);
+    },
+  );
 }
 
 /** The server closes an idle session, and by then the Job's token has expired. */

@@ -39,8 +39,11 @@ export interface MaskPlan {
   queriesSource: boolean;
   /** Exclusive across several types, which a restore does not check, and with a rule that can repeat a value. */
   toRecheck: { type: string; property: string }[];
+  /** The constraints that a rule may break, in words. Gel does not say which one has stopped a restore. */
+  atRisk: string[];
 }
 
+const KEPT_BY_RULES = ["std::exclusive", "std::max_len_value", "std::min_len_value"];
 const KEEP: Treatment = { kind: "keep" };
 
 /** Throws unless every stored property is accounted for. */
@@ -55,6 +58,7 @@ class Planner {
     expressions: [],
     queriesSource: false,
     toRecheck: [],
+    atRisk: [],
   };
   private readonly uncovered = new Set<string>();
   private readonly concrete: StoredType[];
@@ -113,7 +117,12 @@ class Planner {
     const misfit = misfitOf(rule, path, property);
     if (misfit) throw new BadMask(`${type.name}.${path} ${misfit}`);
 
-    if (typeof rule !== "string" || rule === "empty") this.recheck(type, path);
+    const isArbitrary = typeof rule !== "string" || rule === "empty";
+    if (isArbitrary) this.recheck(type, path);
+    for (const constraint of new Set(property.constraints)) {
+      if (isArbitrary || !KEPT_BY_RULES.includes(constraint))
+        this.result.atRisk.push(`${constraint} on ${type.name}.${path}`);
+    }
     if (typeof rule !== "string") {
       const treatment: Expression = { kind: "expression", type: type.name, property, ...rule };
       this.result.expressions.push(treatment);

@@ -22,6 +22,8 @@ export interface Property extends Pointer {
   type: ValueType;
   /** `plain` is a constraint on the property alone, which also spans the type's descendants. */
   exclusive?: "plain" | "other";
+  /** The names of its own, its type's, and those of its object that mention it. */
+  constraints: string[];
   maxLength?: number;
   minLength?: number;
 }
@@ -104,10 +106,12 @@ export async function readStoredTypes(session: Session): Promise<StoredType[]> {
     const lineage = scalar ? lineageOf(scalar) : [];
     const base = lineage.find((name) => name.startsWith("std::") && !ABSTRACT_SCALAR.test(name));
     const constraints = [...row.constraints, ...(scalar?.constraints ?? [])];
+    const mentioning = ofSource.filter(({ subjectexpr }) => subjectexpr?.split(/[^\p{L}\p{N}_]+/u).includes(row.name));
     return {
       ...pointerOf(row),
       type: { name: row.target.name, base, isArray: element !== undefined },
-      exclusive: exclusivityOf(row, ofSource),
+      constraints: [...constraints, ...mentioning].map(({ name }) => name),
+      exclusive: exclusivityOf(row.constraints, mentioning),
       maxLength: limitsIn(constraints, "max").sort((a, b) => a - b)[0],
       minLength: limitsIn(constraints, "min").sort((a, b) => b - a)[0],
     };
@@ -150,13 +154,10 @@ function pointerOf(row: PointerRow): Pointer {
   return { id: tableId(row), name: row.name, required: row.required, isMulti: row.isMulti };
 }
 
-function exclusivityOf({ name, constraints }: PointerRow, ofSource: Constraint[]): Property["exclusive"] {
-  const isExclusive = (constraint: Constraint): boolean => constraint.name === "std::exclusive";
-  const own = constraints.filter(isExclusive);
-  if (own.some(({ subjectexpr, delegated }) => !subjectexpr && !delegated)) return "plain";
-  const isNamed = ({ subjectexpr }: Constraint): boolean =>
-    subjectexpr?.split(/[^\p{L}\p{N}_]+/u).includes(name) ?? false;
-  return own.length > 0 || ofSource.filter(isExclusive).some(isNamed) ? "other" : undefined;
+function exclusivityOf(own: Constraint[], ofSource: Constraint[]): Property["exclusive"] {
+  const isExclusive = ({ name }: Constraint): boolean => name === "std::exclusive";
+  if (own.some((one) => isExclusive(one) && !one.subjectexpr && !one.delegated)) return "plain";
+  return [...own, ...ofSource].some(isExclusive) ? "other" : undefined;
 }
 
 function limitsIn(constraints: Constraint[], end: "min" | "max"): number[] {

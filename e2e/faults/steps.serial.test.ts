@@ -107,9 +107,28 @@ describe("an operator that is killed before every step", { timeout: 1_800_000 },
       );
       await until.revision("main", squashed);
     });
-    expect(steps).toEqual(expect.arrayContaining(["start migration rewrite", "commit migration rewrite", "commit"]));
+    // The fixup and the new history are one script.
+    expect(steps.filter((step) => /migration/i.test(step))).toEqual([expect.stringContaining(fixup.id)]);
     expect(await revisionsOf("main")).toEqual(idsOf(squashed));
     expect(await rowsOf("main")).toEqual(["row/1"]);
+  });
+
+  test("of two Branches that want one spare gives each a branch of its own", async () => {
+    await booted();
+    const named = (name) => branch(name, { deletionPolicy: "Delete", migrations: { configMaps: ["spared"] } });
+    const hidden = async () => (await branchNames()).filter((name) => name.startsWith("_operator_")).join();
+    await apply([instance("app", { branchTemplates: 1 }), configMap("spared", migrations), named("first")]);
+    await eventually(async () => expect(await hidden()).toContain("spare"));
+    const steps = await killedAtEachStep(async () => {
+      await apply([named("left"), named("right")]);
+      for (const name of ["left", "right"]) await until.revision(name, migrations);
+    });
+    expect(steps).toContainEqual(expect.stringMatching(/`_operator_spare_.* rename to `_operator_scratch_/));
+    for (const name of ["left", "right"]) expect(await revisionsOf(name)).toEqual(idsOf(migrations));
+
+    await apply(instance("app", { branchTemplates: 0 }));
+    for (const name of ["first", "left", "right"]) await fixture.remove("branch", name);
+    await eventually(async () => expect(await hidden()).toBe(""));
   });
 
   test.runIf(canBackUp)("of a backup and its restore ends with one dump, and its rows", async () => {

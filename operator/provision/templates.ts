@@ -106,10 +106,13 @@ async function prepare(task: BranchTask, scratch: string, { migrations, shared }
     await server.renameBranch(scratch, name);
     server.wakeInstance();
   }
-  if (template.entry.value?.tip === undefined) await extend(task, template, migrations, goal);
+  const isUnfinished = template.entry.value?.tip === undefined;
+  if (isUnfinished) await extend(task, template, migrations, goal);
   const bytes = template.entry.value?.bytes ?? (await sizeOf(server, template.name));
   server.leave(template.name);
   await template.entry.save({ root, tip: migrations[template.length - 1]?.id, usedAt: Date.now(), bytes });
+  // It makes the spare.
+  if (isUnfinished) server.wakeInstance();
   return template;
 }
 

@@ -16,7 +16,8 @@ export function dsnBackend(scope: Scope<Instance>, ref: SecretKeyRef): Backend {
 
 async function readDsn(scope: Scope<Instance>, ref: SecretKeyRef): Promise<string> {
   const dsn = (await scope.reader.secretValue(ref, "spec.postgres.dsnSecretRef")).trim();
-  if (/^postgres(ql)?:\/\/\S+$/.test(dsn)) return dsn;
+  // CloudNativePG's Secret for the superuser names the database `*`, as a .pgpass file would.
+  if (/^postgres(ql)?:\/\/\S+$/.test(dsn)) return dsn.replace(/^([^?]*)\/\*(?=\?|$)/, "$1/postgres");
   const expected = "one line like postgres://user:password@host:5432/database, with special characters percent-encoded";
   throw new Stalled("InvalidSecret", `Secret ${ref.name}, key ${ref.key}: expected ${expected}.`);
 }

@@ -16,7 +16,7 @@ export async function startAsGel6(namespace: TestNamespace, spec: Partial<Instan
   const marks = { labels: { ...MANAGED_BY, [LABELS.instance]: "app" }, annotations: { [DATA_VERSION]: GEL_6 } };
   const pvc = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "10Gi" } } };
   const retained = spec.postgres
-    ? { kind: "Secret", metadata: { name: "app-gel-backend", ...marks } }
+    ? { kind: "Secret", metadata: { name: spec.postgres.managed ? "app-gel-postgres" : "app-gel-backend", ...marks } }
     : { kind: "PersistentVolumeClaim", metadata: { name: "app-gel", ...marks }, spec: pvc };
   const podTemplate = {
     volumes: [{ name: "six", configMap: { name: "six", defaultMode: 0o755 } }],

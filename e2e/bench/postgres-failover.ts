@@ -10,7 +10,7 @@ import { GelAccess, kube } from "../support/gel.ts";
 import { instance } from "../support/manifests.ts";
 import { apply } from "../support/objects.ts";
 import { SHOP } from "../support/rows.ts";
-import { figure, inNamespace } from "./measure.ts";
+import { figure, inNamespace, median } from "./measure.ts";
 
 const IN_A_ROW = 20;
 const PLANNED = ["is deleted", "is switched over"];
@@ -37,23 +37,31 @@ export async function benchPostgresFailover(): Promise<void> {
       return [await gel.longestGap(began), await plain.longestGap(began)];
     };
 
-    for (const how of Object.keys(FAILURES)) {
+    const gaps = new Map(Object.keys(FAILURES).map((how): [string, [number, number][]] => [how, []]));
+    const inARow = Array.from({ length: IN_A_ROW }, (_, round) => PLANNED[round % 2] ?? "");
+    for (const how of [...gaps.keys()].filter((one) => !PLANNED.includes(one)).concat(inARow)) {
       const [gap, plainGap] = await gapsIn(how);
+      gaps.get(how)?.push([gap, plainGap]);
+      figure(`  The primary ${how}`, `${gap.toFixed(1)} s, Postgres's client ${plainGap.toFixed(1)} s`);
+    }
+    for (const [how, rounds] of gaps) {
+      const [ours, theirs] = [rounds.map(([gap]) => gap), rounds.map(([, gap]) => gap)];
+      const words = (values: number[]): string =>
+        `${median(values).toFixed(1)} s (worst ${Math.max(...values).toFixed(1)})`;
       const isPlanned = PLANNED.includes(how);
       figure(
-        `The longest gap when the primary ${how}`,
-        `${gap.toFixed(1)} s, Postgres's client ${plainGap.toFixed(1)} s`,
+        `The gap when the primary ${how}, median of ${rounds.length}`,
+        `${words(ours)}, Postgres's client ${words(theirs)}`,
         {
           text: `at most 2 s more${isPlanned ? ", and under 10 s" : ""}`,
-          met: gap <= plainGap + 2 && (!isPlanned || gap < 10),
+          met: rounds.every(([gap, plainGap]) => gap <= plainGap + 2 && (!isPlanned || gap < 10)),
         },
       );
     }
-    for (let round = 0; round < IN_A_ROW; round++) await gapsIn(PLANNED[round % 2] ?? "");
     const acknowledged = await gel.rows();
     const kept = new Set(await new GelAccess(namespace, "app").admin("shop", (session) => keysIn(session, gel.name)));
     const lost = acknowledged.filter(({ key }) => !kept.has(key)).length;
-    figure(`Rows lost in those and ${IN_A_ROW} more failovers`, `${lost} of ${acknowledged.length}`, {
+    figure("Rows lost in all of those", `${lost} of ${acknowledged.length}`, {
       text: "none",
       met: lost === 0,
     });

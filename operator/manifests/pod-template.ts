@@ -44,6 +44,8 @@ export interface PodStorage {
   env?: Container["env"];
   volumes?: Volume[];
   mounts?: Container["volumeMounts"];
+  /** How many probes may fail before the pod is not ready, if not Kubernetes' three. */
+  readinessFailures?: number;
   hooks: Pick<Container, "startupProbe" | "livenessProbe" | "lifecycle">;
 }
 
@@ -199,7 +201,12 @@ function probesOf({ instance, storage }: ServerPod): Partial<Container> {
     ports: [{ name: "gel", containerPort: GEL_PORT }],
     // First boot, recovery and patches all happen before the port opens, and none may be cut short.
     startupProbe: { ...startupProbe, periodSeconds: 1, failureThreshold: 86_400 },
-    readinessProbe: { ...ready, periodSeconds: 5, timeoutSeconds: 5 },
+    readinessProbe: {
+      ...ready,
+      periodSeconds: 5,
+      timeoutSeconds: 5,
+      ...(storage.readinessFailures && { failureThreshold: storage.readinessFailures }),
+    },
     ...others,
   };
 }

@@ -14,6 +14,8 @@ export function filesFor(cluster: string): PostgresFiles {
       { name: "PGSSLMODE", value: "verify-full" },
       { name: "PGSSLROOTCERT", value: `${CA_MOUNT}/ca.crt` },
     ],
+    // A failover cuts every replica off at once. Out of the Service, they would be missed for some seconds more.
+    readinessFailures: 12,
     volumes: [
       { name: "postgres-ca", secret: { secretName: `${cluster}-ca`, items: [{ key: "ca.crt", path: "ca.crt" }] } },
     ],
@@ -25,8 +27,9 @@ export async function dsnOf(scope: Scope, cluster: string): Promise<string> {
   return dsnWith(encodeURIComponent((await loginTo(scope, cluster)).password), scope, cluster);
 }
 
+/** Gel reconnects at once, while the Service still leads to the old primary. Without a timeout, that attempt hangs. */
 export function dsnWith(password: string, { namespace }: Scope, cluster: string): string {
-  return `postgresql://postgres:${password}@${cluster}-rw.${namespace}.svc:5432/postgres?sslmode=verify-full&sslrootcert=${CA_MOUNT}/ca.crt`;
+  return `postgresql://postgres:${password}@${cluster}-rw.${namespace}.svc:5432/postgres?sslmode=verify-full&sslrootcert=${CA_MOUNT}/ca.crt&connect_timeout=2`;
 }
 
 /** For what Gel does not pass on, such as the state of the standbys. */

@@ -5,7 +5,7 @@ import { START_ON_POSTGRES } from "../../manifests/start-on-postgres.ts";
 import type { Scope } from "../../runtime/index.ts";
 
 /** What the DSN refers to, such as a CA. */
-export type PostgresFiles = Pick<PodStorage, "env" | "volumes" | "mounts">;
+export type PostgresFiles = Pick<PodStorage, "env" | "volumes" | "mounts" | "readinessFailures">;
 
 /** On the backend's Secret: the tenant that was found in a recovered Postgres. */
 export const FOUND_TENANT = `${GROUP}/found-tenant`;

@@ -31,9 +31,9 @@ export async function benchPostgresFailover(): Promise<void> {
       await RowWriter.onPostgres(namespace, "app-pg"),
     ];
     const gapsIn = async (how: string): Promise<[number, number]> => {
-      const began = await failPrimary(namespace, how);
-      const ended = Date.now();
-      for (const writer of [gel, plain]) await writer.writesAfter(ended);
+      const served = (): Promise<unknown> => Promise.all([gel, plain].map((writer) => writer.writesAfter(Date.now())));
+      const began = await failPrimary(namespace, how, served);
+      await served();
       return [await gel.longestGap(began), await plain.longestGap(began)];
     };
 

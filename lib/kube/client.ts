@@ -119,9 +119,13 @@ export class KubeClient {
   }
 
   /** With a uid, only that very object is deleted. One that is already gone is no error. */
-  async delete(kind: Kind, at: Metadata, { unchanged = false } = {}): Promise<void> {
+  async delete(
+    kind: Kind,
+    at: Metadata,
+    { unchanged, gracePeriodSeconds }: { unchanged?: boolean; gracePeriodSeconds?: number } = {},
+  ): Promise<void> {
     const preconditions = { uid: at.uid, resourceVersion: unchanged ? at.resourceVersion : undefined };
-    const body = { propagationPolicy: "Background", preconditions };
+    const body = { propagationPolicy: "Background", preconditions, gracePeriodSeconds };
     await unlessMissing(this.write({ method: "DELETE", path: pathOf(kind, at), body }));
   }
 

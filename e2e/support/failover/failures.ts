@@ -13,20 +13,23 @@ interface Cluster {
   status: { currentPrimary: string; instanceNames: string[]; readyInstances: number; phase: string };
 }
 
+/** Returns when clients write again. */
+type Served = () => Promise<unknown>;
+
 /** What can befall the primary of the Instance `app`. Each returns when it is over. */
-export const FAILURES: Record<string, (primary: Pod, cluster: Cluster) => Promise<unknown>> = {
+export const FAILURES: Record<string, (primary: Pod, cluster: Cluster, served: Served) => Promise<unknown>> = {
   "is deleted": ({ metadata }) => kubectl(["delete", "pod", metadata.name], { namespace: metadata.namespace }),
   "is killed": async (primary) => {
     await killContainer(primary);
     const restarts = (pod?: Pod): number => pod?.status?.containerStatuses?.[0]?.restartCount ?? 0;
     await eventually(async () => restarts(await kube.get(PODS, primary.metadata)) > restarts(primary));
   },
-  freezes: async (primary) => {
+  freezes: async (primary, _, served) => {
     await driver.ctr(["tasks", "pause", containerIdOf(primary)]);
     // The kubelet may have ended it by then.
-    await replaced(primary).finally(() =>
-      driver.ctr(["tasks", "resume", containerIdOf(primary)]).catch(() => undefined),
-    );
+    await replaced(primary)
+      .then(served)
+      .finally(() => driver.ctr(["tasks", "resume", containerIdOf(primary)]).catch(() => undefined));
   },
   "is switched over": async (primary, { status }) => {
     const { name, namespace } = primary.metadata;
@@ -40,11 +43,15 @@ export const FAILURES: Record<string, (primary: Pod, cluster: Cluster) => Promis
 };
 
 /** Waits for a whole Cluster before and after. Gives the time at which the failure began. */
-export async function failPrimary(namespace: string, how: string): Promise<number> {
+export async function failPrimary(
+  namespace: string,
+  how: string,
+  served: Served = () => Promise.resolve(),
+): Promise<number> {
   const cluster = await whole(namespace);
   const primary = await get<Pod>("pod", cluster.status.currentPrimary, namespace);
   const began = Date.now();
-  await FAILURES[how]?.(primary, cluster);
+  await FAILURES[how]?.(primary, cluster, served);
   await whole(namespace);
   return began;
 }

@@ -20,6 +20,7 @@ export interface Cluster extends KubeObject {
     phase?: string;
     phaseReason?: string;
     currentPrimary?: string;
+    currentPrimaryTimestamp?: string;
     readyInstances?: number;
     conditions?: Condition[];
   };

@@ -12,6 +12,7 @@ import { lastHealth } from "../../lib/kube/index.ts";
 import { canBackUp, KEYS, TestBucket } from "../backup/bucket.ts";
 import { officialCli } from "../backup/official-cli.ts";
 import { eventually } from "../cluster/eventually.ts";
+import { realGel } from "../cluster/images/gel.ts";
 import { GelAccess, kube } from "../support/gel.ts";
 import { backup, branch, configMap, history, instance, secret } from "../support/manifests.ts";
 import { apply, patch } from "../support/objects.ts";
@@ -69,8 +70,19 @@ export async function benchLocks(): Promise<void> {
         met: lateMs <= 10_000 + ownMs,
       });
     }
-    await rewrite(gel);
   }).finally(() => bucket.stop());
+}
+
+/** How well a rehearsal foretells the blocked time of a migration that changes every row. */
+export async function benchRewrite(): Promise<void> {
+  if (!realGel) {
+    console.log("  Skipped: needs real Gel.");
+    return;
+  }
+  await inNamespace(async (namespace) => {
+    await apply(instance("app", { branchTemplates: 0 }), namespace);
+    await rewrite(new GelAccess(namespace, "app"));
+  });
 }
 
 /** Returns when it is in the way. */
@@ -116,9 +128,11 @@ async function rewrite(gel: GelAccess): Promise<void> {
   const { namespace } = gel;
   const migrations = history(
     USER,
-    "alter type User { create required property token: str { set default := ''; set required using (<str>.id); }; };",
+    // With a constant default from the start, Postgres would not touch the rows.
+    `alter type User { create required property token: str { set required using (<str>.id); }; };
+    alter type User { alter property token { set default := ''; }; };`,
   );
-  await createAtFirst(gel, "large", migrations, { maxLockTime: "1s" });
+  await createAtFirst(gel, "large", migrations, { maxLockTime: "1ms" });
   for (let done = 0; done < MANY; done += 100_000)
     await gel.run("large", "for n in range_unpack(range(0, 100000)) insert User { name := <str>n }");
   await apply(configMap("large", migrations), namespace);

@@ -12,6 +12,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   snapshots: async () => (await import("./snapshots.ts")).benchSnapshots(),
   masking: async () => (await import("./masking.ts")).benchMasking(),
   locks: async () => (await import("./locks.ts")).benchLocks(),
+  rewrite: async () => (await import("./locks.ts")).benchRewrite(),
   undo: async () => (await import("./undo.ts")).benchUndo(),
   cli: async () => (await import("./cli.ts")).benchCli(),
   backup: async () => (await import("./backup.ts")).benchBackup(),

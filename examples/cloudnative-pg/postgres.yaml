@@ -3,6 +3,9 @@ apiVersion: postgresql.cnpg.io/v1
 kind: Cluster
 metadata:
   name: pg
+  annotations:
+    # A frozen primary holds on to Gel and to the standbys until it is killed, by default after half an hour.
+    cnpg.io/podPatch: '[{"op": "add", "path": "/spec/containers/0/livenessProbe/terminationGracePeriodSeconds", "value": 5}]'
 spec:
   instances: 3
   # Gel copies branches with its own pg_dump 17, which cannot read a newer server.

@@ -119,13 +119,9 @@ export class KubeClient {
   }
 
   /** With a uid, only that very object is deleted. One that is already gone is no error. */
-  async delete(
-    kind: Kind,
-    at: Metadata,
-    { unchanged, gracePeriodSeconds }: { unchanged?: boolean; gracePeriodSeconds?: number } = {},
-  ): Promise<void> {
+  async delete(kind: Kind, at: Metadata, { unchanged = false } = {}): Promise<void> {
     const preconditions = { uid: at.uid, resourceVersion: unchanged ? at.resourceVersion : undefined };
-    const body = { propagationPolicy: "Background", preconditions, gracePeriodSeconds };
+    const body = { propagationPolicy: "Background", preconditions };
     await unlessMissing(this.write({ method: "DELETE", path: pathOf(kind, at), body }));
   }
 

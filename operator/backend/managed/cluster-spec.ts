@@ -33,6 +33,16 @@ const SHIELD = [
   ),
 ];
 
+/**
+ * The kernel under a frozen primary keeps its connections alive, so Gel and the standbys wait on it, and the new primary
+ * can commit nothing. After a failed liveness probe the kubelet would give it half an hour to stop.
+ */
+export const KILL_IF_FROZEN = {
+  "cnpg.io/podPatch": JSON.stringify([
+    { op: "add", path: "/spec/containers/0/livenessProbe/terminationGracePeriodSeconds", value: 5 },
+  ]),
+};
+
 /** What `overrides` may not change, and what to do instead. */
 const GUARDED: Record<string, string> = {
   bootstrap: "the operator bootstraps it",

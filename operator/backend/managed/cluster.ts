@@ -7,7 +7,7 @@ import type { DataRecord } from "../data-record.ts";
 import { stopPods } from "../pods.ts";
 import { dsnSecretName } from "../tenant/pod.ts";
 import { ARCHIVE_ID, archiveBucketOf, archiveIdOf, ensureBaseBackups, ensureObjectStore } from "./archive.ts";
-import { clusterSpec, imageFor, majorOf } from "./cluster-spec.ts";
+import { clusterSpec, imageFor, KILL_IF_FROZEN, majorOf } from "./cluster-spec.ts";
 import { diagnoseCluster } from "./diagnose.ts";
 import { ensureIfInstalled } from "./install.ts";
 import { CLUSTERS, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
@@ -85,7 +85,12 @@ async function applyCluster(
     metadata: {
       name,
       namespace: scope.namespace,
-      annotations: { [ARCHIVE_ID]: id, [HIBERNATION]: hibernates ? "on" : "off", ...originMark(scope, live) },
+      annotations: {
+        [ARCHIVE_ID]: id,
+        [HIBERNATION]: hibernates ? "on" : "off",
+        ...KILL_IF_FROZEN,
+        ...originMark(scope, live),
+      },
     },
     spec: clusterSpec(scope.object, managed, live, { ...start, ...archiving }),
   });

@@ -20,7 +20,6 @@ export interface Cluster extends KubeObject {
     phase?: string;
     phaseReason?: string;
     currentPrimary?: string;
-    currentPrimaryTimestamp?: string;
     readyInstances?: number;
     conditions?: Condition[];
   };

@@ -7,7 +7,6 @@ import { archiveBucketOf, archiveIdOf } from "./archive.ts";
 import { describePhase } from "./cluster.ts";
 import { CLUSTERS, OBJECT_STORES } from "./kinds.ts";
 import { onPrimary } from "./login.ts";
-import { restartStranded } from "./stranded.ts";
 import { endOfWindow } from "./window.ts";
 
 interface Standby {
@@ -44,7 +43,6 @@ export async function observeCluster(scope: Scope<Instance>): Promise<Findings> 
           scope.log.debug({ error: explain(error) }, "cannot ask the primary");
           return undefined;
         });
-  if (seen) await restartStranded(scope, cluster.status?.currentPrimaryTimestamp);
   const failure = (wanted: string): (typeof conditions)[number] | undefined =>
     conditions.find(({ type, status }) => archives && type === wanted && status === "False");
   const [archiving, baseBackup] = [failure("ContinuousArchiving"), failure("LastBackupSucceeded")];

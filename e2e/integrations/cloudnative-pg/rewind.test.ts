@@ -14,6 +14,8 @@ const postgres = { managed: { instances: 1, overrides: { stopDelay: 45 } } };
 const common = { postgres, branchTemplates: 0 };
 const backups = () => ({ destination: fixture.bucket.destination() });
 
+const untilNoVolume = () => eventually(async () => expect(await list("pvc")).toEqual([]), { timeout: 240_000 });
+
 const running = once(async () => {
   await fixture.startManaged(common);
   await apply([...SHOP, branch("scratch")]);
@@ -30,7 +32,7 @@ describe.runIf(canBackUp)("a managed Postgres", { timeout: 1_500_000 }, () => {
     await until.instance("app");
   });
 
-  test("is deleted with its Instance, and comes back at an earlier time with today's passwords", async () => {
+  test("that is lost comes back at an earlier time with today's passwords", async () => {
     await running();
     await gel.run("scratch", "create type Kept; insert Kept");
     const time = new Date().toISOString();
@@ -45,11 +47,9 @@ describe.runIf(canBackUp)("a managed Postgres", { timeout: 1_500_000 }, () => {
     const where = ({ status }) => Date.parse(status.recoverable?.until) > Date.parse(time);
     const { archivePath: path } = (await until.instance("app", "Ready", { where })).status.postgres;
 
-    await patch("branch", "shop", { spec: { protected: false } });
-    await reconcile("branch", "shop");
-    await gelctl(["instance", "destroy", "app", "--yes", "--delete-data"]);
-    await eventually(async () => expect(await list("pvc")).toEqual([]), { timeout: 240_000 });
-    expect(await list(CLUSTERS)).toEqual([]);
+    await remove("instance", "app");
+    await remove(CLUSTERS, "app-pg");
+    await untilNoVolume();
 
     await apply(instance("app", { ...common, backups: backups(), from: { archive: { path }, time } }));
     await until.instance("app");
@@ -60,5 +60,13 @@ describe.runIf(canBackUp)("a managed Postgres", { timeout: 1_500_000 }, () => {
     (await gel.open(await gel.credentials("shop-connection"))).close();
     await until.branch("scratch");
     expect(await gel.query("scratch", "select count(Kept)")).toEqual([1]);
+  });
+
+  test("is deleted with its Instance when that is asked for", async () => {
+    await running();
+    await patch("branch", "shop", { spec: { protected: false } });
+    await gelctl(["instance", "destroy", "app", "--yes", "--delete-data"]);
+    await untilNoVolume();
+    expect(await list(CLUSTERS)).toEqual([]);
   });
 });

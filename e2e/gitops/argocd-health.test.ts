@@ -21,8 +21,8 @@ test.for([
   ["ready", "Ready", "Healthy"],
   ["reconciling", "Migrating", "Progressing"],
   ["stalled", "MigrationFailed", "Degraded"],
-  ["stalled", "ApprovalRequired", "Suspended"],
-  ["off", "Expired", "Suspended"],
+  ["stalled", "ApprovalRequired", "Degraded"],
+  ["off", "Stopped", "Healthy"],
 ])("%s (%s) is %s", async ([state, reason, status]) => {
   expect(await healthOf(reporting(state, reason))).toEqual({ status, message: "why" });
 });
@@ -31,5 +31,6 @@ test.for([
   ["a new object", { metadata: { generation: 1 }, spec: {}, status: { observedGeneration: -1 } }, "Progressing"],
   ["an object without a status", { metadata: { generation: 1 } }, "Progressing"],
   ["a status about an older spec", reporting("ready", "Ready", 3), "Progressing"],
-  ["a suspended object", { ...reporting("ready", "Ready"), spec: { suspend: true } }, "Suspended"],
+  ["a suspended Instance", { kind: "Instance", spec: { suspend: true } }, "Healthy"],
+  ["a suspended Branch", { ...reporting("ready", "Ready"), kind: "Branch", spec: { suspend: true } }, "Degraded"],
 ])("%s", async ([, object, status]) => expect((await healthOf(object)).status).toBe(status));

@@ -44,3 +44,15 @@ test("a drop that was cut short is a wait until the server has started, or has c
   expect(reasonFor({ state: crash("no room"), lastState: cut })).toBe("ServerCrashed");
   expect(lastError(cut.terminated.message)).toMatch(/"E_preview".*other branches are whole.*ServerCrashed/);
 });
+
+test.for([
+  [5, undefined],
+  [300, "reconciling"],
+  [660, "stalled"],
+])("a pod that has had no node for %i s is %s", ([seconds, state]) => {
+  const pod = {
+    metadata: { name: "p", creationTimestamp: new Date(Date.now() - seconds * 1000).toISOString() },
+    status: { conditions: [{ type: "PodScheduled", status: "False", message: "0/3 nodes are available" }] },
+  };
+  expect(diagnosePod(pod, "ServerCrashed")?.state).toBe(state);
+});

@@ -5,8 +5,10 @@ import { eventsAbout, type Job, type KubeObject, type Pod, type Pvc } from "../.
 import { Stalled, Waiting, type NotReady } from "../runtime/index.ts";
 import { serverIn } from "./pods.ts";
 
-/** The scheduler complains about every new pod until its volume is bound or a node has been added. */
+/** The scheduler complains about every new pod until its volume is bound. */
 const PATIENCE_MS = 15_000;
+/** An autoscaler takes minutes to add a node, and a stall meanwhile would fail a deployment. */
+const NEW_NODE_MS = 600_000;
 /** A Secret or a volume takes a moment to reach the node. */
 const MOUNT_PATIENCE_MS = 10_000;
 
@@ -15,9 +17,9 @@ export function diagnosePod(pod: Pod, onCrash: Reason): NotReady | undefined {
   const { name, creationTimestamp = "" } = pod.metadata;
   const { initContainerStatuses = [], containerStatuses = [] } = pod.status ?? {};
   const unscheduled = whyUnscheduled(pod);
-  if (unscheduled && Date.now() - Date.parse(creationTimestamp) > PATIENCE_MS) {
-    return new Stalled("Unschedulable", unscheduled);
-  }
+  const age = Date.now() - Date.parse(creationTimestamp);
+  if (unscheduled && age > PATIENCE_MS)
+    return new (age > NEW_NODE_MS ? Stalled : Waiting)("Unschedulable", unscheduled);
 
   for (const { image, ready, state, lastState } of [...initContainerStatuses, ...containerStatuses]) {
     const { reason = "", message = "" } = state?.waiting ?? {};

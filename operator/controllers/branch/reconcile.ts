@@ -18,6 +18,7 @@ import { advanceHistory, describeHistory } from "./migrations/history.ts";
 import type { Position } from "./migrations/proposal.ts";
 import { wantedOnDemand, type LoadWanted } from "./migrations/wanted.ts";
 import { takeOwnership } from "./ownership.ts";
+import { refuseIfStopped } from "./stopped.ts";
 
 export const branchReconciler: Reconciler<Branch> = {
   kind: BRANCHES,
@@ -52,6 +53,7 @@ async function reconcileBranch(scope: BranchScope): Promise<string> {
   await scope.status.attempt(() => deleteJobs(scope, "restore"));
   await scope.status.attempt(() => deleteJobs(scope, "transfer").then(() => deleteRecoveries(scope)));
 
+  refuseIfStopped(scope);
   using server = await reachServer(scope, scope.object);
   const branch = await takeOwnership(scope, server);
   const wanted = wantedOnDemand(scope, branch);

@@ -1,4 +1,5 @@
 -- Argo CD health for every kind of gel-operator.dev.
+-- Nothing is Suspended. A sync wave waits for ever on that, and so never applies the commit that would end the wait.
 local status = obj.status or {}
 local conditions = {}
 for _, condition in ipairs(status.conditions or {}) do
@@ -7,19 +8,17 @@ end
 local ready = conditions.Ready
 
 if obj.spec ~= nil and obj.spec.suspend then
-  return { status = "Suspended", message = "spec.suspend is set." }
+  -- A suspended Branch applies no migration, so the application must not go ahead.
+  return { status = obj.kind == "Branch" and "Degraded" or "Healthy", message = "spec.suspend is set." }
 end
 if ready == nil or status.observedGeneration ~= obj.metadata.generation then
   return { status = "Progressing", message = "The operator has not seen this spec yet." }
 end
-if ready.status == "True" then
-  return { status = "Healthy", message = ready.message }
-end
--- Waiting for a person is no fault, and neither is a stopped server or an expired preview.
-if ready.reason == "ApprovalRequired" or (conditions.Stalled == nil and conditions.Reconciling == nil) then
-  return { status = "Suspended", message = ready.message }
-end
 if conditions.Stalled ~= nil then
   return { status = "Degraded", message = ready.message }
 end
-return { status = "Progressing", message = ready.message }
+if conditions.Reconciling ~= nil then
+  return { status = "Progressing", message = ready.message }
+end
+-- Ready, or else stopped or expired as the spec says.
+return { status = "Healthy", message = ready.message }

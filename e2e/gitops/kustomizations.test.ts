@@ -29,11 +29,13 @@ function buildsIn({ file, object: { apiVersion = "", kind, spec } }) {
     kind === "Application"
       ? [spec]
       : spec.generators.flatMap(({ list }) => list?.elements ?? [PULL_REQUEST]).map(filled);
-  return applications.map(({ source }) => ({
-    file,
-    directory: path.join(example, source.path),
-    added: source.kustomize,
-  }));
+  return applications
+    .flatMap((one) => one.sources ?? one.source)
+    .map((source) => ({
+      file,
+      directory: path.join(example, source.path),
+      added: source.kustomize,
+    }));
 }
 
 function build({ directory, added }) {

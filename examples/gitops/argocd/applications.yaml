@@ -13,14 +13,15 @@ spec:
       name: "database-{{ .stage }}"
     spec:
       project: default
-      source:
-        repoURL: https://git.example.com/shop.git
-        targetRevision: main
-        path: "deploy/{{ .stage }}"
+      sources:
+        - { repoURL: https://git.example.com/shop.git, targetRevision: main, path: "deploy/{{ .stage }}" }
+        - { repoURL: https://git.example.com/shop.git, targetRevision: main, path: "app/{{ .stage }}" }
       destination: { server: https://kubernetes.default.svc, namespace: "{{ .stage }}" }
       syncPolicy:
         automated: { prune: true, selfHeal: true }
         syncOptions: [CreateNamespace=true]
+        # A Branch that needs a person fails the attempt. The next one sees the approval, or the commit that fixes it.
+        retry: { limit: -1, refresh: true, backoff: { duration: 5s, maxDuration: 30s } }
 ---
 # A preview for each open pull request. Closing the request deletes the Branch, which drops its branch.
 apiVersion: argoproj.io/v1alpha1

@@ -2,6 +2,9 @@ apiVersion: gel-operator.dev/v1
 kind: Snapshot
 metadata:
   name: nightly
+  annotations:
+    # In the application's wave, so that no release waits for a refresh, or for staging.
+    argocd.argoproj.io/sync-wave: "1"
 spec:
   branch: production
   to: { instance: app, namespace: staging }

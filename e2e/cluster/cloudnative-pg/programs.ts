@@ -3,7 +3,7 @@ import path from "node:path";
 import { step } from "../../../scripts/progress.ts";
 import { cachedDirectory } from "../cached.ts";
 import { fingerprintTree } from "../fingerprint.ts";
-import { go, goBuild } from "../go.ts";
+import { goBuild, moduleDirectory } from "../go.ts";
 
 const sourceDir = path.join(import.meta.dirname, "programs");
 
@@ -32,6 +32,5 @@ export function buildManagers(): Promise<string> {
 
 /** A file that the project's Go module holds. */
 export async function readFromModule(project: Project, file: string): Promise<string> {
-  const { Dir } = JSON.parse(await go(sourceDir, ["mod", "download", "-json", moduleOf(project)])) as { Dir: string };
-  return readFileSync(path.join(Dir, file), "utf8");
+  return readFileSync(path.join(await moduleDirectory(sourceDir, moduleOf(project)), file), "utf8");
 }

@@ -165,6 +165,10 @@ test("the Service and the network policy follow the spec, and a PodMonitor witho
   expect((await get("networkpolicy", "app-gel")).spec.ingress[0].from).toMatchObject([
     { namespaceSelector: { matchLabels: { "kubernetes.io/metadata.name": "gel-operator" } } },
     { podSelector: { matchLabels: { "gel-operator.dev/job-for": "app" } } },
+    {
+      namespaceSelector: { matchExpressions: [{ values: [namespace] }] },
+      podSelector: { matchLabels: { "gel-operator.dev/fills": expect.any(String) } },
+    },
     ...from,
   ]);
 

@@ -66,7 +66,7 @@ describe("an editor of one namespace, without a server,", () => {
     [
       "a namespace beside a copy's source",
       branch("b", { from: { branch: "production", namespace: theirs.name } }),
-      "field not declared",
+      "namespace goes with snapshot",
     ],
     ["a path out of its prefix", branch("b", { from: { dump: { path: `../${theirs.name}/a.dump` } } }), "without .."],
     [

@@ -131,6 +131,11 @@ export class S3Store implements Store {
     await this.abortUploads(path).catch(() => undefined);
   }
 
+  async writtenAt(path: string): Promise<Date | undefined> {
+    const command = new s3.HeadObjectCommand(this.objectAt(path));
+    return (await this.explained("read", path, this.client.send(command))).LastModified;
+  }
+
   /** The paths of all files, or of those under a folder. */
   async list(folder = ""): Promise<string[]> {
     const keys = async (): Promise<string[]> => {

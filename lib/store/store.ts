@@ -13,6 +13,8 @@ export interface Store {
   read: (path: string) => Promise<AsyncIterable<Uint8Array> | undefined>;
   /** The paths of the files in a folder. One that does not exist has none. */
   list: (folder: string) => Promise<string[]>;
+  /** When a file was written, if the storage tells. */
+  writtenAt?: (path: string) => Promise<Date | undefined>;
   /** Also removes what a killed write has left. A file that does not exist is no error. */
   remove: (path: string) => Promise<void>;
 }

@@ -6,31 +6,33 @@ export interface WalArchive {
   /** The end of its oldest base backup, and of its newest. Absent if none is complete with its WAL. */
   from?: string;
   lastBaseBackup?: string;
+  /** When its newest WAL was written to the bucket. Its last commit is earlier. */
+  lastWal?: string;
   postgresMajor?: number;
 }
 
+const SEGMENT = /\/([\dA-F]{24})(\.[a-z\d]+)?$/;
 const MEMBER = /^(.*)\/(?:base\/[^/]+\/backup\.info|wals\/[\dA-F]{16}\/[\dA-F]{24}[^/]*)$/;
 
 /** The archives that some of these files belong to. */
 export async function archivesAmong(store: Store, files: string[]): Promise<WalArchive[]> {
   const archives: WalArchive[] = [];
   for (const path of new Set(files.flatMap((file) => MEMBER.exec(file)?.[1] ?? []))) {
-    const segments = new Set(
-      files.flatMap(
-        (file) => (file.startsWith(`${path}/wals/`) && /\/([\dA-F]{24})(\.[a-z\d]+)?$/.exec(file)?.[1]) || [],
-      ),
-    );
+    const wal = files.filter((file) => file.startsWith(`${path}/wals/`) && SEGMENT.test(file)).sort();
+    const segments = new Set(wal.map((file) => SEGMENT.exec(file)?.[1]));
+    const newest = wal.at(-1);
+    const lastWal = newest && (await store.writtenAt?.(newest))?.toISOString();
     const complete: Record<string, string | undefined>[] = [];
     for (const file of files.filter((one) => one.startsWith(`${path}/base/`) && one.endsWith("/backup.info"))) {
       const lines = ((await readText(store, file)) ?? "").matchAll(/^(\w+)=(.*)$/gm);
       const info = Object.fromEntries([...lines].map(([, key = "", value]) => [key, value]));
-      if (info.status === "DONE" && [info.begin_wal, info.end_wal].every((one) => segments.has(one ?? "")))
+      if (info.status === "DONE" && [info.begin_wal, info.end_wal].every((one) => one && segments.has(one)))
         complete.push(info);
     }
     const ends = complete.map(({ end_time = "" }) => new Date(end_time).toISOString()).sort();
     const version = complete[0]?.version;
     const postgresMajor = version === undefined ? undefined : Math.floor(Number(version) / 10_000);
-    archives.push({ path, from: ends[0], lastBaseBackup: ends.at(-1), postgresMajor });
+    archives.push({ path, from: ends[0], lastBaseBackup: ends.at(-1), lastWal, postgresMajor });
   }
   return archives;
 }

@@ -49,15 +49,17 @@ export async function listBucket(url: string, options: BucketOptions): Promise<v
     ...[path, taken.replace(/\.\d+/, ""), revision && shortId(revision)],
     ...[formatBytes(bytes), totalOf(counts), serverVersion],
   ]);
-  const archiveRows = archives.map(({ path, from = "incomplete", lastBaseBackup, postgresMajor }) => [
+  const archiveRows = archives.map(({ path, from = "incomplete", lastWal, lastBaseBackup, postgresMajor }) => [
     path,
     from,
+    lastWal,
     lastBaseBackup,
     postgresMajor,
   ]);
   const tables = [
     rows.length > 0 && table(["PATH", "TAKEN", "REVISION", "SIZE", "ROWS", "GEL"], rows),
-    archives.length > 0 && table(["WAL ARCHIVE", "RECOVERABLE FROM", "LAST BASE BACKUP", "POSTGRES"], archiveRows),
+    archives.length > 0 &&
+      table(["WAL ARCHIVE", "RECOVERABLE FROM", "UNTIL BEFORE", "LAST BASE BACKUP", "POSTGRES"], archiveRows),
   ];
   show(options, [...found, ...archives.map((one) => ({ kind: "archive", ...one }))], () =>
     tables.filter(Boolean).join("\n\n"),

@@ -36,12 +36,13 @@ function recover(name, from, keys = KEYS) {
 
 describe.runIf(canBackUp)("an Instance from an archive", { timeout: 1_200_000 }, () => {
   test.for([
-    ["a path without one", { archive: { path: "nothing/here" } }, KEYS, "has no WAL archive"],
-    ["a time before it", { time: "2020-01-01T00:00:00Z" }, KEYS, "begins at"],
-    ["wrong keys", {}, { ...KEYS, AWS_ACCESS_KEY_ID: "other" }, "access key"],
+    ["a path without one", () => ({ archive: { path: "nothing/here" } }), KEYS, "has no WAL archive"],
+    ["a time before it", () => ({ time: "2020-01-01T00:00:00Z" }), KEYS, "begins at"],
+    ["a time after it", () => ({ time: new Date().toISOString() }), KEYS, "at the latest"],
+    ["wrong keys", () => ({}), { ...KEYS, AWS_ACCESS_KEY_ID: "other" }, "access key"],
   ])("names %s, and makes no Cluster", async ([, from, keys, message]) => {
     const { path } = await loseTheNamespace();
-    await recover("wrong", { archive: { path }, ...from }, keys);
+    await recover("wrong", { archive: { path }, ...from() }, keys);
     await fresh.until.instance("wrong", "RecoveryFailed", { message });
     expect(await fresh.find("clusters.postgresql.cnpg.io", "wrong-pg")).toBeNull();
     await fresh.remove("instance", "wrong");
@@ -52,6 +53,17 @@ describe.runIf(canBackUp)("an Instance from an archive", { timeout: 1_200_000 },
     await recover("app", { archive: { path }, time });
     await fresh.apply(SHOP);
     await fresh.until.branch("shop");
+    expect(await rowsInShop(fresh.gel)).toEqual(TWO_ROWS);
+    await fresh.until.instance("app", "Ready", {
+      where: ({ status }) => /spec.from does nothing/.test(status.warnings),
+    });
+
+    // Its Cluster outlives it, and must not pass for the recovery to another time.
+    await fresh.remove("instance", "app");
+    await recover("app", { archive: { path } });
+    await fresh.until.instance("app", "RecoveryFailed", { message: "has data already" });
+    await recover("app", undefined);
+    await fresh.until.instance("app");
     expect(await rowsInShop(fresh.gel)).toEqual(TWO_ROWS);
   });
 });

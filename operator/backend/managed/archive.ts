@@ -1,19 +1,12 @@
-import { randomBytes } from "node:crypto";
 import * as api from "../../../crds/index.ts";
 import { secretData, SECRETS, type Unmodelled } from "../../../lib/kube/index.ts";
 import { openDestination } from "../../jobs/destination.ts";
 import { Stalled, type Scope } from "../../runtime/index.ts";
+import { ARCHIVE_ID, archiveIdOf } from "./archive-id.ts";
 import { ensureIfInstalled } from "./install.ts";
 import { OBJECT_STORES, PLUGIN, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
 
 export type S3 = NonNullable<api.Destination["s3"]>;
-
-/** On a Cluster: the folder of its archive. Two Clusters must never write to the same one. */
-export const ARCHIVE_ID = `${api.GROUP}/archive-id`;
-
-export function archiveIdOf(live: Cluster | undefined): string {
-  return live?.metadata.annotations?.[ARCHIVE_ID] ?? `${api.compactTime(new Date())}-${randomBytes(3).toString("hex")}`;
-}
 
 /** The bucket, if the Instance archives to one. */
 export function archiveBucketOf({ spec }: api.Instance): S3 | undefined {

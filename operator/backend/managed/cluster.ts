@@ -6,13 +6,18 @@ import { WrongStorage, type Findings } from "../backend.ts";
 import type { DataRecord } from "../data-record.ts";
 import { stopPods } from "../pods.ts";
 import { dsnSecretName } from "../tenant/pod.ts";
-import { ARCHIVE_ID, archiveBucketOf, archiveIdOf, ensureBaseBackups, ensureObjectStore } from "./archive.ts";
+import { archiveMarks } from "./archive-id.ts";
+import { archiveBucketOf, ensureBaseBackups, ensureObjectStore } from "./archive.ts";
 import { clusterSpec, imageFor, KILL_IF_FROZEN, majorOf } from "./cluster-spec.ts";
 import { diagnoseCluster } from "./diagnose.ts";
 import { ensureIfInstalled } from "./install.ts";
 import { CLUSTERS, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
 import { postgresNetworkPolicy } from "./network-policy.ts";
-import { bootstrapFrom, dropFailedRecovery, isRecovered, originMark, requireTenant, storeNameOf } from "./origin.ts";
+import { bootstrapFrom, isRecovered, originMark, requireOrigin, storeNameOf, type Origin } from "./origin.ts";
+import { requireTenant } from "./tenant.ts";
+
+const ORIGIN_IS_SPENT =
+  "spec.from does nothing once an Instance has data. Remove it, or an Instance that is made from this manifest after a disaster gets that old data.";
 
 /** A Cluster is made only for an Instance that has no data to lose. A refused edit leaves the one that runs as it is. */
 export async function ensureCluster(
@@ -22,26 +27,28 @@ export async function ensureCluster(
 ): Promise<Findings> {
   const name = postgresName(scope.name);
   const live = await scope.applier.find(CLUSTERS, name);
+  const { from, stopped } = scope.object.spec;
   // A `from` that stays in Git must not take an Instance back to that time when its Cluster is lost later.
-  const isToRecover = scope.object.spec.from !== undefined && scope.object.status?.version === undefined;
-  if (record.expected !== undefined && !isToRecover && (!live || live.metadata.deletionTimestamp)) {
+  const origin = scope.object.status?.version === undefined ? from : undefined;
+  if (record.expected !== undefined && !origin && (!live || live.metadata.deletionTimestamp)) {
     await stopPods(scope);
     throw new WrongStorage("missing");
   }
-  if (live && isToRecover) await dropFailedRecovery(scope, live);
+  if (live && origin) await requireOrigin(scope, live);
 
+  const findings: Findings = { warnings: from && !origin ? [ORIGIN_IS_SPENT] : [] };
   try {
-    await applyCluster(scope, managed, live);
+    await applyCluster(scope, managed, live, origin);
     // A base backup from before the data would open the recovery window too early.
     await ensureBaseBackups(scope, record.expected === undefined ? undefined : live);
   } catch (error) {
     if (!live?.status?.readyInstances || !(error instanceof NotReady)) throw error;
-    return { blocker: error };
+    findings.blocker = error;
   }
-  if (scope.object.spec.stopped || podsOf(scope).length > 0) return {};
-  if (!live?.status?.readyInstances) throw await explainStart(scope, live);
+  if (stopped) return findings;
+  if (podsOf(scope).length === 0 && !live?.status?.readyInstances) throw await explainStart(scope, live);
   if (isRecovered(live)) await requireTenant(scope);
-  return {};
+  return findings;
 }
 
 /** For a move: the Instance's pods serve from elsewhere meanwhile. */
@@ -68,16 +75,17 @@ async function applyCluster(
   scope: Scope<Instance>,
   managed: ManagedPostgres,
   live: Cluster | undefined,
+  origin?: Origin,
 ): Promise<void> {
   const name = postgresName(scope.name);
   if (!scope.object.spec.networkPolicy) await scope.applier.discard(NETWORK_POLICIES, name);
   else await scope.applier.ensure(NETWORK_POLICIES, postgresNetworkPolicy(scope));
-  const [s3, id] = [archiveBucketOf(scope.object), archiveIdOf(live)];
-  const archiving = s3 ? await ensureObjectStore(scope, s3, id) : {};
-  const { from } = scope.object.spec;
+  const s3 = archiveBucketOf(scope.object);
+  const marks = archiveMarks(live, s3);
+  const archiving = s3 ? await ensureObjectStore(scope, s3, marks.id) : {};
   const start =
-    from && !live
-      ? await bootstrapFrom(scope, from, majorOf(imageFor(managed, live)))
+    origin && !live
+      ? await bootstrapFrom(scope, origin, majorOf(imageFor(managed, live)))
       : isRecovered(live) && { bootstrap: live?.spec.bootstrap, externalClusters: live?.spec.externalClusters };
   // Gel stops first, so that none of its clients meets a server without Postgres.
   const hibernates = scope.object.spec.stopped && podsOf(scope).length === 0;
@@ -86,10 +94,10 @@ async function applyCluster(
       name,
       namespace: scope.namespace,
       annotations: {
-        [ARCHIVE_ID]: id,
+        ...marks.annotations,
         [HIBERNATION]: hibernates ? "on" : "off",
         ...KILL_IF_FROZEN,
-        ...originMark(scope, live),
+        ...originMark(origin, live),
       },
     },
     spec: clusterSpec(scope.object, managed, live, { ...start, ...archiving }),

@@ -12,6 +12,8 @@ interface LogLine {
   record?: { error_severity?: string; message?: string };
 }
 
+const PAST_THE_END = ". The archive has no commit after that time. Give an earlier one, or none for all that it has.";
+
 /** Why a Cluster does not come up, if one of its pods shows that. */
 export async function diagnoseCluster(
   { context: { kube }, namespace }: Scope,
@@ -23,7 +25,9 @@ export async function diagnoseCluster(
     if (!trouble) continue;
     // CloudNativePG's containers leave no termination message.
     const cause = trouble.reason === onCrash ? lastErrorIn(await readLog(kube, pod).catch(() => "")) : undefined;
-    return cause === undefined ? trouble : new Stalled(onCrash, `Pod ${pod.metadata.name} has failed: ${cause}`);
+    if (cause === undefined) return trouble;
+    const way = cause.includes("recovery ended before") ? PAST_THE_END : "";
+    return new Stalled(onCrash, `Pod ${pod.metadata.name} has failed: ${cause}${way}`);
   }
   return undefined;
 }

@@ -3,11 +3,13 @@ import { archivesFolderOf, postgresName, type Instance } from "../../../crds/ind
 import { explain } from "../../../lib/gel/errors.ts";
 import type { Scope } from "../../runtime/index.ts";
 import type { Findings } from "../backend.ts";
-import { archiveBucketOf, archiveIdOf } from "./archive.ts";
+import { archiveIdOf } from "./archive-id.ts";
+import { archiveBucketOf } from "./archive.ts";
 import { describePhase } from "./cluster.ts";
 import { CLUSTERS, OBJECT_STORES } from "./kinds.ts";
 import { onPrimary } from "./login.ts";
-import { endOfWindow } from "./window.ts";
+import { noteTenant } from "./tenant.ts";
+import { endOfWindow, startOfWindow } from "./window.ts";
 
 interface Standby {
   name: string;
@@ -31,11 +33,15 @@ export async function observeCluster(scope: Scope<Instance>): Promise<Findings> 
   const { currentPrimary: primary, readyInstances = 0, conditions = [] } = cluster.status ?? {};
   const archives = archiveBucketOf(scope.object) !== undefined;
   const store = archives ? await scope.reader.fetch(OBJECT_STORES, name) : undefined;
-  const from = store?.status?.serverRecoveryWindow?.[archiveIdOf(cluster)]?.firstRecoverabilityPoint;
-  const look = async (client: pg.Client): Promise<{ standbys: Standby[]; until?: string }> => ({
-    standbys: (await client.query<Standby>(STANDBYS)).rows,
-    until: from && (await endOfWindow(client, cluster.metadata.uid ?? "", from)),
-  });
+  const firstBackup = store?.status?.serverRecoveryWindow?.[archiveIdOf(cluster)]?.firstRecoverabilityPoint;
+  const from = firstBackup && startOfWindow(firstBackup, scope.object.status?.upgrade);
+  const look = async (client: pg.Client): Promise<{ standbys: Standby[]; until?: string }> => {
+    await noteTenant(scope, client);
+    return {
+      standbys: (await client.query<Standby>(STANDBYS)).rows,
+      until: from && (await endOfWindow(client, cluster.metadata.uid ?? "", from)),
+    };
+  };
   const seen =
     readyInstances === 0
       ? undefined

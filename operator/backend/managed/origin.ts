@@ -1,21 +1,21 @@
 // An Instance whose Cluster starts from an archive, as `spec.from` asks.
 import { posix } from "node:path";
 import * as api from "../../../crds/index.ts";
-import { secretData, SECRETS } from "../../../lib/kube/index.ts";
+import { secretData, SECRETS, timestampOf } from "../../../lib/kube/index.ts";
 import type { WalArchive } from "../../../lib/store/wal-archive.ts";
 import { openDestination } from "../../jobs/destination.ts";
 import { runPreflight } from "../../jobs/preflight.ts";
 import { jobSpecFor } from "../../jobs/worker-spec.ts";
 import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
 import { REQUEST_KEY, type Result } from "../../worker/contract.ts";
-import { dsnSecretName, FOUND_TENANT } from "../tenant/pod.ts";
+import { dsnSecretName } from "../tenant/pod.ts";
 import { objectStore, replaying, type S3 } from "./archive.ts";
 import { ensureIfInstalled } from "./install.ts";
 import { CLUSTERS, OBJECT_STORES, type Cluster } from "./kinds.ts";
 import { onPrimary } from "./login.ts";
 import { commitAndSwitch } from "./window.ts";
 
-type Origin = NonNullable<api.InstanceSpec["from"]>;
+export type Origin = NonNullable<api.InstanceSpec["from"]>;
 
 const ORIGIN = `${api.GROUP}/origin`;
 
@@ -39,15 +39,18 @@ export async function bootstrapFrom(
 }
 
 /** The annotation by which a Cluster shows what it was asked to recover. */
-export function originMark({ object }: Scope<api.Instance>, live: Cluster | undefined): Record<string, string> {
-  const mark = live ? live.metadata.annotations?.[ORIGIN] : object.spec.from && api.shortHash(object.spec.from);
+export function originMark(origin: Origin | undefined, live: Cluster | undefined): Record<string, string> {
+  const mark = live ? live.metadata.annotations?.[ORIGIN] : origin && api.shortHash(origin);
   return mark ? { [ORIGIN]: mark } : {};
 }
 
-/** A Cluster cannot be bootstrapped twice, so another `from` replaces one whose recovery has never ended. */
-export async function dropFailedRecovery(scope: Scope<api.Instance>, live: Cluster): Promise<void> {
-  const isAsAsked = live.metadata.annotations?.[ORIGIN] === api.shortHash(scope.object.spec.from);
-  if (isAsAsked || !isRecovered(live) || live.status?.currentPrimary) return;
+/** A Cluster cannot be bootstrapped twice. Another `from` replaces only one whose recovery has never ended. */
+export async function requireOrigin(scope: Scope<api.Instance>, live: Cluster): Promise<void> {
+  if (live.metadata.annotations?.[ORIGIN] === api.shortHash(scope.object.spec.from)) return;
+  if (!isRecovered(live) || live.status?.currentPrimary) {
+    const way = "To recover, give the Instance another name. To use that data, remove spec.from.";
+    throw new Stalled("RecoveryFailed", `Cluster ${live.metadata.name} has data already, which is kept. ${way}`);
+  }
   await scope.applier.delete(CLUSTERS, live.metadata, { unchanged: true });
   throw new Waiting("Recovering", "spec.from has changed, so the recovery starts again.");
 }
@@ -67,33 +70,6 @@ async function awaitArchive(scope: Scope<api.Instance>, name: string, time: stri
 
 export function isRecovered(cluster: Cluster | undefined): boolean {
   return cluster?.spec.bootstrap?.recovery !== undefined;
-}
-
-/** Returns when the pods will be told the tenant that the archive has. Under any other, Gel would start empty. */
-export async function requireTenant(scope: Scope<api.Instance>): Promise<void> {
-  const { applier, reader, namespace } = scope;
-  const name = dsnSecretName(scope);
-  if (reader.metadataOf(SECRETS, name)?.labels?.[FOUND_TENANT] !== undefined) return;
-
-  const query =
-    "select substring(datname from '^C(.+)___edgedbsys__$') as id from pg_database where datname ~ '^C.+___edgedbsys__$'";
-  const { rows } = await onPrimary(scope, api.postgresName(scope.name), (client) =>
-    client.query<{ id: string }>(query),
-  );
-  const asked = scope.object.spec.postgres?.tenantId;
-  const [tenant, ...others] = rows.map(({ id }) => id).filter((id) => id === (asked ?? id));
-  if (tenant === undefined || others.length > 0) {
-    const has = rows.length > 0 ? `has the tenants ${rows.map(({ id }) => id).join(" and ")}` : "has no data of Gel's";
-    throw new Stalled(
-      "RecoveryFailed",
-      `The archive ${has}. Make the Instance again with the one that you mean as postgres.tenantId.`,
-    );
-  }
-  const labels = { ...applier.labels, [FOUND_TENANT]: tenant };
-  if (await applier.find(SECRETS, name)) await applier.patch(SECRETS, { name, namespace }, { metadata: { labels } });
-  else await applier.create(SECRETS, { metadata: { name, namespace, labels } });
-  await applier.discard(SECRETS, `${storeNameOf(scope)}-request`);
-  throw new Waiting("Recovering", "Postgres is recovered, and Gel is about to start.");
 }
 
 export function storeNameOf({ name }: Scope): string {
@@ -141,12 +117,13 @@ async function inspect(scope: Scope<api.Instance>, s3: S3, path: string): Promis
 
 function problemWith(archive: WalArchive | undefined, time: string | undefined, major: number): string | undefined {
   if (!archive) return "has no WAL archive. gelctl backup list --bucket shows what there is";
-  const { from, postgresMajor = major } = archive;
+  const { from, lastWal, postgresMajor = major } = archive;
   if (from === undefined) return "has no base backup that is complete with its WAL";
   if (postgresMajor !== major)
     return `is from Postgres ${postgresMajor}. Set spec.postgres.managed.imageName to an image of that`;
   if (time !== undefined && Date.parse(time) < Date.parse(from)) return `begins at ${from}, which is after ${time}`;
-  return time !== undefined && Date.parse(time) > Date.now()
-    ? `does not reach ${time}, which is in the future`
+  const end = Math.min(Date.now(), lastWal === undefined ? Infinity : Date.parse(lastWal));
+  return time !== undefined && Date.parse(time) > end
+    ? `reaches from ${from} to ${timestampOf(end)} at the latest, and not to ${time}. Without a time, you get all that it has`
     : undefined;
 }

@@ -5,7 +5,8 @@ import { Stalled, Waiting, type Scope, type Task } from "../../runtime/index.ts"
 import type { Recovery } from "../backend.ts";
 import { serverPodOf } from "../pods.ts";
 import { podOnPostgres } from "../tenant/pod.ts";
-import { archiveBucketOf, archiveIdOf, replaying } from "./archive.ts";
+import { archiveIdOf } from "./archive-id.ts";
+import { archiveBucketOf, replaying } from "./archive.ts";
 import { describePhase } from "./cluster.ts";
 import { diagnoseCluster } from "./diagnose.ts";
 import { CLUSTERS, type Cluster } from "./kinds.ts";
@@ -13,6 +14,7 @@ import { dsnWith, filesFor, onPrimary } from "./login.ts";
 
 const POLL_MS = 1000;
 const ARCHIVING_MS = 300_000;
+const BEFORE_UPGRADE = " For a time before the major upgrade, recover into a new Instance of the earlier version.";
 
 /** A Cluster of one server, which reads the archive and writes nothing to it. */
 export function recoveryTo(scope: Scope<Instance>, time: Date, name: string): Recovery {
@@ -52,8 +54,10 @@ function refuseOutsideWindow({ object, name }: Scope<Instance>, time: Date): voi
   const from = object.status?.recoverable?.from;
   if (from === undefined) throw new Waiting("Recovering", `The archive of Instance ${name} has no base backup yet.`);
   const problem = +time > Date.now() ? "is in the future" : +time < Date.parse(from) ? "is too early" : undefined;
-  if (problem)
-    throw new Stalled("RecoveryFailed", `${timestampOf(time)} ${problem}. The archive reaches from ${from} until now.`);
+  if (!problem) return;
+  const earlier = object.status?.upgrade?.phase === "Switched" ? BEFORE_UPGRADE : "";
+  const window = `The archive reaches from ${from} until now.${earlier}`;
+  throw new Stalled("RecoveryFailed", `${timestampOf(time)} ${problem}. ${window}`);
 }
 
 /** Postgres stops at the first commit after the time, and fails if the archive has none. So this makes one. */

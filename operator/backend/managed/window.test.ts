@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { endOfWindow } from "./window.ts";
+import { endOfWindow, startOfWindow } from "./window.ts";
 
 const at = (second) => `2026-01-01T00:00:${second}Z`;
 const segment = (number) => String(number).padStart(24, "0");
@@ -30,4 +30,13 @@ test("an idle database gets a commit after its base backup", async () => {
   const { end, sent } = postgres();
   expect(await end("05", 5, segment(5))).toBeUndefined();
   expect(sent.join()).toMatch(/pg_current_xact_id.*pg_switch_wal/);
+});
+
+test.for([
+  [undefined, "2026-01-02T00:00:00Z"],
+  [{ phase: "Checking" }, "2026-01-02T00:00:00Z"],
+  [{ phase: "Switched", id: "20260101-101112" }, "2026-01-02T00:00:00Z"],
+  [{ phase: "Switched", id: "20260103-101112" }, "2026-01-03T10:11:13Z"],
+])("with the upgrade %j, the window begins at %s", ([upgrade, start]) => {
+  expect(startOfWindow("2026-01-02T00:00:00Z", upgrade)).toBe(start);
 });

@@ -1,5 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type pg from "pg";
+import type { InstanceStatus } from "../../../crds/index.ts";
 import { timestampOf } from "../../../lib/kube/index.ts";
 
 interface Commit {
@@ -13,6 +14,13 @@ const WAL = `select (pg_last_committed_xact()).timestamp as committed, pg_walfil
 
 /** By the Cluster's uid: commits that were not known to be in the archive, oldest first. */
 const awaited = new LRUCache<string, Commit[]>({ max: 5000 });
+
+/** Before the switch of a major upgrade, the tenant that serves now had only a trial copy of the data. */
+export function startOfWindow(firstBackup: string, upgrade: InstanceStatus["upgrade"]): string {
+  const id = upgrade?.phase === "Switched" ? upgrade.id : undefined;
+  const switched = Date.parse(id?.replace(/^(....)(..)(..)-(..)(..)(..)$/, "$1-$2-$3T$4:$5:$6Z") ?? "");
+  return switched >= Date.parse(firstBackup) ? timestampOf(switched + 1000) : firstBackup;
+}
 
 /**
  * Postgres recovers to a time only if the archive has a later commit, so the window ends just before the last one.

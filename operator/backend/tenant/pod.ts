@@ -44,7 +44,10 @@ export function podOnPostgres(
 
 /** One of the operator's own programs, with the server's DSN and files, for the tenant that the server is told to use. */
 export function tenantContainer(scope: Scope, server: Container, name: string): Container {
-  const [, tenantId = ""] = server.args?.find((arg) => arg.startsWith("--tenant-id="))?.split("=") ?? [];
   const image = scope.context.options.jobImage;
-  return { ...server, name, image, command: ["node", "/app/job.js", name], args: [tenantId] };
+  return { ...server, name, image, command: ["node", "/app/job.js", name], args: [tenantIn(server) ?? ""] };
+}
+
+export function tenantIn({ args }: Container): string | undefined {
+  return args?.find((arg) => arg.startsWith("--tenant-id="))?.split("=")[1];
 }

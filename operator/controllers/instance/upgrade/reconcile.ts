@@ -72,11 +72,16 @@ export async function suspendUpgrade(scope: Hosted): Promise<void> {
 /** The status is all that is left of a record that was deleted. */
 async function recoverRecord(scope: Hosted): Promise<Upgrade | undefined> {
   const reported = scope.object.status?.upgrade;
-  if (reported?.phase !== "Switched") return undefined;
+  if (reported?.phase !== "Switched" || !isOnThisBackend(reported.id, scope.move)) return undefined;
   const { phase, id, from, to, oldStorage, newStorage: storage } = reported;
   const sides = { from: defaultSide(scope, from), to: { ...defaultSide(scope, to), storage } };
   const since = new Date().toISOString();
   return scope.backend.upgrades.recover?.({ phase, id, since, ...sides, isOldGone: !oldStorage });
+}
+
+/** An upgrade from the other side of a move names storage that this backend does not have. Ids are times. */
+export function isOnThisBackend(upgradeId = "", move: Pick<Upgrade, "id" | "phase"> | undefined): boolean {
+  return move?.id === undefined || upgradeId > move.id !== (move.phase === "WentBack");
 }
 
 function defaultSide({ defaults }: Hosted, version: string): Side {

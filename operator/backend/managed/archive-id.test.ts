@@ -1,0 +1,22 @@
+import { expect, test } from "vitest";
+import { archiveMarks } from "./archive-id.ts";
+
+/** How many archives a Cluster begins as it is given these buckets, one after another. */
+function archivesOver(buckets) {
+  const ids = new Set();
+  let cluster;
+  for (const bucket of buckets) {
+    const { id, annotations } = archiveMarks(cluster, bucket && { bucket });
+    const conditions = [{ type: "ContinuousArchiving", status: bucket === "misspelt" ? "False" : "True" }];
+    cluster = { metadata: { annotations }, status: { conditions } };
+    ids.add(id);
+  }
+  return ids.size;
+}
+
+test.for([
+  [["a", "a", "a"], 1],
+  [["a", "misspelt", "a"], 1],
+  [["a", undefined, undefined, "a", "a"], 2],
+  [["a", "b", "b", "a", "a"], 2],
+])("the buckets %j make %i archives", ([buckets, count]) => expect(archivesOver(buckets)).toBe(count));

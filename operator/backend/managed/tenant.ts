@@ -1,0 +1,54 @@
+// Which tenant has the data. A major upgrade leaves two, and under the wrong one Gel would start stale or empty.
+import type pg from "pg";
+import { postgresName, type Instance } from "../../../crds/index.ts";
+import { isPodReady, SECRETS } from "../../../lib/kube/index.ts";
+import { podsOf } from "../../jobs/pods.ts";
+import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
+import { dsnSecretName, FOUND_TENANT, tenantIn } from "../tenant/pod.ts";
+import { onPrimary } from "./login.ts";
+import { storeNameOf } from "./origin.ts";
+
+const NOTE = "Gel serves the tenant ";
+const NOTED = `select substring(shobj_description(oid, 'pg_database') from '^${NOTE}(.+)$') as id
+  from pg_database where datname = 'postgres'`;
+const TENANTS =
+  "select substring(datname from '^C(.+)___edgedbsys__$') as id from pg_database where datname ~ '^C.+___edgedbsys__$'";
+
+async function idsFrom(client: pg.Client, query: string): Promise<string[]> {
+  return (await client.query<{ id: string | null }>(query)).rows.flatMap(({ id }) => id ?? []);
+}
+
+/** The note is in Postgres, so that a recovery finds the one of its time. */
+export async function noteTenant(scope: Scope<Instance>, client: pg.Client): Promise<void> {
+  const server = podsOf(scope).find(isPodReady)?.spec?.containers[0];
+  const tenant = server && tenantIn(server);
+  if (tenant && !(await idsFrom(client, NOTED)).includes(tenant))
+    await client.query(`comment on database postgres is ${client.escapeLiteral(NOTE + tenant)}`);
+}
+
+/** Returns when the pods will be told the tenant that a recovered Postgres has. */
+export async function requireTenant(scope: Scope<Instance>): Promise<void> {
+  const { applier, reader, namespace } = scope;
+  const name = dsnSecretName(scope);
+  if (reader.metadataOf(SECRETS, name)?.labels?.[FOUND_TENANT] !== undefined) return;
+
+  const [all, noted] = await onPrimary(
+    scope,
+    postgresName(scope.name),
+    async (client) => [await idsFrom(client, TENANTS), await idsFrom(client, NOTED)] as const,
+  );
+  const wanted = noted[0] ?? scope.object.spec.postgres?.tenantId;
+  const [tenant, ...others] = all.filter((id) => id === (wanted ?? id));
+  if (tenant === undefined || others.length > 0) {
+    const has = all.length > 0 ? `has the tenants ${all.join(" and ")}` : "has no data of Gel's";
+    throw new Stalled(
+      "RecoveryFailed",
+      `The archive ${has}. Make the Instance again with the one that you mean as postgres.tenantId.`,
+    );
+  }
+  const labels = { ...applier.labels, [FOUND_TENANT]: tenant };
+  if (await applier.find(SECRETS, name)) await applier.patch(SECRETS, { name, namespace }, { metadata: { labels } });
+  else await applier.create(SECRETS, { metadata: { name, namespace, labels } });
+  await applier.discard(SECRETS, `${storeNameOf(scope)}-request`);
+  throw new Waiting("Recovering", "Postgres is recovered, and Gel is about to start.");
+}

@@ -1,9 +1,18 @@
+import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
 import { readMigrations, readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { INITIAL, shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
 import { stepsOf, type HistoryPlan, type Revision } from "../../lib/gel/migrations/plan.ts";
-import { counted } from "../terminal/messages.ts";
+import { counted, warn } from "../terminal/messages.ts";
+import { unlessForbidden, type Cluster } from "./cluster.ts";
 import { openBranch } from "./database.ts";
 import type { BranchTarget } from "./target.ts";
+
+/** A project's Branches are often in several namespaces. */
+export async function branchesInSight(cluster: Cluster): Promise<Branch[]> {
+  const all = await unlessForbidden(cluster.kube.list(BRANCHES, {}));
+  if (!all) warn(`Only the Branches in namespace ${cluster.namespace} are checked, since you may not list the others.`);
+  return all ?? cluster.list(BRANCHES);
+}
 
 export async function revisionsOf(target: BranchTarget): Promise<Revision[]> {
   using session = await openBranch(target, "any");

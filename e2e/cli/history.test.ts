@@ -151,8 +151,12 @@ describe.runIf(realGel)("gelctl migration", () => {
 
   test("squash warns of data statements, and its fixup keeps the rows", async () => {
     const migrations = history("create type Note;", "insert Note;", "alter type Note { create property text: str; };");
+    squashed.write(migrations.slice(0, 2), inDefault("  type Note { text: str }"));
+    await squashed.commit();
     squashed.write(migrations, inDefault("  type Note { text: str }"));
     await squashed.serve(migrations);
+    await squashed.refuses(["squash", "--yes"], "which no commit has");
+    await squashed.commit();
     await squashed.refuses(["squash"], "line 4: insert Note");
 
     await squashed.run("migration", "squash", "--yes");

@@ -1,12 +1,10 @@
 import path from "node:path";
 import { rmSync } from "node:fs";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { applyMigration, MigrationRejected } from "../../../lib/gel/migrations/apply.ts";
 import { findFork, rebase, type Fork } from "../../../lib/gel/migrations/fork.ts";
 import { isMigrationFile } from "../../../lib/gel/migrations/history.ts";
 import { fileNameOf, parseMigration, type Migration } from "../../../lib/gel/migrations/migration.ts";
-import { unlessForbidden } from "../../cluster/cluster.ts";
-import { revisionsOf } from "../../cluster/history.ts";
+import { branchesInSight, revisionsOf } from "../../cluster/history.ts";
 import { targetBranch, type BranchTarget } from "../../cluster/target.ts";
 import { EXIT, Failure, usageFailure } from "../../failure.ts";
 import { readBytes, shown, writeWhole } from "../../files.ts";
@@ -79,13 +77,15 @@ async function ownSide({ sides }: Fork, directory: string, named: string | undef
 /** Gives the other Branches that have one of them. */
 async function refuseIfProtectedHas({ cluster }: BranchTarget, own: Migration[], base: Migration[]): Promise<string[]> {
   const outdated: string[] = [];
-  for (const branch of (await unlessForbidden(cluster.kube.list(BRANCHES, {}))) ?? (await cluster.list(BRANCHES))) {
+  for (const branch of await branchesInSight(cluster)) {
     const { metadata, spec, status } = branch;
     const isHere = metadata.namespace === cluster.namespace;
     if (!status?.revision || base.some(({ id }) => id === status.revision)) continue;
     // It may have gone on from there, with migrations that this checkout lacks.
     const isUnknown = isHere && spec.protected && !own.some(({ id }) => id === status.revision);
-    const applied = isUnknown ? await revisionsOf({ cluster, branch }) : [{ id: status.revision }];
+    // Elsewhere it may belong to another project, so nobody logs in there. Its status has its last runs.
+    const reported = [status.revision, ...(status.runs ?? []).map(({ from }) => from)].map((id) => ({ id }));
+    const applied = isUnknown ? await revisionsOf({ cluster, branch }) : reported;
     const found = own.find(({ id }) => applied.some((one) => one.id === id));
     if (found && spec.protected) {
       const way = "Move the other side instead, by naming it. Nothing was changed.";

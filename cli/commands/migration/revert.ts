@@ -122,9 +122,9 @@ async function warnOfWhatIsGone(
     const newest = new Map(
       backups
         .filter(({ status }) => before.has(status.revision ?? ""))
-        .map((one) => [one.status.name, one.metadata.name]),
+        .map((one) => [`branch ${one.status.name ?? ""} of Instance ${one.status.instance ?? ""}`, one.metadata.name]),
     );
-    const names = [...newest].map(([branch = "", name]) => `${name} for branch ${branch}`);
+    const names = [...newest].map(([branch, name]) => `${name} for ${branch}`);
     const way =
       names.length > 0
         ? `The last Backup from before it is ${listSome(names)}.`

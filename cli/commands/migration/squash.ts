@@ -1,19 +1,23 @@
 import path from "node:path";
 import { rmSync } from "node:fs";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { withDraft } from "../../../lib/gel/migrations/development.ts";
+import { isMigrationFile } from "../../../lib/gel/migrations/history.ts";
 import { bodyOf, composeMigration, INITIAL, type Migration } from "../../../lib/gel/migrations/migration.ts";
 import { splitStatements } from "../../../lib/gel/statements.ts";
 import { lineAt } from "../../../lib/gel/text.ts";
+import { keyOf } from "../../../lib/kube/objects.ts";
 import { openBranch } from "../../cluster/database.ts";
+import { branchesInSight } from "../../cluster/history.ts";
 import { targetBranch, type BranchTarget } from "../../cluster/target.ts";
 import { EXIT, Failure } from "../../failure.ts";
 import { shown, writeWhole } from "../../files.ts";
 import type { ConfirmOptions, SchemaDirOptions, TargetOptions } from "../../options.ts";
 import { findDrift } from "../../project/drift.ts";
+import { uncommittedIn } from "../../project/git.ts";
 import { schemaDirOf } from "../../project/manifest.ts";
 import { readLocalHistory, requireMigrations, writeMigration } from "../../project/migration-files.ts";
 import { Schema } from "../../project/schema-files.ts";
+import { listSome } from "../../suggest.ts";
 import { counted, indent, print, tell, warn } from "../../terminal/messages.ts";
 import { withProgress } from "../../terminal/progress.ts";
 import { confirm } from "../../terminal/prompt.ts";
@@ -24,6 +28,9 @@ export async function run(options: TargetOptions & SchemaDirOptions & ConfirmOpt
   const tip = migrations.at(-1)?.id ?? INITIAL;
   if (migrations.length < 2)
     throw new Failure("There is only one migration, so there is nothing to squash.", EXIT.noChanges);
+  const uncommitted = (await uncommittedIn(directory)).filter(isMigrationFile);
+  if (uncommitted.length > 0)
+    throw new Failure(`A squash would delete ${listSome(uncommitted)}, which no commit has. Commit first.`);
   const schema = Schema.read(schemaDir);
   const target = await targetBranch(options);
   const squashed = await withProgress("Compiling the schema.", () => squash(target, migrations, schema));
@@ -32,12 +39,7 @@ export async function run(options: TargetOptions & SchemaDirOptions & ConfirmOpt
     dataStatements(migration).map((place) => `${migration.origin}, ${place}`),
   );
   if (dropped.length > 0) warn(`A new branch will no longer get these data statements:\n${indent(dropped.join("\n"))}`);
-  for (const { metadata, status } of await target.cluster.list(BRANCHES)) {
-    if (status?.revision === tip || !migrations.some(({ id }) => id === status?.revision)) continue;
-    warn(
-      `Branch ${metadata.name} lacks migrations that the squash removes, and cannot follow it. Apply them there first.`,
-    );
-  }
+  await warnOfBranchesLeftBehind(target, migrations);
   await confirm(
     options,
     `This replaces the ${counted(migrations.length, "migration")} in ${shown(directory)} with one.`,
@@ -57,6 +59,16 @@ export async function run(options: TargetOptions & SchemaDirOptions & ConfirmOpt
   tell(
     "Commit both, and put both in the ConfigMap. The fixup moves existing branches to the new history, and keeps their data.",
   );
+}
+
+async function warnOfBranchesLeftBehind({ cluster }: BranchTarget, migrations: Migration[]): Promise<void> {
+  for (const { metadata, spec, status } of await branchesInSight(cluster)) {
+    const [label, pin] = [`Branch ${keyOf(metadata)}`, spec.migrations?.toRevision];
+    if (migrations.slice(0, -1).some(({ id }) => id === status?.revision))
+      warn(`${label} lacks migrations that the squash removes, and cannot follow it. Apply them there first.`);
+    else if (pin !== undefined && migrations.some(({ id }) => id.startsWith(pin)))
+      warn(`${label} is pinned to a migration that the squash removes. Move its toRevision to the new one.`);
+  }
 }
 
 async function squash(target: BranchTarget, migrations: Migration[], schema: Schema): Promise<Migration> {

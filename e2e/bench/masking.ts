@@ -1,11 +1,13 @@
 import { Schema } from "../../cli/project/schema-files.ts";
-import { SNAPSHOTS, type SnapshotSpec } from "../../crds/schemas/snapshot.ts";
+import { SNAPSHOTS } from "../../crds/schemas/snapshot.ts";
 import { DumpChannel } from "../../lib/gel/dump/channel.ts";
 import { Inventory, totalOf } from "../../lib/gel/dump/inventory.ts";
+import { readStoredTypes } from "../../lib/gel/mask/schema.ts";
+import { suggestMask } from "../../lib/gel/mask/suggest.ts";
 import { lastHealth } from "../../lib/kube/index.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { realGel } from "../cluster/images/gel.ts";
-import { gelctl, kubectl } from "../cluster/tools.ts";
+import { kubectl } from "../cluster/tools.ts";
 import { GelAccess, kube } from "../support/gel.ts";
 import { branch, instance, snapshot } from "../support/manifests.ts";
 import { apply } from "../support/objects.ts";
@@ -34,7 +36,9 @@ export async function benchMasking(): Promise<void> {
     const { filled, empty } = await gel.admin("project", (session) => generateRows(session, MARKER));
     figure("Types with generated rows", `${filled}; none in ${empty.join(", ") || "no type"}`);
 
-    const { mask } = JSON.parse(await gelctl(["snapshot", "suggest", "--output=json"], { namespace })) as SnapshotSpec;
+    const { mask, undecided } = suggestMask(await gel.admin("project", readStoredTypes));
+    mask.keep.push(...undecided);
+    figure("Kept, since no built-in rule fits", undecided.join(", ") || "nothing");
     const took = await seconds(async () => {
       await apply(snapshot("masked", { branch: "project", mask, spares: 0 }), namespace);
       const outcome = async (): Promise<ReturnType<typeof lastHealth> | false> => {
@@ -45,7 +49,7 @@ export async function benchMasking(): Promise<void> {
       const health = await eventually(outcome, { timeout: 3_600_000, what: "the Snapshot" });
       if (health?.state !== "ready") throw new Error(health?.message);
     });
-    figure(`A Snapshot with ${Object.keys(mask?.rules ?? {}).length} rules`, `${took.toFixed(0)} s`);
+    figure(`A Snapshot with ${Object.keys(mask.rules).length} rules`, `${took.toFixed(0)} s`);
 
     await apply(branch("preview", { from: { snapshot: "masked" } }), namespace);
     await ready("preview");

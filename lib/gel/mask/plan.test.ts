@@ -51,10 +51,15 @@ test.for([
 });
 
 test("a suggested mask is complete", () => {
-  const mask = suggestMask(TYPES);
+  const { mask } = suggestMask(TYPES);
   expect(mask).toEqual({
     rules: { "default::Named.name": "name", "default::Order.buyer@note": "text", "default::User.email": "email" },
     keep: ["default::Order.total"],
   });
   expect(planMask(TYPES, mask).queriesSource).toBe(false);
+});
+
+test("a suggested mask does not keep what looks personal and cannot be emptied", () => {
+  const types = [type("Citizen", [property("ssn", "std::int64", { required: true, exclusive: true })])];
+  expect(suggestMask(types)).toEqual({ mask: { rules: {}, keep: [] }, undecided: ["default::Citizen.ssn"] });
 });

@@ -11,10 +11,18 @@ const LOOKS_LIKE: [RegExp, Rule][] = [
 ];
 const PERSONAL_NUMBER = /\b(salary|income|balance|lat|latitude|lon|lng|longitude|ssn|phone|zip|pin|age)\b/;
 
+export interface Suggestion {
+  mask: Required<Pick<Mask, "rules" | "keep">>;
+  /** They may be personal, and no built-in rule fits. The mask leaves them out, so that someone has to decide. */
+  undecided: string[];
+}
+
+type Choice = Rule | "keep" | "undecided";
+
 /** A first mask for someone to review. It goes by names and types, and masks all text. */
-export function suggestMask(types: StoredType[]): Required<Pick<Mask, "rules" | "keep">> {
+export function suggestMask(types: StoredType[]): Suggestion {
   const coverage = new Coverage(types, {});
-  const chosen = new Map<string, Rule | "keep">();
+  const chosen = new Map<string, Choice>();
   for (const type of types.filter((one) => !one.abstract && !coverage.isDeleted(one))) {
     for (const [path, property] of pathsOf(type)) {
       if (coverage.ruleFor(type, path, property) !== undefined) continue;
@@ -25,13 +33,12 @@ export function suggestMask(types: StoredType[]): Required<Pick<Mask, "rules" | 
     }
   }
   const sorted = [...chosen].sort(([a], [b]) => a.localeCompare(b, "en"));
-  return {
-    rules: Object.fromEntries(sorted.filter((entry): entry is [string, Rule] => entry[1] !== "keep")),
-    keep: sorted.filter(([, rule]) => rule === "keep").map(([name]) => name),
-  };
+  const namesWith = (choice: Choice): string[] => sorted.filter(([, one]) => one === choice).map(([name]) => name);
+  const rules = sorted.filter((entry): entry is [string, Rule] => entry[1] !== "keep" && entry[1] !== "undecided");
+  return { mask: { rules: Object.fromEntries(rules), keep: namesWith("keep") }, undecided: namesWith("undecided") };
 }
 
-function ruleFor({ name, type: { base = "", isArray }, required, isMulti, exclusive }: Property): Rule | "keep" {
+function ruleFor({ name, type: { base = "", isArray }, required, isMulti, exclusive }: Property): Choice {
   const words = name
     .replace(/([a-z])([A-Z])/g, "$1 $2")
     .replaceAll("_", " ")
@@ -42,5 +49,5 @@ function ruleFor({ name, type: { base = "", isArray }, required, isMulti, exclus
   const isNumber = /int|float|decimal|duration|local_time/.test(base);
   if (isNumber && !PERSONAL_NUMBER.test(words)) return "keep";
   const canBeEmpty = !required || (!isMulti && !exclusive && (isArray || base in EMPTY_VALUES));
-  return canBeEmpty ? "empty" : "keep";
+  return canBeEmpty ? "empty" : "undecided";
 }

@@ -3,7 +3,7 @@ import { keyOf, lastHealth } from "../../../lib/kube/index.ts";
 import { copyIfItFits } from "../../provision/copy.ts";
 import type { Source } from "../../provision/pipeline.ts";
 import { allowsSnapshotsFrom, sealedOn, targetOf } from "../../provision/snapshots.ts";
-import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
+import { Stalled, Superseded, Waiting, type Scope } from "../../runtime/index.ts";
 import type { Server } from "../../server/server.ts";
 import { takeSpare } from "../../server/spares.ts";
 
@@ -39,10 +39,13 @@ export async function snapshotSource(
   return {
     words: `from ${label}, of ${sealed.takenAt}`,
     fill: async ({ branch }, to) => {
+      const isSpare = await takeSpare(branch.server, sealed.branch, to);
+      if (!isSpare) await copyIfItFits(branch.server, { from: sealed.branch, to, data: true, bytes: sealed.bytes });
+      // A copy can queue for long, and a mask that was added meanwhile withdraws the unmasked rows.
+      const now = scope.context.caches.of(SNAPSHOTS).get({ namespace, name });
+      if (!sealed.masked && (!now || now.spec.mask)) throw new Superseded();
       // A spare had its secrets replaced when it was made.
-      if (await takeSpare(branch.server, sealed.branch, to)) return { keepsSecrets: true };
-      await copyIfItFits(branch.server, { from: sealed.branch, to, data: true, bytes: sealed.bytes });
-      return {};
+      return { keepsSecrets: isSpare };
     },
   };
 }

@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import {
   BRANCHES,
   DEFAULT_SPARES,
+  INSTANCES,
   RESERVED_PREFIX,
   shortHash,
   SNAPSHOTS,
@@ -11,6 +12,7 @@ import {
 } from "../../crds/index.ts";
 import type { Caches } from "../../lib/kube/caches.ts";
 import { keyOf, type ObjectName } from "../../lib/kube/index.ts";
+import { mayShareData } from "../backend/select.ts";
 import { dropScratch } from "../server/scratch.ts";
 import type { Server } from "../server/server.ts";
 import type { Entry } from "../server/state-table.ts";
@@ -94,10 +96,22 @@ export async function snapshotStocks(server: Server): Promise<Stock[]> {
   });
 }
 
+/** The sealed branches that another Instance looks after on this server, along with their spares. */
+export async function othersSnapshots(server: Server): Promise<string[]> {
+  const entries = [...(await server.state.entries<SnapshotRecord>(RECORDS)).values()];
+  return entries.flatMap(({ value }) => (value?.sealed && isOthers(server, value) ? [value.sealed.branch] : []));
+}
+
+function isOthers({ key, access: { instance }, context }: Server, record: SnapshotRecord | undefined): boolean {
+  if (!record || record.owner === key) return false;
+  const [namespace = "", name = ""] = record.owner.split("/");
+  const other = context.caches.of(INSTANCES).get({ namespace, name });
+  return other ? mayShareData(instance, other) : instance.spec.external !== undefined;
+}
+
 export async function sweepSnapshots(server: Server): Promise<void> {
   for (const [uid, { value }] of await server.state.entries<SnapshotRecord>(RECORDS)) {
-    const isOthers = value?.owner !== server.key && server.access.instance.spec.external !== undefined;
-    if (isOthers || server.context.semaphores.isBusy(RECORDS + uid)) continue;
+    if (isOthers(server, value) || server.context.semaphores.isBusy(RECORDS + uid)) continue;
     await whileTaking(server, uid, () => sweep(server, uid));
   }
 }

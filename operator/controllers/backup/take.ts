@@ -58,6 +58,8 @@ export async function startBackup(scope: BackupScope): Promise<NotReady> {
       using own = server.fork(task);
       const onWait = (): void => task.report(`Waiting for a migration of branch ${name} to end.`);
       const turn = { kind: "dump" as const, branch: name, isRunning: jobsOf(scope, "backup").length > 0, onWait };
+      // While it waits for a migration, the other branches' backups go ahead.
+      await inTurn(own, turn, () => Promise.resolve());
       // One at a time, so that a schedule does not load the server with all its branches at once.
       const made = await own.withSemaphore("backup", () =>
         inTurn(own, turn, () => dump(scope, task, own, { instance, name, path, destination, storage })),

@@ -1,5 +1,5 @@
 import { formatBytes } from "../../../lib/kube/index.ts";
-import { snapshotStocks } from "../../provision/snapshots.ts";
+import { othersSnapshots, snapshotStocks } from "../../provision/snapshots.ts";
 import { makeSpare, planRestocking, spareInTheMaking } from "../../provision/stock.ts";
 import { dropLeftovers } from "../../provision/swap.ts";
 import { templateStocks } from "../../provision/templates.ts";
@@ -7,7 +7,7 @@ import { Stalled, topics } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 import { diskOf, diskUsage } from "../../server/disk-usage.ts";
 import type { Server } from "../../server/server.ts";
-import { dropSpares } from "../../server/spares.ts";
+import { dropSpares, sparesAmong } from "../../server/spares.ts";
 import { isTooShortForGel } from "../../server/time-limit.ts";
 
 /** The Branch that has taken a spare gets the server to itself until it is Ready. */
@@ -19,7 +19,9 @@ export async function keepSpares(scope: InstanceScope, server: Server): Promise<
   const slot = scope.task.beside("spares");
   const isMaking = slot.running() !== undefined;
   const stocks = [...(await snapshotStocks(server)), ...(await templateStocks(server))];
-  const branches = (await server.branches()).map(({ name }) => name);
+  const all = (await server.branches()).map(({ name }) => name);
+  const others = (await othersSnapshots(server)).flatMap((original) => sparesAmong(all, original));
+  const branches = all.filter((name) => !others.includes(name));
   const { drop, make, unaffordable } = planRestocking(stocks, branches, diskOf(object));
   const remeasure = (): void => void diskUsage.delete(object.metadata.uid ?? "");
   if (drop.length > 0) await dropSpares(server, drop).finally(remeasure);

@@ -34,6 +34,12 @@ export async function runLive(
 ): Promise<void> {
   const lockTimeoutMs = parseShortDuration(spec.migrations?.lockTimeout ?? DEFAULT_LOCK_TIMEOUT);
   const onWait = (message: string): void => task.block(new Waiting("WaitingForLock", message));
-  await steppingBack(task.branch.server, task.branch.name, ddl, { lockTimeoutMs, admit, onWait });
+  // An attempt may get its lock and then work for minutes, during which no rollout may restart the server.
+  const admitAsWork: Patience["admit"] = (attempt) =>
+    admit(() => {
+      task.unblock("WaitingForLock");
+      return attempt();
+    });
+  await steppingBack(task.branch.server, task.branch.name, ddl, { lockTimeoutMs, admit: admitAsWork, onWait });
   task.unblock("WaitingForLock");
 }

@@ -35,16 +35,18 @@ export async function copyServer(scope: Scope<Instance>, task: Task, from: Serve
     try {
       const builtAs = canCreateAs(name) ? name : `${SCRATCH_PREFIX}${index}`;
       await to.createEmptyBranch(builtAs);
-      const request = { from: await connectionTo(from, name), into: await connectionTo(to, builtAs) };
-      await inTurn(from, { kind: "dump", branch: name }, () =>
-        runJob(scope, {
+      const newId = await inTurn(from, { kind: "dump", branch: name }, async () => {
+        // Its tokens last only minutes, so they are made when the turn has come.
+        const request = { from: await connectionTo(from, name), into: await connectionTo(to, builtAs) };
+        await runJob(scope, {
           ...{ action: "transfer", request, instance: scope.object, task, identity: request.into.branchId },
           onProgress: ({ bytes }) => report(` ${formatBytes(bytes)} so far.`),
           onDelay: (message) => report(` ${message}`),
-        }),
-      );
+        });
+        return request.into.branchId;
+      });
       if (builtAs !== name) await to.renameBranch(builtAs, name);
-      newIds.set(id, request.into.branchId);
+      newIds.set(id, newId);
     } catch (error) {
       // A preview may expire while the old server still serves.
       const remaining = await from.branches().catch(() => branches);

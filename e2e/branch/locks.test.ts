@@ -2,6 +2,8 @@
 import { describe, expect, test } from "vitest";
 import { canBackUp } from "../backup/bucket.ts";
 import { useBackupFixture } from "../backup/fixture.ts";
+import { Laptop } from "../cli/laptop.ts";
+import { hasTmux, Terminal } from "../cli/terminal.ts";
 import { eventually } from "../support/cluster.ts";
 import { backup, branch, configMap, history } from "../support/manifests.ts";
 import { once } from "../support/once.ts";
@@ -10,6 +12,7 @@ import { scrapeOperator } from "../support/operator.ts";
 
 const fixture = await useBackupFixture();
 const { apply, patch, get, gel, gelctl, until, untilBackup, bucket, revisionsOf } = fixture;
+const laptop = new Laptop(fixture.name);
 const started = once(fixture.start);
 const USER = "create type User { create property name: str; };";
 const ADD = "alter type User { create property email: str; };";
@@ -61,8 +64,24 @@ describe.runIf(canBackUp)("a migration", () => {
         expect(clients[0].connections).toBeGreaterThan(1);
       });
       expect(await gelctl(["top"])).toMatch(/Waiting for a lock\n.*\n.*patient.*default::User/);
+      if (hasTmux) await (await Terminal.open(laptop, "top")).shows("Waiting for a lock");
     }
     await until.revision("patient", migrations);
+  });
+
+  test("builds an index beside the application, once an open transaction has ended", async () => {
+    const index = "alter type User { create index on (.name) { set build_concurrently := true } };";
+    const { migrations, push } = await atFirstOf("indexed", [USER, index]);
+    {
+      using _ = await openTransactionOn(gel, "indexed", "User");
+      await push();
+      await eventually(async () => expect(await revisionsOf("indexed")).toHaveLength(2));
+      await gel.run("indexed", "insert User { name := 'meanwhile' }");
+    }
+    await until.revision("indexed", migrations);
+    expect(await gel.query("indexed", "select (select schema::Index filter .build_concurrently).active")).toEqual([
+      true,
+    ]);
   });
 
   test("can be taken back while it waits", async () => {

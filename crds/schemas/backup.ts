@@ -23,7 +23,9 @@ export const backupPolicy = withRules(
       .min(1)
       .max(1000)
       .optional()
-      .describe(`Good backups to keep for each branch. Those made by hand are not counted. Default: ${DEFAULT_KEEP}.`),
+      .describe(
+        `Good scheduled backups to keep for each branch, and as many from before migrations. Those made by hand are not counted. Default: ${DEFAULT_KEEP}.`,
+      ),
     verify: z.boolean().optional().describe("Whether each backup is restored to a scratch branch and checked."),
   }),
   ["has(self.schedule) || !has(self.timeZone)", "timeZone goes with schedule"],

@@ -23,7 +23,7 @@ test("the API server accepts every object in install.yaml", async () => {
 
 test("the label by which the manual uninstalls spares the CRDs and the namespace, and nothing else", () => {
   const spared = objects.filter(({ metadata }) => metadata.labels?.["app.kubernetes.io/name"] !== "gel-operator");
-  expect(spared.map(({ kind }) => kind)).toEqual(["Namespace", ...Array(3).fill("CustomResourceDefinition")]);
+  expect(spared.map(({ kind }) => kind)).toEqual(["Namespace", ...Array(4).fill("CustomResourceDefinition")]);
 });
 
 test("the package, the chart and the image have one version, which a tag publishes", () => {

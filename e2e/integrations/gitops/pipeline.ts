@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect } from "vitest";
+import { afterAll, beforeAll } from "vitest";
 import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
 import type { PodTemplate } from "../../../lib/kube/index.ts";
 import { hasConda } from "../../cluster/conda.ts";
@@ -73,10 +73,11 @@ export class Pipeline {
   }
 
   async reaches(stage: Stage, state: Progress["state"]): Promise<void> {
-    await eventually(async () => expect(await this.progress(stage)).toSatisfy((now: Progress) => now.state === state), {
-      ...PATIENCE,
-      what: `${stage} to be ${state}`,
-    });
+    const check = async (): Promise<void> => {
+      const now = await this.progress(stage);
+      if (now.state !== state) throw new Error(`it is ${now.state}: ${now.message}`);
+    };
+    await eventually(check, { ...PATIENCE, what: `${stage} to be ${state}` });
   }
 
   /** Waits for a version of the application, and gives how many migrations its database had at that moment. */

@@ -976,7 +976,7 @@ spec:
                       minLength: 1
                       maxLength: 64
                     keep:
-                      description: "Good backups to keep for each branch. Those made by hand are not counted. Default: 14."
+                      description: "Good scheduled backups to keep for each branch, and as many from before migrations. Those made by hand are not counted. Default: 14."
                       type: integer
                       minimum: 1
                       maximum: 1000

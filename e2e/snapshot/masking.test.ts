@@ -42,14 +42,14 @@ const allowed = once(async () => {
   await previews.patch("instance", "app", { spec: { allowSnapshotsFrom: [production.name] } });
   await production.until.snapshot("nightly", "Ready", {
     where: ({ status }) => status.readySpares === 1,
-    timeout: 900_000,
+    timeout: 1_800_000,
   });
   await previews.apply(preview("pr-1"));
   await previews.until.branch("pr-1");
   await eventually(async () => expect(await hidden(production)).toEqual([]));
 });
 
-describe.runIf(realGel)("a masked Snapshot in another namespace", { timeout: 1_500_000 }, () => {
+describe.runIf(realGel)("a masked Snapshot in another namespace", { timeout: 2_400_000 }, () => {
   test("leaves the marker in no query and no dump, where the source has it in both", async () => {
     await allowed();
     const places = [

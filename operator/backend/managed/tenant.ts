@@ -1,9 +1,10 @@
 // Which tenant has the data. A major upgrade leaves two, and under the wrong one Gel would start stale or empty.
 import type pg from "pg";
 import { postgresName, type Instance } from "../../../crds/index.ts";
-import { isPodReady, SECRETS } from "../../../lib/kube/index.ts";
-import { podsOf } from "../../jobs/pods.ts";
+import { SECRETS } from "../../../lib/kube/index.ts";
+import { statefulSetOf } from "../../jobs/pods.ts";
 import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
+import { hasReadyPod } from "../pods.ts";
 import { dsnSecretName, FOUND_TENANT, tenantIn } from "../tenant/pod.ts";
 import { onPrimary } from "./login.ts";
 import { storeNameOf } from "./origin.ts";
@@ -20,8 +21,9 @@ async function idsFrom(client: pg.Client, query: string): Promise<string[]> {
 
 /** The note is in Postgres, so that a recovery finds the one of its time. */
 export async function noteTenant(scope: Scope<Instance>, client: pg.Client): Promise<void> {
-  const server = podsOf(scope).find(isPodReady)?.spec?.containers[0];
-  const tenant = server && tenantIn(server);
+  // No pod runs while the template's tenant changes.
+  const server = statefulSetOf(scope)?.spec?.template.spec?.containers[0];
+  const tenant = server && hasReadyPod(scope) && tenantIn(server);
   if (tenant && !(await idsFrom(client, NOTED)).includes(tenant))
     await client.query(`comment on database postgres is ${client.escapeLiteral(NOTE + tenant)}`);
 }

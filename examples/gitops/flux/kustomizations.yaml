@@ -12,14 +12,16 @@ spec:
   retryInterval: 30s
   prune: true
   timeout: 30m
-  healthChecks:
-    - { apiVersion: gel-operator.dev/v1, kind: Instance, name: app, namespace: staging }
-    - { apiVersion: gel-operator.dev/v1, kind: Branch, name: staging, namespace: staging }
+  wait: true
   healthCheckExprs:
     - apiVersion: gel-operator.dev/v1
-      inProgress: status.conditions.exists(c, c.type == 'Reconciling')
-      failed: status.conditions.exists(c, c.type == 'Stalled' || (kind == 'Branch' && c.reason == 'Suspended'))
-      current: "true"
+      kind: Instance
+      failed: status.conditions.exists(c, c.type == 'Stalled')
+      current: "!status.conditions.exists(c, c.type == 'Reconciling')"
+    - apiVersion: gel-operator.dev/v1
+      kind: Branch
+      failed: status.conditions.exists(c, c.type == 'Stalled' || c.reason == 'Suspended')
+      current: "!status.conditions.exists(c, c.type == 'Reconciling')"
 ---
 apiVersion: kustomize.toolkit.fluxcd.io/v1
 kind: Kustomization
@@ -45,14 +47,18 @@ spec:
   retryInterval: 30s
   prune: true
   timeout: 30m
-  healthChecks:
-    - { apiVersion: gel-operator.dev/v1, kind: Instance, name: app, namespace: production }
-    - { apiVersion: gel-operator.dev/v1, kind: Branch, name: production, namespace: production }
+  wait: true
   healthCheckExprs:
     - apiVersion: gel-operator.dev/v1
-      inProgress: status.conditions.exists(c, c.type == 'Reconciling')
-      failed: status.conditions.exists(c, c.type == 'Stalled' || (kind == 'Branch' && c.reason == 'Suspended'))
-      current: "true"
+      kind: Instance
+      failed: status.conditions.exists(c, c.type == 'Stalled')
+      current: "!status.conditions.exists(c, c.type == 'Reconciling')"
+    - apiVersion: gel-operator.dev/v1
+      kind: Branch
+      failed: status.conditions.exists(c, c.type == 'Stalled' || c.reason == 'Suspended')
+      current: "!status.conditions.exists(c, c.type == 'Reconciling')"
+    # No release waits for a refresh, or for staging.
+    - { apiVersion: gel-operator.dev/v1, kind: Snapshot, current: "true" }
 ---
 apiVersion: kustomize.toolkit.fluxcd.io/v1
 kind: Kustomization

@@ -1,9 +1,10 @@
 import { beforeAll, expect, test } from "vitest";
 import { verbatim } from "../lib/gel/edgeql.ts";
+import { describeConfig } from "../lib/gel/settings/config.ts";
 import { realGel, runApp } from "./support/cluster.ts";
 import { useFixture } from "./support/fixture.ts";
 
-const { name: namespace, kubectl, gelctl, get, gel, until, revisionsOf } = await useFixture();
+const { name: namespace, kubectl, gelctl, get, gel, until, revisionsOf, reconcile } = await useFixture();
 
 beforeAll(async () => {
   await kubectl(["create", "configmap", "app-migrations", "--from-file=dbschema/migrations"]);
@@ -59,6 +60,12 @@ test.runIf(realGel)("the role writes data, and nobody runs bare DDL", async () =
   expect(await session.query(verbatim("select count(Movie)"))).toEqual([3]);
   await expect(session.run(verbatim("create migration { create type Sneaky }"))).rejects.toThrow(/permission/);
   await expect(gel.run("main", "create type Sneaky")).rejects.toThrow(/bare DDL/);
+});
+
+test.for(["set allow_bare_ddl := 'AlwaysAllow'", "reset allow_bare_ddl"])("a %s by hand is undone", async (change) => {
+  await gel.run("main", `configure current branch ${change}`);
+  await reconcile("branch", "production");
+  expect(await gel.admin("main", (session) => describeConfig(session, "branch"))).toContain("NeverAllow");
 });
 
 test("no password is in the status, the events or the pod", async () => {

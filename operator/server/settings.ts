@@ -62,10 +62,10 @@ export async function convergeConfig(target: ConfigTarget, entries: config.Confi
   const before = record.value ?? { slots: [] };
   if (entries.length === 0 && before.slots.length === 0) return;
   const wanted = hashOf(entries, target.identity);
-  const describe = async (): Promise<string> => shortHash(await config.describeConfig(session, scope), 32);
+  const slots = entries.map(config.slotOf);
+  const describe = async (): Promise<string> => shortHash(await config.observeConfig(session, scope, slots), 32);
   if (before.wanted === wanted && before.described === (await describe())) return;
 
-  const slots = entries.map(config.slotOf);
   const unwanted = before.slots.filter((slot) => !config.isAmong(slots, slot) && exists(slot));
   const former = [...(before.former ?? []), ...before.slots]
     .filter((slot, index, all) => !config.isAmong([...slots, ...all.slice(index + 1)], slot))

@@ -37,6 +37,10 @@ export const CONFIG: Statement[] = [
       ),
   },
   {
+    text: "select cfg::DatabaseConfig.allow_bare_ddl",
+    run: ({ content: { config } }) => [config.settings.allow_bare_ddl ?? "AlwaysAllow"],
+  },
+  {
     text: "select ext::auth::signing_key_exists()",
     run: (context) => [checked(context, SIGNING_KEY_SETTING) in context.content.config.settings],
   },

@@ -59,6 +59,17 @@ export async function describeConfig(session: Session, scope: Scope): Promise<st
   return text;
 }
 
+/**
+ * A text that changes when one of these slots does. A description takes seconds to compile for a large schema, again
+ * after each migration, so the one setting that most branches have is read by itself.
+ */
+export function observeConfig(session: Session, scope: Scope, slots: Slot[]): Promise<string> {
+  const isUsual = scope === "branch" && slots.every((slot) => "setting" in slot && slot.setting === "allow_bare_ddl");
+  return isUsual
+    ? session.queryJson(edgeql`select cfg::DatabaseConfig.allow_bare_ddl`)
+    : describeConfig(session, scope);
+}
+
 function configure(scope: Scope): EdgeQL {
   return scope === "instance" ? edgeql`configure instance` : edgeql`configure current branch`;
 }

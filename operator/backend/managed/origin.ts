@@ -115,7 +115,11 @@ async function inspect(scope: Scope<api.Instance>, s3: S3, path: string): Promis
   return (JSON.parse(answer) as { result: Result<"inspect"> }).result.archive;
 }
 
-function problemWith(archive: WalArchive | undefined, time: string | undefined, major: number): string | undefined {
+export function problemWith(
+  archive: WalArchive | undefined,
+  time: string | undefined,
+  major: number,
+): string | undefined {
   if (!archive) return "has no WAL archive. gelctl backup list --bucket shows what there is";
   const { from, lastWal, postgresMajor = major } = archive;
   if (from === undefined) return "has no base backup that is complete with its WAL";

@@ -9,9 +9,12 @@ export function scriptNamespace(purpose: string): string {
 
 /** A release that shares the cluster has its Role in the namespace, so there it is only emptied. */
 export async function clearNamespace(namespace: string): Promise<void> {
-  if (!release.shared) await kubectl(["delete", "namespace", namespace, "--wait=false"]);
+  if (release.shared) {
+    await kubectl(["delete", "gel,pods,pvc,secrets,configmaps", "--all", "--now"], { namespace });
+    return;
+  }
+  await kubectl(["delete", "namespace", namespace, "--wait=false"]);
   // A Postgres pod can take its whole grace period of half an hour.
-  const kinds = release.shared ? "gel,pods,pvc,secrets,configmaps" : "pods";
-  await kubectl(["delete", kinds, "--all", "--now"], { namespace });
-  if (!release.shared) await kubectl(["delete", "namespace", namespace, "--ignore-not-found", "--timeout=15m"]);
+  await kubectl(["delete", "pods", "--all", "--now"], { namespace });
+  await kubectl(["delete", "namespace", namespace, "--ignore-not-found", "--timeout=15m"]);
 }

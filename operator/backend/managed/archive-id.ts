@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { compactTime, GROUP, shortHash, type Destination } from "../../../crds/index.ts";
-import type { Cluster } from "./kinds.ts";
+import { conditionOf, type Cluster } from "./kinds.ts";
 
 /** On a Cluster: the folder of its archive. Two Clusters must never write to the same one. */
 export const ARCHIVE_ID = `${GROUP}/archive-id`;
@@ -23,9 +23,7 @@ export function archiveMarks(
 ): { id: string; annotations: Record<string, string> } {
   const wanted = s3 ? shortHash([s3.endpoint, s3.bucket, s3.prefix]) : OFF;
   const [first = wanted, last = wanted] = live?.metadata.annotations?.[BUCKETS]?.split(",") ?? [];
-  const isFailing = live?.status?.conditions?.some(
-    ({ type, status }) => type === "ContinuousArchiving" && status === "False",
-  );
+  const isFailing = conditionOf(live, "ContinuousArchiving", "False") !== undefined;
   const hasGap = wanted !== last && (last === OFF || (last !== first && !isFailing));
   const id = archiveIdOf(hasGap ? undefined : live);
   return { id, annotations: { [ARCHIVE_ID]: id, [BUCKETS]: [hasGap ? wanted : first, wanted].join() } };

@@ -4,7 +4,7 @@ import { openDestination } from "../../jobs/destination.ts";
 import { Stalled, type Scope } from "../../runtime/index.ts";
 import { ARCHIVE_ID, archiveIdOf } from "./archive-id.ts";
 import { ensureIfInstalled } from "./install.ts";
-import { OBJECT_STORES, PLUGIN, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
+import { conditionOf, OBJECT_STORES, PLUGIN, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
 
 export type S3 = NonNullable<api.Destination["s3"]>;
 
@@ -89,8 +89,7 @@ export async function ensureBaseBackups(scope: Scope<api.Instance>, cluster: Clu
   const { spec } = scope.object;
   const [name, s3, id] = [api.postgresName(scope.name), archiveBucketOf(scope.object), archiveIdOf(cluster)];
   if (!s3) return scope.applier.discard(SCHEDULED_BACKUPS, name);
-  if (!cluster?.status?.conditions?.some(({ type, status }) => type === "ContinuousArchiving" && status === "True"))
-    return;
+  if (!conditionOf(cluster, "ContinuousArchiving", "True")) return;
   const place = api.shortHash([s3.endpoint, api.locationOf({ s3 }, id)]);
   const live = await scope.applier.find(SCHEDULED_BACKUPS, name);
   if (live && live.metadata.annotations?.[ARCHIVE_ID] !== place)

@@ -25,6 +25,14 @@ export interface Cluster extends KubeObject {
   };
 }
 
+export function conditionOf(
+  cluster: Cluster | undefined,
+  type: string,
+  status: "True" | "False",
+): Condition | undefined {
+  return cluster?.status?.conditions?.find((one) => one.type === type && one.status === status);
+}
+
 export interface ObjectStore extends Unmodelled {
   status?: { serverRecoveryWindow?: Record<string, { firstRecoverabilityPoint?: string } | undefined> };
 }

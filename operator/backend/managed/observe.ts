@@ -6,7 +6,7 @@ import type { Findings } from "../backend.ts";
 import { archiveIdOf } from "./archive-id.ts";
 import { archiveBucketOf } from "./archive.ts";
 import { describePhase } from "./cluster.ts";
-import { CLUSTERS, OBJECT_STORES } from "./kinds.ts";
+import { CLUSTERS, conditionOf, OBJECT_STORES } from "./kinds.ts";
 import { onPrimary } from "./login.ts";
 import { noteTenant } from "./tenant.ts";
 import { endOfWindow, startOfWindow } from "./window.ts";
@@ -30,7 +30,7 @@ export async function observeCluster(scope: Scope<Instance>): Promise<Findings> 
   if (scope.object.spec.stopped)
     return { status: { postgres: { archivePath: scope.object.status?.postgres?.archivePath } } };
 
-  const { currentPrimary: primary, readyInstances = 0, conditions = [] } = cluster.status ?? {};
+  const { currentPrimary: primary, readyInstances = 0 } = cluster.status ?? {};
   const archives = archiveBucketOf(scope.object) !== undefined;
   const store = archives ? await scope.reader.fetch(OBJECT_STORES, name) : undefined;
   const firstBackup = store?.status?.serverRecoveryWindow?.[archiveIdOf(cluster)]?.firstRecoverabilityPoint;
@@ -49,9 +49,8 @@ export async function observeCluster(scope: Scope<Instance>): Promise<Findings> 
           scope.log.debug({ error: explain(error) }, "cannot ask the primary");
           return undefined;
         });
-  const failure = (wanted: string): (typeof conditions)[number] | undefined =>
-    conditions.find(({ type, status }) => archives && type === wanted && status === "False");
-  const [archiving, baseBackup] = [failure("ContinuousArchiving"), failure("LastBackupSucceeded")];
+  const archiving = archives ? conditionOf(cluster, "ContinuousArchiving", "False") : undefined;
+  const baseBackup = archives ? conditionOf(cluster, "LastBackupSucceeded", "False") : undefined;
 
   const warnings: string[] = [];
   const isWhole = readyInstances === cluster.spec.instances;

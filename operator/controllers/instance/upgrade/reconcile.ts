@@ -81,7 +81,9 @@ async function recoverRecord(scope: Hosted): Promise<Upgrade | undefined> {
 
 /** An upgrade from the other side of a move names storage that this backend does not have. Ids are times. */
 export function isOnThisBackend(upgradeId = "", move: Pick<Upgrade, "id" | "phase"> | undefined): boolean {
-  return move?.id === undefined || upgradeId > move.id !== (move.phase === "WentBack");
+  if (move?.id === undefined) return true;
+  const isAfterMove = upgradeId > move.id;
+  return move.phase === "WentBack" ? !isAfterMove : isAfterMove;
 }
 
 function defaultSide({ defaults }: Hosted, version: string): Side {

@@ -1,3 +1,5 @@
+// Builds the operator with a fault injector in its process, which a test tells to die, freeze, lose a reply or close
+// the watches.
 import { cp, readFile } from "node:fs/promises";
 import path from "node:path";
 import { json } from "node:stream/consumers";

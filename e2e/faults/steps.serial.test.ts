@@ -1,3 +1,4 @@
+// The operator dies before every write that it has not made yet, and so between any two steps of each swap.
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { findBranch } from "../../lib/gel/branches.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";

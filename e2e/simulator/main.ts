@@ -1,4 +1,19 @@
-// A stand-in for `gel-server-7` in tests. docs/development.md says what it covers.
+// A stand-in for `gel-server-7` in tests, which the native cluster runs under Gel's image name.
+//
+// It speaks Gel's TLS, login and binary protocol. It knows the statements that the operator sends, plus
+// `select sys::get_current_branch()`, `select true`, `select false` and `select 1`. It answers anything else with
+// "the simulator does not know this statement", so a test that needs more is marked `runIf(realGel)`.
+//
+// - Process: flags, a first boot of 6 s, state on the volume, `postmaster.pid` and file reloads. No external Postgres,
+//   and no Gel 6.
+// - Transports: the binary protocol and `/server/status`. No Postgres protocol, other path, dump or restore.
+// - Login: SCRAM, secret keys (ES256 only), revocation, auth rules, and a role's branches and permissions.
+// - Migrations: ids, parents, rewrites, and the names of types, extensions and permissions. All other DDL and DML in a
+//   file passes unread.
+// - Config: set, insert, reset and describe. Values are not checked, and have no effect.
+//
+// To add a statement, add a row to a table in statements/, where pattern.ts explains the placeholders and
+// capabilities.ts lists what a row can need. Then cover it in contract.test.ts.
 import { appendFileSync } from "node:fs";
 import { DataDirectory } from "./data-directory.ts";
 import { Exit } from "./exit.ts";

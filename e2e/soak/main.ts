@@ -1,4 +1,12 @@
 // npm run soak -- [--seed TEXT] [--faults N] [--without SAFEGUARD]
+//
+// Pairs what users do (actions.ts) with a fault (faults.ts), while an application writes to every branch. The faults
+// include a lost volume that is put back, and the edits of e2e/instance/bad-edits.ts, which are taken back. After each
+// 50 faults, verdict.ts waits for things to settle and judges them.
+//
+// The seed fixes the choices, but not their timing. `--without` builds the operator without one of safeguards.ts; on
+// the simulator, each of those runs fails. The API server is killed only on the native cluster, and not under
+// GEL_TEST_RELEASE. On the simulator there are no backups, and a migration inserts no row.
 import { randomBytes } from "node:crypto";
 import { parseArgs } from "node:util";
 import { runScript } from "../../scripts/progress.ts";

@@ -24,7 +24,17 @@ import { isSpare } from "../../operator/server/spares.ts";
 const SETTLE_MS = 900_000;
 const TEMPLATES_KEPT = 3;
 
-/** Waits until nothing is left to do, and throws at the first promise that has been broken. */
+/**
+ * Waits until nothing is left to do, and throws at the first promise that has been broken:
+ *
+ * - Every acknowledged row is there, and none that a reset gave up.
+ * - Each history is the wanted one, and each migration ran once.
+ * - Every resource is Ready, or waits for an approval that it really lacks.
+ * - No branch was ever taken for lost, or for someone else's.
+ * - A password has changed if, and only if, it was rotated.
+ * - No scratch branch, role, Job, file or upload is left, after any restart that the Instance asks for.
+ * - No log, event or object shows a password or key that a Secret has ever held.
+ */
 export async function judge(world: World, writer: Writer, observer: Observer): Promise<void> {
   const branches = await eventually(() => settled(world), { timeout: SETTLE_MS, what: "everything to settle" });
   const mislaid = [...observer.events].filter((event) => /^(BranchLost |Adopted (?!production$))/.test(event));

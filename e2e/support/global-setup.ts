@@ -1,3 +1,9 @@
+// A run brings the cluster up, loads the images, upgrades the chart and waits for the operator.
+//
+// The operator's image comes from the project's Dockerfile with two arguments. BASE_IMAGE is node:26-alpine on kind,
+// and on the native cluster the machine's own node, sh and file tools. BUNDLES=prebuilt takes the output of
+// `npm run build` in place of the build stage. The tag is a hash of the inputs, so an unchanged image is not built
+// again and a changed one rolls the operator.
 import { ExecaError } from "execa";
 import type { TestProject } from "vitest/node";
 import { loadAppImage, loadImages } from "../cluster/images/project.ts";

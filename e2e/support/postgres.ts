@@ -10,7 +10,10 @@ import { nodeAddress, spawnOnNode } from "./network/node-network.ts";
 const DEBIAN = "/usr/lib/postgresql";
 const NOBODY = 65_534;
 
-/** The programs beside the `initdb` on PATH, or else Debian's newest. */
+/**
+ * The programs beside the `initdb` on PATH, or else Debian's newest. They run as `nobody`, who must be able to read
+ * them. Gel's image has Postgres 17, so put that version's bin directory first on PATH to test on the same.
+ */
 async function findPrograms(): Promise<string> {
   const initdb = which("initdb");
   if (initdb) return path.dirname(realpathSync(initdb));

@@ -5,7 +5,10 @@ import { execa } from "execa";
 
 /** The names of the files in a directory that differ from the last commit, or that no commit has. */
 export async function uncommittedIn(directory: string): Promise<string[]> {
-  const changed = await git(directory, ["diff", "--name-only", "--relative", "-z", "HEAD", "--", "."]);
+  const changed =
+    (await git(directory, ["diff", "--name-only", "--relative", "-z", "HEAD", "--", "."])) ??
+    // Before the first commit.
+    (await git(directory, ["ls-files", "-z"]));
   const untracked =
     changed === undefined ? undefined : await git(directory, ["ls-files", "--others", "--exclude-standard", "-z"]);
   return `${changed ?? ""}\0${untracked ?? ""}`.split("\0").filter(Boolean);

@@ -60,7 +60,7 @@ function projectFor(name) {
   };
 }
 
-const [renamed, inGit, forked, squashed] = ["renamed", "in-git", "forked", "squashed"].map(projectFor);
+const [renamed, moved, inGit, forked, squashed] = ["renamed", "moved", "in-git", "forked", "squashed"].map(projectFor);
 
 describe.runIf(realGel)("gelctl migration", () => {
   test("revert renames back, keeps rows, guesses no rename, and needs a value for a required property", async () => {
@@ -94,6 +94,20 @@ describe.runIf(realGel)("gelctl migration", () => {
     await renamed.run("migration", "status");
     expect(await gel.query("renamed", "select User { name, age, old }")).toEqual([{ name: "Ada", age: 0, old: null }]);
     expect(renamed.laptop.read("dbschema/default.gel")).toContain("  # A comment.\r\n  type Kept;\r\n");
+  });
+
+  test("revert moves a type back to a module that is gone, with its rows", async () => {
+    const migrations = history(
+      "create module shop; create module shop::old; create type shop::old::Item;",
+      "alter type shop::old::Item rename to default::Item; drop module shop::old; drop module shop;",
+    );
+    moved.write(migrations, inDefault("  type Item;"));
+    await moved.serve(migrations);
+    await gel.run("moved", "insert Item");
+    await moved.run("migration", "revert");
+    await moved.run("migration", "apply", "--yes");
+    await moved.run("migration", "status");
+    expect(await gel.query("moved", "select count(shop::old::Item)")).toEqual([1]);
   });
 
   test("revert takes the schema files from Git, and overwrites no uncommitted edit", async () => {
@@ -168,5 +182,6 @@ describe.runIf(realGel)("gelctl migration", () => {
     await squashed.run("migration", "apply", "--yes");
     await squashed.run("migration", "status");
     expect(await gel.query("squashed", "select (count(Note), count(schema::Migration))")).toEqual([[1, 1]]);
+    await squashed.refuses(["revert"], "would drop every type");
   });
 });

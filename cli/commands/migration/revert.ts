@@ -43,6 +43,11 @@ export async function run(options: Options): Promise<void> {
     throw new Failure(`There is nothing to revert: ${why}.`, EXIT.noChanges);
   }
 
+  if (kept.length === 0 && options.to !== INITIAL) {
+    const problem = `${shortId(tip.id)} is the only migration, as after a squash, so its revert would drop every type`;
+    throw new Failure(`${problem}. If you mean that, add --to ${INITIAL}.`);
+  }
+
   const target = await targetBranch(options);
   using session = await openBranch(target, "admin");
   const { texts, statements } = await rolledBack(session, async () => {

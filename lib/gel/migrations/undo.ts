@@ -1,3 +1,4 @@
+import { edgeql, qualifiedName } from "../edgeql.ts";
 import { Draft, type Input, type Proposal } from "./draft.ts";
 import type { Migration } from "./migration.ts";
 import { renamesIn, renameStatement, type Rename } from "./renames.ts";
@@ -26,8 +27,16 @@ export async function draftUndo(draft: Draft, reverted: Migration[], answer: Ans
 async function renameBack(draft: Draft, { from, to, ...subject }: Rename, index: number): Promise<void> {
   const back = (): Promise<void> => draft.add(renameStatement({ ...subject, from: to, to: from }));
   if (!(await draft.trying(back))) return;
+  if (!(await draft.trying(() => restoreModulesOf(draft, from).then(back)))) return;
   const aside = renameStatement({ ...subject, from, to: `${from}_reverted_${index}` });
   await draft.trying(() => draft.add(aside).then(back));
+}
+
+/** A module is dropped along with the last type that moves out of it. */
+async function restoreModulesOf(draft: Draft, name: string): Promise<void> {
+  const parts = name.split("::");
+  for (let depth = 1; depth < parts.length; depth++)
+    await draft.add(edgeql`CREATE MODULE ${qualifiedName(parts.slice(0, depth).join("::"))} IF NOT EXISTS`);
 }
 
 async function take(draft: Draft, proposal: Proposal, answer: Answer): Promise<boolean> {

@@ -1,4 +1,5 @@
 /* eslint-disable @typescript-eslint/no-unused-vars -- A transaction is only held. */
+import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { canBackUp } from "../backup/bucket.ts";
 import { useBackupFixture } from "../backup/fixture.ts";
@@ -84,6 +85,25 @@ describe.runIf(canBackUp)("a migration", () => {
     ]);
   });
 
+  test("never takes an index whose build has failed for a finished one", async () => {
+    const on = "index on (<int64>.name)";
+    const create = `alter type User { create ${on} { set build_concurrently := true } };`;
+    const scripts = [USER, create, `alter type User { drop ${on} };`, create];
+    const { migrations, push } = await atFirstOf("unbuilt", scripts);
+    await gel.run("unbuilt", "insert User { name := 'no number' }");
+    await apply(configMap("unbuilt", migrations.slice(0, 2)));
+    await until.branch("unbuilt", "MigrationFailed", { message: "InvalidValueError" });
+    await gel.run("unbuilt", "update User set { name := '1' }");
+    await expect(gelctl(["branch", "retry", "unbuilt"])).rejects.toThrow("MigrationFailed");
+    await until.branch("unbuilt", "MigrationFailed", { message: "has failed or was cut off" });
+
+    await push();
+    await until.revision("unbuilt", migrations);
+    expect(await gel.query("unbuilt", "select (select schema::Index filter .build_concurrently).active")).toEqual([
+      true,
+    ]);
+  });
+
   test("can be taken back while it waits", async () => {
     const { migrations, push } = await atFirstOf("regretted", [USER, ADD]);
     using _ = await openTransactionOn(gel, "regretted", "User");
@@ -91,6 +111,45 @@ describe.runIf(canBackUp)("a migration", () => {
     await until.branch("regretted", "WaitingForLock");
     await apply(configMap("regretted", migrations.slice(0, 1)));
     await until.revision("regretted", migrations.slice(0, 1));
+  });
+
+  test("that queues without a limit steps back once it is given one", async () => {
+    const { push } = await atFirstOf("limited", [USER, ADD], { lockTimeout: "0s" });
+    using _ = await openTransactionOn(gel, "limited", "User");
+    await push();
+    await eventually(async () => expect(await gelctl(["top"])).toMatch(/Waiting for a lock\n.*\n.*limited/));
+    await patch("branch", "limited", { spec: { migrations: { lockTimeout: "500ms" } } });
+    await until.branch("limited", "WaitingForLock");
+    expect(await gel.query("limited", "select count(User)")).toEqual([0]);
+  });
+
+  test("lands under a steady load of short transactions", async () => {
+    const { migrations, push } = await atFirstOf("busy", [USER, ADD]);
+    const stop = new AbortController();
+    const load = async () => {
+      while (!stop.signal.aborted) {
+        using _ = await openTransactionOn(gel, "busy", "User");
+        await sleep(100);
+      }
+    };
+    const landed = push().then(() => until.revision("busy", migrations));
+    await Promise.all([load(), load(), landed.finally(() => stop.abort())]);
+    expect(await revisionsOf("busy")).toHaveLength(2);
+  });
+
+  test("that fills in rows blocks their writers, which promote shows before it approves", async () => {
+    const backfill = "update User set { name := str_upper(.name) };";
+    const { migrations, push } = await atFirstOf("filled", [USER, backfill]);
+    const follows = { promoteFrom: { branch: "filled" }, toRevision: migrations[0].id, maxLockTime: "1ms" };
+    await apply(branch("follower", { migrations: follows }));
+    await until.revision("follower", migrations.slice(0, 1));
+    await gel.run("follower", "for n in range_unpack(range(0, 20000)) insert User { name := 'a' ++ <str>n }");
+    await push();
+    await until.revision("filled", migrations);
+
+    const { stderr } = await laptop.start("branch promote filled follower --approve --yes");
+    expect(stderr).toMatch(/On a copy, it ran for .* blocked writes to default::User for/);
+    expect(await revisionsOf("follower")).toHaveLength(2);
   });
 
   test("waits for a dump without asking for a lock", async () => {

@@ -49,6 +49,11 @@ export function blocksWrites({ relation, mode }: Lock): boolean {
   return relation !== null && STRONG.includes(mode);
 }
 
+/** Whoever writes one of the rows that it has changed waits until it commits. */
+export function locksRows({ relation, mode }: Lock): boolean {
+  return relation !== null && mode === "RowExclusiveLock";
+}
+
 export function blocksReads({ relation, mode }: Lock): boolean {
   return relation !== null && mode === STRONG.at(-1);
 }

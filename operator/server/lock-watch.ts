@@ -19,6 +19,7 @@ export async function watchingLocks<T>(
   branch: string,
   work: (session: Session) => Promise<void>,
   look: (locks: Lock[], database: number) => T | undefined,
+  readLocks = readStrongLocks,
 ): Promise<T | undefined> {
   const done = new AbortController();
   using watcher = server.fork(done);
@@ -26,14 +27,14 @@ export async function watchingLocks<T>(
   const database = await hidingRefusal(async () => {
     // Queries that queue behind a lock take all of Gel's connections to Postgres. A transaction keeps one.
     await watching.run(edgeql`start transaction isolation repeatable read, read only`);
-    await readStrongLocks(watching);
+    await readLocks(watching);
     return readDatabaseId(session);
   });
 
   const watch = async (): Promise<T> => {
     for (;;) {
       await sleep(POLL_MS, undefined, { signal: done.signal });
-      const found = look(await readStrongLocks(watching), database);
+      const found = look(await readLocks(watching), database);
       if (found !== undefined) return found;
     }
   };

@@ -2,6 +2,7 @@ import { Counter } from "prom-client";
 import { detailsOf } from "../../lib/gel/errors.ts";
 import {
   blockersOf,
+  blocksWrites,
   longestWaitOfDdl,
   readTableLocks,
   readTransactionAges,
@@ -32,6 +33,8 @@ export interface Patience {
   admit: <T>(attempt: () => Promise<T>) => Promise<T>;
   /** Hears a sentence on what is in the way. */
   onWait: (message: string) => void;
+  /** Throws if the DDL is no longer wanted. */
+  stopIfChanged: () => void;
 }
 
 export const stepBacks = new Counter({
@@ -42,6 +45,7 @@ export const stepBacks = new Counter({
 
 /** The first pause lets the queue drain. The longest keeps the share of time in which queries queue at a few percent. */
 const BACKOFF = { firstMs: 1000, longestMs: 30_000 };
+const PAUSE_PER_HELD = 10;
 const [BLOCKER_POLL_MS, REPORT_MS] = [250, 10_000];
 
 /** Without a view of the locks, the limit is on the work too. It doubles up to this many times the lock timeout. */
@@ -49,14 +53,17 @@ const BLIND_FACTOR = 8;
 
 /** Runs DDL so that no query waits long behind it while it waits itself. It tries for as long as it takes. */
 export async function steppingBack(server: Server, branch: string, ddl: Ddl, patience: Patience): Promise<void> {
-  const { lockTimeoutMs, admit, onWait } = patience;
-  if (lockTimeoutMs === 0) return admit(async () => ddl.run(await server.on(branch)));
-  const overdue = (locks: Lock[], database: number): Lock | undefined => {
-    const wait = longestWaitOfDdl(locks, database);
-    return wait && waitedMs(wait) >= lockTimeoutMs ? wait : undefined;
-  };
-
+  const { lockTimeoutMs, admit, onWait, stopIfChanged } = patience;
   for (let attempts = 1; ; attempts++) {
+    let lockedAt: number | undefined;
+    const overdue = (locks: Lock[], database: number): Lock | undefined => {
+      if (locks.some((lock) => lock.database === database && lock.granted && blocksWrites(lock)))
+        lockedAt ??= Date.now();
+      const wait = longestWaitOfDdl(locks, database);
+      // Without a limit, an edit is the only way to end a wait behind which queries queue.
+      if (wait) stopIfChanged();
+      return wait && lockTimeoutMs > 0 && waitedMs(wait) >= lockTimeoutMs ? wait : undefined;
+    };
     const limitMs = lockTimeoutMs * Math.min(2 ** (attempts - 1), BLIND_FACTOR);
     const wait = await admit(() =>
       watchingLocks(server, branch, ddl.run, overdue).catch(async (error: unknown) => {
@@ -66,7 +73,7 @@ export async function steppingBack(server: Server, branch: string, ddl: Ddl, pat
     );
     if (!wait) return;
     stepBacks.inc();
-    const retryAt = Date.now() + delayAfter(attempts, BACKOFF);
+    const retryAt = Date.now() + pauseAfter(attempts, Date.now() - (lockedAt ?? Date.now()));
     const report = (words: string): void =>
       onWait(`${ddl.title} ${words} It has stepped back so that queries go on, and will try again.`);
     if (wait instanceof LocksHidden) {
@@ -78,6 +85,11 @@ export async function steppingBack(server: Server, branch: string, ddl: Ddl, pat
     while (Date.now() < retryAt) await server.pause(Math.min(1000, retryAt - Date.now()));
     if (await ddl.isDone(await server.on(branch))) return;
   }
+}
+
+/** `heldMs` is how long the attempt kept some tables locked, as by a rewrite, before it gave up on another. */
+export function pauseAfter(attempts: number, heldMs: number): number {
+  return Math.max(delayAfter(attempts, BACKOFF), PAUSE_PER_HELD * heldMs);
 }
 
 /** `false` if the time has run out. */

@@ -2,7 +2,7 @@ import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { shortId } from "../../../lib/gel/migrations/migration.ts";
 import { change } from "../../cluster/change.ts";
 import { healthOf, whyNot } from "../../cluster/report/health.ts";
-import { targetBranch } from "../../cluster/target.ts";
+import { targetBranch, type BranchTarget } from "../../cluster/target.ts";
 import { Failure } from "../../failure.ts";
 import type { ChangeOptions, ConfirmOptions, TargetOptions } from "../../options.ts";
 import { indent } from "../../terminal/messages.ts";
@@ -14,7 +14,10 @@ interface Options extends TargetOptions, ChangeOptions, ConfirmOptions {
 }
 
 export async function run(options: Options, named: string | undefined): Promise<void> {
-  const { cluster, branch } = await targetBranch(options, named);
+  await approve(await targetBranch(options, named), options);
+}
+
+export async function approve({ cluster, branch }: BranchTarget, options: Options): Promise<void> {
   const { name } = branch.metadata;
   const { targetRevision: target, plan = [], unapprovedRestore } = branch.status ?? {};
   if (healthOf(branch).reason !== "ApprovalRequired" || target === undefined) {

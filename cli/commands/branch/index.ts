@@ -150,7 +150,10 @@ export const branchCommands: GroupDefinition = {
         "It shows the plan, asks, and pins the target to the source's revision. No data moves. Either can be written as NAMESPACE/NAME.",
       options: [
         { flags: "--to-revision <revision>", help: "stop at this id, or at the only one with this prefix" },
-        { flags: "--approve", help: "also approve the steps that can lose data" },
+        {
+          flags: "--approve",
+          help: "also approve the steps that can lose data, and after a rehearsal those past maxLockTime",
+        },
         {
           flags: "--write <file>",
           help: "move the pin in this manifest, and not in the cluster",

@@ -1,22 +1,24 @@
 import { migrationSourceOf } from "../../../crds/helpers/sources.ts";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
 import { upTo } from "../../../lib/gel/migrations/history.ts";
 import { shortId, type Migration } from "../../../lib/gel/migrations/migration.ts";
 import { assess, planHistory, type Revision } from "../../../lib/gel/migrations/plan.ts";
-import { isReady } from "../../../lib/kube/conditions.ts";
+import { isReady, type Health } from "../../../lib/kube/conditions.ts";
 import { change } from "../../cluster/change.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { historyInConfigMaps } from "../../cluster/config-maps.ts";
 import { describeStanding, migrationsOf, revisionsOf } from "../../cluster/history.ts";
 import { setMigrationsField } from "../../cluster/pin.ts";
-import { whyNot } from "../../cluster/report/health.ts";
+import { healthOf, whyNot } from "../../cluster/report/health.ts";
 import { branchAt, parseReference, type BranchTarget } from "../../cluster/target.ts";
+import { isReadyNow, type Goal } from "../../cluster/wait.ts";
 import { Failure } from "../../failure.ts";
 import { editText } from "../../files.ts";
 import type { ChangeOptions, ConfirmOptions } from "../../options.ts";
 import { counted, indent, tell } from "../../terminal/messages.ts";
 import { describePlan, withCosts } from "../../terminal/plan.ts";
 import { confirm } from "../../terminal/prompt.ts";
+import { approve } from "./approve.ts";
 
 interface Options extends ChangeOptions, ConfirmOptions {
   toRevision?: string;
@@ -95,11 +97,18 @@ async function promote(offer: Offer, target: BranchTarget, options: Options): Pr
   const hasFiles = (await historyInConfigMaps(target))?.migrations.some(({ id }) => id === revision) ?? false;
   const source = hasFiles ? { spec: {}, words: "" } : following(offer.source, target);
   await confirm(options, words + source.words);
-  await change(target.cluster, BRANCHES, target.branch, options, {
-    spec: {
-      migrations: { ...source.spec, toRevision: revision, approvedRevision: options.approve ? revision : undefined },
-    },
-  });
+  // An approval also lifts maxLockTime, so it waits until a rehearsal has said what that means.
+  const rehearsesFirst = options.approve && !options.dryRun && target.branch.spec.migrations?.maxLockTime !== undefined;
+  const approvedRevision = options.approve && !rehearsesFirst ? revision : undefined;
+  const spec = { migrations: { ...source.spec, toRevision: revision, approvedRevision } };
+  if (!rehearsesFirst) {
+    await change(target.cluster, BRANCHES, target.branch, options, { spec });
+    return;
+  }
+  const waits = ({ reason }: Health): boolean => reason === "ApprovalRequired";
+  const goal: Goal<Branch> = (branch, health) => isReadyNow(branch, health) || waits(health);
+  const branch = await change(target.cluster, BRANCHES, target.branch, { ...options, wait: true }, { spec, goal });
+  if (branch && waits(healthOf(branch))) await approve({ cluster: target.cluster, branch }, { ...options, revision });
 }
 
 /** The change that makes `target` follow `source`, and what the user should know of it. */

@@ -96,6 +96,20 @@ export function listPendingIndexes(session: Session): Promise<PendingIndex[]> {
   return session.query(edgeql`select schema::Index { id, expr } filter .build_concurrently and not .active`);
 }
 
+/**
+ * A build that fails or is cut off leaves an index in Postgres that no query can use, and Gel would take that for a
+ * finished one. `false` too where the server does not show its indexes.
+ */
+export async function hasUnfinishedBuild(session: Session, { id }: PendingIndex): Promise<boolean> {
+  const indexes = await session
+    .querySql<{ name: string }>("select indexrelname::text as name from pg_statio_all_indexes")
+    .catch((error: unknown) => {
+      if (!isRejection(error)) throw error;
+      return [];
+    });
+  return indexes.some(({ name }) => name === `${id}_index`);
+}
+
 export function buildIndex(session: Session, { id }: PendingIndex): Promise<void> {
   return session.run(edgeql`administer concurrent_index_build(<uuid>${literal(id)})`, UNHURRIED);
 }

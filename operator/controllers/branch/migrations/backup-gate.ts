@@ -8,7 +8,7 @@ import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import type { Proposal } from "./proposal.ts";
 
 /** A migration that fails is retried for days, and an old backup is no way back. */
-const FRESH_MS = 3_600_000;
+export const FRESH_MS = 3_600_000;
 
 /** Returns once there is a fresh, complete backup for this target. The state table names it before it is made. */
 export async function requireBackup(scope: BranchScope, branch: ManagedBranch, { target }: Proposal): Promise<void> {

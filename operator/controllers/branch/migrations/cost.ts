@@ -1,6 +1,13 @@
 import type { Cost } from "../../../../crds/index.ts";
 import { isRejection } from "../../../../lib/gel/errors.ts";
-import { blocksReads, blocksWrites, readTypeNames, type Lock } from "../../../../lib/gel/locks.ts";
+import {
+  blocksReads,
+  blocksWrites,
+  locksRows,
+  readTableLocks,
+  readTypeNames,
+  type Lock,
+} from "../../../../lib/gel/locks.ts";
 import type { Runner } from "../../../provision/migrate.ts";
 import { LocksHidden, POLL_MS, watchingLocks } from "../../../server/lock-watch.ts";
 import { Server } from "../../../server/server.ts";
@@ -13,7 +20,8 @@ export function measuringRunner(server: Server, copy: string, costs: Record<stri
     server.compile(async () => {
       const seen = new Map<number, { first: number; last: number; reads: boolean }>();
       const note = (locks: Lock[], database: number): undefined => {
-        for (const lock of locks.filter((one) => one.database === database && one.granted && blocksWrites(one))) {
+        const held = locks.filter((one) => one.database === database && one.granted);
+        for (const lock of held.filter((one) => blocksWrites(one) || locksRows(one))) {
           const now = lock.now.getTime();
           const { first = now, reads = false } = seen.get(lock.relation ?? 0) ?? {};
           seen.set(lock.relation ?? 0, { first, last: now, reads: reads || blocksReads(lock) });
@@ -22,7 +30,7 @@ export function measuringRunner(server: Server, copy: string, costs: Record<stri
       // Before, since nobody uses a type that the step makes, and one that it drops has no name afterwards.
       const types = await readTypeNames(await server.on(copy)).catch(unlessRefused);
       const started = Date.now();
-      const isWatched = await watchingLocks(server, copy, step.run, note).then(
+      const isWatched = await watchingLocks(server, copy, step.run, note, readTableLocks).then(
         () => types !== undefined,
         async (error: unknown) => {
           if (!(error instanceof LocksHidden)) throw error;

@@ -3,20 +3,24 @@
 import { DEFAULT_LOCK_TIMEOUT, parseShortDuration, type Branch } from "../../../../crds/index.ts";
 import type { BranchTask } from "../../../provision/managed-branch.ts";
 import type { Runner } from "../../../provision/migrate.ts";
-import { Waiting } from "../../../runtime/index.ts";
+import { Superseded, Waiting } from "../../../runtime/index.ts";
 import { steppingBack, type Ddl, type Patience } from "../../../server/step-back.ts";
 import { inTurn, type TurnKind } from "../../../server/turns.ts";
+import { FRESH_MS } from "./backup-gate.ts";
 
 /** Each attempt waits for the branch's dumps and copies, and gives its turn up while it waits for anyone else. */
 export function liveRunner(object: Branch, task: BranchTask): Runner {
   const { server, name } = task.branch;
   return (step) => {
+    const since = Date.now();
     let hasWaited = false;
     const onWait = (behind: TurnKind): void => {
       hasWaited = true;
       task.report(`${step.title} waits for a ${behind} of the branch to end.`);
     };
     const start = <T>(attempt: () => Promise<T>): Promise<T> => {
+      // The gates are passed again, so that the backup from before the migration is a fresh one.
+      if (Date.now() - since > FRESH_MS) throw new Superseded();
       if (hasWaited) task.report(`${step.title} is being applied.`);
       return server.compile(attempt);
     };
@@ -40,6 +44,7 @@ export async function runLive(
       task.unblock("WaitingForLock");
       return attempt();
     });
-  await steppingBack(task.branch.server, task.branch.name, ddl, { lockTimeoutMs, admit: admitAsWork, onWait });
+  const patience = { lockTimeoutMs, admit: admitAsWork, onWait, stopIfChanged: task.stopIfChanged };
+  await steppingBack(task.branch.server, task.branch.name, ddl, patience);
   task.unblock("WaitingForLock");
 }

@@ -12,6 +12,7 @@ import { liveRunner, runLive } from "./live.ts";
 import type { Proposal } from "./proposal.ts";
 
 const RUNS_KEPT = 5;
+const BUILD_ANEW = "Gel cannot repeat a build, so drop the index in a migration, and create it again in the next.";
 
 export function startMigrating(
   scope: BranchScope,
@@ -65,15 +66,17 @@ export async function buildPendingIndexes(scope: BranchScope, branch: ManagedBra
       run: async (task) => {
         for (const index of indexes) {
           task.stopIfChanged();
+          const place = `Cannot build the index on ${index.expr ?? index.id}`;
+          if (await gel.hasUnfinishedBuild(await task.branch.session(), index))
+            throw new Stalled("MigrationFailed", `${place}: its build has failed or was cut off. ${BUILD_ANEW}`);
           await runLive(scope.object, task, {
             title: "An index build",
             run: (session) => gel.buildIndex(session, index),
             isDone: async (session) => !(await gel.listPendingIndexes(session)).some(({ id }) => id === index.id),
           }).catch(async (error: unknown) => {
             if (!isRejection(error)) throw error;
-            const place = `Cannot build the index on ${index.expr ?? index.id}`;
             const more = await keepFullError(task.branch, place, error);
-            throw new Stalled("MigrationFailed", `${place}: ${explain(error)}${more}`);
+            throw new Stalled("MigrationFailed", `${place}: ${explain(error)}${more}. ${BUILD_ANEW}`);
           });
         }
       },

@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { DumpChannel } from "../../lib/gel/dump/channel.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { eventually, realGel } from "../support/cluster.ts";
+import { embeddedSql } from "../support/faults/interrupted-drop.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
 import { branch, configMap, instance, snapshot } from "../support/resources.ts";
@@ -22,6 +23,19 @@ const dumpOf = ({ gel }, name) =>
     return text;
   });
 
+/** No query shows an embedding, and only a provider makes one, so this goes behind Gel's back. */
+async function onEmbeddings(fixture, name, statement) {
+  const sql = (text) => embeddedSql(fixture, text, "app-gel-0", `E_${name}`);
+  const found = await sql(
+    `select format('%I.%I|%I', table_schema, table_name, column_name) from information_schema.columns
+    where table_schema = 'edgedbpub' and column_name like '%\\_embedding\\_\\_'`,
+  );
+  return sql(statement(...found.split("|")));
+}
+const EMBEDDING = "array_fill(0.5, array[1536])";
+const embeddingsIn = (fixture, name) =>
+  onEmbeddings(fixture, name, (table, column) => `select count(${column}) from ${table}`);
+
 const planted = once(async () => {
   await production.apply([
     instance("app", { branchTemplates: 0 }),
@@ -33,6 +47,7 @@ const planted = once(async () => {
   await production.gel.admin("people", (session) =>
     session.run(verbatim(PLANT), { config: { apply_access_policies: false } }),
   );
+  await onEmbeddings(production, "people", (table, column) => `update ${table} set ${column} = ${EMBEDDING}`);
 });
 
 const allowed = once(async () => {
@@ -65,6 +80,7 @@ describe.runIf(realGel)("a masked Snapshot in another namespace", { timeout: 2_4
       expect(JSON.stringify(await ask(production, "people", query)), query).toContain(MARKER);
       expect(JSON.stringify(await ask(previews, "pr-1", query)).toLowerCase(), query).not.toContain(MARKER);
     }
+    expect([await embeddingsIn(production, "people"), await embeddingsIn(previews, "pr-1")]).toEqual(["3", "0"]);
     expect(await dumpOf(production, "people")).toContain(MARKER);
     expect(await dumpOf(previews, "pr-1")).not.toContain(MARKER);
   });

@@ -40,6 +40,7 @@ const taken = once(async () => {
 describe.runIf(realGel)("a mask", () => {
   test.for([
     ["a property without a rule", { keep: [] }, "MaskIncomplete", "default::Account.email, default::Customer.note"],
+    ["its lines commented out", undefined, "MaskIncomplete", "spec.mask has been removed"],
     ["a rule for no property", withRule("Clerk.emial", "email"), "MaskFailed", "The nearest is email"],
     ["a rule that is a number", withRule("Customer.note", 7), "MaskFailed", "neither a built-in one"],
     ["a delete that a link forbids", { ...MASK, delete: ["Account"] }, "MaskFailed", "Sale.buyer is a required link"],

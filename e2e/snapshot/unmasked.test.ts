@@ -1,11 +1,14 @@
 import { describe, expect, test } from "vitest";
+import { listBranches } from "../../lib/gel/branches.ts";
+import { composeMigration } from "../../lib/gel/migrations/migration.ts";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { GelAccess } from "../support/gel.ts";
 import { once } from "../support/once.ts";
-import { branch, instance, snapshot } from "../support/resources.ts";
-import { fillShop, SHOP } from "../support/rows.ts";
+import { branch, configMap, instance, snapshot } from "../support/resources.ts";
+import { fillShop, SHOP, SHOP_HISTORY } from "../support/rows.ts";
 
-const { apply, patch, gel, gelctl, until, branchNames } = await useFixture();
+const { name, apply, patch, remove, gel, gelctl, until, branchNames } = await useFixture();
 
 test("a rule that does not exist is refused by the API server", async () => {
   const misspelt = snapshot("s", { branch: "shop", mask: { rules: { "default::User.email": "e-mail" } } });
@@ -38,6 +41,30 @@ describe.runIf(realGel)("a Snapshot without a mask", () => {
     const ids = (name) => gel.query(name, "select _ := Object.id order by _");
     for (const name of names) expect(await ids(name)).toEqual(await ids("shop"));
     expect(await gelctl(["snapshot", "status", "plain"])).toMatch(/Taken.*unmasked/);
+  });
+
+  test("lets a Branch apply its own further migrations", async () => {
+    await taken();
+    const migrations = [...SHOP_HISTORY, composeMigration(SHOP_HISTORY.at(-1).id, "create type Later;", "")];
+    await apply([
+      configMap("pr", migrations),
+      branch("pr", { from: { snapshot: "plain" }, migrations: { configMaps: ["pr"] } }),
+    ]);
+    await until.revision("pr", migrations);
+    expect(await gel.query("pr", "select (count(Object), count(Later))")).toEqual([[2, 0]]);
+    expect(await gelctl(["snapshot", "list"])).toMatch(/^plain .*shop/m);
+  });
+
+  test("is refused by a target with too little disk, and leaves nothing there", async () => {
+    await taken();
+    await apply([
+      instance("small", { storage: { size: "64Mi" } }),
+      snapshot("large", { branch: "shop", to: { instance: "small" } }),
+    ]);
+    await until.snapshot("large", "NotEnoughDisk", { message: "of Instance small" });
+    const branches = await new GelAccess(name, "small").admin("_operator", listBranches);
+    expect(branches.map((one) => one.name).sort()).toEqual(["_operator", "main"]);
+    await remove("instance", "small");
   });
 
   test("is taken again on its schedule", async () => {

@@ -1,12 +1,15 @@
+import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import { ENTRY_TYPE, keysIn, writeRow } from "../soak/rows.ts";
 import type { GelAccess } from "./gel.ts";
 import { branch, configMap, history } from "./manifests.ts";
 
 export const TWO_ROWS = ["one", "two"];
 
+export const SHOP_HISTORY: Migration[] = history(ENTRY_TYPE);
+
 /** A protected Branch `shop` whose rows the simulator can keep too. */
 export const SHOP: object[] = [
-  configMap("shop", history(ENTRY_TYPE)),
+  configMap("shop", SHOP_HISTORY),
   branch("shop", { protected: true, migrations: { configMaps: ["shop"] } }),
 ];
 

@@ -112,11 +112,12 @@ function isOthers({ key, access: { instance }, context }: Server, record: Snapsh
 export async function sweepSnapshots(server: Server): Promise<void> {
   for (const [uid, { value }] of await server.state.entries<SnapshotRecord>(RECORDS)) {
     if (isOthers(server, value) || server.context.semaphores.isBusy(RECORDS + uid)) continue;
-    await whileTaking(server, uid, () => sweep(server, uid));
+    await whileTaking(server, uid, () => sweepSnapshot(server, uid));
   }
 }
 
-async function sweep(server: Server, uid: string): Promise<void> {
+/** Drops all of a Snapshot's branches but the one that serves. Only for whoever is inside `whileTaking`. */
+export async function sweepSnapshot(server: Server, uid: string): Promise<void> {
   const record = await server.state.entry<SnapshotRecord>(RECORDS + uid);
   const snapshot = record.value && objectOf(server, uid, record.value);
   const kept = snapshot && servable(server, snapshot, record.value)?.branch;

@@ -16,3 +16,7 @@ test("a filling disk first stops new spares, and then takes the others", () => {
   expect(at(61)).toEqual({ drop: [spare("gone", 1)], make: undefined, unaffordable: [a] });
   expect(at(79).drop).toEqual([spare("a", 1), spare("gone", 1)]);
 });
+
+test("a stock that cannot be copied keeps no other from its spares", () => {
+  expect(planRestocking([a, { ...b, failure: "It cannot be copied." }], branches).make).toBe(a);
+});

@@ -12,6 +12,8 @@ export interface Stock {
   bytes?: number;
   /** The Snapshot that it is, as namespace/name. Otherwise it is a template. */
   snapshot?: string;
+  /** Why its last copy has failed, if that was a short while ago. The others must not wait for it. */
+  failure?: string;
 }
 
 export interface Restocking {
@@ -39,7 +41,7 @@ export function planRestocking(
   const fits = ({ bytes = 0 }: Stock): boolean => !disk || disk.used + bytes <= MAKE_UP_TO * disk.usable;
   return {
     drop: branches.filter((name) => isSpare(name) && !kept.includes(name)),
-    make: short.find(fits),
+    make: short.find((stock) => fits(stock) && stock.failure === undefined),
     unaffordable: short.filter((stock) => !fits(stock)),
   };
 }

@@ -13,6 +13,8 @@ export interface Work<T extends Resource> {
   server?: string;
   /** What it depends on. A change ends the wait after a failure. */
   inputs: unknown;
+  /** An attempt reads a whole branch before it can fail, so the wait after a stall grows to hours. */
+  isCostly?: boolean;
   /** What the resource asks for. Once that differs, `stopIfChanged` ends the work. */
   intent?: (object: T) => unknown;
   /** It gives the fields that the status should get, if any. */
@@ -55,13 +57,13 @@ export class TaskSlot<T extends Resource = Resource> {
   }
 
   /** Gives what the resource should say meanwhile. */
-  start({ reason, message, server = "", inputs, intent, run }: Work<T>): NotReady {
+  start({ reason, message, server = "", inputs, isCostly, intent, run }: Work<T>): NotReady {
     const { object, context, reader, request } = this.scope;
     const { uid } = object.metadata;
     const asked = shortHash([uid, intent?.(object)]);
     reader.dependOn(this.topic);
     return context.tasks.start(this.key, {
-      ...{ reason, message, server, uid, run },
+      ...{ reason, message, server, uid, isCostly, run },
       inputs: shortHash([asked, reason, inputs, request(REQUESTS.reconcile)]),
       onChange: () => context.dependencies.changed(this.topic),
       isWanted: () => {

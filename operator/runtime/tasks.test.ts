@@ -48,6 +48,17 @@ test("refused work is tried again after 30 seconds, rising to 10 minutes", async
   expect(waits.at(-1)).toSatisfy((seconds) => seconds >= 540 && seconds <= 600);
 });
 
+test("costly work that keeps failing is tried a few times a day", async () => {
+  let attempts = 0;
+  const reconcile = () =>
+    tasks.progress("a") ?? start(() => (attempts++, refuse()), { onChange: reconcile, isCostly: true });
+  reconcile();
+  await vi.advanceTimersByTimeAsync(86_400_000);
+  attempts = 0;
+  await vi.advanceTimersByTimeAsync(86_400_000);
+  expect([4, 5]).toContain(attempts);
+});
+
 test("a stalled resource stays stalled during a retry, and no longer after one succeeds", async () => {
   start(refuse);
   await vi.advanceTimersByTimeAsync(30_000);

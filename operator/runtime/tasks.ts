@@ -12,6 +12,7 @@ interface TaskSpec {
   uid: string | undefined;
   /** A failure is remembered for as long as this stays the same. */
   inputs: string;
+  isCostly?: boolean;
   /** Called on progress and at the end. */
   onChange: () => void;
   isWanted: () => boolean;
@@ -56,7 +57,11 @@ export function taskKey(kind: Kind, { metadata }: KubeObject): string {
 export class Superseded extends Error {}
 
 /** A refused migration takes locks each time that it is tried, so it is tried less often than a lost connection. */
-const RETRY = { stalled: { firstMs: 30_000, longestMs: 600_000 }, other: { firstMs: 1000, longestMs: 60_000 } };
+const RETRY = {
+  costly: { firstMs: 30_000, longestMs: 21_600_000 },
+  stalled: { firstMs: 30_000, longestMs: 600_000 },
+  other: { firstMs: 1000, longestMs: 60_000 },
+};
 
 /** Slow work, at most one for each resource, outside the reconcile workers. Nothing here has to survive a restart. */
 export class Tasks {
@@ -163,7 +168,8 @@ export class Tasks {
     const notReady =
       error instanceof NotReady ? error : new Waiting("Retrying", `${message} It was cut off: ${explain(error)}`);
     const count = (this.failures.get(key)?.count ?? 0) + 1;
-    const delay = delayAfter(count, notReady instanceof Stalled ? RETRY.stalled : RETRY.other);
+    const ifStalled = spec.isCostly ? RETRY.costly : RETRY.stalled;
+    const delay = delayAfter(count, notReady instanceof Stalled ? ifStalled : RETRY.other);
     this.failures.set(key, { inputs: spec.inputs, notReady, count, retryAt: Date.now() + delay });
     setTimeout(() => spec.onChange(), delay + 10).unref();
   }

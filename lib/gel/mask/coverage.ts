@@ -46,14 +46,23 @@ export class Coverage {
   /** `undefined` for a property that needs a rule and has none. */
   ruleFor({ lineage }: StoredType, path: string, { type }: Property): Rule | "keep" | undefined {
     const owners = lineage.filter((name) => this.has(name, path));
-    const names = [path, "*"].flatMap((ending) => owners.map((owner) => `${owner}.${ending}`));
-    const rule = names.map((name) => this.given.get(name) ?? OF_EXTENSIONS[name]).find(Boolean);
+    const rule = this.nearest(owners, path) ?? this.nearest(owners, "*");
     return rule ?? (type.base === "std::bool" || type.base === ENUM ? "keep" : undefined);
   }
 
   /** The furthest ancestor that has the property, where one rule covers all descendants. */
   originOf({ name, lineage }: StoredType, path: string): string {
     return lineage.findLast((ancestor) => this.has(ancestor, path)) ?? name;
+  }
+
+  /** Of two parents, neither is nearer, and the one with a rule wins over the one with a `keep`. */
+  private nearest(owners: string[], ending: string): Rule | "keep" | undefined {
+    const entryOf = (owner: string): Rule | "keep" | undefined =>
+      this.given.get(`${owner}.${ending}`) ?? OF_EXTENSIONS[`${owner}.${ending}`];
+    const listed = owners.filter(entryOf);
+    const overruled = listed.flatMap((owner) => this.types.get(owner)?.lineage.slice(1) ?? []);
+    const entries = listed.filter((owner) => !overruled.includes(owner)).map(entryOf);
+    return entries.find((entry) => entry !== "keep") ?? entries[0];
   }
 
   private has(name: string, path: string): boolean {

@@ -37,6 +37,18 @@ test("a parent's rule beats a child's star, and a child's own entry beats the pa
   expect(treatmentOf({ rules, keep: ["User.name", ...KEEP] }, "name")).toEqual({ kind: "keep" });
 });
 
+test.for([[["Named", "Contact"]], [["Contact", "Named"]]])(
+  "of the parents %j, the one with a rule wins",
+  ([parents]) => {
+    const types = [
+      ...parents.map((name) => type(name, [property("name")], { abstract: true })),
+      type("User", [property("name")], { parents }),
+    ];
+    const { tables } = planMask(types, { keep: ["Named.name"], rules: { "Contact.name": "name" } });
+    expect(tables.get("User").columns.get("name")).toMatchObject({ rule: "name" });
+  },
+);
+
 test.for([
   [{ rules: { "Usr.name": "name" } }, "The nearest is default::User"],
   [{ rules: { "User.shout": "text" } }, "it is computed"],
@@ -62,4 +74,12 @@ test("a suggested mask is complete", () => {
 test("a suggested mask does not keep what looks personal and cannot be emptied", () => {
   const types = [type("Citizen", [property("ssn", "std::int64", { required: true, exclusive: true })])];
   expect(suggestMask(types)).toEqual({ mask: { rules: {}, keep: [] }, undecided: ["default::Citizen.ssn"] });
+});
+
+test("a suggested mask does not merely shift a date of birth", () => {
+  const types = [type("User", [property("dateOfBirth", "std::datetime"), property("created_at", "std::datetime")])];
+  expect(suggestMask(types).mask.rules).toEqual({
+    "default::User.created_at": "shiftDate",
+    "default::User.dateOfBirth": "empty",
+  });
 });

@@ -10,6 +10,7 @@ const LOOKS_LIKE: [RegExp, Rule][] = [
   [/\b(name|surname|nickname|author)s?\b/, "name"],
 ];
 const PERSONAL_NUMBER = /\b(salary|income|balance|lat|latitude|lon|lng|longitude|ssn|phone|zip|pin|age)\b/;
+const PERSONAL_DATE = /\b(born|birth|birthday|birthdate|dob|died|death)\b/;
 
 export interface Suggestion {
   mask: Required<Pick<Mask, "rules" | "keep">>;
@@ -45,7 +46,7 @@ function ruleFor({ name, type: { base = "", isArray }, required, isMulti, exclus
     .toLowerCase();
   if (base === "std::str") return LOOKS_LIKE.find(([pattern]) => pattern.test(words))?.[1] ?? "text";
   if (base === "std::uuid" || base === "std::bytes") return "hash";
-  if (DATES.includes(base)) return "shiftDate";
+  if (DATES.includes(base) && !PERSONAL_DATE.test(words)) return "shiftDate";
   const isNumber = /int|float|decimal|duration|local_time/.test(base);
   if (isNumber && !PERSONAL_NUMBER.test(words)) return "keep";
   const canBeEmpty = !required || (!isMulti && !exclusive && (isArray || base in EMPTY_VALUES));

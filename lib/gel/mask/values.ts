@@ -27,7 +27,7 @@ export function maskerFor(
 }
 
 function changeFor(key: Buffer, rule: Exclude<BuiltInRule, "empty">, demands: Demands, base: string): Change {
-  if (rule === "shiftDate") return shift(key, base === "std::cal::local_date");
+  if (rule === "shiftDate") return shift(key, base);
   if (base === "std::str") return (value) => Buffer.from(plausibleText(key, rule, demands, value.toString()));
   return (value) => {
     const digest = createHmac("sha256", key).update("bytes/").update(value).digest();
@@ -39,9 +39,13 @@ function changeFor(key: Buffer, rule: Exclude<BuiltInRule, "empty">, demands: De
   };
 }
 
-/** All dates move back by the same number of days, so that constraints on their order and uniqueness still hold. */
-function shift(key: Buffer, isDate: boolean): Change {
-  const days = 30 + (createHmac("sha256", key).update("shiftDate").digest().readUInt32BE() % 336);
+/**
+ * All values of one type move back by the same number of days, so that constraints on their order and uniqueness still
+ * hold. The types differ in that number, since an object's id has the time of its creation and so gives one away.
+ */
+function shift(key: Buffer, base: string): Change {
+  const isDate = base === "std::cal::local_date";
+  const days = 30 + (createHmac("sha256", key).update(`shiftDate/${base}`).digest().readUInt32BE() % 336);
   return (value) => {
     const day = isDate ? value.readInt32BE() : Number(value.readBigInt64BE() / MICROSECONDS_A_DAY);
     if (day < FIRST_DAY_OF_YEAR_2) return value;

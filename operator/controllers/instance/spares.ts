@@ -1,3 +1,4 @@
+import { LRUCache } from "lru-cache";
 import { formatBytes } from "../../../lib/kube/index.ts";
 import { othersSnapshots, snapshotStocks } from "../../provision/snapshots.ts";
 import { makeSpare, planRestocking, spareInTheMaking } from "../../provision/stock.ts";
@@ -13,12 +14,20 @@ import { isTooShortForGel } from "../../server/time-limit.ts";
 /** The Branch that has taken a spare gets the server to itself until it is Ready. */
 const QUIET_MS = 5000;
 
+/** By the original's name, which is random. It is tried again when its entry has expired. */
+const failures = new LRUCache<string, string>({ max: 5000, ttl: 600_000 });
+
 /** Makes one spare at a time, while the server has no other work. The Instance is Ready without them. */
 export async function keepSpares(scope: InstanceScope, server: Server): Promise<void> {
   const { object, status, context, reader } = scope;
   const slot = scope.task.beside("spares");
   const isMaking = slot.running() !== undefined;
-  const stocks = [...(await snapshotStocks(server)), ...(await templateStocks(server))];
+  const stocks = [...(await snapshotStocks(server)), ...(await templateStocks(server))].map((stock) => ({
+    ...stock,
+    failure: failures.get(stock.original),
+  }));
+  for (const { snapshot, failure } of stocks)
+    if (snapshot && failure) status.warn(`Snapshot ${snapshot} gets no spares. ${failure}`);
   const all = (await server.branches()).map(({ name }) => name);
   const others = (await othersSnapshots(server)).flatMap((original) => sparesAmong(all, original));
   const branches = all.filter((name) => !others.includes(name));
@@ -43,15 +52,20 @@ export async function keepSpares(scope: InstanceScope, server: Server): Promise<
 
   // A spare holds back no rollout. But a time limit that it has to relax is put back as soon as no work is left.
   const countsAsWork = isTooShortForGel(object.spec.config);
-  const outcome = slot.start({
+  slot.start({
     ...{ reason: "Creating", message: "Making a spare.", inputs: make.original },
     server: countsAsWork ? server.key : undefined,
     run: async (task) => {
       using own = server.fork(task);
       await own.pause(QUIET_MS);
-      if (countsAsWork || !context.tasks.isBusy(server.key)) await makeSpare(own, task, make).finally(remeasure);
+      if (!countsAsWork && context.tasks.isBusy(server.key)) return;
+      await makeSpare(own, task, make)
+        .catch((error: unknown) => {
+          if (!(error instanceof Stalled)) throw error;
+          own.log.warn({ original: make.original, cause: error.message }, "cannot make a spare");
+          failures.set(make.original, error.message);
+        })
+        .finally(remeasure);
     },
   });
-  if (outcome instanceof Stalled && make.snapshot)
-    status.warn(`Snapshot ${make.snapshot} gets no spares. ${outcome.message}`);
 }

@@ -28,11 +28,18 @@ async function reconcileSnapshot(scope: SnapshotScope): Promise<string> {
 
   using target = await reachTarget(scope);
   const sealed = await sealedOn(target, scope.object);
+  if (!scope.object.spec.mask && (sealed?.masked ?? scope.object.status?.masked)) throw maskRemoved();
   await report(scope, target, sealed);
   const isDue = await scope.status.attempt(() => Promise.resolve(followSchedule(scope, sealed)));
   const isAsked = (scope.request(REQUESTS.refresh) ?? sealed?.request) !== sealed?.request;
   if (!sealed || sealed.inputs !== inputsOf(scope.object) || isAsked || isDue) throw await startTaking(scope, target);
   return `The rows of ${sealed.takenAt} are kept ${sealed.masked ? "masked" : "unmasked"} on Instance ${target.key}.`;
+}
+
+/** An empty `mask:` in a manifest is no mask at all, and must not hand every row to the previews. */
+function maskRemoved(): Stalled {
+  const way = "Put it back. For an unmasked copy, delete the Snapshot and create it again.";
+  return new Stalled("MaskIncomplete", `spec.mask has been removed, so the masked copy is not refreshed. ${way}`);
 }
 
 async function reachTarget(scope: SnapshotScope): Promise<Server> {

@@ -1,15 +1,13 @@
 import { REQUESTS, shortHash, type Snapshot } from "../../../crds/index.ts";
 import { listExtensions, measureDisk } from "../../../lib/gel/branches.ts";
-import { listPackages } from "../../../lib/gel/extensions.ts";
 import { recheckExclusive } from "../../../lib/gel/mask/queries.ts";
 import { BadMask } from "../../../lib/gel/mask/rules.ts";
 import { ensureSigningKey } from "../../../lib/gel/settings/branch-secrets.ts";
-import { compareVersions, formatVersion, readVersion } from "../../../lib/gel/version.ts";
 import { timestampOf } from "../../../lib/kube/index.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
 import { fillByJob } from "../../provision/fill-job.ts";
 import { provision, type Source } from "../../provision/pipeline.ts";
-import { seal, whileTaking, workplaceOn } from "../../provision/snapshots.ts";
+import { seal, sweepSnapshot, whileTaking, workplaceOn } from "../../provision/snapshots.ts";
 import { Stalled, type NotReady, type Scope, type Task } from "../../runtime/index.ts";
 import type { SnapshotScope } from "../../runtime/reconcile-scope.ts";
 import { connectionTo } from "../../server/access.ts";
@@ -20,6 +18,7 @@ import { inTurn } from "../../server/turns.ts";
 import type { Connection, Request } from "../../worker/contract.ts";
 import { asNotReady, checkMask, ensureMaskKey } from "./masking.ts";
 import { usableSource } from "./source.ts";
+import { refuseUnfitTarget } from "./target.ts";
 
 interface Taking {
   scope: Scope<Snapshot>;
@@ -44,6 +43,7 @@ export async function startTaking(scope: SnapshotScope, reached: Server): Promis
     reason: "Refreshing",
     message: `Copying branch ${branch.gelName} to Instance ${reached.key}.`,
     server: reached.key,
+    isCostly: true,
     inputs: [branch.status?.revision, reached.access.instance.metadata.generation, scope.request(REQUESTS.refresh)],
     intent: (snapshot) => [inputsOf(snapshot), snapshot.spec.to, snapshot.spec.suspend],
     run: async (task) => {
@@ -59,7 +59,9 @@ export async function startTaking(scope: SnapshotScope, reached: Server): Promis
 
 async function take(taking: Taking, branch: string): Promise<void> {
   const { scope, task, source, target, masking } = taking;
-  await refuseUnfitTarget(taking, branch);
+  // An unmasked copy must not outlast the first masked refresh, during which the Instance's own sweep stays away.
+  await sweepSnapshot(target, scope.object.metadata.uid ?? "");
+  await refuseUnfitTarget(source, target, branch);
   const plan = masking && (await checkMask(await source.on(branch), masking.mask));
   const takenAt = timestampOf(new Date());
 
@@ -103,20 +105,4 @@ function streamed({ scope, source, masking }: Taking, branch: string): Source {
       return {};
     },
   };
-}
-
-async function refuseUnfitTarget({ source, target }: Taking, branch: string): Promise<void> {
-  if (source.key === target.key) return;
-  const [from, to] = [await readVersion(await source.management()), await readVersion(await target.management())];
-  if (compareVersions(to, from) < 0) {
-    const versions = `has Gel ${formatVersion(to)}, and the source has ${formatVersion(from)}`;
-    throw new Stalled("VersionRefused", `Instance ${target.key} ${versions}. Upgrade it first.`);
-  }
-  const packages = await listPackages(await target.management());
-  const missing = (await listExtensions(await source.on(branch))).filter((name) => !packages.includes(name));
-  if (missing.length === 0) return;
-  throw new Stalled(
-    "CopyFailed",
-    `Instance ${target.key} lacks the extension ${missing.join(", ")}. Give it an image that has it.`,
-  );
 }

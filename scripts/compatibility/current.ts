@@ -2,10 +2,9 @@ import type { Command } from "commander";
 import { COMMANDS } from "../../cli/commands/index.ts";
 import { buildProgram } from "../../cli/program.ts";
 import { schemaOf, type Definition, type Schema } from "../../crds/schemas/definition.ts";
-import type { Caches } from "../../lib/kube/caches.ts";
-import { Metrics } from "../../operator/metrics/metrics.ts";
 import { FLAGS } from "../../operator/options.ts";
 import { DEFINITIONS } from "../generate/crds.ts";
+import { ownMetrics } from "../own-metrics.ts";
 import type { Entry } from "./entries.ts";
 import { SECRET_KEYS } from "./secret-keys.ts";
 import valuesSchema from "../../charts/gel-operator/values.schema.json" with { type: "json" };
@@ -80,12 +79,7 @@ function typeOf(schema: Schema): string {
 }
 
 function metricEntries(): Entry[] {
-  // Only a scrape reads the caches.
-  const { registry } = new Metrics({ of: () => ({ onChange: () => undefined }) } as unknown as Caches, () => false);
-  const metrics = registry.getMetricsAsArray() as unknown as { name: string; type: string; labelNames: string[] }[];
-  return metrics
-    .filter(({ name }) => name.startsWith("gel_operator_"))
-    .map(({ name, type, labelNames }) => ({ name: `metric ${name}`, type, labels: labelNames }));
+  return ownMetrics().map(({ name, type, labelNames }) => ({ name: `metric ${name}`, type, labels: labelNames }));
 }
 
 function flagEntries(): Entry[] {

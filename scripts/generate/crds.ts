@@ -4,6 +4,7 @@ import { branchDefinition } from "../../crds/schemas/branch.ts";
 import { customResourceDefinition, type Definition } from "../../crds/schemas/definition.ts";
 import { instanceDefinition } from "../../crds/schemas/instance.ts";
 import { snapshotDefinition } from "../../crds/schemas/snapshot.ts";
+import { metricReference } from "./metric-reference.ts";
 import { resourceReference, reasonsPage } from "./resource-reference.ts";
 
 export const DEFINITIONS: Definition[] = [instanceDefinition, branchDefinition, backupDefinition, snapshotDefinition];
@@ -15,6 +16,7 @@ export function generatedFiles(): Map<string, string> {
   const files = new Map([
     ["docs/reference/resources.md", resourceReference(DEFINITIONS)],
     ["docs/reference/reasons.md", reasonsPage()],
+    ["docs/reference/metrics.md", metricReference()],
   ]);
   for (const definition of DEFINITIONS) {
     const yaml =

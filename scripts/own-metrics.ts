@@ -1,0 +1,16 @@
+import type { Caches } from "../lib/kube/caches.ts";
+import { Metrics } from "../operator/metrics/metrics.ts";
+
+interface Metric {
+  name: string;
+  type: string;
+  help: string;
+  labelNames: string[];
+}
+
+/** The operator's metrics, without those of Node. */
+export function ownMetrics(): Metric[] {
+  // Only a scrape reads the caches.
+  const { registry } = new Metrics({ of: () => ({ onChange: () => undefined }) } as unknown as Caches, () => false);
+  return (registry.getMetricsAsArray() as unknown as Metric[]).filter(({ name }) => name.startsWith("gel_operator_"));
+}

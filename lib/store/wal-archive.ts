@@ -6,8 +6,10 @@ export interface WalArchive {
   /** The end of its oldest base backup, and of its newest. Absent if none is complete with its WAL. */
   from?: string;
   lastBaseBackup?: string;
-  /** When its newest WAL was written to the bucket. Its last commit is earlier. */
+  /** When the newest WAL that a recovery can reach was written to the bucket. Its last commit is earlier. */
   lastWal?: string;
+  /** WAL is missing after its newest base backup, and what follows the gap is out of reach. */
+  hasGap?: boolean;
   postgresMajor?: number;
 }
 
@@ -20,8 +22,6 @@ export async function archivesAmong(store: Store, files: string[]): Promise<WalA
   for (const path of new Set(files.flatMap((file) => MEMBER.exec(file)?.[1] ?? []))) {
     const wal = files.filter((file) => file.startsWith(`${path}/wals/`) && SEGMENT.test(file)).sort();
     const segments = new Set(wal.map((file) => SEGMENT.exec(file)?.[1]));
-    const newest = wal.at(-1);
-    const lastWal = newest && (await store.writtenAt?.(newest))?.toISOString();
     const complete: Record<string, string | undefined>[] = [];
     for (const file of files.filter((one) => one.startsWith(`${path}/base/`) && one.endsWith("/backup.info"))) {
       const lines = ((await readText(store, file)) ?? "").matchAll(/^(\w+)=(.*)$/gm);
@@ -30,9 +30,28 @@ export async function archivesAmong(store: Store, files: string[]): Promise<WalA
         complete.push(info);
     }
     const ends = complete.map(({ end_time = "" }) => new Date(end_time).toISOString()).sort();
+    const reached = beforeGap(wal, Math.max(...complete.map(({ end_wal = "" }) => positionOf(`/${end_wal}`))));
+    const newest = reached.at(-1);
+    const lastWal = newest && (await store.writtenAt?.(newest))?.toISOString();
+    const hasGap = reached.length < wal.length || undefined;
     const version = complete[0]?.version;
     const postgresMajor = version === undefined ? undefined : Math.floor(Number(version) / 10_000);
-    archives.push({ path, from: ends[0], lastBaseBackup: ends.at(-1), lastWal, postgresMajor });
+    archives.push({ path, from: ends[0], lastBaseBackup: ends.at(-1), lastWal, hasGap, postgresMajor });
   }
   return archives;
+}
+
+/** The files up to the first segment after `start` that no timeline has. */
+function beforeGap(wal: string[], start: number): string[] {
+  const positions = new Set(wal.map(positionOf));
+  if (!positions.has(start)) return wal;
+  let end = start;
+  while (positions.has(end + 1)) end++;
+  return wal.filter((file) => positionOf(file) <= end);
+}
+
+/** A segment's name is its timeline and the two halves of its number. With 16 MiB each, the lower half is one byte. */
+function positionOf(file: string): number {
+  const name = SEGMENT.exec(file)?.[1] ?? "";
+  return parseInt(name.slice(8, 16) + name.slice(22), 16);
 }

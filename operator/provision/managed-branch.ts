@@ -23,6 +23,8 @@ export interface BranchRecord {
   /** The uid of the object that made it; absent if it was adopted. */
   createdBy?: string;
   usedTokens: string[];
+  /** A hash of the token and the time of the last reset that was to a time in the future. */
+  futureReset?: string;
   resetAt?: string;
   /** It has not reached its first target yet, so there is nothing for a gate to protect. */
   unfinished?: boolean;

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { canBackUp, KEYS } from "../../backup/bucket.ts";
 import { writeRow } from "../../soak/rows.ts";
-import { kubectl } from "../../support/cluster.ts";
+import { clusterEnv, kubectl, spawnOnNode } from "../../support/cluster.ts";
 import { useFixture } from "../../support/fixture.ts";
 import { once } from "../../support/once.ts";
 import { instance, secret } from "../../support/resources.ts";
@@ -35,6 +35,16 @@ function recover(name, from, keys = KEYS) {
 }
 
 describe.runIf(canBackUp)("an Instance from an archive", { timeout: 1_200_000 }, () => {
+  test("is found by gelctl, with its window", async () => {
+    const { path, time } = await loseTheNamespace();
+    const { name, endpoint, caFile } = old.bucket;
+    const args = ["backup", "list", `--bucket=s3://${name}/gel`, `--endpoint=${endpoint}`, `--ca-file=${caFile}`];
+    const env = { ...clusterEnv, ...KEYS, AWS_EC2_METADATA_DISABLED: "true" };
+    const [archive] = JSON.parse((await spawnOnNode("gelctl", [...args, "--output=json"], { env })).stdout);
+    expect(archive).toMatchObject({ kind: "archive", path, postgresMajor: 17 });
+    expect([archive.from < time, archive.lastWal > archive.from, archive.hasGap]).toEqual([true, true, undefined]);
+  });
+
   test.for([
     ["a path without one", () => ({ archive: { path: "nothing/here" } }), KEYS, "has no WAL archive"],
     ["a time before it", () => ({ time: "2020-01-01T00:00:00Z" }), KEYS, "begins at"],

@@ -22,7 +22,7 @@ async function serve({ apply, until, gel }, spec) {
 
 describe.runIf(canBackUp)("an embedded Instance", { timeout: 1_500_000 }, () => {
   const { apply, get, list, patch, until, gel, reconcile, name } = embedded;
-  const storage = { size: "2Gi", storageClassName: "standard" };
+  const storage = { size: "12Gi", storageClassName: "standard" };
   const running = once(() => serve(embedded, { storage }));
   const edit = (spec) => patch("instance", "app", { spec });
   const moveWith = (more) => edit({ storage: null, replicas: 2, postgres: { managed: { ...managed, ...more } } });
@@ -67,6 +67,7 @@ describe.runIf(canBackUp)("an embedded Instance", { timeout: 1_500_000 }, () => 
       move: { oldStorage: "PVC app-gel" },
       postgres: { primary: "app-pg-1" },
     });
+    expect((await get(CLUSTERS, "app-pg")).spec.storage.size).toBe(storage.size);
     await writer.writesAfter(Date.now());
     const acknowledged = (await writer.rows()).map(({ key }) => key);
     expect(await rowsInShop(gel)).toEqual(expect.arrayContaining([...TWO_ROWS, ...acknowledged]));
@@ -89,11 +90,13 @@ describe.runIf(canBackUp)("an embedded Instance", { timeout: 1_500_000 }, () => 
 
 describe.runIf(canBackUp)("an Instance on a DSN", { timeout: 1_500_000 }, () => {
   const { apply, patch, until, gel } = tenant;
+  const onDsn = { dsnSecretRef: { name: "pg", key: "uri" }, tenantId: "first" };
+  const moved = { postgres: { dsnSecretRef: null, tenantId: null, managed } };
   const postgres = new TestPostgres();
   afterAll(() => postgres.destroy());
   const running = once(async () => {
     await apply(secret("pg", { uri: await postgres.createForGel() }));
-    await serve(tenant, { postgres: { dsnSecretRef: { name: "pg", key: "uri" }, tenantId: "first" } });
+    await serve(tenant, { postgres: onDsn });
   });
 
   test("says that its role may not create an extension", async () => {
@@ -107,10 +110,21 @@ describe.runIf(canBackUp)("an Instance on a DSN", { timeout: 1_500_000 }, () => 
 
   test("moves, and keeps its Cluster once the old storage is let go", async () => {
     await running();
-    await patch("instance", "app", { spec: { postgres: { dsnSecretRef: null, tenantId: null, managed } } });
+    await patch("instance", "app", { spec: moved });
     const { move } = (await until.instance("app", "Ready", phase("Switched"))).status;
     expect(move.oldStorage).toBe("tenant first");
     await postgres.stop();
+    expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
+
+    // The way back leads nowhere now, and is taken back.
+    await patch("instance", "app", {
+      spec: { postgres: { ...onDsn, managed: null }, upgrade: { acceptDataLoss: move.id } },
+    });
+    await eventually(async () => expect((await tenant.get("instance", "app")).status.move.phase).toBe("WentBack"), {
+      timeout: 180_000,
+    });
+    await patch("instance", "app", { spec: { ...moved, upgrade: null } });
+    await until.instance("app", "Ready", phase("Switched"));
     expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
 
     await patch("instance", "app", { spec: { upgrade: { deleteOldStorage: move.id } } });

@@ -1,13 +1,16 @@
 import { randomBytes } from "node:crypto";
 import { compactTime, GROUP, shortHash, type Destination } from "../../../crds/index.ts";
+import { timestampOf } from "../../../lib/kube/index.ts";
 import { conditionOf, type Cluster } from "./kinds.ts";
 
 /** On a Cluster: the folder of its archive. Two Clusters must never write to the same one. */
 export const ARCHIVE_ID = `${GROUP}/archive-id`;
 
-/** On a Cluster: the bucket that its archive began in, and the one that it goes to now. */
+/** On a Cluster: the bucket that its archive began in, the one that it goes to now, and since when. */
 const BUCKETS = `${GROUP}/archive-buckets`;
 const OFF = "off";
+/** A bucket that fails within this time is taken never to have worked. */
+const AT_ONCE_MS = 300_000;
 
 export function archiveIdOf(live: Cluster | undefined): string {
   return live?.metadata.annotations?.[ARCHIVE_ID] ?? `${compactTime(new Date())}-${randomBytes(3).toString("hex")}`;
@@ -22,9 +25,12 @@ export function archiveMarks(
   s3: Destination["s3"],
 ): { id: string; annotations: Record<string, string> } {
   const wanted = s3 ? shortHash([s3.endpoint, s3.bucket, s3.prefix]) : OFF;
-  const [first = wanted, last = wanted] = live?.metadata.annotations?.[BUCKETS]?.split(",") ?? [];
-  const isFailing = conditionOf(live, "ContinuousArchiving", "False") !== undefined;
-  const hasGap = wanted !== last && (last === OFF || (last !== first && !isFailing));
+  const now = timestampOf(new Date());
+  const [first = wanted, last = wanted, since = now] = live?.metadata.annotations?.[BUCKETS]?.split(",") ?? [];
+  const failingSince = conditionOf(live, "ContinuousArchiving", "False")?.lastTransitionTime;
+  const neverWorked = Date.parse(failingSince ?? "") - Date.parse(since) < AT_ONCE_MS;
+  const hasGap = wanted !== last && (last === OFF || (last !== first && !neverWorked));
+  const buckets = [hasGap ? wanted : first, wanted, wanted === last ? since : now].join();
   const id = archiveIdOf(hasGap ? undefined : live);
-  return { id, annotations: { [ARCHIVE_ID]: id, [BUCKETS]: [hasGap ? wanted : first, wanted].join() } };
+  return { id, annotations: { [ARCHIVE_ID]: id, [BUCKETS]: buckets } };
 }

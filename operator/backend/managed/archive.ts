@@ -8,6 +8,8 @@ import { conditionOf, OBJECT_STORES, PLUGIN, SCHEDULED_BACKUPS, type Cluster } f
 
 export type S3 = NonNullable<api.Destination["s3"]>;
 
+const FIRST_BACKUP_RETRY_MS = 120_000;
+
 /** The bucket, if the Instance archives to one. */
 export function archiveBucketOf({ spec }: api.Instance): S3 | undefined {
   const [enabled, s3] = [spec.postgres?.managed?.archive?.enabled, spec.backups?.destination.s3];
@@ -84,15 +86,19 @@ export async function objectStore(scope: Scope, name: string, s3: S3, folder: st
   };
 }
 
-/** One that is new takes a backup at once, so it is made again for another archive or another bucket. */
+/** One that is new takes a backup at once, so it is made again for another archive or bucket, or a failed first backup. */
 export async function ensureBaseBackups(scope: Scope<api.Instance>, cluster: Cluster | undefined): Promise<void> {
-  const { spec } = scope.object;
+  const { spec, status } = scope.object;
   const [name, s3, id] = [api.postgresName(scope.name), archiveBucketOf(scope.object), archiveIdOf(cluster)];
   if (!s3) return scope.applier.discard(SCHEDULED_BACKUPS, name);
   if (!conditionOf(cluster, "ContinuousArchiving", "True")) return;
   const place = api.shortHash([s3.endpoint, api.locationOf({ s3 }, id)]);
   const live = await scope.applier.find(SCHEDULED_BACKUPS, name);
-  if (live && live.metadata.annotations?.[ARCHIVE_ID] !== place)
+  const hasNone =
+    status?.recoverable === undefined &&
+    conditionOf(cluster, "LastBackupSucceeded", "False")?.reason === "LastBackupFailed" &&
+    Date.now() - Date.parse(live?.metadata.creationTimestamp ?? "") > FIRST_BACKUP_RETRY_MS;
+  if (live && (live.metadata.annotations?.[ARCHIVE_ID] !== place || hasNone))
     await scope.applier.delete(SCHEDULED_BACKUPS, live.metadata);
   const schedule = (spec.postgres?.managed?.archive?.baseBackupSchedule ?? api.DEFAULT_BASE_BACKUP_SCHEDULE).trim();
   await ensureIfInstalled(scope, SCHEDULED_BACKUPS, {

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { clusterSpec } from "./cluster-spec.ts";
+import { clusterSpec, imageFor, imageMark } from "./cluster-spec.ts";
 
 const specOf = (managed, spec = {}, live) =>
-  clusterSpec({ metadata: { name: "app" }, spec }, managed, live && { spec: live }, {});
+  clusterSpec({ metadata: { name: "app" }, spec }, managed, live && { metadata: {}, spec: live }, {});
 
 test.for([
   [{}, "required"],
@@ -21,6 +21,17 @@ test("Gel's settings get Postgres's names and units", () => {
 test("a Cluster keeps its image and its size when the spec is taken back", () => {
   const live = { imageName: "registry:5000/postgresql:16.4@sha256:ab", storage: { size: "20Gi" } };
   expect(specOf({}, {}, live)).toMatchObject(live);
+});
+
+test("a revert of imageName brings back the image from before", () => {
+  const after = (live, managed) => ({
+    metadata: { annotations: imageMark(managed, live) },
+    spec: { imageName: imageFor(managed, live) },
+  });
+  const first = { metadata: {}, spec: { imageName: "postgresql:17.1" } };
+  const mistyped = after(after(first, {}), { imageName: "postgresql:17-typo" });
+  expect(mistyped.spec.imageName).toBe("postgresql:17-typo");
+  expect(after(mistyped, {}).spec.imageName).toBe("postgresql:17.1");
 });
 
 test.for([

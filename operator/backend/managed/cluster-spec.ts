@@ -108,9 +108,18 @@ export function clusterSpec(
   return merged;
 }
 
+/** On a Cluster: its image when the spec last named none. A revert of `imageName` goes back to that. */
+const UNNAMED_IMAGE = `${api.GROUP}/unnamed-image`;
+
+export function imageMark(managed: api.ManagedPostgres, live: Cluster | undefined): Record<string, string> {
+  const image = managed.imageName ? live?.metadata.annotations?.[UNNAMED_IMAGE] : imageFor(managed, live);
+  return image ? { [UNNAMED_IMAGE]: image } : {};
+}
+
 /** A Cluster keeps the image that it has unless the spec names one, so that a new operator restarts no database. */
 export function imageFor({ imageName }: api.ManagedPostgres, live: Cluster | undefined): string {
-  const image = imageName ?? live?.spec.imageName ?? api.DEFAULT_POSTGRES_IMAGE;
+  const kept = live?.metadata.annotations?.[UNNAMED_IMAGE] ?? live?.spec.imageName;
+  const image = imageName ?? kept ?? api.DEFAULT_POSTGRES_IMAGE;
   const [major, has] = [image, live?.spec.imageName ?? image].map(majorOf);
   const problem =
     major === undefined || Number.isNaN(major)

@@ -8,7 +8,7 @@ import { stopPods } from "../pods.ts";
 import { dsnSecretName } from "../tenant/pod.ts";
 import { archiveMarks } from "./archive-id.ts";
 import { archiveBucketOf, ensureBaseBackups, ensureObjectStore } from "./archive.ts";
-import { clusterSpec, imageFor, KILL_IF_FROZEN, majorOf } from "./cluster-spec.ts";
+import { clusterSpec, imageFor, imageMark, KILL_IF_FROZEN, majorOf } from "./cluster-spec.ts";
 import { diagnoseCluster } from "./diagnose.ts";
 import { ensureIfInstalled } from "./install.ts";
 import { CLUSTERS, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
@@ -35,6 +35,7 @@ export async function ensureCluster(
     throw new WrongStorage("missing");
   }
   if (live && origin) await requireOrigin(scope, live);
+  if (live && record.expected === undefined) await restartIfCorrected(scope, managed, live);
 
   const findings: Findings = { warnings: from && !origin ? [ORIGIN_IS_SPENT] : [] };
   try {
@@ -54,10 +55,20 @@ export async function ensureCluster(
 /** For a move: the Instance's pods serve from elsewhere meanwhile. */
 export async function receiveData(scope: Scope<Instance>, managed: ManagedPostgres): Promise<void> {
   const live = await scope.applier.find(CLUSTERS, postgresName(scope.name));
+  if (live) await restartIfCorrected(scope, managed, live);
   await applyCluster(scope, managed, live);
   // Commits wait for a standby, and the pods are stopped for the move.
   if (!live?.status?.readyInstances || live.status.readyInstances < (live.spec.instances ?? 0))
     throw await explainStart(scope, live);
+}
+
+/** CloudNativePG waits for ever for the Job and the PVC of a first server, even when their cause has been corrected. */
+async function restartIfCorrected(scope: Scope<Instance>, managed: ManagedPostgres, live: Cluster): Promise<void> {
+  if (live.status?.phase !== "Setting up primary" || live.status.currentPrimary) return;
+  const inputsOf = ({ imageName, storage }: Cluster["spec"]): string => [imageName, storage?.storageClass].join();
+  if (inputsOf(clusterSpec(scope.object, managed, undefined, {})) === inputsOf(live.spec)) return;
+  await scope.applier.delete(CLUSTERS, live.metadata, { unchanged: true });
+  throw new Waiting("Starting", `Cluster ${live.metadata.name} never had a server, and is made again.`);
 }
 
 async function explainStart(scope: Scope, live: Cluster | undefined): Promise<NotReady> {
@@ -79,7 +90,7 @@ async function applyCluster(
 ): Promise<void> {
   const name = postgresName(scope.name);
   if (!scope.object.spec.networkPolicy) await scope.applier.discard(NETWORK_POLICIES, name);
-  else await scope.applier.ensure(NETWORK_POLICIES, postgresNetworkPolicy(scope));
+  else await scope.applier.ensure(NETWORK_POLICIES, postgresNetworkPolicy(scope, name));
   const s3 = archiveBucketOf(scope.object);
   const marks = archiveMarks(live, s3);
   const archiving = s3 ? await ensureObjectStore(scope, s3, marks.id) : {};
@@ -97,6 +108,7 @@ async function applyCluster(
         ...marks.annotations,
         [HIBERNATION]: hibernates ? "on" : "off",
         ...KILL_IF_FROZEN,
+        ...imageMark(managed, live),
         ...originMark(origin, live),
       },
     },

@@ -14,7 +14,7 @@ export interface Cluster extends KubeObject {
     bootstrap?: { recovery?: object };
     imageName?: string;
     instances?: number;
-    storage?: { size?: string };
+    storage?: { size?: string; storageClass?: string };
   };
   status?: {
     phase?: string;

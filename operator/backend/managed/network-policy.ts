@@ -1,5 +1,5 @@
-import { LABELS, postgresName, type Instance } from "../../../crds/index.ts";
-import type { Unmodelled } from "../../../lib/kube/index.ts";
+import { LABELS, type Instance } from "../../../crds/index.ts";
+import type { Metadata, Unmodelled } from "../../../lib/kube/index.ts";
 import { operatorPeer } from "../../manifests/networking.ts";
 import { selectorOf } from "../../manifests/pod-template.ts";
 import type { Scope } from "../../runtime/index.ts";
@@ -8,8 +8,9 @@ import { CLUSTER_LABEL } from "./kinds.ts";
 const [POSTGRES, STATUS, METRICS] = [5432, 8000, 9187];
 
 /** The peers in `spec.networkPolicy` may read Postgres's metrics. They reach its data only through Gel. */
-export function postgresNetworkPolicy({ object, name, namespace, context }: Scope<Instance>): Unmodelled {
-  const own = { [CLUSTER_LABEL]: postgresName(name) };
+export function postgresNetworkPolicy(scope: Scope<Instance>, cluster: string, at?: Partial<Metadata>): Unmodelled {
+  const { object, name, namespace, context } = scope;
+  const own = { [CLUSTER_LABEL]: cluster };
   const pods = [own, selectorOf(object), { [LABELS.jobFor]: name }].map((matchLabels) => ({
     podSelector: { matchLabels },
   }));
@@ -19,7 +20,7 @@ export function postgresNetworkPolicy({ object, name, namespace, context }: Scop
   };
   const peers = object.spec.networkPolicy?.from ?? [];
   return {
-    metadata: { name: postgresName(name), namespace },
+    metadata: { name: cluster, namespace, ...at },
     spec: {
       podSelector: { matchLabels: own },
       policyTypes: ["Ingress"],

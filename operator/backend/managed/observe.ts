@@ -26,9 +26,11 @@ const STANDBYS = `select application_name as name, (pg_current_wal_lsn() - repla
 export async function observeCluster(scope: Scope<Instance>): Promise<Findings> {
   const name = postgresName(scope.name);
   const cluster = await scope.reader.fetch(CLUSTERS, name);
-  if (!cluster || !scope.applier.owns(cluster)) return { status: { postgres: undefined } };
-  if (scope.object.spec.stopped)
-    return { status: { postgres: { archivePath: scope.object.status?.postgres?.archivePath } } };
+  if (!cluster || !scope.applier.owns(cluster) || scope.object.spec.stopped) {
+    // The archive outlasts the Cluster, and is the way back from its loss.
+    const { archivePath } = scope.object.status?.postgres ?? {};
+    return { status: { postgres: archivePath === undefined ? undefined : { archivePath } } };
+  }
 
   const { currentPrimary: primary, readyInstances = 0 } = cluster.status ?? {};
   const archives = archiveBucketOf(scope.object) !== undefined;

@@ -3,6 +3,7 @@ import { archivesAmong } from "../../../lib/store/wal-archive.ts";
 import { problemWith } from "./origin.ts";
 
 const [BEGIN, END] = ["000000010000000000000002", "000000010000000000000003"];
+const WITH_GAP = { segments: [BEGIN, END, "000000010000000000000005"] };
 
 async function archiveWith({ status = "DONE", version = 170005, segments = [BEGIN, END] }) {
   const info = { status, version, begin_wal: BEGIN, end_wal: END, end_time: "2026-01-01 00:00:00+00:00" };
@@ -16,7 +17,14 @@ test.for([undefined, "2026-01-02T00:00:00Z"])("a whole archive can be recovered 
   expect(problemWith(await archiveWith({}), time, 17)).toBeUndefined();
 });
 
+test("an archive goes on across a failover, and up to a gap", async () => {
+  const failedOver = await archiveWith({ segments: [BEGIN, END, "000000020000000000000004"] });
+  expect(problemWith(failedOver, undefined, 17)).toBeUndefined();
+  expect(problemWith(await archiveWith(WITH_GAP), "2026-01-02T00:00:00Z", 17)).toBeUndefined();
+});
+
 test.for([
+  ["a gap after its base backup", WITH_GAP, undefined, "lacks some WAL"],
   ["a base backup that has not ended", { status: "STARTED" }, undefined, "no base backup that is complete"],
   ["a base backup without its last WAL", { segments: [BEGIN] }, undefined, "no base backup that is complete"],
   ["another major version", { version: 160009 }, undefined, "is from Postgres 16"],

@@ -121,12 +121,14 @@ export function problemWith(
   major: number,
 ): string | undefined {
   if (!archive) return "has no WAL archive. gelctl backup list --bucket shows what there is";
-  const { from, lastWal, postgresMajor = major } = archive;
+  const { from, lastWal, hasGap, postgresMajor = major } = archive;
   if (from === undefined) return "has no base backup that is complete with its WAL";
   if (postgresMajor !== major)
     return `is from Postgres ${postgresMajor}. Set spec.postgres.managed.imageName to an image of that`;
   if (time !== undefined && Date.parse(time) < Date.parse(from)) return `begins at ${from}, which is after ${time}`;
   const end = Math.min(Date.now(), lastWal === undefined ? Infinity : Date.parse(lastWal));
+  if (hasGap && !(Date.parse(time ?? "") <= end))
+    return `lacks some WAL, so it reaches from ${from} only to ${timestampOf(end)} at the latest. Give a time before that`;
   return time !== undefined && Date.parse(time) > end
     ? `reaches from ${from} to ${timestampOf(end)} at the latest, and not to ${time}. Without a time, you get all that it has`
     : undefined;

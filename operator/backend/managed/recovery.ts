@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { postgresName, type Instance } from "../../../crds/index.ts";
-import { timestampOf, type OwnerReference } from "../../../lib/kube/index.ts";
+import { NETWORK_POLICIES, timestampOf, type OwnerReference } from "../../../lib/kube/index.ts";
 import { Stalled, Waiting, type Scope, type Task } from "../../runtime/index.ts";
 import type { Recovery } from "../backend.ts";
 import { serverPodOf } from "../pods.ts";
@@ -11,6 +11,7 @@ import { describePhase } from "./cluster.ts";
 import { diagnoseCluster } from "./diagnose.ts";
 import { CLUSTERS, type Cluster } from "./kinds.ts";
 import { dsnWith, filesFor, onPrimary } from "./login.ts";
+import { postgresNetworkPolicy } from "./network-policy.ts";
 
 const POLL_MS = 1000;
 const ARCHIVING_MS = 300_000;
@@ -38,6 +39,9 @@ export function recoveryTo(scope: Scope<Instance>, time: Date, name: string): Re
       const source = await scope.applier.find(CLUSTERS, postgresName(scope.name));
       if (!source) throw new Stalled("RecoveryFailed", `Cluster ${postgresName(scope.name)} is gone.`);
       await archiveUpTo(scope, time, task);
+      // The temporary server's own policy has the plain name.
+      const policy = postgresNetworkPolicy(scope, name, { name: postgresName(name), ownerReferences: [owner] });
+      if (scope.object.spec.networkPolicy) await scope.applier.ensure(NETWORK_POLICIES, policy);
       await scope.applier.create(CLUSTERS, recoveringCluster(source, time, name, owner));
       await awaitRecovery(scope, name, task);
     },

@@ -1,10 +1,10 @@
-import { beforeEach, expect, test, vi } from "vitest";
+import { beforeEach, expect, onTestFinished, test, vi } from "vitest";
 import { BRANCHES, isRestore } from "../../../crds/index.ts";
 import { MemoryServer } from "../../../e2e/support/memory-server.ts";
 import { scopeAmong } from "../../../e2e/support/scope.ts";
 import { finishSwap } from "../../provision/swap.ts";
 import { Dependencies } from "../../runtime/dependencies.ts";
-import { NotReady } from "../../runtime/not-ready.ts";
+import { NotReady, Stalled } from "../../runtime/not-ready.ts";
 import { Tasks } from "../../runtime/tasks.ts";
 import { bootstrapSourceFor } from "./bootstrap.ts";
 import { ensureBranchExists, replaceLost, reportTokens, resetIfAsked } from "./create.ts";
@@ -89,6 +89,21 @@ test.for([
   expect(await apply({ reset: { token: "t1", ...reset } })).toBe("Ready");
   expect(rows()).toBe(rebuilt);
   expect(object.status).toMatchObject({ resetToken: "t1", usedResetTokens: ["t1"] });
+});
+
+test("a reset to a time in the future does not act when that time has come", async () => {
+  await inUse();
+  const from = { branch: "app", time: new Date(Date.now() + 7_200_000).toISOString() };
+  vi.mocked(bootstrapSourceFor).mockRejectedValueOnce(new Stalled("RecoveryFailed", "It is in the future."));
+  edit({ reset: { token: "t1", from } });
+  expect(await reconcile()).toBe("RecoveryFailed");
+
+  const clock = vi.spyOn(Date, "now").mockReturnValue(Date.parse(from.time) + 1000);
+  onTestFinished(() => clock.mockRestore());
+  expect(await apply()).toBe("RecoveryFailed");
+  expect(rows()).toBe("users' rows");
+  expect(await apply({ reset: { token: "t2", from } })).toBe("Ready");
+  expect(rows()).toBe("from app");
 });
 
 test("a token acts once, also if the status is lost", async () => {

@@ -1,4 +1,4 @@
-import { isRestore, type Branch, type Origin } from "../../../crds/index.ts";
+import { isRestore, shortHash, type Branch, type Origin } from "../../../crds/index.ts";
 import type { BranchRecord, ManagedBranch } from "../../provision/managed-branch.ts";
 import { provision } from "../../provision/pipeline.ts";
 import { swapIn } from "../../provision/swap.ts";
@@ -91,8 +91,20 @@ export async function resetIfAsked(scope: BranchScope, branch: ManagedBranch, wa
     scope.status.block(new Stalled("Protected", `${problem} ${way}`));
     return;
   }
-  const source = await bootstrapSourceFor(scope, branch, resetOrigin(scope.object, branch), wanted);
+  const origin = resetOrigin(scope.object, branch);
+  if (origin?.time !== undefined) await refuseOnceFuture(branch, token, origin.time);
+  const source = await bootstrapSourceFor(scope, branch, origin, wanted);
   throw rebuild(scope, branch, source, { reason: "Resetting", token });
+}
+
+/** A recovery refuses a future time. When that time comes, the reset must not replace the branch with nobody watching. */
+async function refuseOnceFuture(branch: ManagedBranch, token: string, time: string): Promise<void> {
+  const asked = shortHash([token, time]);
+  if (Date.parse(time) > Date.now()) await branch.update({ futureReset: asked });
+  else if (branch.record.futureReset === asked) {
+    const way = "Correct the time and its zone, or give a new token.";
+    throw new Stalled("RecoveryFailed", `${time} was in the future when this reset was asked for. ${way}`);
+  }
 }
 
 /** The status keeps the used tokens too, since the state table is lost with the data. */

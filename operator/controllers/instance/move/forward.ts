@@ -1,9 +1,9 @@
 // A move to `postgres.managed`, up to its switch. The scope is on the old backend, and `scope.asked` is the spec's.
 
-import { dataRecordName, postgresName } from "../../../../crds/index.ts";
-import { CONFIG_MAPS, type StatefulSet } from "../../../../lib/kube/index.ts";
+import { dataRecordName, DEFAULT_STORAGE, postgresName } from "../../../../crds/index.ts";
+import { CONFIG_MAPS, parseQuantity, type StatefulSet } from "../../../../lib/kube/index.ts";
 import type { Serving } from "../../../backend/backend.ts";
-import { placementOf, readMove, type Move } from "../../../backend/placement.ts";
+import { placementOf, readMove, type Move, type Placement } from "../../../backend/placement.ts";
 import { saveUpgrade, UPGRADE } from "../../../backend/upgrade-record.ts";
 import { Stalled, Waiting } from "../../../runtime/index.ts";
 import type { Hosted } from "../hosted.ts";
@@ -55,13 +55,24 @@ async function begin(scope: Hosted, { image, major, storage }: Serving, earlier:
 }
 
 async function takeStep(scope: Hosted, move: Move): Promise<void> {
-  const { from, to, joint } = sidesOf(scope, { ...move.placements, to: scope.asked ?? move.placements.to });
+  const { from, to, joint } = sidesOf(scope, {
+    ...move.placements,
+    to: withRoom(scope, scope.asked ?? move.placements.to),
+  });
   // The copy finds out by itself if the Cluster fails under it, and from the stop of the pods on, time is limited.
   if (move.phase !== "Moving" && !scope.task.running()) {
     await to.receive?.();
     for (const branch of (await from.protectedBranches?.()) ?? []) await to.markProtection?.(branch, true);
   }
   throw await advance(joint, move, move.to);
+}
+
+/** The edit that asks for the move takes `storage.size` away, and the Cluster must not get less than that. */
+function withRoom({ backend }: Hosted, placement: Placement): Placement {
+  const [managed, capacity = 0] = [placement.postgres?.managed, backend.capacity?.()];
+  if (!managed || managed.storage?.size !== undefined || capacity <= parseQuantity(DEFAULT_STORAGE)) return placement;
+  const storage = { ...managed.storage, size: `${Math.ceil(capacity / 2 ** 30)}Gi` };
+  return { ...placement, postgres: { ...placement.postgres, managed: { ...managed, storage } } };
 }
 
 /** For a stopped Instance. The move's time limit must not run out while nobody wants a server. */

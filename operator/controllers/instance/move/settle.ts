@@ -1,7 +1,7 @@
 // The end of a move: the user lets the old storage go, or goes back to it. Neither needs the Cluster to work.
 
 import { instanceSecretName, shortHash } from "../../../../crds/index.ts";
-import { lastHealth, SECRETS } from "../../../../lib/kube/index.ts";
+import { SECRETS } from "../../../../lib/kube/index.ts";
 import { isSameBackend, placementOf, readMove, type Move } from "../../../backend/placement.ts";
 import { hasReadyPod, stopPods } from "../../../backend/pods.ts";
 import { saveUpgrade } from "../../../backend/upgrade-record.ts";
@@ -30,13 +30,18 @@ export async function settleMove(scope: Hosted): Promise<boolean> {
     else if (shortHash(asked) !== shortHash(move.placements.to))
       await save({ placements: { ...move.placements, to: asked } });
     else await keepOld(scope, move, sides);
+  } else if (move.phase === "WentBack" && move.id && !isTakenBack) {
+    // The way back is itself taken back, and the Cluster still has every write since the move.
+    await stopPods(scope);
+    if (!hasPods(scope)) await save({ phase: "Switched" });
+    scope.status.block(new Waiting("Upgrading", `Returning to Cluster ${move.to.storage}.`));
+    return false;
   } else if (move.phase === "WentBack") {
     if (hasReadyPod(scope)) {
       await sides.to.deleteStorage?.();
       await save(null);
       await scope.event("Normal", "StorageReleased", `Deleted Cluster ${move.to.storage}.`);
-    } else if (!isTakenBack && move.id && lastHealth(scope.object)?.reason === "DataLost")
-      await save({ phase: "Switched" });
+    }
   } else if (move.phase === "GoingBack") {
     // Replicas must never serve from both storages at once.
     await stopPods(scope);

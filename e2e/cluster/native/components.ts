@@ -60,6 +60,10 @@ export function foundation(apiPort: number): Components {
       "--authorization-mode=RBAC",
       // OpenShift has this on, and it asks more of the operator's RBAC.
       "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
+      // Tests imitate webhooks with these policies, which Kubernetes 1.34 has in beta and off.
+      ...(hasConda
+        ? ["--feature-gates=MutatingAdmissionPolicy=true", "--runtime-config=admissionregistration.k8s.io/v1beta1=true"]
+        : []),
     ],
   };
 }

@@ -8,7 +8,7 @@ export async function mutatePods(
   mutations: object[],
 ): Promise<() => Promise<void>> {
   const name = `pods-of-${namespace}`;
-  const common = { apiVersion: "admissionregistration.k8s.io/v1", metadata: { name } };
+  const common = { apiVersion: await servedVersion(), metadata: { name } };
   const policy = {
     matchConstraints: {
       namespaceSelector: { matchLabels: { "kubernetes.io/metadata.name": namespace } },
@@ -25,4 +25,11 @@ export async function mutatePods(
   return async () => {
     await kubectl(["delete", "mutatingadmissionpolicybinding,mutatingadmissionpolicy", name]);
   };
+}
+
+/** The policies are in beta on Kubernetes 1.34. */
+async function servedVersion(): Promise<string> {
+  const stable = "admissionregistration.k8s.io/v1";
+  const resources = await kubectl(["get", `--raw=/apis/${stable}`]);
+  return resources.includes("mutatingadmissionpolicies") ? stable : `${stable}beta1`;
 }

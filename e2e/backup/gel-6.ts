@@ -24,7 +24,7 @@ export async function startAsGel6(namespace: TestNamespace, spec: Partial<Instan
   };
   await namespace.apply([
     { apiVersion: "v1", ...retained },
-    configMap("six", { run: `#!/bin/sh\n[ "$1" != --version ] || exec echo ${GEL_6}\nexec gel-server-7 "$@"\n` }),
+    configMap("six", { run: `#!/bin/sh\n[ "$1" != --version ] || { echo ${GEL_6}; exit; }\nexec gel-server-7 "$@"\n` }),
     app({ podTemplate, ...spec }),
   ]);
   // The mark says that the storage has had data, and it is empty.

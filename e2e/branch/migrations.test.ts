@@ -124,6 +124,8 @@ test.runIf(realGel)("an enum value is added and then used, and a concurrent inde
 
 test.runIf(realGel)("a migration that loses a deadlock is sent again", async () => {
   await applyAll();
+  // With the default, the migration steps back before Postgres looks for a deadlock.
+  await apply(main({ lockTimeout: "1m" }));
   const pause = "select count(range_unpack(range(0, 20_000_000)));";
   scripts.push(`alter type A { create property x: str }; ${pause} alter type B { create property x: str };`);
   const [readA, readB] = [verbatim("select count(A)"), verbatim("select count(B)")];

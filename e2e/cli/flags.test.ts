@@ -123,10 +123,13 @@ describe("in a project", () => {
 
   test.runIf(realGel)("watch --migrate runs the hooks, unless they are skipped", async () => {
     await switchToCopy();
+    const addType = (name) =>
+      laptop.write({ "dbschema/default.gel": laptop.read("dbschema/default.gel").replace(/}$/, `type ${name}; }`) });
     ranHooks();
-    await expectToPrint("watch --migrate --skip-hooks", "in step");
+    addType("One");
+    await expectToPrint("watch --migrate --skip-hooks", "Applied the changes");
     expect(ranHooks()).toBe(false);
-    laptop.write({ "dbschema/default.gel": laptop.read("dbschema/default.gel").replace(/}$/, "type More; }") });
+    addType("Another");
     await expectToPrint("watch --migrate", "Applied the changes");
     expect(ranHooks()).toBe(true);
   });

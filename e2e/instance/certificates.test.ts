@@ -105,7 +105,7 @@ test("the overlap ends, and says so, when the last certificate from the old CA i
   const { status } = await until.instance("app", "Ready", { where: ({ status }) => !status.caOverlapEnds });
   expect(status.warnings).toBeUndefined();
   await eventually(async () => expect(dnsNamesOf(await served())).toContain("late.example.com"));
-  expect(await publishedRoots()).toBe(1);
+  await eventually(async () => expect(await publishedRoots()).toBe(1));
   expect((await fixture.list("event")).map(({ message }) => message)).toContainEqual(
     expect.stringContaining("Restart every application"),
   );

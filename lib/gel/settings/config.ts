@@ -1,3 +1,5 @@
+import { randomInt } from "node:crypto";
+import { Duration } from "gel/dist/datatypes/datetime.js";
 import { edgeql, join, literal, name, qualifiedName, set, type EdgeQL, type Scalar } from "../edgeql.ts";
 import type { Session } from "../session.ts";
 
@@ -54,9 +56,19 @@ export function applyStatements(scope: Scope, entry: ConfigEntry): EdgeQL[] {
 
 /** Everything that is set in a scope, as statements with the secrets left out. */
 export async function describeConfig(session: Session, scope: Scope): Promise<string> {
-  const what = scope === "instance" ? edgeql`instance` : edgeql`current branch`;
-  const [text = ""] = await session.query<string>(edgeql`describe ${what} config`);
+  const [text = ""] = await (scope === "instance"
+    ? queryInstanceConfig<string>(session, edgeql`describe instance config`)
+    : session.query<string>(edgeql`describe current branch config`));
   return text;
+}
+
+/**
+ * Each of Gel's connections to Postgres caches the configuration, and only the one that changes the instance's hears of
+ * that. A connection also drops its cache for a session with other settings than the last, so this varies an idle one.
+ */
+export function queryInstanceConfig<Row>(session: Session, query: EdgeQL): Promise<Row[]> {
+  const unique = Duration.from({ hours: 1, milliseconds: randomInt(2 ** 30) });
+  return session.query<Row>(query, { config: { session_idle_transaction_timeout: unique } });
 }
 
 /**

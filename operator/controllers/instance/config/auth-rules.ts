@@ -1,7 +1,12 @@
 import { shortHash, TRANSPORTS, type AuthRule, type Instance } from "../../../../crds/index.ts";
 import { edgeql } from "../../../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../../../lib/gel/errors.ts";
-import { insertStatement, resetStatement, type ConfigObject } from "../../../../lib/gel/settings/config.ts";
+import {
+  insertStatement,
+  queryInstanceConfig,
+  resetStatement,
+  type ConfigObject,
+} from "../../../../lib/gel/settings/config.ts";
 import { podsOf } from "../../../jobs/pods.ts";
 import { transportsOf } from "../../../manifests/auth-policy.ts";
 import { Stalled, type Scope } from "../../../runtime/index.ts";
@@ -17,9 +22,8 @@ const FIRST_PRIORITY = 1000;
 export async function applyAuthRules(scope: Scope<Instance>, server: Server): Promise<void> {
   const session = await server.management();
   const wanted = new Map((scope.object.spec.auth?.rules ?? []).map(toEntry));
-  const stored = (await session.query<string>(edgeql`select cfg::InstanceConfig.auth.comment`)).filter((text) =>
-    text.startsWith(MARK),
-  );
+  const comments = await queryInstanceConfig<string>(session, edgeql`select cfg::InstanceConfig.auth.comment`);
+  const stored = comments.filter((text) => text.startsWith(MARK));
   const stale = stored.filter((comment) => !wanted.has(comment));
   const statements = [
     ...stale.map((equals) => resetStatement("instance", { type: "cfg::Auth", where: { field: "comment", equals } })),

@@ -67,10 +67,10 @@ describe.runIf(realGel)("a Snapshot without a mask", () => {
     await remove("instance", "small");
   });
 
-  test("is taken again on its schedule", async () => {
+  test("is taken again on its schedule, and is Ready in between even if that is shorter than a refresh", async () => {
     await taken();
     const { takenAt } = (await until.snapshot("plain")).status;
-    await patch("snapshot", "plain", { spec: { schedule: "@every 30s", spares: 0 } });
+    await patch("snapshot", "plain", { spec: { schedule: "@every 10s", spares: 0 } });
     await until.snapshot("plain", "Ready", { where: ({ status }) => status.takenAt > takenAt });
     await patch("snapshot", "plain", { spec: { schedule: null } });
     await until.snapshot("plain");

@@ -23,6 +23,8 @@ import type { Stock } from "./stock.ts";
 export interface Sealed {
   branch: string;
   takenAt: string;
+  /** When the taking ended. */
+  sealedAt: number;
   revision?: string;
   bytes?: number;
   masked: boolean;
@@ -78,12 +80,13 @@ export async function seal(
   server: Server,
   snapshot: Snapshot,
   scratch: string,
-  facts: Omit<Sealed, "branch">,
+  facts: Omit<Sealed, "branch" | "sealedAt">,
 ): Promise<void> {
   const { namespace, name, uid = "" } = snapshot.metadata;
   const branch = prefixOf(uid) + randomBytes(4).toString("hex");
   await server.renameBranch(scratch, branch);
-  await (await recordOf(server, snapshot)).save({ owner: server.key, namespace, name, sealed: { ...facts, branch } });
+  const sealed = { ...facts, branch, sealedAt: Date.now() };
+  await (await recordOf(server, snapshot)).save({ owner: server.key, namespace, name, sealed });
 }
 
 export async function snapshotStocks(server: Server): Promise<Stock[]> {

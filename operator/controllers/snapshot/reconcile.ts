@@ -76,12 +76,12 @@ async function report(scope: SnapshotScope, target: Server, sealed: Sealed | und
   });
 }
 
-/** Says whether the schedule asks for a newer one. */
+/** Says whether the schedule asks for a newer one. Runs that fell due during the last are skipped, or it might never rest. */
 function followSchedule({ object, status }: SnapshotScope, sealed: Sealed | undefined): boolean {
   status.set({ nextRefresh: undefined });
   if (object.spec.schedule === undefined) return false;
   const created = new Date(object.metadata.creationTimestamp ?? 0);
-  const next = nextRun(object.spec, sealed ? new Date(sealed.takenAt) : created, created, "spec").getTime();
+  const next = nextRun(object.spec, sealed ? new Date(sealed.sealedAt) : created, created, "spec").getTime();
   status.set({ nextRefresh: timestampOf(next) });
   if (next > Date.now()) status.requeueAt(next);
   return next <= Date.now();

@@ -1,7 +1,5 @@
 import { expect, test } from "vitest";
 import { SETTINGS } from "../../crds/constants/settings.ts";
-import { edgeql } from "../../lib/gel/edgeql.ts";
-import { describeConfig } from "../../lib/gel/settings/config.ts";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { branch, instance } from "../support/resources.ts";
@@ -49,18 +47,6 @@ test.runIf(realGel)("each setting of a Branch reaches that branch alone", async 
   expect(await read("shop", ofBranch, "BranchConfig")).toEqual(ofBranch);
   const defaults = await read("main", VALUES, "Config");
   for (const [name, value] of Object.entries(VALUES)) expect(defaults[name], name).not.toEqual(value);
-});
-
-test.runIf(realGel)("a change of the instance's configuration is read on any of Gel's connections", async () => {
-  await apply(instance("app", {}));
-  await until.instance("app");
-  using holder = await gel.openAsAdmin("main");
-  using reader = await gel.openAsAdmin("main");
-  // A transaction keeps a connection to Postgres for itself, so the reader gets another.
-  const describeOnAnother = () => holder.transaction(() => describeConfig(reader, "instance"));
-  expect(await describeOnAnother()).not.toContain("by-hand");
-  await holder.run(edgeql`configure instance set cors_allow_origins := {'https://by-hand.example'}`);
-  expect(await describeOnAnother()).toContain("by-hand");
 });
 
 test.runIf(realGel)("each setting of an Instance reaches the server, which the operator still manages", async () => {

@@ -60,7 +60,8 @@ function projectFor(name) {
   };
 }
 
-const [renamed, moved, inGit, forked, squashed] = ["renamed", "moved", "in-git", "forked", "squashed"].map(projectFor);
+const [renamed, retyped, moved] = ["renamed", "retyped", "moved"].map(projectFor);
+const [inGit, forked, squashed] = ["in-git", "forked", "squashed"].map(projectFor);
 
 describe.runIf(realGel)("gelctl migration", () => {
   test("revert renames back, keeps rows, guesses no rename, and needs a value for a required property", async () => {
@@ -94,6 +95,19 @@ describe.runIf(realGel)("gelctl migration", () => {
     await renamed.run("migration", "status");
     expect(await gel.query("renamed", "select User { name, age, old }")).toEqual([{ name: "Ada", age: 0, old: null }]);
     expect(renamed.laptop.read("dbschema/default.gel")).toContain("  # A comment.\r\n  type Kept;\r\n");
+  });
+
+  test("revert gives a value only to the rows without one, and converts the others", async () => {
+    const migrations = history(
+      "create type Item { create required property size: int64; };",
+      "alter type Item { alter property size { reset optionality; set type str using (<str>.size); }; };",
+    );
+    retyped.write(migrations, inDefault("  type Item { size: str }"));
+    await retyped.serve(migrations);
+    await gel.run("retyped", "insert Item { size := '42' }; insert Item");
+    await retyped.run("migration", "revert", "--value", "Item.size='0'");
+    await retyped.run("migration", "apply", "--yes");
+    expect(await gel.query("retyped", "select _ := Item.size order by _")).toEqual([0, 42]);
   });
 
   test("revert moves a type back to a module that is gone, with its rows", async () => {

@@ -49,7 +49,7 @@ export const migrationCommands: GroupDefinition = {
         },
         {
           flags: "--value <property=expression>",
-          help: "what existing rows get for a property, such as \"User.name='unknown'\"",
+          help: "what rows without a value get, such as \"User.name='unknown'\"; one that reads .name converts it too",
           repeatable: true,
           value: ASSIGNMENT,
         },

@@ -2,10 +2,10 @@ import { isComplete } from "../../../crds/helpers/backup-status.ts";
 import { BACKUPS } from "../../../crds/schemas/backup.ts";
 import { explain } from "../../../lib/gel/errors.ts";
 import { destructiveSteps } from "../../../lib/gel/migrations/destructive.ts";
-import { Draft, rolledBack, suggestedExpression } from "../../../lib/gel/migrations/draft.ts";
+import { Draft, rolledBack } from "../../../lib/gel/migrations/draft.ts";
 import { upTo } from "../../../lib/gel/migrations/history.ts";
 import { composeMigration, INITIAL, shortId, type Migration } from "../../../lib/gel/migrations/migration.ts";
-import { CannotUndo, draftUndo, type Answer } from "../../../lib/gel/migrations/undo.ts";
+import { answerFrom, CannotUndo, draftUndo, isFill, type Answer } from "../../../lib/gel/migrations/undo.ts";
 import { unlessForbidden } from "../../cluster/cluster.ts";
 import { openBranch } from "../../cluster/database.ts";
 import { targetBranch, type BranchTarget } from "../../cluster/target.ts";
@@ -93,19 +93,19 @@ async function refuseToOverwrite(schemaDir: string, texts: SchemaTexts): Promise
     throw new Failure(`A revert would overwrite uncommitted edits in ${listSome(edited)}. Commit or stash them first.`);
 }
 
-/** No value is guessed for a required property: the server's suggestion fails on the first row. */
 function answersFor(draft: Draft, { value = [], nonInteractive }: Options): Answer {
   return async (input, refusal) => {
     const [, pointer, type = ""] = /(?:property|link) '(.+?)' of .*'(.+?)'/.exec(input.prompt) ?? [];
     const subject = `${type.replace(/^default::/, "")}.${pointer ?? input.pointer_name ?? ""}`;
     const given = value.find(([name]) => name.replace(/^default::/, "") === subject)?.[1];
-    const obvious = given ?? (input.placeholder.startsWith("fill_expr") ? undefined : suggestedExpression(input));
+    const obvious = answerFrom(given, input);
     if (obvious !== undefined && !refusal) return obvious;
     if (nonInteractive || !canAsk()) {
       const cause = refusal
         ? `The server refuses the value for ${subject}: ${explain(refusal)}.`
         : `The revert needs a value for ${subject}, for the rows that have none.`;
-      throw new Failure(`${cause} Give one with --value "${subject}=<expression>". Nothing was written.`);
+      const kind = isFill(input) ? "one" : `one that reads .${input.pointer_name ?? ""}`;
+      throw new Failure(`${cause} Give ${kind} with --value "${subject}=<expression>". Nothing was written.`);
     }
     if (refusal) problem(explain(refusal));
     tell(input.prompt);

@@ -1,7 +1,8 @@
 import { edgeql, qualifiedName } from "../edgeql.ts";
-import { Draft, type Input, type Proposal } from "./draft.ts";
+import { Draft, suggestedExpression, type Input, type Proposal } from "./draft.ts";
 import type { Migration } from "./migration.ts";
 import { renamesIn, renameStatement, type Rename } from "./renames.ts";
+import { tokenize } from "./tokenizer.ts";
 
 /** The server finds no statements that lead to the earlier schema. */
 export class CannotUndo extends Error {}
@@ -21,6 +22,24 @@ export async function draftUndo(draft: Draft, reverted: Migration[], answer: Ans
     // The migrations say what was renamed. A guess would put one property's values into another.
     if (GUESSED_RENAME.test(proposed.prompt ?? "") || !(await take(draft, proposed, answer))) await draft.reject();
   }
+}
+
+/** Whether an input is for the rows that have no value. Any other converts the values that they have. */
+export function isFill({ placeholder }: Input): boolean {
+  return placeholder.startsWith("fill_expr");
+}
+
+/**
+ * The answer to an input, from the value that the user has given for its property. No fill is guessed, since the
+ * server's suggestion fails on the first row. A value that does not read the property converts nothing: it was meant
+ * for the empty rows, and would overwrite the others.
+ */
+export function answerFrom(given: string | undefined, input: Input): string | undefined {
+  if (isFill(input)) return given;
+  const isRead = tokenize(given ?? "").some(
+    ({ text }, index, tokens) => tokens[index - 1]?.text === "." && text.replaceAll("`", "") === input.pointer_name,
+  );
+  return isRead ? given : suggestedExpression(input);
 }
 
 /** What has been dropped since cannot be renamed. What has taken the old name since makes way, and is dropped later. */

@@ -44,9 +44,7 @@ describe.runIf(canBackUp)("a managed Postgres", { timeout: 1_200_000 }, () => {
   test("comes back when a mistyped image is reverted", async () => {
     await corrected();
     await setImage(TYPO);
-    await eventually(async () => expect((await get("pod", "app-pg-1")).spec.containers[0].image).toBe(TYPO), {
-      timeout: 180_000,
-    });
+    await until.instance("app", "ImageUnavailable", { message: `app-pg-1 cannot pull the image ${TYPO}` });
     await setImage(null);
     await eventually(async () => expect(await rowsInShop(gel)).toEqual(expect.arrayContaining(TWO_ROWS)), {
       timeout: 240_000,

@@ -14,6 +14,7 @@ import { ensureIfInstalled } from "./install.ts";
 import { CLUSTERS, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
 import { postgresNetworkPolicy } from "./network-policy.ts";
 import { bootstrapFrom, isRecovered, originMark, requireOrigin, storeNameOf, type Origin } from "./origin.ts";
+import { replaceStuckPods } from "./stuck-pods.ts";
 import { requireTenant } from "./tenant.ts";
 
 const ORIGIN_IS_SPENT =
@@ -47,6 +48,7 @@ export async function ensureCluster(
     findings.blocker = error;
   }
   if (stopped) return findings;
+  if (live) findings.blocker ??= await replaceStuckPods(scope, live);
   if (podsOf(scope).length === 0 && !live?.status?.readyInstances) throw await explainStart(scope, live);
   if (isRecovered(live)) await requireTenant(scope);
   return findings;
@@ -57,6 +59,7 @@ export async function receiveData(scope: Scope<Instance>, managed: ManagedPostgr
   const live = await scope.applier.find(CLUSTERS, postgresName(scope.name));
   if (live) await restartIfCorrected(scope, managed, live);
   await applyCluster(scope, managed, live);
+  if (live) await replaceStuckPods(scope, live);
   // Commits wait for a standby, and the pods are stopped for the move.
   if (!live?.status?.readyInstances || live.status.readyInstances < (live.spec.instances ?? 0))
     throw await explainStart(scope, live);
@@ -118,7 +121,7 @@ async function applyCluster(
 
 export function describePhase(cluster: Cluster | undefined): string {
   const { phase = "It has not begun", phaseReason } = cluster?.status ?? {};
-  return `${phaseReason ? `${phase}: ${phaseReason}` : phase}.`;
+  return `${phaseReason ? `${phase}: ${phaseReason.replace(/\.$/, "")}` : phase}.`;
 }
 
 /** The archive stays in the bucket. */

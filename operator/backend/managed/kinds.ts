@@ -20,6 +20,8 @@ export interface Cluster extends KubeObject {
     phase?: string;
     phaseReason?: string;
     currentPrimary?: string;
+    /** What new pods get. It follows `spec.imageName`. */
+    image?: string;
     readyInstances?: number;
     conditions?: Condition[];
   };

@@ -1,6 +1,8 @@
 import { adminIdQuery } from "../worker/data-check.ts";
 import { GUARD_PREAMBLE } from "./start-preamble.ts";
 
+export const POSTGRES_IS_AWAY = "Postgres does not accept connections";
+
 /** psql takes a DSN only as an argument. This sets `address` to the DSN without its password, and exports that. */
 export const SPLIT_DSN = `address=\${GEL_SERVER_BACKEND_DSN#*://}
   login=\${address%%[/?]*}
@@ -32,7 +34,7 @@ if [ -n "$expected" ]; then
     accept "$found"
   else
     case $(cat /tmp/gel/error) in *"Connection refused"* | *"timeout expired"* | *"database system is"*)
-      refuse "FATAL: Postgres does not accept connections."
+      refuse "FATAL: ${POSTGRES_IS_AWAY}."
     esac
     echo "psql cannot use this DSN, so the data is checked only once the server runs." >&2
   fi

@@ -17,6 +17,7 @@ import { diagnoseMissingPod, diagnoseServer } from "../jobs/diagnose.ts";
 import { statefulSetOf } from "../jobs/pods.ts";
 import { JobFailed } from "../jobs/supervise.ts";
 import { podTemplate } from "../manifests/pod-template.ts";
+import { POSTGRES_IS_AWAY } from "../manifests/start-on-postgres.ts";
 import { temporaryPolicy, temporaryServer } from "../manifests/temporary-server.ts";
 import { Stalled, type Scope } from "../runtime/index.ts";
 import { connectionTo, podAccess } from "../server/access.ts";
@@ -26,6 +27,9 @@ import { digestOfSlot } from "../worker/contract.ts";
 import { fillByJob } from "./fill-job.ts";
 import type { BranchTask } from "./managed-branch.ts";
 import type { Dumped, Source } from "./pipeline.ts";
+
+/** A recovered Postgres is ready before its Service leads to it. A pod that comes too early exits, and is restarted. */
+const POSTGRES_PATIENCE_MS = 300_000;
 
 interface Moment {
   /** Its name in Gel. */
@@ -92,6 +96,7 @@ async function start(
 
   await applier.ensure(STATEFUL_SETS, wanted);
   task.report(`Starting Gel on the recovered data, as pod ${name}-0.`);
+  const patientUntil = Date.now() + POSTGRES_PATIENCE_MS;
   for (;;) {
     await sleep(1000, undefined, { signal: task.signal });
     task.stopIfChanged();
@@ -99,7 +104,7 @@ async function start(
     const access = pod && areContainersReady(pod) && (await podAccess(scope, instance, major, [pod]));
     if (access) return access;
     const trouble = pod ? diagnoseServer(pod, "RecoveryFailed") : await diagnoseMissingPod(context.kube, set);
-    if (trouble) throw trouble;
+    if (trouble && !(trouble.message.includes(POSTGRES_IS_AWAY) && Date.now() < patientUntil)) throw trouble;
   }
 }
 

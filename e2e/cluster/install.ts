@@ -3,6 +3,7 @@ import path from "node:path";
 import { chart } from "../../scripts/chart.ts";
 import { checkout } from "../../scripts/checkout.ts";
 import { report, step } from "../../scripts/progress.ts";
+import { eventually } from "./eventually.ts";
 import { gelRepository } from "./images/gel.ts";
 import { defaultReleaseName, release } from "./release.ts";
 import { helm, kubectl } from "./tools.ts";
@@ -82,12 +83,17 @@ async function checkOtherReleases(): Promise<void> {
   }
 }
 
+/** `kubectl wait` alone fails on a CRD that is so new that its conditions are null. */
+export async function untilEstablished(...crds: string[]): Promise<void> {
+  await eventually(() => kubectl(["wait", "--for=condition=Established", ...crds]), { what: "the CRDs" });
+}
+
 async function provideCrds(): Promise<void> {
   if (process.env.GEL_TEST_APPLY_CRDS === "1") {
     const files = (await readdir(path.join(checkout, "crds"))).filter((file) => file.endsWith(".yaml"));
     const sources = files.map((file) => `--filename=crds/${file}`);
     await kubectl(["apply", "--server-side", "--force-conflicts", ...sources]);
-    await kubectl(["wait", "--for=condition=Established", ...sources]);
+    await untilEstablished(...sources);
   } else if ((await installedResources()).length === 0) {
     throw new Error("The cluster has no CRDs of gel-operator. Run once with GEL_TEST_APPLY_CRDS=1.");
   }

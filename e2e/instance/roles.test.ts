@@ -1,6 +1,7 @@
 import { beforeAll, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { ensureRole, findRole } from "../../lib/gel/auth/roles.ts";
+import { untilEstablished } from "../cluster/install.ts";
 import { realGel, runApp } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { branch, instance, secret } from "../support/resources.ts";
@@ -186,7 +187,7 @@ test("once its kind is installed, a PodMonitor scrapes the server over verified 
   const spec = { group: "monitoring.coreos.com", scope: "Namespaced", names, versions };
   await apply({ apiVersion: "apiextensions.k8s.io/v1", kind: "CustomResourceDefinition", metadata, spec });
   onTestFinished(() => fixture.remove("crd", metadata.name));
-  await fixture.kubectl(["wait", "--for=condition=Established", `crd/${metadata.name}`]);
+  await untilEstablished(`crd/${metadata.name}`);
 
   await patch("instance", "app", { spec: { podMonitor: { labels: { release: "prometheus" } } } });
   await until.instance("app");

@@ -1,9 +1,10 @@
+import { untilEstablished } from "../../cluster/install.ts";
 import { kubectl } from "../../cluster/tools.ts";
 
 export async function installCrds(...files: string[]): Promise<void> {
   const flags = files.map((file) => `--filename=${file}`);
   await kubectl(["apply", "--server-side", ...flags]);
-  await kubectl(["wait", "--for=condition=Established", ...flags]);
+  await untilEstablished(...flags);
 }
 
 /** No controller is left to take the finalizers off their objects. */

@@ -48,8 +48,10 @@ export async function findShortfall(
   copy: Session,
   source: () => Promise<Session>,
 ): Promise<string | undefined> {
-  const copied = await count(copy, counts, marker);
-  for (const [index, before] of counts.entries()) {
+  // An empty table can lack nothing, and a count takes seconds to compile.
+  const filled = counts.filter(({ rows }) => rows > 0);
+  const copied = await count(copy, filled, marker);
+  for (const [index, before] of filled.entries()) {
     const rows = copied[index]?.rows ?? 0;
     if (rows >= before.rows) continue;
     const [after = before] = await count(await source(), [before], marker);

@@ -1,4 +1,4 @@
-import type { Token } from "./migrations/tokenizer.ts";
+import { unquoted, type Token } from "./migrations/tokenizer.ts";
 
 export interface Statement {
   /** Without the semicolon. */
@@ -30,7 +30,7 @@ export function nameAt(tokens: Token[], start: number): { text: string; end: num
   const parts: string[] = [];
   let end = start;
   for (let token = tokens[end]; token?.kind === "word" || token?.kind === "name"; token = tokens[++end]) {
-    parts.push(token.kind === "name" ? token.text.slice(1, -1).replaceAll("``", "`") : token.text);
+    parts.push(unquoted(token));
     if (tokens[++end]?.text !== "::") break;
   }
   return { text: parts.join("::"), end };

@@ -126,15 +126,15 @@ export async function rolledBack<T>(session: Session, work: () => Promise<T>): P
   }
 }
 
+/** Whether an input is for the rows that have no value. Any other converts the values that they have. */
+export function isFill({ placeholder }: Input): boolean {
+  return placeholder.startsWith("fill_expr");
+}
+
 /** The obvious expression for an input, if there is one. */
-export function suggestedExpression({
-  placeholder,
-  type,
-  new_type,
-  new_type_is_object,
-  pointer_name,
-}: Input): string | undefined {
-  if (placeholder.startsWith("fill_expr")) return type && `<${type}>{}`;
+export function suggestedExpression(input: Input): string | undefined {
+  const { placeholder, type, new_type, new_type_is_object, pointer_name } = input;
+  if (isFill(input)) return type && `<${type}>{}`;
   if (!pointer_name) return undefined;
   const pointer = `.${/^[A-Za-z_]\w*$/.test(pointer_name) ? pointer_name : name(pointer_name).text}`;
   if (placeholder.startsWith("conv_expr")) return `(select ${pointer} limit 1)`;

@@ -35,6 +35,11 @@ export function tokenize(source: string): Token[] {
   return [...tokensOf(source)];
 }
 
+/** A token's text, without the backticks of a quoted name. */
+export function unquoted({ kind, text }: Token): string {
+  return kind === "name" ? text.slice(1, -1).replaceAll("``", "`") : text;
+}
+
 /** One at a time, since a token takes far more memory than its text. */
 export function tokensOf(source: string, deepest = Infinity): Generator<Token, undefined> {
   const forbidden = FORBIDDEN_CHARACTERS.exec(source);

@@ -1,8 +1,8 @@
 import { edgeql, qualifiedName } from "../edgeql.ts";
-import { Draft, suggestedExpression, type Input, type Proposal } from "./draft.ts";
+import { Draft, isFill, suggestedExpression, type Input, type Proposal } from "./draft.ts";
 import type { Migration } from "./migration.ts";
 import { renamesIn, renameStatement, type Rename } from "./renames.ts";
-import { tokenize } from "./tokenizer.ts";
+import { tokenize, unquoted } from "./tokenizer.ts";
 
 /** The server finds no statements that lead to the earlier schema. */
 export class CannotUndo extends Error {}
@@ -24,11 +24,6 @@ export async function draftUndo(draft: Draft, reverted: Migration[], answer: Ans
   }
 }
 
-/** Whether an input is for the rows that have no value. Any other converts the values that they have. */
-export function isFill({ placeholder }: Input): boolean {
-  return placeholder.startsWith("fill_expr");
-}
-
 /**
  * The answer to an input, from the value that the user has given for its property. No fill is guessed, since the
  * server's suggestion fails on the first row. A value that does not read the property converts nothing: it was meant
@@ -37,7 +32,7 @@ export function isFill({ placeholder }: Input): boolean {
 export function answerFrom(given: string | undefined, input: Input): string | undefined {
   if (isFill(input)) return given;
   const isRead = tokenize(given ?? "").some(
-    ({ text }, index, tokens) => tokens[index - 1]?.text === "." && text.replaceAll("`", "") === input.pointer_name,
+    (token, index, tokens) => tokens[index - 1]?.text === "." && unquoted(token) === input.pointer_name,
   );
   return isRead ? given : suggestedExpression(input);
 }

@@ -48,7 +48,8 @@ export async function ensureCluster(
     findings.blocker = error;
   }
   if (stopped) return findings;
-  if (live) findings.blocker ??= await replaceStuckPods(scope, live);
+  const imageTrouble = live && (await replaceStuckPods(scope, live));
+  findings.blocker ??= imageTrouble;
   if (podsOf(scope).length === 0 && !live?.status?.readyInstances) throw await explainStart(scope, live);
   if (isRecovered(live)) await requireTenant(scope);
   return findings;

@@ -147,6 +147,8 @@ describe.runIf(canBackUp)("a migration", () => {
     await push();
     await until.revision("filled", migrations);
 
+    const hurried = await laptop.start("branch promote filled follower --approve --yes --no-wait");
+    expect(hurried).toMatchObject({ exitCode: 64, stderr: expect.stringContaining("must wait for its rehearsal") });
     const { stderr } = await laptop.start("branch promote filled follower --approve --yes");
     expect(stderr).toMatch(/On a copy, it ran for .* blocked writes to default::User for/);
     expect(await revisionsOf("follower")).toHaveLength(2);

@@ -12,7 +12,7 @@ import { setMigrationsField } from "../../cluster/pin.ts";
 import { healthOf, whyNot } from "../../cluster/report/health.ts";
 import { branchAt, parseReference, type BranchTarget } from "../../cluster/target.ts";
 import { isReadyNow, type Goal } from "../../cluster/wait.ts";
-import { Failure } from "../../failure.ts";
+import { EXIT, Failure } from "../../failure.ts";
 import { editText } from "../../files.ts";
 import type { ChangeOptions, ConfirmOptions } from "../../options.ts";
 import { counted, indent, tell } from "../../terminal/messages.ts";
@@ -96,9 +96,16 @@ async function promote(offer: Offer, target: BranchTarget, options: Options): Pr
   const { revision } = offer;
   const hasFiles = (await historyInConfigMaps(target))?.migrations.some(({ id }) => id === revision) ?? false;
   const source = hasFiles ? { spec: {}, words: "" } : following(offer.source, target);
-  await confirm(options, words + source.words);
   // An approval also lifts maxLockTime, so it waits until a rehearsal has said what that means.
   const rehearsesFirst = options.approve && !options.dryRun && target.branch.spec.migrations?.maxLockTime !== undefined;
+  if (rehearsesFirst && options.wait === false) {
+    throw new Failure(
+      `Branch ${target.branch.metadata.name} sets maxLockTime, so --approve must wait for its rehearsal. ` +
+        "Leave out --no-wait, or leave out --approve and run gelctl branch approve later.",
+      EXIT.usage,
+    );
+  }
+  await confirm(options, words + source.words);
   const approvedRevision = options.approve && !rehearsesFirst ? revision : undefined;
   const spec = { migrations: { ...source.spec, toRevision: revision, approvedRevision } };
   if (!rehearsesFirst) {
@@ -107,7 +114,7 @@ async function promote(offer: Offer, target: BranchTarget, options: Options): Pr
   }
   const waits = ({ reason }: Health): boolean => reason === "ApprovalRequired";
   const goal: Goal<Branch> = (branch, health) => isReadyNow(branch, health) || waits(health);
-  const branch = await change(target.cluster, BRANCHES, target.branch, { ...options, wait: true }, { spec, goal });
+  const branch = await change(target.cluster, BRANCHES, target.branch, options, { spec, goal });
   if (branch && waits(healthOf(branch))) await approve({ cluster: target.cluster, branch }, { ...options, revision });
 }
 

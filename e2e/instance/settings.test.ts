@@ -1,5 +1,7 @@
 import { expect, test } from "vitest";
 import { SETTINGS } from "../../crds/constants/settings.ts";
+import { edgeql, literal } from "../../lib/gel/edgeql.ts";
+import { describeConfig } from "../../lib/gel/settings/config.ts";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { branch, instance } from "../support/resources.ts";
@@ -47,6 +49,23 @@ test.runIf(realGel)("each setting of a Branch reaches that branch alone", async 
   expect(await read("shop", ofBranch, "BranchConfig")).toEqual(ofBranch);
   const defaults = await read("main", VALUES, "Config");
   for (const [name, value] of Object.entries(VALUES)) expect(defaults[name], name).not.toEqual(value);
+});
+
+test.runIf(realGel)("a change of the instance's configuration is seen by one who read it meanwhile", async () => {
+  await apply(instance("app", {}));
+  await until.instance("app");
+  using writer = await gel.openAsAdmin("main");
+  using reader = await gel.openAsAdmin("main");
+  for (const origin of ["https://a.example", "https://b.example", "https://c.example"]) {
+    expect(await describeConfig(reader, "instance")).not.toContain(origin);
+    const changed = new AbortController();
+    const readMeanwhile = async () => {
+      while (!changed.signal.aborted) await describeConfig(reader, "instance");
+    };
+    const change = writer.run(edgeql`configure instance set cors_allow_origins := {${literal(origin)}}`);
+    await Promise.all([readMeanwhile(), change.finally(() => changed.abort())]);
+    expect(await describeConfig(reader, "instance")).toContain(origin);
+  }
 });
 
 test.runIf(realGel)("each setting of an Instance reaches the server, which the operator still manages", async () => {

@@ -63,8 +63,9 @@ export async function describeConfig(session: Session, scope: Scope): Promise<st
 }
 
 /**
- * Each of Gel's connections to Postgres caches the configuration, and only the one that changes the instance's hears of
- * that. A connection also drops its cache for a session with other settings than the last, so this varies an idle one.
+ * Each of Gel's connections to Postgres caches the configuration. Gel expires those caches before it saves a change to
+ * the instance's, so a read in between keeps the old values until the next change. A connection also drops its cache
+ * for a session with other settings than the last, so this varies one that does not matter.
  */
 export function queryInstanceConfig<Row>(session: Session, query: EdgeQL): Promise<Row[]> {
   const unique = Duration.from({ hours: 1, milliseconds: randomInt(2 ** 30) });

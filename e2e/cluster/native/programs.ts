@@ -58,7 +58,7 @@ async function installPackaged(directory: string): Promise<void> {
 async function compileAll(directory: string): Promise<void> {
   const version = /k8s\.io\/kubernetes (v\S+)/.exec(await readFile(path.join(sourceDir, "go.mod"), "utf8"))?.[1];
   if (!version) throw new Error(`${sourceDir}/go.mod does not require k8s.io/kubernetes.`);
-  await step(`Building Kubernetes ${version}, etcd, containerd and Helm (once; 10 to 20 minutes on 2 cores)`, () =>
+  await step(`Building Kubernetes ${version}, etcd, containerd and Helm (once; 10 to 25 minutes on 2 cores)`, () =>
     goBuild(sourceDir, ["tool"], `${directory}/`, `k8s.io/component-base/version.gitVersion=${version}`),
   );
 }

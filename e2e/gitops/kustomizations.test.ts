@@ -4,8 +4,9 @@ import { expect, test } from "vitest";
 import { parse, parseAllDocuments, stringify } from "yaml";
 import { checkout } from "../../scripts/checkout.ts";
 import { withScratchDir } from "../cluster/scratch.ts";
-import { kubectl } from "../cluster/tools.ts";
+import { useNamespace } from "../support/cluster.ts";
 
+const { kubectl } = await useNamespace();
 const examples = path.join(checkout, "examples");
 const files = readdirSync(examples, { recursive: true }).filter((file) => /(?<!node_modules.*)\.ya?ml$/.test(file));
 const objectsIn = (text) => parseAllDocuments(text).flatMap((document) => document.toJS() ?? []);
@@ -54,7 +55,7 @@ test.for(builds)("$directory builds as $file has it, and the API server accepts 
   const objects = objectsIn(await build(one));
   const input = objects
     .map((object) =>
-      stringify({ ...object, metadata: { ...object.metadata, namespace: "default" } }, { version: "1.1" }),
+      stringify({ ...object, metadata: { ...object.metadata, namespace: undefined } }, { version: "1.1" }),
     )
     .join("---\n");
   const accepted = await kubectl(["create", "--dry-run=server", "--validate=strict", "-o", "name", "-f", "-"], {

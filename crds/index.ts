@@ -21,5 +21,6 @@ export * from "./helpers/backup-status.ts";
 export * from "./helpers/disk.ts";
 export * from "./helpers/gates.ts";
 export * from "./helpers/names.ts";
+export * from "./helpers/previews.ts";
 export * from "./helpers/sources.ts";
 export * from "./helpers/cost.ts";

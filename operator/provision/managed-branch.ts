@@ -1,4 +1,5 @@
 import {
+  asksToExpire,
   BRANCHES,
   gelBranchName,
   INSTANCES,
@@ -104,6 +105,11 @@ export class ManagedBranch {
   /** It has no schema, or does not exist. */
   async isEmpty(): Promise<boolean> {
     return (await this.currentId()) === undefined || (await this.revisions()).length === 0;
+  }
+
+  /** Whether `object` has a `ttl` that takes effect. Any other branch is taken for data that someone needs. */
+  isPreviewOf(object: Branch): boolean {
+    return asksToExpire(object) && this.record.createdBy === object.metadata.uid;
   }
 
   update(change: Partial<BranchRecord>): Promise<void> {

@@ -1393,14 +1393,14 @@ spec:
                       additionalProperties:
                         type: string
                 reset:
-                  description: Rebuilds the branch, which loses its data. The Secret stays the same.
+                  description: Replaces the branch, and so its data. The Secret stays the same.
                   type: object
                   properties:
                     token:
                       type: string
                       minLength: 1
                       maxLength: 64
-                      description: Any text. Each token rebuilds the branch once, and never again.
+                      description: Any text. Each token is tried once, now, and never again.
                     from:
                       description: "What to rebuild it from. Default: `spec.from`, or nothing."
                       type: object
@@ -1556,13 +1556,29 @@ spec:
                           message: time goes with branch, and always brings the rows
                         - rule: has(self.branch) || !has(self.data)
                           message: data goes with branch
+                    undo:
+                      description: "Instead of `from`: the id of a branch in `status.replaced` to bring back."
+                      type: string
+                      maxLength: 64
+                    adopt:
+                      description: "Instead of `from`, for a lost branch: use the other branch that has its name on the server."
+                      type: boolean
+                      enum:
+                        - true
+                    confirm:
+                      description: This Branch's own name. It lets the request pass `protected`.
+                      type: string
+                      maxLength: 253
                   required:
                     - token
+                  x-kubernetes-validations:
+                    - rule: "(has(self.from) ? 1 : 0) + (has(self.undo) ? 1 : 0) + (has(self.adopt) ? 1 : 0) <= 1"
+                      message: set at most one of from, undo and adopt
                 protected:
-                  description: While true, the branch is never dropped or reset, and migrations are rehearsed and need approval.
+                  description: While true, the branch is never dropped, a reset needs `confirm`, and migrations are rehearsed.
                   type: boolean
                 ttl:
-                  description: Makes this a preview, dropped this long after its creation or last reset.
+                  description: Makes this a preview, dropped this long after the `ttl` was set or the branch was last reset.
                   type: string
                   minLength: 2
                   maxLength: 32
@@ -1743,6 +1759,62 @@ spec:
                   description: When a preview is dropped.
                   type: string
                   format: date-time
+                reset:
+                  description: What has become of `spec.reset`.
+                  type: object
+                  properties:
+                    token:
+                      description: "`spec.reset.token`."
+                      type: string
+                    phase:
+                      description: Only a pending reset can still act.
+                      type: string
+                      enum:
+                        - Pending
+                        - Done
+                        - Failed
+                    deadline:
+                      description: It fails unless it is running by then.
+                      type: string
+                      format: date-time
+                    confirmed:
+                      description: Whether `confirm` came with the token.
+                      type: boolean
+                    attempts:
+                      description: How often it has been started.
+                      type: integer
+                      format: int32
+                    errors:
+                      description: How many of those attempts have ended in an error.
+                      type: integer
+                      format: int32
+                    error:
+                      description: Why it waits, or why it has failed.
+                      type: string
+                replaced:
+                  description: The branches that resets have replaced in the last day.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      id:
+                        type: string
+                        description: What `reset.undo` takes.
+                      time:
+                        type: string
+                        format: date-time
+                        description: When it was replaced.
+                      until:
+                        type: string
+                        format: date-time
+                        description: When it is dropped.
+                      backup:
+                        description: The Backup that was taken of it first.
+                        type: string
+                    required:
+                      - id
+                      - time
+                      - until
                 resetToken:
                   description: "`spec.reset.token`, once it has been acted on."
                   type: string
@@ -1752,7 +1824,7 @@ spec:
                   items:
                     type: string
                 refusedResetToken:
-                  description: "`spec.reset.token`, while `protected` keeps it from acting."
+                  description: "`spec.reset.token`, if it was refused or has failed."
                   type: string
                 dataId:
                   description: The Instance's `dataId` when the branch was last seen.

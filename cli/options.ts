@@ -65,6 +65,8 @@ export interface WaitOptions {
   wait?: boolean;
   /** In milliseconds. */
   timeout?: number;
+  /** Set by a command that goes on afterwards, and so leaves the last word to a later step. */
+  quiet?: boolean;
 }
 export const TIMEOUT: OptionDefinition = {
   flags: "--timeout <duration>",
@@ -91,6 +93,15 @@ export interface ConfirmOptions {
   dryRun?: boolean;
 }
 export const YES: OptionDefinition = { flags: "-y, --yes", help: "do not ask for confirmation" };
+
+export interface ReplaceOptions extends ConfirmOptions {
+  confirm?: string[];
+}
+export const CONFIRM: OptionDefinition = {
+  flags: "--confirm <branch>",
+  help: "the Branch's name, in place of --yes; a protected one needs it",
+  repeatable: true,
+};
 
 export interface HookOptions extends TargetOptions {
   skipHooks?: boolean;

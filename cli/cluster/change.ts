@@ -17,6 +17,7 @@ export async function create<T extends WithSpec>(
   kind: Kind<T>,
   name: string,
   spec: Partial<T["spec"]>,
+  goal?: Goal<T>,
 ): Promise<T | undefined> {
   if (options.dryRun) {
     showManifests(options, [manifestOf(kind, { name, namespace: options.namespace }, { spec })]);
@@ -28,7 +29,7 @@ export async function create<T extends WithSpec>(
     if (!hasStatus(error, 409)) throw error;
     throw new Failure(`${kind.kind} ${name} already exists in namespace ${cluster.namespace}. Choose another name.`);
   });
-  return follow(cluster, kind, created, options);
+  return follow(cluster, kind, created, options, goal);
 }
 
 export interface Change<T> {

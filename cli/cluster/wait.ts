@@ -60,6 +60,7 @@ export async function follow<T extends Resource>(
     }
     return undefined;
   });
+  if (options.quiet) return object;
   for (const warning of object.status?.warnings ?? []) warn(warning);
   tell(message.startsWith(`${label} `) ? message : `${label}: ${message}`);
   return object;

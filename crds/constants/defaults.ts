@@ -10,3 +10,7 @@ export const DEFAULT_ARCHIVE_RETENTION = "7d";
 export const DEFAULT_BASE_BACKUP_SCHEDULE = "0 2 * * *";
 export const DEFAULT_LOCK_TIMEOUT = "500ms";
 export const DEFAULT_SPARES = 1;
+
+/** A reset that cannot start, or start again, within this time has failed. So has one whose work ends in this many errors. */
+export const RESET_WAIT_MINUTES = 5;
+export const RESET_ERRORS = 3;

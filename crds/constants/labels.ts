@@ -19,6 +19,14 @@ export const LABELS = {
   trigger: `${GROUP}/occasion`,
 };
 
+export const OWN_PREFIX = `state.${GROUP}/`;
+
+/** What the operator notes on a resource, so that it means the same when it comes back without its status. */
+export const OWN_ANNOTATIONS = {
+  /** Branch: the data in which it last had its branch. */
+  lastData: `${OWN_PREFIX}last-data`,
+};
+
 /** Annotations that ask for something once. Each holds a token, and acts when the token changes. */
 export const REQUESTS = {
   /** Any resource: reconcile now, and retry what has failed. */
@@ -35,6 +43,8 @@ export const REQUESTS = {
   rotateCredentials: `${GROUP}/rotate-credentials`,
   /** Branch: end the old credentials' overlap now. */
   retireCredentials: `${GROUP}/retire-credentials`,
+  /** Branch: drop the replaced branches with these ids, which commas separate. */
+  dropReplaced: `${GROUP}/drop-replaced`,
   /** Snapshot: take it again now. */
   refresh: `${GROUP}/refresh`,
   /** Backup: start a Job that serves the dump to one port-forward. */

@@ -15,7 +15,7 @@ export const REASONS = {
   Starting: "The server is starting. A first boot takes longer than a restart.",
   Stopped: "`spec.stopped` is set. There are no pods, and the data is kept.",
   RollingOut: "Pods are being replaced, one at a time. A running migration finishes first.",
-  Checking: "A Job is trying a new image or Postgres connection before any pod uses it.",
+  Checking: "A Job is trying a new image or Postgres connection, or is looking for earlier backups of a new Branch.",
   ImageUnavailable: "The image cannot be pulled. Check `spec.image`, `spec.version` and the pull secrets.",
   VolumeNotBound: "The PVC has no volume. Check the StorageClass and its provisioner.",
   VolumeDeleting: "The PVC is being deleted, and lasts only as long as the pod. Save the data now.",
@@ -37,7 +37,8 @@ export const REASONS = {
   InstanceNotFound: "`spec.instance` names no Instance in this namespace. Create it; the order does not matter.",
   InstanceNotReady: "The Instance has no server that answers. Its own status says why.",
   BranchClaimed: "Another Branch object manages this branch. Delete one of them, or give one another `spec.name`.",
-  BranchLost: "The branch had data, and that is gone from the server. Restore it, or reset it.",
+  BranchLost:
+    "The branch had data, and that is gone from the server or is only in its backups. Restore it, or reset it.",
   ConfigMapNotFound: "A ConfigMap in `spec.migrations.configMaps` does not exist. Create it.",
   InvalidMigrations: "The migration files are empty, edited or not one chain. Nothing was applied.",
   UnknownRevision: "`toRevision` matches no migration, or several. Give more of the id.",
@@ -59,7 +60,8 @@ export const REASONS = {
   CopyFailed: "The server could not copy the branch. Nothing was changed; it is retried.",
   NotEnoughDisk: "A copy would fill the volume. Raise `spec.storage.size`.",
   WaitingForExtension: "`spec.config` configures an extension that the schema lacks. Add it in a migration.",
-  Protected: "A reset was asked for, but the Branch is protected. Take the token back, or unset `protected`.",
+  RequestFailed:
+    "A reset or restore was refused, failed or timed out. Its token is spent, and the branch is as it was.",
   Expired: "The `ttl` has passed and the branch was dropped. Delete the object, raise `ttl`, or reset it.",
   Deleting: "The object is being deleted, and its branch or its files are being removed.",
 
@@ -76,7 +78,7 @@ export const REASONS = {
   Recovering: "A temporary Postgres is replaying the WAL archive up to the time that was asked for.",
   RecoveryFailed:
     "The time is outside the archive, the branch did not exist then, or the replay failed. Nothing was changed.",
-  RestoreFailed: "The dump is damaged or missing, or the server refused it. The branch is untouched. It is retried.",
+  RestoreFailed: "The dump in `spec.from` is damaged or missing, or the server refused it. It is retried.",
 
   Refreshing: "The Snapshot is being taken. The last one, if there is one, serves until that is done.",
   SnapshotNotAllowed: "`spec.to` is in another namespace, and is missing or lacks this one in `allowSnapshotsFrom`.",

@@ -31,6 +31,11 @@ export function dumpPath({ metadata }: Backup, instance: string, branch: string)
   return `${folderOf(metadata.namespace, instance, branch)}/${file}`;
 }
 
+/** As `compactTime` writes it. Empty for a dump that another tool has named. */
+export function timeInDumpPath(path: string): string {
+  return /(\d{8}-\d{6})-[\da-f]{8}\.dump$/.exec(path)?.[1] ?? "";
+}
+
 export function locationOf({ s3, volumeClaimName = "" }: Destination, path: string): string {
   const prefix = (s3?.prefix ?? "").replace(/^\/+|\/+$/g, "");
   return `${s3 ? `s3://${s3.bucket}` : `volume://${volumeClaimName}`}/${prefix && `${prefix}/`}${path}`;

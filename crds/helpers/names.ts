@@ -60,6 +60,11 @@ export function tokenSuffixOf({ metadata }: Branch): string {
   return `-for-${shortHash(metadata.uid ?? "")}`;
 }
 
+/** What `status.replaced` and `reset.undo` call the branch that the reset with this token has replaced. */
+export function replacedIdOf(token: string): string {
+  return shortHash(token);
+}
+
 /** The two roles between which a branch's credentials alternate. */
 export function branchRoleNames(gelBranch: string): [string, string] {
   const stem = `${RESERVED_PREFIX}_${slugOf(gelBranch).replaceAll("-", "_").slice(0, 28)}_${shortHash(gelBranch)}`;

@@ -125,10 +125,26 @@ const connection = z.object({
   annotations: stringMap.optional().describe("Annotations for the Secret."),
 });
 
-const reset = z.object({
-  token: z.string().min(1).max(64).describe("Any text. Each token rebuilds the branch once, and never again."),
-  from: origin.optional().describe("What to rebuild it from. Default: `spec.from`, or nothing."),
-});
+const reset = withRules(
+  z.object({
+    token: z.string().min(1).max(64).describe("Any text. Each token is tried once, now, and never again."),
+    from: origin.optional().describe("What to rebuild it from. Default: `spec.from`, or nothing."),
+    undo: z
+      .string()
+      .max(64)
+      .optional()
+      .describe("Instead of `from`: the id of a branch in `status.replaced` to bring back."),
+    adopt: z
+      .literal(true)
+      .optional()
+      .describe("Instead of `from`, for a lost branch: use the other branch that has its name on the server."),
+    confirm: z.string().max(253).optional().describe("This Branch's own name. It lets the request pass `protected`."),
+  }),
+  [
+    "(has(self.from) ? 1 : 0) + (has(self.undo) ? 1 : 0) + (has(self.adopt) ? 1 : 0) <= 1",
+    "set at most one of from, undo and adopt",
+  ],
+);
 
 const spec = withRules(
   z.object({
@@ -139,14 +155,14 @@ const spec = withRules(
     allowPromotionTo: z.array(dnsLabel).max(256).optional().describe("Other namespaces that may follow this Branch."),
     config: branchConfig.optional().describe("Settings by Gel's names, and the auth, AI and mail providers."),
     connection: connection.optional().describe("The Secret that applications use."),
-    reset: reset.optional().describe("Rebuilds the branch, which loses its data. The Secret stays the same."),
+    reset: reset.optional().describe("Replaces the branch, and so its data. The Secret stays the same."),
     protected: z
       .boolean()
       .optional()
-      .describe("While true, the branch is never dropped or reset, and migrations are rehearsed and need approval."),
+      .describe("While true, the branch is never dropped, a reset needs `confirm`, and migrations are rehearsed."),
     ttl: field.duration
       .optional()
-      .describe("Makes this a preview, dropped this long after its creation or last reset."),
+      .describe("Makes this a preview, dropped this long after the `ttl` was set or the branch was last reset."),
     deletionPolicy: z
       .enum(["Retain", "Delete"])
       .optional()
@@ -185,6 +201,23 @@ const step = z.object({
   rehearsal: cost.optional().describe("What it cost on a copy of the data."),
 });
 
+const resetStatus = z.object({
+  token: z.string().optional().describe("`spec.reset.token`."),
+  phase: z.enum(["Pending", "Done", "Failed"]).optional().describe("Only a pending reset can still act."),
+  deadline: timestamp.optional().describe("It fails unless it is running by then."),
+  confirmed: z.boolean().optional().describe("Whether `confirm` came with the token."),
+  attempts: z.int32().optional().describe("How often it has been started."),
+  errors: z.int32().optional().describe("How many of those attempts have ended in an error."),
+  error: z.string().optional().describe("Why it waits, or why it has failed."),
+});
+
+const replaced = z.object({
+  id: z.string().describe("What `reset.undo` takes."),
+  time: timestamp.describe("When it was replaced."),
+  until: timestamp.describe("When it is dropped."),
+  backup: z.string().optional().describe("The Backup that was taken of it first."),
+});
+
 const status = field.commonStatus.extend({
   revision: z.string().optional().describe("The last migration that the branch has."),
   targetRevision: z.string().optional().describe("The last migration that it should have."),
@@ -199,15 +232,19 @@ const status = field.commonStatus.extend({
     .describe("While migrations wait after a restore: what `approvedRestore` needs."),
   secretName: z.string().optional().describe("The connection Secret, once it is published."),
   expires: timestamp.optional().describe("When a preview is dropped."),
+  reset: resetStatus.optional().describe("What has become of `spec.reset`."),
+  replaced: z.array(replaced).optional().describe("The branches that resets have replaced in the last day."),
   resetToken: z.string().optional().describe("`spec.reset.token`, once it has been acted on."),
   usedResetTokens: z.array(z.string()).optional().describe("The last 100 tokens that were used. None acts again."),
-  refusedResetToken: z.string().optional().describe("`spec.reset.token`, while `protected` keeps it from acting."),
+  refusedResetToken: z.string().optional().describe("`spec.reset.token`, if it was refused or has failed."),
   dataId: z.string().optional().describe("The Instance's `dataId` when the branch was last seen."),
   credentialsOverlapEnds: timestamp.optional().describe("After a rotation: when the old credentials stop working."),
 });
 
 export type BranchSpec = z.infer<typeof spec>;
 export type BranchStatus = z.infer<typeof status>;
+export type Reset = z.infer<typeof reset>;
+export type ResetStatus = z.infer<typeof resetStatus>;
 export type Origin = z.infer<typeof origin>;
 export type Cost = z.infer<typeof cost>;
 export type Check = z.infer<typeof check>;

@@ -56,7 +56,7 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
       ["extension.dump", /in_no_image.*an image that has the extension/],
     ]) {
       await fixture.apply(branch("stored", { reset: { token: file, from: { dump: { path: file } } } }));
-      await until.branch("stored", "RestoreFailed", { message });
+      await until.branch("stored", "RequestFailed", { message });
     }
     await fixture.apply(branch("stored"));
     await until.branch("stored");

@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
 import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { execa } from "execa";
 import { beforeAll, describe, expect, test } from "vitest";
 import { checkout } from "../../scripts/checkout.ts";
 import { applyNamespaces } from "../cluster/install.ts";
-import { eventually, release, spawnOnNode } from "../support/cluster.ts";
+import { clusterEnv, eventually, release, spawnOnNode } from "../support/cluster.ts";
 import { once } from "../support/once.ts";
 import { backup, branch, configMap } from "../support/resources.ts";
 import { canBackUp, KEYS } from "./bucket.ts";
@@ -100,12 +101,45 @@ describe.runIf(canBackUp)("a backup", () => {
     );
     await fixture.gelctl(["backup", "restore", "first", "--yes"]);
     expect(await fixture.notesIn("main")).toEqual(["a", "b", "c"]);
-    const previous = (await fixture.branchNames()).filter((name) => name.startsWith("_operator_retired_")).sort();
-    expect(await Promise.all(previous.map(fixture.notesIn))).toEqual([Array(3).fill("original"), []]);
+    const previous = (await fixture.branchNames()).filter((name) => name.startsWith("_operator_retired_"));
+    expect((await Promise.all(previous.map(fixture.notesIn))).sort()).toEqual([[], Array(3).fill("original")]);
 
     await fixture.gelctl(["branch", "approve", "production", "--yes"]);
     expect(await fixture.revisionsOf("main")).toHaveLength(2);
+    await fixture.gelctl(["branch", "drop", "production", "--replaced", "--yes"]);
     expect((await fixture.branchNames()).join()).not.toContain("_operator_");
+  });
+
+  test("replaces a protected Branch, which stays protected, and gets the replaced rows back by one command", async () => {
+    await fixture.apply(branch("vault", { protected: true, from: { backup: "first" } }));
+    await until.branch("vault");
+    await gel.run("vault", "insert Note { text := 'since' }");
+    const restore = ["backup", "restore", "first", "--branch=vault", `--namespace=${fixture.name}`];
+    await expect(fixture.gelctl([...restore, "--yes"])).rejects.toThrow("--confirm vault");
+    const { stderr } = await execa("gelctl", [...restore, "--confirm=vault"], { env: clusterEnv });
+    expect(await fixture.notesIn("vault")).toEqual(["a", "b", "c"]);
+    const { spec, status } = await until.branch("vault");
+    expect(spec.protected).toBe(true);
+    expect((await fixture.untilBackup(status.replaced[0].backup)).status.rows).toBe(first.rows + 1);
+
+    await fixture.gelctl(/^\s*gelctl (.*)/m.exec(stderr)[1].split(" "));
+    expect(await fixture.notesIn("vault")).toEqual(["a", "b", "c", "since"]);
+    await fixture.gelctl(["branch", "drop", "vault", "--replaced", "--confirm=vault"]);
+  });
+
+  test("that is asked for with a wrong key is not restored when the key is corrected", async () => {
+    await copyAndTwin();
+    await gel.run("twin", "insert Note { text := 'since' }");
+    await fixture.patch("secret", "s3", { stringData: { AWS_ACCESS_KEY_ID: "wrong" } });
+    await fixture.patch("branch", "twin", { spec: { reset: { token: "wrong-key", from: { backup: "first" } } } });
+    await until.branch("twin", "RequestFailed");
+    await fixture.patch("secret", "s3", { stringData: KEYS });
+    const token = await fixture.request("branch", "twin", "gel-operator.dev/reconcile");
+    const where = ({ status }) => status.handledRequests?.["gel-operator.dev/reconcile"] === token;
+    await until.branch("twin", "RequestFailed", { where });
+    await fixture.patch("branch", "twin", { spec: { reset: null } });
+    await until.branch("twin");
+    expect(await fixture.notesIn("twin")).toContain("since");
   });
 
   test("is downloaded as it was written, for its owner's eyes only", async () => {
@@ -129,14 +163,8 @@ describe.runIf(canBackUp)("a backup", () => {
       await bucket.put(first.path, content);
       await expect(fixture.gelctl(["backup", "restore", "first", "--branch=copy", "--yes"])).rejects.toThrow(message);
       expect(await fixture.notesIn("copy")).toEqual(["a", "b", "c", "d"]);
-      // Or it would succeed once the file is whole again.
       expect((await until.branch("copy")).spec.reset).toBeUndefined();
     }
-
-    // Nor does an earlier one come back that is still failing.
-    await fixture.gelctl(["backup", "restore", "first", "--branch=copy", "--yes", "--no-wait"]);
-    await expect(fixture.gelctl(["backup", "restore", "first", "--branch=copy", "--yes"])).rejects.toThrow("withdrawn");
-    expect((await until.branch("copy")).spec.reset).toBeUndefined();
 
     writeFileSync(fixture.file("first.dump"), whole);
     for (const [content, message] of [
@@ -214,18 +242,28 @@ describe.runIf(canBackUp)("a backup", () => {
       });
     bucket.fault("moved");
     await expect(list()).rejects.toThrow("Check the region");
-    const [oldest] = JSON.parse((await list("--region=eu-west-3", "--output=json")).stdout);
+    const listed = JSON.parse((await list("--region=eu-west-3", "--output=json")).stdout);
+    const oldest = listed.find((dump) => dump.branch === "main");
     bucket.fault("none");
     expect(oldest).toMatchObject({ path: first.path, branch: "main", backup: "first" });
 
     // A restore that is asked for before there is a server must not be taken for an old token.
     await fixture.apply(branch("early"));
+    const starting = fixture.start();
+    await until.branch("early", "InstanceNotReady");
     await fixture.patch("branch", "early", {
       spec: { reset: { token: "now", from: { dump: { path: oldest.path } } } },
     });
-    await fixture.start();
+    await starting;
     await until.revision("early", NOTES.slice(0, 1));
-    await fixture.apply(branch("production", { name: "main", from: { dump: { path: oldest.path } } }));
+
+    // Git brings production back, first as it was and then with an old dump in it.
+    for (const from of [undefined, { dump: { path: oldest.path } }]) {
+      await fixture.apply(branch("production", { name: "main", from }));
+      await until.branch("production", "BranchLost", { message: "has a newer backup" });
+      expect(await fixture.find("secret", "production-connection")).toBeNull();
+    }
+    await fixture.gelctl(["backup", "restore", "--path", oldest.path, "--branch=production", "--yes"]);
     await until.revision("production", NOTES.slice(0, 1));
     expect(await fixture.notesIn("main")).toEqual(["a", "b", "c"]);
     expect(await fixture.mailersIn("main")).toEqual(["mail"]);

@@ -9,7 +9,7 @@ import { useBackupFixture } from "./fixture.ts";
 import { useJobPods, VAULT } from "./job-pods.ts";
 
 const fixture = await useBackupFixture();
-const { apply, bucket, gel, until, untilBackup } = fixture;
+const { apply, bucket, until, untilBackup } = fixture;
 const pods = useJobPods(fixture.name);
 
 const destination = canBackUp ? bucket.destination() : { volumeClaimName: "vault" };
@@ -116,20 +116,15 @@ describe.runIf(canBackUp)("on Gel", () => {
     expect(await bucket.paths()).toContain(kept.status.path);
   });
 
-  test("a new protected Branch is told once of the backups that only the destination knows of", async () => {
+  test("a new Branch waits for a choice if the destination has backups of its name, which is searched once", async () => {
     const { status } = await startedOver();
     await fixture.kubectl(["delete", "backup", "--all", "--timeout=5m"]);
-    await apply([branch("production", { name: "main", protected: true }), branch("novel", { protected: true })]);
-    const warned = await until.branch("production", "Ready", { where: ({ status }) => status.warnings !== undefined });
-    expect(warned.status.warnings).toEqual([expect.stringMatching(/started empty.*gelctl backup restore --path/)]);
-    const [, path] = /--path (\S+)/.exec(warned.status.warnings[0]);
+    await apply([branch("production", { name: "main" }), branch("novel")]);
+    const lost = await until.branch("production", "BranchLost");
+    const [, path] = /--path (\S+)/.exec(lost.status.conditions[0].message);
     expect(JSON.parse(await bucket.get(`${path}.manifest.json`)).lineage).toBe(status.lineage);
-
-    await patiently(async () => {
-      expect(await gel.query("_operator", "select count(Entry filter .key like 'earlier-backups/%')")).toEqual([2]);
-    });
-    for (const name of ["production", "novel"]) await fixture.reconcile("branch", name);
-    expect((await fixture.get("branch", "novel")).status.warnings).toBeUndefined();
+    await until.branch("novel");
+    await fixture.gelctl(["branch", "reset", "production", "--yes"]);
     const searches = pods.seen.map(({ metadata }) => metadata.name).filter((name) => name.includes("-search-"));
     expect(new Set(searches).size).toBe(2);
   });

@@ -50,11 +50,12 @@ beforeAll(async () => {
   await change("shop", { reset: { token: "second" } });
   await until.branch("shop", "Ready", { where: ({ status }) => status.resetToken === "second" });
   await change("main", { reset: { token: "oops" } });
-  await until.branch("main", "Protected");
+  await until.branch("main", "RequestFailed");
 
   // As an earlier release has left it.
   for (const name of ["released", "doomed"]) await change(name, { suspend: true });
   await until.branch("released", "Suspended");
+  await patch("branch", "released", { metadata: { annotations: null } });
   await kubectl(["patch", "branch/released", "--subresource=status", "--type=merge", '-p={"status":{"dataId":null}}']);
 });
 
@@ -65,17 +66,18 @@ const loseData = once(async () => {
   // A revert in Git brings back a token of which the new state table has not heard.
   await change("shop", { reset: { token: "first" } });
 
-  for (const name of WITH_DATA.filter((one) => one !== "doomed")) await until.branch(name, "BranchLost");
+  for (const name of ["main", "shop", "released", "returning"]) await until.branch(name, "BranchLost");
+  await until.branch("preview", "Ready", { where: (now) => now.status.dataId === status.dataId });
   return status.dataId;
 });
 
-test("on empty storage, every Branch that had data says so, and nothing is made or opened", async () => {
+test("on empty storage, every Branch that had data says so, and only a preview is made again", async () => {
   const before = (await get("instance", "app")).status.dataId;
   expect((await get("branch", "main")).status.dataId).toBe(before);
   expect(await loseData()).not.toBe(before);
 
   await until.branch("expired", "Expired");
-  expect((await branchNames()).sort()).toEqual(["_operator", "main"]);
+  expect((await branchNames()).sort()).toEqual(["_operator", "main", "preview"]);
   expect(await revisionsOf("main")).toEqual([]);
   await expect(gel.open(credentials)).rejects.toThrow("authentication failed");
 });
@@ -93,6 +95,8 @@ test("a stranger of the same name is neither adopted nor dropped, whatever the s
   expect(await idOf("doomed")).toBe(id);
 
   await apply(branch("doomed"));
+  await until.branch("doomed", "BranchLost", { message: "--adopt" });
+  await gelctl(["branch", "reset", "doomed", "--adopt", "--yes"]);
   await until.revision("doomed", foreign);
 
   await makeByHand("expired", foreign);
@@ -120,12 +124,6 @@ test("a protected Branch is restored, and its applications log in as before", as
   await change("main", { reset: { token: "rescue", from: { upload } } });
   await until.revision("main", own);
   (await gel.open(credentials)).close();
-});
-
-test("a lost preview can be deleted", async () => {
-  await loseData();
-  await remove("branch", "preview");
-  expect(await find("secret", "preview-connection")).toBeNull();
 });
 
 test("when the data comes back, a Branch that waited is Ready, and one that has moved on is lost", async () => {

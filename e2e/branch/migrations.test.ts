@@ -194,12 +194,12 @@ test("of two Branches that name one branch the second stalls, until the first is
 
   // Neither a reset that was seen to fail nor one that nobody waited for may act once the branch is the heir's.
   const before = await gel.admin("_operator", (session) => findBranch(session, "main"));
-  await expect(gelctl(["branch", "reset", "heir", "--yes"])).rejects.toThrow("The reset is withdrawn");
+  await expect(gelctl(["branch", "reset", "heir", "--yes"])).rejects.toThrow("The request is withdrawn");
   expect((await get("branch", "heir")).spec.reset).toBeUndefined();
   await gelctl(["branch", "reset", "heir", "--yes", "--no-wait"]);
   await until.branch("heir", "BranchClaimed");
   await remove("branch", "main");
-  await until.branch("heir");
+  await until.branch("heir", "RequestFailed", { message: "managed by Branch main" });
   expect(await gel.admin("_operator", (session) => findBranch(session, "main"))).toEqual(before);
 });
 

@@ -7,7 +7,8 @@ import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
 
-const { apply, kubectl, find, patch, remove, gel, until, revisionsOf, branchNames, reconcile } = await useFixture();
+const { apply, kubectl, gelctl, request, get, find, patch, remove, gel, until, revisionsOf, branchNames } =
+  await useFixture();
 const migrations = history("create type Note { create property text: str };");
 const source = branch("main", { migrations: { configMaps: ["m"] } });
 const preview = branch("pr", { from: { branch: "main", data: true }, ttl: "72h" });
@@ -119,7 +120,8 @@ test("a first run that fails under an application does not lift the gates, and n
   await until.branch("pr", "MigrationFailed");
   const id = await idOf("pr");
   await patch("branch", "pr", { spec: { reset: { token: "t4" } } });
-  await until.branch("pr", "MigrationFailed", { message: "has not been reset" });
+  await until.branch("pr", "MigrationFailed", { where: ({ status }) => status.refusedResetToken === "t4" });
+  expect((await get("branch", "pr")).status.reset.error).toContain("has not been reset");
   expect(await idOf("pr")).toBe(id);
 
   await patch("branch", "pr", { spec: { reset: { token: "t3" } } });
@@ -180,7 +182,7 @@ test("a protected branch refuses a reset, and survives the deletion of its objec
   await createSourceOnLargerDisk();
   const id = await idOf("main");
   await patch("branch", "main", { spec: { protected: true, deletionPolicy: "Delete", reset: { token: "oops" } } });
-  await until.branch("main", "Protected");
+  await until.branch("main", "RequestFailed");
   await remove("branch", "main");
   expect(await idOf("main")).toBe(id);
   (await gel.open(await gel.credentials("main-connection"))).close();
@@ -188,20 +190,51 @@ test("a protected branch refuses a reset, and survives the deletion of its objec
 
   // The manifest that asked for the reset arrives again, now without protection.
   await apply(branch("main", { reset: { token: "oops" } }));
+  await until.branch("main", "RequestFailed");
+  await apply(branch("main"));
   await until.branch("main");
   expect(await idOf("main")).toBe(id);
 });
 
-test("a protected branch that someone has dropped is not silently made again", async () => {
+test("a branch that someone has dropped is lost until it is reset", async () => {
   await createSourceOnLargerDisk();
-  await apply(branch("handmade", { protected: true }));
+  await apply(branch("handmade"));
   await until.branch("handmade");
   await gel.run("_operator", "drop branch handmade force");
-  await patch("branch", "handmade", { spec: { allowPromotionTo: ["anything"] } });
+  await request("branch", "handmade", "gel-operator.dev/reconcile");
   await until.branch("handmade", "BranchLost");
-  await patch("branch", "handmade", { spec: { protected: false, deletionPolicy: "Delete" } });
-  await reconcile("branch", "handmade");
-  expect(await branchNames()).toContain("handmade");
+  expect(await branchNames()).not.toContain("handmade");
+
+  await gel.run("_operator", "create empty branch handmade");
+  await expect(gel.open(await gel.credentials("handmade-connection"))).rejects.toThrow(/authentication/);
+  await gelctl(["branch", "reset", "handmade", "--yes"]);
+  (await gel.open(await gel.credentials("handmade-connection"))).close();
+});
+
+test("a ttl that is added later counts from then, and a reset from a source that has expired is spent", async () => {
+  await createSourceOnLargerDisk();
+  await apply([
+    branch("parent", { from: { branch: "main" } }),
+    branch("child", { from: { branch: "parent" }, ttl: "1h" }),
+  ]);
+  await until.branch("child");
+  const { metadata } = await get("branch", "parent");
+  await eventually(() => Date.now() > Date.parse(metadata.creationTimestamp) + 3000);
+  const added = Date.now();
+  await patch("branch", "parent", { spec: { ttl: "3s" } });
+  const { status } = await until.branch("parent", "Expired");
+  expect(Date.parse(status.expires)).toBeGreaterThan(added + 2000);
+
+  const id = await idOf("child");
+  await gelctl(["branch", "reset", "child", "--yes", "--no-wait"]);
+  await until.branch("child", "RequestFailed", { message: "is not Ready (Expired)" });
+  await patch("branch", "parent", { spec: { ttl: "1h" } });
+  await until.branch("parent");
+  const token = await request("branch", "child", "gel-operator.dev/reconcile");
+  await until.branch("child", "RequestFailed", {
+    where: (now) => Object.values(now.status.handledRequests).includes(token),
+  });
+  expect(await idOf("child")).toBe(id);
 });
 
 test("no finalizer waits for a server that is going away", async () => {

@@ -153,6 +153,6 @@ test("migrations go on beside a refused reset, and while the Instance is not Rea
 
   const ungated = { toRevision: null, destructive: "Allow", rehearse: false };
   await change("main", { protected: true, reset: { token: "oops" }, migrations: ungated });
-  await until.branch("main", "Protected", { where: ({ status }) => status.revision === dropping });
+  await until.branch("main", "RequestFailed", { where: ({ status }) => status.revision === dropping });
   expect((await get("branch", "main")).status.refusedResetToken).toBe("oops");
 });

@@ -1,11 +1,13 @@
 import { rmSync } from "node:fs";
 import path from "node:path";
 import { beforeAll, expect, test } from "vitest";
+import { findBranch } from "../../lib/gel/branches.ts";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
 import { branch, configMap, filesOf, history, instance } from "../support/resources.ts";
 import { Laptop } from "./laptop.ts";
+import { hasTmux, Terminal } from "./terminal.ts";
 
 const fixture = await useFixture();
 const laptop = new Laptop(fixture.name);
@@ -163,6 +165,30 @@ test("rotated credentials overlap until they are retired", async () => {
   (await fixture.gel.open(old)).close();
   await laptop.run("branch credentials preview --retire --yes");
   await expect(fixture.gel.open(old)).rejects.toThrow(/authentication failed/);
+});
+
+test("a protected Branch is replaced only by its name, and the printed command brings it back", async () => {
+  await createPreview();
+  const idOfMain = async () => (await fixture.gel.admin("_operator", (session) => findBranch(session, "main"))).id;
+  const before = await idOfMain();
+  expect((await laptop.start("branch wipe production --confirm staging")).stderr).toContain("--confirm names staging");
+  const { stderr } = await laptop.start("branch wipe production --confirm production");
+  expect(await idOfMain()).not.toBe(before);
+  await laptop.run(/^\s*gelctl (branch reset .*)/m.exec(stderr)[1]);
+  expect(await idOfMain()).toBe(before);
+
+  const { spec, status } = await fixture.until.branch("production");
+  expect([spec.protected, spec.reset.confirm]).toEqual([true, undefined]);
+  expect(await laptop.run("branch status production")).toContain(status.replaced[0].id);
+  await laptop.run("branch drop production --replaced --confirm production");
+  expect((await fixture.get("branch", "production")).status.replaced).toBeUndefined();
+});
+
+test.runIf(hasTmux)("on a terminal, a protected Branch asks for its name, also with --yes", async () => {
+  await createPreview();
+  const terminal = await Terminal.open(laptop, "branch wipe production --yes");
+  await terminal.answer("Type its name", "yes");
+  await terminal.shows("That is not its name");
 });
 
 test("drop removes a branch that would otherwise be retained, and nothing touches a protected one", async () => {

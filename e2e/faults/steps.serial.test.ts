@@ -20,10 +20,10 @@ const write = (name, key) => gel.admin(name, (session) => writeRow(session, key)
 const rowsOf = (name) => gel.admin(name, (session) => keysIn(session, "row"));
 const SWAP = [
   "record branch/copy with a swap",
-  "alter branch `copy` force rename to `_operator_retired_*`",
+  "alter branch `copy` force rename to `_operator_retired_*_*`",
   "alter branch `_operator_scratch_*` force rename to `copy`",
   "record branch/copy",
-  "drop branch `_operator_retired_*` force",
+  "drop branch `_operator_retired_*_*` force",
 ];
 
 /** Kills the operator before each write that `work` brings about, and gives those writes. */
@@ -56,7 +56,7 @@ const mainFilled = once(async () => {
 const copied = once(async () => {
   await mainFilled();
   return killedAtEachStep(async () => {
-    await apply(branch("copy", { from: { branch: "main", data: true } }));
+    await apply(branch("copy", { from: { branch: "main", data: true }, ttl: "1d" }));
     await until.revision("copy", migrations);
   });
 });

@@ -96,8 +96,8 @@ test("the volume, put back, ends DataLost", async () => {
   expect((await get("pvc", "app-gel")).metadata.labels).toMatchObject({ "gel-operator.dev/instance": "app" });
 });
 
-test("a protected Branch that is newer than the data is lost, and is not made again", async () => {
-  await apply(branch("newer", { protected: true, migrations: { configMaps: ["shop"] } }));
+test("a Branch that is newer than the data is lost, and is not made again", async () => {
+  await apply(branch("newer", { migrations: { configMaps: ["shop"] } }));
   await until.branch("newer");
   // What a snapshot from before it was made would hold.
   await patch("branch", "newer", { spec: { suspend: true } });

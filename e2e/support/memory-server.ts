@@ -40,15 +40,15 @@ export class MemoryServer {
   }
 
   /** It has read nothing yet, as after a restart of the operator. */
-  connect(context?: Context): Server {
-    const instance = { metadata: { name: "app", namespace: "ns" }, spec: {}, status: { dataId: this.dataId } };
+  connect(context?: Context, spec: object = {}): Server {
+    const instance = { metadata: { name: "app", namespace: "ns" }, spec, status: { dataId: this.dataId } };
     const replicas = [{ incarnation: this.dataId }];
     const access = { instance: instance as Instance, replicas, major: 7 } as unknown as Access;
     const { signal } = new AbortController();
     const whole = { signal, semaphores: new Semaphores(), dependencies: new Dependencies(), ...context } as Context;
     return Object.assign(new Server(access, whole), {
       on: (branch: string) => Promise.resolve(this.sessionOn(branch)),
-      fork: () => this.connect(context),
+      fork: () => this.connect(context, spec),
     });
   }
 

@@ -16,7 +16,7 @@ export interface Health {
   message: string;
 }
 
-interface Reported {
+export interface Reported {
   metadata: { generation?: number };
   status?: { conditions?: Condition[] };
 }

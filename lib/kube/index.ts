@@ -4,5 +4,6 @@ export * from "./drift.ts";
 export * from "./errors.ts";
 export * from "./events.ts";
 export * from "./kinds.ts";
+export * from "./managed-fields.ts";
 export * from "./objects.ts";
 export * from "./quantity.ts";

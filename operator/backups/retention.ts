@@ -1,6 +1,6 @@
 import { isComplete, LABELS, type Backup } from "../../crds/index.ts";
 
-export type Trigger = "schedule" | "migration";
+export type Trigger = "schedule" | "migration" | "reset";
 
 export function triggerOf({ metadata }: Backup): string | undefined {
   return metadata.labels?.[LABELS.trigger];

@@ -22,15 +22,26 @@ export interface BranchRecord {
   /** The branch's id in Gel; absent while there is no such branch. */
   id?: string;
   /** The uid of the object that made it; absent if it was adopted. */
-  createdBy?: string;
+  createdBy?: string | null;
+  /** On an external server: the id that the management branch had beside it. */
+  managementId?: string;
+  /** It has been seen with a history, so one that is empty has been wiped. */
+  hasSchema?: boolean;
+  /** The reset tokens that are spent, whether they acted or not. */
   usedTokens: string[];
-  /** A hash of the token and the time of the last reset that was to a time in the future. */
-  futureReset?: string;
+  /** The last of them that failed. */
+  failedReset?: { token: string; error: string };
   resetAt?: string;
+  /** Since when its `ttl` has had an effect. */
+  ttlSince?: string;
+  /** The branches that resets have replaced, which are kept for a time. `id` is the branch's in Gel. */
+  replaced?: { id: string; token: string; time: string; until: string; backup?: string }[];
+  /** Until it exists: the newest backup of its name that the destination has. */
+  search?: { inputs: string; path?: string } | null;
   /** It has not reached its first target yet, so there is nothing for a gate to protect. */
   unfinished?: boolean;
   /** A complete replacement exists under the scratch name. `then` is what the record says once it is in place. */
-  swap?: { id: string; replaces: boolean; then: Partial<BranchRecord> };
+  swap?: { id: string; replaces: boolean; deadline?: string; then: Partial<BranchRecord> };
   /** What `approvedRevision` stood for when it first matched. */
   approval?: { revision: string; target: string; fixup?: string };
   rehearsal?: { inputs: string; failure?: string; costs?: Record<string, Cost> };
@@ -70,7 +81,7 @@ export function previousNameOf(branch: string): string {
 export class ManagedBranch {
   /** Where replacements and rehearsals are built. While Gel holds it, they use names that start with it. */
   readonly scratch: string;
-  /** Where a replaced branch waits until a successor is Ready. One that is replaced meanwhile has a suffix. */
+  /** What the names of replaced branches start with. Each stays at least until a successor is Ready. */
   readonly previous: string;
 
   constructor(

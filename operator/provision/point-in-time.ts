@@ -19,7 +19,7 @@ import { JobFailed } from "../jobs/supervise.ts";
 import { podTemplate } from "../manifests/pod-template.ts";
 import { POSTGRES_IS_AWAY } from "../manifests/start-on-postgres.ts";
 import { temporaryPolicy, temporaryServer } from "../manifests/temporary-server.ts";
-import { Stalled, type Scope } from "../runtime/index.ts";
+import { Interrupted, Stalled, type Scope } from "../runtime/index.ts";
 import { connectionTo, podAccess } from "../server/access.ts";
 import { Server, type Access } from "../server/server.ts";
 import { configRecord } from "../server/settings.ts";
@@ -127,7 +127,7 @@ async function copyFrom(
   await fillByJob(scope, task, scratch, { action: "transfer", request: (into) => ({ from, into }), diskBytes }).catch(
     (error: unknown) => {
       if (!(error instanceof JobFailed)) throw error;
-      throw new Stalled("RecoveryFailed", `The copy of ${location} failed: ${error.message}. Nothing was changed.`);
+      throw new Interrupted("RecoveryFailed", `The copy of ${location} failed: ${error.message}. Nothing was changed.`);
     },
   );
   return { lineage: from.branchId, managedConfig: slots.map(digestOfSlot), location };

@@ -3,10 +3,10 @@ import { MemoryServer } from "../../e2e/support/memory-server.ts";
 import { dropLeftovers, finishSwap, swapIn } from "./swap.ts";
 
 const { scratch, previous } = await new MemoryServer().load("main");
-const later = `${previous}_later`;
 let gel: MemoryServer;
 
 const load = () => gel.load("main");
+const kept = () => Object.entries(gel.contents()).flatMap(([name, rows]) => (name.startsWith(previous) ? [rows] : []));
 const record = async () => (await load()).record;
 
 beforeEach(async () => {
@@ -33,30 +33,20 @@ async function interrupt(writes: number, work: () => Promise<void>) {
   return wasInterrupted;
 }
 
-const CASES = [
-  { what: "a first replacement", earlier: [], writes: 4, kept: { [previous]: "original" } },
-  { what: "a second replacement", earlier: ["a"], writes: 4, kept: { [previous]: "original", [later]: "a" } },
-  { what: "a third replacement", earlier: ["a", "b"], writes: 5, kept: { [previous]: "original", [later]: "b" } },
-];
-
-test.for(CASES)("$what keeps the last branch that was Ready and the one it replaces", async ({ earlier, kept }) => {
-  for (const rows of [...earlier, "new"]) await swap(rows);
-  expect(gel.contents()).toEqual({ main: "new", ...kept });
+test("each replacement keeps the branch that it replaces", async () => {
+  for (const rows of ["a", "b", "new"]) await swap(rows);
+  expect([gel.contents().main, kept()]).toEqual(["new", ["original", "a", "b"]]);
 });
 
-test.for(CASES.flatMap((one) => Array.from({ length: one.writes - 1 }, (_, index) => ({ ...one, after: index + 1 }))))(
-  "$what that is interrupted after write $after finishes on the next try",
-  async ({ earlier, after, kept }) => {
-    for (const rows of earlier) await swap(rows);
-    expect(await interrupt(after, () => swap("new"))).toBe(true);
-    expect((await record()).usedTokens).not.toContain("new");
+test.for([1, 2, 3])("a replacement that is interrupted after write %i finishes on the next try", async (after) => {
+  expect(await interrupt(after, () => swap("new"))).toBe(true);
+  expect((await record()).usedTokens).not.toContain("new");
 
-    await finishSwap(await load());
-    expect(gel.contents()).toEqual({ main: "new", ...kept });
-    expect(await record()).toMatchObject({ id: gel.branches.get("main").id, usedTokens: ["new"] });
-    expect(await record()).not.toHaveProperty("swap");
-  },
-);
+  await finishSwap(await load());
+  expect([gel.contents().main, kept()]).toEqual(["new", ["original"]]);
+  expect(await record()).toMatchObject({ id: gel.branches.get("main").id, usedTokens: ["new"] });
+  expect(await record()).not.toHaveProperty("swap");
+});
 
 test("a replacement whose id was never recorded is dropped, and the branch stays", async () => {
   expect(await interrupt(0, () => swap("new"))).toBe(true);
@@ -114,7 +104,7 @@ test("previous branches stay until a successor is Ready, and another branch's st
   gel.add(`${scratch}_2`, "abandoned");
 
   expect(await dropLeftovers(await load(), { keepPrevious: true })).toBe(true);
-  expect(gel.contents()).toEqual({ main: "b", [previous]: "original", [later]: "a", ...others });
+  expect(Object.values(gel.contents()).sort()).toEqual(["a", "b", "original", ...Object.values(others).sort()]);
   await dropLeftovers(await load(), { keepPrevious: false });
   expect(gel.contents()).toEqual({ main: "b", ...others });
 });

@@ -1,7 +1,8 @@
+import { RESET_WAIT_MINUTES, shortHash } from "../../crds/index.ts";
 import { dropScratch } from "../server/scratch.ts";
 import type { BranchRecord, ManagedBranch } from "./managed-branch.ts";
 
-/** The point of no return: from here on, whoever looks at the branch next finishes the swap. */
+/** From here on, whoever reconciles the branch next finishes the swap. */
 export async function swapIn(
   branch: ManagedBranch,
   replaces: boolean,
@@ -10,32 +11,29 @@ export async function swapIn(
 ): Promise<void> {
   const scratch = await branch.server.findBranch(builtAs);
   if (!scratch) throw new Error("the new branch has disappeared");
-  await branch.update({ swap: { id: scratch.id, replaces, then } });
+  const deadline = new Date(Date.now() + RESET_WAIT_MINUTES * 60_000).toISOString();
+  await branch.update({ swap: { id: scratch.id, replaces, deadline, then } });
   await finishSwap(branch);
 }
 
 /** Each step is told from the branches' ids, so it can be taken up again after a crash between any two. */
-export async function finishSwap(branch: ManagedBranch): Promise<void> {
+export async function finishSwap(branch: ManagedBranch, { hasFailed = false } = {}): Promise<void> {
   const { server, name, record } = branch;
   if (!record.swap) return;
   const branches = await server.branches();
   const replacement = branches.find(({ id }) => id === record.swap?.id);
   const current = branches.find((info) => info.name === name);
+  const displaced = current === replacement ? undefined : current;
 
-  // Someone has dropped the replacement, or made a branch of this name while ours was being built.
-  if (!replacement || (current && current !== replacement && !record.swap.replaces)) {
+  // Someone has dropped the replacement, or made a branch of this name while ours was being built. Or the swap has
+  // waited too long, and applications have gone on writing to the branch. Or its reset has been reported as failed.
+  const mayDisplace = record.swap.replaces && Date.parse(record.swap.deadline ?? "") > Date.now();
+  if (!replacement || (displaced && !mayDisplace) || (hasFailed && current !== replacement)) {
     const previous = branches.find(({ id }) => id === record.id && !current);
     if (previous) await server.renameBranch(previous.name, name);
     return branch.update({ swap: undefined });
   }
-  if (current && current !== replacement) {
-    // The last branch that was Ready outlasts any number of attempts to replace it.
-    const previous = branches.some((info) => info.name === branch.previous)
-      ? `${branch.previous}_later`
-      : branch.previous;
-    await server.dropBranch(previous);
-    await server.renameBranch(name, previous);
-  }
+  if (displaced) await server.renameBranch(name, `${branch.previous}_${shortHash(displaced.id)}`);
   if (current !== replacement) await server.renameBranch(replacement.name, name);
   await branch.update({ ...record.swap.then, id: replacement.id, swap: undefined, rehearsal: undefined });
 }
@@ -46,9 +44,10 @@ export async function dropLeftovers(
   { keepPrevious }: { keepPrevious: boolean },
 ): Promise<boolean> {
   let isClear = true;
-  for (const { name } of await branch.server.branches()) {
+  const kept = branch.record.replaced?.filter(({ until }) => Date.parse(until) > Date.now()).map(({ id }) => id);
+  for (const { id, name } of await branch.server.branches()) {
     if (name.startsWith(branch.scratch) && !(await dropScratch(branch.server, name))) isClear = false;
-    if (name.startsWith(branch.previous) && !keepPrevious) await branch.server.dropBranch(name);
+    if (name.startsWith(branch.previous) && !keepPrevious && !kept?.includes(id)) await branch.server.dropBranch(name);
   }
   return isClear;
 }

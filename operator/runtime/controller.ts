@@ -17,6 +17,8 @@ export interface Reconciler<T extends Resource> {
   serverOf: (object: T, caches: Caches) => string;
   /** Returns the message for Ready, or throws a `NotReady`. */
   reconcile: (scope: ReconcileScope<T>) => Promise<string>;
+  /** Runs in place of `reconcile`, and may only add to the status. */
+  whileSuspended?: (scope: ReconcileScope<T>) => Promise<unknown>;
   /** Only such an object gets a finalizer, so deleting any other never needs the operator. */
   needsCleanup: (object: T) => boolean;
   cleanUp: (scope: ReconcileScope<T>) => Promise<void>;
@@ -66,7 +68,10 @@ export class Controller<T extends Resource> extends WorkLoop<T> {
         return undefined;
       }
       await this.setFinalizer(scope, this.reconciler.needsCleanup(object));
-      if (object.spec.suspend) return SUSPENDED;
+      if (object.spec.suspend) {
+        await this.reconciler.whileSuspended?.(scope);
+        return SUSPENDED;
+      }
 
       const message = await this.reconciler.reconcile(scope);
       if (status.conflict) throw status.conflict;

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
+import { OWN_PREFIX } from "../../crds/index.ts";
 import type { WatchCache } from "../../lib/kube/cache.ts";
 import { keyOf, parseKey, type Kind } from "../../lib/kube/index.ts";
 import { WorkQueue, type Verdict } from "../../lib/kube/queue.ts";
@@ -102,5 +103,6 @@ export abstract class WorkLoop<T extends Resource> {
 
 /** What a person has asked for. A change of status alone starts no reconcile. */
 function intentOf({ metadata: { uid, generation, annotations, deletionTimestamp } }: Resource): object {
-  return { uid, generation, annotations, deletionTimestamp };
+  const asked = Object.entries(annotations ?? {}).filter(([name]) => !name.startsWith(OWN_PREFIX));
+  return { uid, generation, annotations: Object.fromEntries(asked), deletionTimestamp };
 }

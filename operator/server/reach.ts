@@ -4,7 +4,7 @@ import { parseVersion, readVersion } from "../../lib/gel/version.ts";
 import { lastHealth, type KubeObject } from "../../lib/kube/index.ts";
 import { readDataRecord } from "../backend/data-record.ts";
 import { majorInPods } from "../backend/pods.ts";
-import { Waiting, type Scope } from "../runtime/index.ts";
+import { Missing, Waiting, type Scope } from "../runtime/index.ts";
 import { accessTo } from "./access.ts";
 import { holdsData, readAdminId } from "./data-record.ts";
 import { Server } from "./server.ts";
@@ -18,7 +18,7 @@ export async function reachServer(scope: Scope, branch: KubeObject & { spec: { i
   const name = branch.spec.instance;
   const instance = scope.reader.get(INSTANCES, name, namespace);
   if (!instance || instance.metadata.deletionTimestamp !== undefined) {
-    throw new Waiting("InstanceNotFound", `Instance ${name} does not exist in namespace ${namespace}. Create it.`);
+    throw new Missing("InstanceNotFound", `Instance ${name} does not exist in namespace ${namespace}. Create it.`);
   }
 
   // The version is reported once the operator's own branch exists.
@@ -37,7 +37,8 @@ export async function reachServer(scope: Scope, branch: KubeObject & { spec: { i
   }
   const health = lastHealth(instance);
   const cause = health && health.state !== "ready" ? `: ${health.message}` : ".";
-  throw new Waiting("InstanceNotReady", `Instance ${name} is not serving${cause}`);
+  const Cause = health?.reason === "DataLost" ? Missing : Waiting;
+  throw new Cause("InstanceNotReady", `Instance ${name} is not serving${cause}`);
 }
 
 /** After a major upgrade, the new pod serves a moment before its version is reported. */

@@ -38,7 +38,7 @@ export interface Actions {
     result: object;
   };
   remove: { request: DumpAt; result: object };
-  search: { request: { place: Place; folder: string; lineage: string }; result: { path?: string } };
+  search: { request: { place: Place; folder: string }; result: { path?: string } };
   inspect: { request: DumpAt; result: { archive?: WalArchive } };
   download: { request: DumpAt & { bytes?: number }; result: object };
 }

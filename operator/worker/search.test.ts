@@ -8,27 +8,31 @@ import { search } from "./search.ts";
 const root = mkdtempSync(path.join(tmpdir(), "search-"));
 afterAll(() => rmSync(root, { recursive: true }));
 const store = new DirectoryStore(root);
-const find = (folder) => search({ place: {}, folder, lineage: "new" }, { openStore: async () => store });
+const find = (folder) => search({ place: {}, folder }, { openStore: async () => store });
 
-function manifest(lineage) {
+function manifest(rows) {
   const about = { namespace: "shop", instance: "app", branch: "main", backup: "b", taken: "", serverVersion: "7.1" };
-  return JSON.stringify({ format: 1, ...about, lineage, sha256: "0", bytes: 1, blocks: 1, rows: {} });
+  return JSON.stringify({ format: 1, ...about, lineage: "l", revision: "m1", sha256: "0", bytes: 1, blocks: 1, rows });
 }
 
-test("the newest complete backup of a predecessor is found, behind the branch's own and damaged ones", async () => {
+test("the newest complete backup with rows is found, behind empty and unfinished ones", async () => {
   const files = {
-    "1.dump.manifest.json": manifest("old"),
-    "2.dump.manifest.json": manifest("old"),
+    "1.dump.manifest.json": manifest({ Note: 1 }),
+    "2.dump.manifest.json": manifest({ Note: 2 }),
     "3.dump": "without a manifest",
-    "4.dump.manifest.json": "{",
-    "5.dump.manifest.json": manifest("new"),
+    "4.dump.manifest.json": manifest({}),
   };
   for (const [name, text] of Object.entries(files)) await store.write(`shop/app/main/${name}`, [Buffer.from(text)]);
   expect(await find("shop/app/main")).toEqual({ path: "shop/app/main/2.dump" });
 });
 
-test("a branch's own backups, and a folder that does not exist, are no finding", async () => {
-  await store.write("shop/app/own/1.dump.manifest.json", [Buffer.from(manifest("new"))]);
+test("a backup whose manifest is damaged may have rows", async () => {
+  await store.write("shop/app/damaged/1.dump.manifest.json", [Buffer.from("{")]);
+  expect(await find("shop/app/damaged")).toEqual({ path: "shop/app/damaged/1.dump" });
+});
+
+test("backups without rows, and a folder that does not exist, are no finding", async () => {
+  await store.write("shop/app/own/1.dump.manifest.json", [Buffer.from(manifest({}))]);
   expect(await find("shop/app/own")).toEqual({});
   expect(await find("shop/app/ma")).toEqual({});
 });

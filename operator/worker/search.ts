@@ -1,11 +1,12 @@
 import { BadDump } from "../../lib/gel/dump/file.ts";
+import { totalOf } from "../../lib/gel/dump/inventory.ts";
 import { MANIFEST_SUFFIX } from "../../lib/gel/dump/manifest.ts";
 import type { Request, Result } from "./contract.ts";
 import { readManifest, type Environment } from "./environment.ts";
 
-/** Finds the newest complete backup in a folder that is not of this lineage. */
+/** Finds the newest complete backup in a folder that may have rows. */
 export async function search(
-  { place, folder, lineage }: Request<"search">,
+  { place, folder }: Request<"search">,
   environment: Pick<Environment, "openStore">,
 ): Promise<Result<"search">> {
   const store = await environment.openStore(place);
@@ -16,7 +17,7 @@ export async function search(
     const manifest = await readManifest(store, path).catch((error: unknown) => {
       if (!(error instanceof BadDump)) throw error;
     });
-    if (manifest && manifest.lineage !== lineage) return { path };
+    if (!manifest || (manifest.revision !== undefined && totalOf(manifest.rows) > 0)) return { path };
   }
   return {};
 }

@@ -36,6 +36,7 @@ export const REVIEWED: string[] = [
     `Branch.spec.${field} must now satisfy (has(self.branch) ? 1 : 0) + (has(self.backup) ? 1 : 0) + (has(self.dump) ? 1 : 0) + (has(self.upload) ? 1 : 0) + (has(self.empty) ? 1 : 0) + (has(self.snapshot) ? 1 : 0) == 1`,
     `Branch.spec.${field} must now satisfy has(self.snapshot) || !has(self.__namespace__)`,
   ]),
+  "Branch.spec.reset must now satisfy (has(self.from) ? 1 : 0) + (has(self.undo) ? 1 : 0) + (has(self.adopt) ? 1 : 0) <= 1",
   "Instance must now satisfy size(self.metadata.name) <= 47 || !(has(self.spec) && has(self.spec.postgres) && has(self.spec.postgres.managed))",
   "Instance must now satisfy (has(self.spec) && has(self.spec.postgres) && has(self.spec.postgres.managed)) || !(has(oldSelf.status) && has(oldSelf.status.postgres)) || (has(oldSelf.status) && has(oldSelf.status.move))",
   "Instance.spec must now satisfy (has(self.postgres) == has(oldSelf.postgres) || (has(self.postgres) && has(self.postgres.managed)) != (has(oldSelf.postgres) && has(oldSelf.postgres.managed))) && has(self.external) == has(oldSelf.external)",

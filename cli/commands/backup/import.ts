@@ -6,17 +6,17 @@ import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { leftOutOf } from "../../../lib/gel/dump/init-script.ts";
 import { explain } from "../../../lib/gel/errors.ts";
 import { openCluster } from "../../cluster/cluster.ts";
-import { StalledAfterReset } from "../../cluster/reset.ts";
+import { confirmFor } from "../../cluster/protection.ts";
+import { fateOfData, StalledAfterReset } from "../../cluster/reset.ts";
 import { targetInstance, type InstanceTarget } from "../../cluster/target.ts";
 import { EXIT, Failure, usageFailure } from "../../failure.ts";
 import { fileFailure, readText, shown } from "../../files.ts";
-import type { ConfirmOptions, TargetOptions, WaitOptions } from "../../options.ts";
+import type { ReplaceOptions, TargetOptions, WaitOptions } from "../../options.ts";
 import { tell, warn } from "../../terminal/messages.ts";
-import { confirm } from "../../terminal/prompt.ts";
 import { branchNamed, existingReceiver, fill, newReceiver, type Receiver } from "./replace.ts";
 import { checkFile, discardUpload, upload } from "./upload.ts";
 
-interface Options extends TargetOptions, ConfirmOptions, WaitOptions {
+interface Options extends TargetOptions, ReplaceOptions, WaitOptions {
   gelName?: string;
   stripSecrets?: boolean;
 }
@@ -44,12 +44,13 @@ export async function run(options: Options, source: string): Promise<void> {
   for (const { file, receiver } of steps) {
     const { summary, doubts } = await checkFile(file);
     const fate = receiver.branch
-      ? `replaces Branch ${receiver.name}, whose data is lost`
-      : `becomes Branch ${receiver.name}`;
-    lines.push(`${shown(file)} (${summary}) ${fate}.`);
+      ? `replaces Branch ${receiver.name}. ${fateOfData(receiver.branch)}`
+      : `becomes Branch ${receiver.name}.`;
+    lines.push(`${shown(file)} (${summary}) ${fate}`);
     notes.push(...doubts);
   }
-  await confirm(options, [`On Instance ${instance.metadata.name}:`, ...lines].join("\n  "));
+  const replaced = steps.flatMap(({ receiver }) => receiver.branch ?? []);
+  await confirmFor(replaced, options, [`On Instance ${instance.metadata.name}:`, ...lines].join("\n  "));
 
   const stalls: Failure[] = [];
   for (const [index, step] of steps.entries()) {

@@ -1,5 +1,5 @@
 import type { GroupDefinition } from "../../definition.ts";
-import { BRANCH, CHANGE, INSTANCE, LIST, TARGET, TIMEOUT, YES } from "../../options.ts";
+import { BRANCH, CHANGE, CONFIRM, INSTANCE, LIST, TARGET, TIMEOUT, YES } from "../../options.ts";
 
 export const backupCommands: GroupDefinition = {
   usage: "backup",
@@ -40,7 +40,7 @@ export const backupCommands: GroupDefinition = {
       usage: "restore <backup>",
       summary: "Replace a branch with a backup, or make a new one from it",
       details:
-        "The backup is restored aside and checked, and then swapped in. The connection Secret stays the same. Migrations that the backup lacks wait for `gelctl branch approve`.",
+        "The backup is restored aside and checked, and then swapped in. The connection Secret stays the same, and the command prints how to bring the replaced branch back. Migrations that the backup lacks wait for `gelctl branch approve`.",
       options: [
         { ...BRANCH, help: "the Branch to replace or create; by default the one that was backed up" },
         { ...INSTANCE, help: "for a new Branch; by default the one that was backed up" },
@@ -48,10 +48,11 @@ export const backupCommands: GroupDefinition = {
         { flags: "--path", help: "the argument is no Backup, but a dump's path in the Instance's destination" },
         { flags: "--keep-secrets", help: "keep the signing key and providers, also in another branch" },
         YES,
+        CONFIRM,
         ...CHANGE,
       ],
       examples: [
-        "backup restore app-main-20260131-030000",
+        "backup restore app-main-20260131-030000 --confirm production",
         "backup restore app-main-20260131-030000 --branch investigation",
         "backup restore --path shop/app/main/20260131-030000-5f1c2a9e.dump --branch production --gel-name main",
       ],
@@ -79,6 +80,7 @@ export const backupCommands: GroupDefinition = {
         { flags: "--gel-name <name>", help: "for a new Branch: its name in Gel, if another" },
         { flags: "--strip-secrets", help: "leave out the signing key and the providers that have secrets" },
         YES,
+        CONFIRM,
         TIMEOUT,
       ],
       examples: ["backup import app.dump --instance app --branch imported --yes", "backup import ./all --instance app"],

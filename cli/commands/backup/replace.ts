@@ -3,13 +3,13 @@ import { BRANCHES, type Branch, type BranchSpec, type Origin } from "../../../cr
 import { objectName } from "../../../crds/schemas/fields.ts";
 import { findBranch } from "../../../lib/gel/branches.ts";
 import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
+import { isReady } from "../../../lib/kube/conditions.ts";
 import { create } from "../../cluster/change.ts";
 import type { Cluster } from "../../cluster/cluster.ts";
 import { openAsAdmin } from "../../cluster/database.ts";
-import { refuseToRebuild } from "../../cluster/protection.ts";
 import { askForReset } from "../../cluster/reset.ts";
 import { branchesOf, type InstanceTarget } from "../../cluster/target.ts";
-import { isReadyNow } from "../../cluster/wait.ts";
+import { follow, isReadyNow, type Goal } from "../../cluster/wait.ts";
 import { Failure, usageFailure } from "../../failure.ts";
 import type { ChangeOptions } from "../../options.ts";
 
@@ -25,7 +25,6 @@ export function existingReceiver(branch: Branch, gelName = gelBranchName(branch)
   if (gelName !== gelBranchName(branch)) {
     throw usageFailure(`Branch ${branch.metadata.name} is ${gelBranchName(branch)} in Gel, not ${gelName}.`);
   }
-  refuseToRebuild(branch, "replaced");
   return { name: branch.metadata.name, spec: branch.spec, branch };
 }
 
@@ -60,14 +59,11 @@ export async function fill(
   options: ChangeOptions,
 ): Promise<void> {
   const { name, spec, branch } = receiver;
-  if (!branch) {
-    await create(options, BRANCHES, name, { ...spec, from: origin });
-    return;
-  }
-  await askForReset(cluster, branch, options, {
-    from: origin,
-    noun: "restore",
-    // Whatever the migrations then wait for, the data is back. The status may still name an earlier restore.
-    goalFor: (token) => (now, health) => isReadyNow(now, health) || now.status?.unapprovedRestore === token,
-  });
+  if (branch) return askForReset(cluster, branch, options, { from: origin });
+  const isDecided: Goal<Branch> = (now, health) => isReadyNow(now, health) || health.reason === "BranchLost";
+  const created = await create({ ...options, quiet: true }, BRANCHES, name, { ...spec, from: origin }, isDecided);
+  if (!created) return;
+  if (isReady(created)) await follow(cluster, BRANCHES, created, options);
+  // It is lost because the destination has a newer backup of its name, but the user has chosen this one.
+  else await askForReset(cluster, created, options, { from: origin });
 }

@@ -2,15 +2,16 @@ import { isComplete } from "../../../crds/helpers/backup-status.ts";
 import { BACKUPS, type BackupStatus } from "../../../crds/schemas/backup.ts";
 import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { openCluster, type Cluster } from "../../cluster/cluster.ts";
+import { confirmFor } from "../../cluster/protection.ts";
 import { whyNot } from "../../cluster/report/health.ts";
+import { fateOfData } from "../../cluster/reset.ts";
 import { targetInstance } from "../../cluster/target.ts";
 import { Failure, usageFailure } from "../../failure.ts";
-import type { ChangeOptions, ConfirmOptions, TargetOptions } from "../../options.ts";
+import type { ChangeOptions, ReplaceOptions, TargetOptions } from "../../options.ts";
 import { warn } from "../../terminal/messages.ts";
-import { confirm } from "../../terminal/prompt.ts";
 import { branchNamed, existingReceiver, fill, newReceiver, type Receiver } from "./replace.ts";
 
-interface Options extends ChangeOptions, ConfirmOptions, TargetOptions {
+interface Options extends ChangeOptions, ReplaceOptions, TargetOptions {
   gelName?: string;
   path?: boolean;
   keepSecrets?: boolean;
@@ -22,7 +23,8 @@ export async function run(options: Options, source: string): Promise<void> {
   const receiver = await receiverFor(cluster, options, backup);
   if (receiver.branch) {
     const what = backup ? `Backup ${source} of branch ${backup.name ?? ""}, taken at ${backup.taken ?? ""}` : source;
-    await confirm(options, `This replaces Branch ${receiver.name} with ${what}. The data that it has now is lost.`);
+    const consequence = `This replaces Branch ${receiver.name} with ${what}. ${fateOfData(receiver.branch)}`;
+    await confirmFor([receiver.branch], options, consequence);
   }
   const origin = options.path ? { dump: { path: source } } : { backup: source };
   await fill(cluster, receiver, { ...origin, keepSecrets: options.keepSecrets }, options);

@@ -1,6 +1,7 @@
 import type { GroupDefinition, OptionDefinition } from "../../definition.ts";
 import {
   CHANGE,
+  CONFIRM,
   CREDENTIALS,
   DURATION_TEXT,
   INSTANCE,
@@ -45,7 +46,11 @@ export const branchCommands: GroupDefinition = {
         SNAPSHOT,
         { flags: "--migrations <configmap>", help: "take migrations from this ConfigMap", repeatable: true },
         { flags: "--gel-name <name>", help: "the branch's name in Gel, if another" },
-        { flags: "--protected", help: "never drop or reset it, and guard its migrations", conflicts: ["ttl"] },
+        {
+          flags: "--protected",
+          help: "never drop it, reset it only with --confirm, and rehearse its migrations",
+          conflicts: ["ttl"],
+        },
         ...CHANGE,
       ],
       examples: [
@@ -81,8 +86,13 @@ export const branchCommands: GroupDefinition = {
     {
       usage: "drop <branch>",
       summary: "Drop a branch with its data, and delete its Branch",
-      options: [YES, ...WAIT],
-      examples: ["branch drop pr-42"],
+      options: [
+        { flags: "--replaced", help: "drop only the branches that its resets have replaced, to free their disk space" },
+        YES,
+        CONFIRM,
+        ...WAIT,
+      ],
+      examples: ["branch drop pr-42", "branch drop production --replaced --confirm production"],
       load: () => import("./drop.ts"),
     },
     {
@@ -121,7 +131,18 @@ export const branchCommands: GroupDefinition = {
         { flags: "--copy-data", help: "copy the rows too" },
         AT,
         SNAPSHOT,
+        {
+          flags: "--undo <id>",
+          help: "bring back a branch that a reset or restore has replaced; `branch status` lists them",
+          conflicts: ["from", "copyData", "at", "snapshot"],
+        },
+        {
+          flags: "--adopt",
+          help: "for a lost Branch: use the other branch that has its name on the server",
+          conflicts: ["from", "copyData", "at", "snapshot", "undo"],
+        },
         YES,
+        CONFIRM,
         ...CHANGE,
       ],
       examples: ["branch reset pr-42", "branch reset staging --from production --copy-data"],
@@ -131,7 +152,7 @@ export const branchCommands: GroupDefinition = {
       usage: "wipe [branch]",
       summary: "Empty a branch, with the same credentials",
       details: "A Branch with spec.migrations gets them again. Any other is left without a schema.",
-      options: [YES, SKIP_HOOKS, ...CHANGE],
+      options: [YES, CONFIRM, SKIP_HOOKS, ...CHANGE],
       examples: ["branch wipe dev"],
       load: () => import("./wipe.ts"),
     },

@@ -6,6 +6,7 @@ import { eventTable, recentEvents } from "../../cluster/report/events.ts";
 import { healthOf, stateOf } from "../../cluster/report/health.ts";
 import { gitOpsOwner, printable } from "../../cluster/manifest.ts";
 import { nextStep } from "../../cluster/report/next-step.ts";
+import { undoCommand } from "../../cluster/reset.ts";
 import { targetBranch } from "../../cluster/target.ts";
 import type { OutputOptions, TargetOptions } from "../../options.ts";
 import { counted } from "../../terminal/messages.ts";
@@ -21,6 +22,7 @@ export async function run(options: TargetOptions & OutputOptions, name: string |
     Warnings: status?.warnings?.join("\n"),
     Pending: status?.plan && describePlan(status.plan),
     Runs: status?.runs && runTable(status.runs),
+    Replaced: status?.replaced && describeReplaced(branch),
     Events: eventTable(events),
     "Next step": nextStep(branch, spec.instance),
   };
@@ -43,6 +45,11 @@ function summary(branch: Branch): string {
     Expires: status?.expires,
     "Managed by": gitOpsOwner(metadata),
   });
+}
+
+function describeReplaced(branch: Branch): string {
+  const rows = (branch.status?.replaced ?? []).map(({ id, time, until, backup }) => [id, age(time), until, backup]);
+  return `${table(["ID", "AGE", "KEPT UNTIL", "BACKUP"], rows).trimEnd()}\nTo bring one back: ${undoCommand(branch, "ID")}`;
 }
 
 function runTable(runs: MigrationRun[]): string {

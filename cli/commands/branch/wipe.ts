@@ -1,19 +1,19 @@
-import { refuseToRebuild } from "../../cluster/protection.ts";
+import { confirmFor } from "../../cluster/protection.ts";
+import { askForReset } from "../../cluster/reset.ts";
 import { chosenBranch } from "../../cluster/target.ts";
-import type { ChangeOptions, ConfirmOptions, HookOptions } from "../../options.ts";
+import type { ChangeOptions, ReplaceOptions, HookOptions } from "../../options.ts";
 import { Hooks } from "../../project/hooks.ts";
-import { confirm } from "../../terminal/prompt.ts";
-import { describeRebuild, rebuild } from "./reset.ts";
+import { describeReset } from "./reset.ts";
 
 export async function run(
-  options: HookOptions & ChangeOptions & ConfirmOptions,
+  options: HookOptions & ChangeOptions & ReplaceOptions,
   name: string | undefined,
 ): Promise<void> {
   const target = await chosenBranch(options, name);
-  refuseToRebuild(target.branch, "wiped");
-  await confirm(options, describeRebuild(target.branch, { empty: true }));
+  const replacement = { from: { empty: true as const } };
+  await confirmFor([target.branch], options, describeReset(target.branch, replacement));
   // Hooks are about the database that the project uses.
   const isCurrent = target.cluster.link?.branch === target.branch.metadata.name;
   const hooks = Hooks.for({ ...options, skipHooks: options.skipHooks ?? !isCurrent });
-  await hooks.around("branch.wipe", target, () => rebuild(target, options, { empty: true }));
+  await hooks.around("branch.wipe", target, () => askForReset(target.cluster, target.branch, options, replacement));
 }

@@ -55,8 +55,7 @@ describe.runIf(canBackUp)("a managed Postgres", { timeout: 1_200_000 }, () => {
     await archived();
     const time = new Date().toISOString();
     await gel.admin("shop", (session) => writeRow(session, "the accident"));
-    await patch("branch", "shop", { spec: { protected: false } });
-    const reset = gelctl(["branch", "reset", "shop", `--at=${time}`, "--yes"]);
+    const reset = gelctl(["branch", "reset", "shop", `--at=${time}`, "--confirm=shop"]);
     await eventually(async () => (await list(CLUSTERS)).length === 2, { timeout: 300_000 });
     const temporary = (await list(CLUSTERS)).at(-1).metadata.name;
     const { podSelector } = (await get("networkpolicy", `${temporary}-pg`)).spec;

@@ -19,7 +19,7 @@ import { confirmLogin, publish } from "../../server/publish.ts";
 import { reachServer } from "../../server/reach.ts";
 import type { Server } from "../../server/server.ts";
 import type { Entry } from "../../server/state-table.ts";
-import { isLost } from "./lost.ts";
+import { findLoss } from "./lost.ts";
 
 const OVERLAP_MS = 7 * 86_400_000;
 
@@ -58,7 +58,7 @@ export async function restoreConnectionSecret(scope: BranchScope): Promise<void>
   using server = await reachServer(scope, scope.object);
   const branch = await ManagedBranch.load(server, gelBranchName(scope.object));
   const logins = (await loginsOf(server, branch.name)).value;
-  if (logins && !isLost(scope.object, branch)) await writeSecret(scope, server, logins.current);
+  if (logins && !(await findLoss(scope.object, branch))) await writeSecret(scope, server, logins.current);
 }
 
 export async function withdrawConnection(scope: BranchScope, branch: ManagedBranch): Promise<void> {

@@ -1,78 +1,81 @@
-import { folderOf, isRestore, locationOf, type Branch, type Destination } from "../../../crds/index.ts";
-import { explain } from "../../../lib/gel/errors.ts";
-import { INITIAL } from "../../../lib/gel/migrations/migration.ts";
+// After a lost cluster, Git brings a Branch back as a new one, and only the destination knows that it had data.
+import {
+  asksToExpire,
+  BACKUPS,
+  compactTime,
+  folderOf,
+  locationOf,
+  REQUESTS,
+  shortHash,
+  timeInDumpPath,
+  type Branch,
+  type Destination,
+} from "../../../crds/index.ts";
 import { openDestination } from "../../jobs/destination.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
 import { runJob } from "../../jobs/worker-job.ts";
 import type { ManagedBranch } from "../../provision/managed-branch.ts";
-import { Stalled, type Scope } from "../../runtime/index.ts";
+import { NotReady, Stalled, Waiting, type Scope } from "../../runtime/index.ts";
 import type { BranchScope } from "../../runtime/reconcile-scope.ts";
-import type { Result } from "../../worker/contract.ts";
+import { workOn } from "./task.ts";
 
-/** What the destination held of a branch's predecessors. */
-interface Finding extends Result<"search"> {
-  /** The id of the branch that started empty. */
-  id: string;
-}
-
-const FINDINGS = "earlier-backups/";
-
-/** How long a Branch counts as new. */
-const NEW_MS = 7 * 86_400_000;
-
-/**
- * After a lost cluster, Git brings a Branch back Ready and empty, and only the destination knows better.
- * A Job looks there beside the Branch's other work. This never throws, and never keeps the Branch from being Ready.
- */
-export async function warnIfBackupsExist(scope: BranchScope, branch: ManagedBranch): Promise<void> {
-  const { spec, metadata } = scope.object;
+/** For a branch that is about to start. Returns once it is known that the destination has no newer data of its name. */
+export async function refuseIfBackupsAreNewer(scope: BranchScope, branch: ManagedBranch): Promise<void> {
+  const { object } = scope;
   const destination = branch.server.access.instance.spec.backups?.destination;
-  const until = Date.parse(metadata.creationTimestamp ?? "") + NEW_MS;
-  const { id, resetAt } = branch.record;
-  if (!spec.protected || !destination || id === undefined || resetAt !== undefined || Date.now() > until) return;
-  if (isRestore(spec.from) || spec.from?.data) return;
-  try {
-    const { value: finding } = await branch.server.state.entry<Finding>(FINDINGS + branch.name);
-    if (finding?.id !== id) {
-      if (await startedEmpty(scope, branch)) await search(scope, branch, id, destination);
-    } else if (finding.path !== undefined) {
-      const found = `backups of an earlier branch of that name exist, the newest at ${locationOf(destination, finding.path)}`;
-      const way = `If this one should have that data, unset spec.protected and run: gelctl backup restore --path ${finding.path} --branch ${scope.name} --keep-secrets`;
-      scope.status.warn(`Branch ${branch.name} started empty, but ${found}. ${way}`);
-      scope.status.requeueAt(until);
-    }
-  } catch (error) {
-    const problem = `The destination was not searched for earlier backups of branch ${branch.name}.`;
-    if (error instanceof Stalled) scope.status.warn(`${problem} ${error.message}`);
-    else scope.log.warn({ error: explain(error) }, problem);
-  }
+  // An upload is made by the command that creates the Branch, so nobody has left it in Git.
+  if (!destination || asksToExpire(object) || object.spec.from?.upload !== undefined) return;
+
+  const inputs = shortHash([object.metadata.uid, destination, scope.request(REQUESTS.reconcile)]);
+  if (branch.record.search?.inputs !== inputs) throw await startSearch(scope, branch, destination, inputs);
+  const { path } = branch.record.search;
+  if (path === undefined || timeOfOrigin(scope) >= timeInDumpPath(path)) return;
+
+  const { from } = object.spec;
+  const start = from && !from.empty ? "from spec.from" : "empty";
+  throw new Stalled(
+    "BranchLost",
+    `Branch ${branch.name} would start ${start}, but has a newer backup at ${locationOf(destination, path)}. ` +
+      `To restore that, run gelctl backup restore --path ${path} --branch ${scope.name}. ` +
+      `To start ${start} all the same, run gelctl branch reset ${scope.name}.`,
+  );
 }
 
-/** A new server's `main` is adopted, and not made. */
-async function startedEmpty(scope: Scope<Branch>, branch: ManagedBranch): Promise<boolean> {
-  const { createdBy, runs = [] } = branch.record;
-  if (createdBy === scope.object.metadata.uid || runs.some(({ from }) => from === INITIAL)) return true;
-  return (await branch.revisions()).length === 0;
+/** Empty for an origin that is no restore, or whose time is not known. */
+function timeOfOrigin({ object, reader }: Scope<Branch>): string {
+  const { time, dump, backup } = object.spec.from ?? {};
+  if (time !== undefined) return compactTime(new Date(time));
+  return timeInDumpPath(dump?.path ?? (backup && reader.get(BACKUPS, backup)?.status?.path) ?? "");
 }
 
-async function search(scope: BranchScope, branch: ManagedBranch, id: string, destination: Destination): Promise<void> {
-  const { place, serviceAccountName } = await openDestination(scope, destination);
-  const request = { place, folder: folderOf(scope.namespace, scope.object.spec.instance, branch.name), lineage: id };
-  const worker = { action: "search" as const, request, instance: branch.server.access.instance, serviceAccountName };
-  const slot = scope.task.beside("search");
-  const state =
-    slot.running() ??
-    slot.start({
+async function startSearch(
+  scope: BranchScope,
+  branch: ManagedBranch,
+  destination: Destination,
+  inputs: string,
+): Promise<NotReady> {
+  const explained = (error: unknown): never => {
+    if (error instanceof JobFailed)
+      throw new Waiting("Retrying", `The search for backups was cut off: ${error.message}.`);
+    if (!(error instanceof Stalled)) throw error;
+    const problem = `Branch ${branch.name} is new, and the destination cannot be searched for backups of it.`;
+    const way = `To start without looking, run gelctl branch reset ${scope.name}.`;
+    throw new Stalled(error.reason, `${problem} ${error.message.replace(/\.?$/, ".")} ${way}`);
+  };
+  const { instance } = branch.server.access;
+  const { place, serviceAccountName } = await openDestination(scope, destination).catch(explained);
+  const request = { place, folder: folderOf(scope.namespace, instance.metadata.name, branch.name) };
+  return scope.task.start(
+    workOn(branch, {
       reason: "Checking",
-      message: "Looking for earlier backups.",
-      inputs: request,
+      message: `Looking for earlier backups of branch ${branch.name}.`,
+      goal: shortHash([inputs, request]),
+      needsNoMigrations: true,
       run: async (task) => {
-        const found = await runJob(scope, { ...worker, task, identity: id }).catch((error: unknown) => {
-          throw error instanceof JobFailed ? new Stalled("StorageFailed", `The Job failed: ${error.message}.`) : error;
-        });
-        using own = branch.server.fork(task);
-        await (await own.state.entry<Finding>(FINDINGS + branch.name)).save({ id, ...found });
+        const worker = { action: "search" as const, request, instance, serviceAccountName, task, identity: inputs };
+        const { path } = await runJob(scope, worker).catch(explained);
+        await task.branch.update({ search: { inputs, path } });
       },
-    });
-  if (state instanceof Stalled) throw state;
+    }),
+  );
 }

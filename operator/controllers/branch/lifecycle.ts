@@ -9,8 +9,7 @@ import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 import { reachServer } from "../../server/reach.ts";
 import { configRecord } from "../../server/settings.ts";
 import { withdrawConnection } from "./connection.ts";
-import { pendingToken } from "./create.ts";
-import { isLost } from "./lost.ts";
+import { isOnOtherData } from "./lost.ts";
 
 const ADOPTED = "a preview never drops a branch that it adopted";
 
@@ -26,25 +25,34 @@ export async function noteProtection(scope: Scope<Branch>): Promise<void> {
 }
 
 /** An expired preview loses its branch and keeps its object, so that Git applying it again changes nothing. */
-export async function expireIfDue(scope: BranchScope, branch: ManagedBranch): Promise<void> {
-  const { spec, metadata, status } = scope.object;
+export async function expireIfDue(
+  scope: BranchScope,
+  branch: ManagedBranch,
+  { isBeingReset, isLost }: { isBeingReset: boolean; isLost: boolean },
+): Promise<void> {
+  const { spec, status } = scope.object;
+  if (spec.ttl === undefined) {
+    scope.status.set({ expires: undefined });
+    return branch.clear("ttlSince");
+  }
+  const ttl = parseDuration(spec.ttl) ?? 0;
+  const ttlSince = branch.record.ttlSince ?? timestampOf(startOfTtl(scope.object, ttl));
+  const expires = Math.max(Date.parse(ttlSince), Date.parse(branch.record.resetAt ?? "") || 0) + ttl;
   const hasPassed = Date.parse(status?.expires ?? "") <= Date.now();
-  // The time of a lost preview's last reset has gone with its data.
-  if (isLost(scope.object, branch) && spec.ttl !== undefined && !hasPassed) return;
-  scope.status.set({ expires: undefined });
-  if (spec.ttl === undefined) return;
   // A reset brings an expired preview back. One that is held up must not keep the old branch alive.
-  if (pendingToken(scope.object, branch) !== undefined && (await branch.currentId()) === undefined) return;
+  const isComingBack = isBeingReset && (await branch.currentId()) === undefined;
+  if (isComingBack || (isLost && !hasPassed)) return branch.update({ ttlSince });
+
   const obstacle = await whyKept(scope.object, branch);
-  const since = Math.max(Date.parse(metadata.creationTimestamp ?? ""), Date.parse(branch.record.resetAt ?? "") || 0);
-  const expires = since + (parseDuration(spec.ttl) ?? 0);
   // A branch of the same name that turns up later does not bring an expired preview back.
   const staysExpired = hasPassed && status?.applied === undefined && expires <= Date.now() && obstacle === ADOPTED;
   if (obstacle !== undefined && !staysExpired) {
+    scope.status.set({ expires: undefined });
     scope.status.warn(`spec.ttl has no effect: ${obstacle}.`);
-    return;
+    return branch.clear("ttlSince");
   }
 
+  await branch.update({ ttlSince });
   scope.status.set({ expires: timestampOf(expires) });
   if (expires > Date.now()) {
     scope.status.requeueAt(expires);
@@ -52,12 +60,26 @@ export async function expireIfDue(scope: BranchScope, branch: ManagedBranch): Pr
   }
 
   if (!staysExpired) await dropWithItsParts(scope, branch);
-  const nothing = { revision: undefined, applied: undefined, pending: undefined, plan: undefined, dataId: undefined };
+  const nothing = {
+    replaced: undefined,
+    revision: undefined,
+    applied: undefined,
+    pending: undefined,
+    plan: undefined,
+    dataId: undefined,
+  };
   scope.status.set(nothing);
   throw new Off(
     "Expired",
     `The preview expired at ${timestampOf(expires)}. Delete this object, raise spec.ttl, or reset it.`,
   );
+}
+
+/** For a `ttl` that the state table has not seen take effect. One that is added later counts from then. */
+function startOfTtl({ metadata, status }: Branch, ttl: number): number {
+  const created = Date.parse(metadata.creationTimestamp ?? "");
+  if (status?.expires !== undefined) return Math.max(created, Date.parse(status.expires) - ttl);
+  return metadata.generation === 1 ? created : Date.now();
 }
 
 /** Runs when the object is deleted. */
@@ -101,7 +123,7 @@ async function whyKept(object: Branch, branch: ManagedBranch): Promise<string | 
   if (spec.protected) return "the branch is protected";
   if (spec.deletionPolicy === "Retain") return "deletionPolicy is Retain";
   if (id === undefined) return undefined;
-  if (isLost(object, branch)) return "it is not the branch that this object had";
+  if (isOnOtherData(object, branch)) return "it is not the branch that this object had";
   if (spec.ttl === undefined) return id === record.id ? undefined : "this object never took it over";
   return id === record.id && record.createdBy === metadata.uid ? undefined : ADOPTED;
 }
@@ -114,8 +136,9 @@ async function dropWithItsParts(scope: BranchScope, branch: ManagedBranch): Prom
     await branch.server.dropBranch(branch.name);
     await scope.event("Normal", "Dropped", `Dropped branch ${branch.name}.`);
   }
+  await branch.clear("replaced");
   const isClear = await dropLeftovers(branch, { keepPrevious: false });
   await (await configRecord(branch)).remove();
-  await branch.clear("id", "runs", "rehearsal", "fullError", "restore", "lostBy");
+  await branch.clear("id", "runs", "rehearsal", "fullError", "restore", "lostBy", "hasSchema");
   return isClear;
 }

@@ -1,9 +1,9 @@
-import { BRANCHES, gelBranchName, isRestore, tokenSuffixOf, type Branch } from "../../../crds/index.ts";
-import { byAge, lastHealth } from "../../../lib/kube/index.ts";
+import { BRANCHES, gelBranchName, type Branch } from "../../../crds/index.ts";
+import { byAge } from "../../../lib/kube/index.ts";
 import { ManagedBranch } from "../../provision/managed-branch.ts";
 import { Stalled, type Scope } from "../../runtime/index.ts";
 import type { Server } from "../../server/server.ts";
-import { comesFromOtherData, isLost, predatesItsBranch } from "./lost.ts";
+import { arrivesLost, hasHadBranch } from "./lost.ts";
 
 /** The object that has a branch keeps it. One that nobody has goes to the oldest object that names it. */
 export function takeOwnership(scope: Scope<Branch>, server: Server): Promise<ManagedBranch> {
@@ -24,31 +24,22 @@ export function takeOwnership(scope: Scope<Branch>, server: Server): Promise<Man
       );
     }
 
-    // A token that a manifest arrives with asks for nothing: a copied manifest must not wipe what it adopts.
-    const isTakeover = branch.record.owner.uid !== object.metadata.uid;
-    // One that names this object does ask, unless the branch has been another object's until now.
-    const isMeant =
-      object.spec.reset?.token.endsWith(tokenSuffixOf(object)) && lastHealth(object)?.reason !== "BranchClaimed";
-    const hasLostItsData =
-      isTakeover &&
-      (comesFromOtherData(object, branch) || isLost(object, branch) || (await predatesItsBranch(object, branch)));
-    const isIgnored = isTakeover && !isMeant && !hasLostItsData && !(await awaitsRestore(object, branch));
-    const token = isIgnored ? object.spec.reset?.token : undefined;
-    // Other data, or the old data after a major upgrade, has a state table that has not heard of the resets since.
-    const handled = [...(object.status?.usedResetTokens ?? []), object.status?.resetToken];
-    await branch.update({
-      owner: { namespace: scope.namespace, name: scope.name, instance: object.spec.instance, uid: object.metadata.uid },
-      usedTokens: [...new Set([...branch.record.usedTokens, ...handled, token])].filter((one) => one !== undefined),
-      ...(hasLostItsData ? { lostBy: object.metadata.uid } : {}),
-    });
+    if (branch.record.owner.uid !== object.metadata.uid) await takeOver(object, branch);
     return branch;
   });
 }
 
-/** After a disaster, a restore may be asked for before there is a server. Where there is nothing to lose, it stands. */
-async function awaitsRestore({ metadata, spec, status }: Branch, branch: ManagedBranch): Promise<boolean> {
-  const wasAdded = metadata.generation !== 1 && status?.resetToken !== spec.reset?.token;
-  return wasAdded && isRestore(spec.reset?.from) && (await branch.isEmpty());
+async function takeOver(object: Branch, branch: ManagedBranch): Promise<void> {
+  const { namespace, name, uid } = object.metadata;
+  const { owner, createdBy, lostBy, ttlSince } = branch.record;
+  // The same object with another uid, as a restore of the cluster's objects makes it. A preview stays one.
+  const isSame = owner.namespace === namespace && owner.name === name && hasHadBranch(object);
+  await branch.update({
+    owner: { namespace, name, instance: object.spec.instance, uid },
+    createdBy: isSame && createdBy === owner.uid ? uid : createdBy,
+    ttlSince: isSame ? ttlSince : undefined,
+    lostBy: (await arrivesLost(object, branch)) ? uid : lostBy,
+  });
 }
 
 export function siblingsOf(scope: Scope<Branch>): Branch[] {

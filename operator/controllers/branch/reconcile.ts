@@ -5,25 +5,30 @@ import type { ManagedBranch } from "../../provision/managed-branch.ts";
 import { deleteRecoveries } from "../../provision/point-in-time.ts";
 import { dropLeftovers, finishSwap } from "../../provision/swap.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
-import { topics } from "../../runtime/index.ts";
+import { notReadyFor, Stalled, topics } from "../../runtime/index.ts";
 import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 import { reachServer } from "../../server/reach.ts";
+import type { Server } from "../../server/server.ts";
 import { applyBranchConfig } from "./config/config.ts";
 import { isInService, publishConnection, restoreConnectionSecret } from "./connection.ts";
-import { ensureBranchExists, replaceLost, reportTokens, resetIfAsked } from "./create.ts";
-import { warnIfBackupsExist } from "./earlier-backups.ts";
+import { answerLoss, ensureBranchExists } from "./create.ts";
 import { expireIfDue, needsCleanup, noteProtection, releaseBranch } from "./lifecycle.ts";
-import { isLost, rememberData } from "./lost.ts";
+import { findLoss, followCopiedServer, rememberData, wasPreview } from "./lost.ts";
 import { advanceHistory, describeHistory } from "./migrations/history.ts";
 import type { Position } from "./migrations/proposal.ts";
 import { wantedOnDemand, type LoadWanted } from "./migrations/wanted.ts";
 import { takeOwnership } from "./ownership.ts";
+import { reportReplaced } from "./replaced.ts";
+import { ResetRequest } from "./reset-request.ts";
+import { carryOutReset } from "./reset.ts";
 import { refuseIfStopped } from "./stopped.ts";
 
 export const branchReconciler: Reconciler<Branch> = {
   kind: BRANCHES,
   serverOf,
   reconcile: reconcileBranch,
+  // A reset that is asked for meanwhile must not act on the day on which the Branch is resumed.
+  whileSuspended: (scope) => ResetRequest.observe(scope),
   needsCleanup,
   cleanUp: releaseBranch,
   forget: (branch, { dependencies }) => {
@@ -41,6 +46,21 @@ function serverOf({ metadata, spec }: Branch, caches: Caches): string {
 
 async function reconcileBranch(scope: BranchScope): Promise<string> {
   await scope.status.attempt(() => noteProtection(scope));
+  const request = await ResetRequest.observe(scope);
+  try {
+    const message = await manageBranch(scope, request);
+    if (request.failure) scope.status.block(request.failure);
+    return message;
+  } catch (error) {
+    // A loss stays the reason, since alerts and backups go by it.
+    const { reason, message } = notReadyFor(error);
+    if (request.failure && reason === "BranchLost") throw new Stalled(reason, `${message} ${request.failure.message}`);
+    if (request.failure) scope.status.block(request.failure);
+    throw error;
+  }
+}
+
+async function manageBranch(scope: BranchScope, request: ResetRequest): Promise<string> {
   const running = scope.task.running();
   if (running) {
     scope.status.set(scope.task.news());
@@ -53,36 +73,57 @@ async function reconcileBranch(scope: BranchScope): Promise<string> {
   await scope.status.attempt(() => deleteJobs(scope, "restore"));
   await scope.status.attempt(() => deleteJobs(scope, "transfer").then(() => deleteRecoveries(scope)));
 
-  refuseIfStopped(scope);
-  using server = await reachServer(scope, scope.object);
-  const branch = await takeOwnership(scope, server);
+  using server = await request.depend(() => reachRunningServer(scope));
+  const branch = await request.depend(() => takeOwnership(scope, server));
   const wanted = wantedOnDemand(scope, branch);
-  await finishSwap(branch);
-  reportTokens(scope, branch);
-  await expireIfDue(scope, branch);
-  if (isLost(scope.object, branch)) throw await replaceLost(scope, branch, wanted);
+  await finishSwap(branch, { hasFailed: request.hasJustFailed(branch) });
+  await request.syncWith(branch);
+  await reportReplaced(scope, branch);
+  await settleIdentity(scope, branch, request, wanted);
 
   // Whatever keeps the schema back, an application that has the Secret keeps its credentials and configuration.
   const history = await scope.status.attempt(() => shapeBranch(scope, branch, wanted));
   if (history ?? (!scope.task.running() && (await servesAsItIs(branch)))) {
     const revision = history ? history.revision : (await branch.revisions().catch(() => [])).at(-1)?.id;
+    if (revision !== undefined) await branch.update({ hasSchema: true });
     await scope.status.attempt(() => applyBranchConfig(scope, branch));
     await scope.status.attempt(() => publishConnection(scope, branch, revision));
-    await warnIfBackupsExist(scope, branch);
     await dropLeftovers(branch, { keepPrevious: !scope.status.isClear });
   }
   return `Branch ${gelBranchName(scope.object)} ${describeHistory(history ?? {})}`;
 }
 
+function reachRunningServer(scope: BranchScope): Promise<Server> {
+  refuseIfStopped(scope);
+  return reachServer(scope, scope.object);
+}
+
+/** Returns unless the branch has expired, is being reset, or is lost. */
+async function settleIdentity(
+  scope: BranchScope,
+  branch: ManagedBranch,
+  request: ResetRequest,
+  wanted: LoadWanted,
+): Promise<void> {
+  await followCopiedServer(branch);
+  const loss = await findLoss(scope.object, branch);
+  const state = { isBeingReset: request.pending !== undefined, isLost: loss !== undefined };
+  if (!loss || wasPreview(scope.object, branch)) await request.depend(() => expireIfDue(scope, branch, state));
+  const resetting = await carryOutReset(scope, branch, { request, loss, wanted });
+  if (resetting) throw resetting;
+  // The reset may have adopted another branch.
+  if (loss && (await findLoss(scope.object, branch))) throw await answerLoss(scope, branch, loss, wanted);
+}
+
 async function shapeBranch(scope: BranchScope, branch: ManagedBranch, wanted: LoadWanted): Promise<Position> {
   await ensureBranchExists(scope, branch, wanted);
   await rememberData(scope, branch);
-  await resetIfAsked(scope, branch, wanted);
   return advanceHistory(scope, branch, wanted);
 }
 
 /** A restored branch has a schema that applications have worked with, so it does not wait for its migrations. */
 async function servesAsItIs(branch: ManagedBranch): Promise<boolean> {
   const { restore, id } = branch.record;
-  return (await isInService(branch)) || (Boolean(restore) && id !== undefined && id === (await branch.currentId()));
+  if (id === undefined || id !== (await branch.currentId())) return false;
+  return Boolean(restore) || isInService(branch);
 }

@@ -17,7 +17,7 @@ import { fillFromDump, openDump } from "../../provision/dump.ts";
 import type { Source } from "../../provision/pipeline.ts";
 import { pointInTime } from "../../provision/point-in-time.ts";
 import { uploadSource } from "../../provision/upload.ts";
-import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
+import { Interrupted, Stalled, waitingFor, type Scope } from "../../runtime/index.ts";
 import type { Server } from "../../server/server.ts";
 
 export async function restoreSource(
@@ -46,7 +46,8 @@ export async function restoreSource(
       const { about } = await fillFromDump(scope, task, source, { scratch, verify: false }).catch((error: unknown) => {
         if (!(error instanceof JobFailed)) throw error;
         const problem = error.isBadDump ? "cannot be restored" : "was not restored to its end";
-        throw new Stalled("RestoreFailed", `${location} ${problem}: ${error.message}. Nothing was changed.`);
+        const Cause = error.isBadDump ? Stalled : Interrupted;
+        throw new Cause("RestoreFailed", `${location} ${problem}: ${error.message}. Nothing was changed.`);
       });
       const isHome = (recorded ?? [about?.namespace, about?.instance, about?.branch]).every(
         (part, index) => part === target[index],
@@ -87,5 +88,5 @@ function completeBackup(scope: Scope<Branch>, name: string): BackupStatus {
   const problem = backup
     ? `is not complete (${lastHealth(backup)?.reason ?? "new"})`
     : "does not exist. For one that is only in its bucket, use dump";
-  throw new Waiting("BackupNotReady", `Backup ${name} ${problem}.`);
+  throw waitingFor(backup, "BackupNotReady", `Backup ${name} ${problem}.`);
 }

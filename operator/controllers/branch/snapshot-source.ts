@@ -3,7 +3,7 @@ import { keyOf, lastHealth } from "../../../lib/kube/index.ts";
 import { copyIfItFits } from "../../provision/copy.ts";
 import type { Source } from "../../provision/pipeline.ts";
 import { allowsSnapshotsFrom, sealedOn, targetOf } from "../../provision/snapshots.ts";
-import { Stalled, Superseded, Waiting, type Scope } from "../../runtime/index.ts";
+import { Stalled, Superseded, waitingFor, type Scope } from "../../runtime/index.ts";
 import type { Server } from "../../server/server.ts";
 import { takeSpare } from "../../server/spares.ts";
 
@@ -34,7 +34,7 @@ export async function snapshotSource(
     const isKnown = snapshot && (isOwn || (target !== undefined && !isElsewhere));
     const missing = isOwn ? "does not exist" : "does not exist, or is not kept on this Instance";
     const problem = isKnown ? `has not been taken yet (${lastHealth(snapshot)?.reason ?? "new"})` : missing;
-    throw new Waiting("SourceNotReady", `${label}, the source, ${problem}.`);
+    throw waitingFor(isKnown ? snapshot : undefined, "SourceNotReady", `${label}, the source, ${problem}.`);
   }
   return {
     words: `from ${label}, of ${sealed.takenAt}`,

@@ -1,6 +1,6 @@
 import { BRANCHES, type Branch } from "../../../crds/index.ts";
 import { isReady, lastHealth } from "../../../lib/kube/index.ts";
-import { Stalled, Waiting, type NotReady, type Scope } from "../../runtime/index.ts";
+import { Missing, Stalled, waitingFor, type NotReady, type Scope } from "../../runtime/index.ts";
 
 /** The Branch that `follower` follows, if it exists and allows that. */
 export function promotionSource(scope: Scope, follower: Branch): Branch | undefined {
@@ -36,11 +36,12 @@ export function copySource(scope: Scope<Branch>, name: string): Branch {
 }
 
 export function sourceNotReady(scope: Scope<Branch>, name: string, source: Branch | undefined): NotReady {
-  if (!source) return new Waiting("SourceNotReady", `Branch ${name}, the source, does not exist.`);
+  if (!source) return new Missing("SourceNotReady", `Branch ${name}, the source, does not exist.`);
   const path = pathBack(scope, source, []);
   if (path) return cycle(path, scope);
   // Only the reason: two messages that quote each other would never settle, and it may be another namespace's.
-  return new Waiting(
+  return waitingFor(
+    source,
     "SourceNotReady",
     `Branch ${name}, the source, is not Ready (${lastHealth(source)?.reason ?? "new"}).`,
   );

@@ -4,7 +4,7 @@ import { gatesOf, isRestore, shortHash, type Branch } from "../../../../crds/ind
 import type { BranchRecord, ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled } from "../../../runtime/index.ts";
 import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
-import { isLost } from "../lost.ts";
+import { isOnOtherData } from "../lost.ts";
 import type { Proposal } from "./proposal.ts";
 
 /** What the record of a restored branch says. `token` is the reset's, if it is one. */
@@ -67,7 +67,7 @@ export async function spendApprovalOfRestore({ spec }: Branch, branch: ManagedBr
 /** Of a branch that is gone or damaged, only the last revision is known. */
 async function everApplied(object: Branch, branch: ManagedBranch): Promise<string[]> {
   const last = object.status?.revision === undefined ? [] : [abbreviate(object.status.revision)];
-  if (isLost(object, branch)) return last;
+  if (isOnOtherData(object, branch)) return last;
   const live = await branch.revisions().catch(() => []);
   return [...(branch.record.restore?.undone ?? []), ...live.map(({ id }) => abbreviate(id)), ...last];
 }

@@ -11,16 +11,20 @@ export interface Connection extends Disposable {
 
 /** Clients refuse a second target, and let any of the rest override the DSN. */
 const CONNECTION_VARIABLES =
-  /^(GEL|EDGEDB)_(DSN|INSTANCE|CREDENTIALS(_FILE)?|HOST|PORT|BRANCH|DATABASE|USER|PASSWORD|SECRET_KEY|TLS_\w+|CLIENT_(TLS_)?SECURITY)$|^PG(HOSTADDR|SERVICE)$/;
+  /^(GEL|EDGEDB)_(DSN|INSTANCE|CREDENTIALS(_FILE)?|HOST|PORT|BRANCH|DATABASE|USER|PASSWORD|SECRET_KEY|TLS_\w+|CLIENT_(TLS_)?SECURITY)$|^PG(HOST|HOSTADDR|PORT|USER|PASSWORD|DATABASE|SERVICE)$/;
+
+/** This process's environment, less whatever names a database. */
+export function environmentWithoutDatabase(): NodeJS.ProcessEnv {
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !CONNECTION_VARIABLES.test(name)));
+}
 
 export async function openConnection(access: Access): Promise<Connection> {
   const tunnel = access.instance.spec.external ? undefined : await Tunnel.open(() => dialPod(access));
   const credentials = throughTunnel(access, tunnel?.port ?? 0);
   const ca = credentials.ca === undefined ? undefined : new ScratchFile("ca.crt", credentials.ca);
-  const inherited = Object.entries(process.env).filter(([name]) => !CONNECTION_VARIABLES.test(name));
   return {
     env: {
-      ...Object.fromEntries(inherited),
+      ...environmentWithoutDatabase(),
       ...environment(credentials),
       ...postgresEnvironment(credentials, ca?.path),
     },

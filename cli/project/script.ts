@@ -1,12 +1,19 @@
 import { execa } from "execa";
-import { openConnection, type Connection } from "../cluster/connection.ts";
+import { environmentWithoutDatabase, openConnection, type Connection } from "../cluster/connection.ts";
 import { branchAccess } from "../cluster/database.ts";
 import type { BranchTarget } from "../cluster/target.ts";
 import { describeFailure } from "../report-failure.ts";
 import { warn } from "../terminal/messages.ts";
 
-/** Runs a line from gel.toml in the project's root. Gives how it failed, or `undefined`. */
-export async function runScript(script: string, root: string, env = process.env): Promise<string | undefined> {
+/**
+ * Runs a line from gel.toml in the project's root. Gives how it failed, or `undefined`. Without a connection of its own,
+ * it must not reach another database that the user's shell names.
+ */
+export async function runScript(
+  script: string,
+  root: string,
+  env = environmentWithoutDatabase(),
+): Promise<string | undefined> {
   const ownGroup = process.platform !== "win32";
   const child = execa(script, {
     shell: true,

@@ -56,14 +56,13 @@ function scope(
     ...traits,
     run,
   });
-  const insert: Statement["run"] = (context, type) =>
-    configOf(context).objects.push(readObject(checked(context, type), context.rest));
   return [
     configure("set $name := $rest", (context, name) => {
       configOf(context).settings[checked(context, name)] = readValue(context.rest);
     }),
-    configure("insert $name { $rest }", insert),
-    configure("insert $name", insert),
+    configure("insert $name { $rest }", (context, type) =>
+      configOf(context).objects.push(readObject(checked(context, type), context.rest)),
+    ),
     configure("reset $name", (context, name) => reset(configOf(context), checked(context, name), () => true)),
     configure("reset $name filter .$name = $string", (context, type, field, value) =>
       reset(configOf(context), checked(context, type), ({ fields }) => fields[field] === value),

@@ -14,7 +14,6 @@ const FORMS: Form[] = [
   { text: "<$name>$string", read: (_, _type, text) => text },
   { text: "{ $rest }", read: (rest) => split(rest, ",").map(readValue) },
   { text: "(insert $name { $rest })", read: (rest, type) => readObject(type, rest) },
-  { text: "(insert $name)", read: (rest, type) => readObject(type, rest) },
 ];
 
 const FIELD = [{ text: "$name := $rest" }];

@@ -91,8 +91,8 @@ function insert({ type, fields }: ConfigObject): EdgeQL {
   const assignments = Object.entries(fields).flatMap(([field, value]) =>
     value === undefined ? [] : [edgeql`${name(field)} := ${expression(value)}`],
   );
-  const shape = assignments.length > 0 ? edgeql` { ${join(assignments, ", ")} }` : edgeql``;
-  return edgeql`insert ${qualifiedName(type)}${shape}`;
+  // Unlike a query's insert, that of `configure` needs its braces even with nothing in them.
+  return edgeql`insert ${qualifiedName(type)} { ${join(assignments, ", ")} }`;
 }
 
 function expression(value: Value): EdgeQL {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { generateSigningKey, issueSecretKey } from "../lib/gel/auth/token.ts";
-import { redact } from "./redact.ts";
+import { redact, withoutForeignText } from "./redact.ts";
 
 const key = generateSigningKey();
 
@@ -27,4 +27,35 @@ test("variables and others' annotations lose their values, and references stay",
     env: [{ name: "A", value: hidden }, reference],
   });
   expect(redact(object("hunter2"), [])).toEqual(object("[redacted]"));
+});
+
+test.for([
+  { webhooks: [{ url: "https://hooks.example.com/services/hunter2" }] },
+  { apiUrl: "https://models.example.com/v1?code=hunter2" },
+  { checks: [{ query: "select exists (select User filter .name = 'hunter2')" }] },
+  { volumeAttributes: { accessKey: "hunter2" } },
+])("%j loses its value", (object) => {
+  expect(JSON.stringify(redact(object, []))).not.toContain("hunter2");
+});
+
+test("a pod loses the rows in its containers' last words, and what an injected container was given", () => {
+  const exit = (message) => ({ terminated: { exitCode: 1, message } });
+  const pod = {
+    metadata: { name: "app-gel-0" },
+    spec: {
+      containers: [
+        { name: "agent", args: ["--login", "hunter2"] },
+        { name: "gel", args: ["--port=5656"] },
+      ],
+    },
+    status: {
+      containerStatuses: [
+        { name: "agent", state: exit("hunter2") },
+        { name: "gel", lastState: exit("INFO 1 - 2030-01-01T00:00:00.000 postgres: Key (a)=(hunter2)\nOSError: full") },
+      ],
+    },
+  };
+  const shown = JSON.stringify(withoutForeignText(pod));
+  expect(shown).not.toContain("hunter2");
+  expect(shown).toMatch(/--port=5656.*OSError: full/);
 });

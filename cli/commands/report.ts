@@ -1,6 +1,7 @@
 import { json, text } from "node:stream/consumers";
 import { BRANCHES } from "../../crds/schemas/branch.ts";
 import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
+import { logWithoutValues } from "../../lib/gel/rows/server-log.ts";
 import { containerIn, PODS, type Pod } from "../../lib/kube/kinds.ts";
 import { timestampOf } from "../../lib/kube/objects.ts";
 import { openCluster, type Cluster } from "../cluster/cluster.ts";
@@ -10,7 +11,7 @@ import { printable } from "../cluster/manifest.ts";
 import { gatherOverview, type Overview } from "../cluster/report/overview.ts";
 import { writeWhole } from "../files.ts";
 import type { ClusterOptions } from "../options.ts";
-import { redact } from "../redact.ts";
+import { redact, withoutForeignText } from "../redact.ts";
 import { describeFailure } from "../report-failure.ts";
 import { print, tell } from "../terminal/messages.ts";
 import { toYaml } from "../terminal/output.ts";
@@ -37,9 +38,7 @@ export async function run(options: Options, named: string | undefined): Promise<
   }
   writeWhole(file, toYaml(bundle), 0o600);
   print(file);
-  tell(
-    "It has no Secrets, and passwords, keys and variables are redacted. Logs can quote queries and rows: read it before you share it.",
-  );
+  tell("It has no Secrets, passwords, keys or rows. It does name your branches, types, hosts and buckets.");
 }
 
 async function gather(cluster: Cluster, instances: Instance[], withOrphans: boolean): Promise<unknown> {
@@ -54,7 +53,11 @@ async function gather(cluster: Cluster, instances: Instance[], withOrphans: bool
     ),
     namespace: cluster.namespace,
     instances: await Promise.all(
-      overviews.map(async (overview) => ({ ...overview, logs: await logsOf(cluster, overview.pods) })),
+      overviews.map(async (overview) => ({
+        ...overview,
+        pods: overview.pods.map(withoutForeignText),
+        logs: await logsOf(cluster, overview.pods),
+      })),
     ),
     branchesWithoutInstance: withOrphans
       ? (await cluster.list(BRANCHES)).filter(isOrphan).map((branch) => printable(BRANCHES, branch))
@@ -68,7 +71,7 @@ async function logsOf(cluster: Cluster, pods: Pod[]): Promise<Record<string, unk
   const logs: Record<string, unknown> = {};
   for (const pod of pods) {
     const read = (previous?: true): Promise<unknown> =>
-      orWhyNot(async () => text(await openLog(cluster, pod, { tail: LOG_LINES, previous })));
+      orWhyNot(async () => logWithoutValues(await text(await openLog(cluster, pod, { tail: LOG_LINES, previous }))));
     logs[pod.metadata.name] = await read();
     if (containerIn(pod, ownContainerOf(pod))?.restartCount)
       logs[`${pod.metadata.name}, before its restart`] = await read(true);
@@ -84,7 +87,7 @@ async function operatorsOf(cluster: Cluster): Promise<object[]> {
   return Promise.all(
     pods.map(async (pod) => ({
       pod: `${pod.metadata.namespace}/${pod.metadata.name}`,
-      containers: pod.status?.containerStatuses,
+      containers: withoutForeignText(pod).status?.containerStatuses,
       log: await orWhyNot(async () =>
         (await text(await openLog(cluster, pod, { tail: 5 * LOG_LINES }))).split("\n").filter(isOurs).join("\n"),
       ),

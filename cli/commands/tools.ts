@@ -39,7 +39,7 @@ export const toolCommands: CommandDefinition[] = [
   },
   {
     usage: "report [instance]",
-    summary: "Write a support bundle without secrets",
+    summary: "Write a support bundle without secrets or rows",
     details: "It is one YAML file with the objects, events and logs of an Instance, or of the whole namespace.",
     options: [{ flags: "-f, --file <file>", help: "where to write it, or - for standard output" }],
     examples: ["report app"],

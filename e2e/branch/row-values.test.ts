@@ -2,7 +2,7 @@ import { afterEach, beforeAll, describe, expect, test } from "vitest";
 import { DumpChannel } from "../../lib/gel/dump/channel.ts";
 import { restoreDump } from "../../lib/gel/dump/restore.ts";
 import { StateTable } from "../../operator/server/state-table.ts";
-import { operatorLog, realGel } from "../support/cluster.ts";
+import { eventually, operatorLog, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
 import { branch, configMap, history, instance } from "../support/resources.ts";
@@ -124,6 +124,30 @@ describe.runIf(realGel)("no row's value is in a status, an event or the operator
     expect(await gelctl(["branch", "error", "main"])).toMatch(MARKS);
   });
   test("an index cannot be built", failIndex);
+
+  test("queries fail, and a support bundle is made of the server's log and of its last words", async () => {
+    const queries = [
+      "select <int64>T.a",
+      "create type V { create property v: str { create constraint exclusive } }; insert V { v := 'hushhush' }; insert V { v := 'hushhush' }",
+      "select assert(false, message := 'permission denied for hushhush\\nFATAL: hushhush\\nError: hushhush')",
+    ];
+    await gel.run("_operator", "create empty branch failing");
+    await gel.run("failing", `${SCHEMA} ${ROWS}`);
+    for (const query of queries) await expect(gel.run("failing", query)).rejects.toThrow();
+    await eventually(async () => expect(await fixture.kubectl(["logs", "app-gel-0"])).toMatch(/Error: hushhush/));
+    const bundle = () => gelctl(["report", "--file=-"]);
+    expect(await bundle()).toContain("Serving on");
+    expect(await bundle()).not.toMatch(MARKS);
+
+    await fixture
+      .kubectl(["exec", "app-gel-0", "--", "sh", "-c", "kill -9 $(cat /proc/1/task/1/children)"])
+      .catch(String);
+    await eventually(async () =>
+      expect(await fixture.kubectl(["get", "pod", "app-gel-0", "-o", "json"])).toMatch(MARKS),
+    );
+    expect(await bundle()).not.toMatch(MARKS);
+    await eventually(() => gel.query("main", "select 1"), { timeout: 240_000 });
+  });
 
   test("a restore fails on a row", async () => {
     await failIndex();

@@ -7,6 +7,8 @@ const TYPE = String.raw`(?:\w+::)+\w+`;
 /** Such as `property 'a' of object type 'default::T'`. */
 const SCHEMA_OBJECT = String.raw`[a-z ]+ ${QUOTED}(?: of [a-z ]+ ${QUOTED})*`;
 const JSON_KIND = "(?:string|number|boolean|null|array|object)";
+const SQL_ACTION = "(?:for|of|to|create|alter|drop|grant|set|terminate|execute|copy|SET ROLE|ALTER SYSTEM)";
+const SQL_OBJECT = "(?:database|schema|table|relation|view|sequence|function|type|role|extension|parameter|language)";
 const BRANCH = `(?:source )?(?:database |branch )+(?:${QUOTED}|${SQL_NAME})`;
 
 /** Trouble with the machine or the backend, whichever statement meets it. */
@@ -25,7 +27,8 @@ const OF_THE_SYSTEM = [
   `cannot connect to invalid database ${SQL_NAME}`,
   "cannot drop a template database",
   "ALTER SYSTEM is not allowed in this environment",
-  `(?:permission denied|must be (?:owner|superuser|member|able))(?: [a-z]+)*(?: ${SQL_NAME}| [\\w.]+)?`,
+  // An `assert` may well begin like this, and go on with a user's name.
+  `(?:permission denied|must be (?:owner|superuser|member|able))(?: ${SQL_ACTION}\\b)*(?: ${SQL_OBJECT}\\b(?: ${SQL_NAME}| \\w+$)?)?`,
   `(?:password authentication failed for user|unrecognized configuration parameter) ${SQL_NAME}`,
   `invalid value for parameter ${SQL_NAME}`,
   `extension ${SQL_NAME} (?:is not available|has no installation script|already exists)`,

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { logWithoutValues } from "./server-log.ts";
+import { FIRST_BOOT_FAILED, logWithoutValues } from "./server-log.ts";
 
 const record = (level, logger, message) => `${level} 12 - 2030-01-01T00:00:00.000 ${logger}: ${message}`;
 const started = record("INFO", "edb.server", "Serving on 0.0.0.0:5656");
@@ -28,6 +28,37 @@ test.for([
   record("ERROR", "postgres", 'could not extend file "base/5/1": No space left on device'),
   "edb.server.pgcon.errors.BackendError: ALTER SYSTEM is not allowed in this environment",
   'edb.server.pgcon.errors.BackendConnectionError: cannot connect to invalid database "E_preview"',
-  "ERROR:  cannot drop a template database",
-  "Error: Invalid value for '--log-level': 'chatty'",
 ])("%s stays", (line) => expect(logWithoutValues(`${started}\n${line}`)).toBe(`${started}\n${line}`));
+
+test.for(["ERROR:  cannot drop a template database", "Error: Invalid value for '--log-level': 'chatty'"])(
+  "%s stays before the server has served",
+  (line) => expect(logWithoutValues(line)).toBe(line),
+);
+
+const frame = '  File "/usr/lib/gel-server-7/lib/python3.12/site-packages/edb/server/tenant.py", line 7, in run';
+
+test.for([
+  ["any other exception", `Traceback (most recent call last):\n${frame}\nKeyError: 'ada'`],
+  ["a panic", "thread 'main' panicked at 'ada'"],
+  ["Gel's own report", `${record("ERROR", "edb.server", "failed")}\n---- Exception occurred: ada ----\nDetails: ada`],
+  ["an HTTP answer", record("ERROR", "edb.server", "Error processing message: https://example.com/ada")],
+  ["a debug line", record("DEBUG", "edb.server", "query for ada")],
+  ["an assertion that sounds like Postgres", record("ERROR", "postgres", "permission denied for ada")],
+  ["a value with a carriage return", record("ERROR", "postgres", "out of memory\rada")],
+  ["a value with the mark of a first boot", `BackendError: ada\n${FIRST_BOOT_FAILED}\nada`],
+])("once the server has served, %s shows no value", ([, lines]) => {
+  expect(logWithoutValues(`${started}\n${lines}`)).not.toContain("ada");
+});
+
+test.for([
+  ["long", `${"Error: ada".padEnd(80)}\n`.repeat(30)],
+  ["short", "ada\n".repeat(79)],
+])("a log that is cut inside a value of %s lines shows none of them", ([, value]) => {
+  expect(logWithoutValues(`${value}${started}`)).toBe(started);
+});
+
+test("a first boot's log is shown whole", () => {
+  const log = `${frame}\n`.repeat(30) + 'edb.server.pgcon.errors.BackendError: syntax error at or near "\\"';
+  expect(logWithoutValues(`${log}\n${FIRST_BOOT_FAILED}\n`)).toBe(log);
+  expect(logWithoutValues(log)).toMatch(/BackendError: \[hidden\]$/);
+});

@@ -87,7 +87,7 @@ test("exec gives a program the connection, whatever the environment held, and pa
 
 test("a key logs in within its scope until it is revoked", async () => {
   await create();
-  const { id, secretKey } = await laptop.json("key create --branch main --ttl 1h -o json");
+  const { id, secretKey } = await laptop.json("key create --branch main --role admin --ttl 1h -o json");
   const login = { ...(await admin()), password: undefined, secretKey };
   await logIn(login);
   await expect(logIn({ ...login, branch: "_operator" })).rejects.toThrow(AuthenticationError);
@@ -101,6 +101,10 @@ test("a key logs in within its scope until it is revoked", async () => {
   await eventually(() => expect(logIn(login)).rejects.toThrow(AuthenticationError), { timeout: 120_000 });
   // The same role still gets in with another key, so the refusal is about this one.
   await logIn(other);
+
+  await fixture.patch("instance", "app", { spec: { auth: { revokedKeys: null } } });
+  await fixture.until.instance("app");
+  expect(atob((await fixture.get("secret", "app-gel-jws")).data.revoked)).toBe(`${id}\n`);
 });
 
 test("ui serves the verified server over loopback, with a key that logs in", async () => {

@@ -20,8 +20,8 @@ test.each(["typescript", "python", "no-driver", "sign-in", "search", "gitops"])(
   },
 );
 
-test("a key for a Branch's role outlasts a rotation, and is not admin's", async () => {
-  const secretKey = await laptop.run("key create --branch main --branch-role");
+test("a key for a Branch has its role, outlasts a rotation, and is not admin's", async () => {
+  const secretKey = await laptop.run("key create --branch main");
   const logIn = async (change) => {
     const published = await gel.credentials("main-connection");
     (await gel.open({ ...published, password: undefined, secretKey, ...change })).close();

@@ -20,7 +20,7 @@ interface Options extends ClusterOptions, OutputOptions {
 const DEFAULT_TTL_MS = 30 * 86_400_000;
 
 export async function run(options: Options): Promise<void> {
-  const { role: given = [ADMIN], branch: named, branchRole, ttl = DEFAULT_TTL_MS, ...scope } = options;
+  const { role: given, branch: named, branchRole, ttl = DEFAULT_TTL_MS, ...scope } = options;
   if (branchRole && !named) throw usageFailure("--branch-role needs --branch.");
   let { instance } = options;
   const branches: string[] = [];
@@ -31,17 +31,18 @@ export async function run(options: Options): Promise<void> {
   }
   const target = await targetServer(scope, instance);
   const known = [ADMIN, ...(target.instance.spec.auth?.roles ?? []).map(({ name }) => name)];
-  for (const role of given.filter((name) => !known.includes(name))) {
+  for (const role of given?.filter((name) => !known.includes(name)) ?? []) {
     warn(`spec.auth.roles has no role ${role}. The key works only if it was made by hand.`);
   }
 
   // A Branch alternates between two roles, and the key must outlast a rotation.
-  const roles = branchRole ? branches.flatMap(branchRoleNames) : given;
+  const roles = given ?? (named ? branches.flatMap(branchRoleNames) : [ADMIN]);
   const scopes = { roles, branches: named && branches };
   const lifetimeSeconds = options.expiry === false ? undefined : ttl / 1000;
   const { id, token, expires } = await issueKey(target, { ...scopes, lifetimeSeconds });
   const where = named ? `on ${branches.join(", ")}` : "on every branch";
   tell(`This key logs in as ${roles.join(", ")} ${where}, ${expires ? `until ${expires.toISOString()}` : "for ever"}.`);
+  if (named && !given) tell("Send it with the user name in the Branch's Secret. For admin's rights, add --role admin.");
   tell(`It is stored nowhere. Keep its id, to end it early: gelctl key revoke ${id}`);
   show(options, { id, secretKey: token, ...scopes, expires: expires?.toISOString() }, () => token);
 }

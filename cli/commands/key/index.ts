@@ -11,10 +11,14 @@ export const keyCommands: GroupDefinition = {
       details: "Clients take it as GEL_SECRET_KEY, and the HTTP endpoints as a bearer token.",
       options: [
         INSTANCE,
-        { flags: "--role <name>", help: "a role that it may log in as; admin by default", repeatable: true },
+        {
+          flags: "--role <name>",
+          help: "a role that it may log in as; by default that of each --branch, or else admin",
+          repeatable: true,
+        },
         {
           flags: "--branch-role",
-          help: "make it for the role in each Branch's Secret, in place of admin",
+          help: "make it for the role in each Branch's Secret, which is the default with --branch",
           conflicts: ["role"],
         },
         { flags: "-b, --branch <branch>", help: "a Branch that it opens; all by default", repeatable: true },
@@ -22,16 +26,13 @@ export const keyCommands: GroupDefinition = {
         { flags: "--no-expiry", help: "make it work until it is revoked", conflicts: ["ttl"] },
         OUTPUT,
       ],
-      examples: [
-        "key create --role reporting --branch production --ttl 90d",
-        "key create --branch production --branch-role",
-      ],
+      examples: ["key create --branch production", "key create --role reporting --branch production --ttl 90d"],
       load: () => import("./create.ts"),
     },
     {
       usage: "revoke <id>",
       summary: "End a secret key",
-      details: "Connections that are open stay open.",
+      details: "It cannot be undone. Connections that are open stay open.",
       options: [INSTANCE, YES, ...CHANGE],
       examples: ["key revoke 0b5c1e0e-6f0a-4a53-9d6e-2f4f1c7a9b10"],
       load: () => import("./revoke.ts"),

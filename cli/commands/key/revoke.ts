@@ -17,7 +17,7 @@ export async function run(options: TargetOptions & ChangeOptions & ConfirmOption
     tell(`Key ${id} is revoked already.`);
     return;
   }
-  await confirm(options, `This ends logins with key ${id} on Instance ${instance.metadata.name}.`);
+  await confirm(options, `This ends logins with key ${id} on Instance ${instance.metadata.name}, for good.`);
   await change(cluster, INSTANCES, instance, options, {
     spec: { auth: { revokedKeys: [...new Set([...revoked, id])] } },
   });

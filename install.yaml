@@ -1307,7 +1307,7 @@ spec:
                           maxLength: 2048
                           description: The mail server.
                         port:
-                          description: "Default: the usual one for `security`."
+                          description: "Default: 587 for STARTTLS, 465 for TLS, and otherwise 25."
                           type: integer
                           minimum: 1
                           maximum: 65535
@@ -1339,7 +1339,7 @@ spec:
                             - name
                             - key
                         security:
-                          description: "Default: STARTTLSOrPlainText."
+                          description: "Default: STARTTLS, which sends nothing to a server that lacks it."
                           type: string
                           enum:
                             - PlainText
@@ -2029,7 +2029,7 @@ spec:
                           minLength: 1
                           maxLength: 2048
                         durability:
-                          description: "Whether commits wait while no standby is there. Default: Required from 3 instances, else Preferred."
+                          description: "Whether commits wait while no standby is there. Default: Required from 3 instances. With 2 it must be stated."
                           type: string
                           enum:
                             - Required
@@ -2328,7 +2328,7 @@ spec:
                               - jwt
                               - mtls
                         httpMetrics:
-                          description: "/metrics. Default: trust."
+                          description: "/metrics. Default: trust. Behind a LoadBalancer or NodePort Service, it is closed unless this is set."
                           minItems: 1
                           maxItems: 4
                           type: array
@@ -2425,7 +2425,7 @@ spec:
                               maxLength: 200
                               pattern: ^[A-Za-z_]\w*(::[A-Za-z_]\w*)+$
                           branches:
-                            description: "The branches it may log in to. Default: all."
+                            description: The branches it may log in to, or `["*"]` for all. It must be stated.
                             minItems: 1
                             maxItems: 64
                             type: array
@@ -2436,8 +2436,8 @@ spec:
                               x-kubernetes-validations:
                                 - rule: size(bytes(self)) <= 51
                                   message: a name in Gel has at most 51 bytes
-                                - rule: "!self.matches('^[@$]|::|^__.*__$|^[*]$|[\\\\p{Cc}\\\\p{Cf}]')"
-                                  message: "a name in Gel cannot start with @ or $, contain :: or a control character, look like __this__, or be *"
+                                - rule: "!self.matches('^[@$]|::|^__.*__$|[\\\\p{Cc}\\\\p{Cf}]')"
+                                  message: "a name in Gel cannot start with @ or $, contain :: or a control character, or look like __this__"
                                 - rule: "!self.startsWith('_operator')"
                                   message: names that start with _operator are reserved for the operator
                           passwordSecretRef:
@@ -2466,7 +2466,7 @@ spec:
                       x-kubernetes-list-map-keys:
                         - name
                     revokedKeys:
-                      description: Ids of secret keys that may no longer log in.
+                      description: Ids of secret keys that may no longer log in. A key that leaves the list stays revoked.
                       maxItems: 2000
                       type: array
                       items:
@@ -3077,6 +3077,14 @@ spec:
               message: with postgres.managed, an Instance's name has at most 47 characters
             - rule: (has(self.spec) && has(self.spec.postgres) && has(self.spec.postgres.managed)) || !(has(oldSelf.status) && has(oldSelf.status.postgres)) || (has(oldSelf.status) && has(oldSelf.status.move))
               message: "postgres.managed cannot be removed: its Cluster has the only copy of the data"
+            - rule: has(self.status) || !(has(self.spec) && has(self.spec.auth) && has(self.spec.auth.roles)) || self.spec.auth.roles.all(role, has(role.branches))
+              message: 'each of spec.auth.roles must state its branches: add branches: [main], or branches: ["*"] for all'
+            - rule: "!(has(self.spec) && has(self.spec.auth) && has(self.spec.auth.roles)) || self.spec.auth.roles.all(role, has(role.branches)) || (has(oldSelf.spec) && has(oldSelf.spec.auth) && has(oldSelf.spec.auth.roles)) && self.spec.auth.roles.all(role, has(role.branches) || oldSelf.spec.auth.roles.exists(old, old.name == role.name && !has(old.branches)))"
+              message: 'each of spec.auth.roles must state its branches: add branches: [main], or branches: ["*"] for all'
+            - rule: has(self.status) || !((has(self.spec) && has(self.spec.postgres) && has(self.spec.postgres.managed) && has(self.spec.postgres.managed.instances)) && self.spec.postgres.managed.instances == 2 && !has(self.spec.postgres.managed.durability))
+              message: "with 2 instances, spec.postgres.managed must state its durability: add durability: Required, which stops writes while a server is away, or durability: Preferred, which can lose them in a failover"
+            - rule: "!((has(self.spec) && has(self.spec.postgres) && has(self.spec.postgres.managed) && has(self.spec.postgres.managed.instances)) && self.spec.postgres.managed.instances == 2 && !has(self.spec.postgres.managed.durability)) || ((has(oldSelf.spec) && has(oldSelf.spec.postgres) && has(oldSelf.spec.postgres.managed) && has(oldSelf.spec.postgres.managed.instances)) && oldSelf.spec.postgres.managed.instances == 2 && !has(oldSelf.spec.postgres.managed.durability))"
+              message: "with 2 instances, spec.postgres.managed must state its durability: add durability: Required, which stops writes while a server is away, or durability: Preferred, which can lose them in a failover"
           description: A Gel server, with its storage, certificates and credentials.
 ---
 apiVersion: apiextensions.k8s.io/v1

@@ -870,7 +870,7 @@ spec:
                           maxLength: 2048
                           description: The mail server.
                         port:
-                          description: "Default: the usual one for `security`."
+                          description: "Default: 587 for STARTTLS, 465 for TLS, and otherwise 25."
                           type: integer
                           minimum: 1
                           maximum: 65535
@@ -902,7 +902,7 @@ spec:
                             - name
                             - key
                         security:
-                          description: "Default: STARTTLSOrPlainText."
+                          description: "Default: STARTTLS, which sends nothing to a server that lacks it."
                           type: string
                           enum:
                             - PlainText

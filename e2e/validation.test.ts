@@ -1,12 +1,16 @@
 import { describe, expect, test } from "vitest";
-import { useNamespace } from "./support/cluster.ts";
+import { customResourceDefinition } from "../crds/schemas/definition.ts";
+import { instanceDefinition } from "../crds/schemas/instance.ts";
+import { untilEstablished } from "./cluster/install.ts";
+import { eventually, useNamespace } from "./support/cluster.ts";
 import { branch, instance } from "./support/resources.ts";
 
-const { apply, kubectl } = await useNamespace();
+const { name: namespace, apply, kubectl, remove } = await useNamespace();
 const tryOut = (object) =>
   kubectl(["apply", "--server-side", "--dry-run=server", "-f", "-"], { input: JSON.stringify(object) });
 const ref = { name: "s", key: "k" };
 const postgres = { dsnSecretRef: ref };
+const pair = { postgres: { managed: { instances: 2 } } };
 
 describe("kubectl apply refuses", () => {
   test.for([
@@ -37,6 +41,8 @@ describe("kubectl apply refuses", () => {
     ],
     ["a rule for admin", instance("a", { auth: { rules: [{ roles: ["admin"], method: "trust" }] } }), "admin role"],
     ["a rule for everyone", instance("a", { auth: { rules: [{ roles: ["*"], method: "trust" }] } }), "roles[0]"],
+    ["a role without its branches", instance("a", { auth: { roles: [{ name: "r" }] } }), 'branches: ["*"] for all'],
+    ["two Postgres servers without a durability", instance("a", pair), "add durability: Required"],
     ["mtls without a CA", instance("a", { auth: { methods: { httpMetrics: ["mtls"] } } }), "clientCaSecretRef"],
     [
       "pod settings for an external server",
@@ -86,6 +92,38 @@ describe("kubectl apply refuses", () => {
     for (const [object, message] of changes) await expect(tryOut(object)).rejects.toThrow(message);
     expect(await tryOut(instance("disk", { storage: { ...storage, size: "3Gi" } }))).toContain("applied");
   });
+});
+
+test("an Instance from before a field had to be stated can be edited, but gets no more omissions", async ({
+  onTestFinished,
+}) => {
+  // A copy of the CRD in another group, whose rules can be changed while other tests run.
+  const group = `${namespace}.example.com`;
+  const name = `earliers.${group}`;
+  const install = (definition) => {
+    const crd = customResourceDefinition(definition);
+    const names = { kind: "Earlier", plural: "earliers" };
+    return apply({ ...crd, metadata: { name }, spec: { ...crd.spec, group, names } });
+  };
+  const earlier = (id, spec) => ({ ...instance(id, spec), apiVersion: `${group}/v1`, kind: "Earlier" });
+  const unstated = { ...pair, auth: { roles: [{ name: "old" }] } };
+  const stated = { postgres: { managed: { instances: 3 } }, auth: { roles: [{ name: "old", branches: ["*"] }] } };
+
+  await install({ ...instanceDefinition, rules: [] });
+  onTestFinished(() => remove("crd", name));
+  await untilEstablished(`crd/${name}`);
+  await apply([earlier("unstated", unstated), earlier("stated", stated)]);
+  await install(instanceDefinition);
+  await eventually(() => expect(tryOut(earlier("new", unstated))).rejects.toThrow("must state"));
+
+  const added = (role) => earlier("unstated", { ...unstated, auth: { roles: [{ name: "old" }, role] } });
+  await apply([earlier("unstated", { ...unstated, replicas: 2 }), added({ name: "new", branches: ["main"] })]);
+  await kubectl(["patch", name, "unstated", "--subresource=status", "--type=merge", '--patch={"status":{"host":"h"}}']);
+  await expect(tryOut(added({ name: "new" }))).rejects.toThrow("must state its branches");
+  await expect(tryOut(earlier("stated", { ...stated, auth: unstated.auth }))).rejects.toThrow(
+    "must state its branches",
+  );
+  await expect(tryOut(earlier("stated", { ...stated, ...pair }))).rejects.toThrow("must state its durability");
 });
 
 test.for([0.5, 2, "0.5", ".5", "500m", "1e3", "129E6", "1.5Gi", "+1Ei", "100u"])(

@@ -107,14 +107,14 @@ const ai = z.object({
 const smtp = withRules(
   z.object({
     host: text.describe("The mail server."),
-    port: z.int32().min(1).max(65_535).optional().describe("Default: the usual one for `security`."),
+    port: z.int32().min(1).max(65_535).optional().describe("Default: 587 for STARTTLS, 465 for TLS, and otherwise 25."),
     sender: text.describe("The From address."),
     username: text.optional().describe("For logging in."),
     passwordSecretRef: secretKeyRef.optional().describe("For logging in."),
     security: z
       .enum(["PlainText", "TLS", "STARTTLS", "STARTTLSOrPlainText"])
       .optional()
-      .describe("Default: STARTTLSOrPlainText."),
+      .describe("Default: STARTTLS, which sends nothing to a server that lacks it."),
     validateCerts: z.boolean().optional().describe("Whether the server's certificate is checked. Default: true."),
     timeoutPerEmail: gelDuration.optional().describe("For one mail, with its retries."),
     timeoutPerAttempt: gelDuration.optional().describe("For one attempt."),

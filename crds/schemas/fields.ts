@@ -36,6 +36,17 @@ export function immutable(path: string): Rule {
   return [rule, `${path} cannot be changed`];
 }
 
+/**
+ * For a resource's root: `holds` must be true of a new object, and of an edited one unless `excused` is, which may read
+ * `oldSelf`. An object has no status while it is being created. `optionalOldSelf` would need Kubernetes 1.30.
+ */
+export function unlessInherited(holds: string, excused: string, message: string): Rule[] {
+  return [
+    [`has(self.status) || ${holds}`, message],
+    [`${holds} || ${excused}`, message],
+  ];
+}
+
 /** A list in which no two items have the same `key`. */
 export function keyedList<T extends z.ZodType>(item: T, key: string, most: number): z.ZodArray<T> {
   return z
@@ -85,15 +96,21 @@ const BOUNDED = { maxProperties: 10_000 };
 export const labels = withRules(z.record(z.string(), labelValue).meta(BOUNDED), keysLike("a-z"));
 export const annotations = withRules(z.record(z.string(), z.string()).meta(BOUNDED), keysLike("a-zA-Z"));
 
-export const gelName = withRules(
-  z.string().min(1).max(51),
-  ["size(bytes(self)) <= 51", "a name in Gel has at most 51 bytes"],
-  [
-    "!self.matches('^[@$]|::|^__.*__$|^[*]$|[\\\\p{Cc}\\\\p{Cf}]')",
-    "a name in Gel cannot start with @ or $, contain :: or a control character, look like __this__, or be *",
-  ],
-  [`!self.startsWith('${RESERVED_PREFIX}')`, `names that start with ${RESERVED_PREFIX} are reserved for the operator`],
-);
+const nameInGel = (spelling: Rule): z.ZodString =>
+  withRules(z.string().min(1).max(51), ["size(bytes(self)) <= 51", "a name in Gel has at most 51 bytes"], spelling, [
+    `!self.startsWith('${RESERVED_PREFIX}')`,
+    `names that start with ${RESERVED_PREFIX} are reserved for the operator`,
+  ]);
+
+export const gelName = nameInGel([
+  "!self.matches('^[@$]|::|^__.*__$|^[*]$|[\\\\p{Cc}\\\\p{Cf}]')",
+  "a name in Gel cannot start with @ or $, contain :: or a control character, look like __this__, or be *",
+]);
+
+export const gelNameOrStar = nameInGel([
+  "!self.matches('^[@$]|::|^__.*__$|[\\\\p{Cc}\\\\p{Cf}]')",
+  "a name in Gel cannot start with @ or $, contain :: or a control character, or look like __this__",
+]);
 
 export const permissions = z
   .array(

@@ -7,17 +7,30 @@ import {
   type Method,
   type Transport,
 } from "../constants/auth-methods.ts";
-import { gelName, keyedList, permissions, secretKeyRef, withRules, type Rule } from "./fields.ts";
+import {
+  gelNameOrStar,
+  isSet,
+  keyedList,
+  permissions,
+  secretKeyRef,
+  unlessInherited,
+  withRules,
+  type Rule,
+} from "./fields.ts";
+
+const NOTES: Partial<Record<Transport, string>> = {
+  tcp: " It always takes jwt too, which is how the operator logs in.",
+  httpMetrics: " Behind a LoadBalancer or NodePort Service, it is closed unless this is set.",
+};
 
 function methodList(transport: Transport): z.ZodOptional<z.ZodArray<z.ZodType<Method>>> {
   const { serves, supports: supported, defaults } = TRANSPORTS[transport];
-  const note = transport === "tcp" ? " It always takes jwt too, which is how the operator logs in." : "";
   return z
     .array(z.enum(supported as Method[]))
     .min(1)
     .max(4)
     .optional()
-    .describe(`${serves}. Default: ${defaults.join(", ")}.${note}`);
+    .describe(`${serves}. Default: ${defaults.join(", ")}.${NOTES[transport] ?? ""}`);
 }
 
 const methods = z.object({
@@ -69,7 +82,12 @@ const role = withRules(
     permissions: permissions
       .optional()
       .describe("Such as sys::perm::data_modification. Without any, it can only read."),
-    branches: z.array(gelName).min(1).max(64).optional().describe("The branches it may log in to. Default: all."),
+    branches: z
+      .array(gelNameOrStar)
+      .min(1)
+      .max(64)
+      .optional()
+      .describe('The branches it may log in to, or `["*"]` for all. It must be stated.'),
     passwordSecretRef: secretKeyRef.optional().describe("Its password. Default: a generated one."),
   }),
   ["!self.?superuser.orValue(false) || !has(self.permissions)", "a superuser has every permission; list none"],
@@ -91,8 +109,15 @@ export const instanceAuth = z.object({
     )
     .max(2000)
     .optional()
-    .describe("Ids of secret keys that may no longer log in."),
+    .describe("Ids of secret keys that may no longer log in. A key that leaves the list stays revoked."),
 });
+
+/** For the Instance's root. */
+export const ROLES_STATE_BRANCHES: Rule[] = unlessInherited(
+  `!${isSet("self", "spec.auth.roles")} || self.spec.auth.roles.all(role, has(role.branches))`,
+  `${isSet("oldSelf", "spec.auth.roles")} && self.spec.auth.roles.all(role, has(role.branches) || oldSelf.spec.auth.roles.exists(old, old.name == role.name && !has(old.branches)))`,
+  'each of spec.auth.roles must state its branches: add branches: [main], or branches: ["*"] for all',
+);
 
 export type InstanceAuth = z.infer<typeof instanceAuth>;
 export type AuthRule = z.infer<typeof rule>;

@@ -7,9 +7,15 @@ import { backupPolicy } from "./backup.ts";
 import type { Definition } from "./definition.ts";
 import * as field from "./fields.ts";
 import { objectName, passedOn, secretKeyRef, stringMap, text, withRules } from "./fields.ts";
-import { instanceAuth } from "./instance-auth.ts";
+import { instanceAuth, ROLES_STATE_BRANCHES } from "./instance-auth.ts";
 import { moveStatus, upgradeDecision, upgradeStatus } from "./major-upgrade.ts";
-import { instanceOrigin, managedPostgres, postgresStatus, recoveryWindow } from "./managed-postgres.ts";
+import {
+  instanceOrigin,
+  managedPostgres,
+  PAIR_STATES_DURABILITY,
+  postgresStatus,
+  recoveryWindow,
+} from "./managed-postgres.ts";
 import { resources } from "./resources.ts";
 import { settingsShape } from "./settings.ts";
 
@@ -239,6 +245,8 @@ export const instanceDefinition: Definition = {
       `${field.isSet("self", "spec.postgres.managed")} || !${field.isSet("oldSelf", "status.postgres")} || ${field.isSet("oldSelf", "status.move")}`,
       "postgres.managed cannot be removed: its Cluster has the only copy of the data",
     ],
+    ...ROLES_STATE_BRANCHES,
+    ...PAIR_STATES_DURABILITY,
   ],
   columns: [{ name: "Version", type: "string", jsonPath: ".status.version" }],
   scalable: true,

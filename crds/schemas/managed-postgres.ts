@@ -1,7 +1,19 @@
 import { z } from "zod";
 import * as defaults from "../constants/defaults.ts";
 import { destination, pathInDestination } from "./destination.ts";
-import { dnsLabel, exactlyOneOf, objectName, passedOn, quantity, text, timestamp, withRules } from "./fields.ts";
+import {
+  dnsLabel,
+  exactlyOneOf,
+  isSet,
+  objectName,
+  passedOn,
+  quantity,
+  text,
+  timestamp,
+  unlessInherited,
+  withRules,
+  type Rule,
+} from "./fields.ts";
 import { resources } from "./resources.ts";
 
 const storage = z.object({
@@ -44,7 +56,9 @@ export const managedPostgres = withRules(
     durability: z
       .enum(["Required", "Preferred"])
       .optional()
-      .describe("Whether commits wait while no standby is there. Default: Required from 3 instances, else Preferred."),
+      .describe(
+        "Whether commits wait while no standby is there. Default: Required from 3 instances. With 2 it must be stated.",
+      ),
     archive: archive.optional().describe("The WAL archive and base backups, in `backups.destination`."),
     overrides: passedOn.optional().describe("Merged into the Cluster's spec."),
   }),
@@ -52,6 +66,16 @@ export const managedPostgres = withRules(
     "self.?durability.orValue('') != 'Required' || self.?instances.orValue(3) > 1",
     "durability Required needs a standby: set instances to 2 or more",
   ],
+);
+
+const lacksDurability = (root: "self" | "oldSelf"): string =>
+  `(${isSet(root, "spec.postgres.managed.instances")} && ${root}.spec.postgres.managed.instances == 2 && !has(${root}.spec.postgres.managed.durability))`;
+
+/** For the Instance's root. */
+export const PAIR_STATES_DURABILITY: Rule[] = unlessInherited(
+  `!${lacksDurability("self")}`,
+  lacksDurability("oldSelf"),
+  "with 2 instances, spec.postgres.managed must state its durability: add durability: Required, which stops writes while a server is away, or durability: Preferred, which can lose them in a failover",
 );
 
 export type ManagedPostgres = z.infer<typeof managedPostgres>;

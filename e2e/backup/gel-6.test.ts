@@ -18,7 +18,7 @@ describe.runIf(realGel6 && canBackUp)("Gel 6", () => {
     await startAsGel6(fixture, {
       branchTemplates: 1,
       config: { cors_allow_origins: ["https://a.example"] },
-      auth: { roles: [{ name: "reports", superuser: true }] },
+      auth: { roles: [{ name: "reports", superuser: true, branches: ["*"] }] },
       backups: { destination: bucket.destination() },
     });
     await apply([

@@ -14,7 +14,7 @@ test.runIf(realGel)(
   "no role comes out of a major upgrade with more rights than it should have",
   { timeout: 1_800_000 },
   async () => {
-    const roles = ["demoted", "removed", "boss"].map((name) => ({ name, superuser: true }));
+    const roles = ["demoted", "removed", "boss"].map((name) => ({ name, superuser: true, branches: ["*"] }));
     await startAsGel6(fixture, { auth: { roles } });
     await fixture.apply([branch("main"), branch("left")]);
     await Promise.all(["main", "left"].map((name) => until.branch(name, "Ready", SLOW)));

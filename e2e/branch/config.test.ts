@@ -1,6 +1,9 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { describeConfig } from "../../lib/gel/settings/config.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
+import { providerEntries } from "../../operator/controllers/branch/config/entries.ts";
+import { convergeConfig, settingEntries } from "../../operator/server/settings.ts";
+import { StateTable } from "../../operator/server/state-table.ts";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { embeddedSql } from "../support/faults/interrupted-drop.ts";
@@ -176,6 +179,59 @@ describe.runIf(realGel)("spec.config", () => {
   ])("each field reaches %s", async ([object, fields]) => {
     await configureEverything();
     expect(await gel.query("main", `select ${object} { ${Object.keys(fields).join(", ")} }`)).toEqual([fields]);
+  });
+
+  const bare = {
+    auth: { emailPassword: {}, magicLink: {} },
+    ai: { ollama: {} },
+    smtp: { host: "127.0.0.1", sender: "a@app.example" },
+  };
+  const smtpSecurity = async () =>
+    (await gel.query("main", "select cfg::Config.email_providers[is cfg::SMTPProviderConfig].security"))[0];
+  const configureAndWait = async (config) => {
+    await configure(config);
+    return (await until.branch("main")).status;
+  };
+
+  test("a provider with no fields is set, and mail needs STARTTLS", async ({ onTestFinished }) => {
+    await configureEverything();
+    onTestFinished(() => configureAndWait(everything));
+    expect((await configureAndWait(bare)).warnings).toBeUndefined();
+    expect((await gel.query("main", `select ${AUTH}.providers.name`)).sort()).toEqual([
+      "builtin::local_emailpassword",
+      "builtin::local_magic_link",
+    ]);
+    expect(await gel.query("main", `select ${AI}.providers.name`)).toEqual(["builtin::ollama"]);
+    expect(await smtpSecurity()).toBe("STARTTLS");
+
+    await configureAndWait({ auth: { oauth: [], webhooks: [], allowedRedirectUrls: [] }, ai: {} });
+    expect(await gel.query("main", `select ${AUTH}.providers.name`)).toEqual([]);
+  });
+
+  test("mail that version 0.1 has set up goes on as it was, until the line is added", async ({ onTestFinished }) => {
+    await configureEverything();
+    onTestFinished(() => configureAndWait(everything));
+    const { smtp } = bare;
+    await configureAndWait({ smtp });
+    await patch("branch", "main", { spec: { suspend: true } });
+    await until.branch("main", "Suspended");
+    using management = await gel.openAsAdmin();
+    using session = await gel.openAsAdmin("main");
+    const state = new StateTable(async () => management);
+    const identity = (await state.entry("branch/main")).value.id;
+    await convergeConfig({ session, scope: "branch", record: await state.entry("config/main"), identity }, [
+      ...settingEntries({ allow_bare_ddl: "NeverAllow" }),
+      ...providerEntries({ smtp }, () => ""),
+    ]);
+    await patch("branch", "main", { spec: { suspend: null } });
+    await until.branch("main");
+
+    const { warnings } = await configureAndWait({ smtp: { ...smtp, sender: "b@app.example" } });
+    expect(warnings).toEqual([expect.stringContaining("Add security: STARTTLS")]);
+    expect(await smtpSecurity()).toBe("STARTTLSOrPlainText");
+    await configureAndWait({ smtp: { ...smtp, security: "STARTTLSOrPlainText" } });
+    expect((await configureAndWait({ smtp })).warnings).toBeUndefined();
+    expect(await smtpSecurity()).toBe("STARTTLS");
   });
 
   const giveSigningKey = once(async () => {

@@ -140,7 +140,7 @@ describe("about roles and credentials", () => {
 
   beforeAll(async () => {
     await migrateDev();
-    await fixture.patch("instance", "app", { spec: { auth: { roles: [{ name: "reporting" }] } } });
+    await fixture.patch("instance", "app", { spec: { auth: { roles: [{ name: "reporting", branches: ["*"] }] } } });
     await fixture.until.instance("app");
   });
 

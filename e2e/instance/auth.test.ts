@@ -9,7 +9,10 @@ import { branch, configMap, history, instance, secret } from "../support/resourc
 
 const { name: namespace, apply, get, gel, until, reconcile } = await useFixture();
 const clientCa = makeCertificate("clients");
-const roles = [{ name: "batch" }, { name: "other" }];
+const roles = [
+  { name: "batch", branches: ["*"] },
+  { name: "other", branches: ["*"] },
+];
 const KEPT_OUT = /authentication|certificate|^401/i;
 
 async function configure(auth) {

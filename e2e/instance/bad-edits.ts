@@ -71,7 +71,7 @@ export const BAD_EDITS: Record<string, BadEdit> = {
     outcome: "refused",
   },
   "a role with a misspelt permission": {
-    spec: { auth: { roles: [{ name: "clerk", permissions: ["sys::perm::dll"] }] } },
+    spec: { auth: { roles: [{ name: "clerk", branches: ["*"], permissions: ["sys::perm::dll"] }] } },
     outcome: "UnknownPermission",
   },
   "revoking the operator": { spec: { auth: { revokedKeys: ["gel-operator", "admin"] } }, outcome: "Ready" },
@@ -81,7 +81,9 @@ export const BAD_EDITS: Record<string, BadEdit> = {
     spec: { service: { type: "LoadBalancer" } },
     outcome: "InvalidSpec",
     says: "quota",
+    restarts: true,
   },
+  "a role without its branches": { spec: { auth: { roles: [{ name: "clerk" }] } }, outcome: "refused" },
   "an annotation that is none": { spec: { service: { annotations: { "a b": "" } } }, outcome: "refused" },
   "a peer that is none": { spec: { networkPolicy: { from: [{ ipBlock: { cidr: "x" } }] } }, outcome: "InvalidSpec" },
   "a PodMonitor without Prometheus": { spec: { podMonitor: { labels: { a: "b" } } }, outcome: "Ready" },

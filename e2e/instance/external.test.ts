@@ -12,7 +12,7 @@ const elsewhere = await useFixture();
 const { name: namespace, apply, list, gel, until } = await useFixture();
 const give = (file) => apply(secret("old", { "credentials.json": file }));
 const external = { credentialsSecretRef: { name: "old", key: "credentials.json" } };
-const app = instance("app", { external, auth: { roles: [{ name: "viewer" }] } });
+const app = instance("app", { external, auth: { roles: [{ name: "viewer", branches: ["*"] }] } });
 const migrations = history("create type Note;");
 
 beforeAll(async () => {
@@ -56,7 +56,7 @@ test("branches, migrations and roles are managed there, and its admin password s
 
 test("a second Instance on that server leaves the first one's roles alone", async () => {
   await connect();
-  await apply(instance("second", { external, auth: { roles: [{ name: "viewer" }] } }));
+  await apply(instance("second", { external, auth: { roles: [{ name: "viewer", branches: ["*"] }] } }));
   await until.instance("second", "NameConflict", { message: "managed by another Instance" });
   await apply(instance("second", { external }));
   await until.instance("second");

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { eventually, gelImage, operatorImage, tagImage } from "../support/cluster.ts";
+import { eventually, gelImage, operatorImage, realGel, tagImage } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
 import { instance, secret } from "../support/resources.ts";
@@ -33,6 +33,16 @@ const crash = once(async () => {
 test("a server that crashes has its last error in the status", async () => {
   await crash();
   await until.instance("app", "ServerCrashed", { message: /app-gel-0 exited with code 2: .*chatty/ });
+});
+
+test.runIf(realGel)("a first boot that fails has its whole cause in the status, since no row exists yet", async () => {
+  await apply(
+    instance("first", {
+      podTemplate: { env: [{ name: "GEL_SERVER_BOOTSTRAP_COMMAND", value: "select <int64>'the-cause'" }] },
+    }),
+  );
+  await until.instance("first", "ServerCrashed", { message: "the-cause" });
+  await remove("instance", "first");
 });
 
 test("a pod spec that Kubernetes refuses is reported in its words", async () => {

@@ -46,6 +46,18 @@ test("the server starts on a data directory that has become group-writable", asy
   expect(await revisionsOf("main")).toEqual(ids);
 });
 
+test("kubectl rollout restart replaces the pod, once", async () => {
+  await running();
+  const uid = await podUid();
+  await kubectl(["rollout", "restart", "statefulset/app-gel"]);
+  await replaced(uid);
+  await reconcile("instance", "app");
+  const restarted = await podUid();
+  await reconcile("instance", "app");
+  expect(await podUid()).toBe(restarted);
+  expect(await revisionsOf("main")).toEqual(ids);
+});
+
 test("a server whose Postgres was killed is restarted", async () => {
   await running();
   await inPod('read pid </data/gel/postmaster.pid; kill -9 "$pid"');

@@ -79,7 +79,7 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
   test("a new auth rule is in force on every replica when the Instance is Ready", async () => {
     await running();
     await patch("instance", "app", {
-      spec: { auth: { roles: [{ name: "batch" }], rules: [{ roles: ["batch"], method: "jwt" }] } },
+      spec: { auth: { roles: [{ name: "batch", branches: ["*"] }], rules: [{ roles: ["batch"], method: "jwt" }] } },
     });
     await until.instance("app");
     const credentials = await gel.credentials("app-gel-role-batch");

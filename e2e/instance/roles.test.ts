@@ -2,8 +2,10 @@ import { beforeAll, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { ensureRole, findRole } from "../../lib/gel/auth/roles.ts";
 import { untilEstablished } from "../cluster/install.ts";
-import { realGel, runApp } from "../support/cluster.ts";
+import { CLIENTS, forward } from "../support/clients.ts";
+import { eventually, realGel, runApp } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
+import { makeCertificate } from "../support/network/openssl.ts";
 import { branch, instance, secret } from "../support/resources.ts";
 import { keepQuerying } from "../support/traffic.ts";
 
@@ -18,7 +20,7 @@ const withRoles = (...roles) => apply(instance("app", { auth: { roles } }));
 
 beforeAll(async () => {
   await apply(branch("main"));
-  await withRoles(reporting, { name: "Ops_Team", superuser: true });
+  await withRoles(reporting, { name: "Ops_Team", superuser: true, branches: ["*"] });
   await until.instance("app");
   await until.branch("main");
 });
@@ -39,7 +41,7 @@ test("drift is repaired, a role that leaves the spec is dropped, and one made by
   const wide = { password: "changed", superuser: false, permissions: ["sys::perm::ddl"], branches: ["*"] };
   for (const name of ["reporting", "handmade"])
     await gel.admin("_operator", (session) => ensureRole(session, { name, ...wide }, 7));
-  await withRoles(reporting, { name: "handmade" });
+  await withRoles(reporting, { name: "handmade", branches: ["*"] });
   await until.instance("app", "NameConflict", { message: "Role handmade was made by hand" });
   await withRoles(reporting);
   await until.instance("app");
@@ -55,7 +57,7 @@ test("a misspelt permission is caught", async () => {
   await until.instance("app", "UnknownPermission", {
     message: /no permission sys::perm::data_modifcation.*data_modification/,
   });
-  await withRoles({ name: "reporting" });
+  await withRoles({ name: "reporting", branches: ["*"] });
   await until.instance("app");
   expect(await stored("reporting")).toMatchObject({ branches: ["*"], permissions: [] });
 
@@ -68,7 +70,7 @@ test("a misspelt permission is caught", async () => {
 });
 
 test.runIf(realGel)("a role without a branch limit finds nothing in the operator's state table", async () => {
-  await withRoles({ name: "reporting", permissions: ["sys::perm::data_modification"] });
+  await withRoles({ name: "reporting", branches: ["*"], permissions: ["sys::perm::data_modification"] });
   await until.instance("app");
   using session = await gel.open({ ...(await gel.credentials("app-gel-role-reporting")), branch: "_operator" });
   expect(await session.query(verbatim("select Entry.value"))).toEqual([]);
@@ -76,9 +78,9 @@ test.runIf(realGel)("a role without a branch limit finds nothing in the operator
   expect(await session.query(verbatim("delete Entry"))).toEqual([]);
   expect(await gel.query("_operator", "select Entry.key")).toContain("role/admin");
 
-  await withRoles({ name: "reporting", permissions: ["sys::perm::ddl"] });
+  await withRoles({ name: "reporting", branches: ["*"], permissions: ["sys::perm::ddl"] });
   await until.instance("app", "InvalidSpec", { message: "must list its branches" });
-  await withRoles({ name: "reporting" });
+  await withRoles({ name: "reporting", branches: ["*"] });
 });
 
 test("a generated password is reset on request", async () => {
@@ -157,6 +159,7 @@ test("the Service and the network policy follow the spec, and a PodMonitor witho
     spec: { service: { type: "NodePort", annotations: { a: "b" } }, networkPolicy: { from }, podMonitor: {} },
   });
   expect((await until.instance("app")).status.warnings).toEqual([
+    expect.stringContaining("podMonitor cannot scrape"),
     expect.stringContaining("PodMonitor kind is not installed"),
   ]);
   expect(await get("service", "app-gel")).toMatchObject({
@@ -177,6 +180,28 @@ test("the Service and the network policy follow the spec, and a PodMonitor witho
   await until.instance("app");
   expect(await find("networkpolicy", "app-gel")).toBeNull();
   expect((await get("service", "app-gel")).spec.type).toBe("ClusterIP");
+});
+
+test.runIf(realGel)("/metrics is closed before the Service is public, unless it is opened", async () => {
+  const scrape = async (certificate?) => {
+    using tunnel = await forward(namespace, "app-gel-0");
+    await CLIENTS.httpMetrics({ port: tunnel.port, ca: (await gel.credentials("app-gel-admin")).ca, certificate });
+  };
+  await scrape();
+  const { uid } = (await get("pod", "app-gel-0")).metadata;
+  await patch("instance", "app", { spec: { service: { type: "NodePort" } } });
+  await eventually(async () => (await get("service", "app-gel")).spec.type === "NodePort");
+  expect((await find("pod", "app-gel-0"))?.metadata.uid).not.toBe(uid);
+  await until.instance("app");
+  await expect(scrape()).rejects.toThrow(/^401/);
+  await expect(scrape(makeCertificate("anyone"))).rejects.toThrow();
+  await logIn(await gel.credentials("main-connection"));
+
+  await patch("instance", "app", { spec: { auth: { methods: { httpMetrics: ["trust"] } } } });
+  await until.instance("app");
+  await scrape();
+  await patch("instance", "app", { spec: { service: null, auth: { methods: null } } });
+  await until.instance("app");
 });
 
 test("once its kind is installed, a PodMonitor scrapes the server over verified TLS", async ({ onTestFinished }) => {

@@ -16,7 +16,7 @@ test("the operator's Secrets have the recorded names and keys, and no others", a
     secret("clients", { "ca.crt": makeCertificate("clients").cert }),
     instance("app", {
       tls: { clientCaSecretRef: { name: "clients", key: "ca.crt" } },
-      auth: { roles: [{ name: "reader" }] },
+      auth: { roles: [{ name: "reader", branches: ["*"] }] },
     }),
     branch("main"),
   ]);

@@ -97,7 +97,7 @@ describe("nothing that a viewer sees, and no line of the operator's log, repeats
     await marked({ password: Buffer.from(`${MARK}\xff`, "latin1") });
     const auth = {
       adminPasswordSecretRef: ref("password"),
-      roles: [{ name: "r", passwordSecretRef: ref("password") }],
+      roles: [{ name: "r", branches: ["*"], passwordSecretRef: ref("password") }],
     };
     await editor.apply(instance("app", { branchTemplates: 0, auth }));
     await until.instance("app", "InvalidSecret", { message: "not valid UTF-8" });

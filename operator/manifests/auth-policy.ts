@@ -4,6 +4,7 @@ import {
   TRANSPORTS,
   type AuthRule,
   type InstanceAuth,
+  type InstanceSpec,
   type Method,
   type Transport,
 } from "../../crds/index.ts";
@@ -14,6 +15,20 @@ const ORDER: Method[] = ["jwt", "mtls", "password", "trust", "scram"];
 export function methodsOn(transport: Transport, auth: InstanceAuth | undefined): Method[] {
   const wanted: Method[] = auth?.methods?.[transport] ?? TRANSPORTS[transport].defaults;
   return ORDER.filter((method) => wanted.includes(method) || (transport === "tcp" && method === "jwt"));
+}
+
+export function isPublic(serviceType: string | undefined): boolean {
+  return serviceType === "LoadBalancer" || serviceType === "NodePort";
+}
+
+/** `spec.auth` with the default that depends on the Service. Gel can close /metrics only by demanding a certificate. */
+export function effectiveAuth({ auth, service }: InstanceSpec): InstanceAuth | undefined {
+  if (!isPublic(service?.type) || auth?.methods?.httpMetrics) return auth;
+  return { ...auth, methods: { ...auth?.methods, httpMetrics: ["mtls"] } };
+}
+
+export function metricsAccess(spec: InstanceSpec): "open" | "closed" {
+  return methodsOn("httpMetrics", effectiveAuth(spec)).includes("trust") ? "open" : "closed";
 }
 
 /** The value of the server's `--default-auth-method`. */

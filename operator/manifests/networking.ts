@@ -2,8 +2,8 @@ import { GEL_PORT, instanceSecretName, LABELS, serviceHost, shortHash, type Inst
 import type { Service, Unmodelled } from "../../lib/kube/index.ts";
 import { ownedMetadata, selectorOf } from "./pod-template.ts";
 
-export function service(instance: Instance): Service {
-  const { type = "ClusterIP", annotations } = instance.spec.service ?? {};
+export function service(instance: Instance, type = instance.spec.service?.type ?? "ClusterIP"): Service {
+  const { annotations } = instance.spec.service ?? {};
   return {
     metadata: { ...ownedMetadata(instance), annotations },
     spec: { type, selector: selectorOf(instance), ports: [{ name: "gel", port: GEL_PORT, targetPort: "gel" }] },

@@ -19,9 +19,10 @@ import {
   type Volume,
 } from "../../lib/kube/index.ts";
 import { EXPECTED_KEY, RECORD_MOUNT } from "../worker/data-check.ts";
-import { defaultAuthMethods, methodsOn } from "./auth-policy.ts";
+import { defaultAuthMethods, effectiveAuth, methodsOn, metricsAccess } from "./auth-policy.ts";
 import { basePodSpec, RESTRICTED, USER_ID, type PodOptions } from "./pod-spec.ts";
 import { compilerWorkers, resourcesOf } from "./sizing.ts";
+import { NOBODYS_CA } from "./start-preamble.ts";
 
 export interface Release {
   image: string;
@@ -174,12 +175,12 @@ function flagsOf({ instance: { metadata, spec }, storage }: ServerPod): string[]
     "runstate-dir": "/tmp/gel",
     "tls-cert-file": "/etc/gel/tls/tls.crt",
     "tls-key-file": "/etc/gel/tls/tls.key",
-    "tls-client-ca-file": spec.tls?.clientCaSecretRef && "/etc/gel/tls/client-ca.crt",
+    "tls-client-ca-file": clientCaFile(spec),
     "binary-endpoint-security": "tls",
     "http-endpoint-security": "tls",
     "jws-key-file": "/etc/gel/jws/jws.pem",
     "jwt-revocation-list-file": "/etc/gel/jws/revoked",
-    "default-auth-method": defaultAuthMethods(spec.auth),
+    "default-auth-method": defaultAuthMethods(effectiveAuth(spec)),
     "compiler-pool-mode": "fixed",
     "compiler-pool-size": compilerWorkers(spec),
     "max-backend-connections": storage.connections,
@@ -188,6 +189,11 @@ function flagsOf({ instance: { metadata, spec }, storage }: ServerPod): string[]
   const given = Object.entries(flags).flatMap(([flag, value]) => (value === undefined ? [] : [`--${flag}=${value}`]));
   // A failed bind is only a warning, so this suits clusters with either address family.
   return [...given, "--bind-address=0.0.0.0", "--bind-address=::"];
+}
+
+function clientCaFile(spec: Instance["spec"]): string | undefined {
+  if (spec.tls?.clientCaSecretRef) return "/etc/gel/tls/client-ca.crt";
+  return metricsAccess(spec) === "closed" ? NOBODYS_CA : undefined;
 }
 
 /** No liveness probe asks the server: it would fail, and kill it, during a long migration or a Postgres outage. */

@@ -38,6 +38,13 @@ if [ -n "$expected" ]; then
     esac
     echo "psql cannot use this DSN, so the data is checked only once the server runs." >&2
   fi
+else
+  case $* in *--bootstrap-only*)
+    if found=$(look "$@" 2>/dev/null) && [ -z "$found" ]; then
+      "$@" || { code=$?; first_boot_failed; exit $code; }
+      exit
+    fi
+  esac
 fi
 exec "$@"
 `;

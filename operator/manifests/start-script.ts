@@ -97,7 +97,7 @@ if [ ! -d ${DATA} ]; then
 fi
 "$@" --data-dir=${DATA} --emit-server-status=${STATUS} &
 trap 'kill $!; wait $!; exit' TERM
-wait $!
+wait $! || { code=$?; [ ! -e ${UNFINISHED} ] || first_boot_failed; exit $code; }
 `;
 
 /** Leaves `yes` as its termination message if the kubelet gives the volume to the pod's fsGroup, which is "$0". */

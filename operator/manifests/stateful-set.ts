@@ -1,7 +1,17 @@
 import { serverName, type Instance } from "../../crds/index.ts";
 import type { StatefulSet, Unmodelled } from "../../lib/kube/index.ts";
+import { metricsAccess } from "./auth-policy.ts";
 import { ownedMetadata, podTemplate, selectorOf, type ServerPod } from "./pod-template.ts";
-import { SPEC_STAMP, specifiedPart, stampOf, UNSTAMPED, unstampedPodsOf } from "./template-stamp.ts";
+import {
+  METRICS_STAMP,
+  PAST_RESTART,
+  pastRestartOf,
+  SPEC_STAMP,
+  specifiedPart,
+  stampOf,
+  UNSTAMPED,
+  unstampedPodsOf,
+} from "./template-stamp.ts";
 
 interface Circumstances {
   stamps: Record<string, string>;
@@ -12,10 +22,17 @@ interface Circumstances {
 
 export function statefulSet(pod: ServerPod, { stamps, live, paused }: Circumstances): StatefulSet {
   const { instance } = pod;
-  const specified = specifiedPart(podTemplate({ ...pod, options: undefined }, stamps));
+  // What follows from the Service is compared by METRICS_STAMP.
+  const withoutService = { ...instance, spec: { ...instance.spec, service: undefined } };
+  const specified = specifiedPart(podTemplate({ ...pod, instance: withoutService, options: undefined }, stamps));
   const unstamped = unstampedPodsOf(live, specified);
+  const annotations = {
+    [PAST_RESTART]: pastRestartOf(live),
+    ...(unstamped !== undefined && { [UNSTAMPED]: unstamped }),
+  };
+  const own = { [SPEC_STAMP]: stampOf(specified), [METRICS_STAMP]: metricsAccess(instance.spec) };
   return {
-    metadata: { ...ownedMetadata(instance), annotations: unstamped === undefined ? {} : { [UNSTAMPED]: unstamped } },
+    metadata: { ...ownedMetadata(instance), annotations },
     spec: {
       serviceName: serverName(instance.metadata.name),
       replicas: paused ? 0 : instance.spec.replicas,
@@ -23,7 +40,7 @@ export function statefulSet(pod: ServerPod, { stamps, live, paused }: Circumstan
       podManagementPolicy: "Parallel",
       // The operator replaces pods itself: it waits for migrations, and does not wait for a pod that is broken.
       updateStrategy: { type: "OnDelete" },
-      template: podTemplate(pod, { ...stamps, [SPEC_STAMP]: stampOf(specified) }),
+      template: podTemplate(pod, { ...stamps, ...own }),
     },
   };
 }

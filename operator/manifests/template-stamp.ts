@@ -7,6 +7,12 @@ import { RECORD_VOLUME } from "./pod-template.ts";
 export const SPEC_STAMP = `${GROUP}/spec-hash`;
 /** On a StatefulSet: `<revision>/<hash>`, for pods that were made without a stamp. */
 export const UNSTAMPED = `${GROUP}/unstamped-pods`;
+/** On a pod: whether its /metrics is `open` or `closed`. A pod without it is not replaced for that by a new operator. */
+export const METRICS_STAMP = `${GROUP}/metrics`;
+/** What `kubectl rollout restart` sets on the template. With `OnDelete`, Kubernetes itself does nothing about it. */
+const RESTARTED_AT = "kubectl.kubernetes.io/restartedAt";
+/** On a StatefulSet: the `RESTARTED_AT` that an earlier operator has ignored, and that must not fire now. */
+export const PAST_RESTART = `${GROUP}/past-restart`;
 
 /** Leaves out what a new operator may improve, which takes effect at a pod's next restart and causes none. */
 export function specifiedPart({ metadata, spec }: PodTemplate): PodTemplate {
@@ -40,6 +46,18 @@ export function unstampedPodsOf(live: StatefulSet | undefined, specified: PodTem
   );
   const current = { ...template, spec: { ...template.spec, containers } };
   return contains(current, specified) ? `${live.status?.updateRevision ?? ""}/${stampOf(specified)}` : undefined;
+}
+
+/** The value of `PAST_RESTART`. It is settled once. */
+export function pastRestartOf(live: StatefulSet | undefined): string {
+  return (
+    live?.metadata.annotations?.[PAST_RESTART] ?? live?.spec?.template.metadata?.annotations?.[RESTARTED_AT] ?? "none"
+  );
+}
+
+export function isAskedToRestart({ metadata }: Pod, set: StatefulSet): boolean {
+  const asked = set.spec?.template.metadata?.annotations?.[RESTARTED_AT];
+  return ![undefined, pastRestartOf(set), metadata.annotations?.[RESTARTED_AT]].includes(asked);
 }
 
 export function hasLatestTemplate({ metadata }: Pod, set: StatefulSet): boolean {

@@ -1,3 +1,4 @@
+import type { RoleSpec } from "../../crds/index.ts";
 import { Stalled } from "../runtime/index.ts";
 
 /** What Gel 7 and its bundled extensions define, whether or not a branch has the extension yet. */
@@ -23,6 +24,11 @@ export const LIFTS_POLICIES = [
   "sys::perm::branch_config",
   "cfg::perm::configure_apply_access_policies",
 ];
+
+/** The branches to which a role is confined, or `undefined` if it may log in to all. */
+export function branchLimitOf({ branches }: RoleSpec): string[] | undefined {
+  return branches?.includes("*") ? undefined : branches;
+}
 
 export const WRITE_DATA = "sys::perm::data_modification";
 

@@ -15,6 +15,8 @@ export interface ConfigRecord {
   /** Hashes of what was wanted and of how the server then described it. Secrets cannot be read back and compared. */
   wanted?: string;
   described?: string;
+  /** The branch's mail was set up when STARTTLS was optional by default, and its spec still states no `security`. */
+  hasOptionalTls?: true;
 }
 
 const FORMER_SLOTS_KEPT = 200;
@@ -74,8 +76,9 @@ export async function convergeConfig(target: ConfigTarget, entries: config.Confi
     ...unwanted.map((slot) => config.resetStatement(scope, slot)),
     ...entries.flatMap((entry) => config.applyStatements(scope, entry)),
   ];
+  const { hasOptionalTls } = before;
   // Recorded first: whatever takes effect before a crash is then known to be ours.
-  await record.save({ slots: [...slots, ...unwanted], former });
+  await record.save({ slots: [...slots, ...unwanted], former, hasOptionalTls });
   try {
     // A branch takes all statements as one transaction; an instance takes them only one by one.
     const batches = scope === "branch" && statements.length > 0 ? [script(statements)] : statements;
@@ -86,5 +89,5 @@ export async function convergeConfig(target: ConfigTarget, entries: config.Confi
     const cause = (target.secrets ?? []).reduce((text, secret) => text.replaceAll(secret, "[secret]"), explain(error));
     throw new Stalled("InvalidConfig", `The server refused spec.config: ${cause}`);
   }
-  await record.save({ slots, former, wanted, described: await describe() });
+  await record.save({ slots, former, hasOptionalTls, wanted, described: await describe() });
 }

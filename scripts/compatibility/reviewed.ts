@@ -44,6 +44,13 @@ export const REVIEWED: string[] = [
   "Instance.spec must now satisfy (has(self.postgres) && has(self.postgres.managed)) != (has(oldSelf.postgres) && has(oldSelf.postgres.managed)) || (has(self.postgres) && has(self.postgres.tenantId)) == (has(oldSelf.postgres) && has(oldSelf.postgres.tenantId)) && (!(has(self.postgres) && has(self.postgres.tenantId)) || self.postgres.tenantId == oldSelf.postgres.tenantId)",
   "Instance.spec must now satisfy !has(self.from) || (has(self.postgres) && has(self.postgres.managed))",
   "Instance.spec.postgres must now satisfy (has(self.dsnSecretRef) ? 1 : 0) + (has(self.managed) ? 1 : 0) == 1",
+
+  // A role states its branches, which may now be *, and two Postgres servers their durability. Existing ones are excused.
+  "Instance must now satisfy has(self.status) || !(has(self.spec) && has(self.spec.auth) && has(self.spec.auth.roles)) || self.spec.auth.roles.all(role, has(role.branches))",
+  "Instance must now satisfy !(has(self.spec) && has(self.spec.auth) && has(self.spec.auth.roles)) || self.spec.auth.roles.all(role, has(role.branches)) || (has(oldSelf.spec) && has(oldSelf.spec.auth) && has(oldSelf.spec.auth.roles)) && self.spec.auth.roles.all(role, has(role.branches) || oldSelf.spec.auth.roles.exists(old, old.name == role.name && !has(old.branches)))",
+  "Instance must now satisfy has(self.status) || !((has(self.spec) && has(self.spec.postgres) && has(self.spec.postgres.managed) && has(self.spec.postgres.managed.instances)) && self.spec.postgres.managed.instances == 2 && !has(self.spec.postgres.managed.durability))",
+  "Instance must now satisfy !((has(self.spec) && has(self.spec.postgres) && has(self.spec.postgres.managed) && has(self.spec.postgres.managed.instances)) && self.spec.postgres.managed.instances == 2 && !has(self.spec.postgres.managed.durability)) || ((has(oldSelf.spec) && has(oldSelf.spec.postgres) && has(oldSelf.spec.postgres.managed) && has(oldSelf.spec.postgres.managed.instances)) && oldSelf.spec.postgres.managed.instances == 2 && !has(oldSelf.spec.postgres.managed.durability))",
+  "Instance.spec.auth.roles[].branches[] must now satisfy !self.matches('^[@$]|::|^__.*__$|[\\\\p{Cc}\\\\p{Cf}]')",
 ];
 
 function keysLike(letters: string): string {

@@ -1,8 +1,9 @@
 import { serverName } from "../../../crds/index.ts";
 import { hasStatus, isRefusal, NETWORK_POLICIES, POD_MONITORS, SERVICES } from "../../../lib/kube/index.ts";
 import { networkPolicy, podMonitor, service } from "../../manifests/networking.ts";
-import { Stalled } from "../../runtime/index.ts";
+import { Stalled, Waiting } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
+import { isServiceHeldBack, metricsWarnings } from "./pods/metrics-access.ts";
 
 export async function ensureNetworking(scope: InstanceScope): Promise<void> {
   const instance = scope.object;
@@ -11,8 +12,13 @@ export async function ensureNetworking(scope: InstanceScope): Promise<void> {
       ? scope.applier.ensure(NETWORK_POLICIES, networkPolicy(instance, scope.context.options.namespace))
       : scope.applier.discard(NETWORK_POLICIES, serverName(scope.name)),
   );
+  const isHeldBack = isServiceHeldBack(scope);
+  if (isHeldBack) {
+    scope.status.block(new Waiting("RollingOut", "The Service becomes public when the pods have closed /metrics."));
+  }
+  scope.status.warn(...metricsWarnings(scope));
   await scope.status.attempt(() =>
-    scope.applier.ensure(SERVICES, service(instance)).catch((error: unknown) => {
+    scope.applier.ensure(SERVICES, service(instance, isHeldBack ? "ClusterIP" : undefined)).catch((error: unknown) => {
       throw isRefusal(error) ? new Stalled("InvalidSpec", error.message) : error;
     }),
   );

@@ -34,6 +34,7 @@ import { reportSchedule } from "./schedule-status.ts";
 import { keepSpares } from "./spares.ts";
 import { ensureCertificates } from "./tls/certificates.ts";
 import { ensureSigningKey } from "./tls/signing-key.ts";
+import { unstatedFields } from "./unstated.ts";
 
 export function instanceReconciler(defaults: ImageDefaults): Reconciler<Instance> {
   return {
@@ -52,7 +53,7 @@ async function reconcileInstance(given: InstanceScope, defaults: ImageDefaults):
   // A task may hold a step back, or leave something to clear away. A fleet's other tasks are no news.
   const key = keyOf(scope.object.metadata);
   if (scope.context.tasks.isBusy(key)) scope.reader.dependOn(topics.idle(key));
-  scope.status.warn(...trustWarnings(scope.object.spec.auth));
+  scope.status.warn(...trustWarnings(scope.object.spec.auth), ...unstatedFields(scope.object.spec));
   const backend = backendOf(scope);
   const hosted = backend && { ...scope, backend, defaults, move, asked: elsewhere && placementOf(given.object) };
 

@@ -4,26 +4,31 @@ import { ensureSigningKey } from "../../../../lib/gel/settings/branch-secrets.ts
 import { existsWith, slotOf, type ConfigEntry, type Slot } from "../../../../lib/gel/settings/config.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
-import { configRecord, convergeConfig, settingEntries } from "../../../server/settings.ts";
+import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
+import { configRecord, convergeConfig, isInForce, settingEntries } from "../../../server/settings.ts";
 import { providerEntries, secretRefsOf } from "./entries.ts";
+import { DEFAULT_SMTP_SECURITY, defaultSmtpSecurity, type SmtpSecurity } from "./smtp.ts";
 
 const SHORTEST_SIGNING_KEY = 32;
 /** Stands for a Secret's value that could not be read. No real one has this character. */
 const UNREAD = "\0";
 
-export async function applyBranchConfig(scope: Scope<Branch>, branch: ManagedBranch): Promise<void> {
+export async function applyBranchConfig(scope: BranchScope, branch: ManagedBranch): Promise<void> {
   const { config = {} } = scope.object.spec;
   const secrets = new Map<SecretKeyRef, string>();
   for (const ref of secretRefsOf(config)) secrets.set(ref, await readSecret(scope, ref));
-  const entries = entriesOf(scope.object, secrets);
   const session = await branch.session();
   const extensions = await listExtensions(session);
   const exists = (slot: Slot): boolean => existsWith(extensions, slot);
+  const entriesWith = (security: SmtpSecurity): ConfigEntry[] =>
+    entriesOf(scope.object, secrets, security).filter((entry) => exists(slotOf(entry)));
 
   const record = await configRecord(branch);
+  const wasLeftToGel = isInForce(record, entriesWith(undefined), branch.record.id);
+  const security = await defaultSmtpSecurity(scope, record, wasLeftToGel);
   await convergeConfig(
     { session, scope: "branch", record, exists, identity: branch.record.id, secrets: [...secrets.values()] },
-    entries.filter((entry) => exists(slotOf(entry))),
+    entriesWith(security),
   );
   if (config.auth && extensions.includes("auth")) await ensureSigningKey(session);
 
@@ -49,16 +54,21 @@ export async function availableConfig(
       if (!(error instanceof Stalled)) throw error;
     }
   }
-  const all = entriesOf(scope.object, secrets);
+  const all = entriesOf(scope.object, secrets, DEFAULT_SMTP_SECURITY);
   const lacksSecret = (entry: ConfigEntry): boolean =>
     ("setting" in entry ? [entry.value] : Object.values(entry.fields)).includes(UNREAD);
   return { entries: all.filter((entry) => !lacksSecret(entry)), lackingSecrets: all.filter(lacksSecret).map(slotOf) };
 }
 
-function entriesOf({ spec: { config = {}, migrations } }: Branch, secrets: Map<SecretKeyRef, string>): ConfigEntry[] {
+function entriesOf(
+  { spec: { config = {}, migrations } }: Branch,
+  secrets: Map<SecretKeyRef, string>,
+  security: SmtpSecurity,
+): ConfigEntry[] {
+  const smtp = config.smtp && { ...config.smtp, security: config.smtp.security ?? security };
   // Bare DDL would add a revision that no file has.
   const settings = settingEntries({ ...(migrations ? { allow_bare_ddl: "NeverAllow" } : {}), ...config });
-  return [...settings, ...providerEntries(config, (ref) => secrets.get(ref) ?? UNREAD)];
+  return [...settings, ...providerEntries({ ...config, smtp }, (ref) => secrets.get(ref) ?? UNREAD)];
 }
 
 async function readSecret(scope: Scope<Branch>, ref: SecretKeyRef): Promise<string> {

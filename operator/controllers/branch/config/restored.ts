@@ -82,8 +82,9 @@ async function removedFrom(server: Server, origin: string, held: Slot[]): Promis
 
 async function noteAsManaged(branch: ManagedBranch, own: Slot[]): Promise<void> {
   const record = await configRecord(branch);
-  const { slots = [], former } = record.value ?? {};
-  if (own.length > 0) await record.save({ former, slots: [...slots, ...own.filter((slot) => !isAmong(slots, slot))] });
+  const { slots = [], former, hasOptionalTls } = record.value ?? {};
+  if (own.length > 0)
+    await record.save({ former, hasOptionalTls, slots: [...slots, ...own.filter((slot) => !isAmong(slots, slot))] });
 }
 
 /** A refusal must not stop the restore. The next reconcile meets it again, and reports it. */

@@ -12,7 +12,13 @@ import { dropRole, ensureRole, findRole, hasPermissions, listPermissions } from 
 import { keyOf, SECRETS, secretText, type Secret } from "../../../../lib/kube/index.ts";
 import { Stalled, topics, type Scope } from "../../../runtime/index.ts";
 import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
-import { isInGelsModules, LIFTS_POLICIES, notBuiltIn, unknownPermission } from "../../../server/permissions.ts";
+import {
+  branchLimitOf,
+  isInGelsModules,
+  LIFTS_POLICIES,
+  notBuiltIn,
+  unknownPermission,
+} from "../../../server/permissions.ts";
 import { confirmLogin, publish } from "../../../server/publish.ts";
 import type { Server } from "../../../server/server.ts";
 import { MANAGEMENT_BRANCH, type Entry } from "../../../server/state-table.ts";
@@ -53,7 +59,8 @@ async function ensureOne(
   role: RoleSpec,
   record: Entry<RoleRecord>,
 ): Promise<void> {
-  const { name, superuser = false, permissions = [], branches = ["*"] } = role;
+  const { name, superuser = false, permissions = [] } = role;
+  const limit = branchLimitOf(role);
   const secretName = roleSecretName(scope.name, name);
   const secret = await scope.applier.find(SECRETS, secretName);
   await checkRole(scope, server, role);
@@ -74,14 +81,14 @@ async function ensureOne(
   const password = await choosePassword(scope, role, record, secret);
   const changed = await ensureRole(
     await server.management(),
-    { name, password, superuser, permissions, branches },
+    { name, password, superuser, permissions, branches: limit ?? ["*"] },
     server.major,
   );
   const existing = (await server.branches()).map((branch) => branch.name);
-  const reachable = role.branches ? role.branches.find((branch) => existing.includes(branch)) : MANAGEMENT_BRANCH;
+  const reachable = limit ? limit.find((branch) => existing.includes(branch)) : MANAGEMENT_BRANCH;
   if (reachable !== undefined) await confirmLogin(server, { user: name, password, branch: reachable }, { changed });
 
-  const credentials = { ...server.access.address, user: name, password, branch: role.branches?.[0] ?? "main" };
+  const credentials = { ...server.access.address, user: name, password, branch: limit?.[0] ?? "main" };
   await publish(scope, { name: secretName, labels: { [LABELS.role]: name } }, credentials);
 }
 
@@ -107,15 +114,14 @@ async function choosePassword(
 
 async function checkRole(scope: InstanceScope, server: Server, role: RoleSpec): Promise<void> {
   const field = `Role ${role.name}`;
-  if (!hasPermissions(server.major) && (!role.superuser || role.branches)) {
+  const limit = branchLimitOf(role);
+  if (!hasPermissions(server.major) && (!role.superuser || limit)) {
     throw new Stalled(
       "InvalidSpec",
-      `${field}: Gel 6 has only superusers, without branch limits. Set superuser: true.`,
+      `${field}: Gel 6 has only superusers, without branch limits. Set superuser: true and branches: ["*"].`,
     );
   }
-  const potent = role.branches
-    ? undefined
-    : role.permissions?.find((permission) => LIFTS_POLICIES.includes(permission));
+  const potent = limit ? undefined : role.permissions?.find((permission) => LIFTS_POLICIES.includes(permission));
   if (potent !== undefined) {
     const why = "without that limit it could read the passwords in the operator's own branch";
     throw new Stalled("InvalidSpec", `${field} has ${potent}, so it must list its branches: ${why}.`);
@@ -123,7 +129,7 @@ async function checkRole(scope: InstanceScope, server: Server, role: RoleSpec): 
   let unknown = notBuiltIn(role.permissions ?? []);
   for (const { name } of unknown.length > 0 ? await server.branches() : []) {
     if (unknown.length === 0) break;
-    if (role.branches?.includes(name) === false || name.startsWith(`${MANAGEMENT_BRANCH}_`)) continue;
+    if (limit?.includes(name) === false || name.startsWith(`${MANAGEMENT_BRANCH}_`)) continue;
     const defined = await listPermissions(await server.on(name));
     unknown = unknown.filter((permission) => !defined.includes(permission));
   }

@@ -2,10 +2,11 @@ import type { Instance } from "../../../../crds/index.ts";
 import { isPodReady, keyOf, PODS, type Pod } from "../../../../lib/kube/index.ts";
 import { lastExitOf } from "../../../jobs/diagnose.ts";
 import { podsOf, serverIn, statefulSetOf } from "../../../jobs/pods.ts";
-import { hasLatestTemplate, matchesSpec } from "../../../manifests/template-stamp.ts";
+import { hasLatestTemplate, isAskedToRestart, matchesSpec } from "../../../manifests/template-stamp.ts";
 import { Waiting, type Scope } from "../../../runtime/index.ts";
 import type { Server } from "../../../server/server.ts";
 import type { Hosted } from "../hosted.ts";
+import { hasOtherMetricsAccess } from "./metrics-access.ts";
 
 /** The uids of pods that run with a configuration which they only read at start. */
 const STALE_PODS = "stale-pods";
@@ -58,7 +59,13 @@ function outdatedPods(scope: Hosted): Pod[] | undefined {
   if (!set) return [];
   if (set.status?.observedGeneration !== set.metadata.generation) return undefined;
   if (scope.backend.isDeleting?.()) return [];
-  return podsOf(scope).filter((pod) => !matchesSpec(pod, set) || (isDown(pod) && !hasLatestTemplate(pod, set)));
+  return podsOf(scope).filter(
+    (pod) =>
+      !matchesSpec(pod, set) ||
+      isAskedToRestart(pod, set) ||
+      hasOtherMetricsAccess(scope, pod, set) ||
+      (isDown(pod) && !hasLatestTemplate(pod, set)),
+  );
 }
 
 /** It waits for a node, or crashes. One that is only starting may be in the middle of a long recovery. */

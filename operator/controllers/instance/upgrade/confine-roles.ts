@@ -4,7 +4,7 @@ import { edgeql, join, literal, name, qualifiedName, set } from "../../../../lib
 import { ManagedBranch } from "../../../provision/managed-branch.ts";
 import type { Scope } from "../../../runtime/index.ts";
 import { grantLogins, type LoginRecord } from "../../../server/branch-logins.ts";
-import { LIFTS_POLICIES } from "../../../server/permissions.ts";
+import { branchLimitOf, LIFTS_POLICIES } from "../../../server/permissions.ts";
 import type { Server } from "../../../server/server.ts";
 
 /** As `branchRoleNames` makes them. */
@@ -39,11 +39,12 @@ export async function confineRoles(scope: Scope<Instance>, server: Server): Prom
 async function confineToSpec(server: Server, spec: RoleSpec): Promise<void> {
   const management = await server.management();
   const found = await findRole(management, spec.name, server.major);
-  if (!found?.superuser || (spec.superuser && !spec.branches)) return;
+  const limit = branchLimitOf(spec);
+  if (!found?.superuser || (spec.superuser && !limit)) return;
 
   // A reconcile refuses these to a role that could reach the operator's own branch.
-  const permissions = (spec.permissions ?? []).filter((one) => spec.branches ?? !LIFTS_POLICIES.includes(one));
-  const fields = [edgeql`set branches := ${set([...new Set(spec.branches ?? ["*"])].map(literal))}`];
+  const permissions = (spec.permissions ?? []).filter((one) => limit ?? !LIFTS_POLICIES.includes(one));
+  const fields = [edgeql`set branches := ${set([...new Set(limit ?? ["*"])].map(literal))}`];
   if (permissions.length > 0)
     fields.push(edgeql`set permissions := ${set([...new Set(permissions)].map(qualifiedName))}`);
   if (found.passwordHash !== null) fields.push(edgeql`set password_hash := ${literal(found.passwordHash)}`);

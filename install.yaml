@@ -407,7 +407,7 @@ spec:
                   type: integer
                   format: int64
                 verification:
-                  description: The test restore, if one was asked for.
+                  description: The test restore, unless `verify` is false.
                   type: object
                   properties:
                     result:
@@ -416,13 +416,14 @@ spec:
                         - Pending
                         - Passed
                         - Failed
-                      description: Whether it restored with its revision and row counts.
+                        - Skipped
+                      description: Whether it restored with its revision and row counts. It is skipped for lack of disk space.
                     time:
                       description: When it was tried.
                       type: string
                       format: date-time
                     error:
-                      description: Why it failed.
+                      description: Why it failed or was skipped.
                       type: string
                   required:
                     - result
@@ -2808,7 +2809,7 @@ spec:
                           message: set exactly one of s3, volumeClaimName
                       description: Where the backups of this Instance's branches go.
                     schedule:
-                      description: "When every branch but previews is backed up, written as in a CronJob. Default: never."
+                      description: "When every branch but previews is backed up, written as in a CronJob, or `never`. Default: daily, between 01:00 and 05:00."
                       type: string
                       minLength: 1
                       maxLength: 128
@@ -2823,13 +2824,10 @@ spec:
                       minimum: 1
                       maximum: 1000
                     verify:
-                      description: Whether each backup is restored to a scratch branch and checked.
+                      description: "Whether each backup is restored to a scratch branch and checked. Default: true."
                       type: boolean
                   required:
                     - destination
-                  x-kubernetes-validations:
-                    - rule: has(self.schedule) || !has(self.timeZone)
-                      message: timeZone goes with schedule
                 deletionPolicy:
                   description: "Whether the volume and Secrets outlive this object. Default: Retain."
                   type: string

@@ -24,3 +24,4 @@ export * from "./helpers/names.ts";
 export * from "./helpers/previews.ts";
 export * from "./helpers/sources.ts";
 export * from "./helpers/cost.ts";
+export * from "./helpers/velero.ts";

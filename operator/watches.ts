@@ -1,11 +1,11 @@
 import type { Logger } from "pino";
-import { BACKUPS, BRANCHES, INSTANCES, LABELS, MANAGED_BY, SNAPSHOTS } from "../crds/index.ts";
+import { BACKUPS, BRANCHES, INSTANCES, LABELS, MANAGED_BY, SNAPSHOTS, type Backup } from "../crds/index.ts";
 import { explain } from "../lib/gel/errors.ts";
 import { WatchCache, type CacheOptions } from "../lib/kube/cache.ts";
 import { Caches } from "../lib/kube/caches.ts";
 import type { KubeClient } from "../lib/kube/client.ts";
 import { ContentCache } from "../lib/kube/content-cache.ts";
-import { parseKey, type Kind, type KubeObject } from "../lib/kube/index.ts";
+import { lastHealth, parseKey, type Kind, type KubeObject } from "../lib/kube/index.ts";
 import * as kinds from "../lib/kube/kinds.ts";
 import type { Dependencies } from "./runtime/dependencies.ts";
 import { topics } from "./runtime/index.ts";
@@ -53,11 +53,10 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
   });
 
   const backups = resources(BACKUPS);
-  backups.onChange(({ metadata: { namespace, labels }, status }, { before }) => {
+  backups.onChange((backup, { before }) => {
+    const { namespace, labels } = backup.metadata;
     const name = labels?.[LABELS.instance];
-    const hasNews =
-      status?.sha256 !== before?.status?.sha256 || status?.verification?.time !== before?.status?.verification?.time;
-    if (name && hasNews) dependencies.changed(topics.partsOf({ namespace, name }));
+    if (name && outcomeOf(backup) !== outcomeOf(before)) dependencies.changed(topics.partsOf({ namespace, name }));
   });
 
   // Those who install the CRDs themselves may still have those of a release without this kind.
@@ -85,6 +84,12 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
   const labelled = [kinds.DISRUPTION_BUDGETS, kinds.JOBS, kinds.NETWORK_POLICIES, kinds.SERVICES, kinds.STATEFUL_SETS];
   for (const kind of labelled) caches.add(parts<KubeObject>(kind));
   return caches;
+}
+
+/** What an Instance's pruning and its warnings go by. */
+function outcomeOf(backup: Backup | undefined): string {
+  const isStalled = backup !== undefined && lastHealth(backup)?.state === "stalled";
+  return [backup?.status?.sha256, backup?.status?.verification?.time, isStalled].join();
 }
 
 function withoutLastApplied<T extends KubeObject>(object: T): T {

@@ -59,6 +59,7 @@ alerts:
     waitingForLock: { enabled: true, severity: warning, for: 10m }
     slowWork: { enabled: true, severity: warning, for: 2h }
     oldBackup: { enabled: true, severity: critical, for: 15m, hours: 26 }
+    unverifiedBackup: { enabled: true, severity: warning, for: 15m }
     certificateExpiring: { enabled: true, severity: warning, for: 15m, days: 14 }
     diskFilling: { enabled: true, severity: warning, for: 15m, percent: 80 }
     staleSnapshot: { enabled: true, severity: warning, for: 6h }

@@ -8,28 +8,30 @@ import { dnsLabel, objectName, timestamp, withRules } from "./fields.ts";
 import * as field from "./fields.ts";
 
 /** `Instance.spec.backups`. */
-export const backupPolicy = withRules(
-  z.object({
-    destination: destination.describe("Where the backups of this Instance's branches go."),
-    schedule: z
-      .string()
-      .min(1)
-      .max(128)
-      .optional()
-      .describe("When every branch but previews is backed up, written as in a CronJob. Default: never."),
-    timeZone: z.string().min(1).max(64).optional().describe("The schedule's, such as Europe/Berlin. Default: UTC."),
-    keep: z
-      .int32()
-      .min(1)
-      .max(1000)
-      .optional()
-      .describe(
-        `Good scheduled backups to keep for each branch, and as many from before migrations. Those made by hand are not counted. Default: ${DEFAULT_KEEP}.`,
-      ),
-    verify: z.boolean().optional().describe("Whether each backup is restored to a scratch branch and checked."),
-  }),
-  ["has(self.schedule) || !has(self.timeZone)", "timeZone goes with schedule"],
-);
+export const backupPolicy = z.object({
+  destination: destination.describe("Where the backups of this Instance's branches go."),
+  schedule: z
+    .string()
+    .min(1)
+    .max(128)
+    .optional()
+    .describe(
+      "When every branch but previews is backed up, written as in a CronJob, or `never`. Default: daily, between 01:00 and 05:00.",
+    ),
+  timeZone: z.string().min(1).max(64).optional().describe("The schedule's, such as Europe/Berlin. Default: UTC."),
+  keep: z
+    .int32()
+    .min(1)
+    .max(1000)
+    .optional()
+    .describe(
+      `Good scheduled backups to keep for each branch, and as many from before migrations. Those made by hand are not counted. Default: ${DEFAULT_KEEP}.`,
+    ),
+  verify: z
+    .boolean()
+    .optional()
+    .describe("Whether each backup is restored to a scratch branch and checked. Default: true."),
+});
 
 const spec = withRules(
   z.object({
@@ -49,9 +51,11 @@ const spec = withRules(
 );
 
 const verification = z.object({
-  result: z.enum(["Pending", "Passed", "Failed"]).describe("Whether it restored with its revision and row counts."),
+  result: z
+    .enum(["Pending", "Passed", "Failed", "Skipped"])
+    .describe("Whether it restored with its revision and row counts. It is skipped for lack of disk space."),
   time: timestamp.optional().describe("When it was tried."),
-  error: z.string().optional().describe("Why it failed."),
+  error: z.string().optional().describe("Why it failed or was skipped."),
 });
 
 const status = field.commonStatus.extend({
@@ -69,7 +73,7 @@ const status = field.commonStatus.extend({
   serverVersion: z.string().optional().describe("The version of Gel that wrote it."),
   rows: z.int().optional().describe("Its objects, with the rows of multi links and properties."),
   diskBytes: z.int().optional().describe("What the branch took on disk, and so about what a restore needs."),
-  verification: verification.optional().describe("The test restore, if one was asked for."),
+  verification: verification.optional().describe("The test restore, unless `verify` is false."),
   downloadJob: z.string().optional().describe("The Job that served the last `gelctl backup download`."),
 });
 

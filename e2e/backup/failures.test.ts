@@ -207,7 +207,7 @@ describe.runIf(canBackUp)("backups", () => {
     bucket.fault("none");
     await fixture.untilBackup(names[1]);
     await fixture.kubectl(["delete", "backup", ...names]);
-    await fixture.patch("instance", "app", { spec: { backups: { verify: null } } });
+    await fixture.patch("instance", "app", { spec: { backups: { verify: false } } });
   });
 
   test("leave nothing on a volume that fills", async () => {
@@ -278,7 +278,7 @@ describe.runIf(canBackUp)("backups", () => {
     const name = await eventually(async () => (await scheduled()).find((one) => !before.includes(one)) ?? false, {
       timeout: 120_000,
     });
-    await fixture.patch("instance", "app", { spec: { backups: { schedule: null, timeZone: null } } });
+    await fixture.patch("instance", "app", { spec: { backups: { schedule: "never", timeZone: null } } });
     await fixture.untilBackup(name);
 
     expect(await scrapeOperator()).toContain(

@@ -16,6 +16,9 @@ export const ADD_NOTES = "for n in {'a', 'b', 'c'} union (insert Note { text := 
 export const ADD_MAILER =
   "configure current branch insert cfg::SMTPProviderConfig { name := 'mail', host := 'mail.invalid', password := 'hunter2' }";
 
+/** For an Instance that takes and verifies only the backups that its test asks for, at any time of day. */
+export const ON_REQUEST = { schedule: "never", verify: false };
+
 export interface BackupFixture extends Fixture {
   bucket: TestBucket;
   /** A path in a directory that goes with the test file. */
@@ -43,7 +46,7 @@ export async function useBackupFixture(): Promise<BackupFixture> {
       const keys = secret("s3", { ...KEYS, "ca.crt": readFileSync(bucket.caFile) });
       await fixture.apply([
         keys,
-        instance("app", { branchTemplates: 0, backups: { destination: bucket.destination() } }),
+        instance("app", { branchTemplates: 0, backups: { destination: bucket.destination(), ...ON_REQUEST } }),
       ]);
       await fixture.until.instance("app");
     },

@@ -19,7 +19,12 @@ const podTemplate = {
   affinity: { nodeAffinity, podAntiAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [apart] } },
 };
 const app = (more) =>
-  instance("app", { branchTemplates: 0, podTemplate, backups: { destination: { volumeClaimName: "vault" } }, ...more });
+  instance("app", {
+    branchTemplates: 0,
+    podTemplate,
+    backups: { destination: { volumeClaimName: "vault" }, schedule: "never", verify: false },
+    ...more,
+  });
 const ofMain = (name, spec = {}) => backup(name, { instance: "app", name: "main", ...spec });
 
 /** Gives a way to lift it before the test ends. */

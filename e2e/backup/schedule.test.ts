@@ -5,7 +5,7 @@ import { once } from "../support/once.ts";
 import { scrapeOperator } from "../support/operator.ts";
 import { backup, branch, instance } from "../support/resources.ts";
 import { canBackUp } from "./bucket.ts";
-import { useBackupFixture } from "./fixture.ts";
+import { ON_REQUEST, useBackupFixture } from "./fixture.ts";
 import { useJobPods, VAULT } from "./job-pods.ts";
 
 const fixture = await useBackupFixture();
@@ -13,7 +13,8 @@ const { apply, bucket, until, untilBackup } = fixture;
 const pods = useJobPods(fixture.name);
 
 const destination = canBackUp ? bucket.destination() : { volumeClaimName: "vault" };
-const app = (policy, more) => instance("app", { branchTemplates: 0, backups: { destination, ...policy }, ...more });
+const app = (policy, more) =>
+  instance("app", { branchTemplates: 0, backups: { destination, ...ON_REQUEST, ...policy }, ...more });
 const scheduled = () => fixture.list("backup", "gel-operator.dev/occasion=schedule");
 const eventsOf = (reason) => fixture.kubectl(["get", "events", `--field-selector=reason=${reason}`]);
 const patiently = (check) => eventually(check, { timeout: 300_000 });
@@ -29,6 +30,19 @@ const MISTAKES = {
 beforeAll(async () => {
   await apply([VAULT, app()]);
   await (canBackUp ? fixture.start() : until.instance("app"));
+});
+
+test("a destination alone has a nightly schedule, and a warning while it cannot be opened", async () => {
+  await apply(instance("app", { branchTemplates: 0, backups: { destination: { volumeClaimName: "absent" } } }));
+  const { status } = await until.instance("app");
+  expect(status.nextBackup).toMatch(/T0[1-4]:\d\d:00Z$/);
+  expect(Date.parse(status.nextBackup) - Date.now()).toBeLessThanOrEqual(86_400_000);
+  expect(status.backedUpBranches).toMatchObject([{ name: "main" }]);
+  expect(status.warnings).toEqual([expect.stringMatching(/No backup can be taken.*absent/)]);
+
+  await apply(app());
+  const { nextBackup, backedUpBranches, warnings } = (await until.instance("app")).status;
+  expect([nextBackup, backedUpBranches, warnings]).toEqual([undefined, undefined, undefined]);
 });
 
 test("the Instance reports its schedule, and neither controller writes at rest", async () => {

@@ -58,7 +58,9 @@ async function prepare(gel: GelAccess, bucket: TestBucket): Promise<void> {
     ],
     gel.namespace,
   );
-  await makeReady(gel, "Instance", "app", { backups: { destination: bucket.destination() } });
+  await makeReady(gel, "Instance", "app", {
+    backups: { destination: bucket.destination(), schedule: "never", verify: false },
+  });
   await gel.run("main", "create type Row { create property number: int64; create property text: str }");
 }
 

@@ -42,7 +42,10 @@ export async function benchLocks(): Promise<void> {
   await inNamespace(async (namespace) => {
     const gel = new GelAccess(namespace, "app");
     const keys = secret("s3", { ...KEYS, "ca.crt": readFileSync(bucket.caFile) });
-    await apply([keys, instance("app", { backups: { destination: bucket.destination() } })], namespace);
+    await apply(
+      [keys, instance("app", { backups: { destination: bucket.destination(), schedule: "never" } })],
+      namespace,
+    );
     const ownMs = (await migrate(gel, "alone", "the operator", () => Promise.resolve({ ended: Promise.resolve() })))
       .lateMs;
     figure("The migration by itself, from the ConfigMap's change", `${(ownMs / 1000).toFixed(1)} s`);

@@ -25,6 +25,12 @@ for (const file of [
   example.write({ [file]: example.read(file).replace(namespace, (name) => ({ staging, production })[name].name) });
 }
 
+// The simulator has no dumps.
+if (!realGel) {
+  const file = "deploy/production/database.yaml";
+  example.write({ [file]: example.read(file).replace("  migrations:\n", "$&    backupFirst: false\n") });
+}
+
 beforeAll(async () => {
   await example.follow("Deploy");
   await staging.until.branch("staging");
@@ -41,6 +47,9 @@ test("the overlays converge with production applied first, and hashed ConfigMap 
 test("a release moves the pin, and production follows", async () => {
   await example.follow("Release");
   expect(await production.revisionsOf("main")).toEqual(await staging.revisionsOf("main"));
+  const { status } = await production.until.instance("app");
+  expect(status.backedUpBranches).toMatchObject([{ name: "main" }]);
+  expect(await production.list("backup", "gel-operator.dev/occasion=migration")).toHaveLength(realGel ? 1 : 0);
 });
 
 test.runIf(realGel)("the preview overlay gives a branch from production's Snapshot, beside staging's", async () => {

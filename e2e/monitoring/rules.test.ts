@@ -66,7 +66,7 @@ const filling = alert("GelDiskFilling", "warning", { name: "app" });
 const noLeader = alert("GelNoLeader", "critical", { namespace: "gel-operator" });
 
 test("promtool accepts the rules", async () => {
-  expect(await promtool("check rules --lint-fatal rules.yaml", defaults)).toContain("12 rules found");
+  expect(await promtool("check rules --lint-fatal rules.yaml", defaults)).toContain("13 rules found");
 });
 
 test("each alert links to its own heading in the troubleshooting page", () => {
@@ -118,6 +118,12 @@ test("a waiting approval fires alone", () =>
   expectAlerts([resource("stalled", "ApprovalRequired")], {
     59: [],
     61: [alert("GelApprovalWaiting", "info", { name: "main" })],
+  }));
+
+test("a backup that was not verified is a warning, until a later one is", () =>
+  expectAlerts([series("backup_unverified", { gel_instance: "app", branch: "main" }, "1x29 0x20")], {
+    20: [alert("GelUnverifiedBackup", "warning", { gel_instance: "app", branch: "main" })],
+    40: [],
   }));
 
 test("a failing archive fires within minutes, and ends with the failure", () =>

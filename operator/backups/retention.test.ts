@@ -24,6 +24,19 @@ test("bad, unverified and unfinished ones never push out a good one, and do not 
   expect(pruned(1, made(1, { result: "Passed" }), ...later)).toEqual(["day-2"]);
 });
 
+test("ones that had no disk space for their verification are pruned, and keep the last verified one", () => {
+  const skipped = [2, 3, 4].map((day) => made(day, { result: "Skipped" }));
+  expect(pruned(1, made(1, { result: "Passed" }), ...skipped)).toEqual(["day-3", "day-2"]);
+  expect(pruned(1, ...skipped, made(5, { result: "Failed" }))).toEqual(["day-3", "day-2"]);
+});
+
+test("those of a branch that was emptied never push out one with rows, and do not pile up", () => {
+  const empty = [3, 4, 5].map((day) => made(day, { rows: 0 }));
+  expect(pruned(1, made(1, { rows: 2 }), made(2, { rows: 2 }), ...empty)).toEqual(["day-4", "day-3", "day-1"]);
+  const before = (day, rows) => made(day, { trigger: "migration", revision: "m1a", rows });
+  expect(pruned(1, before(1, 2), before(2, 0))).toEqual([]);
+});
+
 test("those made by hand stay", () =>
   expect(pruned(1, made(1, { trigger: "" }), made(2, { trigger: "" }), made(3))).toEqual([]));
 
@@ -39,5 +52,5 @@ test("a migration that keeps failing replaces its own backup, and no other", () 
 
 test("a branch's age is that of its last good backup", () =>
   expect(lastGoodBackups([made(1), made(2), made(3, { result: "Failed" })])).toEqual([
-    { namespace: "shop", instance: "app", branch: "main", taken: "2026-01-02T03:00:00Z" },
+    { namespace: "shop", instance: "app", branch: "main", taken: "2026-01-02T03:00:00Z", isUnverified: false },
   ]));

@@ -11,6 +11,19 @@ function isGood(backup: Backup): boolean {
   return isComplete(backup) && (backup.status.verification?.result ?? "Passed") === "Passed";
 }
 
+/** Good, or nothing is known against it and its verification had no disk space. */
+function isUsable(backup: Backup): boolean {
+  return isGood(backup) || isUnverified(backup);
+}
+
+export function isUnverified({ status }: Backup): boolean {
+  return status?.verification?.result === "Skipped";
+}
+
+function hasRows({ status }: Backup): boolean {
+  return status?.rows !== 0;
+}
+
 export function newestFirst(backups: Backup[]): Backup[] {
   return backups
     .map((backup) => ({ backup, time: Date.parse(backup.status?.taken ?? backup.metadata.creationTimestamp ?? "") }))
@@ -20,8 +33,8 @@ export function newestFirst(backups: Backup[]): Backup[] {
 
 /**
  * The backups that `keep` lets go. A branch that was made again has another lineage, so its backups never count
- * against those of its predecessor. Neither do bad ones against good ones, nor those before migrations against the
- * schedule's.
+ * against those of its predecessor. Neither do bad or unverified ones against good ones, empty ones against those
+ * with rows, nor those before migrations against the schedule's.
  */
 export function surplus(backups: Backup[], keep: number): Backup[] {
   const series = new Map<string, Backup[]>();
@@ -32,7 +45,9 @@ export function surplus(backups: Backup[], keep: number): Backup[] {
   }
   return [...series.values()].flatMap((all) => {
     const distinct = all.filter((backup, index) => !all.slice(0, index).some((newer) => supersedes(newer, backup)));
-    const kept = [...distinct.slice(0, keep), ...distinct.filter(isGood).slice(0, keep)];
+    const kept = [distinct, distinct.filter(hasRows)]
+      .flatMap((some) => [some, some.filter(isUsable), some.filter(isGood)])
+      .flatMap((some) => some.slice(0, keep));
     return all.filter((backup) => !kept.includes(backup));
   });
 }
@@ -44,17 +59,40 @@ function isRotated(backup: Backup): boolean {
 
 /** A migration that keeps failing gets a new backup every hour, which must not push out those of earlier ones. */
 function supersedes(newer: Backup, older: Backup): boolean {
-  return triggerOf(older) === "migration" && isGood(newer) && newer.status?.revision === older.status?.revision;
+  const isAsGood = isGood(newer) && (hasRows(newer) || !hasRows(older));
+  return triggerOf(older) === "migration" && isAsGood && newer.status?.revision === older.status?.revision;
 }
 
-/** When each branch's last good backup was taken. */
-export function lastGoodBackups(
-  backups: Backup[],
-): { namespace: string; instance: string; branch: string; taken: string }[] {
-  const last = newestFirst(backups.filter(isGood))
-    .reverse()
-    .map(({ metadata: { namespace }, status: { instance = "", name = "", taken = "" } = {} }) => {
-      return [`${namespace}/${instance}/${name}`, { namespace, instance, branch: name, taken }] as const;
+export interface LastBackup {
+  namespace: string;
+  instance: string;
+  branch: string;
+  taken: string;
+  isUnverified: boolean;
+}
+
+/** Each branch's last good backup. */
+export function lastGoodBackups(backups: Backup[]): LastBackup[] {
+  return lastOfEachBranch(backups.filter(isGood));
+}
+
+/** The same, where one counts whose verification had no disk space. */
+export function lastUsableBackups(backups: Backup[]): LastBackup[] {
+  return lastOfEachBranch(backups.filter(isUsable));
+}
+
+function lastOfEachBranch(backups: Backup[]): LastBackup[] {
+  const last = new Map<string, LastBackup>();
+  for (const backup of newestFirst(backups).reverse()) {
+    const { namespace } = backup.metadata;
+    const { instance = "", name: branch = "", taken = "" } = backup.status ?? {};
+    last.set(`${namespace}/${instance}/${branch}`, {
+      namespace,
+      instance,
+      branch,
+      taken,
+      isUnverified: isUnverified(backup),
     });
-  return [...new Map(last).values()];
+  }
+  return [...last.values()];
 }

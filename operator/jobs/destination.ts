@@ -22,7 +22,8 @@ export async function openDestination(
   { s3, volumeClaimName = "" }: Destination,
 ): Promise<OpenDestination> {
   if (!s3) {
-    if (await scope.reader.getLive(PVCS, volumeClaimName)) return { place: { volumeClaimName } };
+    const pvc = scope.reader.get(PVCS, volumeClaimName) ?? (await scope.reader.getLive(PVCS, volumeClaimName));
+    if (pvc) return { place: { volumeClaimName } };
     throw new Stalled("StorageFailed", `There is no PersistentVolumeClaim ${volumeClaimName}. Create it.`);
   }
 

@@ -8,7 +8,7 @@ const ago = (hours) => new Date(NOW - hours * 3_600_000).toISOString();
 
 const instance = (branches, spec = {}) => ({
   metadata: { namespace: "shop", name: "app", uid: "first" },
-  spec: { backups: { schedule: "@daily" }, ...spec },
+  spec: { backups: {}, ...spec },
   status: { backedUpBranches: Object.entries(branches).map(([name, hours]) => ({ name, since: ago(hours) })) },
 });
 const backup = (name, hours, status = {}, namespace = "shop") => ({
@@ -50,7 +50,7 @@ test("it counts from when the schedule took a branch on, if that has had no good
 test.for([
   ["was dropped", [instance({})]],
   ["has lost its Instance", []],
-  ["has lost its schedule", [instance({ main: 100 }, { backups: {} })]],
+  ["has lost its schedule", [instance({ main: 100 }, { backups: { schedule: "never" } })]],
   ["is stopped", [instance({ main: 100 }, { stopped: true })]],
 ])("a branch that %s has none, though its Backups stay", async ([, instances]) => {
   expect(await hoursWithoutBackup(instances, [backup("main", 50)])).toEqual({});
@@ -65,6 +65,15 @@ test("a new backup shows at the next scrape", async () => {
   for (const name of ["time_without_backup_seconds", "last_good_backup_age_seconds"]) {
     expect(await samples(metrics, name)).toMatchObject([{ value: 3600 }]);
   }
+});
+
+test("a backup that had no disk space for its verification ends the wait, and is not good", async () => {
+  const backups = [backup("main", 30), backup("main", 6, { verification: { result: "Skipped" } }), backup("other", 6)];
+  const metrics = metricsOf([instance({ main: 100, other: 100 })], backups);
+  const ofMain = async (name) => (await samples(metrics, name)).find(({ labels }) => labels.branch === "main").value;
+  expect(await ofMain("time_without_backup_seconds")).toBe(6 * 3600);
+  expect(await ofMain("last_good_backup_age_seconds")).toBe(30 * 3600);
+  expect(await samples(metrics, "backup_unverified")).toMatchObject([{ value: 1 }, { value: 0 }]);
 });
 
 test("a standby reports none", async () => {

@@ -3,7 +3,8 @@ import { BACKUPS, BRANCHES, INSTANCES, SNAPSHOTS, type Instance } from "../../cr
 import type { WatchCache } from "../../lib/kube/cache.ts";
 import type { Caches } from "../../lib/kube/caches.ts";
 import { lastHealth } from "../../lib/kube/index.ts";
-import { lastGoodBackups } from "../backups/retention.ts";
+import { lastGoodBackups, lastUsableBackups, type LastBackup } from "../backups/retention.ts";
+import { hasSchedule } from "../backups/schedule.ts";
 import { migrationSeconds } from "../provision/migrate.ts";
 import type { ReconcileMetrics } from "../runtime/context.ts";
 import type { Resource } from "../runtime/index.ts";
@@ -13,7 +14,13 @@ import { stepBacks } from "../server/step-back.ts";
 type Sample = [labels: Record<string, string>, value: number | undefined];
 
 type Figure<T> = (object: T) => number | undefined;
-type LastGood = ReturnType<typeof lastGoodBackups>;
+
+/** A branch that is on a schedule. */
+interface Scheduled {
+  labels: Sample[0];
+  since: string;
+  last?: LastBackup;
+}
 
 const PREFIX = "gel_operator_";
 
@@ -60,20 +67,28 @@ export class Metrics implements ReconcileMetrics {
     );
     each(branches, "pending_migrations", "Migrations that a Branch lacks.", ({ status }) => status?.pending);
     // Finding them sorts every Backup, and those change far less often than they are scraped.
-    let found: LastGood | undefined;
+    let found: Record<"good" | "usable", LastBackup[]> | undefined;
     backups.onChange(() => (found = undefined));
-    const lastGood = (): LastGood => (found ??= lastGoodBackups(backups.list()));
+    const last = (kind: "good" | "usable"): LastBackup[] =>
+      (found ??= { good: lastGoodBackups(backups.list()), usable: lastUsableBackups(backups.list()) })[kind];
+    const scheduled = (): Scheduled[] => scheduledBranches(instances.list(), last("usable"));
     gauge(
       "last_good_backup_age_seconds",
-      "The age of a branch's newest backup that is complete and, if that was asked for, verified.",
+      "The age of a branch's newest backup that is complete and, unless that is turned off, verified.",
       ["namespace", "gel_instance", "branch"],
-      () => lastGood().map(({ taken, ...branch }) => ageOf(branch, Date.parse(taken))),
+      () => last("good").map((one) => [labelsOf(one), secondsSince(one.taken)]),
     );
     gauge(
       "time_without_backup_seconds",
-      "How long a branch has been on a backup schedule since its last good backup, or without ever getting one.",
+      "How long a branch has been on a backup schedule since its last good or unverified backup, or without ever getting one.",
       ["namespace", "gel_instance", "branch"],
-      () => timesWithoutBackup(instances.list(), lastGood()),
+      () => scheduled().map((one) => [one.labels, timeWithoutBackup(one)]),
+    );
+    gauge(
+      "backup_unverified",
+      "1 if there was no disk space to verify the last backup of a branch that is on a schedule.",
+      ["namespace", "gel_instance", "branch"],
+      () => scheduled().map((one) => [one.labels, Number(one.last?.isUnverified ?? false)]),
     );
     each(instances, "disk_used_bytes", "What an Instance's branches take of its volume.", (one) => diskOf(one)?.used);
     const usable = "What they may take: the volume's capacity, less a reserve for Postgres's write-ahead log.";
@@ -124,24 +139,26 @@ export class Metrics implements ReconcileMetrics {
   }
 }
 
-function timesWithoutBackup(instances: Instance[], backups: LastGood): Sample[] {
-  const lastGood = new Map(backups.map((one) => [`${one.namespace}/${one.instance}/${one.branch}`, one.taken]));
-  return instances.flatMap((instance) =>
-    scheduledBranches(instance).map(({ name: branch, since }): Sample => {
-      const { namespace, name } = instance.metadata;
-      const taken = lastGood.get(`${namespace}/${name}/${branch}`) ?? since;
-      return ageOf({ namespace, instance: name, branch }, Math.max(Date.parse(since), Date.parse(taken)));
-    }),
-  );
+function scheduledBranches(instances: Instance[], backups: LastBackup[]): Scheduled[] {
+  const last = new Map(backups.map((one) => [`${one.namespace}/${one.instance}/${one.branch}`, one]));
+  // The status keeps its list while no server answers, whatever has become of the schedule.
+  return instances
+    .filter(({ spec }) => hasSchedule(spec.backups) && !spec.stopped)
+    .flatMap(({ metadata: { namespace, name: instance }, status }) =>
+      (status?.backedUpBranches ?? []).map(({ name: branch, since }) => ({
+        labels: labelsOf({ namespace, instance, branch }),
+        since,
+        last: last.get(`${namespace}/${instance}/${branch}`),
+      })),
+    );
 }
 
-function ageOf({ namespace, instance, branch }: Omit<LastGood[number], "taken">, since: number): Sample {
-  return [{ namespace, gel_instance: instance, branch }, (Date.now() - since) / 1000];
+function timeWithoutBackup({ since, last }: Scheduled): number {
+  return (Date.now() - Math.max(Date.parse(since), Date.parse(last?.taken ?? since))) / 1000;
 }
 
-/** The status keeps its list while no server answers, whatever has become of the schedule. */
-function scheduledBranches({ spec, status }: Instance): { name: string; since: string }[] {
-  return spec.backups?.schedule === undefined || spec.stopped ? [] : (status?.backedUpBranches ?? []);
+function labelsOf({ namespace, instance, branch }: Pick<LastBackup, "namespace" | "instance" | "branch">): Sample[0] {
+  return { namespace, gel_instance: instance, branch };
 }
 
 function readiness(kind: string, object: Resource): Sample {

@@ -1,20 +1,36 @@
+import { posix } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { DumpChannel } from "../../lib/gel/dump/channel.ts";
 import { writeDumpFile } from "../../lib/gel/dump/file.ts";
-import { Inventory, totalOf } from "../../lib/gel/dump/inventory.ts";
+import { Inventory } from "../../lib/gel/dump/inventory.ts";
 import { Digester, MANIFEST_SUFFIX, type Manifest } from "../../lib/gel/dump/manifest.ts";
 import type { Store } from "../../lib/store/store.ts";
 import type { Request, Result } from "./contract.ts";
 import { readManifest, type Environment } from "./environment.ts";
+import { dumpsAmong, summaryOf } from "./find.ts";
 
 /** A backup that an earlier run has completed is reported again, and never written twice. */
 export async function backUp(request: Request<"backup">, environment: Environment): Promise<Result<"backup">> {
   // The server takes a while over the first block, and so does loading the S3 client. They do that side by side.
   const dump = await startDump(request, environment);
   const store = await environment.openStore(request.place);
-  const manifest = (await readManifest(store, request.path)) ?? (await writeBackup(request, dump, store, environment));
-  const result = { ...manifest, managedConfig: undefined, rows: totalOf(manifest.rows) };
-  return result;
+  const written = await readManifest(store, request.path);
+  if (written) return summaryOf(written);
+  const earlier = request.checksName ? await earlierDumpOf(request, store) : undefined;
+  return earlier === undefined ? summaryOf(await writeBackup(request, dump, store, environment)) : { earlier };
+}
+
+/**
+ * The dump that a Backup without a record may stand for. Where that dump's object had a record and the branch is the
+ * same, someone has deleted the object and used its name again on purpose.
+ */
+export async function earlierDumpOf(
+  { path, about, from }: Request<"backup">,
+  store: Store,
+): Promise<string | undefined> {
+  const dumps = await dumpsAmong(store, await store.list(posix.dirname(path)));
+  const last = dumps.find(({ backup }) => backup === about.backup);
+  return last?.backupUid !== undefined && last.lineage === from.branchId ? undefined : last?.path;
 }
 
 export async function remove({ place, path }: Request<"remove">, environment: Environment): Promise<Result<"remove">> {

@@ -21,10 +21,19 @@ export interface Connection {
   branchId: string;
 }
 
+/** A manifest, short enough for a result. */
+export type Summary = Omit<Manifest, "rows" | "managedConfig"> & { rows: number };
+
 export interface Actions {
   backup: {
-    request: DumpAt & { from: Connection; about: Provenance; diskBytes?: number };
-    result: Omit<Manifest, "rows" | "managedConfig"> & { rows: number };
+    /** With `checksName`, nothing is written if `about.backup` may stand for an earlier dump, whose path is given. */
+    request: DumpAt & { from: Connection; about: Provenance; diskBytes?: number; checksName?: boolean };
+    result: Summary | { earlier: string };
+  };
+  find: {
+    /** Without a `path`, the newest dump of that Backup in the folder. */
+    request: { place: Place; backup: string } & ({ path: string } | { folder: string });
+    result: { found?: Summary & { path: string } };
   };
   restore: {
     request: DumpAt & { into: Connection; expected?: Digest; verify: boolean };

@@ -7,6 +7,7 @@ import { backUp, remove } from "./backup.ts";
 import { EXIT, type Action, type Request, type Result, type Usage } from "./contract.ts";
 import { download } from "./download.ts";
 import { Environment, readRequest } from "./environment.ts";
+import { find } from "./find.ts";
 import { inspect } from "./inspect.ts";
 import { restore } from "./restore.ts";
 import { search } from "./search.ts";
@@ -29,6 +30,7 @@ const JOBS: Record<Action | "check-postgres" | "finish-drops" | "identify-postgr
   transfer: streaming<"transfer">(transfer),
   snapshot: async () => streaming<"snapshot">((await import("./snapshot.ts")).snapshot)(),
   remove: streaming<"remove">(remove),
+  find: streaming<"find">(find),
   search: streaming<"search">(search),
   inspect: streaming<"inspect">(inspect),
   download: streaming<"download">(download),

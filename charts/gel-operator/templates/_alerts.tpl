@@ -57,6 +57,12 @@ oldBackup:
   summary: Branch ${branch} of Instance ${namespace}/${gel_instance} has no recent good backup.
   description: "The attempts: gelctl backup list -n ${namespace}"
 
+unverifiedBackup:
+  alert: GelUnverifiedBackup
+  expr: max by (namespace, gel_instance, branch) (last_over_time(gel_operator_backup_unverified{ {{- .job }}}[2m])) == 1
+  summary: Instance ${namespace}/${gel_instance} had no disk space to verify the last backup of branch ${branch}.
+  description: Raise spec.storage.size, or drop branches.
+
 certificateExpiring:
   alert: GelCertificateExpiring
   expr: >-

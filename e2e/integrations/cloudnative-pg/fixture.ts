@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { beforeAll } from "vitest";
 import type { InstanceSpec } from "../../../crds/schemas/instance.ts";
 import { KEYS } from "../../backup/bucket.ts";
-import { useBackupFixture, type BackupFixture } from "../../backup/fixture.ts";
+import { ON_REQUEST, useBackupFixture, type BackupFixture } from "../../backup/fixture.ts";
 import { installCloudNativePg } from "../../cluster/cloudnative-pg/install.ts";
 import { instance, secret } from "../../support/manifests.ts";
 
@@ -28,7 +28,11 @@ export async function useManagedFixture(): Promise<ManagedFixture> {
       };
       await fixture.apply([
         secret("s3", { ...KEYS, "ca.crt": readFileSync(fixture.bucket.caFile) }),
-        instance("app", { postgres: { managed }, backups: { destination: fixture.bucket.destination() }, ...spec }),
+        instance("app", {
+          postgres: { managed },
+          backups: { destination: fixture.bucket.destination(), ...ON_REQUEST },
+          ...spec,
+        }),
       ]);
       await fixture.until.instance("app");
     },

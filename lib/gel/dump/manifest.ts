@@ -16,6 +16,8 @@ export interface Provenance {
   branch: string;
   /** The name of the Backup object. */
   backup: string;
+  /** Absent where the object had no annotation that names this dump. */
+  backupUid?: string;
   lineage?: string;
   /** Which of its settings and providers came from the Branch's spec. Absent where that is not known. */
   managedConfig?: Slot[];

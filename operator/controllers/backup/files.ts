@@ -1,6 +1,7 @@
 import { downloadJobName, REQUESTS, type Backup, type BackupStatus } from "../../../crds/index.ts";
 import { explain } from "../../../lib/gel/errors.ts";
 import { containerIn, hasStatus, JOBS } from "../../../lib/kube/index.ts";
+import { hasComeBack } from "../../backups/record.ts";
 import { openDestination } from "../../jobs/destination.ts";
 import { diagnoseJob, hasStarted } from "../../jobs/diagnose.ts";
 import { POD_POLL_MS } from "../../jobs/helper-job.ts";
@@ -10,6 +11,7 @@ import { endJobs, jobsOf, runJob, startJob } from "../../jobs/worker-job.ts";
 import { DOWNLOAD_KEPT_SECONDS, type WorkerSpec } from "../../jobs/worker-spec.ts";
 import { NotReady, Stalled, Waiting, type Scope } from "../../runtime/index.ts";
 import type { BackupScope } from "../../runtime/reconcile-scope.ts";
+import { prepareSearch } from "./find.ts";
 
 export async function serveDownloadIfAsked(scope: BackupScope, known: BackupStatus): Promise<void> {
   await deleteSpentDownloads(scope);
@@ -57,12 +59,17 @@ export async function deleteFiles(scope: BackupScope): Promise<void> {
   const running = scope.task.running();
   if (running && scope.task.isRunningFor("Deleting")) throw running;
   scope.task.awaitStopped();
-  const known = scope.object.status ?? {};
+  const known = { ...scope.object.status, ...scope.task.news() };
   const { path, sha256 } = known;
-  if (path === undefined || scope.task.news()?.path === REMOVED) return;
+  if (path === REMOVED) return;
+  if (hasComeBack({ ...scope.object, status: known })) return findBeforeDeleting(scope);
+  if (path === undefined) return;
+  scope.status.set(known);
 
   const keep = (error: unknown): Promise<void> =>
     scope.event("Warning", "Retained", `The files at ${path} were not deleted: ${explain(error)}`);
+  // A Backup that was restored into another namespace shares its files with the original.
+  if (!path.startsWith(`${scope.namespace}/`)) return keep(new Error("they are another namespace's."));
   // The keys or the volume are gone, as they are when the namespace is being deleted.
   const worker = await workerFor(scope, "remove", known).catch((error: unknown) => {
     if (!(error instanceof Stalled)) throw error;
@@ -90,6 +97,22 @@ export async function deleteFiles(scope: BackupScope): Promise<void> {
       }
       return { path: REMOVED };
     },
+  });
+}
+
+/** Files are deleted only once their manifest has shown that they are this Backup's. */
+async function findBeforeDeleting(scope: BackupScope): Promise<void> {
+  const keep = async (error: unknown): Promise<undefined> => {
+    if (!(error instanceof NotReady) && !hasStatus(error, 403)) throw error;
+    await scope.event("Warning", "Retained", `The files were not looked for, and not deleted: ${explain(error)}`);
+  };
+  const search = await prepareSearch(scope).catch(keep);
+  if (!search) return;
+  throw scope.task.start({
+    reason: "Deleting",
+    message: "Looking for the files.",
+    inputs: search.inputs,
+    run: async (task) => (await search.run(task).catch(keep)) ?? { path: REMOVED },
   });
 }
 

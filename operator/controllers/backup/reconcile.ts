@@ -1,8 +1,11 @@
 import { BACKUPS, isComplete, type Backup } from "../../../crds/index.ts";
 import { formatBytes } from "../../../lib/kube/index.ts";
+import { hasComeBack } from "../../backups/record.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
 import type { BackupScope } from "../../runtime/reconcile-scope.ts";
+import { noteDump } from "./dump.ts";
 import { deleteFiles, serveDownloadIfAsked } from "./files.ts";
+import { startFinding } from "./find.ts";
 import { startBackup } from "./take.ts";
 import { verifyIfDue } from "./verify.ts";
 
@@ -18,6 +21,8 @@ async function reconcileBackup(scope: BackupScope): Promise<string> {
   const running = scope.task.running();
   const known = { ...scope.object.status, ...scope.task.news() };
   scope.status.set(known);
+  if (hasComeBack({ ...scope.object, status: known })) throw running ?? (await startFinding(scope));
+  await noteDump(scope, known);
   if (!isComplete({ status: known })) throw running ?? (await startBackup(scope));
 
   await scope.status.attempt(() => serveDownloadIfAsked(scope, known));
@@ -25,5 +30,5 @@ async function reconcileBackup(scope: BackupScope): Promise<string> {
   await verifyIfDue(scope, known);
 
   const { name = "", bytes = 0, location = "", verification } = known;
-  return `Branch ${name} is backed up${verification ? " and verified" : ""}: ${formatBytes(bytes)} at ${location}`;
+  return `Branch ${name} is backed up${verification?.result === "Passed" ? " and verified" : ""}: ${formatBytes(bytes)} at ${location}`;
 }

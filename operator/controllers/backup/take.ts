@@ -2,13 +2,14 @@ import {
   BRANCHES,
   dumpPath,
   gelBranchName,
-  locationOf,
   type Backup,
   type BackupStatus,
   type Destination,
 } from "../../../crds/index.ts";
 import { measureDisk } from "../../../lib/gel/branches.ts";
 import { formatBytes, lastHealth } from "../../../lib/kube/index.ts";
+import { triggerOf } from "../../backups/retention.ts";
+import { lostBranches } from "../../backups/schedule.ts";
 import { destinationFor, openDestination, type OpenDestination } from "../../jobs/destination.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
 import { jobsOf, runJob } from "../../jobs/worker-job.ts";
@@ -19,7 +20,8 @@ import { reachServer } from "../../server/reach.ts";
 import type { Server } from "../../server/server.ts";
 import { configRecord } from "../../server/settings.ts";
 import { inTurn } from "../../server/turns.ts";
-import type { Result } from "../../worker/contract.ts";
+import type { Summary } from "../../worker/contract.ts";
+import { describeDump, noteDump } from "./dump.ts";
 
 interface Subject {
   instance: string;
@@ -47,8 +49,8 @@ export async function startBackup(scope: BackupScope): Promise<NotReady> {
   }
   // Known before anything is written, so that a deletion can clear away a half-written one.
   scope.status.set({ destination, path });
+  await noteDump(scope, { instance, name, destination, path });
 
-  const verify = spec.verify ?? server.access.instance.spec.backups?.verify;
   return scope.task.start({
     reason: "BackingUp",
     message: `Backing up branch ${name}.`,
@@ -64,28 +66,25 @@ export async function startBackup(scope: BackupScope): Promise<NotReady> {
       const made = await own.withSemaphore("backup", () =>
         inTurn(own, turn, () => dump(scope, task, own, { instance, name, path, destination, storage })),
       );
-      const { lineage, taken, bytes, sha256, revision, serverVersion, rows, diskBytes, defect } = made;
-      const asked = verify ? { result: "Pending" as const } : undefined;
-      return {
-        ...{ destination, path, location: locationOf(destination, path), completed: made.completed ?? taken },
-        ...{ lineage, taken, bytes, sha256, revision, serverVersion, rows, diskBytes },
-        verification: defect === undefined ? asked : { result: "Failed", time: taken, error: defect },
-      };
+      return describeDump(scope.object, server.access.instance, destination, { ...made, path });
     },
   });
 }
 
 function subjectOf(scope: Scope<Backup>): Subject {
   const { branch, instance = "", name = "" } = scope.object.spec;
+  if (triggerOf(scope.object) === "schedule" && lostBranches(scope, instance).includes(name)) throw nothingLeft(name);
   if (branch === undefined) return { instance, name };
   const object = scope.reader.get(BRANCHES, branch);
-  if (object && lastHealth(object)?.reason === "BranchLost") {
-    throw new Waiting("BranchNotFound", `Branch ${branch} has lost its data, so there is nothing to back up.`);
-  }
+  if (object && lastHealth(object)?.reason === "BranchLost") throw nothingLeft(branch);
   // One that is still being built would be backed up without its schema.
   if (object?.status?.applied !== undefined) return { instance: object.spec.instance, name: gelBranchName(object) };
   const problem = object ? "has no branch on the server yet" : `does not exist in namespace ${scope.namespace}`;
   throw new Waiting("BranchNotFound", `Branch ${branch} ${problem}.`);
+}
+
+function nothingLeft(branch: string): Waiting {
+  return new Waiting("BranchNotFound", `Branch ${branch} has lost its data, so there is nothing to back up.`);
 }
 
 async function dump(
@@ -93,20 +92,42 @@ async function dump(
   task: Task,
   server: Server,
   { instance, name, path, destination, storage }: Subject & Target,
-): Promise<Result<"backup">> {
+): Promise<Summary> {
   const { place, serviceAccountName } = storage;
   const disk = await measureDisk(await server.on(name)).catch(() => undefined);
   server.leave(name);
   const managedConfig = (await configRecord({ server, name })).value?.slots ?? [];
-  const about = { namespace: scope.namespace, instance, branch: name, backup: scope.name, managedConfig };
-  const request = { place, path, about, diskBytes: disk?.thisBranch, from: await connectionTo(server, name) };
+  const about = {
+    namespace: scope.namespace,
+    instance,
+    branch: name,
+    backup: scope.name,
+    backupUid: scope.object.metadata.uid,
+    managedConfig,
+  };
+  // The operator gives its own Backups names that no other has.
+  const checksName = triggerOf(scope.object) === undefined;
+  const request = {
+    place,
+    path,
+    about,
+    checksName,
+    diskBytes: disk?.thisBranch,
+    from: await connectionTo(server, name),
+  };
   try {
-    return await runJob(scope, {
+    const made = await runJob(scope, {
       ...{ action: "backup", request, instance: server.access.instance, serviceAccountName, task },
       identity: [destination, path],
       onProgress: ({ bytes }) => task.report(`Backing up branch ${name}: ${formatBytes(bytes)} so far.`),
       onDelay: task.report,
     });
+    if (!("earlier" in made)) return made;
+    throw new Stalled(
+      "NameConflict",
+      `An earlier Backup named ${scope.name} has left the dump ${made.earlier}, and this one may stand for it. ` +
+        `For a new dump, use another name. To restore that one, run gelctl backup restore --path ${made.earlier}`,
+    );
   } catch (error) {
     if (!(error instanceof JobFailed)) throw error;
     throw new Stalled("BackupFailed", `The dump of branch ${name} failed: ${error.message}. It is tried again.`);

@@ -8,15 +8,20 @@ import { Stalled, type Scope } from "../../runtime/index.ts";
 import type { BackupScope } from "../../runtime/reconcile-scope.ts";
 import { reachServer } from "../../server/reach.ts";
 
-/** Returns once the backup has passed, or if nobody asked. A verdict stands until someone asks for another. */
+type Verdict = NonNullable<BackupStatus["verification"]>;
+
+/** Returns once the backup has passed, or is not to be verified. A verdict stands until someone asks for another. */
 export async function verifyIfDue(scope: BackupScope, known: BackupStatus): Promise<void> {
   const { metadata, status: before } = scope.object;
   const { verification, instance = "", location = "" } = known;
   if (!verification || verification.result === "Passed") return;
-  if (verification.result === "Failed") {
+  if (verification.result !== "Pending") {
     const isAskedAgain = scope.request(REQUESTS.reconcile) !== before?.handledRequests?.[REQUESTS.reconcile];
     if (!isAskedAgain || !scope.request(REQUESTS.reconcile)) {
-      throw new Stalled("VerificationFailed", `${location} cannot be restored: ${verification.error ?? ""}.`);
+      const { result, error = "" } = verification;
+      if (result === "Failed") throw new Stalled("VerificationFailed", `${location} cannot be restored: ${error}.`);
+      scope.status.warn(`The backup was not verified. ${error}`);
+      return;
     }
     scope.status.set({ verification: { result: "Pending" } });
   }
@@ -31,33 +36,34 @@ export async function verifyIfDue(scope: BackupScope, known: BackupStatus): Prom
     run: async (task): Promise<BackupStatus> => {
       using own = server.fork(task);
       const report = (message: string): void => task.report(`Verifying the backup. ${message}`);
-      const error = await own.withSemaphore(VERIFYING, async () =>
+      const verdict = await own.withSemaphore(VERIFYING, async () =>
         tryRestore(scope, { ...task, report, branch: await verifiedBranch(own) }, dump, known.revision),
       );
-      const result = error === undefined ? "Passed" : "Failed";
-      return { verification: { result, time: new Date().toISOString(), error } };
+      return { verification: { ...verdict, time: new Date().toISOString() } };
     },
   });
 }
 
-/** What is wrong with the backup, if anything. */
 async function tryRestore(
   scope: Scope<Backup>,
   task: BranchTask,
   dump: Dump,
   expected: string | undefined,
-): Promise<string | undefined> {
+): Promise<Verdict> {
   const source: Source = {
     fill: (_, scratch) => fillFromDump(scope, task, dump, { scratch, verify: true }).then(() => ({})),
   };
   try {
-    return await provision(task, source, async (scratch) => {
+    return await provision(task, source, async (scratch): Promise<Verdict> => {
       const revision = (await task.branch.server.revisionsOf(scratch)).at(-1)?.id;
-      return revision === expected ? undefined : `after a restore, it is at revision ${revision ?? "none"}`;
+      if (revision === expected) return { result: "Passed" };
+      return { result: "Failed", error: `after a restore, it is at revision ${revision ?? "none"}` };
     });
   } catch (error) {
+    if (error instanceof Stalled && error.reason === "NotEnoughDisk")
+      return { result: "Skipped", error: error.message };
     if (!(error instanceof JobFailed)) throw error;
-    if (error.isBadDump) return error.message;
+    if (error.isBadDump) return { result: "Failed", error: error.message };
     throw new Stalled(
       "VerificationCutOff",
       `The verification did not run to its end: ${error.message}. It is tried again.`,

@@ -13,8 +13,9 @@ import {
 } from "../../../crds/index.ts";
 import { isRefusal, lastHealth } from "../../../lib/kube/index.ts";
 import { backupsOf, createBackup, deleteWithFiles } from "../../backups/objects.ts";
+import { hasComeBack } from "../../backups/record.ts";
 import { surplus, triggerOf } from "../../backups/retention.ts";
-import { branchesToBackUp, runAfter } from "../../backups/schedule.ts";
+import { branchesToBackUp, hasSchedule, lostBranches, runAfter } from "../../backups/schedule.ts";
 import { taskKey, topics, type Scope } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 import { reachServer } from "../../server/reach.ts";
@@ -29,7 +30,7 @@ export async function reconcileSchedule(scope: InstanceScope, policy: BackupPoli
   using server = await reachServer(scope, { metadata, spec: { instance: scope.name } });
   // A Backup that is completed or verified may let an older one go.
   scope.reader.dependOn(topics.partsOf(metadata));
-  if (policy.schedule !== undefined) await scope.status.attempt(() => serveSchedule(scope, server, policy));
+  if (hasSchedule(policy)) await scope.status.attempt(() => serveSchedule(scope, server, policy));
   await prune(scope, policy);
 }
 
@@ -63,7 +64,7 @@ async function backUp(scope: Scope<Instance>, branch: string, due: Date): Promis
   const earlier = backupsOf(scope, scope.name).filter(
     (backup) => triggerOf(backup) === "schedule" && backup.spec.name === branch && backup.metadata.name !== name,
   );
-  const busy = earlier.find((backup) => isAtWork(scope, backup));
+  const busy = earlier.find((backup) => !hasComeBack(backup) && isAtWork(scope, backup));
   if (busy) {
     const cause = `Backup ${busy.metadata.name} has not ended`;
     return scope.event("Warning", "BackupSkipped", `Branch ${branch} is not backed up this time: ${cause}.`);
@@ -83,7 +84,10 @@ async function prune(scope: InstanceScope, { keep = DEFAULT_KEEP }: BackupPolicy
   const inUse = scope.reader
     .list(BRANCHES)
     .flatMap(({ spec, status }) => [spec.from?.backup, spec.reset?.from?.backup, status?.backup]);
-  for (const backup of surplus(backupsOf(scope, scope.name), keep)) {
+  // Whoever has lost a branch is about to choose among its backups.
+  const lost = lostBranches(scope, scope.name);
+  const backups = backupsOf(scope, scope.name).filter(({ spec }) => !lost.includes(spec.name ?? ""));
+  for (const backup of surplus(backups, keep)) {
     if (inUse.includes(backup.metadata.name)) continue;
     await scope.status.attempt(async () => {
       await deleteWithFiles(scope, backup);

@@ -391,7 +391,7 @@ spec:
                   type: integer
                   format: int64
                 verification:
-                  description: The test restore, if one was asked for.
+                  description: The test restore, unless `verify` is false.
                   type: object
                   properties:
                     result:
@@ -400,13 +400,14 @@ spec:
                         - Pending
                         - Passed
                         - Failed
-                      description: Whether it restored with its revision and row counts.
+                        - Skipped
+                      description: Whether it restored with its revision and row counts. It is skipped for lack of disk space.
                     time:
                       description: When it was tried.
                       type: string
                       format: date-time
                     error:
-                      description: Why it failed.
+                      description: Why it failed or was skipped.
                       type: string
                   required:
                     - result

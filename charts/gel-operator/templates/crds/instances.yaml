@@ -966,7 +966,7 @@ spec:
                           message: set exactly one of s3, volumeClaimName
                       description: Where the backups of this Instance's branches go.
                     schedule:
-                      description: "When every branch but previews is backed up, written as in a CronJob. Default: never."
+                      description: "When every branch but previews is backed up, written as in a CronJob, or `never`. Default: daily, between 01:00 and 05:00."
                       type: string
                       minLength: 1
                       maxLength: 128
@@ -981,13 +981,10 @@ spec:
                       minimum: 1
                       maximum: 1000
                     verify:
-                      description: Whether each backup is restored to a scratch branch and checked.
+                      description: "Whether each backup is restored to a scratch branch and checked. Default: true."
                       type: boolean
                   required:
                     - destination
-                  x-kubernetes-validations:
-                    - rule: has(self.schedule) || !has(self.timeZone)
-                      message: timeZone goes with schedule
                 deletionPolicy:
                   description: "Whether the volume and Secrets outlive this object. Default: Retain."
                   type: string

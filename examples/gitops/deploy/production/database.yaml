@@ -2,6 +2,10 @@ apiVersion: gel-operator.dev/v1
 kind: Instance
 metadata:
   name: app
+spec:
+  # A verified backup each night, and one before each migration.
+  backups:
+    destination: { volumeClaimName: backups }
 ---
 apiVersion: gel-operator.dev/v1
 kind: Branch

@@ -68,6 +68,7 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
       status?.instance === before?.status?.instance
     )
       return;
+    dependencies.changed(topics.specOfSnapshot(metadata));
     // The Instance that has its branches makes their spares, and drops them.
     for (const key of [status?.instance, before?.status?.instance])
       if (key) dependencies.changed(topics.partsOf(parseKey(key)));

@@ -84,8 +84,9 @@ export const REASONS = {
   Refreshing: "The Snapshot is being taken. The last one, if there is one, serves until that is done.",
   SnapshotNotAllowed: "`spec.to` is in another namespace, and is missing or lacks this one in `allowSnapshotsFrom`.",
   MaskIncomplete:
-    "Stored properties have neither a rule nor a `keep`. The message lists them. The last Snapshot serves.",
-  MaskFailed: "A rule does not fit the schema, does not run, or breaks a constraint. The last Snapshot serves.",
+    "There is no mask, or properties have neither a rule nor a `keep`. The last copy serves if it lets out no more than the mask.",
+  MaskFailed:
+    "A rule does not fit the schema, does not run, or breaks a constraint. The last copy serves if it lets out no more than the mask.",
 } as const;
 
 export type Reason = keyof typeof REASONS;

@@ -51,6 +51,11 @@ export function connectionSecretName(branch: Branch): string {
   return branch.spec.connection?.secretName ?? `${branch.metadata.name}-connection`;
 }
 
+/** The key of a Snapshot's mask. */
+export function maskSecretName(snapshot: string): string {
+  return `${snapshot}-gel-mask`;
+}
+
 export function gelBranchName(branch: Branch): string {
   return branch.spec.name ?? branch.metadata.name;
 }

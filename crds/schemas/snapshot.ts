@@ -61,10 +61,12 @@ const spec = withRules(
     mask: z
       .object(mask.shape)
       .optional()
-      .describe("With this, every stored property needs a rule or a `keep`. Default: nothing is masked."),
+      .describe("A rule or a `keep` for every stored property. Required, unless `unmasked` is true."),
+    unmasked: z.boolean().optional().describe("Copy every row as it is, in place of a `mask`."),
     suspend: field.suspend,
   }),
   ["has(self.schedule) || !has(self.timeZone)", "timeZone goes with schedule"],
+  ["!has(self.mask) || !self.?unmasked.orValue(false)", "set either mask or unmasked: true"],
 );
 
 const status = field.commonStatus.extend({
@@ -72,6 +74,11 @@ const status = field.commonStatus.extend({
   takenAt: timestamp.optional().describe("The time of the rows that new Branches get."),
   revision: z.string().optional().describe("The last migration that it has."),
   masked: z.boolean().optional().describe("Whether it was masked."),
+  kept: z.array(z.string()).optional().describe("The properties that the masked copy has as they are in the source."),
+  fromExpressions: z
+    .array(z.string())
+    .optional()
+    .describe("The properties that the masked copy has from an expression, which sees the original values."),
   readySpares: z.int32().optional().describe("How many copies are ready."),
   nextRefresh: timestamp.optional().describe("When the schedule asks for the next one. In the past while that fails."),
 });
@@ -86,13 +93,22 @@ export interface Snapshot {
 
 export const SNAPSHOTS: Kind<Snapshot> = { apiVersion: API_VERSION, kind: "Snapshot", plural: "snapshots" };
 
+const isDecided = (object: string): string => `(has(${object}.spec.mask) || ${object}.spec.?unmasked.orValue(false))`;
+
 export const snapshotDefinition: Definition = {
   kind: SNAPSHOTS,
   shortName: "gelsn",
   description: "A copy of a Branch's rows, masked and without its secrets, from which other Branches start.",
   spec: spec.describe("What is wanted."),
   status,
-  rules: [["size(self.metadata.name) <= 63", "a Snapshot's name has at most 63 characters"]],
+  rules: [
+    ["size(self.metadata.name) <= 63", "a Snapshot's name has at most 63 characters"],
+    ...field.unlessInherited(
+      isDecided("self"),
+      `!${isDecided("oldSelf")}`,
+      "a Snapshot needs spec.mask, which gelctl snapshot suggest proposes, or spec.unmasked: true to copy every row as it is",
+    ),
+  ],
   columns: [
     { name: "Branch", type: "string", jsonPath: ".spec.branch" },
     { name: "Taken", type: "date", jsonPath: ".status.takenAt" },

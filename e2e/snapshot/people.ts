@@ -82,5 +82,6 @@ export const MASK = {
     "default::Person.bio": "text",
     "default::Person.teams@role": "text",
   },
+  keep: ["default::Person.tier", "default::Person.active"],
   delete: ["default::Audit"],
 } satisfies Mask;

@@ -40,8 +40,6 @@ const taken = once(async () => {
 describe.runIf(realGel)("a mask", () => {
   test.for([
     ["a property without a rule", { keep: [] }, "MaskIncomplete", "default::Account.email, default::Customer.note"],
-    ["its lines commented out", undefined, "MaskIncomplete", "spec.mask has been removed"],
-    ["a rule for no property", withRule("Clerk.emial", "email"), "MaskFailed", "The nearest is email"],
     ["a rule that is a number", withRule("Customer.note", 7), "MaskFailed", "neither a built-in one"],
     ["a delete that a link forbids", { ...MASK, delete: ["Account"] }, "MaskFailed", "Sale.buyer is a required link"],
     [
@@ -76,13 +74,12 @@ describe.runIf(realGel)("a mask", () => {
     ],
   ])("with %s is refused without quoting a row, and leaves nothing", async ([, mask, reason, message]) => {
     await taken();
-    const { takenAt } = (await until.snapshot("masked")).status;
+    await until.snapshot("masked");
     await apply(masked(mask));
     try {
       const { status } = await until.snapshot("masked", reason, { timeout: 240_000 });
       expect(status.conditions[0].message).toMatch(message);
       expect(JSON.stringify(status)).not.toContain(MARKER);
-      expect(status.takenAt).toBe(takenAt);
       await eventually(async () => expect(await scratch()).toEqual([]));
     } finally {
       await apply(masked(MASK));

@@ -15,14 +15,26 @@ test("a rule that does not exist is refused by the API server", async () => {
   await expect(apply(misspelt)).rejects.toThrow("should match");
 });
 
+test("the API server refuses a Snapshot that has no mask, or loses it, unless it says unmasked: true", async () => {
+  const needs = "spec.unmasked: true to copy every row";
+  for (const spec of [{}, { mask: null }, { unmasked: false }])
+    await expect(apply(snapshot("open", { branch: "none", ...spec }))).rejects.toThrow(
+      /spec.unmasked: true to|spec.mask.*null/,
+    );
+  await expect(apply(snapshot("open", { branch: "none", mask: {}, unmasked: true }))).rejects.toThrow("either mask or");
+  await apply(snapshot("open", { branch: "none", mask: {} }));
+  await expect(patch("snapshot", "open", { spec: { mask: null } })).rejects.toThrow(needs);
+  await remove("snapshot", "open");
+});
+
 test("a Snapshot and its Branch wait for their sources, in any order", async () => {
   await apply([
     instance("app", { branchTemplates: 0 }),
-    snapshot("early", { branch: "later" }),
+    snapshot("early", { branch: "later", unmasked: true }),
     branch("eager", { from: { snapshot: "early" } }),
   ]);
   await until.snapshot("early", "SourceNotReady", { message: "Branch later, the source, does not exist" });
-  await until.branch("eager", "SourceNotReady", { message: "has not been taken yet" });
+  await until.branch("eager", "SourceNotReady", { message: "has no copy that may be used" });
 });
 
 const taken = once(async () => {
@@ -32,7 +44,7 @@ const taken = once(async () => {
   await gelctl(["snapshot", "create", "plain", "--branch=shop", "--unmasked", "--spares=2"]);
 });
 
-describe.runIf(realGel)("a Snapshot without a mask", () => {
+describe.runIf(realGel)("an unmasked Snapshot", () => {
   test("gives three Branches its rows, two of them from spares", async () => {
     await taken();
     await until.snapshot("plain", "Ready", { where: ({ status }) => status.readySpares === 2 });
@@ -59,7 +71,7 @@ describe.runIf(realGel)("a Snapshot without a mask", () => {
     await taken();
     await apply([
       instance("small", { storage: { size: "64Mi" } }),
-      snapshot("large", { branch: "shop", to: { instance: "small" } }),
+      snapshot("large", { branch: "shop", to: { instance: "small" }, unmasked: true }),
     ]);
     await until.snapshot("large", "NotEnoughDisk", { message: "of Instance small" });
     const branches = await new GelAccess(name, "small").admin("_operator", listBranches);
@@ -78,10 +90,11 @@ describe.runIf(realGel)("a Snapshot without a mask", () => {
 
   test("stops serving as soon as it is given a mask, even one that is incomplete", async () => {
     await taken();
-    await patch("snapshot", "plain", { spec: { mask: {} } });
+    await patch("snapshot", "plain", { spec: { mask: {}, unmasked: null } });
     await until.snapshot("plain", "MaskIncomplete");
     await apply(branch("late", { from: { snapshot: "plain" } }));
     await until.branch("late", "SourceNotReady", { message: "MaskIncomplete" });
+    await until.branch("a", "Ready", { where: ({ status }) => /withdrawn copy/.test(status.warnings) });
     await eventually(async () => expect((await branchNames()).join()).not.toContain("_operator_"));
   });
 });

@@ -11,11 +11,12 @@ import {
 } from "../../crds/index.ts";
 import type { Revision } from "../../lib/gel/migrations/plan.ts";
 import type { Session } from "../../lib/gel/session.ts";
-import { keyOf } from "../../lib/kube/index.ts";
+import { keyOf, type ObjectName } from "../../lib/kube/index.ts";
 import { mayShareData } from "../backend/select.ts";
 import type { Task } from "../runtime/index.ts";
 import type { Server } from "../server/server.ts";
 import type { Entry } from "../server/state-table.ts";
+import type { Contents } from "./snapshot-contents.ts";
 
 export interface BranchRecord {
   owner: { namespace: string; name: string; instance: string; uid?: string };
@@ -62,6 +63,8 @@ export interface BranchRecord {
   dataIds?: string[];
   /** The uid of an object that came with a branch in other data, and so must not take this one for it. */
   lostBy?: string | null;
+  /** The Snapshot's copy that the branch with this `id` was made from, and that of a replacement for it. */
+  snapshotCopies?: (Contents & ObjectName & { id?: string })[];
   runs?: MigrationRun[];
   /** Absent where version 0.1 wrote the runs, with the server's whole message in each error. */
   runErrorsAreRedacted?: boolean;

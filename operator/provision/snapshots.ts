@@ -10,6 +10,8 @@ import {
   type Instance,
   type Snapshot,
 } from "../../crds/index.ts";
+import { exposureOf } from "../../lib/gel/mask/exposure.ts";
+import { readStoredTypes } from "../../lib/gel/mask/schema.ts";
 import type { Caches } from "../../lib/kube/caches.ts";
 import { keyOf, type ObjectName } from "../../lib/kube/index.ts";
 import { mayShareData } from "../backend/select.ts";
@@ -18,18 +20,18 @@ import type { Server } from "../server/server.ts";
 import type { Entry } from "../server/state-table.ts";
 import { hasTurns } from "../server/turns.ts";
 import { ManagedBranch } from "./managed-branch.ts";
+import { holdsOn, inputsOf, letOutBy, type Contents, type Holds } from "./snapshot-contents.ts";
 import type { Stock } from "./stock.ts";
 
-export interface Sealed {
+export interface Sealed extends Contents {
   branch: string;
+  /** Of the Snapshot that it serves. Version 0.1 has that only in the record's key. */
+  uid?: string;
   takenAt: string;
   /** When the taking ended. */
   sealedAt: number;
   revision?: string;
   bytes?: number;
-  masked: boolean;
-  /** A hash of what the spec said about its contents. */
-  inputs: string;
   /** The token of the last request to refresh. */
   request?: string;
 }
@@ -40,6 +42,8 @@ interface SnapshotRecord extends ObjectName {
   owner: string;
   sealed?: Sealed;
 }
+
+type Records = Map<string, Entry<SnapshotRecord>>;
 
 const RECORDS = "snapshot/";
 
@@ -52,15 +56,33 @@ export function allowsSnapshotsFrom({ metadata, spec }: Instance, namespace: str
   return metadata.namespace === namespace || (spec.allowSnapshotsFrom?.includes(namespace) ?? false);
 }
 
-/** What the server has of a Snapshot, if Branches may start from it. */
-export async function sealedOn(server: Server, snapshot: Snapshot): Promise<Sealed | undefined> {
-  const sealed = servable(server, snapshot, (await recordOf(server, snapshot)).value);
-  return sealed && (await server.findBranch(sealed.branch)) ? sealed : undefined;
+/** What the server has of a Snapshot, unless that has been withdrawn. Branches may start from it if nothing `holds` it. */
+export async function copyOn(
+  server: Server,
+  snapshot: Snapshot,
+): Promise<{ sealed: Sealed; holds: Holds } | undefined> {
+  const [id, record] = await recordOf(server, snapshot);
+  const stored = keptOf(server, snapshot, id, record.value);
+  if (!stored || !(await server.findBranch(stored.branch))) return undefined;
+  const { mask } = snapshot.spec;
+  const sealed = { ...stored, uid: snapshot.metadata.uid };
+  // A record from version 0.1 has no exposure. That copy is kept only under its own mask, and has the schema.
+  if (mask && !sealed.exposure) {
+    sealed.exposure = exposureOf(await readStoredTypes(await server.on(sealed.branch)), mask);
+    server.leave(sealed.branch);
+  }
+  return { sealed, holds: holdsOn(sealed, snapshot) };
+}
+
+/** Stores what `copyOn` has added. Only for the Snapshot's own reconcile, while it has no task. */
+export async function rememberCopy(server: Server, snapshot: Snapshot, sealed: Sealed): Promise<void> {
+  const [, record] = await recordOf(server, snapshot);
+  if (record.value?.sealed?.branch === sealed.branch) await record.save({ ...record.value, sealed });
 }
 
 /** Keeps the sweep away from a Snapshot's branches, on every server. */
-export function whileTaking<T>({ context }: Server, uid: string | undefined, work: () => Promise<T>): Promise<T> {
-  return context.semaphores.run(RECORDS + String(uid), work);
+export function whileTaking<T>({ context }: Server, snapshot: ObjectName, work: () => Promise<T>): Promise<T> {
+  return context.semaphores.run(RECORDS + keyOf(snapshot), work);
 }
 
 /** Gives a scratch name on this server, for the Snapshot itself or for the unmasked copy that its lookups read. */
@@ -69,10 +91,10 @@ export async function workplaceOn(
   snapshot: Snapshot,
   use: "result" | "lookups",
 ): Promise<ManagedBranch> {
-  const record = await recordOf(server, snapshot);
-  const { namespace, name, uid = "" } = snapshot.metadata;
+  const [id, record] = await recordOf(server, snapshot);
+  const { namespace, name } = snapshot.metadata;
   await record.save({ ...record.value, owner: server.key, namespace, name });
-  return workplace(server, uid, use);
+  return workplace(server, id, use);
 }
 
 /** From here on, new Branches get this one. The sweep drops the last. */
@@ -80,19 +102,21 @@ export async function seal(
   server: Server,
   snapshot: Snapshot,
   scratch: string,
-  facts: Omit<Sealed, "branch" | "sealedAt">,
+  facts: Omit<Sealed, "branch" | "sealedAt" | "uid">,
 ): Promise<void> {
-  const { namespace, name, uid = "" } = snapshot.metadata;
-  const branch = prefixOf(uid) + randomBytes(4).toString("hex");
+  const { namespace, name, uid } = snapshot.metadata;
+  const [id, record] = await recordOf(server, snapshot);
+  const branch = prefixOf(id) + randomBytes(4).toString("hex");
   await server.renameBranch(scratch, branch);
-  const sealed = { ...facts, branch, sealedAt: Date.now() };
-  await (await recordOf(server, snapshot)).save({ owner: server.key, namespace, name, sealed });
+  const sealed = { ...facts, branch, sealedAt: Date.now(), uid };
+  await record.save({ owner: server.key, namespace, name, sealed });
 }
 
 export async function snapshotStocks(server: Server): Promise<Stock[]> {
-  return [...(await server.state.entries<SnapshotRecord>(RECORDS))].flatMap(([uid, { value }]) => {
-    const snapshot = value && objectOf(server, uid, value);
-    const sealed = snapshot && servable(server, snapshot, value);
+  const records = await recordsOn(server);
+  return [...records].flatMap(([id, { value }]) => {
+    const snapshot = objectOf(server, records, id);
+    const sealed = snapshot && keptOf(server, snapshot, id, value);
     if (!snapshot || !sealed) return [];
     const spares = snapshot.spec.spares ?? DEFAULT_SPARES;
     return [{ original: sealed.branch, spares, bytes: sealed.bytes, snapshot: keyOf(snapshot.metadata) }];
@@ -101,7 +125,7 @@ export async function snapshotStocks(server: Server): Promise<Stock[]> {
 
 /** The sealed branches that another Instance looks after on this server, along with their spares. */
 export async function othersSnapshots(server: Server): Promise<string[]> {
-  const entries = [...(await server.state.entries<SnapshotRecord>(RECORDS)).values()];
+  const entries = [...(await recordsOn(server)).values()];
   return entries.flatMap(({ value }) => (value?.sealed && isOthers(server, value) ? [value.sealed.branch] : []));
 }
 
@@ -113,50 +137,76 @@ function isOthers({ key, access: { instance }, context }: Server, record: Snapsh
 }
 
 export async function sweepSnapshots(server: Server): Promise<void> {
-  for (const [uid, { value }] of await server.state.entries<SnapshotRecord>(RECORDS)) {
-    if (isOthers(server, value) || server.context.semaphores.isBusy(RECORDS + uid)) continue;
-    await whileTaking(server, uid, () => sweepSnapshot(server, uid));
+  for (const [id, { value }] of await recordsOn(server)) {
+    if (!value || isOthers(server, value) || server.context.semaphores.isBusy(RECORDS + keyOf(value))) continue;
+    await whileTaking(server, value, () => sweepRecord(server, id));
   }
 }
 
-/** Drops all of a Snapshot's branches but the one that serves. Only for whoever is inside `whileTaking`. */
-export async function sweepSnapshot(server: Server, uid: string): Promise<void> {
-  const record = await server.state.entry<SnapshotRecord>(RECORDS + uid);
-  const snapshot = record.value && objectOf(server, uid, record.value);
-  const kept = snapshot && servable(server, snapshot, record.value)?.branch;
-  const scratches = [await workplace(server, uid, "result"), await workplace(server, uid, "lookups")];
-  const prefixes = [prefixOf(uid), ...scratches.map(({ scratch }) => scratch)];
+/** Drops all of a Snapshot's branches but the one that is kept. Only for whoever is inside `whileTaking`. */
+export async function sweepSnapshot(server: Server, snapshot: Snapshot): Promise<void> {
+  const [id] = await recordOf(server, snapshot);
+  await sweepRecord(server, id);
+}
+
+async function sweepRecord(server: Server, id: string): Promise<void> {
+  const records = await recordsOn(server);
+  const record = records.get(id);
+  const snapshot = objectOf(server, records, id);
+  const kept = snapshot && keptOf(server, snapshot, id, record?.value)?.branch;
+  const scratches = [await workplace(server, id, "result"), await workplace(server, id, "lookups")];
+  const prefixes = [prefixOf(id), ...scratches.map(({ scratch }) => scratch)];
   let isClear = true;
   for (const { name } of await server.branches()) {
     if (name === kept || !prefixes.some((prefix) => name.startsWith(prefix))) continue;
     // One that a Branch is being copied from goes afterwards.
     if (hasTurns(server, name) || !(await dropScratch(server, name))) isClear = false;
   }
-  if (isClear && !kept) await record.remove();
+  if (isClear && !kept) await record?.remove();
 }
 
-/** An unmasked one ends as soon as a mask is asked for. After a change of `to`, the old place serves until the new one does. */
-function servable(server: Server, snapshot: Snapshot, record: SnapshotRecord | undefined): Sealed | undefined {
-  const { sealed } = record ?? {};
-  if (!allowsSnapshotsFrom(server.access.instance, snapshot.metadata.namespace)) return undefined;
-  if (snapshot.spec.mask && !sealed?.masked) return undefined;
+/** After a change of `to`, the old place serves until the new one does. */
+function keptOf(server: Server, snapshot: Snapshot, id: string, record?: SnapshotRecord): Sealed | undefined {
+  const sealed = record?.sealed;
+  if (!sealed || !allowsSnapshotsFrom(server.access.instance, snapshot.metadata.namespace)) return undefined;
+  // An object that has come back under a new uid gets the copy, if it asks for the same one.
+  if ((sealed.uid ?? id) !== snapshot.metadata.uid && sealed.inputs !== inputsOf(snapshot)) return undefined;
+  if (letOutBy(sealed, snapshot).length > 0) return undefined;
   const target = targetOf(snapshot, server.context.caches);
-  return [target && keyOf(target), snapshot.status?.instance].includes(server.key) ? sealed : undefined;
+  const places = [target && keyOf(target), snapshot.status?.instance].filter((place) => place !== undefined);
+  return places.length === 0 || places.includes(server.key) ? sealed : undefined;
 }
 
-function objectOf({ context }: Server, uid: string, at: ObjectName): Snapshot | undefined {
-  const snapshot = context.caches.of(SNAPSHOTS).get(at);
-  return snapshot?.metadata.uid === uid ? snapshot : undefined;
+function objectOf(server: Server, records: Records, id: string): Snapshot | undefined {
+  const record = records.get(id)?.value;
+  const snapshot = record && server.context.caches.of(SNAPSHOTS).get(record);
+  return snapshot && idOf(server, records, snapshot) === id ? snapshot : undefined;
 }
 
-function recordOf(server: Server, { metadata }: Snapshot): Promise<Entry<SnapshotRecord>> {
-  return server.state.entry(RECORDS + (metadata.uid ?? ""));
+/** A record is found by its Snapshot's name. Its id is the uid of the first object of that name. */
+function idOf(server: Server, records: Records, { metadata }: Snapshot): string {
+  const { uid = "" } = metadata;
+  if (records.has(uid)) return uid;
+  const named = [...records].filter(
+    ([, { value }]) => value && keyOf(value) === keyOf(metadata) && !isOthers(server, value),
+  );
+  return named.map(([id]) => id).sort()[0] ?? uid;
 }
 
-function workplace(server: Server, uid: string, use: string): Promise<ManagedBranch> {
-  return ManagedBranch.load(server, `::snapshot/${uid}/${use}`);
+function recordsOn(server: Server): Promise<Records> {
+  return server.state.entries(RECORDS);
 }
 
-function prefixOf(uid: string): string {
-  return `${RESERVED_PREFIX}_snapshot_${shortHash(uid, 16)}_`;
+async function recordOf(server: Server, snapshot: Snapshot): Promise<[id: string, Entry<SnapshotRecord>]> {
+  const records = await recordsOn(server);
+  const id = idOf(server, records, snapshot);
+  return [id, records.get(id) ?? (await server.state.entry(RECORDS + id))];
+}
+
+function workplace(server: Server, id: string, use: string): Promise<ManagedBranch> {
+  return ManagedBranch.load(server, `::snapshot/${id}/${use}`);
+}
+
+function prefixOf(id: string): string {
+  return `${RESERVED_PREFIX}_snapshot_${shortHash(id, 16)}_`;
 }

@@ -14,6 +14,8 @@ export const topics = {
   idle: (server: string): Topic => `idle/${server}`,
   /** Which spares an Instance's server has. */
   sparesOf: (server: string): Topic => `spares/${server}`,
+  /** A Snapshot's spec, without its status. */
+  specOfSnapshot: (at: ObjectName): Topic => `spec/Snapshot/${keyOf(at)}`,
   /** Which of an Instance's pods serve. */
   servingPodsOf: (instance: ObjectName): Topic => `serving/${keyOf(instance)}`,
   taskOf: (kind: Kind, at: ObjectName): Topic => `task/${kind.kind}/${keyOf(at)}`,

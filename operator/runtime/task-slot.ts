@@ -11,6 +11,8 @@ export interface Work<T extends Resource> {
   message: string;
   /** The Instance whose server does the work, and whose pods must not be replaced meanwhile. */
   server?: string;
+  /** Another Instance that the work reads from, whose pods must stay too. */
+  source?: string;
   /** What it depends on. A change ends the wait after a failure. */
   inputs: unknown;
   /** An attempt reads a whole branch before it can fail, so the wait after a stall grows to hours. */
@@ -57,13 +59,13 @@ export class TaskSlot<T extends Resource = Resource> {
   }
 
   /** Gives what the resource should say meanwhile. */
-  start({ reason, message, server = "", inputs, isCostly, intent, run }: Work<T>): NotReady {
+  start({ reason, message, server = "", source, inputs, isCostly, intent, run }: Work<T>): NotReady {
     const { object, context, reader, request } = this.scope;
     const { uid } = object.metadata;
     const asked = shortHash([uid, intent?.(object)]);
     reader.dependOn(this.topic);
     return context.tasks.start(this.key, {
-      ...{ reason, message, server, uid, isCostly, run },
+      ...{ reason, message, server, source, uid, isCostly, run },
       inputs: shortHash([asked, reason, inputs, request(REQUESTS.reconcile)]),
       onChange: () => context.dependencies.changed(this.topic),
       isWanted: () => {
@@ -78,6 +80,10 @@ export class TaskSlot<T extends Resource = Resource> {
     if (!this.running()) return;
     this.cancel();
     throw new Waiting("Deleting", "Waiting for the running work to stop.");
+  }
+
+  cancelIfChanged(): void {
+    this.scope.context.tasks.cancelIfChanged(this.key);
   }
 
   cancel(): void {

@@ -34,6 +34,18 @@ test("a server is busy until its last task has ended", async () => {
   expect([tasks.isBusy("ns/app"), idle]).toEqual([false, ["ns/app"]]);
 });
 
+test("work that reads from a second server keeps both busy, until it is cancelled for a change", async () => {
+  let isWanted = true;
+  start(untilAborted, { source: "other/app", isWanted: () => isWanted });
+  tasks.cancelIfChanged("a");
+  await vi.advanceTimersByTimeAsync(1);
+  expect([tasks.isBusy("ns/app"), tasks.isBusy("other/app")]).toEqual([true, true]);
+  isWanted = false;
+  tasks.cancelIfChanged("a");
+  await tasks.drain();
+  expect(idle).toEqual(["ns/app", "other/app"]);
+});
+
 test("refused work is tried again after 30 seconds, rising to 10 minutes", async () => {
   const times = [];
   // A reconcile follows each change, and asks for the same work again.

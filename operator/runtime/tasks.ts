@@ -9,6 +9,7 @@ interface TaskSpec {
   reason: Reason;
   message: string;
   server: string;
+  source?: string;
   uid: string | undefined;
   /** A failure is remembered for as long as this stays the same. */
   inputs: string;
@@ -106,7 +107,7 @@ export class Tasks {
   /** A wait for a lock does not count: a restart of the server may be the way to end it. */
   isBusy(server: string): boolean {
     return [...this.running.values()].some(
-      ({ spec, obstacle }) => spec.server === server && obstacle?.reason !== "WaitingForLock",
+      ({ spec, obstacle }) => [spec.server, spec.source].includes(server) && obstacle?.reason !== "WaitingForLock",
     );
   }
 
@@ -114,6 +115,11 @@ export class Tasks {
   cancel(key: string): void {
     this.failures.delete(key);
     this.running.get(key)?.controller.abort();
+  }
+
+  /** Does not wait for a safe point, as `stopIfChanged` does. */
+  cancelIfChanged(key: string): void {
+    if (this.running.get(key)?.spec.isWanted() === false) this.cancel(key);
   }
 
   /** For a resource that has gone. */
@@ -160,7 +166,8 @@ export class Tasks {
     } finally {
       this.running.delete(key);
       spec.onChange();
-      if (!this.isBusy(spec.server)) this.onIdle(spec.server);
+      for (const server of new Set([spec.server, spec.source ?? spec.server]))
+        if (!this.isBusy(server)) this.onIdle(server);
     }
   }
 

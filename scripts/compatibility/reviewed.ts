@@ -14,6 +14,11 @@ export const REVIEWED: string[] = [
     String.raw`Instance.spec.${field} must now satisfy ^\+?(\d+\.?\d*|\.\d+)([KMGTPE]i|[numkMGTPE]|[eE][+-]?\d+)?$`,
   ]),
 
+  // A Snapshot without a mask has to say `unmasked: true`, as the changelog tells. One that exists can still be edited.
+  "Snapshot must now satisfy has(self.status) || (has(self.spec.mask) || self.spec.?unmasked.orValue(false))",
+  "Snapshot must now satisfy (has(self.spec.mask) || self.spec.?unmasked.orValue(false)) || !(has(oldSelf.spec.mask) || oldSelf.spec.?unmasked.orValue(false))",
+  "Snapshot.spec must now satisfy !has(self.mask) || !self.?unmasked.orValue(false)",
+
   // Kubernetes has always refused any other key or value, on the pod or the Service.
   ...["podTemplate.labels", "podTemplate.nodeSelector"].flatMap((field) => [
     `Instance.spec.${field} must now satisfy ${keysLike("a-z")}`,

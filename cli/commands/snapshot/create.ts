@@ -26,6 +26,7 @@ export async function run(options: Options, name: string): Promise<void> {
     timeZone,
     spares,
     mask: first?.mask,
+    unmasked: options.unmasked,
   });
 }
 

@@ -32,7 +32,7 @@ export const snapshotCommands: GroupDefinition = {
     },
     {
       usage: "status <snapshot>",
-      summary: "Show a Snapshot, its age and its spares",
+      summary: "Show a Snapshot, its spares, and each property that its copy has unmasked",
       options: [OUTPUT],
       examples: ["snapshot status nightly"],
       load: () => import("./status.ts"),

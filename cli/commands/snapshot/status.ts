@@ -1,5 +1,5 @@
 import { DEFAULT_SPARES } from "../../../crds/constants/defaults.ts";
-import { SNAPSHOTS } from "../../../crds/schemas/snapshot.ts";
+import { SNAPSHOTS, type Snapshot } from "../../../crds/schemas/snapshot.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { printable } from "../../cluster/manifest.ts";
 import { eventTable, recentEvents } from "../../cluster/report/events.ts";
@@ -24,9 +24,16 @@ export async function run(options: ClusterOptions & OutputOptions, name: string)
     "Next refresh": status?.nextRefresh,
   };
   const details = {
+    "Kept as they are": keptIn(status),
+    "Made by an expression, which sees the original values": status?.fromExpressions?.join("\n"),
     Warnings: status?.warnings?.join("\n"),
     Events: eventTable(events),
     "Next step": nextStep(snapshot, spec.to?.instance ?? status?.instance?.split("/")[1] ?? ""),
   };
   show(options, printable(SNAPSHOTS, snapshot), () => facts(summary) + sections(details));
+}
+
+function keptIn(status: Snapshot["status"]): string | undefined {
+  if (status?.masked === false) return "Every row, with all its properties.";
+  return status?.kept && ["Ids, links, and values that are written in a migration.", ...status.kept].join("\n");
 }

@@ -12,5 +12,5 @@ export async function run(options: TargetOptions & OutputOptions): Promise<void>
   using session = await openBranch(await targetBranch(options), "admin");
   const { mask, undecided } = suggestMask(await readStoredTypes(session));
   show(options, { mask }, () => `${NOTICE}\n${toYaml({ mask })}`);
-  for (const name of undecided) warn(`No built-in rule fits ${name}. Give it an expression, or keep it.`);
+  for (const name of undecided) warn(`Decide on ${name}: give it a rule, or keep it.`);
 }

@@ -1,7 +1,18 @@
-// Which rule each property gets. A rule for a type also holds for its descendants, and the nearest one wins.
+// Which entry of a mask decides each property. An entry for a type also holds for its descendants, and the nearest wins.
 import { closest, distance } from "fastest-levenshtein";
-import { BadMask, type Mask, type Rule } from "./rules.ts";
-import { ENUM, type Property, type StoredType } from "./schema.ts";
+import type { Mask, Rule } from "./rules.ts";
+import type { Property, StoredType } from "./schema.ts";
+
+/** As much of a type as it takes to find a property's entry. */
+export interface Outline extends Pick<StoredType, "name" | "lineage"> {
+  paths: string[];
+}
+
+export interface Decision {
+  /** The name under which the mask has it. */
+  entry: string;
+  rule: Rule | "keep";
+}
 
 /** For Gel's own extensions. Identities stay, since applications link to them. The rest of `ext::auth` is deleted. */
 const OF_EXTENSIONS: Record<string, Rule | "keep"> = {
@@ -20,84 +31,104 @@ export function pathsOf({ properties, links }: StoredType): Map<string, Property
   ]);
 }
 
+export function outlineOf(type: StoredType): Outline {
+  return { name: type.name, lineage: type.lineage, paths: [...pathsOf(type).keys()] };
+}
+
+export function isAlwaysDeleted({ name, lineage }: Pick<Outline, "name" | "lineage">): boolean {
+  return name.startsWith("ext::auth::") && !lineage.includes("ext::auth::Identity");
+}
+
+export function qualify(name: string): string {
+  return name.includes("::") ? name : `default::${name}`;
+}
+
+/** It takes any mask, since what a faulty one lets out must be known too. */
 export class Coverage {
-  private readonly types: Map<string, StoredType>;
+  private readonly lineages: Map<string, string[]>;
+  private readonly properties: Set<string>;
   private readonly given = new Map<string, Rule | "keep">();
   private readonly deleted: string[];
+  /** Rules and deletes for what the schema lacks. They may be there before their migration, or after a drop. */
+  private readonly idle: { rules: string[]; deletes: string[] };
 
-  /** Throws if a rule or a delete names what the schema lacks. */
-  constructor(types: StoredType[], mask: Mask) {
-    this.types = new Map(types.map((type) => [type.name, type]));
-    // A keep for what does not exist lets nothing out, so it may be there before its migration, or after a drop.
+  constructor(types: Outline[], mask: Mask) {
+    this.lineages = new Map(types.map(({ name, lineage }) => [name, lineage]));
+    this.properties = new Set(types.flatMap(({ name, paths }) => paths.map((path) => `${name}.${path}`)));
+    const rules = Object.entries(mask.rules ?? {}).map(([name, rule]) => [qualify(name), rule] as const);
     for (const name of mask.keep ?? []) this.given.set(qualify(name), "keep");
-    for (const [name, rule] of Object.entries(mask.rules ?? {})) {
-      const property = this.resolve(name);
-      if (this.given.has(property)) throw new BadMask(`${property} is in the mask twice. Leave one of the two`);
-      this.given.set(property, rule);
-    }
-    this.deleted = (mask.delete ?? []).map((name) => this.typeNamed(name, "delete").name);
+    for (const [name, rule] of rules) if (this.properties.has(name)) this.given.set(name, rule);
+    this.deleted = (mask.delete ?? []).map(qualify);
+    this.idle = {
+      rules: rules.map(([name]) => name).filter((name) => !this.properties.has(name)),
+      deletes: this.deleted.filter((name) => !this.lineages.has(name)),
+    };
   }
 
-  isDeleted({ name, lineage }: StoredType): boolean {
-    if (name.startsWith("ext::auth::") && !lineage.includes("ext::auth::Identity")) return true;
-    return lineage.some((ancestor) => this.deleted.includes(ancestor));
+  get warnings(): string[] {
+    const warn = (field: string, name: string, lack: string, known: Iterable<string>): string =>
+      `mask.${field} names ${name}, and there is no such ${lack}.${hint(name, known)}`;
+    return [
+      ...this.idle.rules.map((name) => warn("rules", name, "stored property", this.properties)),
+      ...this.idle.deletes.map((name) => warn("delete", name, "type", this.lineages.keys())),
+    ];
   }
 
-  /** `undefined` for a property that needs a rule and has none. */
-  ruleFor({ lineage }: StoredType, path: string, { type }: Property): Rule | "keep" | undefined {
-    const owners = lineage.filter((name) => this.has(name, path));
-    const rule = this.nearest(owners, path) ?? this.nearest(owners, "*");
-    return rule ?? (type.base === "std::bool" || type.base === ENUM ? "keep" : undefined);
+  isDeleted(type: Pick<Outline, "name" | "lineage">): boolean {
+    return isAlwaysDeleted(type) || type.lineage.some((ancestor) => this.deleted.includes(ancestor));
   }
 
-  /** The furthest ancestor that has the property, where one rule covers all descendants. */
-  originOf({ name, lineage }: StoredType, path: string): string {
-    return lineage.findLast((ancestor) => this.has(ancestor, path)) ?? name;
+  /** `undefined` for a property that the mask leaves open. */
+  decisionFor({ name, lineage }: Pick<Outline, "name" | "lineage">, path: string): Decision | undefined {
+    const owners = lineage.filter((owner) => this.properties.has(`${owner}.${path}`));
+    const decision = this.nearest(owners, path) ?? this.nearest(owners, "*");
+    const isKeptUnnamed = decision?.rule === "keep" && decision.entry !== `${name}.${path}`;
+    if (!isKeptUnnamed) return decision;
+    // A typo must not leave a property to a star or to a parent's keep.
+    const nearer = decision.entry.endsWith("*") ? owners : owners.slice(0, owners.indexOf(typeOf(decision.entry)));
+    const isMeant =
+      nearer.some((owner) => this.idle.rules.some((rule) => isMisspelt(rule, `${owner}.${path}`))) ||
+      lineage.some((owner) => this.idle.deletes.some((deleted) => isMisspelt(deleted, owner)));
+    return isMeant ? undefined : decision;
+  }
+
+  /** The furthest ancestor that has the property, where one entry covers all descendants. */
+  originOf({ name, lineage }: Pick<Outline, "name" | "lineage">, path: string): string {
+    return `${lineage.findLast((ancestor) => this.properties.has(`${ancestor}.${path}`)) ?? name}.${path}`;
   }
 
   /** Of two parents, neither is nearer, and the one with a rule wins over the one with a `keep`. */
-  private nearest(owners: string[], ending: string): Rule | "keep" | undefined {
-    const entryOf = (owner: string): Rule | "keep" | undefined =>
-      this.given.get(`${owner}.${ending}`) ?? OF_EXTENSIONS[`${owner}.${ending}`];
-    const listed = owners.filter(entryOf);
-    const overruled = listed.flatMap((owner) => this.types.get(owner)?.lineage.slice(1) ?? []);
-    const entries = listed.filter((owner) => !overruled.includes(owner)).map(entryOf);
-    return entries.find((entry) => entry !== "keep") ?? entries[0];
-  }
-
-  private has(name: string, path: string): boolean {
-    const type = this.types.get(name);
-    return type !== undefined && pathsOf(type).has(path);
-  }
-
-  private typeNamed(name: string, field: string): StoredType {
-    const qualified = qualify(name);
-    const type = this.types.get(qualified);
-    if (type) return type;
-    throw new BadMask(
-      `mask.${field} names ${qualified}, and there is no such type${hint(qualified, this.types.keys())}`,
-    );
-  }
-
-  private resolve(name: string): string {
-    const [, typeName, path = ""] = /^([^.]+)\.(.+)$/s.exec(name) ?? [];
-    if (typeName === undefined) throw new BadMask(`mask.rules has ${name}. Write a property as default::User.email`);
-    const type = this.typeNamed(typeName, "rules");
-    const [qualified, paths] = [`${type.name}.${path}`, pathsOf(type)];
-    if (paths.has(path)) return qualified;
-    if (path === "id" || type.links.some((link) => link.name === path))
-      throw new BadMask(`${qualified} cannot have a rule: ids and links are always kept`);
-    if (type.computed.includes(path))
-      throw new BadMask(`${qualified} cannot have a rule: it is computed, so mask what it is computed from`);
-    throw new BadMask(`mask.rules names ${qualified}, and there is no such property${hint(path, paths.keys())}`);
+  private nearest(owners: string[], ending: string): Decision | undefined {
+    const listed = owners.flatMap((owner) => {
+      const entry = `${owner}.${ending}`;
+      const rule = this.given.get(entry) ?? OF_EXTENSIONS[entry];
+      return rule === undefined ? [] : [{ entry, rule }];
+    });
+    const overruled = listed.flatMap(({ entry }) => this.lineages.get(typeOf(entry))?.slice(1) ?? []);
+    const decisions = listed.filter(({ entry }) => !overruled.includes(typeOf(entry)));
+    return decisions.find(({ rule }) => rule !== "keep") ?? decisions[0];
   }
 }
 
-function qualify(name: string): string {
-  return name.includes("::") ? name : `default::${name}`;
+function typeOf(entry: string): string {
+  return entry.slice(0, entry.indexOf("."));
+}
+
+/** The type and the property are each the same but for case, underscores, the module, or a slip of one or two keys. */
+function isMisspelt(given: string, name: string): boolean {
+  const partsOf = (text: string): string[] =>
+    text
+      .toLowerCase()
+      .replace(/^.*::|_/g, "")
+      .split(".");
+  const letters = (text: string): string => text.split("").sort().join("");
+  const isNear = (a: string, b = ""): boolean =>
+    a === b || (b.length >= 4 && distance(a, b) <= (letters(a) === letters(b) ? 2 : 1));
+  const wanted = partsOf(name);
+  return partsOf(given).every((part, index) => isNear(part, wanted[index]));
 }
 
 function hint(name: string, known: Iterable<string>): string {
   const best = closest(name, ["", ...known]);
-  return best && distance(name, best) <= 3 ? `. The nearest is ${best}` : "";
+  return best && distance(name, best) <= 3 ? ` The nearest is ${best}.` : "";
 }

@@ -1,13 +1,8 @@
 import { expect, test } from "vitest";
 import { planMask } from "./plan.ts";
+import { property, type } from "./sample.ts";
 import { suggestMask } from "./suggest.ts";
 
-const property = (name, base = "std::str", more = {}) => ({ id: name, name, type: { name: base, base }, ...more });
-const type = (name, properties, more = {}) => ({
-  ...{ id: name, name: `default::${name}`, properties, links: [], computed: [] },
-  ...more,
-  lineage: [name, ...(more.parents ?? [])].map((one) => `default::${one}`),
-});
 const TYPES = [
   type("Named", [property("name")], { abstract: true }),
   type("User", [property("name"), property("email"), property("admin", "std::bool")], {
@@ -18,17 +13,19 @@ const TYPES = [
     links: [{ id: "buyer", name: "buyer", required: true, targets: ["default::User"], properties: [property("note")] }],
   }),
 ];
-const KEEP = ["Order.*", "User.email"];
+const KEEP = ["Order.*", "User.email", "User.admin"];
 const treatmentOf = (mask, column) => planMask(TYPES, mask).tables.get("User").columns.get(column);
 
 test("every property without a rule is listed, once, where it is defined", () => {
   expect(() => planMask(TYPES, {})).toThrow(
-    "default::Named.name, default::Order.buyer@note, default::Order.total, default::User.email",
+    "default::Named.name, default::Order.buyer@note, default::Order.total, default::User.admin, default::User.email",
   );
 });
 
 test("keeping all of a parent's properties does not keep a child's own", () => {
-  expect(() => planMask(TYPES, { keep: ["Named.*", "Order.*"] })).toThrow(/: default::User.email$/);
+  expect(() => planMask(TYPES, { keep: ["Named.*", "Order.*"] })).toThrow(
+    /: default::User.admin, default::User.email$/,
+  );
 });
 
 test("a parent's rule beats a child's star, and a child's own entry beats the parent's rule", () => {
@@ -50,10 +47,10 @@ test.for([[["Named", "Contact"]], [["Contact", "Named"]]])(
 );
 
 test.for([
-  [{ rules: { "Usr.name": "name" } }, "The nearest is default::User"],
-  [{ rules: { "User.shout": "text" } }, "it is computed"],
+  [{ rules: { "Order.totla": "empty" } }, "neither a rule nor a keep: default::Order.total"],
+  [{ rules: { "Usr.name": "name" } }, "neither a rule nor a keep: default::Named.name"],
   [{ rules: { "Order.buyer": "empty" } }, "ids and links are always kept"],
-  [{ rules: { "User.*": "text" } }, "no such property"],
+  [{ rules: { "User.*": "text" } }, "Write a property as"],
   [{ rules: { "User.email": "email" } }, "in the mask twice"],
   [{ rules: { "Order.total": "email" } }, "is of type std::int64"],
   [{ rules: { "Order.buyer@note": { expression: "''" } } }, "only the built-in rules"],
@@ -62,13 +59,26 @@ test.for([
   expect(() => planMask(TYPES, { keep: [...KEEP, "Named.name"], ...mask })).toThrow(message);
 });
 
-test("a suggested mask is complete", () => {
-  const { mask } = suggestMask(TYPES);
+test("a rule or a delete for what is not stored is a warning", () => {
+  const mask = {
+    keep: [...KEEP, "Named.name"],
+    rules: { "Order.iban": "hash", "User.emial": "email" },
+    delete: ["Log"],
+  };
+  expect(planMask(TYPES, mask).warnings).toEqual([
+    "mask.rules names default::Order.iban, and there is no such stored property.",
+    "mask.rules names default::User.emial, and there is no such stored property. The nearest is default::User.email.",
+    "mask.delete names default::Log, and there is no such type.",
+  ]);
+});
+
+test("a suggested mask is complete but for its open decisions", () => {
+  const { mask, undecided } = suggestMask(TYPES);
   expect(mask).toEqual({
     rules: { "default::Named.name": "name", "default::Order.buyer@note": "text", "default::User.email": "email" },
-    keep: ["default::Order.total"],
+    keep: [],
   });
-  expect(planMask(TYPES, mask).queriesSource).toBe(false);
+  expect(planMask(TYPES, { ...mask, keep: undecided }).queriesSource).toBe(false);
 });
 
 test("a suggested mask does not keep what looks personal and cannot be emptied", () => {

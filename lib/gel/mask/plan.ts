@@ -1,4 +1,4 @@
-import { Coverage, pathsOf } from "./coverage.ts";
+import { Coverage, outlineOf, pathsOf, qualify } from "./coverage.ts";
 import { BadMask, EMPTY_VALUES, IncompleteMask, TYPES_OF, type BuiltInRule, type Mask, type Rule } from "./rules.ts";
 import type { Link, Property, StoredType } from "./schema.ts";
 
@@ -41,6 +41,7 @@ export interface MaskPlan {
   toRecheck: { type: string; property: string }[];
   /** The constraints that a rule may break, in words. Gel does not say which one has stopped a restore. */
   atRisk: string[];
+  warnings: string[];
 }
 
 const KEPT_BY_RULES = ["std::exclusive", "std::max_len_value", "std::min_len_value"];
@@ -48,7 +49,22 @@ const KEEP: Treatment = { kind: "keep" };
 
 /** Throws unless every stored property is accounted for. */
 export function planMask(types: StoredType[], mask: Mask): MaskPlan {
-  return new Planner(types, new Coverage(types, mask)).plan();
+  refuseBadEntries(types, mask);
+  return new Planner(types, new Coverage(types.map(outlineOf), mask)).plan();
+}
+
+function refuseBadEntries(types: StoredType[], { rules = {}, keep = [] }: Mask): void {
+  const seen = new Set(keep.map(qualify));
+  const structural = types.flatMap(({ name, links }) =>
+    ["id", ...links.map((link) => link.name)].map((one) => `${name}.${one}`),
+  );
+  for (const name of Object.keys(rules).map(qualify)) {
+    if (!/^[^.]+\.(?!\*$)./s.test(name))
+      throw new BadMask(`mask.rules has ${name}. Write a property as default::User.email`);
+    if (structural.includes(name)) throw new BadMask(`${name} cannot have a rule: ids and links are always kept`);
+    if (seen.has(name)) throw new BadMask(`${name} is in the mask twice. Leave one of the two`);
+    seen.add(name);
+  }
 }
 
 class Planner {
@@ -59,6 +75,7 @@ class Planner {
     queriesSource: false,
     toRecheck: [],
     atRisk: [],
+    warnings: [],
   };
   private readonly uncovered = new Set<string>();
   private readonly concrete: StoredType[];
@@ -76,8 +93,9 @@ class Planner {
       else
         for (const { id } of [type, ...type.properties, ...type.links]) this.result.tables.set(id, { kind: "emptied" });
     }
-    if (this.uncovered.size > 0) throw new IncompleteMask([...this.uncovered].sort());
-    return this.result;
+    const { warnings } = this.coverage;
+    if (this.uncovered.size > 0) throw new IncompleteMask([...this.uncovered].sort(), warnings);
+    return { ...this.result, warnings };
   }
 
   private planType(type: StoredType): void {
@@ -111,8 +129,8 @@ class Planner {
   }
 
   private treat(type: StoredType, path: string, property: Property): Treatment {
-    const rule = this.coverage.ruleFor(type, path, property);
-    if (rule === undefined) this.uncovered.add(`${this.coverage.originOf(type, path)}.${path}`);
+    const rule = this.coverage.decisionFor(type, path)?.rule;
+    if (rule === undefined) this.uncovered.add(this.coverage.originOf(type, path));
     if (rule === undefined || rule === "keep") return KEEP;
     const misfit = misfitOf(rule, path, property);
     if (misfit) throw new BadMask(`${type.name}.${path} ${misfit}`);

@@ -13,7 +13,11 @@ export interface Mask {
 export class BadMask extends Error {}
 
 export class IncompleteMask extends Error {
-  constructor(readonly properties: string[]) {
+  /** `warnings` may tell of the typo that has left one of the properties open. */
+  constructor(
+    readonly properties: string[],
+    readonly warnings: string[] = [],
+  ) {
     super(`These properties have neither a rule nor a keep: ${properties.join(", ")}`);
   }
 }

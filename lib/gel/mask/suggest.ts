@@ -1,4 +1,4 @@
-import { Coverage, pathsOf } from "./coverage.ts";
+import { Coverage, outlineOf, pathsOf } from "./coverage.ts";
 import { DATES, EMPTY_VALUES, type Mask, type Rule } from "./rules.ts";
 import type { Property, StoredType } from "./schema.ts";
 
@@ -22,12 +22,12 @@ type Choice = Rule | "keep" | "undecided";
 
 /** A first mask for someone to review. It goes by names and types, and masks all text. */
 export function suggestMask(types: StoredType[]): Suggestion {
-  const coverage = new Coverage(types, {});
+  const coverage = new Coverage(types.map(outlineOf), {});
   const chosen = new Map<string, Choice>();
   for (const type of types.filter((one) => !one.abstract && !coverage.isDeleted(one))) {
     for (const [path, property] of pathsOf(type)) {
-      if (coverage.ruleFor(type, path, property) !== undefined) continue;
-      const [origin, rule] = [`${coverage.originOf(type, path)}.${path}`, ruleFor(property)];
+      if (coverage.decisionFor(type, path) !== undefined) continue;
+      const [origin, rule] = [coverage.originOf(type, path), ruleFor(property)];
       // A descendant may have made the property required or exclusive, and then needs a rule of its own.
       if (!chosen.has(origin)) chosen.set(origin, rule);
       else if (chosen.get(origin) !== rule) chosen.set(`${type.name}.${path}`, rule);
@@ -47,8 +47,8 @@ function ruleFor({ name, type: { base = "", isArray }, required, isMulti, exclus
   if (base === "std::str") return LOOKS_LIKE.find(([pattern]) => pattern.test(words))?.[1] ?? "text";
   if (base === "std::uuid" || base === "std::bytes") return "hash";
   if (DATES.includes(base) && !PERSONAL_DATE.test(words)) return "shiftDate";
-  const isNumber = /int|float|decimal|duration|local_time/.test(base);
-  if (isNumber && !PERSONAL_NUMBER.test(words)) return "keep";
+  const isNumber = /int|float|decimal|duration|local_time|bool|enum/.test(base);
+  if (isNumber && !PERSONAL_NUMBER.test(words)) return "undecided";
   const canBeEmpty = !required || (!isMulti && !exclusive && (isArray || base in EMPTY_VALUES));
   return canBeEmpty ? "empty" : "undecided";
 }

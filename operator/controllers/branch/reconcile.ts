@@ -21,6 +21,7 @@ import { takeOwnership } from "./ownership.ts";
 import { reportReplaced } from "./replaced.ts";
 import { ResetRequest } from "./reset-request.ts";
 import { carryOutReset } from "./reset.ts";
+import { warnIfCopyWithdrawn } from "./snapshot-source.ts";
 import { refuseIfStopped } from "./stopped.ts";
 
 export const branchReconciler: Reconciler<Branch> = {
@@ -79,6 +80,7 @@ async function manageBranch(scope: BranchScope, request: ResetRequest): Promise<
   await finishSwap(branch, { hasFailed: request.hasJustFailed(branch) });
   await request.syncWith(branch);
   await reportReplaced(scope, branch);
+  warnIfCopyWithdrawn(scope, branch);
   await settleIdentity(scope, branch, request, wanted);
 
   // Whatever keeps the schema back, an application that has the Secret keeps its credentials and configuration.

@@ -1,11 +1,16 @@
 import { SNAPSHOTS, type Branch, type Origin } from "../../../crds/index.ts";
 import { keyOf, lastHealth } from "../../../lib/kube/index.ts";
 import { copyIfItFits } from "../../provision/copy.ts";
+import type { ManagedBranch } from "../../provision/managed-branch.ts";
 import type { Source } from "../../provision/pipeline.ts";
-import { allowsSnapshotsFrom, sealedOn, targetOf } from "../../provision/snapshots.ts";
-import { Stalled, Superseded, waitingFor, type Scope } from "../../runtime/index.ts";
+import { holdsOn, letOutBy } from "../../provision/snapshot-contents.ts";
+import { allowsSnapshotsFrom, copyOn, targetOf } from "../../provision/snapshots.ts";
+import { Stalled, Superseded, topics, waitingFor, type Scope } from "../../runtime/index.ts";
+import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 import type { Server } from "../../server/server.ts";
 import { takeSpare } from "../../server/spares.ts";
+
+const MOST_LISTED = 10;
 
 /** The Snapshot does not have to be Ready: while a refresh fails, the last good one serves. */
 export async function snapshotSource(
@@ -22,8 +27,8 @@ export async function snapshotSource(
     throw new Stalled("SnapshotNotAllowed", `${label} cannot be kept on this Branch's Instance. ${way}`);
   }
   const snapshot = scope.reader.get(SNAPSHOTS, name, namespace);
-  const sealed = snapshot && (await sealedOn(server, snapshot));
-  if (!sealed) {
+  const { sealed, holds } = (snapshot && (await copyOn(server, snapshot))) ?? {};
+  if (!sealed || holds) {
     const target = snapshot && targetOf(snapshot, scope.context.caches);
     const isElsewhere = target !== undefined && keyOf(target) !== server.key;
     if (isElsewhere && isOwn) {
@@ -33,7 +38,7 @@ export async function snapshotSource(
     // Another namespace has told this one only of the Snapshots that it keeps here.
     const isKnown = snapshot && (isOwn || (target !== undefined && !isElsewhere));
     const missing = isOwn ? "does not exist" : "does not exist, or is not kept on this Instance";
-    const problem = isKnown ? `has not been taken yet (${lastHealth(snapshot)?.reason ?? "new"})` : missing;
+    const problem = isKnown ? `has no copy that may be used (${lastHealth(snapshot)?.reason ?? "new"})` : missing;
     throw waitingFor(isKnown ? snapshot : undefined, "SourceNotReady", `${label}, the source, ${problem}.`);
   }
   return {
@@ -41,11 +46,28 @@ export async function snapshotSource(
     fill: async ({ branch }, to) => {
       const isSpare = await takeSpare(branch.server, sealed.branch, to);
       if (!isSpare) await copyIfItFits(branch.server, { from: sealed.branch, to, data: true, bytes: sealed.bytes });
-      // A copy can queue for long, and a mask that was added meanwhile withdraws the unmasked rows.
+      // A copy can queue for long, and the mask may have been tightened meanwhile.
       const now = scope.context.caches.of(SNAPSHOTS).get({ namespace, name });
-      if (!sealed.masked && (!now || now.spec.mask)) throw new Superseded();
+      if (!now || letOutBy(sealed, now).length > 0 || holdsOn(sealed, now)) throw new Superseded();
+      const { masked, inputs, exposure } = sealed;
+      const id = (await branch.server.findBranch(to))?.id;
+      const present = branch.record.snapshotCopies?.filter((copy) => copy.id === branch.record.id) ?? [];
+      await branch.update({ snapshotCopies: [...present, { id, namespace, name, masked, inputs, exposure }] });
       // A spare had its secrets replaced when it was made.
       return { keepsSecrets: isSpare };
     },
   };
+}
+
+/** The branch keeps its rows, since someone may be working on them. */
+export function warnIfCopyWithdrawn(scope: BranchScope, { record }: ManagedBranch): void {
+  const copy = record.snapshotCopies?.find(({ id }) => id === record.id);
+  if (!copy) return;
+  scope.reader.dependOn(topics.specOfSnapshot(copy));
+  const snapshot = scope.context.caches.of(SNAPSHOTS).get(copy);
+  const names = snapshot ? letOutBy(copy, snapshot) : [];
+  if (names.length === 0) return;
+  const listed = names.slice(0, MOST_LISTED).join(", ") + (names.length > MOST_LISTED ? " and others" : "");
+  const problem = `The branch is from a withdrawn copy of Snapshot ${keyOf(copy)}, which let out more of ${listed} than the mask now does.`;
+  scope.status.warn(`${problem} Run gelctl branch reset ${scope.name}, or delete it.`);
 }

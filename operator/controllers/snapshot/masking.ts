@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { mask as maskSchema, nameEndingIn, type Snapshot } from "../../../crds/index.ts";
+import { GROUP, mask as maskSchema, maskSecretName, nameEndingIn, type Snapshot } from "../../../crds/index.ts";
 import { planMask, type MaskPlan } from "../../../lib/gel/mask/plan.ts";
 import { compileExpressions } from "../../../lib/gel/mask/queries.ts";
 import { BadMask, IncompleteMask, type Mask } from "../../../lib/gel/mask/rules.ts";
@@ -12,11 +12,23 @@ import { Stalled, type Scope } from "../../runtime/index.ts";
 const MOST_LISTED = 400;
 
 /** It outlives the Snapshot, so that one which is made again gives the same values. */
-export async function ensureMaskKey({ applier, name, namespace }: Scope<Snapshot>): Promise<string> {
-  const secret = nameEndingIn(name, "gel-mask");
-  const key = secretText(await applier.find(SECRETS, secret), "key") || randomBytes(32).toString("base64");
-  await applier.ensure(SECRETS, { metadata: { name: secret, namespace }, data: secretData({ key }) });
+export async function ensureMaskKey(scope: Scope<Snapshot>): Promise<string> {
+  const { applier, namespace } = scope;
+  const name = maskSecretOf(scope);
+  const key = secretText(await applier.find(SECRETS, name), "key") || randomBytes(32).toString("base64");
+  await applier.ensure(SECRETS, { metadata: { name, namespace }, data: secretData({ key }) });
   return Buffer.from(key).toString("base64");
+}
+
+/** Version 0.1 shortened the name. Such a key stays with its Snapshot, and may be in the way of another's. */
+function maskSecretOf({ applier, reader, name }: Scope<Snapshot>): string {
+  const usual = maskSecretName(name);
+  const secondChoice = `${usual}-key`;
+  for (const candidate of [usual, nameEndingIn(name, "gel-mask"), secondChoice]) {
+    const metadata = reader.metadataOf(SECRETS, candidate);
+    if (metadata && applier.owns({ metadata })) return candidate;
+  }
+  return reader.metadataOf(SECRETS, usual)?.labels?.[`${GROUP}/snapshot`] === undefined ? usual : secondChoice;
 }
 
 /** Finds all that can be found without reading a row. */
@@ -32,11 +44,18 @@ export async function checkMask(session: Session, mask: Mask): Promise<MaskPlan>
 export function asNotReady(error: unknown): never {
   if (error instanceof BadMask) throw new Stalled("MaskFailed", `The mask does not work: ${error.message}.`);
   if (!(error instanceof IncompleteMask)) throw error;
-  const { properties } = error;
+  throw maskIncomplete(error.properties, error.warnings);
+}
+
+export function maskIncomplete(properties: string[], warnings: string[] = []): Stalled {
   const more = properties.length > MOST_LISTED ? ` and ${properties.length - MOST_LISTED} more` : "";
+  const problem = `These properties have no rule: ${properties.slice(0, MOST_LISTED).join(", ")}${more}.`;
   const way = "Add each to spec.mask.rules or spec.mask.keep. gelctl snapshot suggest proposes rules.";
-  throw new Stalled(
-    "MaskIncomplete",
-    `These properties have no rule: ${properties.slice(0, MOST_LISTED).join(", ")}${more}. ${way}`,
-  );
+  return new Stalled("MaskIncomplete", [problem, way, ...warnings.slice(0, 10)].join(" "));
+}
+
+export function maskMissing(): Stalled {
+  const way =
+    "Add spec.mask, which gelctl snapshot suggest proposes, or spec.unmasked: true to copy every row as it is.";
+  return new Stalled("MaskIncomplete", `The Snapshot has no mask, so it neither refreshes nor serves. ${way}`);
 }

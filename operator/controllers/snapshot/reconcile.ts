@@ -1,16 +1,20 @@
 import { DEFAULT_SPARES, INSTANCES, REQUESTS, SNAPSHOTS, type Snapshot } from "../../../crds/index.ts";
-import { timestampOf } from "../../../lib/kube/index.ts";
+import { Coverage } from "../../../lib/gel/mask/coverage.ts";
+import { summaryOf } from "../../../lib/gel/mask/exposure.ts";
+import { parseKey, timestampOf, type ObjectName } from "../../../lib/kube/index.ts";
 import { nextRun } from "../../backups/cron.ts";
 import { deleteJobs } from "../../jobs/worker-job.ts";
-import { allowsSnapshotsFrom, sealedOn, targetOf, type Sealed } from "../../provision/snapshots.ts";
+import { inputsOf, isDecided } from "../../provision/snapshot-contents.ts";
+import { allowsSnapshotsFrom, copyOn, rememberCopy, targetOf, type Sealed } from "../../provision/snapshots.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
 import { Stalled, topics } from "../../runtime/index.ts";
 import type { SnapshotScope } from "../../runtime/reconcile-scope.ts";
 import { reachServer } from "../../server/reach.ts";
 import type { Server } from "../../server/server.ts";
 import { sparesAmong } from "../../server/spares.ts";
+import { maskIncomplete, maskMissing } from "./masking.ts";
 import { sourceNotReady, sourceOf } from "./source.ts";
-import { inputsOf, startTaking } from "./take.ts";
+import { startTaking } from "./take.ts";
 
 export const snapshotReconciler: Reconciler<Snapshot> = {
   kind: SNAPSHOTS,
@@ -22,24 +26,24 @@ export const snapshotReconciler: Reconciler<Snapshot> = {
 };
 
 async function reconcileSnapshot(scope: SnapshotScope): Promise<string> {
-  const running = scope.task.running();
+  const { object, status, task } = scope;
+  // A refresh must not go on sending rows under a mask that has been replaced.
+  task.cancelIfChanged();
+  const running = task.running();
   if (running) throw running;
-  await scope.status.attempt(() => deleteJobs(scope, "snapshot"));
+  await status.attempt(() => deleteJobs(scope, "snapshot"));
 
   using target = await reachTarget(scope);
-  const sealed = await sealedOn(target, scope.object);
-  if (!scope.object.spec.mask && (sealed?.masked ?? scope.object.status?.masked)) throw maskRemoved();
-  await report(scope, target, sealed);
-  const isDue = await scope.status.attempt(() => Promise.resolve(followSchedule(scope, sealed)));
+  const { sealed, holds } = (await copyOn(target, object)) ?? {};
+  if (sealed) await rememberCopy(target, object, sealed);
+  await reportWhatServes(scope, target, holds ? undefined : sealed);
+  if (!isDecided(object)) throw maskMissing();
+  if (holds && sealed?.inputs === inputsOf(object)) throw maskIncomplete(holds.undecided);
+  const isDue = await status.attempt(() => Promise.resolve(followSchedule(scope, sealed)));
   const isAsked = (scope.request(REQUESTS.refresh) ?? sealed?.request) !== sealed?.request;
-  if (!sealed || sealed.inputs !== inputsOf(scope.object) || isAsked || isDue) throw await startTaking(scope, target);
+  if (!sealed || sealed.inputs !== inputsOf(object) || isAsked || isDue) throw await startTaking(scope, target);
+  if (sealed.exposure && object.spec.mask) status.warn(...new Coverage(sealed.exposure, object.spec.mask).warnings);
   return `The rows of ${sealed.takenAt} are kept ${sealed.masked ? "masked" : "unmasked"} on Instance ${target.key}.`;
-}
-
-/** An empty `mask:` in a manifest is no mask at all, and must not hand every row to the previews. */
-function maskRemoved(): Stalled {
-  const way = "Put it back. For an unmasked copy, delete the Snapshot and create it again.";
-  return new Stalled("MaskIncomplete", `spec.mask has been removed, so the masked copy is not refreshed. ${way}`);
 }
 
 async function reachTarget(scope: SnapshotScope): Promise<Server> {
@@ -54,24 +58,40 @@ async function reachTarget(scope: SnapshotScope): Promise<Server> {
       const problem = `does not exist, or lacks ${namespace} in spec.allowSnapshotsFrom`;
       throw new Stalled("SnapshotNotAllowed", `Instance ${name} in namespace ${at.namespace} ${problem}.`);
     }
-    if (!object.spec.mask) scope.status.warn(`Without spec.mask, namespace ${at.namespace} gets every row as it is.`);
+    if (object.spec.unmasked)
+      scope.status.warn(`With spec.unmasked, namespace ${at.namespace} gets every row as it is.`);
   }
-  return reachServer(scope, { metadata: { ...object.metadata, ...at }, spec: { instance: name } });
+  return reachInstance(scope, at);
 }
 
-async function report(scope: SnapshotScope, target: Server, sealed: Sealed | undefined): Promise<void> {
+function reachInstance(scope: SnapshotScope, at: ObjectName): Promise<Server> {
+  return reachServer(scope, { metadata: { ...scope.object.metadata, ...at }, spec: { instance: at.name } });
+}
+
+/** After a change of `to`, the status goes on describing the earlier place, for as long as its copy serves. */
+async function reportWhatServes(scope: SnapshotScope, target: Server, sealed: Sealed | undefined): Promise<void> {
+  const { instance = target.key } = scope.object.status ?? {};
+  if (sealed || instance === target.key) return report(scope, target, sealed);
+  using earlier = await reachInstance(scope, parseKey(instance)).catch(() => undefined);
+  if (!earlier) return;
+  const copy = await copyOn(earlier, scope.object);
+  await report(scope, copy ? earlier : target, copy?.holds ? undefined : copy?.sealed);
+}
+
+async function report(scope: SnapshotScope, server: Server, sealed: Sealed | undefined): Promise<void> {
   const { object, status, reader } = scope;
-  reader.dependOn(topics.sparesOf(target.key));
-  // After a change of `to`, the status goes on describing the one that still serves.
-  if (!sealed && ![undefined, target.key].includes(object.status?.instance)) return;
-  const names = (await target.branches()).map(({ name }) => name);
+  reader.dependOn(topics.sparesOf(server.key));
+  const names = (await server.branches()).map(({ name }) => name);
   const ready = sealed ? sparesAmong(names, sealed.branch).length : 0;
-  const { takenAt, revision, masked } = sealed ?? {};
+  const { takenAt, revision, masked, exposure } = sealed ?? {};
+  const { kept, fromExpressions } = exposure ? summaryOf(exposure) : {};
   status.set({
-    instance: target.key,
+    instance: server.key,
     takenAt,
     revision,
     masked,
+    kept,
+    fromExpressions,
     readySpares: Math.min(ready, object.spec.spares ?? DEFAULT_SPARES),
   });
 }

@@ -1,12 +1,15 @@
-import { REQUESTS, shortHash, type Snapshot } from "../../../crds/index.ts";
+import { REQUESTS, type Snapshot } from "../../../crds/index.ts";
 import { listExtensions, measureDisk } from "../../../lib/gel/branches.ts";
+import { exposureOf } from "../../../lib/gel/mask/exposure.ts";
 import { recheckExclusive } from "../../../lib/gel/mask/queries.ts";
 import { BadMask } from "../../../lib/gel/mask/rules.ts";
+import { readStoredTypes } from "../../../lib/gel/mask/schema.ts";
 import { ensureSigningKey } from "../../../lib/gel/settings/branch-secrets.ts";
 import { timestampOf } from "../../../lib/kube/index.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
 import { fillByJob } from "../../provision/fill-job.ts";
 import { provision, type Source } from "../../provision/pipeline.ts";
+import { inputsOf } from "../../provision/snapshot-contents.ts";
 import { seal, sweepSnapshot, whileTaking, workplaceOn } from "../../provision/snapshots.ts";
 import { Stalled, type NotReady, type Scope, type Task } from "../../runtime/index.ts";
 import type { SnapshotScope } from "../../runtime/reconcile-scope.ts";
@@ -28,12 +31,6 @@ interface Taking {
   masking: Request<"snapshot">["masking"];
 }
 
-/** A change to any of this makes it out of date. */
-export function inputsOf({ spec: { branch, mask } }: Snapshot): string {
-  const rules = mask && Object.entries(mask.rules ?? {}).sort(([a], [b]) => (a < b ? -1 : 1));
-  return shortHash([branch, rules, mask?.keep, mask?.delete], 16);
-}
-
 export async function startTaking(scope: SnapshotScope, reached: Server): Promise<NotReady> {
   const branch = usableSource(scope);
   using home = await reachServer(scope, branch);
@@ -43,14 +40,15 @@ export async function startTaking(scope: SnapshotScope, reached: Server): Promis
     reason: "Refreshing",
     message: `Copying branch ${branch.gelName} to Instance ${reached.key}.`,
     server: reached.key,
+    source: home.key,
     isCostly: true,
     inputs: [branch.status?.revision, reached.access.instance.metadata.generation, scope.request(REQUESTS.refresh)],
-    intent: (snapshot) => [inputsOf(snapshot), snapshot.spec.to, snapshot.spec.suspend],
+    intent: (snapshot) => [inputsOf(snapshot), snapshot.spec.unmasked, snapshot.spec.to, snapshot.spec.suspend],
     run: async (task) => {
       using source = home.fork(task);
       using target = reached.fork(task);
       const taking = (): Promise<void> => take({ scope, task, source, target, masking }, branch.gelName);
-      await whileTaking(target, scope.object.metadata.uid, taking)
+      await whileTaking(target, scope.object.metadata, taking)
         .catch(asNotReady)
         .finally(() => [source, target].forEach((server) => server.wakeInstance()));
     },
@@ -59,8 +57,8 @@ export async function startTaking(scope: SnapshotScope, reached: Server): Promis
 
 async function take(taking: Taking, branch: string): Promise<void> {
   const { scope, task, source, target, masking } = taking;
-  // An unmasked copy must not outlast the first masked refresh, during which the Instance's own sweep stays away.
-  await sweepSnapshot(target, scope.object.metadata.uid ?? "");
+  // A withdrawn copy must not outlast the refresh, during which the Instance's own sweep stays away.
+  await sweepSnapshot(target, scope.object);
   await refuseUnfitTarget(source, target, branch);
   const plan = masking && (await checkMask(await source.on(branch), masking.mask));
   const takenAt = timestampOf(new Date());
@@ -72,9 +70,11 @@ async function take(taking: Taking, branch: string): Promise<void> {
       if (plan) await recheckExclusive(session, plan);
       if ((await listExtensions(session)).includes("auth")) await ensureSigningKey(session);
       const [revision, bytes] = [(await target.revisionsOf(scratch)).at(-1)?.id, await sizeOf(target, scratch)];
-      const asked = { inputs: inputsOf(scope.object), request: scope.request(REQUESTS.refresh) };
+      const exposure = masking && exposureOf(await readStoredTypes(session), masking.mask);
+      const contents = { masked: masking !== undefined, inputs: inputsOf(scope.object), exposure };
+      const request = scope.request(REQUESTS.refresh);
       task.stopIfChanged();
-      await seal(target, scope.object, scratch, { takenAt, revision, bytes, masked: masking !== undefined, ...asked });
+      await seal(target, scope.object, scratch, { takenAt, revision, bytes, request, ...contents });
     });
   };
   if (!plan?.queriesSource) return copyFrom(branch);

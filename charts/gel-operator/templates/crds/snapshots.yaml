@@ -104,7 +104,7 @@ spec:
                   minimum: 0
                   maximum: 32
                 mask:
-                  description: "With this, every stored property needs a rule or a `keep`. Default: nothing is masked."
+                  description: A rule or a `keep` for every stored property. Required, unless `unmasked` is true.
                   type: object
                   properties:
                     rules:
@@ -130,6 +130,9 @@ spec:
                         type: string
                         minLength: 1
                         maxLength: 512
+                unmasked:
+                  description: Copy every row as it is, in place of a `mask`.
+                  type: boolean
                 suspend:
                   description: While true, the operator changes nothing for this object.
                   type: boolean
@@ -138,6 +141,8 @@ spec:
               x-kubernetes-validations:
                 - rule: has(self.schedule) || !has(self.timeZone)
                   message: timeZone goes with schedule
+                - rule: "!has(self.mask) || !self.?unmasked.orValue(false)"
+                  message: "set either mask or unmasked: true"
               description: What is wanted.
             status:
               default:
@@ -213,6 +218,16 @@ spec:
                 masked:
                   description: Whether it was masked.
                   type: boolean
+                kept:
+                  description: The properties that the masked copy has as they are in the source.
+                  type: array
+                  items:
+                    type: string
+                fromExpressions:
+                  description: The properties that the masked copy has from an expression, which sees the original values.
+                  type: array
+                  items:
+                    type: string
                 readySpares:
                   description: How many copies are ready.
                   type: integer
@@ -226,5 +241,9 @@ spec:
           x-kubernetes-validations:
             - rule: size(self.metadata.name) <= 63
               message: a Snapshot's name has at most 63 characters
+            - rule: has(self.status) || (has(self.spec.mask) || self.spec.?unmasked.orValue(false))
+              message: "a Snapshot needs spec.mask, which gelctl snapshot suggest proposes, or spec.unmasked: true to copy every row as it is"
+            - rule: (has(self.spec.mask) || self.spec.?unmasked.orValue(false)) || !(has(oldSelf.spec.mask) || oldSelf.spec.?unmasked.orValue(false))
+              message: "a Snapshot needs spec.mask, which gelctl snapshot suggest proposes, or spec.unmasked: true to copy every row as it is"
           description: A copy of a Branch's rows, masked and without its secrets, from which other Branches start.
 {{- end }}

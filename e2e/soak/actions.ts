@@ -3,6 +3,8 @@ import { instanceSecretName } from "../../crds/helpers/names.ts";
 import { BACKUPS } from "../../crds/schemas/backup.ts";
 import { BRANCHES, type Origin } from "../../crds/schemas/branch.ts";
 import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { realGel } from "../cluster/images/gel.ts";
+import { askForFailingReset, createPlain, dropByHand, shipDestructive, wipeAndUndo } from "./accidents.ts";
 import type { Dice, Weighted } from "./dice.ts";
 import { FROM_FILES, INSTANCE, type World } from "./world.ts";
 
@@ -22,6 +24,11 @@ export const ACTIONS: Record<string, Action> = {
   "open or close a preview": { weight: 5, run: turnPreviewOver },
   reset: { weight: 5, run: reset },
   "apply old manifests": { weight: 1, run: revertTokens },
+  // The simulator stores no row that a migration inserts, so none is at stake there.
+  "ship a destructive migration": { weight: realGel ? 2 : 0, run: shipDestructive },
+  "drop a branch by hand": { weight: 1, run: dropByHand },
+  "ask for a reset that fails": { weight: 2, run: askForFailingReset },
+  "wipe a branch and undo that": { weight: 1, run: wipeAndUndo },
   "back up": { weight: 3, run: backUp },
   "rotate a branch's credentials": {
     weight: 3,
@@ -54,6 +61,7 @@ export async function populate(world: World): Promise<void> {
     world.branches.set(name, { spec, rows: new Set(), usedTokens: new Set() });
     await world.applyBranch(name);
   }
+  await createPlain(world);
 }
 
 /** A Git revert brings back tokens that have been used, which must do nothing. */
@@ -85,7 +93,9 @@ async function turnPreviewOver(world: World, dice: Dice): Promise<void> {
     world.deletedBranches.push(doomed);
     return world.remove(BRANCHES, doomed);
   }
-  const [name, { from, rows }] = [world.newName("preview"), anOrigin(world, dice)];
+  const name = world.nextPreview ?? world.newName("preview");
+  const { from, rows } = anOrigin(world, dice);
+  world.nextPreview = undefined;
   world.branches.set(name, { spec: { ttl: "24h", migrations: FROM_FILES, from }, rows, usedTokens: new Set() });
   await world.applyBranch(name);
 }

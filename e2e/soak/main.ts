@@ -1,6 +1,6 @@
 // npm run soak -- [--seed TEXT] [--faults N] [--without SAFEGUARD]
 //
-// Pairs what users do (actions.ts) with a fault (faults.ts), while an application writes to every branch. The faults
+// Pairs what users do (actions.ts, accidents.ts) with a fault (faults.ts), while an application writes to every branch. The faults
 // include a lost volume that is put back, and the edits of e2e/instance/bad-edits.ts, which are taken back. After each
 // 50 faults, verdict.ts waits for things to settle and judges them.
 //

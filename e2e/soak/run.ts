@@ -5,6 +5,7 @@ import { SECRETS } from "../../lib/kube/kinds.ts";
 import { canBackUp, KEYS, TestBucket } from "../backup/bucket.ts";
 import { realGel } from "../cluster/images/gel.ts";
 import { installFaultInjector, type Mutation } from "../faults/operator.ts";
+import { catchUp, repeatFailedResets } from "./accidents.ts";
 import { ACTIONS, populate, recreateInstance, revertTokens } from "./actions.ts";
 import { Dice } from "./dice.ts";
 import { awaitServer, FAULTS } from "./faults.ts";
@@ -31,6 +32,8 @@ export interface Tally {
   migrations: number;
   secrets: number;
   logs: number;
+  /** Why resets have failed that were meant to succeed, and were then repeated. */
+  failedResets: string[];
 }
 
 /** Makes a dump too large for one part, so that there are uploads to leave open. */
@@ -70,6 +73,7 @@ export async function soak(plan: Plan): Promise<Tally> {
       }
       await judge(world, writer, observer);
       await revertTokens(world);
+      await catchUp(world);
       await judge(world, writer, observer);
       plan.say(`All is well after ${struck} faults and ${writer.acknowledged} rows.`);
     }
@@ -78,7 +82,13 @@ export async function soak(plan: Plan): Promise<Tally> {
     );
     if (spared.length > 0) plan.say(`It never happened that ${spared.map(([name]) => name).join(", or that ")}.`);
     const seen = { secrets: observer.secretCount, logs: [...observer.logs.values()].filter(Boolean).length };
-    return { ...counts, ...seen, rows: writer.acknowledged, migrations: world.migrations.length };
+    return {
+      ...counts,
+      ...seen,
+      rows: writer.acknowledged,
+      migrations: world.migrations.length,
+      failedResets: world.failedResets,
+    };
   } finally {
     end.abort();
     await writing;
@@ -108,6 +118,7 @@ async function step(world: World, dice: Dice, counts: Pick<Tally, "faults" | "ac
   say(struck ? `${deed}, and ${mishap}` : deed);
   await sleep(SPREAD_MS / 2);
   await awaitServer(world);
+  await repeatFailedResets(world);
   return struck;
 }
 

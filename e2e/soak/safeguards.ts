@@ -4,12 +4,16 @@ import type { Mutation } from "../faults/operator.ts";
 export const SAFEGUARDS: Record<string, Mutation | undefined> = {
   /** Only the last token is remembered, so an old manifest resets the branch again. */
   "token-once": {
-    file: "operator/controllers/branch/ownership.ts",
-    from: "[...branch.record.usedTokens, ...handled, token]",
-    to: "[token ?? branch.record.usedTokens.at(-1)]",
+    file: "operator/controllers/branch/reset-request.ts",
+    from: 'return [...new Set(token === undefined || phase === "Pending" ? this.spent : [...this.spent, token])];',
+    to: 'return token === undefined || phase === "Pending" ? this.spent.filter((one) => one === token) : [token];',
   },
   /** A swap that was cut off is not taken up again. */
-  "finish-swap": { file: "operator/controllers/branch/reconcile.ts", from: "await finishSwap(branch);", to: "" },
+  "finish-swap": {
+    file: "operator/controllers/branch/reconcile.ts",
+    from: "await finishSwap(branch, { hasFailed: request.hasJustFailed(branch) });",
+    to: "",
+  },
   /** What a replacement or a killed task has left stays on the server. */
   "drop-leftovers": {
     file: "operator/controllers/branch/reconcile.ts",

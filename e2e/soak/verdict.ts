@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
-import { isDeepStrictEqual } from "node:util";
-import { LABELS, REQUESTS } from "../../crds/constants/labels.ts";
+import { GROUP, LABELS, REQUESTS } from "../../crds/constants/labels.ts";
 import { branchRoleNames, gelBranchName, instanceSecretName, serverName } from "../../crds/helpers/names.ts";
 import { BACKUPS } from "../../crds/schemas/backup.ts";
 import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
@@ -11,12 +10,14 @@ import { findRole } from "../../lib/gel/auth/roles.ts";
 import { currentHealth, isReady } from "../../lib/kube/conditions.ts";
 import { JOBS, SERVICES } from "../../lib/kube/kinds.ts";
 import { previousNameOf } from "../../operator/provision/managed-branch.ts";
+import type { Resource } from "../../operator/runtime/scope.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { realGel } from "../cluster/images/gel.ts";
 import { kube } from "../support/gel.ts";
+import { repeatFailedResets } from "./accidents.ts";
 import type { Observer } from "./observer.ts";
 import { keysIn } from "./rows.ts";
-import { INSTANCE, type WantedBranch, type World } from "./world.ts";
+import { INSTANCE, PLAIN, type WantedBranch, type World } from "./world.ts";
 import type { Writer } from "./writer.ts";
 import { isSpare } from "../../operator/server/spares.ts";
 
@@ -29,15 +30,18 @@ const TEMPLATES_KEPT = 3;
  *
  * - Every acknowledged row is there, and none that a reset gave up.
  * - Each history is the wanted one, and each migration ran once.
- * - Every resource is Ready, or waits for an approval that it really lacks.
- * - No branch was ever taken for lost, or for someone else's.
+ * - No destructive migration has run without an approval, and no reset after it has failed.
+ * - Every resource is Ready, waits for an approval that it really lacks, or has a reset that had to fail.
+ * - No branch that nobody has dropped was ever taken for lost, and none for someone else's.
  * - A password has changed if, and only if, it was rotated.
  * - No scratch branch, role, Job, file or upload is left, after any restart that the Instance asks for.
  * - No log, event or object shows a password or key that a Secret has ever held.
  */
 export async function judge(world: World, writer: Writer, observer: Observer): Promise<void> {
   const branches = await eventually(() => settled(world), { timeout: SETTLE_MS, what: "everything to settle" });
-  const mislaid = [...observer.events].filter((event) => /^(BranchLost |Adopted (?!production$))/.test(event));
+  const mislaid = [...observer.events].filter((event) =>
+    /^(BranchLost (?!plain$)|Adopted (?!production$))/.test(event),
+  );
   assert.ok(mislaid.length === 0, `the operator has lost track of a branch: ${mislaid.join(", ")}`);
 
   // A new Branch gets its Secret only at its target, so not while it waits for an approval.
@@ -64,12 +68,24 @@ export async function judge(world: World, writer: Writer, observer: Observer): P
   for (const [place, log] of observer.logs) assert.doesNotMatch(log, /"level":"fatal"/, `${place} has a crash`);
 }
 
-/** A restore without an approval is the one thing that may keep a Branch from being Ready. */
-function mayWait({ spec }: WantedBranch): boolean {
-  return spec.reset?.from?.backup !== undefined && spec.migrations?.approvedRestore !== spec.reset.token;
+/** For a destructive migration, or after a restore. */
+function mayWait(name: string, { spec }: WantedBranch): boolean {
+  return (
+    name === PLAIN || (spec.reset?.from?.backup !== undefined && spec.migrations?.approvedRestore !== spec.reset.token)
+  );
+}
+
+function hasFailingReset({ spec, failingToken }: WantedBranch): boolean {
+  return spec.reset !== undefined && spec.reset.token === failingToken;
+}
+
+function hasOpenRequest({ metadata, status }: Resource): boolean {
+  const requests = Object.entries(metadata.annotations ?? {}).filter(([name]) => name.startsWith(`${GROUP}/`));
+  return requests.some(([name, token]) => status?.handledRequests?.[name] !== token);
 }
 
 async function settled(world: World): Promise<Branch[]> {
+  await repeatFailedResets(world);
   const { namespace } = world;
   const [instances, branches, backups] = await Promise.all([
     kube.list(INSTANCES, { namespace }),
@@ -79,10 +95,14 @@ async function settled(world: World): Promise<Branch[]> {
   for (const object of [...instances, ...branches, ...backups]) {
     const { name, deletionTimestamp } = object.metadata;
     const [health, wanted] = [currentHealth(object), world.branches.get(name)];
-    const waits = health?.reason === "ApprovalRequired" && wanted && mayWait(wanted);
-    assert.ok(!deletionTimestamp && (health?.state === "ready" || waits), `${name} says ${JSON.stringify(health)}`);
-    if (!waits)
-      assert.deepEqual(object.status?.handledRequests, object.metadata.annotations, `${name} has an open request`);
+    const waits = health?.reason === "ApprovalRequired" && wanted && mayWait(name, wanted);
+    const hasFailed = health?.reason === "RequestFailed" && wanted && hasFailingReset(wanted);
+    const isReadyNow = health?.state === "ready";
+    assert.ok(
+      !deletionTimestamp && (isReadyNow || waits === true || hasFailed),
+      `${name} says ${JSON.stringify(health)}`,
+    );
+    assert.ok(!isReadyNow || !hasOpenRequest(object), `${name} has an open request`);
   }
   const names = [...branches, ...backups].map(({ metadata }) => metadata.name);
   for (const name of [...world.branches.keys(), ...world.backups.keys()])
@@ -90,10 +110,14 @@ async function settled(world: World): Promise<Branch[]> {
   for (const { metadata, spec, status } of branches) {
     assert.equal(
       status?.targetRevision,
-      spec.migrations?.toRevision ?? world.head,
+      spec.migrations?.toRevision ?? world.headOf(metadata.name),
       `${metadata.name} has an old target`,
     );
-    assert.equal(status.resetToken, spec.reset?.token, `${metadata.name} has not been reset`);
+    const outcome = hasFailingReset(world.wanted(metadata.name)) ? status.refusedResetToken : status.resetToken;
+    assert.equal(outcome, spec.reset?.token, `the reset of ${metadata.name} has another outcome`);
+    // A failed reset is also the reason while migrations run beside it.
+    const reason = currentHealth({ metadata, status })?.reason;
+    assert.ok(status.pending === 0 || reason === "ApprovalRequired", `${metadata.name} is still migrating`);
   }
   const service = await kube.get(SERVICES, world.at(serverName(INSTANCE)));
   assert.equal(service?.spec?.selector?.[LABELS.instance], INSTANCE, "the Service selects no server");
@@ -132,13 +156,15 @@ async function checkContents(world: World, branch: Branch): Promise<void> {
     `${name} has rows from before its reset`,
   );
 
-  const ids = world.migrations.map(({ id }) => id);
+  const ids = world.historyOf(name).map(({ id }) => id);
   assert.deepEqual(revisions, ids.slice(0, revisions.length), `${name} has another history`);
   assert.equal(branch.status?.revision, revisions.at(-1), `${name} reports a revision that it does not have`);
   const isBehind = revisions.at(-1) !== branch.status?.targetRevision;
-  assert.equal(currentHealth(branch)?.reason, isBehind ? "ApprovalRequired" : "Ready", `${name} has an untrue reason`);
+  const atTarget = hasFailingReset(world.wanted(name)) ? "RequestFailed" : "Ready";
+  assert.equal(currentHealth(branch)?.reason, isBehind ? "ApprovalRequired" : atTarget, `${name} has an untrue reason`);
+  assert.ok(name !== PLAIN || revisions.length <= world.approvedMigrations, `${name} has dropped rows unasked`);
   // The simulator runs no DML in a migration.
-  const once = realGel ? revisions.slice(1).map((_, index) => index + 1) : [];
+  const once = realGel && name !== PLAIN ? revisions.slice(1).map((_, index) => index + 1) : [];
   assert.deepEqual(
     runs.sort((a, b) => a - b),
     once,
@@ -155,8 +181,7 @@ async function checkLeftovers(world: World, branches: Branch[]): Promise<void> {
     isReady(instance) &&
     instance.status?.warnings?.some((warning) => warning.includes("instance restart"))
   ) {
-    if (isDeepStrictEqual(instance.status.handledRequests, instance.metadata.annotations))
-      await world.request(INSTANCES, INSTANCE, REQUESTS.restart);
+    if (!hasOpenRequest(instance)) await world.request(INSTANCES, INSTANCE, REQUESTS.restart);
   }
   using management = await world.gel.openAsAdmin();
   const others = (await listBranches(management))

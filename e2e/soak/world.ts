@@ -11,6 +11,8 @@ import { filesOf, history } from "../support/manifests.ts";
 import { ENTRY_TYPE } from "./rows.ts";
 
 export const INSTANCE = "app";
+/** A Branch with default settings and a history of its own, to which the accidents happen. */
+export const PLAIN = "plain";
 export const FROM_FILES = { configMaps: ["migrations"] };
 
 export interface WantedBranch {
@@ -21,6 +23,10 @@ export interface WantedBranch {
   discarded?: string[];
   /** Reset tokens that its status has shown. */
   usedTokens: Set<string>;
+  /** A token that must fail, and so gives up no row. */
+  failingToken?: string;
+  /** Nothing is written to it. */
+  isPaused?: boolean;
 }
 
 /** What the users have asked for, and so what must be there in the end. */
@@ -34,6 +40,13 @@ export class World {
   readonly passwords = new Map<string, string | undefined>();
   readonly rotated = new Set<string>();
   migrations: Migration[] = history(ENTRY_TYPE);
+  readonly plainMigrations: Migration[] = history(`${ENTRY_TYPE} create type Doomed0; insert Doomed0;`);
+  /** How many of those may have been applied. */
+  approvedMigrations = 1;
+  /** The name that a failed reset has as its source. */
+  nextPreview?: string;
+  /** Why resets have failed that were meant to succeed. */
+  readonly failedResets: string[] = [];
   private names = 0;
 
   constructor(
@@ -50,6 +63,20 @@ export class World {
 
   get previews(): [string, WantedBranch][] {
     return [...this.branches].filter(([, { spec }]) => spec.ttl);
+  }
+
+  historyOf(name: string): Migration[] {
+    return name === PLAIN ? this.plainMigrations : this.migrations;
+  }
+
+  headOf(name: string): string {
+    return this.historyOf(name).at(-1)?.id ?? "";
+  }
+
+  wanted(name: string): WantedBranch {
+    const wanted = this.branches.get(name);
+    if (!wanted) throw new Error(`there is no Branch ${name}`);
+    return wanted;
   }
 
   newName(stem: string): string {
@@ -83,7 +110,11 @@ export class World {
 
   request(kind: Kind, name: string, annotation: string): Promise<void> {
     const metadata = { annotations: { [annotation]: this.newName("request") } };
-    return insisting(() => kube.patch(kind, this.at(name), { metadata }));
+    return this.patch(kind, name, { metadata });
+  }
+
+  patch(kind: Kind, name: string, change: object): Promise<void> {
+    return insisting(() => kube.patch(kind, this.at(name), change));
   }
 
   remove(kind: Kind, name: string): Promise<void> {

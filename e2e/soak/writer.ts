@@ -39,11 +39,12 @@ export class Writer {
     await this.write(name, wanted, session);
   }
 
-  private async write(name: string, { spec, rows, usedTokens }: WantedBranch, own?: Session): Promise<void> {
+  private async write(name: string, wanted: WantedBranch, own?: Session): Promise<void> {
+    const { spec, rows, usedTokens, failingToken, isPaused } = wanted;
     const { status } = this.branches.get(this.world.at(name)) ?? {};
     // Until a reset has been acted on, a row may go to the branch that is about to be replaced.
-    if (status?.secretName === undefined || status.resetToken !== spec.reset?.token)
-      throw new Error(`${name} is not in service`);
+    const isReplacing = ![status?.resetToken, failingToken].includes(spec.reset?.token);
+    if (status?.secretName === undefined || isReplacing || isPaused) throw new Error(`${name} is not in service`);
     if (spec.reset) usedTokens.add(spec.reset.token);
     const key = `row/${name}/${++this.sent}`;
     await writeRow(own ?? (await this.kept(name)), key);

@@ -2,14 +2,15 @@ import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { LABELS, REQUESTS } from "../../crds/constants/labels.ts";
+import { listBranches } from "../../lib/gel/branches.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { canBackUp, KEYS } from "../backup/bucket.ts";
 import { ADD_NOTES, NOTES, useBackupFixture } from "../backup/fixture.ts";
 import { PULLED, tagAsPulled } from "../cluster/images/store.ts";
-import { eventually, gelImage, operatorImage } from "../support/cluster.ts";
+import { eventually, gelImage, operatorImage, release } from "../support/cluster.ts";
 import { GelAccess } from "../support/gel.ts";
 import { TestPostgres } from "../support/postgres.ts";
-import { backup, branch, configMap, instance, secret } from "../support/resources.ts";
+import { backup, branch, configMap, instance, secret, snapshot } from "../support/resources.ts";
 import { installReleased, releasedGelctl, upgradeTo } from "./released.ts";
 
 const fixture = await useBackupFixture();
@@ -17,9 +18,12 @@ const { apply, get, list, patch, bucket, until, untilBackup, reconcile } = fixtu
 const gelctl = (...args) => releasedGelctl(fixture.name, ...args);
 
 /** Each Branch with its Instance. */
-const BRANCHES = { production: "app", preview: "app", shop: "outside" };
+const BRANCHES = { production: "app", preview: "app", restored: "app", shop: "outside" };
+/** Their resets have not acted when the operator is upgraded. */
+const HELD = { pending: "BackupNotReady", refused: "Protected" };
 const INSTANCES = ["app", "outside"];
 const ROWS = ["a", "b", "c"];
+const MASK = { rules: { "default::Note.text": "scramble", "default::Note.tags": "scramble" } };
 const migrations = { configMaps: ["notes"] };
 
 async function notesWith(credentials, instanceName) {
@@ -46,16 +50,24 @@ const secrets = async () =>
     data,
   }));
 
+/** Spares come and go, and hold nothing of anyone's. */
+async function branchesInGel() {
+  const ofServer = (name) => new GelAccess(fixture.name, name).admin("_operator", listBranches);
+  const all = (await Promise.all(INSTANCES.map(ofServer))).flat();
+  return all.filter(({ name }) => !/^_operator_(spare|scratch)_/.test(name)).sort((a, b) => a.id.localeCompare(b.id));
+}
+
 async function reconcileAll() {
   for (const name of INSTANCES) await reconcile("instance", name);
   for (const name of Object.keys(BRANCHES)) await reconcile("branch", name);
+  await reconcile("snapshot", "masked");
 }
 
 describe.runIf(canBackUp)("an upgrade of the operator from the last release", { timeout: 1_200_000 }, () => {
   const postgres = new TestPostgres();
   const tag = `7-${fixture.name}`;
   const floating = `${PULLED}:${tag}`;
-  let before, retiring, backups, digest;
+  let before, retiring, backups, digest, maskedNotes;
 
   async function makeInstances() {
     await postgres.create();
@@ -93,6 +105,30 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
     backups = await Promise.all((await list("backups")).map(({ metadata }) => untilBackup(metadata.name)));
   }
 
+  async function makeSnapshots() {
+    await apply([
+      snapshot("masked", { branch: "production", mask: MASK }),
+      branch("masked-before", { from: { snapshot: "masked" }, ttl: "72h" }),
+    ]);
+    await until.branch("masked-before");
+    maskedNotes = await notesIn("masked-before", "app");
+    // The CRDs of a shared cluster are this checkout's, which refuse it.
+    if (release.shared) return;
+    await apply(snapshot("plain", { branch: "production", to: { instance: "outside" } }));
+    await until.snapshot("plain");
+  }
+
+  async function makeResets() {
+    const copy = { from: { branch: "production", data: true } };
+    await apply([branch("restored"), branch("pending", copy), branch("refused", { ...copy, protected: true })]);
+    for (const name of ["restored", ...Object.keys(HELD)]) await until.branch(name);
+    await patch("branch", "restored", { spec: { reset: { token: "done", from: { backup: "verified" } } } });
+    await until.branch("restored", "Ready", { where: ({ status }) => status.resetToken === "done" });
+    await patch("branch", "pending", { spec: { reset: { token: "pending", from: { backup: "later" } } } });
+    await patch("branch", "refused", { spec: { reset: { token: "refused", from: { empty: true } } } });
+    for (const [name, reason] of Object.entries(HELD)) await until.branch(name, reason);
+  }
+
   beforeAll(async () => {
     await installReleased();
     await makeInstances();
@@ -101,11 +137,12 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
     await gelctl("branch", "credentials", "production", "--rotate");
     await reconcile("instance", "app", REQUESTS.rotateCa);
     await makeBackups();
+    await makeSnapshots();
+    await makeResets();
     await reconcileAll();
     await eventually(async () => expect(await list("jobs")).toEqual([]));
-    before = { pods: await pods(), secrets: await secrets() };
+    before = { pods: await pods(), secrets: await secrets(), branches: await branchesInGel() };
     expect(before.pods.map(({ name }) => name)).toEqual(["app-gel-0", "outside-gel-0"]);
-    expect((await get("instance", "app")).status.dataId).toBeUndefined();
 
     await upgradeTo(operatorImage);
   });
@@ -115,15 +152,8 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
     await postgres.destroy();
   });
 
-  test("gives each Instance the identity of its data, unasked", async () => {
-    const where = ({ status }) => status.dataId !== undefined;
-    const found = await Promise.all(INSTANCES.map((name) => until.instance(name, "Ready", { where })));
-    expect(found.flatMap(({ status }) => status.warnings ?? []).join()).not.toMatch(/Postgres|not pinned/);
-    expect(new Set(found.map(({ status }) => status.dataId)).size).toBe(2);
-  });
-
-  test("restarts no server and changes no Secret, also after a reconcile and a minute later", async () => {
-    const now = async () => ({ pods: await pods(), secrets: await secrets() });
+  test("restarts no server, changes no Secret, and drops or rebuilds no branch, also a minute later", async () => {
+    const now = async () => ({ pods: await pods(), secrets: await secrets(), branches: await branchesInGel() });
     await reconcileAll();
     expect(await now()).toEqual(before);
     // The wait is the input here: it outlasts the longest delay of a retry.
@@ -132,7 +162,30 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
     expect(await now()).toEqual(before);
   });
 
-  test("pins a floating tag to the image that its pod runs", async () => {
+  test("lets no reset act that was pending or refused before it, and none that was done act again", async () => {
+    await apply(backup("later", { branch: "preview" }));
+    await untilBackup("later");
+    await patch("branch", "refused", { spec: { protected: false } });
+    for (const name of Object.keys(HELD)) {
+      await until.branch(name, "RequestFailed");
+      await patch("branch", name, { spec: { reset: null } });
+      await until.branch(name);
+      expect(await notesIn(name, "app")).toEqual(ROWS);
+    }
+    expect(await branchesInGel()).toEqual(before.branches);
+  });
+
+  test("keeps a masked Snapshot serving, with the same values after a refresh", async () => {
+    await apply(branch("masked-after", { from: { snapshot: "masked" }, ttl: "72h" }));
+    await until.branch("masked-after");
+    expect(maskedNotes).not.toEqual(ROWS);
+    expect(await notesIn("masked-after", "app")).toEqual(maskedNotes);
+    await gelctl("snapshot", "refresh", "masked");
+    await gelctl("branch", "reset", "masked-after", "--yes");
+    expect(await notesIn("masked-after", "app")).toEqual(maskedNotes);
+  });
+
+  test("keeps a floating tag pinned to the image that its pod runs", async () => {
     const { spec } = await get("statefulset", "outside-gel");
     expect(spec.template.spec.containers[0].image).toBe(`${floating}@${digest}`);
   });

@@ -12,7 +12,7 @@ import { cacheDir } from "../cluster/paths.ts";
 import { awaitReplicas } from "../support/operator.ts";
 
 /** The commit of the last release. */
-const RELEASED = "f22da5f";
+const RELEASED = "7c3fbbf";
 
 const directory = path.join(cacheDir, `release-${RELEASED}`);
 

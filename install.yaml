@@ -14,7 +14,7 @@ metadata:
   labels:
     app.kubernetes.io/name: gel-operator
     app.kubernetes.io/instance: gel-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 ---
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
@@ -1771,6 +1771,7 @@ spec:
                       description: Only a pending reset can still act.
                       type: string
                       enum:
+                        - None
                         - Pending
                         - Done
                         - Failed
@@ -3339,7 +3340,7 @@ metadata:
   labels:
     app.kubernetes.io/name: gel-operator
     app.kubernetes.io/instance: gel-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - apiGroups:
@@ -3367,7 +3368,7 @@ metadata:
   labels:
     app.kubernetes.io/name: gel-operator
     app.kubernetes.io/instance: gel-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
     rbac.authorization.k8s.io/aggregate-to-edit: "true"
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
@@ -3403,7 +3404,7 @@ metadata:
   labels:
     app.kubernetes.io/name: gel-operator
     app.kubernetes.io/instance: gel-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 rules:
   - apiGroups:
       - gel-operator.dev
@@ -3575,7 +3576,7 @@ metadata:
   labels:
     app.kubernetes.io/name: gel-operator
     app.kubernetes.io/instance: gel-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: ClusterRole
@@ -3593,7 +3594,7 @@ metadata:
   labels:
     app.kubernetes.io/name: gel-operator
     app.kubernetes.io/instance: gel-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 rules:
   - apiGroups:
       - coordination.k8s.io
@@ -3619,7 +3620,7 @@ metadata:
   labels:
     app.kubernetes.io/name: gel-operator
     app.kubernetes.io/instance: gel-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: Role
@@ -3637,7 +3638,7 @@ metadata:
   labels:
     app.kubernetes.io/name: gel-operator
     app.kubernetes.io/instance: gel-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   selector:
     app.kubernetes.io/name: gel-operator
@@ -3655,7 +3656,7 @@ metadata:
   labels:
     app.kubernetes.io/name: gel-operator
     app.kubernetes.io/instance: gel-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   replicas: 1
   selector:
@@ -3667,7 +3668,7 @@ spec:
       labels:
         app.kubernetes.io/instance: gel-operator
         app.kubernetes.io/name: gel-operator
-        app.kubernetes.io/version: 0.1.0
+        app.kubernetes.io/version: 0.2.0
     spec:
       serviceAccountName: gel-operator
       enableServiceLinks: false
@@ -3677,12 +3678,12 @@ spec:
           type: RuntimeDefault
       containers:
         - name: operator
-          image: ghcr.io/gel-operator/gel-operator:0.1.0
+          image: ghcr.io/gel-operator/gel-operator:0.2.0
           imagePullPolicy: IfNotPresent
           args:
             - --gel-image-repository=docker.io/geldata/gel
             - --gel-version=7.1
-            - --job-image=ghcr.io/gel-operator/gel-operator:0.1.0
+            - --job-image=ghcr.io/gel-operator/gel-operator:0.2.0
             - --lease-name=gel-operator
             - --lease-namespace=gel-operator
             - --log-level=info

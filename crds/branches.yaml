@@ -1333,6 +1333,7 @@ spec:
                       description: Only a pending reset can still act.
                       type: string
                       enum:
+                        - None
                         - Pending
                         - Done
                         - Failed

@@ -2,8 +2,8 @@ apiVersion: v2
 name: gel-operator
 description: Runs Gel databases, with their branches, migrations and backups
 type: application
-version: 0.1.0
-appVersion: 0.1.0
+version: 0.2.0
+appVersion: 0.2.0
 # The first whose CRD rules have optional values, and whose Jobs have podReplacementPolicy by default.
 # "-0" admits a provider's suffix, as in v1.33.2-eks-abc.
 kubeVersion: ">=1.29.0-0"

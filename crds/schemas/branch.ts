@@ -203,7 +203,7 @@ const step = z.object({
 
 const resetStatus = z.object({
   token: z.string().optional().describe("`spec.reset.token`."),
-  phase: z.enum(["Pending", "Done", "Failed"]).optional().describe("Only a pending reset can still act."),
+  phase: z.enum(["None", "Pending", "Done", "Failed"]).optional().describe("Only a pending reset can still act."),
   deadline: timestamp.optional().describe("It fails unless it is running by then."),
   confirmed: z.boolean().optional().describe("Whether `confirm` came with the token."),
   attempts: z.int32().optional().describe("How often it has been started."),

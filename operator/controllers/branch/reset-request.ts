@@ -180,7 +180,7 @@ async function stateOf(scope: BranchScope, spent: string[]): Promise<ResetStatus
   const { object, reader } = scope;
   const token = object.spec.reset?.token;
   const noted = object.status?.reset;
-  if (token === undefined) return {};
+  if (token === undefined) return { phase: "None" };
   if (noted?.token === token) return noted;
   if (!noted && object.status?.conditions && object.status.resetToken !== token)
     return { token, phase: "Failed", error: "It was asked for before the operator was upgraded." };

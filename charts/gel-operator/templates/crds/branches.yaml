@@ -1334,6 +1334,7 @@ spec:
                       description: Only a pending reset can still act.
                       type: string
                       enum:
+                        - None
                         - Pending
                         - Done
                         - Failed

@@ -909,6 +909,7 @@ spec:
                               enum:
                                 - Link
                                 - Code
+                          x-kubernetes-map-type: atomic
                         magicLink:
                           description: Sign-in by mail.
                           type: object
@@ -927,6 +928,7 @@ spec:
                               enum:
                                 - Link
                                 - Code
+                          x-kubernetes-map-type: atomic
                         webAuthn:
                           description: Sign-in with a passkey.
                           type: object
@@ -1245,6 +1247,7 @@ spec:
                               type: string
                               minLength: 1
                               maxLength: 2048
+                          x-kubernetes-map-type: atomic
                         custom:
                           description: Other providers.
                           maxItems: 16
@@ -2615,6 +2618,7 @@ spec:
                       items:
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
+                  x-kubernetes-map-type: atomic
                 podMonitor:
                   description: If set, a PodMonitor for the server's own metrics.
                   type: object
@@ -2624,6 +2628,7 @@ spec:
                       type: object
                       additionalProperties:
                         type: string
+                  x-kubernetes-map-type: atomic
                 podTemplate:
                   description: Additions to the server's pods.
                   type: object

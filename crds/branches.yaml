@@ -471,6 +471,7 @@ spec:
                               enum:
                                 - Link
                                 - Code
+                          x-kubernetes-map-type: atomic
                         magicLink:
                           description: Sign-in by mail.
                           type: object
@@ -489,6 +490,7 @@ spec:
                               enum:
                                 - Link
                                 - Code
+                          x-kubernetes-map-type: atomic
                         webAuthn:
                           description: Sign-in with a passkey.
                           type: object
@@ -807,6 +809,7 @@ spec:
                               type: string
                               minLength: 1
                               maxLength: 2048
+                          x-kubernetes-map-type: atomic
                         custom:
                           description: Other providers.
                           maxItems: 16

@@ -770,6 +770,7 @@ spec:
                       items:
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
+                  x-kubernetes-map-type: atomic
                 podMonitor:
                   description: If set, a PodMonitor for the server's own metrics.
                   type: object
@@ -779,6 +780,7 @@ spec:
                       type: object
                       additionalProperties:
                         type: string
+                  x-kubernetes-map-type: atomic
                 podTemplate:
                   description: Additions to the server's pods.
                   type: object

@@ -5,7 +5,7 @@ import { untilEstablished } from "./cluster/install.ts";
 import { eventually, useNamespace } from "./support/cluster.ts";
 import { branch, instance } from "./support/resources.ts";
 
-const { name: namespace, apply, kubectl, remove } = await useNamespace();
+const { name: namespace, apply, get, kubectl, remove } = await useNamespace();
 const tryOut = (object) =>
   kubectl(["apply", "--server-side", "--dry-run=server", "-f", "-"], { input: JSON.stringify(object) });
 const ref = { name: "s", key: "k" };
@@ -124,6 +124,27 @@ test("an Instance from before a field had to be stated can be edited, but gets n
     "must state its branches",
   );
   await expect(tryOut(earlier("stated", { ...stated, ...pair }))).rejects.toThrow("must state its durability");
+});
+
+test("server-side apply can take the last field from an object that means something when it is empty", async () => {
+  const objects = (fields) => [
+    instance("emptied", {
+      suspend: true,
+      podMonitor: fields({ labels: { a: "b" } }),
+      networkPolicy: fields({ from: [] }),
+    }),
+    branch("emptied", {
+      suspend: true,
+      config: {
+        auth: { emailPassword: fields({ requireVerification: false }), magicLink: fields({ autoSignup: true }) },
+        ai: { ollama: fields({ apiUrl: "http://127.0.0.1:9" }) },
+      },
+    }),
+  ];
+  await apply(objects((given) => given));
+  await apply(objects(() => ({})));
+  const { spec } = await get("branch", "emptied");
+  expect(spec.config).toEqual({ auth: { emailPassword: {}, magicLink: {} }, ai: { ollama: {} } });
 });
 
 test.for([0.5, 2, "0.5", ".5", "500m", "1e3", "129E6", "1.5Gi", "+1Ei", "100u"])(

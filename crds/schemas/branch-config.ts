@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { keyedList, secretKeyRef, text, withRules } from "./fields.ts";
+import { keyedList, meaningfulIfEmpty, secretKeyRef, text, withRules } from "./fields.ts";
 import { gelDuration, settingsShape } from "./settings.ts";
 
 const requireVerification = z
@@ -50,13 +50,16 @@ const auth = z.object({
   logoUrl: text.optional().describe("Shown in the UI and in mail."),
   darkLogoUrl: text.optional().describe("The logo for a dark theme."),
   brandColor: text.optional().describe("A hex colour for the UI."),
-  emailPassword: z.object({ requireVerification, verificationMethod }).optional().describe("Sign-in with a password."),
-  magicLink: z
-    .object({
+  emailPassword: meaningfulIfEmpty(z.object({ requireVerification, verificationMethod }))
+    .optional()
+    .describe("Sign-in with a password."),
+  magicLink: meaningfulIfEmpty(
+    z.object({
       tokenTimeToLive: gelDuration.optional().describe("How long a link is valid."),
       autoSignup: z.boolean().optional().describe("Whether an unknown address signs up. Gel 7."),
       verificationMethod,
-    })
+    }),
+  )
     .optional()
     .describe("Sign-in by mail."),
   webAuthn: z
@@ -100,7 +103,7 @@ const ai = z.object({
   openai: hostedProvider.optional().describe("OpenAI."),
   anthropic: hostedProvider.optional().describe("Anthropic."),
   mistral: hostedProvider.optional().describe("Mistral."),
-  ollama: z.object({ apiUrl }).optional().describe("Ollama."),
+  ollama: meaningfulIfEmpty(z.object({ apiUrl })).optional().describe("Ollama."),
   custom: keyedList(customProvider, "name", 16).optional().describe("Other providers."),
 });
 

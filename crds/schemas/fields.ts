@@ -55,6 +55,14 @@ export function keyedList<T extends z.ZodType>(item: T, key: string, most: numbe
     .meta({ "x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": [key] });
 }
 
+/**
+ * For an object that means something even when it is empty. Server-side apply turns an object whose last field is
+ * removed into null, which the API server then refuses, unless it is atomic.
+ */
+export function meaningfulIfEmpty<T extends z.ZodObject>(object: T): T {
+  return object.meta({ "x-kubernetes-map-type": "atomic" });
+}
+
 export const text = z.string().min(1).max(2048);
 export const stringMap = z.record(z.string(), z.string());
 

@@ -136,12 +136,16 @@ const spec = withRules(
     config: z.object(settingsShape("instance")).optional().describe("Settings for the whole server, by Gel's names."),
     adminUi: z.boolean().optional().describe("Whether the server serves its admin UI at /ui."),
     service: service.optional().describe("The Service `<instance>-gel`."),
-    networkPolicy: z
-      .object({ from: z.array(passedOn).optional().describe("NetworkPolicy peers. Nobody else by default.") })
+    networkPolicy: field
+      .meaningfulIfEmpty(
+        z.object({ from: z.array(passedOn).optional().describe("NetworkPolicy peers. Nobody else by default.") }),
+      )
       .optional()
       .describe("If set, only these peers, the operator and its Jobs can reach the server."),
-    podMonitor: z
-      .object({ labels: stringMap.optional().describe("Labels by which your Prometheus selects it.") })
+    podMonitor: field
+      .meaningfulIfEmpty(
+        z.object({ labels: stringMap.optional().describe("Labels by which your Prometheus selects it.") }),
+      )
       .optional()
       .describe("If set, a PodMonitor for the server's own metrics."),
     podTemplate: podTemplate.optional().describe("Additions to the server's pods."),

@@ -204,7 +204,7 @@ describe.runIf(realGel)("spec.config", () => {
     expect(await gel.query("main", `select ${AI}.providers.name`)).toEqual(["builtin::ollama"]);
     expect(await smtpSecurity()).toBe("STARTTLS");
 
-    await configureAndWait({ auth: { oauth: [], webhooks: [], allowedRedirectUrls: [] }, ai: {} });
+    await configureAndWait({ auth: { oauth: [], webhooks: [], allowedRedirectUrls: [] } });
     expect(await gel.query("main", `select ${AUTH}.providers.name`)).toEqual([]);
   });
 

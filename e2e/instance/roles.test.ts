@@ -185,7 +185,12 @@ test("the Service and the network policy follow the spec, and a PodMonitor witho
 test.runIf(realGel)("/metrics is closed before the Service is public, unless it is opened", async () => {
   const scrape = async (certificate?) => {
     using tunnel = await forward(namespace, "app-gel-0");
-    await CLIENTS.httpMetrics({ port: tunnel.port, ca: (await gel.credentials("app-gel-admin")).ca, certificate });
+    await CLIENTS.httpMetrics({
+      port: tunnel.port,
+      user: "anyone",
+      ca: (await gel.credentials("app-gel-admin")).ca,
+      certificate,
+    });
   };
   await scrape();
   const { uid } = (await get("pod", "app-gel-0")).metadata;

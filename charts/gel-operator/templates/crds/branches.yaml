@@ -472,6 +472,7 @@ spec:
                               enum:
                                 - Link
                                 - Code
+                          x-kubernetes-map-type: atomic
                         magicLink:
                           description: Sign-in by mail.
                           type: object
@@ -490,6 +491,7 @@ spec:
                               enum:
                                 - Link
                                 - Code
+                          x-kubernetes-map-type: atomic
                         webAuthn:
                           description: Sign-in with a passkey.
                           type: object
@@ -808,6 +810,7 @@ spec:
                               type: string
                               minLength: 1
                               maxLength: 2048
+                          x-kubernetes-map-type: atomic
                         custom:
                           description: Other providers.
                           maxItems: 16

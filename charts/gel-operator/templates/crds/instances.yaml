@@ -771,6 +771,7 @@ spec:
                       items:
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
+                  x-kubernetes-map-type: atomic
                 podMonitor:
                   description: If set, a PodMonitor for the server's own metrics.
                   type: object
@@ -780,6 +781,7 @@ spec:
                       type: object
                       additionalProperties:
                         type: string
+                  x-kubernetes-map-type: atomic
                 podTemplate:
                   description: Additions to the server's pods.
                   type: object

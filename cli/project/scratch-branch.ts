@@ -1,7 +1,10 @@
 import { newImportId, UPLOAD_PREFIX } from "../../crds/helpers/backup-names.ts";
 import { gelBranchName } from "../../crds/helpers/names.ts";
 import { INSTANCES } from "../../crds/schemas/instance.ts";
-import { copyBranch, createEmptyBranch, dropBranch } from "../../lib/gel/branches.ts";
+import { createEmptyBranch, dropBranch } from "../../lib/gel/branches.ts";
+import { DumpChannel } from "../../lib/gel/dump/channel.ts";
+import { restoreSchema } from "../../lib/gel/dump/restore.ts";
+import { withoutRequests } from "../../lib/gel/http-requests.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import { sharedLength } from "../../lib/gel/migrations/plan.ts";
 import { Session } from "../../lib/gel/session.ts";
@@ -13,7 +16,8 @@ import { onSignal } from "../interruption.ts";
 
 /**
  * Runs work on a branch that is dropped afterwards, or else by the operator. It has the schema of `target` if that is
- * the start of `migrations`, which saves their replay. `work` gets the rest of them.
+ * the start of `migrations`, which saves their replay. `work` gets the rest of them, in a form that sends no
+ * HTTP request.
  */
 export async function onScratchBranch<T>(
   target: BranchTarget,
@@ -35,13 +39,14 @@ export async function onScratchBranch<T>(
   // eslint-disable-next-line @typescript-eslint/no-unused-vars
   using _ = onSignal(() => void drop().then(() => process.exit(EXIT.interrupted)));
   try {
-    await manage((session) =>
-      isStart
-        ? copyBranch(session, { from: gelBranchName(target.branch), to: scratch, data: false })
-        : createEmptyBranch(session, scratch),
-    );
+    await manage((session) => createEmptyBranch(session, scratch));
+    if (isStart) {
+      using source = await openAsAdmin(server, gelBranchName(target.branch));
+      using empty = await openAsAdmin(server, scratch);
+      await restoreSchema(empty, new DumpChannel(source.detach()).dump({ secrets: false }), {});
+    }
     using session = await openAsAdmin(server, scratch);
-    return await work(session, migrations.slice(isStart ? applied.length : 0));
+    return await work(session, migrations.slice(isStart ? applied.length : 0).map(withoutRequests));
   } finally {
     await drop();
   }

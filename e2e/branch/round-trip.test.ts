@@ -9,7 +9,7 @@ import { restoreDump } from "../../lib/gel/dump/restore.ts";
 import { FORBIDDEN_CHARACTERS, literal, name } from "../../lib/gel/edgeql.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { applyMigration } from "../../lib/gel/migrations/apply.ts";
-import { takeBaseline } from "../../lib/gel/rows/row-counts.ts";
+import { countRows, listTables } from "../../lib/gel/rows/row-counts.ts";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { history, instance } from "../support/resources.ts";
@@ -112,14 +112,15 @@ create type ${module}::${type} { create property n: ${module}::${sequence}; crea
 insert ${module}::${type} { ${many} := {'a', 'b'} };`;
     });
     const branch = await branchWith(history(...scripts));
-    const { counts } = await gel.admin(branch, takeBaseline);
-    expect(counts.map(({ rows }) => rows).sort()).toEqual([1, 1, 1, 1, 2, 2, 2, 2]);
+    const tables = await gel.admin(branch, listTables);
+    const counts = await gel.admin(branch, (session) => countRows(session, tables));
+    expect(Object.values(counts).sort()).toEqual([1, 1, 1, 1, 2, 2, 2, 2]);
     const types = await throughRestores(
       branch,
       "select schema::ObjectType { name, pointers: { name } order by .name } filter not .builtin order by .name",
       1,
     );
-    expect(types.map((type) => type.name)).toEqual(expect.arrayContaining(counts.map(({ type }) => type)));
+    expect(types.map((type) => type.name)).toEqual(expect.arrayContaining(tables.map(({ type }) => type)));
   });
 
   test("a name that starts with a colon without that, and says so", async () => {

@@ -1,5 +1,6 @@
 import { beforeAll, expect, test } from "vitest";
 import { listBranches } from "../../lib/gel/branches.ts";
+import { StateTable } from "../../operator/server/state-table.ts";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
@@ -59,6 +60,30 @@ test("two Branches that come together share out the one spare, and the next is m
   const taken = (await gel.admin("_operator", listBranches)).filter(({ id }) => id === spare.id);
   expect(taken).toEqual([{ id: spare.id, name: expect.stringMatching(/^(left|right)$/) }]);
   await eventually(async () => expect(await spares()).toHaveLength(1));
+});
+
+const keyed = history(
+  "create type Key { create property value: uuid { set default := uuid_generate_v4() } };",
+  "insert Key;",
+  "create type AfterKey;",
+);
+
+test("a template ends before a migration that stores a random value, and an older one that has it is dropped", async () => {
+  const old = "_operator_template_0123456789ab";
+  await gel.run("_operator", `create empty branch ${old}`);
+  for (const { text } of keyed) await gel.run(old, text);
+  await gel.admin("_operator", async (session) => {
+    const entry = await new StateTable(async () => session).entry(`template/${old}`);
+    await entry.save({ root: keyed[0].id, tip: keyed[2].id, usedAt: Date.now() });
+  });
+  const keyOf = async (name) => (await gel.query(name, "select Key.value"))[0];
+  const oldKey = realGel && (await keyOf(old));
+
+  await apply(["one", "other"].flatMap((name) => withFiles(name, keyed)));
+  for (const name of ["one", "other"]) await until.revision(name, keyed);
+  const histories = await Promise.all((await templates()).map(revisionsOf));
+  expect(histories.filter(([root]) => root === keyed[0].id)).toEqual([[keyed[0].id]]);
+  if (realGel) expect(new Set([oldKey, await keyOf("one"), await keyOf("other")]).size).toBe(3);
 });
 
 const failInTemplate = once(async () => {

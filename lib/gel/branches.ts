@@ -30,7 +30,10 @@ export function createEmptyBranch(session: Session, branch: string): Promise<voi
   return create(session, branch, () => session.run(edgeql`create empty branch ${name(branch)}`));
 }
 
-/** The copy is visible before it is complete, and it has the source's configuration, secrets included. */
+/**
+ * The copy is visible before it is complete. It has the source's configuration, secrets included, and it sends the HTTP
+ * requests that the source has queued. So the source must be a branch that no client uses.
+ */
 export function copyBranch(session: Session, copy: { from: string; to: string; data: boolean }): Promise<void> {
   const what = copy.data ? edgeql`data` : edgeql`schema`;
   return create(session, copy.to, () =>

@@ -1,11 +1,16 @@
 import { copyBranch } from "../../lib/gel/branches.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
-import { findShortfall, takeBaseline } from "../../lib/gel/rows/row-counts.ts";
-import { Stalled, Waiting } from "../runtime/index.ts";
+import { hasRequestQueue } from "../../lib/gel/http-requests.ts";
+import { findMiscount } from "../../lib/gel/rows/row-counts.ts";
+import { JobFailed } from "../jobs/supervise.ts";
+import { Interrupted, Stalled, type Scope } from "../runtime/index.ts";
+import { connectionTo } from "../server/access.ts";
 import { sizeOf, withFreeSpace } from "../server/free-space.ts";
 import type { Server } from "../server/server.ts";
 import { MANAGEMENT_BRANCH } from "../server/state-table.ts";
 import { inTurn } from "../server/turns.ts";
+import { fillByJob } from "./fill-job.ts";
+import type { BranchTask } from "./managed-branch.ts";
 import type { Source } from "./pipeline.ts";
 
 export interface Copy {
@@ -18,18 +23,33 @@ export interface Copy {
   isSpare?: boolean;
 }
 
-export function copyOf(from: string, data: boolean): Source {
-  return { fill: ({ branch }, to) => copyIfItFits(branch.server, { from, to, data }).then(() => ({})) };
+/**
+ * A copy of a branch that clients use, made by a dump and a restore. Gel's own copy compiles nothing, but it sends
+ * whatever a client has queued by then, and there is no counting the rows of the moment that it has read.
+ */
+export function copyOf(scope: Scope, from: string, data: boolean): Source {
+  return {
+    fill: async (task, to) => {
+      const { server } = task.branch;
+      if (await hasRequestQueue(await server.management())) await copyByDump(scope, task, { from, to, data });
+      else await copyIfItFits(server, { from, to, data });
+      return {};
+    },
+  };
 }
 
-/** Copies a branch unless that would fill the volume. One at a time, so that each sees what the last one took. */
+/**
+ * Has Gel copy a branch that no client uses, such as a template or a Snapshot, unless that would fill the volume.
+ * One at a time, so that each sees what the last one took.
+ */
 export function copyIfItFits(server: Server, copy: Copy): Promise<void> {
   const attempt = async (): Promise<void> => {
-    // A schema takes about as much as the operator's own branch, which has next to no rows.
-    const needed = copy.bytes ?? (await sizeOf(server, copy.data ? copy.from : MANAGEMENT_BRANCH)) ?? 0;
-    const work = async (): Promise<void> =>
-      copy.data ? copyAndCompare(server, copy) : copyBranch(await server.management(), copy);
-    await withFreeSpace(server, needed, work, () => server.leave(MANAGEMENT_BRANCH)).catch((error: unknown) => {
+    const work = async (): Promise<void> => {
+      await copyBranch(await server.management(), copy);
+      await requireWhole(server, copy);
+    };
+    const stop = (): void => server.leave(MANAGEMENT_BRANCH);
+    await withFreeSpace(server, await bytesFor(server, copy), work, stop).catch((error: unknown) => {
       if (!isRejection(error)) throw error;
       throw new Stalled("CopyFailed", `The server cannot copy branch ${copy.from}: ${explain(error)}`);
     });
@@ -39,28 +59,42 @@ export function copyIfItFits(server: Server, copy: Copy): Promise<void> {
   );
 }
 
-async function copyAndCompare(server: Server, copy: Copy): Promise<void> {
-  const { from, to } = copy;
-  const revisionOf = async (branch: string): Promise<string | undefined> =>
-    (await server.revisionsOf(branch)).at(-1)?.id;
-  const revision = await revisionOf(from);
-  const baseline = await takeBaseline(await server.on(from)).catch((error: unknown) => {
-    if (!isRejection(error)) throw error;
-    // Gel can copy a schema that it cannot count in this way.
-    server.log.warn({ branch: from, error: explain(error) }, "cannot count a copy's rows");
-    return { marker: "", counts: [] };
-  });
-  await copyBranch(await server.management(), copy);
-
-  // Gel reads the tables' definitions first, and their rows later.
-  if ((await revisionOf(from)) !== revision) {
-    throw new Waiting("Retrying", `Branch ${from} was migrated while it was being copied, so it is copied again.`);
+/** These take turns among themselves, so that a copy of a template does not wait for minutes of compiling. */
+async function copyByDump(scope: Scope, task: BranchTask, copy: Copy): Promise<void> {
+  const { server } = task.branch;
+  const { from, to, data } = copy;
+  const transfer = async (): Promise<object> =>
+    fillByJob(scope, task, to, {
+      action: "transfer",
+      request: async (into) => ({ from: await connectionTo(server, from), into, inert: true, schemaOnly: !data }),
+      diskBytes: await bytesFor(server, copy),
+    });
+  try {
+    await inTurn(server, { kind: "copy", branch: from }, () => server.withSemaphore("copy-by-dump", transfer));
+  } catch (error) {
+    if (!(error instanceof JobFailed)) throw error;
+    const Cause = error.isBadDump ? Stalled : Interrupted;
+    throw new Cause("CopyFailed", `The copy of branch ${from} failed: ${error.message}. Nothing was changed.`);
   }
-  const problem =
-    (await revisionOf(to)) === revision
-      ? await findShortfall(baseline, await server.on(to), () => server.on(from))
-      : "it lacks migrations";
+}
+
+/** A schema takes about as much as the operator's own branch, which has next to no rows. */
+async function bytesFor(server: Server, { from, data, bytes }: Copy): Promise<number> {
+  return bytes ?? (await sizeOf(server, data ? from : MANAGEMENT_BRANCH)) ?? 0;
+}
+
+async function requireWhole(server: Server, copy: Copy): Promise<void> {
+  const problem = await findDefect(server, copy).catch((error: unknown) => {
+    if (!isRejection(error)) throw error;
+    return `its rows cannot be counted: ${explain(error)}`;
+  });
   if (problem === undefined) return;
   const way = "The copy is not used. Postgres's errors are in the server's log.";
-  throw new Stalled("CopyFailed", `The server made an incomplete copy of branch ${from}: ${problem}. ${way}`);
+  throw new Stalled("CopyFailed", `The server's copy of branch ${copy.from} may be incomplete: ${problem}. ${way}`);
+}
+
+async function findDefect(server: Server, { from, to, data }: Copy): Promise<string | undefined> {
+  if ((await server.revisionsOf(to)).length !== (await server.revisionsOf(from)).length) return "it lacks migrations";
+  if (!data) return undefined;
+  return findMiscount(await server.on(from), () => server.on(to));
 }

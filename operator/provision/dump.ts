@@ -1,7 +1,7 @@
 import type { BackupStatus } from "../../crds/index.ts";
 import { openDestination, type OpenDestination } from "../jobs/destination.ts";
 import type { Scope } from "../runtime/index.ts";
-import type { Connection, Request, Result } from "../worker/contract.ts";
+import type { Connection, Request, Result, SecretsRule } from "../worker/contract.ts";
 import { fillByJob } from "./fill-job.ts";
 import type { BranchTask } from "./managed-branch.ts";
 
@@ -20,10 +20,10 @@ export function fillFromDump(
   scope: Scope,
   task: BranchTask,
   dump: Dump,
-  { scratch, verify }: { scratch: string; verify: boolean },
+  { scratch, verify, secrets = false }: { scratch: string; verify: boolean; secrets?: SecretsRule },
 ): Promise<Result<"restore">> {
   const { place, path, expected, serviceAccountName, diskBytes } = dump;
-  const request = (into: Connection): Request<"restore"> => ({ place, path, into, expected, verify });
+  const request = (into: Connection): Request<"restore"> => ({ place, path, into, expected, verify, secrets });
   return fillByJob(scope, task, scratch, {
     action: "restore",
     request,

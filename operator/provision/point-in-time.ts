@@ -112,7 +112,7 @@ async function copyFrom(
   scope: Scope,
   task: BranchTask,
   earlier: Server,
-  { branch, time }: Moment,
+  { branch, time, keepsSecrets }: Moment,
   scratch: string,
 ): Promise<Dumped> {
   const names = (await earlier.branches()).map(({ name }) => name).filter((name) => !name.startsWith(RESERVED_PREFIX));
@@ -124,12 +124,14 @@ async function copyFrom(
   const slots = (await configRecord({ server: earlier, name: branch })).value?.slots ?? [];
   const from = await connectionTo(earlier, branch);
   const location = `branch ${branch} as of ${timestampOf(time)}`;
-  await fillByJob(scope, task, scratch, { action: "transfer", request: (into) => ({ from, into }), diskBytes }).catch(
-    (error: unknown) => {
-      if (!(error instanceof JobFailed)) throw error;
-      throw new Interrupted("RecoveryFailed", `The copy of ${location} failed: ${error.message}. Nothing was changed.`);
-    },
-  );
+  await fillByJob(scope, task, scratch, {
+    action: "transfer",
+    request: (into) => ({ from, into, inert: !keepsSecrets }),
+    diskBytes,
+  }).catch((error: unknown) => {
+    if (!(error instanceof JobFailed)) throw error;
+    throw new Interrupted("RecoveryFailed", `The copy of ${location} failed: ${error.message}. Nothing was changed.`);
+  });
   return { lineage: from.branchId, managedConfig: slots.map(digestOfSlot), location };
 }
 

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { DEFAULT_TEMPLATES, RESERVED_PREFIX } from "../../crds/index.ts";
 import { MigrationRejected } from "../../lib/gel/migrations/apply.ts";
 import { shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
+import { repeatableLength } from "../../lib/gel/migrations/repeatable.ts";
 import { Stalled } from "../runtime/index.ts";
 import { sizeOf } from "../server/free-space.ts";
 import type { Server } from "../server/server.ts";
@@ -17,6 +18,7 @@ import { templateLength } from "./template-choice.ts";
 /**
  * A template is a branch that only migrations have ever touched. Replaying a history can take many minutes, and
  * copying it takes seconds. An id stands for the whole chain before it, so a template's tip says all about it.
+ * It ends before the first migration whose result must differ between branches.
  */
 interface TemplateRecord {
   /** Its first migration. Work on templates with the same root takes turns. */
@@ -50,10 +52,12 @@ export async function createFromTemplate(task: BranchTask, scratch: string, dema
   if (root !== undefined && limitOf(server) > 0) {
     try {
       const copied = await server.withSemaphore(semaphoreOf(root), async () => {
-        const { name: from, length, entry } = await prepare(task, scratch, demand);
-        if (length > 0 && !(await takeSpare(server, from, scratch)))
+        const template = await prepare(task, scratch, demand);
+        if (!template || template.length === 0) return false;
+        const { name: from, entry } = template;
+        if (!(await takeSpare(server, from, scratch)))
           await copyIfItFits(server, { from, to: scratch, data: true, bytes: entry.value?.bytes });
-        return length > 0;
+        return true;
       });
       if (copied) return;
     } catch (error) {
@@ -87,13 +91,24 @@ export async function evictTemplates(server: Server): Promise<void> {
   }
 }
 
-async function prepare(task: BranchTask, scratch: string, { migrations, shared }: Demand): Promise<Template> {
+async function prepare(
+  task: BranchTask,
+  scratch: string,
+  { migrations, shared }: Demand,
+): Promise<Template | undefined> {
   const { server } = task.branch;
   const root = migrations[0]?.id ?? "";
-  const base = await longestPrefix(server, migrations);
+  const repeatable = repeatableLength(migrations);
+  const base = await longestPrefix(server, migrations, repeatable);
+  if (repeatable === 0) return undefined;
   const baseLength = base?.length ?? 0;
   // Asked before each file, since Branches that were applied together are still arriving when the first one starts.
-  const goal = async (): Promise<number> => templateLength(migrations.length, baseLength, await shared());
+  const goal = async (): Promise<number> =>
+    templateLength(
+      repeatable,
+      baseLength,
+      (await shared()).map((length) => Math.min(length, repeatable)),
+    );
 
   let template = base;
   if (!template || (template.entry.value?.tip !== undefined && (await goal()) > template.length)) {
@@ -111,7 +126,7 @@ async function prepare(task: BranchTask, scratch: string, { migrations, shared }
   const bytes = template.entry.value?.bytes ?? (await sizeOf(server, template.name));
   server.leave(template.name);
   await template.entry.save({ root, tip: migrations[template.length - 1]?.id, usedAt: Date.now(), bytes });
-  // It makes the spare.
+  // The Instance's reconcile makes this template's spare.
   if (isUnfinished) server.wakeInstance();
   return template;
 }
@@ -139,7 +154,12 @@ async function extend(
   }
 }
 
-async function longestPrefix(server: Server, migrations: Migration[]): Promise<Template | undefined> {
+/** Drops any that goes beyond the `repeatable` migrations, as those of version 0.1 can. Its spare goes with it. */
+async function longestPrefix(
+  server: Server,
+  migrations: Migration[],
+  repeatable: number,
+): Promise<Template | undefined> {
   const existing = new Set((await server.branches()).map(({ name }) => name));
   const candidates: Template[] = [];
   for (const [name, entry] of await server.state.entries<TemplateRecord>(RECORDS)) {
@@ -150,7 +170,12 @@ async function longestPrefix(server: Server, migrations: Migration[]): Promise<T
     }
     const tip = entry.value?.tip ?? (await server.revisionsOf(name)).at(-1)?.id;
     const length = migrations.findIndex(({ id }) => id === tip) + 1;
-    if (length > 0 || tip === undefined) candidates.push({ name, length, entry });
+    if (length > repeatable) {
+      if (hasTurns(server, name)) continue;
+      await server.dropBranch(name);
+      await entry.remove();
+      server.wakeInstance();
+    } else if (length > 0 || tip === undefined) candidates.push({ name, length, entry });
   }
   return candidates.sort((a, b) => b.length - a.length)[0];
 }

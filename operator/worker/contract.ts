@@ -24,6 +24,14 @@ export interface Connection {
 /** A manifest, short enough for a result. */
 export type Summary = Omit<Manifest, "rows" | "managedConfig"> & { rows: number };
 
+/** Whether a restored branch keeps the dump's secrets: always, never, or if the dump is of this very branch. */
+export type SecretsRule = boolean | Partial<Pick<Provenance, "namespace" | "instance" | "branch">>;
+
+export function keepsSecrets(rule: SecretsRule, dumped: Exclude<SecretsRule, boolean> | undefined): boolean {
+  if (typeof rule === "boolean") return rule;
+  return (["namespace", "instance", "branch"] as const).every((part) => rule[part] === dumped?.[part]);
+}
+
 export interface Actions {
   backup: {
     /** With `checksName`, nothing is written if `about.backup` may stand for an earlier dump, whose path is given. */
@@ -36,11 +44,15 @@ export interface Actions {
     result: { found?: Summary & { path: string } };
   };
   restore: {
-    request: DumpAt & { into: Connection; expected?: Digest; verify: boolean };
+    request: DumpAt & { into: Connection; expected?: Digest; verify: boolean; secrets: SecretsRule };
     /** `about` is absent for a dump without a manifest. */
     result: { about?: DumpFacts };
   };
-  transfer: { request: { from: Connection; into: Connection }; result: object };
+  transfer: {
+    /** `inert` is for a copy that will not take its source's place. */
+    request: { from: Connection; into: Connection; inert: boolean; schemaOnly?: boolean };
+    result: object;
+  };
   snapshot: {
     /** `key` is in base64. */
     request: { from: Connection; into: Connection; masking?: { mask: Mask; key: string } };

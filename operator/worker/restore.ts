@@ -1,10 +1,10 @@
 import { BadDump } from "../../lib/gel/dump/file.ts";
 import { checkedBlocks, restoreDump } from "../../lib/gel/dump/restore.ts";
-import { digestOfSlot, type Request, type Result } from "./contract.ts";
+import { digestOfSlot, keepsSecrets, type Request, type Result } from "./contract.ts";
 import { readManifest, type Environment } from "./environment.ts";
 
 export async function restore(request: Request<"restore">, environment: Environment): Promise<Result<"restore">> {
-  const { place, path, into, expected, verify } = request;
+  const { place, path, into, expected, verify, secrets } = request;
   const store = await environment.openStore(place);
   const manifest = await readManifest(store, path);
   const chunks = await store.read(path);
@@ -17,6 +17,7 @@ export async function restore(request: Request<"restore">, environment: Environm
   await restoreDump(session, checkedBlocks(environment.counting(chunks), expected ?? manifest), {
     verify,
     onSchemaBuilt,
+    inert: !keepsSecrets(secrets, manifest),
   });
   if (!manifest) return {};
   const { namespace, instance, branch, backup, managedConfig, lineage } = manifest;

@@ -55,7 +55,9 @@ export async function upload(
     await on(undefined, (management) => createEmptyBranch(management, scratch));
     const { rows } = await withProgress(`Restoring ${shown(file)}.`, (progress) =>
       on(scratch, async (session) =>
-        restoreDump(session, whileSpaceLasts(target, label, await blocksOf(file, progress))),
+        restoreDump(session, whileSpaceLasts(target, label, await blocksOf(file, progress)), {
+          inert: options.stripSecrets,
+        }),
       ),
     );
     if (options.stripSecrets) await on(scratch, stripSecrets);

@@ -23,6 +23,9 @@ export const MIGRATIONS: Statement[] = [
   { text: "select schema::Extension.name", run: ({ content }) => content.schema.extensions },
   // Users' types have no rows here, so a copy has no table to count.
   { text: "select schema::ObjectType { $rest .ancestors.name", run: () => [] },
+  // Nothing can queue an HTTP request here. So a branch is copied without a dump, and there is no request to cancel.
+  { text: "select (select schema::Module filter .name = $string).name", run: () => [] },
+  { text: "update std::net::http::ScheduledRequest $rest", run: () => [] },
   // The simulator keeps no indexes, so none is ever waiting to be built.
   { text: "select schema::Index { id, expr } filter .build_concurrently and not .active", run: () => [] },
 ];

@@ -1,4 +1,6 @@
 import { INITIAL } from "../migrations/migration.ts";
+import { AI_PROVIDERS } from "../settings/branch-secrets.ts";
+import { resetStatement } from "../settings/config.ts";
 import { Fields } from "./bytes.ts";
 import { repairSchema } from "./repair.ts";
 
@@ -15,6 +17,7 @@ export interface DumpHeader {
 }
 
 const [TIME, SERVER_VERSION] = [102, 103];
+const AI_PROVIDER_INSERT = /^configure current (?:database|branch)\s+insert ext::ai::/im;
 
 export function parseHeader(block: Buffer): DumpHeader {
   const fields = new Fields(block);
@@ -44,13 +47,31 @@ export function parseHeader(block: Buffer): DumpHeader {
 
 /** The header with a schema that Gel can read back. */
 export function repairHeader(block: Buffer): Buffer {
+  return withSchema(block, (schema) => repairSchema(schema).schema);
+}
+
+/**
+ * Gel starts to send a branch's text to its AI providers as soon as a restore commits. With this header, the restore's
+ * own transaction removes them.
+ */
+export function withoutAiProviders(block: Buffer): Buffer {
+  const reset = resetStatement("branch", AI_PROVIDERS).text;
+  return withSchema(block, (schema) => (AI_PROVIDER_INSERT.test(schema) ? `${schema}\n${reset};` : schema));
+}
+
+/** A dump's schema ends with the position of each sequence. */
+export function withoutSequencePositions(block: Buffer): Buffer {
+  return withSchema(block, (schema) => schema.replace(/(?:\nSELECT std::sequence_reset\(INTROSPECT .*\);)+$/, ""));
+}
+
+function withSchema(block: Buffer, change: (schema: string) => string): Buffer {
   const fields = new Fields(block);
   const { schema, schemaAt } = readOpening(fields);
-  const repaired = repairSchema(schema).schema;
-  if (repaired === schema) return block;
+  const changed = change(schema);
+  if (changed === schema) return block;
   const length = Buffer.alloc(4);
-  length.writeUInt32BE(Buffer.byteLength(repaired));
-  return Buffer.concat([block.subarray(0, schemaAt), length, Buffer.from(repaired), block.subarray(fields.position)]);
+  length.writeUInt32BE(Buffer.byteLength(changed));
+  return Buffer.concat([block.subarray(0, schemaAt), length, Buffer.from(changed), block.subarray(fields.position)]);
 }
 
 /** Gel takes the colon at the start of a property's or link's name for part of the `::` before it. */

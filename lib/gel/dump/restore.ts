@@ -3,7 +3,7 @@ import type { Session } from "../session.ts";
 import { formatVersion, parseVersion, readVersion, type Version } from "../version.ts";
 import { DumpChannel } from "./channel.ts";
 import { BadDump, readDumpFile, type Blocks } from "./file.ts";
-import type { DumpHeader } from "./header.ts";
+import { withoutAiProviders, withoutSequencePositions, type DumpHeader } from "./header.ts";
 import { differenceBetween, Inventory, takeInventory, type Contents } from "./inventory.ts";
 import { Digester, type Digest } from "./manifest.ts";
 
@@ -12,6 +12,8 @@ export interface RestoreOptions {
   verify?: boolean;
   /** Up to then, the restore keeps one of the server's compiler workers busy. */
   onSchemaBuilt?: () => void;
+  /** The branch is not to act in its source's place, so it must not call the source's AI providers even once. */
+  inert?: boolean;
 }
 
 /** The blocks of a file, which end in an error if it is not the `expected` one. */
@@ -24,16 +26,39 @@ export async function restoreDump(session: Session, blocks: Blocks, options: Res
   const server = await readVersion(session);
   const channel = new DumpChannel(session.detach());
   const inventory = new Inventory((header) => refuseNewer(header, server));
+  await send(channel, inventory.of(blocks), options);
+  const difference = options.verify && differenceBetween(inventory.contents, await takeInventory(channel.dump()));
+  if (difference) throw new BadDump(`after a restore, ${difference}`);
+  return inventory.contents;
+}
+
+/** Gives an empty branch the schema, history and configuration of a dump, and none of its rows. */
+export async function restoreSchema(session: Session, blocks: Blocks, options: RestoreOptions): Promise<void> {
+  async function* header(): AsyncGenerator<Buffer> {
+    for await (const block of blocks) {
+      yield withoutSequencePositions(block);
+      return;
+    }
+  }
+  await send(new DumpChannel(session.detach()), header(), options);
+}
+
+async function send(channel: DumpChannel, blocks: Blocks, { inert, onSchemaBuilt }: RestoreOptions): Promise<void> {
   try {
-    await channel.restore(inventory.of(blocks), options.onSchemaBuilt);
+    await channel.restore(inert ? madeInert(blocks) : blocks, onSchemaBuilt);
   } catch (error) {
     if (!isRejection(error)) throw error;
     const way = /extension/.test(explain(error)) ? ". Give the Instance an image that has the extension" : "";
     throw new BadDump(`the server refused it: ${explain(error)}${way}`);
   }
-  const difference = options.verify && differenceBetween(inventory.contents, await takeInventory(channel.dump()));
-  if (difference) throw new BadDump(`after a restore, ${difference}`);
-  return inventory.contents;
+}
+
+async function* madeInert(blocks: Blocks): AsyncGenerator<Buffer> {
+  let isHeader = true;
+  for await (const block of blocks) {
+    yield isHeader ? withoutAiProviders(block) : block;
+    isHeader = false;
+  }
 }
 
 /** A newer minor version writes the same dumps, and the server says so if it meets something that it lacks. */

@@ -1,21 +1,22 @@
 import { expect, test } from "vitest";
-import { fewestRows } from "./row-counts.ts";
+import { findMiscount } from "./row-counts.ts";
 
-test.for([
-  ["was left alone", [500, "a"], [500, "a"], 500],
-  ["lost as many rows as it gained", [500, "a"], [500, "b"], 401],
-  ["shrank", [500, "a"], [300, "b"], 201],
-  ["grew", [500, "a"], [900, "b"], 401],
-])("the copy of a table that %s", ([, before, after, fewest]) => {
-  const [first, second] = [before, after].map(([rows, checksum]) => ({ type: "T", rows, checksum }));
-  expect(fewestRows(first, second)).toBe(fewest);
+/** Answers for a type with one multi link, which have these numbers of rows. */
+const branchWith = (...counts) => ({
+  query: async ({ text }) =>
+    text.includes("schema::ObjectType") ? [{ name: "default::T", pointers: [{ name: "links" }] }] : [counts],
 });
 
 test.for([
-  [500, 401],
-  [20, 1],
-  [0, 0],
-])("the copy of %i links, some of which may have been replaced meanwhile, has at least %i", ([rows, fewest]) => {
-  const count = { type: "T", pointer: "p", rows, checksum: "a" };
-  expect(fewestRows(count, count)).toBe(fewest);
+  [[90, 100], [90, 100], undefined],
+  [[90, 100], [90, 1], "default::T.links has 1 rows instead of 100"],
+  [[90, 100], [90, 99], "default::T.links has 99 rows instead of 100"],
+  [[90, 100], [0, 100], "default::T has 0 rows instead of 90"],
+  [[90, 100], [91, 100], "default::T has 91 rows instead of 90"],
+])("a source with %j rows and a copy with %j: %s", async ([source, copy, expected]) => {
+  expect(await findMiscount(branchWith(...source), async () => branchWith(...copy))).toBe(expected);
+});
+
+test("a table that was not counted is an error", async () => {
+  await expect(findMiscount(branchWith(90), async () => branchWith(90))).rejects.toThrow("rows of default::T.links");
 });

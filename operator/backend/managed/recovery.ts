@@ -23,18 +23,18 @@ export function recoveryTo(scope: Scope<Instance>, time: Date, name: string): Re
   const files = filesFor(name);
   const env = [
     ...(files.env ?? []),
-    // Gel would send the HTTP requests that were queued at that time again. Nothing listens on this port.
+    // Gel would send the HTTP requests that were queued at that time again.
+    { name: "GEL_SERVER_NET_WORKER_MODE", value: "disabled" },
+    // Nothing switches the embedding work of `ext::ai` off. Nothing listens on this port.
     ...["HTTP_PROXY", "HTTPS_PROXY"].map((variable) => ({ name: variable, value: "http://127.0.0.1:1" })),
     { name: "POSTGRES_PASSWORD", valueFrom: { secretKeyRef: { name: `${name}-superuser`, key: "password" } } },
     { name: "GEL_SERVER_BACKEND_DSN", value: dsnWith("$(POSTGRES_PASSWORD)", scope, name) },
   ];
   return {
-    serverPod: (release) =>
-      serverPodOf(scope, release, {
-        ...podOnPostgres(scope, release, "dsn", files),
-        env,
-        hooks: {},
-      }),
+    serverPod: (release) => {
+      const pod = serverPodOf(scope, release, { ...podOnPostgres(scope, release, "dsn", files), env, hooks: {} });
+      return { ...pod, instance: withoutWayOut(pod.instance) };
+    },
     run: async (owner, task) => {
       const source = await scope.applier.find(CLUSTERS, postgresName(scope.name));
       if (!source) throw new Stalled("RecoveryFailed", `Cluster ${postgresName(scope.name)} is gone.`);
@@ -46,6 +46,13 @@ export function recoveryTo(scope: Scope<Instance>, time: Date, name: string): Re
       await awaitRecovery(scope, name, task);
     },
   };
+}
+
+/** The spec's variables come last, so its own proxy settings would let the temporary server reach the outside. */
+export function withoutWayOut(instance: Instance): Instance {
+  const { podTemplate } = instance.spec;
+  const env = podTemplate?.env?.filter(({ name }) => !/_PROXY$|_NET_WORKER_MODE$/i.test(String(name)));
+  return { ...instance, spec: { ...instance.spec, podTemplate: podTemplate && { ...podTemplate, env } } };
 }
 
 function refuseOutsideWindow({ object, name }: Scope<Instance>, time: Date): void {

@@ -57,7 +57,11 @@ export async function bootstrapSourceFor(
   }
   const from = gelBranchName(copySource(scope, origin.branch));
   const data = origin.data ?? false;
-  return { words: `as a copy of the ${data ? "data" : "schema"} of ${from}`, isBlank: false, ...copyOf(from, data) };
+  return {
+    words: `as a copy of the ${data ? "data" : "schema"} of ${from}`,
+    isBlank: false,
+    ...copyOf(scope, from, data),
+  };
 }
 
 async function sharedWithSiblings(scope: Scope<Branch>, migrations: Migration[]): Promise<number[]> {

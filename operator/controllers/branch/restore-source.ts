@@ -19,6 +19,7 @@ import { pointInTime } from "../../provision/point-in-time.ts";
 import { uploadSource } from "../../provision/upload.ts";
 import { Interrupted, Stalled, waitingFor, type Scope } from "../../runtime/index.ts";
 import type { Server } from "../../server/server.ts";
+import { keepsSecrets } from "../../worker/contract.ts";
 
 export async function restoreSource(
   scope: Scope<Branch>,
@@ -35,26 +36,31 @@ export async function restoreSource(
     : completeBackup(scope, origin.backup ?? "");
   const source = await openDump(scope, known);
   const location = locationOf(known.destination ?? {}, source.path);
-  const target = [scope.namespace, scope.object.spec.instance, gelBranchName(scope.object)];
+  const target = {
+    namespace: scope.namespace,
+    instance: scope.object.spec.instance,
+    branch: gelBranchName(scope.object),
+  };
   // A Backup object knows where it is from, even if its manifest has been lost.
-  const recorded = "instance" in known ? [scope.namespace, known.instance, known.name] : undefined;
+  const recorded =
+    "instance" in known ? { namespace: scope.namespace, instance: known.instance, branch: known.name } : undefined;
+  const secrets = origin.keepSecrets ?? (recorded ? keepsSecrets(target, recorded) : target);
 
   return {
     words: `from ${location}`,
     goal: shortHash(source, 16),
     fill: async (task, scratch) => {
-      const { about } = await fillFromDump(scope, task, source, { scratch, verify: false }).catch((error: unknown) => {
-        if (!(error instanceof JobFailed)) throw error;
-        const problem = error.isBadDump ? "cannot be restored" : "was not restored to its end";
-        const Cause = error.isBadDump ? Stalled : Interrupted;
-        throw new Cause("RestoreFailed", `${location} ${problem}: ${error.message}. Nothing was changed.`);
-      });
-      const isHome = (recorded ?? [about?.namespace, about?.instance, about?.branch]).every(
-        (part, index) => part === target[index],
+      const { about } = await fillFromDump(scope, task, source, { scratch, verify: false, secrets }).catch(
+        (error: unknown) => {
+          if (!(error instanceof JobFailed)) throw error;
+          const problem = error.isBadDump ? "cannot be restored" : "was not restored to its end";
+          const Cause = error.isBadDump ? Stalled : Interrupted;
+          throw new Cause("RestoreFailed", `${location} ${problem}: ${error.message}. Nothing was changed.`);
+        },
       );
       if (!about && !source.expected) await scope.event("Warning", "Unproven", `${location} ${UNPROVEN}.`);
       const dumped = about ?? { lineage: "lineage" in known ? known.lineage : undefined };
-      return { keepsSecrets: origin.keepSecrets ?? isHome, dumped: { ...dumped, location } };
+      return { keepsSecrets: keepsSecrets(secrets, about), dumped: { ...dumped, location } };
     },
   };
 }
@@ -75,10 +81,10 @@ function recoverySource(
     );
   }
   const branch = object ? gelBranchName(object) : name;
-  const keepsSecrets = origin.keepSecrets ?? branch === gelBranchName(scope.object);
+  const keeps = origin.keepSecrets ?? branch === gelBranchName(scope.object);
   return {
     words: `from ${branch} as of ${time}`,
-    ...pointInTime(scope, server, { branch, time: new Date(time), keepsSecrets }),
+    ...pointInTime(scope, server, { branch, time: new Date(time), keepsSecrets: keeps }),
   };
 }
 

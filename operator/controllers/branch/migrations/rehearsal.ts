@@ -2,6 +2,7 @@ import { Duration } from "gel/dist/datatypes/datetime.js";
 import { describeCost, REQUESTS, shortHash, type Check, type Cost } from "../../../../crds/index.ts";
 import { verbatim } from "../../../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../../../lib/gel/errors.ts";
+import { withoutRequests } from "../../../../lib/gel/http-requests.ts";
 import { MigrationRejected } from "../../../../lib/gel/migrations/apply.ts";
 import { shortId } from "../../../../lib/gel/migrations/migration.ts";
 import { stepsOf } from "../../../../lib/gel/migrations/plan.ts";
@@ -51,7 +52,7 @@ export function requireRehearsal(
       goal: inputs,
       run: async (task) => {
         const costs: Record<string, Cost> = {};
-        const failure = await provision(task, copyOf(branch.name, true), (scratch) =>
+        const failure = await provision(task, copyOf(scope, branch.name, true), (scratch) =>
           rehearse(task, scratch, plan, checks, costs),
         );
         await task.branch.update({ rehearsal: { inputs, failure, costs } });
@@ -77,7 +78,7 @@ async function rehearse(
     const report = (done: number): void =>
       task.report(`Rehearsed ${done} of ${plan.pending.length} migrations on a copy.`);
     // A migration that rewrites a table takes disk space too.
-    const work = (): Promise<void> => carryOut(plan, measuringRunner(server, scratch, costs), report);
+    const work = (): Promise<void> => carryOut(inert(plan), measuringRunner(server, scratch, costs), report);
     await withFreeSpace(server, 0, work, () => server.leave(scratch));
   } catch (error) {
     if (!(error instanceof MigrationRejected)) throw error;
@@ -88,6 +89,14 @@ async function rehearse(
     if (problem !== undefined) return `check ${check.name} ${problem}`;
   }
   return undefined;
+}
+
+/** A squash's rewritten history is only compiled, so it queues nothing. */
+function inert(plan: Advance): Advance {
+  const pending = plan.pending.map(withoutRequests);
+  return plan.kind === "squashed"
+    ? { ...plan, pending, fixup: plan.fixup && withoutRequests(plan.fixup) }
+    : { ...plan, pending };
 }
 
 async function runCheck(branch: ManagedBranch, session: Session, { name, query }: Check): Promise<string | undefined> {

@@ -117,7 +117,8 @@ function startCopy(
       await confirmPhase(scope, upgrade);
       try {
         const report = (step: string): void => task.report(`${words}: ${step}`);
-        const version = await copyServer(scope, { ...task, report }, from, to);
+        // While the old server serves, the new one must not do its work a second time.
+        const version = await copyServer(scope, { ...task, report }, from, to, { inert: upgrade.phase === "Checking" });
         await then(version, { from: await readAdminId(from), to: await readAdminId(to) });
       } catch (error) {
         if (!task.signal.aborted) await fail(scope, upgrade, error);

@@ -19,7 +19,13 @@ import { confineRoles } from "./confine-roles.ts";
 const DROP_ATTEMPTS = 20;
 
 /** Makes `to` hold what `from` does and nothing else, whatever an earlier run has left on it. Gives its version. */
-export async function copyServer(scope: Scope<Instance>, task: Task, from: Server, to: Server): Promise<Version> {
+export async function copyServer(
+  scope: Scope<Instance>,
+  task: Task,
+  from: Server,
+  to: Server,
+  { inert }: { inert: boolean },
+): Promise<Version> {
   const version = await openManagementBranch(to);
   if (version.major !== to.major) throw new Error(`the new image runs Gel ${formatVersion(version)}`);
   await endJobs(scope, "transfer", task.signal);
@@ -37,7 +43,7 @@ export async function copyServer(scope: Scope<Instance>, task: Task, from: Serve
       await to.createEmptyBranch(builtAs);
       const newId = await inTurn(from, { kind: "dump", branch: name }, async () => {
         // Its tokens last only minutes, so they are made when the turn has come.
-        const request = { from: await connectionTo(from, name), into: await connectionTo(to, builtAs) };
+        const request = { from: await connectionTo(from, name), into: await connectionTo(to, builtAs), inert };
         await runJob(scope, {
           ...{ action: "transfer", request, instance: scope.object, task, identity: request.into.branchId },
           onProgress: ({ bytes }) => report(` ${formatBytes(bytes)} so far.`),

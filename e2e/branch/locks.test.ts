@@ -137,6 +137,29 @@ describe.runIf(canBackUp)("a migration", () => {
     expect(await revisionsOf("busy")).toHaveLength(2);
   });
 
+  test("that overlapping transactions keep out names a lockTimeout with which it lands", async () => {
+    const { migrations, push } = await atFirstOf("crowded", [USER, ADD]);
+    const stop = new AbortController();
+    const client = async (_, index) => {
+      await sleep(300 * index);
+      while (!stop.signal.aborted) {
+        using _ = await openTransactionOn(gel, "crowded", "User");
+        await sleep(1000 + 200 * index);
+      }
+    };
+    const follow = async () => {
+      await push();
+      const advice = /lockTimeout to (\d+s)/;
+      const isAdvised = ({ status }) => advice.test(JSON.stringify(status));
+      const { status } = await until.branch("crowded", "WaitingForLock", { where: isAdvised });
+      const [, lockTimeout] = advice.exec(JSON.stringify(status));
+      await patch("branch", "crowded", { spec: { migrations: { lockTimeout } } });
+      await until.revision("crowded", migrations);
+    };
+    await Promise.all([...Array.from({ length: 6 }, client), follow().finally(() => stop.abort())]);
+    expect(await revisionsOf("crowded")).toHaveLength(2);
+  });
+
   test("that fills in rows blocks their writers, which promote shows before it approves", async () => {
     const backfill = "update User set { name := str_upper(.name) };";
     const { migrations, push } = await atFirstOf("filled", [USER, backfill]);

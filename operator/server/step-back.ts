@@ -48,12 +48,16 @@ const BACKOFF = { firstMs: 1000, longestMs: 30_000 };
 const PAUSE_PER_HELD = 10;
 const [BLOCKER_POLL_MS, REPORT_MS] = [250, 10_000];
 
+/** The advice on `lockTimeout` comes from the transactions that were in the way of this many attempts, the last ones. */
+const ATTEMPTS_MEASURED = 3;
+
 /** Without a view of the locks, the limit is on the work too. It doubles up to this many times the lock timeout. */
 const BLIND_FACTOR = 8;
 
 /** Runs DDL so that no query waits long behind it while it waits itself. It tries for as long as it takes. */
 export async function steppingBack(server: Server, branch: string, ddl: Ddl, patience: Patience): Promise<void> {
   const { lockTimeoutMs, admit, onWait, stopIfChanged } = patience;
+  const lengthsMs: number[] = [];
   for (let attempts = 1; ; attempts++) {
     let lockedAt: number | undefined;
     const overdue = (locks: Lock[], database: number): Lock | undefined => {
@@ -75,13 +79,19 @@ export async function steppingBack(server: Server, branch: string, ddl: Ddl, pat
     stepBacks.inc();
     const retryAt = Date.now() + pauseAfter(attempts, Date.now() - (lockedAt ?? Date.now()));
     const report = (words: string): void =>
-      onWait(`${ddl.title} ${words} It has stepped back so that queries go on, and will try again.`);
+      onWait(
+        `${ddl.title} ${words} It has stepped back so that queries go on, and will try again.${adviceAfter(lengthsMs, lockTimeoutMs)}`,
+      );
     if (wait instanceof LocksHidden) {
       const way = "If its own work takes longer, raise spec.migrations.lockTimeout.";
       report(
         `did not end within ${limitMs} ms. The server does not show its locks (${wait.message}), so that limit is on all of it. ${way}`,
       );
-    } else await outwait(server, branch, wait, report);
+    } else {
+      const { words, longestMs } = await outwait(server, branch, wait, report);
+      lengthsMs.push(longestMs);
+      report(words);
+    }
     while (Date.now() < retryAt) await server.pause(Math.min(1000, retryAt - Date.now()));
     if (await ddl.isDone(await server.on(branch))) return;
   }
@@ -90,6 +100,20 @@ export async function steppingBack(server: Server, branch: string, ddl: Ddl, pat
 /** `heldMs` is how long the attempt kept some tables locked, as by a rewrite, before it gave up on another. */
 export function pauseAfter(attempts: number, heldMs: number): number {
   return Math.max(delayAfter(attempts, BACKOFF), PAUSE_PER_HELD * heldMs);
+}
+
+/**
+ * New queries queue behind a migration, so it gets its lock once the transactions that are open have ended.
+ * `lengthsMs` has, for each attempt so far, how long the longest of those lasted. One alone says nothing about the next.
+ */
+export function adviceAfter(lengthsMs: number[], lockTimeoutMs: number): string {
+  if (lengthsMs.length < 2) return "";
+  const longestMs = Math.max(lockTimeoutMs, ...lengthsMs.slice(-ATTEMPTS_MEASURED));
+  const enough = Math.ceil((1.5 * longestMs) / 1000);
+  return (
+    ` Transactions of up to ${Math.ceil(longestMs / 1000)} s keep getting in its way. To wait for them, set ` +
+    `spec.migrations.lockTimeout to ${enough}s; queries may then queue for that long.`
+  );
 }
 
 /** `false` if the time has run out. */
@@ -104,26 +128,38 @@ async function runWithin(session: Session, ddl: Ddl, limitMs: number): Promise<b
   }
 }
 
-/** Each attempt is compiled anew, so none is made while a transaction that was in the way is still open. */
-async function outwait(server: Server, branch: string, wait: Lock, report: (words: string) => void): Promise<void> {
+/**
+ * Each attempt is compiled anew, so none is made while a transaction that was in the way is still open.
+ * Gives what to say from then on, and how long the longest of those transactions lasted.
+ */
+async function outwait(
+  server: Server,
+  branch: string,
+  wait: Lock,
+  report: (words: string) => void,
+): Promise<{ words: string; longestMs: number }> {
   const holders = async (): Promise<Lock[]> =>
     blockersOf(wait, await readTableLocks(await server.management())).filter(({ granted }) => granted);
-  let blockers = await holders();
   const type =
     (await readTypeNames(await server.on(branch))).get(wait.relation ?? NaN) ??
     (wait.relation === null ? "a row" : "an index");
-  for (let reportedAt = 0; ;) {
+  let blockers = await holders();
+  const ages = await readTransactionAges(await server.management());
+  const now = Date.now();
+  const ageOf = ({ pid }: Lock): number => (ages.get(pid) ?? 0) * 1000 + Date.now() - now;
+  let longestMs = 0;
+  for (let reportedAt = 0; blockers.length > 0;) {
+    const oldest = Math.max(...blockers.map(ageOf));
+    longestMs = Math.max(longestMs, oldest + BLOCKER_POLL_MS);
     if (Date.now() - reportedAt >= REPORT_MS) {
-      const ages = await readTransactionAges(await server.management());
-      const oldest = Math.max(...blockers.map(({ pid }) => ages.get(pid) ?? 0));
       report(
-        `needs a lock on ${type}, which ${oldest > 0 ? `a transaction holds that has been open for ${Math.ceil(oldest)} s` : "others were holding"}.`,
+        `needs a lock on ${type}, which a transaction holds that has been open for ${Math.ceil(oldest / 1000)} s.`,
       );
       reportedAt = Date.now();
     }
+    await server.pause(BLOCKER_POLL_MS);
     const known = new Set(blockers.map(({ transaction }) => transaction));
     blockers = (await holders()).filter(({ transaction }) => known.has(transaction));
-    if (blockers.length === 0) return;
-    await server.pause(BLOCKER_POLL_MS);
   }
+  return { words: `needs a lock on ${type}, which others were holding.`, longestMs };
 }

@@ -55,6 +55,7 @@ describe("kubectl apply refuses", () => {
     ["a name of too many bytes", branch("b", { name: "é".repeat(26) }), "51 bytes"],
     ["an object name too long for Gel", branch("b".repeat(52)), "set spec.name"],
     ["two sources", branch("b", { migrations: { configMaps: ["c"], promoteFrom: { branch: "x" } } }), "exactly one of"],
+    ["gates without a source", branch("b", { migrations: { rehearse: true } }), "exactly one of"],
     [
       "an approval by prefix",
       branch("b", { migrations: { configMaps: ["c"], approvedRevision: "m1abc" } }),

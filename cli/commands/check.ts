@@ -1,7 +1,9 @@
-import { readRevisions } from "../../lib/gel/migrations/applied.ts";
+import { historyBefore, readRevisions } from "../../lib/gel/migrations/applied.ts";
+import { countLosses, describeLoss } from "../../lib/gel/migrations/count.ts";
+import { lossesAhead } from "../../lib/gel/migrations/destructive.ts";
 import { upTo } from "../../lib/gel/migrations/history.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
-import { assess, planHistory, type HistoryPlan } from "../../lib/gel/migrations/plan.ts";
+import { assess, planHistory, stepsOf, type Step } from "../../lib/gel/migrations/plan.ts";
 import { formatBytes } from "../../lib/kube/quantity.ts";
 import { packHistory } from "../cluster/config-maps.ts";
 import { openBranch } from "../cluster/database.ts";
@@ -80,12 +82,12 @@ export async function run(options: Options): Promise<void> {
   );
 
   const isOnline = !options.offline && (options.branch ?? options.instance ?? findProjectLink()) !== undefined;
-  const plan = isOnline ? await checkAgainstBranch(findings, options, history, schema) : undefined;
+  const steps = isOnline ? await checkAgainstBranch(findings, options, history, schema) : undefined;
   if (!isOnline)
     for (const check of ["login", "history", "schema"] as const) findings.note(check, "skipped", "It needs --branch.");
-  if (history && plan) await checkMasking(findings, options, history.migrations);
+  if (history && steps) await checkMasking(findings, options, history.migrations);
   else if (options.mask) findings.note("mask", "skipped", "It needs --branch, and the history check to pass.");
-  if (history) checkDestructive(findings, history.migrations, plan, options);
+  if (history) checkDestructive(findings, history.migrations, steps, options);
 
   const all = findings.all();
   const lines = all.map(({ check, result, message }) => {
@@ -107,13 +109,13 @@ function checkSize(findings: Findings, { files }: LocalHistory): void {
     );
 }
 
-/** Gives the way from the Branch to the files, if there is one. */
+/** Gives the way from the Branch to the files, if there is one, with how many objects each step touches there. */
 async function checkAgainstBranch(
   findings: Findings,
   options: Options,
   history: LocalHistory | undefined,
   schema: Schema | undefined,
-): Promise<HistoryPlan | undefined> {
+): Promise<Step[] | undefined> {
   let name = "";
   const logIn = async (): ReturnType<typeof openBranch> => {
     const target = await targetBranch(options);
@@ -129,6 +131,10 @@ async function checkAgainstBranch(
   findings.note("history", extendsIt ? "ok" : "failed", describeStanding(plan, name, "the files") + way);
   if (!extendsIt) return undefined;
 
+  const pending = stepsOf(plan);
+  const before = await historyBefore(session, plan, history.migrations);
+  const losses = await countLosses(session, lossesAhead(before, pending));
+
   const compile = async (files: Schema): Promise<void> => {
     const drift = await withProgress("Compiling the schema.", () => findDrift(session, history.migrations, files));
     if (drift) throw new Failure(drift);
@@ -139,7 +145,7 @@ async function checkAgainstBranch(
       () => compile(schema),
       () => "The schema files compile, and match the migrations.",
     );
-  return plan;
+  return pending.map(({ id }, index) => ({ revision: id, destructive: losses[index]?.map(describeLoss) ?? [] }));
 }
 
 /** A pull request's own rules are in its files. Without those, the cluster's are checked. */
@@ -155,9 +161,9 @@ async function checkMasking(findings: Findings, options: Options, migrations: Mi
   );
 }
 
-function checkDestructive(findings: Findings, all: Migration[], plan: HistoryPlan | undefined, options: Options): void {
+function checkDestructive(findings: Findings, all: Migration[], steps: Step[] | undefined, options: Options): void {
   const base = options.since === undefined ? undefined : upTo(all, options.since);
-  const judged = assess(plan && !base ? plan : planHistory(base ?? [], all), all);
+  const judged = steps && !base ? steps : assess(planHistory(base ?? [], all), all);
   const risky = judged.filter((step) => losesData([step]));
   if (risky.length === 0)
     findings.note("destructive", "ok", `No step in ${counted(judged.length, "migration")} loses data.`);

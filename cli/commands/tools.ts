@@ -6,7 +6,11 @@ export const toolCommands: CommandDefinition[] = [
     usage: "watch",
     summary: "Run the [[watch]] scripts of gel.toml as files change",
     options: [
-      { flags: "-m, --migrate", help: "also keep a development branch in step with the schema files" },
+      {
+        flags: "-m, --migrate",
+        help: "also keep a preview, or a Branch with destructive: Allow, in step with the schema files",
+      },
+      { flags: "--allow-unsafe", help: "with --migrate, also apply changes that lose data, without asking" },
       ...TARGET,
       SKIP_HOOKS,
     ],

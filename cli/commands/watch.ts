@@ -3,7 +3,7 @@ import { Failure } from "../failure.ts";
 import { shown } from "../files.ts";
 import { untilStopped } from "../interruption.ts";
 import type { HookOptions } from "../options.ts";
-import { develop, requireDevelopmentBranch } from "../project/develop.ts";
+import { develop, requireDisposable } from "../project/develop.ts";
 import { Hooks } from "../project/hooks.ts";
 import { findProjectLink } from "../project/link.ts";
 import { requireProject, type Project } from "../project/manifest.ts";
@@ -13,6 +13,7 @@ import { paint, tell } from "../terminal/messages.ts";
 
 interface Options extends HookOptions {
   migrate?: boolean;
+  allowUnsafe?: boolean;
 }
 
 export async function run(options: Options): Promise<void> {
@@ -31,11 +32,11 @@ export async function run(options: Options): Promise<void> {
 
 async function migrationRule({ schemaDir }: Project, options: Options): Promise<Rule> {
   const target = await targetBranch(options);
-  requireDevelopmentBranch(target.branch);
+  requireDisposable(target.branch);
   const hooks = Hooks.for(options);
   const job = new Debounced(() => {
     tell(paint("dim", `Comparing Branch ${target.branch.metadata.name} with the schema files.`, process.stderr));
-    return develop(target, schemaDir, hooks);
+    return develop(target, schemaDir, hooks, { allowUnsafe: options.allowUnsafe, requireFit: requireDisposable });
   });
   return { root: schemaDir, globs: ["*.gel", "*.esdl", "migrations/*.edgeql", "fixups/*.edgeql"], job };
 }

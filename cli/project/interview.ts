@@ -1,7 +1,7 @@
 import { explain } from "../../lib/gel/errors.ts";
 import { suggestedExpression, type Draft, type DraftState, type Proposal } from "../../lib/gel/migrations/draft.ts";
 import { EXIT, Failure } from "../failure.ts";
-import { indent, problem, tell } from "../terminal/messages.ts";
+import { indent, problem, tell, warn } from "../terminal/messages.ts";
 import { withProgress } from "../terminal/progress.ts";
 import { ask } from "../terminal/prompt.ts";
 
@@ -23,7 +23,11 @@ export class Interview {
   /** For each answer so far, the change that it approved. The draft has a mark before each. */
   private readonly answers: (string | null)[] = [];
 
-  constructor(private readonly draft: Draft) {}
+  /** `lossesOf` says in words, and in their order, what the statements of a migration can lose. */
+  constructor(
+    private readonly draft: Draft,
+    private readonly lossesOf: (statements: string[]) => string[],
+  ) {}
 
   /** Gives the confirmed statements. */
   async conduct(): Promise<string[]> {
@@ -32,13 +36,21 @@ export class Interview {
       const state = await withProgress("Comparing the schemas.", () => this.draft.state());
       if (state.complete) return state.confirmed;
       const { proposed } = state;
-      const approved = proposed?.prompt_id != null && this.answers.includes(proposed.prompt_id);
+      const losses = this.lossesOfProposal(state);
+      for (const step of losses) warn(`The next change ${step}.`);
+      // A yes to one part of a change is none to a later part that loses data.
+      const approved = losses.length === 0 && proposed?.prompt_id != null && this.answers.includes(proposed.prompt_id);
       const decision = approved ? "yes" : await this.decide(state);
       if (decision === "stop") return state.confirmed;
       if (decision === "back" || !proposed) await this.goBack();
       else if (decision === "no") await this.draft.reject().then(() => this.advance(null));
       else await this.take(proposed, approved);
     }
+  }
+
+  private lossesOfProposal({ confirmed, proposed }: DraftState): string[] {
+    const statements = proposed?.statements.map(({ text }) => text) ?? [];
+    return this.lossesOf([...confirmed, ...statements]).slice(this.lossesOf(confirmed).length);
   }
 
   private get label(): string {

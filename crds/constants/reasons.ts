@@ -51,7 +51,7 @@ export const REASONS = {
   HistoryDiverged:
     "The branch has a migration that the source lacks, where the source has another. Nothing was applied.",
   ApprovalRequired:
-    "Pending migrations can lose data, block a type for too long, or were undone by a restore. Read `status.plan`, then run `gelctl branch approve`.",
+    "Pending migrations would lose data, drop an access policy, block a type for too long, or were undone by a restore. Read `status.plan`, then run `gelctl branch approve`.",
   Rehearsing: "Pending migrations are being tried on a copy of the data.",
   RehearsalFailed: "A migration or check failed on the copy. The branch is untouched. It is retried after a change.",
   SourceNotReady: "The Branch or Snapshot to start from or to follow is missing or not Ready.",

@@ -7,18 +7,22 @@ export interface Gates {
   rehearsal: boolean;
 }
 
-/** What stands between a pending migration and the branch. `protected` turns on whatever is not turned off. */
-export function gatesOf({ spec }: Branch): Gates {
+/** What stands between a pending migration and the branch. A preview has only the gates that it asks for. */
+export function gatesOf({ spec }: Branch, isPreview: boolean): Gates {
   const { destructive, rehearse, checks = [], maxLockTime } = spec.migrations ?? {};
-  const guarded = spec.protected ?? false;
   return {
-    approval: destructive === undefined ? guarded : destructive === "RequireApproval",
-    rehearsal: rehearse ?? (guarded || checks.length > 0 || maxLockTime !== undefined),
+    approval: destructive === undefined ? !isPreview : destructive === "RequireApproval",
+    rehearsal: rehearse ?? (spec.protected === true || checks.length > 0 || maxLockTime !== undefined),
   };
 }
 
-export function backsUpFirst({ spec }: Branch, instance: Instance): boolean {
-  return spec.migrations?.backupFirst ?? (spec.protected === true && instance.spec.backups !== undefined);
+/** Which migrations wait for a backup. On a protected Branch, those that lose data also wait for a destination. */
+export function backupGateOf({ spec }: Branch, instance: Instance, isPreview: boolean): "all" | "destructive" | "none" {
+  const { backupFirst, destructive } = spec.migrations ?? {};
+  const hasDestination = instance.spec.backups !== undefined;
+  if (backupFirst !== undefined) return backupFirst ? "all" : "none";
+  if (spec.protected) return hasDestination ? "all" : "destructive";
+  return hasDestination && !isPreview && destructive !== "Allow" ? "destructive" : "none";
 }
 
 /** The names in Gel of an Instance's protected branches. */

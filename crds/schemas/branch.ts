@@ -93,7 +93,9 @@ const migrations = withRules(
     backupFirst: z
       .boolean()
       .optional()
-      .describe("Migrate only after a fresh backup. Default: true if protected and the Instance has a destination."),
+      .describe(
+        "Migrate only after a fresh backup. Default: with a destination, if protected or if data would be lost.",
+      ),
     approvedRestore: z
       .string()
       .min(1)
@@ -103,14 +105,19 @@ const migrations = withRules(
     destructive: z
       .enum(["RequireApproval", "Allow"])
       .optional()
-      .describe("What to do about steps that can lose data. Default: RequireApproval if protected, else Allow."),
+      .describe(
+        "What to do about steps that would lose data or drop an access policy. Default: Allow for a preview, else RequireApproval.",
+      ),
     approvedRevision: z
       .string()
       .regex(/^m1[a-z2-7]{52}$/)
       .optional()
       .describe("The whole id of the target revision whose destructive or slow steps are approved."),
   }),
-  field.exactlyOneOf("configMaps", "promoteFrom"),
+  [
+    "has(self.configMaps) ? !has(self.promoteFrom) : has(self.promoteFrom) || has(self.destructive)",
+    "set exactly one of configMaps, promoteFrom; only a development branch has destructive alone",
+  ],
   ["!has(self.checks) || self.?rehearse.orValue(true)", "checks run in the rehearsal, so rehearse cannot be false"],
   [
     "!has(self.maxLockTime) || self.?rehearse.orValue(true)",
@@ -197,7 +204,10 @@ const cost = z.object({
 
 const step = z.object({
   revision: z.string().describe("The migration's id."),
-  destructive: z.array(z.string()).optional().describe("Its steps that can lose data."),
+  destructive: z
+    .array(z.string())
+    .optional()
+    .describe("Its steps that would lose data, each with how many objects it touches."),
   rehearsal: cost.optional().describe("What it cost on a copy of the data."),
 });
 

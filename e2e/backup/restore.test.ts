@@ -65,7 +65,7 @@ describe.runIf(canBackUp)("a backup", () => {
 
   test("is taken before migrations, which wait for it", async () => {
     await fixture.patch("instance", "app", { spec: { backups: { destination: { s3: { bucket: "absent" } } } } });
-    await fixture.apply([production({ migrations: { configMaps: ["notes"], backupFirst: true } })]);
+    await fixture.apply([production({ migrations: { configMaps: ["notes"], approvedRevision: NOTES[1].id } })]);
     await until.branch("production");
     await fixture.apply(configMap("notes", NOTES));
     await until.branch("production", "BackupFailed", { message: "NoSuchBucket" });
@@ -78,12 +78,11 @@ describe.runIf(canBackUp)("a backup", () => {
 
   test("replaces its branch, which keeps its Secret and migrates only after a new approval", async () => {
     await fixture.apply([
-      production({ migrations: { configMaps: ["notes"], backupFirst: true } }),
+      production({ migrations: { configMaps: ["notes"], approvedRevision: NOTES[1].id } }),
       configMap("notes", NOTES),
     ]);
     await until.revision("production", NOTES);
     const before = await fixture.get("secret", "production-connection");
-    await fixture.patch("branch", "production", { spec: { migrations: { approvedRevision: NOTES[1].id } } });
     await gel.run("main", "update Note set { text := 'original' }");
     await fixture.gelctl(["backup", "restore", "first", "--yes"]);
 

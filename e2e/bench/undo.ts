@@ -28,7 +28,7 @@ export async function benchUndo(): Promise<void> {
       [
         instance("app", { branchTemplates: 0 }),
         configMap("project", migrations.slice(0, -3)),
-        branch("project", { migrations: { configMaps: ["project"] } }),
+        branch("project", { migrations: { configMaps: ["project"], destructive: "Allow" } }),
       ],
       namespace,
     );

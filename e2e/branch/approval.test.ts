@@ -5,7 +5,7 @@ import { once } from "../support/once.ts";
 import { branch, configMap, filesOf, history, instance } from "../support/resources.ts";
 
 const { apply, patch, get, gelctl, until, revisionsOf } = await useFixture();
-const old = history("create type Kept; create type Draft;", "create type Later;");
+const old = history("create type Kept; create type Draft; insert Kept; insert Draft;", "create type Later;");
 const squashed = history("create type Kept; create type Later;", "drop type Later;");
 const target = squashed[1].id;
 const change = (migrations) => patch("branch", "main", { spec: { migrations } });
@@ -20,7 +20,7 @@ beforeAll(async () => {
   await apply([
     instance("app", { branchTemplates: 0 }),
     configMap("m", old),
-    branch("main", { migrations: { configMaps: ["m"], destructive: "RequireApproval" } }),
+    branch("main", { migrations: { configMaps: ["m"] } }),
   ]);
   await until.revision("main", old);
   // With no destination, it keeps what has been approved from running, which leaves time to edit it.

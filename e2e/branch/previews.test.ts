@@ -113,7 +113,10 @@ test("a wipe leaves an empty branch", async () => {
 
 test("a first run that fails under an application does not lift the gates, and no reset swaps half a schema in", async () => {
   await wipe();
-  const [good, bad] = ["create type Kept; create type Lost;", "alter type Nope { create property p: str };"];
+  const [good, bad] = [
+    "create type Kept; create type Lost; insert Lost;",
+    "alter type Nope { create property p: str };",
+  ];
   const guarded = { configMaps: ["own"], destructive: "RequireApproval" };
   await apply(configMap("own", history(good, bad)));
   await patch("branch", "pr", { spec: { migrations: guarded } });

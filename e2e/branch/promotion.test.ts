@@ -26,8 +26,8 @@ beforeAll(async () => {
   await staging.apply([
     instance("app", { branchTemplates: 0 }),
     configMap("m", history(...scripts)),
-    branch("preview", { migrations: { configMaps: ["m"] } }),
-    branch("staging", { name: "main", migrations: { promoteFrom: { branch: "preview" } } }),
+    branch("preview", { ttl: "1d", migrations: { configMaps: ["m"] } }),
+    branch("staging", { name: "main", migrations: { promoteFrom: { branch: "preview" }, destructive: "Allow" } }),
   ]);
   const promoteFrom = { branch: "staging", namespace: staging.name };
   await production.apply([
@@ -49,7 +49,8 @@ test("another namespace follows only when it is allowed to, and gets the same id
 
 const fillProduction = once(async () => {
   await allowPromotion();
-  if (realGel) await production.gel.run("main", "insert User { name := 'Ada' }; insert User { name := 'Ada' }");
+  if (realGel)
+    await production.gel.run("main", "for n in {1, 2} insert User { name := 'Ada', email := 'a@b.example' }");
 });
 
 const makeNamesExclusive = once(async () => {
@@ -76,7 +77,7 @@ const dropEmail = once(async () => {
   expect(status.plan).toEqual([
     {
       revision: target,
-      destructive: ["drops property User.email"],
+      destructive: [expect.stringMatching(/^drops property User.email \((\d objects?|not counted)\)$/)],
       rehearsal: expect.objectContaining({ seconds: expect.any(Number) }),
     },
   ]);
@@ -86,6 +87,10 @@ const dropEmail = once(async () => {
   expect(await production.revisionsOf("main")).toEqual(before);
 
   await follow({ approvedRevision: target });
+  await production.until.branch("production", "NoDestination", { message: "add backupFirst: false" });
+  expect(await production.revisionsOf("main")).toEqual(before);
+
+  await follow({ backupFirst: false });
   await production.until.revision("production", history(...scripts));
   expect(await scratchOn(production)).toEqual([]);
 });

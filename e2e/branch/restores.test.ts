@@ -7,7 +7,11 @@ import { once } from "../support/once.ts";
 import { branch, configMap, history, instance, secret } from "../support/resources.ts";
 
 const { apply, patch, remove, get, gelctl, gel, until, revisionsOf } = await useFixture();
-const migrations = history("create type Kept; create type Draft;", "drop type Draft;", "create type Later;");
+const migrations = history(
+  "create type Kept; create type Draft; insert Draft;",
+  "drop type Draft;",
+  "create type Later;",
+);
 const [first, dropping] = migrations.map(({ id }) => id);
 const change = (name, spec) => patch("branch", name, { spec });
 const configOf = (name) => gel.admin(name, (session) => describeConfig(session, "branch"));
@@ -110,7 +114,7 @@ async function undoAndApprove(name, source) {
 const undoOnGuarded = once(() => undoAndApprove("guarded", { ...guarded, approvedRevision: dropping }));
 test("with an approval, a migration that a restore undid does not run when the pin goes", undoOnGuarded);
 
-const undoOnOpen = once(() => undoAndApprove("open", { configMaps: ["m"] }));
+const undoOnOpen = once(() => undoAndApprove("open", { configMaps: ["m"], destructive: "Allow" }));
 test("with no need of an approval, a migration that a restore undid does not run when the pin goes", undoOnOpen);
 
 test("a restore's approval is used up at a pin", async () => {
@@ -151,7 +155,7 @@ test("migrations go on beside a refused reset, and while the Instance is not Rea
   await change("anew", { migrations: { configMaps: ["all"] } });
   await until.revision("anew", migrations);
 
-  const ungated = { toRevision: null, destructive: "Allow", rehearse: false };
+  const ungated = { toRevision: null, destructive: "Allow", rehearse: false, backupFirst: false };
   await change("main", { protected: true, reset: { token: "oops" }, migrations: ungated });
   await until.branch("main", "RequestFailed", { where: ({ status }) => status.revision === dropping });
   expect((await get("branch", "main")).status.refusedResetToken).toBe("oops");

@@ -14,7 +14,7 @@ const { apply, gel, gelctl, until } = fixture;
 const MARKS = /hushhush|73317331/;
 const SCHEMA = "create type T { create property a: str; create property b: str; create property n: int64 };";
 const ROWS = `for i in {'1', '2'} union (insert T { a := 'hushhush' ++ i ++ '@example.com', b := 'hushhush', n := 7331733173317331 })`;
-const main = (more = {}) => branch("main", { migrations: { configMaps: ["m"], ...more } });
+const main = (more = {}) => branch("main", { migrations: { configMaps: ["m"], destructive: "Allow", ...more } });
 
 async function editRecord(edit) {
   await gel.admin("_operator", async (session) => {

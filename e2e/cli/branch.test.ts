@@ -11,11 +11,8 @@ import { hasTmux, Terminal } from "./terminal.ts";
 
 const fixture = await useFixture();
 const laptop = new Laptop(fixture.name);
-const migrations = history(
-  "create type User { create property name: str; create property email: str };",
-  "create type Note;",
-  "alter type User { drop property email };",
-);
+const USER = "create type User { create property name: str; create property email: str }; insert User { email := '' };";
+const migrations = history(USER, "create type Note;", "alter type User { drop property email };");
 const ids = migrations.map(({ id }) => id);
 
 function checkOut(files) {
@@ -29,7 +26,11 @@ beforeAll(async () => {
   await fixture.apply([
     instance("app", { branchTemplates: 0 }),
     configMap("shared", migrations.slice(0, 1)),
-    branch("production", { name: "main", protected: true, migrations: { configMaps: ["shared"], rehearse: false } }),
+    branch("production", {
+      name: "main",
+      protected: true,
+      migrations: { configMaps: ["shared"], rehearse: false, backupFirst: false },
+    }),
   ]);
   await fixture.until.revision("production", migrations.slice(0, 1));
 });
@@ -42,7 +43,10 @@ async function migrateStaging(...flags) {
   await laptop.run(["migration", "apply", "-b", "staging", "--yes", ...flags]);
 }
 const stageTwo = once(() => migrateStaging("--to-revision", ids[1]));
-const stageAll = once(() => migrateStaging());
+const stageAll = once(async () => {
+  await expect(migrateStaging()).rejects.toThrow("ApprovalRequired");
+  await laptop.run("branch approve staging --yes");
+});
 
 test("apply migrates one Branch, and not another that shares its ConfigMap", async () => {
   await createStaging();
@@ -65,26 +69,20 @@ test("apply migrates one Branch, and not another that shares its ConfigMap", asy
 
 test.runIf(realGel)("a migration that fails ends the wait with its cause, also on a retry", async () => {
   await stageTwo();
-  checkOut(
-    history(
-      "create type User { create property name: str; create property email: str };",
-      "create type Note;",
-      "create type Note;",
-    ),
-  );
+  checkOut(history(USER, "create type Note;", "create type Note;"));
   const failure = { exitCode: 7, stderr: expect.stringMatching(/MigrationFailed.*already exists/) };
   expect(await laptop.start("migration apply -b staging")).toMatchObject(failure);
   expect(await laptop.start("branch retry staging")).toMatchObject(failure);
   checkOut(migrations);
 });
 
-test("apply asks before it loses data, and keeps at most two sets of ConfigMaps", async () => {
+test("apply waits for approval before it loses data, and keeps at most two sets of ConfigMaps", async () => {
   await stageTwo();
   expect(await laptop.start("migration apply -b staging")).toMatchObject({
-    exitCode: 6,
-    stderr: expect.stringContaining("drops property User.email"),
+    exitCode: 7,
+    stderr: expect.stringMatching(/ApprovalRequired.*drops property User.email/),
   });
-  await laptop.run("migration apply -b staging --yes");
+  await stageAll();
   await laptop.run("branch retry staging");
   expect(await fixture.revisionsOf("staging")).toEqual(ids);
   expect((await fixture.list("configmaps", "gel-operator.dev/branch=staging")).length).toBeLessThanOrEqual(2);

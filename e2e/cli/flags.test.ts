@@ -84,7 +84,7 @@ describe("in a project", () => {
     await migrateDev();
     await laptop.run("branch switch --create blank --empty --ttl 2h");
     expect(await specOf("blank")).toEqual({ instance: "app", ttl: "2h" });
-    await laptop.run("branch switch --create copy --from dev --copy-data");
+    await laptop.run("branch switch --create copy --from dev --copy-data --ttl 2h");
     expect((await specOf("copy")).from).toEqual({ branch: "dev", data: true });
   });
   test("switch --create starts from nothing, or from another Branch than the current one", switchToCopy);

@@ -50,6 +50,10 @@ function projectFor(name) {
       await apply([configMap(name, migrations), branch(name, { migrations: { configMaps: [name] }, ...spec })]);
       await until.revision(name, migrations);
     },
+    applyApproved: async () => {
+      expect((await start("migration", "apply", "--yes")).stderr).toContain("ApprovalRequired");
+      await laptop.run(["branch", "approve", name, "--yes"]);
+    },
     refuses: async (args, words) => {
       const before = files();
       const { exitCode, stderr } = await start("migration", ...args);
@@ -91,7 +95,7 @@ describe.runIf(realGel)("gelctl migration", () => {
     expect(renamed.files()).toEqual(before);
 
     await renamed.run("migration", ...revert, "--value", "User.age=0");
-    await renamed.run("migration", "apply", "--yes");
+    await renamed.applyApproved();
     await renamed.run("migration", "status");
     expect(await gel.query("renamed", "select User { name, age, old }")).toEqual([{ name: "Ada", age: 0, old: null }]);
     expect(renamed.laptop.read("dbschema/default.gel")).toContain("  # A comment.\r\n  type Kept;\r\n");
@@ -106,7 +110,7 @@ describe.runIf(realGel)("gelctl migration", () => {
     await retyped.serve(migrations);
     await gel.run("retyped", "insert Item { size := '42' }; insert Item");
     await retyped.run("migration", "revert", "--value", "Item.size='0'");
-    await retyped.run("migration", "apply", "--yes");
+    await retyped.applyApproved();
     expect(await gel.query("retyped", "select _ := Item.size order by _")).toEqual([0, 42]);
   });
 

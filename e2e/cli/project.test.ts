@@ -128,7 +128,7 @@ describe.runIf(realGel)("the first migration", () => {
 
 const switchToDev = once(async () => {
   await initProject();
-  await laptop.run("branch switch --create dev --copy-data");
+  await laptop.run("branch switch --create dev --copy-data --ttl 1d");
 });
 
 test("switch fires the hooks in order, and the official client follows it", async () => {
@@ -165,7 +165,7 @@ describe.runIf(realGel)("the second migration", () => {
     expect((await laptop.start("watch --migrate --branch main")).stderr).toContain(
       "takes its migrations from the cluster",
     );
-    const watching = laptop.start("watch --migrate");
+    const watching = laptop.start("watch --migrate --allow-unsafe");
     const transcript = transcriptOf(watching);
     const says = (text) => eventually(() => expect(transcript()).toContain(text), { timeout: 480_000 });
     await says("in step");
@@ -213,7 +213,7 @@ describe.runIf(realGel)("the second migration", () => {
     expect(findings.filter(({ result }) => result !== "ok")).toEqual([
       { check: "destructive", result: "warning", message: expect.stringContaining("converts the type of User.age") },
     ]);
-    await laptop.run("branch promote dev main --yes");
+    await laptop.run("branch promote dev main --approve --yes");
     expect(await query("--branch", "main", "select User.age")).toEqual([hasTmux ? 32 : 31]);
   });
 

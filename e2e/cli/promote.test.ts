@@ -9,7 +9,8 @@ import { Laptop } from "./laptop.ts";
 
 const [fixture, guest] = [await useFixture(), await useFixture()];
 const laptop = new Laptop(fixture.name);
-const migrations = history("create type Kept; create type Lost;", "create type Note;", "drop type Lost;");
+const FIRST = "create type Kept; create type Lost; insert Lost;";
+const migrations = history(FIRST, "create type Note;", "drop type Lost;");
 const ids = migrations.map(({ id }) => id);
 
 beforeAll(async () => {
@@ -17,7 +18,10 @@ beforeAll(async () => {
     instance("app", { branchTemplates: 0 }),
     configMap("m", migrations),
     branch("staging", { migrations: { configMaps: ["m"] } }),
-    branch("production", { protected: true, migrations: { promoteFrom: { branch: "staging" }, toRevision: ids[0] } }),
+    branch("production", {
+      protected: true,
+      migrations: { promoteFrom: { branch: "staging" }, toRevision: ids[0], backupFirst: false },
+    }),
   ]);
   await fixture.until.revision("production", migrations.slice(0, 1));
 });
@@ -80,7 +84,7 @@ test("a follower is untouched while its source has diverged, and names the fork 
   await promoteAll();
   await fixture.patch("branch", "production", { spec: { migrations: { toRevision: null } } });
   const before = await fixture.revisionsOf("production");
-  const rewritten = history("create type Kept; create type Lost;", "create type Other;");
+  const rewritten = history(FIRST, "create type Other;");
   const input = JSON.stringify(configMap("m", rewritten));
   await fixture.kubectl(["replace", "--filename=-"], { input });
   await fixture.until.branch("production", "SourceNotReady", { message: "(HistoryDiverged)" });

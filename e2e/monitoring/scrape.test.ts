@@ -52,14 +52,14 @@ describe.runIf(canSpawnOnNode)("a real Prometheus", () => {
     const backups = { schedule: "0 0 29 2 *", destination: { volumeClaimName: "unused" } };
     await apply([
       instance("app", { backups, branchTemplates: 0 }),
-      configMap("m", history("create type Note;")),
+      configMap("m", history("create type Note; insert Note;")),
       branch("main", { migrations: { configMaps: ["m"], destructive: "RequireApproval" } }),
     ]);
     await until.branch("main");
     await gel.run("_operator", "create empty branch extra");
     await reconcile("instance", "app");
     await apply([
-      configMap("m", history("create type Note;", "drop type Note;")),
+      configMap("m", history("create type Note; insert Note;", "drop type Note;")),
       configMap("edited", { "00001.edgeql": "nonsense" }),
       branch("edited", { migrations: { configMaps: ["edited"] } }),
       branch("orphan", { instance: "nowhere" }),

@@ -35,3 +35,8 @@ export function nameAt(tokens: Token[], start: number): { text: string; end: num
   }
   return { text: parts.join("::"), end };
 }
+
+/** A word in lower case. Empty for any other token, such as a name in backticks. */
+export function keyword(token: Token | undefined): string {
+  return token?.kind === "word" ? token.text.toLowerCase() : "";
+}

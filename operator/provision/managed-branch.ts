@@ -46,6 +46,8 @@ export interface BranchRecord {
   /** What `approvedRevision` stood for when it first matched. */
   approval?: { revision: string; target: string; fixup?: string };
   rehearsal?: { inputs: string; failure?: string; costs?: Record<string, Cost> };
+  /** A migration whose transaction could not confirm that no row is affected. It counts as destructive. */
+  stoppedByGuard?: string;
   /** The Backup that the migrations to a target wait for. */
   backup?: { name: string; goal: string };
   /** The token of the reset that restored it, until it has its target again. */

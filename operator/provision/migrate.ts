@@ -1,6 +1,7 @@
 import { Histogram } from "prom-client";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { applyMigration, applySquash, MigrationRejected } from "../../lib/gel/migrations/apply.ts";
+import type { Guard } from "../../lib/gel/migrations/guard.ts";
 import { shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
 import type { HistoryPlan } from "../../lib/gel/migrations/plan.ts";
 import { Session } from "../../lib/gel/session.ts";
@@ -29,18 +30,21 @@ export interface Transaction extends Ddl {
 /** Sends a step to a branch: the real one, or one that nobody uses yet. */
 export type Runner = (step: Transaction) => Promise<void>;
 
+/** For migrations that have passed a gate only because they affect no row. */
+export type GuardFor = (session: Session, migration: Migration) => Promise<Guard | undefined>;
+
 /** For a branch without clients. It only waits for its turn at the compiler. */
 export function directly(server: Server, target: string): Runner {
   return (step) => server.compile(async () => step.run(await server.on(target)));
 }
 
 /** `more` says that another follows at once. */
-export function stepFor(migration: Migration, more: boolean): Transaction {
+export function stepFor(migration: Migration, more: boolean, guardFor?: GuardFor): Transaction {
   const run: Transaction["run"] = async (session, limitMs) => {
     const stop = migrationSeconds.startTimer();
     let result = "failed";
     try {
-      await applyMigration(session, migration, { more, limitMs });
+      await applyMigration(session, migration, { more, limitMs, guard: await guardFor?.(session, migration) });
       result = "applied";
     } finally {
       stop({ result });
@@ -59,20 +63,22 @@ export async function carryOut(
   plan: Advance,
   runner: Runner,
   reached: (done: number, revision: string | undefined) => void,
+  guardFor?: GuardFor,
 ): Promise<void> {
   if (plan.kind === "squashed") {
     const { fixup, rewrite } = plan;
     await runner({
       id: fixup?.id ?? "",
       title: "The squash's fixup",
-      run: (session, limitMs) => applySquash(session, fixup, rewrite, limitMs),
+      run: async (session, limitMs) =>
+        applySquash(session, fixup, rewrite, { limitMs, guard: fixup && (await guardFor?.(session, fixup)) }),
       isDone: (session) => isAt(session, rewrite.at(-1)),
     });
   }
   reached(0, plan.kind === "squashed" ? plan.rewrite.at(-1)?.id : undefined);
 
   for (const [index, migration] of plan.pending.entries()) {
-    await runner(stepFor(migration, index + 1 < plan.pending.length));
+    await runner(stepFor(migration, index + 1 < plan.pending.length, guardFor));
     reached(index + 1, migration.id);
   }
 }

@@ -34,6 +34,7 @@ export const REVIEWED: string[] = [
   // Each of these either is about a field that is new, or lets through what an earlier rule refused.
   "Branch.spec.from must now satisfy has(self.backup) || has(self.dump) || has(self.time) || !has(self.keepSecrets)",
   "Branch.spec.from must now satisfy !has(self.time) || has(self.branch) && self.?data.orValue(true)",
+  "Branch.spec.migrations must now satisfy has(self.configMaps) ? !has(self.promoteFrom) : has(self.promoteFrom) || has(self.destructive)",
   "Branch.spec.migrations must now satisfy !has(self.maxLockTime) || self.?rehearse.orValue(true)",
   "Branch.spec.reset.from must now satisfy has(self.backup) || has(self.dump) || has(self.time) || !has(self.keepSecrets)",
   "Branch.spec.reset.from must now satisfy !has(self.time) || has(self.branch) && self.?data.orValue(true)",

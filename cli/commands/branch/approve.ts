@@ -31,7 +31,7 @@ export async function approve({ cluster, branch }: BranchTarget, options: Option
   const effect =
     unapprovedRestore === undefined
       ? losesData(plan)
-        ? "and lose data"
+        ? "with these losses"
         : "and block queries meanwhile"
       : "which its restore may have undone";
   await confirm(

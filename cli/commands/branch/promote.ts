@@ -56,7 +56,7 @@ async function readOffer(source: BranchTarget, toRevision: string | undefined): 
   const revision = migrations.at(-1)?.id;
   if (revision === undefined) throw new Failure(`Branch ${name} has no migrations to promote.`);
   // A Branch that takes its migrations from the cluster may have had these added to its files.
-  const unreviewed = source.branch.spec.migrations ? undefined : migrations.find(({ generatedBy }) => generatedBy);
+  const unreviewed = migrationSourceOf(source.branch) ? undefined : migrations.find(({ generatedBy }) => generatedBy);
   if (unreviewed) {
     const problem =
       unreviewed.generatedBy === "DevMode"

@@ -49,5 +49,6 @@ function successorOf({ spec }: Branch, { from = spec.from, undo, adopt }: Replac
   if (from?.snapshot) return `a copy of Snapshot ${from.snapshot}`;
   if (from?.branch !== undefined) return `a copy of the ${from.data ? "data" : "schema"} of ${from.branch}`;
   if (from && !from.empty) return "what spec.from names";
-  return spec.migrations ? "an empty one, and applies its migrations afresh" : "an empty one that has no schema";
+  const hasSource = spec.migrations?.configMaps ?? spec.migrations?.promoteFrom;
+  return hasSource ? "an empty one, and applies its migrations afresh" : "an empty one that has no schema";
 }

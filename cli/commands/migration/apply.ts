@@ -1,4 +1,4 @@
-import { gatesOf } from "../../../crds/helpers/gates.ts";
+import { migrationSourceOf } from "../../../crds/helpers/sources.ts";
 import { hasDevelopmentRevisions } from "../../../lib/gel/migrations/development.ts";
 import { upTo } from "../../../lib/gel/migrations/history.ts";
 import type { Migration } from "../../../lib/gel/migrations/migration.ts";
@@ -14,11 +14,12 @@ import { Hooks } from "../../project/hooks.ts";
 import { schemaDirOf } from "../../project/manifest.ts";
 import { readLocalHistory, requireMigrations } from "../../project/migration-files.ts";
 import { indent, tell } from "../../terminal/messages.ts";
-import { describePlan, losesData } from "../../terminal/plan.ts";
+import { describePlan } from "../../terminal/plan.ts";
 import { confirm } from "../../terminal/prompt.ts";
 
 interface Options extends HookOptions, SchemaDirOptions, WaitOptions, ConfirmOptions {
   toRevision?: string;
+  allowUnsafe?: boolean;
 }
 
 export async function run(options: Options): Promise<void> {
@@ -35,11 +36,12 @@ export async function applyMigrations(
   const history = requireMigrations(readLocalHistory(schemaDir));
   const wanted = upTo(history.migrations, options.toRevision);
   const applied = await appliedTo(target, history.migrations);
-  if (!branch.spec.migrations && hasDevelopmentRevisions(applied)) {
+  const hasSource = migrationSourceOf(branch) !== undefined;
+  if (!hasSource && hasDevelopmentRevisions(applied)) {
     if (options.toRevision !== undefined)
       throw usageFailure("After watch --migrate, a branch follows all the files. Leave out --to-revision.");
     tell(`Branch ${branch.metadata.name} has changes from watch --migrate, so it stays a development branch.`);
-    return develop(target, schemaDir, hooks);
+    return develop(target, schemaDir, hooks, options);
   }
 
   const plan = planHistory(applied, wanted, history.fixups);
@@ -53,29 +55,30 @@ export async function applyMigrations(
   }
   const replaced = otherSourceOf(target);
   // A Branch that is stuck on a file which has since been taken back needs the present files.
-  if (plan.kind === "current" && (isReady(branch) || replaced !== undefined || !branch.spec.migrations)) {
+  if (plan.kind === "current" && (isReady(branch) || replaced !== undefined || !hasSource)) {
     tell(standing);
     return;
   }
 
-  const steps = assess(plan, wanted);
+  // A first run has no rows to lose.
+  const steps = assess(plan, wanted).map((step) => (applied.length > 0 ? step : { revision: step.revision }));
   const notes = [
     standing,
     indent(describePlan(steps)),
     replaced && `It then takes these files, in place of ${replaced}.`,
   ];
   const words = notes.filter(Boolean).join("\n");
-  const asks = replaced !== undefined || (applied.length > 0 && losesData(steps) && !gatesOf(branch).approval);
-  if (asks) await confirm(options, words);
-  else tell(words);
+  // The operator asks for approval where rows are at stake.
+  if (replaced === undefined) tell(words);
+  else await confirm(options, words);
   const pin = options.toRevision === undefined ? undefined : wanted.at(-1)?.id;
   await hooks.around("migration.apply", target, () => handOver(target, history.files, pin, options));
 }
 
 /** An id stands for its whole history, so the status is enough wherever the operator applies the migrations. */
 async function appliedTo(target: BranchTarget, migrations: Migration[]): Promise<Revision[]> {
-  const { spec, status } = target.branch;
+  const { status } = target.branch;
   if (status?.applied === undefined) return [];
-  const known = spec.migrations && migrations[status.applied - 1]?.id === status.revision;
+  const known = migrationSourceOf(target.branch) && migrations[status.applied - 1]?.id === status.revision;
   return known ? migrations.slice(0, status.applied) : revisionsOf(target);
 }

@@ -1,7 +1,7 @@
-import { destructiveSteps } from "../../../lib/gel/migrations/destructive.ts";
+import { lossesAhead } from "../../../lib/gel/migrations/destructive.ts";
 import { withDraft } from "../../../lib/gel/migrations/development.ts";
 import { completeBoldly, type Draft, type DraftState } from "../../../lib/gel/migrations/draft.ts";
-import { composeMigration, INITIAL } from "../../../lib/gel/migrations/migration.ts";
+import { composeMigration, INITIAL, type Migration } from "../../../lib/gel/migrations/migration.ts";
 import { openBranch } from "../../cluster/database.ts";
 import { targetBranch } from "../../cluster/target.ts";
 import { EXIT, Failure } from "../../failure.ts";
@@ -30,15 +30,27 @@ export async function run(options: Options): Promise<void> {
   const schema = Schema.read(schemaDir);
   using session = await openBranch(await targetBranch(options), "admin");
 
+  const compose = (statements: string[]): Migration =>
+    composeMigration(migrations.at(-1)?.id ?? INITIAL, statements.join("\n"), "The new migration");
+  // The file is for every branch, so it does not matter which rows this one has.
+  const lossesOf = (statements: string[]): string[] =>
+    lossesAhead(migrations, [compose(statements)])
+      .flat()
+      .map(({ words }) => words);
+
   const statements = await schema.blaming(async () => {
     using progress = new Progress("Compiling the schema.");
     return await withDraft(session, migrations, schema.sdl, async (draft) => {
       // A first migration only creates things, so there is nothing to ask.
       if (migrations.length === 0) await draft.populate();
       if (options.allowUnsafe) return finished(await completeBoldly(draft));
-      if (options.nonInteractive || !canAsk() || migrations.length === 0) return finished(await completeSurely(draft));
+      if (options.nonInteractive || !canAsk() || migrations.length === 0) {
+        const sure = finished(await completeSurely(draft));
+        refuseLosses(lossesOf(sure));
+        return sure;
+      }
       progress[Symbol.dispose]();
-      return new Interview(draft).conduct();
+      return new Interview(draft, lossesOf).conduct();
     });
   });
   if (statements.length === 0 && !options.allowEmpty) {
@@ -48,10 +60,16 @@ export async function run(options: Options): Promise<void> {
     );
   }
 
-  const migration = composeMigration(migrations.at(-1)?.id ?? INITIAL, statements.join("\n"), "The new migration");
+  const migration = compose(statements);
   print(shown(writeMigration(directory, migration, migrations.length + 1)));
-  for (const step of destructiveSteps([...migrations, migration]).at(-1) ?? []) warn(`It ${step}.`);
+  for (const step of new Set(lossesOf(statements))) warn(`It ${step}.`);
   tell(`Created migration ${migration.id}. Apply it with gelctl migration apply.`);
+}
+
+function refuseLosses(losses: string[]): void {
+  if (losses.length === 0) return;
+  const way = "Nothing was written. If you mean that, answer on a terminal or add --allow-unsafe.";
+  throw new Failure(`The migration can lose data. It:\n${indent([...new Set(losses)].join("\n"))}\n${way}`);
 }
 
 async function completeSurely(draft: Draft): Promise<DraftState> {

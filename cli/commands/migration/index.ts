@@ -12,9 +12,9 @@ export const migrationCommands: GroupDefinition = {
       options: [
         {
           flags: "--non-interactive",
-          help: "take only the changes that the server is sure of; the default without a terminal",
+          help: "take only the changes that the server is sure of and that lose no data; the default without a terminal",
         },
-        { flags: "--allow-unsafe", help: "take the server's best guesses, without asking" },
+        { flags: "--allow-unsafe", help: "take the server's best guesses and steps that lose data, without asking" },
         { flags: "--allow-empty", help: "write a migration even if nothing has changed" },
         SCHEMA_DIR,
         ...TARGET,
@@ -25,9 +25,11 @@ export const migrationCommands: GroupDefinition = {
     {
       usage: "apply",
       summary: "Hand the migration files to the operator, and follow it",
-      details: "It asks first if a step can lose data, or if the Branch has had its migrations from elsewhere.",
+      details:
+        "A step that would lose data waits for gelctl branch approve. It asks first if the Branch has had its migrations from elsewhere.",
       options: [
         { flags: "--to-revision <revision>", help: "stop at this id, or at the only one with this prefix" },
+        { flags: "--allow-unsafe", help: "on a branch with drafts, also apply changes that lose data, without asking" },
         SCHEMA_DIR,
         ...TARGET,
         YES,

@@ -147,6 +147,8 @@ function mayMigrate(target: BranchTarget): boolean {
   const source = gitOpsOwner(metadata) ?? otherSourceOf(target);
   const why = spec.protected ? "is protected" : source && `gets its migrations from ${source}`;
   if (why)
-    tell(`Branch ${metadata.name} ${why}, so none are applied. For your own copy: gelctl branch switch --create dev`);
+    tell(
+      `Branch ${metadata.name} ${why}, so none are applied. For your own copy: gelctl branch switch --create dev --ttl 7d`,
+    );
   return !why;
 }

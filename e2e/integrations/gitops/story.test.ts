@@ -85,6 +85,7 @@ describe.runIf(canRunGitOps).each([
   chapter(
     "keeps the application back while a migration waits for approval, and takes the approval from Git",
     async () => {
+      await pipeline.gelIn("production").run("main", "update Movie set { director := 'Lang' }");
       await pipeline.changeSchema("    director: str;\n", "");
       await pushAndSync("staging");
       await pipeline.promote();

@@ -2,7 +2,7 @@ import { edgeql, type EdgeQL } from "../edgeql.ts";
 import type { Session } from "../session.ts";
 import { refuseOversized } from "./history.ts";
 import { composeMigration, INITIAL, InvalidMigrations, shortId, type Migration } from "./migration.ts";
-import type { Revision } from "./plan.ts";
+import type { HistoryPlan, Revision } from "./plan.ts";
 
 interface Row extends Revision {
   parent: string | null;
@@ -23,6 +23,18 @@ export async function readMigrations(session: Session, origin: string): Promise<
     if (migration.id !== id) throw new InvalidMigrations(migration.origin, "its stored script does not give its id.");
     return { ...migration, generatedBy };
   });
+}
+
+/** A branch's history, for reading only: each has the branch's id, even if its stored script would give another. */
+export async function readScripts(session: Session): Promise<Migration[]> {
+  const rows = await readRows<{ script: string }>(session, edgeql`, script`);
+  return rows.map(({ id, parent, script }) => ({ ...composeMigration(parent ?? INITIAL, script, shortId(id)), id }));
+}
+
+/** The migrations that a plan builds on. Those from before a squash are in no file any more. */
+export async function historyBefore(session: Session, plan: HistoryPlan, wanted: Migration[]): Promise<Migration[]> {
+  if (plan.kind === "squashed") return readScripts(session);
+  return plan.kind === "behind" ? wanted.slice(0, -plan.pending.length) : wanted;
 }
 
 /** Migrations have no timestamp or position: only the parents give the order. */

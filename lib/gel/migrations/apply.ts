@@ -2,6 +2,7 @@ import { Duration } from "gel/dist/datatypes/datetime.js";
 import { edgeql, literal, verbatim } from "../edgeql.ts";
 import { detailsOf, explain, isRejection } from "../errors.ts";
 import { NO_LIMITS, type Session, type StatementOptions } from "../session.ts";
+import { linesOf, runGuarded, type Guard } from "./guard.ts";
 import type { Migration } from "./migration.ts";
 
 export class MigrationRejected extends Error {
@@ -29,6 +30,11 @@ export interface PendingIndex {
   expr: string | null;
 }
 
+interface Manner {
+  limitMs?: number;
+  guard?: Guard;
+}
+
 /** The branch's time limits are meant for applications; a migration can take many minutes. */
 export const UNHURRIED: StatementOptions = { timeoutMs: Infinity, config: NO_LIMITS };
 
@@ -39,9 +45,10 @@ export const UNHURRIED: StatementOptions = { timeoutMs: Infinity, config: NO_LIM
 export function applyMigration(
   session: Session,
   migration: Migration,
-  { more, limitMs }: { more: boolean; limitMs?: number },
+  { more, limitMs, guard }: Manner & { more: boolean },
 ): Promise<void> {
-  return send(session, migration, { ...UNHURRIED, config: { ...limitedTo(limitMs), auto_rebuild_query_cache: !more } });
+  const config = { ...limitedTo(limitMs), auto_rebuild_query_cache: !more };
+  return send(session, migration, { ...UNHURRIED, config }, guard);
 }
 
 /**
@@ -52,7 +59,7 @@ export async function applySquash(
   session: Session,
   fixup: Migration | undefined,
   rewrite: Migration[],
-  limitMs?: number,
+  { limitMs, guard }: Manner = {},
 ): Promise<void> {
   const parts = [
     ...(fixup ? [fixup] : []),
@@ -61,11 +68,12 @@ export async function applySquash(
     { text: "commit migration rewrite;" },
   ];
   try {
-    await session.run(verbatim(parts.map(({ text }) => text).join("\n")), { ...UNHURRIED, config: limitedTo(limitMs) });
+    const script = verbatim(parts.map(({ text }) => text).join("\n"));
+    await runGuarded(session, guard, script, { ...UNHURRIED, config: limitedTo(limitMs) });
   } catch (error) {
     if (!isRejection(error)) throw error;
     const { line = Infinity } = detailsOf(error);
-    let before = 0;
+    let before = linesOf(guard);
     for (const part of parts) {
       const lines = part.text.split("\n").length;
       if ("id" in part && line > before && line <= before + lines) throw new MigrationRejected(part, error, 1 - before);
@@ -114,12 +122,8 @@ export function buildIndex(session: Session, { id }: PendingIndex): Promise<void
   return session.run(edgeql`administer concurrent_index_build(<uuid>${literal(id)})`, UNHURRIED);
 }
 
-function send(session: Session, migration: Migration, options: StatementOptions): Promise<void> {
-  return session.run(verbatim(migration.text), options).catch(blaming(migration));
-}
-
-function blaming(migration: Migration | undefined): (error: unknown) => never {
-  return (error) => {
-    throw migration && isRejection(error) ? new MigrationRejected(migration, error) : error;
-  };
+function send(session: Session, migration: Migration, options: StatementOptions, guard?: Guard): Promise<void> {
+  return runGuarded(session, guard, verbatim(migration.text), options).catch((error: unknown) => {
+    throw isRejection(error) ? new MigrationRejected(migration, error, 1 - linesOf(guard)) : error;
+  });
 }

@@ -1,14 +1,24 @@
 import { edgeql, verbatim, type EdgeQL } from "../edgeql.ts";
 import type { Session } from "../session.ts";
-import { readRevisions } from "./applied.ts";
+import { readRevisions, readScripts } from "./applied.ts";
 import { applyMigration, applySquash, startRewrite, UNHURRIED } from "./apply.ts";
+import { countLosses, isAtStake, type Counted } from "./count.ts";
+import { lossesAhead } from "./destructive.ts";
 import { completeBoldly, Draft, rolledBack } from "./draft.ts";
+import { guardAgainst, runGuarded, type Guard } from "./guard.ts";
 import type { History } from "./history.ts";
-import type { Migration } from "./migration.ts";
+import { composeMigration, INITIAL, type Migration } from "./migration.ts";
 import { planHistory, type Revision } from "./plan.ts";
 
 /** The server cannot tell how to reach the schema without answers from the user. */
 export class NeedsAnswers extends Error {}
+
+/** The steps before these have run, and these have not. */
+export class WouldLose extends Error {
+  constructor(readonly losses: Counted[]) {
+    super("the next step would lose data");
+  }
+}
 
 export function hasDevelopmentRevisions(history: Revision[]): boolean {
   return history.some(({ generatedBy }) => generatedBy === "DevMode");
@@ -33,33 +43,55 @@ export async function withDraft<T>(
 /**
  * What it takes to give a development branch the migration files, and on top of them the schema, or `undefined` if it
  * has both. Changes that are in no file yet become revisions marked DevMode, as with the official CLI.
+ * It stops with `WouldLose` before a step that touches stored values, unless `accepts` says yes to its words.
  */
 export async function planDevelopment(
   session: Session,
   { migrations, fixups }: History,
   sdl: string,
+  accepts: (words: string) => boolean,
 ): Promise<(() => Promise<void>) | undefined> {
   const plan = planHistory(await readRevisions(session), migrations, fixups);
+  const guardOf = async (script: Migration | string[]): Promise<Guard | undefined> => {
+    const applied = await readScripts(session);
+    const parent = applied.at(-1)?.id ?? INITIAL;
+    const next = Array.isArray(script) ? composeMigration(parent, script.join("\n"), "The draft") : script;
+    const unaccepted = lossesAhead(applied, [next]).map((steps) => steps.filter(({ words }) => !accepts(words)));
+    const [losses = []] = await countLosses(session, unaccepted);
+    if (losses.some(isAtStake)) throw new WouldLose(losses.filter(isAtStake));
+    return guardAgainst(session, parent, losses);
+  };
+  const draft = (): Promise<string[]> => rolledBack(session, () => stepsToSchema(session, sdl));
+  const record = async (statements: string[]): Promise<void> => {
+    if (statements.length > 0) await runGuarded(session, await guardOf(statements), drafted(statements), UNHURRIED);
+  };
+
   if (plan.kind === "current" || plan.kind === "ahead") {
-    const statements = await rolledBack(session, () => stepsToSchema(session, sdl));
-    return statements.length === 0 ? undefined : () => record(session, statements);
+    const statements = await draft();
+    return statements.length === 0 ? undefined : () => record(statements);
   }
-  const reachSchema = async (): Promise<void> => record(session, await stepsToSchema(session, sdl));
   if (plan.kind === "diverged") {
     // The data moves to the schema directly. Then the history is replaced by one that ends at the same schema.
-    return () =>
-      session.transaction(async () => {
-        await reachSchema();
+    return async () => {
+      const statements = await draft();
+      const guard = await guardOf(statements);
+      await session.transaction(async () => {
+        if (statements.length > 0) await runGuarded(session, guard, drafted(statements), UNHURRIED);
         await startRewrite(session, migrations);
-        await reachSchema();
+        const rest = await stepsToSchema(session, sdl);
+        if (rest.length > 0) await run(session, drafted(rest));
         await run(session, edgeql`commit migration rewrite`);
       }, UNHURRIED);
+    };
   }
   return async () => {
-    if (plan.kind === "squashed") await applySquash(session, plan.fixup, plan.rewrite);
-    for (const migration of plan.pending)
-      await applyMigration(session, migration, { more: migration !== plan.pending.at(-1) });
-    await record(session, await rolledBack(session, () => stepsToSchema(session, sdl)));
+    if (plan.kind === "squashed")
+      await applySquash(session, plan.fixup, plan.rewrite, { guard: plan.fixup && (await guardOf(plan.fixup)) });
+    for (const migration of plan.pending) {
+      const more = migration !== plan.pending.at(-1);
+      await applyMigration(session, migration, { more, guard: await guardOf(migration) });
+    }
+    await record(await draft());
   };
 }
 
@@ -74,10 +106,9 @@ async function stepsToSchema(session: Session, sdl: string): Promise<string[]> {
   throw new NeedsAnswers(proposed?.required_user_input[0]?.prompt ?? "the server finds no way to the schema");
 }
 
-async function record(session: Session, statements: string[]): Promise<void> {
-  if (statements.length === 0) return;
+function drafted(statements: string[]): EdgeQL {
   const mark = edgeql`set generated_by := schema::MigrationGeneratedBy.DevMode;`;
-  await run(session, edgeql`create migration {\n${mark}\n${verbatim(statements.join("\n"))}\n}`);
+  return edgeql`create migration {\n${mark}\n${verbatim(statements.join("\n"))}\n}`;
 }
 
 function run(session: Session, statement: EdgeQL): Promise<void> {

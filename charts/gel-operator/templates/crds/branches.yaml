@@ -308,7 +308,7 @@ spec:
                       x-kubernetes-list-map-keys:
                         - name
                     backupFirst:
-                      description: "Migrate only after a fresh backup. Default: true if protected and the Instance has a destination."
+                      description: "Migrate only after a fresh backup. Default: with a destination, if protected or if data would be lost."
                       type: boolean
                     approvedRestore:
                       description: "After a restore: `status.unapprovedRestore`, at first the reset's token. It lets the migrations run."
@@ -316,7 +316,7 @@ spec:
                       minLength: 1
                       maxLength: 64
                     destructive:
-                      description: "What to do about steps that can lose data. Default: RequireApproval if protected, else Allow."
+                      description: "What to do about steps that would lose data or drop an access policy. Default: Allow for a preview, else RequireApproval."
                       type: string
                       enum:
                         - RequireApproval
@@ -326,8 +326,8 @@ spec:
                       type: string
                       pattern: ^m1[a-z2-7]{52}$
                   x-kubernetes-validations:
-                    - rule: "(has(self.configMaps) ? 1 : 0) + (has(self.promoteFrom) ? 1 : 0) == 1"
-                      message: set exactly one of configMaps, promoteFrom
+                    - rule: "has(self.configMaps) ? !has(self.promoteFrom) : has(self.promoteFrom) || has(self.destructive)"
+                      message: set exactly one of configMaps, promoteFrom; only a development branch has destructive alone
                     - rule: "!has(self.checks) || self.?rehearse.orValue(true)"
                       message: checks run in the rehearsal, so rehearse cannot be false
                     - rule: "!has(self.maxLockTime) || self.?rehearse.orValue(true)"
@@ -1252,7 +1252,7 @@ spec:
                         type: string
                         description: The migration's id.
                       destructive:
-                        description: Its steps that can lose data.
+                        description: Its steps that would lose data, each with how many objects it touches.
                         type: array
                         items:
                           type: string

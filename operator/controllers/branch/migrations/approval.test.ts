@@ -26,7 +26,7 @@ const squashed = (fixup, ...pending) => ({
 });
 
 /** "runs", or the message with which the Branch waits. */
-async function verdict(proposal, approvedRevision?, gate: object = { destructive: "RequireApproval" }) {
+async function verdict(proposal, approvedRevision?, gate: object = {}) {
   const object = {
     metadata: { name: "production", namespace: "ns" },
     spec: { migrations: { approvedRevision, ...gate } },
@@ -115,6 +115,6 @@ test.for([
   ["runs for longer where locks are hidden", undefined, /does not show its locks/],
 ])("maxLockTime, for a migration that %s", async ([, blocks, outcome]) => {
   await (await gel.load("main")).update({ rehearsal: { inputs: "", costs: { [drop.id]: { seconds: 60, blocks } } } });
-  expect(await verdict(behind(drop), undefined, { maxLockTime: "5s" })).toMatch(outcome);
+  expect(await verdict(behind(drop), undefined, { maxLockTime: "5s", destructive: "Allow" })).toMatch(outcome);
   expect(await verdict(behind(drop), drop.id, { maxLockTime: "5s" })).toBe("runs");
 });

@@ -11,7 +11,8 @@ export function refuseWithoutApproval(scope: Scope<Branch>, branch: ManagedBranc
   const { target, steps: pending } = proposal;
   const { approvedRevision: approved, maxLockTime } = scope.object.spec.migrations ?? {};
   const costs = branch.record.rehearsal?.costs ?? {};
-  const losses = (gatesOf(scope.object).approval ? pending : []).flatMap(({ revision, destructive }) =>
+  const { approval } = gatesOf(scope.object, branch.isPreviewOf(scope.object));
+  const losses = (approval ? pending : []).flatMap(({ revision, destructive }) =>
     destructive.map((step) => `${shortId(revision)} ${step}`),
   );
   const slow = pending.flatMap(({ revision }) => {

@@ -12,7 +12,11 @@ export const FRESH_MS = 3_600_000;
 
 /** Returns once there is a fresh, complete backup for this target. The state table names it before it is made. */
 export async function requireBackup(scope: BranchScope, branch: ManagedBranch, { target }: Proposal): Promise<void> {
-  destinationFor(undefined, branch.server.access.instance, "turn spec.migrations.backupFirst off");
+  destinationFor(
+    undefined,
+    branch.server.access.instance,
+    `add backupFirst: false to spec.migrations of Branch ${scope.name} to migrate without a backup`,
+  );
   const goal = shortHash([branch.record.id, target]);
   const last = branch.record.backup;
   const earlier = last && scope.reader.get(BACKUPS, last.name);

@@ -1,20 +1,22 @@
 import type { BranchStatus, Cost } from "../../../../crds/index.ts";
+import { historyBefore } from "../../../../lib/gel/migrations/applied.ts";
 import { INITIAL, shortId } from "../../../../lib/gel/migrations/migration.ts";
 import {
-  assess,
   planHistory,
+  stepsOf,
   type HistoryPlan,
   type Revision,
   type Step,
 } from "../../../../lib/gel/migrations/plan.ts";
 import { reportedRuns } from "../../../provision/full-error.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
-import { Stalled } from "../../../runtime/index.ts";
+import { Stalled, type NotReady } from "../../../runtime/index.ts";
 import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import { isInService } from "../connection.ts";
 import { checkGates, refuseUnrestorable } from "./gates.ts";
+import { guardsOf, stepsAtStake } from "./losses.ts";
 import { buildPendingIndexes, startMigrating } from "./migrate.ts";
-import type { Position } from "./proposal.ts";
+import type { Position, Proposal } from "./proposal.ts";
 import { spendApprovalOfRestore } from "./restore-approval.ts";
 import type { LoadWanted, Wanted } from "./wanted.ts";
 
@@ -29,31 +31,42 @@ export async function advanceHistory(
   const applied = await reportApplied(scope, branch);
   const wanted = await loadWanted();
   const plan: HistoryPlan = wanted ? planHistory(applied, wanted.migrations, wanted.fixups) : { kind: "current" };
-  const steps = assess(plan, wanted?.migrations ?? []);
   const position = { revision: applied.at(-1)?.id, target: wanted?.migrations.at(-1)?.id };
   scope.status.set({
     targetRevision: position.target,
-    pending: wanted && steps.length,
-    plan: abridge(steps, branch.record.rehearsal?.costs),
+    pending: wanted && stepsOf(plan).length,
+    plan: undefined,
     unapprovedRestore: undefined,
   });
   if (!wanted) return branch.update({ unfinished: undefined }).then(() => position);
 
   if (plan.kind === "diverged") throw diverged(branch, plan, wanted);
   if (plan.kind === "behind" || plan.kind === "squashed") {
-    refuseUnrestorable(plan);
-    if (applied.length === 0) await branch.update({ unfinished: true });
-    // A first run that was cut off or failed goes on without gates, but only while no application can have written.
-    const isBlank = applied.length === 0 || (branch.record.unfinished && !(await isInService(branch)));
+    const steps = stepsOf(plan).map(({ id }) => ({ revision: id, destructive: [] }));
     const proposal = { ...position, target: position.target ?? "", applied: applied.length, plan, steps };
-    if (!isBlank) await checkGates(scope, branch, proposal);
-    throw startMigrating(scope, branch, proposal, isBlank ?? false);
+    throw await migrate(scope, branch, proposal, wanted);
   }
   if (plan.kind === "ahead") scope.status.warn(...warnAboutExtra(plan.extra));
-  await branch.update({ unfinished: undefined, rehearsal: undefined });
+  await branch.update({ unfinished: undefined, rehearsal: undefined, stoppedByGuard: undefined });
   await spendApprovalOfRestore(scope.object, branch);
   await buildPendingIndexes(scope, branch);
   return position;
+}
+
+async function migrate(scope: BranchScope, branch: ManagedBranch, draft: Proposal, wanted: Wanted): Promise<NotReady> {
+  const { plan, applied } = draft;
+  refuseUnrestorable(plan);
+  if (applied === 0) await branch.update({ unfinished: true });
+  // A first run that was cut off or failed goes on without gates, but only while no application can have written.
+  if (applied === 0 || (branch.record.unfinished && !(await isInService(branch)))) {
+    scope.status.set({ plan: abridge(draft.steps) });
+    return startMigrating(scope, branch, draft, { isBlank: true });
+  }
+  const before = await historyBefore(await branch.session(), plan, wanted.migrations);
+  const proposal = { ...draft, steps: await stepsAtStake(scope, branch, before, plan) };
+  scope.status.set({ plan: abridge(proposal.steps, branch.record.rehearsal?.costs) });
+  const needsGuard = await checkGates(scope, branch, proposal);
+  return startMigrating(scope, branch, proposal, { guardFor: needsGuard ? guardsOf(before, plan) : undefined });
 }
 
 /** What can be said of a branch even if its migrations cannot be read. */

@@ -4,11 +4,12 @@ import * as gel from "../../../../lib/gel/migrations/apply.ts";
 import { INITIAL, shortId } from "../../../../lib/gel/migrations/migration.ts";
 import { keepFullError, reportedRuns } from "../../../provision/full-error.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
-import { carryOut, directly } from "../../../provision/migrate.ts";
+import { carryOut, directly, type GuardFor } from "../../../provision/migrate.ts";
 import { Stalled, Superseded, type NotReady, type Scope } from "../../../runtime/index.ts";
 import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import { workOn } from "../task.ts";
 import { liveRunner, runLive } from "./live.ts";
+import { afterGuard } from "./losses.ts";
 import type { Proposal } from "./proposal.ts";
 
 const RUNS_KEPT = 5;
@@ -18,7 +19,7 @@ export function startMigrating(
   scope: BranchScope,
   branch: ManagedBranch,
   proposal: Proposal,
-  isBlank: boolean,
+  { isBlank, guardFor }: { isBlank?: boolean; guardFor?: GuardFor },
 ): NotReady {
   const { revision: from = INITIAL, applied, target, plan } = proposal;
   const before = plan.kind === "squashed" ? plan.rewrite.length : applied;
@@ -31,21 +32,24 @@ export function startMigrating(
       goal: target,
       run: async (task) => {
         const run: MigrationRun = { from, to: from, started: new Date().toISOString(), seconds: 0 };
+        let current = plan.kind === "squashed" ? plan.fixup : undefined;
         try {
           const runner = isBlank ? directly(task.branch.server, branch.name) : liveRunner(scope.object, task);
-          await carryOut(plan, runner, (done, revision) => {
+          const reached = (done: number, revision: string | undefined): void => {
             run.to = revision ?? run.to;
             const next = plan.pending[done];
+            current = next;
             const status = {
               revision: run.to === INITIAL ? undefined : run.to,
               applied: before + done,
               pending: total - before - done,
             };
             if (next) task.report(`Applying migration ${before + done + 1} of ${total}, ${shortId(next.id)}.`, status);
-          });
+          };
+          await carryOut(plan, runner, reached, guardFor);
         } catch (error) {
           if (!(error instanceof Superseded)) run.error = explain(error).slice(0, 500);
-          if (!(error instanceof gel.MigrationRejected)) throw error;
+          if (!(error instanceof gel.MigrationRejected)) throw await afterGuard(task.branch, current?.id ?? "", error);
           throw failed(error, run.to, await keepFullError(task.branch, error.place, error.refusal));
         } finally {
           await recordRun(scope, task.branch, run).catch(() => undefined);

@@ -13,5 +13,6 @@ export interface Proposal extends Position {
   /** How many it has. */
   applied: number;
   plan: Advance;
+  /** Only what touches rows is destructive here. */
   steps: Step[];
 }

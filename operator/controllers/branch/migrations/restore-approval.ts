@@ -29,20 +29,18 @@ export async function recordOfRestore(
 }
 
 export function requireApprovalOfRestore(scope: BranchScope, branch: ManagedBranch, proposal: Proposal): void {
-  const { plan, steps, target } = proposal;
-  const { restore, restoredBy, approval } = branch.record;
-  const { approvedRestore, approvedRevision } = scope.object.spec.migrations ?? {};
+  const { plan, steps } = proposal;
+  const { restore, restoredBy } = branch.record;
+  const { approvedRestore } = scope.object.spec.migrations ?? {};
   const token = restore?.token ?? restoredBy;
   if (!token || approvedRestore === token) return;
 
   const coming = [...(plan.kind === "squashed" ? plan.rewrite : []), ...plan.pending];
   const repeats = coming.some(({ id }) => restore?.undone.includes(abbreviate(id)));
   const leansOnStaleApproval =
-    gatesOf(scope.object).approval &&
+    gatesOf(scope.object, branch.isPreviewOf(scope.object)).approval &&
     steps.some(({ destructive }) => destructive.length > 0) &&
-    approvedRevision !== undefined &&
-    approvedRevision === restore?.staleApproval &&
-    [approvedRevision, approval?.target].includes(target);
+    hasStaleApproval(scope.object, branch, proposal);
   if (!restoredBy && !repeats && !leansOnStaleApproval) return;
 
   scope.status.set({ unapprovedRestore: token });
@@ -51,6 +49,15 @@ export function requireApprovalOfRestore(scope: BranchScope, branch: ManagedBran
     "ApprovalRequired",
     `The branch was restored, and lacks ${steps.length} migrations that the restore may have undone. ` +
       `No approval from before it counts. To stay here, take them out of the source. To apply them, ${way}`,
+  );
+}
+
+/** `approvedRevision` matches the target, but was there before the restore. */
+export function hasStaleApproval({ spec }: Branch, { record }: ManagedBranch, { target }: Proposal): boolean {
+  const { approvedRevision: approved, approvedRestore } = spec.migrations ?? {};
+  const isFromBefore = approved !== undefined && approved === record.restore?.staleApproval;
+  return (
+    isFromBefore && approvedRestore !== record.restore?.token && [approved, record.approval?.target].includes(target)
   );
 }
 

@@ -43,7 +43,17 @@ interface ObjectType {
 const MARK = "_operator_guard";
 
 /** For the migration that follows `parent`. `undefined` if it can lose nothing. */
-export async function guardAgainst(session: Session, parent: string, losses: Loss[]): Promise<Guard | undefined> {
+export function guardAgainst(session: Session, parent: string, losses: Loss[]): Promise<Guard | undefined> {
+  return composeGuard(session, parent, losses).catch((error: unknown) => {
+    throw isRejection(error) ? cannotLook(error) : error;
+  });
+}
+
+function cannotLook(refusal: unknown): GuardStopped {
+  return new GuardStopped(`its objects cannot be counted: ${explain(refusal)}`);
+}
+
+async function composeGuard(session: Session, parent: string, losses: Loss[]): Promise<Guard | undefined> {
   const ofQueries = await objectsOf(
     session,
     losses.filter(({ isDdl }) => !isDdl),
@@ -153,6 +163,6 @@ export async function runGuarded(
     if (!guard || !isRejection(error)) throw error;
     const { message, line = Infinity } = detailsOf(error);
     if (message.includes(MARK)) throw new GuardStopped("a row has arrived that it would lose");
-    throw line <= linesOf(guard) ? new GuardStopped(`its objects cannot be counted: ${explain(error)}`) : error;
+    throw line <= linesOf(guard) ? cannotLook(error) : error;
   }
 }

@@ -56,6 +56,12 @@ test("a step that can lose data waits, with a message that names the loss and th
   expect(message).toMatch(asksFor(harmless.id));
 });
 
+test("the message names the line that changes the default, and a backup that will be needed", async () => {
+  expect(await verdict(behind(drop))).toContain("destructive: Allow");
+  expect(await verdict(behind(drop))).not.toContain("destination");
+  expect(await verdict(behind(drop), undefined, { backupFirst: true })).toContain("needs a backup destination");
+});
+
 test("a long list of losses is cut short, and refers to the status", async () => {
   const message = await verdict(
     behind({ id: "m1many", destructive: [..."ABCDEFG"].map((one) => `drops type ${one}`) }),

@@ -1,4 +1,11 @@
-import { blockedSeconds, describeCost, gatesOf, parseShortDuration, type Branch } from "../../../../crds/index.ts";
+import {
+  backupGateOf,
+  blockedSeconds,
+  describeCost,
+  gatesOf,
+  parseShortDuration,
+  type Branch,
+} from "../../../../crds/index.ts";
 import { shortId } from "../../../../lib/gel/migrations/migration.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled, type Scope } from "../../../runtime/index.ts";
@@ -29,9 +36,24 @@ export function refuseWithoutApproval(scope: Scope<Branch>, branch: ManagedBranc
   const why =
     branch.record.approval?.target === target ? "was given before the fixup changed" : "is for another revision";
   const stale = approved === undefined ? "" : ` The approval of ${shortId(approved)} ${why}.`;
+  const notes = losses.length > 0 ? notesOnLoss(scope.object, branch) : "";
   const needed = approved === target ? (pending[0]?.revision ?? "") : target;
   const way = `To go ahead, run gelctl branch approve ${scope.name}, or set spec.migrations.approvedRevision to ${needed}`;
-  throw new Stalled("ApprovalRequired", `${findings.join(" ")}${stale} ${way}`);
+  throw new Stalled("ApprovalRequired", `${findings.join(" ")}${stale}${notes} ${way}`);
+}
+
+/** The lines that change the defaults which hold a loss back. */
+function notesOnLoss(object: Branch, branch: ManagedBranch): string {
+  const { instance } = branch.server.access;
+  const lacksDestination =
+    !instance.spec.backups && backupGateOf(object, instance, branch.isPreviewOf(object)) !== "none";
+  const isDefault = object.spec.migrations?.destructive === undefined;
+  return [
+    isDefault ? " With spec.migrations.destructive: Allow, no such step would wait for approval." : "",
+    lacksDestination
+      ? ` It also needs a backup destination on Instance ${instance.metadata.name}, or backupFirst: false.`
+      : "",
+  ].join("");
 }
 
 function listed(heading: string, steps: string[]): string {

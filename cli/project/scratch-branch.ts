@@ -2,8 +2,8 @@ import { newImportId, UPLOAD_PREFIX } from "../../crds/helpers/backup-names.ts";
 import { gelBranchName } from "../../crds/helpers/names.ts";
 import { INSTANCES } from "../../crds/schemas/instance.ts";
 import { createEmptyBranch, dropBranch } from "../../lib/gel/branches.ts";
-import { DumpChannel } from "../../lib/gel/dump/channel.ts";
-import { restoreSchema } from "../../lib/gel/dump/restore.ts";
+import { BadDump } from "../../lib/gel/dump/file.ts";
+import { copySchema } from "../../lib/gel/dump/restore.ts";
 import { withoutRequests } from "../../lib/gel/http-requests.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import { sharedLength } from "../../lib/gel/migrations/plan.ts";
@@ -34,19 +34,27 @@ export async function onScratchBranch<T>(
     await step(management);
   };
   const drop = (): Promise<void> => manage((session) => dropBranch(session, scratch)).catch(() => undefined);
+  const tryCopy = async (): Promise<boolean> => {
+    using source = await openAsAdmin(server, gelBranchName(target.branch));
+    using empty = await openAsAdmin(server, scratch);
+    try {
+      await copySchema(source, empty);
+      return true;
+    } catch (error) {
+      // The branch is still empty, and a replay needs no dump.
+      if (error instanceof BadDump) return false;
+      throw error;
+    }
+  };
   const applied = await revisionsOf(target);
   const isStart = applied.length > 0 && sharedLength(applied, migrations) === applied.length;
   // eslint-disable-next-line @typescript-eslint/no-unused-vars
   using _ = onSignal(() => void drop().then(() => process.exit(EXIT.interrupted)));
   try {
     await manage((session) => createEmptyBranch(session, scratch));
-    if (isStart) {
-      using source = await openAsAdmin(server, gelBranchName(target.branch));
-      using empty = await openAsAdmin(server, scratch);
-      await restoreSchema(empty, new DumpChannel(source.detach()).dump({ secrets: false }), {});
-    }
+    const isCopied = isStart && (await tryCopy());
     using session = await openAsAdmin(server, scratch);
-    return await work(session, migrations.slice(isStart ? applied.length : 0).map(withoutRequests));
+    return await work(session, migrations.slice(isCopied ? applied.length : 0).map(withoutRequests));
   } finally {
     await drop();
   }

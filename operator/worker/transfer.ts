@@ -1,5 +1,6 @@
 import { DumpChannel } from "../../lib/gel/dump/channel.ts";
-import { restoreDump, restoreSchema } from "../../lib/gel/dump/restore.ts";
+import type { Blocks } from "../../lib/gel/dump/file.ts";
+import { copySchema, restoreDump } from "../../lib/gel/dump/restore.ts";
 import type { Request, Result } from "./contract.ts";
 import type { Environment } from "./environment.ts";
 
@@ -11,8 +12,8 @@ export async function transfer(
   using source = await environment.connect(from);
   using target = await environment.connect(into);
   const onSchemaBuilt = (): void => void (environment.progress.schemaBuilt = true);
-  const blocks = environment.counting(new DumpChannel(source.detach()).dump());
-  if (schemaOnly) await restoreSchema(target, blocks, { inert, onSchemaBuilt });
-  else await restoreDump(target, blocks, { inert, onSchemaBuilt, verify: true });
+  const dump = (): Blocks => environment.counting(new DumpChannel(source.detach()).dump());
+  if (schemaOnly) await copySchema(source, target, onSchemaBuilt);
+  else await restoreDump(target, dump(), { inert, onSchemaBuilt, verify: true });
   return {};
 }

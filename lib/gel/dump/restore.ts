@@ -1,3 +1,4 @@
+import { Readable } from "node:stream";
 import { explain, isRejection } from "../errors.ts";
 import type { Session } from "../session.ts";
 import { formatVersion, parseVersion, readVersion, type Version } from "../version.ts";
@@ -32,15 +33,15 @@ export async function restoreDump(session: Session, blocks: Blocks, options: Res
   return inventory.contents;
 }
 
-/** Gives an empty branch the schema, history and configuration of a dump, and none of its rows. */
-export async function restoreSchema(session: Session, blocks: Blocks, options: RestoreOptions): Promise<void> {
-  async function* header(): AsyncGenerator<Buffer> {
-    for await (const block of blocks) {
-      yield withoutSequencePositions(block);
-      return;
-    }
-  }
-  await send(new DumpChannel(session.detach()), header(), options);
+/** Gives an empty branch the schema, history and configuration of `source`, and no row. Both sessions are then spent. */
+export async function copySchema(source: Session, target: Session, onSchemaBuilt?: () => void): Promise<void> {
+  const dump = new DumpChannel(source.detach()).dump();
+  const header = await dump.next();
+  // The dump's transaction would keep the source's migrations waiting for as long as the restore compiles.
+  source.close();
+  if (header.done) throw new BadDump("it has no header");
+  const blocks = Readable.from([withoutSequencePositions(header.value)]);
+  await send(new DumpChannel(target.detach()), blocks, { inert: true, onSchemaBuilt });
 }
 
 async function send(channel: DumpChannel, blocks: Blocks, { inert, onSchemaBuilt }: RestoreOptions): Promise<void> {

@@ -1,6 +1,6 @@
 import { INITIAL } from "../migrations/migration.ts";
-import { AI_PROVIDERS } from "../settings/branch-secrets.ts";
-import { resetStatement } from "../settings/config.ts";
+import { SyntaxProblem } from "../migrations/tokenizer.ts";
+import { generatedTokens } from "../rows/generated-text.ts";
 import { Fields } from "./bytes.ts";
 import { repairSchema } from "./repair.ts";
 
@@ -17,7 +17,7 @@ export interface DumpHeader {
 }
 
 const [TIME, SERVER_VERSION] = [102, 103];
-const AI_PROVIDER_INSERT = /^configure current (?:database|branch)\s+insert ext::ai::/im;
+const AI_PROVIDER_INSERT = /configure\s+current\s+(?:database|branch)\s+insert\s+ext::ai::/iy;
 
 export function parseHeader(block: Buffer): DumpHeader {
   const fields = new Fields(block);
@@ -50,13 +50,30 @@ export function repairHeader(block: Buffer): Buffer {
   return withSchema(block, (schema) => repairSchema(schema).schema);
 }
 
-/**
- * Gel starts to send a branch's text to its AI providers as soon as a restore commits. With this header, the restore's
- * own transaction removes them.
- */
+/** Gel starts to send a branch's text to its AI providers as soon as a restore commits, so they must never be in it. */
 export function withoutAiProviders(block: Buffer): Buffer {
-  const reset = resetStatement("branch", AI_PROVIDERS).text;
-  return withSchema(block, (schema) => (AI_PROVIDER_INSERT.test(schema) ? `${schema}\n${reset};` : schema));
+  try {
+    return withSchema(block, (schema) => (schema.includes("ext::ai::") ? cutAiProviders(schema) : schema));
+  } catch (error) {
+    // The server refuses such a schema too, and says why.
+    if (error instanceof SyntaxProblem) return block;
+    throw error;
+  }
+}
+
+function cutAiProviders(schema: string): string {
+  let kept = "";
+  let keptFrom: number | undefined = 0;
+  for (const { text, offset } of generatedTokens(schema)) {
+    AI_PROVIDER_INSERT.lastIndex = offset;
+    if (keptFrom === undefined) {
+      if (text === ";") keptFrom = offset + 1;
+    } else if (AI_PROVIDER_INSERT.test(schema)) {
+      kept += schema.slice(keptFrom, offset);
+      keptFrom = undefined;
+    }
+  }
+  return kept + schema.slice(keptFrom ?? schema.length);
 }
 
 /** A dump's schema ends with the position of each sequence. */

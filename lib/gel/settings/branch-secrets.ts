@@ -6,15 +6,13 @@ import type { Session } from "../session.ts";
 
 export const SIGNING_KEY_SETTING = "ext::auth::AuthConfig::auth_signing_key";
 
-export const AI_PROVIDERS: Slot = { type: "ext::ai::ProviderConfig" };
-
 /** Everything that holds a secret, or that makes a branch talk to the outside in its source's name. */
 const SENSITIVE: Slot[] = [
   { setting: "current_email_provider_name" },
   { type: "cfg::SMTPProviderConfig" },
   { type: "ext::auth::OAuthProviderConfig" },
   { type: "ext::auth::WebhookConfig" },
-  AI_PROVIDERS,
+  { type: "ext::ai::ProviderConfig" },
 ];
 
 /** Takes from a copy the secrets that it inherited. A signing key is replaced, so that sign-in still works. */

@@ -153,12 +153,13 @@ async function checkMasking(findings: Findings, options: Options, migrations: Mi
   const target = await targetBranch(options);
   const inCluster = options.mask ? [] : await masksOf(target);
   if (!options.mask && inCluster.length === 0) return;
-  const check = (): Promise<void> => checkMasks(target, migrations, options.mask?.flatMap(readMasks) ?? inCluster);
-  await findings.attempt(
+  const check = (): Promise<string[]> => checkMasks(target, migrations, options.mask?.flatMap(readMasks) ?? inCluster);
+  const warnings = await findings.attempt(
     "mask",
     () => withProgress("Checking the masks.", check),
-    () => "Every stored property has a rule or a keep.",
+    () => "Every stored property has a keep, or a rule that fits it.",
   );
+  if (warnings?.length) findings.note("mask", "warning", warnings.join("\n"));
 }
 
 function checkDestructive(findings: Findings, all: Migration[], steps: Step[] | undefined, options: Options): void {

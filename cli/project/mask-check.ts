@@ -1,10 +1,9 @@
 import { SNAPSHOTS } from "../../crds/schemas/snapshot.ts";
-import { planMask } from "../../lib/gel/mask/plan.ts";
-import { compileExpressions } from "../../lib/gel/mask/queries.ts";
+import { checkedPlan } from "../../lib/gel/mask/queries.ts";
 import { BadMask, IncompleteMask } from "../../lib/gel/mask/rules.ts";
-import { readStoredTypes } from "../../lib/gel/mask/schema.ts";
 import { applyMigration } from "../../lib/gel/migrations/apply.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
+import type { Session } from "../../lib/gel/session.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
 import type { BranchTarget } from "../cluster/target.ts";
 import { Failure } from "../failure.ts";
@@ -22,20 +21,36 @@ export async function masksOf({ cluster, branch }: BranchTarget): Promise<NamedM
   );
 }
 
-/** Throws unless each mask fits the schema that the migrations give. */
-export function checkMasks(target: BranchTarget, migrations: Migration[], masks: NamedMask[]): Promise<void> {
-  return onScratchBranch(target, migrations, async (session, pending) => {
-    for (const migration of pending) await applyMigration(session, migration, { more: true });
-    const types = await readStoredTypes(session);
+/** Throws unless each mask fits the schema that the migrations give. Gives the warnings. */
+export function checkMasks(target: BranchTarget, migrations: Migration[], masks: NamedMask[]): Promise<string[]> {
+  return onSchemaOf(target, migrations, async (session) => {
     const problems: string[] = [];
+    const warnings: string[] = [];
     for (const { origin, mask } of masks) {
       try {
-        await compileExpressions(session, planMask(types, mask));
+        warnings.push(...(await checkedPlan(session, mask)).warnings.map((warning) => `${origin}: ${warning}`));
       } catch (error) {
         if (!(error instanceof BadMask) && !(error instanceof IncompleteMask)) throw error;
-        problems.push(`${origin}: ${error.message}.`);
+        const way = "gelctl snapshot suggest --update adds rules to the mask's file.";
+        problems.push(
+          `${origin}: ${error.message}.`,
+          ...(error instanceof IncompleteMask ? [...error.warnings, way] : []),
+        );
       }
     }
     if (problems.length > 0) throw new Failure(problems.join("\n"));
+    return warnings;
+  });
+}
+
+/** On a scratch branch that has these migrations. */
+export function onSchemaOf<T>(
+  target: BranchTarget,
+  migrations: Migration[],
+  work: (session: Session) => Promise<T>,
+): Promise<T> {
+  return onScratchBranch(target, migrations, async (session, pending) => {
+    for (const migration of pending) await applyMigration(session, migration, { more: true });
+    return work(session);
   });
 }

@@ -1,5 +1,6 @@
 import { edgeql, join, literal, name, qualifiedName, verbatim, type EdgeQL } from "../../lib/gel/edgeql.ts";
 import { isRejection } from "../../lib/gel/errors.ts";
+import { demandsOf } from "../../lib/gel/mask/fit.ts";
 import { ENUM, readStoredTypes, type Link, type Property, type StoredType } from "../../lib/gel/mask/schema.ts";
 import type { Session } from "../../lib/gel/session.ts";
 
@@ -47,10 +48,11 @@ function assign(type: StoredType, property: Property, marker: string): EdgeQL[] 
     : [];
 }
 
-function valueOf(
-  { type: { name: typeName, base = "" }, minLength = 0, maxLength = 200 }: Property,
-  marker: string,
-): EdgeQL | undefined {
+function valueOf(property: Property, marker: string): EdgeQL | undefined {
+  const { name: typeName, base = "" } = property.type;
+  const { minLengths, maxLengths } = demandsOf([property]);
+  const minLength = Math.max(0, ...minLengths);
+  const maxLength = Math.min(200, ...maxLengths);
   const text = edgeql`(${literal(marker.padEnd(minLength, "x"))} ++ <str>n)[-${literal(maxLength)}:]`;
   const scalar = literal(typeName.replace(/^array<(.*)>$/, "$1"));
   if (base === ENUM)

@@ -2,6 +2,7 @@ import { Schema } from "../../cli/project/schema-files.ts";
 import { SNAPSHOTS } from "../../crds/schemas/snapshot.ts";
 import { DumpChannel } from "../../lib/gel/dump/channel.ts";
 import { Inventory, totalOf } from "../../lib/gel/dump/inventory.ts";
+import { judgeOn } from "../../lib/gel/mask/queries.ts";
 import { readStoredTypes } from "../../lib/gel/mask/schema.ts";
 import { suggestMask } from "../../lib/gel/mask/suggest.ts";
 import { lastHealth } from "../../lib/kube/index.ts";
@@ -36,9 +37,11 @@ export async function benchMasking(): Promise<void> {
     const { filled, empty } = await gel.admin("project", (session) => generateRows(session, MARKER));
     figure("Types with generated rows", `${filled}; none in ${empty.join(", ") || "no type"}`);
 
-    const { mask, undecided } = suggestMask(await gel.admin("project", readStoredTypes));
-    mask.keep.push(...undecided);
-    figure("Kept, since no built-in rule fits", undecided.join(", ") || "nothing");
+    const { undecided, ...suggested } = await gel.admin("project", async (session) =>
+      suggestMask(await readStoredTypes(session), judgeOn(session)),
+    );
+    const mask = { ...suggested, keep: undecided.map(({ property }) => property) };
+    figure("Open decisions, each answered with keep", mask.keep.join(", ") || "none");
     const took = await seconds(async () => {
       await apply(snapshot("masked", { branch: "project", mask, spares: 0 }), namespace);
       const outcome = async (): Promise<ReturnType<typeof lastHealth> | false> => {

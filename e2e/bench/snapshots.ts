@@ -27,6 +27,7 @@ const rules = {
 interface Round {
   refresh: number;
   preview: number;
+  mib: number;
 }
 
 /** One table grows to a million rows. At each size its Snapshot is refreshed, and a preview takes the spare. */
@@ -47,11 +48,10 @@ export async function benchSnapshots(): Promise<void> {
       namespace,
     );
     await awaitReady(namespace, "snapshot/masked");
-    const [small, medium, large] = [
-      await round(gel, 0, SMALL),
-      await round(gel, SMALL, MEDIUM),
-      await round(gel, MEDIUM, LARGE),
-    ];
+    const small = await round(gel, 0, SMALL);
+    const medium = await round(gel, SMALL, MEDIUM);
+    const withExpression = await refreshWithExpression(namespace);
+    const large = await round(gel, MEDIUM, LARGE);
     const copy = officialCli
       ? await runOfficialCli(gel, "shop", ["branch", "create", "theirs", "--from=shop", "--copy-data"])
       : await seconds(() => gel.run("_operator", "create data branch theirs from shop"));
@@ -65,8 +65,13 @@ export async function benchSnapshots(): Promise<void> {
     ratio("Seconds to a preview of 1,000,000 rows", large.preview, "at most", 5);
     ratio("  against 1,000 rows", large.preview / small.preview, "at most", 1.3);
     ratio("  times sooner than the plain copy", copy / large.preview, "at least", 10);
-    ratio("A masked refresh of 1,000,000 rows / the plain copy", large.refresh / copy, "at most", 3);
+    ratio("A masked refresh of 1,000,000 rows / the plain copy", large.refresh / copy, "at most", 1.5);
     ratio("  against 100,000 rows", large.refresh / medium.refresh, "at most", 11);
+    ratio("  its Job's memory, against 100,000 rows", large.mib / medium.mib, "at most", 1.25);
+    figure(
+      "100,000 rows with an expression",
+      `${withExpression.toFixed(1)} s, and ${medium.refresh.toFixed(1)} s without`,
+    );
   });
 }
 
@@ -101,7 +106,17 @@ async function round(gel: GelAccess, from: number, rows: number): Promise<Round>
     `${rows.toLocaleString("en")} rows`,
     `refresh ${refresh.toFixed(1)} s, Job ${mib.toFixed(0)} MiB, preview ${preview.toFixed(2)} s`,
   );
-  return { refresh, preview };
+  return { refresh, preview, mib };
+}
+
+async function refreshWithExpression(namespace: string): Promise<number> {
+  const mask = { rules: { ...rules, "Customer.name": { expression: "'Customer ' ++ <str>.id" } } };
+  const took = await seconds(async () => {
+    await apply(snapshot("expression", { branch: "shop", mask, spares: 0 }), namespace);
+    await awaitReady(namespace, "snapshot/expression");
+  });
+  await remove("snapshot", "expression", namespace);
+  return took;
 }
 
 function awaitReady(namespace: string, object: string): Promise<string> {

@@ -7,6 +7,7 @@ import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
 import { branch, configMap, instance, snapshot } from "../support/resources.ts";
 import { MARKER, MASK, PEOPLE, PLANT } from "./people.ts";
+import { recordPeople } from "./record.ts";
 
 const [production, previews] = [await useFixture(), await useFixture()];
 const to = { instance: "app", namespace: previews.name };
@@ -48,6 +49,7 @@ const planted = once(async () => {
     session.run(verbatim(PLANT), { config: { apply_access_policies: false } }),
   );
   await onEmbeddings(production, "people", (table, column) => `update ${table} set ${column} = ${EMBEDDING}`);
+  if (process.env.GEL_TEST_RECORD_DUMP) await production.gel.admin("people", recordPeople);
 });
 
 const allowed = once(async () => {

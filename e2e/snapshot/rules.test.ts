@@ -43,7 +43,13 @@ describe.runIf(realGel)("a mask", () => {
     ["a rule that is a number", withRule("Customer.note", 7), "MaskFailed", "neither a built-in one"],
     ["a delete that a link forbids", { ...MASK, delete: ["Account"] }, "MaskFailed", "Sale.buyer is a required link"],
     [
-      "a delete that a row's link forbids",
+      "a rule that breaks a pattern",
+      withRule("Customer.note", "email"),
+      "MaskFailed",
+      "note has the constraint std::regexp",
+    ],
+    [
+      "a delete of one of a required link's targets",
       { rules: { "Account.email": "email" }, delete: ["Customer"] },
       "MaskFailed",
       "required link to default::Customer",
@@ -103,13 +109,13 @@ describe.runIf(realGel)("a mask", () => {
     expect(await emailsIn("preview")).toHaveLength(3);
   });
 
-  test("that gelctl suggests is complete, until a pull request adds a property", async () => {
+  test("that gelctl suggests is complete until a pull request adds a property, whose rule may arrive first", async () => {
     await taken();
     const suggested = await gelctl(["snapshot", "suggest", "--branch=shop"]);
     expect(suggested).toContain("default::Account.email: email");
     await withScratchDir(async (directory) => {
       mkdirSync(`${directory}/migrations`);
-      writeFileSync(`${directory}/mask.yaml`, suggested);
+      for (const name of ["mask", "first"]) writeFileSync(`${directory}/${name}.yaml`, suggested);
       const check = (migrations, ...flags) => {
         for (const [name, text] of Object.entries(filesOf(migrations)))
           writeFileSync(`${directory}/migrations/${name}`, text);
@@ -118,6 +124,13 @@ describe.runIf(realGel)("a mask", () => {
       expect(await check(SCHEMA, `--mask=${directory}/mask.yaml`)).toMatch(/^ok +mask/m);
       const added = composeMigration(SCHEMA[0].id, "alter type Sale { create property iban: str };", "");
       expect(await check([...SCHEMA, added])).toMatch(/^failed +mask +Snapshot masked: .*default::Sale\.iban/m);
+
+      const file = `${directory}/mask.yaml`;
+      await gelctl(["snapshot", "suggest", "--branch=shop", `--schema-dir=${directory}`, `--update=${file}`]);
+      expect(await check([...SCHEMA, added], `--mask=${file}`)).toMatch(/^ok +mask/m);
+      await gelctl(["snapshot", "update", "masked", `--mask=${file}`]);
+      expect((await until.snapshot("masked")).status.warnings.join()).toContain("names default::Sale.iban");
+      await gelctl(["snapshot", "update", "masked", `--mask=${directory}/first.yaml`]);
     });
   });
 

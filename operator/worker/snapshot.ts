@@ -4,10 +4,8 @@ import { BadDump, type Blocks } from "../../lib/gel/dump/file.ts";
 import { Inventory } from "../../lib/gel/dump/inventory.ts";
 import { restoreDump } from "../../lib/gel/dump/restore.ts";
 import { edgeql } from "../../lib/gel/edgeql.ts";
-import { planMask } from "../../lib/gel/mask/plan.ts";
-import { evaluate, objectsOf } from "../../lib/gel/mask/queries.ts";
-import { BadMask } from "../../lib/gel/mask/rules.ts";
-import { readStoredTypes } from "../../lib/gel/mask/schema.ts";
+import { checkedPlan, evaluate, objectsOf } from "../../lib/gel/mask/queries.ts";
+import { BadMask, LARGEST } from "../../lib/gel/mask/rules.ts";
 import { Masker, type Lookups } from "../../lib/gel/mask/stream.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import type { Session } from "../../lib/gel/session.ts";
@@ -21,7 +19,9 @@ export async function snapshot(request: Request<"snapshot">, environment: Enviro
   const { from, into, masking } = request;
   using source = await environment.connect(from);
   using target = await environment.connect(into);
-  const dump = (): Blocks => environment.counting(new DumpChannel(source.detach()).dump({ secrets: false }));
+  const largestRow = masking ? LARGEST.row : Infinity;
+  const dump = (): Blocks =>
+    environment.counting(new DumpChannel(source.detach()).dump({ secrets: false, largestRow }));
   const restore = async (blocks: Blocks): Promise<Result<"snapshot">> => {
     const onSchemaBuilt = (): void => void (environment.progress.schemaBuilt = true);
     await restoreDump(target, blocks, { verify: true, onSchemaBuilt });
@@ -30,7 +30,7 @@ export async function snapshot(request: Request<"snapshot">, environment: Enviro
   if (!masking) return await restore(dump());
 
   const revision = (await readRevisions(source)).at(-1)?.id;
-  const plan = planMask(await readStoredTypes(source), masking.mask);
+  const plan = await checkedPlan(source, masking.mask);
   const asPlanned = new Inventory((header) => {
     if (header.revision !== revision) throw new Error("the branch was migrated meanwhile");
   });

@@ -14,6 +14,9 @@ export const REVIEWED: string[] = [
     String.raw`Instance.spec.${field} must now satisfy ^\+?(\d+\.?\d*|\.\d+)([KMGTPE]i|[numkMGTPE]|[eE][+-]?\d+)?$`,
   ]),
 
+  // It takes four more rules.
+  "Snapshot.spec.mask.rules.* must now satisfy ^(email|name|firstName|lastName|address|url|phone|text|hash|shiftDate|empty)$",
+
   // A Snapshot without a mask has to say `unmasked: true`, as the changelog tells. One that exists can still be edited.
   "Snapshot must now satisfy has(self.status) || (has(self.spec.mask) || self.spec.?unmasked.orValue(false))",
   "Snapshot must now satisfy (has(self.spec.mask) || self.spec.?unmasked.orValue(false)) || !(has(oldSelf.spec.mask) || oldSelf.spec.?unmasked.orValue(false))",

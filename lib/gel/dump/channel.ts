@@ -13,6 +13,17 @@ const RESTORE_OPTIONS = Buffer.of(0, 0, 0, 1);
 const ASIDES = ["L", "S", "s"];
 const HINT = 1;
 
+/** The server ends a block with the row that takes it past this. */
+const BLOCK_BYTES = 10 * 2 ** 20;
+/** A data block starts with the number of its attributes, its type, and its table's id. */
+const TABLE_ID = { start: 15, end: 31 };
+
+export class RowTooLarge extends Error {
+  constructor(readonly table: string) {
+    super("a row is too large");
+  }
+}
+
 /** Dump and restore, which the official client lacks, on a superuser's connection. After an error it is spent. */
 export class DumpChannel {
   private readonly reader: ByteReader;
@@ -21,12 +32,17 @@ export class DumpChannel {
     this.reader = new ByteReader(socket);
   }
 
-  /** One snapshot of the branch. It ends only when the server has said that this was all. */
-  async *dump({ secrets = true } = {}): AsyncGenerator<Buffer> {
+  /**
+   * One snapshot of the branch. It ends only when the server has said that this was all. A block that
+   * must have a row above `largestRow` is refused before it takes any memory.
+   */
+  async *dump({ secrets = true, largestRow = Infinity } = {}): AsyncGenerator<Buffer> {
     await this.send(">", secrets ? DUMP_WITH_SECRETS : Buffer.alloc(DUMP_WITH_SECRETS.length));
     await this.send("S");
     yield repairHeader((await this.receive("@").catch(blameHistory)).body);
-    for (let next = await this.receive("=C"); next.type === "="; next = await this.receive("=C")) yield next.body;
+    const receiveData = (): Promise<{ type: string; body: Buffer }> =>
+      this.receive("=C", BLOCK_BYTES + largestRow + 1024);
+    for (let next = await receiveData(); next.type === "="; next = await receiveData()) yield next.body;
     await this.receive("Z");
   }
 
@@ -62,11 +78,13 @@ export class DumpChannel {
     }
   }
 
-  private async receive(expected: string): Promise<{ type: string; body: Buffer }> {
+  private async receive(expected: string, largest = Infinity): Promise<{ type: string; body: Buffer }> {
     for (;;) {
       const frame = await this.read(5);
       const type = frame.toString("latin1", 0, 1);
-      const body = await this.read(frame.readUInt32BE(1) - 4);
+      const length = frame.readUInt32BE(1) - 4;
+      if (length > largest) throw new RowTooLarge((await this.read(TABLE_ID.end)).toString("hex", TABLE_ID.start));
+      const body = await this.read(length);
       if (expected.includes(type)) return { type, body };
       if (type === "E") throw parseError(body);
       if (!ASIDES.includes(type)) throw new Error(`the server sent an unexpected message of type ${type}`);

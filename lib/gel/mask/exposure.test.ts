@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { excessOf, exposureOf, summaryOf } from "./exposure.ts";
+import { excessOf, exposureOf, summaryOf, uncoveredSince } from "./exposure.ts";
 import { property, type } from "./sample.ts";
 
 const TYPES = [
@@ -44,4 +44,22 @@ test("the summary names each kept property, also those under a star", () => {
     kept: ["default::Movie.title", "default::User.email"],
     fromExpressions: ["default::User.note"],
   });
+});
+
+test.for([
+  ["a rule is removed before its property is dropped", ["name", "email"], {}, ["default::User.email"]],
+  ["a rename's rule comes first", ["name", "email"], { "User.contact": "email" }, ["default::User.email"]],
+  ["a rename's migration comes first", ["name", "contact"], { "User.email": "email" }, ["default::User.contact"]],
+  ["both have come", ["name", "contact"], { "User.contact": "email" }, []],
+  ["a new property's rule comes first", ["name", "email"], { "User.email": "email", "User.iban": "hash" }, []],
+  ["a property is added", ["name", "email", "motto"], { "User.email": "email" }, []],
+])("a star uncovers nothing that was masked when %s", ([, names, rules, expected]) => {
+  const usersWith = (all) => [
+    type(
+      "User",
+      all.map((name) => property(name)),
+    ),
+  ];
+  const last = exposureOf(usersWith(["name", "email"]), { rules: { "User.email": "email" }, keep: ["User.*"] });
+  expect(uncoveredSince(last, usersWith(names), { rules, keep: ["User.*"] })).toEqual(expected);
 });

@@ -51,6 +51,28 @@ export function excessOf(exposure: Exposure, mask: Mask): Excess {
   return { forbidden: [...forbidden].sort(), undecided: [...undecided].sort() };
 }
 
+/**
+ * The properties that only a star would keep, although the last copy has masked them, under this name or perhaps
+ * another. That is how a drop or a rename looks while only one of the migration and the mask has arrived.
+ */
+export function uncoveredSince(last: Exposure, types: StoredType[], mask: Mask): string[] {
+  const outlines = types.map(outlineOf);
+  const coverage = new Coverage(outlines, mask);
+  const earlierCoverage = new Coverage(last, mask);
+  const uncovered = outlines.flatMap((type) => {
+    const earlier = last.find(({ name }) => name === type.name);
+    if (!earlier?.treated || coverage.isDeleted(type)) return [];
+    const masked = Object.entries(earlier.treated).flatMap(([path, label]) => (isKept(label) ? [] : [path]));
+    const hasRule = (path: string): boolean => (earlierCoverage.decisionFor(earlier, path)?.rule ?? "keep") !== "keep";
+    const mayBeRenamed = masked.some((path) => !type.paths.includes(path) && hasRule(path));
+    return type.paths
+      .filter((path) => masked.includes(path) || (mayBeRenamed && !earlier.paths.includes(path)))
+      .filter((path) => coverage.decisionFor(type, path)?.entry.endsWith("*"))
+      .map((path) => coverage.originOf(type, path));
+  });
+  return [...new Set(uncovered)].sort();
+}
+
 /** The properties that have their original values, and those whose expression has seen any of the object's. */
 export function summaryOf(exposure: Exposure): { kept: string[]; fromExpressions: string[] } {
   const namesWith = (matches: (label: string) => boolean): string[] =>
@@ -60,9 +82,13 @@ export function summaryOf(exposure: Exposure): { kept: string[]; fromExpressions
       )
       .sort();
   return {
-    kept: namesWith((label) => label === "keep" || label === UNDECIDED),
+    kept: namesWith(isKept),
     fromExpressions: namesWith((label) => label.startsWith(EXPRESSION)),
   };
+}
+
+function isKept(label: string): boolean {
+  return label === "keep" || label === UNDECIDED;
 }
 
 function isWithin(had: string, wanted: string): boolean {

@@ -1,10 +1,14 @@
 // What masking asks a server. Nothing here can write, and access policies hide no row from it.
+import { hash } from "node:crypto";
 import { Fields } from "../dump/bytes.ts";
 import { edgeql, literal, name, qualifiedName, set, verbatim, type EdgeQL } from "../edgeql.ts";
 import { explain, isRejection } from "../errors.ts";
 import type { Session, StatementOptions } from "../session.ts";
-import type { Expression, MaskPlan } from "./plan.ts";
-import { BadMask } from "./rules.ts";
+import type { Judge } from "./fit.ts";
+import { planMask, type Expression, type MaskPlan } from "./plan.ts";
+import { withSelfAs } from "./references.ts";
+import { BadMask, type Mask } from "./rules.ts";
+import { readStoredTypes } from "./schema.ts";
 
 const ALL_ROWS: StatementOptions = { config: { apply_access_policies: false }, timeoutMs: 3_600_000 };
 const IS_ASKED_FOR = edgeql`.id in array_unpack(<array<uuid>>$ids)`;
@@ -42,9 +46,35 @@ export function objectsOf(session: Session, types: string[], ids: Buffer[]): Pro
   return ask(session, edgeql`select ${set(each)}`, ids);
 }
 
-/** Finds the mistakes that need no row. */
-export async function compileExpressions(session: Session, { expressions }: MaskPlan): Promise<void> {
-  for (const expression of expressions) await evaluate(session, expression, []);
+/** Throws for every mistake that can be found without a row. */
+export async function checkedPlan(session: Session, mask: Mask): Promise<MaskPlan> {
+  const plan = await planMask(await readStoredTypes(session), mask, judgeOn(session));
+  for (const expression of plan.expressions) await evaluate(session, expression, []);
+  return plan;
+}
+
+/** It asks each question once, since the descendants of a type have the same constraints. */
+export function judgeOn(session: Session): Judge {
+  const answers = new Map<string, string[]>();
+  const answer = async (query: EdgeQL, args?: { values: string[] }): Promise<string[]> => {
+    const key = hash("sha256", JSON.stringify([query.text, args]));
+    const texts = answers.get(key) ?? (await session.queryReadOnlyBinary(query, { args })).map(String);
+    answers.set(key, texts);
+    return texts;
+  };
+  return {
+    elementsOf: (array) => answer(edgeql`select <str>array_unpack(${verbatim(array)})`),
+    refused: ({ expression }, type, values) => {
+      const condition = verbatim(withSelfAs("value_", expression));
+      const query = edgeql`for text_ in array_unpack(<array<str>>$values) union (
+        with value_ := <${qualifiedName(type)}>text_ select text_ filter (${condition}) ?= false
+      )`;
+      return answer(query, { values }).catch((error: unknown) => {
+        if (!isRejection(error)) throw error;
+        return values;
+      });
+    },
+  };
 }
 
 /** On the masked branch. */

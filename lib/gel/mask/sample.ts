@@ -7,7 +7,16 @@ export function property(name: string, base = "std::str", more: Partial<Property
 }
 
 export function link(name: string, target: string, more: Partial<Link> = {}): Link {
-  return { id: name, name, required: false, isMulti: false, targets: [`default::${target}`], properties: [], ...more };
+  return {
+    id: name,
+    name,
+    required: false,
+    isMulti: false,
+    constraints: [],
+    targets: [`default::${target}`],
+    properties: [],
+    ...more,
+  };
 }
 
 export function type(
@@ -16,5 +25,5 @@ export function type(
   { parents = [], ...more }: Partial<StoredType> & { parents?: string[] } = {},
 ): StoredType {
   const lineage = [name, ...parents].map((one) => `default::${one}`);
-  return { id: name, name: `default::${name}`, abstract: false, lineage, properties, links: [], computed: [], ...more };
+  return { id: name, name: `default::${name}`, abstract: false, lineage, properties, links: [], ...more };
 }

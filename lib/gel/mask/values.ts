@@ -1,58 +1,74 @@
 // The built-in rules, on values in Postgres's binary format.
-import { createHmac } from "node:crypto";
-import type { Demands } from "./plan.ts";
-import { plausibleText } from "./plausible.ts";
-import { EMPTY_VALUES, type BuiltInRule } from "./rules.ts";
+import { GrowingBuffer } from "../dump/table-data.ts";
+import { dateShifter } from "./dates.ts";
+import type { Fit } from "./fit.ts";
+import { hmacWith, numberIn } from "./hmac.ts";
+import { isAtReservedDomain, textMaker } from "./plausible.ts";
+import { EMPTY_VALUES, LARGEST, type BuiltInRule } from "./rules.ts";
 import type { Property } from "./schema.ts";
+import { bytesScrambler, textScrambler } from "./scramble.ts";
 
-type Change = (value: Buffer) => Buffer;
+/** `object` is the id of the object that has the value. */
+type Change<Result = Buffer | string> = (value: Buffer, object: Buffer) => Result;
+export type ValueMasker = Change<Buffer | string | null>;
 
-const MICROSECONDS_A_DAY = 86_400_000_000n;
-/** Postgres counts from 2000. Gel has no date before the year 1, and those in it are placeholders. */
-const FIRST_DAY_OF_YEAR_2 = -729_754;
+/** From this length on, different bytes get different digests. */
+export const DISTINCT_BYTES = 8;
 
-export function maskerFor(
-  key: Buffer,
-  rule: BuiltInRule,
-  demands: Demands,
-  property: Property,
-): (value: Buffer) => Buffer | null {
-  const { base = "", isArray } = property.type;
+export class ValueTooLarge extends Error {}
+
+export function maskerFor(key: Buffer, rule: BuiltInRule, fit: Fit, property: Property): ValueMasker {
+  const { base = "", isArray, firstLabel } = property.type;
   if (rule === "empty") {
     if (!property.required) return () => null;
-    return isArray ? emptyArray : () => EMPTY_VALUES[base] ?? null;
+    return isArray ? emptyArray : () => firstLabel ?? EMPTY_VALUES[base]?.binary ?? null;
   }
-  const change = changeFor(key, rule, demands, base);
-  return isArray ? (value) => mapArray(value, change) : change;
+  const change = changeFor(key, rule, fit, property);
+  return (value, object) => {
+    if (value.length > LARGEST.rewrittenValue) throw new ValueTooLarge();
+    return isArray ? mapArray(value, (element) => change(element, object)) : change(value, object);
+  };
 }
 
-function changeFor(key: Buffer, rule: Exclude<BuiltInRule, "empty">, demands: Demands, base: string): Change {
-  if (rule === "shiftDate") return shift(key, base);
-  if (base === "std::str") return (value) => Buffer.from(plausibleText(key, rule, demands, value.toString()));
+function changeFor(key: Buffer, rule: Exclude<BuiltInRule, "empty">, fit: Fit, { name, type }: Property): Change {
+  const { demands, oneOf, keepsLayout } = fit;
+  if (rule === "shiftDate") return dateShifter(key, name);
+  if (oneOf) return demands.unique ? exchange(key, oneOf) : choice(key, name, oneOf);
+  if (type.base !== "std::str") return binaryHash(key, type.base === "std::uuid", demands.unique);
+  const scramble = textScrambler(key, demands.caseless);
+  const make = keepsLayout ? () => undefined : textMaker(key, rule, demands);
   return (value) => {
-    const digest = createHmac("sha256", key).update("bytes/").update(value).digest();
-    if (base === "std::bytes") return Buffer.alloc(value.length, digest);
+    const made = make(value);
+    if (made === undefined && isAtReservedDomain(rule)) throw new Error(`a value of ${name} is outside its limits`);
+    // Where there is no room for a tag, only a permutation keeps different values apart.
+    return made ?? scramble(value.toString());
+  };
+}
+
+/** It goes by the object and not by the value. Among so few, a value's mask would be as telling as the value. */
+function choice(key: Buffer, name: string, values: string[]): Change {
+  const hmac = hmacWith(key, `oneOf/${name}/`);
+  return (_, object) => values[numberIn(hmac(object), 0) % values.length] ?? "";
+}
+
+function exchange(key: Buffer, values: string[]): Change {
+  const hmac = hmacWith(key, "oneOf/");
+  const shuffled = values.toSorted((a, b) => (hmac(a) < hmac(b) ? -1 : 1));
+  const masks = new Map(values.map((value, index) => [value, shuffled[index]]));
+  return (value) => masks.get(value.toString()) ?? "";
+}
+
+function binaryHash(key: Buffer, isUuid: boolean, unique: boolean): Change {
+  const hmac = hmacWith(key, "bytes/");
+  const scramble = bytesScrambler(key);
+  return (value) => {
+    if (unique && value.length < DISTINCT_BYTES) return scramble(value);
+    const digest = Buffer.from(hmac(value), "hex");
+    if (!isUuid) return Buffer.alloc(value.length, digest);
     // The version and the variant of a random UUID.
     digest.writeUInt8((digest.readUInt8(6) & 0x0f) | 0x40, 6);
     digest.writeUInt8((digest.readUInt8(8) & 0x3f) | 0x80, 8);
     return digest.subarray(0, 16);
-  };
-}
-
-/**
- * All values of one type move back by the same number of days, so that constraints on their order and uniqueness still
- * hold. The types differ in that number, since an object's id has the time of its creation and so gives one away.
- */
-function shift(key: Buffer, base: string): Change {
-  const isDate = base === "std::cal::local_date";
-  const days = 30 + (createHmac("sha256", key).update(`shiftDate/${base}`).digest().readUInt32BE() % 336);
-  return (value) => {
-    const day = isDate ? value.readInt32BE() : Number(value.readBigInt64BE() / MICROSECONDS_A_DAY);
-    if (day < FIRST_DAY_OF_YEAR_2) return value;
-    const shifted = Buffer.alloc(value.length);
-    if (isDate) shifted.writeInt32BE(day - days);
-    else shifted.writeBigInt64BE(value.readBigInt64BE() - BigInt(days) * MICROSECONDS_A_DAY);
-    return shifted;
   };
 }
 
@@ -61,13 +77,13 @@ function emptyArray(array: Buffer): Buffer {
   return Buffer.concat([Buffer.alloc(8), array.subarray(8, 12)]);
 }
 
-function mapArray(array: Buffer, change: Change): Buffer {
-  const parts = [array.subarray(0, 20)];
+function mapArray(array: Buffer, change: (element: Buffer) => Buffer | string): Buffer {
+  const masked = new GrowingBuffer();
+  masked.append(array, 0, Math.min(20, array.length));
   for (let offset = 20; offset < array.length;) {
-    const element = change(array.subarray(offset + 4, (offset += 4 + array.readInt32BE(offset))));
-    const length = Buffer.alloc(4);
-    length.writeInt32BE(element.length);
-    parts.push(length, element);
+    masked.appendValue(change(array.subarray(offset + 4, (offset += 4 + array.readInt32BE(offset)))));
+    // A mask can be many times as long as a short element.
+    if (masked.length > LARGEST.rewrittenValue) throw new ValueTooLarge();
   }
-  return Buffer.concat(parts);
+  return masked.bytes.subarray(0, masked.length);
 }

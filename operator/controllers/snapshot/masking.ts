@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { GROUP, mask as maskSchema, maskSecretName, nameEndingIn, type Snapshot } from "../../../crds/index.ts";
-import { planMask, type MaskPlan } from "../../../lib/gel/mask/plan.ts";
-import { compileExpressions } from "../../../lib/gel/mask/queries.ts";
+import { uncoveredSince, type Exposure } from "../../../lib/gel/mask/exposure.ts";
+import type { MaskPlan } from "../../../lib/gel/mask/plan.ts";
+import { checkedPlan } from "../../../lib/gel/mask/queries.ts";
 import { BadMask, IncompleteMask, type Mask } from "../../../lib/gel/mask/rules.ts";
-import { readStoredTypes } from "../../../lib/gel/mask/schema.ts";
 import type { Session } from "../../../lib/gel/session.ts";
 import { secretData, SECRETS, secretText } from "../../../lib/kube/index.ts";
 import { Stalled, type Scope } from "../../runtime/index.ts";
@@ -32,13 +32,16 @@ function maskSecretOf({ applier, reader, name }: Scope<Snapshot>): string {
 }
 
 /** Finds all that can be found without reading a row. */
-export async function checkMask(session: Session, mask: Mask): Promise<MaskPlan> {
+export async function checkMask(session: Session, mask: Mask, last: Exposure = []): Promise<MaskPlan> {
   // The API server cannot check a field that is either a word or an object.
   const [issue] = maskSchema.safeParse(mask).error?.issues ?? [];
   if (issue) throw new BadMask(`the rule for ${String(issue.path[1])} is neither a built-in one nor {expression: "…"}`);
-  const plan = planMask(await readStoredTypes(session), mask);
-  await compileExpressions(session, plan);
-  return plan;
+  const plan = await checkedPlan(session, mask);
+  const uncovered = uncoveredSince(last, plan.types, mask);
+  if (uncovered.length === 0) return plan;
+  throw new IncompleteMask(uncovered, [
+    "A * does not keep what the last copy has masked, nor what may be its new name.",
+  ]);
 }
 
 export function asNotReady(error: unknown): never {

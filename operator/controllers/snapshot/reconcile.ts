@@ -41,7 +41,8 @@ async function reconcileSnapshot(scope: SnapshotScope): Promise<string> {
   if (holds && sealed?.inputs === inputsOf(object)) throw maskIncomplete(holds.undecided);
   const isDue = await status.attempt(() => Promise.resolve(followSchedule(scope, sealed)));
   const isAsked = (scope.request(REQUESTS.refresh) ?? sealed?.request) !== sealed?.request;
-  if (!sealed || sealed.inputs !== inputsOf(object) || isAsked || isDue) throw await startTaking(scope, target);
+  if (!sealed || sealed.inputs !== inputsOf(object) || isAsked || isDue)
+    throw await startTaking(scope, target, sealed?.exposure);
   if (sealed.exposure && object.spec.mask) status.warn(...new Coverage(sealed.exposure, object.spec.mask).warnings);
   return `The rows of ${sealed.takenAt} are kept ${sealed.masked ? "masked" : "unmasked"} on Instance ${target.key}.`;
 }

@@ -1,6 +1,6 @@
 import { REQUESTS, type Snapshot } from "../../../crds/index.ts";
 import { listExtensions, measureDisk } from "../../../lib/gel/branches.ts";
-import { exposureOf } from "../../../lib/gel/mask/exposure.ts";
+import { exposureOf, type Exposure } from "../../../lib/gel/mask/exposure.ts";
 import { recheckExclusive } from "../../../lib/gel/mask/queries.ts";
 import { BadMask } from "../../../lib/gel/mask/rules.ts";
 import { readStoredTypes } from "../../../lib/gel/mask/schema.ts";
@@ -29,9 +29,11 @@ interface Taking {
   source: Server;
   target: Server;
   masking: Request<"snapshot">["masking"];
+  /** That of the copy which serves meanwhile. */
+  last?: Exposure;
 }
 
-export async function startTaking(scope: SnapshotScope, reached: Server): Promise<NotReady> {
+export async function startTaking(scope: SnapshotScope, reached: Server, last?: Exposure): Promise<NotReady> {
   const branch = usableSource(scope);
   using home = await reachServer(scope, branch);
   const { mask } = scope.object.spec;
@@ -47,7 +49,7 @@ export async function startTaking(scope: SnapshotScope, reached: Server): Promis
     run: async (task) => {
       using source = home.fork(task);
       using target = reached.fork(task);
-      const taking = (): Promise<void> => take({ scope, task, source, target, masking }, branch.gelName);
+      const taking = (): Promise<void> => take({ scope, task, source, target, masking, last }, branch.gelName);
       await whileTaking(target, scope.object.metadata, taking)
         .catch(asNotReady)
         .finally(() => [source, target].forEach((server) => server.wakeInstance()));
@@ -60,7 +62,8 @@ async function take(taking: Taking, branch: string): Promise<void> {
   // A withdrawn copy must not outlast the refresh, during which the Instance's own sweep stays away.
   await sweepSnapshot(target, scope.object);
   await refuseUnfitTarget(source, target, branch);
-  const plan = masking && (await checkMask(await source.on(branch), masking.mask));
+  const planned = (await source.revisionsOf(branch)).at(-1)?.id;
+  const plan = masking && (await checkMask(await source.on(branch), masking.mask, taking.last));
   const takenAt = timestampOf(new Date());
 
   const copyFrom = async (from: string): Promise<void> => {
@@ -70,7 +73,9 @@ async function take(taking: Taking, branch: string): Promise<void> {
       if (plan) await recheckExclusive(session, plan);
       if ((await listExtensions(session)).includes("auth")) await ensureSigningKey(session);
       const [revision, bytes] = [(await target.revisionsOf(scratch)).at(-1)?.id, await sizeOf(target, scratch)];
-      const exposure = masking && exposureOf(await readStoredTypes(session), masking.mask);
+      // The source may have been migrated before the Job began.
+      const types = plan && (revision === planned ? plan.types : await readStoredTypes(session));
+      const exposure = masking && types && exposureOf(types, masking.mask);
       const contents = { masked: masking !== undefined, inputs: inputsOf(scope.object), exposure };
       const request = scope.request(REQUESTS.refresh);
       task.stopIfChanged();

@@ -108,10 +108,10 @@ spec:
                   type: object
                   properties:
                     rules:
-                      description: "By property, such as `default::User.email`: `email`, `name`, `phone`, `text`, `hash`, `shiftDate`, `empty`, or `{expression: <EdgeQL>}`."
+                      description: "By property, such as `default::User.email`: `email`, `name`, `firstName`, `lastName`, `address`, `url`, `phone`, `text`, `hash`, `shiftDate`, `empty`, or `{expression: <EdgeQL>}`."
                       type: object
                       additionalProperties:
-                        pattern: ^(email|name|phone|text|hash|shiftDate|empty)$
+                        pattern: ^(email|name|firstName|lastName|address|url|phone|text|hash|shiftDate|empty)$
                         required:
                           - expression
                         maxProperties: 1

@@ -1920,7 +1920,7 @@ spec:
                   type: object
                   properties:
                     acceptDataLoss:
-                      description: "`status.upgrade.id` or `status.move.id`: lets the spec go back to the old storage, which loses every write since."
+                      description: "`status.upgrade.id` or `status.move.id`: lets the spec go back to the old storage, which loses every write since. It acts when it is set, or never."
                       type: string
                       minLength: 1
                       maxLength: 32
@@ -2223,7 +2223,7 @@ spec:
                   description: While true there are no pods. The data is kept.
                   type: boolean
                 startOver:
-                  description: "After `DataLost`, `status.dataId`: gives that data up, and takes the storage as it is."
+                  description: "The id in the message of `DataLost` or `RecoveryFailed`: gives that data up, and goes on without it. It acts when it is set, or never."
                   type: string
                   minLength: 1
                   maxLength: 64

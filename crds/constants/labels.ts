@@ -23,8 +23,10 @@ export const OWN_PREFIX = `state.${GROUP}/`;
 
 /** What the operator notes on a resource, so that it means the same when it comes back without its status. */
 export const OWN_ANNOTATIONS = {
-  /** Branch: the data in which it last had its branch. */
+  /** Branch: the data in which it last had its branch. Instance: the data that it last served. */
   lastData: `${OWN_PREFIX}last-data`,
+  /** Backup: which dump it stands for. */
+  dump: `${OWN_PREFIX}dump`,
 };
 
 /** Annotations that ask for something once. Each holds a token, and acts when the token changes. */

@@ -130,7 +130,9 @@ const spec = withRules(
       .min(1)
       .max(64)
       .optional()
-      .describe("After `DataLost`, `status.dataId`: gives that data up, and takes the storage as it is."),
+      .describe(
+        "The id in the message of `DataLost` or `RecoveryFailed`: gives that data up, and goes on without it. It acts when it is set, or never.",
+      ),
     tls: tls.optional().describe("The server's certificate. Default: one from a generated CA."),
     auth: instanceAuth.optional().describe("Who may log in, and how."),
     config: z.object(settingsShape("instance")).optional().describe("Settings for the whole server, by Gel's names."),

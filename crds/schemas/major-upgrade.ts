@@ -7,7 +7,7 @@ export const upgradeDecision = z.object({
   acceptDataLoss: id
     .optional()
     .describe(
-      "`status.upgrade.id` or `status.move.id`: lets the spec go back to the old storage, which loses every write since.",
+      "`status.upgrade.id` or `status.move.id`: lets the spec go back to the old storage, which loses every write since. It acts when it is set, or never.",
     ),
   deleteOldStorage: id
     .optional()

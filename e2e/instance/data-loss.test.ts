@@ -8,8 +8,10 @@ import { once } from "../support/once.ts";
 import { branch, instance, waitsIn } from "../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
 import { bindVolume, directoryOf, pvc, retainVolume } from "../support/faults/volumes.ts";
+import { comeBack } from "../support/velero.ts";
 
-const { name: namespace, apply, kubectl, get, find, list, patch, remove, gel, until, request } = await useFixture();
+const fixture = await useFixture();
+const { name: namespace, apply, kubectl, get, find, list, patch, remove, gel, until, request } = fixture;
 const elsewhere = await useNamespace();
 const podUid = async () => (await get("pod", "app-gel-0")).metadata.uid;
 const app = (spec = {}) => instance("app", { branchTemplates: 0, ...spec });
@@ -46,6 +48,17 @@ test("startOver does nothing to an Instance that has its data", async () => {
   expect(await podUid()).toBe(uid);
 });
 
+test("an Instance that comes back without its status repeats no request", async () => {
+  await request("instance", "app", "gel-operator.dev/rotate-ca");
+  await request("instance", "app", "gel-operator.dev/restart");
+  await fixture.reconcile("instance", "app", "gel-operator.dev/reset-password");
+  const secrets = () => Promise.all(["ca", "admin"].map(async (name) => (await get("secret", `app-gel-${name}`)).data));
+  const before = await secrets();
+  await comeBack(fixture, "instance", "app");
+  await expectTheData();
+  expect(await secrets()).toEqual(before);
+});
+
 /** Gives the name of the volume, which is retained. */
 const deletePvc = once(async () => {
   const volume = await retainVolume(namespace, "app-gel");
@@ -66,17 +79,39 @@ test("the pod of a PVC that was deleted under it is not replaced", async () => {
 
 const losePvc = once(async () => {
   await deletePvc();
-  await apply(app({ stopped: true }));
+  // It is set while the data is still there.
+  await apply(app({ startOver: dataId }));
+  await until.instance("app", "VolumeDeleting");
+  await apply(app({ startOver: dataId, stopped: true }));
   await eventually(async () => (await find("pvc", "app-gel")) === null, { timeout: 120_000 });
-  await apply(app());
+  await apply(app({ startOver: dataId }));
   await until.instance("app", "DataLost");
+});
+
+test("a startOver that did nothing when it was set does not give the data up later", async () => {
+  await losePvc();
+  await until.instance("app", "DataLost", { message: `startOver to "${dataId}.2"` });
+  expect(await list("pvc")).toEqual([]);
 });
 
 test("without its PVC the Instance says DataLost, and makes no other", async () => {
   await losePvc();
+  await apply(app());
   await until.instance("app", "DataLost", { message: new RegExp(`app-gel is gone.*startOver to "${dataId}"`) });
   await until.branch("shop", "InstanceNotReady", { message: "is gone" });
   expect(await list("pvc,pods")).toEqual([]);
+});
+
+test("it still says so when it comes back without its status, and without its record", async () => {
+  await losePvc();
+  await apply(app());
+  const { data } = await get("configmap", "app-gel-data-id");
+  await comeBack(fixture, "instance", "app");
+  await until.instance("app", "DataLost", { message: `"${dataId}"` });
+  await comeBack(fixture, "instance", "app", () => remove("configmap", "app-gel-data-id"));
+  await until.instance("app", "DataLost", { message: `"${dataId}"` });
+  expect(await list("pvc,pods")).toEqual([]);
+  await patch("configmap", "app-gel-data-id", { data: { expected: data.expected } });
 });
 
 test.runIf(canSpawnOnNode)("an empty PVC in its place is not bootstrapped, and can be deleted again", async () => {

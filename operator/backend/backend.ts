@@ -100,9 +100,9 @@ export interface Backend {
   rewind?: () => Promise<string | undefined>;
 
   /** Notes whether a branch is protected, where that outlasts its Branch and needs no server to read. */
-  markProtection?: (branch: string, isProtected: boolean) => Promise<void>;
+  markProtection: (branch: string, isProtected: boolean) => Promise<void>;
   /** The branches that are so marked. */
-  protectedBranches?: () => Promise<string[]>;
+  protectedBranches: () => Promise<string[]>;
   /** Deletes what the operator has made, and never what the user has. */
   deleteStorage?: () => Promise<void>;
 }

@@ -1,4 +1,4 @@
-import { dataRecordName, type Instance } from "../../crds/index.ts";
+import { dataRecordName, isRestoredByVelero, OWN_ANNOTATIONS, shortHash, type Instance } from "../../crds/index.ts";
 import { CONFIG_MAPS } from "../../lib/kube/index.ts";
 import type { Scope } from "../runtime/index.ts";
 
@@ -19,9 +19,30 @@ export interface DataRecord {
   startingOver?: string;
   /** From then until a server runs: what `expected` was. */
   givenUp?: string;
+  /** Values in the spec that did nothing when they were set, and so never will. */
+  spentStartOver?: string;
+  spentAcceptance?: string;
 }
 
 export async function readDataRecord(scope: Scope, { metadata }: Instance): Promise<DataRecord | undefined> {
   const configMap = await scope.reader.fetch(CONFIG_MAPS, dataRecordName(metadata.name), metadata.namespace);
   return configMap && (configMap.data ?? {});
+}
+
+/** What an Instance's annotation says once it has served this data. */
+export function lastDataMark({ metadata }: Instance, id: string): string {
+  return `${shortHash([metadata.namespace, metadata.name])}/${id}`;
+}
+
+/** The id in that annotation. In a manifest that was copied elsewhere without the record, it means nothing. */
+export function lastDataOf(instance: Instance, record: DataRecord): string | undefined {
+  const mark = instance.metadata.annotations?.[OWN_ANNOTATIONS.lastData];
+  const id = mark?.split("/")[1];
+  return id !== undefined && (id === record.id || mark === lastDataMark(instance, id)) ? id : undefined;
+}
+
+/** Whether the Instance has served under another uid, as one that Velero has restored has. A new one of its name has not. */
+export function hasComeBack(instance: Instance, record: DataRecord): boolean {
+  const hadData = (record.expected ?? record.givenUp) !== undefined;
+  return lastDataOf(instance, record) !== undefined || (hadData && isRestoredByVelero(instance.metadata));
 }

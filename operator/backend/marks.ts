@@ -24,3 +24,8 @@ export function protectionMarks(anchor: KubeObject | undefined): Record<string, 
     Object.entries(anchor?.metadata.annotations ?? {}).filter(([key]) => key.startsWith(PREFIX)),
   );
 }
+
+/** The branches that any of these objects marks as protected. */
+export function markedIn(...objects: (KubeObject | undefined)[]): string[] {
+  return objects.flatMap((object) => Object.values(protectionMarks(object)));
+}

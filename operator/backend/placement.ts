@@ -2,7 +2,7 @@ import { dataRecordName, instanceSecretName, type Instance, type InstanceSpec } 
 import { CONFIG_MAPS, PVCS, SECRETS } from "../../lib/kube/index.ts";
 import { statefulSetOf } from "../jobs/pods.ts";
 import type { Scope } from "../runtime/index.ts";
-import { readDataRecord } from "./data-record.ts";
+import { hasComeBack, readDataRecord } from "./data-record.ts";
 import { mountedPvcOf, pvcNameOf } from "./embedded/pvc.ts";
 import { TENANT } from "./tenant/connection.ts";
 import { upgradeIn, type Upgrade } from "./upgrade-record.ts";
@@ -59,7 +59,7 @@ async function placementBeforeEdit(scope: Scope<Instance>): Promise<Placement | 
   const name = instanceSecretName(scope.name, "backend");
   const inPods = set && (dsn === undefined ? "storage" : dsn === name ? "postgres" : "managed");
   const backend = record
-    ? record.instance === metadata.uid && record.expected && record.backend
+    ? (record.instance === metadata.uid || hasComeBack(scope.object, record)) && record.expected && record.backend
     : status?.version && inPods;
 
   if (backend === "storage") return { storage: storageInPods(placedAt(scope, { replicas: 1 })), replicas: 1 };

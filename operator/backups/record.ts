@@ -1,8 +1,8 @@
 // Which dump a Backup stands for. A tool such as Velero brings an object back with its annotations, and no status.
-import { GROUP, isComplete, isRestoredByVelero, type Backup, type BackupStatus } from "../../crds/index.ts";
+import { isComplete, isRestoredByVelero, OWN_ANNOTATIONS, type Backup, type BackupStatus } from "../../crds/index.ts";
 import { triggerOf } from "./retention.ts";
 
-export const RECORD = `state.${GROUP}/dump`;
+export const RECORD = OWN_ANNOTATIONS.dump;
 
 export interface DumpRecord extends Pick<
   BackupStatus,

@@ -39,9 +39,9 @@ interface Moment {
 }
 
 /** A branch as it was. The whole Postgres is recovered aside, a temporary server opens it, and a Job copies the branch. */
-export function pointInTime(scope: Scope, server: Server, moment: Moment): Source {
+export async function pointInTime(scope: Scope, server: Server, moment: Moment): Promise<Source> {
   const { instance } = server.access;
-  const backend = backendFor(scope, instance);
+  const backend = await backendFor(scope, instance);
   const name = `recovery-${randomBytes(5).toString("hex")}`;
   const recovery = backend?.recoveryTo?.(moment.time, name);
   if (!backend || !recovery) {

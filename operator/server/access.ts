@@ -75,10 +75,11 @@ export async function podAccess(
   }));
   if (!first) return undefined;
 
+  const backend = await backendFor(scope, instance);
   return {
     instance,
     major,
-    capacity: () => backendFor(scope, instance)?.capacity?.(),
+    capacity: () => backend?.capacity?.(),
     identity: shortHash([first, signingKey], 32),
     replicas: [first, ...others],
     address: { host, port: GEL_PORT, ca, serverName: serverName === host ? undefined : serverName },

@@ -21,6 +21,11 @@ export interface Connection {
   branchId: string;
 }
 
+export interface Dated {
+  path: string;
+  time: string;
+}
+
 /** A manifest, short enough for a result. */
 export type Summary = Omit<Manifest, "rows" | "managedConfig"> & { rows: number };
 
@@ -61,6 +66,8 @@ export interface Actions {
   remove: { request: DumpAt; result: object };
   search: { request: { place: Place; folder: string }; result: { path?: string } };
   inspect: { request: DumpAt; result: { archive?: WalArchive } };
+  /** The newest data in an Instance's folder: an archive other than `except`, and a dump with rows. */
+  newest: { request: { place: Place; folder: string; except?: string }; result: { archive?: Dated; dump?: Dated } };
   download: { request: DumpAt & { bytes?: number }; result: object };
 }
 

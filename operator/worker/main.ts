@@ -8,7 +8,7 @@ import { EXIT, type Action, type Request, type Result, type Usage } from "./cont
 import { download } from "./download.ts";
 import { Environment, readRequest } from "./environment.ts";
 import { find } from "./find.ts";
-import { inspect } from "./inspect.ts";
+import { inspect, newest } from "./inspect.ts";
 import { restore } from "./restore.ts";
 import { search } from "./search.ts";
 import { transfer } from "./transfer.ts";
@@ -33,6 +33,7 @@ const JOBS: Record<Action | "check-postgres" | "finish-drops" | "identify-postgr
   find: streaming<"find">(find),
   search: streaming<"search">(search),
   inspect: streaming<"inspect">(inspect),
+  newest: streaming<"newest">(newest),
   download: streaming<"download">(download),
 };
 

@@ -64,9 +64,7 @@ describe.runIf(canBackUp)("an Instance from an archive", { timeout: 1_200_000 },
     await fresh.apply(SHOP);
     await fresh.until.branch("shop");
     expect(await rowsInShop(fresh.gel)).toEqual(TWO_ROWS);
-    await fresh.until.instance("app", "Ready", {
-      where: ({ status }) => /spec.from does nothing/.test(status.warnings),
-    });
+    await fresh.until.instance("app");
 
     // Its Cluster outlives it, and must not pass for the recovery to another time.
     await fresh.remove("instance", "app");

@@ -1,16 +1,21 @@
-import type { Instance, SecretKeyRef } from "../../../crds/index.ts";
-import { SECRETS } from "../../../lib/kube/index.ts";
+import { dataRecordName, type Instance, type SecretKeyRef } from "../../../crds/index.ts";
+import { CONFIG_MAPS, SECRETS, type KubeObject } from "../../../lib/kube/index.ts";
 import { Stalled, type Scope } from "../../runtime/index.ts";
 import type { Backend } from "../backend.ts";
+import { mark, markedIn } from "../marks.ts";
 import { tenantBackend } from "../tenant/backend.ts";
 
 /** A Postgres of the user's. The operator knows nothing of its disk, and never deletes anything in it. */
 export function dsnBackend(scope: Scope<Instance>, ref: SecretKeyRef): Backend {
+  const record = (): Promise<KubeObject | undefined> => scope.reader.fetch(CONFIG_MAPS, dataRecordName(scope.name));
   return {
     ...tenantBackend(scope, () => readDsn(scope, ref)),
     name: "postgres",
     words: { storage: `The Postgres in Secret ${ref.name}`, wayBack: "Point the Secret at the Postgres that has it." },
     fingerprint: () => scope.reader.metadataOf(SECRETS, ref.name)?.resourceVersion,
+    // The marks keep the Instance's Secrets, and go with the data if that moves to a Cluster.
+    markProtection: async (branch, isProtected) => mark(scope, CONFIG_MAPS, await record(), branch, isProtected),
+    protectedBranches: async () => markedIn(await record()),
   };
 }
 

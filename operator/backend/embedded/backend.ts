@@ -9,7 +9,7 @@ import { serverPodOf } from "../pods.ts";
 import { podOnVolume } from "./pod.ts";
 import { checkNewPvc, checkNewUser } from "./preflight.ts";
 import { deletePvcs, markedBranches, markPvc } from "./protection.ts";
-import { adoptPvc, ensurePvc, isPvcDeleting, pvcNameOf } from "./pvc.ts";
+import { adoptPvc, ensurePvc, isPvcDeleting, mountedPvcOf, pvcNameOf } from "./pvc.ts";
 import { upgradeOnVolume } from "./upgrade.ts";
 
 /** Gel's own Postgres, on a PVC. */
@@ -29,7 +29,9 @@ export function embeddedBackend(scope: Scope<Instance>): Backend {
     isRetained: existingClaim === undefined,
     fingerprint: () => reader.get(PVCS, pvcNameOf(scope))?.metadata.uid,
     capacity: () => {
-      const size = context.caches.of(PVCS).get({ namespace, name: pvcNameOf(scope) })?.status?.capacity?.storage;
+      // The pods keep their PVC while another that the spec names is refused.
+      const name = mountedPvcOf(scope) ?? pvcNameOf(scope);
+      const size = context.caches.of(PVCS).get({ namespace, name })?.status?.capacity?.storage;
       return size === undefined ? undefined : parseQuantity(size);
     },
     isDeleting: () => isPvcDeleting(scope),

@@ -1,21 +1,23 @@
-import { INSTANCES, LABELS, type Instance } from "../../../crds/index.ts";
+import { INSTANCES, LABELS, specifiedPvcName, type Instance } from "../../../crds/index.ts";
 import { PVCS, type Pvc } from "../../../lib/kube/index.ts";
 import type { Scope } from "../../runtime/index.ts";
-import { mark, protectionMarks } from "../marks.ts";
-import { pvcNameOf } from "./pvc.ts";
+import { mark, markedIn } from "../marks.ts";
+import { mountedPvcOf, pvcNameOf, upgradeOnPvcs } from "./pvc.ts";
 
+/** On the PVC that the pods have, the one that they are to get, and both sides of a major upgrade. */
 export async function markPvc(scope: Scope<Instance>, branch: string, isProtected: boolean): Promise<void> {
-  const pvc = scope.reader.get(PVCS, pvcNameOf(scope));
-  const isNamed = pvc?.metadata.name === scope.object.spec.storage?.existingClaim;
-  if (isNamed || pvc?.metadata.labels?.[LABELS.instance] === scope.name)
-    await mark(scope, PVCS, pvc, branch, isProtected);
+  const mounted = mountedPvcOf(scope);
+  const named = scope.object.spec.storage?.existingClaim;
+  for (const name of new Set([mounted, specifiedPvcName(scope.object), upgradeOnPvcs(scope)?.to.storage])) {
+    const pvc = name === undefined ? undefined : scope.reader.get(PVCS, name);
+    if (name === mounted || name === named || pvc?.metadata.labels?.[LABELS.instance] === scope.name)
+      await mark(scope, PVCS, pvc, branch, isProtected);
+  }
 }
 
 export async function markedBranches(scope: Scope<Instance>): Promise<string[]> {
   const { current, own } = await listPvcs(scope);
-  // The PVC from before a major upgrade keeps the marks that it had then.
-  const marked = scope.object.spec.storage?.existingClaim ? [current, ...own] : [current];
-  return marked.flatMap((pvc) => Object.values(protectionMarks(pvc)));
+  return markedIn(current, ...own);
 }
 
 /** The one with the data goes last: without it, another would pass for that. */

@@ -123,7 +123,9 @@ async function matchSpec(scope: Scope<Instance>, name: string, live: Pvc | undef
 
   const [liveSize = size, liveClass] = [live.spec?.resources?.requests?.storage, live.spec?.storageClassName];
   const otherClass = storageClassName !== undefined && storageClassName !== liveClass;
-  const isUnfit = !live.spec?.volumeName && (otherClass || parseQuantity(size) !== parseQuantity(liveSize));
+  // One that has served and has no volume is being restored, from a snapshot or by Velero.
+  const isNew = !live.spec?.volumeName && live.metadata.annotations?.[DATA_VERSION] === undefined;
+  const isUnfit = isNew && (otherClass || parseQuantity(size) !== parseQuantity(liveSize));
   if (isUnfit || live.status?.phase === "Lost") {
     // The version makes sure that it has not been bound since.
     await scope.applier.delete(PVCS, live.metadata, { unchanged: true });
@@ -135,7 +137,7 @@ async function matchSpec(scope: Scope<Instance>, name: string, live: Pvc | undef
     warnings.push(`PVC ${name} keeps its size of ${liveSize}, since a volume cannot shrink.`);
   }
 
-  const grows = parseQuantity(size) > parseQuantity(liveSize);
+  const grows = Boolean(live.spec?.volumeName) && parseQuantity(size) > parseQuantity(liveSize);
   try {
     await apply(grows ? size : liveSize, liveClass);
     return { warnings };

@@ -2,13 +2,13 @@ import { postgresName, type Instance, type ManagedPostgres } from "../../../crds
 import { parseQuantity, PVCS, SECRETS, type Secret } from "../../../lib/kube/index.ts";
 import type { Scope } from "../../runtime/index.ts";
 import type { Backend } from "../backend.ts";
-import { mark, protectionMarks } from "../marks.ts";
+import { mark, markedIn } from "../marks.ts";
 import { tenantBackend } from "../tenant/backend.ts";
 import { storeDsn } from "../tenant/connection.ts";
 import { dsnSecretName } from "../tenant/pod.ts";
 import { POSTGRES_SETTINGS } from "./cluster-spec.ts";
 import { deleteCluster, ensureCluster, receiveData } from "./cluster.ts";
-import { CLUSTER_LABEL, CLUSTERS } from "./kinds.ts";
+import { CLUSTER_LABEL, CLUSTERS, type Cluster } from "./kinds.ts";
 import { dsnOf, filesFor } from "./login.ts";
 import { observeCluster } from "./observe.ts";
 import { isRecovered } from "./origin.ts";
@@ -22,11 +22,18 @@ export function managedBackend(scope: Scope<Instance>, managed: ManagedPostgres)
     const secret = await reader.fetch(SECRETS, dsnSecretName(scope));
     return secret && applier.owns(secret) ? secret : undefined;
   };
+  const ownCluster = async (): Promise<Cluster | undefined> => {
+    const live = await reader.getLive(CLUSTERS, cluster);
+    return live && applier.owns(live) ? live : undefined;
+  };
   return {
     ...tenantBackend(scope, () => dsnOf(scope, cluster), filesFor(cluster)),
     name: "managed",
     ownSettings: Object.keys(POSTGRES_SETTINGS),
-    words: { storage: `Cluster ${cluster}`, wayBack: "If it had an archive, recover that into a new Instance." },
+    words: {
+      storage: `Cluster ${cluster}`,
+      wayBack: "If it had an archive, recover that into a new Instance, with spec.from.",
+    },
     // CloudNativePG makes one for each Cluster.
     fingerprint: () => reader.metadataOf(SECRETS, `${cluster}-ca`)?.uid,
     capacity: () => {
@@ -51,8 +58,14 @@ export function managedBackend(scope: Scope<Instance>, managed: ManagedPostgres)
       const live = await reader.fetch(CLUSTERS, cluster);
       return isRecovered(live) ? live?.metadata.uid : undefined;
     },
-    markProtection: async (branch, isProtected) => mark(scope, SECRETS, await anchor(), branch, isProtected),
-    protectedBranches: async () => Object.values(protectionMarks(await anchor())),
+    markProtection: async (branch, isProtected) => {
+      const secret = await anchor();
+      // The Secret can be deleted before the Cluster. It saves the other Branches a request, since it is watched.
+      if (secret && !isProtected && !markedIn(secret).includes(branch)) return;
+      await mark(scope, CLUSTERS, await ownCluster(), branch, isProtected);
+      await mark(scope, SECRETS, secret, branch, isProtected);
+    },
+    protectedBranches: async () => markedIn(await anchor(), await ownCluster()),
     deleteStorage: () => deleteCluster(scope),
   };
 }

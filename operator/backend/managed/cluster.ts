@@ -3,22 +3,32 @@ import { NETWORK_POLICIES, SECRETS } from "../../../lib/kube/index.ts";
 import { podsOf } from "../../jobs/pods.ts";
 import { NotReady, Waiting, type Scope } from "../../runtime/index.ts";
 import { WrongStorage, type Findings } from "../backend.ts";
-import type { DataRecord } from "../data-record.ts";
+import { hasComeBack, type DataRecord } from "../data-record.ts";
 import { stopPods } from "../pods.ts";
 import { dsnSecretName } from "../tenant/pod.ts";
 import { archiveMarks } from "./archive-id.ts";
 import { archiveBucketOf, ensureBaseBackups, ensureObjectStore } from "./archive.ts";
+import { discardQuestions } from "./bucket-job.ts";
 import { clusterSpec, imageFor, imageMark, KILL_IF_FROZEN, majorOf } from "./cluster-spec.ts";
 import { diagnoseCluster } from "./diagnose.ts";
 import { ensureIfInstalled } from "./install.ts";
 import { CLUSTERS, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
 import { postgresNetworkPolicy } from "./network-policy.ts";
-import { bootstrapFrom, isRecovered, originMark, requireOrigin, storeNameOf, type Origin } from "./origin.ts";
+import { refuseEmptyStart } from "./newer-data.ts";
+import {
+  bootstrapFrom,
+  checkOrigin,
+  isMadeFrom,
+  isRecovered,
+  originMark,
+  requireOrigin,
+  storeNameOf,
+  type Origin,
+} from "./origin.ts";
 import { replaceStuckPods } from "./stuck-pods.ts";
 import { requireTenant } from "./tenant.ts";
 
-const ORIGIN_IS_SPENT =
-  "spec.from does nothing once an Instance has data. Remove it, or an Instance that is made from this manifest after a disaster gets that old data.";
+const ORIGIN_IS_IGNORED = "spec.from is read only when an Instance is created, so nothing was recovered from there.";
 
 /** A Cluster is made only for an Instance that has no data to lose. A refused edit leaves the one that runs as it is. */
 export async function ensureCluster(
@@ -30,15 +40,19 @@ export async function ensureCluster(
   const live = await scope.applier.find(CLUSTERS, name);
   const { from, stopped } = scope.object.spec;
   // A `from` that stays in Git must not take an Instance back to that time when its Cluster is lost later.
-  const origin = scope.object.status?.version === undefined ? from : undefined;
+  const isNew = scope.object.status?.version === undefined && !hasComeBack(scope.object, record);
+  const origin = isNew ? from : undefined;
   if (record.expected !== undefined && !origin && (!live || live.metadata.deletionTimestamp)) {
     await stopPods(scope);
     throw new WrongStorage("missing");
   }
+  if (live) await discardQuestions(scope);
+  else if (origin) await checkOrigin(scope, origin, majorOf(imageFor(managed, live)));
+  else if (isNew && record.givenUp === undefined) await refuseEmptyStart(scope);
   if (live && origin) await requireOrigin(scope, live);
   if (live && record.expected === undefined) await restartIfCorrected(scope, managed, live);
 
-  const findings: Findings = { warnings: from && !origin ? [ORIGIN_IS_SPENT] : [] };
+  const findings: Findings = { warnings: from && !origin && !isMadeFrom(live, from) ? [ORIGIN_IS_IGNORED] : [] };
   try {
     await applyCluster(scope, managed, live, origin);
     // A base backup from before the data would open the recovery window too early.
@@ -100,7 +114,7 @@ async function applyCluster(
   const archiving = s3 ? await ensureObjectStore(scope, s3, marks.id) : {};
   const start =
     origin && !live
-      ? await bootstrapFrom(scope, origin, majorOf(imageFor(managed, live)))
+      ? await bootstrapFrom(scope, origin)
       : isRecovered(live) && { bootstrap: live?.spec.bootstrap, externalClusters: live?.spec.externalClusters };
   // Gel stops first, so that none of its clients meets a server without Postgres.
   const hibernates = scope.object.spec.stopped && podsOf(scope).length === 0;

@@ -1,36 +1,35 @@
 // An Instance whose Cluster starts from an archive, as `spec.from` asks.
 import { posix } from "node:path";
 import * as api from "../../../crds/index.ts";
-import { secretData, SECRETS, timestampOf } from "../../../lib/kube/index.ts";
+import { SECRETS, timestampOf } from "../../../lib/kube/index.ts";
 import type { WalArchive } from "../../../lib/store/wal-archive.ts";
-import { openDestination } from "../../jobs/destination.ts";
-import { runPreflight } from "../../jobs/preflight.ts";
-import { jobSpecFor } from "../../jobs/worker-spec.ts";
 import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
-import { REQUEST_KEY, type Result } from "../../worker/contract.ts";
-import { dsnSecretName } from "../tenant/pod.ts";
+import { dsnSecretName, FOUND_TENANT } from "../tenant/pod.ts";
 import { objectStore, replaying, type S3 } from "./archive.ts";
+import { askBucket } from "./bucket-job.ts";
 import { ensureIfInstalled } from "./install.ts";
 import { CLUSTERS, OBJECT_STORES, type Cluster } from "./kinds.ts";
 import { onPrimary } from "./login.ts";
+import { refuseOlderOrigin } from "./newer-data.ts";
 import { commitAndSwitch } from "./window.ts";
 
 export type Origin = NonNullable<api.InstanceSpec["from"]>;
 
 const ORIGIN = `${api.GROUP}/origin`;
 
-/** What a Cluster's spec needs in order to start from there. It is an error if the archive does not have that. */
-export async function bootstrapFrom(
-  scope: Scope<api.Instance>,
-  origin: Origin,
-  major: number,
-): Promise<Record<string, unknown>> {
+/** Returns once the archive is known to have what is asked for, and to be the one that is meant. */
+export async function checkOrigin(scope: Scope<api.Instance>, origin: Origin, major: number): Promise<void> {
   const { s3, path } = archiveOf(scope, origin);
   if (origin.instance !== undefined) await awaitArchive(scope, origin.instance, origin.time);
-  const location = api.locationOf({ s3 }, path);
-  const problem = problemWith(await inspect(scope, s3, path), origin.time, major);
-  if (problem) throw new Stalled("RecoveryFailed", `${location} ${problem}. Nothing was changed.`);
+  const { archive } = await askBucket(scope, s3, "inspect", { path });
+  const problem = problemWith(archive, origin.time, major);
+  if (problem) throw new Stalled("RecoveryFailed", `${api.locationOf({ s3 }, path)} ${problem}. Nothing was changed.`);
+  await refuseOlderOrigin(scope, { s3, path, lastWal: archive?.lastWal });
+}
 
+/** What a Cluster's spec needs in order to start from there. */
+export async function bootstrapFrom(scope: Scope<api.Instance>, origin: Origin): Promise<Record<string, unknown>> {
+  const { s3, path } = archiveOf(scope, origin);
   const name = storeNameOf(scope);
   await ensureIfInstalled(scope, OBJECT_STORES, await objectStore(scope, name, s3, posix.dirname(path)));
   // What an earlier Instance of this name has noted there is about other storage.
@@ -44,10 +43,17 @@ export function originMark(origin: Origin | undefined, live: Cluster | undefined
   return mark ? { [ORIGIN]: mark } : {};
 }
 
+export function isMadeFrom(cluster: Cluster | undefined, origin: Origin | undefined): boolean {
+  return cluster?.metadata.annotations?.[ORIGIN] === api.shortHash(origin ?? {});
+}
+
 /** A Cluster cannot be bootstrapped twice. Another `from` replaces only one whose recovery has never ended. */
 export async function requireOrigin(scope: Scope<api.Instance>, live: Cluster): Promise<void> {
-  if (live.metadata.annotations?.[ORIGIN] === api.shortHash(scope.object.spec.from)) return;
-  if (!isRecovered(live) || live.status?.currentPrimary) {
+  if (isMadeFrom(live, scope.object.spec.from)) return;
+  // A Cluster that Velero has restored has no status at first.
+  const hasEnded =
+    live.status?.currentPrimary ?? scope.reader.metadataOf(SECRETS, dsnSecretName(scope))?.labels?.[FOUND_TENANT];
+  if (!isRecovered(live) || hasEnded) {
     const way = "To recover, give the Instance another name. To use that data, remove spec.from.";
     throw new Stalled("RecoveryFailed", `Cluster ${live.metadata.name} has data already, which is kept. ${way}`);
   }
@@ -90,29 +96,6 @@ function archiveOf(scope: Scope<api.Instance>, { archive, instance: name = "" }:
     ? "has no WAL archive"
     : "does not exist. For an archive that is only in its bucket, use from.archive";
   throw new Stalled("RecoveryFailed", `Instance ${name} ${problem}.`);
-}
-
-async function inspect(scope: Scope<api.Instance>, s3: S3, path: string): Promise<WalArchive | undefined> {
-  const { place, serviceAccountName } = await openDestination(scope, { s3 });
-  const [name, request] = [`${storeNameOf(scope)}-request`, { place, path }];
-  const secret = await scope.applier.ensure(SECRETS, {
-    metadata: { name, namespace: scope.namespace, ownerReferences: [scope.applier.ownerReference] },
-    data: secretData({ [REQUEST_KEY]: JSON.stringify(request) }),
-  });
-  const setting = { image: scope.context.options.jobImage, isPvcShared: false };
-  const { pod } = jobSpecFor(
-    { action: "inspect", request, instance: scope.object, serviceAccountName },
-    { name },
-    setting,
-  );
-  const identity = [secret.metadata.resourceVersion, scope.request(api.REQUESTS.reconcile)].join();
-  const answer = await runPreflight(scope, {
-    purpose: "the archive",
-    identity,
-    spec: pod.spec,
-    failure: "RecoveryFailed",
-  });
-  return (JSON.parse(answer) as { result: Result<"inspect"> }).result.archive;
 }
 
 export function problemWith(

@@ -7,7 +7,6 @@ import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
 import { hasReadyPod } from "../pods.ts";
 import { dsnSecretName, FOUND_TENANT, tenantIn } from "../tenant/pod.ts";
 import { onPrimary } from "./login.ts";
-import { storeNameOf } from "./origin.ts";
 
 const NOTE = "Gel serves the tenant ";
 const NOTED = `select substring(shobj_description(oid, 'pg_database') from '^${NOTE}(.+)$') as id
@@ -51,6 +50,5 @@ export async function requireTenant(scope: Scope<Instance>): Promise<void> {
   const labels = { ...applier.labels, [FOUND_TENANT]: tenant };
   if (await applier.find(SECRETS, name)) await applier.patch(SECRETS, { name, namespace }, { metadata: { labels } });
   else await applier.create(SECRETS, { metadata: { name, namespace, labels } });
-  await applier.discard(SECRETS, `${storeNameOf(scope)}-request`);
   throw new Waiting("Recovering", "Postgres is recovered, and Gel is about to start.");
 }

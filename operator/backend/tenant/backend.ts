@@ -13,7 +13,7 @@ export function tenantBackend(
   scope: Scope<Instance>,
   readDsn: () => Promise<string>,
   files: PostgresFiles = {},
-): Omit<Backend, "name" | "words" | "fingerprint"> {
+): Omit<Backend, "name" | "words" | "fingerprint" | "markProtection" | "protectedBranches"> {
   const podWith = (release: Release, key: "dsn" | "candidate"): ServerPod =>
     serverPodOf(scope, release, podOnPostgres(scope, release, key, files));
   return {

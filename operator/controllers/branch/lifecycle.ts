@@ -1,6 +1,6 @@
 import { BRANCHES, gelBranchName, INSTANCES, parseDuration, protectedNames, type Branch } from "../../../crds/index.ts";
 import { timestampOf } from "../../../lib/kube/index.ts";
-import { backendFor } from "../../backend/select.ts";
+import { markProtection } from "../../backend/select.ts";
 import { instanceOrDefault } from "../../jobs/pods.ts";
 import { ManagedBranch } from "../../provision/managed-branch.ts";
 import { dropLeftovers, finishSwap } from "../../provision/swap.ts";
@@ -21,7 +21,7 @@ export function needsCleanup({ spec }: Branch): boolean {
 export async function noteProtection(scope: Scope<Branch>): Promise<void> {
   const [name, { instance }] = [gelBranchName(scope.object), scope.object.spec];
   const isProtected = protectedNames(scope.reader.list(BRANCHES), instance).includes(name);
-  await backendFor(scope, instanceOrDefault(scope, instance))?.markProtection?.(name, isProtected);
+  await markProtection(scope, instanceOrDefault(scope, instance), name, isProtected);
 }
 
 /** An expired preview loses its branch and keeps its object, so that Git applying it again changes nothing. */

@@ -66,12 +66,12 @@ export async function restoreSource(
 }
 
 /** The Branch that `origin` names may be gone, or be this one. */
-function recoverySource(
+async function recoverySource(
   scope: Scope<Branch>,
   server: Server,
   origin: Origin,
   time: string,
-): Source & { words: string } {
+): Promise<Source & { words: string }> {
   const { branch: name = "" } = origin;
   const object = scope.reader.get(BRANCHES, name);
   if (object && object.spec.instance !== scope.object.spec.instance) {
@@ -84,7 +84,7 @@ function recoverySource(
   const keeps = origin.keepSecrets ?? branch === gelBranchName(scope.object);
   return {
     words: `from ${branch} as of ${time}`,
-    ...pointInTime(scope, server, { branch, time: new Date(time), keepsSecrets: keeps }),
+    ...(await pointInTime(scope, server, { branch, time: new Date(time), keepsSecrets: keeps })),
   };
 }
 

@@ -1,7 +1,7 @@
-import { dataRecordName, type Instance } from "../../../crds/index.ts";
+import { dataRecordName, INSTANCES, OWN_ANNOTATIONS, type Instance } from "../../../crds/index.ts";
 import { CONFIG_MAPS, hasStatus } from "../../../lib/kube/index.ts";
 import { DATA_VERSION, type Backend } from "../../backend/backend.ts";
-import type { DataRecord } from "../../backend/data-record.ts";
+import { hasComeBack, lastDataMark, lastDataOf, type DataRecord } from "../../backend/data-record.ts";
 import type { Move } from "../../backend/placement.ts";
 import type { Upgrade } from "../../backend/upgrade-record.ts";
 import type { Scope } from "../../runtime/index.ts";
@@ -9,6 +9,7 @@ import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 import { DATA_ID } from "../../server/data-record.ts";
 import type { Server } from "../../server/server.ts";
 import { ANY_DATA } from "../../worker/data-check.ts";
+import { idIn, spentAfter } from "./decisions.ts";
 
 /** An Instance's record of its data, for the length of one reconcile. */
 export class DataIdentity {
@@ -25,9 +26,12 @@ export class DataIdentity {
     const { record, owner } = identity;
     if (live && record.instance === metadata.uid) return identity;
 
-    if (!live && status?.version !== undefined) {
+    const isBack = hasComeBack(scope.object, record);
+    if (isBack && record.instance !== undefined) {
+      await identity.update({ instance: metadata.uid });
+    } else if (isBack || (!live && status?.version !== undefined)) {
       // It has served without a record, or that has been deleted.
-      await identity.save({ id: status.dataId, expected: ANY_DATA, ...owner });
+      await identity.save({ id: status?.dataId ?? lastDataOf(scope.object, record), expected: ANY_DATA, ...owner });
     } else if (!(await hasRetainedData(scope, backend))) {
       if (live) await identity.save({});
     } else {
@@ -58,13 +62,31 @@ export class DataIdentity {
   async confirm(server: Server, adminId: string): Promise<string> {
     const stored = await server.state.entry<string>(DATA_ID);
     // What a major upgrade has left behind has the id of the data that was given up, and only part of its rows.
-    const isRemnant = stored.value === this.scope.object.spec.startOver && this.record.givenUp !== adminId;
+    const isRemnant = stored.value === idIn(this.scope.object.spec.startOver) && this.record.givenUp !== adminId;
     const id = this.record.id ?? (isRemnant && stored.value ? crypto.randomUUID() : (stored.value ?? adminId));
     await stored.save(id);
     // On the way back from a major upgrade, the pods' template changes a moment before the pods have gone.
     const major = (this.record.expected === adminId && this.record.major) || String(server.major);
-    await this.save({ id, expected: adminId, major, ...this.owner });
+    const { spentStartOver, spentAcceptance } = this.record;
+    await this.save({ id, expected: adminId, major, ...this.owner, spentStartOver, spentAcceptance });
     return id;
+  }
+
+  async spendDecisions(): Promise<void> {
+    const spent = spentAfter(this.scope, this.record);
+    const { expected, spentStartOver, spentAcceptance } = this.record;
+    const isKnown = spent.spentStartOver === spentStartOver && spent.spentAcceptance === spentAcceptance;
+    if (expected !== undefined && !isKnown) await this.update(spent);
+  }
+
+  /** By this annotation an Instance that comes back without its status is told from a new one of its name. */
+  async noteOnInstance(): Promise<void> {
+    const { object, applier } = this.scope;
+    const { uid, annotations } = object.metadata;
+    const mark = this.record.id && lastDataMark(object, this.record.id);
+    if (!mark || annotations?.[OWN_ANNOTATIONS.lastData] === mark) return;
+    const metadata = { uid, annotations: { [OWN_ANNOTATIONS.lastData]: mark } };
+    await applier.patch(INSTANCES, object.metadata, { metadata });
   }
 
   /** A major upgrade moves the same data to other storage, and perhaps back. */

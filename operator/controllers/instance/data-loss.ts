@@ -9,6 +9,7 @@ import { holdsData, readAdminId } from "../../server/data-record.ts";
 import type { Server } from "../../server/server.ts";
 import type { Finding } from "../../worker/data-check.ts";
 import type { DataIdentity } from "./data-identity.ts";
+import { decisionOn, idIn, type Decision } from "./decisions.ts";
 
 const PROBLEMS = { missing: "is gone", empty: "is empty", foreign: "holds other data" };
 
@@ -21,7 +22,7 @@ export function dataLost(scope: InstanceScope, identity: DataIdentity, finding: 
   return new Stalled(
     "DataLost",
     `${storage} ${PROBLEMS[finding]}, but this Instance has had data. ${wayBack} ` +
-      `To go on without it, and then restore from backups, set spec.startOver to "${identity.id ?? ""}".`,
+      `To go on without it, and then restore from backups, set spec.startOver to "${startOverOf(scope, identity).value}".`,
   );
 }
 
@@ -47,12 +48,12 @@ export async function staysRefused(scope: Scope<Instance>, identity: DataIdentit
 /** `startOver` gives up only data that is lost, so that it does nothing to an Instance which has its data. */
 export async function beginStartOver(scope: InstanceScope, identity: DataIdentity): Promise<void> {
   const { startOver } = scope.object.spec;
-  if (startOver === undefined || startOver !== identity.id) return;
+  if (startOver === undefined || idIn(startOver) !== identity.id) return;
   if (!scope.status.blockers.some(({ reason }) => reason === "DataLost")) {
-    const way = "Remove it, or that data is given up as soon as it cannot be found.";
-    scope.status.warn(`spec.startOver names the data that this Instance has. ${way}`);
+    scope.status.warn("spec.startOver names the data that this Instance has, so it does nothing, now or later.");
     return;
   }
+  if (!startOverOf(scope, identity).isMade) return;
   // The upgrade's own storage still has the data, and would be deleted once the old one serves.
   const upgrade = (await identity.backend?.upgrades.read()) ?? scope.object.status?.upgrade;
   if (upgrade?.phase === "WentBack" || (await readMove(scope))?.phase === "WentBack") return;
@@ -74,6 +75,10 @@ export async function finishStartOver(scope: Scope<Instance>, identity: DataIden
     throw new Waiting("Starting", "Stopping the pods, to start over.");
   }
   await identity.save({ instance: scope.object.metadata.uid, backend, givenUp: expected });
+}
+
+function startOverOf({ object }: Scope<Instance>, { id = "", record }: DataIdentity): Decision {
+  return decisionOn(id, object.spec.startOver, record.spentStartOver);
 }
 
 function describeStorage({ object, request }: Scope<Instance>, { backend }: DataIdentity): string {

@@ -1,22 +1,19 @@
 import { BRANCHES, dataRecordName, protectedNames, type Instance } from "../../../crds/index.ts";
 import { CONFIG_MAPS, SECRETS } from "../../../lib/kube/index.ts";
-import { locateData, placedAt, placementOf } from "../../backend/placement.ts";
-import { backendOf } from "../../backend/select.ts";
+import { backendsInUse, markedBranches } from "../../backend/select.ts";
 import type { Scope } from "../../runtime/index.ts";
 
 /** For `deletionPolicy: Delete`. A user's PVC, and databases on an external Postgres or server, are never deleted. */
 export async function deleteData(scope: Scope<Instance>): Promise<void> {
   const { reader, applier, context } = scope;
-  const { move, elsewhere: serving = placementOf(scope.object) } = await locateData(scope);
-  const marked = (await backendOf(placedAt(scope, serving))?.protectedBranches?.()) ?? [];
+  const marked = await markedBranches(scope);
   const guarded = [...new Set([...marked, ...protectedNames(reader.list(BRANCHES), scope.name)])];
   if (guarded.length > 0) {
     const message = `The volume and Secrets are kept, because these branches are protected: ${guarded.join(", ")}.`;
     return scope.event("Warning", "Protected", message);
   }
 
-  const { from = serving, to } = move?.placements ?? {};
-  for (const placement of to ? [from, to] : [from]) await backendOf(placedAt(scope, placement))?.deleteStorage?.();
+  for (const backend of (await backendsInUse(scope)).reverse()) await backend.deleteStorage?.();
   for (const secret of context.caches.metadataOf(SECRETS).list(scope.namespace)) {
     if (applier.owns(secret)) await applier.delete(SECRETS, secret.metadata);
   }

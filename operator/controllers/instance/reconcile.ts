@@ -65,6 +65,8 @@ async function reconcileInstance(given: InstanceScope, defaults: ImageDefaults):
     return manageServer(scope, hosted, identity, access);
   });
   await beginStartOver(scope, identity);
+  await identity.spendDecisions();
+  await identity.noteOnInstance();
   return message ?? "";
 }
 

@@ -7,7 +7,7 @@ import { placementOf, readMove, type Move, type Placement } from "../../../backe
 import { saveUpgrade, UPGRADE } from "../../../backend/upgrade-record.ts";
 import { Stalled, Waiting } from "../../../runtime/index.ts";
 import type { Hosted } from "../hosted.ts";
-import { advance, inputsOf } from "../upgrade/advance.ts";
+import { advance, isRetry } from "../upgrade/advance.ts";
 import { reconcileRelease } from "../upgrade/reconcile.ts";
 import { isUnderWay, sidesOf } from "./sides.ts";
 
@@ -29,7 +29,7 @@ export async function reconcileReleaseAndMove(scope: Hosted, live: StatefulSet |
 async function begin(scope: Hosted, { image, major, storage }: Serving, earlier: Move | undefined): Promise<void> {
   const { asked = placementOf(scope.object), object } = scope;
   const name = postgresName(scope.name);
-  if (earlier?.failure?.inputs === inputsOf(scope)) {
+  if (earlier?.failure && !isRetry(scope, earlier)) {
     const way = `Put the earlier spec back, or fix the cause and run gelctl instance upgrade ${scope.name} --retry`;
     throw new Stalled(
       "UpgradeFailed",
@@ -62,7 +62,7 @@ async function takeStep(scope: Hosted, move: Move): Promise<void> {
   // The copy finds out by itself if the Cluster fails under it, and from the stop of the pods on, time is limited.
   if (move.phase !== "Moving" && !scope.task.running()) {
     await to.receive?.();
-    for (const branch of (await from.protectedBranches?.()) ?? []) await to.markProtection?.(branch, true);
+    for (const branch of await from.protectedBranches()) await to.markProtection(branch, true);
   }
   throw await advance(joint, move, move.to);
 }

@@ -6,6 +6,7 @@ import { isSameBackend, placementOf, readMove, type Move } from "../../../backen
 import { hasReadyPod, stopPods } from "../../../backend/pods.ts";
 import { saveUpgrade } from "../../../backend/upgrade-record.ts";
 import { Stalled, Waiting } from "../../../runtime/index.ts";
+import { acceptanceOf } from "../decisions.ts";
 import type { Hosted } from "../hosted.ts";
 import { hasPods } from "../upgrade/advance.ts";
 import { isUnderWay, oldStorageOf, sidesOf, type Sides } from "./sides.ts";
@@ -66,8 +67,9 @@ async function goBack(scope: Hosted, move: Move, { from, joint }: Sides): Promis
   if ((await from.exists?.()) === false) {
     throw new Stalled("InvalidSpec", `The ${old} is gone, so there is no way back. Put postgres.managed back.`);
   }
-  if (scope.object.spec.upgrade?.acceptDataLoss !== id) {
-    const way = `To accept that, set spec.upgrade.acceptDataLoss to "${id}". Cluster ${to.storage} serves meanwhile.`;
+  const { isMade, value } = await acceptanceOf(scope, id);
+  if (!isMade) {
+    const way = `To accept that, set spec.upgrade.acceptDataLoss to "${value}". Cluster ${to.storage} serves meanwhile.`;
     throw new Stalled("InvalidSpec", `Going back to ${old} loses every write since the move. ${way}`);
   }
   await saveUpgrade(joint, move, { phase: "GoingBack" });

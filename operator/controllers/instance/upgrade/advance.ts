@@ -20,8 +20,7 @@ const START_MS = 600_000;
 export async function advance(scope: Hosted, upgrade: Upgrade, wanted: Side): Promise<NotReady> {
   const { phase, from, to, failure } = upgrade;
   const running = scope.task.running();
-  const isRetry = phase === "Failed" && failure?.inputs !== inputsOf(scope);
-  if (isRetry || to.image !== wanted.image) {
+  if ((phase === "Failed" && isRetry(scope, upgrade)) || to.image !== wanted.image) {
     if (running) scope.task.cancel();
     else {
       await scope.backend.upgrades.grow?.(upgrade);
@@ -140,6 +139,13 @@ export function hasPods(scope: Scope<Instance>): boolean {
   return !isStopped || Boolean(set?.status?.replicas) || podsOf(scope).length > 0;
 }
 
-export function inputsOf(scope: Scope<Instance>): string {
-  return shortHash([scope.object.metadata.generation, scope.request(REQUESTS.reconcile)]);
+/** Whether the spec or the request to retry has changed since the failure. */
+export function isRetry(scope: Hosted, { failure }: Upgrade): boolean {
+  const asReleased = shortHash([scope.object.metadata.generation, scope.request(REQUESTS.reconcile)]);
+  return failure?.inputs !== inputsOf(scope) && failure?.inputs !== asReleased;
+}
+
+/** Not the generation, which starts again in an Instance that is restored. */
+export function inputsOf({ object, asked, request }: Hosted): string {
+  return shortHash([object.spec, asked, request(REQUESTS.reconcile)]);
 }

@@ -2,10 +2,11 @@ import type { Instance } from "../../../../crds/index.ts";
 import { formatVersion, type Version } from "../../../../lib/gel/version.ts";
 import type { StatefulSet } from "../../../../lib/kube/index.ts";
 import { DATA_VERSION, type Serving } from "../../../backend/backend.ts";
-import { findingOfPods, hasReadyPod } from "../../../backend/pods.ts";
+import { hasReadyPod } from "../../../backend/pods.ts";
 import { saveUpgrade, type Side, type Upgrade } from "../../../backend/upgrade-record.ts";
 import { programOf } from "../../../manifests/pod-template.ts";
 import { Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
+import { acceptanceOf } from "../decisions.ts";
 import type { Hosted } from "../hosted.ts";
 import { chooseRelease, wantedRelease, type Wanted } from "../release/version.ts";
 import { advance, hasPods } from "./advance.ts";
@@ -27,7 +28,7 @@ export async function reconcileRelease(scope: Hosted, live: StatefulSet | undefi
   await scope.status.attempt(async () => {
     if (isUnderWay) throw await advance(scope, upgrade, wanted);
     if (!upgrade) return;
-    if (isWayBackLost(scope, upgrade, version)) {
+    if (isWayBackWithdrawn(scope, upgrade, version)) {
       await saveUpgrade(scope, upgrade, { phase: "Switched" }, { [DATA_VERSION]: upgrade.to.version });
     } else if (upgrade.phase !== "Switched") await giveUp(scope, upgrade);
     else if (!refusal) await awaitDecision(scope, upgrade, version);
@@ -117,8 +118,9 @@ async function awaitDecision(scope: Hosted, upgrade: Upgrade, wanted: Version): 
     const way = `Use ${to.version} or later.`;
     throw new Stalled("VersionRefused", `The storage of Gel ${from.version} is gone, so there is no way back. ${way}`);
   }
-  if (decision?.acceptDataLoss !== id) {
-    const way = `To accept that, set spec.upgrade.acceptDataLoss to "${id}". Gel ${to.version} serves meanwhile.`;
+  const { isMade, value } = await acceptanceOf(scope, id);
+  if (!isMade) {
+    const way = `To accept that, set spec.upgrade.acceptDataLoss to "${value}". Gel ${to.version} serves meanwhile.`;
     throw new Stalled(
       "VersionRefused",
       `Going back to Gel ${from.version} loses every write since the upgrade. ${way}`,
@@ -142,9 +144,10 @@ async function giveUp(scope: Hosted, upgrade: Upgrade): Promise<void> {
   throw new Waiting("Upgrading", `Going back to Gel ${from.version}.`);
 }
 
-/** The old storage has turned out not to have its data, and the spec asks for the new version again. */
-function isWayBackLost(scope: Scope<Instance>, { phase, id, to }: Upgrade, wanted: Version): boolean {
-  return phase === "WentBack" && id !== undefined && wanted.major >= to.major && findingOfPods(scope) !== undefined;
+/** The spec asks for the new version again before the old one serves, so the new storage must not be deleted later. */
+export function isWayBackWithdrawn(scope: Scope<Instance>, { phase, id, to }: Upgrade, wanted: Version): boolean {
+  if (id === undefined || wanted.major < to.major) return false;
+  return phase === "GoingBack" || (phase === "WentBack" && !hasReadyPod(scope));
 }
 
 function report(scope: Hosted, upgrade: Upgrade | undefined): void {

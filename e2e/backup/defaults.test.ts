@@ -1,10 +1,11 @@
+import { readFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { eventually } from "../support/cluster.ts";
 import { once } from "../support/once.ts";
 import { scrapeOperator } from "../support/operator.ts";
-import { backup, instance } from "../support/resources.ts";
+import { backup, instance, secret } from "../support/resources.ts";
 import { restoreObject } from "../support/velero.ts";
-import { canBackUp } from "./bucket.ts";
+import { canBackUp, KEYS } from "./bucket.ts";
 import { useBackupFixture } from "./fixture.ts";
 
 const fixture = await useBackupFixture();
@@ -43,18 +44,52 @@ async function asReleased(saved) {
 
 describe.runIf(canBackUp)("with only a destination", () => {
   beforeAll(async () => {
-    await fixture.start();
-    await apply(instance("app", { branchTemplates: 0, backups: { destination: bucket.destination(), keep: 1 } }));
+    const backups = { destination: bucket.destination(), keep: 1 };
+    await apply([
+      secret("s3", { ...KEYS, "ca.crt": readFileSync(bucket.caFile) }),
+      instance("app", { branchTemplates: 0, storage: { size: "64Mi" }, backups }),
+    ]);
     await until.instance("app");
     await gel.run("main", "create type T; insert T; insert T");
   });
 
-  const nightly = once(() => catchUpSince("2020-06-01"));
+  const cramped = once(() => catchUpSince("2019-06-01"));
 
-  test("a branch is backed up at night, and verified", async () => {
-    const { metadata, status } = await nightly();
-    expect(metadata.name).toMatch(/^app-main-20200602-0[1-4]/);
+  test("a branch is backed up at night, and a verification without disk space is a warning", async () => {
+    const { metadata, status } = await cramped();
+    expect(metadata.name).toMatch(/^app-main-20190602-0[1-4]/);
+    expect(status.verification).toMatchObject({ result: "Skipped", error: expect.stringContaining("This needs") });
+    expect(status.warnings).toEqual([expect.stringContaining("not verified")]);
+    await until.instance("app", "Ready", { where: ({ status }) => /not verified/.test(status.warnings) });
+    const series = `backup_unverified{namespace="${fixture.name}",gel_instance="app",branch="main"} 1`;
+    expect(await scrapeOperator()).toContain(series);
+  });
+
+  const pruned = once(async () => {
+    await cramped();
+    const second = await catchUpSince("2020-06-01");
+    await patiently(async () => expect(await scheduled()).toHaveLength(1));
+    return second;
+  });
+
+  test("pruning goes on without verifications", async () => {
+    const { status } = await pruned();
+    expect(await dumps()).toEqual([status.path]);
+  });
+
+  const nightly = once(async () => {
+    const { name } = (await pruned()).metadata;
+    await fixture.patch("instance", "app", { spec: { storage: { size: "10Gi" } } });
+    await eventually(async () => (await fixture.get("pvc", "app-gel")).status.capacity.storage === "10Gi");
+    await fixture.patch("backup", name, { metadata: { annotations: { "gel-operator.dev/reconcile": "again" } } });
+    return untilBackup(name, "Ready", { message: "and verified" });
+  });
+
+  test("the backup is verified once there is space, and the warnings end", async () => {
+    const { status } = await nightly();
     expect(status).toMatchObject({ rows: 2, verification: { result: "Passed" } });
+    expect(status.warnings).toBeUndefined();
+    await until.instance("app", "Ready", { where: ({ status }) => status.warnings === undefined });
   });
 
   const emptied = once(async () => {
@@ -118,29 +153,5 @@ describe.runIf(canBackUp)("with only a destination", () => {
     await restoreObject(first, { name: "copied" });
     const paths = [first, await untilBackup("again"), await untilBackup("copied")].map(({ status }) => status.path);
     expect(new Set(paths).size).toBe(3);
-  });
-
-  test("a verification without disk space is a warning, and pruning goes on around the last good backup", async () => {
-    await emptied();
-    const { metadata: verified } = await nightly();
-    await gel.run("main", "insert T");
-    const capacity = { status: { capacity: { storage: "100Mi" } } };
-    await fixture.kubectl(["patch", "pvc", "app-gel", "--subresource=status", "-p", JSON.stringify(capacity)]);
-
-    const first = await catchUpSince("2021-06-01");
-    expect(first.status.verification).toMatchObject({
-      result: "Skipped",
-      error: expect.stringContaining("This needs"),
-    });
-    expect(first.status.warnings).toEqual([expect.stringContaining("not verified")]);
-    await until.instance("app", "Ready", { where: ({ status }) => /not verified/.test(status.warnings) });
-    const series = `backup_unverified{namespace="${fixture.name}",gel_instance="app",branch="main"} 1`;
-    expect(await scrapeOperator()).toContain(series);
-
-    const second = await catchUpSince("2022-06-01");
-    await patiently(async () => {
-      expect((await scheduled()).map(({ metadata }) => metadata.name)).toEqual([verified.name, second.metadata.name]);
-    });
-    expect(await dumps()).not.toContain(first.status.path);
   });
 });

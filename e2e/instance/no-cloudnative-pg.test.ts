@@ -10,11 +10,14 @@ const fixture = await useFixture();
 const { apply, find, get, patch, remove, until, gel, reconcile } = fixture;
 const isInstalled = (await kubectl(["api-resources", "--api-group=postgresql.cnpg.io", "--output=name"])) !== "";
 
+/** Too small for a copy of any branch. */
+const SMALL = { size: "64Mi" };
+
 describe.skipIf(isInstalled)("without CloudNativePG", () => {
   const running = once(async () => {
     await apply(instance("app", { postgres: { managed: {} } }));
     await until.instance("app", "PostgresOperatorMissing", { message: "https://cloudnative-pg.io" });
-    await patch("instance", "app", { spec: { postgres: null } });
+    await patch("instance", "app", { spec: { postgres: null, storage: SMALL, branchTemplates: 0 } });
     await apply(SHOP);
     await until.branch("shop");
     await fillShop(gel);
@@ -24,13 +27,13 @@ describe.skipIf(isInstalled)("without CloudNativePG", () => {
     await running();
     const { uid } = (await get("pod", "app-gel-0")).metadata;
 
-    await patch("instance", "app", { spec: { replicas: 2, postgres: { managed: {} } } });
+    await patch("instance", "app", { spec: { replicas: 2, storage: null, postgres: { managed: {} } } });
     await until.instance("app", "PostgresOperatorMissing");
     await apply(branch("earlier", { from: { branch: "shop", time: new Date().toISOString() } }));
     await until.branch("earlier", "RecoveryFailed", { message: "has no WAL archive" });
     await reconcile("branch", "shop");
 
-    await patch("instance", "app", { spec: { replicas: 1, postgres: null } });
+    await patch("instance", "app", { spec: { replicas: 1, postgres: null, storage: SMALL } });
     await until.instance("app", "Ready", { where: ({ status }) => status.move === undefined });
     expect((await get("pod", "app-gel-0")).metadata.uid).toBe(uid);
     expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
@@ -40,26 +43,15 @@ describe.skipIf(isInstalled)("without CloudNativePG", () => {
     await running();
     await patch("branch", "shop", { spec: { protected: false } });
     await until.branch("shop");
-    await patch("instance", "app", { spec: { postgres: { managed: {} } } });
+    await patch("instance", "app", { spec: { storage: null, postgres: { managed: {} } } });
     await until.instance("app", "PostgresOperatorMissing");
   });
 
   test("free space is checked on the volume that has the data while the spec names a Cluster", async () => {
     await askedToMove();
-    const setCapacity = (storage) =>
-      fixture.kubectl([
-        "patch",
-        "pvc",
-        "app-gel",
-        "--subresource=status",
-        "-p",
-        JSON.stringify({ status: { capacity: { storage } } }),
-      ]);
-    await setCapacity("1Mi");
     await apply(branch("copy", { from: { branch: "shop", data: true } }));
     await until.branch("copy", "NotEnoughDisk");
     await remove("branch", "copy");
-    await setCapacity("10Gi");
   });
 
   test("an Instance that comes back without its status in the middle of a move serves from where the data is", async () => {

@@ -12,12 +12,12 @@ export const backupCommands: GroupDefinition = {
       options: [
         ...TARGET,
         { flags: "--gel-name <name>", help: "a branch that has no Branch, by its name in Gel", conflicts: ["branch"] },
-        { flags: "--verify", help: "restore it to a scratch branch and check it" },
-        { flags: "--no-verify", help: "do not, even if the Instance says so" },
+        { flags: "--verify", help: "restore it to a scratch branch and check it, even if the Instance says not to" },
+        { flags: "--no-verify", help: "do not verify it" },
         { flags: "--volume <pvc>", help: "write to this PersistentVolumeClaim instead" },
         ...CHANGE,
       ],
-      examples: ["backup create --branch production --verify", "backup create before-cleanup -I app --gel-name main"],
+      examples: ["backup create --branch production", "backup create before-cleanup -I app --gel-name main"],
       load: () => import("./create.ts"),
     },
     {

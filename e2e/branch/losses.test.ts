@@ -1,9 +1,10 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { verbatim } from "../../lib/gel/edgeql.ts";
 import { longestWaitOfDdl, readDatabaseId, readStrongLocks } from "../../lib/gel/locks.ts";
-import { applyMigration, MigrationRejected, UNHURRIED } from "../../lib/gel/migrations/apply.ts";
+import { applyMigration, applySquash, MigrationRejected, UNHURRIED } from "../../lib/gel/migrations/apply.ts";
 import { countLosses, describeLoss, isAtStake } from "../../lib/gel/migrations/count.ts";
 import { lossesAhead } from "../../lib/gel/migrations/destructive.ts";
+import { planDevelopment } from "../../lib/gel/migrations/development.ts";
 import { guardAgainst, GuardStopped } from "../../lib/gel/migrations/guard.ts";
 import { Laptop, transcriptOf } from "../cli/laptop.ts";
 import { eventually, realGel } from "../support/cluster.ts";
@@ -61,6 +62,20 @@ describe.runIf(realGel)("the objects that a step touches", () => {
     insert T { a := 'y', tags := 'p', first := (select Log { @note := 'n' } limit 1) };
     insert Child { name := 'c', a := 'z', logs := Log };`;
   beforeAll(() => branchWith("counted", history(SCHEMA)));
+
+  test("an extension's rows count, and its settings do not", async () => {
+    const [first, next] = history("create extension pgcrypto; create extension auth;", "drop extension auth;");
+    await branchWith("extended", [first]);
+    const losses = lossesAhead([first], [next]);
+    const objects = async () => (await gel.admin("extended", (session) => countLosses(session, losses)))[0][0].objects;
+    expect(await objects()).toBe(0);
+    await gel.admin("extended", async (session) => {
+      const guard = await guardAgainst(session, first.id, losses.flat());
+      await gel.run("extended", "insert ext::auth::Identity { issuer := 'i', subject := 's' }");
+      await expect(applyMigration(session, next, { more: false, guard })).rejects.toThrow("a row has arrived");
+    });
+    expect(await objects()).toBe(1);
+  });
 
   test("an enum's value needs no count, since Gel refuses to remove one that is in use", async () => {
     const made = "create scalar type Mood extending enum<Calm, Wild>; create type Pet { create property mood: Mood };";
@@ -156,6 +171,27 @@ describe.runIf(realGel)("a migration that affects no row", () => {
       expect(await revisionsOf("raced")).toHaveLength(1);
     },
   );
+
+  test("runs as a squash's fixup, and as a draft that replaces a branch's history", async () => {
+    const [old, fixup] = history("create type A; create type B; create type C; insert A;", "drop type C;");
+    const rewrite = history("create type A; create type B;");
+    await branchWith("rewritten", [old]);
+    using session = await gel.openAsAdmin("rewritten");
+    const guard = await guardAgainst(session, old.id, lossesAhead([old], [fixup]).flat());
+    await applySquash(session, fixup, rewrite, { guard });
+    expect(await revisionsOf("rewritten")).toEqual([rewrite[0].id]);
+
+    const migrations = history("create type A;");
+    const develop = await planDevelopment(
+      session,
+      { migrations, fixups: [] },
+      "module default { type A }",
+      () => false,
+    );
+    await develop();
+    expect(await revisionsOf("rewritten")).toEqual([migrations[0].id]);
+    expect(await gel.query("rewritten", "select count(A)")).toEqual([1]);
+  });
 
   test("is blamed for its own mistake, on the line of its file", async () => {
     const error = await guarded("raced", "alter type Base drop property b;\nselect nothing;").catch((one) => one);

@@ -8,7 +8,7 @@ import { once } from "../support/once.ts";
 import { branch, instance, waitsIn } from "../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
 import { bindVolume, directoryOf, pvc, retainVolume } from "../support/faults/volumes.ts";
-import { comeBack } from "../support/velero.ts";
+import { comeBack, restoreObject } from "../support/velero.ts";
 
 const fixture = await useFixture();
 const { name: namespace, apply, kubectl, get, find, list, patch, remove, gel, until, request } = fixture;
@@ -105,13 +105,19 @@ test("without its PVC the Instance says DataLost, and makes no other", async () 
 test("it still says so when it comes back without its status, and without its record", async () => {
   await losePvc();
   await apply(app());
-  const { data } = await get("configmap", "app-gel-data-id");
+  const record = await get("configmap", "app-gel-data-id");
   await comeBack(fixture, "instance", "app");
   await until.instance("app", "DataLost", { message: `"${dataId}"` });
   await comeBack(fixture, "instance", "app", () => remove("configmap", "app-gel-data-id"));
   await until.instance("app", "DataLost", { message: `"${dataId}"` });
   expect(await list("pvc,pods")).toEqual([]);
-  await patch("configmap", "app-gel-data-id", { data: { expected: data.expected } });
+
+  // The later tests go on with a record that was restored too.
+  await comeBack(fixture, "instance", "app", async () => {
+    await remove("configmap", "app-gel-data-id");
+    await restoreObject(record);
+  });
+  await until.instance("app", "DataLost", { message: `"${dataId}"` });
 });
 
 test.runIf(canSpawnOnNode)("an empty PVC in its place is not bootstrapped, and can be deleted again", async () => {

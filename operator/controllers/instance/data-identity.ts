@@ -109,11 +109,16 @@ export class DataIdentity {
     const { scope } = this;
     const data = Object.fromEntries(Object.entries(record).filter((entry): entry is [string, string] => !!entry[1]));
     const metadata = { name: dataRecordName(scope.name), namespace: scope.namespace };
-    await scope.applier.ensure(CONFIG_MAPS, { metadata, data }).catch((error: unknown) => {
+    const saved = await scope.applier.ensure(CONFIG_MAPS, { metadata, data }).catch((error: unknown) => {
       // An Instance without a record goes by its status meanwhile, and is looked after.
       if (!hasStatus(error, 403) || scope.reader.metadataOf(CONFIG_MAPS, metadata.name)) throw error;
       scope.status.warn(`The pods cannot check that they have the right data: ${error.message}`);
+      return undefined;
     });
+    // An apply leaves the keys that another manager shares, as the tool that has restored the ConfigMap does.
+    const stale = Object.keys(saved?.data ?? {}).filter((key) => !(key in data));
+    if (stale.length > 0)
+      await scope.applier.patch(CONFIG_MAPS, metadata, { data: Object.fromEntries(stale.map((key) => [key, null])) });
     this.current = data;
   }
 }

@@ -17,7 +17,7 @@ const rows = () => eventually(async () => (await gel.query("main", "select count
 describe.runIf(realGel)("an Instance that comes back without its status", { timeout: 1_500_000 }, () => {
   let dataId;
   beforeAll(async () => {
-    await startAsGel6(fixture);
+    await startAsGel6(fixture, {});
     await gel.run("main", "create type T; insert T");
     ({ dataId } = (await until.instance("app")).status);
   });

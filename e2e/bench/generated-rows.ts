@@ -1,6 +1,8 @@
 import { edgeql, join, literal, name, qualifiedName, verbatim, type EdgeQL } from "../../lib/gel/edgeql.ts";
 import { isRejection } from "../../lib/gel/errors.ts";
-import { demandsOf } from "../../lib/gel/mask/fit.ts";
+import { demandsOf, type Judge } from "../../lib/gel/mask/fit.ts";
+import { isAlone, needOf } from "../../lib/gel/mask/needs.ts";
+import { judgeOn } from "../../lib/gel/mask/queries.ts";
 import { ENUM, readStoredTypes, type Link, type Property, type StoredType } from "../../lib/gel/mask/schema.ts";
 import type { Session } from "../../lib/gel/session.ts";
 
@@ -12,16 +14,21 @@ export async function generateRows(session: Session, marker: string): Promise<{ 
   const isFillable = ({ name, abstract }: StoredType): boolean =>
     !abstract && (!name.startsWith("ext::") || name === "ext::auth::Identity");
   const types = (await readStoredTypes(session)).filter(isFillable);
+  const judge = judgeOn(session);
   const [filled, tried] = [new Set<StoredType>(), new Set<StoredType>()];
   const canLink = ({ targets }: Link): boolean => [...filled].some(({ lineage }) => lineage.includes(targets[0] ?? ""));
   for (;;) {
     const type = types.find((one) => !tried.has(one) && one.links.every((link) => !link.required || canLink(link)));
     if (!type) return { filled: filled.size, empty: types.filter((one) => !filled.has(one)).map((one) => one.name) };
     tried.add(type);
+    const own = `${marker}${tried.size}x`;
+    const values = new Map<Property, EdgeQL | undefined>();
+    for (const property of type.properties)
+      values.set(property, (await allowedValueOf(property, own, judge)) ?? valueOf(property, own));
     for (const onlyRequired of [false, true]) {
       const isWanted = ({ required }: Link | Property): boolean => required || !onlyRequired;
       const shape = [
-        ...type.properties.filter(isWanted).flatMap((property) => assign(type, property, `${marker}${tried.size}x`)),
+        ...type.properties.filter(isWanted).flatMap((property) => assign(type, property, values.get(property))),
         ...type.links.filter((link) => isWanted(link) && canLink(link)).map(linkTo),
       ];
       const insert = edgeql`for n in range_unpack(range(1, ${literal(ROWS + 1)})) union (insert ${qualifiedName(type.name)} { ${join(shape, ", ")} })`;
@@ -40,12 +47,38 @@ function linkTo({ name: link, targets: [target = ""] }: Link): EdgeQL {
   return edgeql`${name(link)} := assert_exists((select detached ${qualifiedName(target)} order by .id offset n - 1 limit 1))`;
 }
 
-function assign(type: StoredType, property: Property, marker: string): EdgeQL[] {
-  const value = valueOf(property, marker);
+function assign(type: StoredType, property: Property, value: EdgeQL | undefined): EdgeQL[] {
   const cast = edgeql`<typeof (detached ${qualifiedName(type.name)}).${name(property.name)}>`;
   return value
     ? [edgeql`${name(property.name)} := ${cast}(${property.type.isArray ? edgeql`[${value}]` : value})`]
     : [];
+}
+
+/** For a text or a number with a condition: of the first kind that it allows. A code has no room for the marker. */
+async function allowedValueOf(
+  { type: { base = "" }, constraints }: Property,
+  marker: string,
+  judge: Judge,
+): Promise<EdgeQL | undefined> {
+  const conditions = constraints.filter((one) => isAlone(one) && needOf(one).kind === "condition");
+  if (conditions.length === 0 || !/str|int|float|decimal/.test(base)) return undefined;
+  const letter = (n: number): string => String.fromCharCode(96 + n);
+  const kinds: ((n: number) => string | number)[] = [
+    (n) => marker + String(n),
+    (n) => n,
+    (n) => 1 + (n % 3),
+    (n) => 10_000 + n,
+    (n) => `aa${letter(n)}`,
+    (n) => `AA${letter(n).toUpperCase()}`,
+    (n) => `AA${10 + n}`,
+  ];
+  for (const kind of kinds) {
+    const values = Array.from({ length: ROWS }, (_, index) => String(kind(index + 1)));
+    let refused = 0;
+    for (const condition of conditions) refused += (await judge.refused(condition, base, values)).length;
+    if (refused === 0) return edgeql`[${join(values.map(literal), ", ")}][n - 1]`;
+  }
+  return undefined;
 }
 
 function valueOf(property: Property, marker: string): EdgeQL | undefined {

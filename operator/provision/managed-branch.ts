@@ -65,7 +65,7 @@ export interface BranchRecord {
   dataIds?: string[];
   /** The uid of an object that came with a branch in other data, and so must not take this one for it. */
   lostBy?: string | null;
-  /** The Snapshot's copy that the branch with this `id` was made from, and that of a replacement for it. */
+  /** The Snapshots' copies that the branch, its replacement and those it has replaced were made from, by their ids. */
   snapshotCopies?: (Contents & ObjectName & { id?: string })[];
   runs?: MigrationRun[];
   /** Absent where version 0.1 wrote the runs, with the server's whole message in each error. */

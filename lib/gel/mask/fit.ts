@@ -1,6 +1,7 @@
 // Whether a built-in rule keeps all of a property's constraints, and how. No row is read for that.
 import { holdsForEarlierDate, holdsWithoutValue, isAlone, KEPT, needOf, type Need } from "./needs.ts";
-import { isAtReservedDomain, roomFor, textMaker, type Demands } from "./plausible.ts";
+import { isAtReservedDomain, roomFor, tagFinder, textMaker, type Demands } from "./plausible.ts";
+import { SELF, withSelfAs } from "./references.ts";
 import { EMPTY_VALUES, typesOf, type BuiltInRule, type TextRule } from "./rules.ts";
 import type { Constraint, Property } from "./schema.ts";
 
@@ -25,6 +26,7 @@ export interface Fit {
 export class Misfit extends Error {}
 
 const SAMPLES = 4000;
+export const TAG_ROOM = 16;
 const SAMPLE_KEY = Buffer.from("samples");
 const SAMPLE_LENGTHS = [...Array.from({ length: 64 }, (_, index) => index + 1), 100, 300, 1100];
 
@@ -145,16 +147,30 @@ async function tryText(rule: TextRule, property: Property, way: Fit, judge: Judg
       `is too short for the rule ${rule}, which needs ${room} at a reserved domain. Give it another rule`,
     );
   }
+  const samples = (): Buffer[] =>
+    Array.from({ length: SAMPLES }, (_, n) => sampleOf(madeUp[n % madeUp.length] ?? 1, n));
+  const refusesAny = async (constraint: Constraint, values: string[]): Promise<boolean> =>
+    (await judge.refused(constraint, "std::str", values)).length > 0;
   for (const constraint of property.constraints) {
     const need = needOf(constraint);
     if (isScrambled && !holds(need, KEPT.layout)) throw broken(rule, constraint);
-    if (madeUp.length === 0 || need.kind !== "condition") continue;
-    if (holds(need, rule === "text" ? KEPT.length : KEPT.presence)) continue;
-    const samples = Array.from({ length: SAMPLES }, (_, n) => make(sampleOf(madeUp[n % madeUp.length] ?? 1, n)) ?? "");
-    if (!need.isAlone || (await judge.refused(constraint, "std::str", samples)).length > 0)
-      throw broken(rule, constraint);
+    if (madeUp.length === 0) continue;
+    if (need.kind === "unique" && need.through !== undefined) {
+      const tagOf = tagFinder(SAMPLE_KEY, rule);
+      const tagged = samples().map((value) => tagOf(value).padEnd(TAG_ROOM) + (make(value) ?? ""));
+      if (await refusesAny(keepsTag(need.through), tagged)) throw broken(rule, constraint);
+    }
+    if (need.kind !== "condition" || holds(need, rule === "text" ? KEPT.length : KEPT.presence)) continue;
+    const masks = samples().map((value) => make(value) ?? "");
+    if (!need.isAlone || (await refusesAny(constraint, masks))) throw broken(rule, constraint);
   }
   return { ...way, canCoincide: isScrambled };
+}
+
+/** For a tag, padded to `TAG_ROOM`, and then its mask: whether the function's result for the mask still has the tag. */
+export function keepsTag(through: string): Constraint {
+  const result = withSelfAs(`(${SELF}[${TAG_ROOM}:])`, through);
+  return { name: "tag", expression: `contains(str_lower(to_str(<json>(${result}))), str_trim(${SELF}[:${TAG_ROOM}]))` };
 }
 
 /** Lengths that the property's values may have, with those at which a mask changes its form. */

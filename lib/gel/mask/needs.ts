@@ -1,14 +1,17 @@
 // What a constraint needs of a property's masks, as far as its text shows. Whatever is not recognised needs the most.
 import { tokenize } from "../migrations/tokenizer.ts";
-import { isOperator, mentionsSelf, OTHER, SELF } from "./references.ts";
+import { isOperator, mentionsSelf, OTHER, ownElementOf, SELF } from "./references.ts";
 import type { Constraint } from "./schema.ts";
 
 /** What a rule may leave as it was, from the least to the most. Each takes in those before it. */
 export const KEPT = { presence: 0, length: 1, layout: 2, value: 3 };
 
 export type Need =
-  /** With `isLoose`, only masks that look random stay apart, and those that keep a layout may not. */
-  | { kind: "unique"; isCaseless: boolean; isLoose: boolean }
+  /**
+   * With `isLoose`, only masks with a random tag stay apart, and those that keep a layout may not. `through` is an
+   * unknown function of the property, which samples must show to keep that tag.
+   */
+  | { kind: "unique"; isCaseless: boolean; isLoose: boolean; through?: string }
   | { kind: "limit"; least: number; most: number }
   /** `values` is EdgeQL for an array. */
   | { kind: "oneOf"; values: string }
@@ -51,7 +54,9 @@ export function needOf(constraint: Constraint): Need {
   if (compared !== undefined && holdsWith !== KEPT.presence) {
     const isCaseless = new RegExp(CASED).test(compared);
     if (isCompared(reduce(compared, DISTINCT))) return { kind: "unique", isCaseless, isLoose: false };
-    return isCompared(reduce(compared, LOOSELY_DISTINCT)) ? { kind: "unique", isCaseless, isLoose: true } : unknown;
+    if (isCompared(reduce(compared, LOOSELY_DISTINCT))) return { kind: "unique", isCaseless, isLoose: true };
+    const through = isOnArray ? undefined : ownElementOf(expression);
+    return through === undefined ? unknown : { kind: "unique", isCaseless, isLoose: true, through };
   }
   // A rule changes an array's elements, and leaves their number.
   if (isOnArray)

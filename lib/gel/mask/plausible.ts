@@ -94,6 +94,12 @@ export function textMaker(key: Buffer, rule: TextRule, demands: Demands): (value
   };
 }
 
+/** The part of a unique mask that keeps it apart from all others. */
+export function tagFinder(key: Buffer, rule: TextRule): (value: Buffer) => string {
+  const hmac = hmacWith(key, `${rule}/`);
+  return (value) => (rule === "hash" ? hmac(value).slice(0, 16) : tagOf(hmac(value)));
+}
+
 /** In code points, as Gel's `len` counts. */
 function lengthOf(value: Buffer): number {
   if (isAscii(value)) return value.length;

@@ -59,6 +59,27 @@ export function withSelfAs(replacement: string, expression: string): string {
     .join(" ");
 }
 
+/** Of what an `exclusive` compares, the first element that reads the property and no other. */
+export function ownElementOf(exclusive: string): string | undefined {
+  const words = tokenize(exclusive).map(({ text }) => text);
+  const elements = elementsOf(words.slice(words.indexOf("_is_exclusive") + 1));
+  return elements.find((element) => element.includes(SELF) && !element.includes(OTHER))?.join(" ");
+}
+
+/** Those of a tuple in any number of brackets, or else the expression itself. */
+function elementsOf(words: string[]): string[][] {
+  if (words[0] !== "(") return [words];
+  const elements: string[][] = [[]];
+  let depth = 0;
+  for (const word of words.slice(1, -1)) {
+    if (/^[([{]$/.test(word)) depth++;
+    if (/^[)\]}]$/.test(word) && --depth < 0) return [words];
+    if (word === "," && depth === 0) elements.push([]);
+    else elements.at(-1)?.push(word);
+  }
+  return elements.flatMap(elementsOf);
+}
+
 function stepAt(tokens: Token[], at: number): string | undefined {
   const [mark, name] = [tokens[at]?.text, tokens[at + 1]];
   if ((mark !== "." && mark !== "@") || (name?.kind !== "word" && name?.kind !== "name")) return undefined;

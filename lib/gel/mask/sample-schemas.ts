@@ -1,6 +1,7 @@
 // Generates properties with constraints and values, for tests with and without a server.
 import fc from "fast-check";
-import type { Judge } from "./fit.ts";
+import { keepsTag, TAG_ROOM, type Judge } from "./fit.ts";
+import { needOf } from "./needs.ts";
 import { seenFrom } from "./references.ts";
 import { TEXT_RULES, type BuiltInRule } from "./rules.ts";
 import { property, type } from "./sample.ts";
@@ -56,6 +57,7 @@ const CONSTRAINTS: SampleConstraint[][] = [
     exclusive(`std::str_upper(std::str_trim(${S}))`, (value) => value.trim().toUpperCase()),
     exclusive(`std::str_replace(${S}, '-', '')`, (value) => value.replaceAll("-", "")),
     exclusive(`(${S} ++ 'x')`, (value) => value),
+    exclusive(`std::re_replace('[+].*@', '@', ${S})`, (value) => value.replace(/[+].*@/s, "@")),
     exclusive(`(${S})[0:2]`, (value) => Array.from(value).slice(0, 2).join("")),
   ],
   [2, 3, 8, 12, 15, 19, 20, 24, 27, 40, 200].map((length) => limit("max", length)),
@@ -126,8 +128,15 @@ export function sampleTypes(properties: SampleProperty[]): StoredType[] {
 export const sampleJudge: Judge = {
   elementsOf: () => Promise.resolve(STATES),
   refused: ({ expression: text }, _, values) => {
-    const holds = CONSTRAINTS.flat().find((one) => asRead(one).expression === text)?.holds;
-    return Promise.resolve(values.filter((value) => !holds?.(value)));
+    const all = CONSTRAINTS.flat();
+    const holds = all.find((one) => asRead(one).expression === text)?.holds;
+    const compared = all.find((one) => {
+      const need = needOf(asRead(one));
+      return need.kind === "unique" && need.through !== undefined && keepsTag(need.through).expression === text;
+    })?.compared;
+    const hasTag = (value: string): boolean | undefined =>
+      compared?.(value.slice(TAG_ROOM)).toLowerCase().includes(value.slice(0, TAG_ROOM).trim());
+    return Promise.resolve(values.filter((value) => !(holds ?? hasTag)(value)));
   },
 };
 

@@ -16,7 +16,7 @@ const LOOKS_LIKE: [RegExp, BuiltInRule[]][] = [
   [/\b(full ?name|nickname|author)s?$/, ["name", "hash"]],
 ];
 const PERSON =
-  /\b(user|person|people|customer|client|author|employee|member|contact|account|patient|staff|actor|student|owner|profile|admin)s?\b/;
+  /\b(user|person|people|customer|client|author|employee|member|contact|account|patient|staff|actor|student|owner|profile|admin|requester|sender|recipient|holder|buyer|guest|manager|doctor|teacher)s?\b/;
 const PERSONAL_NUMBER = /\b(salary|income|balance|lat|latitude|lon|lng|longitude|ssn|phone|zip|pin|age)\b/;
 const PERSONAL_DATE = /\b(born|birth|birthday|birthdate|dob|died|death)\b/;
 

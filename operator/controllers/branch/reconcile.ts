@@ -80,7 +80,7 @@ async function manageBranch(scope: BranchScope, request: ResetRequest): Promise<
   await finishSwap(branch, { hasFailed: request.hasJustFailed(branch) });
   await request.syncWith(branch);
   await reportReplaced(scope, branch);
-  warnIfCopyWithdrawn(scope, branch);
+  await scope.status.attempt(() => warnIfCopyWithdrawn(scope, branch));
   await settleIdentity(scope, branch, request, wanted);
 
   // Whatever keeps the schema back, an application that has the Secret keeps its credentials and configuration.

@@ -51,7 +51,8 @@ export async function snapshotSource(
       if (!now || letOutBy(sealed, now).length > 0 || holdsOn(sealed, now)) throw new Superseded();
       const { masked, inputs, exposure } = sealed;
       const id = (await branch.server.findBranch(to))?.id;
-      const present = branch.record.snapshotCopies?.filter((copy) => copy.id === branch.record.id) ?? [];
+      const ids = [branch.record.id, ...(branch.record.replaced ?? []).map((replaced) => replaced.id)];
+      const present = branch.record.snapshotCopies?.filter((copy) => ids.includes(copy.id)) ?? [];
       await branch.update({ snapshotCopies: [...present, { id, namespace, name, masked, inputs, exposure }] });
       // A spare had its secrets replaced when it was made.
       return { keepsSecrets: isSpare };
@@ -60,7 +61,9 @@ export async function snapshotSource(
 }
 
 /** The branch keeps its rows, since someone may be working on them. */
-export function warnIfCopyWithdrawn(scope: BranchScope, { record }: ManagedBranch): void {
+export async function warnIfCopyWithdrawn(scope: BranchScope, branch: ManagedBranch): Promise<void> {
+  await assumeCopy(scope, branch);
+  const { record } = branch;
   const copy = record.snapshotCopies?.find(({ id }) => id === record.id);
   if (!copy) return;
   scope.reader.dependOn(topics.specOfSnapshot(copy));
@@ -70,4 +73,17 @@ export function warnIfCopyWithdrawn(scope: BranchScope, { record }: ManagedBranc
   const listed = names.slice(0, MOST_LISTED).join(", ") + (names.length > MOST_LISTED ? " and others" : "");
   const problem = `The branch is from a withdrawn copy of Snapshot ${keyOf(copy)}, which let out more of ${listed} than the mask now does.`;
   scope.status.warn(`${problem} Run gelctl branch reset ${scope.name}, or delete it.`);
+}
+
+/** Version 0.1 did not record a branch's copy. The one that is kept now stands in, and with none, an unmasked one. */
+async function assumeCopy({ object, namespace: own, context }: BranchScope, branch: ManagedBranch): Promise<void> {
+  const { id, createdBy, snapshotCopies, resetAt } = branch.record;
+  if (snapshotCopies || id === undefined || createdBy !== object.metadata.uid) return;
+  const { from, reset } = object.spec;
+  const { snapshot: name, namespace = own } = (resetAt === undefined ? from : (reset?.from ?? from)) ?? {};
+  if (name === undefined || !allowsSnapshotsFrom(branch.server.access.instance, namespace)) return;
+  const snapshot = context.caches.of(SNAPSHOTS).get({ namespace, name });
+  if (!snapshot) return;
+  const { masked = false, inputs = "", exposure } = (await copyOn(branch.server, snapshot))?.sealed ?? {};
+  await branch.update({ snapshotCopies: [{ id, namespace, name, masked, inputs, exposure }] });
 }

@@ -1,20 +1,15 @@
-import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";
-import { parseAllDocuments, stringify } from "yaml";
+import { stringify } from "yaml";
 import { METHODS, supports, TRANSPORTS } from "../crds/constants/auth-methods.ts";
 import { REASONS } from "../crds/constants/reasons.ts";
 import { currentEntries } from "../scripts/compatibility/current.ts";
+import { isOurs, MANIFESTS, objectsIn, PAGES, tracked } from "./manual/manifests.ts";
 import { useNamespace } from "./support/cluster.ts";
 
 const { kubectl } = await useNamespace();
 const read = (file) => readFileSync(file, "utf8");
-const tracked = (...patterns) =>
-  execFileSync("git", ["ls-files", "-co", "--exclude-standard", ...patterns], { encoding: "utf8" })
-    .split("\n")
-    .filter(Boolean);
-const pages = tracked("README.md", "docs/*.md", "examples/*.md");
 const anchorsOf = (page) =>
   [...read(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
     title
@@ -24,7 +19,7 @@ const anchorsOf = (page) =>
   );
 
 test("every link in the manual leads somewhere", () => {
-  const links = pages.flatMap((page) =>
+  const links = PAGES.flatMap((page) =>
     [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].map(([, file, anchor]) => ({ page, file, anchor })),
   );
   const broken = links.filter(({ page, file, anchor }) => {
@@ -36,10 +31,7 @@ test("every link in the manual leads somewhere", () => {
 });
 
 test("the API server accepts every resource in the manual and the examples", async () => {
-  const blocks = pages.flatMap((page) => [...read(page).matchAll(/```yaml\n(.*?)```/gs)].map(([, yaml]) => yaml));
-  const ours = [...blocks, ...tracked("examples/*.yaml").map(read)]
-    .flatMap((yaml) => parseAllDocuments(yaml).map((document) => document.toJS()))
-    .filter((object) => object?.apiVersion?.startsWith("gel-operator.dev/"));
+  const ours = [...MANIFESTS.values()].flatMap(objectsIn).filter(isOurs);
   const input = ours
     .map((object) => stringify({ ...object, metadata: { ...object.metadata, namespace: undefined } }))
     .join("---\n");

@@ -48,6 +48,20 @@ describe.runIf(realGel && canSpawnOnNode)("on an external Postgres", () => {
     expect(await postgres.sql("select count(*) from pg_database where datname like '%edgedb%'")).toBe("0");
   });
 
+  test("a bootstrap that fails has its whole cause in the status, since no row exists yet", async ({
+    onTestFinished,
+  }) => {
+    const own = new TestPostgres();
+    onTestFinished(() => own.destroy());
+    const env = [{ name: "GEL_SERVER_BOOTSTRAP_COMMAND", value: "select <int64>'the-cause'" }];
+    await apply([
+      secret("first", { uri: await own.createForGel() }),
+      instance("first", { postgres: { dsnSecretRef: { name: "first", key: "uri" } }, podTemplate: { env } }),
+    ]);
+    await until.instance("first", "PostgresUnusable", { message: "the-cause" });
+    await remove("instance", "first");
+  });
+
   const running = once(async () => {
     await startWithoutPrivileges();
     await postgres.sql("alter role gel createdb createrole");

@@ -45,7 +45,7 @@ describe.runIf(realGel)("a Snapshot", () => {
     expect([status.takenAt, status.kept]).toEqual([undefined, undefined]);
     await until.branch("late", "SourceNotReady");
     await eventually(async () => expect(await hidden()).toEqual([]));
-    const isWarned = ({ status }) => /withdrawn copy .* default::T\.a /.test(status.warnings);
+    const isWarned = ({ status }) => /withdrawn copy .* default::T\.a\b/.test(status.warnings);
     await until.branch("early", "Ready", { where: isWarned });
 
     await apply(masked({ rules: { ...RULES, "T.a": "email", "T.later": "hash" } }));

@@ -19,6 +19,6 @@ test("a short run of faults loses nothing, leaves nothing and tells no secret", 
 
 test("the run fails when a reset token can act twice", SLOW, async () => {
   // This seed begins with a reset.
-  const run = soak({ namespace: broken.name, seed: "27", faults: 1, without: SAFEGUARDS["token-once"], ...common });
+  const run = soak({ namespace: broken.name, seed: "16", faults: 1, without: SAFEGUARDS["token-once"], ...common });
   await expect(run).rejects.toThrow(/sandbox has lost \d+ acknowledged rows/);
 });

@@ -19,7 +19,12 @@ let before;
 /** The ids that Kubernetes and Gel give here take the place of the stored ones. */
 async function createSuspended(resource) {
   const { metadata, spec } = resource;
-  await apply({ ...resource, metadata: { ...metadata, uid: undefined }, spec: { ...spec, suspend: true }, status: undefined });
+  await apply({
+    ...resource,
+    metadata: { ...metadata, uid: undefined },
+    spec: { ...spec, suspend: true },
+    status: undefined,
+  });
   await kubectl(["wait", `${kindOf(resource)}/${metadata.name}`, "--for=condition=Ready=Unknown"]);
   text = text.replaceAll(metadata.uid, (await get(kindOf(resource), metadata.name)).metadata.uid);
 }

@@ -1,14 +1,17 @@
 import { beforeEach, expect, test } from "vitest";
+import { shortHash } from "../../crds/index.ts";
 import { MemoryServer } from "../../e2e/support/memory-server.ts";
 import { provision } from "./pipeline.ts";
 import { finishSwap, swapIn } from "./swap.ts";
 
-const { scratch, previous } = await new MemoryServer().load("main");
+const { scratch, previous: previousPrefix } = await new MemoryServer().load("main");
 let gel: MemoryServer;
+let previous: string;
 
 beforeEach(() => {
   gel = new MemoryServer();
   gel.add("main", "original");
+  previous = `${previousPrefix}_${shortHash(gel.branches.get("main").id)}`;
 });
 
 const source = (filled = {}) => ({ fill: async (_, name) => (gel.add(name, "new"), filled) });

@@ -1,9 +1,9 @@
 // Whether a built-in rule keeps all of a property's constraints, and how. No row is read for that.
-import { holdsForEarlierDate, holdsWithoutValue, isAlone, KEPT, needOf, type Need } from "./needs.ts";
+import { holdsForEarlierDate, holdsWithoutValue, isAlone, KEPT, needOf, type Need, type Constraint } from "./needs.ts";
 import { isAtReservedDomain, roomFor, tagFinder, textMaker, type Demands } from "./plausible.ts";
 import { SELF, withSelfAs } from "./references.ts";
 import { EMPTY_VALUES, typesOf, type BuiltInRule, type TextRule } from "./rules.ts";
-import type { Constraint, Property } from "./schema.ts";
+import type { Property } from "./schema.ts";
 
 /** Evaluates a constraint's EdgeQL, which only a server can. */
 export interface Judge {

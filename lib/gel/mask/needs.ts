@@ -1,7 +1,18 @@
 // What a constraint needs of a property's masks, as far as its text shows. Whatever is not recognised needs the most.
 import { tokenize } from "../migrations/tokenizer.ts";
 import { isOperator, mentionsSelf, OTHER, ownElementOf, SELF } from "./references.ts";
-import type { Constraint } from "./schema.ts";
+
+export interface Constraint {
+  /** Such as `std::regexp`, or `index` for an index that can refuse a value. */
+  name: string;
+  /** What has to be true, as `seenFrom` writes it. */
+  expression: string;
+  except?: string;
+  /** It holds for each descendant by itself. */
+  isDelegated?: boolean;
+  /** It is about a whole array, and not about each element. */
+  isOnArray?: boolean;
+}
 
 /** What a rule may leave as it was, from the least to the most. Each takes in those before it. */
 export const KEPT = { presence: 0, length: 1, layout: 2, value: 3 };

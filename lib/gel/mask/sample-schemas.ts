@@ -1,11 +1,11 @@
 // Generates properties with constraints and values, for tests with and without a server.
 import fc from "fast-check";
 import { keepsTag, TAG_ROOM, type Judge } from "./fit.ts";
-import { needOf } from "./needs.ts";
+import { needOf, type Constraint } from "./needs.ts";
 import { seenFrom } from "./references.ts";
 import { TEXT_RULES, type BuiltInRule } from "./rules.ts";
 import { property, type } from "./sample.ts";
-import type { Constraint, StoredType } from "./schema.ts";
+import type { StoredType } from "./schema.ts";
 
 export interface SampleConstraint {
   ddl: string;

@@ -1,7 +1,7 @@
 // What a branch stores, as far as masking needs to know.
 import { edgeql } from "../edgeql.ts";
 import type { Session } from "../session.ts";
-import { canFail } from "./needs.ts";
+import { canFail, type Constraint } from "./needs.ts";
 import { mentionsSelf, seenFrom, type Viewpoint } from "./references.ts";
 
 export interface ValueType {
@@ -12,18 +12,6 @@ export interface ValueType {
   isArray: boolean;
   /** Of an enum. */
   firstLabel?: string;
-}
-
-export interface Constraint {
-  /** Such as `std::regexp`, or `index` for an index that can refuse a value. */
-  name: string;
-  /** What has to be true, as `seenFrom` writes it. */
-  expression: string;
-  except?: string;
-  /** It holds for each descendant by itself. */
-  isDelegated?: boolean;
-  /** It is about a whole array, and not about each element. */
-  isOnArray?: boolean;
 }
 
 interface Pointer {

@@ -2,7 +2,7 @@ import { keyword, nameAt } from "../statements.ts";
 import { commandsOf, namesAt, targetOf, type Command, type Target } from "./commands.ts";
 import { LIMITS } from "./limits.ts";
 import { bodyOf, type Migration } from "./migration.ts";
-import { isComputed, Outline, Part } from "./outline.ts";
+import { isComputed, Outline, Part, type Write } from "./outline.ts";
 import {
   atMost,
   objectsOf,
@@ -14,7 +14,7 @@ import {
   type Stakes,
 } from "./stakes.ts";
 import { SyntaxProblem, tokenize, unquoted, type Token } from "./tokenizer.ts";
-import { damageOf, writesIn, type Write } from "./writes.ts";
+import { damageOf, writesIn } from "./writes.ts";
 
 /** A step that can lose stored values, or that takes an access policy away. */
 export interface Loss {

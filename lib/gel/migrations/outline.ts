@@ -1,7 +1,19 @@
 // As much of a schema as it takes to tell what a statement can lose. It is built from the text of a history.
-import type { Write } from "./writes.ts";
+import type { Token } from "./tokenizer.ts";
 
 const POINTERS = ["property", "link"];
+
+/** An insert, update, delete or call. */
+export interface Write {
+  verb: string;
+  /** What the text calls the target. Empty for an expression. */
+  label: string;
+  /** The function, or the types that the name can mean. None if it can mean anything. */
+  targets: Part[];
+  /** What an update sets, if that can be read. One that is only added to loses no value. */
+  assigned?: { pointer: Part; isAddedTo: boolean }[];
+  filter?: Token[];
+}
 
 /** Something that DDL names: a type, a property, a trigger, a function and so on. */
 export class Part {

@@ -2,20 +2,9 @@
 import { depthChange, keyword, nameAt } from "../statements.ts";
 import type { Command } from "./commands.ts";
 import { LIMITS } from "./limits.ts";
-import { isComputed, lastPart, type Outline, type Part } from "./outline.ts";
+import { isComputed, lastPart, type Outline, type Part, type Write } from "./outline.ts";
 import { atMost, isAsOnBranch, objectsOf, together, valuesOf, type Objects, type Stakes } from "./stakes.ts";
 import { unquoted, type Token } from "./tokenizer.ts";
-
-export interface Write {
-  verb: string;
-  /** What the text calls the target. Empty for an expression. */
-  label: string;
-  /** The function, or the types that the name can mean. None if it can mean anything. */
-  targets: Part[];
-  /** What an update sets, if that can be read. One that is only added to loses no value. */
-  assigned?: { pointer: Part; isAddedTo: boolean }[];
-  filter?: Token[];
-}
 
 export interface Damage {
   words: string;

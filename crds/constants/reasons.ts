@@ -75,6 +75,7 @@ export const REASONS = {
   VerificationCutOff: "The Job or the server went away during the verification. It is retried.",
   VerificationFailed: "The backup does not restore as it should. It is kept, but does not count as good.",
   BackupLost: "The Backup came back without its status, and its dump is not in the destination. No other is taken.",
+  WrongKey: "The backup is encrypted, and no Secret has the key that the message names. Add it to the key file.",
   BackupNotReady: "The Backup in `from` is missing or not complete.",
   Recovering: "A temporary Postgres is replaying the WAL archive up to the time that was asked for.",
   RecoveryFailed:

@@ -10,6 +10,9 @@ export const IMPORT_PREFIX = `${RESERVED_PREFIX}_import_`;
 /** A download's Job listens here, on loopback, which only a port-forward reaches. */
 export const DOWNLOAD_PORT = 5657;
 
+/** How the file of a dump is named, plain or encrypted. */
+export const DUMP_EXTENSION = /\.dump(\.age)?$/;
+
 /** Such as `20260131-030000`, in UTC. */
 export function compactTime(time: Date): string {
   return time.toISOString().slice(0, 19).replace(/[-:]/g, "").replace("T", "-");
@@ -26,14 +29,14 @@ export function archivesFolderOf(namespace: string, instance: string): string {
 }
 
 /** The uid keeps apart two clusters that use the same names and the same bucket. */
-export function dumpPath({ metadata }: Backup, instance: string, branch: string): string {
+export function dumpPath({ metadata }: Backup, instance: string, branch: string, isEncrypted = false): string {
   const file = `${compactTime(new Date(metadata.creationTimestamp ?? 0))}-${shortHash(metadata.uid)}.dump`;
-  return `${folderOf(metadata.namespace, instance, branch)}/${file}`;
+  return `${folderOf(metadata.namespace, instance, branch)}/${file}${isEncrypted ? ".age" : ""}`;
 }
 
 /** As `compactTime` writes it. Empty for a dump that another tool has named. */
 export function timeInDumpPath(path: string): string {
-  return /(\d{8}-\d{6})-[\da-f]{8}\.dump$/.exec(path)?.[1] ?? "";
+  return /(\d{8}-\d{6})-[\da-f]{8}\.dump(\.age)?$/.exec(path)?.[1] ?? "";
 }
 
 export function locationOf({ s3, volumeClaimName = "" }: Destination, path: string): string {

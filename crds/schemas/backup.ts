@@ -31,6 +31,12 @@ export const backupPolicy = z.object({
     .boolean()
     .optional()
     .describe("Whether each backup is restored to a scratch branch and checked. Default: true."),
+  encryption: z
+    .object({
+      keySecretRef: field.secretKeyRef.describe("A file from `age-keygen`. Its first key encrypts, and any decrypts."),
+    })
+    .optional()
+    .describe("Encrypts each dump before it leaves its Job. It does not cover the WAL archive."),
 });
 
 const spec = withRules(
@@ -69,6 +75,8 @@ const status = field.commonStatus.extend({
   completed: timestamp.optional().describe("When it was found complete."),
   bytes: z.int().optional().describe("The dump's size."),
   sha256: z.string().optional().describe("The dump's digest."),
+  encryptedTo: z.string().optional().describe("The public key, if the dump is encrypted."),
+  keySecretRef: field.secretKeyRef.optional().describe("Where its private key was when the dump was taken."),
   revision: z.string().optional().describe("The last migration in it."),
   serverVersion: z.string().optional().describe("The version of Gel that wrote it."),
   rows: z.int().optional().describe("Its objects, with the rows of multi links and properties."),

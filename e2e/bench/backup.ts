@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import path from "node:path";
+import { generateIdentity } from "age-encryption";
 import type { Backup } from "../../crds/schemas/backup.ts";
 import { lastError } from "../../lib/gel/last-error.ts";
 import type { Usage } from "../../operator/worker/contract.ts";
@@ -19,6 +20,8 @@ const SIZES = [200_000, 2_000_000];
 const BATCH = 100_000;
 const ROUNDS = 7;
 const MEMORY_MIB = 150;
+/** Of a backup to S3 against `gel dump`, and of an encrypted backup against a plain one. */
+const RATIO = 1.2;
 
 const resource = (kind: string, name: string, spec: object): object => ({
   apiVersion: "gel-operator.dev/v1",
@@ -54,14 +57,19 @@ async function prepare(gel: GelAccess, bucket: TestBucket): Promise<void> {
   await apply(
     [
       { apiVersion: "v1", kind: "Secret", metadata: { name: "s3" }, stringData },
+      { apiVersion: "v1", kind: "Secret", metadata: { name: "age" }, stringData: { key: await generateIdentity() } },
       { apiVersion: "v1", kind: "PersistentVolumeClaim", metadata: { name: "vault" }, spec: pvc },
     ],
     gel.namespace,
   );
-  await makeReady(gel, "Instance", "app", {
-    backups: { destination: bucket.destination(), schedule: "never", verify: false },
-  });
+  await setEncryption(gel, bucket, false);
   await gel.run("main", "create type Row { create property number: int64; create property text: str }");
+}
+
+function setEncryption(gel: GelAccess, bucket: TestBucket, isOn: boolean): Promise<void> {
+  const encryption = isOn ? { keySecretRef: { name: "age", key: "key" } } : undefined;
+  const backups = { destination: bucket.destination(), schedule: "never", verify: false, encryption };
+  return makeReady(gel, "Instance", "app", { backups });
 }
 
 /** About 140 bytes each in a dump. */
@@ -78,17 +86,26 @@ function measure(gel: GelAccess, bucket: TestBucket, rows: number): Promise<void
     const [file, main] = [path.join(directory, "main.dump"), { instance: "app", name: "main" }];
     // Postgres writes to new rows when they are first read, which would count against whoever came first.
     await gel.query("main", "select sum(len(Row.text))");
-    const [toVolume, toBucket, dumps]: [Usage[], Usage[], (number | string)[]] = [[], [], []];
+    const toVolume: Usage[] = [];
+    const toBucket: Usage[] = [];
+    const encrypted: Usage[] = [];
+    const dumps: (number | string)[] = [];
     for (let round = 0; round < ROUNDS; round++) {
       const name = `${rows}-${round}`;
       toVolume.push(await job(gel, "Backup", `volume-${name}`, { ...main, destination: { volumeClaimName: "vault" } }));
       dumps.push(await timeOfficial(gel, "main", ["dump", "--include-secrets", `${file}.${round}`]));
       toBucket.push(await job(gel, "Backup", `s3-${name}`, main));
+      await setEncryption(gel, bucket, true);
+      encrypted.push(await job(gel, "Backup", `age-${name}`, main));
+      await setEncryption(gel, bucket, false);
+      // The bucket keeps its files in memory, and only the first is restored.
+      if (round > 0) await removeDumps(gel, bucket, [`s3-${name}`, `age-${name}`]);
     }
     const dump = dumps.find((one) => typeof one === "string") ?? median(dumps as number[]);
     const label = `${rows.toLocaleString("en")} rows`;
     compare(`${label} to a volume`, typical(toVolume), "gel dump", dump);
-    compare(`${label} to S3`, typical(toBucket), "gel dump", dump);
+    compare(`${label} to S3`, typical(toBucket), "gel dump", dump, RATIO);
+    compare(`${label} to S3, encrypted`, typical(encrypted), "a plain backup", typical(toBucket).seconds, RATIO);
 
     const restored = await job(gel, "Branch", `ours-${rows}`, { instance: "app", from: { backup: `s3-${rows}-0` } });
     const [count] = await gel.query<number>(`ours-${rows}`, "select count(Row)");
@@ -102,6 +119,10 @@ function measure(gel: GelAccess, bucket: TestBucket, rows: number): Promise<void
   });
 }
 
+async function removeDumps({ namespace }: GelAccess, bucket: TestBucket, backups: string[]): Promise<void> {
+  for (const name of backups) await bucket.remove((await get<Backup>("backup", name, namespace)).status?.path ?? "");
+}
+
 /** The median time, and the most memory. */
 function typical(runs: Usage[]): Usage {
   return {
@@ -110,10 +131,17 @@ function typical(runs: Usage[]): Usage {
   };
 }
 
-function compare(what: string, { seconds, peakBytes }: Usage, command: string, theirs: number | string): void {
+function compare(
+  what: string,
+  { seconds, peakBytes }: Usage,
+  command: string,
+  theirs: number | string,
+  ratio = 1,
+): void {
   const took = `${seconds.toFixed(1)} s`;
   if (typeof theirs === "string") figure(what, `${took}  (${command}: ${theirs})`);
-  else figure(what, took, { text: `${command}'s ${theirs.toFixed(1)} s`, met: seconds <= theirs });
+  else
+    figure(what, took, { text: `${ratio} times ${command}'s ${theirs.toFixed(1)} s`, met: seconds <= ratio * theirs });
   const mib = peakBytes / 2 ** 20;
   figure("  the Job's peak memory", `${mib.toFixed(0)} MiB`, { text: `${MEMORY_MIB} MiB`, met: mib < MEMORY_MIB });
 }

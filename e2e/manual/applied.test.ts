@@ -1,5 +1,6 @@
 // Each manifest is applied as it is written, with what its page says that it needs. Most share one server.
 import { readdirSync, readFileSync } from "node:fs";
+import { generateIdentity } from "age-encryption";
 import { afterAll, describe, expect, test } from "vitest";
 import { credentialsFile } from "../../lib/gel/auth/credentials.ts";
 import { canBackUp, KEYS } from "../backup/bucket.ts";
@@ -123,6 +124,10 @@ const APPLIED = {
   },
   "docs/access.md: Roles": onApp,
   "docs/backups.md: Backups": onApp,
+  "docs/backups.md: Encryption": async (key) => {
+    await production.apply(secret("backup-key", { "age.key": await generateIdentity() }));
+    await onApp(key);
+  },
   "docs/instances.md: Settings": async (key) => {
     await startApp();
     await ready(production, asInstance(key));

@@ -93,6 +93,7 @@ export async function supervise(scope: Scope, job: Job, watch: Supervision, star
 
 function failureOf({ exitCode, reason, message }: { exitCode: number; reason?: string; message?: string }): Error {
   if (exitCode === EXIT.storage) return new Stalled("StorageFailed", message ?? "");
+  if (exitCode === EXIT.wrongKey) return new Stalled("WrongKey", message ?? "");
   if (reason === "OOMKilled") return new JobFailed("its pod ran out of memory");
   return new JobFailed(message || `its pod was killed, with exit code ${exitCode}`, exitCode === EXIT.badDump);
 }

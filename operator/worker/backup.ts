@@ -1,9 +1,10 @@
 import { posix } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { DumpChannel } from "../../lib/gel/dump/channel.ts";
+import { encrypted } from "../../lib/gel/dump/encryption.ts";
 import { writeDumpFile } from "../../lib/gel/dump/file.ts";
 import { Inventory } from "../../lib/gel/dump/inventory.ts";
-import { Digester, MANIFEST_SUFFIX, type Manifest } from "../../lib/gel/dump/manifest.ts";
+import { Digester, encryptManifest, MANIFEST_SUFFIX, type Manifest } from "../../lib/gel/dump/manifest.ts";
 import type { Store } from "../../lib/store/store.ts";
 import type { Request, Result } from "./contract.ts";
 import { readManifest, type Environment } from "./environment.ts";
@@ -58,17 +59,19 @@ async function writeBackup(
   store: Store,
   environment: Environment,
 ): Promise<Manifest> {
-  const { path, from, about, diskBytes } = request;
+  const { path, from, about, diskBytes, recipient } = request;
   const [inventory, digester] = [new Inventory(), new Digester()];
-  const file = writeDumpFile(inventory.of(dump));
+  const plain = writeDumpFile(inventory.of(dump));
+  const file = recipient === undefined ? plain : encrypted(plain, recipient);
   // A write that fails clears up after itself. What lies at the path may then be a later Job's complete backup.
   await store.write(path, environment.counting(digester.of(file)), diskBytes);
   try {
     const { taken, ...contents } = inventory.contents;
     const facts = { lineage: from.branchId, taken: taken.toISOString(), diskBytes, ...digester.digest };
     const manifest: Manifest = { format: 1, ...about, ...facts, ...contents, completed: new Date().toISOString() };
-    await store.write(path + MANIFEST_SUFFIX, [Buffer.from(`${JSON.stringify(manifest, null, 2)}\n`)]);
-    return manifest;
+    const stored = recipient === undefined ? manifest : await encryptManifest(manifest, recipient);
+    await store.write(path + MANIFEST_SUFFIX, [Buffer.from(`${JSON.stringify(stored, null, 2)}\n`)]);
+    return { ...stored, defect: manifest.defect };
   } catch (error) {
     // If this fails too, the next run overwrites it; the first error is the one to report.
     await removeFiles(store, path).catch(() => undefined);

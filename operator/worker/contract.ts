@@ -1,5 +1,6 @@
 // What the operator and a Job that streams a dump tell each other.
 import { shortHash } from "../../crds/helpers/names.ts";
+import type { Keyring } from "../../lib/gel/dump/keys.ts";
 import type { Digest, Manifest, Provenance } from "../../lib/gel/dump/manifest.ts";
 import type { Mask } from "../../lib/gel/mask/rules.ts";
 import type { Slot } from "../../lib/gel/settings/config.ts";
@@ -27,7 +28,7 @@ export interface Dated {
 }
 
 /** A manifest, short enough for a result. */
-export type Summary = Omit<Manifest, "rows" | "managedConfig"> & { rows: number };
+export type Summary = Omit<Manifest, "rows" | "managedConfig" | "encryptedFields"> & { rows: number };
 
 /** Whether a restored branch keeps the dump's secrets: always, never, or if the dump is of this very branch. */
 export type SecretsRule = boolean | Partial<Pick<Provenance, "namespace" | "instance" | "branch">>;
@@ -40,7 +41,13 @@ export function keepsSecrets(rule: SecretsRule, dumped: Exclude<SecretsRule, boo
 export interface Actions {
   backup: {
     /** With `checksName`, nothing is written if `about.backup` may stand for an earlier dump, whose path is given. */
-    request: DumpAt & { from: Connection; about: Provenance; diskBytes?: number; checksName?: boolean };
+    request: DumpAt & {
+      from: Connection;
+      about: Provenance;
+      diskBytes?: number;
+      checksName?: boolean;
+      recipient?: string;
+    };
     result: Summary | { earlier: string };
   };
   find: {
@@ -49,7 +56,7 @@ export interface Actions {
     result: { found?: Summary & { path: string } };
   };
   restore: {
-    request: DumpAt & { into: Connection; expected?: Digest; verify: boolean; secrets: SecretsRule };
+    request: DumpAt & { into: Connection; expected?: Digest; keyring: Keyring; verify: boolean; secrets: SecretsRule };
     /** `about` is absent for a dump without a manifest. */
     result: { about?: DumpFacts };
   };
@@ -93,7 +100,7 @@ export const REQUEST_KEY = "request.json";
 export const VOLUME_MOUNT = "/backups";
 
 /** Any other failure exits with 1. */
-export const EXIT = { badDump: 3, storage: 4 };
+export const EXIT = { badDump: 3, storage: 4, wrongKey: 5 };
 
 /** A result is logged and cut at 4 KiB, and a webhook's address may hold a secret. So it has digests for slots. */
 export type DumpFacts = Omit<Provenance, "managedConfig"> & { managedConfig?: string[] };

@@ -37,6 +37,6 @@ export async function dumpsAmong(store: Store, files: string[]): Promise<Found[]
 }
 
 export function summaryOf(manifest: Manifest): Summary {
-  const summary = { ...manifest, managedConfig: undefined, rows: totalOf(manifest.rows) };
+  const summary = { ...manifest, managedConfig: undefined, encryptedFields: undefined, rows: totalOf(manifest.rows) };
   return summary;
 }

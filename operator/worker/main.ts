@@ -1,5 +1,6 @@
 import { writeFile } from "node:fs/promises";
 import { BadDump } from "../../lib/gel/dump/file.ts";
+import { WrongKey } from "../../lib/gel/dump/keys.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { BadMask } from "../../lib/gel/mask/rules.ts";
 import { StorageError } from "../../lib/store/store.ts";
@@ -57,11 +58,9 @@ function streaming<A extends Action>(act: (request: Request<A>, environment: Env
 }
 
 function exitCodeOf(error: unknown): number {
-  return error instanceof BadDump || error instanceof BadMask
-    ? EXIT.badDump
-    : error instanceof StorageError
-      ? EXIT.storage
-      : 1;
+  if (error instanceof BadDump || error instanceof BadMask) return EXIT.badDump;
+  if (error instanceof WrongKey) return EXIT.wrongKey;
+  return error instanceof StorageError ? EXIT.storage : 1;
 }
 
 async function finish(code: number, message: string): Promise<never> {

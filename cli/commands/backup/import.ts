@@ -1,9 +1,11 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import path from "node:path";
 import { RESERVED_PREFIX } from "../../../crds/constants/names.ts";
+import { DUMP_EXTENSION } from "../../../crds/helpers/backup-names.ts";
 import { shortHash, slugOf } from "../../../crds/helpers/names.ts";
 import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { leftOutOf } from "../../../lib/gel/dump/init-script.ts";
+import type { Keyring } from "../../../lib/gel/dump/keys.ts";
 import { explain } from "../../../lib/gel/errors.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { confirmFor } from "../../cluster/protection.ts";
@@ -13,10 +15,11 @@ import { EXIT, Failure, usageFailure } from "../../failure.ts";
 import { fileFailure, readText, shown } from "../../files.ts";
 import type { ReplaceOptions, TargetOptions, WaitOptions } from "../../options.ts";
 import { tell, warn } from "../../terminal/messages.ts";
+import { openKeyring, type KeyOptions } from "./keyring.ts";
 import { branchNamed, existingReceiver, fill, newReceiver, type Receiver } from "./replace.ts";
 import { checkFile, discardUpload, upload } from "./upload.ts";
 
-interface Options extends TargetOptions, ReplaceOptions, WaitOptions {
+interface Options extends TargetOptions, ReplaceOptions, WaitOptions, KeyOptions {
   gelName?: string;
   stripSecrets?: boolean;
 }
@@ -38,11 +41,12 @@ export async function run(options: Options, source: string): Promise<void> {
     ? await stepsForDirectory(target, options, source)
     : [await stepForFile(target, options, source)];
   const leftOut = isDirectory ? describeLeftOut(path.join(source, "init.edgeql")) : [];
+  const keyring = await openKeyring(target.cluster, options, instance);
 
   // A schema takes minutes to restore, so damage is looked for first. A bad file then changes no branch at all.
   const [notes, lines]: [string[], string[]] = [[], []];
   for (const { file, receiver } of steps) {
-    const { summary, doubts } = await checkFile(file);
+    const { summary, doubts } = await checkFile(file, keyring);
     const fate = receiver.branch
       ? `replaces Branch ${receiver.name}. ${fateOfData(receiver.branch)}`
       : `becomes Branch ${receiver.name}.`;
@@ -54,7 +58,7 @@ export async function run(options: Options, source: string): Promise<void> {
 
   const stalls: Failure[] = [];
   for (const [index, step] of steps.entries()) {
-    const stall = await importFile(target, step, options).catch((error: unknown) => {
+    const stall = await importFile(target, step, keyring, options).catch((error: unknown) => {
       const rest = steps.slice(index + 1).map(({ file }) => shown(file));
       if (rest.length > 0) warn(`These are not imported either: ${rest.join(", ")}`);
       throw error;
@@ -71,10 +75,11 @@ export async function run(options: Options, source: string): Promise<void> {
 async function importFile(
   target: InstanceTarget,
   { file, receiver }: Step,
+  keyring: Keyring,
   options: Options,
 ): Promise<Failure | undefined> {
   const { cluster } = target;
-  const id = await upload(target, file, options);
+  const id = await upload(target, file, keyring, options);
   let stall: Failure | undefined;
   try {
     await fill(cluster, receiver, { upload: id }, options);
@@ -119,10 +124,12 @@ async function stepsForDirectory(target: InstanceTarget, options: Options, direc
     throw new Failure(`${shown(directory)} has ${unfinished}, so gel dump did not finish. ${way}`);
   }
   // macOS leaves a ._ file beside each one that it copies.
-  const files = all.filter((file) => file.endsWith(".dump") && !file.startsWith("._"));
+  const files = all.filter((file) => DUMP_EXTENSION.test(file) && !file.startsWith("._"));
   const steps: Step[] = [];
   for (const file of files.filter((name) => !name.startsWith(RESERVED_PREFIX)).sort()) {
-    const gelName = decodeURIComponent(file.slice(0, -".dump".length).replace(/%(?![\da-f]{2})/gi, "%25"));
+    const gelName = decodeURIComponent(file.replace(DUMP_EXTENSION, "").replace(/%(?![\da-f]{2})/gi, "%25"));
+    if (files.includes(`${file}.age`))
+      throw new Failure(`${shown(directory)} has ${file} and ${file}.age. Remove one.`);
     const existing = await branchNamed(cluster, instance.metadata.name, gelName);
     const isFree = slugOf(gelName) === gelName && !(await cluster.find(BRANCHES, gelName));
     const name = isFree ? gelName : `${slugOf(gelName)}-${shortHash([instance.metadata.name, gelName], 6)}`;

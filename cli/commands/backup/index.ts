@@ -1,6 +1,11 @@
 import type { GroupDefinition } from "../../definition.ts";
 import { BRANCH, CHANGE, CONFIRM, INSTANCE, LIST, TARGET, TIMEOUT, YES } from "../../options.ts";
 
+const KEY_FILE = {
+  flags: "--key-file <file>",
+  help: "age identities for an encrypted dump; by default those in the Instance's Secret",
+};
+
 export const backupCommands: GroupDefinition = {
   usage: "backup",
   summary: "Back up, restore, import and export branches",
@@ -64,6 +69,8 @@ export const backupCommands: GroupDefinition = {
       details: "It comes through the cluster, so you need no access to the bucket. It holds the branch's secrets.",
       options: [
         { flags: "--force", help: "overwrite the file" },
+        KEY_FILE,
+        { flags: "--keep-encrypted", help: "save an encrypted backup as it is stored", conflicts: ["keyFile"] },
         { ...TIMEOUT, help: "how long to wait for the Job; 5m by default" },
       ],
       examples: ["backup download nightly-1 app.dump"],
@@ -79,6 +86,7 @@ export const backupCommands: GroupDefinition = {
         { ...BRANCH, help: "for a file: the Branch to replace or create" },
         { flags: "--gel-name <name>", help: "for a new Branch: its name in Gel, if another" },
         { flags: "--strip-secrets", help: "leave out the signing key and the providers that have secrets" },
+        KEY_FILE,
         YES,
         CONFIRM,
         TIMEOUT,

@@ -45,9 +45,14 @@ export async function listBucket(url: string, options: BucketOptions): Promise<v
     ({ path }) => instance === undefined || path.split("/")[1] === instance,
   );
   if (found.length + archives.length === 0) tell(`No backups in ${url}.`);
-  const rows = found.map(({ path, taken, revision, bytes, rows: counts, serverVersion }) => [
-    ...[path, taken.replace(/\.\d+/, ""), revision && shortId(revision)],
-    ...[formatBytes(bytes), totalOf(counts), serverVersion],
+  const rows = found.map(({ path, taken, revision, bytes, rows: counts, serverVersion, encryptedTo }) => [
+    path,
+    taken.replace(/\.\d+/, ""),
+    revision && shortId(revision),
+    formatBytes(bytes),
+    totalOf(counts),
+    serverVersion,
+    encryptedTo,
   ]);
   const archiveRows = archives.map(({ path, from = "incomplete", lastWal, lastBaseBackup, postgresMajor }) => [
     path,
@@ -57,7 +62,7 @@ export async function listBucket(url: string, options: BucketOptions): Promise<v
     postgresMajor,
   ]);
   const tables = [
-    rows.length > 0 && table(["PATH", "TAKEN", "REVISION", "SIZE", "ROWS", "GEL"], rows),
+    rows.length > 0 && table(["PATH", "TAKEN", "REVISION", "SIZE", "ROWS", "GEL", "KEY"], rows),
     archives.length > 0 &&
       table(["WAL ARCHIVE", "RECOVERABLE FROM", "UNTIL BEFORE", "LAST BASE BACKUP", "POSTGRES"], archiveRows),
   ];

@@ -5,7 +5,14 @@ import { stripSecrets } from "../../../lib/gel/settings/branch-secrets.ts";
 import { createEmptyBranch, dropBranch, renameBranch } from "../../../lib/gel/branches.ts";
 import { BadDump, type Blocks } from "../../../lib/gel/dump/file.ts";
 import { takeInventory, totalOf } from "../../../lib/gel/dump/inventory.ts";
-import { MANIFEST_SUFFIX, parseManifest, UNPROVEN, type Manifest } from "../../../lib/gel/dump/manifest.ts";
+import { WrongKey, type Keyring } from "../../../lib/gel/dump/keys.ts";
+import {
+  decryptManifest,
+  MANIFEST_SUFFIX,
+  parseManifest,
+  UNPROVEN,
+  type Manifest,
+} from "../../../lib/gel/dump/manifest.ts";
 import { checkedBlocks, restoreDump } from "../../../lib/gel/dump/restore.ts";
 import { explain } from "../../../lib/gel/errors.ts";
 import type { Session } from "../../../lib/gel/session.ts";
@@ -22,9 +29,9 @@ import { requireFreeSpace, whileSpaceLasts } from "./free-space.ts";
 import { metered } from "./meter.ts";
 
 /** Reads all of a file without sending it, and gives what there is to say about it. */
-export async function checkFile(file: string): Promise<{ summary: string; doubts: string[] }> {
+export async function checkFile(file: string, keyring: Keyring): Promise<{ summary: string; doubts: string[] }> {
   const { taken, rows } = await withProgress(`Checking ${shown(file)}.`, async () =>
-    takeInventory(await blocksOf(file)),
+    takeInventory(await blocksOf(file, keyring)),
   ).catch((error: unknown) => {
     throw failureFor(file, error);
   });
@@ -36,6 +43,7 @@ export async function checkFile(file: string): Promise<{ summary: string; doubts
 export async function upload(
   target: InstanceTarget,
   file: string,
+  keyring: Keyring,
   options: { stripSecrets?: boolean },
 ): Promise<string> {
   const id = newImportId();
@@ -55,7 +63,7 @@ export async function upload(
     await on(undefined, (management) => createEmptyBranch(management, scratch));
     const { rows } = await withProgress(`Restoring ${shown(file)}.`, (progress) =>
       on(scratch, async (session) =>
-        restoreDump(session, whileSpaceLasts(target, label, await blocksOf(file, progress)), {
+        restoreDump(session, whileSpaceLasts(target, label, await blocksOf(file, keyring, progress)), {
           inert: options.stripSecrets,
         }),
       ),
@@ -79,12 +87,15 @@ export async function discardUpload(target: InstanceTarget, id: string): Promise
   await drop().catch(() => undefined);
 }
 
-async function blocksOf(file: string, progress?: Progress): Promise<Blocks> {
+async function blocksOf(file: string, keyring: Keyring, progress?: Progress): Promise<Blocks> {
   const directory = path.dirname(path.resolve(file));
   const chunks = await new DirectoryStore(directory, shown(directory)).read(path.basename(file));
   if (!chunks) throw new BadDump("there is no such file");
   const label = `Restoring ${shown(file)}`;
-  return checkedBlocks(progress ? metered(chunks, statSync(file).size, progress, label) : chunks, manifestOf(file));
+  const stored = manifestOf(file);
+  const manifest = stored && (await decryptManifest(stored, keyring));
+  const read = progress ? metered(chunks, statSync(file).size, progress, label) : chunks;
+  return checkedBlocks(read, manifest, keyring);
 }
 
 /** A backup that was copied out of its bucket has one. */
@@ -94,6 +105,7 @@ function manifestOf(file: string): Manifest | undefined {
 
 function failureFor(file: string, error: unknown): Error {
   if (error instanceof Failure) return error;
+  if (error instanceof WrongKey) return new Failure(`${shown(file)}: ${error.message}`);
   const problem = error instanceof BadDump ? "cannot be restored" : "was not restored to its end";
   return new Failure(`${shown(file)} ${problem}: ${explain(error).replace(/\.$/, "")}. Its Branch was not changed.`);
 }

@@ -8,7 +8,7 @@ import { fingerprint } from "../fingerprint.ts";
 import { loadDockerfile, loadImage, tagImage } from "../images/store.ts";
 import { copyLibraries } from "../libraries.ts";
 import { withScratchDir } from "../scratch.ts";
-import { buildManagers } from "./programs.ts";
+import { buildManager } from "./programs.ts";
 
 export interface Images {
   operator: string;
@@ -23,16 +23,15 @@ const BARMAN = ["barman[cloud,snappy,zstandard,lz4]==3.20.0"];
 
 /** Makes stand-ins for the published images. Postgres gets the name `postgresImage`. */
 export async function loadCloudNativePgImages(postgresImage: string): Promise<Images> {
-  const managers = await buildManagers();
   const operator = await withScratchDir(async (root) => {
     const manager = `operator/manager_${process.arch === "x64" ? "amd64" : process.arch}`;
     await mkdir(path.join(root, "operator"));
-    await copyFile(path.join(managers, "cloudnative-pg"), path.join(root, manager));
+    await copyFile(await buildManager("cloudnative-pg"), path.join(root, manager));
     await symlink(manager, path.join(root, "manager"));
     return loadImage("cloudnative-pg", root, { entrypoint: ["/manager"], user: "65532:65532" });
   });
   await tagImage(await loadEnvironment("postgres", POSTGRES), postgresImage);
-  const plugin = await loadEnvironment("barman", PYTHON, BARMAN, path.join(managers, "plugin-barman-cloud"));
+  const plugin = await loadEnvironment("barman", PYTHON, BARMAN, await buildManager("plugin-barman-cloud"));
   return { operator, plugin, sidecar: plugin };
 }
 

@@ -5,32 +5,32 @@ import { cachedDirectory } from "../cached.ts";
 import { fingerprintTree } from "../fingerprint.ts";
 import { goBuild, moduleDirectory } from "../go.ts";
 
-const sourceDir = path.join(import.meta.dirname, "programs");
-
-export const PROJECTS = ["cloudnative-pg", "plugin-barman-cloud"] as const;
-export type Project = (typeof PROJECTS)[number];
+type Project = "cloudnative-pg" | "plugin-barman-cloud";
 
 const moduleOf = (project: Project): string => `github.com/cloudnative-pg/${project}`;
 
-/** As programs/go.mod pins it, without the "v". */
+/** Each has a go.mod of its own. One for both would lift the libraries of each to versions that it was not published with. */
+const sourceOf = (project: Project): string => path.join(import.meta.dirname, "programs", project);
+
+/** As its go.mod pins it, without the "v". */
 export function versionOf(project: Project): string {
-  const lines = readFileSync(path.join(sourceDir, "go.mod"), "utf8").split("\n");
-  const version = lines.map((line) => line.trim().split(" v")).find(([name]) => name === moduleOf(project))?.[1];
-  if (!version) throw new Error(`${sourceDir}/go.mod does not require ${moduleOf(project)}.`);
-  return version.replace(/ .*/, "");
+  const file = path.join(sourceOf(project), "go.mod");
+  const version = new RegExp(`${moduleOf(project)} v(\\S+)`).exec(readFileSync(file, "utf8"))?.[1];
+  if (!version) throw new Error(`${file} does not require ${moduleOf(project)}.`);
+  return version;
 }
 
-/** Gives a directory with each project's manager, under the project's name. */
-export function buildManagers(): Promise<string> {
-  return cachedDirectory(`cloudnative-pg-${fingerprintTree(sourceDir)}`, (directory) =>
-    step("Building CloudNativePG and its archive plugin (once; about 10 minutes on 2 cores)", async () => {
-      for (const project of PROJECTS)
-        await goBuild(sourceDir, [`${moduleOf(project)}/cmd/manager`], path.join(directory, project));
-    }),
+/** Gives the path of the project's program. */
+export async function buildManager(project: Project): Promise<string> {
+  const built = await cachedDirectory(`${project}-${fingerprintTree(sourceOf(project))}`, (directory) =>
+    step(`Building ${project} (once; about 5 minutes on 2 cores)`, () =>
+      goBuild(sourceOf(project), ["tool"], `${directory}/`),
+    ),
   );
+  return path.join(built, "manager");
 }
 
 /** A file that the project's Go module holds. */
 export async function readFromModule(project: Project, file: string): Promise<string> {
-  return readFileSync(path.join(await moduleDirectory(sourceDir, moduleOf(project)), file), "utf8");
+  return readFileSync(path.join(await moduleDirectory(sourceOf(project), moduleOf(project)), file), "utf8");
 }

@@ -29,6 +29,13 @@ export class ByteReader {
     return this.piece.subarray(0, filled);
   }
 
+  /** Gives `head`, and then all that has not been read. */
+  async *remainder(head: Uint8Array): AsyncGenerator<Uint8Array> {
+    yield head;
+    yield this.rest;
+    for (let next = await this.source.next(); !next.done; next = await this.source.next()) yield next.value;
+  }
+
   async close(): Promise<void> {
     await this.source.return?.();
   }

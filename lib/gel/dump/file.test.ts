@@ -17,7 +17,7 @@ function read(file, { size = 64, expected = undefined } = {}) {
   const chunks = Array.from({ length: Math.ceil(file.length / size) }, (_, n) =>
     file.subarray(n * size, (n + 1) * size),
   );
-  return takeInventory(checkedBlocks(Readable.from(chunks), expected));
+  return takeInventory(checkedBlocks(Readable.from(chunks), expected, { keys: [], advice: "" }));
 }
 
 test("a dump is read with all its rows, however it is cut into chunks", () =>

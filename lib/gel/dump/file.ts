@@ -18,6 +18,7 @@ const OTHER_FORMATS: [RegExp, string][] = [
   // eslint-disable-next-line no-control-regex
   [/^(\x1f\x8b|PK\x03\x04|\x28\xb5\x2f\xfd|BZh|\xfd7zXZ)/, "it is compressed. Unpack it first"],
   [/^(PGDMP|--\r?\n-- Postgre)/, "it is from pg_dump. Make one with gel dump"],
+  [/^-----BEGIN AGE/, "it is encrypted as text, with age --armor. Decrypt it first"],
   [/^\xff\xfe/, "it was saved as text, as PowerShell does with >. Give gel dump a file name instead"],
 ];
 

@@ -1,7 +1,9 @@
 import { createHash } from "node:crypto";
 import type { Slot } from "../settings/config.ts";
+import { decryptJson, encryptJson } from "./encryption.ts";
 import { BadDump } from "./file.ts";
-import type { RowCounts } from "./inventory.ts";
+import { totalOf, type RowCounts } from "./inventory.ts";
+import { missingKey, nameOfKey, type Keyring } from "./keys.ts";
 
 export interface Digest {
   bytes: number;
@@ -39,7 +41,14 @@ export interface Manifest extends Digest, Provenance {
   rows: RowCounts;
   /** What the branch took on the server's disk, where that could be measured. */
   diskBytes?: number;
+  /** The public key, if the dump is encrypted. `bytes` and `sha256` are then those of the encrypted file. */
+  encryptedTo?: string;
+  /** With `encryptedTo`: the private fields, as JSON in the age format and then in base64. */
+  encryptedFields?: string;
 }
+
+/** They name the schema's types and the addresses of webhooks. */
+type PrivateFields = Pick<Manifest, "rows" | "managedConfig" | "defect">;
 
 export const MANIFEST_SUFFIX = ".manifest.json";
 
@@ -69,6 +78,28 @@ export function parseManifest(text: string): Manifest {
   if (fields.format !== 1) lacking.unshift("format");
   if (lacking.length > 0) throw new BadDump(`its manifest lacks ${lacking.join(", ")}`);
   return fields as unknown as Manifest;
+}
+
+/** The manifest of an encrypted dump shows only what it takes to choose a backup without the key. */
+export async function encryptManifest(manifest: Manifest, recipient: string): Promise<Manifest> {
+  const { rows, managedConfig, defect, ...open } = manifest;
+  const hidden: PrivateFields = { rows, managedConfig, defect };
+  return {
+    ...open,
+    rows: { total: totalOf(rows) },
+    defect: defect && "Gel will refuse its schema",
+    encryptedTo: nameOfKey(recipient),
+    encryptedFields: await encryptJson(hidden, recipient),
+  };
+}
+
+/** Throws `WrongKey` if the keyring cannot open the manifest's dump. */
+export async function decryptManifest(manifest: Manifest, keyring: Keyring): Promise<Manifest> {
+  const { encryptedTo, encryptedFields } = manifest;
+  if (encryptedTo === undefined || encryptedFields === undefined) return manifest;
+  const missing = missingKey(keyring, encryptedTo);
+  if (missing) throw missing;
+  return { ...manifest, ...((await decryptJson(encryptedFields, keyring)) as PrivateFields) };
 }
 
 /** Measures what passes through it. With `expected`, it throws at the end unless that is what passed. */

@@ -3,9 +3,11 @@ import { explain, isRejection } from "../errors.ts";
 import type { Session } from "../session.ts";
 import { formatVersion, parseVersion, readVersion, type Version } from "../version.ts";
 import { DumpChannel } from "./channel.ts";
+import { decrypted } from "./encryption.ts";
 import { BadDump, readDumpFile, type Blocks } from "./file.ts";
 import { withoutAiProviders, withoutSequencePositions, type DumpHeader } from "./header.ts";
 import { differenceBetween, Inventory, takeInventory, type Contents } from "./inventory.ts";
+import type { Keyring } from "./keys.ts";
 import { Digester, type Digest } from "./manifest.ts";
 
 export interface RestoreOptions {
@@ -17,9 +19,13 @@ export interface RestoreOptions {
   inert?: boolean;
 }
 
-/** The blocks of a file, which end in an error if it is not the `expected` one. */
-export function checkedBlocks(chunks: AsyncIterable<Uint8Array>, expected: Digest | undefined): Blocks {
-  return readDumpFile(expected ? new Digester(expected).of(chunks) : chunks);
+/** The blocks of a file, decrypted if need be. They end in an error if the file is not the `expected` one. */
+export function checkedBlocks(
+  chunks: AsyncIterable<Uint8Array>,
+  expected: Digest | undefined,
+  keyring: Keyring,
+): Blocks {
+  return readDumpFile(decrypted(expected ? new Digester(expected).of(chunks) : chunks, keyring));
 }
 
 /** Restores a whole dump into the session's empty branch, or nothing. The session can only be closed afterwards. */

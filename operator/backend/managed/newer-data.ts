@@ -1,6 +1,6 @@
 // After a disaster, Git brings back an Instance that would start empty, or from the archive of the disaster before.
 import { posix } from "node:path";
-import { locationOf, type Instance } from "../../../crds/index.ts";
+import { DUMP_EXTENSION, locationOf, type Instance } from "../../../crds/index.ts";
 import { Stalled, type Scope } from "../../runtime/index.ts";
 import type { Dated, Result } from "../../worker/contract.ts";
 import type { S3 } from "./archive.ts";
@@ -57,5 +57,5 @@ function folderOfInstance({ namespace, name }: Scope): string {
 }
 
 function idOf({ path }: Dated): string {
-  return posix.basename(path, ".dump");
+  return posix.basename(path).replace(DUMP_EXTENSION, "");
 }

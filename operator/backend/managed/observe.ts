@@ -19,6 +19,10 @@ interface Standby {
 /** The kinds may come and go with their CRDs, so they are polled and not watched. */
 const POLL_MS = { settled: 15_000, changing: 3000 };
 
+const ARCHIVE_IS_PLAIN =
+  "spec.backups.encryption does not cover the WAL archive, so whoever can read the bucket can read all data. " +
+  "To go without the archive, set spec.postgres.managed.archive.enabled to false.";
+
 const STANDBYS = `select application_name as name, (pg_current_wal_lsn() - replay_lsn)::float8 as "lagBytes"
   from pg_stat_replication where state = 'streaming' and replay_lsn is not null order by name`;
 
@@ -61,6 +65,7 @@ export async function observeCluster(scope: Scope<Instance>): Promise<Findings> 
       `${readyInstances} of ${cluster.spec.instances ?? 0} Postgres servers are ready. ${describePhase(cluster)}`,
     );
   }
+  if (archives && scope.object.spec.backups?.encryption) warnings.push(ARCHIVE_IS_PLAIN);
   if (archiving) warnings.push(`WAL cannot be archived, and fills the volume until it can: ${archiving.message ?? ""}`);
   if (baseBackup?.reason === "LastBackupFailed")
     warnings.push(`The last base backup has failed: ${baseBackup.message ?? ""}`);

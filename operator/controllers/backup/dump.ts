@@ -30,6 +30,7 @@ export function describeDump(
     rows,
     diskBytes,
     defect,
+    encryptedTo,
   } = dump;
   const asked = (spec.verify ?? instance.spec.backups?.verify ?? true) ? { result: "Pending" as const } : undefined;
   return {
@@ -45,6 +46,8 @@ export function describeDump(
     serverVersion,
     rows,
     diskBytes,
+    encryptedTo,
+    keySecretRef: encryptedTo === undefined ? undefined : instance.spec.backups?.encryption?.keySecretRef,
     verification: defect === undefined ? asked : { result: "Failed", time: taken, error: defect },
   };
 }

@@ -10,6 +10,7 @@ import { measureDisk } from "../../../lib/gel/branches.ts";
 import { formatBytes, lastHealth } from "../../../lib/kube/index.ts";
 import { triggerOf } from "../../backups/retention.ts";
 import { lostBranches } from "../../backups/schedule.ts";
+import { recipientFor } from "../../jobs/backup-keys.ts";
 import { destinationFor, openDestination, type OpenDestination } from "../../jobs/destination.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
 import { jobsOf, runJob } from "../../jobs/worker-job.ts";
@@ -33,6 +34,8 @@ interface Target {
   destination: Destination;
   path: string;
   storage: OpenDestination;
+  /** The public key to encrypt to. */
+  recipient?: string;
 }
 
 export async function startBackup(scope: BackupScope): Promise<NotReady> {
@@ -41,7 +44,8 @@ export async function startBackup(scope: BackupScope): Promise<NotReady> {
   scope.status.set({ instance, name });
   using server = await reachServer(scope, { metadata, spec: { instance } });
   const destination = destinationFor(spec.destination, server.access.instance, "spec.destination here");
-  const path = dumpPath(scope.object, instance, name);
+  const recipient = await recipientFor(scope, server.access.instance);
+  const path = dumpPath(scope.object, instance, name, recipient !== undefined);
   const storage = await openDestination(scope, destination);
   if (!(await server.findBranch(name))) {
     const Kind = spec.branch === undefined ? Stalled : Waiting;
@@ -54,7 +58,7 @@ export async function startBackup(scope: BackupScope): Promise<NotReady> {
   return scope.task.start({
     reason: "BackingUp",
     message: `Backing up branch ${name}.`,
-    inputs: [storage, server.access.instance.metadata.generation],
+    inputs: [storage, recipient, server.access.instance.metadata.generation],
     server: server.key,
     run: async (task): Promise<BackupStatus> => {
       using own = server.fork(task);
@@ -64,7 +68,7 @@ export async function startBackup(scope: BackupScope): Promise<NotReady> {
       await inTurn(own, turn, () => Promise.resolve());
       // One at a time, so that a schedule does not load the server with all its branches at once.
       const made = await own.withSemaphore("backup", () =>
-        inTurn(own, turn, () => dump(scope, task, own, { instance, name, path, destination, storage })),
+        inTurn(own, turn, () => dump(scope, task, own, { instance, name, path, destination, storage, recipient })),
       );
       return describeDump(scope.object, server.access.instance, destination, { ...made, path });
     },
@@ -91,7 +95,7 @@ async function dump(
   scope: Scope<Backup>,
   task: Task,
   server: Server,
-  { instance, name, path, destination, storage }: Subject & Target,
+  { instance, name, path, destination, storage, recipient }: Subject & Target,
 ): Promise<Summary> {
   const { place, serviceAccountName } = storage;
   const disk = await measureDisk(await server.on(name)).catch(() => undefined);
@@ -112,6 +116,7 @@ async function dump(
     path,
     about,
     checksName,
+    recipient,
     diskBytes: disk?.thisBranch,
     from: await connectionTo(server, name),
   };

@@ -27,7 +27,7 @@ export async function verifyIfDue(scope: BackupScope, known: BackupStatus): Prom
   }
 
   using server = await reachServer(scope, { metadata, spec: { instance } });
-  const dump = await openDump(scope, known);
+  const dump = await openDump(scope, known, server.access.instance);
   throw scope.task.start({
     reason: "Verifying",
     message: "The backup is complete, and is being restored to a scratch branch.",

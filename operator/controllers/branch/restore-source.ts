@@ -34,7 +34,7 @@ export async function restoreSource(
         destination: destinationFor(origin.dump.destination, server.access.instance, "dump.destination"),
       }
     : completeBackup(scope, origin.backup ?? "");
-  const source = await openDump(scope, known);
+  const source = await openDump(scope, known, server.access.instance);
   const location = locationOf(known.destination ?? {}, source.path);
   const target = {
     namespace: scope.namespace,

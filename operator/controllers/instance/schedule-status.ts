@@ -4,6 +4,7 @@ import { backupsOf } from "../../backups/objects.ts";
 import { hasComeBack } from "../../backups/record.ts";
 import { isUnverified, newestFirst, triggerOf } from "../../backups/retention.ts";
 import { branchesToBackUp, hasSchedule, runAfter } from "../../backups/schedule.ts";
+import { recipientFor } from "../../jobs/backup-keys.ts";
 import { openDestination } from "../../jobs/destination.ts";
 import { Stalled, topics } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
@@ -41,6 +42,7 @@ export async function reportSchedule(scope: InstanceScope, server: Server): Prom
 async function warnOfDestination(scope: InstanceScope, { destination }: BackupPolicy): Promise<void> {
   try {
     await openDestination(scope, destination);
+    await recipientFor(scope, scope.object);
   } catch (error) {
     if (!(error instanceof Stalled)) throw error;
     scope.status.warn(`No backup can be taken. ${error.message}`);

@@ -375,6 +375,26 @@ spec:
                 sha256:
                   description: The dump's digest.
                   type: string
+                encryptedTo:
+                  description: The public key, if the dump is encrypted.
+                  type: string
+                keySecretRef:
+                  description: Where its private key was when the dump was taken.
+                  type: object
+                  properties:
+                    name:
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                      description: A Secret in the same namespace.
+                    key:
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                      description: The key in it.
+                  required:
+                    - name
+                    - key
                 revision:
                   description: The last migration in it.
                   type: string

@@ -984,6 +984,29 @@ spec:
                     verify:
                       description: "Whether each backup is restored to a scratch branch and checked. Default: true."
                       type: boolean
+                    encryption:
+                      description: Encrypts each dump before it leaves its Job. It does not cover the WAL archive.
+                      type: object
+                      properties:
+                        keySecretRef:
+                          type: object
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              description: A Secret in the same namespace.
+                            key:
+                              type: string
+                              minLength: 1
+                              maxLength: 253
+                              description: The key in it.
+                          required:
+                            - name
+                            - key
+                          description: A file from `age-keygen`. Its first key encrypts, and any decrypts.
+                      required:
+                        - keySecretRef
                   required:
                     - destination
                 deletionPolicy:
@@ -1167,6 +1190,28 @@ spec:
                       type: string
                     archiveFailingSince:
                       description: Since when WAL cannot be archived, and piles up on the volume.
+                      type: string
+                      format: date-time
+                    archiveGap:
+                      description: The newest time that cannot be recovered, because WAL is missing from the archive.
+                      type: object
+                      properties:
+                        from:
+                          type: string
+                          format: date-time
+                          description: When the last WAL before the gap was archived.
+                        until:
+                          description: The end of the first base backup after it, once there is one.
+                          type: string
+                          format: date-time
+                      required:
+                        - from
+                    baseBackupFailingSince:
+                      description: Since when base backups fail.
+                      type: string
+                      format: date-time
+                    retentionOverdueSince:
+                      description: When the oldest base backup should have been deleted.
                       type: string
                       format: date-time
                 recoverable:

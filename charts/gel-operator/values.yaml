@@ -64,6 +64,9 @@ alerts:
     diskFilling: { enabled: true, severity: warning, for: 15m, percent: 80 }
     staleSnapshot: { enabled: true, severity: warning, for: 6h }
     archiveFailing: { enabled: true, severity: critical, for: 3m }
+    archiveGap: { enabled: true, severity: warning, for: 1m }
+    baseBackupFailing: { enabled: true, severity: warning, for: 15m }
+    retentionFailing: { enabled: true, severity: warning, for: 2h }
     noLeader: { enabled: true, severity: critical, for: 5m }
 
 dashboard:

@@ -3,8 +3,8 @@ export const DEFAULT_KEEP = 14;
 export const DEFAULT_TEMPLATES = 3;
 export const DEFAULT_MAX_CONNECTIONS = 40;
 
-/** Gel 7 copies branches with pg_dump 17, and the standard image has pgvector. */
-export const DEFAULT_POSTGRES_IMAGE = "ghcr.io/cloudnative-pg/postgresql:17-standard-trixie";
+/** Gel 7.1 copies branches with pg_dump 17, and takes pgvector below 0.9. A tag with a date is never built again. */
+export const DEFAULT_POSTGRES_IMAGE = "ghcr.io/cloudnative-pg/postgresql:17.11-202608170816-standard-trixie";
 export const DEFAULT_POSTGRES_INSTANCES = 3;
 export const DEFAULT_ARCHIVE_RETENTION = "7d";
 export const DEFAULT_BASE_BACKUP_SCHEDULE = "0 2 * * *";

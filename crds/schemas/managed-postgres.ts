@@ -105,7 +105,18 @@ export const postgresStatus = z.object({
   standbys: z.array(standby).optional().describe("Those that stream from it."),
   archivePath: z.string().optional().describe("Where in the destination its archive is."),
   archiveFailingSince: timestamp.optional().describe("Since when WAL cannot be archived, and piles up on the volume."),
+  archiveGap: z
+    .object({
+      from: timestamp.describe("When the last WAL before the gap was archived."),
+      until: timestamp.optional().describe("The end of the first base backup after it, once there is one."),
+    })
+    .optional()
+    .describe("The newest time that cannot be recovered, because WAL is missing from the archive."),
+  baseBackupFailingSince: timestamp.optional().describe("Since when base backups fail."),
+  retentionOverdueSince: timestamp.optional().describe("When the oldest base backup should have been deleted."),
 });
+
+export type PostgresStatus = z.infer<typeof postgresStatus>;
 
 export const recoveryWindow = z.object({
   from: timestamp.describe("The end of the oldest base backup."),

@@ -133,6 +133,24 @@ test("a failing archive fires within minutes, and ends with the failure", () =>
     25: [],
   }));
 
+test("a gap in an archive fires at once, and until six hours after a base backup has ended it", () =>
+  expectAlerts([leader("1x420"), series("archive_gap_age_seconds", { name: "app" }, "_x9 0x2 60+60x400")], {
+    8: [],
+    12: [alert("GelArchiveGap", "warning", { name: "app" })],
+    360: [alert("GelArchiveGap", "warning", { name: "app" })],
+    380: [],
+  }));
+
+test("failing base backups fire after a quarter of an hour, and a failing retention after two hours", () => {
+  const failing = ["base_backup_failing", "archive_retention_failing"].map((name) =>
+    series(name, { name: "app" }, "1x130"),
+  );
+  const [backups, retention] = ["GelBaseBackupFailing", "GelRetentionFailing"].map((name) =>
+    alert(name, "warning", { name: "app" }),
+  );
+  return expectAlerts([leader("1x130"), ...failing], { 10: [], 20: [backups], 125: [backups, retention] });
+});
+
 test("a Snapshot that has missed its schedule fires after six hours", () =>
   expectAlerts(
     [leader("1x400"), series("snapshot_overdue_seconds", { name: "nightly" }, "0x9 60+60x390")],

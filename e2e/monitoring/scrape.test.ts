@@ -109,7 +109,7 @@ describe.runIf(canSpawnOnNode)("a real Prometheus", () => {
     for (const { name, health, query: expr } of groups[0].rules) {
       expect(health, name).toBe("ok");
       // Only a managed Postgres and a Snapshot have these series.
-      if (name === "GelArchiveFailing" || name === "GelStaleSnapshot") continue;
+      if (/^Gel(Archive|BaseBackup|Retention|StaleSnapshot)/.test(name)) continue;
       const uses = [...expr.matchAll(/(?:by \((.*?)\) .*?)?(gel_operator_\w+)\{(.*?)\}/g)];
       expect(uses, name).not.toEqual([]);
       for (const [, grouping = "", metric, matchers] of uses) {

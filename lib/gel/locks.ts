@@ -86,8 +86,9 @@ export function blockersOf(waiter: Lock, locks: Lock[]): Lock[] {
 
 /** The session's branch, as locks name it. */
 export async function readDatabaseId(session: Session): Promise<number> {
+  // Before Gel 6.4, pg_database lists no branches. This query holds a lock in its own.
   const [row] = await session.querySql<{ id: number }>(
-    "select oid::int8::float8 as id from pg_database where datname = current_database()",
+    "select database::int8::float8 as id from pg_locks where pid = pg_backend_pid() and database::int8 > 0 limit 1",
   );
   if (!row) throw new Error("the server did not name the branch's database");
   return row.id;

@@ -65,3 +65,10 @@ test("a server that quotes the keys in its refusal gets none of them into the me
   expect(message).toContain("Bad token <sessionToken> for");
   expect(message).not.toContain("MARKER");
 });
+
+test("a file that is gone already counts as deleted, unlike one in a bucket that is gone", async () => {
+  const answering = (code) =>
+    storeAt((_, response) => response.writeHead(404).end(`<Error><Code>${code}</Code></Error>`));
+  await expect((await answering("NoSuchKey")).remove("a.dump")).resolves.toBeUndefined();
+  await expect((await answering("NoSuchBucket")).remove("a.dump")).rejects.toThrow("Create the bucket");
+});

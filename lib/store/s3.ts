@@ -126,7 +126,11 @@ export class S3Store implements Store {
   }
 
   async remove(path: string): Promise<void> {
-    await this.explained("delete", path, this.client.send(new s3.DeleteObjectCommand(this.objectAt(path))));
+    const deleted = this.client.send(new s3.DeleteObjectCommand(this.objectAt(path))).catch((error: unknown) => {
+      // Google Cloud Storage answers so where Amazon reports success.
+      if ((error as Error).name !== "NoSuchKey") throw error;
+    });
+    await this.explained("delete", path, deleted);
     // Not every server or policy allows a listing of uploads.
     await this.abortUploads(path).catch(() => undefined);
   }

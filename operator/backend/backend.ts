@@ -1,7 +1,8 @@
-import { GROUP, type InstanceStatus } from "../../crds/index.ts";
+import { GROUP, type Destination, type InstanceStatus } from "../../crds/index.ts";
 import type { Container, Kind, OwnerReference, Pod, PodSpec, StatefulSet } from "../../lib/kube/index.ts";
 import type { Release, ServerPod } from "../manifests/pod-template.ts";
 import type { NotReady, Task } from "../runtime/index.ts";
+import type { Request, Result } from "../worker/contract.ts";
 import type { Finding } from "../worker/data-check.ts";
 import type { DataRecord } from "./data-record.ts";
 import type { UpgradeStorage } from "./upgrade-record.ts";
@@ -41,8 +42,14 @@ export interface Rollout {
 export interface Recovery {
   /** A server's pod on it. */
   serverPod: (release: Release) => ServerPod;
-  /** Returns when that can start. All that it makes goes when `owner` does. */
-  run: (owner: OwnerReference, task: Task) => Promise<void>;
+  /** The bucket with the archive. */
+  s3: Destination["s3"];
+  /** Returns when that can start. All that it makes goes when `owner` does. `inspect` has a Job look in the bucket. */
+  run: (
+    owner: OwnerReference,
+    task: Task,
+    inspect: (question: Omit<Request<"inspect">, "place">) => Promise<Result<"inspect">>,
+  ) => Promise<void>;
 }
 
 /** Where an Instance's data lives. One is made for a scope, and holds no state. It leaves out what it has no need of. */
@@ -93,7 +100,7 @@ export interface Backend {
   /** Called when the storage has shown that it holds the data. */
   adopt?: () => Promise<void>;
 
-  /** Throws for a time that its archive does not cover. `name` is for what the recovery makes. */
+  /** Throws for a time at which the Instance did not serve this data. `name` is for what the recovery makes. */
   recoveryTo?: (time: Date, name: string) => Recovery;
 
   /** Names the recovery that has taken all the data back in time, if there was one. */

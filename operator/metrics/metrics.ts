@@ -1,5 +1,5 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
-import { BACKUPS, BRANCHES, INSTANCES, SNAPSHOTS, type Instance } from "../../crds/index.ts";
+import { BACKUPS, BRANCHES, INSTANCES, SNAPSHOTS, type Instance, type PostgresStatus } from "../../crds/index.ts";
 import type { WatchCache } from "../../lib/kube/cache.ts";
 import type { Caches } from "../../lib/kube/caches.ts";
 import { lastHealth } from "../../lib/kube/index.ts";
@@ -93,10 +93,23 @@ export class Metrics implements ReconcileMetrics {
     each(instances, "disk_used_bytes", "What an Instance's branches take of its volume.", (one) => diskOf(one)?.used);
     const usable = "What they may take: the volume's capacity, less a reserve for Postgres's write-ahead log.";
     each(instances, "disk_usable_bytes", usable, (one) => diskOf(one)?.usable);
-    each(instances, "archive_failing", "1 while a managed Postgres cannot archive its WAL.", ({ status }) =>
-      status?.postgres?.archivePath === undefined
-        ? undefined
-        : Number(status.postgres.archiveFailingSince !== undefined),
+    const eachArchive = (name: string, help: string, of: (postgres: PostgresStatus) => number | undefined): void =>
+      each(instances, name, help, ({ status }) =>
+        status?.postgres?.archivePath === undefined ? undefined : of(status.postgres),
+      );
+    eachArchive("archive_failing", "1 while a managed Postgres cannot archive its WAL.", (postgres) =>
+      Number(postgres.archiveFailingSince !== undefined),
+    );
+    eachArchive(
+      "archive_gap_age_seconds",
+      "How long ago the newest gap in a WAL archive ended, or 0 while it lasts.",
+      ({ archiveGap }) => archiveGap && (secondsSince(archiveGap.until) ?? 0),
+    );
+    eachArchive("base_backup_failing", "1 while the base backups of a managed Postgres fail.", (postgres) =>
+      Number(postgres.baseBackupFailingSince !== undefined),
+    );
+    eachArchive("archive_retention_failing", "1 while a WAL archive keeps more than its retention.", (postgres) =>
+      Number(postgres.retentionOverdueSince !== undefined),
     );
     each(snapshots, "snapshot_age_seconds", "The age of the rows that a Snapshot serves.", ({ status }) =>
       secondsSince(status?.takenAt),

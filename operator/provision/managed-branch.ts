@@ -33,6 +33,10 @@ export interface BranchRecord {
   /** The last of them that failed. */
   failedReset?: { token: string; error: string };
   resetAt?: string;
+  /** How the recovery that `spec.from` asks for has failed. `inputs` tell one request from the next. */
+  failedRecovery?: { inputs: string; errors: number; message: string } | null;
+  /** The recovery of the whole Instance that took it back in time, until its Branch has noted that as a restore. */
+  rewoundBy?: string;
   /** Since when its `ttl` has had an effect. */
   ttlSince?: string;
   /** The branches that resets have replaced, which are kept for a time. `id` is the branch's in Gel. */

@@ -13,11 +13,12 @@ import {
 } from "../../lib/kube/index.ts";
 import type { Backend, Recovery } from "../backend/backend.ts";
 import { backendFor } from "../backend/select.ts";
+import { openDestination } from "../jobs/destination.ts";
 import { diagnoseMissingPod, diagnoseServer } from "../jobs/diagnose.ts";
 import { statefulSetOf } from "../jobs/pods.ts";
 import { JobFailed } from "../jobs/supervise.ts";
+import { runJob } from "../jobs/worker-job.ts";
 import { podTemplate } from "../manifests/pod-template.ts";
-import { POSTGRES_IS_AWAY } from "../manifests/start-on-postgres.ts";
 import { temporaryPolicy, temporaryServer } from "../manifests/temporary-server.ts";
 import { Interrupted, Stalled, type Scope } from "../runtime/index.ts";
 import { connectionTo, podAccess } from "../server/access.ts";
@@ -28,8 +29,8 @@ import { fillByJob } from "./fill-job.ts";
 import type { BranchTask } from "./managed-branch.ts";
 import type { Dumped, Source } from "./pipeline.ts";
 
-/** A recovered Postgres is ready before its Service leads to it. A pod that comes too early exits, and is restarted. */
-const POSTGRES_PATIENCE_MS = 300_000;
+/** A temporary server that exits is restarted by the kubelet for this long, on the same recovered Postgres. */
+const START_MS = 300_000;
 
 interface Moment {
   /** Its name in Gel. */
@@ -92,11 +93,21 @@ async function start(
     context.options.namespace,
   );
   if (instance.spec.networkPolicy) await applier.ensure(NETWORK_POLICIES, policy);
-  await recovery.run(owner, task);
+  await recovery.run(owner, task, async (question) => {
+    const { place, serviceAccountName } = await openDestination(scope, { s3: recovery.s3 });
+    return runJob(scope, {
+      action: "inspect",
+      request: { place, ...question },
+      instance,
+      serviceAccountName,
+      task,
+      identity: name,
+    });
+  });
 
   await applier.ensure(STATEFUL_SETS, wanted);
   task.report(`Starting Gel on the recovered data, as pod ${name}-0.`);
-  const patientUntil = Date.now() + POSTGRES_PATIENCE_MS;
+  const deadline = Date.now() + START_MS;
   for (;;) {
     await sleep(1000, undefined, { signal: task.signal });
     task.stopIfChanged();
@@ -104,7 +115,8 @@ async function start(
     const access = pod && areContainersReady(pod) && (await podAccess(scope, instance, major, [pod]));
     if (access) return access;
     const trouble = pod ? diagnoseServer(pod, "RecoveryFailed") : await diagnoseMissingPod(context.kube, set);
-    if (trouble && !(trouble.message.includes(POSTGRES_IS_AWAY) && Date.now() < patientUntil)) throw trouble;
+    if (trouble && Date.now() > deadline) throw new Stalled("RecoveryFailed", trouble.message);
+    if (trouble) task.report(`Starting Gel on the recovered data. ${trouble.message}`);
   }
 }
 

@@ -5,8 +5,8 @@ import type { Digest, Manifest, Provenance } from "../../lib/gel/dump/manifest.t
 import type { Mask } from "../../lib/gel/mask/rules.ts";
 import type { Slot } from "../../lib/gel/settings/config.ts";
 import type { Endpoint, Login } from "../../lib/gel/wire.ts";
+import type { ReplayPlan, Target } from "../../lib/store/replay.ts";
 import type { Bucket } from "../../lib/store/s3.ts";
-import type { WalArchive } from "../../lib/store/wal-archive.ts";
 
 export type Place = { s3: Bucket } | { volumeClaimName: string };
 
@@ -25,6 +25,25 @@ export interface Connection {
 export interface Dated {
   path: string;
   time: string;
+}
+
+/** What it takes to recover a WAL archive, beyond its files. It lies beside them, and fields are only ever added. */
+export interface ArchiveNeeds {
+  /** The largest volume that its Postgres has had. */
+  storageBytes: number;
+  /** The highest values that its Postgres has had. A replay refuses lower ones than the WAL was written with. */
+  limits: Record<string, number>;
+  /** The version of Gel that last served each tenant. */
+  versions: Record<string, string>;
+}
+
+export interface Survey {
+  /** Since when it can be replayed to its end, and the timeline that it ends on. */
+  whole?: { from: string; timeline: number };
+  /** The newest gap. It has no `until` while no base backup follows it. */
+  gap?: { from: string; until?: string };
+  /** The end of its second oldest base backup, from which on the oldest is not needed. */
+  secondBackup?: string;
 }
 
 /** A manifest, short enough for a result. */
@@ -72,7 +91,9 @@ export interface Actions {
   };
   remove: { request: DumpAt; result: object };
   search: { request: { place: Place; folder: string }; result: { path?: string } };
-  inspect: { request: DumpAt; result: { archive?: WalArchive } };
+  inspect: { request: DumpAt & Target; result: { plan: ReplayPlan; needs?: ArchiveNeeds } };
+  /** Adds `needs` to those that the archive has, and tells how whole it is. */
+  survey: { request: DumpAt & { needs: ArchiveNeeds }; result: Survey };
   /** The newest data in an Instance's folder: an archive other than `except`, and a dump with rows. */
   newest: { request: { place: Place; folder: string; except?: string }; result: { archive?: Dated; dump?: Dated } };
   download: { request: DumpAt & { bytes?: number }; result: object };

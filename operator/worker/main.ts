@@ -9,7 +9,7 @@ import { EXIT, type Action, type Request, type Result, type Usage } from "./cont
 import { download } from "./download.ts";
 import { Environment, readRequest } from "./environment.ts";
 import { find } from "./find.ts";
-import { inspect, newest } from "./inspect.ts";
+import { inspect, newest, survey } from "./inspect.ts";
 import { restore } from "./restore.ts";
 import { search } from "./search.ts";
 import { transfer } from "./transfer.ts";
@@ -34,6 +34,7 @@ const JOBS: Record<Action | "check-postgres" | "finish-drops" | "identify-postgr
   find: streaming<"find">(find),
   search: streaming<"search">(search),
   inspect: streaming<"inspect">(inspect),
+  survey: streaming<"survey">(survey),
   newest: streaming<"newest">(newest),
   download: streaming<"download">(download),
 };

@@ -86,6 +86,24 @@ archiveFailing:
   summary: Instance ${namespace}/${name} cannot archive its WAL.
   description: New writes are not in the archive, and the WAL fills the volume until they are.
 
+archiveGap:
+  alert: GelArchiveGap
+  expr: min by (namespace, name) (last_over_time(gel_operator_archive_gap_age_seconds{ {{- .job }}}[2m])) < 6 * 3600
+  summary: The WAL archive of Instance ${namespace}/${name} has a gap, to which it cannot be recovered.
+  description: "When: gelctl instance status ${name} -n ${namespace}"
+
+baseBackupFailing:
+  alert: GelBaseBackupFailing
+  expr: max by (namespace, name) (last_over_time(gel_operator_base_backup_failing{ {{- .job }}}[2m])) == 1
+  summary: The base backups of Instance ${namespace}/${name} fail.
+  description: "Why: gelctl instance status ${name} -n ${namespace}"
+
+retentionFailing:
+  alert: GelRetentionFailing
+  expr: max by (namespace, name) (last_over_time(gel_operator_archive_retention_failing{ {{- .job }}}[2m])) == 1
+  summary: The WAL archive of Instance ${namespace}/${name} is not pruned, and grows.
+  description: Check that its keys may delete objects in the bucket.
+
 staleSnapshot:
   alert: GelStaleSnapshot
   expr: max by (namespace, name) (last_over_time(gel_operator_snapshot_overdue_seconds{ {{- .job }}}[2m])) > 0

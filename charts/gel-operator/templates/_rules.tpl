@@ -48,4 +48,11 @@ rules:
   - apiGroups: [barmancloud.cnpg.io]
     resources: [objectstores]
     verbs: [get, create, patch, delete]
+  # For a bucket's serviceAccountName, which needs the Roles that CloudNativePG and its plugin make for Postgres's pods.
+  - apiGroups: [rbac.authorization.k8s.io]
+    resources: [rolebindings]
+    verbs: [get, create, patch]
+  - apiGroups: [rbac.authorization.k8s.io]
+    resources: [roles]
+    verbs: [bind]
 {{- end }}

@@ -6,7 +6,7 @@ import { shortId } from "../../../lib/gel/migrations/migration.ts";
 import { formatBytes } from "../../../lib/kube/quantity.ts";
 import { S3Store } from "../../../lib/store/s3.ts";
 import { readText as readStored } from "../../../lib/store/store.ts";
-import { archivesAmong } from "../../../lib/store/wal-archive.ts";
+import { archivesAmong, type WalArchive } from "../../../lib/store/wal-archive.ts";
 import { usageFailure } from "../../failure.ts";
 import { readText } from "../../files.ts";
 import type { OutputOptions } from "../../options.ts";
@@ -23,6 +23,16 @@ export interface BucketOptions extends OutputOptions {
 }
 
 type Found = Manifest & { path: string };
+
+interface ArchiveRow {
+  path: string;
+  from?: string;
+  lastWal?: string;
+  lastBaseBackup?: string;
+  /** WAL is missing after `lastWal`. */
+  hasGap?: boolean;
+  postgresMajor?: number;
+}
 
 /** Needs nothing but the bucket. */
 export async function listBucket(url: string, options: BucketOptions): Promise<void> {
@@ -41,9 +51,9 @@ export async function listBucket(url: string, options: BucketOptions): Promise<v
     .filter((one) => instance === undefined || one.instance === instance)
     .sort((a, b) => a.taken.localeCompare(b.taken));
 
-  const archives = (await archivesAmong(store, [...paths])).filter(
-    ({ path }) => instance === undefined || path.split("/")[1] === instance,
-  );
+  const archives = (await archivesAmong(store, [...paths]))
+    .filter(({ path }) => instance === undefined || path.split("/")[1] === instance)
+    .flatMap(rangesOf);
   if (found.length + archives.length === 0) tell(`No backups in ${url}.`);
   const rows = found.map(({ path, taken, revision, bytes, rows: counts, serverVersion, encryptedTo }) => [
     path,
@@ -69,6 +79,19 @@ export async function listBucket(url: string, options: BucketOptions): Promise<v
   show(options, [...found, ...archives.map((one) => ({ kind: "archive", ...one }))], () =>
     tables.filter(Boolean).join("\n\n"),
   );
+}
+
+/** A gap splits an archive into several rows. */
+function rangesOf({ path, ranges, endsInGap }: WalArchive): ArchiveRow[] {
+  if (ranges.length === 0) return [{ path }];
+  return ranges.map(({ backups, lastWal }, index) => ({
+    path,
+    from: backups[0].time,
+    lastWal,
+    lastBaseBackup: backups.at(-1)?.time,
+    hasGap: index < ranges.length - 1 || endsInGap || undefined,
+    postgresMajor: backups[0].postgresMajor,
+  }));
 }
 
 async function describe(store: S3Store, path: string, exists: boolean): Promise<Found[]> {

@@ -5,6 +5,8 @@ import { millisecondsIn } from "../../../lib/gel/settings/duration.ts";
 import { parseQuantity } from "../../../lib/kube/index.ts";
 import { resourcesOf } from "../../manifests/sizing.ts";
 import { Stalled } from "../../runtime/index.ts";
+import type { ArchiveNeeds } from "../../worker/contract.ts";
+import { mayChangePods, PRIMARY_LEASE, PROBES, STANDBY_PARAMETERS } from "./failover.ts";
 import type { Cluster } from "./kinds.ts";
 
 type Fields = Record<string, unknown>;
@@ -33,16 +35,6 @@ const SHIELD = [
   ),
 ];
 
-/**
- * The kernel under a frozen primary keeps its connections alive, so Gel and the standbys wait on it, and the new primary
- * can commit nothing. After a failed liveness probe the kubelet would give it half an hour to stop.
- */
-export const KILL_IF_FROZEN = {
-  "cnpg.io/podPatch": JSON.stringify([
-    { op: "add", path: "/spec/containers/0/livenessProbe/terminationGracePeriodSeconds", value: 5 },
-  ]),
-};
-
 /** What `overrides` may not change, and what to do instead. */
 const GUARDED: Record<string, string> = {
   bootstrap: "the operator bootstraps it",
@@ -64,20 +56,24 @@ const GUARDED: Record<string, string> = {
   "postgresql.parameters.max_connections": "set postgres.maxConnections",
 };
 
-/** The spec of a Cluster that is right for Gel. `more` comes from the archive. */
+/** The spec of a Cluster that is right for Gel. `more` is for its archive, and `needs` from the one it starts from. */
 export function clusterSpec(
   { spec }: api.Instance,
   managed: api.ManagedPostgres,
   live: Cluster | undefined,
   more: Fields,
+  needs?: ArchiveNeeds,
 ): Cluster["spec"] {
   const { instances = api.DEFAULT_POSTGRES_INSTANCES, durability = instances >= 3 ? "Required" : "Preferred" } =
     managed;
   const { nodeSelector, tolerations, priorityClassName, imagePullSecrets } = spec.podTemplate ?? {};
   const own = {
-    ...{ instances, imageName: imageFor(managed, live), priorityClassName, imagePullSecrets },
+    instances,
+    imageName: imageFor(managed, live),
+    priorityClassName,
+    imagePullSecrets,
     resources: resourcesOf(managed),
-    storage: { size: sizeFor(managed, live), storageClass: managed.storage?.storageClassName },
+    storage: { size: sizeFor(managed, live, needs), storageClass: managed.storage?.storageClassName },
     affinity: { topologyKey: "kubernetes.io/hostname", podAntiAffinityType: "preferred", nodeSelector, tolerations },
     // pgvector, and so Gel's `ai`, can only be created by a superuser.
     enableSuperuserAccess: true,
@@ -85,13 +81,17 @@ export function clusterSpec(
     smartShutdownTimeout: 0,
     bootstrap: { initdb: { postInitSQL: SHIELD } },
     primaryUpdateMethod: "switchover",
+    // The budget lets a node be drained only after a switchover, which a lone server never has.
+    enablePDB: instances > 1,
+    probes: mayChangePods(live) ? PROBES : undefined,
+    primaryLease: PRIMARY_LEASE,
     postgresql: {
       enableAlterSystem: true,
       synchronous: instances > 1 ? { method: "any", number: 1, dataDurability: durability.toLowerCase() } : undefined,
       pg_hba: ["hostnossl all all all reject"],
       parameters: {
-        max_connections: String(connectionsFor(spec.postgres?.maxConnections ?? api.DEFAULT_MAX_CONNECTIONS)),
-        max_locks_per_transaction: "1024",
+        ...limitsFor(spec, needs),
+        ...STANDBY_PARAMETERS,
         track_commit_timestamp: "on",
         archive_timeout: "1min",
         ...timeLimitsFor(spec.config),
@@ -136,9 +136,30 @@ export function majorOf(image: string): number {
   return Number(/:(\d+)[^/@]*(@.*)?$/.exec(image)?.[1]);
 }
 
-function sizeFor({ storage }: api.ManagedPostgres, live: Cluster | undefined): string {
-  const [asked, has] = [String(storage?.size ?? api.DEFAULT_STORAGE), live?.spec.storage?.size];
-  return has !== undefined && parseQuantity(has) >= parseQuantity(asked) ? has : asked;
+function sizeFor({ storage }: api.ManagedPostgres, live: Cluster | undefined, needs?: ArchiveNeeds): string {
+  const archived = needs && `${Math.ceil(needs.storageBytes / 2 ** 20)}Mi`;
+  const sizes = [live?.spec.storage?.size, String(storage?.size ?? api.DEFAULT_STORAGE), archived];
+  return sizes
+    .filter((size) => size !== undefined)
+    .reduce((largest, size) => (parseQuantity(size) > parseQuantity(largest) ? size : largest));
+}
+
+/** The settings that a standby or a replay must have at least as high as the primary had them. */
+export const REPLAY_LIMITS = [
+  "max_connections",
+  "max_locks_per_transaction",
+  "max_prepared_transactions",
+  "max_wal_senders",
+  "max_worker_processes",
+];
+
+function limitsFor({ postgres }: api.InstanceSpec, needs?: ArchiveNeeds): Record<string, string> {
+  const own: Record<string, number> = {
+    max_connections: connectionsFor(postgres?.maxConnections ?? api.DEFAULT_MAX_CONNECTIONS),
+    max_locks_per_transaction: 1024,
+  };
+  const limits = Object.entries({ ...own, ...needs?.limits });
+  return Object.fromEntries(limits.map(([name, value]) => [name, String(Math.max(value, own[name] ?? 0))]));
 }
 
 function parametersFor(config: api.SettingValues = {}): Record<string, string> {

@@ -6,25 +6,34 @@ import { WrongStorage, type Findings } from "../backend.ts";
 import { hasComeBack, type DataRecord } from "../data-record.ts";
 import { stopPods } from "../pods.ts";
 import { dsnSecretName } from "../tenant/pod.ts";
-import { archiveMarks } from "./archive-id.ts";
-import { archiveBucketOf, ensureBaseBackups, ensureObjectStore } from "./archive.ts";
+import { archiveIdOf, archiveMarks } from "./archive-id.ts";
+import { archiveBucketOf, ensureObjectStore } from "./archive.ts";
+import { ensureBaseBackups } from "./base-backups.ts";
 import { discardQuestions } from "./bucket-job.ts";
-import { clusterSpec, imageFor, imageMark, KILL_IF_FROZEN, majorOf } from "./cluster-spec.ts";
+import { clusterSpec, imageFor, imageMark, majorOf } from "./cluster-spec.ts";
 import { diagnoseCluster } from "./diagnose.ts";
+import { KILL_IF_FROZEN } from "./failover.ts";
 import { ensureIfInstalled } from "./install.ts";
-import { CLUSTERS, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
+import { CLUSTERS, conditionOf, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
 import { postgresNetworkPolicy } from "./network-policy.ts";
 import { refuseEmptyStart } from "./newer-data.ts";
 import {
+  accountForOrigin,
   bootstrapFrom,
   checkOrigin,
   isMadeFrom,
   isRecovered,
-  originMark,
+  isUnproven,
+  needsIn,
+  originMarks,
+  originMarksOf,
   requireOrigin,
+  requireWholeReplay,
   storeNameOf,
+  type Checked,
   type Origin,
 } from "./origin.ts";
+import { bindServiceAccount, nextServiceAccount } from "./service-account.ts";
 import { replaceStuckPods } from "./stuck-pods.ts";
 import { requireTenant } from "./tenant.ts";
 
@@ -46,17 +55,17 @@ export async function ensureCluster(
     await stopPods(scope);
     throw new WrongStorage("missing");
   }
-  if (live) await discardQuestions(scope);
-  else if (origin) await checkOrigin(scope, origin, majorOf(imageFor(managed, live)));
-  else if (isNew && record.givenUp === undefined) await refuseEmptyStart(scope);
+  const checked = origin && !live ? await checkOrigin(scope, origin, majorOf(imageFor(managed, live))) : undefined;
+  if (live) await discardQuestions(scope, "inspect", "newest");
+  else if (isNew && !origin && record.givenUp === undefined) await refuseEmptyStart(scope);
   if (live && origin) await requireOrigin(scope, live);
   if (live && record.expected === undefined) await restartIfCorrected(scope, managed, live);
 
   const findings: Findings = { warnings: from && !origin && !isMadeFrom(live, from) ? [ORIGIN_IS_IGNORED] : [] };
   try {
-    await applyCluster(scope, managed, live, origin);
+    await applyCluster(scope, managed, live, origin, checked);
     // A base backup from before the data would open the recovery window too early.
-    await ensureBaseBackups(scope, record.expected === undefined ? undefined : live);
+    await ensureBaseBackups(scope, record.expected === undefined || isUnproven(live) ? undefined : live);
   } catch (error) {
     if (!live?.status?.readyInstances || !(error instanceof NotReady)) throw error;
     findings.blocker = error;
@@ -65,7 +74,10 @@ export async function ensureCluster(
   const imageTrouble = live && (await replaceStuckPods(scope, live));
   findings.blocker ??= imageTrouble;
   if (podsOf(scope).length === 0 && !live?.status?.readyInstances) throw await explainStart(scope, live);
-  if (isRecovered(live)) await requireTenant(scope);
+  if (live && isRecovered(live)) {
+    await requireWholeReplay(scope, live);
+    await requireTenant(scope, needsIn(live.metadata.annotations)?.versions);
+  }
   return findings;
 }
 
@@ -105,20 +117,23 @@ async function applyCluster(
   managed: ManagedPostgres,
   live: Cluster | undefined,
   origin?: Origin,
+  checked?: Checked,
 ): Promise<void> {
   const name = postgresName(scope.name);
   if (!scope.object.spec.networkPolicy) await scope.applier.discard(NETWORK_POLICIES, name);
   else await scope.applier.ensure(NETWORK_POLICIES, postgresNetworkPolicy(scope, name));
   const s3 = archiveBucketOf(scope.object);
   const marks = archiveMarks(live, s3);
-  const archiving = s3 ? await ensureObjectStore(scope, s3, marks.id) : {};
+  const archiving = s3 && (await ensureObjectStore(scope, s3, marks.id, live));
   const start =
-    origin && !live
-      ? await bootstrapFrom(scope, origin)
+    origin && checked
+      ? await bootstrapFrom(scope, origin, checked)
       : isRecovered(live) && { bootstrap: live?.spec.bootstrap, externalClusters: live?.spec.externalClusters };
+  const recovery = origin && checked ? originMarks(scope, origin, checked) : originMarksOf(live);
+  const serviceAccountName = nextServiceAccount(live, accountForOrigin(scope, origin, live) ?? s3?.serviceAccountName);
   // Gel stops first, so that none of its clients meets a server without Postgres.
   const hibernates = scope.object.spec.stopped && podsOf(scope).length === 0;
-  await ensureIfInstalled(scope, CLUSTERS, {
+  const cluster = await ensureIfInstalled(scope, CLUSTERS, {
     metadata: {
       name,
       namespace: scope.namespace,
@@ -127,11 +142,23 @@ async function applyCluster(
         [HIBERNATION]: hibernates ? "on" : "off",
         ...KILL_IF_FROZEN,
         ...imageMark(managed, live),
-        ...originMark(origin, live),
+        ...recovery,
+        ...skipsBucketCheck(live, marks.id),
       },
     },
-    spec: clusterSpec(scope.object, managed, live, { ...start, ...archiving }),
+    spec: clusterSpec(scope.object, managed, live, { ...start, ...archiving, serviceAccountName }, needsIn(recovery)),
   });
+  await bindServiceAccount(scope, cluster);
+}
+
+/**
+ * Barman's check for an empty archive needs keys for the whole bucket, and creates a bucket that is misspelt. An id that
+ * was just drawn needs no check. Once the archive is in use, the check is back, for a copy of the Cluster that has that id.
+ */
+function skipsBucketCheck(live: Cluster | undefined, id: string): Record<string, string> {
+  const key = "cnpg.io/skipEmptyWalArchiveCheck";
+  const isUnused = live?.metadata.annotations?.[key] !== undefined && !conditionOf(live, "LastBackupSucceeded", "True");
+  return id !== archiveIdOf(live) || isUnused ? { [key]: "enabled" } : {};
 }
 
 export function describePhase(cluster: Cluster | undefined): string {

@@ -14,12 +14,16 @@ export interface Cluster extends KubeObject {
     bootstrap?: { recovery?: object };
     imageName?: string;
     instances?: number;
+    probes?: { readiness?: object };
+    serviceAccountName?: string;
     storage?: { size?: string; storageClass?: string };
   };
   status?: {
     phase?: string;
     phaseReason?: string;
     currentPrimary?: string;
+    targetPrimary?: string;
+    timelineID?: number;
     /** What new pods get. It follows `spec.imageName`. */
     image?: string;
     readyInstances?: number;
@@ -36,7 +40,13 @@ export function conditionOf(
 }
 
 export interface ObjectStore extends Unmodelled {
-  status?: { serverRecoveryWindow?: Record<string, { firstRecoverabilityPoint?: string } | undefined> };
+  status?: { serverRecoveryWindow?: Record<string, BaseBackups | undefined> };
+}
+
+/** What the plugin reports of one archive. It takes a base backup that has failed for a good one. */
+export interface BaseBackups {
+  firstRecoverabilityPoint?: string;
+  lastSuccessfulBackupTime?: string;
 }
 
 const apiVersion = "postgresql.cnpg.io/v1";

@@ -28,8 +28,8 @@ export async function dsnOf(scope: Scope, cluster: string): Promise<string> {
 }
 
 /** Gel reconnects at once, while the Service still leads to the old primary. Without a timeout, that attempt hangs. */
-export function dsnWith(password: string, { namespace }: Scope, cluster: string): string {
-  return `postgresql://postgres:${password}@${cluster}-rw.${namespace}.svc:5432/postgres?sslmode=verify-full&sslrootcert=${CA_MOUNT}/ca.crt&connect_timeout=2`;
+export function dsnWith(password: string, { namespace }: Scope, cluster: string, timeoutSeconds = 2): string {
+  return `postgresql://postgres:${password}@${cluster}-rw.${namespace}.svc:5432/postgres?sslmode=verify-full&sslrootcert=${CA_MOUNT}/ca.crt&connect_timeout=${timeoutSeconds}`;
 }
 
 /** For what Gel does not pass on, such as the state of the standbys. */

@@ -1,9 +1,11 @@
 // An Instance whose Cluster starts from an archive, as `spec.from` asks.
 import { posix } from "node:path";
 import * as api from "../../../crds/index.ts";
-import { SECRETS, timestampOf } from "../../../lib/kube/index.ts";
-import type { WalArchive } from "../../../lib/store/wal-archive.ts";
+import { lastHealth, SECRETS } from "../../../lib/kube/index.ts";
+import type { Replay } from "../../../lib/store/replay.ts";
+import { positionOf } from "../../../lib/store/wal-archive.ts";
 import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
+import type { ArchiveNeeds } from "../../worker/contract.ts";
 import { dsnSecretName, FOUND_TENANT } from "../tenant/pod.ts";
 import { objectStore, replaying, type S3 } from "./archive.ts";
 import { askBucket } from "./bucket-job.ts";
@@ -15,50 +17,124 @@ import { commitAndSwitch } from "./window.ts";
 
 export type Origin = NonNullable<api.InstanceSpec["from"]>;
 
+/** What the archive has, for the time that is asked for. */
+export interface Checked {
+  plan: Replay;
+  needs?: ArchiveNeeds;
+}
+
 const ORIGIN = `${api.GROUP}/origin`;
+/** What that archive needs of the Cluster, which stays with it. */
+const NEEDS = `${api.GROUP}/origin-needs`;
+/** The segment that a replay to the archive's end must have reached. It goes once that is proven. */
+const UNPROVEN = `${api.GROUP}/must-reach`;
+/** The `reconcile` request under which the recovery began. */
+const ATTEMPT = `${api.GROUP}/recovery-attempt`;
+
+/** Where the timeline that the recovery has opened branches off. */
+const END_OF_REPLAY = `select floor((split_part(split_part(rtrim(history, E'\\n'), E'\\n', -1), E'\\t', 2)::pg_lsn - '0/1') / 2 ^ 24)::float8 as position
+  from pg_read_file('pg_wal/' || left(pg_walfile_name(pg_current_wal_lsn()), 8) || '.history') as history`;
 
 /** Returns once the archive is known to have what is asked for, and to be the one that is meant. */
-export async function checkOrigin(scope: Scope<api.Instance>, origin: Origin, major: number): Promise<void> {
+export async function checkOrigin(scope: Scope<api.Instance>, origin: Origin, major: number): Promise<Checked> {
   const { s3, path } = archiveOf(scope, origin);
+  const refusal = (problem: string): Stalled =>
+    new Stalled("RecoveryFailed", `${api.locationOf({ s3 }, path)} ${problem}. Nothing was changed.`);
   if (origin.instance !== undefined) await awaitArchive(scope, origin.instance, origin.time);
-  const { archive } = await askBucket(scope, s3, "inspect", { path });
-  const problem = problemWith(archive, origin.time, major);
-  if (problem) throw new Stalled("RecoveryFailed", `${api.locationOf({ s3 }, path)} ${problem}. Nothing was changed.`);
-  await refuseOlderOrigin(scope, { s3, path, lastWal: archive?.lastWal });
+  const { plan, needs } = await askBucket(scope, s3, "inspect", { path, time: origin.time });
+  if (plan.kind === "refused") throw refusal(plan.problem);
+  if (plan.postgresMajor !== major)
+    throw refusal(`is from Postgres ${plan.postgresMajor}. Set spec.postgres.managed.imageName to an image of that`);
+  await refuseOlderOrigin(scope, { s3, path, lastWal: plan.lastWal });
+  return { plan, needs };
 }
 
 /** What a Cluster's spec needs in order to start from there. */
-export async function bootstrapFrom(scope: Scope<api.Instance>, origin: Origin): Promise<Record<string, unknown>> {
+export async function bootstrapFrom(
+  scope: Scope<api.Instance>,
+  origin: Origin,
+  { plan }: Checked,
+): Promise<Record<string, unknown>> {
   const { s3, path } = archiveOf(scope, origin);
   const name = storeNameOf(scope);
   await ensureIfInstalled(scope, OBJECT_STORES, await objectStore(scope, name, s3, posix.dirname(path)));
   // What an earlier Instance of this name has noted there is about other storage.
   await scope.applier.discard(SECRETS, dsnSecretName(scope));
-  return { ...replaying(name, posix.basename(path), origin.time), serviceAccountName: s3.serviceAccountName };
+  return replaying(name, posix.basename(path), plan, origin.time);
 }
 
-/** The annotation by which a Cluster shows what it was asked to recover. */
-export function originMark(origin: Origin | undefined, live: Cluster | undefined): Record<string, string> {
-  const mark = live ? live.metadata.annotations?.[ORIGIN] : origin && api.shortHash(origin);
-  return mark ? { [ORIGIN]: mark } : {};
+/** The ServiceAccount that can read the archive, for as long as the Cluster has no server. */
+export function accountForOrigin(
+  scope: Scope<api.Instance>,
+  origin: Origin | undefined,
+  live: Cluster | undefined,
+): string | undefined {
+  if (!origin || live?.status?.currentPrimary) return undefined;
+  return live ? live.spec.serviceAccountName : archiveOf(scope, origin).s3.serviceAccountName;
+}
+
+/** The annotations by which a new Cluster shows what it was asked to recover. */
+export function originMarks(scope: Scope, origin: Origin, { plan, needs }: Checked): Record<string, string> {
+  return {
+    [ORIGIN]: api.shortHash(origin),
+    [ATTEMPT]: scope.request(api.REQUESTS.reconcile) ?? "",
+    ...(needs && { [NEEDS]: JSON.stringify(needs) }),
+    ...(origin.time === undefined && { [UNPROVEN]: plan.lastSegment }),
+  };
+}
+
+export function originMarksOf(live: Cluster | undefined): Record<string, string> {
+  const annotations = Object.entries(live?.metadata.annotations ?? {});
+  return Object.fromEntries(annotations.filter(([key]) => [ORIGIN, ATTEMPT, NEEDS, UNPROVEN].includes(key)));
+}
+
+export function needsIn(annotations: Record<string, string> | undefined): ArchiveNeeds | undefined {
+  const text = annotations?.[NEEDS];
+  return text === undefined ? undefined : (JSON.parse(text) as ArchiveNeeds);
 }
 
 export function isMadeFrom(cluster: Cluster | undefined, origin: Origin | undefined): boolean {
   return cluster?.metadata.annotations?.[ORIGIN] === api.shortHash(origin ?? {});
 }
 
-/** A Cluster cannot be bootstrapped twice. Another `from` replaces only one whose recovery has never ended. */
+export function isUnproven(cluster: Cluster | undefined): boolean {
+  return cluster?.metadata.annotations?.[UNPROVEN] !== undefined;
+}
+
+/** A Cluster cannot be bootstrapped twice. Another `from`, or a request, replaces only one whose recovery has not succeeded. */
 export async function requireOrigin(scope: Scope<api.Instance>, live: Cluster): Promise<void> {
-  if (isMadeFrom(live, scope.object.spec.from)) return;
   // A Cluster that Velero has restored has no status at first.
   const hasEnded =
     live.status?.currentPrimary ?? scope.reader.metadataOf(SECRETS, dsnSecretName(scope))?.labels?.[FOUND_TENANT];
-  if (!isRecovered(live) || hasEnded) {
+  const hasData = !isRecovered(live) || (hasEnded !== undefined && !isUnproven(live));
+  const attempt = live.metadata.annotations?.[ATTEMPT];
+  const isAskedAgain = attempt !== undefined && attempt !== (scope.request(api.REQUESTS.reconcile) ?? attempt);
+  const mayRetry = isAskedAgain && !hasData && lastHealth(scope.object)?.reason === "RecoveryFailed";
+  if (isMadeFrom(live, scope.object.spec.from) && !mayRetry) return;
+  if (hasData) {
     const way = "To recover, give the Instance another name. To use that data, remove spec.from.";
     throw new Stalled("RecoveryFailed", `Cluster ${live.metadata.name} has data already, which is kept. ${way}`);
   }
   await scope.applier.delete(CLUSTERS, live.metadata, { unchanged: true });
-  throw new Waiting("Recovering", "spec.from has changed, so the recovery starts again.");
+  throw new Waiting("Recovering", "The recovery starts again.");
+}
+
+/** Postgres takes a segment that fails to download for the archive's end. With a time to reach, it fails by itself. */
+export async function requireWholeReplay(scope: Scope<api.Instance>, live: Cluster): Promise<void> {
+  const last = live.metadata.annotations?.[UNPROVEN];
+  if (last === undefined) return;
+  const { rows } = await onPrimary(scope, live.metadata.name, (client) =>
+    client.query<{ position: number }>(END_OF_REPLAY),
+  );
+  const missing = positionOf(last) - (rows[0]?.position ?? 0);
+  if (missing > 0) {
+    throw new Stalled(
+      "RecoveryFailed",
+      `The replay stopped before the archive's last ${missing} segments, which end with ${last}. The first of them is damaged, or could not be downloaded. ` +
+        `To try again, set the annotation ${api.REQUESTS.reconcile} to a new value. To take the data from before that segment, set spec.from.time.`,
+    );
+  }
+  await scope.applier.patch(CLUSTERS, live.metadata, { metadata: { annotations: { [UNPROVEN]: null } } });
 }
 
 /** A source that still runs is made to archive up to the time, or to when this Instance was made. */
@@ -96,23 +172,4 @@ function archiveOf(scope: Scope<api.Instance>, { archive, instance: name = "" }:
     ? "has no WAL archive"
     : "does not exist. For an archive that is only in its bucket, use from.archive";
   throw new Stalled("RecoveryFailed", `Instance ${name} ${problem}.`);
-}
-
-export function problemWith(
-  archive: WalArchive | undefined,
-  time: string | undefined,
-  major: number,
-): string | undefined {
-  if (!archive) return "has no WAL archive. gelctl backup list --bucket shows what there is";
-  const { from, lastWal, hasGap, postgresMajor = major } = archive;
-  if (from === undefined) return "has no base backup that is complete with its WAL";
-  if (postgresMajor !== major)
-    return `is from Postgres ${postgresMajor}. Set spec.postgres.managed.imageName to an image of that`;
-  if (time !== undefined && Date.parse(time) < Date.parse(from)) return `begins at ${from}, which is after ${time}`;
-  const end = Math.min(Date.now(), lastWal === undefined ? Infinity : Date.parse(lastWal));
-  if (hasGap && !(Date.parse(time ?? "") <= end))
-    return `lacks some WAL, so it reaches from ${from} only to ${timestampOf(end)} at the latest. Give a time before that`;
-  return time !== undefined && Date.parse(time) > end
-    ? `reaches from ${from} to ${timestampOf(end)} at the latest, and not to ${time}. Without a time, you get all that it has`
-    : undefined;
 }

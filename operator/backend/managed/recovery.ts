@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { postgresName, type Instance } from "../../../crds/index.ts";
-import { NETWORK_POLICIES, timestampOf, type OwnerReference } from "../../../lib/kube/index.ts";
-import { Stalled, Waiting, type Scope, type Task } from "../../runtime/index.ts";
+import { NETWORK_POLICIES, timestampOf } from "../../../lib/kube/index.ts";
+import { notReadyFor, Stalled, type Scope, type Task } from "../../runtime/index.ts";
+import type { ArchiveNeeds } from "../../worker/contract.ts";
 import type { Recovery } from "../backend.ts";
 import { serverPodOf } from "../pods.ts";
 import { podOnPostgres } from "../tenant/pod.ts";
@@ -9,17 +10,38 @@ import { archiveIdOf } from "./archive-id.ts";
 import { archiveBucketOf, replaying } from "./archive.ts";
 import { describePhase } from "./cluster.ts";
 import { diagnoseCluster } from "./diagnose.ts";
+import { PROBES } from "./failover.ts";
 import { CLUSTERS, type Cluster } from "./kinds.ts";
 import { dsnWith, filesFor, onPrimary } from "./login.ts";
 import { postgresNetworkPolicy } from "./network-policy.ts";
+import { bindServiceAccount } from "./service-account.ts";
+import { archivePathOf } from "./survey.ts";
+import { switchOf } from "./window.ts";
 
 const POLL_MS = 1000;
 const ARCHIVING_MS = 300_000;
-const BEFORE_UPGRADE = " For a time before the major upgrade, recover into a new Instance of the earlier version.";
+/** How long a pod may wait for a node, a volume or an image. */
+const OBSTACLE_MS = 300_000;
+/** Of the source's spec, what would make the temporary Cluster archive, be found by others, or wait for a standby. */
+const NOT_INHERITED = [
+  "plugins",
+  "backup",
+  "managed",
+  "monitoring",
+  "certificates",
+  "minSyncReplicas",
+  "maxSyncReplicas",
+];
 
 /** A Cluster of one server, which reads the archive and writes nothing to it. */
 export function recoveryTo(scope: Scope<Instance>, time: Date, name: string): Recovery {
-  refuseOutsideWindow(scope, time);
+  const s3 = archiveBucketOf(scope.object);
+  if (!s3)
+    throw new Stalled(
+      "RecoveryFailed",
+      `Instance ${scope.name} has no WAL archive. That needs a bucket in spec.backups.destination.`,
+    );
+  refuseUnservedTime(scope, time);
   const files = filesFor(name);
   const env = [
     ...(files.env ?? []),
@@ -28,21 +50,32 @@ export function recoveryTo(scope: Scope<Instance>, time: Date, name: string): Re
     // Nothing switches the embedding work of `ext::ai` off. Nothing listens on this port.
     ...["HTTP_PROXY", "HTTPS_PROXY"].map((variable) => ({ name: variable, value: "http://127.0.0.1:1" })),
     { name: "POSTGRES_PASSWORD", valueFrom: { secretKeyRef: { name: `${name}-superuser`, key: "password" } } },
-    { name: "GEL_SERVER_BACKEND_DSN", value: dsnWith("$(POSTGRES_PASSWORD)", scope, name) },
+    { name: "GEL_SERVER_BACKEND_DSN", value: dsnWith("$(POSTGRES_PASSWORD)", scope, name, 30) },
   ];
   return {
     serverPod: (release) => {
       const pod = serverPodOf(scope, release, { ...podOnPostgres(scope, release, "dsn", files), env, hooks: {} });
       return { ...pod, instance: withoutWayOut(pod.instance) };
     },
-    run: async (owner, task) => {
+    s3,
+    run: async (owner, task, inspect) => {
       const source = await scope.applier.find(CLUSTERS, postgresName(scope.name));
       if (!source) throw new Stalled("RecoveryFailed", `Cluster ${postgresName(scope.name)} is gone.`);
       await archiveUpTo(scope, time, task);
+      const { plan, needs } = await inspect({
+        path: archivePathOf(scope, source),
+        time: time.toISOString(),
+        isArchived: true,
+      });
+      if (plan.kind === "refused")
+        throw new Stalled("RecoveryFailed", `The archive of Instance ${scope.name} ${plan.problem}.`);
       // The temporary server's own policy has the plain name.
       const policy = postgresNetworkPolicy(scope, name, { name: postgresName(name), ownerReferences: [owner] });
       if (scope.object.spec.networkPolicy) await scope.applier.ensure(NETWORK_POLICIES, policy);
-      await scope.applier.create(CLUSTERS, recoveringCluster(source, time, name, owner));
+      const start = replaying(source.metadata.name, archiveIdOf(source), plan, time.toISOString());
+      const metadata = { name, namespace: scope.namespace, ownerReferences: [owner] };
+      const spec = { ...temporarySpec(source, needs), ...start };
+      await bindServiceAccount(scope, await scope.applier.create(CLUSTERS, { metadata, spec }));
       await awaitRecovery(scope, name, task);
     },
   };
@@ -55,20 +88,12 @@ export function withoutWayOut(instance: Instance): Instance {
   return { ...instance, spec: { ...instance.spec, podTemplate: podTemplate && { ...podTemplate, env } } };
 }
 
-function refuseOutsideWindow({ object, name }: Scope<Instance>, time: Date): void {
-  if (!archiveBucketOf(object)) {
-    throw new Stalled(
-      "RecoveryFailed",
-      `Instance ${name} has no WAL archive. That needs a bucket in spec.backups.destination.`,
-    );
+function refuseUnservedTime({ object }: Scope<Instance>, time: Date): void {
+  if (+time > Date.now()) throw new Stalled("RecoveryFailed", `${timestampOf(time)} is in the future.`);
+  if (+time < switchOf(object.status?.upgrade) + 1000) {
+    const way = "For such a time, recover into a new Instance of the earlier version.";
+    throw new Stalled("RecoveryFailed", `${timestampOf(time)} is before the major upgrade. ${way}`);
   }
-  const from = object.status?.recoverable?.from;
-  if (from === undefined) throw new Waiting("Recovering", `The archive of Instance ${name} has no base backup yet.`);
-  const problem = +time > Date.now() ? "is in the future" : +time < Date.parse(from) ? "is too early" : undefined;
-  if (!problem) return;
-  const earlier = object.status?.upgrade?.phase === "Switched" ? BEFORE_UPGRADE : "";
-  const window = `The archive reaches from ${from} until now.${earlier}`;
-  throw new Stalled("RecoveryFailed", `${timestampOf(time)} ${problem}. ${window}`);
 }
 
 /** Postgres stops at the first commit after the time, and fails if the archive has none. So this makes one. */
@@ -93,30 +118,36 @@ async function archiveUpTo(scope: Scope<Instance>, time: Date, task: Task): Prom
   });
 }
 
-/** It has the source's image and settings, since a replay refuses lower limits than the WAL was written with. */
-function recoveringCluster(source: Cluster, time: Date, name: string, owner: OwnerReference): Cluster {
-  const { imageName, imagePullSecrets, resources, storage, walStorage, affinity, serviceAccountName, postgresql } =
-    source.spec;
+/** It is like the source, with its `overrides`, since it may need the same node, quota and certificates for the bucket. */
+export function temporarySpec({ spec }: Cluster, needs: ArchiveNeeds | undefined): Cluster["spec"] {
+  const postgresql = spec.postgresql as { parameters?: Record<string, string> } | undefined;
+  const parameters = { ...postgresql?.parameters };
+  for (const [name, limit] of Object.entries(needs?.limits ?? {}))
+    parameters[name] = String(Math.max(limit, Number(parameters[name] ?? 0)));
   return {
-    metadata: { name, namespace: source.metadata.namespace, ownerReferences: [owner] },
-    spec: {
-      ...{ imageName, imagePullSecrets, resources, storage, walStorage, affinity, serviceAccountName },
-      ...{ instances: 1, enableSuperuserAccess: true, enablePDB: false, smartShutdownTimeout: 0 },
-      postgresql: { ...(postgresql as object), synchronous: undefined },
-      ...replaying(source.metadata.name, archiveIdOf(source), time.toISOString()),
-    },
+    ...Object.fromEntries(Object.entries(spec).filter(([field]) => !NOT_INHERITED.includes(field))),
+    instances: 1,
+    enablePDB: false,
+    probes: PROBES,
+    postgresql: { ...postgresql, parameters, synchronous: undefined },
   };
 }
 
+/** Returns when the Cluster's Service leads to it, which is some time after its pod is ready. */
 async function awaitRecovery(scope: Scope, name: string, task: Task): Promise<void> {
+  let progressedAt = Date.now();
   for (;;) {
     await sleep(POLL_MS, undefined, { signal: task.signal });
     task.stopIfChanged();
     const cluster = await scope.reader.getLive(CLUSTERS, name);
     if (!cluster) throw new Error(`Cluster ${name} has been deleted`);
-    if (cluster.status?.readyInstances) return;
-    const trouble = await diagnoseCluster(scope, name, "RecoveryFailed");
-    if (trouble) throw trouble;
-    task.report(`Replaying the archive in Cluster ${name}. ${describePhase(cluster)}`);
+    const obstacle = cluster.status?.readyInstances
+      ? await onPrimary(scope, name, () => Promise.resolve("answers" as const)).catch(notReadyFor)
+      : await diagnoseCluster(scope, name, "RecoveryFailed");
+    if (obstacle === "answers") return;
+    if (!obstacle) progressedAt = Date.now();
+    else if (obstacle.reason === "RecoveryFailed") throw obstacle;
+    else if (Date.now() - progressedAt > OBSTACLE_MS) throw new Stalled("RecoveryFailed", obstacle.message);
+    task.report(`Replaying the archive in Cluster ${name}. ${obstacle?.message ?? describePhase(cluster)}`);
   }
 }

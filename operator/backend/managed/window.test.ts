@@ -9,7 +9,7 @@ function postgres() {
   const end = (second, current, archived) => {
     const row = { committed: new Date(Date.parse(at(second)) + 500), segment: segment(current), archived };
     const query = (text) => Promise.resolve({ rows: [row], sent: sent.push(text) });
-    return endOfWindow({ query }, uid, at(10));
+    return endOfWindow({ query }, row, uid, at(10));
   };
   return { end, sent };
 }

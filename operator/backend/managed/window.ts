@@ -9,17 +9,36 @@ interface Commit {
   segment: string;
 }
 
+export interface Wal extends Commit {
+  /** The last file that Postgres has archived, which need not be a segment. */
+  archived: string | null;
+}
+
 const WAL = `select (pg_last_committed_xact()).timestamp as committed, pg_walfile_name(pg_current_wal_lsn() - 1) as segment,
   last_archived_wal as archived from pg_stat_archiver`;
 
 /** By the Cluster's uid: commits that were not known to be in the archive, oldest first. */
 const awaited = new LRUCache<string, Commit[]>({ max: 5000 });
 
-/** Before the switch of a major upgrade, the tenant that serves now had only a trial copy of the data. */
-export function startOfWindow(firstBackup: string, upgrade: InstanceStatus["upgrade"]): string {
-  const id = upgrade?.phase === "Switched" ? upgrade.id : undefined;
-  const switched = Date.parse(id?.replace(/^(....)(..)(..)-(..)(..)(..)$/, "$1-$2-$3T$4:$5:$6Z") ?? "");
-  return switched >= Date.parse(firstBackup) ? timestampOf(switched + 1000) : firstBackup;
+export async function readWal(client: Pick<pg.Client, "query">): Promise<Wal> {
+  const [wal] = (await client.query<Wal>(WAL)).rows;
+  if (!wal) throw new Error("Postgres has no statistics of its archiver");
+  return wal;
+}
+
+/**
+ * `pruned` is the plugin's time for the oldest base backup, which is rounded down. Before the switch of a major upgrade,
+ * the tenant that serves now had only a trial copy of the data.
+ */
+export function startOfWindow(from: string, upgrade: InstanceStatus["upgrade"], pruned = ""): string {
+  const bounds = [Date.parse(from), Date.parse(pruned) + 1000, switchOf(upgrade) + 1000];
+  return timestampOf(Math.max(...bounds.filter((time) => !Number.isNaN(time))));
+}
+
+/** When the Instance was switched to its major version. `NaN` if it never was. */
+export function switchOf(upgrade: InstanceStatus["upgrade"]): number {
+  const id = upgrade?.phase === "Switched" ? upgrade.id : "";
+  return Date.parse(id?.replace(/^(....)(..)(..)-(..)(..)(..)$/, "$1-$2-$3T$4:$5:$6Z") ?? "");
 }
 
 /**
@@ -28,11 +47,10 @@ export function startOfWindow(firstBackup: string, upgrade: InstanceStatus["upgr
  */
 export async function endOfWindow(
   client: Pick<pg.Client, "query">,
+  wal: Wal,
   uid: string,
   from: string,
 ): Promise<string | undefined> {
-  const [wal] = (await client.query<Commit & { archived: string | null }>(WAL)).rows;
-  if (!wal) return undefined;
   // An idle database has no commit after its base backup, and so would never have a window.
   if (Number(wal.committed) <= Date.parse(from) + 1000) {
     await commitAndSwitch(client);
@@ -45,7 +63,7 @@ export async function endOfWindow(
     commits.push(wal);
   }
   // The other files in an archive say nothing of its segments.
-  const archived = /^[\dA-F]{24}$/.test(wal.archived ?? "") ? (wal.archived ?? "") : "";
+  const archived = /^[\dA-F]{24}$/.exec(wal.archived ?? "")?.[0] ?? "";
   const newest = commits.findLastIndex(({ segment }) => segment <= archived);
   awaited.set(uid, commits.slice(Math.max(newest, 0)).slice(-1000));
   const committed = commits[newest]?.committed;

@@ -1,4 +1,4 @@
-import type { Branch } from "../../../crds/index.ts";
+import { isRestore, type Branch } from "../../../crds/index.ts";
 import type { BranchRecord, BranchTask, ManagedBranch } from "../../provision/managed-branch.ts";
 import { provision } from "../../provision/pipeline.ts";
 import { swapIn } from "../../provision/swap.ts";
@@ -7,6 +7,7 @@ import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 import { dropLogins } from "../../server/branch-logins.ts";
 import type { BootstrapSource } from "./bootstrap.ts";
 import { configureRestored } from "./config/restored.ts";
+import { noteFailedRecovery, refuseFailedRecovery } from "./failed-recovery.ts";
 import { isOnOtherData, recordOfSuccessor, setStrangerAside } from "./lost.ts";
 import { recordOfRestore } from "./migrations/restore-approval.ts";
 import { keepWayBack } from "./replaced.ts";
@@ -27,6 +28,8 @@ export function rebuild(
   purpose: Purpose = {},
 ): NotReady {
   const isReset = purpose.token !== undefined;
+  const isRecovery = !isReset && source.reason === "Recovering";
+  if (isRecovery) refuseFailedRecovery(scope, branch);
   return scope.task.start(
     workOn(branch, {
       reason: source.reason ?? (isReset ? "Resetting" : "Creating"),
@@ -34,7 +37,8 @@ export function rebuild(
       goal: source.goal,
       needsNoMigrations: source.isRestore,
       run: (task) =>
-        buildAndSwap(scope, task, source, purpose).catch((error: unknown) => {
+        buildAndSwap(scope, task, source, purpose).catch(async (error: unknown) => {
+          if (isRecovery) await noteFailedRecovery(scope, task, error);
           // A stall would end the wait of whoever has asked for the reset.
           throw isReset && error instanceof Interrupted ? new Waiting("Retrying", error.message) : error;
         }),
@@ -52,9 +56,11 @@ function buildAndSwap(
   const { branch } = task;
   return provision(task, source, async (builtAs, { dumped, keepsSecrets }) => {
     if (dumped) await configureRestored(scope, branch, builtAs, dumped);
+    // A preview that is reset to its own `from` undoes nothing.
+    const isUndoing = token !== undefined && isRestore(object.spec.reset?.from);
     // The state table is JSON, which has no `undefined`.
     const restore = dumped
-      ? await recordOfRestore(object, branch, builtAs, token)
+      ? await recordOfRestore(object, branch, builtAs, { token, isUndoing })
       : { restoredBy: null, restore: null };
     const wayBack = token === undefined || isLost ? {} : await keepWayBack(scope, task, token);
 
@@ -76,6 +82,7 @@ function buildAndSwap(
       hasSchema: false,
       unfinished: source.isBlank,
       search: null,
+      failedRecovery: null,
     };
     // A branch that someone makes under this name during a plain creation is not ours to replace.
     await swapIn(branch, token !== undefined || (await branch.currentId()) !== undefined, record, builtAs);

@@ -16,6 +16,7 @@ import { expireIfDue, needsCleanup, noteProtection, releaseBranch } from "./life
 import { findLoss, followCopiedServer, rememberData, wasPreview } from "./lost.ts";
 import { advanceHistory, describeHistory } from "./migrations/history.ts";
 import type { Position } from "./migrations/proposal.ts";
+import { noteRewind } from "./migrations/restore-approval.ts";
 import { wantedOnDemand, type LoadWanted } from "./migrations/wanted.ts";
 import { takeOwnership } from "./ownership.ts";
 import { reportReplaced } from "./replaced.ts";
@@ -79,6 +80,7 @@ async function manageBranch(scope: BranchScope, request: ResetRequest): Promise<
   const wanted = wantedOnDemand(scope, branch);
   await finishSwap(branch, { hasFailed: request.hasJustFailed(branch) });
   await request.syncWith(branch);
+  await noteRewind(scope, branch, wanted);
   await reportReplaced(scope, branch);
   await scope.status.attempt(() => warnIfCopyWithdrawn(scope, branch));
   await settleIdentity(scope, branch, request, wanted);

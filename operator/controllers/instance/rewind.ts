@@ -22,12 +22,7 @@ export async function catchUpAfterRewind(scope: Hosted, server: Server): Promise
   const token = `recovery-${shortHash(rewind)}`;
   for (const [name, entry] of await server.state.entries<BranchRecord>(RECORDS)) {
     const branch = new ManagedBranch(server, name, entry);
-    await branch.update({
-      restoredBy: token,
-      restore: { token, undone: [] },
-      approval: undefined,
-      rehearsal: undefined,
-    });
+    await branch.update({ rewoundBy: token, approval: undefined, rehearsal: undefined });
   }
   // A Branch without logins takes those in its Secret.
   for (const branch of scope.reader.list(BRANCHES)) {

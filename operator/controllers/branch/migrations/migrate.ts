@@ -93,13 +93,13 @@ function failed(error: gel.MigrationRejected, reached: string, more: string): St
   return new Stalled("MigrationFailed", `${error.message}${more}. ${state}${extensionAdvice(error.refusal)}`);
 }
 
-/** Postgres's words are about its own extension and role, of which a migration says nothing. */
+/** The server's words are about an extension and a role of Postgres, of which a migration says nothing. */
 function extensionAdvice(refusal: unknown): string {
-  const [, forbidden, missing] =
-    /permission denied to create extension "(\w+)"|extension "(\w+)" is not available/.exec(
-      detailsOf(refusal).message,
-    ) ?? [];
-  if (missing) return ` The Postgres server lacks the extension ${missing}. Install it there.`;
+  const { message } = detailsOf(refusal);
+  const missing = /could not find extension satisfying ([^:]+):/.exec(message)?.[1];
+  if (missing)
+    return ` Postgres needs its extension ${missing}. Install that, or with postgres.managed set imageName to an image that has it.`;
+  const forbidden = /permission denied to create extension "(\w+)"/.exec(message)?.[1];
   const way = "Give the role in the DSN SUPERUSER, or use postgres.managed.";
   return forbidden ? ` Gel's role in Postgres may not create the extension ${forbidden}. ${way}` : "";
 }

@@ -1,23 +1,32 @@
 // A restore may be undoing a migration, which must not simply run again.
 import { randomBytes } from "node:crypto";
-import { gatesOf, isRestore, shortHash, type Branch } from "../../../../crds/index.ts";
+import { gatesOf, shortHash, type Branch } from "../../../../crds/index.ts";
+import type { Revision } from "../../../../lib/gel/migrations/plan.ts";
 import type { BranchRecord, ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled } from "../../../runtime/index.ts";
 import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import { isOnOtherData } from "../lost.ts";
 import type { Proposal } from "./proposal.ts";
+import type { LoadWanted } from "./wanted.ts";
 
-/** What the record of a restored branch says. `token` is the reset's, if it is one. */
+interface Restore {
+  /** Of the reset or the Instance's recovery, if it is one. */
+  token: string | undefined;
+  isUndoing: boolean;
+  /** Migrations that it may have had, beyond those that the branch and its status show. */
+  suspects?: Revision[];
+}
+
+/** What the record of a branch says after a restore, or after a recovery of its whole Instance. */
 export async function recordOfRestore(
   object: Branch,
   branch: ManagedBranch,
   restoredAs: string,
-  token: string | undefined,
+  { token, isUndoing, suspects = [] }: Restore,
 ): Promise<Partial<BranchRecord>> {
-  // A preview that is reset to its own `from` undoes nothing.
-  const isUndoing = token !== undefined && isRestore(object.spec.reset?.from);
   const kept = new Set((await branch.server.revisionsOf(restoredAs)).map(({ id }) => abbreviate(id)));
-  const undone = isUndoing ? [...new Set(await everApplied(object, branch))].filter((id) => !kept.has(id)) : [];
+  const had = isUndoing ? [...(await everApplied(object, branch)), ...suspects.map(({ id }) => abbreviate(id))] : [];
+  const undone = [...new Set(had)].filter((id) => !kept.has(id));
   return {
     restoredBy: isUndoing ? token : null,
     restore: {
@@ -26,6 +35,21 @@ export async function recordOfRestore(
       staleApproval: object.spec.migrations?.approvedRevision,
     },
   };
+}
+
+/** The state table went back in time too, so any migration that the branch lacks may be one that was undone. */
+export async function noteRewind(
+  { object }: BranchScope,
+  branch: ManagedBranch,
+  loadWanted: LoadWanted,
+): Promise<void> {
+  const { rewoundBy: token } = branch.record;
+  if (token === undefined) return;
+  if ((await branch.currentId()) === undefined) return branch.clear("rewoundBy");
+  // A source that cannot be read is reported by a later step. Until it can be, this is done again.
+  const wanted = await loadWanted().catch(() => null);
+  const record = await recordOfRestore(object, branch, branch.name, { token, isUndoing: true, suspects: wanted?.all });
+  await branch.update({ ...record, rewoundBy: wanted === null ? token : undefined });
 }
 
 export function requireApprovalOfRestore(scope: BranchScope, branch: ManagedBranch, proposal: Proposal): void {

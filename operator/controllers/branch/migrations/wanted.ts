@@ -9,6 +9,8 @@ import { loadPromoted } from "./promotion.ts";
 export interface Wanted extends History {
   /** Where it is from, for messages. */
   source: string;
+  /** With those beyond the target. */
+  all: History["migrations"];
 }
 
 /** Gives `undefined` if the Branch leaves its schema to someone else. */
@@ -27,7 +29,12 @@ async function loadWanted(scope: Scope<Branch>, branch: ManagedBranch): Promise<
   const { configMaps, toRevision } = scope.object.spec.migrations ?? {};
   const history = configMaps ? await loadHistory(scope.reader, configMaps) : await loadPromoted(scope, branch);
   try {
-    return { source, fixups: history.fixups, migrations: upTo(history.migrations, toRevision) };
+    return {
+      source,
+      all: history.migrations,
+      fixups: history.fixups,
+      migrations: upTo(history.migrations, toRevision),
+    };
   } catch (error) {
     if (!(error instanceof UnknownRevision)) throw error;
     throw new Stalled("UnknownRevision", `spec.migrations.toRevision: in ${source}, ${error.message}.`);

@@ -56,9 +56,10 @@ export class TestBucket {
 
   /**
    * `garble` alters dumps as they are read, `stuck` holds up their reading and every deletion, and `moved` wants the
-   * region eu-west-3. The others apply to every part of an upload but the first.
+   * region eu-west-3. `full` and `hang` apply to every part of an upload but the first. `down` refuses everything, and
+   * `lenient` takes what only Amazon S3 does.
    */
-  fault(kind: "full" | "hang" | "garble" | "stuck" | "moved" | "none"): void {
+  fault(kind: "full" | "hang" | "garble" | "stuck" | "moved" | "down" | "no-base-backups" | "lenient" | "none"): void {
     writeFileSync(path.join(this.directory, "fault"), kind);
   }
 

@@ -197,8 +197,9 @@ test("of two Branches that name one branch the second stalls, until the first is
   await expect(gelctl(["branch", "reset", "heir", "--yes"])).rejects.toThrow("The request is withdrawn");
   expect((await get("branch", "heir")).spec.reset).toBeUndefined();
   await gelctl(["branch", "reset", "heir", "--yes", "--no-wait"]);
-  await until.branch("heir", "BranchClaimed");
+  await until.branch("heir", "RequestFailed");
   await remove("branch", "main");
+  await eventually(async () => expect((await get("branch", "heir")).status.applied).toBeDefined());
   await until.branch("heir", "RequestFailed", { message: "managed by Branch main" });
   expect(await gel.admin("_operator", (session) => findBranch(session, "main"))).toEqual(before);
 });

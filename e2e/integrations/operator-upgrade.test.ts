@@ -130,6 +130,7 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
   }
 
   beforeAll(async () => {
+    bucket.fault("lenient");
     await installReleased();
     await makeInstances();
     // Both overlaps last through the upgrade.
@@ -183,6 +184,15 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
     await gelctl("snapshot", "refresh", "masked");
     await gelctl("branch", "reset", "masked-after", "--yes");
     expect(await notesIn("masked-after", "app")).toEqual(maskedNotes);
+  });
+
+  test.skipIf(release.shared)("serves an unmasked Snapshot again only when it says that it is one", async () => {
+    await until.snapshot("plain", "MaskIncomplete", { message: "unmasked: true" });
+    await apply(branch("unmasked", { instance: "outside", from: { snapshot: "plain" }, ttl: "72h" }));
+    await until.branch("unmasked", "SourceNotReady");
+    await patch("snapshot", "plain", { spec: { unmasked: true } });
+    await until.branch("unmasked");
+    expect(await notesIn("unmasked", "outside")).toEqual(ROWS);
   });
 
   test("keeps a floating tag pinned to the image that its pod runs", async () => {

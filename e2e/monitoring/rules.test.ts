@@ -66,7 +66,7 @@ const filling = alert("GelDiskFilling", "warning", { name: "app" });
 const noLeader = alert("GelNoLeader", "critical", { namespace: "gel-operator" });
 
 test("promtool accepts the rules", async () => {
-  expect(await promtool("check rules --lint-fatal rules.yaml", defaults)).toContain("13 rules found");
+  expect(await promtool("check rules --lint-fatal rules.yaml", defaults)).toContain("16 rules found");
 });
 
 test("each alert links to its own heading in the troubleshooting page", () => {
@@ -133,13 +133,11 @@ test("a failing archive fires within minutes, and ends with the failure", () =>
     25: [],
   }));
 
-test("a gap in an archive fires at once, and until six hours after a base backup has ended it", () =>
-  expectAlerts([leader("1x420"), series("archive_gap_age_seconds", { name: "app" }, "_x9 0x2 60+60x400")], {
-    8: [],
-    12: [alert("GelArchiveGap", "warning", { name: "app" })],
-    360: [alert("GelArchiveGap", "warning", { name: "app" })],
-    380: [],
-  }));
+test("a gap in an archive fires at once, and until six hours after a base backup has ended it", () => {
+  const gap = [alert("GelArchiveGap", "warning", { name: "app" })];
+  const age = series("archive_gap_age_seconds", { name: "app" }, "_x9 0x2 60+60x400");
+  return expectAlerts([leader("1x420"), age], { 8: [], 12: gap, 360: gap, 380: [] }, { led: false });
+});
 
 test("failing base backups fire after a quarter of an hour, and a failing retention after two hours", () => {
   const failing = ["base_backup_failing", "archive_retention_failing"].map((name) =>
@@ -148,7 +146,7 @@ test("failing base backups fire after a quarter of an hour, and a failing retent
   const [backups, retention] = ["GelBaseBackupFailing", "GelRetentionFailing"].map((name) =>
     alert(name, "warning", { name: "app" }),
   );
-  return expectAlerts([leader("1x130"), ...failing], { 10: [], 20: [backups], 125: [backups, retention] });
+  return expectAlerts(failing, { 10: [], 20: [backups], 125: [backups, retention] });
 });
 
 test("a Snapshot that has missed its schedule fires after six hours", () =>

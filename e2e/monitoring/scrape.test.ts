@@ -51,12 +51,13 @@ describe.runIf(canSpawnOnNode)("a real Prometheus", () => {
   beforeAll(async () => {
     const backups = { schedule: "0 0 29 2 *", destination: { volumeClaimName: "unused" } };
     await apply([
-      instance("app", { backups, branchTemplates: 0 }),
+      instance("app", { branchTemplates: 0 }),
       configMap("m", history("create type Note; insert Note;")),
       branch("main", { migrations: { configMaps: ["m"], destructive: "RequireApproval" } }),
     ]);
     await until.branch("main");
     await gel.run("_operator", "create empty branch extra");
+    await apply(instance("app", { backups, branchTemplates: 0 }));
     await reconcile("instance", "app");
     await apply([
       configMap("m", history("create type Note; insert Note;", "drop type Note;")),

@@ -12,6 +12,9 @@ import { kube } from "./gel.ts";
 
 export * from "./manifests.ts";
 
+/** Long enough for a slow and busy machine. A lower GEL_TEST_WAIT_SECONDS lets a test that is being written fail sooner. */
+const WAIT_MS = 1000 * Number(process.env.GEL_TEST_WAIT_SECONDS ?? 480);
+
 export interface Expectation<T> {
   /** Part of the condition's message. */
   message?: string | RegExp;
@@ -28,7 +31,7 @@ export async function reaches<T extends Resource>(
   reason: string,
   expectation: Expectation<T> = {},
 ): Promise<T> {
-  const { message = "", where = () => true, timeout = 480_000 } = expectation;
+  const { message = "", where = () => true, timeout = WAIT_MS } = expectation;
   const seen: T[] = [];
   const object = await eventually(
     async () => {

@@ -44,7 +44,7 @@ describe("nothing that a viewer sees, and no line of the operator's log, repeats
     const specs = [instanceDefinition, branchDefinition, backupDefinition].map(({ spec }) => spec.toJSONSchema());
     expect([...new Set(specs.flatMap((spec) => fieldsIn(spec, "spec")))].sort()).toEqual([
       ...["adminPasswordSecretRef", "caSecretRef", "clientCaSecretRef", "credentialsSecretRef", "dsnSecretRef"],
-      ...["passwordSecretRef", "secretName", "secretRef", "signingKeySecretRef", "signingSecretRef"],
+      ...["keySecretRef", "passwordSecretRef", "secretName", "secretRef", "signingKeySecretRef", "signingSecretRef"],
     ]);
   });
 
@@ -117,6 +117,15 @@ describe("nothing that a viewer sees, and no line of the operator's log, repeats
     const destination = { s3: { bucket: "backups", endpoint: `https://${host}:5656`, ...access } };
     await editor.apply(backup("other", { branch: "main", destination }));
     await reaches(BACKUPS, fixture.name, "other", "StorageFailed", { message: "Give the CA" });
+  });
+
+  test("a file that is no age key", async () => {
+    await marked({ key: `AGE-SECRET-KEY-1${MARK}` });
+    const backups = { destination: { volumeClaimName: "app-gel" }, encryption: { keySecretRef: ref("key") } };
+    await editor.apply(instance("app", { branchTemplates: 0, backups: { ...backups, schedule: "never" } }));
+    await editor.apply(backup("other", { branch: "main" }));
+    await reaches(BACKUPS, fixture.name, "other", "InvalidSecret", { message: "line 1 is no age identity" });
+    await editor.apply(instance("app", { branchTemplates: 0 }));
   });
 
   // Nobody signs in and no index has a model, so no provider is ever called.

@@ -1,4 +1,5 @@
 // An S3 server for the tests: gofakes3 in memory, behind a check of the access key and faults that can be switched on.
+// It is as strict as any real one: see strictness.go.
 package main
 
 import (
@@ -64,6 +65,7 @@ func main() {
 		text, _ := os.ReadFile(*dir + "/fault")
 		return string(text)
 	}
+	strict := &strictness{backend: backend, bucket: *bucket, parts: map[string]map[int]int64{}}
 	guarded := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		part := r.URL.Query().Get("partNumber")
 		midway := part != "" && part != "1"
@@ -78,6 +80,9 @@ func main() {
 			refuse(w, r, http.StatusForbidden, "InvalidAccessKeyId", "The access key does not exist.")
 		case fault() == "moved" && !strings.Contains(r.Header.Get("Authorization"), "/eu-west-3/s3/"):
 			refuse(w, r, http.StatusBadRequest, "AuthorizationHeaderMalformed", "The region is wrong; expecting 'eu-west-3'.")
+		case fault() == "down" || fault() == "no-base-backups" && strings.Contains(r.URL.Path, "/data.tar"):
+			refuse(w, r, http.StatusForbidden, "AccessDenied", "Not now.")
+		case fault() != "lenient" && strict.refuses(w, r):
 		case midway && fault() == "full":
 			refuse(w, r, http.StatusInsufficientStorage, "QuotaExceeded", "The bucket is full.")
 		case readsDump && fault() == "garble":

@@ -10,11 +10,10 @@ import { once } from "../../support/once.ts";
 import { awaitReplicas, scrapeOperator } from "../../support/operator.ts";
 import { branch, configMap, history } from "../../support/resources.ts";
 import { fillShop, SHOP } from "../../support/rows.ts";
-import { useManagedFixture } from "./fixture.ts";
+import { CLUSTERS, useManagedFixture } from "./fixture.ts";
 
 const fixture = await useManagedFixture();
 const { name, apply, get, list, patch, remove, gel, until, untilBackup, bucket, sql } = fixture;
-const CLUSTERS = "clusters.postgresql.cnpg.io";
 const names = async (kind) => (await list(kind)).map(({ metadata }) => metadata.name);
 
 const running = once(async () => {

@@ -6,10 +6,9 @@ import { eventually } from "../../support/cluster.ts";
 import { once } from "../../support/once.ts";
 import { instance, secret } from "../../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../../support/rows.ts";
-import { useManagedFixture } from "./fixture.ts";
+import { CLUSTERS, useManagedFixture } from "./fixture.ts";
 
 const { apply, get, list, patch, remove, gel, gelctl, until, bucket, sql } = await useManagedFixture();
-const CLUSTERS = "clusters.postgresql.cnpg.io";
 const TYPO = "postgresql:17-typo";
 const managed = { instances: 1, overrides: { stopDelay: 45 } };
 const setImage = (imageName) => patch("instance", "app", { spec: { postgres: { managed: { imageName } } } });

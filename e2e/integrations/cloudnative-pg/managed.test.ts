@@ -7,7 +7,7 @@ import { branch, configMap, history } from "../../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../../support/rows.ts";
 import { useManagedFixture } from "./fixture.ts";
 
-const { apply, kubectl, get, list, patch, remove, gel, gelctl, until, startManaged, sql, branchNames } =
+const { apply, kubectl, get, list, patch, remove, gel, gelctl, until, startManaged, sql, mayEvict, branchNames } =
   await useManagedFixture();
 const edit = (managed) => patch("instance", "app", { spec: { postgres: { managed } } });
 const isWhole = ({ status }) => status.postgres?.standbys?.length === 1;
@@ -27,6 +27,12 @@ describe.runIf(canBackUp)("an Instance on CloudNativePG", () => {
     expect(await sql(primary, "select pg_is_in_recovery()")).toBe("f");
     expect(await sql(primary, "select sync_state from pg_stat_replication")).toBe("quorum");
     expect(await gelctl(["instance", "status", "app"])).toContain(standbys[0].name);
+  });
+
+  test("lets a drain take its standby, and its primary only after a switchover", async () => {
+    await running();
+    const { primary, standbys } = await whole();
+    expect([await mayEvict(standbys[0].name), await mayEvict(primary)]).toEqual([true, false]);
   });
 
   test("can create pgvector", async () => {
@@ -79,7 +85,7 @@ describe.runIf(canBackUp)("an Instance on CloudNativePG", () => {
   });
 
   test.for([
-    ["2020-01-01T00:00:00Z", "is too early. The archive reaches from"],
+    ["2020-01-01T00:00:00Z", "which is after 2020"],
     ["2999-01-01T00:00:00Z", "is in the future"],
   ])("does not recover a branch to %s", async ([time, message]) => {
     await running();

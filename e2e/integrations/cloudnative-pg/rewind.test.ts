@@ -5,11 +5,10 @@ import { eventually } from "../../support/cluster.ts";
 import { once } from "../../support/once.ts";
 import { branch, configMap, history, instance } from "../../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../../support/rows.ts";
-import { useManagedFixture } from "./fixture.ts";
+import { CLUSTERS, useManagedFixture } from "./fixture.ts";
 
 const fixture = await useManagedFixture();
 const { apply, get, list, patch, remove, gel, gelctl, until, reconcile, revisionsOf } = fixture;
-const CLUSTERS = "clusters.postgresql.cnpg.io";
 const postgres = { managed: { instances: 1, overrides: { stopDelay: 45 } } };
 const common = { postgres, branchTemplates: 0 };
 const backups = () => ({ destination: fixture.bucket.destination() });
@@ -32,13 +31,14 @@ describe.runIf(canBackUp)("a managed Postgres", { timeout: 1_500_000 }, () => {
     await until.instance("app");
   });
 
-  test("that is lost comes back at an earlier time with today's passwords", async () => {
+  test("that is lost comes back at an earlier time with today's passwords, and without its old approval", async () => {
     await running();
     await gel.run("scratch", "create type Kept; insert Kept");
     const time = new Date().toISOString();
     await gel.admin("shop", (session) => writeRow(session, "zero"));
-    const migrations = history(ENTRY_TYPE, "create type Accident;");
-    await patch("branch", "shop", { spec: { migrations: { backupFirst: false, rehearse: false } } });
+    const migrations = history(ENTRY_TYPE, "delete Entry;");
+    const gates = { backupFirst: false, rehearse: false, approvedRevision: migrations[1].id };
+    await patch("branch", "shop", { spec: { migrations: gates } });
     await apply(configMap("shop", migrations));
     await until.revision("shop", migrations);
     await reconcile("branch", "shop", "gel-operator.dev/rotate-credentials");
@@ -51,8 +51,12 @@ describe.runIf(canBackUp)("a managed Postgres", { timeout: 1_500_000 }, () => {
     await remove(CLUSTERS, "app-pg");
     await untilNoVolume();
 
+    const pin = (toRevision) => patch("branch", "shop", { spec: { migrations: { toRevision } } });
+    await pin(migrations[0].id);
     await apply(instance("app", { ...common, backups: backups(), from: { archive: { path }, time } }));
     await until.instance("app");
+    await until.revision("shop", migrations.slice(0, 1));
+    await pin(null);
     await until.branch("shop", "ApprovalRequired");
     expect(await rowsInShop(gel)).toEqual(TWO_ROWS);
     expect(await revisionsOf("shop")).toHaveLength(1);

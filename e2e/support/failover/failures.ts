@@ -13,12 +13,23 @@ interface Cluster {
   status: { currentPrimary: string; instanceNames: string[]; readyInstances: number; phase: string };
 }
 
-/** Returns when clients write again. */
+/** Called once there is another primary. The failure is not over before it returns. */
 type Served = () => Promise<unknown>;
 
 /** What can befall the primary of the Instance `app`. Each returns when it is over. */
 export const FAILURES: Record<string, (primary: Pod, cluster: Cluster, served: Served) => Promise<unknown>> = {
-  "is deleted": ({ metadata }) => kubectl(["delete", "pod", metadata.name], { namespace: metadata.namespace }),
+  "is deleted": async (primary, _, served) => {
+    await kubectl(["delete", "pod", primary.metadata.name, "--wait=false"], { namespace: primary.metadata.namespace });
+    await replaced(primary);
+    await served();
+  },
+  "loses its volume": async (primary, _, served) => {
+    const { name, namespace } = primary.metadata;
+    await kubectl(["delete", `pvc/${name}`, `pod/${name}`, "--wait=false", "--grace-period=1"], { namespace });
+    await replaced(primary);
+    await eventually(async () => (await kube.get(PODS, primary.metadata))?.metadata.uid !== primary.metadata.uid);
+    await served();
+  },
   "is killed": async (primary) => {
     await killContainer(primary);
     const restarts = (pod?: Pod): number => pod?.status?.containerStatuses?.[0]?.restartCount ?? 0;

@@ -2049,7 +2049,7 @@ spec:
                                 minimum: 0
                                 x-kubernetes-preserve-unknown-fields: true
                         imageName:
-                          description: "An image for CloudNativePG, of Postgres 14 to 17. Default: its own, of 17."
+                          description: "An image for CloudNativePG, of Postgres 14 to 17. Default: ghcr.io/cloudnative-pg/postgresql:17.11-202608170816-standard-trixie."
                           type: string
                           minLength: 1
                           maxLength: 2048

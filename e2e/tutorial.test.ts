@@ -33,7 +33,7 @@ describe.runIf(realGel)("the tutorial", () => {
     await promote();
     await reader.replay("Promote it");
     expect(await revisionsOf("main")).toEqual(await revisionsOf("staging"));
-    expect(await list("backups.gel-operator.dev")).toHaveLength(1);
+    expect(await list("backups.gel-operator.dev", "gel-operator.dev/occasion=migration")).toHaveLength(1);
     expect(await branchNames()).not.toContain("pr-1");
   });
 

@@ -52,7 +52,9 @@ export const managedPostgres = withRules(
       .describe(`Postgres servers: a primary and its standbys. Default: ${defaults.DEFAULT_POSTGRES_INSTANCES}.`),
     storage: storage.optional().describe("The volumes."),
     resources: resources.optional().describe("For each Postgres server."),
-    imageName: text.optional().describe(`An image for CloudNativePG, of Postgres 14 to 17. Default: ${defaults.DEFAULT_POSTGRES_IMAGE}.`),
+    imageName: text
+      .optional()
+      .describe(`An image for CloudNativePG, of Postgres 14 to 17. Default: ${defaults.DEFAULT_POSTGRES_IMAGE}.`),
     durability: z
       .enum(["Required", "Preferred"])
       .optional()

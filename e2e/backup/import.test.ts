@@ -100,10 +100,8 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
 
     await fixture.remove("branch", "main");
     await fixture.apply(branch("again", { name: "main", from: { dump: { path: "old.dump" } } }));
-    await until.branch("again");
-    expect(await fixture.kubectl(["get", "events", "--field-selector=involvedObject.name=again"])).toContain(
-      "spec.from was not restored",
-    );
+    await until.branch("again", "RestoreFailed", { message: "has a schema already" });
+    expect(await fixture.find("secret", "again-connection")).toBeNull();
     await fixture.remove("branch", "again");
     for (const statement of ["drop branch main force", "create empty branch main"])
       await gel.run("_operator", statement);
@@ -130,6 +128,7 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
     }
     expect(await fixture.mailersIn("main")).toEqual(["mail"]);
     expect(await gel.query("main", "select exists (select sys::Role filter .name = 'reports')")).toEqual([false]);
+    await fixture.gelctl(["branch", "drop", "stored", "--replaced", "--yes"]);
     expect((await fixture.branchNames()).sort()).toEqual(["_operator", "main", "stored"]);
   });
 
@@ -145,7 +144,7 @@ describe.runIf(canBackUp)("a dump from elsewhere", () => {
     await fixture.apply(configMap("other", history("create type Other;")));
     await fixture.patch("branch", "bare", { spec: { migrations: { configMaps: ["other"] } } });
     await gel.run("plain", "delete Note");
-    await expect(importing(STORED, "--branch=bare")).rejects.toThrow(/restore is done.*Diverged/s);
+    await expect(importing(STORED, "--branch=bare")).rejects.toThrow(/branch is replaced.*Diverged/s);
     expect(await fixture.notesIn("plain")).toEqual(["a", "b", "c"]);
     expect((await fixture.get("branch", "bare")).spec.reset.from).toBeUndefined();
     await fixture.patch("branch", "bare", { spec: { migrations: null } });

@@ -30,6 +30,7 @@ const MISTAKES = {
 beforeAll(async () => {
   await apply([VAULT, app()]);
   await (canBackUp ? fixture.start() : until.instance("app"));
+  if (canBackUp) await fixture.gel.run("main", "create type T; insert T");
 });
 
 test("a destination alone has a nightly schedule, and a warning while it cannot be opened", async () => {

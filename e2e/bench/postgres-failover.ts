@@ -61,7 +61,9 @@ async function gapsWith(title: string, overrides: Record<string, unknown> | unde
       figure(`  The primary ${how}`, `${gap.toFixed(1)} s: ${timeline.join(", ") || "restarted in place"}`);
     }
     const acknowledged = await writer.rows();
-    const kept = new Set(await new GelAccess(namespace, "app").admin("shop", (session) => keysIn(session, writer.name)));
+    const kept = new Set(
+      await new GelAccess(namespace, "app").admin("shop", (session) => keysIn(session, writer.name)),
+    );
     const lost = acknowledged.filter(({ key }) => !kept.has(key)).length;
     figure("  Rows lost", `${lost} of ${acknowledged.length}`, { text: "none", met: lost === 0 });
   });
@@ -80,7 +82,8 @@ async function recordSteps(namespace: string, signal: AbortSignal): Promise<Map<
       chosen: targetPrimary !== old && targetPrimary !== "pending",
       promoted: currentPrimary !== old,
     };
-    for (const [step, isReached] of Object.entries(reached)) if (isReached && !steps.has(step)) steps.set(step, Date.now());
+    for (const [step, isReached] of Object.entries(reached))
+      if (isReached && !steps.has(step)) steps.set(step, Date.now());
     await sleep(200);
   }
   return steps;

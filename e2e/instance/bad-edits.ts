@@ -91,6 +91,15 @@ export const BAD_EDITS: Record<string, BadEdit> = {
     spec: { backups: { destination: { volumeClaimName: "missing" }, keep: 1, verify: true } },
     outcome: "Ready",
   },
+  "an encryption key that does not exist": {
+    spec: {
+      backups: {
+        destination: { volumeClaimName: "missing" },
+        encryption: { keySecretRef: { name: "missing", key: "key" } },
+      },
+    },
+    outcome: "Ready",
+  },
   "a schedule that is none": {
     spec: { backups: { destination: { volumeClaimName: "missing" }, schedule: "nightly", timeZone: "Mars" } },
     outcome: "InvalidSchedule",

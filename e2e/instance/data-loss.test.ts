@@ -1,11 +1,12 @@
 import { existsSync } from "node:fs";
 import { execa } from "execa";
 import { beforeAll, describe, expect, test } from "vitest";
+import { ENTRY_TYPE, keysIn, writeRow } from "../soak/rows.ts";
 import { canSpawnOnNode, eventually, realGel, useNamespace } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { GelAccess } from "../support/gel.ts";
 import { once } from "../support/once.ts";
-import { branch, instance, waitsIn } from "../support/resources.ts";
+import { branch, configMap, history, instance, waitsIn } from "../support/resources.ts";
 import { fillShop, rowsInShop, SHOP, TWO_ROWS } from "../support/rows.ts";
 import { bindVolume, directoryOf, pvc, retainVolume } from "../support/faults/volumes.ts";
 import { comeBack, restoreObject } from "../support/velero.ts";
@@ -148,6 +149,29 @@ test("a Branch that is newer than the data is lost, and is not made again", asyn
   await patch("branch", "newer", { spec: { suspend: null } });
   await until.branch("newer", "BranchLost");
   await remove("branch", "newer");
+});
+
+test("a migration that a snapshot of the volume lacks does not run again on its old approval", async () => {
+  const migrations = history(ENTRY_TYPE, "drop type Entry;");
+  const spec = (more) => branch("rewound", { migrations: { configMaps: ["rewound"], ...more } });
+  await apply([configMap("rewound", migrations), spec({ toRevision: migrations[0].id })]);
+  await until.branch("rewound");
+  await gel.admin("rewound", (session) => writeRow(session, "regretted"));
+
+  // What the status says once the second migration has run, on data from before that.
+  await apply(
+    branch("rewound", { suspend: true, migrations: { configMaps: ["rewound"], approvedRevision: migrations[1].id } }),
+  );
+  await until.branch("rewound", "Suspended");
+  const runs = [
+    { from: migrations[0].id, to: migrations[1].id, started: new Date(Date.now() + 1000).toISOString(), seconds: 1 },
+  ];
+  const status = JSON.stringify({ status: { revision: migrations[1].id, runs } });
+  await kubectl(["patch", "branch/rewound", "--subresource=status", "--type=merge", `--patch=${status}`]);
+  await apply(spec({ approvedRevision: migrations[1].id }));
+  await until.branch("rewound", "ApprovalRequired", { message: "No approval from before it counts" });
+  expect(await gel.admin("rewound", (session) => keysIn(session, ""))).toEqual(["regretted"]);
+  await remove("branch", "rewound");
 });
 
 test("a new Instance takes a PVC that was bound by hand when it is told to, and says so", async () => {

@@ -23,7 +23,7 @@ const BRANCHES = { production: "app", preview: "app", restored: "app", shop: "ou
 const HELD = { pending: "BackupNotReady", refused: "Protected" };
 const INSTANCES = ["app", "outside"];
 const ROWS = ["a", "b", "c"];
-const MASK = { rules: { "default::Note.text": "scramble", "default::Note.tags": "scramble" } };
+const MASK = { rules: { "default::Note.text": "hash", "default::Note.tags": "hash" } };
 const migrations = { configMaps: ["notes"] };
 
 async function notesWith(credentials, instanceName) {
@@ -80,7 +80,10 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
       secret("pg", { uri: postgres.dsn("gel", "password") }),
       { apiVersion: "v1", kind: "PersistentVolumeClaim", metadata: { name: "dumps" }, spec: pvc },
       configMap("notes", NOTES.slice(0, 1)),
-      instance("app", { backups: { destination: bucket.destination() }, auth: { roles: [{ name: "reader" }] } }),
+      instance("app", {
+        backups: { destination: bucket.destination() },
+        auth: { roles: [{ name: "reader", ...(release.shared && { branches: ["main"] }) }] },
+      }),
       instance("outside", {
         image: floating,
         postgres: { dsnSecretRef: { name: "pg", key: "uri" } },
@@ -126,7 +129,10 @@ describe.runIf(canBackUp)("an upgrade of the operator from the last release", { 
     await until.branch("restored", "Ready", { where: ({ status }) => status.resetToken === "done" });
     await patch("branch", "pending", { spec: { reset: { token: "pending", from: { backup: "later" } } } });
     await patch("branch", "refused", { spec: { reset: { token: "refused", from: { empty: true } } } });
-    for (const [name, reason] of Object.entries(HELD)) await until.branch(name, reason);
+    for (const [name, reason] of Object.entries(HELD))
+      await eventually(async () => (await get("branch", name)).status.conditions[0].reason === reason, {
+        timeout: 120_000,
+      });
   }
 
   beforeAll(async () => {

@@ -50,14 +50,15 @@ describe.runIf(canSpawnOnNode)("a real Prometheus", () => {
 
   beforeAll(async () => {
     const backups = { schedule: "0 0 29 2 *", destination: { volumeClaimName: "unused" } };
+    const pvc = { accessModes: ["ReadWriteOnce"], resources: { requests: { storage: "1Gi" } } };
     await apply([
-      instance("app", { branchTemplates: 0 }),
+      { apiVersion: "v1", kind: "PersistentVolumeClaim", metadata: { name: "unused" }, spec: pvc },
+      instance("app", { backups, branchTemplates: 0 }),
       configMap("m", history("create type Note; insert Note;")),
       branch("main", { migrations: { configMaps: ["m"], destructive: "RequireApproval" } }),
     ]);
     await until.branch("main");
     await gel.run("_operator", "create empty branch extra");
-    await apply(instance("app", { backups, branchTemplates: 0 }));
     await reconcile("instance", "app");
     await apply([
       configMap("m", history("create type Note; insert Note;", "drop type Note;")),
@@ -106,7 +107,7 @@ describe.runIf(canSpawnOnNode)("a real Prometheus", () => {
 
   test("has every label that a rule selects or groups by", async () => {
     const { groups } = await prometheus.api("rules");
-    expect(groups[0].rules).toHaveLength(13);
+    expect(groups[0].rules).toHaveLength(16);
     for (const { name, health, query: expr } of groups[0].rules) {
       expect(health, name).toBe("ok");
       // Only a managed Postgres and a Snapshot have these series.

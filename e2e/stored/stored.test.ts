@@ -19,13 +19,15 @@ let before;
 /** The ids that Kubernetes and Gel give here take the place of the stored ones. */
 async function createSuspended(resource) {
   const { metadata, spec } = resource;
+  // A Backup cannot be suspended, and waits for its Branch instead.
+  const suspend = resource.kind === "Backup" ? undefined : true;
   await apply({
     ...resource,
     metadata: { ...metadata, uid: undefined },
-    spec: { ...spec, suspend: true },
+    spec: { ...spec, suspend },
     status: undefined,
   });
-  await kubectl(["wait", `${kindOf(resource)}/${metadata.name}`, "--for=condition=Ready=Unknown"]);
+  await kubectl(["wait", `${kindOf(resource)}/${metadata.name}`, "--for=jsonpath={.status.conditions}"]);
   text = text.replaceAll(metadata.uid, (await get(kindOf(resource), metadata.name)).metadata.uid);
 }
 
@@ -58,7 +60,7 @@ beforeAll(async () => {
     const change = JSON.stringify([{ op: "replace", path: "/status", value: resource.status }]);
     const { name } = resource.metadata;
     await kubectl(["patch", `${kindOf(resource)}/${name}`, "--subresource=status", "--type=json", `--patch=${change}`]);
-    await patch(kindOf(resource), name, { spec: { suspend: null } });
+    if (resource.kind !== "Backup") await patch(kindOf(resource), name, { spec: { suspend: null } });
   }
   await until.instance("app", "Ready", { where: ({ status }) => status.dataId !== undefined });
 });

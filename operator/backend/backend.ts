@@ -100,7 +100,7 @@ export interface Backend {
   /** Called when the storage has shown that it holds the data. */
   adopt?: () => Promise<void>;
 
-  /** Throws for a time at which the Instance did not serve this data. `name` is for what the recovery makes. */
+  /** Throws if it has no archive. `name` is for what the recovery makes. */
   recoveryTo?: (time: Date, name: string) => Recovery;
 
   /** Names the recovery that has taken all the data back in time, if there was one. */

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { planReplay } from "../../lib/store/replay.ts";
 import { readText, type Store } from "../../lib/store/store.ts";
 import { archivesAmong, extentOf, timelineOf, type WalArchive } from "../../lib/store/wal-archive.ts";
@@ -6,6 +7,7 @@ import type { Environment } from "./environment.ts";
 import { dumpsAmong } from "./find.ts";
 
 const NEEDS_FILE = "gel-operator.json";
+const UPLOAD_MS = 10_000;
 
 type Storage = Pick<Environment, "openStore">;
 
@@ -52,8 +54,14 @@ export async function newest(
   return { archive, dump: dump && { path: dump.path, time: dump.taken } };
 }
 
+/** Segments are uploaded side by side, so what looks like a gap may be one that is still on its way. */
 async function readArchive(store: Store, path: string): Promise<WalArchive | undefined> {
-  return (await archivesAmong(store, await store.list(path))).find((one) => one.path === path);
+  for (let reached: string | undefined; ; await sleep(UPLOAD_MS)) {
+    const archive = (await archivesAmong(store, await store.list(path))).find((one) => one.path === path);
+    const last = archive?.ranges.at(-1)?.lastSegment;
+    if (!archive?.endsInGap || last === reached) return archive;
+    reached = last;
+  }
 }
 
 /** An archive that version 0.1 has left has none. */

@@ -43,7 +43,12 @@ export async function useManagedFixture(): Promise<ManagedFixture> {
     },
     sql: (pod, query) => fixture.kubectl(["exec", pod, "--container=postgres", "--", "psql", "-XAtc", query]),
     mayEvict: async (pod) => {
-      const eviction = { apiVersion: "policy/v1", kind: "Eviction", metadata: { name: pod }, deleteOptions: { dryRun: ["All"] } };
+      const eviction = {
+        apiVersion: "policy/v1",
+        kind: "Eviction",
+        metadata: { name: pod },
+        deleteOptions: { dryRun: ["All"] },
+      };
       const url = `/api/v1/namespaces/${fixture.name}/pods/${pod}/eviction`;
       try {
         await kubectl(["create", `--raw=${url}`, "--filename=-"], { input: JSON.stringify(eviction) });

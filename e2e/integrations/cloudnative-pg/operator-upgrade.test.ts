@@ -22,10 +22,15 @@ describe.runIf(canBackUp)("a managed Postgres from the last release", { timeout:
   beforeAll(async () => {
     bucket.fault("lenient");
     await installReleased();
-    await fixture.startManaged({ branchTemplates: 0, postgres: { managed: { resources, imageName: DEFAULT_POSTGRES_IMAGE } } });
+    await fixture.startManaged({
+      branchTemplates: 0,
+      postgres: { managed: { resources, imageName: DEFAULT_POSTGRES_IMAGE } },
+    });
     await apply(SHOP);
     await until.branch("shop");
-    await until.instance("app", "Ready", { where: ({ status }) => status.recoverable && status.postgres.standbys?.length === 2 });
+    await until.instance("app", "Ready", {
+      where: ({ status }) => status.recoverable && status.postgres.standbys?.length === 2,
+    });
     await fillShop(gel);
     time = new Date().toISOString();
     await gel.admin("shop", (session) => writeRow(session, "zero"));
@@ -40,7 +45,9 @@ describe.runIf(canBackUp)("a managed Postgres from the last release", { timeout:
   test("gets its new pods by one switchover, which loses no row and restarts no Gel server", async () => {
     const isReplaced = async () => {
       const { status } = await get(CLUSTERS, "app-pg");
-      return (await uidsOf(POSTGRES)).every((uid) => !before.postgres.includes(uid)) && status.readyInstances === 3 && status;
+      return (
+        (await uidsOf(POSTGRES)).every((uid) => !before.postgres.includes(uid)) && status.readyInstances === 3 && status
+      );
     };
     const { timelineID } = await eventually(isReplaced, { timeout: 600_000 });
     await writer.writesAfter(Date.now());
@@ -54,12 +61,16 @@ describe.runIf(canBackUp)("a managed Postgres from the last release", { timeout:
   });
 
   test("keeps its window, and recovers a branch and an Instance from what that release archived", async () => {
-    await until.instance("app", "Ready", { where: ({ status }) => status.recoverable?.from < time && status.recoverable.until > time });
+    await until.instance("app", "Ready", {
+      where: ({ status }) => status.recoverable?.from < time && status.recoverable.until > time,
+    });
     await apply(branch("earlier", { from: { branch: "shop", time } }));
     await until.branch("earlier");
     expect(await gel.admin("earlier", (session) => keysIn(session, ""))).toEqual(TWO_ROWS);
 
-    await apply(instance("twin", { postgres: { managed: { instances: 1, resources } }, from: { instance: "app", time } }));
+    await apply(
+      instance("twin", { postgres: { managed: { instances: 1, resources } }, from: { instance: "app", time } }),
+    );
     await until.instance("twin", "Ready", { timeout: 600_000 });
     expect(await rowsInShop(new GelAccess(name, "twin"))).toEqual(TWO_ROWS);
   });

@@ -15,12 +15,17 @@ const limits = { cpu: "2", memory: "2Gi" };
 const resources = { requests: { cpu: "100m", memory: "256Mi" }, limits };
 const managed = { instances: 1, resources, overrides: { env: [{ name: "FROM_OVERRIDES", value: "yes" }] } };
 const hard = { "requests.cpu": "100", "requests.memory": "100Gi", "limits.cpu": "100", "limits.memory": "100Gi" };
-const postgresOf = async (where) => (await until.instance("app", "Ready", { where: ({ status }) => where(status) })).status.postgres;
+const postgresOf = async (where) =>
+  (await until.instance("app", "Ready", { where: ({ status }) => where(status) })).status.postgres;
 
 const running = once(async () => {
   await apply({ apiVersion: "v1", kind: "ResourceQuota", metadata: { name: "all" }, spec: { hard } });
   bucket.fault("no-base-backups");
-  await fixture.startManaged({ branchTemplates: 0, resources, postgres: { managed: { ...managed, storage: { size: "12Gi" } } } });
+  await fixture.startManaged({
+    branchTemplates: 0,
+    resources,
+    postgres: { managed: { ...managed, storage: { size: "12Gi" } } },
+  });
   await apply(SHOP);
   await until.branch("shop");
   await fillShop(gel);
@@ -36,9 +41,12 @@ const archived = once(async () => {
 /** Copies the good base backup's description to another id, and none of its data. */
 async function plantBaseBackup(id, change) {
   const path = await archived();
-  const infos = await Promise.all((await bucket.paths()).filter((file) => file.endsWith("/backup.info")).map((file) => bucket.get(file)));
+  const infos = await Promise.all(
+    (await bucket.paths()).filter((file) => file.endsWith("/backup.info")).map((file) => bucket.get(file)),
+  );
   let info = infos.map(String).find((text) => text.includes("status=DONE"));
-  for (const [key, value] of Object.entries(change)) info = info.replace(new RegExp(`^${key}=.*`, "m"), `${key}=${value}`);
+  for (const [key, value] of Object.entries(change))
+    info = info.replace(new RegExp(`^${key}=.*`, "m"), `${key}=${value}`);
   await bucket.put(`${path}/base/${id}/backup.info`, Buffer.from(info));
   return () => bucket.remove(`${path}/base/${id}/backup.info`);
 }
@@ -53,7 +61,9 @@ describe.runIf(canBackUp)("a lone Postgres under a quota, with a strict bucket",
     expect(status.recoverable).toBeUndefined();
     await archived();
     await postgresOf(({ postgres }) => !postgres.baseBackupFailingSince);
-    const sizes = (await bucket.paths()).filter((file) => file.endsWith("/data.tar")).map((file) => bucket.headersOf(file));
+    const sizes = (await bucket.paths())
+      .filter((file) => file.endsWith("/data.tar"))
+      .map((file) => bucket.headersOf(file));
     expect(Number((await sizes[0])["content-length"])).toBeGreaterThan(100e6);
   });
 
@@ -85,7 +95,8 @@ describe.runIf(canBackUp)("a lone Postgres under a quota, with a strict bucket",
 
   test("reports base backups that outlast the retention", async () => {
     const removals = [];
-    for (const day of [1, 2]) removals.push(await plantBaseBackup(`2020010${day}T000000`, { end_time: inBarman(Date.UTC(2020, 0, day)) }));
+    for (const day of [1, 2])
+      removals.push(await plantBaseBackup(`2020010${day}T000000`, { end_time: inBarman(Date.UTC(2020, 0, day)) }));
     // A higher limit has the archive listed again, and is what the next test's recovery must find out.
     await patch("instance", "app", { spec: { postgres: { maxConnections: 150 } } });
     bucket.fault("stuck");
@@ -105,7 +116,8 @@ describe.runIf(canBackUp)("a lone Postgres under a quota, with a strict bucket",
       await eventually(() => gel.admin("shop", (session) => writeRow(session, row)));
       segments.push(await sql("app-pg-1", "select pg_walfile_name(pg_switch_wal() - 1)"));
     }
-    const fileOf = async (segment) => (await bucket.paths()).find((file) => file.endsWith(`${segment}.snappy`)) ?? false;
+    const fileOf = async (segment) =>
+      (await bucket.paths()).find((file) => file.endsWith(`${segment}.snappy`)) ?? false;
     await eventually(() => fileOf(segments[4]));
     await remove("instance", "app");
     await remove(CLUSTERS, "app-pg");
@@ -115,7 +127,11 @@ describe.runIf(canBackUp)("a lone Postgres under a quota, with a strict bucket",
     const third = await fileOf(segments[2]);
     const intact = await bucket.get(third);
     await bucket.put(third, Buffer.from(intact).fill(0, 20, 200));
-    const spec = { resources, postgres: { managed: { resources, instances: 1 } }, backups: { destination: bucket.destination() } };
+    const spec = {
+      resources,
+      postgres: { managed: { resources, instances: 1 } },
+      backups: { destination: bucket.destination() },
+    };
     await apply(instance("app", { ...spec, from: { archive: { path } } }));
     await until.instance("app", "RecoveryFailed", { message: "The replay stopped before", timeout: 480_000 });
     expect(await list("pods", "statefulset.kubernetes.io/pod-name")).toEqual([]);
@@ -125,6 +141,8 @@ describe.runIf(canBackUp)("a lone Postgres under a quota, with a strict bucket",
     await until.instance("app", "Ready", { timeout: 480_000 });
     expect(await rowsInShop(gel)).toEqual([...rows, ...TWO_ROWS]);
     expect((await get(CLUSTERS, "app-pg")).spec.storage.size).toBe("12288Mi");
-    expect((await get("secret", "app-gel-postgres")).metadata.annotations).toHaveProperty(["gel-operator.dev/data-version"]);
+    expect((await get("secret", "app-gel-postgres")).metadata.annotations).toHaveProperty([
+      "gel-operator.dev/data-version",
+    ]);
   });
 });

@@ -18,10 +18,14 @@ const fixture = await useManagedFixture();
 const { name, apply, get, remove, gel, until, bucket, sql } = fixture;
 const seed = Number(process.env.GEL_TEST_SEED ?? 1);
 const primary = async () => (await get(CLUSTERS, "app-pg")).status.currentPrimary;
-const statusWhen = async (where) => (await until.instance("app", "Ready", { where: ({ status }) => where(status), timeout: 480_000 })).status;
+const statusWhen = async (where) =>
+  (await until.instance("app", "Ready", { where: ({ status }) => where(status), timeout: 480_000 })).status;
 
 const writing = once(async () => {
-  await fixture.startManaged({ branchTemplates: 0, postgres: { managed: { resources: { requests: { memory: "256Mi" } } } } });
+  await fixture.startManaged({
+    branchTemplates: 0,
+    postgres: { managed: { resources: { requests: { memory: "256Mi" } } } },
+  });
   await apply(SHOP);
   await until.branch("shop");
   await statusWhen(({ recoverable, postgres }) => recoverable && postgres.standbys?.length === 2);
@@ -91,7 +95,9 @@ describe.runIf(canBackUp)("status.recoverable", { timeout: 1_800_000 }, () => {
     const { writer, rows, times } = await afterFaults();
     const time = times[round - 1];
     if (machine === "a busy") {
-      const spinners = Array.from({ length: availableParallelism() }, () => execa("sh", ["-c", "while :; do :; done"], { reject: false }));
+      const spinners = Array.from({ length: availableParallelism() }, () =>
+        execa("sh", ["-c", "while :; do :; done"], { reject: false }),
+      );
       onTestFinished(() => spinners.forEach((spinner) => spinner.kill("SIGKILL")));
     }
     await apply(branch(`at-${round}`, { from: { branch: "shop", time: new Date(time).toISOString() } }));

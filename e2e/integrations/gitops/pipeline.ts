@@ -95,9 +95,13 @@ export class Pipeline {
   }
 
   /** Edits the schema, and has gelctl write the migration as the example's README says. */
-  async changeSchema(old: string, text: string): Promise<void> {
+  async changeSchema(old: string, text: string, { losesData = false } = {}): Promise<void> {
     this.repository.edit("dbschema/default.gel", old, text);
-    await this.repository.follow("Change the schema");
+    if (!losesData) return void (await this.repository.follow("Change the schema"));
+    // The README's command would ask, and there is no terminal here.
+    await this.repository.sh(
+      'file=$(gelctl migration create --namespace staging --branch staging --allow-unsafe)\necho "      - ${file#dbschema/}" >> dbschema/kustomization.yaml',
+    );
   }
 
   /** Moves production's pin in the working tree. */

@@ -86,7 +86,7 @@ describe.runIf(canRunGitOps).each([
     "keeps the application back while a migration waits for approval, and takes the approval from Git",
     async () => {
       await pipeline.gelIn("production").run("main", "update Movie set { director := 'Lang' }");
-      await pipeline.changeSchema("    director: str;\n", "");
+      await pipeline.changeSchema("    director: str;\n", "", { losesData: true });
       await pushAndSync("staging");
       await pipeline.promote();
       await pipeline.useVersion("production", 3);

@@ -16,6 +16,11 @@ export function archiveIdOf(live: Cluster | undefined): string {
   return live?.metadata.annotations?.[ARCHIVE_ID] ?? `${compactTime(new Date())}-${randomBytes(3).toString("hex")}`;
 }
 
+/** Differs for another archive, and for the same one in another bucket. */
+export function archiveKeyOf(live: Cluster | undefined): string {
+  return `${archiveIdOf(live)}/${live?.metadata.annotations?.[BUCKETS]?.split(",")[1] ?? ""}`;
+}
+
 /**
  * WAL that was discarded or went elsewhere is a gap that no recovery crosses, so a new archive begins after it. A
  * misspelt bucket leaves no gap, since Postgres keeps what it cannot archive.

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { describeArchive, windowOf } from "./archive-status.ts";
+import { describeArchive, startOfArchive, windowOf } from "./archive-status.ts";
 import { isDue } from "./survey.ts";
 
 const day = (number, hour = 0) => new Date(Date.UTC(2026, 0, number, hour)).toISOString().replace(".000", "");
@@ -14,10 +14,13 @@ test.for([
   ["7d", day(8, 3), day(8)],
   ["1w", day(9), day(8)],
   ["1m", day(31), undefined],
-])("with a retention of %s, a base backup that was superseded on the 1st is overdue at %s since %s", ([retention, time, since]) => {
-  const spec = { postgres: { managed: { archive: { retention } } } };
-  expect(describe({ spec, survey: { secondBackup: day(1), time } }).fields.retentionOverdueSince).toBe(since);
-});
+])(
+  "with a retention of %s, a base backup that was superseded on the 1st is overdue at %s since %s",
+  ([retention, time, since]) => {
+    const spec = { postgres: { managed: { archive: { retention } } } };
+    expect(describe({ spec, survey: { secondBackup: day(1), time } }).fields.retentionOverdueSince).toBe(since);
+  },
+);
 
 test("base backups count as failing from the first failure until one succeeds", () => {
   const status = { postgres: { baseBackupFailingSince: day(1) } };
@@ -29,8 +32,16 @@ test("base backups count as failing from the first failure until one succeeds", 
 });
 
 test("an Instance that encrypts its dumps is warned of its archive", () => {
-  expect(describe({ spec: { backups: { encryption: {} } } }).warnings.join()).toContain("does not cover the WAL archive");
+  expect(describe({ spec: { backups: { encryption: {} } } }).warnings.join()).toContain(
+    "does not cover the WAL archive",
+  );
   expect(describe().warnings).toEqual([]);
+});
+
+test("the window leaves a base backup out from the moment at which it may be pruned", () => {
+  const survey = { whole: { from: day(1) }, secondBackup: day(2) };
+  const startAt = (time) => startOfArchive({ spec: {} }, survey, undefined, Date.parse(time));
+  expect([startAt(day(8, 23)), startAt(day(9))]).toEqual([day(1), day(2)]);
 });
 
 test("after a failover the window keeps its end, and loses it when a gap is found", () => {

@@ -2,12 +2,14 @@
 import {
   DEFAULT_ARCHIVE_RETENTION,
   type Instance,
+  type InstanceSpec,
   type InstanceStatus,
   type PostgresStatus,
 } from "../../../crds/index.ts";
 import { timestampOf } from "../../../lib/kube/index.ts";
-import { conditionOf, type Cluster } from "./kinds.ts";
+import { conditionOf, type BaseBackups, type Cluster } from "./kinds.ts";
 import type { StoredSurvey } from "./survey.ts";
+import { startOfWindow } from "./window.ts";
 
 type Window = InstanceStatus["recoverable"];
 
@@ -34,7 +36,7 @@ export function describeArchive(
     archiveGap: survey?.gap,
     // The condition is also false while the next attempt runs.
     baseBackupFailingSince: baseBackup && (status?.postgres?.baseBackupFailingSince ?? failed?.lastTransitionTime),
-    retentionOverdueSince: survey && overdueSince(survey, spec.postgres?.managed?.archive?.retention),
+    retentionOverdueSince: survey && overdueSince(survey, spec),
   };
   const { archiveGap: gap, retentionOverdueSince: overdue } = fields;
   const warnings = [
@@ -48,10 +50,28 @@ export function describeArchive(
   return { fields, warnings: warnings.filter((warning) => warning !== undefined) };
 }
 
-/** The oldest base backup is kept until the next one alone covers the retention. */
-function overdueSince({ secondBackup, time }: StoredSurvey, retention = DEFAULT_ARCHIVE_RETENTION): string | undefined {
-  const due = Date.parse(secondBackup ?? "") + parseInt(retention) * (DAYS[retention.slice(-1)] ?? 1) * DAY_MS;
-  return due + PRUNING_MS < Date.parse(time) ? timestampOf(due) : undefined;
+/** The oldest base backup is kept until the next one alone covers the retention. `NaN` if there is no next one. */
+function pruningOf({ secondBackup }: StoredSurvey, { postgres }: InstanceSpec): number {
+  const { retention = DEFAULT_ARCHIVE_RETENTION } = postgres?.managed?.archive ?? {};
+  return Date.parse(secondBackup ?? "") + parseInt(retention) * (DAYS[retention.slice(-1)] ?? 1) * DAY_MS;
+}
+
+function overdueSince(survey: StoredSurvey, spec: InstanceSpec): string | undefined {
+  const due = pruningOf(survey, spec);
+  return due + PRUNING_MS < Date.parse(survey.time) ? timestampOf(due) : undefined;
+}
+
+/** Absent unless the archive is whole. A base backup that is due to be pruned may be gone before a Job sees that. */
+export function startOfArchive(
+  { spec, status }: Instance,
+  survey: StoredSurvey,
+  baseBackups: BaseBackups | undefined,
+  now = Date.now(),
+): string | undefined {
+  const { whole, secondBackup = "" } = survey;
+  if (!whole) return undefined;
+  const from = pruningOf(survey, spec) <= now && secondBackup > whole.from ? secondBackup : whole.from;
+  return startOfWindow(from, status?.upgrade, baseBackups?.firstRecoverabilityPoint);
 }
 
 /**

@@ -23,7 +23,8 @@ export async function ensureBaseBackups(scope: Scope<api.Instance>, cluster: Clu
   const subject = api.shortHash([s3.endpoint, api.locationOf({ s3 }, archiveIdOf(cluster)), timelineID]);
   const age = Date.now() - Date.parse(live?.metadata.creationTimestamp ?? "");
   if (live && (live.metadata.annotations?.[ARCHIVE_ID] !== subject || age > retryAfter(scope.object, cluster)))
-    await scope.applier.delete(SCHEDULED_BACKUPS, live.metadata);
+    // A successor that came at once would adopt this one's Backup before that is collected, and take none.
+    return scope.applier.delete(SCHEDULED_BACKUPS, live.metadata);
 
   const schedule = (spec.postgres?.managed?.archive?.baseBackupSchedule ?? api.DEFAULT_BASE_BACKUP_SCHEDULE).trim();
   await ensureIfInstalled(scope, SCHEDULED_BACKUPS, {

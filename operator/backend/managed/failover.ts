@@ -16,8 +16,14 @@ export const PROBES = {
   startup: { periodSeconds: 1 },
   // A primary that is not ready is replaced only if CloudNativePG cannot get its status either.
   readiness: { periodSeconds: 1, timeoutSeconds: 3, failureThreshold: 3 },
-  // It takes 12 seconds without an answer from the instance manager, which runs no query for this.
-  liveness: { periodSeconds: 2, timeoutSeconds: 4, failureThreshold: 3 },
+  // It takes 12 seconds without an answer from the instance manager, which runs no query for this. That also fails the
+  // probe if the API server and any one standby do not answer it, so those get as long as the probe allows.
+  liveness: {
+    periodSeconds: 4,
+    timeoutSeconds: 4,
+    failureThreshold: 3,
+    isolationCheck: { requestTimeout: 3000, connectionTimeout: 3000 },
+  },
 };
 
 /** A successor waits this long for a primary that has died. One that merely fails to renew its Lease goes on serving. */

@@ -6,7 +6,7 @@ import { timelineOf } from "../../../lib/store/wal-archive.ts";
 import { NotReady, type Scope } from "../../runtime/index.ts";
 import type { Findings } from "../backend.ts";
 import { archiveIdOf } from "./archive-id.ts";
-import { describeArchive, windowOf } from "./archive-status.ts";
+import { describeArchive, startOfArchive, windowOf } from "./archive-status.ts";
 import { archiveBucketOf, type S3 } from "./archive.ts";
 import { REPLAY_LIMITS } from "./cluster-spec.ts";
 import { describePhase } from "./cluster.ts";
@@ -93,7 +93,7 @@ async function observeArchive(
   const baseBackups = store?.status?.serverRecoveryWindow?.[archiveIdOf(cluster)];
   let survey = surveyOf(cluster);
   let pending: NotReady | undefined;
-  if (seen && baseBackups?.lastSuccessfulBackupTime) {
+  if (seen && (survey ?? baseBackups?.lastSuccessfulBackupTime)) {
     const storageBytes = parseQuantity(cluster.spec.storage?.size ?? 0);
     const versions = seen.tenant && status?.version ? { [seen.tenant]: status.version } : {};
     const needs = { storageBytes, limits: seen.limits, versions };
@@ -108,8 +108,7 @@ async function observeArchive(
 
   const archivePath = archivePathOf(scope, cluster);
   const { whole } = survey ?? {};
-  // The plugin tells of a pruned base backup before a Job can.
-  const from = whole && startOfWindow(whole.from, status?.upgrade, baseBackups?.firstRecoverabilityPoint);
+  const from = survey && startOfArchive(scope.object, survey, baseBackups);
   const until = seen && timelineOf(seen.wal.segment) === whole?.timeline ? seen.until : undefined;
   const earlier = status?.postgres?.archivePath === archivePath ? status.recoverable : undefined;
   const { fields, warnings } = describeArchive(scope.object, cluster, survey);

@@ -3,7 +3,7 @@ import { posix } from "node:path";
 import * as api from "../../../crds/index.ts";
 import { lastHealth, SECRETS } from "../../../lib/kube/index.ts";
 import type { Replay } from "../../../lib/store/replay.ts";
-import { positionOf } from "../../../lib/store/wal-archive.ts";
+import { positionOf, timelineOf } from "../../../lib/store/wal-archive.ts";
 import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
 import type { ArchiveNeeds } from "../../worker/contract.ts";
 import { dsnSecretName, FOUND_TENANT } from "../tenant/pod.ts";
@@ -31,9 +31,10 @@ const UNPROVEN = `${api.GROUP}/must-reach`;
 /** The `reconcile` request under which the recovery began. */
 const ATTEMPT = `${api.GROUP}/recovery-attempt`;
 
-/** Where the timeline that the recovery has opened branches off. */
-const END_OF_REPLAY = `select floor((split_part(split_part(rtrim(history, E'\\n'), E'\\n', -1), E'\\t', 2)::pg_lsn - '0/1') / 2 ^ 24)::float8 as position
-  from pg_read_file('pg_wal/' || left(pg_walfile_name(pg_current_wal_lsn()), 8) || '.history') as history`;
+/** The last segment that was replayed of the timeline $1. Its line in the history stays as it is through later failovers. */
+const END_OF_REPLAY = `select floor((split_part(line, E'\\t', 2)::pg_lsn - '0/1') / 2 ^ 24)::float8 as position
+  from regexp_split_to_table(pg_read_file('pg_wal/' || left(pg_walfile_name(pg_current_wal_lsn()), 8) || '.history'), E'\\n') as line
+  where split_part(line, E'\\t', 1) = $1`;
 
 /** Returns once the archive is known to have what is asked for, and to be the one that is meant. */
 export async function checkOrigin(scope: Scope<api.Instance>, origin: Origin, major: number): Promise<Checked> {
@@ -124,14 +125,13 @@ export async function requireWholeReplay(scope: Scope<api.Instance>, live: Clust
   const last = live.metadata.annotations?.[UNPROVEN];
   if (last === undefined) return;
   const { rows } = await onPrimary(scope, live.metadata.name, (client) =>
-    client.query<{ position: number }>(END_OF_REPLAY),
+    client.query<{ position: number }>(END_OF_REPLAY, [String(timelineOf(last))]),
   );
-  const missing = positionOf(last) - (rows[0]?.position ?? 0);
-  if (missing > 0) {
+  if ((rows[0]?.position ?? 0) < positionOf(last)) {
     throw new Stalled(
       "RecoveryFailed",
-      `The replay stopped before the archive's last ${missing} segments, which end with ${last}. The first of them is damaged, or could not be downloaded. ` +
-        `To try again, set the annotation ${api.REQUESTS.reconcile} to a new value. To take the data from before that segment, set spec.from.time.`,
+      `The replay stopped before the archive's last segment, ${last}. One is damaged, or could not be downloaded. ` +
+        `To try again, set the annotation ${api.REQUESTS.reconcile} to a new value. To take the data from before that one, set spec.from.time.`,
     );
   }
   await scope.applier.patch(CLUSTERS, live.metadata, { metadata: { annotations: { [UNPROVEN]: null } } });

@@ -41,7 +41,6 @@ export function recoveryTo(scope: Scope<Instance>, time: Date, name: string): Re
       "RecoveryFailed",
       `Instance ${scope.name} has no WAL archive. That needs a bucket in spec.backups.destination.`,
     );
-  refuseUnservedTime(scope, time);
   const files = filesFor(name);
   const env = [
     ...(files.env ?? []),
@@ -59,6 +58,7 @@ export function recoveryTo(scope: Scope<Instance>, time: Date, name: string): Re
     },
     s3,
     run: async (owner, task, inspect) => {
+      refuseUnservedTime(scope, time);
       const source = await scope.applier.find(CLUSTERS, postgresName(scope.name));
       if (!source) throw new Stalled("RecoveryFailed", `Cluster ${postgresName(scope.name)} is gone.`);
       await archiveUpTo(scope, time, task);

@@ -5,13 +5,13 @@ import { timelineOf } from "../../../lib/store/wal-archive.ts";
 import { runHelperJob } from "../../jobs/helper-job.ts";
 import { Waiting, type Scope } from "../../runtime/index.ts";
 import type { ArchiveNeeds, Survey } from "../../worker/contract.ts";
-import { archiveIdOf } from "./archive-id.ts";
+import { archiveIdOf, archiveKeyOf } from "./archive-id.ts";
 import type { S3 } from "./archive.ts";
 import { discardQuestions, podAsking, resultIn } from "./bucket-job.ts";
 import { CLUSTERS, type BaseBackups, type Cluster } from "./kinds.ts";
 
 export interface StoredSurvey extends Survey {
-  archiveId: string;
+  archive: string;
   time: string;
   /** A hash of what was known of the archive then. */
   trigger: string;
@@ -38,7 +38,7 @@ export function archivePathOf({ namespace, name }: Scope, cluster: Cluster): str
 export function surveyOf(cluster: Cluster | undefined): StoredSurvey | undefined {
   const text = cluster?.metadata.annotations?.[SURVEY];
   const survey = text === undefined ? undefined : (JSON.parse(text) as StoredSurvey);
-  return survey?.archiveId === archiveIdOf(cluster) ? survey : undefined;
+  return survey?.archive === archiveKeyOf(cluster) ? survey : undefined;
 }
 
 /** Until it has found the archive whole up to the primary's timeline, each new segment may change that. */
@@ -75,7 +75,7 @@ export async function surveyArchive(
   });
   const job = reader.get(JOBS, name);
   const moment = JSON.parse(job?.metadata.annotations?.[SURVEY] ?? "{}") as typeof asked;
-  const survey = { ...resultIn<"survey">(answer), ...moment, archiveId: archiveIdOf(cluster) };
+  const survey = { ...resultIn<"survey">(answer), ...moment, archive: archiveKeyOf(cluster) };
   await applier.patch(CLUSTERS, cluster.metadata, { metadata: { annotations: { [SURVEY]: JSON.stringify(survey) } } });
   await discardQuestions(scope, "survey");
   if (job) await applier.delete(JOBS, job.metadata);

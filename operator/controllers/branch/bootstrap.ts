@@ -7,7 +7,7 @@ import { replayRest } from "../../provision/migrate.ts";
 import type { Source } from "../../provision/pipeline.ts";
 import { createFromTemplate } from "../../provision/templates.ts";
 import type { Scope } from "../../runtime/index.ts";
-import { isInService } from "./connection.ts";
+import { loginsOf } from "../../server/branch-logins.ts";
 import { loadHistory } from "./migrations/config-maps.ts";
 import type { LoadWanted } from "./migrations/wanted.ts";
 import { siblingsOf } from "./ownership.ts";
@@ -48,8 +48,9 @@ export async function bootstrapSourceFor(
       fill: async (task, scratch) => {
         const migrations = wanted?.migrations ?? [];
         await createFromTemplate(task, scratch, { migrations, shared: () => sharedWithSiblings(scope, migrations) });
-        // Applications that have the Secret would meet half a schema.
-        if (await isInService(task.branch)) await replayRest(task, scratch, migrations);
+        // Applications that have the Secret would meet half a schema, also where their branch was lost.
+        if ((await loginsOf(task.branch.server, task.branch.name)).value !== undefined)
+          await replayRest(task, scratch, migrations);
         // Only migrations have touched it, so it has nobody else's.
         return { keepsSecrets: true };
       },

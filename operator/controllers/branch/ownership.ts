@@ -1,4 +1,4 @@
-import { BRANCHES, gelBranchName, type Branch } from "../../../crds/index.ts";
+import { BRANCHES, gelBranchName, isRestore, type Branch } from "../../../crds/index.ts";
 import { byAge } from "../../../lib/kube/index.ts";
 import { ManagedBranch } from "../../provision/managed-branch.ts";
 import { Stalled, type Scope } from "../../runtime/index.ts";
@@ -24,9 +24,22 @@ export function takeOwnership(scope: Scope<Branch>, server: Server): Promise<Man
       );
     }
 
-    if (branch.record.owner.uid !== object.metadata.uid) await takeOver(object, branch);
+    if (branch.record.owner.uid === object.metadata.uid) return branch;
+    await refuseUnrestored(object, branch);
+    await takeOver(object, branch);
     return branch;
   });
+}
+
+/** To adopt other rows would pass for the restore. A manifest that is applied again finds what it has restored before. */
+async function refuseUnrestored(object: Branch, branch: ManagedBranch): Promise<void> {
+  const isReturning = branch.record.owner.name === object.metadata.name || hasHadBranch(object);
+  if (!isRestore(object.spec.from) || isReturning || (await branch.isEmpty())) return;
+  throw new Stalled(
+    "RestoreFailed",
+    `Branch ${branch.name} in Gel has a schema already, so spec.from was not restored. ` +
+      "To use that branch, remove spec.from. You can then replace it with gelctl backup restore.",
+  );
 }
 
 async function takeOver(object: Branch, branch: ManagedBranch): Promise<void> {

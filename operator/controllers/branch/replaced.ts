@@ -15,7 +15,9 @@ import { Stalled, type Scope } from "../../runtime/index.ts";
 import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 import type { BootstrapSource } from "./bootstrap.ts";
 
-const KEPT_MS = 86_400_000;
+const DAY_MS = 86_400_000;
+/** For a branch whose backup has failed, so that someone has time to notice. */
+const DAYS_WITHOUT_BACKUP = 30;
 const POLL_MS = 250;
 /** How long the backup before a reset may get nowhere. */
 const BACKUP_PATIENCE_MS = 30_000;
@@ -36,10 +38,11 @@ export async function keepWayBack(
   if (id === undefined || isDisposable) return {};
 
   const backup = branch.server.access.instance.spec.backups && (await backUp(scope, task, token));
+  const days = branch.server.access.instance.spec.backups && backup === undefined ? DAYS_WITHOUT_BACKUP : 1;
   return {
     replaced: [
       ...(branch.record.replaced ?? []),
-      { id, token, time: timestampOf(Date.now()), until: timestampOf(Date.now() + KEPT_MS), backup },
+      { id, token, time: timestampOf(Date.now()), until: timestampOf(Date.now() + days * DAY_MS), backup },
     ],
   };
 }
@@ -61,7 +64,7 @@ async function backUp(scope: Scope<Branch>, task: BranchTask, token: string): Pr
 
     // Another attempt would dump the replacement under this name.
     if (backup) await deleteWithFiles(scope, backup);
-    const problem = `Branch ${branch.name} is replaced without a backup, and is kept for a day.`;
+    const problem = `Branch ${branch.name} is replaced without a backup, so it is kept for ${DAYS_WITHOUT_BACKUP} days.`;
     await scope.event("Warning", "BackupFailed", `${problem} ${health?.message ?? ""}`.trim());
     return undefined;
   }

@@ -43,13 +43,27 @@ export async function noteRewind(
   branch: ManagedBranch,
   loadWanted: LoadWanted,
 ): Promise<void> {
-  const { rewoundBy: token } = branch.record;
+  const token = branch.record.rewoundBy ?? (await findRewind(object, branch));
   if (token === undefined) return;
   if ((await branch.currentId()) === undefined) return branch.clear("rewoundBy");
   // A source that cannot be read is reported by a later step. Until it can be, this is done again.
   const wanted = await loadWanted().catch(() => null);
   const record = await recordOfRestore(object, branch, branch.name, { token, isUndoing: true, suspects: wanted?.all });
   await branch.update({ ...record, rewoundBy: wanted === null ? token : undefined });
+}
+
+/**
+ * Gives a token if the status has a run of migrations that the state table has not, as after a snapshot of the volume
+ * was put back. The state table hears of every run first.
+ */
+async function findRewind(object: Branch, branch: ManagedBranch): Promise<string | undefined> {
+  const { id, runs, resetAt = "", restore } = branch.record;
+  const run = object.status?.runs?.find(({ from, to }) => from !== to);
+  if (!run || [runs?.[0]?.started ?? "", resetAt].some((known) => Date.parse(known) >= Date.parse(run.started)))
+    return undefined;
+  const token = `rewind-${shortHash(run.started)}`;
+  const isNew = restore?.token !== token && id !== undefined && id === (await branch.currentId());
+  return isNew && !branch.isPreviewOf(object) ? token : undefined;
 }
 
 export function requireApprovalOfRestore(scope: BranchScope, branch: ManagedBranch, proposal: Proposal): void {

@@ -56,11 +56,12 @@ export async function newest(
 
 /** Segments are uploaded side by side, so what looks like a gap may be one that is still on its way. */
 async function readArchive(store: Store, path: string): Promise<WalArchive | undefined> {
-  for (let reached: string | undefined; ; await sleep(UPLOAD_MS)) {
+  for (let reached: string | undefined; ; ) {
     const archive = (await archivesAmong(store, await store.list(path))).find((one) => one.path === path);
     const last = archive?.ranges.at(-1)?.lastSegment;
     if (!archive?.endsInGap || last === reached) return archive;
     reached = last;
+    await sleep(UPLOAD_MS);
   }
 }
 

@@ -97,11 +97,10 @@ export class Pipeline {
   /** Edits the schema, and has gelctl write the migration as the example's README says. */
   async changeSchema(old: string, text: string, { losesData = false } = {}): Promise<void> {
     this.repository.edit("dbschema/default.gel", old, text);
-    if (!losesData) return void (await this.repository.follow("Change the schema"));
     // The README's command would ask, and there is no terminal here.
-    await this.repository.sh(
-      'file=$(gelctl migration create --namespace staging --branch staging --allow-unsafe)\necho "      - ${file#dbschema/}" >> dbschema/kustomization.yaml',
-    );
+    const unasked = `file=$(gelctl migration create --namespace staging --branch staging --allow-unsafe)
+echo "      - \${file#dbschema/}" >> dbschema/kustomization.yaml`;
+    await (losesData ? this.repository.sh(unasked) : this.repository.follow("Change the schema"));
   }
 
   /** Moves production's pin in the working tree. */

@@ -91,7 +91,6 @@ describe("an operator that is killed before every step", { timeout: 1_800_000 },
     await write("copy", "row/doomed");
     expect(await killedAtEachStep(() => reset("first"))).toEqual(expect.arrayContaining(SWAP));
     expect(await rowsOf("copy")).toEqual(["row/1"]);
-    await fixture.gelctl(["branch", "drop", "copy", "--replaced", "--yes"]);
     expect((await branchNames()).sort()).toEqual(["_operator", "copy", "main"]);
 
     const id = await idOf("copy");

@@ -44,5 +44,5 @@ function nameOf({ to, text }: Exchange): string {
       : key
         ? `record ${key} ${text.includes('"swap"') ? "with a swap" : ""}`
         : head.replace(/[{'].*/, "");
-  return name.replace(/(?<=[-_])[0-9a-f]{6,}\b/g, "*").trim();
+  return name.replace(/(?<=[-_])[0-9a-f]{6,}(?=_|\b)/g, "*").trim();
 }

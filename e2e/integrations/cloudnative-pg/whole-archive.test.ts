@@ -97,13 +97,11 @@ describe.runIf(canBackUp)("a lone Postgres under a quota, with a strict bucket",
     const removals = [];
     for (const day of [1, 2])
       removals.push(await plantBaseBackup(`2020010${day}T000000`, { end_time: inBarman(Date.UTC(2020, 0, day)) }));
-    // A higher limit has the archive listed again, and is what the next test's recovery must find out.
-    await patch("instance", "app", { spec: { postgres: { maxConnections: 150 } } });
-    bucket.fault("stuck");
+    // A larger volume has the archive listed again. The plugin prunes only every half hour.
+    await patch("instance", "app", { spec: { postgres: { managed: { storage: { size: "13Gi" } } } } });
     const { retentionOverdueSince } = await postgresOf(({ postgres }) => postgres.retentionOverdueSince);
     expect(retentionOverdueSince).toBe("2020-01-09T00:00:01Z");
     for (const removal of removals) await removal();
-    bucket.fault("none");
   });
 
   test("is not served from a replay that stopped early, and is whole when that is asked for again", async () => {
@@ -140,7 +138,7 @@ describe.runIf(canBackUp)("a lone Postgres under a quota, with a strict bucket",
     await fixture.request("instance", "app", REQUESTS.reconcile);
     await until.instance("app", "Ready", { timeout: 480_000 });
     expect(await rowsInShop(gel)).toEqual([...rows, ...TWO_ROWS]);
-    expect((await get(CLUSTERS, "app-pg")).spec.storage.size).toBe("12288Mi");
+    expect((await get(CLUSTERS, "app-pg")).spec.storage.size).toBe("13312Mi");
     expect((await get("secret", "app-gel-postgres")).metadata.annotations).toHaveProperty([
       "gel-operator.dev/data-version",
     ]);

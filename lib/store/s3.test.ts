@@ -1,8 +1,10 @@
 import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
+import https from "node:https";
 import { buffer } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
+import { makeCertificate } from "../../e2e/support/network/openssl.ts";
 import { S3Store } from "./s3.ts";
 
 process.env.AWS_EC2_METADATA_DISABLED = "true";
@@ -38,7 +40,7 @@ test("by default, the region is us-east-1 and encryption is left to the bucket",
   expect(headers).not.toHaveProperty("x-amz-server-side-encryption");
 });
 
-test("a body is signed, and sent whole again after a lost connection or a passing error", async () => {
+test("without TLS a body is signed, and sent whole again after a lost connection or a passing error", async () => {
   const content = randomBytes(3_000_001);
   const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
   const received = [];
@@ -71,4 +73,21 @@ test("a file that is gone already counts as deleted, unlike one in a bucket that
     storeAt((_, response) => response.writeHead(404).end(`<Error><Code>${code}</Code></Error>`));
   await expect((await answering("NoSuchKey")).remove("a.dump")).resolves.toBeUndefined();
   await expect((await answering("NoSuchBucket")).remove("a.dump")).rejects.toThrow("Create the bucket");
+});
+
+test("over TLS a body is protected by its MD5 alone", async () => {
+  const { cert, key } = makeCertificate("s3", { dnsNames: ["localhost"] });
+  const requests = [];
+  const server = https.createServer({ cert, key }, (request, response) => {
+    requests.push(request);
+    request.resume().on("end", () => response.end());
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => server.close().closeAllConnections());
+  const store = await storeAt(undefined, { endpoint: `https://localhost:${server.address().port}`, ca: cert });
+  await store.write("file", [Buffer.from("x")]);
+  expect(requests.find(({ method }) => method === "PUT").headers).toMatchObject({
+    "content-md5": createHash("md5").update("x").digest("base64"),
+    "x-amz-content-sha256": "UNSIGNED-PAYLOAD",
+  });
 });

@@ -61,6 +61,11 @@ export class S3Store implements Store {
       expectContinueHeader: false,
       requestHandler: { connectionTimeout: 10_000, socketTimeout: 120_000, httpsAgent: { ca, keepAlive: true } },
     });
+    // Over TLS, Content-MD5 protects a part, so it need not be hashed a second time for its signature.
+    if (!endpoint?.startsWith("http:"))
+      this.client.middlewareStack.add((next) => (args) => next({ ...args, request: withUnsignedBody(args.request) }), {
+        step: "build",
+      });
     // The last step, so that signing and retrying still see a buffer.
     this.client.middlewareStack.add((next) => (args) => next({ ...args, request: inSlices(args.request) }), {
       step: "deserialize",
@@ -205,6 +210,13 @@ export class S3Store implements Store {
     const url = `s3://${this.destination.bucket}/${this.prefix}${path}`;
     return new StorageError(`Cannot ${verb} ${url}: ${cause} (${code}). ${way}`.trim());
   }
+}
+
+function withUnsignedBody(request: unknown): unknown {
+  const { headers } = request as { headers: Record<string, string> };
+  if (Object.keys(headers).some((name) => name.toLowerCase() === "content-md5"))
+    headers["x-amz-content-sha256"] = "UNSIGNED-PAYLOAD";
+  return request;
 }
 
 /** TLS encrypts each write into new memory, which for a whole part is slow to get. */

@@ -1,4 +1,4 @@
-import { isRestore, type Branch } from "../../../crds/index.ts";
+import type { Branch } from "../../../crds/index.ts";
 import type { BranchRecord, BranchTask, ManagedBranch } from "../../provision/managed-branch.ts";
 import { provision } from "../../provision/pipeline.ts";
 import { swapIn } from "../../provision/swap.ts";
@@ -56,11 +56,9 @@ function buildAndSwap(
   const { branch } = task;
   return provision(task, source, async (builtAs, { dumped, keepsSecrets }) => {
     if (dumped) await configureRestored(scope, branch, builtAs, dumped);
-    // A preview that is reset to its own `from` undoes nothing.
-    const isUndoing = token !== undefined && isRestore(object.spec.reset?.from);
     // The state table is JSON, which has no `undefined`.
     const restore = dumped
-      ? await recordOfRestore(object, branch, builtAs, { token, isUndoing })
+      ? await recordOfRestore(object, branch, builtAs, token)
       : { restoredBy: null, restore: null };
     const wayBack = token === undefined || isLost ? {} : await keepWayBack(scope, task, token);
 

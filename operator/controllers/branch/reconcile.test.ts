@@ -531,11 +531,11 @@ describe("a new Branch", () => {
   };
 
   test.for([
-    ["takes the place of a new server's empty main", [], "from nightly"],
-    ["restores nothing over a branch with a schema", ["m1a"], "found"],
-  ])("with a backup in spec.from %s", async ([, revisions, expected]) => {
+    ["takes the place of a new server's empty main", [], "Ready", "from nightly"],
+    ["restores nothing over a branch with a schema, and does not serve that", ["m1a"], "RestoreFailed", "found"],
+  ])("with a backup in spec.from %s", async ([, revisions, reason, expected]) => {
     gel.add("main", "found", revisions);
-    expect(await apply({ from: nightly })).toBe("Ready");
+    expect(await apply({ from: nightly })).toBe(reason);
     expect(rows()).toBe(expected);
   });
 

@@ -1,6 +1,6 @@
 // A restore may be undoing a migration, which must not simply run again.
 import { randomBytes } from "node:crypto";
-import { gatesOf, shortHash, type Branch } from "../../../../crds/index.ts";
+import { gatesOf, isRestore, shortHash, type Branch } from "../../../../crds/index.ts";
 import type { Revision } from "../../../../lib/gel/migrations/plan.ts";
 import type { BranchRecord, ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled } from "../../../runtime/index.ts";
@@ -9,23 +9,23 @@ import { isOnOtherData } from "../lost.ts";
 import type { Proposal } from "./proposal.ts";
 import type { LoadWanted } from "./wanted.ts";
 
-interface Restore {
-  /** Of the reset or the Instance's recovery, if it is one. */
-  token: string | undefined;
-  isUndoing: boolean;
-  /** Migrations that it may have had, beyond those that the branch and its status show. */
-  suspects?: Revision[];
-}
-
-/** What the record of a branch says after a restore, or after a recovery of its whole Instance. */
+/**
+ * What the record of a branch says after a restore. `token` is the reset's, if it is one. After a rewind, `suspects` are
+ * the migrations that the branch may have had.
+ */
 export async function recordOfRestore(
   object: Branch,
   branch: ManagedBranch,
   restoredAs: string,
-  { token, isUndoing, suspects = [] }: Restore,
+  token: string | undefined,
+  suspects?: Revision[],
 ): Promise<Partial<BranchRecord>> {
+  // A preview that is reset to its own `from` undoes nothing.
+  const isUndoing = token !== undefined && (suspects !== undefined || isRestore(object.spec.reset?.from));
   const kept = new Set((await branch.server.revisionsOf(restoredAs)).map(({ id }) => abbreviate(id)));
-  const had = isUndoing ? [...(await everApplied(object, branch)), ...suspects.map(({ id }) => abbreviate(id))] : [];
+  const had = isUndoing
+    ? [...(await everApplied(object, branch)), ...(suspects ?? []).map(({ id }) => abbreviate(id))]
+    : [];
   const undone = [...new Set(had)].filter((id) => !kept.has(id));
   return {
     restoredBy: isUndoing ? token : null,
@@ -48,7 +48,7 @@ export async function noteRewind(
   if ((await branch.currentId()) === undefined) return branch.clear("rewoundBy");
   // A source that cannot be read is reported by a later step. Until it can be, this is done again.
   const wanted = await loadWanted().catch(() => null);
-  const record = await recordOfRestore(object, branch, branch.name, { token, isUndoing: true, suspects: wanted?.all });
+  const record = await recordOfRestore(object, branch, branch.name, token, wanted?.all ?? []);
   await branch.update({ ...record, rewoundBy: wanted === null ? token : undefined });
 }
 

@@ -56,7 +56,7 @@ export async function newest(
 
 /** Segments are uploaded side by side, so what looks like a gap may be one that is still on its way. */
 async function readArchive(store: Store, path: string): Promise<WalArchive | undefined> {
-  for (let reached: string | undefined; ; ) {
+  for (let reached: string | undefined; ;) {
     const archive = (await archivesAmong(store, await store.list(path))).find((one) => one.path === path);
     const last = archive?.ranges.at(-1)?.lastSegment;
     if (!archive?.endsInGap || last === reached) return archive;

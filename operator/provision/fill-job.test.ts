@@ -12,7 +12,8 @@ const SCRATCH_DATABASE = 7;
 function startRestore(readLocks) {
   const state = { holdsCompiler: false, asked: 0 };
   const session = {
-    querySql: async (sql) => (sql.includes("pg_locks") ? (state.asked++, readLocks()) : [{ id: SCRATCH_DATABASE }]),
+    querySql: async (sql) =>
+      sql.includes("pg_backend_pid") ? [{ id: SCRATCH_DATABASE }] : (state.asked++, readLocks()),
   };
   const server = {
     access: { instance: {} },

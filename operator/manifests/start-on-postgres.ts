@@ -1,7 +1,7 @@
 import { adminIdQuery } from "../worker/data-check.ts";
 import { GUARD_PREAMBLE } from "./start-preamble.ts";
 
-export const POSTGRES_IS_AWAY = "Postgres does not accept connections";
+const POSTGRES_IS_AWAY = "Postgres does not accept connections";
 
 /** psql takes a DSN only as an argument. This sets `address` to the DSN without its password, and exports that. */
 export const SPLIT_DSN = `address=\${GEL_SERVER_BACKEND_DSN#*://}

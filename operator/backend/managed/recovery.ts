@@ -119,7 +119,7 @@ async function archiveUpTo(scope: Scope<Instance>, time: Date, task: Task): Prom
 }
 
 /** It is like the source, with its `overrides`, since it may need the same node, quota and certificates for the bucket. */
-export function temporarySpec({ spec }: Cluster, needs: ArchiveNeeds | undefined): Cluster["spec"] {
+function temporarySpec({ spec }: Cluster, needs: ArchiveNeeds | undefined): Cluster["spec"] {
   const postgresql = spec.postgresql as { parameters?: Record<string, string> } | undefined;
   const parameters = { ...postgresql?.parameters };
   for (const [name, limit] of Object.entries(needs?.limits ?? {}))

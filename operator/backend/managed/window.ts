@@ -63,7 +63,7 @@ export async function endOfWindow(
     commits.push(wal);
   }
   // The other files in an archive say nothing of its segments.
-  const archived = /^[\dA-F]{24}$/.exec(wal.archived ?? "")?.[0] ?? "";
+  const archived = /^[\dA-F]{24}$/.test(wal.archived ?? "") ? (wal.archived ?? "") : "";
   const newest = commits.findLastIndex(({ segment }) => segment <= archived);
   awaited.set(uid, commits.slice(Math.max(newest, 0)).slice(-1000));
   const committed = commits[newest]?.committed;

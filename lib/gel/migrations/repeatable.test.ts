@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { history } from "../../../e2e/support/resources.ts";
+import { history } from "../../../e2e/support/manifests.ts";
 import { repeatableLength } from "./repeatable.ts";
 
 const plain = "create type T { create property a: str };";

@@ -20,6 +20,8 @@ export const KEYS = { AWS_ACCESS_KEY_ID: "tester", AWS_SECRET_ACCESS_KEY: "not-a
 /** The simulator has no dumps, and the bucket runs on the node. */
 export const canBackUp: boolean = realGel && canSpawnOnNode;
 
+type Fault = "full" | "hang" | "garble" | "stall" | "stuck" | "moved" | "down" | "no-base-backups" | "lenient" | "none";
+
 /** gofakes3 on the cluster's node, with TLS from a private CA. It checks the key's id, but no signature. */
 export class TestBucket {
   private readonly directory = mkdtempSync(path.join(tmpdir(), "s3-"));
@@ -55,11 +57,11 @@ export class TestBucket {
   }
 
   /**
-   * `garble` alters dumps as they are read, `stuck` holds up their reading and every deletion, and `moved` wants the
-   * region eu-west-3. `full` and `hang` apply to every part of an upload but the first. `down` refuses everything, and
-   * `lenient` takes what only Amazon S3 does.
+   * `garble` alters dumps as they are read, `stall` holds up their reading midway, and `stuck` from its start, and every
+   * deletion too. `moved` wants the region eu-west-3. `full` and `hang` apply to every part of an upload but the first.
+   * `down` refuses everything, and `lenient` takes what only Amazon S3 does.
    */
-  fault(kind: "full" | "hang" | "garble" | "stuck" | "moved" | "down" | "no-base-backups" | "lenient" | "none"): void {
+  fault(kind: Fault): void {
     writeFileSync(path.join(this.directory, "fault"), kind);
   }
 

@@ -79,6 +79,7 @@ describe.runIf(canBackUp)("a restore", () => {
 
   test("knows from the backup alone what came from a spec, once its branch is gone", async () => {
     await mainReplaced();
+    await fixture.gelctl(["branch", "drop", "main", "--replaced", "--yes"]);
     await fixture.apply(branch("elsewhere", { from: { dump: { path }, keepSecrets: true } }));
     await until.branch("elsewhere");
     expect(await configOf("elsewhere")).toEqual(["allow_user_specified_id", ...KEPT.slice(1)]);

@@ -49,6 +49,21 @@ func (g garbling) Write(piece []byte) (int, error) {
 	return g.ResponseWriter.Write(changed)
 }
 
+// Sends the first 16 MiB of a response, and the rest once `held` is false.
+type stalling struct {
+	http.ResponseWriter
+	held func() bool
+	sent int
+}
+
+func (s *stalling) Write(piece []byte) (int, error) {
+	for s.sent > 16<<20 && s.held() {
+		time.Sleep(50 * time.Millisecond)
+	}
+	s.sent += len(piece)
+	return s.ResponseWriter.Write(piece)
+}
+
 func main() {
 	address := flag.String("address", "", "where pods connect, with TLS")
 	dir := flag.String("dir", "", "holds tls.crt, tls.key and the file fault, and gets the socket s3.sock")
@@ -87,6 +102,8 @@ func main() {
 			refuse(w, r, http.StatusInsufficientStorage, "QuotaExceeded", "The bucket is full.")
 		case readsDump && fault() == "garble":
 			s3.ServeHTTP(garbling{w}, r)
+		case readsDump && fault() == "stall":
+			s3.ServeHTTP(&stalling{ResponseWriter: w, held: func() bool { return fault() == "stall" }}, r)
 		default:
 			s3.ServeHTTP(w, r)
 		}

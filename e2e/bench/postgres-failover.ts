@@ -18,7 +18,12 @@ const ROUNDS = Number(process.env.GEL_BENCH_ROUNDS ?? 3);
 const FAILURES = ["is deleted", "is killed", "freezes"];
 
 /** Takes back what the operator sets for a failover, which leaves the settings of version 0.1. */
-const UNTUNED = { probes: null, primaryLease: null, postgresql: { parameters: { wal_retrieve_retry_interval: null } } };
+const UNTUNED = {
+  probes: null,
+  stopDelay: null,
+  primaryLease: null,
+  postgresql: { parameters: { wal_retrieve_retry_interval: null } },
+};
 
 /** The longest gap in writes on a plain `managed: {}`, beside that with CloudNativePG's own timings. */
 export async function benchPostgresFailover(): Promise<void> {

@@ -48,3 +48,13 @@ export function planReplay(archive: WalArchive | undefined, { time, isArchived }
     return refused(`${reach}, and not to ${time}. Without a time, you get all that it has`);
   return { kind: "replay", backupId: backup.id, postgresMajor: backup.postgresMajor, lastSegment, lastWal };
 }
+
+/** Each limit that a replay needs, or the value in `own` where that is higher. */
+export function raisedLimits(
+  own: Record<string, number | string>,
+  needed: Record<string, number> = {},
+): Record<string, number> {
+  return Object.fromEntries(
+    Object.entries(needed).map(([name, limit]) => [name, Math.max(limit, Number(own[name] ?? 0))]),
+  );
+}

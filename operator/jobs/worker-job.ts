@@ -110,7 +110,8 @@ function warnOfFallback(scope: Scope, { metadata }: Job, cause: string): Promise
   return scope.event("Warning", "PodTemplateIgnored", `${what} ${cause}`);
 }
 
-function workOf({ object }: Scope, action: Action): string {
+/** The label of all that an object has made for that work. */
+export function workOf({ object }: Scope, action: Action | "recover"): string {
   return `${action}-${shortHash(object.metadata.uid, 16)}`;
 }
 

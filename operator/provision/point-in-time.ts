@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { LABELS, RESERVED_PREFIX, shortHash } from "../../crds/index.ts";
+import { LABELS, RESERVED_PREFIX } from "../../crds/index.ts";
 import { measureDisk } from "../../lib/gel/branches.ts";
 import {
   areContainersReady,
@@ -17,7 +17,7 @@ import { openDestination } from "../jobs/destination.ts";
 import { diagnoseMissingPod, diagnoseServer } from "../jobs/diagnose.ts";
 import { statefulSetOf } from "../jobs/pods.ts";
 import { JobFailed } from "../jobs/supervise.ts";
-import { runJob } from "../jobs/worker-job.ts";
+import { runJob, workOf } from "../jobs/worker-job.ts";
 import { podTemplate } from "../manifests/pod-template.ts";
 import { temporaryPolicy, temporaryServer } from "../manifests/temporary-server.ts";
 import { Interrupted, Stalled, type Scope } from "../runtime/index.ts";
@@ -65,7 +65,8 @@ export async function pointInTime(scope: Scope, server: Server, moment: Moment):
 /** The temporary server's StatefulSet owns all else that a recovery makes. */
 export async function deleteRecoveries(scope: Scope): Promise<void> {
   for (const { metadata } of scope.reader.list(STATEFUL_SETS)) {
-    if (metadata.labels?.[LABELS.work] === workOf(scope)) await scope.applier.delete(STATEFUL_SETS, metadata);
+    if (metadata.labels?.[LABELS.work] === workOf(scope, "recover"))
+      await scope.applier.delete(STATEFUL_SETS, metadata);
   }
 }
 
@@ -79,7 +80,12 @@ async function start(
   const upgrade = await backend.upgrades.read();
   const image = statefulSetOf(scope, instance.metadata.name)?.spec?.template.spec?.containers[0]?.image ?? "";
   const release = { image, major, storage: upgrade?.phase === "Switched" ? upgrade.to.storage : undefined };
-  const at = { name, namespace, labels: { [LABELS.work]: workOf(scope) }, ownerReferences: [applier.ownerReference] };
+  const at = {
+    name,
+    namespace,
+    labels: { [LABELS.work]: workOf(scope, "recover") },
+    ownerReferences: [applier.ownerReference],
+  };
   const wanted = temporaryServer(instance, at, podTemplate(recovery.serverPod(release), {}));
 
   const set = await applier.ensure(STATEFUL_SETS, {
@@ -145,8 +151,4 @@ async function copyFrom(
     throw new Interrupted("RecoveryFailed", `The copy of ${location} failed: ${error.message}. Nothing was changed.`);
   });
   return { lineage: from.branchId, managedConfig: slots.map(digestOfSlot), location };
-}
-
-function workOf({ object }: Scope): string {
-  return `recover-${shortHash(object.metadata.uid, 16)}`;
 }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { planReplay } from "../../lib/store/replay.ts";
+import { planReplay, raisedLimits } from "../../lib/store/replay.ts";
 import { readText, type Store } from "../../lib/store/store.ts";
 import { archivesAmong, extentOf, timelineOf, type WalArchive } from "../../lib/store/wal-archive.ts";
 import type { ArchiveNeeds, Request, Result, Survey } from "./contract.ts";
@@ -72,11 +72,9 @@ async function readNeeds(store: Store, path: string): Promise<ArchiveNeeds | und
 }
 
 function mergeNeeds(stored: ArchiveNeeds, current: ArchiveNeeds): ArchiveNeeds {
-  const limits = { ...stored.limits };
-  for (const [name, value] of Object.entries(current.limits)) limits[name] = Math.max(value, limits[name] ?? 0);
   return {
     storageBytes: Math.max(stored.storageBytes, current.storageBytes),
-    limits,
+    limits: { ...stored.limits, ...raisedLimits(stored.limits, current.limits) },
     versions: { ...stored.versions, ...current.versions },
   };
 }

@@ -10,7 +10,7 @@ import { CLUSTERS, useManagedFixture } from "./fixture.ts";
 
 const { apply, get, list, patch, remove, gel, gelctl, until, bucket, sql } = await useManagedFixture();
 const TYPO = "postgresql:17-typo";
-const managed = { instances: 1, overrides: { stopDelay: 45 } };
+const managed = { instances: 1 };
 const setImage = (imageName) => patch("instance", "app", { spec: { postgres: { managed: { imageName } } } });
 
 const corrected = once(async () => {

@@ -24,12 +24,10 @@ export async function useManagedFixture(): Promise<ManagedFixture> {
   return {
     ...fixture,
     startManaged: async (spec) => {
-      // A primary whose bucket has gone with the test would try to archive for half an hour.
       const managed = {
         instances: 2,
         durability: "Preferred" as const,
         resources: { requests: { memory: "256Mi" } },
-        overrides: { stopDelay: 45 },
       };
       await fixture.apply([
         secret("s3", { ...KEYS, "ca.crt": readFileSync(fixture.bucket.caFile) }),

@@ -22,7 +22,8 @@ const loseTheNamespace = once(async () => {
   await old.gel.admin("shop", (session) => writeRow(session, "zero"));
   const where = ({ status }) => Date.parse(status.recoverable?.until) + 1000 > Date.parse(time);
   const { status } = await old.until.instance("app", "Ready", { where });
-  await kubectl(["delete", "namespace", old.name, "--timeout=8m"]);
+  // By CloudNativePG's default, a primary that has outlived its standby would hold this up for half an hour.
+  await kubectl(["delete", "namespace", old.name, "--timeout=4m"]);
   return { path: status.postgres.archivePath, time };
 });
 

@@ -8,7 +8,7 @@ import { branch, instance, secret } from "../../support/resources.ts";
 import { useManagedFixture } from "./fixture.ts";
 
 const [managed, embedded] = [await useManagedFixture(), await useManagedFixture()];
-const postgres = { managed: { instances: 1, overrides: { stopDelay: 45 } } };
+const postgres = { managed: { instances: 1 } };
 const PATIENCE = { timeout: 900_000 };
 const notesIn = (gel) => gel.query("main", "select count(Note)");
 

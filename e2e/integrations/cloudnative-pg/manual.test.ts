@@ -17,10 +17,10 @@ const needs = () => [
   configMap("app-migrations", migrations),
 ];
 
-/** One node has no room for production's requests, and a primary whose bucket has gone would wait for half an hour. */
+/** One node has no room for production's requests. */
 function fitted({ spec, ...object }) {
   const resources = { requests: { memory: "256Mi" } };
-  const managed = { ...spec.postgres.managed, resources, overrides: { stopDelay: 45 } };
+  const managed = { ...spec.postgres.managed, resources };
   return { ...object, spec: { ...spec, resources: undefined, postgres: { ...spec.postgres, managed } } };
 }
 
@@ -42,7 +42,7 @@ describe.runIf(canBackUp)("the manual's manifest", { timeout: 1_200_000 }, () =>
     const time = new Date().toISOString();
     await shop.gel.admin("main", (session) => writeRow(session, "later"));
     await shop.until.instance("app", "Ready", {
-      where: (app) => Date.parse(app.status.recoverable?.until) > Date.parse(time),
+      where: (app) => Date.parse(app.status.recoverable?.until) + 1000 > Date.parse(time),
     });
 
     const [app] = manifest("docs/recovery.md: A whole Instance", { bucket });

@@ -24,6 +24,8 @@ describe.runIf(canBackUp)("a managed Postgres from the last release", { timeout:
     await installReleased();
     await fixture.startManaged({
       branchTemplates: 0,
+      // That release knows no `never`.
+      backups: { destination: bucket.destination(), schedule: "@yearly", verify: false },
       postgres: { managed: { resources, imageName: DEFAULT_POSTGRES_IMAGE } },
     });
     await apply(SHOP);

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { canBackUp } from "../../backup/bucket.ts";
 import { ENTRY_TYPE, writeRow } from "../../soak/rows.ts";
@@ -9,7 +10,7 @@ import { CLUSTERS, useManagedFixture } from "./fixture.ts";
 
 const fixture = await useManagedFixture();
 const { apply, get, list, patch, remove, gel, gelctl, until, reconcile, revisionsOf } = fixture;
-const postgres = { managed: { instances: 1, overrides: { stopDelay: 45 } } };
+const postgres = { managed: { instances: 1 } };
 const common = { postgres, branchTemplates: 0 };
 const backups = () => ({ destination: fixture.bucket.destination() });
 
@@ -44,7 +45,11 @@ describe.runIf(canBackUp)("a managed Postgres", { timeout: 1_500_000 }, () => {
     await reconcile("branch", "shop", "gel-operator.dev/rotate-credentials");
     await gelctl(["branch", "reset", "scratch", "--yes"]);
     const { password } = await gel.credentials("shop-connection");
-    const where = ({ status }) => Date.parse(status.recoverable?.until) > Date.parse(time);
+    // An archive that ends before the reset's backup would be refused, as the older data.
+    const resetAt = Date.now();
+    await sleep(1000);
+    await gel.run("scratch", "create type Later");
+    const where = ({ status }) => Date.parse(status.recoverable?.until) > resetAt;
     const { archivePath: path } = (await until.instance("app", "Ready", { where })).status.postgres;
 
     await remove("instance", "app");

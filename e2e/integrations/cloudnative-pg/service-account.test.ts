@@ -58,6 +58,7 @@ describe.runIf(canBackUp)("a bucket's ServiceAccount", { timeout: 1_500_000 }, (
     await fixture.startManaged({ branchTemplates: 0, postgres: { managed } });
     await apply(SHOP);
     await until.branch("shop");
+    await until.instance("app", "Ready", { where: ({ status }) => status.recoverable !== undefined });
 
     const time = await archivesAs(
       ACCOUNT,

@@ -72,13 +72,23 @@ describe.runIf(canBackUp)("a lone Postgres under a quota, with a strict bucket",
     expect(await fixture.mayEvict("app-pg-1")).toBe(true);
   });
 
-  test("recovers a branch to the very start of its window, with its overrides", async () => {
+  test("recovers a branch to the very start of its window, with its overrides, though Gel loses that Postgres", async () => {
     await archived();
     const { from: time } = (await get("instance", "app")).status.recoverable;
     await apply(branch("earliest", { from: { branch: "shop", time } }));
     const temporary = await eventually(async () => (await list(CLUSTERS))[1] ?? false);
     expect(temporary.spec.env).toEqual(managed.overrides.env);
+    const { name } = temporary.metadata;
+    const recovered = new Set();
+    await eventually(() => fixture.find("pod", `${name}-0`), { timeout: 480_000 });
+    await remove("pod", `${name}-1`);
+    const isDone = async () => {
+      for (const { metadata } of await list(CLUSTERS)) recovered.add(metadata.name);
+      return (await get("branch", "earliest")).status.secretName !== undefined;
+    };
+    await eventually(isDone, { timeout: 480_000 });
     await until.branch("earliest");
+    expect([...recovered]).toEqual(["app-pg", name]);
     expect(await gel.query("earliest", "select count(Entry)")).toEqual([2]);
   });
 
@@ -107,7 +117,9 @@ describe.runIf(canBackUp)("a lone Postgres under a quota, with a strict bucket",
   test("is not served from a replay that stopped early, and is whole when that is asked for again", async () => {
     const path = await archived();
     await patch("instance", "app", { spec: { postgres: { maxConnections: 150 } } });
-    await eventually(async () => (await bucket.get(`${path}/gel-operator.json`)).includes('"max_connections":320'));
+    const isNoted = async () => (await bucket.get(`${path}/gel-operator.json`)).includes('"max_connections":320');
+    await eventually(isNoted, { timeout: 300_000 });
+    await until.instance("app");
     const rows = ["a", "b", "c", "d", "e"];
     const segments = [];
     for (const row of rows) {

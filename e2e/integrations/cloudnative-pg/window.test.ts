@@ -18,6 +18,12 @@ const fixture = await useManagedFixture();
 const { name, apply, get, remove, gel, until, bucket, sql } = fixture;
 const seed = Number(process.env.GEL_TEST_SEED ?? 1);
 const primary = async () => (await get(CLUSTERS, "app-pg")).status.currentPrimary;
+const stateOfServers = async () => ({
+  primary: await primary(),
+  restarts: (await fixture.list("pods", "cnpg.io/cluster=app-pg,cnpg.io/podRole=instance")).map(
+    ({ status }) => status.containerStatuses[0].restartCount,
+  ),
+});
 const statusWhen = async (where) =>
   (await until.instance("app", "Ready", { where: ({ status }) => where(status), timeout: 480_000 })).status;
 
@@ -90,10 +96,17 @@ describe.runIf(canBackUp)("status.recoverable", { timeout: 1_800_000 }, () => {
     expect(rows.filter(({ key }) => !kept.has(key))).toEqual([]);
   });
 
+  test("lets a drain take one of the two standbys, and the primary only after a switchover", async () => {
+    await afterFaults();
+    const { standbys, primary } = (await statusWhen(({ postgres }) => postgres.standbys?.length === 2)).postgres;
+    expect([await fixture.mayEvict(standbys[0].name), await fixture.mayEvict(primary)]).toEqual([true, false]);
+  });
+
   const rounds = Array.from({ length: 10 }, (_, round) => [round + 1, round % 2 ? "a busy" : "an idle"]);
   test.for(rounds)("has exactly the rows of random second %i, on %s machine", async ([round, machine]) => {
     const { writer, rows, times } = await afterFaults();
     const time = times[round - 1];
+    const before = await stateOfServers();
     if (machine === "a busy") {
       const spinners = Array.from({ length: availableParallelism() }, () =>
         execa("sh", ["-c", "while :; do :; done"], { reject: false }),
@@ -108,5 +121,6 @@ describe.runIf(canBackUp)("status.recoverable", { timeout: 1_800_000 }, () => {
     expect(rows.filter((row) => row.time < time && !recovered.has(row.key))).toEqual([]);
     expect(later.filter(({ key }) => recovered.has(key))).toEqual([]);
     await eventually(async () => (await fixture.list(CLUSTERS)).length === 1);
+    expect(await stateOfServers(), "load alone causes no failover").toEqual(before);
   });
 });

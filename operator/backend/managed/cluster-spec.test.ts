@@ -18,6 +18,12 @@ test("Gel's settings get Postgres's names and units", () => {
   expect(parameters).toMatchObject({ work_mem: "8192kB", effective_io_concurrency: "4" });
 });
 
+test("Postgres gets a minute to stop, but a lone server that runs is not restarted for that", () => {
+  const lone = { metadata: {}, spec: { instances: 1 }, status: { readyInstances: 1 } };
+  expect(specOf({}).stopDelay).toBe(60);
+  expect(clusterSpec({ metadata: { name: "app" }, spec: {} }, { instances: 1 }, lone, {}).stopDelay).toBeUndefined();
+});
+
 test("a Cluster keeps its image and its size when the spec is taken back", () => {
   const live = { imageName: "registry:5000/postgresql:16.4@sha256:ab", storage: { size: "20Gi" } };
   expect(specOf({}, {}, live)).toMatchObject(live);

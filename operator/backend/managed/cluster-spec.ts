@@ -3,10 +3,11 @@ import * as api from "../../../crds/index.ts";
 import { problemWithPostgres } from "../../../lib/gel/postgres-version.ts";
 import { millisecondsIn } from "../../../lib/gel/settings/duration.ts";
 import { parseQuantity } from "../../../lib/kube/index.ts";
+import { raisedLimits } from "../../../lib/store/replay.ts";
 import { resourcesOf } from "../../manifests/sizing.ts";
 import { Stalled } from "../../runtime/index.ts";
 import type { ArchiveNeeds } from "../../worker/contract.ts";
-import { mayChangePods, PRIMARY_LEASE, PROBES, STANDBY_PARAMETERS } from "./failover.ts";
+import { mayChangePods, PRIMARY_LEASE, PROBES, STANDBY_PARAMETERS, STOP_DELAY_SECONDS } from "./failover.ts";
 import type { Cluster } from "./kinds.ts";
 
 type Fields = Record<string, unknown>;
@@ -83,7 +84,7 @@ export function clusterSpec(
     primaryUpdateMethod: "switchover",
     // The budget lets a node be drained only after a switchover, which a lone server never has.
     enablePDB: instances > 1,
-    probes: mayChangePods(live) ? PROBES : undefined,
+    ...(mayChangePods(live) && { probes: PROBES, stopDelay: STOP_DELAY_SECONDS }),
     primaryLease: PRIMARY_LEASE,
     postgresql: {
       enableAlterSystem: true,
@@ -154,12 +155,17 @@ export const REPLAY_LIMITS = [
 ];
 
 function limitsFor({ postgres }: api.InstanceSpec, needs?: ArchiveNeeds): Record<string, string> {
-  const own: Record<string, number> = {
-    max_connections: connectionsFor(postgres?.maxConnections ?? api.DEFAULT_MAX_CONNECTIONS),
-    max_locks_per_transaction: 1024,
+  const own = {
+    max_connections: String(connectionsFor(postgres?.maxConnections ?? api.DEFAULT_MAX_CONNECTIONS)),
+    max_locks_per_transaction: "1024",
   };
-  const limits = Object.entries({ ...own, ...needs?.limits });
-  return Object.fromEntries(limits.map(([name, value]) => [name, String(Math.max(value, own[name] ?? 0))]));
+  return fitForReplay(own, needs);
+}
+
+/** Postgres's parameters, with those raised that are too low for the archive. */
+export function fitForReplay(parameters: Record<string, string>, needs?: ArchiveNeeds): Record<string, string> {
+  const raised = Object.entries(raisedLimits(parameters, needs?.limits));
+  return { ...parameters, ...Object.fromEntries(raised.map(([name, limit]) => [name, String(limit)])) };
 }
 
 function parametersFor(config: api.SettingValues = {}): Record<string, string> {

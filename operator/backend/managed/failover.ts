@@ -3,11 +3,12 @@ import type { Cluster } from "./kinds.ts";
 
 /**
  * The kernel under a frozen primary keeps its connections alive, so Gel and the standbys wait on it, and the new primary
- * can commit nothing. After a failed liveness probe the kubelet would give it half an hour to stop.
+ * can commit nothing. After a failed liveness probe the kubelet would give it its whole time to stop. It gives
+ * no less than two seconds.
  */
 export const KILL_IF_FROZEN = {
   "cnpg.io/podPatch": JSON.stringify([
-    { op: "add", path: "/spec/containers/0/livenessProbe/terminationGracePeriodSeconds", value: 5 },
+    { op: "add", path: "/spec/containers/0/livenessProbe/terminationGracePeriodSeconds", value: 2 },
   ]),
 };
 
@@ -25,6 +26,12 @@ export const PROBES = {
     isolationCheck: { requestTimeout: 3000, connectionTimeout: 3000 },
   },
 };
+
+/**
+ * Each of Gel's connections drops its temporary tables as it ends, and that commit waits for a standby. So a primary that
+ * outlives its standbys, as in a deleted namespace, never stops by itself. To kill it loses nothing that it has acknowledged.
+ */
+export const STOP_DELAY_SECONDS = 60;
 
 /** A successor waits this long for a primary that has died. One that merely fails to renew its Lease goes on serving. */
 export const PRIMARY_LEASE = { leaseDurationSeconds: 4, renewDeadlineSeconds: 3, retryPeriodSeconds: 1 };

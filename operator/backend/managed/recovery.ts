@@ -8,6 +8,7 @@ import { serverPodOf } from "../pods.ts";
 import { podOnPostgres } from "../tenant/pod.ts";
 import { archiveIdOf } from "./archive-id.ts";
 import { archiveBucketOf, replaying } from "./archive.ts";
+import { fitForReplay } from "./cluster-spec.ts";
 import { describePhase } from "./cluster.ts";
 import { diagnoseCluster } from "./diagnose.ts";
 import { PROBES } from "./failover.ts";
@@ -121,9 +122,7 @@ async function archiveUpTo(scope: Scope<Instance>, time: Date, task: Task): Prom
 /** It is like the source, with its `overrides`, since it may need the same node, quota and certificates for the bucket. */
 function temporarySpec({ spec }: Cluster, needs: ArchiveNeeds | undefined): Cluster["spec"] {
   const postgresql = spec.postgresql as { parameters?: Record<string, string> } | undefined;
-  const parameters = { ...postgresql?.parameters };
-  for (const [name, limit] of Object.entries(needs?.limits ?? {}))
-    parameters[name] = String(Math.max(limit, Number(parameters[name] ?? 0)));
+  const parameters = fitForReplay(postgresql?.parameters ?? {}, needs);
   return {
     ...Object.fromEntries(Object.entries(spec).filter(([field]) => !NOT_INHERITED.includes(field))),
     instances: 1,

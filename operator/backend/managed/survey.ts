@@ -3,6 +3,7 @@ import { archivesFolderOf, GROUP, LABELS, nameEndingIn, shortHash, type Instance
 import { JOBS, timestampOf } from "../../../lib/kube/index.ts";
 import { timelineOf } from "../../../lib/store/wal-archive.ts";
 import { runHelperJob } from "../../jobs/helper-job.ts";
+import { jobsOf, workOf } from "../../jobs/worker-job.ts";
 import { Waiting, type Scope } from "../../runtime/index.ts";
 import type { ArchiveNeeds, Survey } from "../../worker/contract.ts";
 import { archiveIdOf, archiveKeyOf } from "./archive-id.ts";
@@ -56,19 +57,21 @@ export async function surveyArchive(
   outside: Outside,
 ): Promise<StoredSurvey> {
   const { applier, reader } = scope;
-  const work = `survey-${shortHash(scope.object.metadata.uid, 16)}`;
   const { spec, version } = await podAsking(scope, s3, "survey", {
     path: archivePathOf(scope, cluster),
     needs: outside.needs,
   });
   const name = nameEndingIn(scope.name, `survey-${shortHash([version, spec])}`);
-  const jobs = reader.list(JOBS).filter(({ metadata }) => metadata.labels?.[LABELS.work] === work);
-  for (const { metadata } of jobs) if (metadata.name !== name) await applier.delete(JOBS, metadata);
+  for (const { metadata } of jobsOf(scope, "survey")) if (metadata.name !== name) await applier.delete(JOBS, metadata);
 
   // The answer is about the moment at which the Job was made.
   const asked = { time: timestampOf(new Date()), trigger: triggerOf(outside), archived: outside.archived };
   const answer = await runHelperJob(scope, {
-    metadata: { name, labels: { [LABELS.work]: work }, annotations: { [SURVEY]: JSON.stringify(asked) } },
+    metadata: {
+      name,
+      labels: { [LABELS.work]: workOf(scope, "survey") },
+      annotations: { [SURVEY]: JSON.stringify(asked) },
+    },
     spec,
     failure: "StorageFailed",
     meanwhile: new Waiting("Checking", `Job ${name} is listing the archive.`),

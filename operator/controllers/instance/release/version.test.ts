@@ -134,6 +134,12 @@ test("without a server, an image must have the extensions of the last, unless it
   expect(await choose(scopeFor({ image: last.image }, state))).toEqual([last.image, 7]);
 });
 
+test("recovered data is served by the version that its archive names, and refused to one that cannot open it", async () => {
+  const from = { archive: { path: "ns/app/archives/1" } };
+  expect(await choose(scopeFor({ from }, { data: "6.11" }))).toEqual(["gel:6.11", 6]);
+  await expect(choose(scopeFor({ from, version: "6.11" }, { data: "7.1" }))).rejects.toThrow("cannot go back to 6.11");
+});
+
 test("a PVC of the user's without a recorded version can be opened by either major version", async () => {
   const storage = { existingClaim: "mine" };
   const exit = "edb.errors.ConfigurationError: database instance incompatible with this version of Gel";

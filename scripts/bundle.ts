@@ -17,6 +17,7 @@ const common = {
   format: "esm",
   minify: true,
   keepNames: true,
+  alias: { "@noble/ciphers/chacha.js": "./lib/gel/dump/native-cipher.ts" },
   // CommonJS dependencies call require, which an ES module lacks.
   banner: {
     js: 'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);',

@@ -24,8 +24,8 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
     );
     return cache;
   };
-  const resources = <T extends KubeObject>(kind: Kind<T>, optional = false): WatchCache<T> =>
-    announce(new WatchCache(kube, kind, { ...common(kind), optional, trim: withoutLastApplied }));
+  const resources = <T extends KubeObject>(kind: Kind<T>): WatchCache<T> =>
+    announce(new WatchCache(kube, kind, { ...common(kind), trim: withoutLastApplied }));
   const contents = <T extends KubeObject>(kind: Kind<T>): ContentCache<T> => {
     const cache = new ContentCache<T>(kube, kind, common(kind));
     announce(cache.metadata);
@@ -59,8 +59,7 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
     if (name && outcomeOf(backup) !== outcomeOf(before)) dependencies.changed(topics.partsOf({ namespace, name }));
   });
 
-  // Those who install the CRDs themselves may still have those of a release without this kind.
-  const snapshots = resources(SNAPSHOTS, true);
+  const snapshots = resources(SNAPSHOTS);
   snapshots.onChange(({ metadata, status }, { before, deleted }) => {
     if (
       !deleted &&

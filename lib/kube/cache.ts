@@ -11,8 +11,6 @@ export interface CacheOptions<T> extends Omit<Selection, "namespace"> {
   trim?: (object: T) => T;
   onError: (error: unknown) => void;
   watchSeconds?: number;
-  /** The cluster may lack its CRD, and then has no such objects. */
-  optional?: boolean;
 }
 
 /** `object` is the last known state of something deleted; `before` is absent for something new. */
@@ -67,10 +65,7 @@ export class WatchCache<T extends KubeObject> {
       } catch (error) {
         // 410: our version is too old. 504: it is too new, as after a restore of etcd.
         if (hasStatus(error, 410, 504)) cursor.version = undefined;
-        else if (this.options.optional && hasStatus(error, 404)) {
-          cursor.version = undefined;
-          listed();
-        } else if (!isAbort(error)) this.options.onError(error);
+        else if (!isAbort(error)) this.options.onError(error);
       }
       // A watch that ends at once, even cleanly, must not turn into a storm of requests.
       failures = Date.now() - started < 1000 ? failures + 1 : 0;

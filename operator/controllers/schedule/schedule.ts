@@ -41,9 +41,7 @@ async function serveSchedule(scope: InstanceScope, server: Server, policy: Backu
   // Several Instances may stand for one external server, and must not use up each other's runs.
   const { spec, metadata } = scope.object;
   const served = await server.state.entry<string>(spec.external ? `${SERVED_UNTIL}/${metadata.uid}` : SERVED_UNTIL);
-  // One without an entry of its own goes on from the server's.
-  const last = spec.external && served.value === undefined ? await server.state.entry<string>(SERVED_UNTIL) : served;
-  const due = last.value === undefined ? undefined : runAfter(scope, policy, new Date(last.value));
+  const due = served.value === undefined ? undefined : runAfter(scope, policy, new Date(served.value));
   if (due && due <= now) {
     for (const branch of await branchesToBackUp(scope, server)) {
       // One Backup that the API server refuses must not stop the other branches' for good.

@@ -1,7 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { BRANCHES } from "../../crds/schemas/branch.ts";
-import { gitOpsOwner, manifestOf, mergePatch, replacing } from "./manifest.ts";
+import { mergePatch } from "../../lib/json.ts";
+import { gitOpsOwner, manifestOf, replacing } from "./manifest.ts";
 
 test("a replacing patch leaves exactly what is wanted", () => {
   const record = (value) => fc.dictionary(fc.constantFrom("a", "b", "c"), value, { noNullPrototype: true });

@@ -30,17 +30,6 @@ export function printable<T extends { metadata: Metadata }>({ apiVersion, kind }
   return { apiVersion, kind, ...object, metadata: { ...object.metadata, managedFields: undefined } };
 }
 
-/** RFC 7386. */
-export function mergePatch(target: unknown, patch: unknown): unknown {
-  if (!isRecord(patch)) return patch;
-  const merged = new Map(Object.entries(isRecord(target) ? target : {}));
-  for (const [key, value] of Object.entries(patch)) {
-    if (value === null) merged.delete(key);
-    else if (value !== undefined) merged.set(key, mergePatch(merged.get(key), value));
-  }
-  return Object.fromEntries(merged);
-}
-
 /** The merge patch that turns `old` into exactly `wanted`. */
 export function replacing(old: unknown, wanted: unknown): unknown {
   if (!isRecord(wanted)) return wanted ?? null;

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import * as api from "../../../crds/index.ts";
 import { problemWithPostgres } from "../../../lib/gel/postgres-version.ts";
 import { millisecondsIn } from "../../../lib/gel/settings/duration.ts";
+import { isRecord, mergePatch } from "../../../lib/json.ts";
 import { parseQuantity } from "../../../lib/kube/index.ts";
 import { raisedLimits } from "../../../lib/store/replay.ts";
 import { resourcesOf } from "../../manifests/sizing.ts";
@@ -101,7 +102,7 @@ export function clusterSpec(
     },
     ...more,
   };
-  const merged = merge(own, managed.overrides ?? {}) as Cluster["spec"];
+  const merged = mergePatch(own, managed.overrides ?? {}) as Cluster["spec"];
   for (const [path, way] of Object.entries(GUARDED)) {
     if (isDeepStrictEqual(valueAt(merged, path), valueAt(own, path))) continue;
     throw new Stalled("InvalidSpec", `spec.postgres.managed.overrides cannot change ${path}: ${way}.`);
@@ -187,17 +188,6 @@ function timeLimitsFor(config: api.SettingValues = {}): Record<string, string> {
   return { statement_timeout: limit(queryMs), idle_in_transaction_session_timeout: limit(idleMs) };
 }
 
-/** As a JSON merge patch: a list replaces the other, and `null` removes a field. */
-function merge(base: unknown, patch: unknown): unknown {
-  if (!isFields(patch)) return patch ?? undefined;
-  const own = isFields(base) ? base : {};
-  return { ...own, ...Object.fromEntries(Object.entries(patch).map(([key, value]) => [key, merge(own[key], value)])) };
-}
-
 function valueAt(fields: unknown, path: string): unknown {
-  return path.split(".").reduce((value, key) => (isFields(value) ? value[key] : undefined), fields);
-}
-
-function isFields(value: unknown): value is Fields {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
+  return path.split(".").reduce((value, key) => (isRecord(value) ? value[key] : undefined), fields);
 }

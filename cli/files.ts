@@ -31,7 +31,7 @@ export function textOf(bytes: Uint8Array, origin: string): string {
   return decode(bytes, origin).replace(/\r\n?/g, "\n");
 }
 
-/** Changes a file's text, line ends as they are. It is saved as UTF-8, with a byte-order mark only if it had that one. */
+/** Changes a file's text, and keeps its line ends and byte-order mark. */
 export function editText(file: string, edit: (text: string) => string): void {
   const bytes = readBytes(file);
   const mark = bytes.toString("utf8", 0, 3) === "\uFEFF" ? "\uFEFF" : "";

@@ -23,7 +23,6 @@ const at = (...parts) => path.join(root, ...parts);
 const SAVED = {
   clean: (text) => text,
   "a byte-order mark and CRLF": (text) => `\uFEFF${text.replaceAll("\n", "\r\n")}`,
-  "UTF-16": (text) => Buffer.from(`\uFEFF${text}`, "utf16le"),
 };
 
 beforeEach(() => void (root = mkdtempSync(path.join(tmpdir(), "mön projet "))));

@@ -57,7 +57,7 @@ test("an unknown or ambiguous revision is refused", async () => {
 
 const applyThree = once(async () => {
   await startServer();
-  const utf16 = Buffer.from(`\uFEFF${all[2].text}`, "utf16le").toString("base64");
+  const binary = Buffer.from(`\uFEFF${all[2].text}`).toString("base64");
   await apply([
     configMap("m", {
       "00001.edgeql": `\uFEFF${all[0].text}`,
@@ -65,7 +65,7 @@ const applyThree = once(async () => {
       ".editing.3.edgeql": "garbage",
       notes: "garbage",
     }),
-    { ...configMap("more", { "00004.edgeql": all[3].text }), binaryData: { "00003.edgeql": utf16 } },
+    { ...configMap("more", { "00004.edgeql": all[3].text }), binaryData: { "00003.edgeql": binary } },
     main({ configMaps: ["more", "m"], toRevision: all[2].id.slice(0, 9) }),
   ]);
   await until.revision("main", all.slice(0, 3));

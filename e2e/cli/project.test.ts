@@ -62,10 +62,7 @@ const applyFirstMigration = once(async () => {
   await initProject();
   schema("type User { required name: str; age: str }");
   laptop.write({
-    "dbschema/default.gel": Buffer.from(
-      `\uFEFF${laptop.read("dbschema/default.gel").replaceAll("\n", "\r\n")}`,
-      "utf16le",
-    ),
+    "dbschema/default.gel": `\uFEFF${laptop.read("dbschema/default.gel").replaceAll("\n", "\r\n")}`,
   });
   expect(await statusCode()).toBe(2);
   expect(await laptop.run("migration create")).toMatch(/^dbschema.migrations.00001-m1\w{5}\.edgeql$/);

@@ -49,7 +49,7 @@ test.for([plain, awkward])("the official client reads every published form alike
 
 test("a file from the official CLI is read, with its nulls and old names", () => {
   const file = '{"host": null, "user": "edgedb", "password": "x", "database": "main", "tls_cert_data": "PEM"}';
-  expect(parseCredentialsFile(Buffer.from(`\uFEFF${file}`, "utf16le"))).toEqual({
+  expect(parseCredentialsFile(Buffer.from(`\uFEFF${file}`))).toEqual({
     ...{ host: "localhost", port: 5656, user: "edgedb", password: "x", branch: "main" },
     ...{ ca: "PEM", anyName: true },
   });

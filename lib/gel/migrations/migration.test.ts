@@ -94,20 +94,17 @@ describe("ids", () => {
   });
 
   const clean = composeMigration("initial", "create type T { create annotation title := 'café\nau lait' };", "f");
-  const utf16 = (text) => Buffer.from(text, "utf16le");
 
   test.for([
     ["CRLF, also inside a string", Buffer.from(clean.text.replaceAll("\n", "\r\n"))],
     ["CR", Buffer.from(clean.text.replaceAll("\n", "\r"))],
     ["a BOM", `\uFEFF${clean.text}`],
-    ["UTF-16", utf16(`\uFEFF${clean.text}`)],
-    ["UTF-16 without a mark", utf16(clean.text)],
-    ["big-endian UTF-16", utf16(`\uFEFF${clean.text}`).swap16()],
   ])("a file with %s reads as the clean one", ([, content]) => expect(parseMigration(content, "f")).toEqual(clean));
 
   test.for([
     ["an edit", clean.text.replace("type T", "type U"), "f: the contents no longer match the id on line 1"],
-    ["Latin-1", Buffer.from(clean.text, "latin1"), "f: line 4 is not valid UTF-8"],
+    ["Latin-1", Buffer.from(clean.text, "latin1"), "f: it is not valid UTF-8"],
+    ["UTF-16", Buffer.from(`\uFEFF${clean.text}`, "utf16le"), "Save the file as UTF-8"],
     ["a cut", clean.text.slice(0, -4), "the file looks cut off"],
     ["a second statement", `${clean.text}drop branch main;`, "line 7: there is text after the end"],
     ["nothing in it", "", "expected CREATE MIGRATION"],

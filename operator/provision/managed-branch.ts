@@ -103,7 +103,7 @@ export class ManagedBranch {
   }
 
   static async load(server: Server, name: string): Promise<ManagedBranch> {
-    return new ManagedBranch(server, name, await server.state.entry<BranchRecord>(RECORDS + name));
+    return new ManagedBranch(server, name, await server.state.entry<BranchRecord>(`${RECORDS}${name}`));
   }
 
   get record(): BranchRecord {

@@ -200,7 +200,7 @@ function recordsOn(server: Server): Promise<Records> {
 async function recordOf(server: Server, snapshot: Snapshot): Promise<[id: string, Entry<SnapshotRecord>]> {
   const records = await recordsOn(server);
   const id = idOf(server, records, snapshot);
-  return [id, records.get(id) ?? (await server.state.entry(RECORDS + id))];
+  return [id, records.get(id) ?? (await server.state.entry(`${RECORDS}${id}`))];
 }
 
 function workplace(server: Server, id: string, use: string): Promise<ManagedBranch> {

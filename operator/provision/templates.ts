@@ -116,7 +116,7 @@ async function prepare(
     if (base) await copyIfItFits(server, { from: base.name, to: scratch, data: true });
     else await server.createEmptyBranch(scratch);
     await base?.entry.save({ ...base.entry.value, root, usedAt: Date.now() });
-    template = { name, length: baseLength, entry: await server.state.entry(RECORDS + name) };
+    template = { name, length: baseLength, entry: await server.state.entry(`${RECORDS}${name}`) };
     await template.entry.save({ root, usedAt: Date.now() });
     await server.renameBranch(scratch, name);
     server.wakeInstance();

@@ -7,6 +7,19 @@ import { applyStatements } from "../../lib/gel/settings/config.ts";
 /** The operator's own branch: it holds the state table, and is where other branches are created and dropped from. */
 export const MANAGEMENT_BRANCH = RESERVED_PREFIX;
 
+/** The keys that are followed by a name or a uid. docs/architecture.md says what each key holds. */
+export type KeyPrefix =
+  "branch/" | "config/" | "login/" | "role/" | "snapshot/" | "template/" | "backups-served-until/";
+
+export type Key =
+  | `${KeyPrefix}${string}`
+  | "backups-served-until"
+  | "data-id"
+  | "instance-config"
+  | "rewind"
+  | "stale-pods"
+  | "started-with";
+
 /** One value of the state table, as it was last read or written. */
 export interface Entry<T> {
   readonly value: T | undefined;
@@ -54,15 +67,21 @@ export class StateTable {
     for (const key of keys) this.loaded.set(key, this.entryOf(key, rows.find((row) => row.key === key)?.value));
   }
 
-  async entry<T>(key: string): Promise<Entry<T>> {
+  async entry<T>(key: Key): Promise<Entry<T>> {
     if (this.loaded.has(key)) return this.loaded.get(key) as Entry<T>;
     return this.entryOf(key, (await this.select(edgeql`.key = ${literal(key)}`))[0]?.value);
   }
 
   /** By the rest of the key. */
-  async entries<T>(prefix: string): Promise<Map<string, Entry<T>>> {
+  async entries<T>(prefix: KeyPrefix): Promise<Map<string, Entry<T>>> {
     const rows = await this.select(edgeql`find(.key, ${literal(prefix)}) = 0`);
     return new Map(rows.map(({ key, value }) => [key.slice(prefix.length), this.entryOf<T>(key, value)]));
+  }
+
+  /** Every entry, by its whole key. */
+  async all(): Promise<Map<Key, Entry<unknown>>> {
+    const rows = await this.select(edgeql`true`);
+    return new Map(rows.map(({ key, value }) => [key as Key, this.entryOf(key, value)]));
   }
 
   private async select(condition: EdgeQL): Promise<{ key: string; value: string }[]> {

@@ -84,8 +84,8 @@ function holdsData({ name }: BranchInfo): boolean {
 
 /** With the old ids in it, every branch would look as if someone had replaced it. */
 async function copyState(from: Server, to: Server, newIds: Map<string, string>): Promise<void> {
-  for (const entry of (await to.state.entries("")).values()) await entry.remove();
-  for (const [key, { value }] of await from.state.entries("")) {
+  for (const entry of (await to.state.all()).values()) await entry.remove();
+  for (const [key, { value }] of await from.state.all()) {
     const renumbered: unknown = JSON.parse(JSON.stringify(value), (_, part: unknown) =>
       typeof part === "string" ? (newIds.get(part) ?? part) : part,
     );

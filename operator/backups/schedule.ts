@@ -11,7 +11,7 @@ import { lastHealth } from "../../lib/kube/index.ts";
 import { ManagedBranch, RECORDS, type BranchRecord } from "../provision/managed-branch.ts";
 import type { Scope } from "../runtime/index.ts";
 import type { Server } from "../server/server.ts";
-import { nextRun } from "./cron.ts";
+import { nextRun } from "../runtime/cron.ts";
 
 /** The default schedule runs at one of these minutes of the day. */
 const NIGHT = { start: 60, length: 240 };

@@ -2,7 +2,7 @@ import { DEFAULT_SPARES, INSTANCES, REQUESTS, SNAPSHOTS, type Snapshot } from ".
 import { Coverage } from "../../../lib/gel/mask/coverage.ts";
 import { summaryOf } from "../../../lib/gel/mask/exposure.ts";
 import { parseKey, timestampOf, type ObjectName } from "../../../lib/kube/index.ts";
-import { nextRun } from "../../backups/cron.ts";
+import { nextRun } from "../../runtime/cron.ts";
 import { deleteJobs } from "../../jobs/worker-job.ts";
 import { inputsOf, isDecided } from "../../provision/snapshot-contents.ts";
 import { allowsSnapshotsFrom, copyOn, rememberCopy, targetOf, type Sealed } from "../../provision/snapshots.ts";

@@ -1,6 +1,6 @@
 import { Cron } from "croner";
 import type { BackupPolicy } from "../../crds/index.ts";
-import { Stalled } from "../runtime/index.ts";
+import { Stalled } from "./not-ready.ts";
 
 interface Field {
   min: number;

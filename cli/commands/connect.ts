@@ -1,5 +1,5 @@
-import { dialPod } from "../cluster/database.ts";
-import { targetInstance } from "../cluster/target.ts";
+import { dialPod } from "../cluster/login/database.ts";
+import { targetInstance } from "../cluster/objects/target.ts";
 import { Tunnel } from "../cluster/connect/tunnel.ts";
 import { untilStopped } from "../interruption.ts";
 import type { ClusterOptions } from "../options.ts";

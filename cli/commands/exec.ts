@@ -1,8 +1,8 @@
 import { constants } from "node:os";
 import { execa } from "execa";
-import { openConnection } from "../cluster/connection.ts";
-import { branchAccess } from "../cluster/database.ts";
-import { targetBranch } from "../cluster/target.ts";
+import { openConnection } from "../cluster/login/connection.ts";
+import { branchAccess } from "../cluster/login/database.ts";
+import { targetBranch } from "../cluster/objects/target.ts";
 import { EXIT, Failure } from "../failure.ts";
 import { onSignal } from "../interruption.ts";
 import type { TargetOptions } from "../options.ts";

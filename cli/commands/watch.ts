@@ -1,4 +1,4 @@
-import { targetBranch } from "../cluster/target.ts";
+import { targetBranch } from "../cluster/objects/target.ts";
 import { Failure } from "../failure.ts";
 import { shown } from "../files.ts";
 import { untilStopped } from "../interruption.ts";

@@ -1,4 +1,4 @@
-import type { BranchTarget } from "../cluster/target.ts";
+import type { BranchTarget } from "../cluster/objects/target.ts";
 import { Failure } from "../failure.ts";
 import { shown } from "../files.ts";
 import type { ChangeOptions, HookOptions } from "../options.ts";

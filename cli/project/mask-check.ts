@@ -5,7 +5,7 @@ import { applyMigration } from "../../lib/gel/migrations/apply.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import type { Session } from "../../lib/gel/session.ts";
 import { hasStatus } from "../../lib/kube/errors.ts";
-import type { BranchTarget } from "../cluster/target.ts";
+import type { BranchTarget } from "../cluster/objects/target.ts";
 import { Failure } from "../failure.ts";
 import type { NamedMask } from "./mask-file.ts";
 import { onScratchBranch } from "./scratch-branch.ts";

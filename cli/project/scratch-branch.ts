@@ -8,9 +8,9 @@ import { withoutRequests } from "../../lib/gel/http-requests.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import { sharedLength } from "../../lib/gel/migrations/plan.ts";
 import { Session } from "../../lib/gel/session.ts";
-import { openAsAdmin } from "../cluster/database.ts";
-import { revisionsOf } from "../cluster/history.ts";
-import type { BranchTarget } from "../cluster/target.ts";
+import { openAsAdmin } from "../cluster/login/database.ts";
+import { revisionsOf } from "../cluster/migrations/history.ts";
+import type { BranchTarget } from "../cluster/objects/target.ts";
 import { EXIT } from "../failure.ts";
 import { onSignal } from "../interruption.ts";
 

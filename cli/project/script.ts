@@ -1,7 +1,7 @@
 import { execa } from "execa";
-import { environmentWithoutDatabase, openConnection, type Connection } from "../cluster/connection.ts";
-import { branchAccess } from "../cluster/database.ts";
-import type { BranchTarget } from "../cluster/target.ts";
+import { environmentWithoutDatabase, openConnection, type Connection } from "../cluster/login/connection.ts";
+import { branchAccess } from "../cluster/login/database.ts";
+import type { BranchTarget } from "../cluster/objects/target.ts";
 import { describeFailure } from "../report-failure.ts";
 import { warn } from "../terminal/messages.ts";
 

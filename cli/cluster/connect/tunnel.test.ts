@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { text } from "node:stream/consumers";
 import { afterEach, expect, test, vi } from "vitest";
 import { ApiError } from "../../../lib/kube/errors.ts";
-import { NotServing } from "../database.ts";
+import { NotServing } from "../login/database.ts";
 import { Tunnel } from "./tunnel.ts";
 
 const stderr = vi.spyOn(process.stderr, "write").mockReturnValue(true);

@@ -7,7 +7,7 @@ import { Failure } from "../../failure.ts";
 import { describeFailure } from "../../report-failure.ts";
 import { warn } from "../../terminal/messages.ts";
 import { Unreachable } from "../cluster.ts";
-import { NotServing } from "../database.ts";
+import { NotServing } from "../login/database.ts";
 
 /** A client's connection is held this long for a server that is restarting. */
 const PATIENCE_MS = 120_000;

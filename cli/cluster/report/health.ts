@@ -1,6 +1,6 @@
 import { currentHealth, type Health } from "../../../lib/kube/conditions.ts";
 import { paint, type Style } from "../../terminal/messages.ts";
-import type { Resource } from "../wait.ts";
+import type { Resource } from "../objects/wait.ts";
 
 const COLOURS: Record<Health["state"], Style> = {
   ready: "green",

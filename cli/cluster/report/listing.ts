@@ -8,8 +8,8 @@ import { show } from "../../terminal/output.ts";
 import { age, table, type Cell } from "../../terminal/table.ts";
 import type { Cluster } from "../cluster.ts";
 import { stateOf } from "./health.ts";
-import { printable } from "../manifest.ts";
-import type { Resource } from "../wait.ts";
+import { printable } from "../objects/manifest.ts";
+import type { Resource } from "../objects/wait.ts";
 
 /** What a table shows of an object, beside its name, state and age. */
 export type Columns<T> = Record<string, (object: T) => Cell>;

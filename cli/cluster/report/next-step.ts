@@ -1,5 +1,5 @@
 import { REASONS, type Reason } from "../../../crds/constants/reasons.ts";
-import type { Resource } from "../wait.ts";
+import type { Resource } from "../objects/wait.ts";
 import { healthOf } from "./health.ts";
 
 /** The command that most likely helps. NAME is the object, and INSTANCE its Instance. */

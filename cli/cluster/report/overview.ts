@@ -3,10 +3,10 @@ import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
 import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
 import { PODS, PVCS, type Event, type Pod, type Pvc } from "../../../lib/kube/kinds.ts";
 import { unlessForbidden } from "../cluster.ts";
-import { podsOf } from "../database.ts";
+import { podsOf } from "../login/database.ts";
 import { recentEvents } from "./events.ts";
-import { printable } from "../manifest.ts";
-import { branchesOf, type InstanceTarget } from "../target.ts";
+import { printable } from "../objects/manifest.ts";
+import { branchesOf, type InstanceTarget } from "../objects/target.ts";
 
 /** An Instance with what belongs to it. What the user may not read is left out. */
 export interface Overview {

@@ -1,7 +1,7 @@
 import { compactTime, nameEndingIn } from "../../../crds/helpers/backup-names.ts";
 import { BACKUPS, type BackupSpec } from "../../../crds/schemas/backup.ts";
-import { create } from "../../cluster/change.ts";
-import { targetBranch, targetInstance } from "../../cluster/target.ts";
+import { create } from "../../cluster/objects/change.ts";
+import { targetBranch, targetInstance } from "../../cluster/objects/target.ts";
 import type { ChangeOptions, TargetOptions } from "../../options.ts";
 
 interface Options extends ChangeOptions, TargetOptions {

@@ -15,7 +15,7 @@ import { containerIn, PODS } from "../../../lib/kube/kinds.ts";
 import { connectToPod } from "../../../lib/kube/port-forward.ts";
 import { formatBytes } from "../../../lib/kube/quantity.ts";
 import { DirectoryStore, partialOf } from "../../../lib/store/directory.ts";
-import { newToken } from "../../cluster/change.ts";
+import { newToken } from "../../cluster/objects/change.ts";
 import { openCluster, type Cluster } from "../../cluster/cluster.ts";
 import { whyNot } from "../../cluster/report/health.ts";
 import { EXIT, Failure } from "../../failure.ts";

@@ -5,8 +5,8 @@ import type { Blocks } from "../../../lib/gel/dump/file.ts";
 import { PVCS } from "../../../lib/kube/kinds.ts";
 import { formatBytes, parseQuantity } from "../../../lib/kube/quantity.ts";
 import { unlessForbidden } from "../../cluster/cluster.ts";
-import { openAsAdmin } from "../../cluster/database.ts";
-import type { InstanceTarget } from "../../cluster/target.ts";
+import { openAsAdmin } from "../../cluster/login/database.ts";
+import type { InstanceTarget } from "../../cluster/objects/target.ts";
 import { Failure } from "../../failure.ts";
 
 /** Tables and their indexes, against their dump. */

@@ -4,12 +4,12 @@ import { objectName } from "../../../crds/schemas/fields.ts";
 import { findBranch } from "../../../lib/gel/branches.ts";
 import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
 import { isReady } from "../../../lib/kube/conditions.ts";
-import { create } from "../../cluster/change.ts";
+import { create } from "../../cluster/objects/change.ts";
 import type { Cluster } from "../../cluster/cluster.ts";
-import { openAsAdmin } from "../../cluster/database.ts";
-import { askForReset } from "../../cluster/reset.ts";
-import { branchesOf, type InstanceTarget } from "../../cluster/target.ts";
-import { follow, isReadyNow, type Goal } from "../../cluster/wait.ts";
+import { openAsAdmin } from "../../cluster/login/database.ts";
+import { askForReset } from "../../cluster/branches/reset.ts";
+import { branchesOf, type InstanceTarget } from "../../cluster/objects/target.ts";
+import { follow, isReadyNow, type Goal } from "../../cluster/objects/wait.ts";
 import { Failure, usageFailure } from "../../failure.ts";
 import type { ChangeOptions } from "../../options.ts";
 

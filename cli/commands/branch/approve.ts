@@ -1,8 +1,8 @@
 import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { shortId } from "../../../lib/gel/migrations/migration.ts";
-import { change } from "../../cluster/change.ts";
+import { change } from "../../cluster/objects/change.ts";
 import { healthOf, whyNot } from "../../cluster/report/health.ts";
-import { targetBranch, type BranchTarget } from "../../cluster/target.ts";
+import { targetBranch, type BranchTarget } from "../../cluster/objects/target.ts";
 import { Failure } from "../../failure.ts";
 import type { ChangeOptions, ConfirmOptions, TargetOptions } from "../../options.ts";
 import { indent } from "../../terminal/messages.ts";

@@ -1,8 +1,8 @@
 import { BRANCHES, type Branch, type BranchSpec, type Origin } from "../../../crds/schemas/branch.ts";
-import { create } from "../../cluster/change.ts";
+import { create } from "../../cluster/objects/change.ts";
 import { openCluster } from "../../cluster/cluster.ts";
-import { instanceKeeping, snapshotOrigin } from "../../cluster/snapshot.ts";
-import { targetBranch, targetInstance } from "../../cluster/target.ts";
+import { instanceKeeping, snapshotOrigin } from "../../cluster/branches/snapshot.ts";
+import { targetBranch, targetInstance } from "../../cluster/objects/target.ts";
 import { usageFailure } from "../../failure.ts";
 import { momentOption } from "../../moment.ts";
 import type { ChangeOptions, TargetOptions } from "../../options.ts";

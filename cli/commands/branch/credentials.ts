@@ -1,9 +1,9 @@
 import { REQUESTS } from "../../../crds/constants/labels.ts";
 import { BRANCHES } from "../../../crds/schemas/branch.ts";
-import { request } from "../../cluster/change.ts";
-import { printCredentials } from "../../cluster/credentials.ts";
-import { branchAccess } from "../../cluster/database.ts";
-import { targetBranch, type BranchTarget } from "../../cluster/target.ts";
+import { request } from "../../cluster/objects/change.ts";
+import { printCredentials } from "../../cluster/login/credentials.ts";
+import { branchAccess } from "../../cluster/login/database.ts";
+import { targetBranch, type BranchTarget } from "../../cluster/objects/target.ts";
 import type { ConfirmOptions, CredentialsOptions, TargetOptions, WaitOptions } from "../../options.ts";
 import { tell } from "../../terminal/messages.ts";
 import { confirm } from "../../terminal/prompt.ts";

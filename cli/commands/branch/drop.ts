@@ -1,10 +1,10 @@
 import { REQUESTS } from "../../../crds/constants/labels.ts";
 import { gelBranchName } from "../../../crds/helpers/names.ts";
 import { BRANCHES } from "../../../crds/schemas/branch.ts";
-import { remove, warnIfInGit } from "../../cluster/change.ts";
-import { confirmFor, refuseProtected } from "../../cluster/protection.ts";
-import { targetBranch, type BranchTarget } from "../../cluster/target.ts";
-import { follow } from "../../cluster/wait.ts";
+import { remove, warnIfInGit } from "../../cluster/objects/change.ts";
+import { confirmFor, refuseProtected } from "../../cluster/branches/protection.ts";
+import { targetBranch, type BranchTarget } from "../../cluster/objects/target.ts";
+import { follow } from "../../cluster/objects/wait.ts";
 import { Failure } from "../../failure.ts";
 import type { ReplaceOptions, TargetOptions, WaitOptions } from "../../options.ts";
 

@@ -1,8 +1,8 @@
 import { gelBranchName } from "../../../crds/helpers/names.ts";
 import { INSTANCES } from "../../../crds/schemas/instance.ts";
 import { edgeql, literal } from "../../../lib/gel/edgeql.ts";
-import { openAsAdmin } from "../../cluster/database.ts";
-import { targetBranch } from "../../cluster/target.ts";
+import { openAsAdmin } from "../../cluster/login/database.ts";
+import { targetBranch } from "../../cluster/objects/target.ts";
 import type { TargetOptions } from "../../options.ts";
 import { print, tell } from "../../terminal/messages.ts";
 

@@ -1,9 +1,9 @@
 import { gelBranchName } from "../../../crds/helpers/names.ts";
 import type { Branch } from "../../../crds/schemas/branch.ts";
-import { confirmFor } from "../../cluster/protection.ts";
-import { askForReset, fateOfData, type Replacement } from "../../cluster/reset.ts";
-import { snapshotOrigin } from "../../cluster/snapshot.ts";
-import { chosenBranch, targetBranch } from "../../cluster/target.ts";
+import { confirmFor } from "../../cluster/branches/protection.ts";
+import { askForReset, fateOfData, type Replacement } from "../../cluster/branches/reset.ts";
+import { snapshotOrigin } from "../../cluster/branches/snapshot.ts";
+import { chosenBranch, targetBranch } from "../../cluster/objects/target.ts";
 import { usageFailure } from "../../failure.ts";
 import { momentOption } from "../../moment.ts";
 import type { ChangeOptions, ReplaceOptions, TargetOptions } from "../../options.ts";

@@ -1,7 +1,7 @@
 import { REQUESTS } from "../../../crds/constants/labels.ts";
 import { BRANCHES } from "../../../crds/schemas/branch.ts";
-import { request } from "../../cluster/change.ts";
-import { targetBranch } from "../../cluster/target.ts";
+import { request } from "../../cluster/objects/change.ts";
+import { targetBranch } from "../../cluster/objects/target.ts";
 import type { TargetOptions, WaitOptions } from "../../options.ts";
 
 export async function run(options: TargetOptions & WaitOptions, name: string | undefined): Promise<void> {

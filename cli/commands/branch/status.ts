@@ -4,10 +4,10 @@ import { BRANCHES, type Branch, type MigrationRun } from "../../../crds/schemas/
 import { shortId } from "../../../lib/gel/migrations/migration.ts";
 import { eventTable, recentEvents } from "../../cluster/report/events.ts";
 import { healthOf, stateOf } from "../../cluster/report/health.ts";
-import { gitOpsOwner, printable } from "../../cluster/manifest.ts";
+import { gitOpsOwner, printable } from "../../cluster/objects/manifest.ts";
 import { nextStep } from "../../cluster/report/next-step.ts";
-import { undoCommand } from "../../cluster/reset.ts";
-import { targetBranch } from "../../cluster/target.ts";
+import { undoCommand } from "../../cluster/branches/reset.ts";
+import { targetBranch } from "../../cluster/objects/target.ts";
 import type { OutputOptions, TargetOptions } from "../../options.ts";
 import { counted } from "../../terminal/messages.ts";
 import { show } from "../../terminal/output.ts";

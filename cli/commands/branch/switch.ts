@@ -1,6 +1,6 @@
 import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { openCluster } from "../../cluster/cluster.ts";
-import { targetBranch } from "../../cluster/target.ts";
+import { targetBranch } from "../../cluster/objects/target.ts";
 import { usageFailure } from "../../failure.ts";
 import type { HookOptions } from "../../options.ts";
 import { Hooks } from "../../project/hooks.ts";

@@ -1,6 +1,6 @@
-import { confirmFor } from "../../cluster/protection.ts";
-import { askForReset } from "../../cluster/reset.ts";
-import { chosenBranch } from "../../cluster/target.ts";
+import { confirmFor } from "../../cluster/branches/protection.ts";
+import { askForReset } from "../../cluster/branches/reset.ts";
+import { chosenBranch } from "../../cluster/objects/target.ts";
 import type { ChangeOptions, ReplaceOptions, HookOptions } from "../../options.ts";
 import { Hooks } from "../../project/hooks.ts";
 import { describeReset } from "./reset.ts";

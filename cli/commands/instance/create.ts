@@ -1,5 +1,5 @@
 import { INSTANCES, type InstanceSpec } from "../../../crds/schemas/instance.ts";
-import { create } from "../../cluster/change.ts";
+import { create } from "../../cluster/objects/change.ts";
 import type { ChangeOptions } from "../../options.ts";
 
 interface Options extends ChangeOptions {

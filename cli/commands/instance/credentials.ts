@@ -1,6 +1,6 @@
-import { printCredentials } from "../../cluster/credentials.ts";
-import { instanceAccess } from "../../cluster/database.ts";
-import { targetInstance } from "../../cluster/target.ts";
+import { printCredentials } from "../../cluster/login/credentials.ts";
+import { instanceAccess } from "../../cluster/login/database.ts";
+import { targetInstance } from "../../cluster/objects/target.ts";
 import type { ClusterOptions, CredentialsOptions } from "../../options.ts";
 
 interface Options extends ClusterOptions, CredentialsOptions {

@@ -1,4 +1,4 @@
-import { targetBranch, targetInstance } from "../../cluster/target.ts";
+import { targetBranch, targetInstance } from "../../cluster/objects/target.ts";
 import { Failure, usageFailure } from "../../failure.ts";
 import type { TargetOptions } from "../../options.ts";
 import { credentialsPath, isAvailable, LINK_NAME, portFor, writeLink } from "../../project/instance-link.ts";

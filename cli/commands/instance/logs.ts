@@ -4,7 +4,7 @@ import { hasStatus } from "../../../lib/kube/errors.ts";
 import { PODS } from "../../../lib/kube/kinds.ts";
 import { whyNot } from "../../cluster/report/health.ts";
 import { openLog, type LogOptions } from "../../cluster/report/logs.ts";
-import { targetServer } from "../../cluster/target.ts";
+import { targetServer } from "../../cluster/objects/target.ts";
 import { Failure } from "../../failure.ts";
 import type { ClusterOptions } from "../../options.ts";
 

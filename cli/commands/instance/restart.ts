@@ -1,7 +1,7 @@
 import { REQUESTS } from "../../../crds/constants/labels.ts";
 import { INSTANCES } from "../../../crds/schemas/instance.ts";
-import { request } from "../../cluster/change.ts";
-import { targetServer } from "../../cluster/target.ts";
+import { request } from "../../cluster/objects/change.ts";
+import { targetServer } from "../../cluster/objects/target.ts";
 import { Failure } from "../../failure.ts";
 import type { ClusterOptions, WaitOptions } from "../../options.ts";
 

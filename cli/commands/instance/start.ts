@@ -1,6 +1,6 @@
 import { INSTANCES } from "../../../crds/schemas/instance.ts";
-import { change } from "../../cluster/change.ts";
-import { targetServer } from "../../cluster/target.ts";
+import { change } from "../../cluster/objects/change.ts";
+import { targetServer } from "../../cluster/objects/target.ts";
 import type { ChangeOptions } from "../../options.ts";
 
 export async function run(options: ChangeOptions, name: string | undefined): Promise<void> {

@@ -8,7 +8,7 @@ import { healthOf, stateOf, whyNot } from "../../cluster/report/health.ts";
 import { BRANCH_COLUMNS, objectTable } from "../../cluster/report/listing.ts";
 import { nextStep } from "../../cluster/report/next-step.ts";
 import { gatherOverview, type Overview } from "../../cluster/report/overview.ts";
-import { targetInstance } from "../../cluster/target.ts";
+import { targetInstance } from "../../cluster/objects/target.ts";
 import type { ClusterOptions, OutputOptions } from "../../options.ts";
 import { show } from "../../terminal/output.ts";
 import { age, facts, sections, table } from "../../terminal/table.ts";

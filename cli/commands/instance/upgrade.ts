@@ -1,8 +1,8 @@
 import { REQUESTS } from "../../../crds/constants/labels.ts";
 import { INSTANCES } from "../../../crds/schemas/instance.ts";
 import { compareVersions, parseVersion, readTag, versionInTag } from "../../../lib/gel/version.ts";
-import { change, request } from "../../cluster/change.ts";
-import { targetServer } from "../../cluster/target.ts";
+import { change, request } from "../../cluster/objects/change.ts";
+import { targetServer } from "../../cluster/objects/target.ts";
 import { Failure, usageFailure } from "../../failure.ts";
 import type { ChangeOptions, ConfirmOptions } from "../../options.ts";
 import { confirm } from "../../terminal/prompt.ts";

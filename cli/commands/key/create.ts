@@ -1,7 +1,7 @@
 import { ADMIN } from "../../../crds/constants/names.ts";
 import { branchRoleNames, gelBranchName } from "../../../crds/helpers/names.ts";
-import { issueKey } from "../../cluster/keys.ts";
-import { targetBranch, targetServer } from "../../cluster/target.ts";
+import { issueKey } from "../../cluster/login/keys.ts";
+import { targetBranch, targetServer } from "../../cluster/objects/target.ts";
 import { usageFailure } from "../../failure.ts";
 import type { ClusterOptions, OutputOptions } from "../../options.ts";
 import { tell, warn } from "../../terminal/messages.ts";

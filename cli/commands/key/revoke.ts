@@ -1,6 +1,6 @@
 import { INSTANCES } from "../../../crds/schemas/instance.ts";
-import { change } from "../../cluster/change.ts";
-import { targetServer } from "../../cluster/target.ts";
+import { change } from "../../cluster/objects/change.ts";
+import { targetServer } from "../../cluster/objects/target.ts";
 import { usageFailure } from "../../failure.ts";
 import type { ChangeOptions, ConfirmOptions, TargetOptions } from "../../options.ts";
 import { tell } from "../../terminal/messages.ts";

@@ -24,7 +24,7 @@ export async function run(options: Options): Promise<void> {
 
 /** Imported here, so that reading files loads neither client. */
 async function fromDatabase(options: Options): Promise<Revision[]> {
-  const { revisionsOf } = await import("../../cluster/history.ts");
-  const { targetBranch } = await import("../../cluster/target.ts");
+  const { revisionsOf } = await import("../../cluster/migrations/history.ts");
+  const { targetBranch } = await import("../../cluster/objects/target.ts");
   return revisionsOf(await targetBranch(options));
 }

@@ -1,6 +1,6 @@
 import { CONFIG_MAPS } from "../../../lib/kube/kinds.ts";
-import { packHistory } from "../../cluster/config-maps.ts";
-import { manifestOf } from "../../cluster/manifest.ts";
+import { packHistory } from "../../cluster/migrations/config-maps.ts";
+import { manifestOf } from "../../cluster/objects/manifest.ts";
 import type { ClusterOptions, OutputOptions, SchemaDirOptions } from "../../options.ts";
 import { schemaDirOf } from "../../project/manifest.ts";
 import { readLocalHistory, requireMigrations } from "../../project/migration-files.ts";

@@ -4,8 +4,8 @@ import { applyMigration, MigrationRejected } from "../../../lib/gel/migrations/a
 import { findFork, rebase, type Fork } from "../../../lib/gel/migrations/fork.ts";
 import { isMigrationFile } from "../../../lib/gel/migrations/history.ts";
 import { fileNameOf, parseMigration, type Migration } from "../../../lib/gel/migrations/migration.ts";
-import { branchesInSight, revisionsOf } from "../../cluster/history.ts";
-import { targetBranch, type BranchTarget } from "../../cluster/target.ts";
+import { branchesInSight, revisionsOf } from "../../cluster/migrations/history.ts";
+import { targetBranch, type BranchTarget } from "../../cluster/objects/target.ts";
 import { EXIT, Failure, usageFailure } from "../../failure.ts";
 import { readBytes, shown, writeWhole } from "../../files.ts";
 import type { SchemaDirOptions, TargetOptions } from "../../options.ts";

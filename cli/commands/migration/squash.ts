@@ -6,9 +6,9 @@ import { bodyOf, composeMigration, INITIAL, type Migration } from "../../../lib/
 import { splitStatements } from "../../../lib/gel/statements.ts";
 import { lineAt } from "../../../lib/gel/text.ts";
 import { keyOf } from "../../../lib/kube/objects.ts";
-import { openBranch } from "../../cluster/database.ts";
-import { branchesInSight } from "../../cluster/history.ts";
-import { targetBranch, type BranchTarget } from "../../cluster/target.ts";
+import { openBranch } from "../../cluster/login/database.ts";
+import { branchesInSight } from "../../cluster/migrations/history.ts";
+import { targetBranch, type BranchTarget } from "../../cluster/objects/target.ts";
 import { EXIT, Failure } from "../../failure.ts";
 import { shown, writeWhole } from "../../files.ts";
 import type { ConfirmOptions, SchemaDirOptions, TargetOptions } from "../../options.ts";

@@ -1,9 +1,9 @@
 import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
 import { hasDevelopmentRevisions } from "../../../lib/gel/migrations/development.ts";
 import { planHistory } from "../../../lib/gel/migrations/plan.ts";
-import { openBranch } from "../../cluster/database.ts";
-import { describeStanding } from "../../cluster/history.ts";
-import { targetBranch } from "../../cluster/target.ts";
+import { openBranch } from "../../cluster/login/database.ts";
+import { describeStanding } from "../../cluster/migrations/history.ts";
+import { targetBranch } from "../../cluster/objects/target.ts";
 import { EXIT } from "../../failure.ts";
 import type { SchemaDirOptions, TargetOptions } from "../../options.ts";
 import { findDrift } from "../../project/drift.ts";

@@ -1,8 +1,8 @@
 import { listEntries, type Listable } from "../../../lib/gel/catalog.ts";
 import { declarationsIn, describeObject, describeSchema, type Declaration } from "../../../lib/gel/describe.ts";
 import type { Session } from "../../../lib/gel/session.ts";
-import { openBranch } from "../../cluster/database.ts";
-import { targetBranch } from "../../cluster/target.ts";
+import { openBranch } from "../../cluster/login/database.ts";
+import { targetBranch } from "../../cluster/objects/target.ts";
 import { namePattern } from "../../name-pattern.ts";
 import type { OutputOptions, TargetOptions } from "../../options.ts";
 import { tell } from "../../terminal/messages.ts";

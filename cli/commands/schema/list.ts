@@ -1,7 +1,7 @@
 import { RESERVED_PREFIX } from "../../../crds/constants/names.ts";
 import { listEntries, type Entry, type Listable } from "../../../lib/gel/catalog.ts";
-import { openBranch } from "../../cluster/database.ts";
-import { targetBranch } from "../../cluster/target.ts";
+import { openBranch } from "../../cluster/login/database.ts";
+import { targetBranch } from "../../cluster/objects/target.ts";
 import { namePattern } from "../../name-pattern.ts";
 import type { OutputOptions, TargetOptions } from "../../options.ts";
 import { tell } from "../../terminal/messages.ts";

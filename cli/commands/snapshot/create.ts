@@ -1,7 +1,7 @@
 import { SNAPSHOTS, type SnapshotSpec } from "../../../crds/schemas/snapshot.ts";
 import { parseKey } from "../../../lib/kube/objects.ts";
-import { create } from "../../cluster/change.ts";
-import { targetBranch } from "../../cluster/target.ts";
+import { create } from "../../cluster/objects/change.ts";
+import { targetBranch } from "../../cluster/objects/target.ts";
 import { usageFailure } from "../../failure.ts";
 import type { ChangeOptions, TargetOptions } from "../../options.ts";
 import { readOnlyMask } from "../../project/mask-file.ts";

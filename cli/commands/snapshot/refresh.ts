@@ -1,6 +1,6 @@
 import { REQUESTS } from "../../../crds/constants/labels.ts";
 import { SNAPSHOTS } from "../../../crds/schemas/snapshot.ts";
-import { request } from "../../cluster/change.ts";
+import { request } from "../../cluster/objects/change.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import type { ClusterOptions, WaitOptions } from "../../options.ts";
 

@@ -1,7 +1,7 @@
 import { DEFAULT_SPARES } from "../../../crds/constants/defaults.ts";
 import { SNAPSHOTS, type Snapshot } from "../../../crds/schemas/snapshot.ts";
 import { openCluster } from "../../cluster/cluster.ts";
-import { printable } from "../../cluster/manifest.ts";
+import { printable } from "../../cluster/objects/manifest.ts";
 import { eventTable, recentEvents } from "../../cluster/report/events.ts";
 import { healthOf, stateOf } from "../../cluster/report/health.ts";
 import { nextStep } from "../../cluster/report/next-step.ts";

@@ -1,7 +1,7 @@
 import { SNAPSHOTS } from "../../../crds/schemas/snapshot.ts";
-import { change } from "../../cluster/change.ts";
+import { change } from "../../cluster/objects/change.ts";
 import { openCluster } from "../../cluster/cluster.ts";
-import { replacing } from "../../cluster/manifest.ts";
+import { replacing } from "../../cluster/objects/manifest.ts";
 import type { ChangeOptions, ClusterOptions } from "../../options.ts";
 import { maskingOf, type MaskingOptions } from "./create.ts";
 

@@ -1,12 +1,12 @@
 import { randomBytes } from "node:crypto";
-import { mergePatch } from "../../lib/json.ts";
-import { hasStatus } from "../../lib/kube/errors.ts";
-import { timestampOf, type Kind, type KubeObject } from "../../lib/kube/objects.ts";
-import { Failure } from "../failure.ts";
-import type { ChangeOptions, ClusterOptions, WaitOptions } from "../options.ts";
-import { warn } from "../terminal/messages.ts";
-import { showManifests } from "../terminal/output.ts";
-import { openCluster, type Cluster } from "./cluster.ts";
+import { mergePatch } from "../../../lib/json.ts";
+import { hasStatus } from "../../../lib/kube/errors.ts";
+import { timestampOf, type Kind, type KubeObject } from "../../../lib/kube/objects.ts";
+import { Failure } from "../../failure.ts";
+import type { ChangeOptions, ClusterOptions, WaitOptions } from "../../options.ts";
+import { warn } from "../../terminal/messages.ts";
+import { showManifests } from "../../terminal/output.ts";
+import { openCluster, type Cluster } from "../cluster.ts";
 import { gitOpsOwner, manifestOf } from "./manifest.ts";
 import { awaitFinalizer, follow, followDeletion, isReadyNow, type Goal, type Resource } from "./wait.ts";
 

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { readHistory } from "../../lib/gel/migrations/history.ts";
-import { composeMigration } from "../../lib/gel/migrations/migration.ts";
-import { unpack } from "../../lib/gel/migrations/pack.ts";
-import { configMapEntries } from "../../lib/kube/kinds.ts";
+import { readHistory } from "../../../lib/gel/migrations/history.ts";
+import { composeMigration } from "../../../lib/gel/migrations/migration.ts";
+import { unpack } from "../../../lib/gel/migrations/pack.ts";
+import { configMapEntries } from "../../../lib/kube/kinds.ts";
 import { packHistory } from "./config-maps.ts";
 
 function packOne(script, { name = "00001.edgeql", save = (text) => text } = {}) {

@@ -1,9 +1,9 @@
-import { instanceSecretName } from "../../crds/helpers/names.ts";
-import { issueSecretKey, type Grant, type SecretKey } from "../../lib/gel/auth/token.ts";
-import { SECRETS, secretText } from "../../lib/kube/kinds.ts";
-import { Failure } from "../failure.ts";
-import { whyNot } from "./report/health.ts";
-import type { InstanceTarget } from "./target.ts";
+import { instanceSecretName } from "../../../crds/helpers/names.ts";
+import { issueSecretKey, type Grant, type SecretKey } from "../../../lib/gel/auth/token.ts";
+import { SECRETS, secretText } from "../../../lib/kube/kinds.ts";
+import { Failure } from "../../failure.ts";
+import { whyNot } from "../report/health.ts";
+import type { InstanceTarget } from "../objects/target.ts";
 
 export async function issueKey(
   { cluster, instance }: InstanceTarget,

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
 import { isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, type YAMLMap } from "yaml";
-import { BRANCHES } from "../../crds/schemas/branch.ts";
-import type { ObjectName } from "../../lib/kube/objects.ts";
-import { Failure } from "../failure.ts";
-import { suggest } from "../suggest.ts";
+import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import type { ObjectName } from "../../../lib/kube/objects.ts";
+import { Failure } from "../../failure.ts";
+import { suggest } from "../../suggest.ts";
 
 /**
  * Sets a field of `spec.migrations` in the text of a manifest, and changes no other character:

@@ -1,11 +1,11 @@
-import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
-import { readMigrations, readRevisions } from "../../lib/gel/migrations/applied.ts";
-import { INITIAL, shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
-import { stepsOf, type HistoryPlan, type Revision } from "../../lib/gel/migrations/plan.ts";
-import { counted, warn } from "../terminal/messages.ts";
-import { unlessForbidden, type Cluster } from "./cluster.ts";
-import { openBranch } from "./database.ts";
-import type { BranchTarget } from "./target.ts";
+import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
+import { readMigrations, readRevisions } from "../../../lib/gel/migrations/applied.ts";
+import { INITIAL, shortId, type Migration } from "../../../lib/gel/migrations/migration.ts";
+import { stepsOf, type HistoryPlan, type Revision } from "../../../lib/gel/migrations/plan.ts";
+import { counted, warn } from "../../terminal/messages.ts";
+import { unlessForbidden, type Cluster } from "../cluster.ts";
+import { openBranch } from "../login/database.ts";
+import type { BranchTarget } from "../objects/target.ts";
 
 /** A project's Branches are often in several namespaces. */
 export async function branchesInSight(cluster: Cluster): Promise<Branch[]> {

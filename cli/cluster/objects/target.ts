@@ -1,10 +1,10 @@
-import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
-import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
-import { parseKey, type Kind, type KubeObject, type ObjectName } from "../../lib/kube/objects.ts";
-import { Failure, usageFailure } from "../failure.ts";
-import type { TargetOptions } from "../options.ts";
-import { listSome } from "../suggest.ts";
-import { openCluster, type Cluster } from "./cluster.ts";
+import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
+import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
+import { parseKey, type Kind, type KubeObject, type ObjectName } from "../../../lib/kube/objects.ts";
+import { Failure, usageFailure } from "../../failure.ts";
+import type { TargetOptions } from "../../options.ts";
+import { listSome } from "../../suggest.ts";
+import { openCluster, type Cluster } from "../cluster.ts";
 
 export interface InstanceTarget {
   cluster: Cluster;

@@ -1,21 +1,21 @@
 import type { Duplex } from "node:stream";
-import { LABELS } from "../../crds/constants/labels.ts";
-import { ADMIN, GEL_PORT, RESERVED_PREFIX } from "../../crds/constants/names.ts";
-import { connectionSecretName, gelBranchName, roleSecretName } from "../../crds/helpers/names.ts";
-import type { RoleSpec } from "../../crds/schemas/instance-auth.ts";
-import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
-import { endpointOf, parseCredentialsFile, type Credentials } from "../../lib/gel/auth/credentials.ts";
-import { explain, UnknownDatabaseError } from "../../lib/gel/errors.ts";
-import { Session } from "../../lib/gel/session.ts";
-import type { Endpoint } from "../../lib/gel/wire.ts";
-import { ApiError } from "../../lib/kube/errors.ts";
-import { isPodReady, PODS, SECRETS, secretText, type Pod } from "../../lib/kube/kinds.ts";
-import { connectToPod } from "../../lib/kube/port-forward.ts";
-import { Failure } from "../failure.ts";
-import { suggest } from "../suggest.ts";
-import type { Cluster } from "./cluster.ts";
-import { whyNot } from "./report/health.ts";
-import type { BranchTarget, InstanceTarget } from "./target.ts";
+import { LABELS } from "../../../crds/constants/labels.ts";
+import { ADMIN, GEL_PORT, RESERVED_PREFIX } from "../../../crds/constants/names.ts";
+import { connectionSecretName, gelBranchName, roleSecretName } from "../../../crds/helpers/names.ts";
+import type { RoleSpec } from "../../../crds/schemas/instance-auth.ts";
+import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
+import { endpointOf, parseCredentialsFile, type Credentials } from "../../../lib/gel/auth/credentials.ts";
+import { explain, UnknownDatabaseError } from "../../../lib/gel/errors.ts";
+import { Session } from "../../../lib/gel/session.ts";
+import type { Endpoint } from "../../../lib/gel/wire.ts";
+import { ApiError } from "../../../lib/kube/errors.ts";
+import { isPodReady, PODS, SECRETS, secretText, type Pod } from "../../../lib/kube/kinds.ts";
+import { connectToPod } from "../../../lib/kube/port-forward.ts";
+import { Failure } from "../../failure.ts";
+import { suggest } from "../../suggest.ts";
+import type { Cluster } from "../cluster.ts";
+import { whyNot } from "../report/health.ts";
+import type { BranchTarget, InstanceTarget } from "../objects/target.ts";
 
 /** `own` is the Branch's role, which can only read and write data. `any` is that role, or admin while there is none. */
 export type Role = "admin" | "own" | "any";

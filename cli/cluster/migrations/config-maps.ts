@@ -1,8 +1,8 @@
-import { readHistory, type History, type SourceFile } from "../../lib/gel/migrations/history.ts";
-import { InvalidMigrations, parseMigration } from "../../lib/gel/migrations/migration.ts";
-import { pack, unpack } from "../../lib/gel/migrations/pack.ts";
-import { CONFIG_MAPS, configMapEntries, type ConfigMap } from "../../lib/kube/kinds.ts";
-import type { BranchTarget } from "./target.ts";
+import { readHistory, type History, type SourceFile } from "../../../lib/gel/migrations/history.ts";
+import { InvalidMigrations, parseMigration } from "../../../lib/gel/migrations/migration.ts";
+import { pack, unpack } from "../../../lib/gel/migrations/pack.ts";
+import { CONFIG_MAPS, configMapEntries, type ConfigMap } from "../../../lib/kube/kinds.ts";
+import type { BranchTarget } from "../objects/target.ts";
 
 export interface Packed extends Pick<ConfigMap, "data" | "binaryData"> {
   name: string;

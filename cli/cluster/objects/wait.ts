@@ -1,16 +1,16 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { GROUP, REQUESTS } from "../../crds/constants/labels.ts";
-import { BACKUPS } from "../../crds/schemas/backup.ts";
-import type { CommonStatus } from "../../crds/schemas/fields.ts";
-import { currentHealth, type Health } from "../../lib/kube/conditions.ts";
-import { hasStatus } from "../../lib/kube/errors.ts";
-import type { Kind, KubeObject } from "../../lib/kube/objects.ts";
-import { EXIT, Failure } from "../failure.ts";
-import type { WaitOptions } from "../options.ts";
-import { tell, warn } from "../terminal/messages.ts";
-import { Progress } from "../terminal/progress.ts";
-import { Unreachable, type Cluster } from "./cluster.ts";
-import { failIfDataLost } from "./report/lost-data.ts";
+import { GROUP, REQUESTS } from "../../../crds/constants/labels.ts";
+import { BACKUPS } from "../../../crds/schemas/backup.ts";
+import type { CommonStatus } from "../../../crds/schemas/fields.ts";
+import { currentHealth, type Health } from "../../../lib/kube/conditions.ts";
+import { hasStatus } from "../../../lib/kube/errors.ts";
+import type { Kind, KubeObject } from "../../../lib/kube/objects.ts";
+import { EXIT, Failure } from "../../failure.ts";
+import type { WaitOptions } from "../../options.ts";
+import { tell, warn } from "../../terminal/messages.ts";
+import { Progress } from "../../terminal/progress.ts";
+import { Unreachable, type Cluster } from "../cluster.ts";
+import { failIfDataLost } from "../report/lost-data.ts";
 
 export type Resource = KubeObject & { status?: CommonStatus };
 

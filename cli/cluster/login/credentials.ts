@@ -1,7 +1,7 @@
-import { credentialsFile, environment, selfContainedDsn, type Credentials } from "../../lib/gel/auth/credentials.ts";
-import type { CredentialsOptions } from "../options.ts";
-import { print, shellQuote } from "../terminal/messages.ts";
-import { facts } from "../terminal/table.ts";
+import { credentialsFile, environment, selfContainedDsn, type Credentials } from "../../../lib/gel/auth/credentials.ts";
+import type { CredentialsOptions } from "../../options.ts";
+import { print, shellQuote } from "../../terminal/messages.ts";
+import { facts } from "../../terminal/table.ts";
 import { throughTunnel, type Access } from "./database.ts";
 
 export function printCredentials(access: Access, options: CredentialsOptions): void {

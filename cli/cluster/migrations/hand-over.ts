@@ -1,14 +1,14 @@
-import { LABELS, REQUESTS } from "../../crds/constants/labels.ts";
-import { shortHash } from "../../crds/helpers/names.ts";
-import { migrationSourceOf } from "../../crds/helpers/sources.ts";
-import { BRANCHES } from "../../crds/schemas/branch.ts";
-import type { SourceFile } from "../../lib/gel/migrations/history.ts";
-import { CONFIG_MAPS } from "../../lib/kube/kinds.ts";
-import { ownerReference } from "../../lib/kube/objects.ts";
-import type { WaitOptions } from "../options.ts";
-import { change, newToken } from "./change.ts";
+import { LABELS, REQUESTS } from "../../../crds/constants/labels.ts";
+import { shortHash } from "../../../crds/helpers/names.ts";
+import { migrationSourceOf } from "../../../crds/helpers/sources.ts";
+import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import type { SourceFile } from "../../../lib/gel/migrations/history.ts";
+import { CONFIG_MAPS } from "../../../lib/kube/kinds.ts";
+import { ownerReference } from "../../../lib/kube/objects.ts";
+import type { WaitOptions } from "../../options.ts";
+import { change, newToken } from "../objects/change.ts";
 import { packHistory } from "./config-maps.ts";
-import type { BranchTarget } from "./target.ts";
+import type { BranchTarget } from "../objects/target.ts";
 
 const MADE_BY = { "app.kubernetes.io/managed-by": "gelctl" };
 

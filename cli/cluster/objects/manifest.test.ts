@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { BRANCHES } from "../../crds/schemas/branch.ts";
-import { mergePatch } from "../../lib/json.ts";
+import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { mergePatch } from "../../../lib/json.ts";
 import { gitOpsOwner, manifestOf, replacing } from "./manifest.ts";
 
 test("a replacing patch leaves exactly what is wanted", () => {

@@ -1,8 +1,8 @@
-import type { Origin } from "../../crds/schemas/branch.ts";
-import { SNAPSHOTS } from "../../crds/schemas/snapshot.ts";
-import { parseKey } from "../../lib/kube/objects.ts";
-import { Failure } from "../failure.ts";
-import { unlessForbidden, type Cluster } from "./cluster.ts";
+import type { Origin } from "../../../crds/schemas/branch.ts";
+import { SNAPSHOTS } from "../../../crds/schemas/snapshot.ts";
+import { parseKey } from "../../../lib/kube/objects.ts";
+import { Failure } from "../../failure.ts";
+import { unlessForbidden, type Cluster } from "../cluster.ts";
 
 /** Reads `name` or `namespace/name`. */
 export function snapshotOrigin(reference: string): Origin {

@@ -1,7 +1,7 @@
-import { environment, type Credentials } from "../../lib/gel/auth/credentials.ts";
-import { ScratchFile } from "../files.ts";
+import { environment, type Credentials } from "../../../lib/gel/auth/credentials.ts";
+import { ScratchFile } from "../../files.ts";
 import { dialPod, throughTunnel, type Access } from "./database.ts";
-import { Tunnel } from "./connect/tunnel.ts";
+import { Tunnel } from "../connect/tunnel.ts";
 
 /** A branch as another program on this machine reaches it. */
 export interface Connection extends Disposable {

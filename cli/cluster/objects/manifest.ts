@@ -1,6 +1,6 @@
-import { GROUP } from "../../crds/constants/labels.ts";
-import { isRecord } from "../../lib/json.ts";
-import type { Kind, Metadata } from "../../lib/kube/objects.ts";
+import { GROUP } from "../../../crds/constants/labels.ts";
+import { isRecord } from "../../../lib/json.ts";
+import type { Kind, Metadata } from "../../../lib/kube/objects.ts";
 
 /** Labels and annotations that tools put on a live object, and that do not belong in Git. */
 const BOOKKEEPING = [

@@ -1,9 +1,9 @@
-import type { Branch } from "../../crds/schemas/branch.ts";
-import { currentHealth } from "../../lib/kube/conditions.ts";
-import { EXIT, Failure, usageFailure } from "../failure.ts";
-import type { ReplaceOptions } from "../options.ts";
-import { tell } from "../terminal/messages.ts";
-import { ask, canAsk, confirm } from "../terminal/prompt.ts";
+import type { Branch } from "../../../crds/schemas/branch.ts";
+import { currentHealth } from "../../../lib/kube/conditions.ts";
+import { EXIT, Failure, usageFailure } from "../../failure.ts";
+import type { ReplaceOptions } from "../../options.ts";
+import { tell } from "../../terminal/messages.ts";
+import { ask, canAsk, confirm } from "../../terminal/prompt.ts";
 
 /** `action` completes "it cannot be …". */
 export function refuseProtected({ metadata, spec }: Branch, action: string): void {

@@ -1,15 +1,15 @@
-import { replacedIdOf, tokenSuffixOf } from "../../crds/helpers/names.ts";
-import { isPreview } from "../../crds/helpers/previews.ts";
-import { BRANCHES, type Branch, type Reset } from "../../crds/schemas/branch.ts";
-import { currentHealth } from "../../lib/kube/conditions.ts";
-import { EXIT, Failure } from "../failure.ts";
-import type { ChangeOptions } from "../options.ts";
-import { indent, tell } from "../terminal/messages.ts";
-import { change, newToken } from "./change.ts";
-import type { Cluster } from "./cluster.ts";
-import { replacing } from "./manifest.ts";
+import { replacedIdOf, tokenSuffixOf } from "../../../crds/helpers/names.ts";
+import { isPreview } from "../../../crds/helpers/previews.ts";
+import { BRANCHES, type Branch, type Reset } from "../../../crds/schemas/branch.ts";
+import { currentHealth } from "../../../lib/kube/conditions.ts";
+import { EXIT, Failure } from "../../failure.ts";
+import type { ChangeOptions } from "../../options.ts";
+import { indent, tell } from "../../terminal/messages.ts";
+import { change, newToken } from "../objects/change.ts";
+import type { Cluster } from "../cluster.ts";
+import { replacing } from "../objects/manifest.ts";
 import { needsConfirmation } from "./protection.ts";
-import { follow, isReadyNow } from "./wait.ts";
+import { follow, isReadyNow } from "../objects/wait.ts";
 
 /** The branch has been replaced, and what stalls is a later step, such as its migrations. */
 export class StalledAfterReset extends Failure {}

@@ -19,5 +19,19 @@ export default defineConfig(
       "@typescript-eslint/switch-exhaustiveness-check": ["error", { considerDefaultExhaustiveForUnions: true }],
     },
   },
+  {
+    files: ["{cli,crds,lib,operator,scripts}/**/*.ts"],
+    ignores: ["**/*.test.ts"],
+    rules: {
+      "no-restricted-syntax": [
+        "error",
+        {
+          selector: "VariableDeclarator[id.type='ArrayPattern'] > ArrayExpression.init:not(:has(SpreadElement))",
+          message: "Declare each variable by itself.",
+        },
+        { selector: "ObjectExpression > SpreadElement > ObjectExpression", message: "Write the fields plainly." },
+      ],
+    },
+  },
   { files: ["**/*.test.ts", "*.config.ts", "examples/**/*.ts"], extends: [typescript.configs.recommended] },
 );

@@ -22,7 +22,8 @@ export function parseImage(image: string): ImageReference {
  * came to it under another name, has none that its repository is known to serve, and stays as it is.
  */
 export function pinImage(image: string, imageId: string | undefined): string {
-  const [wanted, ran] = [parseImage(image), parseImage(imageId?.replace(/^[\w-]+:\/\//, "") ?? "")];
+  const wanted = parseImage(image);
+  const ran = parseImage(imageId?.replace(/^[\w-]+:\/\//, "") ?? "");
   return !wanted.digest && ran.digest && ran.repository === wanted.repository ? `${image}@${ran.digest}` : image;
 }
 

@@ -48,7 +48,8 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
   const pods = parts(kinds.PODS, ({ metadata, status }) => ({ metadata, status }));
   pods.onChange((pod, { before, deleted }) => {
     const name = pod.metadata.labels?.[LABELS.instance];
-    const [served, serves] = [before !== undefined && kinds.isPodReady(before), !deleted && kinds.isPodReady(pod)];
+    const served = before !== undefined && kinds.isPodReady(before);
+    const serves = !deleted && kinds.isPodReady(pod);
     if (name && served !== serves) dependencies.changed(topics.servingPodsOf({ ...pod.metadata, name }));
   });
 

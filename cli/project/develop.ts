@@ -53,7 +53,8 @@ export async function develop(
   hooks: Hooks,
   { allowUnsafe = false, requireFit = requireDevelopmentBranch }: Options,
 ): Promise<void> {
-  const [history, schema] = [readLocalHistory(schemaDir), Schema.read(schemaDir)];
+  const history = readLocalHistory(schemaDir);
+  const schema = Schema.read(schemaDir);
   // A watch runs for hours, in which the Branch may have been protected.
   const branch = await cluster.get(BRANCHES, seen.metadata.name);
   const target = { cluster, branch };

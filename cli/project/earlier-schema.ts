@@ -69,7 +69,8 @@ export function changedBy(schemaDir: string, texts: SchemaTexts): string[] {
 
 export function writeSchema(schemaDir: string, texts: SchemaTexts): void {
   for (const name of changedBy(schemaDir, texts)) {
-    const [file, text] = [path.join(schemaDir, name), texts.get(name)];
+    const file = path.join(schemaDir, name);
+    const text = texts.get(name);
     if (text === undefined) rmSync(file);
     else if (!existsSync(file)) writeWhole(file, text);
     else editText(file, (old) => (old.includes("\r\n") ? text.replaceAll("\n", "\r\n") : text));

@@ -31,7 +31,8 @@ export function isSet(root: "self" | "oldSelf", path: string): string {
 
 /** For the object that holds the field: a rule on the field itself does not run when it is added or removed. */
 export function immutable(path: string): Rule {
-  const [now, before] = [isSet("self", path), isSet("oldSelf", path)];
+  const now = isSet("self", path);
+  const before = isSet("oldSelf", path);
   const rule = `${now} == ${before} && (!${now} || self.${path} == oldSelf.${path})`;
   return [rule, `${path} cannot be changed`];
 }

@@ -26,7 +26,8 @@ export function withTextParameters(query: string): TextQuery {
   const tokens = query.includes("$") ? tokenize(query) : [];
   const parameters = new Map<string, Parameter>();
   const anchors = [{ rewritten: 0, original: 0 }];
-  let [rewritten, copied] = ["", 0];
+  let rewritten = "";
+  let copied = 0;
   for (const [index, token] of tokens.entries()) {
     const cast = token.kind !== "string" && token.text.startsWith("$") ? castBefore(tokens, index) : [];
     const [open, first, second] = cast;

@@ -1,6 +1,7 @@
 import type { Session } from "./session.ts";
 
-const [OLDEST, NEWEST] = [14, 17];
+const OLDEST = 14;
+const NEWEST = 17;
 
 /** Why Gel 6 and 7 cannot use this major version of Postgres. Gel itself checks only the lower limit. */
 export function problemWithPostgres(major: number): string | undefined {

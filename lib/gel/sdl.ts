@@ -26,13 +26,15 @@ export function declarationsInSdl(sdl: string): SdlDeclaration[] {
  * Only declarations that differ are touched, so the others keep their comments and their places.
  */
 export function patchSdl(files: string[], now: string, wanted: string): string[] {
-  const [has, wants] = [textsByKey(now), textsByKey(wanted)];
+  const has = textsByKey(now);
+  const wants = textsByKey(wanted);
   const missing = new Map([...wants].filter(([key, texts]) => texts.join() !== has.get(key)?.join()));
   const outdated = new Set([...missing.keys(), ...[...has.keys()].filter((key) => !wants.has(key))]);
   const moduleOf = new Map(declarationsInSdl(wanted).map(({ key, module }) => [key, module]));
 
   const patched = files.map((original) => {
-    let [text, from] = ["", 0];
+    let text = "";
+    let from = 0;
     for (const { key, module, start, end } of declarationsInSdl(original)) {
       if (start < from || !outdated.has(key)) continue;
       const replacement = module === moduleOf.get(key) ? missing.get(key) : undefined;
@@ -76,7 +78,8 @@ function indented(texts: string[], margin: string): string {
 
 function declarationsAmong(tokens: Token[], module: string): SdlDeclaration[] {
   return cut(tokens).flatMap((declaration) => {
-    const [first, last] = [declaration[0], declaration.at(-1)];
+    const first = declaration[0];
+    const last = declaration.at(-1);
     if (!first || !last || first.text === ";") return [];
     const at = declaration.findIndex(({ text }) => !MODIFIERS.test(text));
     const kind = declaration[at]?.text.toLowerCase();
@@ -94,7 +97,8 @@ function declarationsAmong(tokens: Token[], module: string): SdlDeclaration[] {
 /** A block needs no semicolon after it, unless it is the shape in an expression. */
 function cut(tokens: Token[]): Token[][] {
   const groups: Token[][] = [[]];
-  let [depth, isExpression] = [0, false];
+  let depth = 0;
+  let isExpression = false;
   for (const [index, token] of tokens.entries()) {
     groups.at(-1)?.push(token);
     depth += depthChange(token);

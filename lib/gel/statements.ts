@@ -16,7 +16,8 @@ export function splitStatements(source: string, tokens: Token[]): Statement[] {
     else groups.at(-1)?.push(token);
   }
   return groups.flatMap((group) => {
-    const [first, last] = [group[0], group.at(-1)];
+    const first = group[0];
+    const last = group.at(-1);
     return first && last ? [{ text: source.slice(first.offset, last.offset + last.text.length), tokens: group }] : [];
   });
 }

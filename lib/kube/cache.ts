@@ -137,7 +137,8 @@ function versionOf(object: KubeObject): string {
 
 /** Resource versions of one kind are increasing decimal numbers. */
 function isOlder(a: KubeObject, b: KubeObject): boolean {
-  const [left, right] = [versionOf(a), versionOf(b)];
+  const left = versionOf(a);
+  const right = versionOf(b);
   return left.length === right.length ? left < right : left.length < right.length;
 }
 

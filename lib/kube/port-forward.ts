@@ -6,7 +6,8 @@ import { ApiError } from "./errors.ts";
 import { PODS } from "./kinds.ts";
 import type { ObjectName } from "./objects.ts";
 
-const [DATA_CHANNEL, ERROR_CHANNEL] = [0, 1];
+const DATA_CHANNEL = 0;
+const ERROR_CHANNEL = 1;
 
 /** One connection to a pod's port through the API server, with back-pressure in both directions. */
 export async function connectToPod(client: KubeClient, pod: ObjectName, port: number): Promise<Duplex> {

@@ -45,7 +45,8 @@ export async function readResourceRules(kube: KubeClient, namespace: string): Pr
 
 /** The nearest to `wanted` that the namespace admits, for the one container of a pod. */
 export function fitResources(wanted: Resources, rules: ResourceRules): Resources {
-  const [requests, limits] = [{ ...wanted.requests }, { ...wanted.limits }];
+  const requests = { ...wanted.requests };
+  const limits = { ...wanted.limits };
   for (const [name, need] of Object.entries(NEEDS)) {
     const fitted = fit(name, need, wanted, rules);
     if (!fitted) continue;

@@ -28,7 +28,9 @@ export async function* partsOf(
     const old = kept[index % buffers];
     return (kept[index % buffers] = old?.length === size ? old : Buffer.allocUnsafeSlow(size));
   };
-  let [buffer, filled, count] = [bufferFor(0), 0, 0];
+  let buffer = bufferFor(0);
+  let filled = 0;
+  let count = 0;
   for await (const chunk of chunks) {
     for (let rest = chunk; rest.length > 0;) {
       if (filled === buffer.length) {

@@ -161,7 +161,9 @@ export class S3Store implements Store {
 
   /** A download lies idle while the server builds a schema, often for longer than the other side waits. */
   private async *chunksOf(path: string, first: s3.GetObjectCommandOutput): AsyncGenerator<Uint8Array> {
-    let [response, offset, failures] = [first, 0, 0];
+    let response = first;
+    let offset = 0;
+    let failures = 0;
     for (;;) {
       try {
         for await (const chunk of response.Body as AsyncIterable<Uint8Array>) {

@@ -24,7 +24,9 @@ export async function runHelperJob(scope: Scope<Instance>, helper: HelperJob): P
   const { metadata, spec, like } = helper;
   const build = (): Promise<Job> =>
     buildJob(scope, {
-      ...{ instance: scope.object, like, memory: "256Mi" },
+      instance: scope.object,
+      like,
+      memory: "256Mi",
       metadata: { ...metadata, labels: { ...metadata.labels, ...scope.applier.labels } },
       pod: { annotations: helper.podAnnotations, spec: { ...spec, restartPolicy: "OnFailure" } },
       policy: { backoffLimit: 1_000_000, podReplacementPolicy: "Failed" },

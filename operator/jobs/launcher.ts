@@ -26,7 +26,8 @@ export interface JobSpec {
 }
 
 /** Hashes of what a Job was made from: the wanted pod and the LimitRanges, and the pod as fitted to the quotas too. */
-export const [WANTED, FITTED] = [`${GROUP}/wanted-pod`, `${GROUP}/fitted-pod`];
+export const WANTED = `${GROUP}/wanted-pod`;
+export const FITTED = `${GROUP}/fitted-pod`;
 
 /** The Job as the Instance and its namespace would have it now. It goes when the scope's object does. */
 export async function buildJob({ context, namespace, applier }: Scope, spec: JobSpec): Promise<Job> {
@@ -47,7 +48,9 @@ export async function buildJob({ context, namespace, applier }: Scope, spec: Job
   const stamps = { [WANTED]: shortHash([templateWith(usual), ranges]), [FITTED]: shortHash(template) };
   return {
     metadata: {
-      ...{ name: metadata.name, namespace, ownerReferences: [applier.ownerReference] },
+      name: metadata.name,
+      namespace,
+      ownerReferences: [applier.ownerReference],
       labels: { ...metadata.labels, ...MANAGED_BY },
       annotations: { ...metadata.annotations, ...stamps },
     },

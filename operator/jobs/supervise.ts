@@ -47,7 +47,8 @@ export async function supervise(scope: Scope, job: Job, watch: Supervision, star
   const { kube, caches } = scope.context;
   const { task } = watch;
   const progressDeadline = new ProgressDeadline(Date.now());
-  let [hadPod, wasDelayed] = [false, false];
+  let hadPod = false;
+  let wasDelayed = false;
   for (let polls = 1; ; polls++) {
     await sleep(POLL_MS, undefined, { signal: task.signal });
     task.stopIfChanged();

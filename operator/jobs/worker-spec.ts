@@ -51,7 +51,9 @@ export function jobSpecFor(
   const mounts = claimName && !isPvcShared ? { [MOUNTS]: shortHash(claimName, 16) } : undefined;
   const affinity = mounts && beside(mounts);
   return {
-    ...{ instance, metadata, memory: "160Mi" },
+    instance,
+    metadata,
+    memory: "160Mi",
     // Each attempt needs a new token, so the operator does the retrying.
     policy: { backoffLimit: 0, ttlSecondsAfterFinished: action === "download" ? DOWNLOAD_KEPT_SECONDS : KEPT_SECONDS },
     pod: {

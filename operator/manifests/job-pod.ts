@@ -55,7 +55,11 @@ export function withTemplateOf(instance: Instance, { metadata, spec }: PodTempla
   const podTemplate = {
     labels: keeping(metadata?.labels, (key) => key !== "app.kubernetes.io/name"),
     annotations: keeping(metadata?.annotations, (key) => !isOperators(key)),
-    ...{ nodeSelector, affinity, tolerations, priorityClassName, imagePullSecrets },
+    nodeSelector,
+    affinity,
+    tolerations,
+    priorityClassName,
+    imagePullSecrets,
     securityContext: Object.fromEntries(security),
   } as InstanceSpec["podTemplate"];
   return { ...instance, spec: { ...instance.spec, podTemplate } };

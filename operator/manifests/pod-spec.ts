@@ -20,13 +20,21 @@ export function basePodSpec({ spec }: Instance, options?: PodOptions): Omit<PodS
   const { nodeSelector, affinity, tolerations, priorityClassName, imagePullSecrets, securityContext } =
     spec.podTemplate ?? {};
   return {
-    ...{ nodeSelector, affinity, tolerations, priorityClassName, imagePullSecrets },
+    nodeSelector,
+    affinity,
+    tolerations,
+    priorityClassName,
+    imagePullSecrets,
     automountServiceAccountToken: false,
     // A Service named gel-server would inject variables that the server takes for its own settings.
     enableServiceLinks: false,
     securityContext: {
-      ...{ runAsNonRoot: true, runAsUser: id, runAsGroup: id, seccompProfile: { type: "RuntimeDefault" } },
-      ...{ fsGroup: id, fsGroupChangePolicy: "OnRootMismatch" },
+      runAsNonRoot: true,
+      runAsUser: id,
+      runAsGroup: id,
+      seccompProfile: { type: "RuntimeDefault" },
+      fsGroup: id,
+      fsGroupChangePolicy: "OnRootMismatch",
       ...securityContext,
     },
   };

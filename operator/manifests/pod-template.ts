@@ -114,8 +114,11 @@ export function openingStorage(pod: ServerPod): Omit<PodSpec, "containers"> {
 export function writingPasswd(pod: ServerPod, resources?: Container["resources"]): Partial<PodSpec> {
   if (!pod.storage.embedsPostgres) return {};
   const container = {
-    ...{ name: "passwd", image: pod.release.image, imagePullPolicy: "IfNotPresent" },
-    ...{ resources, securityContext: RESTRICTED },
+    name: "passwd",
+    image: pod.release.image,
+    imagePullPolicy: "IfNotPresent",
+    resources,
+    securityContext: RESTRICTED,
     command: ["/bin/sh", "-c", 'echo "gel:x:$(id -u):$(id -g)::/tmp:/bin/sh" >/passwd/passwd'],
     volumeMounts: [{ name: "passwd", mountPath: "/passwd" }],
   };

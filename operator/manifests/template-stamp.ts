@@ -24,7 +24,11 @@ export function specifiedPart({ metadata, spec }: PodTemplate): PodTemplate {
       securityContext: { ...spec?.securityContext, fsGroupChangePolicy: undefined },
       volumes: spec?.volumes?.filter(isNotRecord),
       containers: (spec?.containers ?? []).map(({ name, image, args, env, resources, volumeMounts }) => ({
-        ...{ name, image, args, env, resources },
+        name,
+        image,
+        args,
+        env,
+        resources,
         volumeMounts: volumeMounts?.filter(isNotRecord),
       })),
     },

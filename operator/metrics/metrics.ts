@@ -44,7 +44,9 @@ export class Metrics implements ReconcileMetrics {
   });
 
   constructor(caches: Caches, leading: () => boolean) {
-    const [instances, branches, backups] = [caches.of(INSTANCES), caches.of(BRANCHES), caches.of(BACKUPS)];
+    const instances = caches.of(INSTANCES);
+    const branches = caches.of(BRANCHES);
+    const backups = caches.of(BACKUPS);
     const snapshots = caches.of(SNAPSHOTS);
     this.registry.registerMetric(migrationSeconds);
     this.registry.registerMetric(stepBacks);

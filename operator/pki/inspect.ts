@@ -89,7 +89,8 @@ export function expiryOf({ cert }: KeyPair, roots: string[]): Date {
 
 /** When a third of its life is left. */
 export function renewalTime(certificate: X509Certificate): number {
-  const [start, end] = [Date.parse(certificate.validFrom), Date.parse(certificate.validTo)];
+  const start = Date.parse(certificate.validFrom);
+  const end = Date.parse(certificate.validTo);
   return end - (end - start) / 3;
 }
 

@@ -20,7 +20,8 @@ export function issueAuthority(name: string, validity: Validity): Promise<KeyPai
 }
 
 export function issueServerCertificate(dnsNames: string[], authority: KeyPair, validity: Validity): Promise<KeyPair> {
-  const [DNS, IP] = [2, 7];
+  const DNS = 2;
+  const IP = 7;
   const altNames = [...dnsNames.map((value) => ({ type: DNS, value })), { type: IP, ip: "127.0.0.1" }];
   return issue("gel-server", validity, authority, [
     { name: "basicConstraints", critical: true, cA: false },

@@ -50,9 +50,15 @@ export async function fillByJob<A extends Filler>(
   const fill = async (): Promise<Result<A>> => {
     const into = await connectionTo(server, scratch);
     return runJob(scope, {
-      ...{ action, request: await filling.request(into), instance: runsFor ?? instance, serviceAccountName },
+      action,
+      request: await filling.request(into),
+      instance: runsFor ?? instance,
+      serviceAccountName,
       podLabels: runsFor && fillingLabels(instance),
-      ...{ task: { ...task, signal }, identity: into.branchId, onProgress, onDelay: report },
+      task: { ...task, signal },
+      identity: into.branchId,
+      onProgress,
+      onDelay: report,
     });
   };
   const work = async (): Promise<Result<A>> => {

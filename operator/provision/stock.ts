@@ -24,7 +24,8 @@ export interface Restocking {
 }
 
 /** Shares of the usable disk. The gap keeps a spare from being made and dropped in turn. */
-const [MAKE_UP_TO, DROP_FROM] = [0.7, 0.78];
+const MAKE_UP_TO = 0.7;
+const DROP_FROM = 0.78;
 
 export function planRestocking(
   stocks: Stock[],

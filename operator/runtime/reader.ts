@@ -24,7 +24,8 @@ export class Reader {
 
   /** For a Secret, a ConfigMap or a kind that is not watched, whose contents may take a request. */
   async fetch<T extends KubeObject>(kind: Kind<T>, name: string, namespace = this.namespace): Promise<T | undefined> {
-    const [at, cache] = [this.track(kind, name, namespace), this.context.caches.find(kind)];
+    const at = this.track(kind, name, namespace);
+    const cache = this.context.caches.find(kind);
     return cache ? cache.get(at) : this.context.kube.get(kind, at);
   }
 

@@ -38,7 +38,12 @@ export function scopeOf<T extends Resource>(
   const log = context.log.child({ kind: kind.kind, object: keyOf(object.metadata) });
   const reader = new Reader(context, namespace, dependOn);
   return {
-    ...{ object, name, namespace, reader, context, log },
+    object,
+    name,
+    namespace,
+    reader,
+    context,
+    log,
     applier: new Applier(kind, object, reader, context, log),
     request: (annotation) => annotations?.[annotation],
     event: async (type, reason, message) => {

@@ -65,7 +65,13 @@ export class TaskSlot<T extends Resource = Resource> {
     const asked = shortHash([uid, intent?.(object)]);
     reader.dependOn(this.topic);
     return context.tasks.start(this.key, {
-      ...{ reason, message, server, source, uid, isCostly, run },
+      reason,
+      message,
+      server,
+      source,
+      uid,
+      isCostly,
+      run,
       inputs: shortHash([asked, reason, inputs, request(REQUESTS.reconcile)]),
       onChange: () => context.dependencies.changed(this.topic),
       isWanted: () => {

@@ -23,7 +23,8 @@ export function diskOf({ metadata }: Instance): DiskUsage | undefined {
 
 /** For the metrics alone, so a failure blocks nothing. */
 export async function measureDiskUsage({ object, log }: Scope<Instance>, server: Server): Promise<void> {
-  const [capacity, last] = [server.access.capacity?.(), diskOf(object)];
+  const capacity = server.access.capacity?.();
+  const last = diskOf(object);
   if (capacity === undefined) return;
   const usable = Math.floor(usableBytes(capacity));
   if (last?.usable === usable && Date.now() - last.measuredAt < FRESH_MS) return;

@@ -23,7 +23,8 @@ export async function watchingLocks<T>(
 ): Promise<T | undefined> {
   const done = new AbortController();
   using watcher = server.fork(done);
-  const [session, watching] = [await server.on(branch), await watcher.management()];
+  const session = await server.on(branch);
+  const watching = await watcher.management();
   const database = await hidingRefusal(async () => {
     // Queries that queue behind a lock take all of Gel's connections to Postgres. A transaction keeps one.
     await watching.run(edgeql`start transaction isolation repeatable read, read only`);

@@ -46,7 +46,8 @@ export const stepBacks = new Counter({
 /** The first pause lets the queue drain. The longest keeps the share of time in which queries queue at a few percent. */
 const BACKOFF = { firstMs: 1000, longestMs: 30_000 };
 const PAUSE_PER_HELD = 10;
-const [BLOCKER_POLL_MS, REPORT_MS] = [250, 10_000];
+const BLOCKER_POLL_MS = 250;
+const REPORT_MS = 10_000;
 
 /** The advice on `lockTimeout` comes from the transactions that were in the way of this many attempts, the last ones. */
 const ATTEMPTS_MEASURED = 3;

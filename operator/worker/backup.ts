@@ -60,7 +60,8 @@ async function writeBackup(
   environment: Environment,
 ): Promise<Manifest> {
   const { path, from, about, diskBytes, recipient } = request;
-  const [inventory, digester] = [new Inventory(), new Digester()];
+  const inventory = new Inventory();
+  const digester = new Digester();
   const plain = writeDumpFile(inventory.of(dump));
   const file = recipient === undefined ? plain : encrypted(plain, recipient);
   // A write that fails clears up after itself. What lies at the path may then be a later Job's complete backup.

@@ -18,7 +18,8 @@ export interface Entry {
 
 /** Everything that would stop working for someone who relies on `recorded`. */
 export function breaks(recorded: Entry[], current: Entry[]): string[] {
-  const [before, now] = [byName(recorded), byName(current)];
+  const before = byName(recorded);
+  const now = byName(current);
   const demanded = current.filter(({ name, required }) => required && !before.has(name) && before.has(parentOf(name)));
   return [
     ...recorded.flatMap((entry) => changesTo(entry, now.get(entry.name)).map((change) => `${entry.name} ${change}`)),

@@ -35,7 +35,8 @@ function edit(text: string, map: YAMLMap, field: string, value: string): string 
     return splice(afterColon, afterColon, ` ${value}`);
   }
 
-  const [firstKey, lastValue] = [map.items[0]?.key, map.items.at(-1)?.value];
+  const firstKey = map.items[0]?.key;
+  const lastValue = map.items.at(-1)?.value;
   if (!isNode(firstKey) || !isNode(lastValue) || !firstKey.range || !lastValue.range) return text;
   const [start] = firstKey.range;
   const lead = text.slice(text.lastIndexOf("\n", start) + 1, start);

@@ -44,7 +44,8 @@ export async function run(options: Options, source: string): Promise<void> {
   const keyring = await openKeyring(target.cluster, options, instance);
 
   // A schema takes minutes to restore, so damage is looked for first. A bad file then changes no branch at all.
-  const [notes, lines]: [string[], string[]] = [[], []];
+  const notes: string[] = [];
+  const lines: string[] = [];
   for (const { file, receiver } of steps) {
     const { summary, doubts } = await checkFile(file, keyring);
     const fate = receiver.branch

@@ -24,7 +24,8 @@ export async function run(options: ListOptions & TargetOptions & BucketOptions):
   }
   const cluster = openCluster(options);
   const branch = options.branch === undefined ? undefined : await cluster.get(BRANCHES, options.branch);
-  const [instance, name] = [branch?.spec.instance ?? options.instance, branch && gelBranchName(branch)];
+  const instance = branch?.spec.instance ?? options.instance;
+  const name = branch && gelBranchName(branch);
   const wanted = ({ status }: Backup): boolean =>
     (instance === undefined || status?.instance === instance) && (name === undefined || status?.name === name);
   await listObjects(cluster, BACKUPS, options, COLUMNS, wanted);

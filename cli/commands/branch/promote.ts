@@ -71,7 +71,8 @@ async function planFor(
   { source, migrations }: Offer,
   target: BranchTarget,
 ): Promise<{ pending: boolean; words: string }> {
-  const [from, to] = [source.branch.metadata.name, target.branch.metadata.name];
+  const from = source.branch.metadata.name;
+  const to = target.branch.metadata.name;
   const applied = target.branch.status?.applied === undefined ? [] : await revisionsOf(target);
   const fixups = (await historyInConfigMaps(source))?.fixups;
   const plan = planHistory(applied, migrations, fixups);

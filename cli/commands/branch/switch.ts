@@ -15,7 +15,8 @@ interface Options extends CreateOptions, HookOptions {
 }
 
 export async function run(options: Options, name: string): Promise<void> {
-  const [{ root }, link] = [requireProject(), requireProjectLink()];
+  const { root } = requireProject();
+  const link = requireProjectLink();
   if (!options.create && (options.from ?? options.copyData ?? options.empty ?? options.ttl) !== undefined) {
     throw usageFailure("--from, --copy-data, --empty and --ttl go with --create.");
   }

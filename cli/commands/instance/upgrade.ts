@@ -26,10 +26,8 @@ export async function run(options: Options, named: string | undefined): Promise<
   if (spec.image !== undefined && image === undefined) {
     throw usageFailure(`Instance ${metadata.name} runs its own image, ${spec.image}. Give the new one with --image.`);
   }
-  const [running, wanted] = [
-    parseVersion(status?.version ?? ""),
-    parseVersion(version ?? spec.version ?? "") ?? versionInTag(image),
-  ];
+  const running = parseVersion(status?.version ?? "");
+  const wanted = parseVersion(version ?? spec.version ?? "") ?? versionInTag(image);
   if (running && wanted && compareVersions(wanted, running) < 0) {
     const id = status?.upgrade?.oldStorage && wanted.major < running.major ? status.upgrade.id : undefined;
     const way = id

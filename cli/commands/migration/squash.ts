@@ -63,7 +63,8 @@ export async function run(options: TargetOptions & SchemaDirOptions & ConfirmOpt
 
 async function warnOfBranchesLeftBehind({ cluster }: BranchTarget, migrations: Migration[]): Promise<void> {
   for (const { metadata, spec, status } of await branchesInSight(cluster)) {
-    const [label, pin] = [`Branch ${keyOf(metadata)}`, spec.migrations?.toRevision];
+    const label = `Branch ${keyOf(metadata)}`;
+    const pin = spec.migrations?.toRevision;
     if (migrations.slice(0, -1).some(({ id }) => id === status?.revision))
       warn(`${label} lacks migrations that the squash removes, and cannot follow it. Apply them there first.`);
     else if (pin !== undefined && migrations.some(({ id }) => id.startsWith(pin)))

@@ -2,7 +2,8 @@
 import { Fields } from "./bytes.ts";
 import { readOpening } from "./header.ts";
 
-const [SHAPE, NAMED_TUPLE] = [1, 5];
+const SHAPE = 1;
+const NAMED_TUPLE = 5;
 
 /** The columns of the full-text and AI indexes, which are computed from the others. */
 export const DERIVED = /^__(fts_document|ext_ai_\w+_embedding)__$/;
@@ -46,7 +47,8 @@ function skipName(fields: Fields): void {
 /** The last descriptor is the row's: a shape for an object type, and a named tuple for a link or a property. */
 function readDescriptors(all: Buffer): { names: string[]; withoutDerived: Buffer } {
   const list = new Fields(all);
-  let [start, row]: [number, Buffer] = [0, all];
+  let start = 0;
+  let row: Buffer = all;
   while (list.position < all.length) [start, row] = [list.position, list.bytes()];
 
   const fields = new Fields(row);

@@ -16,7 +16,8 @@ export interface DumpHeader {
   tables: { id: string; name: string }[];
 }
 
-const [TIME, SERVER_VERSION] = [102, 103];
+const TIME = 102;
+const SERVER_VERSION = 103;
 const AI_PROVIDER_INSERT = /configure\s+current\s+(?:database|branch)\s+insert\s+ext::ai::/iy;
 
 export function parseHeader(block: Buffer): DumpHeader {
@@ -25,7 +26,10 @@ export function parseHeader(block: Buffer): DumpHeader {
 
   const names = new Map<string, string>();
   for (let left = fields.uint32(); left > 0; left--) {
-    const [name, , id] = [fields.text(), fields.bytes(), fields.uuid()];
+    const name = fields.text();
+    // Skips the name of its class.
+    fields.bytes();
+    const id = fields.uuid();
     names.set(id, readable(name));
   }
   const tables: DumpHeader["tables"] = [];

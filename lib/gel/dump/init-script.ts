@@ -12,7 +12,8 @@ export function leftOutOf(script: string): LeftOut {
   const tokens = tokenize(script);
   const isWord = (index: number, ...words: string[]): boolean =>
     tokens[index]?.kind === "word" && words.includes(tokens[index].text.toLowerCase());
-  const [roles, settings] = [new Set<string>(), new Set<string>()];
+  const roles = new Set<string>();
+  const settings = new Set<string>();
   for (const index of tokens.keys()) {
     if (isWord(index, "role") && isWord(index - 1, "create", "superuser")) roles.add(nameAt(tokens, index + 1).text);
     if (isWord(index, "configure") && isWord(index + 1, "instance", "system") && isWord(index + 2, "set", "insert")) {

@@ -19,7 +19,8 @@ const BLANK_LINE = /^[\p{White_Space}\x1c-\x1f]*$/u;
 
 /** The schema of a dump, as Gel can read it. One that needs no repair comes back as it is. */
 export function repairSchema(schema: string): Repair {
-  let [repaired, copied] = ["", 0];
+  let repaired = "";
+  let copied = 0;
   let defect: string | undefined;
   const replace = (start: number, end: number, text: string): void => {
     repaired += schema.slice(copied, start) + text;
@@ -35,7 +36,8 @@ export function repairSchema(schema: string): Repair {
         if (text !== token.text) replace(token.offset, token.offset + token.text.length, text);
         continue;
       }
-      const [start, end] = [token.offset + opening.length, endOfBlock(tokens) ?? schema.length];
+      const start = token.offset + opening.length;
+      const end = endOfBlock(tokens) ?? schema.length;
       const body = repairBody(schema.slice(start, end), id, parent);
       if (body === undefined) defect ??= `Gel has written migration ${shortId(id)} in a way that changes its id`;
       else replace(start, end, body);

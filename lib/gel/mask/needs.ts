@@ -117,7 +117,8 @@ export function canFail(expression: string): boolean {
 function shapeOf(expression: string): string {
   const tokens = tokenize(expression);
   const words = tokens.flatMap(({ kind, text }, at): string[] => {
-    const [before, after] = [tokens[at - 1], tokens[at + 1]?.text];
+    const before = tokens[at - 1];
+    const after = tokens[at + 1]?.text;
     const isCalled = before?.kind === "word" && !isOperator(before.text);
     if (/^(::|select)$/i.test(text) || after === "::" || (text === "(" && isCalled)) return [];
     if (text === SELF || text === OTHER) return [text === SELF ? "V" : "W"];

@@ -15,7 +15,8 @@ const IS_ASKED_FOR = edgeql`.id in array_unpack(<array<uuid>>$ids)`;
 
 /** Gives each object's id with each of its new values. */
 export async function evaluate(session: Session, rule: Expression, ids: Buffer[]): Promise<[Buffer, Buffer][]> {
-  const [type, property] = [qualifiedName(rule.type), name(rule.property.name)];
+  const type = qualifiedName(rule.type);
+  const property = name(rule.property.name);
   const cardinality = rule.property.isMulti ? edgeql`multi` : edgeql`single`;
   const query = edgeql`for object in (
     select ${type} { ${cardinality} masked_value_ := <typeof .${property}>(

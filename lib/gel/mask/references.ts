@@ -81,7 +81,8 @@ function elementsOf(words: string[]): string[][] {
 }
 
 function stepAt(tokens: Token[], at: number): string | undefined {
-  const [mark, name] = [tokens[at]?.text, tokens[at + 1]];
+  const mark = tokens[at]?.text;
+  const name = tokens[at + 1];
   if ((mark !== "." && mark !== "@") || (name?.kind !== "word" && name?.kind !== "name")) return undefined;
   return (mark === "@" ? mark : "") + unquoted(name);
 }

@@ -170,7 +170,8 @@ class Judge {
   }
 
   private change(subject: Part, rest: Token[]): void {
-    const [first, second] = [keyword(rest[0]), keyword(rest[1])];
+    const first = keyword(rest[0]);
+    const second = keyword(rest[1]);
     if (subject.kind === "link") this.noteTargets(subject, rest);
     // A function's parameters come first.
     const renames = rest.findIndex((token, at) => keyword(token) === "rename" && keyword(rest[at + 1]) === "to");

@@ -135,7 +135,9 @@ function migrationId(parent: string, body: Iterable<Token>): string {
 }
 
 function base32(bytes: Uint8Array): string {
-  let [text, pending, bits] = ["", 0, 0];
+  let text = "";
+  let pending = 0;
+  let bits = 0;
   const digit = (value: number): string => "abcdefghijklmnopqrstuvwxyz234567".charAt(value & 31);
   for (const byte of bytes) {
     pending = ((pending << 8) | byte) & 0xffff;

@@ -82,7 +82,9 @@ function inflate(whole: Buffer, origin: string): [string, string][] {
  * first, which can take many times its size.
  */
 function countEntries(json: Buffer): number | undefined {
-  let [entries, objects, inString] = [0, 0, false];
+  let entries = 0;
+  let objects = 0;
+  let inString = false;
   for (let at = 0; at < json.length; at++) {
     const char = String.fromCharCode(json[at] ?? 0);
     if (char === '"') inString = !inString;

@@ -25,7 +25,8 @@ export type HistoryPlan =
 
 export function planHistory(applied: Revision[], wanted: Migration[], fixups: Fixup[] = []): HistoryPlan {
   const shared = sharedLength(applied, wanted);
-  const [ours, theirs] = [applied[shared], wanted[shared]];
+  const ours = applied[shared];
+  const theirs = wanted[shared];
   if (!ours) return theirs ? { kind: "behind", pending: wanted.slice(shared) } : { kind: "current" };
 
   const tip = applied.at(-1)?.id;

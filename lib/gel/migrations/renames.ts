@@ -38,7 +38,8 @@ function renamesAmong(tokens: Token[], subjects: Subject[]): Rename[] {
     const [verb, next] = statement.map(({ text }) => text.toLowerCase());
     const subject = subjects.at(-1);
     if (verb === "rename" && next === "to" && subject) {
-      const [from, to] = [subject.name, nameAt(statement, 2).text];
+      const from = subject.name;
+      const to = nameAt(statement, 2).text;
       subject.name = to;
       return [{ within: subjects.slice(0, -1).map((one) => ({ ...one })), kind: subject.kind, from, to }];
     }

@@ -121,7 +121,8 @@ async function matchSpec(scope: Scope<Instance>, name: string, live: Pvc | undef
     return {};
   }
 
-  const [liveSize = size, liveClass] = [live.spec?.resources?.requests?.storage, live.spec?.storageClassName];
+  const liveSize = live.spec?.resources?.requests?.storage ?? size;
+  const liveClass = live.spec?.storageClassName;
   const otherClass = storageClassName !== undefined && storageClassName !== liveClass;
   // One that has served and has no volume is being restored, from a snapshot or by Velero.
   const isNew = !live.spec?.volumeName && live.metadata.annotations?.[DATA_VERSION] === undefined;

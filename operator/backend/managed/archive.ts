@@ -15,7 +15,8 @@ const SIDECAR = { requests: { cpu: "20m", memory: "128Mi" }, limits: { cpu: "2",
 
 /** The bucket, if the Instance archives to one. */
 export function archiveBucketOf({ spec }: api.Instance): S3 | undefined {
-  const [enabled, s3] = [spec.postgres?.managed?.archive?.enabled, spec.backups?.destination.s3];
+  const enabled = spec.postgres?.managed?.archive?.enabled;
+  const s3 = spec.backups?.destination.s3;
   if (enabled && !s3)
     throw new Stalled("NoDestination", "The WAL archive needs a bucket. Set spec.backups.destination.s3.");
   return enabled === false ? undefined : s3;

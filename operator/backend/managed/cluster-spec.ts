@@ -182,7 +182,8 @@ function parametersFor(config: api.SettingValues = {}): Record<string, string> {
 /** Gel sets these on the primary itself. A standby that takes over must have them from its first moment. */
 function timeLimitsFor(config: api.SettingValues = {}): Record<string, string> {
   const { query_execution_timeout: query = "0s", session_idle_transaction_timeout: idle = "10s" } = config;
-  const [queryMs, idleMs] = [millisecondsIn(String(query)), millisecondsIn(String(idle))];
+  const queryMs = millisecondsIn(String(query));
+  const idleMs = millisecondsIn(String(idle));
   // A shorter limit would also end the queries with which CloudNativePG and Gel start.
   const limit = (ms: number): string => `${ms > 0 ? Math.max(Math.ceil(ms), 5000) : 0}ms`;
   return { statement_timeout: limit(queryMs), idle_in_transaction_session_timeout: limit(idleMs) };

@@ -5,7 +5,9 @@ import { selectorOf } from "../../manifests/pod-template.ts";
 import type { Scope } from "../../runtime/index.ts";
 import { CLUSTER_LABEL } from "./kinds.ts";
 
-const [POSTGRES, STATUS, METRICS] = [5432, 8000, 9187];
+const POSTGRES = 5432;
+const STATUS = 8000;
+const METRICS = 9187;
 
 /** The peers in `spec.networkPolicy` may read Postgres's metrics. They reach its data only through Gel. */
 export function postgresNetworkPolicy(scope: Scope<Instance>, cluster: string, at?: Partial<Metadata>): Unmodelled {

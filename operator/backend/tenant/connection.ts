@@ -24,7 +24,8 @@ export async function ensureDsn(
   const { record, live, digest } = rollout;
   const name = dsnSecretName(scope);
   const secret = await scope.applier.find(SECRETS, name);
-  const [tenant, retained] = [tenantIdOf(scope), secret?.metadata.annotations?.[TENANT]];
+  const tenant = tenantIdOf(scope);
+  const retained = secret?.metadata.annotations?.[TENANT];
   const proven = secretText(secret, "dsn");
   if (proven !== undefined && retained !== undefined && retained !== tenant) {
     const way =

@@ -122,7 +122,11 @@ async function dump(
   };
   try {
     const made = await runJob(scope, {
-      ...{ action: "backup", request, instance: server.access.instance, serviceAccountName, task },
+      action: "backup",
+      request,
+      instance: server.access.instance,
+      serviceAccountName,
+      task,
       identity: [destination, path],
       onProgress: ({ bytes }) => task.report(`Backing up branch ${name}: ${formatBytes(bytes)} so far.`),
       onDelay: task.report,

@@ -88,7 +88,8 @@ function nextLogins(
 /** After the data was lost, the Secret is all that knows the password which running applications have. */
 function publishedLogin(scope: Scope<Branch>, branch: string, secret: Secret | undefined): RoleLogin | undefined {
   const file = secretText(secret, "credentials.json") ?? "";
-  const [user, password] = [branchRoleNames(branch).find((role) => file.includes(`"${role}"`)), passwordIn(file)];
+  const user = branchRoleNames(branch).find((role) => file.includes(`"${role}"`));
+  const password = passwordIn(file);
   const { secretName, handledRequests } = scope.object.status ?? {};
   const isWanted = scope.request(REQUESTS.rotateCredentials) === handledRequests?.[REQUESTS.rotateCredentials];
   return secretName !== undefined && isWanted && user && password ? { user, password } : undefined;

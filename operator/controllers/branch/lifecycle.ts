@@ -19,7 +19,8 @@ export function needsCleanup({ spec }: Branch): boolean {
 
 /** A second object that names the branch must not lift the first one's protection. */
 export async function noteProtection(scope: Scope<Branch>): Promise<void> {
-  const [name, { instance }] = [gelBranchName(scope.object), scope.object.spec];
+  const name = gelBranchName(scope.object);
+  const { instance } = scope.object.spec;
   const isProtected = protectedNames(scope.reader.list(BRANCHES), instance).includes(name);
   await markProtection(scope, instanceOrDefault(scope, instance), name, isProtected);
 }
@@ -119,7 +120,8 @@ export async function releaseBranch(scope: BranchScope): Promise<void> {
 /** Why the branch may not be dropped, if there is a reason. */
 async function whyKept(object: Branch, branch: ManagedBranch): Promise<string | undefined> {
   const { spec, metadata } = object;
-  const [id, record] = [await branch.currentId(), branch.record];
+  const id = await branch.currentId();
+  const record = branch.record;
   if (spec.protected) return "the branch is protected";
   if (spec.deletionPolicy === "Retain") return "deletionPolicy is Retain";
   if (id === undefined) return undefined;

@@ -16,7 +16,9 @@ export function workOn({ server, name }: ManagedBranch, work: BranchWork): Work<
   const { reason, message, goal, needsNoMigrations } = work;
   const configMaps = server.context.caches.metadataOf(CONFIG_MAPS);
   return {
-    ...{ reason, message, server: server.key },
+    reason,
+    message,
+    server: server.key,
     inputs: [goal, server.access.instance.metadata.generation],
     intent: ({ metadata: { namespace, generation, annotations }, spec }) => {
       const names = needsNoMigrations ? undefined : spec.migrations?.configMaps;

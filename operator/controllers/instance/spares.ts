@@ -53,7 +53,9 @@ export async function keepSpares(scope: InstanceScope, server: Server): Promise<
   // A spare holds back no rollout. But a time limit that it has to relax is put back as soon as no work is left.
   const countsAsWork = isTooShortForGel(object.spec.config);
   slot.start({
-    ...{ reason: "Creating", message: "Making a spare.", inputs: make.original },
+    reason: "Creating",
+    message: "Making a spare.",
+    inputs: make.original,
     server: countsAsWork ? server.key : undefined,
     run: async (task) => {
       using own = server.fork(task);

@@ -72,7 +72,8 @@ async function take(taking: Taking, branch: string): Promise<void> {
       const session = await target.on(scratch);
       if (plan) await recheckExclusive(session, plan);
       if ((await listExtensions(session)).includes("auth")) await ensureSigningKey(session);
-      const [revision, bytes] = [(await target.revisionsOf(scratch)).at(-1)?.id, await sizeOf(target, scratch)];
+      const revision = (await target.revisionsOf(scratch)).at(-1)?.id;
+      const bytes = await sizeOf(target, scratch);
       // The source may have been migrated before the Job began.
       const types = plan && (revision === planned ? plan.types : await readStoredTypes(session));
       const exposure = masking && types && exposureOf(types, masking.mask);
@@ -91,7 +92,8 @@ async function take(taking: Taking, branch: string): Promise<void> {
 /** The Job runs in the source's namespace, so neither an original row nor the key ever gets to another. */
 function streamed({ scope, source, masking }: Taking, branch: string): Source {
   const request = async (into: Connection): Promise<Request<"snapshot">> => ({
-    ...{ into, masking },
+    into,
+    masking,
     from: await connectionTo(source, branch),
   });
   return {

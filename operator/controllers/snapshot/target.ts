@@ -7,7 +7,8 @@ import type { Server } from "../../server/server.ts";
 /** Throws if the target could not restore the source's branch. */
 export async function refuseUnfitTarget(source: Server, target: Server, branch: string): Promise<void> {
   if (source.key === target.key) return;
-  const [from, to] = [await readVersion(await source.management()), await readVersion(await target.management())];
+  const from = await readVersion(await source.management());
+  const to = await readVersion(await target.management());
   if (compareVersions(to, from) < 0) {
     const versions = `has Gel ${formatVersion(to)}, and the source has ${formatVersion(from)}`;
     throw new Stalled("VersionRefused", `Instance ${target.key} ${versions}. Upgrade it first.`);

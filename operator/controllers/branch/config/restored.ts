@@ -76,7 +76,8 @@ async function outdatedSlots(branch: ManagedBranch, held: Slot[], { lineage, man
 /** What went with an extension does not count: to bring that back may be the point of the restore. */
 async function removedFrom(server: Server, origin: string, held: Slot[]): Promise<Slot[]> {
   const session = await server.on(origin);
-  const [remaining, extensions] = [await listSlots(session), await listExtensions(session)];
+  const remaining = await listSlots(session);
+  const extensions = await listExtensions(session);
   return held.filter((slot) => existsWith(extensions, slot) && !isAmong([...remaining, SIGNING_KEY], slot));
 }
 

@@ -69,7 +69,8 @@ async function takeStep(scope: Hosted, move: Move): Promise<void> {
 
 /** The edit that asks for the move takes `storage.size` away, and the Cluster must not get less than that. */
 function withRoom({ backend }: Hosted, placement: Placement): Placement {
-  const [managed, capacity = 0] = [placement.postgres?.managed, backend.capacity?.()];
+  const managed = placement.postgres?.managed;
+  const capacity = backend.capacity?.() ?? 0;
   if (!managed || managed.storage?.size !== undefined || capacity <= parseQuantity(DEFAULT_STORAGE)) return placement;
   const storage = { ...managed.storage, size: `${Math.ceil(capacity / 2 ** 30)}Gi` };
   return { ...placement, postgres: { ...placement.postgres, managed: { ...managed, storage } } };

@@ -63,7 +63,8 @@ export async function settleMove(scope: Hosted): Promise<boolean> {
 }
 
 async function goBack(scope: Hosted, move: Move, { from, joint }: Sides): Promise<void> {
-  const [old, { id = "", to }] = [oldStorageOf(scope, move), move];
+  const old = oldStorageOf(scope, move);
+  const { id = "", to } = move;
   if ((await from.exists?.()) === false) {
     throw new Stalled("InvalidSpec", `The ${old} is gone, so there is no way back. Put postgres.managed back.`);
   }
@@ -76,7 +77,8 @@ async function goBack(scope: Hosted, move: Move, { from, joint }: Sides): Promis
 }
 
 async function keepOld(scope: Hosted, move: Move, { from, joint }: Sides): Promise<void> {
-  const [old, { id = "" }] = [oldStorageOf(scope, move), move];
+  const old = oldStorageOf(scope, move);
+  const { id = "" } = move;
   if (scope.object.spec.upgrade?.deleteOldStorage !== id || !hasReadyPod(scope)) {
     scope.status.warn(`The ${old} is kept as a way back. To let it go, set spec.upgrade.deleteOldStorage to "${id}".`);
     return;

@@ -14,7 +14,8 @@ export interface Sides {
 }
 
 export function sidesOf(scope: Hosted, placements: Move["placements"]): Sides {
-  const [from, to] = [backendOf(placedAt(scope, placements.from)), backendOf(placedAt(scope, placements.to))];
+  const from = backendOf(placedAt(scope, placements.from));
+  const to = backendOf(placedAt(scope, placements.to));
   if (!from || !to) throw new Error("an external server cannot be moved");
   const backend: Backend = {
     ...from,

@@ -143,7 +143,8 @@ function explainIncompatibleData(scope: InstanceScope, { image }: Release): void
 }
 
 function refuseUnlessOpens(data: Version, { major, minor }: Asked): void {
-  const [has, asked] = [formatVersion(data), minor === undefined ? major : formatVersion({ major, minor })];
+  const has = formatVersion(data);
+  const asked = minor === undefined ? major : formatVersion({ major, minor });
   if ((major - data.major || (minor ?? data.minor) - data.minor) < 0) {
     throw new Stalled(
       "VersionRefused",

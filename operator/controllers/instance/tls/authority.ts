@@ -28,7 +28,8 @@ export async function ensureAuthority(
   const token = (request: string): string | undefined => scope.request(request) ?? handled[request];
   const asked = (request: string): boolean => secret !== undefined && token(request) !== handled[request];
 
-  let [current, previous] = [pairIn(secret, "ca"), pairIn(secret, "previous")];
+  let current = pairIn(secret, "ca");
+  let previous = pairIn(secret, "previous");
   let overlapEnds = handled[OVERLAP_ENDS];
   const expires = Date.parse(leafOf(current ?? {})?.validTo ?? "");
   if (!current || asked(REQUESTS.rotateCa) || expires - Date.now() < ROLL_OVER_BEFORE_MS) {
@@ -69,6 +70,7 @@ function endOfOverlapWith(previous: KeyPair | undefined): string {
 }
 
 export function pairIn(secret: Secret | undefined, stem: string): KeyPair | undefined {
-  const [cert, key] = [secretText(secret, `${stem}.crt`), secretText(secret, `${stem}.key`)];
+  const cert = secretText(secret, `${stem}.crt`);
+  const key = secretText(secret, `${stem}.key`);
   return cert && key && leafOf({ cert, key }) ? { cert, key } : undefined;
 }

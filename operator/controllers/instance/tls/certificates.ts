@@ -86,7 +86,8 @@ function isLockingOut({ status }: Instance, { isNew }: KeptAuthority, overlapEnd
 
 /** `localhost` is for port-forwards. */
 function dnsNamesFor({ metadata: { name, namespace }, spec }: Instance): string[] {
-  const [service, host] = [serverName(name), serviceHost(name, namespace)];
+  const service = serverName(name);
+  const host = serviceHost(name, namespace);
   const names = [host, `${host}.cluster.local`, `${service}.${namespace}`, service, "localhost"];
   return [...new Set([...names, ...(spec.tls?.extraDnsNames ?? [])])];
 }

@@ -45,7 +45,11 @@ export async function copyServer(
         // Its tokens last only minutes, so they are made when the turn has come.
         const request = { from: await connectionTo(from, name), into: await connectionTo(to, builtAs), inert };
         await runJob(scope, {
-          ...{ action: "transfer", request, instance: scope.object, task, identity: request.into.branchId },
+          action: "transfer",
+          request,
+          instance: scope.object,
+          task,
+          identity: request.into.branchId,
           onProgress: ({ bytes }) => report(` ${formatBytes(bytes)} so far.`),
           onDelay: (message) => report(` ${message}`),
         });

@@ -154,7 +154,10 @@ function report(scope: Hosted, upgrade: Upgrade | undefined): void {
   const { upgrades } = scope.backend;
   scope.status.set({
     upgrade: upgrade && {
-      ...{ phase: upgrade.phase, from: upgrade.from.version, to: upgrade.to.version, id: upgrade.id },
+      phase: upgrade.phase,
+      from: upgrade.from.version,
+      to: upgrade.to.version,
+      id: upgrade.id,
       oldStorage: upgrades.hasOld(upgrade) ? upgrades.oldName : undefined,
       newStorage: upgrade.to.storage,
     },

@@ -13,6 +13,8 @@ import { idIn, spentAfter } from "./decisions.ts";
 
 /** An Instance's record of its data, for the length of one reconcile. */
 export class DataIdentity {
+  private isConfirmed = false;
+
   private constructor(
     private readonly scope: InstanceScope,
     readonly backend: Backend | undefined,
@@ -69,6 +71,7 @@ export class DataIdentity {
     const major = (this.record.expected === adminId && this.record.major) || String(server.major);
     const { spentStartOver, spentAcceptance } = this.record;
     await this.save({ id, expected: adminId, major, ...this.owner, spentStartOver, spentAcceptance });
+    this.isConfirmed = true;
     return id;
   }
 
@@ -82,6 +85,8 @@ export class DataIdentity {
   /** By this annotation an Instance that comes back without its status is told from a new one of its name. */
   async noteOnInstance(): Promise<void> {
     const { object, applier } = this.scope;
+    // A new Instance inherits the record of an earlier one. Marked before it has served, it would ignore its `from`.
+    if (!this.isConfirmed && object.status?.version === undefined) return;
     const { uid, annotations } = object.metadata;
     const mark = this.record.id && lastDataMark(object, this.record.id);
     if (!mark || annotations?.[OWN_ANNOTATIONS.lastData] === mark) return;

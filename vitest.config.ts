@@ -10,7 +10,7 @@ const onCluster = {
 // These kill or replace the operator, so nothing else runs beside them.
 const serial = ["e2e/**/*.serial.test.ts"];
 
-// These need real Gel and more time than `npm test` has. They may replace the operator too.
+// These need real Gel and more time than `npm test` has.
 const integrations = ["e2e/integrations/**/*.test.ts"];
 
 export default defineConfig({
@@ -28,15 +28,35 @@ export default defineConfig({
           sequence: { groupOrder: 1 },
         },
       },
-      { test: { ...onCluster, name: "e2e-serial", include: serial, maxWorkers: 1, sequence: { groupOrder: 2 } } },
+      {
+        test: {
+          ...onCluster,
+          name: "e2e-serial",
+          include: serial,
+          exclude: integrations,
+          maxWorkers: 1,
+          sequence: { groupOrder: 2 },
+        },
+      },
       {
         test: {
           ...onCluster,
           name: "integrations",
           include: integrations,
-          maxWorkers: 1,
+          exclude: serial,
+          maxWorkers: 2,
           hookTimeout: 1_800_000,
           sequence: { groupOrder: 3 },
+        },
+      },
+      {
+        test: {
+          ...onCluster,
+          name: "integrations-serial",
+          include: ["e2e/integrations/**/*.serial.test.ts"],
+          maxWorkers: 1,
+          hookTimeout: 1_800_000,
+          sequence: { groupOrder: 4 },
         },
       },
     ],

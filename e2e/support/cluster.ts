@@ -12,7 +12,7 @@
 // throws nor returns false or null. A failed test prints the operator's recent log.
 //
 // Files named *.test.ts run two at a time. Files named *.serial.test.ts follow one by one, and may kill or replace the
-// operator. Those in e2e/integrations have the same setup, run one at a time, and may replace it if they put it back.
+// operator if they put it back. The same holds in e2e/integrations, which `npm test` leaves out.
 //
 // A machine has one cluster, which several checkouts can share:
 //

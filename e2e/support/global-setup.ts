@@ -18,7 +18,7 @@ declare module "vitest" {
 }
 
 export default async function setup({ vitest }: TestProject): Promise<(() => Promise<void>) | undefined> {
-  // Both cluster projects name this file, since a filter may select only one. The first does the work.
+  // All cluster projects name this file, since a filter may select only one. The first does the work.
   if ("operatorImage" in vitest.getProvidedContext()) return undefined;
 
   // Other checkouts may have joined a shared cluster by the time this run ends.

@@ -102,12 +102,12 @@ describe.runIf(canBackUp)("status.recoverable", { timeout: 1_800_000 }, () => {
     expect([await fixture.mayEvict(standbys[0].name), await fixture.mayEvict(primary)]).toEqual([true, false]);
   });
 
-  const rounds = Array.from({ length: 10 }, (_, round) => [round + 1, round % 2 ? "a busy" : "an idle"]);
-  test.for(rounds)("has exactly the rows of random second %i, on %s machine", async ([round, machine]) => {
+  const rounds = Array.from({ length: 10 }, (_, round) => [round + 1, round % 2 ? "with" : "without"]);
+  test.for(rounds)("has exactly the rows of random second %i, %s a busy loop on each core", async ([round, load]) => {
     const { writer, rows, times } = await afterFaults();
     const time = times[round - 1];
     const before = await stateOfServers();
-    if (machine === "a busy") {
+    if (load === "with") {
       const spinners = Array.from({ length: availableParallelism() }, () =>
         execa("sh", ["-c", "while :; do :; done"], { reject: false }),
       );

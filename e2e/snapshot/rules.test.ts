@@ -94,6 +94,7 @@ describe.runIf(realGel)("a mask", () => {
 
   test("gives the same values after a refresh whose Job was killed, and they reach a preview on its reset", async () => {
     await taken();
+    await until.snapshot("masked");
     const before = await emailsIn("preview");
     await gel.run("shop", "insert Clerk { email := 'new@a.example' }");
     await gelctl(["snapshot", "refresh", "masked", "--no-wait"]);

@@ -99,13 +99,15 @@ describe.runIf(canBackUp)("an Instance on a DSN", { timeout: 1_500_000 }, () => 
     await serve(tenant, { postgres: onDsn });
   });
 
-  test("says that its role may not create an extension", async () => {
+  test("says that Postgres lacks an extension, or that its role may not create it", async () => {
     await running();
     await apply([
       configMap("vectors", history("create extension pgvector;")),
       branch("vectors", { migrations: { configMaps: ["vectors"] } }),
     ]);
-    await until.branch("vectors", "MigrationFailed", { message: "may not create the extension vector" });
+    const isInstalled = await postgres.sql("select name from pg_available_extensions where name = 'vector'");
+    const message = isInstalled ? "may not create the extension vector" : "Postgres needs its extension vector >=";
+    await until.branch("vectors", "MigrationFailed", { message });
   });
 
   test("moves, and keeps its Cluster once the old storage is let go", async () => {

@@ -63,8 +63,8 @@ const previewed = once(async () => {
 describe.runIf(realGel)("a mask", () => {
   test("that gelctl suggests keeps no number by a guess, and is incomplete until someone decides", async () => {
     await filled();
-    const mask = parse(await gelctl(["snapshot", "suggest", "--branch=shop"]));
-    expect(mask.keep ?? []).toEqual([]);
+    const { mask } = parse(await gelctl(["snapshot", "suggest", "--branch=shop"]));
+    expect(mask.keep).toEqual([]);
     await apply(snapshot("suggested", { branch: "shop", mask, spares: 0 }));
     const message = "default::Card.card_number, default::Card.national_id, default::Card.otp";
     await until.snapshot("suggested", "MaskIncomplete", { message });

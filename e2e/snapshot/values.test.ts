@@ -94,10 +94,10 @@ describe.runIf(realGel)("a mask", () => {
     await previewed();
     const codes = await gel.query(
       "preview",
-      "select Code { short := to_int16(.short, Endian.Big), word, email, contact }",
+      "select Code { number := to_int16(.short, Endian.Big), word, email, contact }",
     );
-    expect(new Set(codes.map(({ short }) => short)).size).toBe(CODES);
-    expect(codes.filter(({ short }) => short >= 0 && short < CODES).length).toBeLessThan(CODES / 10);
+    expect(new Set(codes.map(({ number }) => number)).size).toBe(CODES);
+    expect(codes.filter(({ number }) => number >= 0 && number < CODES).length).toBeLessThan(CODES / 10);
     expect(new Set(codes.map(({ word }) => word.toLowerCase())).size).toBe(CODES);
     const addresses = codes.flatMap(({ email, contact }) => [email, contact]);
     expect(addresses.filter((address) => !/@(example\.com|x\.test)$/.test(address))).toEqual([]);

@@ -8,7 +8,7 @@ import { NOTES, useBackupFixture } from "./fixture.ts";
 const { start, apply, get, gel, until, untilBackup, bucket, branchNames } = await useBackupFixture();
 
 // The test bed enforces no NetworkPolicy, so the node's firewall stands in for one.
-const RULE = ["FORWARD", "--protocol=tcp", `--dport=${PROGRESS_PORT}`, "--jump=DROP"];
+const RULE = ["FORWARD", "--protocol", "tcp", "--dport", String(PROGRESS_PORT), "--jump", "DROP"];
 const droppedPackets = async () => {
   const { stdout } = await spawnOnNode("iptables", ["--list", "FORWARD", "--verbose", "--numeric", "--exact"]);
   return parseInt(stdout.split("\n").find((line) => line.includes(`dpt:${PROGRESS_PORT}`)));

@@ -1,6 +1,6 @@
 // CloudNativePG binds its Role only once, and the plugin binds its own only to the account of the Cluster's name.
 import { isDeepStrictEqual } from "node:util";
-import { ownerReference, PODS, type Kind, type KubeObject } from "../../../lib/kube/index.ts";
+import { hasStatus, ownerReference, PODS, type Kind, type KubeObject } from "../../../lib/kube/index.ts";
 import type { Scope } from "../../runtime/index.ts";
 import { CLUSTER_LABEL, CLUSTERS, type Cluster } from "./kinds.ts";
 
@@ -31,10 +31,14 @@ export async function bindServiceAccount({ context: { kube }, reader }: Scope, c
   // CloudNativePG's comes last, since it tells whether both are done.
   for (const role of [`${name}-barman-cloud`, name]) {
     if (isDeepStrictEqual(accountsIn(await reader.getLive(ROLE_BINDINGS, role)), accounts)) continue;
-    await kube.apply(ROLE_BINDINGS, {
-      metadata: { name: role, namespace, ownerReferences: [ownerReference(CLUSTERS, cluster)] },
-      roleRef: { apiGroup, kind: "Role", name: role },
-      subjects: accounts.map((account) => ({ kind: "ServiceAccount", name: account, namespace })),
-    });
+    const subjects = accounts.map((account) => ({ kind: "ServiceAccount", name: account, namespace }));
+    const metadata = { name: role, namespace, ownerReferences: [ownerReference(CLUSTERS, cluster)] };
+    await kube
+      .create(ROLE_BINDINGS, { metadata, roleRef: { apiGroup, kind: "Role", name: role }, subjects })
+      .catch((error: unknown) => {
+        if (!hasStatus(error, 409)) throw error;
+        // An apply would set the owners too, for which some clusters demand the right to delete the object.
+        return kube.patch(ROLE_BINDINGS, metadata, { subjects });
+      });
   }
 }

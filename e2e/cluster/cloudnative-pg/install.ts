@@ -58,7 +58,7 @@ function useImages(deployment: string, container: Container, images: Images): vo
     imagePullPolicy: "IfNotPresent",
     env: container.env?.map((one) => (one.name in passedOn ? { name: one.name, value: passedOn[one.name] } : one)),
     // A limit of a tenth of a core would be measured as a slow failover, and a busy machine misses short probes.
-    resources: { requests: { cpu: "200m" } },
+    resources: { requests: { cpu: "50m" } },
     livenessProbe: undefined,
     readinessProbe: container.readinessProbe && { ...container.readinessProbe, timeoutSeconds: 10 },
   });

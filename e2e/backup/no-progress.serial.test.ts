@@ -35,7 +35,7 @@ test.runIf(canBackUp)("a migration does not wait for a verification whose progre
   await apply(configMap("notes", NOTES));
   await until.revision("notes", NOTES);
   await eventually(async () => expect(await droppedPackets()).toBeGreaterThan(before));
-  expect((await get("backup", "large")).status.verification?.result).toBeUndefined();
+  expect((await get("backup", "large")).status.verification.result).toBe("Pending");
   bucket.fault("none");
   expect((await untilBackup("large")).status.verification.result).toBe("Passed");
 });

@@ -64,7 +64,8 @@ function fromText(type: EdgeQL, typeName: string, text: EdgeQL): EdgeQL {
 /** The tokens from `<` to `>` that end just before `index`, if there are such. */
 function castBefore(tokens: Token[], index: number): Token[] {
   if (tokens[index - 1]?.text !== ">") return [];
-  for (let [start, depth] = [index - 1, 0]; start >= 0; start--) {
+  let depth = 0;
+  for (let start = index - 1; start >= 0; start--) {
     depth += Number(tokens[start]?.text === ">") - Number(tokens[start]?.text === "<");
     if (depth === 0) return tokens.slice(start, index);
   }

@@ -8,6 +8,8 @@ import { branch, configMap, history, instance, snapshot } from "../support/resou
 const { apply, gel, gelctl, until } = await useFixture();
 const SCHEMA = history(`
   create type Card { create property card_number: int64; create property national_id: int64; create property otp: int32 };
+  create type City { create property name: str };
+  create type User { create property first_name: str; create property avatar_url: str };
   create type Visit { create required property created: datetime; create required property diagnosed: datetime };
   create type Stay {
     create required property arrived: datetime;
@@ -38,7 +40,7 @@ const MASK = {
     ...{ "Visit.created": "shiftDate", "Visit.diagnosed": "shiftDate" },
     ...{ "Code.short": "hash", "Code.word": "hash", "Code.email": "email", "Code.contact": "email" },
   },
-  delete: ["Stay"],
+  delete: ["Stay", "City", "User"],
 };
 
 const filled = once(async () => {
@@ -70,6 +72,15 @@ describe.runIf(realGel)("a mask", () => {
     await until.snapshot("suggested", "MaskIncomplete", { message });
   });
 
+  test("that gelctl suggests gives a city, a first name and an image values that an application can show", async () => {
+    await filled();
+    expect(parse(await gelctl(["snapshot", "suggest", "--branch=shop"])).mask.rules).toMatchObject({
+      "default::City.name": "lastName",
+      "default::User.first_name": "firstName",
+      "default::User.avatar_url": "url",
+    });
+  });
+
   test("moves each date by an amount of its own", async () => {
     await previewed();
     const query = "select Visit { created, diagnosed } order by .id";
@@ -86,7 +97,7 @@ describe.runIf(realGel)("a mask", () => {
   test("that would shift dates whose order is constrained is refused", async () => {
     await filled();
     const rules = { ...MASK.rules, "Stay.arrived": "shiftDate", "Stay.departed": "shiftDate" };
-    await apply(snapshot("ordered", { branch: "shop", mask: { rules }, spares: 0 }));
+    await apply(snapshot("ordered", { branch: "shop", mask: { rules, delete: ["City", "User"] }, spares: 0 }));
     await until.snapshot("ordered", "MaskFailed", { message: /Stay\.arrived.*constraint/ });
   });
 

@@ -2,8 +2,9 @@ import { describe, expect, test } from "vitest";
 import { eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
-import { branch, configMap, history, instance, snapshot } from "../support/resources.ts";
+import { branch, history, instance, snapshot } from "../support/resources.ts";
 import { maskGenerated } from "./generated.ts";
+import { startShop } from "./shop.ts";
 
 const { apply, list, patch, gel, gelctl, until, branchNames } = await useFixture();
 const SCHEMA = history(`
@@ -17,12 +18,7 @@ const rowOf = async (name) => (await gel.query(name, "select T { a, ill, faith }
 const hidden = async () => (await branchNames()).filter((name) => /^_operator_(snapshot|spare)/.test(name));
 
 const filled = once(async () => {
-  await apply([
-    instance("app", { branchTemplates: 0 }),
-    configMap("m", SCHEMA),
-    branch("shop", { migrations: { configMaps: ["m"] } }),
-  ]);
-  await until.branch("shop");
+  await startShop({ apply, until }, SCHEMA);
   await gel.run("shop", `insert T { a := '${ORIGINAL}', b := 'b', ill := true, faith := Faith.Some }`);
 });
 

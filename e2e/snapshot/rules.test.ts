@@ -6,8 +6,9 @@ import { eventually, realGel } from "../support/cluster.ts";
 import { killContainer } from "../support/faults/kill.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
-import { branch, configMap, filesOf, history, instance, snapshot } from "../support/resources.ts";
+import { branch, configMap, filesOf, history, snapshot } from "../support/resources.ts";
 import { MARKER } from "./people.ts";
+import { startShop } from "./shop.ts";
 
 const { apply, list, remove, gel, gelctl, until, branchNames } = await useFixture();
 const SCHEMA = history(`
@@ -22,12 +23,7 @@ const emailsIn = (name) => gel.query(name, "select _ := Account.email order by _
 const scratch = async () => (await branchNames()).filter((name) => name.startsWith("_operator_scratch"));
 
 const taken = once(async () => {
-  await apply([
-    instance("app", { branchTemplates: 0 }),
-    configMap("m", SCHEMA),
-    branch("shop", { migrations: { configMaps: ["m"] } }),
-  ]);
-  await until.branch("shop");
+  await startShop({ apply, until }, SCHEMA);
   await gel.run(
     "shop",
     `insert Clerk { email := '${MARKER}@a.example' };

@@ -3,7 +3,8 @@ import { parse } from "yaml";
 import { realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
-import { branch, configMap, history, instance, snapshot } from "../support/resources.ts";
+import { branch, history, snapshot } from "../support/resources.ts";
+import { startShop } from "./shop.ts";
 
 const { apply, gel, gelctl, until } = await useFixture();
 const SCHEMA = history(`
@@ -44,12 +45,7 @@ const MASK = {
 };
 
 const filled = once(async () => {
-  await apply([
-    instance("app", { branchTemplates: 0 }),
-    configMap("m", SCHEMA),
-    branch("shop", { migrations: { configMaps: ["m"] } }),
-  ]);
-  await until.branch("shop");
+  await startShop({ apply, until }, SCHEMA);
   await gel.run("shop", FILL);
 });
 

@@ -7,6 +7,7 @@ import { inClusterAccess } from "../lib/kube/in-cluster.ts";
 import { Election } from "../lib/kube/leader.ts";
 import { backupReconciler } from "./controllers/backup/reconcile.ts";
 import { branchReconciler } from "./controllers/branch/reconcile.ts";
+import { DriftController } from "./controllers/drift/controller.ts";
 import { instanceReconciler } from "./controllers/instance/reconcile.ts";
 import { ScheduleController } from "./controllers/schedule/controller.ts";
 import { snapshotReconciler } from "./controllers/snapshot/reconcile.ts";
@@ -17,8 +18,9 @@ import { assignsUserIds } from "./platform.ts";
 import { Controller } from "./runtime/controller.ts";
 import { Dependencies } from "./runtime/dependencies.ts";
 import { topics, type Context } from "./runtime/index.ts";
-import { Semaphores } from "./runtime/semaphores.ts";
+import { Locks } from "./runtime/locks.ts";
 import { Tasks } from "./runtime/tasks.ts";
+import { SharedServers } from "./server/shared.ts";
 import { createCaches } from "./watches.ts";
 
 const SHUTDOWN_DEADLINE_MS = 10_000;
@@ -54,16 +56,30 @@ async function run(): Promise<number> {
   const kube = new KubeClient(config, { fieldManager: "gel-operator", beforeWrite: assertLeading });
   const dependencies = new Dependencies();
   const caches = createCaches(kube, options.namespaces, dependencies, log);
-  const metrics = new Metrics(caches, () => election.leading);
+  const servers = new SharedServers();
+  const metrics = new Metrics(caches, servers, () => election.leading);
   const tasks = new Tasks(signal, (server) => dependencies.changed(topics.idle(server)));
-  const shared = { options, kube, caches, dependencies, tasks, metrics, log, signal, assertLeading };
-  const context: Context = { ...shared, semaphores: new Semaphores() };
+  const locks = new Locks();
+  const context: Context = {
+    options,
+    kube,
+    caches,
+    dependencies,
+    tasks,
+    locks,
+    servers,
+    metrics,
+    log,
+    signal,
+    assertLeading,
+  };
   const controllers = [
     new Controller(instanceReconciler(options), context),
     new Controller(branchReconciler, context),
     new Controller(backupReconciler, context),
     new Controller(snapshotReconciler, context),
     new ScheduleController(context),
+    new DriftController(context),
   ];
 
   // A standby fills its caches too, so that it is ready to take over, and a rollout can tell that it works.

@@ -2,6 +2,7 @@ import { hostname } from "node:os";
 import { parseArgs } from "node:util";
 import { parseVersion, type Version } from "../lib/gel/version.ts";
 import type { ObjectName } from "../lib/kube/index.ts";
+import { LONGEST_RESYNC_MS } from "./runtime/work-loop.ts";
 
 export interface Options {
   /** All namespaces if empty. */
@@ -32,8 +33,6 @@ export const FLAGS = {
 } as const;
 
 const LOG_LEVELS = ["trace", "debug", "info", "warn", "error", "fatal", "silent"];
-/** A timer for more than 24 days fires at once. */
-const LONGEST_RESYNC_MS = 14 * 86_400_000;
 
 export function parseOptions(args: string[], env: NodeJS.ProcessEnv): Options {
   const { values } = parseArgs({ args, options: FLAGS });

@@ -1,5 +1,14 @@
 import type { Logger } from "pino";
-import { BACKUPS, BRANCHES, INSTANCES, LABELS, MANAGED_BY, SNAPSHOTS, type Backup } from "../crds/index.ts";
+import {
+  BACKUPS,
+  BRANCHES,
+  INSTANCES,
+  LABELS,
+  MANAGED_BY,
+  SNAPSHOTS,
+  type Backup,
+  type Instance,
+} from "../crds/index.ts";
 import { explain } from "../lib/gel/errors.ts";
 import { WatchCache, type CacheOptions } from "../lib/kube/cache.ts";
 import { Caches } from "../lib/kube/caches.ts";
@@ -74,9 +83,16 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
       if (key) dependencies.changed(topics.partsOf(parseKey(key)));
   });
 
+  const instances = new WatchCache(kube, INSTANCES, { ...common(INSTANCES), trim: withoutLastApplied });
+  instances.onChange((instance, { before, deleted }) => {
+    if (deleted || !before || serviceOf(instance) !== serviceOf(before))
+      dependencies.changed(topics.object(INSTANCES, instance.metadata));
+  });
+
   const caches = new Caches();
+  caches.add(instances);
+  caches.add(resources(BRANCHES));
   caches.add(snapshots);
-  for (const kind of [INSTANCES, BRANCHES]) caches.add(resources<KubeObject>(kind));
   for (const kind of [kinds.SECRETS, kinds.CONFIG_MAPS]) caches.add(contents<KubeObject>(kind));
   caches.add(backups);
   caches.add(announceParts(resources(kinds.PVCS)));
@@ -85,6 +101,18 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
   const labelled = [kinds.DISRUPTION_BUDGETS, kinds.JOBS, kinds.NETWORK_POLICIES, kinds.SERVICES, kinds.STATEFUL_SETS];
   for (const kind of labelled) caches.add(parts<KubeObject>(kind));
   return caches;
+}
+
+/**
+ * What the other resources go by. The rest of an Instance's status changes every few seconds under steady writes or
+ * during an upgrade, and would wake all its Branches each time.
+ */
+export function serviceOf(instance: Instance): string {
+  const { uid, generation, deletionTimestamp } = instance.metadata;
+  const { version, dataId, readyReplicas } = instance.status ?? {};
+  const { reason, message } = lastHealth(instance) ?? {};
+  // Branches quote the message while no pod serves.
+  return JSON.stringify([uid, generation, deletionTimestamp, version, dataId, reason, readyReplicas ? "" : message]);
 }
 
 /** What an Instance's pruning and its warnings go by. */

@@ -1,5 +1,6 @@
 import type { Caches } from "../lib/kube/caches.ts";
 import { Metrics } from "../operator/metrics/metrics.ts";
+import { SharedServers } from "../operator/server/shared.ts";
 
 interface Metric {
   name: string;
@@ -11,6 +12,10 @@ interface Metric {
 /** The operator's metrics, without those of Node. */
 export function ownMetrics(): Metric[] {
   // Only a scrape reads the caches.
-  const { registry } = new Metrics({ of: () => ({ onChange: () => undefined }) } as unknown as Caches, () => false);
+  const { registry } = new Metrics(
+    { of: () => ({ onChange: () => undefined }) } as unknown as Caches,
+    new SharedServers(),
+    () => false,
+  );
   return (registry.getMetricsAsArray() as unknown as Metric[]).filter(({ name }) => name.startsWith("gel_operator_"));
 }

@@ -3,7 +3,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { DumpChannel } from "../../lib/gel/dump/channel.ts";
 import { restoreDump } from "../../lib/gel/dump/restore.ts";
 import { verbatim } from "../../lib/gel/edgeql.ts";
-import { findMiscount } from "../../lib/gel/rows/row-counts.ts";
+import { findMiscount, listFilledTables } from "../../lib/gel/rows/row-counts.ts";
 import { canSpawnOnNode, eventually, realGel } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { embeddedSql } from "../support/faults/interrupted-drop.ts";
@@ -83,7 +83,7 @@ describe.runIf(realGel)("a copy", () => {
 
     await gel.run("_operator", "create data branch short from main");
     using short = await gel.openAsAdmin("short");
-    expect(await gel.admin("main", (source) => findMiscount(source, async () => short))).toBe(
+    expect(await findMiscount(short, await gel.admin("main", listFilledTables))).toBe(
       "default::Note.jobs has 0 rows instead of 6",
     );
   });

@@ -58,7 +58,7 @@ test("two Branches that come together share out the one spare, and the next is m
   for (const name of ["left", "right"]) await until.revision(name, history(...common));
 
   const taken = (await gel.admin("_operator", listBranches)).filter(({ id }) => id === spare.id);
-  expect(taken).toEqual([{ id: spare.id, name: expect.stringMatching(/^(left|right)$/) }]);
+  expect(taken).toMatchObject([{ id: spare.id, name: expect.stringMatching(/^(left|right)$/) }]);
   await eventually(async () => expect(await spares()).toHaveLength(1));
 });
 

@@ -124,7 +124,7 @@ describe("an operator that is killed before every step", { timeout: 1_800_000 },
       await apply([named("left"), named("right")]);
       for (const name of ["left", "right"]) await until.revision(name, migrations);
     });
-    expect(steps).toContainEqual(expect.stringMatching(/`_operator_spare_.* rename to `_operator_scratch_/));
+    expect(steps).toContainEqual(expect.stringMatching(/`_operator_spare_.* rename to `(left|right)`/));
     for (const name of ["left", "right"]) expect(await revisionsOf(name)).toEqual(idsOf(migrations));
 
     await apply(instance("app", { branchTemplates: 0 }));

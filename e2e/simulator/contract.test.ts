@@ -245,9 +245,9 @@ describe("logins", () => {
   test("a role reads back as it was set, and changes only when it differs", async () => {
     using session = await gel.openAsAdmin();
     const wide = { ...role, permissions: ["sys::perm::ddl", "default::typo"], branches: ["*"] };
-    expect(await ensureRole(session, wide, 7)).toBe(true);
-    expect(await ensureRole(session, wide, 7)).toBe(false);
-    expect(await ensureRole(session, role, 7)).toBe(true);
+    expect(await ensureRole(session, wide, 7)).toMatchObject({ changed: true });
+    expect(await ensureRole(session, wide, 7)).toMatchObject({ changed: false });
+    expect(await ensureRole(session, role, 7)).toMatchObject({ changed: true });
     expect(await findRole(session, "clerk", 7)).toMatchObject({
       superuser: false,
       permissions: [],

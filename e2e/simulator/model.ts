@@ -21,6 +21,8 @@ export interface Branch {
 export interface Content {
   schema: Schema;
   config: Config;
+  /** As in Gel, a copy does not take this along. */
+  lastMigration?: string;
   /** The rows of the state table, which are the only data. */
   entries: { key: string; value: string }[];
 }

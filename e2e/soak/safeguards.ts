@@ -17,7 +17,7 @@ export const SAFEGUARDS: Record<string, Mutation | undefined> = {
   /** What a replacement or a killed task has left stays on the server. */
   "drop-leftovers": {
     file: "operator/controllers/branch/reconcile.ts",
-    from: "await dropLeftovers(branch, { keepPrevious: !scope.status.isClear });",
+    from: "await collect(server, leftoversOf(branch, { keepPrevious: !scope.status.isClear }));",
     to: "",
   },
   /** The log has the whole of each object that is applied. */

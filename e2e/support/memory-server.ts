@@ -1,12 +1,14 @@
 import { randomUUID } from "node:crypto";
 import type { Instance } from "../../crds/index.ts";
+import { listBranches } from "../../lib/gel/branches.ts";
 import type { EdgeQL } from "../../lib/gel/edgeql.ts";
 import type { Session } from "../../lib/gel/session.ts";
 import { ManagedBranch } from "../../operator/provision/managed-branch.ts";
 import type { Context } from "../../operator/runtime/context.ts";
 import { Dependencies } from "../../operator/runtime/dependencies.ts";
-import { Semaphores } from "../../operator/runtime/semaphores.ts";
+import { Locks } from "../../operator/runtime/locks.ts";
 import { Server, type Access } from "../../operator/server/server.ts";
+import { SharedServers } from "../../operator/server/shared.ts";
 import { MANAGEMENT_BRANCH } from "../../operator/server/state-table.ts";
 
 interface MemoryBranch {
@@ -45,9 +47,13 @@ export class MemoryServer {
     const replicas = [{ incarnation: this.dataId }];
     const access = { instance: instance as Instance, replicas, major: 7 } as unknown as Access;
     const { signal } = new AbortController();
-    const whole = { signal, semaphores: new Semaphores(), dependencies: new Dependencies(), ...context } as Context;
+    const parts = { signal, locks: new Locks(), servers: new SharedServers(), dependencies: new Dependencies() };
+    const whole = { ...parts, ...context } as Context;
     return Object.assign(new Server(access, whole), {
       on: (branch: string) => Promise.resolve(this.sessionOn(branch)),
+      // Tests change the branches behind the operator's back, at any moment.
+      branches: (isOfInterest: (name: string) => boolean = () => true) =>
+        listBranches(this.sessionOn(MANAGEMENT_BRANCH)).then((all) => all.filter(({ name }) => isOfInterest(name))),
       fork: () => this.connect(context, spec),
     });
   }

@@ -5,6 +5,7 @@ import type { ReconcileScope } from "../../operator/runtime/reconcile-scope.ts";
 import { scopeOf, type Resource } from "../../operator/runtime/scope.ts";
 import { StatusBuilder } from "../../operator/runtime/status.ts";
 import { TaskSlot } from "../../operator/runtime/task-slot.ts";
+import { SharedServers } from "../../operator/server/shared.ts";
 
 /** A controller's scope on some objects in memory, for unit tests of decisions. Nothing can be written through it. */
 export function scopeAmong<T extends Resource>(
@@ -24,6 +25,7 @@ export function scopeAmong<T extends Resource>(
     caches: { of, find: of, metadataOf: of },
     kube: { get: (wanted: Kind, at: ObjectName) => Promise.resolve(get(wanted, at)) },
     options: { jobImage: "operator", assignedUserIds: false },
+    servers: new SharedServers(),
     log: pino({ enabled: false }),
     signal: new AbortController().signal,
   } as unknown as Context;

@@ -6,6 +6,8 @@ export interface BranchInfo {
   /** Survives a rename, and differs for a branch that was dropped and made again. */
   id: string;
   name: string;
+  /** Changes with each migration. Gel leaves it empty on a copy until that has its first one. */
+  lastMigration: string | null;
 }
 
 /** Accepts queries but no DDL, and always exists. */
@@ -14,7 +16,7 @@ export const SYSTEM_BRANCH = "__edgedbsys__";
 const UNBOUNDED = { timeoutMs: Infinity };
 
 export function listBranches(session: Session): Promise<BranchInfo[]> {
-  return session.query(edgeql`select sys::Branch { id, name } filter not .builtin`);
+  return session.query(edgeql`select sys::Branch { id, name, lastMigration := .last_migration } filter not .builtin`);
 }
 
 export async function findBranch(session: Session, branch: string): Promise<BranchInfo | undefined> {

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { TLSSocket } from "node:tls";
+import type { CodecsRegistry } from "gel/dist/codecs/registry.js";
 import { Duration } from "gel/dist/datatypes/datetime.js";
 import { Cardinality, Language, OutputFormat, type QueryArgs } from "gel/dist/ifaces.js";
 import { Options } from "gel/dist/options.js";
@@ -14,6 +15,8 @@ export interface SessionOptions {
   beforeStatement?: () => void;
   /** For a superuser: lifts the time limits that the server's settings put on applications. */
   unlimited?: boolean;
+  /** Saves decoding the server's type descriptions at each login. Only for sessions on one server. */
+  codecs?: CodecsRegistry;
 }
 
 export interface StatementOptions {
@@ -28,10 +31,14 @@ const STATEMENT_TIMEOUT_MS = 120_000;
 const TERMINATE = Buffer.from("X\0\0\0\x04");
 const CONFLICT_ATTEMPTS = 8;
 export const NO_LIMITS = { session_idle_transaction_timeout: new Duration(), query_execution_timeout: new Duration() };
+/** The client encodes a session's state once for each of these objects. */
+const STATES = { usual: Options.defaults(), unlimited: Options.defaults().withConfig(NO_LIMITS) };
 
 /** One connection to one branch. It runs one statement at a time. */
 export class Session implements Disposable {
   private inTransaction = false;
+  /** Statements that have been sent and have not succeeded. */
+  private unfinished = 0;
   private readonly abort = (): void => {
     // Gel never ends a restore whose client has only hung up.
     if (this.socket.writable) this.socket.write(TERMINATE);
@@ -40,7 +47,7 @@ export class Session implements Disposable {
 
   private constructor(
     private readonly socket: TLSSocket,
-    private readonly wire: Wire,
+    private ownWire: Wire | undefined,
     private readonly options: SessionOptions,
   ) {
     options.signal?.addEventListener("abort", this.abort);
@@ -49,7 +56,7 @@ export class Session implements Disposable {
   static async open(endpoint: Endpoint, login: Login, options: SessionOptions = {}): Promise<Session> {
     options.signal?.throwIfAborted();
     const socket = await openSocket(endpoint);
-    const session = new Session(socket, new Wire(socket, login), options);
+    const session = new Session(socket, new Wire(socket, login, options.codecs), options);
     // The official connection does not notice a server that hangs up before the login has ended.
     const hungUp = new Promise<never>((_, reject) =>
       socket.once("close", () => setImmediate(reject, new Error("the server closed the connection during login"))),
@@ -64,7 +71,12 @@ export class Session implements Disposable {
   }
 
   get closed(): boolean {
-    return this.wire.isClosed();
+    return this.ownWire?.isClosed() ?? true;
+  }
+
+  private get wire(): Wire {
+    if (!this.ownWire) throw new Error("the session has been closed");
+    return this.ownWire;
   }
 
   async run(statement: EdgeQL, options: StatementOptions = {}): Promise<void> {
@@ -119,9 +131,25 @@ export class Session implements Disposable {
     return this.socket.removeAllListeners("data").pause().ref();
   }
 
+  /**
+   * Closes this session, and gives its connection as another if that is fit for other work.
+   * So work that still has this one cannot disturb the next.
+   */
+  recycle(): Session | undefined {
+    const wire = this.ownWire;
+    if (!wire || wire.isClosed() || !wire.isOutsideTransaction || this.unfinished > 0) {
+      this.close();
+      return undefined;
+    }
+    this.ownWire = undefined;
+    this.close();
+    return new Session(this.socket, wire, this.options);
+  }
+
   close(): void {
     this.options.signal?.removeEventListener("abort", this.abort);
-    void this.wire.close();
+    if (!this.ownWire) return;
+    void this.ownWire.close();
     this.socket.destroy();
   }
 
@@ -152,16 +180,19 @@ export class Session implements Disposable {
   }
 
   private stateOf(statement: StatementOptions): Options {
-    const config = this.options.unlimited ? { ...NO_LIMITS, ...statement.config } : statement.config;
-    return config ? Options.defaults().withConfig(config) : Options.defaults();
+    const state = this.options.unlimited ? STATES.unlimited : STATES.usual;
+    return statement.config ? state.withConfig(statement.config) : state;
   }
 
   private async within<T>(timeoutMs: number | undefined, reply: Promise<T>): Promise<T> {
     const limit = timeoutMs ?? STATEMENT_TIMEOUT_MS;
     const giveUp = (): void => void this.socket.destroy(new Error(`the server did not answer in ${limit / 1000} s`));
     const timer = Number.isFinite(limit) ? setTimeout(giveUp, limit) : undefined;
+    this.unfinished++;
     try {
-      return await reply;
+      const result = await reply;
+      this.unfinished--;
+      return result;
     } finally {
       clearTimeout(timer);
     }

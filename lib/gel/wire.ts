@@ -69,6 +69,9 @@ export async function openSocket(endpoint: Endpoint, protocol = "edgedb-binary")
   return socket.setKeepAlive(true, 15_000);
 }
 
+/** The official client does not export its names for the server's transaction states. */
+const TRANSACTION_IDLE = 0;
+
 type Constructor = new (socket: tls.TLSSocket, config: object, registry: CodecsRegistry) => RawConnection;
 
 /**
@@ -76,10 +79,15 @@ type Constructor = new (socket: tls.TLSSocket, config: object, registry: CodecsR
  * use a tunnel or present a certificate, and it prints to the console.
  */
 export class Wire extends (RawConnection as unknown as Constructor) {
-  constructor(socket: tls.TLSSocket, { user, branch, password, secretKey }: Login) {
-    super(socket, { connectionParams: { user, database: branch, password, secretKey } }, new CodecsRegistry());
+  constructor(socket: tls.TLSSocket, { user, branch, password, secretKey }: Login, codecs = new CodecsRegistry()) {
+    super(socket, { connectionParams: { user, database: branch, password, secretKey } }, codecs);
     // The official exchange hashes in JavaScript, which blocks everything else meanwhile.
     Reflect.set(this, "_authSasl", () => this.logInByPassword(user, password ?? ""));
+  }
+
+  /** As the server has last said, also of a transaction that a plain statement has started. */
+  get isOutsideTransaction(): boolean {
+    return Reflect.get(this, "serverXactStatus") === TRANSACTION_IDLE;
   }
 
   logIn(): Promise<void> {

@@ -26,6 +26,15 @@ export interface Findings {
   requeueAt?: number;
 }
 
+export interface Commit {
+  committed: Date | null;
+  /** It has that commit, or comes after the one that does. */
+  segment: string;
+}
+
+/** By a Cluster's uid: commits that were not known to be in its archive, oldest first. */
+export type UnarchivedCommits = Map<string, Commit[]>;
+
 /** What the Instance's own pods run. While `paused` there are none. */
 export type Serving = Release & { paused?: boolean };
 
@@ -88,7 +97,7 @@ export interface Backend {
   /** Whether the storage is there. */
   exists?: () => Promise<boolean>;
   /** How the storage fares. Nothing waits for this. */
-  observe?: () => Promise<Findings>;
+  observe?: (commits: UnarchivedCommits) => Promise<Findings>;
   /** Returns when a server can use the storage, with a text whose change must restart the pods. */
   connect?: (rollout: Rollout) => Promise<string>;
   /** Returns when pods that serve may be replaced with those of the rollout. */

@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { usableBytes } from "../../crds/index.ts";
-import { diskUsage } from "../server/disk-usage.ts";
+import { SharedServers } from "../server/shared.ts";
 import { Metrics } from "./metrics.ts";
 
 const NOW = Date.parse("2026-02-01T12:00:00Z");
@@ -16,11 +16,16 @@ const backup = (name, hours, status = {}, namespace = "shop") => ({
   status: { instance: "app", name, taken: ago(hours), sha256: "0", ...status },
 });
 
+const servers = new SharedServers();
 let announceChange;
 
 function metricsOf(instances, backups = [], leading = true) {
   const cache = (objects) => ({ list: () => objects, onChange: (listener) => (announceChange = listener) });
-  return new Metrics({ of: ({ plural }) => cache({ instances, branches: [], backups }[plural]) }, () => leading);
+  return new Metrics(
+    { of: ({ plural }) => cache({ instances, branches: [], backups }[plural]) },
+    servers,
+    () => leading,
+  );
 }
 const samples = async (metrics, name) => (await metrics.registry.getSingleMetric(`gel_operator_${name}`).get()).values;
 async function hoursWithoutBackup(...world) {
@@ -83,7 +88,7 @@ test("a standby reports none", async () => {
 test("an Instance has its own disk's figures, and not those of an earlier one of its name", async () => {
   const instances = [instance({})];
   const metrics = metricsOf(instances);
-  diskUsage.set("first", { used: 1000, usable: usableBytes(10 * 2 ** 30), measuredAt: NOW });
+  servers.of(instances[0]).disk = { used: 1000, usable: usableBytes(10 * 2 ** 30), measuredAt: NOW };
   const labels = { namespace: "shop", name: "app" };
   expect(await samples(metrics, "disk_used_bytes")).toEqual([{ labels, value: 1000 }]);
   expect(await samples(metrics, "disk_usable_bytes")).toEqual([{ labels, value: 8.25 * 2 ** 30 }]);

@@ -8,7 +8,7 @@ import { hasSchedule } from "../backups/schedule.ts";
 import { migrationSeconds } from "../provision/migrate.ts";
 import type { ReconcileMetrics } from "../runtime/context.ts";
 import type { Resource } from "../runtime/index.ts";
-import { diskOf } from "../server/disk-usage.ts";
+import type { SharedServers } from "../server/shared.ts";
 import { stepBacks } from "../server/step-back.ts";
 
 type Sample = [labels: Record<string, string>, value: number | undefined];
@@ -43,7 +43,7 @@ export class Metrics implements ReconcileMetrics {
     registers: [this.registry],
   });
 
-  constructor(caches: Caches, leading: () => boolean) {
+  constructor(caches: Caches, servers: SharedServers, leading: () => boolean) {
     const instances = caches.of(INSTANCES);
     const branches = caches.of(BRANCHES);
     const backups = caches.of(BACKUPS);
@@ -92,9 +92,14 @@ export class Metrics implements ReconcileMetrics {
       ["namespace", "gel_instance", "branch"],
       () => scheduled().map((one) => [one.labels, Number(one.last?.isUnverified ?? false)]),
     );
-    each(instances, "disk_used_bytes", "What an Instance's branches take of its volume.", (one) => diskOf(one)?.used);
+    each(
+      instances,
+      "disk_used_bytes",
+      "What an Instance's branches take of its volume.",
+      (one) => servers.of(one).disk?.used,
+    );
     const usable = "What they may take: the volume's capacity, less a reserve for Postgres's write-ahead log.";
-    each(instances, "disk_usable_bytes", usable, (one) => diskOf(one)?.usable);
+    each(instances, "disk_usable_bytes", usable, (one) => servers.of(one).disk?.usable);
     const eachArchive = (name: string, help: string, of: (postgres: PostgresStatus) => number | undefined): void =>
       each(instances, name, help, ({ status }) =>
         status?.postgres?.archivePath === undefined ? undefined : of(status.postgres),

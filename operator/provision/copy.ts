@@ -1,7 +1,6 @@
-import { copyBranch } from "../../lib/gel/branches.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
 import { hasRequestQueue } from "../../lib/gel/http-requests.ts";
-import { findMiscount } from "../../lib/gel/rows/row-counts.ts";
+import { findMiscount, listFilledTables, type FilledTable } from "../../lib/gel/rows/row-counts.ts";
 import { JobFailed } from "../jobs/supervise.ts";
 import { Interrupted, Stalled, type Scope } from "../runtime/index.ts";
 import { connectionTo } from "../server/access.ts";
@@ -13,12 +12,30 @@ import { fillByJob } from "./fill-job.ts";
 import type { BranchTask } from "./managed-branch.ts";
 import type { Source } from "./pipeline.ts";
 
+/** What a whole copy of a branch has. */
+export interface Census {
+  migrations: number;
+  tables: FilledTable[];
+}
+
+/** A branch that never changes, and how many spares it should have. */
+export interface Stock extends Pick<Copy, "bytes" | "census"> {
+  original: string;
+  spares: number;
+  /** The Snapshot that it is, as namespace/name. Otherwise it is a template. */
+  snapshot?: string;
+  /** Why its last copy has failed, if that was a short while ago. The others must not wait for it. */
+  failure?: string;
+}
+
 export interface Copy {
   from: string;
   to: string;
   data: boolean;
   /** What the source takes on disk, if that is known. */
   bytes?: number;
+  /** The source's, if that is known. */
+  census?: Census;
   /** Nobody waits for it, so no other copy waits behind it. */
   isSpare?: boolean;
 }
@@ -45,7 +62,7 @@ export function copyOf(scope: Scope, from: string, data: boolean): Source {
 export function copyIfItFits(server: Server, copy: Copy): Promise<void> {
   const attempt = async (): Promise<void> => {
     const work = async (): Promise<void> => {
-      await copyBranch(await server.management(), copy);
+      await server.copyBranch(copy);
       await requireWhole(server, copy);
     };
     const stop = (): void => server.leave(MANAGEMENT_BRANCH);
@@ -55,7 +72,7 @@ export function copyIfItFits(server: Server, copy: Copy): Promise<void> {
     });
   };
   return inTurn(server, { kind: "copy", branch: copy.from }, () =>
-    copy.isSpare ? attempt() : server.withSemaphore("copy", attempt),
+    copy.isSpare ? attempt() : server.withLock("copy", attempt),
   );
 }
 
@@ -70,7 +87,7 @@ async function copyByDump(scope: Scope, task: BranchTask, copy: Copy): Promise<v
       diskBytes: await bytesFor(server, copy),
     });
   try {
-    await inTurn(server, { kind: "copy", branch: from }, () => server.withSemaphore("copy-by-dump", transfer));
+    await inTurn(server, { kind: "copy", branch: from }, () => server.withLock("copy-by-dump", transfer));
   } catch (error) {
     if (!(error instanceof JobFailed)) throw error;
     const Cause = error.isBadDump ? Stalled : Interrupted;
@@ -93,8 +110,13 @@ async function requireWhole(server: Server, copy: Copy): Promise<void> {
   throw new Stalled("CopyFailed", `The server's copy of branch ${copy.from} may be incomplete: ${problem}. ${way}`);
 }
 
-async function findDefect(server: Server, { from, to, data }: Copy): Promise<string | undefined> {
-  if ((await server.revisionsOf(to)).length !== (await server.revisionsOf(from)).length) return "it lacks migrations";
-  if (!data) return undefined;
-  return findMiscount(await server.on(from), () => server.on(to));
+export async function takeCensus(server: Server, branch: string, { data = true } = {}): Promise<Census> {
+  const migrations = (await server.revisionsOf(branch)).length;
+  return { migrations, tables: data ? await listFilledTables(await server.on(branch)) : [] };
+}
+
+async function findDefect(server: Server, { from, to, data, census }: Copy): Promise<string | undefined> {
+  const { migrations, tables } = census ?? (await takeCensus(server, from, { data }));
+  if ((await server.revisionsOf(to)).length !== migrations) return "it lacks migrations";
+  return findMiscount(await server.on(to), tables);
 }

@@ -45,8 +45,8 @@ export interface BranchRecord {
   search?: { inputs: string; path?: string } | null;
   /** It has not reached its first target yet, so there is nothing for a gate to protect. */
   unfinished?: boolean;
-  /** A complete replacement exists under the scratch name. `then` is what the record says once it is in place. */
-  swap?: { id: string; replaces: boolean; deadline?: string; then: Partial<BranchRecord> };
+  /** A complete replacement exists under the name `builtAs`. `then` is what the record says once it is in place. */
+  swap?: { id: string; builtAs?: string; replaces: boolean; deadline?: string; then: Partial<BranchRecord> };
   /** What `approvedRevision` stood for when it first matched. */
   approval?: { revision: string; target: string; fixup?: string };
   rehearsal?: { inputs: string; failure?: string; costs?: Record<string, Cost> };

@@ -32,7 +32,7 @@ test.for([
 
 test("a branch that exists already under another name loses its secrets too", async () => {
   gel.add("upload", "uploaded");
-  await build({ builtAs: "upload", fill: async () => ({}) });
+  await build({ fill: async () => ({ builtAs: "upload" }) });
   expect(gel.contents()).toEqual({ main: "uploaded", [previous]: "original" });
   expect(gel.branches.get("main").hasSecrets).toBe(false);
 });

@@ -5,12 +5,12 @@ import type { BranchTask } from "./managed-branch.ts";
 
 /** How a new branch gets its contents. */
 export interface Source {
-  /** It exists already under this name, in place of the scratch name. */
-  builtAs?: string;
   fill: (task: BranchTask, scratch: string) => Promise<Filled>;
 }
 
 export interface Filled {
+  /** It was there already under this name, so the scratch name is not used. */
+  builtAs?: string;
   /** Without this, the branch loses its signing key and its providers' secrets. */
   keepsSecrets?: boolean;
   /** A restore tells what it knows of the branch that was dumped. */
@@ -33,13 +33,16 @@ export async function provision<T>(
   let { scratch } = branch;
   await server.relaxTimeLimit();
   for (let other = 2; !(await dropScratch(server, scratch)); other++) scratch = `${branch.scratch}_${other}`;
+  const idBefore = branch.record.id;
   try {
-    const name = source.builtAs ?? scratch;
     const filled = await source.fill(task, scratch);
+    const name = filled.builtAs ?? scratch;
     if (!filled.keepsSecrets) await stripSecrets(await server.on(name));
+    server.forgetBranches();
     return await use(name, filled);
   } finally {
+    const isSwapped = branch.record.swap !== undefined || branch.record.id !== idBefore;
     // If this fails too, the next reconcile drops it; the first error is the one to report.
-    if (!branch.record.swap) await dropScratch(server, scratch).catch(() => undefined);
+    if (!isSwapped) await dropScratch(server, scratch).catch(() => undefined);
   }
 }

@@ -12,7 +12,6 @@ import {
   type StatefulSet,
 } from "../../lib/kube/index.ts";
 import type { Backend, Recovery } from "../backend/backend.ts";
-import { backendFor } from "../backend/select.ts";
 import { openDestination } from "../jobs/destination.ts";
 import { diagnoseMissingPod, diagnoseServer } from "../jobs/diagnose.ts";
 import { statefulSetOf } from "../jobs/pods.ts";
@@ -40,9 +39,8 @@ interface Moment {
 }
 
 /** A branch as it was. The whole Postgres is recovered aside, a temporary server opens it, and a Job copies the branch. */
-export async function pointInTime(scope: Scope, server: Server, moment: Moment): Promise<Source> {
-  const { instance } = server.access;
-  const backend = await backendFor(scope, instance);
+export function pointInTime(scope: Scope, server: Server, moment: Moment): Source {
+  const { instance, backend } = server.access;
   const name = `recovery-${randomBytes(5).toString("hex")}`;
   const recovery = backend?.recoveryTo?.(moment.time, name);
   if (!backend || !recovery) {

@@ -1,7 +1,8 @@
 import { expect, test, vi } from "vitest";
 import { SNAPSHOTS } from "../../crds/index.ts";
 import { property, type } from "../../lib/gel/mask/sample.ts";
-import { copyOn, rememberCopy, snapshotStocks, sweepSnapshots } from "./snapshots.ts";
+import { Locks } from "../runtime/locks.ts";
+import { copyOn, rememberCopy, snapshotStocks, collectSnapshots } from "./snapshots.ts";
 
 vi.mock("../../lib/gel/mask/schema.ts", () => ({
   readStoredTypes: async () => [type("T", [property("a"), property("ill", "std::bool")])],
@@ -30,13 +31,14 @@ function fixture(record, spec, uid = "first") {
     access: { instance: { metadata: { namespace: "ns", name: "app" }, spec: {} } },
     context: {
       caches: { of: (kind) => ({ get: () => (kind === SNAPSHOTS ? snapshot : undefined) }) },
-      semaphores: { isBusy: () => false, run: (_, work) => work() },
+      locks: new Locks(),
     },
     state: {
       entry: async (key) => entry(key),
       entries: async () => new Map([...table.keys()].map((id) => [id, entry(id)])),
     },
-    branches: async () => [...server.names].map((name) => ({ name })),
+    branches: async (isOfInterest) => [...server.names].filter(isOfInterest).map((name) => ({ name })),
+    isLocked: () => false,
     findBranch: async (name) => server.names.has(name),
     on: async () => undefined,
     leave: () => undefined,
@@ -44,7 +46,7 @@ function fixture(record, spec, uid = "first") {
   const state = async () => {
     const copy = await copyOn(server, snapshot);
     if (copy) await rememberCopy(server, snapshot, copy.sealed);
-    await sweepSnapshots(server);
+    await collectSnapshots(server);
     expect([server.names.size, (await snapshotStocks(server)).length]).toEqual(copy ? [1, 1] : [0, 0]);
     return copy ? (copy.holds ?? "serves") : "withdrawn";
   };

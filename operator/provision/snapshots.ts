@@ -15,13 +15,12 @@ import { readStoredTypes } from "../../lib/gel/mask/schema.ts";
 import type { Caches } from "../../lib/kube/caches.ts";
 import { keyOf, type ObjectName } from "../../lib/kube/index.ts";
 import { mayShareData } from "../backend/select.ts";
-import { dropScratch } from "../server/scratch.ts";
 import type { Server } from "../server/server.ts";
 import type { Entry } from "../server/state-table.ts";
-import { hasTurns } from "../server/turns.ts";
+import type { Stock } from "./copy.ts";
+import { collect } from "./garbage.ts";
 import { ManagedBranch } from "./managed-branch.ts";
 import { holdsOn, inputsOf, letOutBy, type Contents, type Holds } from "./snapshot-contents.ts";
-import type { Stock } from "./stock.ts";
 
 export interface Sealed extends Contents {
   branch: string;
@@ -36,7 +35,7 @@ export interface Sealed extends Contents {
   request?: string;
 }
 
-/** It is written before any branch is made, so that the sweep finds what was left half done. */
+/** It is written before any branch is made, so that the collector finds what was left half done. */
 interface SnapshotRecord extends ObjectName {
   /** The Instance. An external server may have several. */
   owner: string;
@@ -80,9 +79,9 @@ export async function rememberCopy(server: Server, snapshot: Snapshot, sealed: S
   if (record.value?.sealed?.branch === sealed.branch) await record.save({ ...record.value, sealed });
 }
 
-/** Keeps the sweep away from a Snapshot's branches, on every server. */
+/** Keeps the collector away from a Snapshot's branches, on every server. */
 export function whileTaking<T>({ context }: Server, snapshot: ObjectName, work: () => Promise<T>): Promise<T> {
-  return context.semaphores.run(RECORDS + keyOf(snapshot), work);
+  return context.locks.run(RECORDS + keyOf(snapshot), work);
 }
 
 /** Gives a scratch name on this server, for the Snapshot itself or for the unmasked copy that its lookups read. */
@@ -97,7 +96,7 @@ export async function workplaceOn(
   return workplace(server, id, use);
 }
 
-/** From here on, new Branches get this one. The sweep drops the last. */
+/** From here on, new Branches get this one. The collector drops the last. */
 export async function seal(
   server: Server,
   snapshot: Snapshot,
@@ -136,33 +135,27 @@ function isOthers({ key, access: { instance }, context }: Server, record: Snapsh
   return other ? mayShareData(instance, other) : instance.spec.external !== undefined;
 }
 
-export async function sweepSnapshots(server: Server): Promise<void> {
+export async function collectSnapshots(server: Server): Promise<void> {
   for (const [id, { value }] of await recordsOn(server)) {
-    if (!value || isOthers(server, value) || server.context.semaphores.isBusy(RECORDS + keyOf(value))) continue;
-    await whileTaking(server, value, () => sweepRecord(server, id));
+    if (!value || isOthers(server, value) || server.context.locks.isBusy(RECORDS + keyOf(value))) continue;
+    await whileTaking(server, value, () => collectRecord(server, id));
   }
 }
 
 /** Drops all of a Snapshot's branches but the one that is kept. Only for whoever is inside `whileTaking`. */
-export async function sweepSnapshot(server: Server, snapshot: Snapshot): Promise<void> {
+export async function collectSnapshot(server: Server, snapshot: Snapshot): Promise<void> {
   const [id] = await recordOf(server, snapshot);
-  await sweepRecord(server, id);
+  await collectRecord(server, id);
 }
 
-async function sweepRecord(server: Server, id: string): Promise<void> {
+async function collectRecord(server: Server, id: string): Promise<void> {
   const records = await recordsOn(server);
   const record = records.get(id);
   const snapshot = objectOf(server, records, id);
   const kept = snapshot && keptOf(server, snapshot, id, record?.value)?.branch;
   const scratches = [await workplace(server, id, "result"), await workplace(server, id, "lookups")];
   const prefixes = [prefixOf(id), ...scratches.map(({ scratch }) => scratch)];
-  let isClear = true;
-  for (const { name } of await server.branches()) {
-    if (name === kept || !prefixes.some((prefix) => name.startsWith(prefix))) continue;
-    // One that a Branch is being copied from goes afterwards.
-    if (hasTurns(server, name) || !(await dropScratch(server, name))) isClear = false;
-  }
-  if (isClear && !kept) await record?.remove();
+  await collect(server, kept ? { prefixes, kept: [kept] } : { prefixes, forget: record?.remove });
 }
 
 /** After a change of `to`, the old place serves until the new one does. */

@@ -1,20 +1,9 @@
 import type { Task } from "../runtime/index.ts";
 import type { Server } from "../server/server.ts";
 import { addSpare, isSpare, sparesAmong } from "../server/spares.ts";
-import { copyIfItFits } from "./copy.ts";
-import { ManagedBranch } from "./managed-branch.ts";
+import { doChore } from "./collector.ts";
+import { copyIfItFits, type Stock } from "./copy.ts";
 import { provision, type Source } from "./pipeline.ts";
-
-/** A branch that never changes, and how many spares it should have. */
-export interface Stock {
-  original: string;
-  spares: number;
-  bytes?: number;
-  /** The Snapshot that it is, as namespace/name. Otherwise it is a template. */
-  snapshot?: string;
-  /** Why its last copy has failed, if that was a short while ago. The others must not wait for it. */
-  failure?: string;
-}
 
 export interface Restocking {
   drop: string[];
@@ -47,20 +36,19 @@ export function planRestocking(
   };
 }
 
-/** No branch can have this name, so its scratch name is free. */
-export function spareInTheMaking(server: Server): Promise<ManagedBranch> {
-  return ManagedBranch.load(server, `::spare/${server.key}`);
-}
-
-export async function makeSpare(server: Server, task: Task, { original, bytes, snapshot }: Stock): Promise<void> {
+export async function makeSpare(
+  server: Server,
+  task: Task,
+  { original, bytes, census, snapshot }: Stock,
+): Promise<void> {
   const source: Source = {
     fill: async (_, to) => {
-      await copyIfItFits(server, { from: original, to, data: true, bytes, isSpare: true });
+      await copyIfItFits(server, { from: original, to, data: true, bytes, census, isSpare: true });
       // A template has no secrets. Each copy of a Snapshot gets a signing key of its own.
       return { keepsSecrets: snapshot === undefined };
     },
   };
-  await provision({ ...task, branch: await spareInTheMaking(server) }, source, (copy) =>
-    addSpare(server, original, copy),
+  await doChore(server, "spare", (branch) =>
+    provision({ ...task, branch }, source, (copy) => addSpare(server, original, copy)),
   );
 }

@@ -1,12 +1,14 @@
 import { beforeEach, expect, test } from "vitest";
 import { MemoryServer } from "../../e2e/support/memory-server.ts";
-import { dropLeftovers, finishSwap, swapIn } from "./swap.ts";
+import { collect, leftoversOf } from "./garbage.ts";
+import { finishSwap, swapIn } from "./swap.ts";
 
 const { scratch, previous } = await new MemoryServer().load("main");
 let gel: MemoryServer;
 
 const load = () => gel.load("main");
 const kept = () => Object.entries(gel.contents()).flatMap(([name, rows]) => (name.startsWith(previous) ? [rows] : []));
+const dropLeftovers = (branch, options) => collect(branch.server, leftoversOf(branch, options));
 const record = async () => (await load()).record;
 
 beforeEach(async () => {
@@ -82,6 +84,15 @@ test.for([
   await finishSwap(await load());
   expect(gel.contents()).toEqual({ main: "original" });
   expect(await record()).toEqual(before);
+});
+
+test("a spare that has gone to another branch since it was recorded stays there", async () => {
+  gel.add("spare", "spare");
+  await interrupt(2, async () => swapIn(await load(), true, {}, "spare"));
+  await swapIn(await gel.load("other"), false, {}, "spare");
+  await finishSwap(await load());
+  expect(gel.contents()).toEqual({ main: "original", other: "spare" });
+  expect(await record()).not.toHaveProperty("swap");
 });
 
 test("a replacement that has disappeared before the swap is an error, and the branch stays", async () => {

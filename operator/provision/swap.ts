@@ -1,5 +1,4 @@
 import { RESET_WAIT_MINUTES, shortHash } from "../../crds/index.ts";
-import { dropScratch } from "../server/scratch.ts";
 import type { BranchRecord, ManagedBranch } from "./managed-branch.ts";
 
 /** From here on, whoever reconciles the branch next finishes the swap. */
@@ -12,7 +11,7 @@ export async function swapIn(
   const scratch = await branch.server.findBranch(builtAs);
   if (!scratch) throw new Error("the new branch has disappeared");
   const deadline = new Date(Date.now() + RESET_WAIT_MINUTES * 60_000).toISOString();
-  await branch.update({ swap: { id: scratch.id, replaces, deadline, then } });
+  await branch.update({ swap: { id: scratch.id, builtAs, replaces, deadline, then } });
   await finishSwap(branch);
 }
 
@@ -20,8 +19,11 @@ export async function swapIn(
 export async function finishSwap(branch: ManagedBranch, { hasFailed = false } = {}): Promise<void> {
   const { server, name, record } = branch;
   if (!record.swap) return;
+  server.forgetBranches();
   const branches = await server.branches();
-  const replacement = branches.find(({ id }) => id === record.swap?.id);
+  // A spare that has another name by now has gone to another Branch, while the operator was restarted.
+  const { id: newId, builtAs } = record.swap;
+  const replacement = branches.find((info) => info.id === newId && [name, builtAs ?? info.name].includes(info.name));
   const current = branches.find((info) => info.name === name);
   const displaced = current === replacement ? undefined : current;
 
@@ -36,18 +38,4 @@ export async function finishSwap(branch: ManagedBranch, { hasFailed = false } = 
   if (displaced) await server.renameBranch(name, `${branch.previous}_${shortHash(displaced.id)}`);
   if (current !== replacement) await server.renameBranch(replacement.name, name);
   await branch.update({ ...record.swap.then, id: replacement.id, swap: undefined, rehearsal: undefined });
-}
-
-/** `false` if Gel still holds a scratch branch. */
-export async function dropLeftovers(
-  branch: ManagedBranch,
-  { keepPrevious }: { keepPrevious: boolean },
-): Promise<boolean> {
-  let isClear = true;
-  const kept = branch.record.replaced?.filter(({ until }) => Date.parse(until) > Date.now()).map(({ id }) => id);
-  for (const { id, name } of await branch.server.branches()) {
-    if (name.startsWith(branch.scratch) && !(await dropScratch(branch.server, name))) isClear = false;
-    if (name.startsWith(branch.previous) && !keepPrevious && !kept?.includes(id)) await branch.server.dropBranch(name);
-  }
-  return isClear;
 }

@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { DEFAULT_TEMPLATES, RESERVED_PREFIX } from "../../crds/index.ts";
+import { isRejection } from "../../lib/gel/errors.ts";
 import { MigrationRejected } from "../../lib/gel/migrations/apply.ts";
 import { shortId, type Migration } from "../../lib/gel/migrations/migration.ts";
 import { repeatableLength } from "../../lib/gel/migrations/repeatable.ts";
@@ -8,11 +9,10 @@ import { sizeOf } from "../server/free-space.ts";
 import type { Server } from "../server/server.ts";
 import { takeSpare } from "../server/spares.ts";
 import type { Entry } from "../server/state-table.ts";
-import { hasTurns } from "../server/turns.ts";
-import { copyIfItFits } from "./copy.ts";
+import { copyIfItFits, takeCensus, type Census, type Stock } from "./copy.ts";
+import { collect, type Garbage } from "./garbage.ts";
 import type { BranchTask } from "./managed-branch.ts";
 import { directly, stepFor } from "./migrate.ts";
-import type { Stock } from "./stock.ts";
 import { templateLength } from "./template-choice.ts";
 
 /**
@@ -26,14 +26,17 @@ interface TemplateRecord {
   /** Absent while it is being extended; its branch then has a valid revision, from which anyone may go on. */
   tip?: string;
   usedAt: number;
-  /** What it takes on disk, once it has its tip. */
+  /** What it takes on disk and what it holds, once it has its tip. */
   bytes?: number;
+  census?: Census;
 }
 
 interface Template {
   name: string;
   length: number;
   entry: Entry<TemplateRecord>;
+  /** No other has been used since. */
+  isLatest?: boolean;
 }
 
 interface Demand {
@@ -45,21 +48,17 @@ interface Demand {
 const RECORDS = "template/";
 const PREFIX = `${RESERVED_PREFIX}_template_`;
 
-/** Makes `scratch` with as many of the migrations as a template can give it. The rest is replayed as usual. */
-export async function createFromTemplate(task: BranchTask, scratch: string, demand: Demand): Promise<void> {
+/**
+ * Gives a branch with as many of the migrations as a template has: a spare, or else one that it makes as `scratch`.
+ * The rest is replayed as usual.
+ */
+export async function createFromTemplate(task: BranchTask, scratch: string, demand: Demand): Promise<string> {
   const { server } = task.branch;
   const root = demand.migrations[0]?.id;
   if (root !== undefined && limitOf(server) > 0) {
     try {
-      const copied = await server.withSemaphore(semaphoreOf(root), async () => {
-        const template = await prepare(task, scratch, demand);
-        if (!template || template.length === 0) return false;
-        const { name: from, entry } = template;
-        if (!(await takeSpare(server, from, scratch)))
-          await copyIfItFits(server, { from, to: scratch, data: true, bytes: entry.value?.bytes });
-        return true;
-      });
-      if (copied) return;
+      const copy = await server.withLock(lockOf(root), () => copyTemplate(task, scratch, demand));
+      if (copy !== undefined) return copy;
     } catch (error) {
       // A template only saves time: without free space for one, or with a schema that Gel cannot copy, replay instead.
       if (!(error instanceof Stalled)) throw error;
@@ -68,27 +67,39 @@ export async function createFromTemplate(task: BranchTask, scratch: string, dema
     }
   }
   await server.createEmptyBranch(scratch);
+  return scratch;
+}
+
+async function copyTemplate(task: BranchTask, scratch: string, demand: Demand): Promise<string | undefined> {
+  const { server } = task.branch;
+  const template = await prepare(task, scratch, demand);
+  if (!template || template.length === 0) return undefined;
+  const spare = await takeSpare(server, template.name);
+  if (spare === undefined) await copyTo(server, template, scratch);
+  return spare ?? scratch;
+}
+
+function copyTo(server: Server, { name, entry }: Template, to: string): Promise<void> {
+  return copyIfItFits(server, { from: name, to, data: true, bytes: entry.value?.bytes, census: entry.value?.census });
 }
 
 /** Each finished template gets one spare. */
 export async function templateStocks(server: Server): Promise<Stock[]> {
   return [...(await server.state.entries<TemplateRecord>(RECORDS))]
     .filter(([, { value }]) => value?.tip !== undefined)
-    .map(([original, { value }]) => ({ original, spares: 1, bytes: value?.bytes }));
+    .map(([original, { value }]) => ({ original, spares: 1, bytes: value?.bytes, census: value?.census }));
 }
 
-/** Drops the least recently used templates beyond the limit. */
-export async function evictTemplates(server: Server): Promise<void> {
+/** The least recently used beyond the limit, each with the lock under which it is used. */
+export async function surplusTemplates(server: Server): Promise<(Garbage & { lock: string })[]> {
+  return (await newestFirst(server))
+    .slice(limitOf(server))
+    .map(([name, { value, remove }]) => ({ prefixes: [name], forget: remove, lock: lockOf(value?.root ?? "") }));
+}
+
+async function newestFirst(server: Server): Promise<[name: string, Entry<TemplateRecord>][]> {
   const records = [...(await server.state.entries<TemplateRecord>(RECORDS))];
-  const newestFirst = records.sort(([, a], [, b]) => (b.value?.usedAt ?? 0) - (a.value?.usedAt ?? 0));
-  for (const [name, entry] of newestFirst.slice(limitOf(server))) {
-    const semaphore = semaphoreOf(entry.value?.root ?? "");
-    if (server.isSemaphoreHeld(semaphore) || hasTurns(server, name)) continue;
-    await server.withSemaphore(semaphore, async () => {
-      await server.dropBranch(name);
-      await entry.remove();
-    });
-  }
+  return records.sort(([, a], [, b]) => (b.value?.usedAt ?? 0) - (a.value?.usedAt ?? 0));
 }
 
 async function prepare(
@@ -113,7 +124,7 @@ async function prepare(
   let template = base;
   if (!template || (template.entry.value?.tip !== undefined && (await goal()) > template.length)) {
     const name = PREFIX + randomBytes(6).toString("hex");
-    if (base) await copyIfItFits(server, { from: base.name, to: scratch, data: true });
+    if (base) await copyTo(server, base, scratch);
     else await server.createEmptyBranch(scratch);
     await base?.entry.save({ ...base.entry.value, root, usedAt: Date.now() });
     template = { name, length: baseLength, entry: await server.state.entry(`${RECORDS}${name}`) };
@@ -123,12 +134,26 @@ async function prepare(
   }
   const isUnfinished = template.entry.value?.tip === undefined;
   if (isUnfinished) await extend(task, template, migrations, goal);
-  const bytes = template.entry.value?.bytes ?? (await sizeOf(server, template.name));
-  server.leave(template.name);
-  await template.entry.save({ root, tip: migrations[template.length - 1]?.id, usedAt: Date.now(), bytes });
+  await noteUse(server, template, root, migrations[template.length - 1]?.id);
   // The Instance's reconcile makes this template's spare.
   if (isUnfinished) server.wakeInstance();
   return template;
+}
+
+async function noteUse(server: Server, template: Template, root: string, tip: string | undefined): Promise<void> {
+  const { name, entry, isLatest } = template;
+  const known = entry.value?.tip === undefined ? undefined : entry.value;
+  const bytes = known?.bytes ?? (await sizeOf(server, name));
+  // A copy meets the refusal again, and says what it means.
+  const census =
+    known?.census ??
+    (await takeCensus(server, name).catch((error: unknown) => {
+      if (!isRejection(error)) throw error;
+      return undefined;
+    }));
+  server.leave(name);
+  // The time only orders the templates, so a fleet that uses one of them need not write it again and again.
+  await entry.save({ root, tip, usedAt: known && isLatest ? known.usedAt : Date.now(), bytes, census });
 }
 
 async function extend(
@@ -160,9 +185,9 @@ async function longestPrefix(
   migrations: Migration[],
   repeatable: number,
 ): Promise<Template | undefined> {
-  const existing = new Set((await server.branches()).map(({ name }) => name));
+  const existing = new Set((await server.branches((name) => name.startsWith(PREFIX))).map(({ name }) => name));
   const candidates: Template[] = [];
-  for (const [name, entry] of await server.state.entries<TemplateRecord>(RECORDS)) {
+  for (const [index, [name, entry]] of (await newestFirst(server)).entries()) {
     if (entry.value?.root !== migrations[0]?.id) continue;
     if (!existing.has(name)) {
       await entry.remove();
@@ -171,11 +196,8 @@ async function longestPrefix(
     const tip = entry.value?.tip ?? (await server.revisionsOf(name)).at(-1)?.id;
     const length = migrations.findIndex(({ id }) => id === tip) + 1;
     if (length > repeatable) {
-      if (hasTurns(server, name)) continue;
-      await server.dropBranch(name);
-      await entry.remove();
-      server.wakeInstance();
-    } else if (length > 0 || tip === undefined) candidates.push({ name, length, entry });
+      if (await collect(server, { prefixes: [name], forget: entry.remove })) server.wakeInstance();
+    } else if (length > 0 || tip === undefined) candidates.push({ name, length, entry, isLatest: index === 0 });
   }
   return candidates.sort((a, b) => b.length - a.length)[0];
 }
@@ -184,6 +206,6 @@ function limitOf(server: Server): number {
   return server.access.instance.spec.branchTemplates ?? DEFAULT_TEMPLATES;
 }
 
-function semaphoreOf(root: string): string {
+function lockOf(root: string): string {
   return `templates/${root}`;
 }

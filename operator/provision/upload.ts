@@ -6,8 +6,8 @@ import type { Filled, Source } from "./pipeline.ts";
 /** `gelctl backup import` has built and checked the branch, and dealt with its secrets. All that is left is the swap. */
 export async function uploadSource(server: Server, upload: string): Promise<Source> {
   const builtAs = IMPORT_PREFIX + upload;
-  const fill = (): Promise<Filled> => Promise.resolve({ keepsSecrets: true, dumped: {} });
-  if (await server.findBranch(builtAs)) return { builtAs, fill };
+  const fill = (): Promise<Filled> => Promise.resolve({ builtAs, keepsSecrets: true, dumped: {} });
+  if (await server.findBranch(builtAs)) return { fill };
   const way = "Take it out of the spec, or run gelctl backup import again.";
   throw new Stalled("RestoreFailed", `The upload ${upload} has been used, or was never completed. ${way}`);
 }

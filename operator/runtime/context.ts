@@ -2,10 +2,10 @@ import type { Logger } from "pino";
 import type { Caches } from "../../lib/kube/caches.ts";
 import type { KubeClient } from "../../lib/kube/client.ts";
 import type { Dependencies } from "./dependencies.ts";
-import type { Semaphores } from "./semaphores.ts";
+import type { Locks } from "./locks.ts";
 import type { Tasks } from "./tasks.ts";
 
-/** What all controllers share. */
+/** What all controllers share. operator/server/shared.ts adds `servers`, of which this layer knows nothing. */
 export interface Context {
   options: {
     /** The operator's own. */
@@ -19,7 +19,7 @@ export interface Context {
   caches: Caches;
   dependencies: Dependencies;
   tasks: Tasks;
-  semaphores: Semaphores;
+  locks: Locks;
   metrics: ReconcileMetrics;
   log: Logger;
   /** Aborts at shutdown. */

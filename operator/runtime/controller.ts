@@ -17,6 +17,8 @@ export interface Reconciler<T extends Resource> {
   serverOf: (object: T, caches: Caches) => string;
   /** Returns the message for Ready, or throws a `NotReady`. */
   reconcile: (scope: ReconcileScope<T>) => Promise<string>;
+  /** How many resync periods pass between two reconciles of an object at rest. By default one. */
+  resyncPeriods?: number;
   /** Runs in place of `reconcile`, and may only add to the status. */
   whileSuspended?: (scope: ReconcileScope<T>) => Promise<unknown>;
   /** Only such an object gets a finalizer, so deleting any other never needs the operator. */
@@ -28,6 +30,7 @@ export interface Reconciler<T extends Resource> {
 
 export const FINALIZER = `${GROUP}/cleanup`;
 const SUSPENDED: Health = { state: "unobserved", reason: "Suspended", message: "spec.suspend is set." };
+const QUIET_MS = 1000;
 
 /** Drives one kind's reconciler, and writes its status. */
 export class Controller<T extends Resource> extends WorkLoop<T> {
@@ -47,6 +50,8 @@ export class Controller<T extends Resource> extends WorkLoop<T> {
     const { signal } = this.context;
     try {
       const health = await this.assess(scope);
+      const quietMs = quietTimeLeft(scope, health);
+      if (quietMs > 0) return { result: "reconciling", verdict: { kind: "done", againInMs: quietMs } };
       if (health && !signal.aborted)
         await writeStatus(this.kind, scope, scope.status.build(scope.object, health), health);
       const result = health?.reason === "Retrying" ? "error" : (health?.state ?? "deleted");
@@ -105,6 +110,13 @@ export class Controller<T extends Resource> extends WorkLoop<T> {
       return { kind: "done", againInMs: RETRY.reconciling.longestMs };
     }
     if (health?.state === "reconciling" || health?.state === "stalled") return this.retry(scope, health.state);
-    return !health || health.state === "unobserved" ? { kind: "done" } : this.resync(scope);
+    return !health || health.state === "unobserved"
+      ? { kind: "done" }
+      : this.resync(scope, this.reconciler.resyncPeriods);
   }
+}
+
+/** A new object whose creation ends within a second gets no status before it is Ready. */
+function quietTimeLeft<T extends Resource>({ object, task }: ReconcileScope<T>, health: Health | undefined): number {
+  return object.status === undefined && health?.reason === "Creating" ? QUIET_MS - task.runningForMs() : 0;
 }

@@ -12,6 +12,8 @@ export const topics = {
   partsOf: (instance: ObjectName): Topic => `parts/${keyOf(instance)}`,
   /** The last task on an Instance's server has ended. */
   idle: (server: string): Topic => `idle/${server}`,
+  /** What a server has of a branch, its roles or its records is no longer what its Branch has last seen. */
+  driftOf: (server: string, branch: string): Topic => `drift/${server}/${branch}`,
   /** Which spares an Instance's server has. */
   sparesOf: (server: string): Topic => `spares/${server}`,
   /** A Snapshot's spec, without its status. */

@@ -48,6 +48,11 @@ export class TaskSlot<T extends Resource = Resource> {
     return this.scope.context.tasks.progress(this.key)?.notReady;
   }
 
+  /** `Infinity` if no task runs. */
+  runningForMs(): number {
+    return Date.now() - (this.scope.context.tasks.progress(this.key)?.started ?? -Infinity);
+  }
+
   isRunningFor(reason: Reason): boolean {
     return this.scope.context.tasks.progress(this.key)?.reason === reason;
   }

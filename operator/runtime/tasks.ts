@@ -35,6 +35,7 @@ export interface Task {
 
 interface Running {
   spec: TaskSpec;
+  started: number;
   message: string;
   status?: object;
   /** What it waits for, which the resource shows in place of `message`. */
@@ -86,15 +87,22 @@ export class Tasks {
 
     const controller = new AbortController();
     setMaxListeners(0, controller.signal);
-    const task: Running = { spec, message: spec.message, controller, ended: Promise.resolve() };
+    const task: Running = { spec, started: Date.now(), message: spec.message, controller, ended: Promise.resolve() };
     this.running.set(key, task);
     task.ended = this.perform(key, task);
     return this.notReadyOf(key, task);
   }
 
-  progress(key: string): { notReady: NotReady; reason: Reason; status?: object } | undefined {
+  progress(key: string): { notReady: NotReady; reason: Reason; started: number; status?: object } | undefined {
     const task = this.running.get(key);
-    return task && { notReady: this.notReadyOf(key, task), reason: task.spec.reason, status: task.status };
+    return (
+      task && {
+        notReady: this.notReadyOf(key, task),
+        reason: task.spec.reason,
+        started: task.started,
+        status: task.status,
+      }
+    );
   }
 
   /** It is kept until the object's status has it. */

@@ -15,6 +15,9 @@ export const RETRY = {
   stalled: { firstMs: 2000, longestMs: 60_000 },
 };
 
+/** A timer for more than 24 days fires at once. */
+export const LONGEST_RESYNC_MS = 14 * 86_400_000;
+
 export interface Round {
   /** For the metrics. */
   result: string;
@@ -66,8 +69,8 @@ export abstract class WorkLoop<T extends Resource> {
   /** Called when an object has gone. */
   protected abstract forget(object: T): void;
 
-  protected resync(scope: ReconcileScope<T>): Verdict {
-    const resyncMs = this.context.options.resyncMs * (0.9 + Math.random() * 0.2);
+  protected resync(scope: ReconcileScope<T>, periods = 1): Verdict {
+    const resyncMs = Math.min(periods * this.context.options.resyncMs, LONGEST_RESYNC_MS) * (0.9 + Math.random() * 0.2);
     return { kind: "done", againInMs: Math.max(100, Math.min(resyncMs, scope.status.dueAt - Date.now())) };
   }
 

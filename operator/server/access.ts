@@ -1,4 +1,3 @@
-import { LRUCache } from "lru-cache";
 import { createPrivateKey, type KeyObject } from "node:crypto";
 import { ADMIN, GEL_PORT, instanceSecretName, serviceHost, shortHash, type Instance } from "../../crds/index.ts";
 import { InvalidCredentials, parseCredentialsFile, type Credentials } from "../../lib/gel/auth/credentials.ts";
@@ -12,18 +11,22 @@ import { Stalled, topics, type Scope } from "../runtime/index.ts";
 import type { Connection } from "../worker/contract.ts";
 import { externalEndpoint } from "./neighbours.ts";
 import type { Access, Replica, Server } from "./server.ts";
+import type { SharedServer } from "./shared.ts";
 
 /** A token is only checked at login; this much allows for clocks that differ. */
 const TOKEN_SECONDS = 300;
 
-/** Reading a PEM takes longer than a query, and every reconcile of every Branch needs these. */
-const parsed = new LRUCache<string, { serverName: string; key: KeyObject }>({ max: 1000 });
-
-function parse(certificate: string, signingKey: string, host: string): { serverName: string; key: KeyObject } {
-  const id = shortHash([certificate, signingKey, host], 32);
-  const result = parsed.get(id) ?? { serverName: nameFor(certificate, host), key: createPrivateKey(signingKey) };
-  parsed.set(id, result);
-  return result;
+function parseKeys(
+  shared: SharedServer,
+  certificate: string,
+  signingKey: string,
+  host: string,
+): { serverName: string; key: KeyObject } {
+  if (shared.parsedKeys?.certificate !== certificate || shared.parsedKeys.signingKey !== signingKey) {
+    const serverName = nameFor(certificate, host);
+    shared.parsedKeys = { certificate, signingKey, serverName, key: createPrivateKey(signingKey) };
+  }
+  return shared.parsedKeys;
 }
 
 /** How to reach an Instance's server, or `undefined` while nothing serves. */
@@ -66,7 +69,7 @@ export async function podAccess(
   if (!certificate || !signingKey) return undefined;
 
   const host = serviceHost(name, namespace);
-  const { serverName, key } = parse(certificate, signingKey, host);
+  const { serverName, key } = parseKeys(scope.context.servers.of(instance), certificate, signingKey, host);
   const ca = secretText(tls, "ca.crt");
   const [first, ...others] = ready.map((pod): Replica => ({
     name: pod.metadata.name,
@@ -75,11 +78,10 @@ export async function podAccess(
   }));
   if (!first) return undefined;
 
-  const backend = await backendFor(scope, instance);
   return {
     instance,
     major,
-    capacity: () => backend?.capacity?.(),
+    backend: await backendFor(scope, instance),
     identity: shortHash([first, signingKey], 32),
     replicas: [first, ...others],
     address: { host, port: GEL_PORT, ca, serverName: serverName === host ? undefined : serverName },

@@ -1,5 +1,5 @@
 import { branchRoleNames, gelBranchName, type Branch } from "../../crds/index.ts";
-import { dropRole, ensureRole } from "../../lib/gel/auth/roles.ts";
+import { dropRole, ensureRole, type StoredRole } from "../../lib/gel/auth/roles.ts";
 import { WRITE_DATA } from "./permissions.ts";
 import type { Server } from "./server.ts";
 import type { Entry } from "./state-table.ts";
@@ -17,23 +17,25 @@ export interface LoginRecord {
   retireToken?: string;
 }
 
-/** Says whether the current role took a change. */
+/** Gives the roles as the server has them, and whether the current one took a change. */
 export async function grantLogins(
   server: Server,
   object: Branch,
   { current, previous }: LoginRecord,
-): Promise<boolean> {
+): Promise<{ roles: StoredRole[]; changed: boolean }> {
   const permissions = [WRITE_DATA, ...(object.spec.connection?.permissions ?? [])];
   const rights = { superuser: false, permissions, branches: [gelBranchName(object)] };
-  const grant = async ({ user, password }: RoleLogin): Promise<boolean> =>
+  const grant = async ({ user, password }: RoleLogin): ReturnType<typeof ensureRole> =>
     ensureRole(await server.management(), { name: user, password, ...rights }, server.major);
-  const changed = await grant(current);
-  if (previous) await grant(previous);
-  return changed;
+  const { stored, changed } = await grant(current);
+  return { roles: previous ? [stored, (await grant(previous)).stored] : [stored], changed };
 }
 
 export async function dropLogins({ server, name }: { server: Server; name: string }): Promise<void> {
-  for (const role of branchRoleNames(name)) await dropRole(await server.management(), role, server.major);
+  for (const role of branchRoleNames(name)) {
+    await dropRole(await server.management(), role, server.major);
+    for (const replica of server.access.replicas) server.shared.confirmedLogins.delete(`${replica.name}/${role}`);
+  }
   await (await loginsOf(server, name)).remove();
 }
 

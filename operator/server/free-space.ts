@@ -10,7 +10,7 @@ const WATCH_INTERVAL_MS = 2000;
 
 /** `undefined` where nobody needs to know. */
 export async function sizeOf(server: Server, branch: string): Promise<number | undefined> {
-  return server.access.capacity?.() === undefined ? undefined : (await measureDisk(await server.on(branch))).thisBranch;
+  return server.capacity === undefined ? undefined : (await measureDisk(await server.on(branch))).thisBranch;
 }
 
 function notEnoughDisk(server: Server, capacity: number, used: number, needed: number): Stalled {
@@ -26,7 +26,7 @@ export async function withFreeSpace<T>(
   work: () => Promise<T>,
   stop: () => void,
 ): Promise<T> {
-  const capacity = server.access.capacity?.();
+  const capacity = server.capacity;
   if (capacity === undefined) return work();
 
   const done = new AbortController();

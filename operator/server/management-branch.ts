@@ -6,9 +6,9 @@ import type { Server } from "./server.ts";
 import { MANAGEMENT_BRANCH } from "./state-table.ts";
 
 /** Says whether the server has the operator's own branch. */
-export async function logIn(server: Server): Promise<boolean> {
+export async function logIn(server: Server, { afresh = false } = {}): Promise<boolean> {
   try {
-    await server.management();
+    await (afresh ? server.logInAfresh() : server.management());
     return true;
   } catch (error) {
     if (error instanceof UnknownDatabaseError) return false;
@@ -30,4 +30,5 @@ async function createManagementBranch(server: Server): Promise<void> {
   if (!any) throw new Error("the server has no branch to connect to");
   await createEmptyBranch(await server.on(any.name), MANAGEMENT_BRANCH);
   server.leave(any.name);
+  server.forgetBranches();
 }

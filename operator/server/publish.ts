@@ -1,4 +1,3 @@
-import { LRUCache } from "lru-cache";
 import { shortHash } from "../../crds/index.ts";
 import { credentialsFile, environment, type Credentials } from "../../lib/gel/auth/credentials.ts";
 import { explain, isRejection } from "../../lib/gel/errors.ts";
@@ -16,22 +15,21 @@ interface Expectation {
   revision?: string;
 }
 
-/** A password login costs both sides real work, so one that has worked is not repeated until something differs. */
-const confirmed = new LRUCache<string, true>({ max: 20_000 });
-
-/** Logs in on every replica as an application would. */
+/** Logs in on every replica as an application would, unless the very same login has worked before. */
 export async function confirmLogin(server: Server, login: Login, expected: Expectation): Promise<void> {
   const methods = binaryMethodsOf(login.user, server.access.instance.spec.auth);
   const byPassword = methods.includes("scram") || methods.includes("trust");
   // A role that needs a client certificate cannot be tried: the operator has none.
   if (!byPassword && !methods.includes("jwt")) return;
 
+  const { confirmedLogins } = server.shared;
   for (const replica of server.access.replicas) {
     const proof = shortHash([replica.incarnation, login, expected.branchId, expected.revision], 32);
-    if (expected.changed) confirmed.delete(proof);
-    if (confirmed.has(proof)) continue;
+    const key = `${replica.name}/${login.user}`;
+    if (!expected.changed && confirmedLogins.get(key) === proof) continue;
+    confirmedLogins.delete(key);
     await tryLogin(server, replica, byPassword ? login : server.access.loginTo(login.branch, login.user), expected);
-    confirmed.set(proof, true);
+    confirmedLogins.set(key, proof);
   }
 }
 

@@ -1,4 +1,3 @@
-import { LRUCache } from "lru-cache";
 import { INSTANCES } from "../../crds/index.ts";
 import { parseVersion, readVersion } from "../../lib/gel/version.ts";
 import { lastHealth, type KubeObject } from "../../lib/kube/index.ts";
@@ -9,8 +8,8 @@ import { accessTo } from "./access.ts";
 import { holdsData, readAdminId } from "./data-record.ts";
 import { Server } from "./server.ts";
 
-/** Servers that were seen with their data a moment ago, so that a fleet's Branches do not each ask. */
-const verified = new LRUCache<string, true>({ max: 5000, ttl: 2000 });
+/** For this long after a server was seen with its data, it is not asked again. */
+const DATA_SEEN_MS = 2000;
 
 /** A Branch needs a server that answers, not an Instance that is Ready: a refused upgrade stops no migration. */
 export async function reachServer(scope: Scope, branch: KubeObject & { spec: { instance: string } }): Promise<Server> {
@@ -49,15 +48,16 @@ async function isAsReported(scope: Scope, server: Server): Promise<boolean> {
 
 /** The Instance's status may not have caught up with storage that has changed under it. */
 async function hasItsData(scope: Scope, server: Server): Promise<boolean> {
-  const { access } = server;
+  const { access, shared } = server;
   const record = await readDataRecord(scope, access.instance);
   if (!record) return true;
   const { dataId = record.id } = access.instance.status ?? {};
   if (dataId !== record.id || record.expected === undefined) return false;
 
   const key = JSON.stringify([access.identity, record.expected]);
-  if (verified.has(key)) return true;
-  if (await holdsData(server, await readAdminId(server), record)) verified.set(key, true);
+  if (shared.dataSeen?.key === key && Date.now() - shared.dataSeen.time < DATA_SEEN_MS) return true;
+  const hasData = await holdsData(server, await readAdminId(server), record);
+  if (hasData) shared.dataSeen = { key, time: Date.now() };
   else if (lastHealth(access.instance)?.reason !== "DataLost") server.wakeInstance();
-  return verified.has(key);
+  return hasData;
 }

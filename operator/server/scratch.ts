@@ -1,22 +1,22 @@
-import { LRUCache } from "lru-cache";
 import { explain } from "../../lib/gel/errors.ts";
 import type { Server } from "./server.ts";
 
-/** Each attempt to drop one takes Gel 30 seconds, so it is not made in every reconcile. */
-const held = new LRUCache<string, true>({ max: 1000, ttl: 600_000 });
+/** How long a branch that Gel would not drop is left alone. */
+const HELD_MS = 600_000;
 
 /**
  * Drops a scratch branch, unless Gel will not let go of it. A restore whose client dies while the schema is compiled
  * keeps its Postgres transaction open until the server restarts.
  */
 export async function dropScratch(server: Server, name: string): Promise<boolean> {
+  if (!(await server.findBranch(name))) return true;
   if (isHeld(server, name)) return false;
   try {
     await server.dropBranch(name);
     return true;
   } catch (error) {
     if (!isInUse(error)) throw error;
-    held.set(keyOf(server, name), true);
+    server.shared.heldBranches.set(name, { incarnations: incarnationsOf(server), until: Date.now() + HELD_MS });
     server.wakeInstance();
     return false;
   }
@@ -28,9 +28,10 @@ export function isInUse(error: unknown): boolean {
 }
 
 export function isHeld(server: Server, name: string): boolean {
-  return held.has(keyOf(server, name));
+  const held = server.shared.heldBranches.get(name);
+  return held?.incarnations === incarnationsOf(server) && held.until > Date.now();
 }
 
-function keyOf({ access }: Server, name: string): string {
-  return JSON.stringify([access.replicas.map(({ incarnation }) => incarnation), name]);
+function incarnationsOf({ access }: Server): string {
+  return access.replicas.map(({ incarnation }) => incarnation).join();
 }

@@ -2,9 +2,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Instance } from "../../crds/index.ts";
 import type { Credentials } from "../../lib/gel/auth/credentials.ts";
 import {
+  copyBranch,
   createEmptyBranch,
   dropBranch,
-  findBranch,
   listBranches,
   renameBranch,
   type BranchInfo,
@@ -13,10 +13,14 @@ import { isRejection } from "../../lib/gel/errors.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import type { Revision } from "../../lib/gel/migrations/plan.ts";
 import { Session, type SessionOptions } from "../../lib/gel/session.ts";
+import { millisecondsIn } from "../../lib/gel/settings/duration.ts";
 import type { Endpoint, Login } from "../../lib/gel/wire.ts";
 import { keyOf } from "../../lib/kube/index.ts";
+import type { Backend } from "../backend/backend.ts";
 import { compilerWorkers } from "../manifests/sizing.ts";
 import { topics, type Context, type Task } from "../runtime/index.ts";
+import type { Place } from "../runtime/locks.ts";
+import type { SharedServer } from "./shared.ts";
 import { MANAGEMENT_BRANCH, StateTable } from "./state-table.ts";
 import { isTooShortForGel, RELAXED_LIMIT, setTimeLimit } from "./time-limit.ts";
 
@@ -36,18 +40,24 @@ export interface Access {
   /** A login that needs no password: as the operator, or as a role. */
   loginTo: (branch: string, user?: string) => Login;
   major: number;
-  /** Of its disk, in bytes, if that is known. */
-  capacity?: () => number | undefined;
+  /** Where the data is now, whatever the spec says. An external server has none. */
+  backend?: Backend;
   /** Differs when a session that was opened earlier would prove nothing about a login now. */
   identity: string;
 }
 
 type Lifetime = Pick<Task, "signal"> & Partial<Pick<Task, "stopIfChanged">>;
 
+/** How long a management session waits for other work. A longer wait would outlast more failures of the server. */
+const POOLED_MS = 10_000;
+
 /** An Instance's server, for the length of one reconcile or task. It keeps one session for each branch that it uses. */
 export class Server implements Disposable {
   readonly state = new StateTable(() => this.management());
   private readonly sessions = new Map<string, Session>();
+  private readonly cleanups: (() => void)[] = [];
+  /** No list of branches that was asked for before this moment answers its questions. */
+  private listedSince = performance.now();
   private isDisposed = false;
   private readonly hangUp = (): void => this.sessions.forEach((session) => session.close());
 
@@ -55,6 +65,7 @@ export class Server implements Disposable {
     readonly access: Access,
     readonly context: Context,
     private readonly work: Lifetime = context,
+    readonly shared: SharedServer = context.servers.of(access.instance),
   ) {
     work.signal.addEventListener("abort", this.hangUp);
   }
@@ -65,6 +76,11 @@ export class Server implements Disposable {
 
   get major(): number {
     return this.access.major;
+  }
+
+  /** Of its disk, in bytes, if that is known. */
+  get capacity(): number | undefined {
+    return this.access.backend?.capacity?.();
   }
 
   get log(): Context["log"] {
@@ -81,10 +97,14 @@ export class Server implements Disposable {
     const kept = this.sessions.get(branch);
     if (kept && !kept.closed) return kept;
     kept?.close();
-    const session = await this.logIn(branch);
-    this.sessions.set(branch, session);
-    this.assertInUse();
-    return session;
+    const pooled = branch === MANAGEMENT_BRANCH ? this.shared.sessions.take(this.access.identity) : undefined;
+    return this.keep(branch, pooled ?? (await this.logIn(branch)));
+  }
+
+  /** A session from the pool would not show that the operator can log in now. */
+  async logInAfresh(): Promise<void> {
+    this.releaseManagement();
+    this.keep(MANAGEMENT_BRANCH, await this.logIn(MANAGEMENT_BRANCH));
   }
 
   /** For work that makes a branch. The Instance puts its limit back when no task is left on the server. */
@@ -104,13 +124,22 @@ export class Server implements Disposable {
   /** A session that the caller closes. */
   open(endpoint: Endpoint, login: Login, options?: Pick<SessionOptions, "unlimited">): Promise<Session> {
     const { signal, assertLeading } = this.context;
-    return Session.open(endpoint, login, { ...options, signal, beforeStatement: assertLeading });
+    const { codecs } = this.shared;
+    return Session.open(endpoint, login, { ...options, signal, codecs, beforeStatement: assertLeading });
   }
 
-  /** Waits for a turn in one of this server's semaphores. A fleet that queues there holds no session meanwhile. */
-  withSemaphore<T>(semaphore: string, work: () => Promise<T>, width?: number): Promise<T> {
-    if (this.isSemaphoreHeld(semaphore)) this.leave(MANAGEMENT_BRANCH);
-    return this.context.semaphores.run(this.semaphoreName(semaphore), work, width);
+  /** Runs work under one of this server's locks. A fleet that queues there holds no management session meanwhile. */
+  withLock<T>(lock: string, work: () => Promise<T>, width?: number): Promise<T> {
+    if (this.isLocked(lock)) this.releaseManagement();
+    return this.context.locks.run(`${this.key}/${lock}`, work, width);
+  }
+
+  enqueue<Kind>(lock: string, kind: Kind): Place<Kind> {
+    return this.context.locks.enqueue(`${this.key}/${lock}`, kind);
+  }
+
+  isLocked(lock: string): boolean {
+    return this.context.locks.isBusy(`${this.key}/${lock}`);
   }
 
   /** Runs a step that keeps a compiler worker busy. Such steps take turns, and leave one worker free for clients. */
@@ -119,7 +148,7 @@ export class Server implements Disposable {
       this.work.stopIfChanged?.();
       return step();
     };
-    return this.withSemaphore("compile", unlessChanged, compilerWorkers(this.access.instance.spec) - 1);
+    return this.withLock("compile", unlessChanged, compilerWorkers(this.access.instance.spec) - 1);
   }
 
   /** A wait that ends the work if it has been cancelled, or is no longer asked for. */
@@ -128,34 +157,40 @@ export class Server implements Disposable {
     this.work.stopIfChanged?.();
   }
 
-  isSemaphoreHeld(semaphore: string): boolean {
-    return this.context.semaphores.isBusy(this.semaphoreName(semaphore));
-  }
-
-  async branches(): Promise<BranchInfo[]> {
-    return listBranches(await this.management());
+  /** A narrow question can be answered from a list that changes to other branches have outdated. */
+  branches(isOfInterest: (name: string) => boolean = () => true): Promise<BranchInfo[]> {
+    const question = { identity: this.access.identity, since: this.listedSince, isOfInterest };
+    return this.shared.branchList.answer(question, async () => listBranches(await this.management()));
   }
 
   async findBranch(name: string): Promise<BranchInfo | undefined> {
-    return findBranch(await this.management(), name);
+    const [found] = await this.branches((other) => other === name);
+    return found;
+  }
+
+  /** Has the next question about branches go to the server. */
+  forgetBranches(): void {
+    this.listedSince = performance.now();
   }
 
   async revisionsOf(branch: string): Promise<Revision[]> {
     return readRevisions(await this.on(branch));
   }
 
-  async createEmptyBranch(name: string): Promise<void> {
-    await createEmptyBranch(await this.management(), name);
+  createEmptyBranch(name: string): Promise<void> {
+    return this.changeBranches([name], (session) => createEmptyBranch(session, name));
   }
 
-  async dropBranch(name: string): Promise<void> {
-    this.leave(name);
-    await dropBranch(await this.management(), name);
+  copyBranch(copy: Parameters<typeof copyBranch>[1]): Promise<void> {
+    return this.changeBranches([copy.to], (session) => copyBranch(session, copy));
   }
 
-  async renameBranch(from: string, to: string): Promise<void> {
-    this.leave(from);
-    await renameBranch(await this.management(), from, to);
+  dropBranch(name: string): Promise<void> {
+    return this.changeBranches([name], (session) => dropBranch(session, name));
+  }
+
+  renameBranch(from: string, to: string): Promise<void> {
+    return this.changeBranches([from, to], (session) => renameBranch(session, from, to));
   }
 
   /** Closes the session to a branch, which cancels what runs on it. */
@@ -166,13 +201,42 @@ export class Server implements Disposable {
 
   /** The same server with sessions of its own, for a task. */
   fork(work: Lifetime): Server {
-    return new Server(this.access, this.context, work);
+    const fork = new Server(this.access, this.context, work, this.shared);
+    fork.listedSince = this.listedSince;
+    return fork;
+  }
+
+  /** Runs `cleanUp` when the reconcile or task has ended. */
+  defer(cleanUp: () => void): void {
+    this.cleanups.push(cleanUp);
   }
 
   [Symbol.dispose](): void {
     this.isDisposed = true;
     this.work.signal.removeEventListener("abort", this.hangUp);
+    this.releaseManagement();
     this.hangUp();
+    for (const cleanUp of this.cleanups.splice(0)) cleanUp();
+  }
+
+  private changeBranches(names: string[], ddl: (management: Session) => Promise<void>): Promise<void> {
+    for (const name of names) this.leave(name);
+    return this.shared.branchList.changing(names, async () => ddl(await this.management()));
+  }
+
+  private keep(branch: string, session: Session): Session {
+    this.sessions.set(branch, session);
+    this.assertInUse();
+    return session;
+  }
+
+  private releaseManagement(): void {
+    const session = this.sessions.get(MANAGEMENT_BRANCH);
+    if (!session) return;
+    this.sessions.delete(MANAGEMENT_BRANCH);
+    const { identity, instance } = this.access;
+    const idleLimitMs = millisecondsIn(String(instance.spec.config?.session_idle_timeout ?? "")) || Infinity;
+    this.shared.sessions.giveBack(identity, session, Math.min(POOLED_MS, idleLimitMs / 2));
   }
 
   private async logIn(branch: string): Promise<Session> {
@@ -194,9 +258,5 @@ export class Server implements Disposable {
     if (!this.work.signal.aborted && !this.isDisposed) return;
     this.hangUp();
     throw new Error("the work was cancelled");
-  }
-
-  private semaphoreName(semaphore: string): string {
-    return `${this.key}/${semaphore}`;
   }
 }

@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import { RESERVED_PREFIX, shortHash } from "../../crds/index.ts";
 import { topics } from "../runtime/index.ts";
 import type { Server } from "./server.ts";
+import { hasTurns, reserve } from "./turns.ts";
 
 const PREFIX = `${RESERVED_PREFIX}_spare_`;
 
@@ -19,31 +20,34 @@ export async function addSpare(server: Server, original: string, copy: string): 
   announce(server);
 }
 
-/** Renames a spare, if there is one. That is atomic, so two never get the same, wherever the operator is killed. */
-export function takeSpare(server: Server, original: string, to: string): Promise<boolean> {
-  return withSpares(server, async (spares) => {
-    const [spare] = sparesAmong(spares, original);
-    if (spare === undefined) return false;
-    await server.renameBranch(spare, to);
+/**
+ * Gives the name of a spare, which is reserved until the task ends. It must be renamed before it is changed.
+ * The rename is atomic, so two never get the same, wherever the operator is killed.
+ */
+export async function takeSpare(server: Server, original: string): Promise<string | undefined> {
+  const spares = await server.branches((name) => name.startsWith(prefixOf(original)));
+  const spare = spares.find(({ name }) => !hasTurns(server, name))?.name;
+  if (spare === undefined) return undefined;
+  const reservation = reserve(server, spare);
+  server.defer(() => {
+    reservation[Symbol.dispose]();
+    announce(server);
     server.wakeInstance();
-    return true;
   });
+  return spare;
 }
 
 /** Says whether there was one to drop. */
-export function dropSpares(server: Server, only?: string[]): Promise<boolean> {
-  return withSpares(server, async (spares) => {
-    const doomed = spares.filter((name) => only?.includes(name) ?? true);
-    for (const name of doomed) await server.dropBranch(name);
-    return doomed.length > 0;
-  });
-}
-
-async function withSpares(server: Server, change: (spares: string[]) => Promise<boolean>): Promise<boolean> {
-  const list = async (): Promise<string[]> => (await server.branches()).map(({ name }) => name).filter(isSpare);
-  const hasChanged = await server.withSemaphore("spares", async () => change(await list()));
-  if (hasChanged) announce(server);
-  return hasChanged;
+export async function dropSpares(server: Server, only?: string[]): Promise<boolean> {
+  let hasDropped = false;
+  for (const { name } of await server.branches(isSpare)) {
+    if (only?.includes(name) === false || hasTurns(server, name)) continue;
+    const reservation = reserve(server, name);
+    await server.dropBranch(name).finally(reservation[Symbol.dispose]);
+    hasDropped = true;
+  }
+  if (hasDropped) announce(server);
+  return hasDropped;
 }
 
 function announce(server: Server): void {

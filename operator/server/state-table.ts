@@ -20,6 +20,10 @@ export type Key =
   | "stale-pods"
   | "started-with";
 
+export function keysAbout(branch: string): Key[] {
+  return [`branch/${branch}`, `config/${branch}`, `login/${branch}`];
+}
+
 /** One value of the state table, as it was last read or written. */
 export interface Entry<T> {
   readonly value: T | undefined;
@@ -62,7 +66,7 @@ export class StateTable {
 
   /** Reads all that is kept about a branch in one statement. For its owner alone: the entries are not read again. */
   async preload(branch: string): Promise<void> {
-    const keys = ["branch", "config", "login"].map((kind) => `${kind}/${branch}`);
+    const keys = keysAbout(branch);
     const rows = await this.select(edgeql`.key in ${set(keys.map(literal))}`);
     for (const key of keys) this.loaded.set(key, this.entryOf(key, rows.find((row) => row.key === key)?.value));
   }

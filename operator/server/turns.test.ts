@@ -1,11 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test, vi } from "vitest";
+import { Locks } from "../runtime/locks.ts";
 import { inTurn } from "./turns.ts";
 
 function setUp(jobs = []) {
   const caches = { of: () => ({ list: () => jobs, get: () => ({ status: { instance: "app", name: "main" } }) }) };
+  const locks = new Locks();
   const server = {
-    key: crypto.randomUUID(),
+    enqueue: (name, kind) => locks.enqueue(name, kind),
     context: { caches },
     access: { instance: { metadata: { name: "app" } } },
     pause: () => sleep(1),

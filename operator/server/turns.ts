@@ -1,6 +1,6 @@
 import { BACKUPS, LABELS } from "../../crds/index.ts";
 import { JOBS } from "../../lib/kube/index.ts";
-import { Server } from "./server.ts";
+import type { Server } from "./server.ts";
 
 /** A dump and a copy each keep a transaction open, behind which a migration would queue. They can share a turn. */
 export type TurnKind = "migration" | "dump" | "copy";
@@ -15,35 +15,34 @@ interface Turn {
 
 const POLL_MS = 200;
 
-/** By server and branch, in the order of arrival. */
-const queues = new Map<string, Set<Turn>>();
-
 /** Runs work on a branch when all that came before it, and would be in its way, has ended. */
 export async function inTurn<T>(server: Server, turn: Turn, work: () => Promise<T>): Promise<T> {
-  const key = `${server.key}/${turn.branch}`;
-  const queue = queues.get(key) ?? new Set<Turn>();
-  queues.set(key, queue.add(turn));
+  using place = server.enqueue(lockOf(turn.branch), turn.kind);
   const obstacle = (): TurnKind | undefined => {
-    const ahead = [...queue].slice(0, [...queue].indexOf(turn));
-    if (turn.kind !== "migration") return ahead.find(({ kind }) => kind === "migration")?.kind;
-    return ahead[0]?.kind ?? (isBeingDumped(server, turn.branch) ? "dump" : undefined);
+    if (turn.kind !== "migration") return place.ahead().find((kind) => kind === "migration");
+    return place.ahead()[0] ?? (isBeingDumped(server, turn.branch) ? "dump" : undefined);
   };
-  try {
-    let reported: TurnKind | undefined;
-    for (let behind = obstacle(); behind && !turn.isRunning; behind = obstacle()) {
-      if (behind !== reported) turn.onWait?.((reported = behind));
-      await server.pause(POLL_MS);
-    }
-    return await work();
-  } finally {
-    queue.delete(turn);
-    if (queue.size === 0) queues.delete(key);
+  let reported: TurnKind | undefined;
+  for (let behind = obstacle(); behind && !turn.isRunning; behind = obstacle()) {
+    if (behind !== reported) turn.onWait?.(behind);
+    reported = behind;
+    await server.pause(POLL_MS);
   }
+  return await work();
 }
 
-/** Whether work on the branch runs, or waits for its turn. */
+/** Keeps others from taking or collecting a hidden branch, until the result is disposed of. */
+export function reserve(server: Server, branch: string): Disposable {
+  return server.enqueue<TurnKind>(lockOf(branch), "copy");
+}
+
+/** Whether the branch is reserved, or work on it runs or waits for its turn. */
 export function hasTurns(server: Server, branch: string): boolean {
-  return queues.has(`${server.key}/${branch}`);
+  return server.isLocked(lockOf(branch));
+}
+
+function lockOf(branch: string): string {
+  return `branch/${branch}`;
 }
 
 /** A Job outlives the operator that has started it. */

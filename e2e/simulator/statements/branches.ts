@@ -13,8 +13,13 @@ const BRANCH_DDL = { needs: "instanceDdl", alone: true } as const;
 
 export const BRANCHES: Statement[] = [
   {
-    text: "select sys::Branch { id, name } filter not .builtin",
-    run: ({ server }) => server.model.branches.map(({ id, name }) => ({ id, name })),
+    text: "select sys::Branch { id, name, lastMigration := .last_migration } filter not .builtin",
+    run: ({ server }) =>
+      server.model.branches.map(({ id, name, content }) => ({
+        id,
+        name,
+        lastMigration: content.lastMigration ?? null,
+      })),
   },
   { text: "create empty branch $name", ...BRANCH_DDL, run: (context, name) => create(context, name) },
   {
@@ -62,7 +67,7 @@ export const SQL: Statement[] = [
 
 function create(context: Context, name: string, content?: Content): void {
   checkNewName(context, name);
-  context.server.model.branches.push(newBranch(name, content));
+  context.server.model.branches.push(newBranch(name, content && { ...content, lastMigration: undefined }));
 }
 
 function checkNewName({ server }: Context, name: string): void {

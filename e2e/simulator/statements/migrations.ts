@@ -51,6 +51,7 @@ async function migrate({ transaction, content, source, rest }: Context, id?: str
   await sleep(MIGRATION_MS);
   applyDdl(schema, rest);
   schema.migrations.push({ name, script });
+  content.lastMigration = name;
 }
 
 function startRewrite({ transaction }: Context): void {

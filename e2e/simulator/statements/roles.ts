@@ -19,6 +19,10 @@ const ROLE_DDL = { needs: "instanceDdl", alone: true } as const;
 
 export const ROLES: Statement[] = [
   {
+    text: "select sys::Role { name, superuser, passwordHash := .password, permissions, branches }",
+    run: ({ server }) => server.model.roles,
+  },
+  {
     text: "select sys::Role { name, superuser, passwordHash := .password, permissions, branches } filter .name = $string",
     run: named,
   },

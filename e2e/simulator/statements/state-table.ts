@@ -8,6 +8,7 @@ export const STATE_TABLE: Statement[] = [
     text: "select (select Entry filter .key = $string).value",
     run: (context, key) => entriesOf(context).flatMap((entry) => (entry.key === key ? [entry.value] : [])),
   },
+  { text: "select Entry { key, value } filter true", run: entriesOf },
   { text: "select Entry { key, value } filter .key = $string", run: withKeys },
   { text: "select Entry { key, value } filter .key in {$string, $string, $string}", run: withKeys },
   {

@@ -15,32 +15,52 @@ export interface StoredRole extends Omit<Role, "password"> {
   passwordHash: string | null;
 }
 
+const NO_LIMITS: Pick<Role, "permissions" | "branches"> = { permissions: [], branches: ["*"] };
+
 /** Gel 6 has superusers only: no permissions and no branch limits. */
 export function hasPermissions(major: number): boolean {
   return major >= 7;
 }
 
-export async function findRole(session: Session, role: string, major: number): Promise<StoredRole | undefined> {
-  const limits = hasPermissions(major) ? edgeql`, permissions, branches` : edgeql``;
-  const [row] = await session.query<Omit<StoredRole, "permissions" | "branches"> & Partial<StoredRole>>(
-    edgeql`select sys::Role { name, superuser, passwordHash := .password${limits} } filter .name = ${literal(role)}`,
-  );
-  return row && { permissions: [], branches: ["*"], ...row };
+export function listRoles(session: Session, major: number): Promise<StoredRole[]> {
+  return selectRoles(session, major, edgeql``);
 }
 
-/** Makes the role match, and says whether that took a change. */
-export async function ensureRole(session: Session, role: Role, major: number): Promise<boolean> {
+export async function findRole(session: Session, role: string, major: number): Promise<StoredRole | undefined> {
+  const [found] = await selectRoles(session, major, edgeql` filter .name = ${literal(role)}`);
+  return found;
+}
+
+async function selectRoles(session: Session, major: number, filter: EdgeQL): Promise<StoredRole[]> {
+  const limits = hasPermissions(major) ? edgeql`, permissions, branches` : edgeql``;
+  const rows = await session.query<Omit<StoredRole, "permissions" | "branches"> & Partial<StoredRole>>(
+    edgeql`select sys::Role { name, superuser, passwordHash := .password${limits} }${filter}`,
+  );
+  return rows.map((row) => ({ ...NO_LIMITS, ...row }));
+}
+
+/** Makes the role match. Gives what the server then has, and whether that took a change. */
+export async function ensureRole(
+  session: Session,
+  role: Role,
+  major: number,
+): Promise<{ stored: StoredRole; changed: boolean }> {
   const superuser = role.superuser || !hasPermissions(major);
   const found = await findRole(session, role.name, major);
   // `superuser` cannot be altered.
   if (found && found.superuser !== superuser) await dropRole(session, role.name, major);
-  const stored = found?.superuser === superuser ? found : undefined;
+  const before = found?.superuser === superuser ? found : undefined;
 
-  const changes = await changesFor(role, stored, major);
-  if (changes.length === 0) return false;
-  const verb = stored ? edgeql`alter` : superuser ? edgeql`create superuser` : edgeql`create`;
-  await session.run(edgeql`${verb} role ${name(role.name)} { ${join(changes, "; ")} }`);
-  return true;
+  const keepsPassword = before && (await matchesHash(role.password, before.passwordHash));
+  const passwordHash = keepsPassword ? before.passwordHash : await hashPassword(role.password);
+  const { permissions, branches } = hasPermissions(major) ? role : NO_LIMITS;
+  const stored = { name: role.name, superuser, passwordHash, permissions, branches };
+  const changes = changesBetween(before ?? { ...NO_LIMITS, passwordHash: null }, stored);
+  if (changes.length > 0) {
+    const verb = before ? edgeql`alter` : superuser ? edgeql`create superuser` : edgeql`create`;
+    await session.run(edgeql`${verb} role ${name(role.name)} { ${join(changes, "; ")} }`);
+  }
+  return { stored, changed: changes.length > 0 };
 }
 
 export async function dropRole(session: Session, role: string, major: number): Promise<void> {
@@ -52,19 +72,19 @@ export function listPermissions(session: Session): Promise<string[]> {
   return session.query(edgeql`select schema::Permission.name`);
 }
 
-async function changesFor(role: Role, stored: StoredRole | undefined, major: number): Promise<EdgeQL[]> {
-  const changes: EdgeQL[] = [];
-  if (!(await matchesHash(role.password, stored?.passwordHash ?? null))) {
-    changes.push(edgeql`set password_hash := ${literal(await hashPassword(role.password))}`);
-  }
-  if (!hasPermissions(major)) return changes;
+type Alterable = Pick<StoredRole, "passwordHash" | "permissions" | "branches">;
 
-  if (!sameMembers(role.permissions, stored?.permissions ?? [])) {
-    const permissions = [...new Set(role.permissions)].map(qualifiedName);
+function changesBetween(before: Alterable, after: Alterable): EdgeQL[] {
+  const changes: EdgeQL[] = [];
+  if (after.passwordHash !== null && after.passwordHash !== before.passwordHash) {
+    changes.push(edgeql`set password_hash := ${literal(after.passwordHash)}`);
+  }
+  if (!sameMembers(after.permissions, before.permissions)) {
+    const permissions = [...new Set(after.permissions)].map(qualifiedName);
     changes.push(permissions.length > 0 ? edgeql`set permissions := ${set(permissions)}` : edgeql`reset permissions`);
   }
-  if (!sameMembers(role.branches, stored?.branches ?? ["*"])) {
-    changes.push(edgeql`set branches := ${set([...new Set(role.branches)].map(literal))}`);
+  if (!sameMembers(after.branches, before.branches)) {
+    changes.push(edgeql`set branches := ${set([...new Set(after.branches)].map(literal))}`);
   }
   return changes;
 }

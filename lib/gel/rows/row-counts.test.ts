@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { findMiscount } from "./row-counts.ts";
+import { findMiscount, listFilledTables } from "./row-counts.ts";
 
 /** Answers for a type with one multi link, which have these numbers of rows. */
 const branchWith = (...counts) => ({
@@ -14,9 +14,9 @@ test.for([
   [[90, 100], [0, 100], "default::T has 0 rows instead of 90"],
   [[90, 100], [91, 100], "default::T has 91 rows instead of 90"],
 ])("a source with %j rows and a copy with %j: %s", async ([source, copy, expected]) => {
-  expect(await findMiscount(branchWith(...source), async () => branchWith(...copy))).toBe(expected);
+  expect(await findMiscount(branchWith(...copy), await listFilledTables(branchWith(...source)))).toBe(expected);
 });
 
 test("a table that was not counted is an error", async () => {
-  await expect(findMiscount(branchWith(90), async () => branchWith(90))).rejects.toThrow("rows of default::T.links");
+  await expect(listFilledTables(branchWith(90))).rejects.toThrow("rows of default::T.links");
 });

@@ -12,15 +12,22 @@ export interface Table {
 
 const TABLES_PER_QUERY = 20;
 
-/** The first table whose rows differ in number, in words. Nobody may write to either branch meanwhile. */
-export async function findMiscount(source: Session, openCopy: () => Promise<Session>): Promise<string | undefined> {
-  const tables = await listTables(source);
-  const wanted = await countRows(source, tables);
-  // An empty table can lack nothing, and a count takes seconds to compile.
-  const filled = tables.filter((table) => wanted[labelOf(table)] !== 0);
-  const copied = await countRows(await openCopy(), filled);
-  const label = filled.map(labelOf).find((one) => copied[one] !== wanted[one]);
-  return label && `${label} has ${copied[label] ?? 0} rows instead of ${wanted[label] ?? 0}`;
+export interface FilledTable extends Table {
+  rows: number;
+}
+
+/** An empty table can lack nothing in a copy, and a count takes seconds to compile, so those are left out. */
+export async function listFilledTables(session: Session): Promise<FilledTable[]> {
+  const tables = await listTables(session);
+  const counts = await countRows(session, tables);
+  return tables.map((table) => ({ ...table, rows: counts[labelOf(table)] ?? 0 })).filter(({ rows }) => rows > 0);
+}
+
+/** The first table whose rows differ in number, in words. Nobody may write to the copy meanwhile. */
+export async function findMiscount(copy: Session, wanted: FilledTable[]): Promise<string | undefined> {
+  const copied = await countRows(copy, wanted);
+  const table = wanted.find((one) => copied[labelOf(one)] !== one.rows);
+  return table && `${labelOf(table)} has ${copied[labelOf(table)] ?? 0} rows instead of ${table.rows}`;
 }
 
 export async function listTables(session: Session): Promise<Table[]> {

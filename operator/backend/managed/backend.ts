@@ -52,7 +52,7 @@ export function managedBackend(scope: Scope<Instance>, managed: ManagedPostgres)
       await storeDsn(scope, { dsn, candidate: dsn });
     },
     exists: async () => (await reader.getLive(CLUSTERS, cluster)) !== undefined,
-    observe: () => observeCluster(scope),
+    observe: (commits) => observeCluster(scope, commits),
     recoveryTo: (time, name) => recoveryTo(scope, time, name),
     rewind: async () => {
       const live = await reader.fetch(CLUSTERS, cluster);

@@ -4,7 +4,7 @@ import { explain } from "../../../lib/gel/errors.ts";
 import { parseQuantity } from "../../../lib/kube/index.ts";
 import { timelineOf } from "../../../lib/store/wal-archive.ts";
 import { NotReady, type Scope } from "../../runtime/index.ts";
-import type { Findings } from "../backend.ts";
+import type { Findings, UnarchivedCommits } from "../backend.ts";
 import { archiveIdOf } from "./archive-id.ts";
 import { describeArchive, startOfArchive, windowOf } from "./archive-status.ts";
 import { archiveBucketOf, type S3 } from "./archive.ts";
@@ -41,7 +41,7 @@ const LIMITS =
   "select json_object_agg(name, setting::int order by name) as limits from pg_settings where name = any($1)";
 
 /** A Postgres that lacks a standby or an archive still serves, so those are warnings. */
-export async function observeCluster(scope: Scope<Instance>): Promise<Findings> {
+export async function observeCluster(scope: Scope<Instance>, unarchived: UnarchivedCommits): Promise<Findings> {
   const cluster = await scope.reader.fetch(CLUSTERS, postgresName(scope.name));
   if (!cluster || !scope.applier.owns(cluster) || scope.object.spec.stopped) {
     // The archive outlasts the Cluster, and is the way back from its loss.
@@ -51,7 +51,7 @@ export async function observeCluster(scope: Scope<Instance>): Promise<Findings> 
 
   const { currentPrimary: primary, readyInstances = 0 } = cluster.status ?? {};
   const s3 = archiveBucketOf(scope.object);
-  const seen = readyInstances === 0 ? undefined : await askPrimary(scope, cluster);
+  const seen = readyInstances === 0 ? undefined : await askPrimary(scope, cluster, unarchived);
   const archive = s3 && (await observeArchive(scope, s3, cluster, seen));
 
   const isWhole = readyInstances === cluster.spec.instances;
@@ -65,7 +65,11 @@ export async function observeCluster(scope: Scope<Instance>): Promise<Findings> 
   };
 }
 
-function askPrimary(scope: Scope<Instance>, cluster: Cluster): Promise<Seen | undefined> {
+function askPrimary(
+  scope: Scope<Instance>,
+  cluster: Cluster,
+  unarchived: UnarchivedCommits,
+): Promise<Seen | undefined> {
   const ask = async (client: pg.Client): Promise<Seen> => {
     const tenant = await noteTenant(scope, client);
     const standbys = (await client.query<Standby>(STANDBYS)).rows;
@@ -73,7 +77,7 @@ function askPrimary(scope: Scope<Instance>, cluster: Cluster): Promise<Seen | un
     const wal = await readWal(client);
     const from = surveyOf(cluster)?.whole?.from;
     const start = from && startOfWindow(from, scope.object.status?.upgrade);
-    const until = start && (await endOfWindow(client, wal, cluster.metadata.uid ?? "", start));
+    const until = start && (await endOfWindow(client, wal, { uid: cluster.metadata.uid ?? "", unarchived }, start));
     return { standbys, wal, limits, tenant, until };
   };
   return onPrimary(scope, cluster.metadata.name, ask).catch((error: unknown) => {

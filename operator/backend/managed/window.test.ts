@@ -5,11 +5,12 @@ const at = (second) => `2026-01-01T00:00:${second}Z`;
 const segment = (number) => String(number).padStart(24, "0");
 
 function postgres() {
-  const [uid, sent] = [crypto.randomUUID(), []];
+  const cluster = { uid: "uid", unarchived: new Map() };
+  const sent = [];
   const end = (second, current, archived) => {
     const row = { committed: new Date(Date.parse(at(second)) + 500), segment: segment(current), archived };
     const query = (text) => Promise.resolve({ rows: [row], sent: sent.push(text) });
-    return endOfWindow({ query }, row, uid, at(10));
+    return endOfWindow({ query }, row, cluster, at(10));
   };
   return { end, sent };
 }

@@ -1,13 +1,7 @@
-import { LRUCache } from "lru-cache";
 import type pg from "pg";
 import type { InstanceStatus } from "../../../crds/index.ts";
 import { timestampOf } from "../../../lib/kube/index.ts";
-
-interface Commit {
-  committed: Date | null;
-  /** It has that commit, or comes after the one that does. */
-  segment: string;
-}
+import type { Commit, UnarchivedCommits } from "../backend.ts";
 
 export interface Wal extends Commit {
   /** The last file that Postgres has archived, which need not be a segment. */
@@ -16,9 +10,6 @@ export interface Wal extends Commit {
 
 const WAL = `select (pg_last_committed_xact()).timestamp as committed, pg_walfile_name(pg_current_wal_lsn() - 1) as segment,
   last_archived_wal as archived from pg_stat_archiver`;
-
-/** By the Cluster's uid: commits that were not known to be in the archive, oldest first. */
-const awaited = new LRUCache<string, Commit[]>({ max: 5000 });
 
 export async function readWal(client: Pick<pg.Client, "query">): Promise<Wal> {
   const [wal] = (await client.query<Wal>(WAL)).rows;
@@ -48,7 +39,7 @@ export function switchOf(upgrade: InstanceStatus["upgrade"]): number {
 export async function endOfWindow(
   client: Pick<pg.Client, "query">,
   wal: Wal,
-  uid: string,
+  { uid, unarchived }: { uid: string; unarchived: UnarchivedCommits },
   from: string,
 ): Promise<string | undefined> {
   // An idle database has no commit after its base backup, and so would never have a window.
@@ -56,7 +47,7 @@ export async function endOfWindow(
     await commitAndSwitch(client);
     return undefined;
   }
-  const commits = awaited.get(uid) ?? [];
+  const commits = unarchived.get(uid) ?? [];
   const last = commits.at(-1);
   if (Number(last?.committed) !== Number(wal.committed)) {
     if (last?.segment === wal.segment) commits.pop();
@@ -65,7 +56,7 @@ export async function endOfWindow(
   // The other files in an archive say nothing of its segments.
   const archived = /^[\dA-F]{24}$/.test(wal.archived ?? "") ? (wal.archived ?? "") : "";
   const newest = commits.findLastIndex(({ segment }) => segment <= archived);
-  awaited.set(uid, commits.slice(Math.max(newest, 0)).slice(-1000));
+  unarchived.set(uid, commits.slice(Math.max(newest, 0)).slice(-1000));
   const committed = commits[newest]?.committed;
   return committed ? timestampOf(committed.getTime() - 1) : undefined;
 }

@@ -56,7 +56,7 @@ export async function prepareSearch(scope: Scope<Backup>): Promise<Search> {
 
   const run = async (task: Task): Promise<BackupStatus | undefined> => {
     const worker = { action: "find" as const, request, instance, serviceAccountName, task, identity: destination };
-    const { found } = await scope.context.semaphores
+    const { found } = await scope.context.locks
       .run(`find/${scope.namespace}`, () => runJob(scope, worker), JOBS_AT_ONCE)
       .catch((error: unknown) => {
         throw error instanceof JobFailed ? new Stalled("StorageFailed", `The Job failed: ${error.message}.`) : error;

@@ -67,7 +67,7 @@ export async function startBackup(scope: BackupScope): Promise<NotReady> {
       // While it waits for a migration, the other branches' backups go ahead.
       await inTurn(own, turn, () => Promise.resolve());
       // One at a time, so that a schedule does not load the server with all its branches at once.
-      const made = await own.withSemaphore("backup", () =>
+      const made = await own.withLock("backup", () =>
         inTurn(own, turn, () => dump(scope, task, own, { instance, name, path, destination, storage, recipient })),
       );
       return describeDump(scope.object, server.access.instance, destination, { ...made, path });

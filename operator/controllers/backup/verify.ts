@@ -1,9 +1,9 @@
 import { REQUESTS, type Backup, type BackupStatus } from "../../../crds/index.ts";
 import { JobFailed } from "../../jobs/supervise.ts";
+import { doChore } from "../../provision/collector.ts";
 import { fillFromDump, openDump, type Dump } from "../../provision/dump.ts";
 import type { BranchTask } from "../../provision/managed-branch.ts";
 import { provision, type Source } from "../../provision/pipeline.ts";
-import { verifiedBranch, VERIFYING } from "../../provision/sweep.ts";
 import { Stalled, type Scope } from "../../runtime/index.ts";
 import type { BackupScope } from "../../runtime/reconcile-scope.ts";
 import { reachServer } from "../../server/reach.ts";
@@ -36,8 +36,8 @@ export async function verifyIfDue(scope: BackupScope, known: BackupStatus): Prom
     run: async (task): Promise<BackupStatus> => {
       using own = server.fork(task);
       const report = (message: string): void => task.report(`Verifying the backup. ${message}`);
-      const verdict = await own.withSemaphore(VERIFYING, async () =>
-        tryRestore(scope, { ...task, report, branch: await verifiedBranch(own) }, dump, known.revision),
+      const verdict = await doChore(own, "verify", (branch) =>
+        tryRestore(scope, { ...task, report, branch }, dump, known.revision),
       );
       return { verification: { ...verdict, time: new Date().toISOString() } };
     },

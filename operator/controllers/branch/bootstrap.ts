@@ -47,11 +47,15 @@ export async function bootstrapSourceFor(
       isBlank: true,
       fill: async (task, scratch) => {
         const migrations = wanted?.migrations ?? [];
-        await createFromTemplate(task, scratch, { migrations, shared: () => sharedWithSiblings(scope, migrations) });
+        const { server, name } = task.branch;
+        const shared = (): Promise<number[]> => sharedWithSiblings(scope, migrations);
+        const builtAs = await createFromTemplate(task, scratch, { migrations, shared });
+        // Only migrations have touched it, so it has nobody else's secrets.
+        if ((await loginsOf(server, name)).value === undefined) return { builtAs, keepsSecrets: true };
+
         // Applications that have the Secret would meet half a schema, also where their branch was lost.
-        if ((await loginsOf(task.branch.server, task.branch.name)).value !== undefined)
-          await replayRest(task, scratch, migrations);
-        // Only migrations have touched it, so it has nobody else's.
+        if (builtAs !== scratch) await server.renameBranch(builtAs, scratch);
+        await replayRest(task, scratch, migrations);
         return { keepsSecrets: true };
       },
     };

@@ -8,7 +8,7 @@ import {
 } from "../../../crds/index.ts";
 import { passwordIn } from "../../../lib/gel/auth/credentials.ts";
 import { generatePassword } from "../../../lib/gel/auth/password.ts";
-import { dropRole, hasPermissions, listPermissions } from "../../../lib/gel/auth/roles.ts";
+import { dropRole, hasPermissions, listPermissions, type StoredRole } from "../../../lib/gel/auth/roles.ts";
 import { SECRETS, secretText, type Secret } from "../../../lib/kube/index.ts";
 import { ManagedBranch } from "../../provision/managed-branch.ts";
 import type { Scope } from "../../runtime/index.ts";
@@ -28,12 +28,12 @@ export async function isInService(branch: ManagedBranch): Promise<boolean> {
   return (await loginsOf(branch.server, branch.name)).value !== undefined && (await branch.currentId()) !== undefined;
 }
 
-/** The Secret appears only once the branch has its schema, so a pod that needs it starts no earlier. */
+/** The Secret appears only once the branch has its schema, so a pod that needs it starts no earlier. Gives its roles. */
 export async function publishConnection(
   scope: BranchScope,
   branch: ManagedBranch,
   revision: string | undefined,
-): Promise<void> {
+): Promise<StoredRole[]> {
   const { server } = branch;
   const secret = await scope.reader.fetch(SECRETS, connectionSecretName(scope.object));
   scope.applier.refuseForeign(SECRETS, secret);
@@ -41,7 +41,7 @@ export async function publishConnection(
   const logins = nextLogins(scope, branch.name, entry.value, secret);
   await entry.save(logins);
 
-  const changed = await grantLogins(server, scope.object, logins);
+  const { roles, changed } = await grantLogins(server, scope.object, logins);
 
   const expected = { changed, branchId: branch.record.id, revision };
   await confirmLogin(server, { ...logins.current, branch: branch.name }, expected);
@@ -49,6 +49,7 @@ export async function publishConnection(
   await deleteSecrets(scope, { except: connectionSecretName(scope.object) });
   await retireIfDue(scope, server, entry, logins);
   await checkPermissions(scope, branch, scope.object.spec.connection?.permissions ?? []);
+  return roles;
 }
 
 /** While a task has the branch, the one thing that cannot wait is a Secret that was deleted. */

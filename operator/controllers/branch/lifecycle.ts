@@ -2,8 +2,9 @@ import { BRANCHES, gelBranchName, INSTANCES, parseDuration, protectedNames, type
 import { timestampOf } from "../../../lib/kube/index.ts";
 import { markProtection } from "../../backend/select.ts";
 import { instanceOrDefault } from "../../jobs/pods.ts";
+import { collect, leftoversOf } from "../../provision/garbage.ts";
 import { ManagedBranch } from "../../provision/managed-branch.ts";
-import { dropLeftovers, finishSwap } from "../../provision/swap.ts";
+import { finishSwap } from "../../provision/swap.ts";
 import { Off, Waiting, type Scope } from "../../runtime/index.ts";
 import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 import { reachServer } from "../../server/reach.ts";
@@ -139,7 +140,7 @@ async function dropWithItsParts(scope: BranchScope, branch: ManagedBranch): Prom
     await scope.event("Normal", "Dropped", `Dropped branch ${branch.name}.`);
   }
   await branch.clear("replaced");
-  const isClear = await dropLeftovers(branch, { keepPrevious: false });
+  const isClear = await collect(branch.server, leftoversOf(branch));
   await (await configRecord(branch)).remove();
   await branch.clear("id", "runs", "rehearsal", "fullError", "restore", "lostBy", "hasSchema");
   return isClear;

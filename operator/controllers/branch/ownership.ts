@@ -9,7 +9,7 @@ import { arrivesLost, hasHadBranch } from "./lost.ts";
 export function takeOwnership(scope: Scope<Branch>, server: Server): Promise<ManagedBranch> {
   const { object } = scope;
   const name = gelBranchName(object);
-  return server.withSemaphore(`owner/${name}`, async () => {
+  return server.withLock(`owner/${name}`, async () => {
     await server.state.preload(name);
     const branch = await ManagedBranch.load(server, name);
     const contenders = (): Branch[] => siblingsOf(scope).filter((other) => gelBranchName(other) === name);

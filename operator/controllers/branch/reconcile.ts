@@ -1,12 +1,14 @@
 import { BRANCHES, gelBranchName, type Branch } from "../../../crds/index.ts";
 import type { Caches } from "../../../lib/kube/caches.ts";
 import { deleteJobs } from "../../jobs/worker-job.ts";
+import { collect, leftoversOf } from "../../provision/garbage.ts";
 import type { ManagedBranch } from "../../provision/managed-branch.ts";
 import { deleteRecoveries } from "../../provision/point-in-time.ts";
-import { dropLeftovers, finishSwap } from "../../provision/swap.ts";
+import { finishSwap } from "../../provision/swap.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
 import { notReadyFor, Stalled, topics } from "../../runtime/index.ts";
 import type { BranchScope } from "../../runtime/reconcile-scope.ts";
+import { watchForDrift } from "../../server/drift.ts";
 import { reachServer } from "../../server/reach.ts";
 import type { Server } from "../../server/server.ts";
 import { applyBranchConfig } from "./config/config.ts";
@@ -29,6 +31,8 @@ export const branchReconciler: Reconciler<Branch> = {
   kind: BRANCHES,
   serverOf,
   reconcile: reconcileBranch,
+  // The drift controller looks in each period. This audit is for what only a login to the branch shows: its settings.
+  resyncPeriods: 12,
   // A reset that is asked for meanwhile must not act on the day on which the Branch is resumed.
   whileSuspended: (scope) => ResetRequest.observe(scope),
   needsCleanup,
@@ -79,6 +83,8 @@ async function manageBranch(scope: BranchScope, request: ResetRequest): Promise<
   const branch = await request.depend(() => takeOwnership(scope, server));
   const wanted = wantedOnDemand(scope, branch);
   await finishSwap(branch, { hasFailed: request.hasJustFailed(branch) });
+  // Read before any step does, so that no change slips between what they go by and what is watched.
+  const found = await server.findBranch(branch.name);
   await request.syncWith(branch);
   await noteRewind(scope, branch, wanted);
   await reportReplaced(scope, branch);
@@ -91,8 +97,9 @@ async function manageBranch(scope: BranchScope, request: ResetRequest): Promise<
     const revision = history ? history.revision : (await branch.revisions().catch(() => [])).at(-1)?.id;
     if (revision !== undefined) await branch.update({ hasSchema: true });
     await scope.status.attempt(() => applyBranchConfig(scope, branch));
-    await scope.status.attempt(() => publishConnection(scope, branch, revision));
-    await dropLeftovers(branch, { keepPrevious: !scope.status.isClear });
+    const roles = await scope.status.attempt(() => publishConnection(scope, branch, revision));
+    await collect(server, leftoversOf(branch, { keepPrevious: !scope.status.isClear }));
+    if (roles) await watchForDrift(scope, server, { name: branch.name, branch: found, roles });
   }
   return `Branch ${gelBranchName(scope.object)} ${describeHistory(history ?? {})}`;
 }

@@ -82,8 +82,7 @@ export async function replacedSource(branch: ManagedBranch, undo: string): Promi
     words: `as it was before the reset of ${replaced.time}`,
     isBlank: false,
     isRestore: true,
-    builtAs: kept.name,
-    fill: () => Promise.resolve({ keepsSecrets: true, dumped: {} }),
+    fill: () => Promise.resolve({ builtAs: kept.name, keepsSecrets: true, dumped: {} }),
   };
 }
 

@@ -66,12 +66,12 @@ export async function restoreSource(
 }
 
 /** The Branch that `origin` names may be gone, or be this one. */
-async function recoverySource(
+function recoverySource(
   scope: Scope<Branch>,
   server: Server,
   origin: Origin,
   time: string,
-): Promise<Source & { words: string }> {
+): Source & { words: string } {
   const { branch: name = "" } = origin;
   const object = scope.reader.get(BRANCHES, name);
   if (object && object.spec.instance !== scope.object.spec.instance) {
@@ -84,7 +84,7 @@ async function recoverySource(
   const keeps = origin.keepSecrets ?? branch === gelBranchName(scope.object);
   return {
     words: `from ${branch} as of ${time}`,
-    ...(await pointInTime(scope, server, { branch, time: new Date(time), keepsSecrets: keeps })),
+    ...pointInTime(scope, server, { branch, time: new Date(time), keepsSecrets: keeps }),
   };
 }
 

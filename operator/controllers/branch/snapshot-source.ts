@@ -44,18 +44,19 @@ export async function snapshotSource(
   return {
     words: `from ${label}, of ${sealed.takenAt}`,
     fill: async ({ branch }, to) => {
-      const isSpare = await takeSpare(branch.server, sealed.branch, to);
-      if (!isSpare) await copyIfItFits(branch.server, { from: sealed.branch, to, data: true, bytes: sealed.bytes });
+      const spare = await takeSpare(branch.server, sealed.branch);
+      if (spare === undefined)
+        await copyIfItFits(branch.server, { from: sealed.branch, to, data: true, bytes: sealed.bytes });
       // A copy can queue for long, and the mask may have been tightened meanwhile.
       const now = scope.context.caches.of(SNAPSHOTS).get({ namespace, name });
       if (!now || letOutBy(sealed, now).length > 0 || holdsOn(sealed, now)) throw new Superseded();
       const { masked, inputs, exposure } = sealed;
-      const id = (await branch.server.findBranch(to))?.id;
+      const id = (await branch.server.findBranch(spare ?? to))?.id;
       const ids = [branch.record.id, ...(branch.record.replaced ?? []).map((replaced) => replaced.id)];
       const present = branch.record.snapshotCopies?.filter((copy) => ids.includes(copy.id)) ?? [];
       await branch.update({ snapshotCopies: [...present, { id, namespace, name, masked, inputs, exposure }] });
       // A spare had its secrets replaced when it was made.
-      return { keepsSecrets: isSpare };
+      return { builtAs: spare, keepsSecrets: spare !== undefined };
     },
   };
 }

@@ -27,6 +27,7 @@ export function workOn({ server, name }: ManagedBranch, work: BranchWork): Work<
     },
     run: async (task) => {
       using own = server.fork(task);
+      await own.state.preload(name);
       await work.run({ ...task, branch: await ManagedBranch.load(own, name) });
     },
   };

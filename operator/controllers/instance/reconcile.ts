@@ -6,8 +6,7 @@ import { findingOfPods, stopPods } from "../../backend/pods.ts";
 import { backendOf } from "../../backend/select.ts";
 import { statefulSetOf } from "../../jobs/pods.ts";
 import { trustWarnings } from "../../manifests/auth-policy.ts";
-import { sweepSnapshots } from "../../provision/snapshots.ts";
-import { sweepLeftovers } from "../../provision/sweep.ts";
+import { collectGarbage } from "../../provision/collector.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
 import { topics } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
@@ -104,7 +103,7 @@ async function manageServer(
     if (hosted) await status.attempt(() => step(hosted));
   };
   using server = new Server(access, scope.context);
-  await logIn(server).catch(async (error: unknown) => {
+  await logIn(server, { afresh: true }).catch(async (error: unknown) => {
     // A pod that has an older signing key refuses the operator until it is replaced.
     await ifHosted((own) => rollOut(own, []));
     throw error;
@@ -118,15 +117,19 @@ async function manageServer(
 
   // Settings come first, since a bad one that is being taken back may be what fails the other steps.
   await ifHosted((own) => applyInstanceConfig(own, server));
-  await measureDiskUsage(scope, server);
+  await measureDiskUsage(server);
   await status.attempt(() => ensureRoles(scope, server));
   await ifHosted((own) => applyAuthRules(own, server));
   await ifHosted((own) => rollOutConfigured(own, server));
   await status.attempt(() => reportSchedule(scope, server));
-  await status.attempt(async () => status.warn(...(await sweepLeftovers(scope, server))));
-  await status.attempt(() => sweepSnapshots(server));
+  await status.attempt(async () => warnOfHeld(scope, await collectGarbage(server)));
   await status.attempt(() => keepSpares(scope, server));
 
   status.set({ host: access.address.host });
   return `Gel ${formatVersion(version)} serves at ${access.address.host}:${access.address.port}.`;
+}
+
+function warnOfHeld({ status, name }: InstanceScope, branches: string[]): void {
+  const way = `Its open transaction keeps Postgres from vacuuming, so restart the server soon: gelctl instance restart ${name}`;
+  status.warn(...branches.map((branch) => `Gel still holds branch ${branch}, from work that was killed. ${way}`));
 }

@@ -10,7 +10,7 @@ import { JobFailed } from "../../jobs/supervise.ts";
 import { fillByJob } from "../../provision/fill-job.ts";
 import { provision, type Source } from "../../provision/pipeline.ts";
 import { inputsOf } from "../../provision/snapshot-contents.ts";
-import { seal, sweepSnapshot, whileTaking, workplaceOn } from "../../provision/snapshots.ts";
+import { seal, collectSnapshot, whileTaking, workplaceOn } from "../../provision/snapshots.ts";
 import { Stalled, type NotReady, type Scope, type Task } from "../../runtime/index.ts";
 import type { SnapshotScope } from "../../runtime/reconcile-scope.ts";
 import { connectionTo } from "../../server/access.ts";
@@ -59,8 +59,8 @@ export async function startTaking(scope: SnapshotScope, reached: Server, last?: 
 
 async function take(taking: Taking, branch: string): Promise<void> {
   const { scope, task, source, target, masking } = taking;
-  // A withdrawn copy must not outlast the refresh, during which the Instance's own sweep stays away.
-  await sweepSnapshot(target, scope.object);
+  // A withdrawn copy must not outlast the refresh, during which the collector stays away.
+  await collectSnapshot(target, scope.object);
   await refuseUnfitTarget(source, target, branch);
   const planned = (await source.revisionsOf(branch)).at(-1)?.id;
   const plan = masking && (await checkMask(await source.on(branch), masking.mask, taking.last));

@@ -79,7 +79,7 @@ async function ensureOne(
   }
 
   const password = await choosePassword(scope, role, record, secret);
-  const changed = await ensureRole(
+  const { changed } = await ensureRole(
     await server.management(),
     { name, password, superuser, permissions, branches: limit ?? ["*"] },
     server.major,

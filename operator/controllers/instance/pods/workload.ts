@@ -31,7 +31,12 @@ export async function ensureStorageAndPods(
 
 export async function observeStorage(scope: Hosted): Promise<void> {
   scope.status.set({ move: describeMove(scope, await readMove(scope)) });
-  report(scope, (await scope.backend.observe?.()) ?? { status: { postgres: undefined, recoverable: undefined } });
+  report(
+    scope,
+    (await scope.backend.observe?.(scope.context.servers.of(scope.object).unarchivedCommits)) ?? {
+      status: { postgres: undefined, recoverable: undefined },
+    },
+  );
 }
 
 function report({ status }: Hosted, findings: Findings = {}): void {

@@ -1,8 +1,7 @@
-import { LRUCache } from "lru-cache";
 import { GROUP, RESERVED_PREFIX, type Instance } from "../../../../crds/index.ts";
 import { listExtensions } from "../../../../lib/gel/branches.ts";
 import { listStandalonePackages, POSTGRES_EXTENSIONS } from "../../../../lib/gel/extensions.ts";
-import { keyOf, type KubeObject } from "../../../../lib/kube/index.ts";
+import type { KubeObject } from "../../../../lib/kube/index.ts";
 import type { Backend } from "../../../backend/backend.ts";
 import { majorInPods } from "../../../backend/pods.ts";
 import { Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
@@ -17,9 +16,6 @@ export const LAST_IMAGE = `${GROUP}/last-image`;
 /** The image that last served the data, and the extensions that branches may have taken from it. */
 export type LastImage = Pick<ImageContents, "image" | "extensions">;
 
-/** What a Job has found in an image, until the image serves. Without it, Gel's own list stands in, which may be longer. */
-const accepted = new LRUCache<string, LastImage>({ max: 1000 });
-
 export function lastImageOf(anchor: KubeObject | undefined): LastImage | undefined {
   const text = anchor?.metadata.annotations?.[LAST_IMAGE];
   try {
@@ -30,8 +26,9 @@ export function lastImageOf(anchor: KubeObject | undefined): LastImage | undefin
   }
 }
 
+/** Without what a Job has found in the image, Gel's own list stands in, which may be longer. */
 export async function describeServing(scope: Scope<Instance>, image: string): Promise<LastImage | undefined> {
-  const known = accepted.get(keyOf(scope.object.metadata));
+  const known = scope.context.servers.of(scope.object).acceptedImage;
   if (known?.image === image) return known;
   using server = await runningServer(scope);
   return server && { image, extensions: await listStandalonePackages(await server.management()) };
@@ -59,7 +56,7 @@ export async function refuseLackingImage(
       throw new Stalled("VersionRefused", `${problem} Start on ${last.image} first, and then change the image.`);
     }
   }
-  accepted.set(keyOf(scope.object.metadata), { image, extensions });
+  scope.context.servers.of(scope.object).acceptedImage = { image, extensions };
 }
 
 async function lackingOn(server: Server, backend: Backend, extensions: string[]): Promise<string[]> {

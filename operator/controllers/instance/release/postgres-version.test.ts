@@ -6,6 +6,7 @@ import { warnOfPostgresVersion } from "./postgres-version.ts";
 vi.mock("./extensions.ts", () => ({
   runningServer: ({ version }) => ({
     access: { identity: version },
+    shared: {},
     management: () => ({ querySql: () => [{ boot_val: version }] }),
     [Symbol.dispose]: () => undefined,
   }),

@@ -1,22 +1,22 @@
-import { LRUCache } from "lru-cache";
 import type { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import tls from "node:tls";
-import { GEL_PORT } from "../../../../crds/index.ts";
+import { GEL_PORT, type Instance } from "../../../../crds/index.ts";
 import { isPodReady, type Pod } from "../../../../lib/kube/index.ts";
 import { podsOf } from "../../../jobs/pods.ts";
 import type { Scope } from "../../../runtime/index.ts";
 
-/** The fingerprint that each pod was last seen with. */
-const seen = new LRUCache<string, string>({ max: 5000 });
-
 /** Whether every pod that serves presents this certificate. One that starts later reads it from the Secret. */
-export async function podsServe(scope: Scope, certificate: X509Certificate): Promise<boolean> {
+export async function podsServe(scope: Scope<Instance>, { fingerprint256 }: X509Certificate): Promise<boolean> {
+  const { servedCertificates } = scope.context.servers.of(scope.object);
   for (const pod of podsOf(scope).filter(isPodReady)) {
-    const uid = pod.metadata.uid ?? "";
-    if (seen.get(uid) !== certificate.fingerprint256) seen.set(uid, await fingerprintAt(pod));
+    const { name, uid } = pod.metadata;
+    const last = servedCertificates.get(name);
+    if (last?.fingerprint === fingerprint256 && last.uid === uid) continue;
+    const fingerprint = await fingerprintAt(pod);
+    servedCertificates.set(name, { uid, fingerprint });
     // A pod that does not answer is reported by the login that follows, with its cause.
-    if (![certificate.fingerprint256, undefined].includes(seen.get(uid))) return false;
+    if (fingerprint !== undefined && fingerprint !== fingerprint256) return false;
   }
   return true;
 }

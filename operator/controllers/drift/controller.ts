@@ -1,0 +1,37 @@
+import { INSTANCES, type Instance } from "../../../crds/index.ts";
+import { explain } from "../../../lib/gel/errors.ts";
+import type { Context } from "../../runtime/index.ts";
+import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
+import { WorkLoop, type Round } from "../../runtime/work-loop.ts";
+import { findDrift, reportDrift } from "../../server/drift.ts";
+import { reachServer } from "../../server/reach.ts";
+
+/** Wakes the Branches whose server has changed under them, also while their Instance is suspended or stalled. */
+export class DriftController extends WorkLoop<Instance> {
+  constructor(context: Context) {
+    super("Drift", INSTANCES, context, ({ metadata }) => metadata.name);
+  }
+
+  protected async run(scope: InstanceScope): Promise<Round> {
+    const shared = this.context.servers.of(scope.object);
+    const watched = [...shared.seenByBranches.keys()];
+    if (watched.length === 0) return { result: "unobserved", verdict: this.resync(scope) };
+
+    const drifted = await look(scope).catch((error: unknown) => {
+      scope.log.debug({ error: explain(error) }, "cannot look for drift");
+      // Each Branch then meets the cause by itself, and reports it.
+      return watched;
+    });
+    reportDrift(this.context, scope.object.metadata, shared, drifted);
+    return { result: "ready", verdict: this.resync(scope) };
+  }
+
+  protected forget(instance: Instance): void {
+    this.context.servers.forget(instance);
+  }
+}
+
+async function look(scope: InstanceScope): Promise<string[]> {
+  using server = await reachServer(scope, { metadata: scope.object.metadata, spec: { instance: scope.name } });
+  return await findDrift(server);
+}

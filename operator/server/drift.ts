@@ -1,0 +1,52 @@
+// One look at the server stands in for the resync of all its Ready Branches.
+import { branchRoleNames, shortHash } from "../../crds/index.ts";
+import { listRoles, type StoredRole } from "../../lib/gel/auth/roles.ts";
+import type { BranchInfo } from "../../lib/gel/branches.ts";
+import { keyOf, type ObjectName } from "../../lib/kube/index.ts";
+import { topics, type Context, type Scope } from "../runtime/index.ts";
+import type { Server } from "./server.ts";
+import type { SharedServer } from "./shared.ts";
+import { keysAbout } from "./state-table.ts";
+
+/** What a Branch's reconcile has gone by. */
+export interface Seen {
+  name: string;
+  branch: BranchInfo | undefined;
+  roles: StoredRole[];
+}
+
+/** Has the scope's object reconciled again once the server has anything else than it has seen. */
+export async function watchForDrift(scope: Scope, server: Server, seen: Seen): Promise<void> {
+  const records: unknown[] = [];
+  for (const key of keysAbout(seen.name)) records.push((await server.state.entry(key)).value);
+  server.shared.seenByBranches.set(seen.name, hashOf(seen, records));
+  scope.reader.dependOn(topics.driftOf(server.key, seen.name));
+}
+
+/** Takes three statements, however many branches there are. */
+export async function findDrift(server: Server): Promise<string[]> {
+  const branches = new Map((await server.branches()).map((branch) => [branch.name, branch]));
+  const roles = new Map((await listRoles(await server.management(), server.major)).map((role) => [role.name, role]));
+  const state = await server.state.all();
+  const hashNow = (name: string): string =>
+    hashOf(
+      { name, branch: branches.get(name), roles: branchRoleNames(name).flatMap((role) => roles.get(role) ?? []) },
+      keysAbout(name).map((key) => state.get(key)?.value),
+    );
+  return [...server.shared.seenByBranches].flatMap(([name, hash]) => (hash === hashNow(name) ? [] : [name]));
+}
+
+export function reportDrift(context: Context, instance: ObjectName, shared: SharedServer, branches: string[]): void {
+  for (const name of branches) {
+    shared.seenByBranches.delete(name);
+    context.dependencies.changed(topics.driftOf(keyOf(instance), name));
+  }
+}
+
+function hashOf({ branch, roles }: Seen, records: unknown[]): string {
+  const sorted = (items: string[]): string[] => [...new Set(items)].sort();
+  const rights = roles.map(({ name, superuser, passwordHash, permissions, branches }) =>
+    JSON.stringify([name, superuser, passwordHash, sorted(permissions), sorted(branches)]),
+  );
+  return shortHash([branch?.id, branch?.lastMigration, sorted(rights), records], 16);
+}

@@ -1,0 +1,65 @@
+import type { KeyObject } from "node:crypto";
+import { CodecsRegistry } from "gel/dist/codecs/registry.js";
+import type { Instance } from "../../crds/index.ts";
+import type { UnarchivedCommits } from "../backend/backend.ts";
+import { BranchList } from "./branch-list.ts";
+import { SessionPool } from "./session-pool.ts";
+
+declare module "../runtime/context.ts" {
+  interface Context {
+    servers: SharedServers;
+  }
+}
+
+export interface DiskUsage {
+  used: number;
+  usable: number;
+  measuredAt: number;
+}
+
+/**
+ * What all reconciles and tasks share of an Instance's server, for as long as the Instance exists.
+ * It only saves work: an operator that has just started has none of it, and finds it all out again.
+ */
+export class SharedServer {
+  readonly sessions = new SessionPool();
+  readonly branchList = new BranchList();
+  readonly codecs = new CodecsRegistry();
+
+  /** By branch: a hash of what its Ready Branch has last seen on the server. */
+  readonly seenByBranches = new Map<string, string>();
+  /** By replica and role: a hash of the last login that worked. A password login costs both sides real work. */
+  readonly confirmedLogins = new Map<string, string>();
+  /** When the server was last seen with its data, so that a fleet's Branches do not each ask. */
+  dataSeen?: { key: string; time: number };
+  /** Reading a PEM takes longer than a query. */
+  parsedKeys?: { certificate: string; signingKey: string; serverName: string; key: KeyObject };
+  /** By name: the scratch branches that Gel would not drop. Each attempt takes it 30 seconds. */
+  readonly heldBranches = new Map<string, { incarnations: string; until: number }>();
+  /** By the original's name: why a spare of it could not be made. */
+  readonly spareFailures = new Map<string, { message: string; until: number }>();
+  /** It changes all the time, so it is kept out of the status, where it would cost a write. */
+  disk?: DiskUsage;
+
+  /** What a Job has found in an image, until the image serves. */
+  acceptedImage?: { image: string; extensions: string[] };
+  /** Postgres can be upgraded under a running server. */
+  postgresVersion?: { identity: string; version: number; until: number };
+  /** By pod name: the certificate that it was last seen with. */
+  readonly servedCertificates = new Map<string, { uid?: string; fingerprint?: string }>();
+  readonly unarchivedCommits: UnarchivedCommits = new Map();
+}
+
+export class SharedServers {
+  private readonly byUid = new Map<string | undefined, SharedServer>();
+
+  of({ metadata }: Instance): SharedServer {
+    const server = this.byUid.get(metadata.uid) ?? new SharedServer();
+    this.byUid.set(metadata.uid, server);
+    return server;
+  }
+
+  forget({ metadata }: Instance): void {
+    this.byUid.delete(metadata.uid);
+  }
+}

@@ -61,64 +61,69 @@ export interface Recovery {
   ) => Promise<void>;
 }
 
-/** Where an Instance's data lives. One is made for a scope, and holds no state. It leaves out what it has no need of. */
+/** What a WAL archive allows. */
+export interface Archive {
+  /** Throws if it has no bucket. `name` is for what the recovery makes. */
+  recoveryTo: (time: Date, name: string) => Recovery;
+  /** Names the recovery that has taken all the data back in time, if there was one. */
+  lastRewind: () => Promise<string | undefined>;
+}
+
+/** Where an Instance's data lives. One is made for a scope, and holds no state. */
 export interface Backend {
   /** As the data record has it. */
   readonly name: string;
   /** Postgres runs in the server's pod, so it comes from that image and shares that memory. */
   readonly embedsPostgres: boolean;
   /** It gives these settings to its Postgres itself. */
-  readonly ownSettings?: string[];
+  readonly ownSettings: string[];
   /** For a message about lost data: the subject of a sentence, and a sentence on how to get the data back. */
   readonly words: { storage: string; wayBack: string };
+  /** An earlier Instance of this name would have left its data here. A user's PVC is taken as it is. */
+  readonly isRetained: boolean;
+  /** The operator has made the storage, and so may delete it. */
+  readonly isOwn: boolean;
   readonly upgrades: UpgradeStorage;
+  readonly archive: Archive | undefined;
 
   /** The object that lasts as long as the data does. Its annotations say what is known of that. */
   anchor: () => { kind: Kind; name: string };
-  /** An earlier Instance of this name would have left its data here. A user's PVC is taken as it is. */
-  readonly isRetained: boolean;
   /** Differs when the storage may have been replaced. */
   fingerprint: () => string | undefined;
   /** In bytes, if it is known. */
-  capacity?: () => number | undefined;
-  /** Replacing a pod would lose the data. */
-  isDeleting?: () => boolean;
+  capacity: () => number | undefined;
+  /** `false` if the storage is known to be gone. */
+  exists: () => Promise<boolean>;
+  /** With `deleting`, replacing a pod would lose the data. With `cutOff`, the storage may be down or may be empty. */
+  condition: () => "usable" | "deleting" | "cutOff";
   /** Why no pod can have the storage, by default the one that serves. */
-  diagnose?: (storage?: string) => Promise<NotReady | undefined>;
+  diagnose: (storage?: string) => Promise<NotReady | undefined>;
+  /** How the storage fares. Nothing waits for this. */
+  observe: (commits: UnarchivedCommits) => Promise<Findings>;
 
   serverPod: (release: Release) => ServerPod;
   /** What a Job needs in order to finish an interrupted `DROP DATABASE`, given the stuck server's container. */
   repairPod: (server: Container, stuck: Pod) => Pick<PodSpec, "affinity" | "containers">;
 
   /** Returns when the storage exists. It makes none for an Instance that has had data. */
-  prepare?: (record: DataRecord) => Promise<Findings>;
-  /** Makes empty storage for data that moves here, and returns when a server can open it. */
-  receive?: () => Promise<void>;
-  /** Whether the storage is there. */
-  exists?: () => Promise<boolean>;
-  /** How the storage fares. Nothing waits for this. */
-  observe?: (commits: UnarchivedCommits) => Promise<Findings>;
-  /** Returns when a server can use the storage, with a text whose change must restart the pods. */
-  connect?: (rollout: Rollout) => Promise<string>;
-  /** Returns when pods that serve may be replaced with those of the rollout. */
-  preflight?: (rollout: Rollout) => Promise<void>;
+  prepare: (record: DataRecord) => Promise<Findings>;
+  /** Returns when the rollout's pods are known to work on the storage, with a text whose change must restart them. */
+  admit: (rollout: Rollout) => Promise<string>;
   /** Whether a Job, without a server, has found the data. Throws `WrongStorage` if it has found other. */
-  findData?: (rollout: Rollout) => Promise<boolean>;
-  /** The pods have lost their storage, which may be down or may be empty. */
-  isCutOff?: () => boolean;
+  findData: (rollout: Rollout) => Promise<boolean>;
   /** Called when the storage has shown that it holds the data. */
-  adopt?: () => Promise<void>;
-
-  /** Throws if it has no archive. `name` is for what the recovery makes. */
-  recoveryTo?: (time: Date, name: string) => Recovery;
-
-  /** Names the recovery that has taken all the data back in time, if there was one. */
-  rewind?: () => Promise<string | undefined>;
+  adopt: () => Promise<void>;
 
   /** Notes whether a branch is protected, where that outlasts its Branch and needs no server to read. */
   markProtection: (branch: string, isProtected: boolean) => Promise<void>;
   /** The branches that are so marked. */
   protectedBranches: () => Promise<string[]>;
   /** Deletes what the operator has made, and never what the user has. */
-  deleteStorage?: () => Promise<void>;
+  deleteStorage: () => Promise<void>;
+}
+
+/** A backend to which data can be moved. */
+export interface Receiver extends Backend {
+  /** Makes empty storage, and returns when a server can open it. */
+  receive: () => Promise<void>;
 }

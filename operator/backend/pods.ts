@@ -30,6 +30,13 @@ export async function stopPods(scope: Scope<Instance>): Promise<void> {
   await scope.applier.patch(STATEFUL_SETS, set.metadata, { spec: { replicas: 0 } });
 }
 
+/** Also true until the StatefulSet's controller knows that it must not make another. */
+export function hasPods(scope: Scope<Instance>): boolean {
+  const set = statefulSetOf(scope);
+  const isStopped = !set || (set.spec?.replicas === 0 && set.status?.observedGeneration === set.metadata.generation);
+  return !isStopped || Boolean(set?.status?.replicas) || podsOf(scope).length > 0;
+}
+
 export function hasReadyPod(scope: Scope<Instance>): boolean {
   return podsOf(scope).some(isPodReady);
 }

@@ -1,15 +1,29 @@
 import { INSTANCES, type Instance } from "../../crds/index.ts";
 import { scopeOf, type Scope } from "../runtime/index.ts";
-import type { Backend } from "./backend.ts";
+import type { Backend, Receiver } from "./backend.ts";
 import { dsnBackend } from "./dsn/backend.ts";
 import { embeddedBackend } from "./embedded/backend.ts";
 import { managedBackend } from "./managed/backend.ts";
-import { isSameBackend, locateData, placedAt, placementOf } from "./placement.ts";
+import { isSameBackend, locateData, placedAt, placementOf, type Move } from "./placement.ts";
 
 /** The one that the spec names. An `external` Instance has none: its server and its data are someone else's. */
 export function backendOf(scope: Scope<Instance>): Backend | undefined {
-  const { external, postgres } = scope.object.spec;
-  if (external) return undefined;
+  return scope.object.spec.external ? undefined : hostedBackendOf(scope);
+}
+
+/** Both backends of a move. */
+export function backendsOfMove(
+  scope: Scope<Instance>,
+  { from, to }: Move["placements"],
+): { from: Backend; to: Receiver } {
+  return {
+    from: hostedBackendOf(placedAt(scope, from)),
+    to: managedBackend(placedAt(scope, to), to.postgres?.managed ?? {}),
+  };
+}
+
+function hostedBackendOf(scope: Scope<Instance>): Backend {
+  const { postgres } = scope.object.spec;
   if (postgres?.managed) return managedBackend(scope, postgres.managed);
   return postgres?.dsnSecretRef ? dsnBackend(scope, postgres.dsnSecretRef) : embeddedBackend(scope);
 }

@@ -1,16 +1,10 @@
-import { GROUP, type Instance, type UpgradeStatus } from "../../crds/index.ts";
+import { GROUP, type UpgradeStatus } from "../../crds/index.ts";
 import { hasStatus, type Kind, type KubeObject } from "../../lib/kube/index.ts";
 import type { Release } from "../manifests/pod-template.ts";
 import { Waiting, type Scope } from "../runtime/index.ts";
 
 export interface Side extends Release {
   version: string;
-  /** What messages call it, where the version does not tell the sides apart. */
-  title?: string;
-}
-
-export function titleOf({ title, version }: Side): string {
-  return title ?? `Gel ${version}`;
 }
 
 /**
@@ -36,50 +30,53 @@ export const UPGRADE = `${GROUP}/upgrade`;
 
 const ATTEMPTS = 5;
 
+/** The object that has the record as an annotation. */
+export interface Holder {
+  kind: Kind;
+  name: string;
+}
+
 /** A backend's part in a major upgrade: the second storage, and the record. */
 export interface UpgradeStorage {
   /** The PVC or tenant that the Instance had before. */
   readonly oldName: string;
-  holderOf: (upgrade: Upgrade) => { kind: Kind; name: string };
+  holderOf: (upgrade: Upgrade) => Holder;
   read: () => Promise<Upgrade | undefined>;
   /** Records it with storage that nothing else has ever used: moving branches there drops what it holds. */
   begin: (upgrade: Omit<Upgrade, "to">, to: Side) => Promise<Upgrade>;
-  /** Writes the record again, where the storage has outlasted it. */
-  recover?: (upgrade: Upgrade) => Promise<Upgrade | undefined>;
+  /** Writes the record again, if the storage can have outlasted it. */
+  recover: (upgrade: Upgrade) => Promise<Upgrade | undefined>;
   /** Before another attempt, which may need the free space that the last one lacked. */
-  grow?: (upgrade: Upgrade) => Promise<void>;
+  grow: (upgrade: Upgrade) => Promise<void>;
   /** The annotations that go to the new storage at the switch. */
-  inherited?: () => Record<string, string>;
+  inherited: () => Record<string, string>;
   hasOld: (upgrade: Upgrade) => boolean;
   /** Both give a sentence on what became of the storage. */
   deleteOld: (upgrade: Upgrade) => Promise<string>;
   deleteNew: (upgrade: Upgrade) => Promise<string>;
 }
 
-type Stored = Scope<Instance> & { backend: { upgrades: Pick<UpgradeStorage, "holderOf"> } };
-
 /** The object with the record, as the API server has it now. It is an error if the upgrade has moved on. */
-export async function confirmPhase({ reader, backend }: Stored, upgrade: Upgrade): Promise<KubeObject> {
-  const { kind, name } = backend.upgrades.holderOf(upgrade);
+export async function confirmPhase({ reader }: Scope, { kind, name }: Holder, upgrade: Upgrade): Promise<KubeObject> {
   const holder = await reader.getLive(kind, name);
   const live = upgradeIn(holder);
   if (holder && live?.phase === upgrade.phase && live.since === upgrade.since) return holder;
   throw new Waiting("Upgrading", "The upgrade has moved on.");
 }
 
-/** `null` removes the record. `annotations` are written with it, in one step. */
+/** Replaces the record `before` with `after`, or removes it. `annotations` are written with it, in one step. */
 export async function saveUpgrade(
-  scope: Stored,
-  upgrade: Upgrade,
-  change: Partial<Upgrade> | null,
+  scope: Scope,
+  holder: Holder,
+  { before, after }: { before: Upgrade; after: Upgrade | null },
   annotations: Record<string, string> = {},
 ): Promise<void> {
-  const text = change && JSON.stringify({ ...upgrade, since: new Date().toISOString(), ...change });
+  const text = after && JSON.stringify(after);
   for (let attempts = 1; ; attempts++) {
-    const { metadata } = await confirmPhase(scope, upgrade);
+    const { metadata } = await confirmPhase(scope, holder, before);
     const patch = { resourceVersion: metadata.resourceVersion, annotations: { ...annotations, [UPGRADE]: text } };
     try {
-      await scope.applier.patch(scope.backend.upgrades.holderOf(upgrade).kind, metadata, { metadata: patch });
+      await scope.applier.patch(holder.kind, metadata, { metadata: patch });
       return;
     } catch (error) {
       if (!hasStatus(error, 409) || attempts === ATTEMPTS) throw error;

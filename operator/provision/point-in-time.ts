@@ -2,27 +2,19 @@ import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { LABELS, RESERVED_PREFIX } from "../../crds/index.ts";
 import { measureDisk } from "../../lib/gel/branches.ts";
-import {
-  areContainersReady,
-  NETWORK_POLICIES,
-  ownerReference,
-  PODS,
-  STATEFUL_SETS,
-  timestampOf,
-  type StatefulSet,
-} from "../../lib/kube/index.ts";
+import { ownerReference, STATEFUL_SETS, timestampOf, type StatefulSet } from "../../lib/kube/index.ts";
 import type { Backend, Recovery } from "../backend/backend.ts";
 import { openDestination } from "../jobs/destination.ts";
-import { diagnoseMissingPod, diagnoseServer } from "../jobs/diagnose.ts";
 import { statefulSetOf } from "../jobs/pods.ts";
 import { JobFailed } from "../jobs/supervise.ts";
 import { runJob, workOf } from "../jobs/worker-job.ts";
 import { podTemplate } from "../manifests/pod-template.ts";
-import { temporaryPolicy, temporaryServer } from "../manifests/temporary-server.ts";
+import { temporaryServer } from "../manifests/temporary-server.ts";
 import { Interrupted, Stalled, type Scope } from "../runtime/index.ts";
-import { connectionTo, podAccess } from "../server/access.ts";
+import { connectionTo } from "../server/access.ts";
 import { Server, type Access } from "../server/server.ts";
 import { configRecord } from "../server/settings.ts";
+import { reachTemporary, startTemporary } from "../server/temporary.ts";
 import { digestOfSlot } from "../worker/contract.ts";
 import { fillByJob } from "./fill-job.ts";
 import type { BranchTask } from "./managed-branch.ts";
@@ -42,7 +34,7 @@ interface Moment {
 export function pointInTime(scope: Scope, server: Server, moment: Moment): Source {
   const { instance, backend } = server.access;
   const name = `recovery-${randomBytes(5).toString("hex")}`;
-  const recovery = backend?.recoveryTo?.(moment.time, name);
+  const recovery = backend?.archive?.recoveryTo(moment.time, name);
   if (!backend || !recovery) {
     const way = "That needs spec.postgres.managed and a bucket. Restore a backup instead.";
     throw new Stalled("RecoveryFailed", `Instance ${instance.metadata.name} has no WAL archive. ${way}`);
@@ -73,7 +65,7 @@ async function start(
   task: BranchTask,
   { name, backend, recovery }: { name: string; backend: Backend; recovery: Recovery },
 ): Promise<Access> {
-  const { applier, reader, namespace, context } = scope;
+  const { applier, namespace } = scope;
   const { instance, major } = task.branch.server.access;
   const upgrade = await backend.upgrades.read();
   const image = statefulSetOf(scope, instance.metadata.name)?.spec?.template.spec?.containers[0]?.image ?? "";
@@ -91,12 +83,6 @@ async function start(
     spec: wanted.spec && { ...wanted.spec, replicas: 0 },
   } satisfies StatefulSet);
   const owner = ownerReference(STATEFUL_SETS, set);
-  const policy = temporaryPolicy(
-    instance,
-    { ...wanted, metadata: { name, namespace, ownerReferences: [owner] } },
-    context.options.namespace,
-  );
-  if (instance.spec.networkPolicy) await applier.ensure(NETWORK_POLICIES, policy);
   await recovery.run(owner, task, async (question) => {
     const { place, serviceAccountName } = await openDestination(scope, { s3: recovery.s3 });
     return runJob(scope, {
@@ -109,16 +95,14 @@ async function start(
     });
   });
 
-  await applier.ensure(STATEFUL_SETS, wanted);
+  await startTemporary(scope, instance, wanted, { name, namespace, ownerReferences: [owner] });
   task.report(`Starting Gel on the recovered data, as pod ${name}-0.`);
   const deadline = Date.now() + START_MS;
   for (;;) {
     await sleep(1000, undefined, { signal: task.signal });
     task.stopIfChanged();
-    const pod = reader.get(PODS, `${name}-0`);
-    const access = pod && areContainersReady(pod) && (await podAccess(scope, instance, major, [pod]));
+    const { access, trouble } = await reachTemporary(scope, instance, { name, major, failure: "RecoveryFailed" });
     if (access) return access;
-    const trouble = pod ? diagnoseServer(pod, "RecoveryFailed") : await diagnoseMissingPod(context.kube, set);
     if (trouble && Date.now() > deadline) throw new Stalled("RecoveryFailed", trouble.message);
     if (trouble) task.report(`Starting Gel on the recovered data. ${trouble.message}`);
   }

@@ -80,7 +80,7 @@ export class Server implements Disposable {
 
   /** Of its disk, in bytes, if that is known. */
   get capacity(): number | undefined {
-    return this.access.backend?.capacity?.();
+    return this.access.backend?.capacity();
   }
 
   get log(): Context["log"] {

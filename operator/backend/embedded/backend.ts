@@ -20,6 +20,7 @@ export function embeddedBackend(scope: Scope<Instance>): Backend {
   return {
     name: "storage",
     embedsPostgres: true,
+    ownSettings: [],
     words: {
       storage: `PVC ${existingClaim ?? reportedPvcName(object)}`,
       wayBack: "If the volume or a snapshot of it is left, name a PVC for that in spec.storage.existingClaim.",
@@ -27,6 +28,8 @@ export function embeddedBackend(scope: Scope<Instance>): Backend {
     upgrades: upgradeOnVolume(scope),
     anchor: () => ({ kind: PVCS, name: pvcNameOf(scope) }),
     isRetained: existingClaim === undefined,
+    isOwn: existingClaim === undefined,
+    archive: undefined,
     fingerprint: () => reader.get(PVCS, pvcNameOf(scope))?.metadata.uid,
     capacity: () => {
       // The pods keep their PVC while another that the spec names is refused.
@@ -34,7 +37,8 @@ export function embeddedBackend(scope: Scope<Instance>): Backend {
       const size = context.caches.of(PVCS).get({ namespace, name })?.status?.capacity?.storage;
       return size === undefined ? undefined : parseQuantity(size);
     },
-    isDeleting: () => isPvcDeleting(scope),
+    condition: () => (isPvcDeleting(scope) ? "deleting" : "usable"),
+    observe: () => Promise.resolve({}),
     diagnose: async (name = pvcNameOf(scope)) => {
       const pvc = reader.get(PVCS, name);
       return pvc && (await diagnosePvc(context.kube, pvc));
@@ -50,10 +54,13 @@ export function embeddedBackend(scope: Scope<Instance>): Backend {
       const pvc = reader.get(PVCS, pvcNameOf(scope));
       return Promise.resolve(pvc !== undefined && pvc.metadata.deletionTimestamp === undefined);
     },
-    preflight: async (rollout) => {
+    admit: async (rollout) => {
       if (!rollout.release.paused) await checkNewPvc(scope, serverPod(rollout.release), rollout.record);
       await checkNewUser(scope, rollout);
+      return "";
     },
+    // Only a server can tell whose data a volume holds.
+    findData: () => Promise.resolve(false),
     adopt: () => adoptPvc(scope),
     markProtection: (branch, isProtected) => markPvc(scope, branch, isProtected),
     protectedBranches: () => markedBranches(scope),

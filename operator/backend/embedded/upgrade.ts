@@ -16,6 +16,8 @@ export function upgradeOnVolume(scope: Scope<Instance>): UpgradeStorage {
     read: () => Promise.resolve(upgradeOnPvcs(scope)),
     begin: (upgrade, to) =>
       createPvc(scope, { ...upgrade, to: { ...to, storage: `${serverName(scope.name)}-v${to.major}` }, existingClaim }),
+    // The record goes only with the PVC that has the data.
+    recover: () => Promise.resolve(undefined),
     grow: ({ to }) => growPvc(scope, to.storage),
     inherited: () => protectionMarks(reader.get(PVCS, oldName)),
     hasOld: (upgrade) => {
@@ -28,7 +30,7 @@ export function upgradeOnVolume(scope: Scope<Instance>): UpgradeStorage {
       return `Deleted PVC ${oldName}.`;
     },
     deleteNew: async (upgrade) => {
-      const { metadata } = await confirmPhase({ ...scope, backend: { upgrades } }, upgrade);
+      const { metadata } = await confirmPhase(scope, upgrades.holderOf(upgrade), upgrade);
       await applier.delete(PVCS, metadata, { unchanged: true });
       return `Deleted PVC ${metadata.name}.`;
     },

@@ -1,7 +1,7 @@
 import { postgresName, type Instance, type ManagedPostgres } from "../../../crds/index.ts";
 import { parseQuantity, PVCS, SECRETS, type Secret } from "../../../lib/kube/index.ts";
 import type { Scope } from "../../runtime/index.ts";
-import type { Backend } from "../backend.ts";
+import type { Receiver } from "../backend.ts";
 import { mark, markedIn } from "../marks.ts";
 import { tenantBackend } from "../tenant/backend.ts";
 import { storeDsn } from "../tenant/connection.ts";
@@ -15,7 +15,7 @@ import { isRecovered } from "./origin.ts";
 import { recoveryTo } from "./recovery.ts";
 
 /** A Cluster of CloudNativePG's, which does the failover and the archiving. */
-export function managedBackend(scope: Scope<Instance>, managed: ManagedPostgres): Backend {
+export function managedBackend(scope: Scope<Instance>, managed: ManagedPostgres): Receiver {
   const { reader, applier } = scope;
   const cluster = postgresName(scope.name);
   const anchor = async (): Promise<Secret | undefined> => {
@@ -29,6 +29,7 @@ export function managedBackend(scope: Scope<Instance>, managed: ManagedPostgres)
   return {
     ...tenantBackend(scope, () => dsnOf(scope, cluster), filesFor(cluster)),
     name: "managed",
+    isOwn: true,
     ownSettings: Object.keys(POSTGRES_SETTINGS),
     words: {
       storage: `Cluster ${cluster}`,
@@ -53,10 +54,12 @@ export function managedBackend(scope: Scope<Instance>, managed: ManagedPostgres)
     },
     exists: async () => (await reader.getLive(CLUSTERS, cluster)) !== undefined,
     observe: (commits) => observeCluster(scope, commits),
-    recoveryTo: (time, name) => recoveryTo(scope, time, name),
-    rewind: async () => {
-      const live = await reader.fetch(CLUSTERS, cluster);
-      return isRecovered(live) ? live?.metadata.uid : undefined;
+    archive: {
+      recoveryTo: (time, name) => recoveryTo(scope, time, name),
+      lastRewind: async () => {
+        const live = await reader.fetch(CLUSTERS, cluster);
+        return isRecovered(live) ? live?.metadata.uid : undefined;
+      },
     },
     markProtection: async (branch, isProtected) => {
       const secret = await anchor();

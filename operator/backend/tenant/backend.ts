@@ -8,12 +8,25 @@ import { ensureDsn, findDataInPostgres, isCutOffFromPostgres } from "./connectio
 import { dsnSecretName, podOnPostgres, tenantContainer, type PostgresFiles } from "./pod.ts";
 import { upgradeOnPostgres } from "./upgrade.ts";
 
+type InCommon =
+  | "embedsPostgres"
+  | "isRetained"
+  | "upgrades"
+  | "anchor"
+  | "condition"
+  | "diagnose"
+  | "serverPod"
+  | "repairPod"
+  | "admit"
+  | "findData"
+  | "adopt";
+
 /** What the backends have in common whose data is a tenant of a Postgres outside the pods. */
 export function tenantBackend(
   scope: Scope<Instance>,
   readDsn: () => Promise<string>,
   files: PostgresFiles = {},
-): Omit<Backend, "name" | "words" | "fingerprint" | "markProtection" | "protectedBranches"> {
+): Pick<Backend, InCommon> {
   const podWith = (release: Release, key: "dsn" | "candidate"): ServerPod =>
     serverPodOf(scope, release, podOnPostgres(scope, release, key, files));
   return {
@@ -26,8 +39,11 @@ export function tenantBackend(
       affinity: undefined,
       containers: [{ ...tenantContainer(scope, server, "finish-drops"), name: server.name }],
     }),
-    connect: (rollout) => ensureDsn(scope, readDsn, podWith(rollout.release, "candidate"), rollout),
+    admit: (rollout) => ensureDsn(scope, readDsn, podWith(rollout.release, "candidate"), rollout),
     findData: ({ release, record }) => findDataInPostgres(scope, podWith(release, "dsn"), record),
-    isCutOff: () => isCutOffFromPostgres(scope),
+    condition: () => (isCutOffFromPostgres(scope) ? "cutOff" : "usable"),
+    // The pods mount no storage.
+    diagnose: () => Promise.resolve(undefined),
+    adopt: () => Promise.resolve(),
   };
 }

@@ -22,10 +22,13 @@ export function upgradeOnPostgres(scope: Scope<Instance>): UpgradeStorage {
     begin: (upgrade, to) => record({ ...upgrade, to: { ...to, storage: randomBytes(5).toString("hex") } }),
     // A deleted Secret is made again. Without its record, the pods would be sent to the old tenant, or an empty one.
     recover: record,
+    // Both tenants share one disk, and one Secret.
+    grow: () => Promise.resolve(),
+    inherited: () => ({}),
     hasOld: ({ isOldGone }) => !isOldGone,
     deleteOld: () => Promise.resolve(letGo(upgrades.oldName)),
     deleteNew: async (upgrade) => {
-      await saveUpgrade({ ...scope, backend: { upgrades } }, upgrade, null);
+      await saveUpgrade(scope, upgrades.holderOf(upgrade), { before: upgrade, after: null });
       return letGo(upgrade.to.storage);
     },
   };

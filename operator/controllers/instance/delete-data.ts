@@ -13,7 +13,7 @@ export async function deleteData(scope: Scope<Instance>): Promise<void> {
     return scope.event("Warning", "Protected", message);
   }
 
-  for (const backend of (await backendsInUse(scope)).reverse()) await backend.deleteStorage?.();
+  for (const backend of (await backendsInUse(scope)).reverse()) await backend.deleteStorage();
   for (const secret of context.caches.metadataOf(SECRETS).list(scope.namespace)) {
     if (applier.owns(secret)) await applier.delete(SECRETS, secret.metadata);
   }

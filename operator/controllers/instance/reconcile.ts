@@ -21,16 +21,16 @@ import { beginStartOver, dataLost, finishStartOver, requireOwnData } from "./dat
 import { deleteData } from "./delete-data.ts";
 import { reachExternalServer } from "./external.ts";
 import type { Hosted, ImageDefaults } from "./hosted.ts";
-import { settleMove } from "./move/settle.ts";
 import { ensureNetworking } from "./networking.ts";
 import { finishInterruptedDrops } from "./pods/repair.ts";
 import { replaceBrokenPods, rollOut, rollOutConfigured } from "./pods/rollout.ts";
 import { awaitServing, refreshMountedFiles } from "./pods/serving.ts";
-import { ensureStorageAndPods, observeStorage } from "./pods/workload.ts";
+import { ensurePods, observeStorage, prepareStorage } from "./pods/workload.ts";
 import { recordVersion } from "./release/version.ts";
 import { catchUpAfterRewind } from "./rewind.ts";
 import { reportSchedule } from "./schedule-status.ts";
 import { keepSpares } from "./spares.ts";
+import { switchOver } from "./switchover/reconcile.ts";
 import { ensureCertificates } from "./tls/certificates.ts";
 import { ensureSigningKey } from "./tls/signing-key.ts";
 import { unstatedFields } from "./unstated.ts";
@@ -81,10 +81,10 @@ async function runServer(scope: Hosted, identity: DataIdentity): Promise<Access>
   const hasFiles = await status.attempt(() => ensureCertificates(scope).then(() => true));
   // A pod needs its files, and a first one also waits for its network policy.
   const isFirst = !statefulSetOf(scope) && object.status?.version === undefined;
-  const isPrepared = hasFiles && !(isFirst && status.blockers.length > 0);
-  if (await status.attempt(() => settleMove(scope))) {
-    await status.attempt(() => ensureStorageAndPods(scope, identity, isPrepared ? signingKey : undefined));
-  }
+  const mayStart = signingKey !== undefined && hasFiles === true && !(isFirst && status.blockers.length > 0);
+  const hasStorage = await status.attempt(() => prepareStorage(scope, identity).then(() => true));
+  const release = await status.attempt(() => switchOver(scope, mayStart && hasStorage === true));
+  if (release && mayStart) await status.attempt(() => ensurePods(scope, identity, release, signingKey));
   await status.attempt(() => observeStorage(scope));
   await status.attempt(() => replaceBrokenPods(scope));
   await status.attempt(() => finishInterruptedDrops(scope));
@@ -112,7 +112,7 @@ async function manageServer(
   const version = await openManagementBranch(server);
   if (hosted) await catchUpAfterRewind(hosted, server);
   status.set({ dataId: await identity.confirm(server, adminId), version: formatVersion(version) });
-  await ifHosted(async ({ backend }) => backend.adopt?.());
+  await ifHosted(({ backend }) => backend.adopt());
   await ifHosted((own) => recordVersion(own, version));
 
   // Settings come first, since a bad one that is being taken back may be what fails the other steps.

@@ -15,7 +15,7 @@ const REWIND = "rewind";
  * count again: the Secrets have the passwords, and a migration that the recovery may have undone needs an approval.
  */
 export async function catchUpAfterRewind(scope: Hosted, server: Server): Promise<void> {
-  const rewind = await scope.backend.rewind?.();
+  const rewind = await scope.backend.archive?.lastRewind();
   const done = rewind === undefined ? undefined : await server.state.entry<string>(REWIND);
   if (!rewind || !done || done.value === rewind) return;
 

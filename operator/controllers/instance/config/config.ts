@@ -22,7 +22,7 @@ export async function applyInstanceConfig(scope: Hosted, server: Server): Promis
   for (const name of Object.keys(config).filter((setting) => !exists({ setting }))) {
     scope.status.warn(`spec.config.${name} has no effect: Gel takes it only for a branch. Set it on each Branch.`);
   }
-  const { embedsPostgres, ownSettings = [] } = scope.backend;
+  const { embedsPostgres, ownSettings } = scope.backend;
   const isGels = (name: string): boolean => !ownSettings.includes(name);
   if (!embedsPostgres && isGels("shared_buffers") && config.shared_buffers !== undefined) {
     const risk = "It takes effect at that Postgres's next start, which it can prevent. Set it in Postgres instead.";

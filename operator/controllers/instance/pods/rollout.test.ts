@@ -45,7 +45,7 @@ async function reconciled(spec, set, pod, serviceType = "ClusterIP") {
   const scope = {
     name: "app",
     object: instanceOf(spec),
-    backend: {},
+    backend: { condition: () => "usable" },
     context: { tasks: { isBusy: () => false } },
     reader: {
       get: (kind) => (kind === SERVICES ? { spec: { type: serviceType } } : set),

@@ -28,7 +28,7 @@ export async function rollOut(scope: Hosted, marked: string[]): Promise<void> {
   if (!outdated) throw new Waiting("RollingOut", "The StatefulSet has changed.");
   const stale = pods.filter((pod) => outdated.includes(pod) || marked.includes(pod.metadata.uid ?? ""));
   const next = stale.at(-1);
-  if (!next || scope.backend.isDeleting?.()) return;
+  if (!next || scope.backend.condition() === "deleting") return;
 
   if (scope.context.tasks.isBusy(keyOf(scope.object.metadata))) {
     throw new Waiting("RollingOut", "The pods will be replaced when the running migration or copy has ended.");
@@ -58,7 +58,7 @@ function outdatedPods(scope: Hosted): Pod[] | undefined {
   const set = statefulSetOf(scope);
   if (!set) return [];
   if (set.status?.observedGeneration !== set.metadata.generation) return undefined;
-  if (scope.backend.isDeleting?.()) return [];
+  if (scope.backend.condition() === "deleting") return [];
   return podsOf(scope).filter(
     (pod) =>
       !matchesSpec(pod, set) ||

@@ -49,7 +49,7 @@ async function explainShortfall(scope: Hosted, pods: Pod[]): Promise<NotReady> {
   const set = statefulSetOf(scope);
   const lagging = pods.filter((pod) => !isPodReady(pod) && pod.metadata.deletionTimestamp === undefined);
   const trouble =
-    (await scope.backend.diagnose?.()) ??
+    (await scope.backend.diagnose()) ??
     lagging.map((pod) => diagnoseServer(pod, "ServerCrashed")).find(Boolean) ??
     (set && pods.length < scope.object.spec.replicas ? await diagnoseMissingPod(kube, set) : undefined);
   if (trouble) return trouble;

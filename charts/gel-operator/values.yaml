@@ -17,7 +17,7 @@ gel:
 # Empty watches all namespaces, under a ClusterRole. A list gets a Role in each, and they must exist.
 watchNamespaces: []
 logLevel: info
-# How often an unchanged object is compared with its database.
+# How often an unchanged object is compared with its database. A Branch's settings are compared every twelfth time.
 resyncSeconds: 300
 # true leaves the user and group ids of servers and Jobs to the cluster. auto is true on OpenShift, and false elsewhere.
 assignedUserIds: auto

@@ -1,6 +1,4 @@
-import type { MigrationRun } from "../../crds/index.ts";
 import { explainInFull, mayQuoteRows } from "../../lib/gel/errors.ts";
-import { OMITTED } from "../../lib/gel/rows/row-values.ts";
 import type { BranchRecord, ManagedBranch } from "./managed-branch.ts";
 
 /** A value can be as long as a row. */
@@ -16,14 +14,4 @@ export async function keepFullError(branch: ManagedBranch, place: string, error:
     () => ` (in full: gelctl branch error ${branch.record.owner.name})`,
     () => "",
   );
-}
-
-/** The runs as a status may show them. */
-export function reportedRuns({ runs, runErrorsAreRedacted }: BranchRecord): MigrationRun[] | undefined {
-  if (runErrorsAreRedacted) return runs;
-  return runs?.map((run) => {
-    if (run.error === undefined) return run;
-    const [place = ""] = /^[^:]*\.edgeql(, line \d+)?: /.exec(run.error) ?? [];
-    return { ...run, error: place + OMITTED };
-  });
 }

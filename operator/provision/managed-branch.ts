@@ -72,7 +72,7 @@ export interface BranchRecord {
   /** The Snapshots' copies that the branch, its replacement and those it has replaced were made from, by their ids. */
   snapshotCopies?: (Contents & ObjectName & { id?: string })[];
   runs?: MigrationRun[];
-  /** Absent where version 0.1 wrote the runs, with the server's whole message in each error. */
+  /** Written with the runs, so that server/stored-entries.ts leaves them alone. */
   runErrorsAreRedacted?: boolean;
   /** The last error that may quote rows. It never leaves the database but through `gelctl branch error`. */
   fullError?: { time: string; text: string };

@@ -2,6 +2,7 @@ import { expect, test, vi } from "vitest";
 import { SNAPSHOTS } from "../../crds/index.ts";
 import { property, type } from "../../lib/gel/mask/sample.ts";
 import { Locks } from "../runtime/locks.ts";
+import { inTodaysForm } from "../server/stored-entries.ts";
 import { copyOn, rememberCopy, snapshotStocks, collectSnapshots } from "./snapshots.ts";
 
 vi.mock("../../lib/gel/mask/schema.ts", () => ({
@@ -19,7 +20,7 @@ const MASKED = stored(true, "ad550d041244b434");
 
 function fixture(record, spec, uid = "first") {
   const snapshot = { metadata: { namespace: "ns", name: "s", uid }, spec: { branch: "shop", ...spec } };
-  const table = new Map([["first", JSON.parse(record)]]);
+  const table = new Map([["first", JSON.parse(inTodaysForm("snapshot/first", record))]]);
   const entry = (id) => ({
     value: table.get(id),
     save: async (value) => table.set(id, value),

@@ -24,7 +24,7 @@ import { holdsOn, inputsOf, letOutBy, type Contents, type Holds } from "./snapsh
 
 export interface Sealed extends Contents {
   branch: string;
-  /** Of the Snapshot that it serves. Version 0.1 has that only in the record's key. */
+  /** Of the Snapshot that it serves. */
   uid?: string;
   takenAt: string;
   /** When the taking ended. */
@@ -60,8 +60,8 @@ export async function copyOn(
   server: Server,
   snapshot: Snapshot,
 ): Promise<{ sealed: Sealed; holds: Holds } | undefined> {
-  const [id, record] = await recordOf(server, snapshot);
-  const stored = keptOf(server, snapshot, id, record.value);
+  const [, record] = await recordOf(server, snapshot);
+  const stored = keptOf(server, snapshot, record.value);
   if (!stored || !(await server.findBranch(stored.branch))) return undefined;
   const { mask } = snapshot.spec;
   const sealed = { ...stored, uid: snapshot.metadata.uid };
@@ -115,7 +115,7 @@ export async function snapshotStocks(server: Server): Promise<Stock[]> {
   const records = await recordsOn(server);
   return [...records].flatMap(([id, { value }]) => {
     const snapshot = objectOf(server, records, id);
-    const sealed = snapshot && keptOf(server, snapshot, id, value);
+    const sealed = snapshot && keptOf(server, snapshot, value);
     if (!snapshot || !sealed) return [];
     const spares = snapshot.spec.spares ?? DEFAULT_SPARES;
     return [{ original: sealed.branch, spares, bytes: sealed.bytes, snapshot: keyOf(snapshot.metadata) }];
@@ -152,18 +152,18 @@ async function collectRecord(server: Server, id: string): Promise<void> {
   const records = await recordsOn(server);
   const record = records.get(id);
   const snapshot = objectOf(server, records, id);
-  const kept = snapshot && keptOf(server, snapshot, id, record?.value)?.branch;
+  const kept = snapshot && keptOf(server, snapshot, record?.value)?.branch;
   const scratches = [await workplace(server, id, "result"), await workplace(server, id, "lookups")];
   const prefixes = [prefixOf(id), ...scratches.map(({ scratch }) => scratch)];
   await collect(server, kept ? { prefixes, kept: [kept] } : { prefixes, forget: record?.remove });
 }
 
 /** After a change of `to`, the old place serves until the new one does. */
-function keptOf(server: Server, snapshot: Snapshot, id: string, record?: SnapshotRecord): Sealed | undefined {
+function keptOf(server: Server, snapshot: Snapshot, record?: SnapshotRecord): Sealed | undefined {
   const sealed = record?.sealed;
   if (!sealed || !allowsSnapshotsFrom(server.access.instance, snapshot.metadata.namespace)) return undefined;
   // An object that has come back under a new uid gets the copy, if it asks for the same one.
-  if ((sealed.uid ?? id) !== snapshot.metadata.uid && sealed.inputs !== inputsOf(snapshot)) return undefined;
+  if (sealed.uid !== snapshot.metadata.uid && sealed.inputs !== inputsOf(snapshot)) return undefined;
   if (letOutBy(sealed, snapshot).length > 0) return undefined;
   const target = targetOf(snapshot, server.context.caches);
   const places = [target && keyOf(target), snapshot.status?.instance].filter((place) => place !== undefined);

@@ -3,6 +3,7 @@ import { hasPermissions } from "../../lib/gel/auth/roles.ts";
 import { edgeql, literal, script, set, type EdgeQL } from "../../lib/gel/edgeql.ts";
 import type { Session } from "../../lib/gel/session.ts";
 import { applyStatements } from "../../lib/gel/settings/config.ts";
+import { inTodaysForm } from "./stored-entries.ts";
 
 /** The operator's own branch: it holds the state table, and is where other branches are created and dropped from. */
 export const MANAGEMENT_BRANCH = RESERVED_PREFIX;
@@ -93,7 +94,7 @@ export class StateTable {
   }
 
   private entryOf<T>(key: string, stored: string | undefined): Entry<T> {
-    let text = stored;
+    let text = stored && inTodaysForm(key, stored);
     return {
       get value(): T | undefined {
         return text === undefined ? undefined : (JSON.parse(text) as T);

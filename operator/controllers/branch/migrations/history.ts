@@ -8,7 +8,6 @@ import {
   type Revision,
   type Step,
 } from "../../../../lib/gel/migrations/plan.ts";
-import { reportedRuns } from "../../../provision/full-error.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled, type NotReady } from "../../../runtime/index.ts";
 import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
@@ -77,7 +76,7 @@ async function reportApplied(scope: BranchScope, branch: ManagedBranch): Promise
   scope.status.set({
     revision,
     applied: applied.length,
-    runs: reportedRuns(branch.record),
+    runs: branch.record.runs,
     unapprovedRestore: branch.record.restoredBy ?? undefined,
   });
   return applied;

@@ -2,7 +2,7 @@ import type { Branch, MigrationRun } from "../../../../crds/index.ts";
 import { detailsOf, explain, isRejection } from "../../../../lib/gel/errors.ts";
 import * as gel from "../../../../lib/gel/migrations/apply.ts";
 import { INITIAL, shortId } from "../../../../lib/gel/migrations/migration.ts";
-import { keepFullError, reportedRuns } from "../../../provision/full-error.ts";
+import { keepFullError } from "../../../provision/full-error.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import { carryOut, directly, type GuardFor } from "../../../provision/migrate.ts";
 import { Stalled, Superseded, type NotReady, type Scope } from "../../../runtime/index.ts";
@@ -108,7 +108,7 @@ async function recordRun(scope: Scope<Branch>, branch: ManagedBranch, run: Migra
   if (run.to === run.from && run.error === undefined) return;
   const seconds = Math.round((Date.now() - Date.parse(run.started)) / 100) / 10;
   // A failure that repeats must not push the runs that did something out of the list.
-  const earlier = (reportedRuns(branch.record) ?? []).filter(
+  const earlier = (branch.record.runs ?? []).filter(
     (old, index) => index > 0 || old.from !== old.to || old.error !== run.error,
   );
   const runs = [{ ...run, seconds }, ...earlier].slice(0, RUNS_KEPT);

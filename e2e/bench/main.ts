@@ -18,8 +18,9 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   backup: async () => (await import("./backup.ts")).benchBackup(),
   failover: async () => (await import("./failover.ts")).benchFailover(),
   postgres: async () => (await import("./postgres-failover.ts")).benchPostgresFailover(),
-  secrets: async () => (await import("./scale/main.ts")).benchUnrelatedSecrets(),
+  secrets: async () => (await import("./scale/secrets.ts")).benchUnrelatedSecrets(),
   scale: async () => (await import("./scale/main.ts")).benchScale(),
+  "large-fleet": async () => (await import("./scale/main.ts")).benchLargeFleet(),
 };
 
 await runScript(async () => {

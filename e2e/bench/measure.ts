@@ -21,11 +21,11 @@ export function figure(what: string, measured: string, target?: { text: string; 
 }
 
 /** Runs in a namespace that the operator watches, and clears it afterwards. */
-export async function inNamespace(work: (namespace: string) => Promise<void>): Promise<void> {
+export async function inNamespace<T>(work: (namespace: string) => Promise<T>): Promise<T> {
   const namespace = scriptNamespace("bench");
   await applyNamespaces([namespace]);
   try {
-    await work(namespace);
+    return await work(namespace);
   } finally {
     await clearNamespace(namespace);
   }

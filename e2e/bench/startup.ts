@@ -32,7 +32,7 @@ export function benchStartup(): Promise<void> {
     console.log(`  Server: ${serverLabel}`);
     figure("A bare pod, from apply to Ready", spread(bare));
     figure("An Instance, from apply to Ready", spread(managed));
-    figure("Instance / bare pod", ratio.toFixed(2), { text: "at most 1.5", met: ratio <= 1.5 });
+    figure("Instance / bare pod", ratio.toFixed(2), { text: "at most 1.15", met: ratio <= 1.15 });
     figure("The idle operator's resident memory", `${memory.toFixed(0)} MiB`, { text: "under 100", met: memory < 100 });
   });
 }

@@ -12,6 +12,8 @@ export type Order =
   | "expire-watches"
   /** The server of that name answers no statement, until this is ordered without a name. */
   | "hang"
+  /** Gives what it has sent to Gel servers since it was last asked. */
+  | "tally"
   /** Dies before each write that it has not made since, until `end-steps` lists them. */
   | "begin-steps"
   | "end-steps";

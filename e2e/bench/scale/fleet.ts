@@ -15,7 +15,7 @@ import { filesOf, history } from "../../support/manifests.ts";
 
 export const BRANCHES_EACH = 20;
 const AT_ONCE = 8;
-const PATIENCE = { timeout: 1_200_000, interval: 50 };
+const PATIENCE = { timeout: 3_600_000, interval: 50 };
 const SHARED = history("create type User;", "create type Post;", "create type Comment;");
 
 /** Runs `work` for 0 to `count - 1`, a few at a time. */
@@ -41,7 +41,11 @@ export class Fleet implements Disposable {
   }
 
   async startInstances(): Promise<void> {
-    const spec = { image: await loadSimulatorImage(), resources: { requests: { cpu: "10m", memory: "64Mi" } } };
+    const spec = {
+      image: await loadSimulatorImage(),
+      resources: { requests: { cpu: "10m", memory: "64Mi" } },
+      storage: { size: "20Gi" },
+    };
     await this.apply(CONFIG_MAPS, "shared", { data: filesOf(SHARED) });
     await forEachOf(this.size, async (index) => {
       await this.apply(CONFIG_MAPS, `own-${index}`, { data: filesOf(SHARED) });
@@ -53,9 +57,9 @@ export class Fleet implements Disposable {
     await this.branches.start(this.end.signal);
   }
 
-  /** Returns when all are Ready. */
-  async addBranches(): Promise<void> {
-    const count = this.size * BRANCHES_EACH;
+  /** Returns when each Instance has that many, all Ready. */
+  async addBranches(each = BRANCHES_EACH): Promise<void> {
+    const count = this.size * each;
     await forEachOf(count, (index) => {
       const spec = {
         instance: `${this.prefix}app-${index % this.size}`,

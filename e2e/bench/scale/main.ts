@@ -1,25 +1,25 @@
-import { randomBytes } from "node:crypto";
+// On the real API server, with simulated Gel servers in real pods.
 import { setTimeout as sleep } from "node:timers/promises";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
-import { EVENTS, PODS, SECRETS } from "../../../lib/kube/kinds.ts";
+import { EVENTS, PODS } from "../../../lib/kube/kinds.ts";
 import type { Kind } from "../../../lib/kube/objects.ts";
-import { eventually } from "../../cluster/eventually.ts";
-import { release } from "../../cluster/release.ts";
-import { kubectl } from "../../cluster/tools.ts";
+import { branchReconciler } from "../../../operator/controllers/branch/reconcile.ts";
+import { loadImages } from "../../cluster/images/project.ts";
+import { installOperator } from "../../cluster/install.ts";
+import { installReleased, upgradeTo } from "../../integrations/released.ts";
 import { mutatePods } from "../../support/faults/mutate-pods.ts";
 import { kube } from "../../support/gel.ts";
-import { awaitReplicas, scaleOperator } from "../../support/operator.ts";
-import { figure, inNamespace, median, operatorMemoryMib, operatorMetric, seconds } from "../measure.ts";
-import { BRANCHES_EACH, Fleet, forEachOf } from "./fleet.ts";
+import { scaleOperator } from "../../support/operator.ts";
+import { figure, inNamespace, median, seconds } from "../measure.ts";
+import { BRANCHES_EACH, Fleet } from "./fleet.ts";
+import { awaitFirstReconciles, peakMemoryMib, restartOperator } from "./operator.ts";
 import { describeUse, processorDuring } from "./processor.ts";
 import { timeSameWrites, writesDuring } from "./writes.ts";
 
-const [SMALL, LARGE] = [5, 50];
+const SMALL = 5;
+const LARGE = 50;
+const COUNT = LARGE * BRANCHES_EACH;
 const CHANGES = 200;
-const UNRELATED = { count: 600, bytes: 500_000 };
-/** Shorter than the default, so that every object is reconciled again while the fleet rests. */
-const RESYNC_SECONDS = 60;
+const AUDIT_PERIODS = branchReconciler.resyncPeriods ?? 1;
 /** What the operator writes, but pods and events, which its own restart writes too. Those are compared instead. */
 const OURS =
   /^(instances|branches|backups|secrets|services|statefulsets|persistentvolumeclaims|jobs|networkpolicies|poddisruptionbudgets)\b/;
@@ -30,59 +30,93 @@ const FEWER_PROBES = `has(object.spec.containers[0].livenessProbe) ? [
   JSONPatch{op: "remove", path: "/spec/containers/0/readinessProbe"}
 ] : []`;
 
-/** On the real API server, with simulated Gel servers in real pods. */
+interface Costs {
+  /** Of the operator's processor, for each Branch. */
+  newMs: number;
+  restMs: number;
+  timesSmall: number;
+  timesBare: number;
+  peakMib: number;
+}
+
 export async function benchScale(): Promise<void> {
   console.log("  Servers: SIMULATED, so this measures the operator and says nothing about Gel");
+  console.log("  The last release");
+  await installReleased();
+  const before = await measureFleet({ resyncSeconds: 60, periods: 1 });
+  console.log("  This checkout");
+  await upgradeTo(await loadImages());
+  const now = await measureFleet({ resyncSeconds: 10, periods: AUDIT_PERIODS }, measureChanges);
+  await restartOperator();
+
+  const compare = (what: string, cost: keyof Costs, most: number): void =>
+    figure(what, `${now[cost].toFixed(1)}, and ${before[cost].toFixed(1)} in the last release`, {
+      text: `at most ${most.toFixed(1)}`,
+      met: now[cost] <= most,
+    });
+  compare("Processor ms for a Branch at rest, in each resync", "restMs", before.restMs / 8);
+  compare("Processor ms for a new Branch", "newMs", before.newMs / 3);
+  compare("1,000 Branches, against the bare writes", "timesBare", 2);
+  compare("1,000 Branches, against 100", "timesSmall", 10.5);
+  compare("Peak memory in MiB", "peakMib", 130);
+}
+
+/** 10,000 Branches at rest, and the memory that each 1,000 take on the way there. */
+export async function benchLargeFleet(): Promise<void> {
+  await installOperator(await loadImages(), { resources: { limits: { memory: "2Gi" } } });
   await inNamespace(async (namespace) => {
+    using fleet = new Fleet(namespace, LARGE);
+    await startInstances(namespace, [fleet]);
+    const peaks: number[] = [];
+    for (const each of [BRANCHES_EACH, 10 * BRANCHES_EACH]) {
+      await fleet.addBranches(each);
+      await restartOperator();
+      peaks.push(await peakMemoryMib());
+    }
+    const [small = NaN, large = NaN] = peaks;
+    figure("Peak memory after a start, with 1,000 and 10,000", `${small.toFixed(0)} and ${large.toFixed(0)} MiB`, {
+      text: "at most 10 times",
+      met: large <= 10 * small,
+    });
+    const share = (await measureRest(fleet, { resyncSeconds: 30, periods: AUDIT_PERIODS })) / 300;
+    figure("Cores at rest, with the default resync", share.toFixed(3), { text: "under 0.2", met: share < 0.2 });
+  });
+  await installOperator(await loadImages());
+}
+
+async function startInstances(namespace: string, fleets: Fleet[]): Promise<void> {
+  const undo = await mutatePods(namespace, "true", [
+    { patchType: "JSONPatch", jsonPatch: { expression: FEWER_PROBES } },
+  ]);
+  await Promise.all(fleets.map((one) => one.startInstances())).finally(undo);
+}
+
+/** A resync that is shorter than the default, and the number of them in which every Branch is reconciled. */
+interface Rest {
+  resyncSeconds: number;
+  periods: number;
+}
+
+async function measureFleet(rest: Rest, more?: (fleet: Fleet) => Promise<void>): Promise<Costs> {
+  return inNamespace(async (namespace) => {
     using warming = new Fleet(namespace, 1, "warm-");
     using small = new Fleet(namespace, SMALL, "small-");
     using fleet = new Fleet(namespace, LARGE);
-    const undo = await mutatePods(namespace, "true", [
-      { patchType: "JSONPatch", jsonPatch: { expression: FEWER_PROBES } },
-    ]);
     // All servers run throughout, so that what is left of the node's upkeep weighs the same on every figure.
-    await Promise.all([warming, small, fleet].map((one) => one.startInstances())).finally(undo);
+    await startInstances(namespace, [warming, small, fleet]);
     let smallSeconds = NaN;
     for (const one of [warming, small]) {
       smallSeconds = await seconds(() => one.addBranches());
       await one.removeBranches();
     }
     figure(`${SMALL * BRANCHES_EACH} Branches on ${SMALL} Instances become Ready`, `${smallSeconds.toFixed(1)} s`);
-    await measureGrowth(fleet, smallSeconds);
-    await measureChanges(fleet);
-    await measureQuiet(fleet, "Across an upgrade", () => restartOperator(RESYNC_SECONDS));
-    await measureQuiet(fleet, "At rest", () => sleep(1150 * RESYNC_SECONDS));
-    await measurePeak("The operator's peak memory since the upgrade");
-  });
-  await restartOperator();
-}
-
-export function benchUnrelatedSecrets(): Promise<void> {
-  return inNamespace(async (namespace) => {
-    const settled = async (): Promise<number> => (await sleep(15_000), operatorMemoryMib());
-    await restartOperator();
-    const before = await settled();
-    await forEachOf(UNRELATED.count, (index) => {
-      const data = { blob: randomBytes(UNRELATED.bytes).toString("base64") };
-      return kube.create(SECRETS, { metadata: { namespace, name: `unrelated-${index}` }, data });
-    });
-    const watched = await settled();
-    await restartOperator();
-    for (const [when, after] of [
-      ["as they are made", watched],
-      ["after a restart", await settled()],
-    ] as const) {
-      const target = { text: "under 10 more", met: after - before < 10 };
-      figure(
-        `600 unrelated Secrets of 500 KB, ${when}`,
-        `${(after - before).toFixed(1)} MiB more than ${before.toFixed(0)}`,
-        target,
-      );
-    }
+    const growth = await measureGrowth(fleet, smallSeconds);
+    await more?.(fleet);
+    return { ...growth, restMs: (1000 * (await measureRest(fleet, rest))) / COUNT };
   });
 }
 
-async function measureGrowth(fleet: Fleet, smallSeconds: number): Promise<void> {
+async function measureGrowth(fleet: Fleet, smallSeconds: number): Promise<Omit<Costs, "restMs">> {
   let took = NaN;
   let processor: Record<string, number> = {};
   const writes = await writesDuring(async () => {
@@ -92,24 +126,24 @@ async function measureGrowth(fleet: Fleet, smallSeconds: number): Promise<void> 
   });
   figure("1,000 Branches on 50 Instances become Ready", `${took.toFixed(1)} s`);
   figure("  processor time", describeUse(processor));
-  const eachMs = (1000 * (processor.operator ?? NaN)) / (fleet.size * BRANCHES_EACH);
-  figure("  of the operator, for each Branch", `${eachMs.toFixed(0)} ms`, { text: "at most 35", met: eachMs <= 35 });
   figure("  writes", JSON.stringify(writes));
-  figure("  as a multiple of the 100", (took / smallSeconds).toFixed(1), {
-    text: "at most 10.5",
-    met: took <= 10.5 * smallSeconds,
-  });
-  await measurePeak("  the operator's peak memory");
+  const peakMib = await peakMemoryMib();
 
   await scaleOperator(0);
   const bare = await timeSameWrites(fleet.namespace, writes);
   figure("The same writes without the operator", `${bare.toFixed(1)} s`);
-  figure("  the 1,000 as a multiple of that", (took / bare).toFixed(2), {
-    text: "at most 2.5",
-    met: took <= 2.5 * bare,
-  });
   await scaleOperator(1);
   await awaitFirstReconciles();
+  const newMs = (1000 * (processor.operator ?? NaN)) / COUNT;
+  return { newMs, peakMib, timesSmall: took / smallSeconds, timesBare: took / bare };
+}
+
+/** Gives the operator's processor seconds in one resync. They include its Instances, and a share of the slower audit. */
+async function measureRest(fleet: Fleet, { resyncSeconds, periods }: Rest): Promise<number> {
+  await measureQuiet(fleet, "Across an upgrade", () => restartOperator(resyncSeconds));
+  // A resync is up to a tenth late.
+  const used = await measureQuiet(fleet, "At rest", () => sleep(1100 * periods * resyncSeconds));
+  return used / (1.1 * periods);
 }
 
 /** From the start of the write to the ConfigMap until the migration arrives at the server. */
@@ -130,15 +164,16 @@ async function measureChanges(fleet: Fleet): Promise<void> {
   });
 }
 
-async function measureQuiet(fleet: Fleet, when: string, work: () => Promise<unknown>): Promise<void> {
+/** Gives the operator's processor seconds. */
+async function measureQuiet(fleet: Fleet, when: string, work: () => Promise<unknown>): Promise<number> {
   const versions = async (kind: Kind): Promise<string[]> =>
     (await kube.list(kind, { namespace: fleet.namespace, metadataOnly: true })).map(
       ({ metadata }) => metadata.resourceVersion ?? "",
     );
   await sleep(3000);
   const [since, before] = [Date.now(), new Set([...(await versions(PODS)), ...(await versions(EVENTS))])];
-  let processor = "";
-  const counted = await writesDuring(async () => (processor = describeUse(await processorDuring(work))));
+  let processor: Record<string, number> = {};
+  const counted = await writesDuring(async () => (processor = await processorDuring(work)));
   const took = (Date.now() - since) / 1000;
   const news = async (kind: Kind): Promise<number> =>
     (await versions(kind)).filter((version) => !before.has(version)).length;
@@ -153,43 +188,6 @@ async function measureQuiet(fleet: Fleet, when: string, work: () => Promise<unkn
   const pods = await news(PODS);
   const measured = `${writes} writes, ${statements} changes in Gel, ${pods} pods changed`;
   figure(`${when}, in ${took.toFixed(0)} s`, measured, { text: "none", met: writes + statements + pods === 0 });
-  figure("  processor time", processor);
-}
-
-async function measurePeak(what: string): Promise<void> {
-  const [{ metadata, status: pod }] = await awaitReplicas(1);
-  if (pod?.containerStatuses?.[0]?.restartCount !== 0)
-    throw new Error("The operator has crashed, or run out of memory.");
-  const status = await kubectl(["exec", metadata.name, "--", "cat", "/proc/1/status"], {
-    namespace: release.namespace,
-  });
-  const mib = Number(/VmHWM:\s*(\d+)/.exec(status)?.[1]) / 1024;
-  figure(what, `${mib.toFixed(0)} MiB`, { text: "under 130", met: mib < 130 });
-}
-
-/** As an upgrade does: a new pod takes over from the old one. */
-async function restartOperator(resyncSeconds = 300): Promise<void> {
-  const deployment = `deployment/${release.fullName}`;
-  const inOperator = (...args: string[]): Promise<string> => kubectl(args, { namespace: release.namespace });
-  const given = JSON.parse(await inOperator("get", deployment, "--output=jsonpath={..args}")) as string[];
-  const args = given.map((flag) => flag.replace(/^(--resync-seconds=).*/, `$1${resyncSeconds}`));
-  const template = {
-    metadata: { annotations: { restart: crypto.randomUUID() } },
-    spec: { containers: [{ name: "operator", args }] },
-  };
-  await inOperator("patch", deployment, `--patch=${JSON.stringify({ spec: { template } })}`);
-  await inOperator("rollout", "status", deployment);
-  await awaitReplicas(1);
-  await awaitFirstReconciles();
-}
-
-async function awaitFirstReconciles(): Promise<void> {
-  for (const kind of [INSTANCES, BRANCHES] as Kind[]) {
-    const length = (await kube.list(kind, { metadataOnly: true })).filter(
-      ({ metadata }) => !release.shared || release.watched.includes(metadata.namespace),
-    ).length;
-    const reconciles = (): Promise<number> =>
-      operatorMetric(`gel_operator_reconcile_duration_seconds_count{kind="${kind.kind}"}`);
-    await eventually(async () => length === 0 || (await reconciles()) >= length, { timeout: 600_000, interval: 1000 });
-  }
+  figure("  processor time", describeUse(processor));
+  return processor.operator ?? NaN;
 }

@@ -5,14 +5,17 @@ import { createServer } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { ORDER_PORT, type Order } from "../orders.ts";
 import { beginSteps, endSteps, isNewStep } from "./steps.ts";
-import { cutWatches, tap, type Exchange } from "./taps.ts";
+import { cutWatches, tap, tapLogins, type Exchange } from "./taps.ts";
 
 const PATIENCE_MS = 8000;
 const SWAP_PATIENCE_MS = 25_000;
+const MOST_TALLIED = 10_000;
 
 /** Each waits for a write, and says whether it has struck. */
 const ambushes = { before: new Set<(write: Exchange) => boolean>(), after: new Set<(write: Exchange) => boolean>() };
 let hungServer: string | undefined;
+/** The first words of each statement, which hold no secret, and `login` for each login. */
+const sent: string[] = [];
 
 function note(fields: object): void {
   writeSync(1, `${JSON.stringify({ level: "info", time: new Date().toISOString(), ...fields })}\n`);
@@ -61,12 +64,15 @@ const ORDERS: Record<Order, (argument: string) => unknown> = {
   "cut-watches": () => cutWatches({ expire: false }),
   "expire-watches": () => cutWatches({ expire: true }),
   hang: (serverName) => void (hungServer = serverName),
+  tally: () => sent.splice(0),
   "begin-steps": beginSteps,
   "end-steps": endSteps,
 };
 
+tapLogins(() => sent.push("login"));
 tap({
   async before(exchange) {
+    if (exchange.to === "gel" && sent.length < MOST_TALLIED) sent.push(exchange.text.split("'")[0]?.slice(0, 60) ?? "");
     while (hungServer && exchange.serverName === hungServer) await sleep(250);
     if (!exchange.isWrite) return;
     if (isNewStep(exchange)) die();

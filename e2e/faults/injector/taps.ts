@@ -47,6 +47,14 @@ export function tap(taps: Taps): void {
   };
 }
 
+export function tapLogins(hear: () => void): void {
+  const logIn = Reflect.get(Wire.prototype, "logIn");
+  Wire.prototype.logIn = function () {
+    hear();
+    return logIn.call(this);
+  };
+}
+
 export function cutWatches({ expire }: { expire: boolean }): void {
   toExpire = expire ? watches.size : 0;
   for (const watch of watches) watch.socket.destroy();

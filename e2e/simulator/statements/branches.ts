@@ -12,14 +12,11 @@ const HIDDEN_BRANCHES = 2;
 const BRANCH_DDL = { needs: "instanceDdl", alone: true } as const;
 
 export const BRANCHES: Statement[] = [
+  // The fleet benchmark also runs the last release.
+  { text: "select sys::Branch { id, name } filter not .builtin", run: listBranches },
   {
     text: "select sys::Branch { id, name, lastMigration := .last_migration } filter not .builtin",
-    run: ({ server }) =>
-      server.model.branches.map(({ id, name, content }) => ({
-        id,
-        name,
-        lastMigration: content.lastMigration ?? null,
-      })),
+    run: listBranches,
   },
   { text: "create empty branch $name", ...BRANCH_DDL, run: (context, name) => create(context, name) },
   {
@@ -64,6 +61,14 @@ export const SQL: Statement[] = [
     },
   },
 ];
+
+function listBranches({ server }: Context): object[] {
+  return server.model.branches.map(({ id, name, content }) => ({
+    id,
+    name,
+    lastMigration: content.lastMigration ?? null,
+  }));
+}
 
 function create(context: Context, name: string, content?: Content): void {
   checkNewName(context, name);

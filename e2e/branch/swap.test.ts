@@ -3,6 +3,7 @@ import { createEmptyBranch, findBranch } from "../../lib/gel/branches.ts";
 import { ManagedBranch } from "../../operator/provision/managed-branch.ts";
 import { swapIn } from "../../operator/provision/swap.ts";
 import { Server } from "../../operator/server/server.ts";
+import { SharedServers } from "../../operator/server/shared.ts";
 import { eventually } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";
 import { branch, instance } from "../support/resources.ts";
@@ -13,9 +14,15 @@ const leftovers = async () => (await branchNames()).filter((name) => name.starts
 
 async function serverFor(assertLeading) {
   const admin = await gel.credentials("app-gel-admin");
-  const access = { replicas: [{ endpoint: gel.endpoint(admin) }], loginTo: (name) => ({ ...admin, branch: name }) };
+  const access = {
+    instance: { metadata: {}, spec: {} },
+    identity: "test",
+    replicas: [{ endpoint: gel.endpoint(admin) }],
+    loginTo: (name) => ({ ...admin, branch: name }),
+  };
   return new Server(access, {
     assertLeading,
+    servers: new SharedServers(),
     signal: new AbortController().signal,
   });
 }

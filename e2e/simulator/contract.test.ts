@@ -75,7 +75,7 @@ describe("branches", () => {
     await expect(branches.createEmptyBranch(management, "first")).rejects.toThrow(/already exists/);
 
     await branches.renameBranch(management, "first", name);
-    expect(await branches.findBranch(management, name)).toEqual({ id, name });
+    expect(await branches.findBranch(management, name)).toEqual({ id, name, lastMigration: null });
     await expect(before.query(whereAmI)).rejects.toThrow(ClientConnectionClosedError);
     await expect(gel.openAsAdmin("first")).rejects.toThrow(UnknownDatabaseError);
 

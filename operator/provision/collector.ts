@@ -22,7 +22,12 @@ export function doChore<T>(server: Server, chore: Chore, work: (branch: ManagedB
 
 /** Gives the branches that Gel will not let go of. */
 export async function collectGarbage(server: Server): Promise<string[]> {
-  await collectSnapshots(server);
+  // Whatever else fails, a Snapshot's withdrawn copy must go.
+  await collectLeftovers(server).finally(() => collectSnapshots(server));
+  return (await server.branches((name) => isHeld(server, name))).map(({ name }) => name);
+}
+
+async function collectLeftovers(server: Server): Promise<void> {
   for (const { lock, ...template } of await surplusTemplates(server)) {
     if (!server.isLocked(lock)) await server.withLock(lock, () => collect(server, template));
   }
@@ -37,7 +42,6 @@ export async function collectGarbage(server: Server): Promise<string[]> {
     await finishSwap(branch);
     await collect(server, leftoversOf(branch));
   }
-  return names.filter((name) => isHeld(server, name));
 }
 
 /** An import's name has the time at which it began. */

@@ -1,4 +1,4 @@
-import { GROUP } from "../../crds/index.ts";
+import { GROUP, type CommonStatus } from "../../crds/index.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import type { Caches } from "../../lib/kube/caches.ts";
 import { hasStatus, type Health, type Kind } from "../../lib/kube/index.ts";
@@ -34,6 +34,9 @@ const QUIET_MS = 1000;
 
 /** Drives one kind's reconciler, and writes its status. */
 export class Controller<T extends Resource> extends WorkLoop<T> {
+  /** By uid: the fields of a status that is being held back, by which the next reconcile goes all the same. */
+  private readonly unwritten = new Map<string | undefined, CommonStatus>();
+
   constructor(
     private readonly reconciler: Reconciler<T>,
     context: Context,
@@ -41,7 +44,13 @@ export class Controller<T extends Resource> extends WorkLoop<T> {
     super(reconciler.kind.kind, reconciler.kind, context, (object) => reconciler.serverOf(object, context.caches));
   }
 
+  protected override current(object: T): T {
+    const status = this.unwritten.get(object.metadata.uid);
+    return status ? { ...object, status } : object;
+  }
+
   protected forget(object: T): void {
+    this.unwritten.delete(object.metadata.uid);
     this.context.tasks.forget(taskKey(this.kind, object));
     this.reconciler.forget?.(object, this.context);
   }
@@ -50,10 +59,14 @@ export class Controller<T extends Resource> extends WorkLoop<T> {
     const { signal } = this.context;
     try {
       const health = await this.assess(scope);
+      const status = health && scope.status.build(scope.object, health);
       const quietMs = quietTimeLeft(scope, health);
-      if (quietMs > 0) return { result: "reconciling", verdict: { kind: "done", againInMs: quietMs } };
-      if (health && !signal.aborted)
-        await writeStatus(this.kind, scope, scope.status.build(scope.object, health), health);
+      if (quietMs > 0) {
+        this.unwritten.set(scope.object.metadata.uid, { ...status, conditions: undefined });
+        return { result: "reconciling", verdict: { kind: "done", againInMs: quietMs } };
+      }
+      if (status && !signal.aborted) await writeStatus(this.kind, scope, status, health);
+      this.unwritten.delete(scope.object.metadata.uid);
       const result = health?.reason === "Retrying" ? "error" : (health?.state ?? "deleted");
       return { result, verdict: this.verdictFor(scope, health) };
     } catch (error) {
@@ -118,5 +131,5 @@ export class Controller<T extends Resource> extends WorkLoop<T> {
 
 /** A new object whose creation ends within a second gets no status before it is Ready. */
 function quietTimeLeft<T extends Resource>({ object, task }: ReconcileScope<T>, health: Health | undefined): number {
-  return object.status === undefined && health?.reason === "Creating" ? QUIET_MS - task.runningForMs() : 0;
+  return !object.status?.conditions && health?.reason === "Creating" ? QUIET_MS - task.runningForMs() : 0;
 }

@@ -45,6 +45,10 @@ export class Dependencies {
     this.reads.delete(reader);
   }
 
+  hasReaders(topic: Topic): boolean {
+    return this.readers.has(topic);
+  }
+
   changed(topic: Topic, version?: string): void {
     for (const wake of this.readers.get(topic)?.values() ?? []) wake(version);
   }

@@ -66,6 +66,11 @@ export abstract class WorkLoop<T extends Resource> {
   /** Must not reject. */
   protected abstract run(scope: ReconcileScope<T>): Promise<Round>;
 
+  /** What a reconcile gets for the object in the cache. */
+  protected current(object: T): T {
+    return object;
+  }
+
   /** Called when an object has gone. */
   protected abstract forget(object: T): void;
 
@@ -89,7 +94,7 @@ export abstract class WorkLoop<T extends Resource> {
     if (!object) return { kind: "done" };
 
     const changes = new Changes(() => this.queue.add(key));
-    const scope = scopeOf(this.kind, object, this.context, (topic) =>
+    const scope = scopeOf(this.kind, this.current(object), this.context, (topic) =>
       dependencies.subscribe(reader, topic, (version) => changes.hear(topic, version)),
     );
     const started = performance.now();

@@ -2,10 +2,8 @@
 import { branchRoleNames, shortHash } from "../../crds/index.ts";
 import { listRoles, type StoredRole } from "../../lib/gel/auth/roles.ts";
 import type { BranchInfo } from "../../lib/gel/branches.ts";
-import { keyOf, type ObjectName } from "../../lib/kube/index.ts";
-import { topics, type Context, type Scope } from "../runtime/index.ts";
+import { topics, type Scope } from "../runtime/index.ts";
 import type { Server } from "./server.ts";
-import type { SharedServer } from "./shared.ts";
 import { keysAbout } from "./state-table.ts";
 
 /** What a Branch's reconcile has gone by. */
@@ -34,13 +32,6 @@ export async function findDrift(server: Server): Promise<string[]> {
       keysAbout(name).map((key) => state.get(key)?.value),
     );
   return [...server.shared.seenByBranches].flatMap(([name, hash]) => (hash === hashNow(name) ? [] : [name]));
-}
-
-export function reportDrift(context: Context, instance: ObjectName, shared: SharedServer, branches: string[]): void {
-  for (const name of branches) {
-    shared.seenByBranches.delete(name);
-    context.dependencies.changed(topics.driftOf(keyOf(instance), name));
-  }
 }
 
 function hashOf({ branch, roles }: Seen, records: unknown[]): string {

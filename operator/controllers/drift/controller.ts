@@ -1,9 +1,11 @@
 import { INSTANCES, type Instance } from "../../../crds/index.ts";
 import { explain } from "../../../lib/gel/errors.ts";
+import { keyOf } from "../../../lib/kube/index.ts";
+import { topics, type Topic } from "../../runtime/dependencies.ts";
 import type { Context } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 import { WorkLoop, type Round } from "../../runtime/work-loop.ts";
-import { findDrift, reportDrift } from "../../server/drift.ts";
+import { findDrift } from "../../server/drift.ts";
 import { reachServer } from "../../server/reach.ts";
 
 /** Wakes the Branches whose server has changed under them, also while their Instance is suspended or stalled. */
@@ -13,8 +15,12 @@ export class DriftController extends WorkLoop<Instance> {
   }
 
   protected async run(scope: InstanceScope): Promise<Round> {
-    const shared = this.context.servers.of(scope.object);
-    const watched = [...shared.seenByBranches.keys()];
+    const { dependencies, servers } = this.context;
+    const { seenByBranches } = servers.of(scope.object);
+    const topicOf = (branch: string): Topic => topics.driftOf(keyOf(scope.object.metadata), branch);
+    for (const branch of seenByBranches.keys())
+      if (!dependencies.hasReaders(topicOf(branch))) seenByBranches.delete(branch);
+    const watched = [...seenByBranches.keys()];
     if (watched.length === 0) return { result: "unobserved", verdict: this.resync(scope) };
 
     const drifted = await look(scope).catch((error: unknown) => {
@@ -22,7 +28,7 @@ export class DriftController extends WorkLoop<Instance> {
       // Each Branch then meets the cause by itself, and reports it.
       return watched;
     });
-    reportDrift(this.context, scope.object.metadata, shared, drifted);
+    for (const branch of drifted) dependencies.changed(topicOf(branch));
     return { result: "ready", verdict: this.resync(scope) };
   }
 

@@ -92,7 +92,9 @@ export async function recordVersion(scope: Hosted, running: Version): Promise<vo
     await annotate({ [DATA_VERSION]: formatVersion(running) });
   }
   if (!scope.backend.embedsPostgres) return warnOfPostgresVersion(scope);
-  const image = releaseInTemplate(scope)?.image;
+  const { image, major } = releaseInTemplate(scope) ?? {};
+  // On the way back from an upgrade, the anchor is the old PVC while the new version's pod still runs.
+  if (recorded && major !== recorded.major) return;
   if (!image || image === lastImageOf(object)?.image || image !== (await servingImage(scope))?.image) return;
   const serving = await describeServing(scope, image);
   if (serving) await annotate({ [LAST_IMAGE]: JSON.stringify(serving) });

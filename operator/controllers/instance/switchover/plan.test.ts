@@ -40,6 +40,7 @@ test.for([
   ["Switched", { ...back, acceptsLoss: true, isPrepared: false }, "goBack"],
   ["Switched", { ...back, acceptsLoss: true, hasOld: false }, "refuseWayBack"],
   ["Switched", { ...back, acceptsLoss: true, isStopped: true }, "rest"],
+  ["Switched", { ...back, acceptsLoss: true, isDeleting: true }, "rest"],
   ["Switched", { acceptsLoss: true }, "keepOld"],
   ["GoingBack", back, "stopPods"],
   ["GoingBack", { ...back, pods: "none" }, "switchToOld"],

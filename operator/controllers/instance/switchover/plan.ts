@@ -14,6 +14,8 @@ export interface Situation extends Pick<Upgrade, "phase" | "id" | "isOldGone"> {
   isStopped: boolean;
   /** The storage that serves, the certificates and the signing key are in order. */
   isPrepared: boolean;
+  /** The storage that serves has been deleted, and lasts only as long as its pod. */
+  isDeleting: boolean;
   /** The Instance's own. */
   pods: "none" | "notServing" | "serving";
   /** The spec names another image than the one that was being tried. */
@@ -76,6 +78,8 @@ function planForward(now: Situation): Step {
 
 /** After the switch, the user either lets the old storage go or goes back to it. */
 function planDecision(now: Situation): Step {
+  // The record would go with that storage, halfway back.
+  if (now.isDeleting) return "rest";
   if (now.wanted === "from") {
     if (!now.hasOld) return "refuseWayBack";
     return now.acceptsLoss ? "goBack" : "askToAcceptLoss";

@@ -12,7 +12,7 @@ import { FORWARD, planSwitchover, type Situation, type Step } from "./plan.ts";
 import { takeStep } from "./steps.ts";
 import { isRetry, type Switchover } from "./switchover.ts";
 import { removeTemporaryServers } from "./temporary-servers.ts";
-import { describeUpgrade, findUpgrade, servingDuring } from "./upgrade.ts";
+import { findUpgrade, reportUpgrade, servingDuring } from "./upgrade.ts";
 
 /** After these, the pods must not be started by a record that was read before them. */
 const CHANGE_OF_SIDES: Step[] = ["stopPods", "switchToOld", "switchToNew"];
@@ -22,7 +22,7 @@ const CHANGE_OF_SIDES: Step[] = ["stopPods", "switchToOld", "switchToNew"];
  * be left alone. A way back is taken also without `isPrepared`, since the storage that it leaves may be broken.
  */
 export async function switchOver(scope: Hosted, isPrepared: boolean): Promise<Serving | undefined> {
-  const { status, move, backend } = scope;
+  const { status, move } = scope;
   const live = await scope.applier.find(STATEFUL_SETS, serverName(scope.name));
   const mayRun = isPrepared && !scope.object.spec.stopped;
   const isMoving = move !== undefined && ["Checking", "Checked", "Moving", "GoingBack"].includes(move.phase);
@@ -35,34 +35,25 @@ export async function switchOver(scope: Hosted, isPrepared: boolean): Promise<Se
     return upgrade ? servingDuring(scope, live, upgrade.record) : chooseRelease(scope, live);
   };
 
-  const switchovers = [upgrade, move && (await switchoverOfMove(scope, move, serving))];
-  const steps = await takeSteps(
-    scope,
-    switchovers.flatMap((one) => one ?? []),
-    isPrepared,
-  );
+  const switchovers = [upgrade, move && (await switchoverOfMove(scope, move, serving))].flatMap((one) => one ?? []);
+  const plans = new Map<Switchover, Step>();
+  for (const one of switchovers) plans.set(one, planSwitchover(await situationOf(scope, one, isPrepared)));
+  for (const [one, step] of plans) {
+    const notReady = await status.attempt(() => takeStep(scope, one, step));
+    if (notReady) status.block(notReady);
+  }
+  const steps = [...plans.values()];
+  // An upgrade that could not be read may be copying.
+  if (found && !FORWARD.some((step) => steps.includes(step))) await removeTemporaryServers(scope);
+
   status.set({ move: describeMove(scope, await readMove(scope)) });
-  // Of storage that is lost, the status is all that says which it was.
-  if (upgrade ?? (found && mayRun && !isMoving))
-    status.set({ upgrade: describeUpgrade(scope, await backend.upgrades.read()) });
+  if (found && !isMoving) await reportUpgrade(scope, mayRun);
   if (!mayRun || !found || move?.phase === "GoingBack" || steps.some((step) => CHANGE_OF_SIDES.includes(step)))
     return undefined;
 
   const release = await serving();
   if (!move && scope.asked?.postgres?.managed) await status.attempt(() => beginMove(scope, release));
   return release;
-}
-
-async function takeSteps(scope: Hosted, switchovers: Switchover[], isPrepared: boolean): Promise<Step[]> {
-  const plans = new Map<Switchover, Step>();
-  for (const one of switchovers) plans.set(one, planSwitchover(await situationOf(scope, one, isPrepared)));
-  const steps = [...plans.values()];
-  if (!FORWARD.some((step) => steps.includes(step))) await removeTemporaryServers(scope);
-  for (const [one, step] of plans) {
-    const notReady = await scope.status.attempt(() => takeStep(scope, one, step));
-    if (notReady) scope.status.block(notReady);
-  }
-  return steps;
 }
 
 async function situationOf(scope: Hosted, switchover: Switchover, isPrepared: boolean): Promise<Situation> {
@@ -78,6 +69,7 @@ async function situationOf(scope: Hosted, switchover: Switchover, isPrepared: bo
     wanted,
     hasNewTarget,
     isPrepared,
+    isDeleting: scope.backend.condition() === "deleting",
     isStopped: spec.stopped === true,
     pods: serves ? "serving" : hasPods(scope) ? "notServing" : "none",
     isRetry: isRetry(scope, record),

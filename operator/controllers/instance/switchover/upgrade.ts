@@ -1,5 +1,4 @@
 // A major upgrade: a switchover to a second PVC, or to another tenant of the same Postgres.
-import type { InstanceStatus } from "../../../../crds/index.ts";
 import { formatVersion } from "../../../../lib/gel/version.ts";
 import type { StatefulSet } from "../../../../lib/kube/index.ts";
 import type { Serving } from "../../../backend/backend.ts";
@@ -97,11 +96,16 @@ export async function servingDuring(scope: Hosted, live: StatefulSet | undefined
   return { ...(await chooseRelease(scope, live)), storage: to.storage };
 }
 
-export function describeUpgrade({ backend }: Hosted, upgrade: Upgrade | undefined): InstanceStatus["upgrade"] {
-  if (!upgrade) return undefined;
+/** Of storage that is lost, the status is all that says which it was. So it is cleared only with `mayClear`. */
+export async function reportUpgrade({ backend: { upgrades }, status }: Hosted, mayClear: boolean): Promise<void> {
+  const upgrade = await upgrades.read();
+  if (!upgrade) {
+    if (mayClear) status.set({ upgrade });
+    return;
+  }
   const { phase, id, from, to } = upgrade;
-  const oldStorage = backend.upgrades.hasOld(upgrade) ? backend.upgrades.oldName : undefined;
-  return { phase, id, from: from.version, to: to.version, oldStorage, newStorage: to.storage };
+  const oldStorage = upgrades.hasOld(upgrade) ? upgrades.oldName : undefined;
+  status.set({ upgrade: { phase, id, from: from.version, to: to.version, oldStorage, newStorage: to.storage } });
 }
 
 /** The status is all that is left of a record that was deleted. */

@@ -37,7 +37,7 @@ describe.runIf(realGel)("the tutorial", () => {
     expect(await branchNames()).not.toContain("pr-1");
   });
 
-  test("brings deleted rows back, and leaves production protected and Ready", async () => {
+  test("brings deleted rows back beside a later one, and leaves production protected and Ready", async () => {
     await promote();
     for (const heading of ["Have an accident", "Restore"]) {
       await reader.follow(heading);

@@ -6,6 +6,7 @@ import { instanceCommands } from "./instance/index.ts";
 import { keyCommands } from "./key/index.ts";
 import { migrationCommands } from "./migration/index.ts";
 import { projectCommands } from "./project/index.ts";
+import { rowsCommands } from "./rows/index.ts";
 import { schemaCommands } from "./schema/index.ts";
 import { snapshotCommands } from "./snapshot/index.ts";
 import { toolCommands } from "./tools.ts";
@@ -17,6 +18,7 @@ export const COMMANDS: Definition[] = [
   branchCommands,
   migrationCommands,
   backupCommands,
+  rowsCommands,
   snapshotCommands,
   keyCommands,
   ...databaseCommands,

@@ -16,6 +16,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   undo: async () => (await import("./undo.ts")).benchUndo(),
   cli: async () => (await import("./cli.ts")).benchCli(),
   backup: async () => (await import("./backup.ts")).benchBackup(),
+  rows: async () => (await import("./rows.ts")).benchRows(),
   failover: async () => (await import("./failover.ts")).benchFailover(),
   postgres: async () => (await import("./postgres-failover.ts")).benchPostgresFailover(),
   secrets: async () => (await import("./scale/secrets.ts")).benchUnrelatedSecrets(),

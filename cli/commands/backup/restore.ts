@@ -1,14 +1,12 @@
-import { isComplete } from "../../../crds/helpers/backup-status.ts";
-import { BACKUPS, type BackupStatus } from "../../../crds/schemas/backup.ts";
+import type { BackupStatus } from "../../../crds/schemas/backup.ts";
 import { BRANCHES } from "../../../crds/schemas/branch.ts";
 import { openCluster, type Cluster } from "../../cluster/cluster.ts";
 import { confirmFor } from "../../cluster/branches/protection.ts";
-import { whyNot } from "../../cluster/report/health.ts";
+import { completeBackup } from "../../cluster/branches/backup.ts";
 import { fateOfData } from "../../cluster/branches/reset.ts";
 import { targetInstance } from "../../cluster/objects/target.ts";
-import { Failure, usageFailure } from "../../failure.ts";
+import { usageFailure } from "../../failure.ts";
 import type { ChangeOptions, ReplaceOptions, TargetOptions } from "../../options.ts";
-import { warn } from "../../terminal/messages.ts";
 import { branchNamed, existingReceiver, fill, newReceiver, type Receiver } from "./replace.ts";
 
 interface Options extends ChangeOptions, ReplaceOptions, TargetOptions {
@@ -28,13 +26,6 @@ export async function run(options: Options, source: string): Promise<void> {
   }
   const origin = options.path ? { dump: { path: source } } : { backup: source };
   await fill(cluster, receiver, { ...origin, keepSecrets: options.keepSecrets }, options);
-}
-
-async function completeBackup(cluster: Cluster, name: string): Promise<BackupStatus> {
-  const backup = await cluster.get(BACKUPS, name);
-  if (!isComplete(backup)) throw new Failure(`It is not complete. ${whyNot("Backup", backup)}`);
-  if (backup.status.verification?.result === "Failed") warn(whyNot("Backup", backup));
-  return backup.status;
 }
 
 async function receiverFor(cluster: Cluster, options: Options, backup: BackupStatus | undefined): Promise<Receiver> {

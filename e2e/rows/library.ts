@@ -66,8 +66,8 @@ export const FILL = [
     books := (select Book { @place := <int32>len(.title) } order by .title offset 5 * n limit 12),
     newest := (select Book order by .title offset n limit 1)
   })`,
-  // Two roots that are their own parents, one of which has a child.
-  "for n in {1, 2, 3} union (insert Node)",
+  // Roots that are their own parents, one of which has a child.
+  "for n in {1, 2, 3, 4, 5} union (insert Node)",
   "for node in Node union (update node set { parent := node })",
   "update (select Node order by .id limit 1) set { parent := (select detached Node order by .id desc limit 1) }",
   "alter type Node { alter link parent { set required } }",

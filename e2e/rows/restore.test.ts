@@ -128,6 +128,13 @@ describe.runIf(realGel && canBackUp)("gelctl rows restore", () => {
     await hasNoCopy();
   });
 
+  test("moves a sequence past the values that it has put back", async () => {
+    await run("delete Book filter .serial > 20");
+    await run("select sequence_reset(introspect Serial, 20)");
+    await fromEarlier("--type=Book", CONFIRMED);
+    expect(await gel.query("shop", "select sequence_next(introspect Serial)")).toEqual([31]);
+  });
+
   test("takes a new optional property, and lists one that has gone", async () => {
     await run("delete Shelf");
     await run("alter type Shelf { create property label: str; drop link newest }");

@@ -85,8 +85,9 @@ async function makePlan(sides: Sides, choice: Choice): Promise<Plan | undefined>
     const way = "Put those back too, now or later, and the links return with them.";
     warn(`Links to ${counted(plan.absent.size, "other deleted object")} are left out. ${way}`);
   }
+  for (const link of plan.unlinkable) warn(`${link} is read-only, so it does not get its lost targets back.`);
   const effects = effectsOf(sides.branch, plan);
-  if (effects.length > 0) tell(`These will run:\n${listed(effects)}`);
+  if (effects.length > 0) tell(`These triggers and rewrites run on the writes:\n${listed(effects)}`);
   return plan;
 }
 

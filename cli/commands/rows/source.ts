@@ -9,6 +9,7 @@ import { momentOption } from "../../moment.ts";
 import type { WaitOptions } from "../../options.ts";
 import { describeFailure } from "../../report-failure.ts";
 import { tell, warn } from "../../terminal/messages.ts";
+import { branchNamed } from "../backup/replace.ts";
 
 export interface SourceOptions extends WaitOptions {
   backup?: string;
@@ -27,23 +28,40 @@ export async function withSource(
 ): Promise<void> {
   const { backup, from, at } = options;
   if (from !== undefined) return work(await otherBranch(target, from));
-  if (backup !== undefined) await completeBackup(target.cluster, backup);
+  if (backup !== undefined) {
+    const { instance = "", name = "" } = await completeBackup(target.cluster, backup);
+    const original = await branchNamed(target.cluster, instance, name);
+    if (original) await refuseMasked({ ...target, branch: original }, target);
+  }
   const origin = backup === undefined ? { branch: target.branch.metadata.name, time: momentOption(at) } : { backup };
   return onCopy(target, origin, options, work);
 }
 
-async function otherBranch({ cluster, branch }: BranchTarget, reference: string): Promise<BranchTarget> {
-  const source = await branchAt(cluster, reference);
+async function otherBranch(target: BranchTarget, reference: string): Promise<BranchTarget> {
+  const source = await branchAt(target.cluster, reference);
   const { name, uid } = source.branch.metadata;
-  if (uid === branch.metadata.uid)
+  if (uid === target.branch.metadata.uid)
     throw usageFailure(`Branch ${name} cannot be its own source. Give --at or --backup.`);
-  if (isFromSnapshot(source.branch) && !isFromSnapshot(branch))
-    throw new Failure(`Branch ${name} comes from a Snapshot, so its values may be masked. Give --backup instead.`);
+  await refuseMasked(source, target);
   return source;
 }
 
-function isFromSnapshot({ spec }: Branch): boolean {
-  return (spec.reset?.from ?? spec.from)?.snapshot !== undefined;
+async function refuseMasked(source: BranchTarget, target: BranchTarget): Promise<void> {
+  if (!(await isFromSnapshot(source)) || (await isFromSnapshot(target))) return;
+  const problem = `The rows of Branch ${source.branch.metadata.name} come from a Snapshot, so they may be masked.`;
+  throw new Failure(`${problem} Take them from a Backup of Branch ${target.branch.metadata.name} instead.`);
+}
+
+/** Also by way of copies, as far as their Branches still exist. */
+async function isFromSnapshot({ cluster, branch }: BranchTarget): Promise<boolean> {
+  const seen = new Set<string>();
+  for (let next: Branch | undefined = branch; next && !seen.has(next.metadata.name);) {
+    seen.add(next.metadata.name);
+    const origin: Origin | undefined = next.spec.reset?.from ?? next.spec.from;
+    if (origin?.snapshot !== undefined) return true;
+    next = origin?.branch === undefined ? undefined : await cluster.find(BRANCHES, origin.branch);
+  }
+  return false;
 }
 
 async function onCopy(

@@ -1,9 +1,12 @@
 import { inLayers } from "./order.ts";
 import { typeIn, type Plan, type Side } from "./plan.ts";
+import { linksLeftBehindBy } from "./statements.ts";
 
 /** The triggers and rewrites that a plan will run, in words. Gel has no way to switch them off. */
 export function effectsOf(branch: Side, plan: Plan): string[] {
-  const written = { Insert: new Set(plan.missing.values()), Update: new Set(updatedTypes(plan)) };
+  const inserted = new Set(plan.missing.values());
+  const relinkedLater = [...inserted].filter((name) => linksLeftBehindBy(typeIn(branch, name)).length > 0);
+  const written = { Insert: inserted, Update: new Set([...updatedTypes(plan), ...relinkedLater]) };
   const effects = Object.entries(written).flatMap(([kind, types]) =>
     [...types].flatMap((name) => {
       const { triggers, pointers } = typeIn(branch, name);

@@ -3,7 +3,15 @@ import { edgeql, name, qualifiedName } from "../edgeql.ts";
 import type { Session } from "../session.ts";
 import type { Needs } from "./order.ts";
 import * as rows from "./rows.ts";
-import { changesBetween, linksOf, type Link, type ObjectType, type Pointer, type Schema } from "./schema.ts";
+import {
+  changesAmong,
+  changesBetween,
+  linksOf,
+  type Link,
+  type ObjectType,
+  type Pointer,
+  type Schema,
+} from "./schema.ts";
 
 export interface Side {
   session: Session;
@@ -35,10 +43,12 @@ export interface Plan {
   /** With `overwrite`: the selected objects whose values differ. */
   changed: rows.Objects;
   relinks: Relink[];
-  /** For each missing object, the missing ones that it links to. */
+  /** For each object that is written, the missing ones that it links to. */
   needs: Map<string, Needs>;
   /** Objects that links lead to, and that the branch lacks and does not get back. Those links are left out. */
   absent: Set<string>;
+  /** Read-only links, as `Type.link`, that have pointed at some of the missing objects and cannot be set again. */
+  unlinkable: Set<string>;
   /** How the schema has changed, where that is in the way. */
   schemaChanges: string[];
 }
@@ -69,6 +79,7 @@ class Planner {
     relinks: [],
     needs: new Map(),
     absent: new Set(),
+    unlinkable: new Set(),
     schemaChanges: [],
   };
   /** The objects whose links are still to be followed. */
@@ -116,7 +127,10 @@ class Planner {
   }
 
   private fits(type: string): boolean {
-    const changes = changesBetween(typeIn(this.sides.source, type), this.sides.branch.schema.get(type));
+    return this.isUnchanged(changesBetween(typeIn(this.sides.source, type), this.sides.branch.schema.get(type)));
+  }
+
+  private isUnchanged(changes: string[]): boolean {
     this.plan.schemaChanges = [...new Set([...this.plan.schemaChanges, ...changes])];
     return changes.length === 0;
   }
@@ -156,15 +170,16 @@ class Planner {
     const all = elements.get(pointer.name) ?? [];
     const gone = all.filter(({ value }) => lacking.has(value));
     const isNeeded = pointer.required && gone.length === all.length;
+    // Any other link can be set by a later update.
+    const isFirm = isNeeded || (pointer.readonly && plan.missing.has(id));
     for (const { value, type = "" } of gone) {
-      if (isNeeded || pointer.link.deletesTarget) this.bringBack(value, type);
+      if (isFirm || pointer.link.deletesTarget) this.bringBack(value, type);
       else if (!plan.missing.has(value)) plan.absent.add(value);
     }
-    if (gone.length === 0 || !plan.missing.has(id)) return;
+    if (gone.length === 0) return;
     const needs = plan.needs.get(id) ?? { firm: [], loose: [] };
     plan.needs.set(id, needs);
-    // A link that is neither can be set by a later update.
-    for (const { value } of gone) needs[isNeeded || pointer.readonly ? "firm" : "loose"].push(value);
+    for (const { value } of gone) needs[isFirm ? "firm" : "loose"].push(value);
   }
 
   /** Brings back the objects that were deleted along with these, and the links of those that were not. */
@@ -190,7 +205,8 @@ class Planner {
 
   /** A single link that has been given another target since is a later write, and stays. */
   private async relink(owner: ObjectType, pointer: Pointer, ids: string[]): Promise<void> {
-    if (ids.length === 0 || !this.fits(owner.name)) return;
+    const current = typeIn(this.sides.branch, owner.name).pointers.filter((one) => one.name === pointer.name);
+    if (ids.length === 0 || !this.isUnchanged(changesAmong(`${owner.name}.`, [pointer], current))) return;
     const found = this.plan.relinks.find(({ type, link }) => type === owner.name && link === pointer);
     const relink = found ?? { type: owner.name, link: pointer, ids: new Set<string>() };
     for (const batch of rows.batchesOf(ids)) {
@@ -199,9 +215,8 @@ class Planner {
       for (const id of batch) if (!taken.has(id)) relink.ids.add(id);
     }
     if (found || relink.ids.size === 0) return;
-    if (pointer.readonly)
-      this.plan.schemaChanges.push(`${owner.name}.${pointer.name} is read-only, and has lost targets`);
-    this.plan.relinks.push(relink);
+    if (pointer.readonly) this.plan.unlinkable.add(`${owner.name}.${pointer.name}`);
+    else this.plan.relinks.push(relink);
   }
 }
 

@@ -19,6 +19,7 @@ export interface Pointer {
   readonly: boolean;
   hasDefault: boolean;
   isFloat: boolean;
+  isSequence: boolean;
   /** `Insert` or `Update`. */
   rewrites: string[];
   exclusives: Exclusive[];
@@ -74,6 +75,7 @@ const POINTERS = edgeql`select schema::Pointer {
   id, name, required, readonly, owner := .source.id, targetName := .target.name, ${EXCLUSIVES},
   isMulti := .cardinality ?= schema::Cardinality.Many, hasDefault := exists .default, rewriteKinds := .rewrites.kind,
   isFloat := 'std::anyfloat' in .target[is schema::ScalarType].ancestors.name,
+  isSequence := 'std::sequence' in .target[is schema::ScalarType].ancestors.name,
   isLink := exists [is schema::Link].id, members := .target[is schema::ObjectType].union_of.name,
   onTargetDelete := [is schema::Link].on_target_delete, onSourceDelete := [is schema::Link].on_source_delete
 } filter not .builtin and not exists .expr and exists .source and exists .target`;
@@ -115,7 +117,7 @@ export function changesBetween(before: ObjectType, now: ObjectType | undefined):
   return changesAmong(`${before.name}.`, before.pointers, now.pointers);
 }
 
-function changesAmong(prefix: string, before: Pointer[], now: Pointer[]): string[] {
+export function changesAmong(prefix: string, before: Pointer[], now: Pointer[]): string[] {
   const shapeOf = ({ isMulti, target }: Pointer): string => (isMulti ? `multi ${target}` : target);
   const changed = before.flatMap((old) => {
     const label = prefix + old.name;

@@ -2,7 +2,7 @@
 import { edgeql, join, literal, name, qualifiedName, set, type EdgeQL } from "../edgeql.ts";
 import { detailsOf, isRejection } from "../errors.ts";
 import type { Session } from "../session.ts";
-import { EVERY_ROW, type Element } from "./rows.ts";
+import { EVERY_ROW, HAS_ONE_OF_THE_IDS, queryIds, type Element } from "./rows.ts";
 import type { Link, ObjectType, Pointer } from "./schema.ts";
 
 /** An object's `id`, and the elements of each pointer by its name. */
@@ -55,9 +55,25 @@ export async function insertEach(session: Session, type: ObjectType, items: Item
   if (!detailsOf(refusal).message.includes("more than one row")) throw refusal;
   const unlinked = items.map((item) => ({ ...item, ...Object.fromEntries(links.map((link) => [link.name, []])) }));
   if (items.length === 1) return insert(unlinked);
-  if (!(await refusalOf(session, () => insert(unlinked)))) return;
+  const canRelink = links.every(({ readonly }) => !readonly);
+  if (canRelink && !(await refusalOf(session, () => insert(unlinked)))) return;
   const half = Math.floor(items.length / 2);
   for (const some of [items.slice(0, half), items.slice(half)]) await insertEach(session, type, some);
+}
+
+/** A source that is ahead of the branch has values which the branch's sequence would give out again. */
+export async function advanceSequence(session: Session, type: string, pointer: Pointer, ids: string[]): Promise<void> {
+  const sequence = edgeql`introspect ${qualifiedName(pointer.target)}`;
+  const objects = edgeql`(select ${qualifiedName(type)} filter ${HAS_ONE_OF_THE_IDS})`;
+  const [top] = await queryIds<string>(
+    session,
+    edgeql`select <std::str>std::max(${objects}.${name(pointer.name)})`,
+    ids,
+  );
+  if (top === undefined) return;
+  const [next = top] = await session.query<string>(edgeql`select <std::str>std::sequence_next(${sequence})`, EVERY_ROW);
+  if (BigInt(top) >= BigInt(next))
+    await session.query(edgeql`select std::sequence_reset(${sequence}, <std::int64>${literal(top)})`, EVERY_ROW);
 }
 
 /** Work that the server refuses is undone, and the transaction goes on. */

@@ -4,6 +4,7 @@ import { compare, resettableOf, typeIn, type Plan, type Relink, type Sides } fro
 import { batchesOf, EVERY_ROW, idsByType, readRows, type Element, type Objects } from "./rows.ts";
 import type { ObjectType, Pointer } from "./schema.ts";
 import {
+  advanceSequence,
   insertEach,
   linksLeftBehindBy,
   relinkStatement,
@@ -47,7 +48,10 @@ class Writer {
   async run(): Promise<Differences> {
     const { missing, changed, needs, relinks } = this.plan;
     // An overwritten object may give up an exclusive value that a missing one needs, and link to it afterwards.
-    for (const [type, ids] of idsByType(changed)) await this.update(type, ids, (one) => !one.link);
+    const early = idsByType([...changed].filter(([id]) => !needs.has(id)));
+    const late = idsByType([...changed].filter(([id]) => needs.has(id)));
+    for (const [type, ids] of early) await this.update(type, ids, () => true);
+    for (const [type, ids] of late) await this.update(type, ids, (one) => !one.link);
     for (const layer of inLayers(missing.keys(), needs)) {
       for (const [type, ids] of idsByType(layer.map((id) => [id, missing.get(id) ?? ""]))) await this.insert(type, ids);
     }
@@ -55,7 +59,8 @@ class Writer {
       for (const [type, ids] of idsByType(objects)) await this.update(type, ids, (one) => one.name === link);
     }
     for (const relink of relinks) await this.relink(relink);
-    for (const [type, ids] of idsByType(changed)) await this.update(type, ids, (one) => one.link !== undefined);
+    for (const [type, ids] of late) await this.update(type, ids, (one) => one.link !== undefined);
+    await this.advanceSequences();
     return this.verify();
   }
 
@@ -131,14 +136,30 @@ class Writer {
     }
   }
 
+  private async advanceSequences(): Promise<void> {
+    for (const [type, ids] of idsByType([...this.plan.missing, ...this.plan.changed])) {
+      for (const pointer of typeIn(this.sides.source, type).pointers.filter(({ isSequence }) => isSequence))
+        await advanceSequence(this.sides.branch.session, type, pointer, ids);
+    }
+  }
+
   private async verify(): Promise<Differences> {
-    const { missing, changed, absent } = this.plan;
+    const { missing, changed, relinks, absent } = this.plan;
     const differences: Differences = new Map();
-    for (const [type, ids] of idsByType([...missing, ...changed])) {
-      const { pointers } = typeIn(this.sides.source, type);
+    const note = async (type: string, pointers: Pointer[], ids: string[]): Promise<void> => {
       for (const [pointer, objects] of await compare(this.sides, type, pointers, ids, absent))
         differences.set(`${type}.${pointer}`, objects.length);
+    };
+    // The other pointers of a relinked object may hold later writes.
+    for (const { type, ids } of relinks) {
+      const now = typeIn(this.sides.branch, type).pointers.filter(({ rewrites }) => rewrites.includes("Update"));
+      const rewritten = typeIn(this.sides.source, type).pointers.filter((old) =>
+        now.some(({ name }) => name === old.name),
+      );
+      if (rewritten.length > 0) await note(type, rewritten, [...ids]);
     }
+    for (const [type, ids] of idsByType([...missing, ...changed]))
+      await note(type, typeIn(this.sides.source, type).pointers, ids);
     return differences;
   }
 }

@@ -47,7 +47,10 @@ async function createFresh(): Promise<Claim> {
   await applyNamespaces([namespace]);
   // Pods are refused until it exists.
   await eventually(() => find("serviceaccount", "default", namespace), { what: "the default ServiceAccount" });
-  return { namespace, giveBack: () => kubectl(["delete", "namespace", namespace, "--wait=false"]) };
+  return {
+    namespace,
+    giveBack: () => kubectl(["delete", "namespace", namespace, "--wait=false", "--ignore-not-found"]),
+  };
 }
 
 async function takeWatched(): Promise<Claim> {

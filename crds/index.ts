@@ -20,6 +20,7 @@ export * from "./helpers/backup-names.ts";
 export * from "./helpers/backup-status.ts";
 export * from "./helpers/disk.ts";
 export * from "./helpers/gates.ts";
+export * from "./helpers/journal.ts";
 export * from "./helpers/names.ts";
 export * from "./helpers/previews.ts";
 export * from "./helpers/sources.ts";

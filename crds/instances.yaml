@@ -1243,6 +1243,23 @@ spec:
                 selector:
                   description: The pods' label selector, for the scale subresource.
                   type: string
+                disk:
+                  description: How full the volume is. Absent for an external server or Postgres.
+                  type: object
+                  properties:
+                    usedBytes:
+                      type: number
+                      description: What the branches take, to within a hundredth of the volume.
+                    usableBytes:
+                      type: number
+                      description: The volume's capacity, less a reserve for Postgres's write-ahead log.
+                  required:
+                    - usedBytes
+                    - usableBytes
+                lastBackup:
+                  description: When the newest good backup of any branch was taken.
+                  type: string
+                  format: date-time
                 nextBackup:
                   description: When the schedule next backs up the branches.
                   type: string

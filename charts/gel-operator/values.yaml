@@ -55,6 +55,7 @@ alerts:
     notReady: { enabled: true, severity: critical, for: 15m }
     dataLost: { enabled: true, severity: critical, for: 1m }
     migrationStalled: { enabled: true, severity: warning, for: 5m }
+    schemaDrifted: { enabled: true, severity: warning, for: 0s }
     approvalWaiting: { enabled: true, severity: info, for: 1h }
     waitingForLock: { enabled: true, severity: warning, for: 10m }
     slowWork: { enabled: true, severity: warning, for: 2h }

@@ -15,7 +15,7 @@ import type { ClusterOptions, OutputOptions } from "../options.ts";
 import { describeFailure } from "../report-failure.ts";
 import { isTerminal, print } from "../terminal/messages.ts";
 import { show } from "../terminal/output.ts";
-import { sections, table, type Cell } from "../terminal/table.ts";
+import { oneLine, sections, table, type Cell } from "../terminal/table.ts";
 
 interface Activity {
   /** Gel tells how many clients it has, and not who they are. Absent where its metrics are closed. */
@@ -103,7 +103,7 @@ function describe({ clients, backends, slowest }: Activity): string {
     "Connections to Postgres": listed(["BRANCH", "OPEN", "ACTIVE", "WAITING"], branches),
     "Open transactions": listed(
       ["PID", "BRANCH", "SECONDS", "STATE", "QUERY"],
-      open.map(({ pid, branch, seconds, state, query }) => [pid, branch, seconds?.toFixed(1), state, oneLine(query)]),
+      open.map(({ pid, branch, seconds, state, query }) => [pid, branch, seconds?.toFixed(1), state, shortened(query)]),
     ),
     "Waiting for a lock": listed(
       ["PID", "BRANCH", "SECONDS", "TYPE", "BEHIND"],
@@ -118,13 +118,12 @@ function describe({ clients, backends, slowest }: Activity): string {
         calls,
         meanMs.toFixed(1),
         maxMs.toFixed(1),
-        oneLine(query),
+        shortened(query),
       ]),
     ),
   }).trimStart();
 }
 
-/** A query is someone else's text, and must not steer the terminal. */
-function oneLine(query: string | undefined): string | undefined {
-  return query?.replace(/[\s\p{Cc}]+/gu, " ").replace(/(?<=^.{60}).+/u, "…");
+function shortened(query: string | undefined): string | undefined {
+  return oneLine(query)?.replace(/(?<=^.{60}).+/u, "…");
 }

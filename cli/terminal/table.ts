@@ -49,3 +49,8 @@ function align(rows: Cell[][]): string[] {
 function widthOf(text: string): number {
   return /^[ -~]*$/.test(text) ? text.length : stringWidth(text);
 }
+
+/** For someone else's text, which must not steer the terminal. */
+export function oneLine(text: string | undefined): string | undefined {
+  return text?.replace(/[\s\p{Cc}]+/gu, " ");
+}

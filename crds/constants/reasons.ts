@@ -50,6 +50,8 @@ export const REASONS = {
     "The server refused a migration. Earlier ones stay applied. Fix the file or the data; it is retried.",
   HistoryDiverged:
     "The branch has a migration that the source lacks, where the source has another. Nothing was applied.",
+  SchemaDrifted:
+    "The branch has a revision that none of its sources ever had, as after DDL by hand. It keeps serving. Add the revision to the files.",
   ApprovalRequired:
     "Pending migrations would lose data, drop an access policy, block a type for too long, or were undone by a restore. Read `status.plan`, then run `gelctl branch approve`.",
   Rehearsing: "Pending migrations are being tried on a copy of the data.",

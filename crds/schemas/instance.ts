@@ -207,6 +207,14 @@ const status = field.commonStatus.extend({
   replicas: z.int32().optional().describe("Pods that exist."),
   readyReplicas: z.int32().optional().describe("Pods that serve."),
   selector: z.string().optional().describe("The pods' label selector, for the scale subresource."),
+  disk: z
+    .object({
+      usedBytes: z.number().describe("What the branches take, to within a hundredth of the volume."),
+      usableBytes: z.number().describe("The volume's capacity, less a reserve for Postgres's write-ahead log."),
+    })
+    .optional()
+    .describe("How full the volume is. Absent for an external server or Postgres."),
+  lastBackup: field.timestamp.optional().describe("When the newest good backup of any branch was taken."),
   nextBackup: field.timestamp.optional().describe("When the schedule next backs up the branches."),
   backedUpBranches: z
     .array(

@@ -193,7 +193,10 @@ test.runIf(realGel)("DDL that was run by hand is reported, and not promoted", as
     session.run(verbatim("create type Hack"), { config: { allow_bare_ddl: "AlwaysAllow" } }),
   );
   await staging.reconcile("branch", "preview");
-  expect((await staging.until.branch("preview")).status.warnings[0]).toContain("gelctl migration extract");
+  await staging.until.branch("preview", "SchemaDrifted", { message: "gelctl migration extract" });
+  await staging.until.branch("staging", "SourceNotReady", { message: "SchemaDrifted" });
+  // Without a source of its own it cannot drift, and is still no source for that revision.
+  await staging.patch("branch", "preview", { spec: { migrations: null } });
   await staging.until.branch("staging", "InvalidMigrations", { message: "made by hand" });
   expect(await staging.revisionsOf("main")).toEqual(before);
 });

@@ -43,7 +43,7 @@ async function swapUntilKilled(writesAllowed) {
     const isLate = ({ text }) => !text.startsWith("select") && writes++ >= writesAllowed;
     management[method] = (statement) => (isLate(statement) ? Promise.reject(new Error("killed")) : send(statement));
   }
-  await expect(swapIn(managed, true, {}, managed.scratch)).rejects.toThrow("killed");
+  await expect(swapIn(managed, { replaces: true, then: {}, builtAs: managed.scratch })).rejects.toThrow("killed");
   return replacement;
 }
 

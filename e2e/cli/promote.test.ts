@@ -70,7 +70,7 @@ test.runIf(realGel)("DDL by hand is promoted once extract has made it a file", a
   );
   await fixture.patch("branch", "production", { spec: { migrations: { toRevision: null } } });
   await fixture.reconcile("branch", "staging");
-  await fixture.until.branch("production", "InvalidMigrations", { message: "gelctl migration extract" });
+  await fixture.until.branch("production", "SourceNotReady", { message: "SchemaDrifted" });
 
   await laptop.run("migration extract --branch staging --schema-dir out");
   const applied = await fixture.revisionsOf("staging");

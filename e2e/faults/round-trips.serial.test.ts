@@ -10,7 +10,7 @@ const { apply, patch, request, gel, until, branchNames } = await useFixture();
 const migrations = history("create type User;", "create type Post;");
 const named = (name) => branch(name, { migrations: { configMaps: ["m"] } });
 const matching = (sent, pattern) => sent.filter((text) => pattern.test(text));
-const WHOLE_STATE_TABLE = "select Entry { key, value } filter true";
+const WHOLE_STATE_TABLE = "select Entry { key, value } filter find(.key, ";
 
 /** Any request to an Instance has the operator look at its server, as a resync does. */
 const lookForDrift = () => request("instance", "app", "gel-operator.dev/reconcile");
@@ -69,7 +69,7 @@ test("Branches at rest take one look at their server, and no login of their own"
     });
   }
   expect(matching(sent, /^login$/).length, sent.join("\n")).toBeLessThanOrEqual(1);
-  expect(matching(sent, /^(?!login$|select (sys::|\(select sys::Role)|select Entry .* true$)/)).toEqual([]);
+  expect(matching(sent, /^(?!login$|select (sys::|\(select sys::Role)|select Entry .*find)/)).toEqual([]);
 });
 
 test("that look finds a role that was dropped, a migration by hand, and a branch that was renamed", async () => {
@@ -81,6 +81,6 @@ test("that look finds a role that was dropped, a migration by hand, and a branch
   await lookForDrift();
 
   await eventually(async () => (await gel.open(credentials)).close());
-  await until.branch("second", "Ready", { where: ({ status }) => status.applied === 3 });
+  await until.branch("second", "SchemaDrifted");
   await until.branch("third", "BranchLost");
 });

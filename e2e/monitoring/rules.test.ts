@@ -114,6 +114,11 @@ test("a stalled migration fires alone", () => {
   return expectAlerts([resource("stalled", "MigrationFailed")], { 4: [], 6: [stalled], 190: [stalled] });
 });
 
+test("a drifted schema fires alone, and at once", () => {
+  const drifted = alert("GelSchemaDrifted", "warning", { name: "main" });
+  return expectAlerts([resource("stalled", "SchemaDrifted")], { 1: [drifted], 190: [drifted] });
+});
+
 test("a waiting approval fires alone", () =>
   expectAlerts([resource("stalled", "ApprovalRequired")], {
     59: [],

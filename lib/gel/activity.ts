@@ -1,6 +1,6 @@
 import { edgeql, literal, type EdgeQL } from "./edgeql.ts";
 import { isRejection } from "./errors.ts";
-import { blockersOf, readTableLocks, waitedMs } from "./locks.ts";
+import { blockersOf, readRowWaits, readTableLocks, waitedMs } from "./locks.ts";
 import { Session } from "./session.ts";
 
 /** One of Gel's connections to Postgres. A client has one only during a query or a transaction. */
@@ -43,12 +43,19 @@ export async function readBackends(
      where pid != pg_backend_pid() and backend_type = 'client backend' order by xact_start`,
   );
   const locks = await readTableLocks(session);
+  const rowWaits = locks.some(({ granted }) => !granted) ? await readRowWaits(session) : [];
   const backends: Backend[] = [];
   for (const { pid, branch, state, since, now, query } of rows) {
     const wait = locks.find((lock) => lock.pid === pid && !lock.granted);
+    const forRow = rowWaits.filter((one) => one.pid === pid);
+    const table = wait?.relation ?? forRow[0]?.relation ?? null;
     const waits = wait && {
-      forPids: [...new Set(blockersOf(wait, locks).map((lock) => lock.pid))],
-      type: wait.relation === null ? undefined : (await typesOf(branch)).get(wait.relation),
+      forPids: [
+        ...new Set(
+          forRow.length > 0 ? forRow.map(({ holder }) => holder) : blockersOf(wait, locks).map((lock) => lock.pid),
+        ),
+      ],
+      type: table === null ? undefined : (await typesOf(branch)).get(table),
       seconds: waitedMs(wait) / 1000,
     };
     const seconds = since ? (now.getTime() - since.getTime()) / 1000 : undefined;
@@ -64,11 +71,15 @@ export async function readBackends(
   return backends;
 }
 
+/** What clients, query builders and the operator ask about the schema and the server. */
+const INTROSPECTION = String.raw`(?i)\m(schema|sys|cfg)::[A-Z]|\mmodule\s+(schema|sys|cfg)\M|^\s*describe\M`;
+
 /** By their mean time. There are none on a Postgres without Gel's own extension for statistics. */
 export async function readSlowQueries(session: Session, count: number): Promise<SlowQuery[]> {
   const milliseconds = (duration: EdgeQL): EdgeQL => edgeql`duration_get(${duration}, 'totalseconds') * 1000`;
   const query = edgeql`for stats in (
     select sys::QueryStats filter .calls > 0 and not .branch.name like ${literal("\\_operator%")} and not (.tag ?? '') like 'gel/%'
+      and not re_test(${literal(INTROSPECTION)}, .query)
     order by .mean_exec_time desc limit ${literal(count)}
   ) union {
     branch := stats.branch.name, query := stats.query, calls := stats.calls,

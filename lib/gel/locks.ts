@@ -45,6 +45,20 @@ export function readTableLocks(session: Session): Promise<Lock[]> {
   return session.querySql(`${SELECT} where not granted or (locktype = 'relation' and mode != 'SIReadLock')`);
 }
 
+/**
+ * The first to wait for a row waits for the transaction that has changed it, and holds a lock on the tuple meanwhile.
+ * The others queue for that tuple. A wait for an exclusive value has no tuple, and so no table.
+ */
+export function readRowWaits(session: Session): Promise<{ pid: number; holder: number; relation: number | null }[]> {
+  return session.querySql(
+    `select w.pid, h.pid as holder, t.relation::int8::float8 as relation from pg_locks w
+     join pg_locks h on h.granted and h.pid != w.pid and h.locktype = w.locktype and (h.transactionid = w.transactionid
+       or (h.database, h.relation, h.page, h.tuple) = (w.database, w.relation, w.page, w.tuple))
+     left join pg_locks t on t.pid = w.pid and t.locktype = 'tuple'
+     where not w.granted`,
+  );
+}
+
 export function blocksWrites({ relation, mode }: Lock): boolean {
   return relation !== null && STRONG.includes(mode);
 }

@@ -1,14 +1,9 @@
-import { isComplete, LABELS, type Backup } from "../../crds/index.ts";
+import { isComplete, isGood, LABELS, newestFirst, type Backup } from "../../crds/index.ts";
 
 export type Trigger = "schedule" | "migration" | "reset";
 
 export function triggerOf({ metadata }: Backup): string | undefined {
   return metadata.labels?.[LABELS.trigger];
-}
-
-/** Complete and, if a verification was asked for, proven to restore. */
-function isGood(backup: Backup): boolean {
-  return isComplete(backup) && (backup.status.verification?.result ?? "Passed") === "Passed";
 }
 
 /** Good, or nothing is known against it and its verification had no disk space. */
@@ -22,13 +17,6 @@ export function isUnverified({ status }: Backup): boolean {
 
 function hasRows({ status }: Backup): boolean {
   return status?.rows !== 0;
-}
-
-export function newestFirst(backups: Backup[]): Backup[] {
-  return backups
-    .map((backup) => ({ backup, time: Date.parse(backup.status?.taken ?? backup.metadata.creationTimestamp ?? "") }))
-    .sort((a, b) => b.time - a.time || (a.backup.metadata.name < b.backup.metadata.name ? 1 : -1))
-    .map(({ backup }) => backup);
 }
 
 /**

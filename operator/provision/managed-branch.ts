@@ -3,10 +3,12 @@ import {
   BRANCHES,
   gelBranchName,
   INSTANCES,
+  journalPrefixOf,
   RESERVED_PREFIX,
   shortHash,
   type Branch,
   type Cost,
+  type JournalEntry,
   type MigrationRun,
 } from "../../crds/index.ts";
 import type { Revision } from "../../lib/gel/migrations/plan.ts";
@@ -45,8 +47,11 @@ export interface BranchRecord {
   search?: { inputs: string; path?: string } | null;
   /** It has not reached its first target yet, so there is nothing for a gate to protect. */
   unfinished?: boolean;
-  /** A complete replacement exists under the name `builtAs`. `then` is what the record says once it is in place. */
-  swap?: { id: string; builtAs?: string; replaces: boolean; deadline?: string; then: Partial<BranchRecord> };
+  swap?: Swap;
+  /** Revisions that a source has had: the branch's last such one, and those that are being applied. */
+  accountedFor?: string[] | null;
+  /** The last revision that was found to come from no source. */
+  drifted?: string;
   /** What `approvedRevision` stood for when it first matched. */
   approval?: { revision: string; target: string; fixup?: string };
   rehearsal?: { inputs: string; failure?: string; costs?: Record<string, Cost> };
@@ -76,6 +81,17 @@ export interface BranchRecord {
   runErrorsAreRedacted?: boolean;
   /** The last error that may quote rows. It never leaves the database but through `gelctl branch error`. */
   fullError?: { time: string; text: string };
+}
+
+/** A complete replacement exists under the name `builtAs`. */
+export interface Swap {
+  id: string;
+  builtAs?: string;
+  replaces: boolean;
+  deadline?: string;
+  /** What the record says once it is in place. */
+  then: Partial<BranchRecord>;
+  journal?: JournalEntry;
 }
 
 export const RECORDS = "branch/";
@@ -140,8 +156,14 @@ export class ManagedBranch {
     return this.update(Object.fromEntries(fields.map((field) => [field, undefined])));
   }
 
-  forget(): Promise<void> {
-    return this.entry.remove();
+  /** An entry replaces the one of the same kind and subject, so a step that is repeated leaves only one. */
+  journal(subject: unknown, entry: JournalEntry): Promise<void> {
+    return this.server.state.put(`${journalPrefixOf(this.name)}${shortHash([entry.kind, subject], 16)}`, entry);
+  }
+
+  async forget(): Promise<void> {
+    await this.server.state.removeAll(journalPrefixOf(this.name));
+    await this.entry.remove();
   }
 
   /** The object that manages it, if that still exists. */

@@ -19,7 +19,7 @@ const fail = (message) => () => Promise.reject(new Error(message));
 
 async function build(from, use?) {
   const branch = await gel.load("main");
-  return provision({ branch }, from, use ?? ((name) => swapIn(branch, true, {}, name)));
+  return provision({ branch }, from, use ?? ((name) => swapIn(branch, { replaces: true, then: {}, builtAs: name })));
 }
 
 test.for([
@@ -71,7 +71,7 @@ test("a replacement whose id is recorded survives a failure, for the next reconc
   const swapAndFail = (name) => {
     gel.writesLeft = 2;
     // The server is back in time for the pipeline to drop the branch, if it tried to.
-    return swapIn(branch, true, {}, name).finally(() => (gel.writesLeft = Infinity));
+    return swapIn(branch, { replaces: true, then: {}, builtAs: name }).finally(() => (gel.writesLeft = Infinity));
   };
   await expect(provision({ branch }, source(), swapAndFail)).rejects.toThrow("the connection was lost");
   await finishSwap(await gel.load("main"));

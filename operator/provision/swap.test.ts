@@ -18,7 +18,7 @@ beforeEach(async () => {
 
 async function swap(rows: string, { replaces = true } = {}) {
   gel.add(scratch, rows);
-  await swapIn(await load(), replaces, { usedTokens: [rows] }, scratch);
+  await swapIn(await load(), { replaces, then: { usedTokens: [rows] }, builtAs: scratch });
 }
 
 /** Says whether there was anything left to interrupt after that many writes. */
@@ -88,15 +88,15 @@ test.for([
 
 test("a spare that has gone to another branch since it was recorded stays there", async () => {
   gel.add("spare", "spare");
-  await interrupt(2, async () => swapIn(await load(), true, {}, "spare"));
-  await swapIn(await gel.load("other"), false, {}, "spare");
+  await interrupt(2, async () => swapIn(await load(), { replaces: true, then: {}, builtAs: "spare" }));
+  await swapIn(await gel.load("other"), { replaces: false, then: {}, builtAs: "spare" });
   await finishSwap(await load());
   expect(gel.contents()).toEqual({ main: "original", other: "spare" });
   expect(await record()).not.toHaveProperty("swap");
 });
 
 test("a replacement that has disappeared before the swap is an error, and the branch stays", async () => {
-  await expect(swapIn(await load(), true, {}, scratch)).rejects.toThrow("disappeared");
+  await expect(swapIn(await load(), { replaces: true, then: {}, builtAs: scratch })).rejects.toThrow("disappeared");
   expect(gel.contents()).toEqual({ main: "original" });
 });
 

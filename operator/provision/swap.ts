@@ -1,17 +1,12 @@
-import { RESET_WAIT_MINUTES, shortHash } from "../../crds/index.ts";
-import type { BranchRecord, ManagedBranch } from "./managed-branch.ts";
+import { RESET_WAIT_MINUTES, secondsSince, shortHash } from "../../crds/index.ts";
+import type { ManagedBranch, Swap } from "./managed-branch.ts";
 
 /** From here on, whoever reconciles the branch next finishes the swap. */
-export async function swapIn(
-  branch: ManagedBranch,
-  replaces: boolean,
-  then: Partial<BranchRecord>,
-  builtAs: string,
-): Promise<void> {
-  const scratch = await branch.server.findBranch(builtAs);
+export async function swapIn(branch: ManagedBranch, swap: Omit<Swap, "id"> & { builtAs: string }): Promise<void> {
+  const scratch = await branch.server.findBranch(swap.builtAs);
   if (!scratch) throw new Error("the new branch has disappeared");
   const deadline = new Date(Date.now() + RESET_WAIT_MINUTES * 60_000).toISOString();
-  await branch.update({ swap: { id: scratch.id, builtAs, replaces, deadline, then } });
+  await branch.update({ swap: { ...swap, id: scratch.id, deadline } });
   await finishSwap(branch);
 }
 
@@ -22,7 +17,7 @@ export async function finishSwap(branch: ManagedBranch, { hasFailed = false } = 
   server.forgetBranches();
   const branches = await server.branches();
   // A spare that has another name by now has gone to another Branch, while the operator was restarted.
-  const { id: newId, builtAs } = record.swap;
+  const { id: newId, builtAs, journal } = record.swap;
   const replacement = branches.find((info) => info.id === newId && [name, builtAs ?? info.name].includes(info.name));
   const current = branches.find((info) => info.name === name);
   const displaced = current === replacement ? undefined : current;
@@ -37,5 +32,6 @@ export async function finishSwap(branch: ManagedBranch, { hasFailed = false } = 
   }
   if (displaced) await server.renameBranch(name, `${branch.previous}_${shortHash(displaced.id)}`);
   if (current !== replacement) await server.renameBranch(replacement.name, name);
+  if (journal) await branch.journal(journal.time, { ...journal, seconds: secondsSince(journal.time) });
   await branch.update({ ...record.swap.then, id: replacement.id, swap: undefined, rehearsal: undefined });
 }

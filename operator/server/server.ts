@@ -48,8 +48,8 @@ export interface Access {
 
 type Lifetime = Pick<Task, "signal"> & Partial<Pick<Task, "stopIfChanged">>;
 
-/** How long a management session waits for other work. A longer wait would outlast more failures of the server. */
-const POOLED_MS = 10_000;
+/** How long a management session waits for other work: past the next look for drift, but not until Gel closes it. */
+const POOLED_MS = 55_000;
 
 /** An Instance's server, for the length of one reconcile or task. It keeps one session for each branch that it uses. */
 export class Server implements Disposable {

@@ -1,6 +1,7 @@
 import type { KeyObject } from "node:crypto";
 import { CodecsRegistry } from "gel/dist/codecs/registry.js";
 import type { Instance } from "../../crds/index.ts";
+import type { BranchInfo } from "../../lib/gel/branches.ts";
 import type { UnarchivedCommits } from "../backend/backend.ts";
 import { BranchList } from "./branch-list.ts";
 import { SessionPool } from "./session-pool.ts";
@@ -26,8 +27,10 @@ export class SharedServer {
   readonly branchList = new BranchList();
   readonly codecs = new CodecsRegistry();
 
-  /** By branch: a hash of what its Ready Branch has last seen on the server. */
-  readonly seenByBranches = new Map<string, string>();
+  /** By name: the branch as its Ready Branch has last seen it, and a hash of all that it has seen on the server. */
+  readonly seenByBranches = new Map<string, { branch: BranchInfo | undefined; hash: string }>();
+  /** When the drift controller is next to compare the hashes, and the last request to reconcile that it has met. */
+  fullLook: { due: number; request?: string } = { due: 0 };
   /** By replica and role: a hash of the last login that worked. A password login costs both sides real work. */
   readonly confirmedLogins = new Map<string, string>();
   /** When the server was last seen with its data, so that a fleet's Branches do not each ask. */
@@ -38,7 +41,7 @@ export class SharedServer {
   readonly heldBranches = new Map<string, { incarnations: string; until: number }>();
   /** By the original's name: why a spare of it could not be made. */
   readonly spareFailures = new Map<string, { message: string; until: number }>();
-  /** It changes all the time, so it is kept out of the status, where it would cost a write. */
+  /** It changes all the time, so the status has only a rough copy. */
   disk?: DiskUsage;
 
   /** What a Job has found in an image, until the image serves. */

@@ -1,4 +1,4 @@
-import { RESERVED_PREFIX } from "../../crds/index.ts";
+import { JOURNAL, RESERVED_PREFIX } from "../../crds/index.ts";
 import { hasPermissions } from "../../lib/gel/auth/roles.ts";
 import { edgeql, literal, script, set, type EdgeQL } from "../../lib/gel/edgeql.ts";
 import type { Session } from "../../lib/gel/session.ts";
@@ -10,7 +10,7 @@ export const MANAGEMENT_BRANCH = RESERVED_PREFIX;
 
 /** The keys that are followed by a name or a uid. docs/architecture.md says what each key holds. */
 export type KeyPrefix =
-  "branch/" | "config/" | "login/" | "role/" | "snapshot/" | "template/" | "backups-served-until/";
+  "branch/" | "config/" | "login/" | "role/" | "snapshot/" | "template/" | "backups-served-until/" | typeof JOURNAL;
 
 export type Key =
   | `${KeyPrefix}${string}`
@@ -84,9 +84,18 @@ export class StateTable {
   }
 
   /** Every entry, by its whole key. */
-  async all(): Promise<Map<Key, Entry<unknown>>> {
-    const rows = await this.select(edgeql`true`);
+  async all({ except }: { except?: KeyPrefix } = {}): Promise<Map<Key, Entry<unknown>>> {
+    const rows = await this.select(except ? edgeql`find(.key, ${literal(except)}) != 0` : edgeql`true`);
     return new Map(rows.map(({ key, value }) => [key as Key, this.entryOf(key, value)]));
+  }
+
+  /** For an entry that need not be read first. */
+  put(key: Key, value: unknown): Promise<void> {
+    return this.entryOf(key, undefined).save(value);
+  }
+
+  async removeAll(prefix: Key): Promise<void> {
+    await (await this.management()).run(edgeql`delete Entry filter find(.key, ${literal(prefix)}) = 0`);
   }
 
   private async select(condition: EdgeQL): Promise<{ key: string; value: string }[]> {

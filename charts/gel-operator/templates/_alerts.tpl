@@ -15,7 +15,7 @@ notReady:
   # A Branch or Backup that waits for its Instance would only repeat the Instance's alert.
   expr: >-
     max by (kind, namespace, name) (last_over_time({{ $ready }}, state=~"reconciling|stalled",
-    reason!~"{{ $migration }}|{{ $work }}|ApprovalRequired|WaitingForLock|InstanceNotReady{{ if (.rules.dataLost).enabled }}|{{ $lost }}{{ end }}"}[2m])) == 0
+    reason!~"{{ $migration }}|{{ $work }}|ApprovalRequired|WaitingForLock|InstanceNotReady{{ if (.rules.dataLost).enabled }}|{{ $lost }}{{ end }}{{ if (.rules.schemaDrifted).enabled }}|SchemaDrifted{{ end }}"}[2m])) == 0
   summary: ${kind} ${namespace}/${name} is not Ready.
   description: "Its reason and message: kubectl get gel -n ${namespace} -o wide"
 
@@ -30,6 +30,12 @@ migrationStalled:
   expr: max by (namespace, name, reason) (last_over_time({{ $ready }}, reason=~"{{ $migration }}"}[2m])) == 0
   summary: The migrations of Branch ${namespace}/${name} have stopped with ${reason}.
   description: "The file and the cause: gelctl branch status ${name} -n ${namespace}"
+
+schemaDrifted:
+  alert: GelSchemaDrifted
+  expr: max by (namespace, name) (last_over_time({{ $ready }}, reason="SchemaDrifted"}[2m])) == 0
+  summary: Someone has changed the schema of Branch ${namespace}/${name} outside its migrations.
+  description: "The revision, and when it was found: gelctl branch history ${name} -n ${namespace}"
 
 approvalWaiting:
   alert: GelApprovalWaiting

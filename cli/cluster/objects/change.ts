@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import type { BranchSpec } from "../../../crds/schemas/branch.ts";
 import { mergePatch } from "../../../lib/json.ts";
 import { hasStatus } from "../../../lib/kube/errors.ts";
 import { timestampOf, type Kind, type KubeObject } from "../../../lib/kube/objects.ts";
@@ -8,6 +9,7 @@ import { warn } from "../../terminal/messages.ts";
 import { showManifests } from "../../terminal/output.ts";
 import { openCluster, type Cluster } from "../cluster.ts";
 import { gitOpsOwner, manifestOf } from "./manifest.ts";
+import { stampsFor } from "./stamp.ts";
 import { awaitFinalizer, follow, followDeletion, isReadyNow, type Goal, type Resource } from "./wait.ts";
 
 type WithSpec = Resource & { spec: object };
@@ -37,6 +39,8 @@ export interface Change<T> {
   /** A JSON merge patch, where null removes a field. */
   spec: object;
   annotations?: Record<string, string>;
+  /** What the change was made from, for a Branch's history. */
+  commit?: string;
   goal?: Goal<T>;
 }
 
@@ -46,14 +50,18 @@ export async function change<T extends WithSpec>(
   kind: Kind<T>,
   object: T,
   options: ChangeOptions,
-  { spec, annotations, goal }: Change<T>,
+  { spec, annotations, commit, goal }: Change<T>,
 ): Promise<T | undefined> {
+  const changed = mergePatch(object.spec, spec);
   if (options.dryRun) {
-    showManifests(options, [manifestOf(kind, object.metadata, { spec: mergePatch(object.spec, spec) })]);
+    showManifests(options, [manifestOf(kind, object.metadata, { spec: changed })]);
     return undefined;
   }
   warnIfInGit(kind, object);
-  const written = await patchUnchanged(cluster, kind, object, { metadata: { annotations }, spec });
+  const stamps =
+    kind.kind === "Branch" ? await stampsFor(cluster, object.spec as BranchSpec, changed as BranchSpec, commit) : {};
+  const metadata = { annotations: { ...annotations, ...stamps } };
+  const written = await patchUnchanged(cluster, kind, object, { metadata, spec });
   return follow(cluster, kind, written, options, goal);
 }
 

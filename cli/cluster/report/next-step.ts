@@ -15,6 +15,7 @@ const COMMANDS: Partial<Record<Reason, string>> = {
   ConfigMapNotFound: "gelctl migration apply --branch NAME",
   InvalidMigrations: "gelctl check --offline",
   HistoryDiverged: "gelctl migration status --branch NAME",
+  SchemaDrifted: "gelctl migration extract --branch NAME",
   WaitingForLock: "gelctl top INSTANCE",
   MigrationFailed: "gelctl branch retry NAME",
   RehearsalFailed: "gelctl branch retry NAME",

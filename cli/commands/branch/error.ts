@@ -1,7 +1,6 @@
 import { gelBranchName } from "../../../crds/helpers/names.ts";
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
 import { edgeql, literal } from "../../../lib/gel/edgeql.ts";
-import { openAsAdmin } from "../../cluster/login/database.ts";
+import { openManagement } from "../../cluster/branches/journal.ts";
 import { targetBranch } from "../../cluster/objects/target.ts";
 import type { TargetOptions } from "../../options.ts";
 import { print, tell } from "../../terminal/messages.ts";
@@ -13,7 +12,7 @@ interface Stored {
 
 export async function run(options: TargetOptions, name: string | undefined): Promise<void> {
   const { cluster, branch } = await targetBranch(options, name);
-  using session = await openAsAdmin({ cluster, instance: await cluster.get(INSTANCES, branch.spec.instance) });
+  using session = await openManagement({ cluster, branch });
   const key = `branch/${gelBranchName(branch)}`;
   const [record = "{}"] = await session.query<string>(
     edgeql`select (select Entry filter .key = ${literal(key)}).value`,

@@ -76,6 +76,15 @@ export const branchCommands: GroupDefinition = {
       load: () => import("./status.ts"),
     },
     {
+      usage: "history [branch]",
+      summary: "List a branch's migrations, approvals, rehearsals, resets and restores",
+      details:
+        "The list is kept in the database, and reading it takes admin's credentials. Who asked is what each client said of itself.",
+      options: [OUTPUT],
+      examples: ["branch history production", "branch history production -o json"],
+      load: () => import("./history.ts"),
+    },
+    {
       usage: "error [branch]",
       summary: "Print in full the last error that the status shows only in part",
       details:

@@ -1,23 +1,35 @@
 import { gelBranchName } from "../../../crds/helpers/names.ts";
 import { migrationSourceOf } from "../../../crds/helpers/sources.ts";
+import { BACKUPS } from "../../../crds/schemas/backup.ts";
 import { BRANCHES, type Branch, type MigrationRun } from "../../../crds/schemas/branch.ts";
+import { INSTANCES } from "../../../crds/schemas/instance.ts";
 import { shortId } from "../../../lib/gel/migrations/migration.ts";
+import { unlessForbidden } from "../../cluster/cluster.ts";
 import { eventTable, recentEvents } from "../../cluster/report/events.ts";
 import { healthOf, stateOf } from "../../cluster/report/health.ts";
 import { gitOpsOwner, printable } from "../../cluster/objects/manifest.ts";
 import { nextStep } from "../../cluster/report/next-step.ts";
+import { upkeepFacts } from "../../cluster/report/upkeep.ts";
 import { undoCommand } from "../../cluster/branches/reset.ts";
 import { targetBranch } from "../../cluster/objects/target.ts";
 import type { OutputOptions, TargetOptions } from "../../options.ts";
-import { counted } from "../../terminal/messages.ts";
+import { counted, print } from "../../terminal/messages.ts";
 import { show } from "../../terminal/output.ts";
 import { describePlan } from "../../terminal/plan.ts";
 import { age, facts, sections, table } from "../../terminal/table.ts";
 
 export async function run(options: TargetOptions & OutputOptions, name: string | undefined): Promise<void> {
   const { cluster, branch } = await targetBranch(options, name);
-  const events = options.output ? [] : await recentEvents(cluster, [`Branch/${branch.metadata.name}`], 5);
+  if (options.output) {
+    show(options, printable(BRANCHES, branch), () => "");
+    return;
+  }
   const { spec, status } = branch;
+  const [events, instance, backups] = await Promise.all([
+    recentEvents(cluster, [`Branch/${branch.metadata.name}`], 5),
+    unlessForbidden(cluster.find(INSTANCES, spec.instance)),
+    unlessForbidden(cluster.list(BACKUPS)),
+  ]);
   const details = {
     Warnings: status?.warnings?.join("\n"),
     Pending: status?.plan && describePlan(status.plan),
@@ -26,14 +38,15 @@ export async function run(options: TargetOptions & OutputOptions, name: string |
     Events: eventTable(events),
     "Next step": nextStep(branch, spec.instance),
   };
-  show(options, printable(BRANCHES, branch), () => summary(branch) + sections(details));
+  const upkeep = instance && upkeepFacts(instance, backups, gelBranchName(branch));
+  print(facts({ ...summary(branch), ...upkeep }) + sections(details));
 }
 
-function summary(branch: Branch): string {
+function summary(branch: Branch): Record<string, string | undefined> {
   const { metadata, spec, status } = branch;
   const { toRevision } = spec.migrations ?? {};
   const source = migrationSourceOf(branch);
-  return facts({
+  return {
     Branch: `${metadata.name} in namespace ${metadata.namespace}${spec.protected ? ", protected" : ""}`,
     State: `${stateOf(branch)}. ${healthOf(branch).message}`,
     "In Gel": `${gelBranchName(branch)} on Instance ${spec.instance}`,
@@ -44,7 +57,7 @@ function summary(branch: Branch): string {
     "Old login ends": status?.credentialsOverlapEnds,
     Expires: status?.expires,
     "Managed by": gitOpsOwner(metadata),
-  });
+  };
 }
 
 function describeReplaced(branch: Branch): string {

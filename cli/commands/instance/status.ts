@@ -1,24 +1,33 @@
 import { SERVER_CONTAINER } from "../../../crds/constants/names.ts";
-import { postgresName, reportedPvcName } from "../../../crds/helpers/names.ts";
+import { lastGoodBackup } from "../../../crds/helpers/backup-status.ts";
+import { gelBranchName, postgresName, reportedPvcName } from "../../../crds/helpers/names.ts";
+import { BACKUPS, type Backup } from "../../../crds/schemas/backup.ts";
+import type { Branch } from "../../../crds/schemas/branch.ts";
 import type { Instance } from "../../../crds/schemas/instance.ts";
 import { containerIn, isPodReady, type Pod, type Pvc } from "../../../lib/kube/kinds.ts";
 import { formatBytes } from "../../../lib/kube/quantity.ts";
+import { unlessForbidden } from "../../cluster/cluster.ts";
 import { eventTable } from "../../cluster/report/events.ts";
 import { healthOf, stateOf, whyNot } from "../../cluster/report/health.ts";
 import { BRANCH_COLUMNS, objectTable } from "../../cluster/report/listing.ts";
 import { nextStep } from "../../cluster/report/next-step.ts";
 import { gatherOverview, type Overview } from "../../cluster/report/overview.ts";
+import { upkeepFacts } from "../../cluster/report/upkeep.ts";
 import { targetInstance } from "../../cluster/objects/target.ts";
 import type { ClusterOptions, OutputOptions } from "../../options.ts";
 import { show } from "../../terminal/output.ts";
 import { age, facts, sections, table } from "../../terminal/table.ts";
 
 export async function run(options: ClusterOptions & OutputOptions, name: string | undefined): Promise<void> {
-  const overview = await gatherOverview(await targetInstance(options, name), 6);
-  show(options, overview, () => describe(overview));
+  const target = await targetInstance(options, name);
+  const [overview, backups] = await Promise.all([
+    gatherOverview(target, 6),
+    options.output ? undefined : unlessForbidden(target.cluster.list(BACKUPS)),
+  ]);
+  show(options, overview, () => describe(overview, backups));
 }
 
-function describe(overview: Overview): string {
+function describe(overview: Overview, backups: Backup[] | undefined): string {
   const { instance, pods, volume, branches, events } = overview;
   const { metadata, spec, status } = instance;
   const head = facts({
@@ -27,6 +36,7 @@ function describe(overview: Overview): string {
     Version: status?.version,
     Host: status?.host,
     Storage: describeStorage(instance, volume),
+    ...upkeepFacts(instance, backups),
     Move: status?.move && `${status.move.phase}, from ${status.move.oldStorage}`,
     Primary: status?.postgres?.primary,
     Standbys: status?.postgres?.standbys
@@ -38,12 +48,14 @@ function describe(overview: Overview): string {
       status?.certificateExpires && `${spec.tls?.secretName ?? "generated"}, expires ${status.certificateExpires}`,
     "Old CA ends": status?.caOverlapEnds,
   });
+  const lastBackup = (branch: Branch): string | undefined =>
+    age(lastGoodBackup(backups ?? [], metadata.name, gelBranchName(branch))?.status?.taken);
   return (
     head +
     sections({
       Warnings: status?.warnings?.join("\n"),
       Pods: pods.length === 0 ? undefined : table(["NAME", "STATE", "RESTARTS", "NODE", "AGE"], pods.map(podRow)),
-      Branches: objectTable(branches, BRANCH_COLUMNS),
+      Branches: objectTable(branches, { ...BRANCH_COLUMNS, "LAST BACKUP": lastBackup }),
       Events: eventTable(events),
       "Next step": likelyNextStep(overview),
     })

@@ -1,11 +1,14 @@
+import { secondsSince } from "../../../crds/helpers/journal.ts";
 import { explain, isRejection } from "../../../lib/gel/errors.ts";
 import { findConflicts } from "../../../lib/gel/row-restore/conflicts.ts";
 import { effectsOf } from "../../../lib/gel/row-restore/effects.ts";
 import { planRestore, type Choice, type Plan, type Sides } from "../../../lib/gel/row-restore/plan.ts";
 import { readSchema, type Schema } from "../../../lib/gel/row-restore/schema.ts";
 import { CannotRestore, writeRows, type Differences } from "../../../lib/gel/row-restore/write.ts";
+import { addToJournal } from "../../cluster/branches/journal.ts";
 import { confirmFor } from "../../cluster/branches/protection.ts";
 import { openBranch } from "../../cluster/login/database.ts";
+import { whoAmI } from "../../cluster/objects/stamp.ts";
 import { chosenBranch, type BranchTarget } from "../../cluster/objects/target.ts";
 import { Failure, usageFailure } from "../../failure.ts";
 import type { ReplaceOptions, TargetOptions } from "../../options.ts";
@@ -35,8 +38,15 @@ export async function run(options: Options): Promise<void> {
 
     const { name } = target.branch.metadata;
     await confirmFor([target.branch], options, `This writes these objects to Branch ${name}, in one transaction.`);
+    const time = new Date().toISOString();
     // The server closes sessions that were idle during the question.
     report(plan, await onSides(source, target, schemas, (sides) => writeRows(sides, plan).catch(refuseWrite)));
+
+    const objects = `${counted(plan.missing.size + plan.changed.size, "object")} for ${choice.type}`;
+    const entry = { time, seconds: secondsSince(time), source: `${objects}, from ${backup ?? from ?? at ?? ""}` };
+    await addToJournal(target, { kind: "rows", ...entry, unverified: await whoAmI(target.cluster) }).catch(
+      (error: unknown) => warn(`This is missing from the branch's history: ${explain(error)}`),
+    );
   });
 }
 

@@ -16,6 +16,15 @@ export const STATE_TABLE: Statement[] = [
     run: (context, prefix) => entriesOf(context).filter(({ key }) => key.startsWith(prefix)),
   },
   {
+    text: "select Entry { key, value } filter find(.key, $string) != 0",
+    run: withoutPrefix,
+  },
+  {
+    text: "delete Entry filter find(.key, $string) = 0",
+    needs: "data",
+    run: (context, prefix) => void (context.content.entries = withoutPrefix(context, prefix)),
+  },
+  {
     text: `with value := $string insert Entry { key := $string, value := value }
            unless conflict on .key else (update Entry set { value := value })`,
     needs: "data",
@@ -29,6 +38,10 @@ export const STATE_TABLE: Statement[] = [
 
 function withKeys(context: Context, ...keys: string[]): Content["entries"] {
   return entriesOf(context).filter(({ key }) => keys.includes(key));
+}
+
+function withoutPrefix(context: Context, prefix: string): Content["entries"] {
+  return entriesOf(context).filter(({ key }) => !key.startsWith(prefix));
 }
 
 function remove(context: Context, key: string): void {

@@ -142,6 +142,6 @@ async function dropWithItsParts(scope: BranchScope, branch: ManagedBranch): Prom
   await branch.clear("replaced");
   const isClear = await collect(branch.server, leftoversOf(branch));
   await (await configRecord(branch)).remove();
-  await branch.clear("id", "runs", "rehearsal", "fullError", "restore", "lostBy", "hasSchema");
+  await branch.clear("id", "runs", "rehearsal", "fullError", "restore", "lostBy", "hasSchema", "accountedFor");
   return isClear;
 }

@@ -87,6 +87,7 @@ export function recordOfSuccessor(object: Branch): Partial<BranchRecord> {
   return {
     dataIds: dataId === undefined ? [] : [dataId],
     lostBy: null,
+    accountedFor: null,
     runs: [],
     createdBy: wasAdopted ? null : metadata.uid,
   };
@@ -128,6 +129,7 @@ export async function adoptStranger(
     throw new Stalled("RequestFailed", `The server has no branch ${branch.name} with a schema.`);
   if (!loss) return;
   const id = await branch.currentId();
+  await branch.journal(id, { kind: "reset", time: new Date().toISOString(), source: "by adopting another branch" });
   await branch.update({ ...recordOfSuccessor(scope.object), id, createdBy: undefined, unfinished: undefined });
   await scope.event("Normal", "Adopted", `Adopted branch ${branch.name}, in place of the one that was lost.`);
 }

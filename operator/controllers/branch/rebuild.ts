@@ -1,4 +1,4 @@
-import type { Branch } from "../../../crds/index.ts";
+import type { Branch, JournalEntry } from "../../../crds/index.ts";
 import type { BranchRecord, BranchTask, ManagedBranch } from "../../provision/managed-branch.ts";
 import { provision } from "../../provision/pipeline.ts";
 import { swapIn } from "../../provision/swap.ts";
@@ -11,6 +11,7 @@ import { noteFailedRecovery, refuseFailedRecovery } from "./failed-recovery.ts";
 import { isOnOtherData, recordOfSuccessor, setStrangerAside } from "./lost.ts";
 import { recordOfRestore } from "./migrations/restore-approval.ts";
 import { keepWayBack } from "./replaced.ts";
+import { requesterOf } from "./requester.ts";
 import { workOn } from "./task.ts";
 
 interface Purpose {
@@ -46,7 +47,7 @@ export function rebuild(
   );
 }
 
-function buildAndSwap(
+async function buildAndSwap(
   scope: Scope<Branch>,
   task: BranchTask,
   source: BootstrapSource,
@@ -54,6 +55,12 @@ function buildAndSwap(
 ): Promise<void> {
   const { object } = scope;
   const { branch } = task;
+  const journal: JournalEntry = {
+    kind: source.isRestore ? "restore" : token === undefined ? "creation" : "reset",
+    time: new Date().toISOString(),
+    source: source.words,
+    unverified: token === undefined ? undefined : await requesterOf(scope, "reset", ["reset", "token"]),
+  };
   return provision(task, source, async (builtAs, { dumped, keepsSecrets }) => {
     if (dumped) await configureRestored(scope, branch, builtAs, dumped);
     // The state table is JSON, which has no `undefined`.
@@ -78,12 +85,15 @@ function buildAndSwap(
       ...restore,
       ...wayBack,
       hasSchema: false,
+      accountedFor: null,
       unfinished: source.isBlank,
       search: null,
       failedRecovery: null,
     };
     // A branch that someone makes under this name during a plain creation is not ours to replace.
-    await swapIn(branch, token !== undefined || (await branch.currentId()) !== undefined, record, builtAs);
+    const replaces = token !== undefined || (await branch.currentId()) !== undefined;
+    const backup = record.replaced?.at(-1)?.backup;
+    await swapIn(branch, { builtAs, replaces, then: record, journal: { ...journal, backup } });
     const secrets = `${keepsSecrets ? "with" : "without"} its secrets`;
     if (dumped?.location) await scope.event("Normal", "Restored", `Restored ${dumped.location} ${secrets}.`);
   });

@@ -78,6 +78,7 @@ export class ResetRequest {
       const hasFailed = failedReset?.token === token;
       this.state = hasFailed ? { ...failedReset, phase: "Failed" } : { token, phase: "Done" };
     } else if (token !== undefined && phase === "Failed") {
+      await branch.journal(token, { kind: "reset", time: new Date().toISOString(), error });
       await branch.update({ failedReset: { token, error }, usedTokens: this.spentTokens() });
     }
     await branch.update({ usedTokens: this.spentTokens() });

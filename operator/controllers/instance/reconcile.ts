@@ -10,7 +10,7 @@ import { collectGarbage } from "../../provision/collector.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
 import { topics } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
-import { measureDiskUsage } from "../../server/disk-usage.ts";
+import { diskInStatus, measureDiskUsage } from "../../server/disk-usage.ts";
 import { logIn, openManagementBranch } from "../../server/management-branch.ts";
 import { Server, type Access } from "../../server/server.ts";
 import { applyAuthRules } from "./config/auth-rules.ts";
@@ -118,6 +118,7 @@ async function manageServer(
   // Settings come first, since a bad one that is being taken back may be what fails the other steps.
   await ifHosted((own) => applyInstanceConfig(own, server));
   await measureDiskUsage(server);
+  status.set({ disk: diskInStatus(server, scope.object.status?.disk) });
   await status.attempt(() => ensureRoles(scope, server));
   await ifHosted((own) => applyAuthRules(own, server));
   await ifHosted((own) => rollOutConfigured(own, server));

@@ -1,8 +1,8 @@
-import type { Backup, BackupPolicy } from "../../../crds/index.ts";
+import { BACKUPS, lastGoodBackup, newestFirst, type Backup, type BackupPolicy } from "../../../crds/index.ts";
 import { lastHealth, timestampOf } from "../../../lib/kube/index.ts";
 import { backupsOf } from "../../backups/objects.ts";
 import { hasComeBack } from "../../backups/record.ts";
-import { isUnverified, newestFirst, triggerOf } from "../../backups/retention.ts";
+import { isUnverified, triggerOf } from "../../backups/retention.ts";
 import { branchesToBackUp, hasSchedule, runAfter } from "../../backups/schedule.ts";
 import { recipientFor } from "../../jobs/backup-keys.ts";
 import { openDestination } from "../../jobs/destination.ts";
@@ -13,7 +13,8 @@ import type { Server } from "../../server/server.ts";
 /** What the Instance's status says of the schedule. It starts and deletes nothing. */
 export async function reportSchedule(scope: InstanceScope, server: Server): Promise<void> {
   const policy = scope.object.spec.backups;
-  scope.status.set({ nextBackup: undefined, ...(!hasSchedule(policy) && { backedUpBranches: undefined }) });
+  const lastBackup = lastGoodBackup(scope.reader.list(BACKUPS), scope.name)?.status?.taken;
+  scope.status.set({ lastBackup, nextBackup: undefined, ...(!hasSchedule(policy) && { backedUpBranches: undefined }) });
   if (!hasSchedule(policy)) return;
 
   scope.reader.dependOn(topics.idle(server.key));

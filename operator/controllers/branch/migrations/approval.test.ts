@@ -33,8 +33,8 @@ async function verdict(proposal, approvedRevision?, gate: object = {}) {
   };
   try {
     const branch = await gel.load("main");
-    if (!(await holdsApproval(branch, proposal, approvedRevision)))
-      refuseWithoutApproval(scopeAmong(BRANCHES, object), branch, proposal);
+    const scope = scopeAmong(BRANCHES, object);
+    if (!(await holdsApproval(scope, branch, proposal))) refuseWithoutApproval(scope, branch, proposal);
     return "runs";
   } catch (error) {
     expect(error).toMatchObject({ state: "stalled", reason: "ApprovalRequired" });

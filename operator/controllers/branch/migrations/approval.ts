@@ -4,11 +4,13 @@ import {
   describeCost,
   gatesOf,
   parseShortDuration,
+  requestsIn,
   type Branch,
 } from "../../../../crds/index.ts";
 import { shortId } from "../../../../lib/gel/migrations/migration.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled, type Scope } from "../../../runtime/index.ts";
+import { requesterOf } from "../requester.ts";
 import type { Proposal } from "./proposal.ts";
 
 const STEPS_IN_MESSAGE = 5;
@@ -67,18 +69,32 @@ function listed(heading: string, steps: string[]): string {
  * as long as the target is still the approved one.
  */
 export async function holdsApproval(
+  scope: Scope<Branch>,
   branch: ManagedBranch,
   { plan, target }: Proposal,
-  revision: string | undefined,
 ): Promise<boolean> {
+  const revision = scope.object.spec.migrations?.approvedRevision;
   const squash = plan.kind === "squashed" ? plan : undefined;
   // Where a fixup leads decides which migrations run after it.
   const fixup = squash?.fixup && `${squash.fixup.id}-${squash.rewrite.at(-1)?.id ?? ""}`;
   if (branch.record.approval?.revision !== revision) {
     const renews = revision === squash?.fixup?.id && branch.record.approval?.target === target;
     const matches = revision !== undefined && (revision === target || renews);
+    if (matches) await journalApproval(scope, branch, "approvedRevision", target);
     await branch.update({ approval: matches ? { revision, target, fixup } : undefined });
   }
   const { approval } = branch.record;
   return approval?.target === target && (fixup === undefined || fixup === approval.fixup);
+}
+
+export async function journalApproval(
+  scope: Scope<Branch>,
+  branch: ManagedBranch,
+  field: "approvedRevision" | "approvedRestore",
+  revision: string,
+): Promise<void> {
+  const unverified = await requesterOf(scope, "approval", ["migrations", field]);
+  // One request can set both fields.
+  const subject = requestsIn(scope.object.spec).approval;
+  await branch.journal(subject, { kind: "approval", time: new Date().toISOString(), revision, unverified });
 }

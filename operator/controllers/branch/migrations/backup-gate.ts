@@ -17,7 +17,7 @@ export async function requireBackup(scope: BranchScope, branch: ManagedBranch, {
     branch.server.access.instance,
     `add backupFirst: false to spec.migrations of Branch ${scope.name} to migrate without a backup`,
   );
-  const goal = shortHash([branch.record.id, target]);
+  const goal = goalOf(branch, target);
   const last = branch.record.backup;
   const earlier = last && scope.reader.get(BACKUPS, last.name);
   const isStale = Date.now() - Date.parse(earlier?.status?.completed ?? "") > FRESH_MS;
@@ -37,4 +37,14 @@ export async function requireBackup(scope: BranchScope, branch: ManagedBranch, {
   const health = backup && lastHealth(backup);
   if (health?.state !== "stalled") throw new Waiting("BackingUp", `The migrations wait for Backup ${name}.`);
   throw new Stalled("BackupFailed", `The migrations wait for Backup ${name}, which failed. ${health.message}`);
+}
+
+/** The Backup that the migrations to a target have waited for, if any. */
+export function backupFor(branch: ManagedBranch, target: string): string | undefined {
+  const { backup } = branch.record;
+  return backup?.goal === goalOf(branch, target) ? backup.name : undefined;
+}
+
+function goalOf(branch: ManagedBranch, target: string): string {
+  return shortHash([branch.record.id, target]);
 }

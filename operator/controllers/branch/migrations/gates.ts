@@ -20,8 +20,8 @@ export async function checkGates(scope: BranchScope, branch: ManagedBranch, prop
   const backup = backupGateOf(object, branch.server.access.instance, branch.isPreviewOf(object));
   const isDestructive = proposal.steps.some(({ destructive }) => destructive.length > 0);
 
-  requireApprovalOfRestore(scope, branch, proposal);
-  const isApproved = await holdsApproval(branch, proposal, object.spec.migrations?.approvedRevision);
+  await requireApprovalOfRestore(scope, branch, proposal);
+  const isApproved = await holdsApproval(scope, branch, proposal);
   if (gates.rehearsal) requireRehearsal(scope, branch, proposal, isApproved);
   if (!isApproved) refuseWithoutApproval(scope, branch, proposal);
   if (backup === "all" || (backup === "destructive" && isDestructive)) await requireBackup(scope, branch, proposal);

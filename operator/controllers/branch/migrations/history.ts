@@ -12,6 +12,7 @@ import type { ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled, type NotReady } from "../../../runtime/index.ts";
 import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import { isInService } from "../connection.ts";
+import { countAccountedFor, reportDrift } from "./drift.ts";
 import { checkGates, refuseUnrestorable } from "./gates.ts";
 import { guardsOf, stepsAtStake } from "./losses.ts";
 import { buildPendingIndexes, startMigrating } from "./migrate.ts";
@@ -37,16 +38,23 @@ export async function advanceHistory(
     plan: undefined,
     unapprovedRestore: undefined,
   });
-  if (!wanted) return branch.update({ unfinished: undefined }).then(() => position);
+  if (!wanted) return branch.clear("unfinished", "accountedFor").then(() => position);
 
+  const accounted = countAccountedFor(applied, wanted.all, branch.record.accountedFor);
+  const stray = applied[accounted];
+  const drift = stray && plan.kind !== "squashed" && (await reportDrift(branch, stray, wanted));
   if (plan.kind === "diverged") throw diverged(branch, plan, wanted);
   if (plan.kind === "behind" || plan.kind === "squashed") {
     const steps = stepsOf(plan).map(({ id }) => ({ revision: id, destructive: [] }));
     const proposal = { ...position, target: position.target ?? "", applied: applied.length, plan, steps };
     throw await migrate(scope, branch, proposal, wanted);
   }
-  if (plan.kind === "ahead") scope.status.warn(...warnAboutExtra(plan.extra));
-  await branch.update({ unfinished: undefined, rehearsal: undefined, stoppedByGuard: undefined });
+  const accountedFor = applied
+    .slice(0, accounted)
+    .slice(-1)
+    .map(({ id }) => id);
+  await branch.update({ accountedFor, unfinished: undefined, rehearsal: undefined, stoppedByGuard: undefined });
+  if (drift) scope.status.block(drift);
   await spendApprovalOfRestore(scope.object, branch);
   await buildPendingIndexes(scope, branch);
   return position;
@@ -59,13 +67,14 @@ async function migrate(scope: BranchScope, branch: ManagedBranch, draft: Proposa
   // A first run that was cut off or failed goes on without gates, but only while no application can have written.
   if (applied === 0 || (branch.record.unfinished && !(await isInService(branch)))) {
     scope.status.set({ plan: abridge(draft.steps) });
-    return startMigrating(scope, branch, draft, { isBlank: true });
+    return startMigrating(scope, branch, draft, { isBlank: true, source: wanted.source });
   }
   const before = await historyBefore(await branch.session(), plan, wanted.migrations);
   const proposal = { ...draft, steps: await stepsAtStake(scope, branch, before, plan) };
   scope.status.set({ plan: abridge(proposal.steps, branch.record.rehearsal?.costs) });
   const needsGuard = await checkGates(scope, branch, proposal);
-  return startMigrating(scope, branch, proposal, { guardFor: needsGuard ? guardsOf(before, plan) : undefined });
+  const guardFor = needsGuard ? guardsOf(before, plan) : undefined;
+  return startMigrating(scope, branch, proposal, { guardFor, source: wanted.source });
 }
 
 /** What can be said of a branch even if its migrations cannot be read. */
@@ -98,13 +107,6 @@ function abridge(steps: Step[], costs: Record<string, Cost> = {}): BranchStatus[
     destructive: destructive.length > 0 ? destructive.slice(0, PLAN_LIMITS.stepsEach) : undefined,
     rehearsal: costs[revision],
   }));
-}
-
-function warnAboutExtra(extra: Revision[]): string[] {
-  const byHand = extra.find(({ generatedBy }) => generatedBy);
-  if (!byHand) return [];
-  const way = "Add it to the files with gelctl migration extract, or the next migration will not apply.";
-  return [`Revision ${shortId(byHand.id)} comes from DDL run by hand or from development mode. ${way}`];
 }
 
 function diverged(branch: ManagedBranch, plan: HistoryPlan & { kind: "diverged" }, { source }: Wanted): Stalled {

@@ -1,13 +1,16 @@
-import type { Branch, MigrationRun } from "../../../../crds/index.ts";
+import { secondsSince, type Branch, type JournalEntry, type MigrationRun } from "../../../../crds/index.ts";
 import { detailsOf, explain, isRejection } from "../../../../lib/gel/errors.ts";
 import * as gel from "../../../../lib/gel/migrations/apply.ts";
 import { INITIAL, shortId } from "../../../../lib/gel/migrations/migration.ts";
+import { stepsOf } from "../../../../lib/gel/migrations/plan.ts";
 import { keepFullError } from "../../../provision/full-error.ts";
 import type { ManagedBranch } from "../../../provision/managed-branch.ts";
-import { carryOut, directly, type GuardFor } from "../../../provision/migrate.ts";
+import { carryOut, directly, type GuardFor, type Runner } from "../../../provision/migrate.ts";
 import { Stalled, Superseded, type NotReady, type Scope } from "../../../runtime/index.ts";
 import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
+import { requesterOfMigrations } from "../requester.ts";
 import { workOn } from "../task.ts";
+import { backupFor } from "./backup-gate.ts";
 import { liveRunner, runLive } from "./live.ts";
 import { afterGuard } from "./losses.ts";
 import type { Proposal } from "./proposal.ts";
@@ -19,7 +22,7 @@ export function startMigrating(
   scope: BranchScope,
   branch: ManagedBranch,
   proposal: Proposal,
-  { isBlank, guardFor }: { isBlank?: boolean; guardFor?: GuardFor },
+  { isBlank, guardFor, source }: { isBlank?: boolean; guardFor?: GuardFor; source: string },
 ): NotReady {
   const { revision: from = INITIAL, applied, target, plan } = proposal;
   const before = plan.kind === "squashed" ? plan.rewrite.length : applied;
@@ -31,6 +34,13 @@ export function startMigrating(
         plan.kind === "squashed" ? "Moving to the squashed history." : `Applying ${plan.pending.length} migrations.`,
       goal: target,
       run: async (task) => {
+        const coming = [...(plan.kind === "squashed" ? plan.rewrite.slice(-1) : []), ...stepsOf(plan)];
+        await task.branch.update({ accountedFor: [from, ...coming.map(({ id }) => id)] });
+        const facts = {
+          source: `from ${source}`,
+          backup: backupFor(task.branch, target),
+          unverified: await requesterOfMigrations(scope),
+        };
         const run: MigrationRun = { from, to: from, started: new Date().toISOString(), seconds: 0 };
         let current = plan.kind === "squashed" ? plan.fixup : undefined;
         try {
@@ -46,7 +56,7 @@ export function startMigrating(
             };
             if (next) task.report(`Applying migration ${before + done + 1} of ${total}, ${shortId(next.id)}.`, status);
           };
-          await carryOut(plan, runner, reached, guardFor);
+          await carryOut(plan, withJournal(runner, task.branch, facts), reached, guardFor);
         } catch (error) {
           if (!(error instanceof Superseded)) run.error = explain(error).slice(0, 500);
           if (!(error instanceof gel.MigrationRejected)) throw await afterGuard(task.branch, current?.id ?? "", error);
@@ -57,6 +67,22 @@ export function startMigrating(
       },
     }),
   );
+}
+
+/** The entry is written first too, so that no migration is missing from the journal after the operator was killed. */
+function withJournal(runner: Runner, branch: ManagedBranch, facts: Partial<JournalEntry>): Runner {
+  return async (step) => {
+    const time = new Date().toISOString();
+    const write = (end: Partial<JournalEntry>): Promise<void> =>
+      branch.journal([branch.record.id, step.id], { ...facts, kind: "migration", time, revision: step.id, ...end });
+    const end = (error?: string): Promise<void> => write({ seconds: secondsSince(time), error }).catch(() => undefined);
+    await write({});
+    await runner(step).catch(async (error: unknown) => {
+      await end(error instanceof Superseded ? "It was no longer asked for." : explain(error).slice(0, 500));
+      throw error;
+    });
+    await end();
+  };
 }
 
 export async function buildPendingIndexes(scope: BranchScope, branch: ManagedBranch): Promise<void> {
@@ -106,7 +132,7 @@ function extensionAdvice(refusal: unknown): string {
 
 async function recordRun(scope: Scope<Branch>, branch: ManagedBranch, run: MigrationRun): Promise<void> {
   if (run.to === run.from && run.error === undefined) return;
-  const seconds = Math.round((Date.now() - Date.parse(run.started)) / 100) / 10;
+  const seconds = secondsSince(run.started);
   // A failure that repeats must not push the runs that did something out of the list.
   const earlier = (branch.record.runs ?? []).filter(
     (old, index) => index > 0 || old.from !== old.to || old.error !== run.error,

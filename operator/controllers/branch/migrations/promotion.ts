@@ -64,7 +64,9 @@ async function pinnedHistory(scope: Scope<Branch>, branch: ManagedBranch): Promi
   const own = await readFrom(scope, scope.object, async () =>
     readMigrations(await branch.session(), `Branch ${scope.name}`),
   );
-  return own.some(({ id }) => id.startsWith(pin)) ? own : undefined;
+  // What it has beyond the pin may never have been in the source.
+  const end = own.findLastIndex(({ id }) => id.startsWith(pin)) + 1;
+  return end > 0 ? own.slice(0, end) : undefined;
 }
 
 /** Another namespace has allowed its migrations to be read, but not what is wrong with its servers and objects. */

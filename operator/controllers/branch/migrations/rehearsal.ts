@@ -1,5 +1,5 @@
 import { Duration } from "gel/dist/datatypes/datetime.js";
-import { describeCost, REQUESTS, shortHash, type Check, type Cost } from "../../../../crds/index.ts";
+import { describeCost, REQUESTS, secondsSince, shortHash, type Check, type Cost } from "../../../../crds/index.ts";
 import { verbatim } from "../../../../lib/gel/edgeql.ts";
 import { explain, isRejection } from "../../../../lib/gel/errors.ts";
 import { withoutRequests } from "../../../../lib/gel/http-requests.ts";
@@ -51,10 +51,18 @@ export function requireRehearsal(
       message: `Copying branch ${branch.name} to try the migrations on.`,
       goal: inputs,
       run: async (task) => {
+        const time = new Date().toISOString();
         const costs: Record<string, Cost> = {};
         const failure = await provision(task, copyOf(scope, branch.name, true), (scratch) =>
           rehearse(task, scratch, plan, checks, costs),
         );
+        await task.branch.journal(time, {
+          kind: "rehearsal",
+          time,
+          seconds: secondsSince(time),
+          revision: target,
+          error: failure,
+        });
         await task.branch.update({ rehearsal: { inputs, failure, costs } });
         const summary = Object.entries(costs)
           .slice(0, 5)

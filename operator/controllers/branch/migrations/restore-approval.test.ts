@@ -24,7 +24,11 @@ async function restore(spec) {
   Object.assign(object.spec, spec);
   const branch = await gel.load("main");
   gel.add(branch.scratch, "restored", [first]);
-  await swapIn(branch, true, await recordOfRestore(object, branch, branch.scratch, spec.reset?.token), branch.scratch);
+  await swapIn(branch, {
+    replaces: true,
+    then: await recordOfRestore(object, branch, branch.scratch, spec.reset?.token),
+    builtAs: branch.scratch,
+  });
 }
 
 /** What `status.unapprovedRestore` asks for before these migrations run, or "runs". */
@@ -32,7 +36,7 @@ async function verdict(ids, plan = { kind: "behind", pending: ids.map((id) => ({
   const scope = scopeAmong(BRANCHES, object);
   const steps = ids.map((revision) => ({ revision, destructive: revision === drop ? ["drops type User"] : [] }));
   try {
-    requireApprovalOfRestore(scope, await gel.load("main"), { target: ids.at(-1), plan, steps });
+    await requireApprovalOfRestore(scope, await gel.load("main"), { target: ids.at(-1), plan, steps });
     return "runs";
   } catch (error) {
     expect(error).toMatchObject({ state: "stalled", reason: "ApprovalRequired" });

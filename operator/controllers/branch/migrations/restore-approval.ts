@@ -6,6 +6,7 @@ import type { BranchRecord, ManagedBranch } from "../../../provision/managed-bra
 import { Stalled } from "../../../runtime/index.ts";
 import type { BranchScope } from "../../../runtime/reconcile-scope.ts";
 import { isOnOtherData } from "../lost.ts";
+import { journalApproval } from "./approval.ts";
 import type { Proposal } from "./proposal.ts";
 import type { LoadWanted } from "./wanted.ts";
 
@@ -49,6 +50,7 @@ export async function noteRewind(
   // A source that cannot be read is reported by a later step. Until it can be, this is done again.
   const wanted = await loadWanted().catch(() => null);
   const record = await recordOfRestore(object, branch, branch.name, token, wanted?.all ?? []);
+  await branch.journal(token, { kind: "restore", time: new Date().toISOString(), source: "with the whole Instance" });
   await branch.update({ ...record, rewoundBy: wanted === null ? token : undefined });
 }
 
@@ -66,12 +68,21 @@ async function findRewind(object: Branch, branch: ManagedBranch): Promise<string
   return isNew && !branch.isPreviewOf(object) ? token : undefined;
 }
 
-export function requireApprovalOfRestore(scope: BranchScope, branch: ManagedBranch, proposal: Proposal): void {
+export async function requireApprovalOfRestore(
+  scope: BranchScope,
+  branch: ManagedBranch,
+  proposal: Proposal,
+): Promise<void> {
   const { plan, steps } = proposal;
   const { restore, restoredBy } = branch.record;
   const { approvedRestore } = scope.object.spec.migrations ?? {};
   const token = restore?.token ?? restoredBy;
-  if (!token || approvedRestore === token) return;
+  if (!token) return;
+  if (approvedRestore === token) {
+    const isNew = scope.object.status?.unapprovedRestore === token;
+    if (isNew) await journalApproval(scope, branch, "approvedRestore", proposal.target);
+    return;
+  }
 
   const coming = [...(plan.kind === "squashed" ? plan.rewrite : []), ...plan.pending];
   const repeats = coming.some(({ id }) => restore?.undone.includes(abbreviate(id)));

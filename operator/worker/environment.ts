@@ -1,4 +1,3 @@
-import { readFile } from "node:fs/promises";
 import net from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { findBranch } from "../../lib/gel/branches.ts";
@@ -12,9 +11,13 @@ import * as contract from "./contract.ts";
 /** A mesh's proxy, or a network policy, may take a moment to let a new pod through. */
 const NETWORK_PATIENCE_MS = 15_000;
 
+/** For an action that only reads or writes files. */
+export type Storage = Pick<Environment, "openStore">;
+
 /** What a Job's action has at hand. */
 export class Environment {
   readonly progress: contract.Progress = { bytes: 0, schemaBuilt: false };
+  readonly onSchemaBuilt = (): void => void (this.progress.schemaBuilt = true);
 
   /** `signal` aborts when the pod is told to stop. */
   constructor(private readonly signal: AbortSignal) {}
@@ -58,10 +61,6 @@ export class Environment {
       await sleep(500, undefined, { signal });
     }
   }
-}
-
-export async function readRequest(): Promise<unknown> {
-  return JSON.parse(await readFile(`${contract.REQUEST_MOUNT}/${contract.REQUEST_KEY}`, "utf8"));
 }
 
 export async function readManifest(store: Store, path: string): Promise<Manifest | undefined> {

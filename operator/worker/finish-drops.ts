@@ -7,18 +7,14 @@ const INVALID = "datconnlimit = -2";
 /** Drops one tenant's invalid databases, and returns their names. */
 export async function finishDrops(dsn: string, tenantId: string): Promise<string> {
   const prefix = `C${tenantId}_`;
-  const client = await connect(dsn);
-  try {
-    await client.query("set statement_timeout = 0");
-    const { rows } = await client.query<{ oid: number; datname: string }>(
-      `select oid, datname from pg_database where ${INVALID} and starts_with(datname, $1) order by datname`,
-      [prefix],
-    );
-    for (const { oid, datname } of rows) await dropIfInvalid(client, datname, `${prefix}_operator_invalid_${oid}`);
-    return rows.map(({ datname }) => datname).join(", ");
-  } finally {
-    await client.end();
-  }
+  await using client = await connect(dsn);
+  await client.query("set statement_timeout = 0");
+  const { rows } = await client.query<{ oid: number; datname: string }>(
+    `select oid, datname from pg_database where ${INVALID} and starts_with(datname, $1) order by datname`,
+    [prefix],
+  );
+  for (const { oid, datname } of rows) await dropIfInvalid(client, datname, `${prefix}_operator_invalid_${oid}`);
+  return rows.map(({ datname }) => datname).join(", ");
 }
 
 /**

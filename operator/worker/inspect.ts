@@ -3,13 +3,11 @@ import { planReplay, raisedLimits } from "../../lib/store/replay.ts";
 import { readText, type Store } from "../../lib/store/store.ts";
 import { archivesAmong, extentOf, timelineOf, type WalArchive } from "../../lib/store/wal-archive.ts";
 import type { ArchiveNeeds, Request, Result, Survey } from "./contract.ts";
-import type { Environment } from "./environment.ts";
+import type { Storage } from "./environment.ts";
 import { dumpsAmong } from "./find.ts";
 
 const NEEDS_FILE = "gel-operator.json";
 const UPLOAD_MS = 10_000;
-
-type Storage = Pick<Environment, "openStore">;
 
 /** Tells how a WAL archive is recovered to a time, or to its end. */
 export async function inspect(request: Request<"inspect">, environment: Storage): Promise<Result<"inspect">> {

@@ -1,31 +1,29 @@
-import { writeFile } from "node:fs/promises";
+import { readFile, writeFile } from "node:fs/promises";
 import { BadDump } from "../../lib/gel/dump/file.ts";
 import { WrongKey } from "../../lib/gel/dump/keys.ts";
 import { explain } from "../../lib/gel/errors.ts";
 import { BadMask } from "../../lib/gel/mask/rules.ts";
 import { StorageError } from "../../lib/store/store.ts";
 import { backUp, remove } from "./backup.ts";
-import { EXIT, type Action, type Request, type Result, type Usage } from "./contract.ts";
+import { EXIT, REQUEST_KEY, REQUEST_MOUNT, type Action, type Request, type Result, type Usage } from "./contract.ts";
 import { download } from "./download.ts";
-import { Environment, readRequest } from "./environment.ts";
-import { find } from "./find.ts";
+import { Environment } from "./environment.ts";
+import { find, search } from "./find.ts";
 import { inspect, newest, survey } from "./inspect.ts";
-import { restore } from "./restore.ts";
-import { search } from "./search.ts";
-import { transfer } from "./transfer.ts";
+import { restore, transfer } from "./restore.ts";
 
 type Job = () => Promise<string>;
 
 const CLEAR_UP_MS = 20_000;
-const backendDsn = process.env.GEL_SERVER_BACKEND_DSN ?? "";
+const dsn = process.env.GEL_SERVER_BACKEND_DSN ?? "";
+const tenantId = process.argv[3] ?? "";
 
 /** What a Job's pod can run. Each returns the text that the operator reads as its termination message. */
 const JOBS: Record<Action | "check-postgres" | "finish-drops" | "identify-postgres" | "undo-bootstrap", Job> = {
-  "check-postgres": async () => (await import("./check-postgres.ts")).checkPostgres(backendDsn),
-  "finish-drops": async () => (await import("./finish-drops.ts")).finishDrops(backendDsn, process.argv[3] ?? ""),
-  "undo-bootstrap": async () => (await import("./undo-bootstrap.ts")).undoBootstrap(backendDsn, process.argv[3] ?? ""),
-  "identify-postgres": async () =>
-    (await import("./identify-postgres.ts")).identifyPostgres(backendDsn, process.argv[3] ?? ""),
+  "check-postgres": async () => (await import("./postgres-preflight.ts")).checkPostgres(dsn),
+  "finish-drops": async () => (await import("./finish-drops.ts")).finishDrops(dsn, tenantId),
+  "undo-bootstrap": async () => (await import("./postgres-preflight.ts")).undoBootstrap(dsn, tenantId),
+  "identify-postgres": async () => (await import("./postgres-preflight.ts")).identifyPostgres(dsn, tenantId),
   backup: streaming<"backup">(backUp),
   restore: streaming<"restore">(restore),
   transfer: streaming<"transfer">(transfer),
@@ -49,7 +47,8 @@ function streaming<A extends Action>(act: (request: Request<A>, environment: Env
     const environment = new Environment(stopping.signal);
     environment.serveProgress();
     try {
-      const result = await act((await readRequest()) as Request<A>, environment);
+      const request = JSON.parse(await readFile(`${REQUEST_MOUNT}/${REQUEST_KEY}`, "utf8")) as Request<A>;
+      const result = await act(request, environment);
       const usage: Usage = { seconds: process.uptime(), peakBytes: 1024 * process.resourceUsage().maxRSS };
       return JSON.stringify({ result, usage });
     } catch (error) {

@@ -1,6 +1,8 @@
-import { BadDump } from "../../lib/gel/dump/file.ts";
+// The actions that fill an empty branch from a dump: one in a file, or one that another branch streams.
+import { DumpChannel } from "../../lib/gel/dump/channel.ts";
+import { BadDump, type Blocks } from "../../lib/gel/dump/file.ts";
 import { decryptManifest } from "../../lib/gel/dump/manifest.ts";
-import { checkedBlocks, restoreDump } from "../../lib/gel/dump/restore.ts";
+import { checkedBlocks, copySchema, restoreDump } from "../../lib/gel/dump/restore.ts";
 import { digestOfSlot, keepsSecrets, type Request, type Result } from "./contract.ts";
 import { readManifest, type Environment } from "./environment.ts";
 
@@ -15,14 +17,24 @@ export async function restore(request: Request<"restore">, environment: Environm
   if (verify && manifest?.sha256 !== expected?.sha256) throw new BadDump("its manifest is missing or altered");
 
   using session = await environment.connect(into);
-  const onSchemaBuilt = (): void => void (environment.progress.schemaBuilt = true);
   const blocks = checkedBlocks(environment.counting(chunks), expected ?? manifest, keyring);
-  await restoreDump(session, blocks, {
-    verify,
-    onSchemaBuilt,
-    inert: !keepsSecrets(secrets, manifest),
-  });
+  const inert = !keepsSecrets(secrets, manifest);
+  await restoreDump(session, blocks, { verify, inert, onSchemaBuilt: environment.onSchemaBuilt });
   if (!manifest) return {};
   const { namespace, instance, branch, backup, managedConfig, lineage } = manifest;
   return { about: { namespace, instance, branch, backup, lineage, managedConfig: managedConfig?.map(digestOfSlot) } };
+}
+
+/** Streams a branch into an empty one, on the same server or another, and verifies it there. */
+export async function transfer(
+  { from, into, inert, schemaOnly }: Request<"transfer">,
+  environment: Environment,
+): Promise<Result<"transfer">> {
+  using source = await environment.connect(from);
+  using target = await environment.connect(into);
+  const { onSchemaBuilt } = environment;
+  const dump = (): Blocks => environment.counting(new DumpChannel(source.detach()).dump());
+  if (schemaOnly) await copySchema(source, target, onSchemaBuilt);
+  else await restoreDump(target, dump(), { inert, onSchemaBuilt, verify: true });
+  return {};
 }

@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import path from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { DirectoryStore } from "../../lib/store/directory.ts";
-import { search } from "./search.ts";
+import { search } from "./find.ts";
 
 const root = mkdtempSync(path.join(tmpdir(), "search-"));
 afterAll(() => rmSync(root, { recursive: true }));

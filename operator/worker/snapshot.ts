@@ -23,8 +23,7 @@ export async function snapshot(request: Request<"snapshot">, environment: Enviro
   const dump = (): Blocks =>
     environment.counting(new DumpChannel(source.detach()).dump({ secrets: false, largestRow }));
   const restore = async (blocks: Blocks): Promise<Result<"snapshot">> => {
-    const onSchemaBuilt = (): void => void (environment.progress.schemaBuilt = true);
-    await restoreDump(target, blocks, { verify: true, onSchemaBuilt });
+    await restoreDump(target, blocks, { verify: true, onSchemaBuilt: environment.onSchemaBuilt });
     return {};
   };
   if (!masking) return await restore(dump());

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import net from "node:net";
 import { expect, onTestFinished, test } from "vitest";
 import { lastError } from "../../lib/gel/last-error.ts";
-import { checkPostgres, problemsWith } from "./check-postgres.ts";
+import { checkPostgres, problemsWith } from "./postgres-preflight.ts";
 
 const fine = {
   version: 17,

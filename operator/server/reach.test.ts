@@ -18,7 +18,7 @@ function reach(reported, program, running) {
   const instance = { metadata, spec: {}, status: { version: reported } };
   const branch = { metadata, spec: { instance: "app" } };
   const others = [[INSTANCES, instance], ...(program ? [[STATEFUL_SETS, set]] : [])];
-  return reachServer(scopeAmong(BRANCHES, branch, others), branch);
+  return reachServer(scopeAmong(BRANCHES, branch, others), "app");
 }
 
 test("a Branch waits while its Instance still reports the version from before an upgrade", async () => {

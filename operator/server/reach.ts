@@ -1,6 +1,6 @@
 import { INSTANCES } from "../../crds/index.ts";
 import { parseVersion, readVersion } from "../../lib/gel/version.ts";
-import { lastHealth, type KubeObject } from "../../lib/kube/index.ts";
+import { lastHealth } from "../../lib/kube/index.ts";
 import { readDataRecord } from "../backend/data-record.ts";
 import { majorInPods } from "../backend/pods.ts";
 import { Missing, Waiting, type Scope } from "../runtime/index.ts";
@@ -11,10 +11,8 @@ import { Server } from "./server.ts";
 /** For this long after a server was seen with its data, it is not asked again. */
 const DATA_SEEN_MS = 2000;
 
-/** A Branch needs a server that answers, not an Instance that is Ready: a refused upgrade stops no migration. */
-export async function reachServer(scope: Scope, branch: KubeObject & { spec: { instance: string } }): Promise<Server> {
-  const { namespace } = branch.metadata;
-  const name = branch.spec.instance;
+/** Needs only a server that answers, and not that the Instance `name` is Ready: a refused upgrade stops no migration. */
+export async function reachServer(scope: Scope, name: string, namespace = scope.namespace): Promise<Server> {
   const instance = scope.reader.get(INSTANCES, name, namespace);
   if (!instance || instance.metadata.deletionTimestamp !== undefined) {
     throw new Missing("InstanceNotFound", `Instance ${name} does not exist in namespace ${namespace}. Create it.`);

@@ -21,7 +21,7 @@ import { describeDump } from "./dump.ts";
 /** A restored namespace brings all its Backups back at once. */
 const JOBS_AT_ONCE = 2;
 
-export interface Search {
+interface Search {
   inputs: unknown;
   /** Where it looks. */
   location: string;

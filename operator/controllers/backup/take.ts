@@ -24,13 +24,9 @@ import { inTurn } from "../../server/turns.ts";
 import type { Summary } from "../../worker/contract.ts";
 import { describeDump, noteDump } from "./dump.ts";
 
-interface Subject {
-  instance: string;
-  /** In Gel. */
+interface Dumping {
+  /** The branch's name in Gel. */
   name: string;
-}
-
-interface Target {
   destination: Destination;
   path: string;
   storage: OpenDestination;
@@ -39,10 +35,10 @@ interface Target {
 }
 
 export async function startBackup(scope: BackupScope): Promise<NotReady> {
-  const { spec, metadata } = scope.object;
+  const { spec } = scope.object;
   const { instance, name } = subjectOf(scope);
   scope.status.set({ instance, name });
-  using server = await reachServer(scope, { metadata, spec: { instance } });
+  using server = await reachServer(scope, instance);
   const destination = destinationFor(spec.destination, server.access.instance, "spec.destination here");
   const recipient = await recipientFor(scope, server.access.instance);
   const path = dumpPath(scope.object, instance, name, recipient !== undefined);
@@ -68,14 +64,14 @@ export async function startBackup(scope: BackupScope): Promise<NotReady> {
       await inTurn(own, turn, () => Promise.resolve());
       // One at a time, so that a schedule does not load the server with all its branches at once.
       const made = await own.withLock("backup", () =>
-        inTurn(own, turn, () => dump(scope, task, own, { instance, name, path, destination, storage, recipient })),
+        inTurn(own, turn, () => dump(scope, task, own, { name, path, destination, storage, recipient })),
       );
       return describeDump(scope.object, server.access.instance, destination, { ...made, path });
     },
   });
 }
 
-function subjectOf(scope: Scope<Backup>): Subject {
+function subjectOf(scope: Scope<Backup>): { instance: string; name: string } {
   const { branch, instance = "", name = "" } = scope.object.spec;
   if (triggerOf(scope.object) === "schedule" && lostBranches(scope, instance).includes(name)) throw nothingLeft(name);
   if (branch === undefined) return { instance, name };
@@ -95,15 +91,16 @@ async function dump(
   scope: Scope<Backup>,
   task: Task,
   server: Server,
-  { instance, name, path, destination, storage, recipient }: Subject & Target,
+  { name, path, destination, storage, recipient }: Dumping,
 ): Promise<Summary> {
   const { place, serviceAccountName } = storage;
+  const { instance } = server.access;
   const disk = await measureDisk(await server.on(name)).catch(() => undefined);
   server.leave(name);
   const managedConfig = (await configRecord({ server, name })).value?.slots ?? [];
   const about = {
     namespace: scope.namespace,
-    instance,
+    instance: instance.metadata.name,
     branch: name,
     backup: scope.name,
     backupUid: scope.object.metadata.uid,
@@ -111,20 +108,12 @@ async function dump(
   };
   // The operator gives its own Backups names that no other has.
   const checksName = triggerOf(scope.object) === undefined;
-  const request = {
-    place,
-    path,
-    about,
-    checksName,
-    recipient,
-    diskBytes: disk?.thisBranch,
-    from: await connectionTo(server, name),
-  };
+  const from = await connectionTo(server, name);
   try {
     const made = await runJob(scope, {
       action: "backup",
-      request,
-      instance: server.access.instance,
+      request: { place, path, about, checksName, recipient, diskBytes: disk?.thisBranch, from },
+      instance,
       serviceAccountName,
       task,
       identity: [destination, path],

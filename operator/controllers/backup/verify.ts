@@ -12,12 +12,11 @@ type Verdict = NonNullable<BackupStatus["verification"]>;
 
 /** Returns once the backup has passed, or is not to be verified. A verdict stands until someone asks for another. */
 export async function verifyIfDue(scope: BackupScope, known: BackupStatus): Promise<void> {
-  const { metadata, status: before } = scope.object;
   const { verification, instance = "", location = "" } = known;
   if (!verification || verification.result === "Passed") return;
   if (verification.result !== "Pending") {
-    const isAskedAgain = scope.request(REQUESTS.reconcile) !== before?.handledRequests?.[REQUESTS.reconcile];
-    if (!isAskedAgain || !scope.request(REQUESTS.reconcile)) {
+    const token = scope.request(REQUESTS.reconcile);
+    if (!token || token === scope.object.status?.handledRequests?.[REQUESTS.reconcile]) {
       const { result, error = "" } = verification;
       if (result === "Failed") throw new Stalled("VerificationFailed", `${location} cannot be restored: ${error}.`);
       scope.status.warn(`The backup was not verified. ${error}`);
@@ -26,7 +25,7 @@ export async function verifyIfDue(scope: BackupScope, known: BackupStatus): Prom
     scope.status.set({ verification: { result: "Pending" } });
   }
 
-  using server = await reachServer(scope, { metadata, spec: { instance } });
+  using server = await reachServer(scope, instance);
   const dump = await openDump(scope, known, server.access.instance);
   throw scope.task.start({
     reason: "Verifying",

@@ -56,7 +56,7 @@ export async function publishConnection(
 export async function restoreConnectionSecret(scope: BranchScope): Promise<void> {
   const name = scope.object.status?.secretName;
   if (name === undefined || (await scope.reader.fetch(SECRETS, name))) return;
-  using server = await reachServer(scope, scope.object);
+  using server = await reachServer(scope, scope.object.spec.instance);
   const branch = await ManagedBranch.load(server, gelBranchName(scope.object));
   const logins = (await loginsOf(server, branch.name)).value;
   if (logins && !(await findLoss(scope.object, branch))) await writeSecret(scope, server, logins.current);

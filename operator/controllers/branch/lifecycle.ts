@@ -105,7 +105,7 @@ export async function releaseBranch(scope: BranchScope): Promise<void> {
   if (instance.status?.version === undefined && object.status?.applied === undefined) return;
   scope.task.awaitStopped();
 
-  using server = await reachServer(scope, object).catch((error: unknown) => {
+  using server = await reachServer(scope, object.spec.instance).catch((error: unknown) => {
     const way = "To keep the branch and finish now, set spec.deletionPolicy to Retain.";
     throw error instanceof Waiting ? new Waiting("Deleting", `${error.message} ${way}`) : error;
   });

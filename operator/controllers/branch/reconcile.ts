@@ -106,7 +106,7 @@ async function manageBranch(scope: BranchScope, request: ResetRequest): Promise<
 
 function reachRunningServer(scope: BranchScope): Promise<Server> {
   refuseIfStopped(scope);
-  return reachServer(scope, scope.object);
+  return reachServer(scope, scope.object.spec.instance);
 }
 
 /** Returns unless the branch has expired, is being reset, or is lost. */

@@ -38,6 +38,6 @@ export class DriftController extends WorkLoop<Instance> {
 }
 
 async function look(scope: InstanceScope): Promise<string[]> {
-  using server = await reachServer(scope, { metadata: scope.object.metadata, spec: { instance: scope.name } });
+  using server = await reachServer(scope, scope.name);
   return await findDrift(server);
 }

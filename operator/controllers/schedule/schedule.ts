@@ -26,10 +26,9 @@ const SERVED_UNTIL = "backups-served-until";
 
 /** Needs a server that answers and holds the Instance's data, and nothing else. */
 export async function reconcileSchedule(scope: InstanceScope, policy: BackupPolicy): Promise<void> {
-  const { metadata } = scope.object;
-  using server = await reachServer(scope, { metadata, spec: { instance: scope.name } });
+  using server = await reachServer(scope, scope.name);
   // A Backup that is completed or verified may let an older one go.
-  scope.reader.dependOn(topics.partsOf(metadata));
+  scope.reader.dependOn(topics.partsOf(scope.object.metadata));
   if (hasSchedule(policy)) await scope.status.attempt(() => serveSchedule(scope, server, policy));
   await prune(scope, policy);
 }

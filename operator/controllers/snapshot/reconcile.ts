@@ -1,7 +1,7 @@
 import { DEFAULT_SPARES, INSTANCES, REQUESTS, SNAPSHOTS, type Snapshot } from "../../../crds/index.ts";
 import { Coverage } from "../../../lib/gel/mask/coverage.ts";
 import { summaryOf } from "../../../lib/gel/mask/exposure.ts";
-import { parseKey, timestampOf, type ObjectName } from "../../../lib/kube/index.ts";
+import { parseKey, timestampOf } from "../../../lib/kube/index.ts";
 import { nextRun } from "../../runtime/cron.ts";
 import { deleteJobs } from "../../jobs/worker-job.ts";
 import { inputsOf, isDecided } from "../../provision/snapshot-contents.ts";
@@ -62,18 +62,15 @@ async function reachTarget(scope: SnapshotScope): Promise<Server> {
     if (object.spec.unmasked)
       scope.status.warn(`With spec.unmasked, namespace ${at.namespace} gets every row as it is.`);
   }
-  return reachInstance(scope, at);
-}
-
-function reachInstance(scope: SnapshotScope, at: ObjectName): Promise<Server> {
-  return reachServer(scope, { metadata: { ...scope.object.metadata, ...at }, spec: { instance: at.name } });
+  return reachServer(scope, name, at.namespace);
 }
 
 /** After a change of `to`, the status goes on describing the earlier place, for as long as its copy serves. */
 async function reportWhatServes(scope: SnapshotScope, target: Server, sealed: Sealed | undefined): Promise<void> {
   const { instance = target.key } = scope.object.status ?? {};
   if (sealed || instance === target.key) return report(scope, target, sealed);
-  using earlier = await reachInstance(scope, parseKey(instance)).catch(() => undefined);
+  const { name, namespace } = parseKey(instance);
+  using earlier = await reachServer(scope, name, namespace).catch(() => undefined);
   if (!earlier) return;
   const copy = await copyOn(earlier, scope.object);
   await report(scope, copy ? earlier : target, copy?.holds ? undefined : copy?.sealed);

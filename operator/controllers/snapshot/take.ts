@@ -35,7 +35,7 @@ interface Taking {
 
 export async function startTaking(scope: SnapshotScope, reached: Server, last?: Exposure): Promise<NotReady> {
   const branch = usableSource(scope);
-  using home = await reachServer(scope, branch);
+  using home = await reachServer(scope, branch.spec.instance);
   const { mask } = scope.object.spec;
   const masking = mask && { mask, key: await ensureMaskKey(scope) };
   return scope.task.start({

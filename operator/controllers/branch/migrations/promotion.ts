@@ -28,7 +28,7 @@ export async function loadPromoted(scope: Scope<Branch>, branch: ManagedBranch):
     throw sourceNotReady(scope, name, source);
   }
   const migrations = await readFrom(scope, source, async () => {
-    using server = await reachServer(scope, source);
+    using server = await reachServer(scope, source.spec.instance, source.metadata.namespace);
     return await readMigrations(await server.on(gelBranchName(source)), `Branch ${name}`);
   });
   // A squash takes the pin out of the source's history. The fixup waits until the pin moves.

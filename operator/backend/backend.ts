@@ -1,8 +1,7 @@
-import { GROUP, type Destination, type InstanceStatus } from "../../crds/index.ts";
+import { GROUP, type InstanceStatus } from "../../crds/index.ts";
 import type { Container, Kind, OwnerReference, Pod, PodSpec, StatefulSet } from "../../lib/kube/index.ts";
 import type { Release, ServerPod } from "../manifests/pod-template.ts";
-import type { NotReady, Task } from "../runtime/index.ts";
-import type { Request, Result } from "../worker/contract.ts";
+import type { NotReady, Scope, Task } from "../runtime/index.ts";
 import type { Finding } from "../worker/data-check.ts";
 import type { DataRecord } from "./data-record.ts";
 import type { UpgradeStorage } from "./upgrade-record.ts";
@@ -51,18 +50,12 @@ export interface Rollout {
 export interface Recovery {
   /** A server's pod on it. */
   serverPod: (release: Release) => ServerPod;
-  /** The bucket with the archive. */
-  s3: Destination["s3"];
-  /** Returns when that can start. All that it makes goes when `owner` does. `inspect` has a Job look in the bucket. */
-  run: (
-    owner: OwnerReference,
-    task: Task,
-    inspect: (question: Omit<Request<"inspect">, "place">) => Promise<Result<"inspect">>,
-  ) => Promise<void>;
+  /** Returns when that pod can start. All that it makes goes when `owner` does, and its Job is `requester`'s. */
+  run: (requester: Scope, owner: OwnerReference, task: Task) => Promise<void>;
 }
 
 /** What a WAL archive allows. */
-export interface Archive {
+interface Archive {
   /** Throws if it has no bucket. `name` is for what the recovery makes. */
   recoveryTo: (time: Date, name: string) => Recovery;
   /** Names the recovery that has taken all the data back in time, if there was one. */

@@ -2,12 +2,11 @@ import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { LABELS, RESERVED_PREFIX } from "../../crds/index.ts";
 import { measureDisk } from "../../lib/gel/branches.ts";
-import { ownerReference, STATEFUL_SETS, timestampOf, type StatefulSet } from "../../lib/kube/index.ts";
+import { ownerReference, STATEFUL_SETS, timestampOf } from "../../lib/kube/index.ts";
 import type { Backend, Recovery } from "../backend/backend.ts";
-import { openDestination } from "../jobs/destination.ts";
 import { statefulSetOf } from "../jobs/pods.ts";
 import { JobFailed } from "../jobs/supervise.ts";
-import { runJob, workOf } from "../jobs/worker-job.ts";
+import { workOf } from "../jobs/worker-job.ts";
 import { podTemplate } from "../manifests/pod-template.ts";
 import { temporaryServer } from "../manifests/temporary-server.ts";
 import { Interrupted, Stalled, type Scope } from "../runtime/index.ts";
@@ -78,22 +77,9 @@ async function start(
   };
   const wanted = temporaryServer(instance, at, podTemplate(recovery.serverPod(release), {}));
 
-  const set = await applier.ensure(STATEFUL_SETS, {
-    ...wanted,
-    spec: wanted.spec && { ...wanted.spec, replicas: 0 },
-  } satisfies StatefulSet);
+  const set = await applier.ensure(STATEFUL_SETS, { ...wanted, spec: wanted.spec && { ...wanted.spec, replicas: 0 } });
   const owner = ownerReference(STATEFUL_SETS, set);
-  await recovery.run(owner, task, async (question) => {
-    const { place, serviceAccountName } = await openDestination(scope, { s3: recovery.s3 });
-    return runJob(scope, {
-      action: "inspect",
-      request: { place, ...question },
-      instance,
-      serviceAccountName,
-      task,
-      identity: name,
-    });
-  });
+  await recovery.run(scope, owner, task);
 
   await startTemporary(scope, instance, wanted, { name, namespace, ownerReferences: [owner] });
   task.report(`Starting Gel on the recovered data, as pod ${name}-0.`);

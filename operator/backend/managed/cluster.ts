@@ -11,7 +11,6 @@ import { archiveBucketOf, ensureObjectStore } from "./archive.ts";
 import { ensureBaseBackups } from "./base-backups.ts";
 import { discardQuestions } from "./bucket-job.ts";
 import { clusterSpec, imageFor, imageMark, majorOf } from "./cluster-spec.ts";
-import { diagnoseCluster } from "./diagnose.ts";
 import { KILL_IF_FROZEN } from "./failover.ts";
 import { ensureIfInstalled } from "./install.ts";
 import { CLUSTERS, conditionOf, HIBERNATION, OBJECT_STORES, SCHEDULED_BACKUPS, type Cluster } from "./kinds.ts";
@@ -33,8 +32,8 @@ import {
   type Checked,
   type Origin,
 } from "./origin.ts";
+import { diagnoseCluster, replaceStuckPods } from "./pods.ts";
 import { bindServiceAccount, nextServiceAccount } from "./service-account.ts";
-import { replaceStuckPods } from "./stuck-pods.ts";
 import { requireTenant } from "./tenant.ts";
 
 const ORIGIN_IS_IGNORED = "spec.from is read only when an Instance is created, so nothing was recovered from there.";

@@ -1,12 +1,4 @@
-import type { Kind, KubeObject, Unmodelled } from "../../../lib/kube/index.ts";
-
-interface Condition {
-  type: string;
-  status: string;
-  reason?: string;
-  message?: string;
-  lastTransitionTime?: string;
-}
+import type { Condition, Kind, KubeObject, Unmodelled } from "../../../lib/kube/index.ts";
 
 /** The parts of CloudNativePG's Cluster that the operator reads. */
 export interface Cluster extends KubeObject {
@@ -27,7 +19,7 @@ export interface Cluster extends KubeObject {
     /** What new pods get. It follows `spec.imageName`. */
     image?: string;
     readyInstances?: number;
-    conditions?: Condition[];
+    conditions?: Partial<Condition>[];
   };
 }
 
@@ -35,11 +27,11 @@ export function conditionOf(
   cluster: Cluster | undefined,
   type: string,
   status: "True" | "False",
-): Condition | undefined {
+): Partial<Condition> | undefined {
   return cluster?.status?.conditions?.find((one) => one.type === type && one.status === status);
 }
 
-export interface ObjectStore extends Unmodelled {
+interface ObjectStore extends Unmodelled {
   status?: { serverRecoveryWindow?: Record<string, BaseBackups | undefined> };
 }
 

@@ -1,5 +1,5 @@
 import type pg from "pg";
-import { postgresName, type Instance } from "../../../crds/index.ts";
+import { postgresName, type Instance, type PostgresStatus } from "../../../crds/index.ts";
 import { explain } from "../../../lib/gel/errors.ts";
 import { parseQuantity } from "../../../lib/kube/index.ts";
 import { timelineOf } from "../../../lib/store/wal-archive.ts";
@@ -16,10 +16,7 @@ import { archivePathOf, isDue, surveyArchive, surveyOf } from "./survey.ts";
 import { noteTenant } from "./tenant.ts";
 import { endOfWindow, readWal, startOfWindow, type Wal } from "./window.ts";
 
-interface Standby {
-  name: string;
-  lagBytes: number;
-}
+type Standby = NonNullable<PostgresStatus["standbys"]>[number];
 
 /** What the primary says. */
 interface Seen {

@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { postgresName, type Instance } from "../../../crds/index.ts";
 import { NETWORK_POLICIES, timestampOf } from "../../../lib/kube/index.ts";
+import { openDestination } from "../../jobs/destination.ts";
+import { runJob } from "../../jobs/worker-job.ts";
 import { notReadyFor, Stalled, type Scope, type Task } from "../../runtime/index.ts";
 import type { ArchiveNeeds } from "../../worker/contract.ts";
 import type { Recovery } from "../backend.ts";
@@ -10,11 +12,11 @@ import { archiveIdOf } from "./archive-id.ts";
 import { archiveBucketOf, replaying } from "./archive.ts";
 import { fitForReplay } from "./cluster-spec.ts";
 import { describePhase } from "./cluster.ts";
-import { diagnoseCluster } from "./diagnose.ts";
 import { PROBES } from "./failover.ts";
 import { CLUSTERS, type Cluster } from "./kinds.ts";
 import { dsnWith, filesFor, onPrimary } from "./login.ts";
 import { postgresNetworkPolicy } from "./network-policy.ts";
+import { diagnoseCluster } from "./pods.ts";
 import { bindServiceAccount } from "./service-account.ts";
 import { archivePathOf } from "./survey.ts";
 import { switchOf } from "./window.ts";
@@ -57,17 +59,15 @@ export function recoveryTo(scope: Scope<Instance>, time: Date, name: string): Re
       const pod = serverPodOf(scope, release, { ...podOnPostgres(scope, release, "dsn", files), env, hooks: {} });
       return { ...pod, instance: withoutWayOut(pod.instance) };
     },
-    s3,
-    run: async (owner, task, inspect) => {
+    run: async (requester, owner, task) => {
       refuseUnservedTime(scope, time);
       const source = await scope.applier.find(CLUSTERS, postgresName(scope.name));
       if (!source) throw new Stalled("RecoveryFailed", `Cluster ${postgresName(scope.name)} is gone.`);
       await archiveUpTo(scope, time, task);
-      const { plan, needs } = await inspect({
-        path: archivePathOf(scope, source),
-        time: time.toISOString(),
-        isArchived: true,
-      });
+      const { place, serviceAccountName } = await openDestination(requester, { s3 });
+      const request = { place, path: archivePathOf(scope, source), time: time.toISOString(), isArchived: true };
+      const worker = { action: "inspect" as const, request, instance: scope.object, serviceAccountName };
+      const { plan, needs } = await runJob(requester, { ...worker, task, identity: name });
       if (plan.kind === "refused")
         throw new Stalled("RecoveryFailed", `The archive of Instance ${scope.name} ${plan.problem}.`);
       // The temporary server's own policy has the plain name.

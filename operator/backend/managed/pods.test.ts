@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { isStuckOnOldImage } from "./stuck-pods.ts";
+import { isStuckOnOldImage } from "./pods.ts";
 
 const podWith = (image, state, metadata = {}) => ({
   metadata: { annotations: { "cnpg.io/podSpec": JSON.stringify({ containers: [{ image }] }) }, ...metadata },

@@ -2,7 +2,7 @@ import type { BackupStatus, Instance } from "../../crds/index.ts";
 import { keyringFor } from "../jobs/backup-keys.ts";
 import { openDestination, type OpenDestination } from "../jobs/destination.ts";
 import type { Scope } from "../runtime/index.ts";
-import type { Connection, Request, Result, SecretsRule } from "../worker/contract.ts";
+import type { Request, Result, SecretsRule } from "../worker/contract.ts";
 import { fillByJob } from "./fill-job.ts";
 import type { BranchTask } from "./managed-branch.ts";
 
@@ -25,10 +25,9 @@ export function fillFromDump(
   { scratch, verify, secrets = false }: { scratch: string; verify: boolean; secrets?: SecretsRule },
 ): Promise<Result<"restore">> {
   const { place, path, expected, keyring, serviceAccountName, diskBytes } = dump;
-  const request = (into: Connection): Request<"restore"> => ({ place, path, into, expected, keyring, verify, secrets });
   return fillByJob(scope, task, scratch, {
     action: "restore",
-    request,
+    request: (into) => ({ place, path, into, expected, keyring, verify, secrets }),
     serviceAccountName,
     diskBytes,
     bytes: expected?.bytes,

@@ -1,58 +1,22 @@
-import { createPrivateKey, type KeyObject } from "node:crypto";
+import { createPrivateKey } from "node:crypto";
 import { ADMIN, GEL_PORT, instanceSecretName, serviceHost, shortHash, type Instance } from "../../crds/index.ts";
-import { InvalidCredentials, parseCredentialsFile, type Credentials } from "../../lib/gel/auth/credentials.ts";
 import { issueSecretKey } from "../../lib/gel/auth/token.ts";
-import type { Endpoint } from "../../lib/gel/wire.ts";
 import { isPodReady, SECRETS, secretText } from "../../lib/kube/index.ts";
 import { backendFor } from "../backend/select.ts";
 import { podsOf, serverIn } from "../jobs/pods.ts";
 import { nameFor } from "../pki/inspect.ts";
-import { Stalled, topics, type Scope } from "../runtime/index.ts";
+import { topics, type Scope } from "../runtime/index.ts";
 import type { Connection } from "../worker/contract.ts";
-import { externalEndpoint } from "./neighbours.ts";
+import { externalAccess, readExternalServer } from "./external.ts";
 import type { Access, Replica, Server } from "./server.ts";
-import type { SharedServer } from "./shared.ts";
 
 /** A token is only checked at login; this much allows for clocks that differ. */
 const TOKEN_SECONDS = 300;
-
-function parseKeys(
-  shared: SharedServer,
-  certificate: string,
-  signingKey: string,
-  host: string,
-): { serverName: string; key: KeyObject } {
-  if (shared.parsedKeys?.certificate !== certificate || shared.parsedKeys.signingKey !== signingKey) {
-    const serverName = nameFor(certificate, host);
-    shared.parsedKeys = { certificate, signingKey, serverName, key: createPrivateKey(signingKey) };
-  }
-  return shared.parsedKeys;
-}
 
 /** How to reach an Instance's server, or `undefined` while nothing serves. */
 export async function accessTo(scope: Scope, instance: Instance, major: number): Promise<Access | undefined> {
   if (!instance.spec.external) return podAccess(scope, instance, major);
   return externalAccess(instance, await readExternalServer(scope, instance), major);
-}
-
-export interface ExternalServer {
-  credentials: Credentials;
-  endpoint: Endpoint;
-}
-
-export async function readExternalServer(scope: Scope, instance: Instance): Promise<ExternalServer> {
-  const ref = instance.spec.external?.credentialsSecretRef;
-  if (!ref) throw new Error(`Instance ${instance.metadata.name} is not external`);
-  try {
-    const credentials = parseCredentialsFile(await scope.reader.secretBytes(ref, "spec.external.credentialsSecretRef"));
-    return { credentials, endpoint: await externalEndpoint(scope, instance, credentials) };
-  } catch (error) {
-    if (!(error instanceof InvalidCredentials)) throw error;
-    throw new Stalled(
-      "InvalidSecret",
-      `Secret ${ref.name}, key ${ref.key} is no Gel credentials file: ${error.message}.`,
-    );
-  }
 }
 
 export async function podAccess(
@@ -69,7 +33,12 @@ export async function podAccess(
   if (!certificate || !signingKey) return undefined;
 
   const host = serviceHost(name, namespace);
-  const { serverName, key } = parseKeys(scope.context.servers.of(instance), certificate, signingKey, host);
+  const shared = scope.context.servers.of(instance);
+  if (shared.parsedKeys?.certificate !== certificate || shared.parsedKeys.signingKey !== signingKey) {
+    const serverName = nameFor(certificate, host);
+    shared.parsedKeys = { certificate, signingKey, serverName, key: createPrivateKey(signingKey) };
+  }
+  const { serverName, key } = shared.parsedKeys;
   const ca = secretText(tls, "ca.crt");
   const [first, ...others] = ready.map((pod): Replica => ({
     name: pod.metadata.name,
@@ -89,18 +58,6 @@ export async function podAccess(
       const grant = { instance: name, roles: [user], branches: [branch], lifetimeSeconds: TOKEN_SECONDS };
       return { user, branch, secretKey: issueSecretKey(key, { ...grant, subject: "gel-operator" }).token };
     },
-  };
-}
-
-export function externalAccess(instance: Instance, { credentials, endpoint }: ExternalServer, major: number): Access {
-  const { host, port, ca, serverName, anyName, user, password, secretKey } = credentials;
-  return {
-    instance,
-    major,
-    identity: shortHash([instance.metadata.uid, credentials], 32),
-    replicas: [{ name: `${host}:${port}`, incarnation: `${host}:${port}`, endpoint }],
-    address: { host, port, ca, serverName, anyName },
-    loginTo: (branch) => ({ user, password, secretKey, branch }),
   };
 }
 

@@ -25,12 +25,15 @@ export async function watchingLocks<T>(
   using watcher = server.fork(done);
   const session = await server.on(branch);
   const watching = await watcher.management();
-  const database = await hidingRefusal(async () => {
+  let database: number;
+  try {
     // Queries that queue behind a lock take all of Gel's connections to Postgres. A transaction keeps one.
     await watching.run(edgeql`start transaction isolation repeatable read, read only`);
     await readLocks(watching);
-    return readDatabaseId(session);
-  });
+    database = await readDatabaseId(session);
+  } catch (error) {
+    throw isRejection(error) ? new LocksHidden(explain(error)) : error;
+  }
 
   const watch = async (): Promise<T> => {
     for (;;) {
@@ -50,13 +53,5 @@ export async function watchingLocks<T>(
   } finally {
     if (!state.hasEnded) server.leave(branch);
     done.abort();
-  }
-}
-
-async function hidingRefusal<T>(read: () => Promise<T>): Promise<T> {
-  try {
-    return await read();
-  } catch (error) {
-    throw isRejection(error) ? new LocksHidden(explain(error)) : error;
   }
 }

@@ -5,7 +5,7 @@ import { explain, isRejection } from "../../../lib/gel/errors.ts";
 import { Session } from "../../../lib/gel/session.ts";
 import { readVersion, type Version } from "../../../lib/gel/version.ts";
 import { Stalled, Waiting, type Scope } from "../../runtime/index.ts";
-import { externalAccess, readExternalServer, type ExternalServer } from "../../server/access.ts";
+import { externalAccess, readExternalServer, type ExternalServer } from "../../server/external.ts";
 import { publish } from "../../server/publish.ts";
 import type { Access } from "../../server/server.ts";
 

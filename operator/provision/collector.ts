@@ -13,7 +13,7 @@ const ABANDONED_MS = 3 * 86_400_000;
 /** Work of which a server does one piece at a time, under the lock of this name. So it needs the space of only one. */
 const CHORES = ["verify", "spare"] as const;
 
-export type Chore = (typeof CHORES)[number];
+type Chore = (typeof CHORES)[number];
 
 /** Gives `work` a branch to provision. No real one can have its name, so its scratch name is free. */
 export function doChore<T>(server: Server, chore: Chore, work: (branch: ManagedBranch) => Promise<T>): Promise<T> {

@@ -4,10 +4,10 @@ import { findMiscount, listFilledTables, type FilledTable } from "../../lib/gel/
 import { JobFailed } from "../jobs/supervise.ts";
 import { Interrupted, Stalled, type Scope } from "../runtime/index.ts";
 import { connectionTo } from "../server/access.ts";
+import { withBranchLock } from "../server/branch-lock.ts";
 import { sizeOf, withFreeSpace } from "../server/free-space.ts";
 import type { Server } from "../server/server.ts";
 import { MANAGEMENT_BRANCH } from "../server/state-table.ts";
-import { inTurn } from "../server/turns.ts";
 import { fillByJob } from "./fill-job.ts";
 import type { BranchTask } from "./managed-branch.ts";
 import type { Source } from "./pipeline.ts";
@@ -19,7 +19,7 @@ export interface Census {
 }
 
 /** A branch that never changes, and how many spares it should have. */
-export interface Stock extends Pick<Copy, "bytes" | "census"> {
+export interface SparePool extends Pick<Copy, "bytes" | "census"> {
   original: string;
   spares: number;
   /** The Snapshot that it is, as namespace/name. Otherwise it is a template. */
@@ -71,12 +71,12 @@ export function copyIfItFits(server: Server, copy: Copy): Promise<void> {
       throw new Stalled("CopyFailed", `The server cannot copy branch ${copy.from}: ${explain(error)}`);
     });
   };
-  return inTurn(server, { kind: "copy", branch: copy.from }, () =>
+  return withBranchLock(server, { kind: "copy", branch: copy.from }, () =>
     copy.isSpare ? attempt() : server.withLock("copy", attempt),
   );
 }
 
-/** These take turns among themselves, so that a copy of a template does not wait for minutes of compiling. */
+/** Copies by dump have a lock of their own, so that a copy of a template does not wait for minutes of compiling. */
 async function copyByDump(scope: Scope, task: BranchTask, copy: Copy): Promise<void> {
   const { server } = task.branch;
   const { from, to, data } = copy;
@@ -87,7 +87,7 @@ async function copyByDump(scope: Scope, task: BranchTask, copy: Copy): Promise<v
       diskBytes: await bytesFor(server, copy),
     });
   try {
-    await inTurn(server, { kind: "copy", branch: from }, () => server.withLock("copy-by-dump", transfer));
+    await withBranchLock(server, { kind: "copy", branch: from }, () => server.withLock("copy-by-dump", transfer));
   } catch (error) {
     if (!(error instanceof JobFailed)) throw error;
     const Cause = error.isBadDump ? Stalled : Interrupted;

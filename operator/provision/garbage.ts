@@ -1,6 +1,6 @@
+import { isBranchLocked } from "../server/branch-lock.ts";
 import { dropScratch } from "../server/scratch.ts";
 import type { Server } from "../server/server.ts";
-import { hasTurns } from "../server/turns.ts";
 import type { ManagedBranch } from "./managed-branch.ts";
 
 /** Hidden branches that one piece of work has made, and no longer needs. */
@@ -18,7 +18,7 @@ export async function collect(server: Server, { prefixes, kept = [], forget }: G
   let isClear = true;
   for (const { id, name } of await server.branches((one) => prefixes.some((prefix) => one.startsWith(prefix)))) {
     if (kept.includes(name) || kept.includes(id)) continue;
-    if (hasTurns(server, name) || !(await dropScratch(server, name))) isClear = false;
+    if (isBranchLocked(server, name) || !(await dropScratch(server, name))) isClear = false;
   }
   if (isClear) await forget?.();
   return isClear;

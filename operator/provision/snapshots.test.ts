@@ -3,7 +3,7 @@ import { SNAPSHOTS } from "../../crds/index.ts";
 import { property, type } from "../../lib/gel/mask/sample.ts";
 import { Locks } from "../runtime/locks.ts";
 import { inTodaysForm } from "../server/stored-entries.ts";
-import { copyOn, rememberCopy, snapshotStocks, collectSnapshots } from "./snapshots.ts";
+import { copyOn, rememberCopy, snapshotPools, collectSnapshots } from "./snapshots.ts";
 
 vi.mock("../../lib/gel/mask/schema.ts", () => ({
   readStoredTypes: async () => [type("T", [property("a"), property("ill", "std::bool")])],
@@ -48,7 +48,7 @@ function fixture(record, spec, uid = "first") {
     const copy = await copyOn(server, snapshot);
     if (copy) await rememberCopy(server, snapshot, copy.sealed);
     await collectSnapshots(server);
-    expect([server.names.size, (await snapshotStocks(server)).length]).toEqual(copy ? [1, 1] : [0, 0]);
+    expect([server.names.size, (await snapshotPools(server)).length]).toEqual(copy ? [1, 1] : [0, 0]);
     return copy ? (copy.holds ?? "serves") : "withdrawn";
   };
   return { spec: snapshot.spec, state };

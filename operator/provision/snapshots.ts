@@ -13,16 +13,16 @@ import {
 import { exposureOf } from "../../lib/gel/mask/exposure.ts";
 import { readStoredTypes } from "../../lib/gel/mask/schema.ts";
 import type { Caches } from "../../lib/kube/caches.ts";
-import { keyOf, type ObjectName } from "../../lib/kube/index.ts";
+import { keyOf, parseKey, type ObjectName } from "../../lib/kube/index.ts";
 import { mayShareData } from "../backend/select.ts";
 import type { Server } from "../server/server.ts";
 import type { Entry } from "../server/state-table.ts";
-import type { Stock } from "./copy.ts";
+import type { SparePool } from "./copy.ts";
 import { collect } from "./garbage.ts";
 import { ManagedBranch } from "./managed-branch.ts";
 import { holdsOn, inputsOf, letOutBy, type Contents, type Holds } from "./snapshot-contents.ts";
 
-export interface Sealed extends Contents {
+export interface FinishedCopy extends Contents {
   branch: string;
   /** Of the Snapshot that it serves. */
   uid?: string;
@@ -39,7 +39,7 @@ export interface Sealed extends Contents {
 interface SnapshotRecord extends ObjectName {
   /** The Instance. An external server may have several. */
   owner: string;
-  sealed?: Sealed;
+  sealed?: FinishedCopy;
 }
 
 type Records = Map<string, Entry<SnapshotRecord>>;
@@ -59,7 +59,7 @@ export function allowsSnapshotsFrom({ metadata, spec }: Instance, namespace: str
 export async function copyOn(
   server: Server,
   snapshot: Snapshot,
-): Promise<{ sealed: Sealed; holds: Holds } | undefined> {
+): Promise<{ sealed: FinishedCopy; holds: Holds } | undefined> {
   const [, record] = await recordOf(server, snapshot);
   const stored = keptOf(server, snapshot, record.value);
   if (!stored || !(await server.findBranch(stored.branch))) return undefined;
@@ -74,7 +74,7 @@ export async function copyOn(
 }
 
 /** Stores what `copyOn` has added. Only for the Snapshot's own reconcile, while it has no task. */
-export async function rememberCopy(server: Server, snapshot: Snapshot, sealed: Sealed): Promise<void> {
+export async function rememberCopy(server: Server, snapshot: Snapshot, sealed: FinishedCopy): Promise<void> {
   const [, record] = await recordOf(server, snapshot);
   if (record.value?.sealed?.branch === sealed.branch) await record.save({ ...record.value, sealed });
 }
@@ -85,7 +85,7 @@ export function whileTaking<T>({ context }: Server, snapshot: ObjectName, work: 
 }
 
 /** Gives a scratch name on this server, for the Snapshot itself or for the unmasked copy that its lookups read. */
-export async function workplaceOn(
+export async function scratchBranchOn(
   server: Server,
   snapshot: Snapshot,
   use: "result" | "lookups",
@@ -93,15 +93,15 @@ export async function workplaceOn(
   const [id, record] = await recordOf(server, snapshot);
   const { namespace, name } = snapshot.metadata;
   await record.save({ ...record.value, owner: server.key, namespace, name });
-  return workplace(server, id, use);
+  return scratchBranch(server, id, use);
 }
 
-/** From here on, new Branches get this one. The collector drops the last. */
-export async function seal(
+/** From here on, new Branches get this copy. The collector drops the previous one. */
+export async function finishCopy(
   server: Server,
   snapshot: Snapshot,
   scratch: string,
-  facts: Omit<Sealed, "branch" | "sealedAt" | "uid">,
+  facts: Omit<FinishedCopy, "branch" | "sealedAt" | "uid">,
 ): Promise<void> {
   const { namespace, name, uid } = snapshot.metadata;
   const [id, record] = await recordOf(server, snapshot);
@@ -111,7 +111,7 @@ export async function seal(
   await record.save({ owner: server.key, namespace, name, sealed });
 }
 
-export async function snapshotStocks(server: Server): Promise<Stock[]> {
+export async function snapshotPools(server: Server): Promise<SparePool[]> {
   const records = await recordsOn(server);
   return [...records].flatMap(([id, { value }]) => {
     const snapshot = objectOf(server, records, id);
@@ -122,7 +122,7 @@ export async function snapshotStocks(server: Server): Promise<Stock[]> {
   });
 }
 
-/** The sealed branches that another Instance looks after on this server, along with their spares. */
+/** The finished copies that another Instance looks after on this server, along with their spares. */
 export async function othersSnapshots(server: Server): Promise<string[]> {
   const entries = [...(await recordsOn(server)).values()];
   return entries.flatMap(({ value }) => (value?.sealed && isOthers(server, value) ? [value.sealed.branch] : []));
@@ -130,8 +130,7 @@ export async function othersSnapshots(server: Server): Promise<string[]> {
 
 function isOthers({ key, access: { instance }, context }: Server, record: SnapshotRecord | undefined): boolean {
   if (!record || record.owner === key) return false;
-  const [namespace = "", name = ""] = record.owner.split("/");
-  const other = context.caches.of(INSTANCES).get({ namespace, name });
+  const other = context.caches.of(INSTANCES).get(parseKey(record.owner));
   return other ? mayShareData(instance, other) : instance.spec.external !== undefined;
 }
 
@@ -153,13 +152,13 @@ async function collectRecord(server: Server, id: string): Promise<void> {
   const record = records.get(id);
   const snapshot = objectOf(server, records, id);
   const kept = snapshot && keptOf(server, snapshot, record?.value)?.branch;
-  const scratches = [await workplace(server, id, "result"), await workplace(server, id, "lookups")];
+  const scratches = [await scratchBranch(server, id, "result"), await scratchBranch(server, id, "lookups")];
   const prefixes = [prefixOf(id), ...scratches.map(({ scratch }) => scratch)];
   await collect(server, kept ? { prefixes, kept: [kept] } : { prefixes, forget: record?.remove });
 }
 
 /** After a change of `to`, the old place serves until the new one does. */
-function keptOf(server: Server, snapshot: Snapshot, record?: SnapshotRecord): Sealed | undefined {
+function keptOf(server: Server, snapshot: Snapshot, record?: SnapshotRecord): FinishedCopy | undefined {
   const sealed = record?.sealed;
   if (!sealed || !allowsSnapshotsFrom(server.access.instance, snapshot.metadata.namespace)) return undefined;
   // An object that has come back under a new uid gets the copy, if it asks for the same one.
@@ -196,7 +195,7 @@ async function recordOf(server: Server, snapshot: Snapshot): Promise<[id: string
   return [id, records.get(id) ?? (await server.state.entry(`${RECORDS}${id}`))];
 }
 
-function workplace(server: Server, id: string, use: string): Promise<ManagedBranch> {
+function scratchBranch(server: Server, id: string, use: string): Promise<ManagedBranch> {
   return ManagedBranch.load(server, `::snapshot/${id}/${use}`);
 }
 

@@ -9,7 +9,7 @@ import { sizeOf } from "../server/free-space.ts";
 import type { Server } from "../server/server.ts";
 import { takeSpare } from "../server/spares.ts";
 import type { Entry } from "../server/state-table.ts";
-import { copyIfItFits, takeCensus, type Census, type Stock } from "./copy.ts";
+import { copyIfItFits, takeCensus, type Census, type SparePool } from "./copy.ts";
 import { collect, type Garbage } from "./garbage.ts";
 import type { BranchTask } from "./managed-branch.ts";
 import { directly, stepFor } from "./migrate.ts";
@@ -84,7 +84,7 @@ function copyTo(server: Server, { name, entry }: Template, to: string): Promise<
 }
 
 /** Each finished template gets one spare. */
-export async function templateStocks(server: Server): Promise<Stock[]> {
+export async function templatePools(server: Server): Promise<SparePool[]> {
   return [...(await server.state.entries<TemplateRecord>(RECORDS))]
     .filter(([, { value }]) => value?.tip !== undefined)
     .map(([original, { value }]) => ({ original, spares: 1, bytes: value?.bytes, census: value?.census }));

@@ -2,8 +2,8 @@
 import { randomBytes } from "node:crypto";
 import { RESERVED_PREFIX, shortHash } from "../../crds/index.ts";
 import { topics } from "../runtime/index.ts";
+import { isBranchLocked, reserve } from "./branch-lock.ts";
 import type { Server } from "./server.ts";
-import { hasTurns, reserve } from "./turns.ts";
 
 const PREFIX = `${RESERVED_PREFIX}_spare_`;
 
@@ -26,7 +26,7 @@ export async function addSpare(server: Server, original: string, copy: string): 
  */
 export async function takeSpare(server: Server, original: string): Promise<string | undefined> {
   const spares = await server.branches((name) => name.startsWith(prefixOf(original)));
-  const spare = spares.find(({ name }) => !hasTurns(server, name))?.name;
+  const spare = spares.find(({ name }) => !isBranchLocked(server, name))?.name;
   if (spare === undefined) return undefined;
   const reservation = reserve(server, spare);
   server.defer(() => {
@@ -41,7 +41,7 @@ export async function takeSpare(server: Server, original: string): Promise<strin
 export async function dropSpares(server: Server, only?: string[]): Promise<boolean> {
   let hasDropped = false;
   for (const { name } of await server.branches(isSpare)) {
-    if (only?.includes(name) === false || hasTurns(server, name)) continue;
+    if (only?.includes(name) === false || isBranchLocked(server, name)) continue;
     const reservation = reserve(server, name);
     await server.dropBranch(name).finally(reservation[Symbol.dispose]);
     hasDropped = true;

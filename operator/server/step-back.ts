@@ -26,10 +26,10 @@ export interface Ddl {
   isDone: (session: Session) => Promise<boolean>;
 }
 
-export interface Patience {
+export interface RetryPolicy {
   /** 0 for no limit. */
   lockTimeoutMs: number;
-  /** Runs one attempt, when its turn has come. */
+  /** Runs one attempt, once it has the branch's lock. */
   admit: <T>(attempt: () => Promise<T>) => Promise<T>;
   /** Hears a sentence on what is in the way. */
   onWait: (message: string) => void;
@@ -56,8 +56,8 @@ const ATTEMPTS_MEASURED = 3;
 const BLIND_FACTOR = 8;
 
 /** Runs DDL so that no query waits long behind it while it waits itself. It tries for as long as it takes. */
-export async function steppingBack(server: Server, branch: string, ddl: Ddl, patience: Patience): Promise<void> {
-  const { lockTimeoutMs, admit, onWait, stopIfChanged } = patience;
+export async function steppingBack(server: Server, branch: string, ddl: Ddl, policy: RetryPolicy): Promise<void> {
+  const { lockTimeoutMs, admit, onWait, stopIfChanged } = policy;
   const lengthsMs: number[] = [];
   for (let attempts = 1; ; attempts++) {
     let lockedAt: number | undefined;
@@ -89,7 +89,7 @@ export async function steppingBack(server: Server, branch: string, ddl: Ddl, pat
         `did not end within ${limitMs} ms. The server does not show its locks (${wait.message}), so that limit is on all of it. ${way}`,
       );
     } else {
-      const { words, longestMs } = await outwait(server, branch, wait, report);
+      const { words, longestMs } = await waitForBlockers(server, branch, wait, report);
       lengthsMs.push(longestMs);
       report(words);
     }
@@ -133,7 +133,7 @@ async function runWithin(session: Session, ddl: Ddl, limitMs: number): Promise<b
  * Each attempt is compiled anew, so none is made while a transaction that was in the way is still open.
  * Gives what to say from then on, and how long the longest of those transactions lasted.
  */
-async function outwait(
+async function waitForBlockers(
   server: Server,
   branch: string,
   wait: Lock,

@@ -17,10 +17,10 @@ import { jobsOf, runJob } from "../../jobs/worker-job.ts";
 import { Stalled, Waiting, type NotReady, type Scope, type Task } from "../../runtime/index.ts";
 import type { BackupScope } from "../../runtime/reconcile-scope.ts";
 import { connectionTo } from "../../server/access.ts";
+import { withBranchLock } from "../../server/branch-lock.ts";
 import { reachServer } from "../../server/reach.ts";
 import type { Server } from "../../server/server.ts";
 import { configRecord } from "../../server/settings.ts";
-import { inTurn } from "../../server/turns.ts";
 import type { Summary } from "../../worker/contract.ts";
 import { describeDump, noteDump } from "./dump.ts";
 
@@ -59,12 +59,12 @@ export async function startBackup(scope: BackupScope): Promise<NotReady> {
     run: async (task): Promise<BackupStatus> => {
       using own = server.fork(task);
       const onWait = (): void => task.report(`Waiting for a migration of branch ${name} to end.`);
-      const turn = { kind: "dump" as const, branch: name, isRunning: jobsOf(scope, "backup").length > 0, onWait };
-      // While it waits for a migration, the other branches' backups go ahead.
-      await inTurn(own, turn, () => Promise.resolve());
+      const lock = { kind: "dump" as const, branch: name, isRunning: jobsOf(scope, "backup").length > 0, onWait };
+      // While this backup waits for a migration, the other branches' backups go ahead.
+      await withBranchLock(own, lock, () => Promise.resolve());
       // One at a time, so that a schedule does not load the server with all its branches at once.
       const made = await own.withLock("backup", () =>
-        inTurn(own, turn, () => dump(scope, task, own, { name, path, destination, storage, recipient })),
+        withBranchLock(own, lock, () => dump(scope, task, own, { name, path, destination, storage, recipient })),
       );
       return describeDump(scope.object, server.access.instance, destination, { ...made, path });
     },

@@ -1,7 +1,7 @@
 import { formatBytes } from "../../../lib/kube/index.ts";
-import { othersSnapshots, snapshotStocks } from "../../provision/snapshots.ts";
-import { makeSpare, planRestocking } from "../../provision/stock.ts";
-import { templateStocks } from "../../provision/templates.ts";
+import { othersSnapshots, snapshotPools } from "../../provision/snapshots.ts";
+import { makeSpare, planSpares } from "../../provision/spare-pool.ts";
+import { templatePools } from "../../provision/templates.ts";
 import { Stalled, topics } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 import type { Server } from "../../server/server.ts";
@@ -22,7 +22,7 @@ export async function keepSpares(scope: InstanceScope, server: Server): Promise<
     if (until < Date.now()) shared.spareFailures.delete(original);
   const slot = scope.task.beside("spares");
   const isMaking = slot.running() !== undefined;
-  const stocks = [...(await snapshotStocks(server)), ...(await templateStocks(server))].map((stock) => ({
+  const stocks = [...(await snapshotPools(server)), ...(await templatePools(server))].map((stock) => ({
     ...stock,
     failure: shared.spareFailures.get(stock.original)?.message,
   }));
@@ -31,7 +31,7 @@ export async function keepSpares(scope: InstanceScope, server: Server): Promise<
   const all = (await server.branches()).map(({ name }) => name);
   const others = (await othersSnapshots(server)).flatMap((original) => sparesAmong(all, original));
   const branches = all.filter((name) => !others.includes(name));
-  const { drop, make, unaffordable } = planRestocking(stocks, branches, shared.disk);
+  const { drop, make, unaffordable } = planSpares(stocks, branches, shared.disk);
   const remeasure = (): void => (shared.disk = undefined);
   if (drop.length > 0) await dropSpares(server, drop).finally(remeasure);
   for (const { snapshot, bytes = 0 } of unaffordable) {

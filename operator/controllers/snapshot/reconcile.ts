@@ -5,7 +5,7 @@ import { parseKey, timestampOf } from "../../../lib/kube/index.ts";
 import { nextRun } from "../../runtime/cron.ts";
 import { deleteJobs } from "../../jobs/worker-job.ts";
 import { inputsOf, isDecided } from "../../provision/snapshot-contents.ts";
-import { allowsSnapshotsFrom, copyOn, rememberCopy, targetOf, type Sealed } from "../../provision/snapshots.ts";
+import { allowsSnapshotsFrom, copyOn, rememberCopy, targetOf, type FinishedCopy } from "../../provision/snapshots.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
 import { Stalled, topics } from "../../runtime/index.ts";
 import type { SnapshotScope } from "../../runtime/reconcile-scope.ts";
@@ -66,7 +66,7 @@ async function reachTarget(scope: SnapshotScope): Promise<Server> {
 }
 
 /** After a change of `to`, the status goes on describing the earlier place, for as long as its copy serves. */
-async function reportWhatServes(scope: SnapshotScope, target: Server, sealed: Sealed | undefined): Promise<void> {
+async function reportWhatServes(scope: SnapshotScope, target: Server, sealed: FinishedCopy | undefined): Promise<void> {
   const { instance = target.key } = scope.object.status ?? {};
   if (sealed || instance === target.key) return report(scope, target, sealed);
   const { name, namespace } = parseKey(instance);
@@ -76,7 +76,7 @@ async function reportWhatServes(scope: SnapshotScope, target: Server, sealed: Se
   await report(scope, copy ? earlier : target, copy?.holds ? undefined : copy?.sealed);
 }
 
-async function report(scope: SnapshotScope, server: Server, sealed: Sealed | undefined): Promise<void> {
+async function report(scope: SnapshotScope, server: Server, sealed: FinishedCopy | undefined): Promise<void> {
   const { object, status, reader } = scope;
   reader.dependOn(topics.sparesOf(server.key));
   const names = (await server.branches()).map(({ name }) => name);
@@ -95,7 +95,7 @@ async function report(scope: SnapshotScope, server: Server, sealed: Sealed | und
 }
 
 /** Says whether the schedule asks for a newer one. Runs that fell due during the last are skipped, or it might never rest. */
-function followSchedule({ object, status }: SnapshotScope, sealed: Sealed | undefined): boolean {
+function followSchedule({ object, status }: SnapshotScope, sealed: FinishedCopy | undefined): boolean {
   status.set({ nextRefresh: undefined });
   if (object.spec.schedule === undefined) return false;
   const created = new Date(object.metadata.creationTimestamp ?? 0);

@@ -10,14 +10,14 @@ import { JobFailed } from "../../jobs/supervise.ts";
 import { fillByJob } from "../../provision/fill-job.ts";
 import { provision, type Source } from "../../provision/pipeline.ts";
 import { inputsOf } from "../../provision/snapshot-contents.ts";
-import { seal, collectSnapshot, whileTaking, workplaceOn } from "../../provision/snapshots.ts";
+import { finishCopy, collectSnapshot, whileTaking, scratchBranchOn } from "../../provision/snapshots.ts";
 import { Stalled, type NotReady, type Scope, type Task } from "../../runtime/index.ts";
 import type { SnapshotScope } from "../../runtime/reconcile-scope.ts";
 import { connectionTo } from "../../server/access.ts";
+import { withBranchLock } from "../../server/branch-lock.ts";
 import { sizeOf } from "../../server/free-space.ts";
 import { reachServer } from "../../server/reach.ts";
 import type { Server } from "../../server/server.ts";
-import { inTurn } from "../../server/turns.ts";
 import type { Connection, Request } from "../../worker/contract.ts";
 import { asNotReady, checkMask, ensureMaskKey } from "./masking.ts";
 import { usableSource } from "./source.ts";
@@ -67,7 +67,7 @@ async function take(taking: Taking, branch: string): Promise<void> {
   const takenAt = timestampOf(new Date());
 
   const copyFrom = async (from: string): Promise<void> => {
-    const result = { ...task, branch: await workplaceOn(target, scope.object, "result") };
+    const result = { ...task, branch: await scratchBranchOn(target, scope.object, "result") };
     await provision(result, streamed(taking, from), async (scratch) => {
       const session = await target.on(scratch);
       if (plan) await recheckExclusive(session, plan);
@@ -80,12 +80,12 @@ async function take(taking: Taking, branch: string): Promise<void> {
       const contents = { masked: masking !== undefined, inputs: inputsOf(scope.object), exposure };
       const request = scope.request(REQUESTS.refresh);
       task.stopIfChanged();
-      await seal(target, scope.object, scratch, { takenAt, revision, bytes, request, ...contents });
+      await finishCopy(target, scope.object, scratch, { takenAt, revision, bytes, request, ...contents });
     });
   };
   if (!plan?.queriesSource) return copyFrom(branch);
   // A query cannot share a dump's transaction. Both read a copy that nobody changes, and that stays with the source.
-  const lookups = { ...task, branch: await workplaceOn(source, scope.object, "lookups") };
+  const lookups = { ...task, branch: await scratchBranchOn(source, scope.object, "lookups") };
   await provision(lookups, streamed({ ...taking, masking: undefined }, branch), copyFrom);
 }
 
@@ -101,7 +101,7 @@ function streamed({ scope, source, masking }: Taking, branch: string): Source {
       const { thisBranch: diskBytes } = await measureDisk(await source.on(branch));
       source.leave(branch);
       const filling = { action: "snapshot", request, diskBytes, runsFor: source.access.instance } as const;
-      await inTurn(source, { kind: "dump", branch }, () => fillByJob(scope, task, scratch, filling)).catch(
+      await withBranchLock(source, { kind: "dump", branch }, () => fillByJob(scope, task, scratch, filling)).catch(
         (error: unknown) => {
           if (!(error instanceof JobFailed)) throw error;
           if (masking && error.isBadDump)

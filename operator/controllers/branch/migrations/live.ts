@@ -4,8 +4,8 @@ import { DEFAULT_LOCK_TIMEOUT, parseShortDuration, type Branch } from "../../../
 import type { BranchTask } from "../../../provision/managed-branch.ts";
 import type { Runner } from "../../../provision/migrate.ts";
 import { Superseded, Waiting } from "../../../runtime/index.ts";
-import { steppingBack, type Ddl, type Patience } from "../../../server/step-back.ts";
-import { inTurn, type TurnKind } from "../../../server/turns.ts";
+import { withBranchLock, type LockKind } from "../../../server/branch-lock.ts";
+import { steppingBack, type Ddl, type RetryPolicy } from "../../../server/step-back.ts";
 import { FRESH_MS } from "./backup-gate.ts";
 
 /** Each attempt waits for the branch's dumps and copies, and gives its turn up while it waits for anyone else. */
@@ -14,7 +14,7 @@ export function liveRunner(object: Branch, task: BranchTask): Runner {
   return (step) => {
     const since = Date.now();
     let hasWaited = false;
-    const onWait = (behind: TurnKind): void => {
+    const onWait = (behind: LockKind): void => {
       hasWaited = true;
       task.report(`${step.title} waits for a ${behind} of the branch to end.`);
     };
@@ -25,7 +25,7 @@ export function liveRunner(object: Branch, task: BranchTask): Runner {
       return server.compile(attempt);
     };
     return runLive(object, task, step, (attempt) =>
-      inTurn(server, { kind: "migration", branch: name, onWait }, () => start(attempt)),
+      withBranchLock(server, { kind: "migration", branch: name, onWait }, () => start(attempt)),
     );
   };
 }
@@ -34,12 +34,12 @@ export async function runLive(
   { spec }: Branch,
   task: BranchTask,
   ddl: Ddl,
-  admit: Patience["admit"] = (attempt) => attempt(),
+  admit: RetryPolicy["admit"] = (attempt) => attempt(),
 ): Promise<void> {
   const lockTimeoutMs = parseShortDuration(spec.migrations?.lockTimeout ?? DEFAULT_LOCK_TIMEOUT);
   const onWait = (message: string): void => task.block(new Waiting("WaitingForLock", message));
   // An attempt may get its lock and then work for minutes, during which no rollout may restart the server.
-  const admitAsWork: Patience["admit"] = (attempt) =>
+  const admitAsWork: RetryPolicy["admit"] = (attempt) =>
     admit(() => {
       task.unblock("WaitingForLock");
       return attempt();

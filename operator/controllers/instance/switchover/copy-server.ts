@@ -8,11 +8,11 @@ import { endJobs, runJob } from "../../../jobs/worker-job.ts";
 import { PREVIOUS_PREFIX, SCRATCH_PREFIX } from "../../../provision/managed-branch.ts";
 import type { Scope, Task } from "../../../runtime/index.ts";
 import { connectionTo } from "../../../server/access.ts";
+import { withBranchLock } from "../../../server/branch-lock.ts";
 import { openManagementBranch } from "../../../server/management-branch.ts";
 import { isInUse } from "../../../server/scratch.ts";
 import type { Server } from "../../../server/server.ts";
 import { MANAGEMENT_BRANCH } from "../../../server/state-table.ts";
-import { inTurn } from "../../../server/turns.ts";
 import { confineRoles } from "./confine-roles.ts";
 
 /** Gel waits 30 seconds in each. */
@@ -41,8 +41,8 @@ export async function copyServer(
     try {
       const builtAs = canCreateAs(name) ? name : `${SCRATCH_PREFIX}${index}`;
       await to.createEmptyBranch(builtAs);
-      const newId = await inTurn(from, { kind: "dump", branch: name }, async () => {
-        // Its tokens last only minutes, so they are made when the turn has come.
+      const newId = await withBranchLock(from, { kind: "dump", branch: name }, async () => {
+        // The Job's tokens last only minutes, so they are made once the lock is held.
         const request = { from: await connectionTo(from, name), into: await connectionTo(to, builtAs), inert };
         await runJob(scope, {
           action: "transfer",

@@ -2,29 +2,29 @@ import { BACKUPS, LABELS } from "../../crds/index.ts";
 import { JOBS } from "../../lib/kube/index.ts";
 import type { Server } from "./server.ts";
 
-/** A dump and a copy each keep a transaction open, behind which a migration would queue. They can share a turn. */
-export type TurnKind = "migration" | "dump" | "copy";
+/** A dump and a copy each keep a transaction open, behind which a migration would queue. They can share the lock. */
+export type LockKind = "migration" | "dump" | "copy";
 
-interface Turn {
-  kind: TurnKind;
+interface LockRequest {
+  kind: LockKind;
   branch: string;
   /** A dump that an earlier operator has started, and that cannot wait. */
   isRunning?: boolean;
-  onWait?: (behind: TurnKind) => void;
+  onWait?: (behind: LockKind) => void;
 }
 
 const POLL_MS = 200;
 
 /** Runs work on a branch when all that came before it, and would be in its way, has ended. */
-export async function inTurn<T>(server: Server, turn: Turn, work: () => Promise<T>): Promise<T> {
-  using place = server.enqueue(lockOf(turn.branch), turn.kind);
-  const obstacle = (): TurnKind | undefined => {
-    if (turn.kind !== "migration") return place.ahead().find((kind) => kind === "migration");
-    return place.ahead()[0] ?? (isBeingDumped(server, turn.branch) ? "dump" : undefined);
+export async function withBranchLock<T>(server: Server, request: LockRequest, work: () => Promise<T>): Promise<T> {
+  using place = server.enqueue(lockOf(request.branch), request.kind);
+  const obstacle = (): LockKind | undefined => {
+    if (request.kind !== "migration") return place.ahead().find((kind) => kind === "migration");
+    return place.ahead()[0] ?? (isBeingDumped(server, request.branch) ? "dump" : undefined);
   };
-  let reported: TurnKind | undefined;
-  for (let behind = obstacle(); behind && !turn.isRunning; behind = obstacle()) {
-    if (behind !== reported) turn.onWait?.(behind);
+  let reported: LockKind | undefined;
+  for (let behind = obstacle(); behind && !request.isRunning; behind = obstacle()) {
+    if (behind !== reported) request.onWait?.(behind);
     reported = behind;
     await server.pause(POLL_MS);
   }
@@ -33,11 +33,11 @@ export async function inTurn<T>(server: Server, turn: Turn, work: () => Promise<
 
 /** Keeps others from taking or collecting a hidden branch, until the result is disposed of. */
 export function reserve(server: Server, branch: string): Disposable {
-  return server.enqueue<TurnKind>(lockOf(branch), "copy");
+  return server.enqueue<LockKind>(lockOf(branch), "copy");
 }
 
-/** Whether the branch is reserved, or work on it runs or waits for its turn. */
-export function hasTurns(server: Server, branch: string): boolean {
+/** Whether the branch is reserved, or work on it runs or waits for its lock. */
+export function isBranchLocked(server: Server, branch: string): boolean {
   return server.isLocked(lockOf(branch));
 }
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test, vi } from "vitest";
 import { Locks } from "../runtime/locks.ts";
-import { inTurn } from "./turns.ts";
+import { withBranchLock } from "./branch-lock.ts";
 
 function setUp(jobs = []) {
   const caches = { of: () => ({ list: () => jobs, get: () => ({ status: { instance: "app", name: "main" } }) }) };
@@ -14,7 +14,7 @@ function setUp(jobs = []) {
   };
   const [running, waiting, ends] = [new Set(), new Set(), new Map()];
   const start = (name, kind, more) =>
-    void inTurn(server, { kind, branch: "main", onWait: () => waiting.add(name), ...more }, async () => {
+    void withBranchLock(server, { kind, branch: "main", onWait: () => waiting.add(name), ...more }, async () => {
       running.add(name);
       await new Promise((resolve) => ends.set(name, resolve));
       running.delete(name);
@@ -27,7 +27,7 @@ function setUp(jobs = []) {
   };
 }
 
-test("a dump and a copy share a turn, and neither overtakes a migration that waits", async () => {
+test("a dump and a copy share the lock, and neither overtakes a migration that waits", async () => {
   const { start, end, runs } = setUp();
   start("dump", "dump");
   start("copy", "copy");

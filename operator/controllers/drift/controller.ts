@@ -43,7 +43,7 @@ export class DriftController extends WorkLoop<Instance> {
 }
 
 async function look(scope: InstanceScope): Promise<string[]> {
-  using server = await reachServer(scope, { metadata: scope.object.metadata, spec: { instance: scope.name } });
+  using server = await reachServer(scope, scope.name);
   const { shared, context } = server;
   const request = scope.request(REQUESTS.reconcile);
   const isDue = Date.now() >= shared.fullLook.due || request !== shared.fullLook.request;

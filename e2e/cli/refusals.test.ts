@@ -48,7 +48,7 @@ test("a cluster without the resource types, and one that is away, are told apart
 test("a missing right is named by its verb and resource", async () => {
   const token = await fixture.kubectl(["create", "token", "default"]);
   const env = kubeconfigWith((_, entry) => (entry.user = { token }));
-  await expectRefusal("branch list", `may not list branches in the namespace "${fixture.name}"`, { env });
+  await expectRefusal("branch list", `may not list Branch objects in namespace ${fixture.name}.`, { env });
 });
 
 test("a wrong name or command line gets the nearest right one", async () => {
@@ -57,7 +57,10 @@ test("a wrong name or command line gets the nearest right one", async () => {
   await expectRefusal("branch status", "several branches: production, staging", { code: 64 });
   await expectRefusal("brnach list", "Did you mean branch?", { code: 64 });
   await expectRefusal("branch create x --ttl soon", "a duration such as", { code: 64 });
-  await expectRefusal("instance create Not_A_Name", /The cluster refused: .*metadata\.name/);
+  await expectRefusal(
+    "instance create Not_A_Name",
+    /refused to create Instance Not_A_Name in namespace .*metadata\.name/,
+  );
   expect(await laptop.run(["__complete", "--", "query", "--branch", "p"])).toBe("production");
 });
 

@@ -1,6 +1,6 @@
 import { createInterface } from "node:readline";
 import { json } from "node:stream/consumers";
-import { unlessMissing } from "./errors.ts";
+import { unlessMissing, type Action } from "./errors.ts";
 import type { Kind, KubeObject, Metadata, ObjectName } from "./objects.ts";
 import { Transport, type ClusterAccess, type Request } from "./transport.ts";
 
@@ -39,6 +39,16 @@ export interface ClientOptions {
 /** Small pages keep a list of large Secrets or ConfigMaps from ever being in memory whole. */
 const PAGE_SIZE = 100;
 
+const METHODS: Record<Action["verb"], Request["method"]> = {
+  get: "GET",
+  list: "GET",
+  watch: "GET",
+  create: "POST",
+  update: "PUT",
+  patch: "PATCH",
+  delete: "DELETE",
+};
+
 export class KubeClient {
   readonly transport: Transport;
 
@@ -50,7 +60,7 @@ export class KubeClient {
   }
 
   get<T extends KubeObject>(kind: Kind<T>, at: ObjectName): Promise<T | undefined> {
-    return unlessMissing(this.request<T>({ method: "GET", path: pathOf(kind, at) }));
+    return unlessMissing(this.request<T>(requestTo("get", kind, at)));
   }
 
   async list<T extends KubeObject>(kind: Kind<T>, selection: Selection): Promise<T[]> {
@@ -64,7 +74,7 @@ export class KubeClient {
     do {
       const query = { limit: String(PAGE_SIZE), continue: next };
       const page = await this.request<Page<T> | (Page<T> & { items: null })>(
-        collection(kind, selection, "List", query),
+        collection("list", kind, selection, query),
       );
       // A metadata-only list of nothing has null items.
       yield { metadata: page.metadata, items: Array.isArray(page.items) ? page.items : [] };
@@ -75,7 +85,7 @@ export class KubeClient {
   async *watch<T extends KubeObject>(kind: Kind<T>, options: WatchOptions): AsyncGenerator<WatchEvent<T>> {
     const { resourceVersion, seconds, signal } = options;
     const query = { watch: "true", allowWatchBookmarks: "true", resourceVersion, timeoutSeconds: String(seconds) };
-    const request = { ...collection(kind, options, "", query), signal, silenceMs: seconds * 1250 };
+    const request = { ...collection("watch", kind, options, query), signal, silenceMs: seconds * 1250 };
     const response = await this.transport.open(request);
     try {
       for await (const line of createInterface({ input: response })) yield JSON.parse(line) as WatchEvent<T>;
@@ -91,47 +101,46 @@ export class KubeClient {
   }
 
   create<T extends KubeObject>(kind: Kind<T>, object: T): Promise<T> {
-    const path = pathOf(kind, { namespace: object.metadata.namespace });
-    return this.write({ method: "POST", path, body: typed(kind, object) });
+    return this.write({ ...requestTo("create", kind, object.metadata), body: typed(kind, object) });
   }
 
   /** Fails with a conflict unless `object` has the current resource version. */
   replace<T extends KubeObject>(kind: Kind<T>, object: T): Promise<T> {
-    return this.write({ method: "PUT", path: pathOf(kind, object.metadata), body: typed(kind, object) });
+    return this.write({ ...requestTo("update", kind, object.metadata), body: typed(kind, object) });
   }
 
   /** Server-side apply. Fields that an earlier apply set and `object` lacks are removed. */
   apply<T extends KubeObject>(kind: Kind<T>, object: T): Promise<T> {
-    return this.applyAt(pathOf(kind, object.metadata), typed(kind, object));
+    return this.applyAt(requestTo("patch", kind, object.metadata), typed(kind, object));
   }
 
   /** The uid keeps the status of a deleted object from landing on its successor. */
   applyStatus<T extends KubeObject>(kind: Kind<T>, object: T, status: object): Promise<T> {
     const { name, namespace, uid } = object.metadata;
     const body = typed(kind, { metadata: { name, namespace, uid }, status });
-    return this.applyAt(`${pathOf(kind, object.metadata)}/status`, body);
+    return this.applyAt(requestTo("patch", kind, object.metadata, "status"), body);
   }
 
   /** A JSON merge patch, where null removes a field. */
   patch<T extends KubeObject>(kind: Kind<T>, at: ObjectName, patch: object): Promise<T> {
     const headers = { "content-type": "application/merge-patch+json" };
-    return this.write({ method: "PATCH", path: pathOf(kind, at), headers, body: patch });
+    return this.write({ ...requestTo("patch", kind, at), headers, body: patch });
   }
 
   /** With a uid, only that very object is deleted. One that is already gone is no error. */
   async delete(kind: Kind, at: Metadata, { unchanged = false } = {}): Promise<void> {
     const preconditions = { uid: at.uid, resourceVersion: unchanged ? at.resourceVersion : undefined };
     const body = { propagationPolicy: "Background", preconditions };
-    await unlessMissing(this.write({ method: "DELETE", path: pathOf(kind, at), body }));
+    await unlessMissing(this.write({ ...requestTo("delete", kind, at), body }));
   }
 
   close(): void {
     this.transport.close();
   }
 
-  private applyAt<T>(path: string, body: object): Promise<T> {
+  private applyAt<T>(request: Request, body: object): Promise<T> {
     const headers = { "content-type": "application/apply-patch+yaml" };
-    return this.write({ method: "PATCH", path, headers, query: { force: "true" }, body });
+    return this.write({ ...request, headers, query: { force: "true" }, body });
   }
 
   private async write<T>(request: Request): Promise<T> {
@@ -154,12 +163,26 @@ export function pathOf(kind: Kind, { namespace, name }: Partial<ObjectName>): st
   return `${root}/${kind.apiVersion}${scope}/${kind.plural}${name === undefined ? "" : `/${encodeURIComponent(name)}`}`;
 }
 
-function collection(kind: Kind, selection: Selection, suffix: "List" | "", query: Request["query"]): Request {
-  const { namespace, labelSelector, fieldSelector, metadataOnly } = selection;
-  const accept = `application/json;as=PartialObjectMetadata${suffix};g=meta.k8s.io;v=v1`;
+export function requestTo(
+  verb: Action["verb"],
+  kind: Kind,
+  { namespace, name }: Partial<ObjectName>,
+  subresource?: string,
+): Request {
+  // A new object is posted to its collection.
+  const path = pathOf(kind, { namespace, name: verb === "create" ? undefined : name });
   return {
-    method: "GET",
-    path: pathOf(kind, { namespace }),
+    method: METHODS[verb],
+    path: subresource === undefined ? path : `${path}/${subresource}`,
+    action: { verb, kind, namespace, name, subresource },
+  };
+}
+
+function collection(verb: "list" | "watch", kind: Kind, selection: Selection, query: Request["query"]): Request {
+  const { namespace, labelSelector, fieldSelector, metadataOnly } = selection;
+  const accept = `application/json;as=PartialObjectMetadata${verb === "list" ? "List" : ""};g=meta.k8s.io;v=v1`;
+  return {
+    ...requestTo(verb, kind, { namespace }),
     query: { ...query, labelSelector, fieldSelector },
     headers: metadataOnly ? { accept } : {},
   };

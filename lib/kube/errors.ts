@@ -1,3 +1,12 @@
+import type { Kind, ObjectName } from "./objects.ts";
+
+/** What a request asks for, in RBAC's terms. Without a namespace it is about all of them. */
+export interface Action extends Partial<ObjectName> {
+  verb: "get" | "list" | "watch" | "create" | "update" | "patch" | "delete";
+  kind: Kind;
+  subresource?: string;
+}
+
 /** The API server answered, and the answer was no. */
 export class ApiError extends Error {
   override readonly name = "ApiError";
@@ -5,16 +14,17 @@ export class ApiError extends Error {
   constructor(
     readonly status: number,
     message: string,
+    readonly action?: Action,
   ) {
     super(message);
   }
 
-  static fromResponse(status: number, body: string): ApiError {
+  static fromResponse(status: number, body: string, action?: Action): ApiError {
     try {
       const { message } = JSON.parse(body) as { message?: string };
-      return new ApiError(status, message ?? `the API server answered ${status}`);
+      return new ApiError(status, message ?? `the API server answered ${status}`, action);
     } catch {
-      return new ApiError(status, `the API server answered ${status}: ${body.trim().slice(0, 200)}`);
+      return new ApiError(status, `the API server answered ${status}: ${body.trim().slice(0, 200)}`, action);
     }
   }
 }

@@ -1,7 +1,7 @@
 import { Duplex } from "node:stream";
 import { text } from "node:stream/consumers";
 import { WebSocket, type ClientOptions } from "ws";
-import { pathOf, type KubeClient } from "./client.ts";
+import { requestTo, type KubeClient } from "./client.ts";
 import { ApiError } from "./errors.ts";
 import { PODS } from "./kinds.ts";
 import type { ObjectName } from "./objects.ts";
@@ -11,7 +11,7 @@ const ERROR_CHANNEL = 1;
 
 /** One connection to a pod's port through the API server, with back-pressure in both directions. */
 export async function connectToPod(client: KubeClient, pod: ObjectName, port: number): Promise<Duplex> {
-  const request = { method: "GET", path: `${pathOf(PODS, pod)}/portforward`, query: { ports: String(port) } } as const;
+  const request = { ...requestTo("get", PODS, pod, "portforward"), query: { ports: String(port) } };
   const { url, options } = await client.transport.upgradeTarget(request);
   const socket = new WebSocket(url, "v4.channel.k8s.io", { ...(options as ClientOptions), handshakeTimeout: 30_000 });
   return new Promise((resolve, reject) => {
@@ -19,7 +19,7 @@ export async function connectToPod(client: KubeClient, pod: ObjectName, port: nu
     socket.on("error", reject);
     socket.once("unexpected-response", (_, response) => {
       void text(response)
-        .then((body) => reject(ApiError.fromResponse(response.statusCode ?? 0, body)), reject)
+        .then((body) => reject(ApiError.fromResponse(response.statusCode ?? 0, body, request.action)), reject)
         .finally(() => socket.terminate());
     });
   });

@@ -2,7 +2,7 @@ import http from "node:http";
 import https from "node:https";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { ApiError } from "./errors.ts";
+import { ApiError, type Action } from "./errors.ts";
 
 /** The part of a `KubeConfig` that says where the API server is, and who we are. */
 export interface ClusterAccess {
@@ -15,6 +15,8 @@ export interface ClusterAccess {
 export interface Request {
   method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
   path: string;
+  /** Goes into the error, if the request is refused. */
+  action?: Action;
   query?: Record<string, string | undefined>;
   headers?: Record<string, string>;
   body?: unknown;
@@ -48,7 +50,7 @@ export class Transport {
       const status = response.statusCode ?? 0;
       if (status < 300) return response;
 
-      const error = ApiError.fromResponse(status, await text(response));
+      const error = ApiError.fromResponse(status, await text(response), request.action);
       // Requests that were refused together must cause one login, not one each.
       if (status === 401 && this.credentials?.options === credentials) {
         this.credentials = undefined;

@@ -3,6 +3,7 @@ import { PassThrough } from "node:stream";
 import { once } from "node:events";
 import { text } from "node:stream/consumers";
 import { afterEach, expect, test, vi } from "vitest";
+import { PODS } from "../../../lib/kube/kinds.ts";
 import { ApiError } from "../../../lib/kube/errors.ts";
 import { NotServing } from "../login/database.ts";
 import { Tunnel } from "./tunnel.ts";
@@ -21,10 +22,11 @@ test("a client is held until a server is there, and loses nothing that it has se
 test("a refusal that will not pass closes the client, and is explained", async () => {
   const refusal =
     'pods "a" is forbidden: User "ada" cannot create resource "pods/portforward" in API group "" in the namespace "shop"';
-  using tunnel = await Tunnel.open(() => Promise.reject(new ApiError(403, refusal)));
+  const action = { verb: "get", kind: PODS, namespace: "shop", name: "a", subresource: "portforward" };
+  using tunnel = await Tunnel.open(() => Promise.reject(new ApiError(403, refusal, action)));
   expect(await text(net.connect(tunnel.port, "127.0.0.1"))).toBe("");
   expect(stderr).toHaveBeenCalledWith(
-    expect.stringContaining('may not create pods/portforward in the namespace "shop"'),
+    expect.stringContaining("may not create pods/portforward of Pod a in namespace shop"),
   );
 });
 

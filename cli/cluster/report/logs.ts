@@ -1,6 +1,6 @@
 import type { Readable } from "node:stream";
 import { SERVER_CONTAINER } from "../../../crds/constants/names.ts";
-import { pathOf } from "../../../lib/kube/client.ts";
+import { requestTo } from "../../../lib/kube/client.ts";
 import { PODS, type Pod } from "../../../lib/kube/kinds.ts";
 import type { Cluster } from "../cluster.ts";
 
@@ -26,6 +26,9 @@ export function openLog({ kube }: Cluster, pod: Pod, { follow, previous, tail, s
     tailLines: tail?.toString(),
     sinceSeconds: since === undefined ? undefined : String(Math.max(1, since / 1000)),
   };
-  const path = `${pathOf(PODS, pod.metadata)}/log`;
-  return kube.transport.open({ method: "GET", path, query, silenceMs: follow ? 0 : undefined });
+  return kube.transport.open({
+    ...requestTo("get", PODS, pod.metadata, "log"),
+    query,
+    silenceMs: follow ? 0 : undefined,
+  });
 }

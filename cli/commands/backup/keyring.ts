@@ -35,7 +35,7 @@ async function readKeyFile(file: string): Promise<Keyring> {
 
 async function readSecret({ kube, namespace }: Cluster, { name, key }: SecretKeyRef): Promise<string> {
   const secret = await kube.get(SECRETS, { namespace, name }).catch((error: unknown) => {
-    throw hasStatus(error, 403) ? new InvalidKeys("you may not read it") : error;
+    throw hasStatus(error, 403) ? new InvalidKeys(`you may not get it in namespace ${namespace}`) : error;
   });
   const value = secret?.data?.[key];
   if (value === undefined) throw new InvalidKeys("it does not exist");

@@ -1,4 +1,4 @@
-import { stringify } from "yaml";
+import { stringify, type Tags } from "yaml";
 import type { OutputOptions } from "../options.ts";
 import { print } from "./messages.ts";
 
@@ -15,10 +15,10 @@ export function showManifests({ output }: OutputOptions, manifests: object[]): v
 }
 
 export function manifestsText(manifests: object[]): string {
-  return manifests.map(toYaml).join("---\n");
+  return manifests.map((manifest) => toYaml(manifest)).join("---\n");
 }
 
-/** Kubernetes reads YAML 1.1, in which an unquoted `no` or `on` is a boolean. */
-export function toYaml(data: unknown): string {
-  return stringify(data, { lineWidth: 0, aliasDuplicateObjects: false, version: "1.1" });
+/** Quotes what any reader would take for something else: kubectl reads YAML 1.1, in which `no` and `1:30` are no text. */
+export function toYaml(data: unknown, customTags?: Tags): string {
+  return stringify(data, { lineWidth: 0, aliasDuplicateObjects: false, compat: "yaml-1.1", customTags });
 }

@@ -1,6 +1,7 @@
 import { isLosslessNumber, parse, stringify } from "lossless-json";
-import { stringify as stringifyYaml, type ScalarTag } from "yaml";
+import type { ScalarTag } from "yaml";
 import { isRecord } from "../../lib/json.ts";
+import { toYaml } from "./output.ts";
 import { table } from "./table.ts";
 
 export type RowFormat = "json" | "json-lines" | "yaml" | "table";
@@ -16,7 +17,7 @@ const EXACT_NUMBER: ScalarTag = {
 /** Lays out a query's result, a JSON array. No number passes through a float, so a large one stays exact. */
 export function formatRows(json: string, format: RowFormat): string {
   const rows = parse(json) as unknown[];
-  if (format === "yaml") return stringifyYaml(rows, { lineWidth: 0, customTags: [EXACT_NUMBER] }).trimEnd();
+  if (format === "yaml") return toYaml(rows, [EXACT_NUMBER]).trimEnd();
   if (format === "json") return stringify(rows, null, 2) ?? "";
   if (format === "json-lines") return rows.map((row) => stringify(row)).join("\n");
   if (rows.length === 0 || !rows.every(isObject)) return rows.map(cellOf).join("\n");

@@ -1,5 +1,6 @@
 import path from "node:path";
 import { existsSync, rmSync } from "node:fs";
+import { isDeepStrictEqual } from "node:util";
 import { describeSchema } from "../../lib/gel/describe.ts";
 import { edgeql, name } from "../../lib/gel/edgeql.ts";
 import { continueRewrite, startRewrite, UNHURRIED } from "../../lib/gel/migrations/apply.ts";
@@ -9,12 +10,15 @@ import { patchSdl } from "../../lib/gel/sdl.ts";
 import { Session } from "../../lib/gel/session.ts";
 import { Failure } from "../failure.ts";
 import { editText, readText, textOf, writeWhole } from "../files.ts";
-import { commitBefore, filesInCommit } from "./git.ts";
+import { commitsBefore, filesInCommit } from "./git.ts";
 import { filesIn } from "./migration-files.ts";
 import { isSchemaFile, Schema } from "./schema-files.ts";
 
 /** Schema files by name. One that is absent is to be deleted. */
 export type SchemaTexts = Map<string, string>;
+
+/** The server compiles each schema that is tried. */
+const MOST_FROM_GIT = 5;
 
 /**
  * In a transaction: finds files for the schema of `kept`, and leaves a rewrite open that has reached the end of
@@ -44,11 +48,11 @@ export async function findEarlierSchema(
     now,
     earlier,
   );
-  const candidates = [
-    await fromGit(schemaDir, reverted[0]?.origin ?? ""),
-    new Map(names.map((name, index) => [name, patched[index] ?? ""])),
-  ];
-  for (const texts of candidates.filter(({ size }) => size > 0)) {
+  const candidates = async function* (): AsyncGenerator<SchemaTexts> {
+    yield* schemasInGit(schemaDir, kept, reverted);
+    yield new Map(names.map((name, index) => [name, patched[index] ?? ""]));
+  };
+  for await (const texts of candidates()) {
     if (!(await withinSavepoint(session, "candidate", () => isReached(session, Schema.of(texts)).catch(unlessInvalid))))
       continue;
     await continueRewrite(session, reverted);
@@ -77,9 +81,21 @@ export function writeSchema(schemaDir: string, texts: SchemaTexts): void {
   }
 }
 
-async function fromGit(schemaDir: string, firstReverted: string): Promise<SchemaTexts> {
-  const files = (await filesInCommit(schemaDir, await commitBefore(firstReverted), isSchemaFile)) ?? [];
-  return new Map([...files].map(([name, bytes]) => [name, textOf(bytes, name)]));
+/** The different schemas that Git has from between `kept` and `reverted`, likeliest first. */
+export async function* schemasInGit(
+  schemaDir: string,
+  kept: Migration[],
+  reverted: Migration[],
+): AsyncGenerator<SchemaTexts> {
+  const earlier = kept.map(({ origin }) => path.basename(origin));
+  const seen: SchemaTexts[] = [];
+  for await (const commit of commitsBefore(reverted[0]?.origin ?? "", earlier)) {
+    const files = (await filesInCommit(schemaDir, commit, isSchemaFile)) ?? [];
+    const texts = new Map([...files].map(([name, bytes]) => [name, textOf(bytes, name)]));
+    if (texts.size === 0 || seen.some((other) => isDeepStrictEqual(other, texts))) continue;
+    yield texts;
+    if (seen.push(texts) === MOST_FROM_GIT) return;
+  }
 }
 
 async function isReached(session: Session, { sdl }: Schema): Promise<boolean> {

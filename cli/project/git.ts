@@ -1,7 +1,11 @@
 import path from "node:path";
 import { execa } from "execa";
+import { isMigrationFile } from "../../lib/gel/migrations/history.ts";
 
 // What Git knows of a project's files. Outside a repository, or without Git, that is nothing.
+
+/** A search starts a process for each commit. */
+const MOST_COMMITS = 1000;
 
 /** The names of the files in a directory that differ from the last commit, or that no commit has. */
 export async function uncommittedIn(directory: string): Promise<string[]> {
@@ -14,8 +18,22 @@ export async function uncommittedIn(directory: string): Promise<string[]> {
   return `${changed ?? ""}\0${untracked ?? ""}`.split("\0").filter(Boolean);
 }
 
+/**
+ * The commits that may have the schema from before the migration file `next`, likeliest first. `earlier` names the
+ * files before it. After a merge and a rebase, that schema is not in the commit before the file, but on another parent.
+ */
+export async function* commitsBefore(next: string, earlier: string[]): AsyncGenerator<string> {
+  yield await commitBefore(next);
+  const directory = path.dirname(next);
+  const search = ["rev-list", "--full-history", "--date-order", `--max-count=${MOST_COMMITS}`, "HEAD", "--", ".."];
+  for (const commit of (await git(directory, search))?.split("\n").filter(Boolean) ?? []) {
+    const names = (await namesIn(directory, commit))?.filter(isMigrationFile);
+    if (names?.length === earlier.length && names.every((name) => earlier.includes(name))) yield commit;
+  }
+}
+
 /** The commit from before a file was added. For one that is in no commit yet, that is the last. */
-export async function commitBefore(file: string): Promise<string> {
+async function commitBefore(file: string): Promise<string> {
   const added = await git(path.dirname(file), [
     "log",
     "--diff-filter=A",
@@ -33,7 +51,7 @@ export async function filesInCommit(
   commit: string,
   wanted: (name: string) => boolean,
 ): Promise<Map<string, Uint8Array> | undefined> {
-  const names = (await git(directory, ["ls-tree", "--name-only", "-z", commit]))?.split("\0").filter(wanted);
+  const names = (await namesIn(directory, commit))?.filter(wanted);
   const files = new Map<string, Uint8Array>();
   for (const name of names ?? []) {
     const options = { cwd: directory, encoding: "buffer", stripFinalNewline: false } as const;
@@ -42,13 +60,26 @@ export async function filesInCommit(
   return names && files;
 }
 
-/** The names of a directory's files on the branch that pull requests are merged into. */
-export async function namesOnMainBranch(directory: string): Promise<string[] | undefined> {
+/** The branch that pull requests are merged into, and the names of a directory's files there. */
+export async function mainBranchOf(directory: string): Promise<{ branch: string; names: string[] } | undefined> {
   for (const branch of ["origin/HEAD", "origin/main", "origin/master", "main", "master"]) {
-    const names = await git(directory, ["ls-tree", "--name-only", "-z", branch]);
-    if (names !== undefined) return names.split("\0");
+    const names = await namesIn(directory, branch);
+    if (names) return { branch, names };
   }
   return undefined;
+}
+
+/** The names of a directory's files that the main branch has, with the same contents. */
+export async function mergedIn(directory: string): Promise<{ branch: string; names: string[] } | undefined> {
+  const main = await mainBranchOf(directory);
+  const diff = main && (await git(directory, ["diff", "--name-only", "--relative", "-z", main.branch, "--", "."]));
+  if (!main || diff === undefined) return undefined;
+  const changed = diff.split("\0");
+  return { ...main, names: main.names.filter((name) => !changed.includes(name)) };
+}
+
+async function namesIn(directory: string, commit: string): Promise<string[] | undefined> {
+  return (await git(directory, ["ls-tree", "--name-only", "-z", commit]))?.split("\0").filter(Boolean);
 }
 
 async function git(cwd: string, args: string[]): Promise<string | undefined> {

@@ -10,7 +10,7 @@ import { EXIT, Failure, usageFailure } from "../../failure.ts";
 import { readBytes, shown, writeWhole } from "../../files.ts";
 import type { SchemaDirOptions, TargetOptions } from "../../options.ts";
 import { findDrift } from "../../project/drift.ts";
-import { namesOnMainBranch } from "../../project/git.ts";
+import { mainBranchOf } from "../../project/git.ts";
 import { schemaDirOf } from "../../project/manifest.ts";
 import { filesIn, readLocalHistory } from "../../project/migration-files.ts";
 import { Schema } from "../../project/schema-files.ts";
@@ -57,11 +57,14 @@ export async function run(options: Options, named: string | undefined): Promise<
   }
   if (drift) warn(drift);
   for (const name of outdated)
-    warn(`Branch ${name} has the migrations in their old place. Run gelctl branch reset ${name}`);
+    warn(
+      `Branch ${name} has the migrations in their old place. Run gelctl branch reset ${name} once it has the new files. ` +
+        `For a preview, gelctl migration apply --reset --branch ${name} does both.`,
+    );
 }
 
 async function ownSide({ sides }: Fork, directory: string, named: string | undefined): Promise<Migration[]> {
-  const merged = named === undefined ? await namesOnMainBranch(directory) : undefined;
+  const merged = named === undefined ? (await mainBranchOf(directory))?.names : undefined;
   const isOwn = ({ id, origin }: Migration): boolean =>
     named === undefined
       ? merged?.includes(path.basename(origin)) === false

@@ -1,16 +1,20 @@
+import { ADMIN } from "../../crds/constants/names.ts";
+import { roleSecretName } from "../../crds/helpers/names.ts";
 import { historyBefore, readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { countLosses, describeLoss } from "../../lib/gel/migrations/count.ts";
 import { lossesAhead } from "../../lib/gel/migrations/destructive.ts";
-import { upTo } from "../../lib/gel/migrations/history.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import { assess, planHistory, stepsOf, type Step } from "../../lib/gel/migrations/plan.ts";
+import type { Session } from "../../lib/gel/session.ts";
 import { formatBytes } from "../../lib/kube/quantity.ts";
+import { unlessForbidden } from "../cluster/cluster.ts";
 import { packHistory } from "../cluster/migrations/config-maps.ts";
-import { openBranch } from "../cluster/login/database.ts";
+import { branchAccess, openBranch } from "../cluster/login/database.ts";
 import { describeStanding } from "../cluster/migrations/history.ts";
-import { targetBranch } from "../cluster/objects/target.ts";
+import { targetBranch, type BranchTarget } from "../cluster/objects/target.ts";
 import { EXIT, Failure } from "../failure.ts";
 import type { OutputOptions, SchemaDirOptions, TargetOptions } from "../options.ts";
+import { baselineOf } from "../project/baseline.ts";
 import { findDrift } from "../project/drift.ts";
 import { findProjectLink } from "../project/link.ts";
 import { schemaDirOf } from "../project/manifest.ts";
@@ -29,6 +33,11 @@ interface Options extends TargetOptions, SchemaDirOptions, OutputOptions {
   since?: string;
   denyDestructive?: boolean;
   mask?: string[];
+}
+
+interface Login {
+  target: BranchTarget;
+  isAdmin: boolean;
 }
 
 type Result = "ok" | "warning" | "failed" | "skipped";
@@ -82,12 +91,12 @@ export async function run(options: Options): Promise<void> {
   );
 
   const isOnline = !options.offline && (options.branch ?? options.instance ?? findProjectLink()) !== undefined;
-  const steps = isOnline ? await checkAgainstBranch(findings, options, history, schema) : undefined;
+  const online = isOnline ? await checkAgainstBranch(findings, options, history, schema) : undefined;
   if (!isOnline)
     for (const check of ["login", "history", "schema"] as const) findings.note(check, "skipped", "It needs --branch.");
-  if (history && steps) await checkMasking(findings, options, history.migrations);
+  if (history && online) await checkMasking(findings, options, history.migrations, online.login);
   else if (options.mask) findings.note("mask", "skipped", "It needs --branch, and the history check to pass.");
-  if (history) checkDestructive(findings, history.migrations, steps, options);
+  if (history) await checkDestructive(findings, history, online?.steps, options);
 
   const all = findings.all();
   const lines = all.map(({ check, result, message }) => {
@@ -115,16 +124,13 @@ async function checkAgainstBranch(
   options: Options,
   history: LocalHistory | undefined,
   schema: Schema | undefined,
-): Promise<Step[] | undefined> {
-  let name = "";
-  const logIn = async (): ReturnType<typeof openBranch> => {
-    const target = await targetBranch(options);
-    name = target.branch.metadata.name;
-    return openBranch(target, "admin");
-  };
-  using session = await findings.attempt("login", logIn, () => `Logged in to Branch ${name}.`);
-  if (!session || !history) return undefined;
+): Promise<{ login: Login; steps: Step[] } | undefined> {
+  const login = await findings.attempt("login", () => logIn(options), describeLogin);
+  if (!login) return undefined;
+  using session = login.session;
+  if (!history) return undefined;
 
+  const { name } = login.target.branch.metadata;
   const plan = planHistory(await readRevisions(session), history.migrations, history.fixups);
   const extendsIt = plan.kind !== "ahead" && plan.kind !== "diverged";
   const way = extendsIt ? "" : " Take in its migrations, and create yours again on top of them.";
@@ -139,20 +145,49 @@ async function checkAgainstBranch(
     const drift = await withProgress("Compiling the schema.", () => findDrift(session, history.migrations, files));
     if (drift) throw new Failure(drift);
   };
-  if (schema)
+  if (!login.isAdmin) findings.note("schema", "skipped", needsAdmin(login));
+  else if (schema)
     await findings.attempt(
       "schema",
       () => compile(schema),
       () => "The schema files compile, and match the migrations.",
     );
-  return pending.map(({ id }, index) => ({ revision: id, destructive: losses[index]?.map(describeLoss) ?? [] }));
+  const steps = pending.map(({ id }, index) => ({ revision: id, destructive: losses[index]?.map(describeLoss) ?? [] }));
+  return { login, steps };
+}
+
+/** As admin if the user may read that Secret, and otherwise with the Branch's own role. */
+async function logIn(options: Options): Promise<Login & { session: Session }> {
+  const target = await targetBranch(options);
+  const admin = await unlessForbidden(branchAccess(target, "admin"));
+  return { target, isAdmin: admin !== undefined, session: await openBranch(target, admin ? "admin" : "own") };
+}
+
+function describeLogin({ target, isAdmin }: Login): string {
+  return `Logged in to Branch ${target.branch.metadata.name}${isAdmin ? "" : " with its own role"}.`;
+}
+
+/** Gel compiles a schema only for a role that may change it. Any server gives the same answer. */
+function needsAdmin({ target: { cluster, branch } }: Login): string {
+  const secret = `Secret ${roleSecretName(branch.spec.instance, ADMIN)} in namespace ${cluster.namespace}`;
+  return `It needs admin, and you may not get ${secret}. Run this check against a development Branch.`;
 }
 
 /** A pull request's own rules are in its files. Without those, the cluster's are checked. */
-async function checkMasking(findings: Findings, options: Options, migrations: Migration[]): Promise<void> {
-  const target = await targetBranch(options);
+async function checkMasking(
+  findings: Findings,
+  options: Options,
+  migrations: Migration[],
+  login: Login,
+): Promise<void> {
+  const { target } = login;
   const inCluster = options.mask ? [] : await masksOf(target);
   if (!options.mask && inCluster.length === 0) return;
+  if (!login.isAdmin) {
+    // A mask that was named must not pass unchecked.
+    findings.note("mask", options.mask ? "failed" : "skipped", needsAdmin(login));
+    return;
+  }
   const check = (): Promise<string[]> => checkMasks(target, migrations, options.mask?.flatMap(readMasks) ?? inCluster);
   const warnings = await findings.attempt(
     "mask",
@@ -162,11 +197,18 @@ async function checkMasking(findings: Findings, options: Options, migrations: Mi
   if (warnings?.length) findings.note("mask", "warning", warnings.join("\n"));
 }
 
-function checkDestructive(findings: Findings, all: Migration[], steps: Step[] | undefined, options: Options): void {
-  const base = options.since === undefined ? undefined : upTo(all, options.since);
-  const judged = steps && !base ? steps : assess(planHistory(base ?? [], all), all);
+async function checkDestructive(
+  findings: Findings,
+  history: LocalHistory,
+  pending: Step[] | undefined,
+  { since, denyDestructive }: Options,
+): Promise<void> {
+  const { migrations } = history;
+  const baseline = pending && since === undefined ? undefined : await baselineOf(history, since);
+  const judged = baseline ? assess(planHistory(baseline.migrations, migrations), migrations) : (pending ?? []);
   const risky = judged.filter((step) => losesData([step]));
-  if (risky.length === 0)
-    findings.note("destructive", "ok", `No step in ${counted(judged.length, "migration")} loses data.`);
-  else findings.note("destructive", options.denyDestructive ? "failed" : "warning", describePlan(risky));
+  const verdict =
+    risky.length > 0 ? describePlan(risky) : `No step in ${counted(judged.length, "migration")} loses data.`;
+  const result = risky.length === 0 ? "ok" : denyDestructive ? "failed" : "warning";
+  findings.note("destructive", result, [verdict, baseline?.remark].filter(Boolean).join("\n"));
 }

@@ -21,14 +21,14 @@ export const toolCommands: CommandDefinition[] = [
     usage: "check",
     summary: "Check the migrations and the schema, for CI",
     details:
-      "With --branch, or in a linked project, it also checks them against that Branch, which it never changes. Otherwise it needs no cluster.",
+      "With --branch, or in a linked project, it also checks them against that Branch, which it never changes. Without admin's Secret it uses the Branch's own, and compiles neither the schema nor a mask. With no Branch it needs no cluster.",
     options: [
       SCHEMA_DIR,
       ...TARGET,
       { flags: "--offline", help: "use no cluster", conflicts: ["branch", "instance"] },
       {
         flags: "--since <revision>",
-        help: "look for destructive steps after this revision; by default after the Branch's",
+        help: "look for destructive steps after this revision, or initial; by default after the Branch's, or else Git's main branch's",
       },
       { flags: "--deny-destructive", help: "fail on a step that can lose data" },
       {

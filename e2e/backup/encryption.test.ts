@@ -67,7 +67,7 @@ describe.runIf(canBackUp)("an Instance that encrypts its backups", () => {
     await backUp("second");
     expect((await untilBackup("second")).status.encryptedTo).toBe(keys.second.recipient);
     for (const name of ["plain", "first", "second"]) {
-      await gelctl(["backup", "restore", name, `--branch=from-${name}`]);
+      await gelctl(["backup", "restore", name, `--branch=from-${name}`, "--no-expiry"]);
       expect(await fixture.notesIn(`from-${name}`)).toEqual(["a", "b", "c"]);
     }
   });

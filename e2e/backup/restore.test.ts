@@ -52,7 +52,7 @@ describe.runIf(canBackUp)("a backup", () => {
 
   const copyAndTwin = once(async () => {
     await fixture.apply(branch("copy", { from: { backup: "first" } }));
-    await fixture.gelctl(["backup", "restore", "first", "--branch=twin", "--keep-secrets"]);
+    await fixture.gelctl(["backup", "restore", "first", "--branch=twin", "--keep-secrets", "--no-expiry"]);
     await until.revision("copy", NOTES.slice(0, 1));
   });
 
@@ -61,6 +61,18 @@ describe.runIf(canBackUp)("a backup", () => {
     expect(await fixture.notesIn("copy")).toEqual(["a", "b", "c"]);
     expect(await fixture.mailersIn("copy")).toEqual([]);
     expect(await fixture.mailersIn("twin")).toEqual(["mail"]);
+  });
+
+  test("becomes a copy beside its Branch only with a stated lifetime", async () => {
+    const restore = ["backup", "restore", "first", "--branch=side"];
+    await expect(fixture.gelctl(restore)).rejects.toThrow("Say how long it stays");
+    expect(await fixture.find("branch", "side")).toBeNull();
+
+    await fixture.gelctl([...restore, "--ttl=1h"]);
+    expect(await fixture.notesIn("side")).toEqual(["a", "b", "c"]);
+    expect((await fixture.get("branch", "side")).status.expires).toBeDefined();
+    await expect(fixture.gelctl([...restore, "--no-expiry", "--yes"])).rejects.toThrow("has a ttl of 1h");
+    await fixture.gelctl(["branch", "drop", "side", "--yes"]);
   });
 
   test("is taken before migrations, which wait for it", async () => {

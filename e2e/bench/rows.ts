@@ -58,7 +58,9 @@ async function measure(gel: GelAccess): Promise<void> {
     await gel.run("shop", `for n in range_unpack(range(${from}, ${from + BATCH})) union (${order})`);
   }
   await gelctl(["backup", "create", "night", "--branch=shop"], { namespace });
-  const whole = await seconds(() => gelctl(["backup", "restore", "night", "--branch=earlier"], { namespace }));
+  const whole = await seconds(() =>
+    gelctl(["backup", "restore", "night", "--branch=earlier", "--ttl=1d"], { namespace }),
+  );
   figure("A whole restore of 1,000,000 rows", `${whole.toFixed(1)} s`);
 
   const few = await putBack(gel, 200);

@@ -1,5 +1,5 @@
 import type { GroupDefinition } from "../../definition.ts";
-import { BRANCH, CHANGE, CONFIRM, INSTANCE, LIST, TARGET, TIMEOUT, YES } from "../../options.ts";
+import { BRANCH, CHANGE, CONFIRM, DURATION_TEXT, INSTANCE, LIST, TARGET, TIMEOUT, YES } from "../../options.ts";
 
 const KEY_FILE = {
   flags: "--key-file <file>",
@@ -45,11 +45,17 @@ export const backupCommands: GroupDefinition = {
       usage: "restore <backup>",
       summary: "Replace a branch with a backup, or make a new one from it",
       details:
-        "The backup is restored aside and checked, and then swapped in. The connection Secret stays the same, and the command prints how to bring the replaced branch back. Migrations that the backup lacks wait for `gelctl branch approve`.",
+        "The backup is restored aside and checked, and then swapped in. The connection Secret stays the same, and the command prints how to bring the replaced branch back. Migrations that the backup lacks wait for `gelctl branch approve`. A new Branch beside the one that was backed up needs --ttl or --no-expiry.",
       options: [
         { ...BRANCH, help: "the Branch to replace or create; by default the one that was backed up" },
         { ...INSTANCE, help: "for a new Branch; by default the one that was backed up" },
         { flags: "--gel-name <name>", help: "for a new Branch: its name in Gel, if another" },
+        {
+          flags: "--ttl <duration>",
+          help: "for a new Branch: drop it after this long, and leave it out of scheduled backups",
+          value: DURATION_TEXT,
+        },
+        { flags: "--no-expiry", help: "for a new Branch: keep it, and back it up", conflicts: ["ttl"] },
         { flags: "--path", help: "the argument is no Backup, but a dump's path in the Instance's destination" },
         { flags: "--keep-secrets", help: "keep the signing key and providers, also in another branch" },
         YES,
@@ -58,7 +64,7 @@ export const backupCommands: GroupDefinition = {
       ],
       examples: [
         "backup restore app-main-20260131-030000 --confirm production",
-        "backup restore app-main-20260131-030000 --branch investigation",
+        "backup restore app-main-20260131-030000 --branch investigation --ttl 3d",
         "backup restore --path shop/app/main/20260131-030000-5f1c2a9e.dump --branch production --gel-name main",
       ],
       load: () => import("./restore.ts"),

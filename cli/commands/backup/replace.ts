@@ -5,7 +5,7 @@ import { findBranch } from "../../../lib/gel/branches.ts";
 import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
 import { isReady } from "../../../lib/kube/conditions.ts";
 import { create } from "../../cluster/objects/change.ts";
-import type { Cluster } from "../../cluster/cluster.ts";
+import { unlessForbidden, type Cluster } from "../../cluster/cluster.ts";
 import { openAsAdmin } from "../../cluster/login/database.ts";
 import { askForReset } from "../../cluster/branches/reset.ts";
 import { branchesOf, type InstanceTarget } from "../../cluster/objects/target.ts";
@@ -16,7 +16,7 @@ import type { ChangeOptions } from "../../options.ts";
 /** The Branch that a restore or an import fills. */
 export interface Receiver {
   name: string;
-  spec: Pick<BranchSpec, "instance" | "name">;
+  spec: Pick<BranchSpec, "instance" | "name" | "ttl">;
   /** If it exists. */
   branch?: Branch;
 }
@@ -38,13 +38,18 @@ export async function newReceiver(target: InstanceTarget, name: string, gelName 
   if (holder) {
     throw new Failure(`Branch ${gelName} in Gel belongs to Branch ${holder.metadata.name}. Give that as --branch.`);
   }
-  using management = await openAsAdmin(target);
-  using session = (await findBranch(management, gelName)) && (await openAsAdmin(target, gelName));
-  if (session && (await readRevisions(session)).length > 0) {
+  // For a user without admin's Secret, the operator finds the same and says RestoreFailed.
+  if (await unlessForbidden(hasSchema(target, gelName))) {
     const way = `To replace it, first adopt it: gelctl branch create ${name} --instance ${instance} --gel-name ${gelName}`;
     throw new Failure(`Instance ${instance} has a branch ${gelName} with a schema, and no Branch for it. ${way}`);
   }
   return { name, spec: { instance, name: gelName === name ? undefined : gelName } };
+}
+
+async function hasSchema(target: InstanceTarget, gelName: string): Promise<boolean> {
+  using management = await openAsAdmin(target);
+  using session = (await findBranch(management, gelName)) && (await openAsAdmin(target, gelName));
+  return session !== undefined && (await readRevisions(session)).length > 0;
 }
 
 export async function branchNamed(cluster: Cluster, instance: string, gelName: string): Promise<Branch | undefined> {

@@ -13,7 +13,7 @@ import { openBranch } from "../cluster/login/database.ts";
 import type { BranchTarget } from "../cluster/objects/target.ts";
 import { EXIT, Failure } from "../failure.ts";
 import { serverComplaint } from "../terminal/excerpt.ts";
-import { indent, tell } from "../terminal/messages.ts";
+import { indent, print, tell } from "../terminal/messages.ts";
 import { canAsk, confirm } from "../terminal/prompt.ts";
 import type { Hooks } from "./hooks.ts";
 import { readLocalHistory } from "./migration-files.ts";
@@ -22,6 +22,7 @@ import { Schema } from "./schema-files.ts";
 interface Options {
   /** A yes to every step that loses data. */
   allowUnsafe?: boolean;
+  dryRun?: boolean;
   /** Throws if the Branch is not one to develop on. */
   requireFit?: (branch: Branch) => void;
 }
@@ -51,7 +52,7 @@ export async function develop(
   { cluster, branch: seen }: BranchTarget,
   schemaDir: string,
   hooks: Hooks,
-  { allowUnsafe = false, requireFit = requireDevelopmentBranch }: Options,
+  { allowUnsafe = false, dryRun, requireFit = requireDevelopmentBranch }: Options,
 ): Promise<void> {
   const history = readLocalHistory(schemaDir);
   const schema = Schema.read(schemaDir);
@@ -83,6 +84,10 @@ export async function develop(
     const apply = await plan(session);
     if (!apply) {
       tell(`Branch ${name} is in step with the schema files.`);
+      return;
+    }
+    if (dryRun) {
+      print(`Branch ${name} differs from the files. Without --dry-run, it is changed to match them.`);
       return;
     }
     await hooks.around("migration.apply", target, async () => {

@@ -89,6 +89,14 @@ describe("in a project", () => {
   });
   test("switch --create starts from nothing, or from another Branch than the current one", switchToCopy);
 
+  test("switch --create looks for the Snapshot that it is to start from", async () => {
+    await switchToCopy();
+    expect((await laptop.start("branch switch --create masked --snapshot absent")).stderr).toContain(
+      "no Snapshot absent",
+    );
+    expect((await laptop.start("branch switch blank --snapshot absent")).stderr).toContain("go with --create");
+  });
+
   const resetBlank = once(async () => {
     await switchToCopy();
     if (realGel) await fixture.gel.run("dev", "insert Note { text := 'hello' }");

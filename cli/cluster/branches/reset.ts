@@ -17,12 +17,16 @@ export class StalledAfterReset extends Failure {}
 /** What takes the branch's place. With none of these, that is `spec.from`. */
 export type Replacement = Pick<Reset, "from" | "undo" | "adopt">;
 
-/** Has the operator replace a branch, and follows that. The user has agreed to it in `confirmFor`. */
+/**
+ * Has the operator replace a branch, and follows that. The user has agreed to it in `confirmFor`.
+ * `alongside` changes other fields of the spec in the same write.
+ */
 export async function askForReset(
   cluster: Cluster,
   branch: Branch,
   options: ChangeOptions,
   replacement: Replacement,
+  alongside: object = {},
 ): Promise<void> {
   const token = newToken() + tokenSuffixOf(branch);
   const confirm = needsConfirmation(branch) ? branch.metadata.name : undefined;
@@ -33,7 +37,7 @@ export async function askForReset(
     BRANCHES,
     branch,
     { ...options, quiet: true },
-    { spec: { reset }, goal: isOver },
+    { spec: { ...alongside, reset }, goal: isOver },
   ).catch(async (error: unknown) => {
     const isStalled = error instanceof Failure && error.exitCode === EXIT.stalled;
     throw isStalled ? await withdraw(cluster, branch, token, error.message) : error;

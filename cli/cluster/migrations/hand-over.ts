@@ -12,16 +12,29 @@ import type { BranchTarget } from "../objects/target.ts";
 
 const MADE_BY = { "app.kubernetes.io/managed-by": "gelctl" };
 
-/**
- * Gives a Branch its migrations in ConfigMaps of its own, named for their contents.
- * Writing to the ones that it lists would also migrate every other Branch that lists them.
- */
+/** Gives a Branch these migrations, and follows it. */
 export async function handOver(
   target: BranchTarget,
   files: SourceFile[],
   toRevision: string | undefined,
   options: WaitOptions,
 ): Promise<void> {
+  await change(target.cluster, BRANCHES, target.branch, options, {
+    spec: await storeMigrations(target, files, toRevision),
+    // The same files again mean "try again".
+    annotations: { [REQUESTS.reconcile]: newToken() },
+  });
+}
+
+/**
+ * Puts a Branch's migrations in ConfigMaps of its own, named for their contents, and gives the patch for its spec.
+ * Writing to the ones that it lists would also migrate every other Branch that lists them.
+ */
+export async function storeMigrations(
+  target: BranchTarget,
+  files: SourceFile[],
+  toRevision: string | undefined,
+): Promise<object> {
   const { cluster, branch } = target;
   const { name: owner, namespace, uid } = branch.metadata;
   const contents = files.map(({ name, content }) => [name, Buffer.from(content).toString("base64")]);
@@ -36,11 +49,7 @@ export async function handOver(
 
   const configMaps = packed.map(({ name }) => name);
   await deleteUnlisted(target, configMaps);
-  await change(cluster, BRANCHES, branch, options, {
-    spec: { migrations: { configMaps, promoteFrom: null, toRevision: toRevision ?? null } },
-    // The same files again mean "try again".
-    annotations: { [REQUESTS.reconcile]: newToken() },
-  });
+  return { migrations: { configMaps, promoteFrom: null, toRevision: toRevision ?? null } };
 }
 
 /** Where a Branch's migrations come from, unless that is nowhere or an earlier `handOver`. */

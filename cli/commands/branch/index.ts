@@ -113,8 +113,18 @@ export const branchCommands: GroupDefinition = {
     {
       usage: "switch <branch>",
       summary: "Make a Branch the project's current one",
-      options: [{ flags: "-c, --create", help: "create it if there is none" }, ...ORIGIN, SKIP_HOOKS, TIMEOUT],
-      examples: ["branch switch main", "branch switch --create feature --copy-data"],
+      options: [
+        { flags: "-c, --create", help: "create it if there is none" },
+        ...ORIGIN,
+        SNAPSHOT,
+        SKIP_HOOKS,
+        TIMEOUT,
+      ],
+      examples: [
+        "branch switch main",
+        "branch switch --create feature --copy-data",
+        "branch switch --create pr-43 --snapshot production/nightly --ttl 7d",
+      ],
       load: () => import("./switch.ts"),
     },
     {

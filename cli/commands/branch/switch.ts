@@ -17,8 +17,11 @@ interface Options extends CreateOptions, HookOptions {
 export async function run(options: Options, name: string): Promise<void> {
   const { root } = requireProject();
   const link = requireProjectLink();
-  if (!options.create && (options.from ?? options.copyData ?? options.empty ?? options.ttl) !== undefined) {
-    throw usageFailure("--from, --copy-data, --empty and --ttl go with --create.");
+  if (
+    !options.create &&
+    (options.from ?? options.copyData ?? options.empty ?? options.snapshot ?? options.ttl) !== undefined
+  ) {
+    throw usageFailure("--from, --copy-data, --empty, --snapshot and --ttl go with --create.");
   }
   const cluster = openCluster(options);
   const existing = options.create ? await cluster.find(BRANCHES, name) : await cluster.get(BRANCHES, name);

@@ -1,10 +1,13 @@
+import { isPreview } from "../../../crds/helpers/previews.ts";
 import { migrationSourceOf } from "../../../crds/helpers/sources.ts";
 import { hasDevelopmentRevisions } from "../../../lib/gel/migrations/development.ts";
-import { upTo } from "../../../lib/gel/migrations/history.ts";
+import { upTo, type SourceFile } from "../../../lib/gel/migrations/history.ts";
 import type { Migration } from "../../../lib/gel/migrations/migration.ts";
 import { assess, planHistory, type Revision } from "../../../lib/gel/migrations/plan.ts";
 import { isReady } from "../../../lib/kube/conditions.ts";
-import { handOver, otherSourceOf } from "../../cluster/migrations/hand-over.ts";
+import { askForReset } from "../../cluster/branches/reset.ts";
+import { adviceOnMismatch } from "../../cluster/migrations/advice.ts";
+import { handOver, otherSourceOf, storeMigrations } from "../../cluster/migrations/hand-over.ts";
 import { describeStanding, revisionsOf } from "../../cluster/migrations/history.ts";
 import { targetBranch, type BranchTarget } from "../../cluster/objects/target.ts";
 import { Failure, usageFailure } from "../../failure.ts";
@@ -13,13 +16,15 @@ import { develop } from "../../project/develop.ts";
 import { Hooks } from "../../project/hooks.ts";
 import { schemaDirOf } from "../../project/manifest.ts";
 import { readLocalHistory, requireMigrations } from "../../project/migration-files.ts";
-import { indent, tell } from "../../terminal/messages.ts";
+import { indent, print, tell } from "../../terminal/messages.ts";
 import { describePlan } from "../../terminal/plan.ts";
 import { confirm } from "../../terminal/prompt.ts";
+import { describeReset } from "../branch/reset.ts";
 
 interface Options extends HookOptions, SchemaDirOptions, WaitOptions, ConfirmOptions {
   toRevision?: string;
   allowUnsafe?: boolean;
+  reset?: boolean;
 }
 
 export async function run(options: Options): Promise<void> {
@@ -35,6 +40,9 @@ export async function applyMigrations(
   const { branch } = target;
   const history = requireMigrations(readLocalHistory(schemaDir));
   const wanted = upTo(history.migrations, options.toRevision);
+  const pin = options.toRevision === undefined ? undefined : wanted.at(-1)?.id;
+  if (options.reset) return rebuild(target, history.files, pin, hooks, options);
+
   const applied = await appliedTo(target, history.migrations);
   const hasSource = migrationSourceOf(branch) !== undefined;
   if (!hasSource && hasDevelopmentRevisions(applied)) {
@@ -51,12 +59,12 @@ export async function applyMigrations(
     return;
   }
   if (plan.kind === "ahead" || plan.kind === "diverged") {
-    throw new Failure(`${standing} Update your checkout, or take its history with gelctl migration extract.`);
+    throw new Failure(`${standing} ${adviceOnMismatch(target, plan)}`);
   }
   const replaced = otherSourceOf(target);
   // A Branch that is stuck on a file which has since been taken back needs the present files.
   if (plan.kind === "current" && (isReady(branch) || replaced !== undefined || !hasSource)) {
-    tell(standing);
+    (options.dryRun ? print : tell)(standing);
     return;
   }
 
@@ -68,11 +76,40 @@ export async function applyMigrations(
     replaced && `It then takes these files, in place of ${replaced}.`,
   ];
   const words = notes.filter(Boolean).join("\n");
+  if (options.dryRun) {
+    print(words);
+    return;
+  }
   // The operator asks for approval where rows are at stake.
   if (replaced === undefined) tell(words);
   else await confirm(options, words);
-  const pin = options.toRevision === undefined ? undefined : wanted.at(-1)?.id;
   await hooks.around("migration.apply", target, () => handOver(target, history.files, pin, options));
+}
+
+/** A reset alone would apply the Branch's present migrations again, so the files change in the same write. */
+async function rebuild(
+  target: BranchTarget,
+  files: SourceFile[],
+  pin: string | undefined,
+  hooks: Hooks,
+  options: Options,
+): Promise<void> {
+  const { cluster, branch } = target;
+  if (!isPreview(branch)) {
+    throw new Failure(
+      `Branch ${branch.metadata.name} is no preview, so --reset does not rebuild it. Make one: gelctl branch switch --create NAME --empty --ttl 7d`,
+    );
+  }
+  const replaced = otherSourceOf(target);
+  const words = `${describeReset(branch, {})} It then takes these files${replaced ? `, in place of ${replaced}` : ""}.`;
+  if (options.dryRun) {
+    print(words);
+    return;
+  }
+  await confirm(options, words);
+  await hooks.around("migration.apply", target, async () =>
+    askForReset(cluster, branch, options, {}, await storeMigrations(target, files, pin)),
+  );
 }
 
 /** An id stands for its whole history, so the status is enough wherever the operator applies the migrations. */

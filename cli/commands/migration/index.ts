@@ -30,13 +30,19 @@ export const migrationCommands: GroupDefinition = {
       options: [
         { flags: "--to-revision <revision>", help: "stop at this id, or at the only one with this prefix" },
         { flags: "--allow-unsafe", help: "on a branch with drafts, also apply changes that lose data, without asking" },
+        { flags: "--reset", help: "first rebuild a preview from its source, as after checking out other work" },
+        { flags: "--dry-run", help: "print what would be applied, and change nothing" },
         SCHEMA_DIR,
         ...TARGET,
         YES,
         SKIP_HOOKS,
         ...WAIT,
       ],
-      examples: ["migration apply", "migration apply --branch staging --to-revision m1k3x2a"],
+      examples: [
+        "migration apply",
+        "migration apply --branch production --dry-run",
+        "migration apply --branch staging --to-revision m1k3x2a",
+      ],
       load: () => import("./apply.ts"),
     },
     {

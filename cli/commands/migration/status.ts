@@ -2,6 +2,7 @@ import { readRevisions } from "../../../lib/gel/migrations/applied.ts";
 import { hasDevelopmentRevisions } from "../../../lib/gel/migrations/development.ts";
 import { planHistory } from "../../../lib/gel/migrations/plan.ts";
 import { openBranch } from "../../cluster/login/database.ts";
+import { adviceOnMismatch } from "../../cluster/migrations/advice.ts";
 import { describeStanding } from "../../cluster/migrations/history.ts";
 import { targetBranch } from "../../cluster/objects/target.ts";
 import { EXIT } from "../../failure.ts";
@@ -37,7 +38,7 @@ async function assess(options: Options): Promise<{ code: number; words: string }
   if (plan.kind !== "current") {
     const way = hasDevelopmentRevisions(applied)
       ? "It has changes from watch --migrate. Run gelctl migration create, then gelctl migration apply."
-      : "Update your checkout, or take its history with gelctl migration extract.";
+      : adviceOnMismatch(target, plan);
     return { code: EXIT.historyDiffers, words: `${standing} ${way}` };
   }
 

@@ -52,7 +52,7 @@ test("promote reaches another namespace once the source allows it", async () => 
   expect((await laptop.start(promote)).stderr).toContain(`does not list ${guest.name} in spec.allowPromotionTo`);
 
   await fixture.patch("branch", "staging", { spec: { allowPromotionTo: [guest.name] } });
-  await fixture.until.branch("staging");
+  // The source's status may still be about its earlier spec.
   await laptop.run(promote);
   expect((await guest.get("branch", "abroad")).spec.migrations).toEqual({
     promoteFrom: { branch: "staging", namespace: fixture.name },

@@ -20,6 +20,7 @@ export type Goal<T> = (object: T, health: Health) => boolean;
 export const isReadyNow: Goal<Resource> = (_, { state }) => state === "ready";
 
 const DEFAULT_TIMEOUT_MS = 3_600_000;
+const OBSERVATION_TIMEOUT_MS = 60_000;
 const POLL_MS = 250;
 /** The operator may judge an object a moment before it sees another that was written with it. */
 const STALL_GRACE_MS = 1500;
@@ -64,6 +65,13 @@ export async function follow<T extends Resource>(
   for (const warning of object.status?.warnings ?? []) warn(warning);
   tell(message.startsWith(`${label} `) ? message : `${label}: ${message}`);
   return object;
+}
+
+/** Just after an edit the status is about the earlier spec, and a command that goes by it would refuse for nothing. */
+export async function onceObserved<T extends Resource>(cluster: Cluster, kind: Kind<T>, object: T): Promise<T> {
+  if (currentHealth(object)) return object;
+  const patience = { quiet: true, timeout: OBSERVATION_TIMEOUT_MS };
+  return (await follow(cluster, kind, object, patience, () => true)) ?? object;
 }
 
 export async function awaitFinalizer<T extends Resource>(

@@ -3,6 +3,7 @@ import { shortId } from "../../../lib/gel/migrations/migration.ts";
 import { change } from "../../cluster/objects/change.ts";
 import { healthOf, whyNot } from "../../cluster/report/health.ts";
 import { targetBranch, type BranchTarget } from "../../cluster/objects/target.ts";
+import { onceObserved } from "../../cluster/objects/wait.ts";
 import { Failure } from "../../failure.ts";
 import type { ChangeOptions, ConfirmOptions, TargetOptions } from "../../options.ts";
 import { indent } from "../../terminal/messages.ts";
@@ -14,7 +15,8 @@ interface Options extends TargetOptions, ChangeOptions, ConfirmOptions {
 }
 
 export async function run(options: Options, named: string | undefined): Promise<void> {
-  await approve(await targetBranch(options, named), options);
+  const { cluster, branch } = await targetBranch(options, named);
+  await approve({ cluster, branch: await onceObserved(cluster, BRANCHES, branch) }, options);
 }
 
 export async function approve({ cluster, branch }: BranchTarget, options: Options): Promise<void> {

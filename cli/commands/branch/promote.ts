@@ -11,7 +11,7 @@ import { describeStanding, migrationsOf, revisionsOf } from "../../cluster/migra
 import { setMigrationsField } from "../../cluster/migrations/pin.ts";
 import { healthOf, whyNot } from "../../cluster/report/health.ts";
 import { branchAt, parseReference, type BranchTarget } from "../../cluster/objects/target.ts";
-import { isReadyNow, type Goal } from "../../cluster/objects/wait.ts";
+import { isReadyNow, onceObserved, type Goal } from "../../cluster/objects/wait.ts";
 import { EXIT, Failure } from "../../failure.ts";
 import { editText } from "../../files.ts";
 import type { ChangeOptions, ConfirmOptions } from "../../options.ts";
@@ -49,7 +49,8 @@ export async function run(options: Options, from: string, to: string): Promise<v
   tell(`${file} pins Branch ${at.name} to ${shortId(offer.revision)}. The cluster is unchanged until you apply it.`);
 }
 
-async function readOffer(source: BranchTarget, toRevision: string | undefined): Promise<Offer> {
+async function readOffer({ cluster, branch }: BranchTarget, toRevision: string | undefined): Promise<Offer> {
+  const source = { cluster, branch: await onceObserved(cluster, BRANCHES, branch) };
   const { name } = source.branch.metadata;
   if (!isReady(source.branch)) throw new Failure(`Only a Ready Branch is promoted. ${whyNot("Branch", source.branch)}`);
   const migrations: (Migration & Revision)[] = upTo(await migrationsOf(source), toRevision);

@@ -98,6 +98,12 @@ test("a key logs in within its scope until it is revoked", async () => {
     stderr: expect.stringContaining("Give the key's id"),
   });
   await laptop.run(`key revoke ${id} --yes`);
+  const listed = await laptop.json("key list -o json");
+  expect(listed).toContainEqual(
+    expect.objectContaining({ id, state: "Revoked", roles: ["admin"], branches: ["main"] }),
+  );
+  expect(listed).toContainEqual(expect.objectContaining({ state: "Active" }));
+  expect(JSON.stringify(await fixture.list("configmaps"))).not.toContain(secretKey);
   await eventually(() => expect(logIn(login)).rejects.toThrow(AuthenticationError), { timeout: 120_000 });
   // The same role still gets in with another key, so the refusal is about this one.
   await logIn(other);

@@ -1,9 +1,11 @@
 import { ADMIN } from "../../../crds/constants/names.ts";
 import { branchRoleNames, gelBranchName } from "../../../crds/helpers/names.ts";
+import { recordKey } from "../../cluster/login/key-records.ts";
 import { issueKey } from "../../cluster/login/keys.ts";
 import { targetBranch, targetServer } from "../../cluster/objects/target.ts";
 import { usageFailure } from "../../failure.ts";
 import type { ClusterOptions, OutputOptions } from "../../options.ts";
+import { describeFailure } from "../../report-failure.ts";
 import { tell, warn } from "../../terminal/messages.ts";
 import { show } from "../../terminal/output.ts";
 
@@ -39,10 +41,15 @@ export async function run(options: Options): Promise<void> {
   const roles = given ?? (named ? branches.flatMap(branchRoleNames) : [ADMIN]);
   const scopes = { roles, branches: named && branches };
   const lifetimeSeconds = options.expiry === false ? undefined : ttl / 1000;
-  const { id, token, expires } = await issueKey(target, { ...scopes, lifetimeSeconds });
+  const { id, token, expires, signedBy } = await issueKey(target, { ...scopes, lifetimeSeconds });
+  const record = { id, ...scopes, expires: expires?.toISOString() };
+  // The key works without its record, and whoever may read the signing key need not be allowed to write.
+  await recordKey(target, signedBy, record).catch((error: unknown) =>
+    warn(`gelctl key list may not show this key. ${describeFailure(error)}`),
+  );
   const where = named ? `on ${branches.join(", ")}` : "on every branch";
   tell(`This key logs in as ${roles.join(", ")} ${where}, ${expires ? `until ${expires.toISOString()}` : "for ever"}.`);
   if (named && !given) tell("Send it with the user name in the Branch's Secret. For admin's rights, add --role admin.");
-  tell(`It is stored nowhere. Keep its id, to end it early: gelctl key revoke ${id}`);
-  show(options, { id, secretKey: token, ...scopes, expires: expires?.toISOString() }, () => token);
+  tell(`It cannot be shown again. To end it early: gelctl key revoke ${id}`);
+  show(options, { ...record, secretKey: token }, () => token);
 }

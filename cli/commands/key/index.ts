@@ -3,7 +3,7 @@ import { CHANGE, DURATION_MS, INSTANCE, OUTPUT, YES } from "../../options.ts";
 
 export const keyCommands: GroupDefinition = {
   usage: "key",
-  summary: "Issue and revoke secret keys",
+  summary: "Issue, list and revoke secret keys",
   commands: [
     {
       usage: "create",
@@ -28,6 +28,14 @@ export const keyCommands: GroupDefinition = {
       ],
       examples: ["key create --branch production", "key create --role reporting --branch production --ttl 90d"],
       load: () => import("./create.ts"),
+    },
+    {
+      usage: "list",
+      summary: "List the secret keys by their ids",
+      details: "It shows those that `key create` has recorded, and every revoked one. No key itself is stored.",
+      options: [INSTANCE, OUTPUT],
+      examples: ["key list", "key list --instance app -o json"],
+      load: () => import("./list.ts"),
     },
     {
       usage: "revoke <id>",

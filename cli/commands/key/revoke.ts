@@ -9,7 +9,7 @@ import { confirm } from "../../terminal/prompt.ts";
 export async function run(options: TargetOptions & ChangeOptions & ConfirmOptions, id: string): Promise<void> {
   // A whole key given by mistake must not end up in the spec, or in this message.
   if (!/^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/.test(id)) {
-    throw usageFailure("Give the key's id, the UUID that gelctl key create printed. It is also the key's jti claim.");
+    throw usageFailure("Give the key's id, the UUID that gelctl key list shows. It is also the key's jti claim.");
   }
   const { cluster, instance } = await targetServer(options);
   const revoked = instance.spec.auth?.revokedKeys ?? [];

@@ -29,6 +29,8 @@ crds:
 rbac:
   # Lets the built-in view, edit and admin roles use the operator's resources.
   aggregate: true
+  # ClusterRoles for developers, CI and on call, which grant nothing until you bind them. auto follows aggregate.
+  teamRoles: auto
 
 serviceAccount:
   annotations: {}

@@ -25,6 +25,16 @@ test("a release for a list of namespaces needs nothing cluster-wide", async () =
   expect(new Set(objects.map((object) => object.metadata.namespace))).toEqual(new Set(["a", "b", "home"]));
 });
 
+test.for([
+  [{}, 4],
+  [{ teamRoles: null }, 4],
+  [{ teamRoles: false }, 0],
+  [{ aggregate: false, teamRoles: true }, 4],
+])("with rbac %j there are %i roles for a team", async ([rbac, count]) => {
+  const objects = await render({ rbac });
+  expect(objects.filter(({ metadata }) => /:(developer|ci-\w+|on-call)$/.test(metadata.name))).toHaveLength(count);
+});
+
 test.for(["v1.29.0", "v1.33.2-eks-abc", "v1.29.0-gke.1381000", "v1.34.1+k3s1"])(
   "the chart installs on Kubernetes %s",
   async (version) => expect(await render({}, `--kube-version=${version}`)).not.toEqual([]),

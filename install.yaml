@@ -3487,6 +3487,250 @@ rules:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
+  name: gel-operator:gel-operator:developer
+  labels:
+    app.kubernetes.io/name: gel-operator
+    app.kubernetes.io/instance: gel-operator
+    app.kubernetes.io/version: 0.2.0
+rules:
+  - apiGroups:
+      - gel-operator.dev
+    resources:
+      - instances
+      - branches
+      - snapshots
+    verbs:
+      - get
+      - list
+      - watch
+  - apiGroups:
+      - ""
+    resources:
+      - pods
+    verbs:
+      - list
+  - apiGroups:
+      - ""
+    resources:
+      - pods/portforward
+    verbs:
+      - get
+      - create
+  - apiGroups:
+      - gel-operator.dev
+    resources:
+      - branches
+    verbs:
+      - create
+      - patch
+      - delete
+  - apiGroups:
+      - ""
+    resources:
+      - configmaps
+    verbs:
+      - get
+      - list
+      - create
+      - patch
+      - delete
+  - apiGroups:
+      - gel-operator.dev
+    resources:
+      - backups
+    verbs:
+      - get
+      - list
+      - watch
+  - apiGroups:
+      - ""
+    resources:
+      - pods
+      - pods/log
+      - persistentvolumeclaims
+    verbs:
+      - get
+  - apiGroups:
+      - ""
+    resources:
+      - events
+    verbs:
+      - list
+  - apiGroups:
+      - ""
+    resources:
+      - secrets
+    verbs:
+      - get
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: gel-operator:gel-operator:ci-check
+  labels:
+    app.kubernetes.io/name: gel-operator
+    app.kubernetes.io/instance: gel-operator
+    app.kubernetes.io/version: 0.2.0
+rules:
+  - apiGroups:
+      - gel-operator.dev
+    resources:
+      - instances
+      - branches
+      - snapshots
+    verbs:
+      - get
+      - list
+      - watch
+  - apiGroups:
+      - ""
+    resources:
+      - pods
+    verbs:
+      - list
+  - apiGroups:
+      - ""
+    resources:
+      - pods/portforward
+    verbs:
+      - get
+      - create
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: gel-operator:gel-operator:ci-deploy
+  labels:
+    app.kubernetes.io/name: gel-operator
+    app.kubernetes.io/instance: gel-operator
+    app.kubernetes.io/version: 0.2.0
+rules:
+  - apiGroups:
+      - gel-operator.dev
+    resources:
+      - instances
+      - branches
+      - snapshots
+    verbs:
+      - get
+      - list
+      - watch
+  - apiGroups:
+      - ""
+    resources:
+      - pods
+    verbs:
+      - list
+  - apiGroups:
+      - ""
+    resources:
+      - pods/portforward
+    verbs:
+      - get
+      - create
+  - apiGroups:
+      - gel-operator.dev
+    resources:
+      - branches
+    verbs:
+      - create
+      - patch
+      - delete
+  - apiGroups:
+      - ""
+    resources:
+      - configmaps
+    verbs:
+      - get
+      - list
+      - create
+      - patch
+      - delete
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: gel-operator:gel-operator:on-call
+  labels:
+    app.kubernetes.io/name: gel-operator
+    app.kubernetes.io/instance: gel-operator
+    app.kubernetes.io/version: 0.2.0
+rules:
+  - apiGroups:
+      - gel-operator.dev
+    resources:
+      - instances
+      - branches
+      - snapshots
+    verbs:
+      - get
+      - list
+      - watch
+  - apiGroups:
+      - ""
+    resources:
+      - pods
+    verbs:
+      - list
+  - apiGroups:
+      - ""
+    resources:
+      - pods/portforward
+    verbs:
+      - get
+      - create
+  - apiGroups:
+      - gel-operator.dev
+    resources:
+      - backups
+    verbs:
+      - get
+      - list
+      - watch
+  - apiGroups:
+      - ""
+    resources:
+      - pods
+      - pods/log
+      - persistentvolumeclaims
+    verbs:
+      - get
+  - apiGroups:
+      - ""
+    resources:
+      - events
+    verbs:
+      - list
+  - apiGroups:
+      - gel-operator.dev
+    resources:
+      - instances
+    verbs:
+      - patch
+  - apiGroups:
+      - gel-operator.dev
+    resources:
+      - branches
+    verbs:
+      - create
+      - patch
+      - delete
+  - apiGroups:
+      - gel-operator.dev
+    resources:
+      - backups
+    verbs:
+      - create
+  - apiGroups:
+      - ""
+    resources:
+      - configmaps
+    verbs:
+      - list
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
   name: gel-operator:gel-operator
   labels:
     app.kubernetes.io/name: gel-operator

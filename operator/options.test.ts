@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { INSTANCES } from "../crds/schemas/instance.ts";
+import { INSTANCES } from "../crds/constants/kinds.ts";
 import { scopeAmong } from "../e2e/support/scope.ts";
 import { backendOf } from "./backend/select.ts";
 import { wantedRelease } from "./controllers/instance/release/version.ts";

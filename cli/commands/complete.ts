@@ -1,7 +1,4 @@
-import { BACKUPS } from "../../crds/schemas/backup.ts";
-import { BRANCHES } from "../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
-import { SNAPSHOTS } from "../../crds/schemas/snapshot.ts";
+import { BACKUPS, BRANCHES, INSTANCES, SNAPSHOTS } from "../../crds/constants/kinds.ts";
 import type { Kind } from "../../lib/kube/objects.ts";
 import { isHidden, nameOf, type Definition, type OptionDefinition } from "../definition.ts";
 import { CLUSTER, type ClusterOptions } from "../options.ts";

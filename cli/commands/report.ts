@@ -1,6 +1,6 @@
 import { json, text } from "node:stream/consumers";
-import { BRANCHES } from "../../crds/schemas/branch.ts";
-import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
+import { BRANCHES, INSTANCES } from "../../crds/constants/kinds.ts";
+import type { Instance } from "../../crds/schemas/instance.ts";
 import { logWithoutValues } from "../../lib/gel/rows/server-log.ts";
 import { containerIn, PODS, type Pod } from "../../lib/kube/kinds.ts";
 import { timestampOf } from "../../lib/kube/objects.ts";

@@ -1,7 +1,7 @@
 import { pathToFileURL } from "node:url";
 import open from "open";
 import { ADMIN } from "../../crds/constants/names.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../crds/constants/kinds.ts";
 import { openSocket } from "../../lib/gel/wire.ts";
 import { change } from "../cluster/objects/change.ts";
 import { endpointFor, instanceAccess } from "../cluster/login/database.ts";

@@ -1,7 +1,7 @@
 import { existsSync, rmSync } from "node:fs";
 import path from "node:path";
 import { shortHash } from "../../crds/helpers/names.ts";
-import { BRANCHES } from "../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../crds/constants/kinds.ts";
 import { credentialsFile } from "../../lib/gel/auth/credentials.ts";
 import { branchAccess, instanceAccess, throughTunnel, type Access } from "../cluster/login/database.ts";
 import type { InstanceTarget } from "../cluster/objects/target.ts";

@@ -1,6 +1,6 @@
 import path from "node:path";
 import { gelBranchName, shortHash } from "../../crds/helpers/names.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../crds/constants/kinds.ts";
 import type { BranchTarget, InstanceTarget } from "../cluster/objects/target.ts";
 import type { ClusterOptions } from "../options.ts";
 import { isAvailable, linksTo, portFor, writeLink } from "./instance-link.ts";

@@ -1,4 +1,4 @@
-import { SNAPSHOTS } from "../../crds/schemas/snapshot.ts";
+import { SNAPSHOTS } from "../../crds/constants/kinds.ts";
 import { checkedPlan } from "../../lib/gel/mask/queries.ts";
 import { BadMask, IncompleteMask } from "../../lib/gel/mask/rules.ts";
 import { applyMigration } from "../../lib/gel/migrations/apply.ts";

@@ -1,7 +1,8 @@
 import { existsSync } from "node:fs";
 import path from "node:path";
-import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
-import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
+import { BRANCHES, INSTANCES } from "../../crds/constants/kinds.ts";
+import type { Branch } from "../../crds/schemas/branch.ts";
+import type { Instance } from "../../crds/schemas/instance.ts";
 import { CONFIG_MAPS } from "../../lib/kube/kinds.ts";
 import { packHistory } from "../cluster/migrations/config-maps.ts";
 import { manifestOf } from "../cluster/objects/manifest.ts";

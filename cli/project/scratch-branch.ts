@@ -1,6 +1,6 @@
 import { newImportId, UPLOAD_PREFIX } from "../../crds/helpers/backup-names.ts";
 import { gelBranchName } from "../../crds/helpers/names.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../crds/constants/kinds.ts";
 import { createEmptyBranch, dropBranch } from "../../lib/gel/branches.ts";
 import { BadDump } from "../../lib/gel/dump/file.ts";
 import { copySchema } from "../../lib/gel/dump/restore.ts";

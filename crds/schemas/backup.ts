@@ -1,7 +1,7 @@
 import { z } from "zod";
-import type { Kind, Metadata } from "../../lib/kube/objects.ts";
+import type { Metadata } from "../../lib/kube/objects.ts";
 import { DEFAULT_KEEP } from "../constants/defaults.ts";
-import { API_VERSION } from "../constants/labels.ts";
+import { BACKUPS } from "../constants/kinds.ts";
 import type { Definition } from "./definition.ts";
 import { destination } from "./destination.ts";
 import { dnsLabel, objectName, timestamp, withRules } from "./fields.ts";
@@ -95,8 +95,6 @@ export interface Backup {
   spec: BackupSpec & { suspend?: undefined };
   status?: BackupStatus;
 }
-
-export const BACKUPS: Kind<Backup> = { apiVersion: API_VERSION, kind: "Backup", plural: "backups" };
 
 export const backupDefinition: Definition = {
   kind: BACKUPS,

@@ -1,8 +1,8 @@
 import { z } from "zod";
-import type { Kind, Metadata } from "../../lib/kube/objects.ts";
+import type { Metadata } from "../../lib/kube/objects.ts";
 import { DEFAULT_LOCK_TIMEOUT } from "../constants/defaults.ts";
 import { SHORT_DURATION } from "../constants/duration.ts";
-import { API_VERSION } from "../constants/labels.ts";
+import { BRANCHES } from "../constants/kinds.ts";
 import { branchConfig } from "./branch-config.ts";
 import type { Definition } from "./definition.ts";
 import { destination, pathInDestination } from "./destination.ts";
@@ -265,8 +265,6 @@ export interface Branch {
   spec: BranchSpec;
   status?: BranchStatus;
 }
-
-export const BRANCHES: Kind<Branch> = { apiVersion: API_VERSION, kind: "Branch", plural: "branches" };
 
 export const branchDefinition: Definition = {
   kind: BRANCHES,

@@ -1,8 +1,8 @@
 import { z } from "zod";
-import type { Kind, Metadata } from "../../lib/kube/objects.ts";
+import type { Metadata } from "../../lib/kube/objects.ts";
 import { TRANSPORTS } from "../constants/auth-methods.ts";
 import { DEFAULT_MAX_CONNECTIONS, DEFAULT_STORAGE, DEFAULT_TEMPLATES } from "../constants/defaults.ts";
-import { API_VERSION } from "../constants/labels.ts";
+import { INSTANCES } from "../constants/kinds.ts";
 import { backupPolicy } from "./backup.ts";
 import type { Definition } from "./definition.ts";
 import * as field from "./fields.ts";
@@ -237,8 +237,6 @@ export interface Instance {
   spec: InstanceSpec;
   status?: InstanceStatus;
 }
-
-export const INSTANCES: Kind<Instance> = { apiVersion: API_VERSION, kind: "Instance", plural: "instances" };
 
 export const instanceDefinition: Definition = {
   kind: INSTANCES,

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { BUILT_IN_RULES } from "../../lib/gel/mask/rules.ts";
-import type { Kind, Metadata } from "../../lib/kube/objects.ts";
+import type { Metadata } from "../../lib/kube/objects.ts";
 import { DEFAULT_SPARES } from "../constants/defaults.ts";
-import { API_VERSION } from "../constants/labels.ts";
+import { SNAPSHOTS } from "../constants/kinds.ts";
 import type { Definition } from "./definition.ts";
 import * as field from "./fields.ts";
 import { dnsLabel, objectName, timestamp, withRules } from "./fields.ts";
@@ -90,8 +90,6 @@ export interface Snapshot {
   spec: SnapshotSpec;
   status?: z.infer<typeof status>;
 }
-
-export const SNAPSHOTS: Kind<Snapshot> = { apiVersion: API_VERSION, kind: "Snapshot", plural: "snapshots" };
 
 const isDecided = (object: string): string => `(has(${object}.spec.mask) || ${object}.spec.?unmasked.orValue(false))`;
 

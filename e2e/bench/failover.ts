@@ -1,5 +1,5 @@
 import { REQUESTS } from "../../crds/constants/labels.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../crds/constants/kinds.ts";
 import { PODS, type Pod } from "../../lib/kube/kinds.ts";
 import { eventually } from "../cluster/eventually.ts";
 import { driver } from "../cluster/lifecycle.ts";

@@ -1,5 +1,5 @@
 import { Schema } from "../../cli/project/schema-files.ts";
-import { SNAPSHOTS } from "../../crds/schemas/snapshot.ts";
+import { SNAPSHOTS } from "../../crds/constants/kinds.ts";
 import { DumpChannel } from "../../lib/gel/dump/channel.ts";
 import { Inventory, totalOf } from "../../lib/gel/dump/inventory.ts";
 import { judgeOn } from "../../lib/gel/mask/queries.ts";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { BRANCHES } from "../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../crds/constants/kinds.ts";
 import { isReady } from "../../lib/kube/conditions.ts";
 import { CLUSTERS } from "../../operator/backend/managed/kinds.ts";
 import { installCloudNativePg } from "../cluster/cloudnative-pg/install.ts";

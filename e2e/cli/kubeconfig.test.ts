@@ -8,7 +8,7 @@ import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest"
 import { parse, stringify } from "yaml";
 import { accessOf } from "../../cli/cluster/connect/access.ts";
 import { loadKubeconfig } from "../../cli/cluster/connect/kubeconfig.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../crds/constants/kinds.ts";
 import { KubeClient } from "../../lib/kube/client.ts";
 import { useFixture } from "../support/fixture.ts";
 import { branch, instance } from "../support/resources.ts";

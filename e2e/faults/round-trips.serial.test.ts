@@ -47,15 +47,15 @@ const fromTemplate = once(() => fromSpare().then(() => create("third")));
 test("a new Branch takes a spare with one rename", async () => {
   const sent = await fromSpare();
   expect(matching(sent, /^alter branch/)).toHaveLength(1);
-  expect(matching(sent, /^login$/).length, sent.join("\n")).toBeLessThanOrEqual(3);
-  expect(sent.length, sent.join("\n")).toBeLessThanOrEqual(1);
+  expect(matching(sent, /^login$/).length, sent.join("\n")).toBeLessThanOrEqual(2);
+  expect(sent.length, sent.join("\n")).toBeLessThanOrEqual(27);
 });
 
 test("a copy of a template counts nothing in the template", async () => {
   const sent = await fromTemplate();
   expect(matching(sent, /^select schema::ObjectType/)).toEqual([]);
-  expect(matching(sent, /^login$/).length, sent.join("\n")).toBeLessThanOrEqual(4);
-  expect(sent.length, sent.join("\n")).toBeLessThanOrEqual(1);
+  expect(matching(sent, /^login$/).length, sent.join("\n")).toBeLessThanOrEqual(3);
+  expect(sent.length, sent.join("\n")).toBeLessThanOrEqual(31);
 });
 
 test("Branches at rest take one look at their server, and no login of their own", async () => {

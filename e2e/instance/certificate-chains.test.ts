@@ -1,6 +1,6 @@
 import { X509Certificate } from "node:crypto";
 import { expect, test } from "vitest";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../crds/constants/kinds.ts";
 import { secretData, SECRETS } from "../../lib/kube/kinds.ts";
 import { readOwnCertificate } from "../../operator/controllers/instance/tls/own-certificate.ts";
 import { expiryOf } from "../../operator/pki/inspect.ts";

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import path from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { BACKUPS } from "../../crds/schemas/backup.ts";
+import { BACKUPS } from "../../crds/constants/kinds.ts";
 import { canBackUp, KEYS } from "../backup/bucket.ts";
 import { NOTES } from "../backup/fixture.ts";
 import { condaPrograms, hasConda } from "../cluster/conda.ts";

@@ -1,7 +1,8 @@
 // What users do wrong to a Branch that has no field set to guard it. None of it may cost a row unasked.
 import { REQUESTS } from "../../crds/constants/labels.ts";
 import { replacedIdOf } from "../../crds/helpers/names.ts";
-import { BRANCHES, type Branch, type Reset } from "../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../crds/constants/kinds.ts";
+import type { Branch, Reset } from "../../crds/schemas/branch.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
 import { dropBranch } from "../../lib/gel/branches.ts";
 import { currentHealth, isReady } from "../../lib/kube/conditions.ts";

@@ -1,8 +1,7 @@
 import { REQUESTS } from "../../crds/constants/labels.ts";
 import { instanceSecretName } from "../../crds/helpers/names.ts";
-import { BACKUPS } from "../../crds/schemas/backup.ts";
-import { BRANCHES, type Origin } from "../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { BACKUPS, BRANCHES, INSTANCES } from "../../crds/constants/kinds.ts";
+import type { Origin } from "../../crds/schemas/branch.ts";
 import { realGel } from "../cluster/images/gel.ts";
 import { askForFailingReset, createPlain, dropByHand, shipDestructive, wipeAndUndo } from "./accidents.ts";
 import type { Dice, Weighted } from "./dice.ts";

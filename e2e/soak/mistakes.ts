@@ -1,5 +1,5 @@
 import { serverName } from "../../crds/helpers/names.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../crds/constants/kinds.ts";
 import { currentHealth } from "../../lib/kube/conditions.ts";
 import { PODS, PVCS } from "../../lib/kube/kinds.ts";
 import { eventually } from "../cluster/eventually.ts";

@@ -1,8 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { BACKUPS } from "../../crds/schemas/backup.ts";
-import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { BACKUPS, BRANCHES, INSTANCES } from "../../crds/constants/kinds.ts";
+import type { Branch } from "../../crds/schemas/branch.ts";
 import { WatchCache } from "../../lib/kube/cache.ts";
 import { pathOf } from "../../lib/kube/client.ts";
 import { EVENTS, JOBS, PODS, SECRETS, secretText, type Pod, type Secret } from "../../lib/kube/kinds.ts";

@@ -1,9 +1,8 @@
 import assert from "node:assert/strict";
 import { GROUP, LABELS, REQUESTS } from "../../crds/constants/labels.ts";
 import { branchRoleNames, gelBranchName, instanceSecretName, serverName } from "../../crds/helpers/names.ts";
-import { BACKUPS } from "../../crds/schemas/backup.ts";
-import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { BACKUPS, BRANCHES, INSTANCES } from "../../crds/constants/kinds.ts";
+import type { Branch } from "../../crds/schemas/branch.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
 import { readRevisions } from "../../lib/gel/migrations/applied.ts";
 import { findRole } from "../../lib/gel/auth/roles.ts";

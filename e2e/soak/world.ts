@@ -1,6 +1,6 @@
 import pLimit from "p-limit";
-import { BRANCHES, type BranchSpec } from "../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { BRANCHES, INSTANCES } from "../../crds/constants/kinds.ts";
+import type { BranchSpec } from "../../crds/schemas/branch.ts";
 import { composeMigration, type Migration } from "../../lib/gel/migrations/migration.ts";
 import { CONFIG_MAPS } from "../../lib/kube/kinds.ts";
 import type { Kind, KubeObject } from "../../lib/kube/objects.ts";

@@ -1,7 +1,7 @@
 // f22da5f.json is what that release has stored on Gel 7.1: its resources, its state table and its PVC's annotations.
 import { readFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
-import { BACKUPS } from "../../crds/schemas/backup.ts";
+import { BACKUPS } from "../../crds/constants/kinds.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
 import { StateTable } from "../../operator/server/state-table.ts";
 import { useFixture } from "../support/fixture.ts";

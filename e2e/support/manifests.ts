@@ -1,7 +1,8 @@
-import { BACKUPS, type BackupSpec } from "../../crds/schemas/backup.ts";
-import { BRANCHES, type BranchSpec } from "../../crds/schemas/branch.ts";
-import { INSTANCES, type InstanceSpec } from "../../crds/schemas/instance.ts";
-import { SNAPSHOTS, type SnapshotSpec } from "../../crds/schemas/snapshot.ts";
+import { BACKUPS, BRANCHES, INSTANCES, SNAPSHOTS } from "../../crds/constants/kinds.ts";
+import type { BackupSpec } from "../../crds/schemas/backup.ts";
+import type { BranchSpec } from "../../crds/schemas/branch.ts";
+import type { InstanceSpec } from "../../crds/schemas/instance.ts";
+import type { SnapshotSpec } from "../../crds/schemas/snapshot.ts";
 import { composeMigration, fileNameOf, INITIAL, type Migration } from "../../lib/gel/migrations/migration.ts";
 
 export function instance(name: string, spec?: Partial<InstanceSpec>): object {

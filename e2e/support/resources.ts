@@ -1,8 +1,9 @@
 import { expect } from "vitest";
 import { REASONS } from "../../crds/constants/reasons.ts";
-import { BRANCHES, type Branch } from "../../crds/schemas/branch.ts";
-import { INSTANCES, type Instance } from "../../crds/schemas/instance.ts";
-import { SNAPSHOTS, type Snapshot } from "../../crds/schemas/snapshot.ts";
+import { BRANCHES, INSTANCES, SNAPSHOTS } from "../../crds/constants/kinds.ts";
+import type { Branch } from "../../crds/schemas/branch.ts";
+import type { Instance } from "../../crds/schemas/instance.ts";
+import type { Snapshot } from "../../crds/schemas/snapshot.ts";
 import type { Migration } from "../../lib/gel/migrations/migration.ts";
 import { currentHealth } from "../../lib/kube/conditions.ts";
 import type { Kind } from "../../lib/kube/objects.ts";

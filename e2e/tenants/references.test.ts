@@ -1,7 +1,5 @@
 import { beforeAll, describe, expect, test } from "vitest";
-import { BACKUPS } from "../../crds/schemas/backup.ts";
-import { BRANCHES } from "../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { BACKUPS, BRANCHES, INSTANCES } from "../../crds/constants/kinds.ts";
 import { credentialsFile } from "../../lib/gel/auth/credentials.ts";
 import { eventually } from "../support/cluster.ts";
 import { useFixture } from "../support/fixture.ts";

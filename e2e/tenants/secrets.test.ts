@@ -1,5 +1,6 @@
 import { afterEach, beforeAll, describe, expect, test } from "vitest";
-import { backupDefinition, BACKUPS } from "../../crds/schemas/backup.ts";
+import { BACKUPS } from "../../crds/constants/kinds.ts";
+import { backupDefinition } from "../../crds/schemas/backup.ts";
 import { branchDefinition } from "../../crds/schemas/branch.ts";
 import { instanceDefinition } from "../../crds/schemas/instance.ts";
 import { credentialsFile } from "../../lib/gel/auth/credentials.ts";

@@ -33,5 +33,7 @@ export async function finishSwap(branch: ManagedBranch, { hasFailed = false } = 
   if (displaced) await server.renameBranch(name, `${branch.previous}_${shortHash(displaced.id)}`);
   if (current !== replacement) await server.renameBranch(replacement.name, name);
   if (journal) await branch.journal(journal.time, { ...journal, seconds: secondsSince(journal.time) });
-  await branch.update({ ...record.swap.then, id: replacement.id, swap: undefined, rehearsal: undefined });
+  // In JSON, only `null` can ask for a field to be removed.
+  const then = Object.entries(record.swap.then).map(([field, value]): [string, unknown] => [field, value ?? undefined]);
+  await branch.update({ ...Object.fromEntries(then), id: replacement.id, swap: undefined, rehearsal: undefined });
 }

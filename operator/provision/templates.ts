@@ -122,7 +122,8 @@ async function prepare(
     );
 
   let template = base;
-  if (!template || (template.entry.value?.tip !== undefined && (await goal()) > template.length)) {
+  const mayGrow = base?.entry.value?.tip !== undefined && baseLength < repeatable;
+  if (!template || (mayGrow && (await goal()) > template.length)) {
     const name = PREFIX + randomBytes(6).toString("hex");
     if (base) await copyTo(server, base, scratch);
     else await server.createEmptyBranch(scratch);

@@ -1,6 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { BRANCHES } from "../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../crds/schemas/instance.ts";
+import { BRANCHES, INSTANCES } from "../../crds/constants/kinds.ts";
 import { scopeAmong } from "../../e2e/support/scope.ts";
 import { STATEFUL_SETS } from "../../lib/kube/kinds.ts";
 import { reachServer } from "./reach.ts";

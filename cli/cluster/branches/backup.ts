@@ -1,5 +1,6 @@
 import { isComplete } from "../../../crds/helpers/backup-status.ts";
-import { BACKUPS, type BackupStatus } from "../../../crds/schemas/backup.ts";
+import { BACKUPS } from "../../../crds/constants/kinds.ts";
+import type { BackupStatus } from "../../../crds/schemas/backup.ts";
 import { Failure } from "../../failure.ts";
 import { warn } from "../../terminal/messages.ts";
 import type { Cluster } from "../cluster.ts";

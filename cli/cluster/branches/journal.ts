@@ -1,6 +1,6 @@
 import { journalPrefixOf, type JournalEntry } from "../../../crds/helpers/journal.ts";
 import { gelBranchName, shortHash } from "../../../crds/helpers/names.ts";
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../../crds/constants/kinds.ts";
 import { edgeql, literal } from "../../../lib/gel/edgeql.ts";
 import type { Session } from "../../../lib/gel/session.ts";
 import { openAsAdmin } from "../login/database.ts";

@@ -1,6 +1,7 @@
 import { replacedIdOf, tokenSuffixOf } from "../../../crds/helpers/names.ts";
 import { isPreview } from "../../../crds/helpers/previews.ts";
-import { BRANCHES, type Branch, type Reset } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
+import type { Branch, Reset } from "../../../crds/schemas/branch.ts";
 import { currentHealth } from "../../../lib/kube/conditions.ts";
 import { EXIT, Failure } from "../../failure.ts";
 import type { ChangeOptions } from "../../options.ts";

@@ -1,5 +1,5 @@
 import type { Origin } from "../../../crds/schemas/branch.ts";
-import { SNAPSHOTS } from "../../../crds/schemas/snapshot.ts";
+import { SNAPSHOTS } from "../../../crds/constants/kinds.ts";
 import { parseKey } from "../../../lib/kube/objects.ts";
 import { Failure } from "../../failure.ts";
 import { unlessForbidden, type Cluster } from "../cluster.ts";

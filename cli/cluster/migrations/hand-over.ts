@@ -1,7 +1,7 @@
 import { LABELS, REQUESTS } from "../../../crds/constants/labels.ts";
 import { shortHash } from "../../../crds/helpers/names.ts";
 import { migrationSourceOf } from "../../../crds/helpers/sources.ts";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
 import type { SourceFile } from "../../../lib/gel/migrations/history.ts";
 import { CONFIG_MAPS } from "../../../lib/kube/kinds.ts";
 import { ownerReference } from "../../../lib/kube/objects.ts";

@@ -1,4 +1,5 @@
-import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
+import type { Branch } from "../../../crds/schemas/branch.ts";
 import { readMigrations, readRevisions } from "../../../lib/gel/migrations/applied.ts";
 import { INITIAL, shortId, type Migration } from "../../../lib/gel/migrations/migration.ts";
 import { stepsOf, type HistoryPlan, type Revision } from "../../../lib/gel/migrations/plan.ts";

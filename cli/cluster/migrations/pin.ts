@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, type YAMLMap } from "yaml";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
 import type { ObjectName } from "../../../lib/kube/objects.ts";
 import { Failure } from "../../failure.ts";
 import { suggest } from "../../suggest.ts";

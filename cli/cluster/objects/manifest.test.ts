@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
 import { mergePatch } from "../../../lib/json.ts";
 import { gitOpsOwner, manifestOf, replacing } from "./manifest.ts";
 

@@ -1,5 +1,6 @@
-import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
-import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
+import { BRANCHES, INSTANCES } from "../../../crds/constants/kinds.ts";
+import type { Branch } from "../../../crds/schemas/branch.ts";
+import type { Instance } from "../../../crds/schemas/instance.ts";
 import { parseKey, type Kind, type KubeObject, type ObjectName } from "../../../lib/kube/objects.ts";
 import { Failure, usageFailure } from "../../failure.ts";
 import type { TargetOptions } from "../../options.ts";

@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
 import { onceObserved } from "./wait.ts";
 
 function branchSeenAt(observedGeneration) {

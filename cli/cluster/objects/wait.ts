@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { GROUP, REQUESTS } from "../../../crds/constants/labels.ts";
-import { BACKUPS } from "../../../crds/schemas/backup.ts";
+import { BACKUPS } from "../../../crds/constants/kinds.ts";
 import type { CommonStatus } from "../../../crds/schemas/fields.ts";
 import { currentHealth, type Health } from "../../../lib/kube/conditions.ts";
 import { hasStatus } from "../../../lib/kube/errors.ts";

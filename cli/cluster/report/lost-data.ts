@@ -1,6 +1,5 @@
 import type { BackupSpec } from "../../../crds/schemas/backup.ts";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
+import { BRANCHES, INSTANCES } from "../../../crds/constants/kinds.ts";
 import { currentHealth } from "../../../lib/kube/conditions.ts";
 import type { KubeObject } from "../../../lib/kube/objects.ts";
 import { EXIT, Failure } from "../../failure.ts";

@@ -1,6 +1,7 @@
 import { reportedPvcName, serverName } from "../../../crds/helpers/names.ts";
-import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
-import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
+import { BRANCHES, INSTANCES } from "../../../crds/constants/kinds.ts";
+import type { Branch } from "../../../crds/schemas/branch.ts";
+import type { Instance } from "../../../crds/schemas/instance.ts";
 import { PODS, PVCS, type Event, type Pod, type Pvc } from "../../../lib/kube/kinds.ts";
 import { unlessForbidden } from "../cluster.ts";
 import { podsOf } from "../login/database.ts";

@@ -1,5 +1,6 @@
 import { compactTime, nameEndingIn } from "../../../crds/helpers/backup-names.ts";
-import { BACKUPS, type BackupSpec } from "../../../crds/schemas/backup.ts";
+import { BACKUPS } from "../../../crds/constants/kinds.ts";
+import type { BackupSpec } from "../../../crds/schemas/backup.ts";
 import { create } from "../../cluster/objects/change.ts";
 import { targetBranch, targetInstance } from "../../cluster/objects/target.ts";
 import type { ChangeOptions, TargetOptions } from "../../options.ts";

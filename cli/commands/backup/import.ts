@@ -3,7 +3,7 @@ import path from "node:path";
 import { RESERVED_PREFIX } from "../../../crds/constants/names.ts";
 import { DUMP_EXTENSION } from "../../../crds/helpers/backup-names.ts";
 import { shortHash, slugOf } from "../../../crds/helpers/names.ts";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
 import { leftOutOf } from "../../../lib/gel/dump/init-script.ts";
 import type { Keyring } from "../../../lib/gel/dump/keys.ts";
 import { explain } from "../../../lib/gel/errors.ts";

@@ -1,6 +1,6 @@
 import { gelBranchName } from "../../../crds/helpers/names.ts";
-import { BACKUPS, type Backup } from "../../../crds/schemas/backup.ts";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { BACKUPS, BRANCHES } from "../../../crds/constants/kinds.ts";
+import type { Backup } from "../../../crds/schemas/backup.ts";
 import { shortId } from "../../../lib/gel/migrations/migration.ts";
 import { formatBytes } from "../../../lib/kube/quantity.ts";
 import { openCluster } from "../../cluster/cluster.ts";

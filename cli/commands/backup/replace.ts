@@ -1,5 +1,6 @@
 import { gelBranchName } from "../../../crds/helpers/names.ts";
-import { BRANCHES, type Branch, type BranchSpec, type Origin } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
+import type { Branch, BranchSpec, Origin } from "../../../crds/schemas/branch.ts";
 import { objectName } from "../../../crds/schemas/fields.ts";
 import { findBranch } from "../../../lib/gel/branches.ts";
 import { readRevisions } from "../../../lib/gel/migrations/applied.ts";

@@ -1,5 +1,5 @@
 import type { BackupStatus } from "../../../crds/schemas/backup.ts";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
 import { openCluster, type Cluster } from "../../cluster/cluster.ts";
 import { confirmFor } from "../../cluster/branches/protection.ts";
 import { completeBackup } from "../../cluster/branches/backup.ts";

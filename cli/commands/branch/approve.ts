@@ -1,4 +1,4 @@
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
 import { shortId } from "../../../lib/gel/migrations/migration.ts";
 import { change } from "../../cluster/objects/change.ts";
 import { healthOf, whyNot } from "../../cluster/report/health.ts";

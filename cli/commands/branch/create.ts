@@ -1,4 +1,5 @@
-import { BRANCHES, type Branch, type BranchSpec, type Origin } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
+import type { Branch, BranchSpec, Origin } from "../../../crds/schemas/branch.ts";
 import { create } from "../../cluster/objects/change.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { instanceKeeping, snapshotOrigin } from "../../cluster/branches/snapshot.ts";

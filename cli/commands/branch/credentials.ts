@@ -1,5 +1,5 @@
 import { REQUESTS } from "../../../crds/constants/labels.ts";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
 import { request } from "../../cluster/objects/change.ts";
 import { printCredentials } from "../../cluster/login/credentials.ts";
 import { branchAccess } from "../../cluster/login/database.ts";

@@ -1,6 +1,6 @@
 import { REQUESTS } from "../../../crds/constants/labels.ts";
 import { gelBranchName } from "../../../crds/helpers/names.ts";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
 import { remove, warnIfInGit } from "../../cluster/objects/change.ts";
 import { confirmFor, refuseProtected } from "../../cluster/branches/protection.ts";
 import { targetBranch, type BranchTarget } from "../../cluster/objects/target.ts";

@@ -1,4 +1,5 @@
-import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
+import type { Branch } from "../../../crds/schemas/branch.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { BRANCH_COLUMNS, listObjects, type Columns } from "../../cluster/report/listing.ts";
 import type { ListOptions, TargetOptions } from "../../options.ts";

@@ -1,5 +1,6 @@
 import { migrationSourceOf } from "../../../crds/helpers/sources.ts";
-import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
+import type { Branch } from "../../../crds/schemas/branch.ts";
 import { upTo } from "../../../lib/gel/migrations/history.ts";
 import { shortId, type Migration } from "../../../lib/gel/migrations/migration.ts";
 import { assess, planHistory, type Revision } from "../../../lib/gel/migrations/plan.ts";

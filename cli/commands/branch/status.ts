@@ -1,8 +1,7 @@
 import { gelBranchName } from "../../../crds/helpers/names.ts";
 import { migrationSourceOf } from "../../../crds/helpers/sources.ts";
-import { BACKUPS } from "../../../crds/schemas/backup.ts";
-import { BRANCHES, type Branch, type MigrationRun } from "../../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
+import { BACKUPS, BRANCHES, INSTANCES } from "../../../crds/constants/kinds.ts";
+import type { Branch, MigrationRun } from "../../../crds/schemas/branch.ts";
 import { shortId } from "../../../lib/gel/migrations/migration.ts";
 import { unlessForbidden } from "../../cluster/cluster.ts";
 import { eventTable, recentEvents } from "../../cluster/report/events.ts";

@@ -1,4 +1,4 @@
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { targetBranch } from "../../cluster/objects/target.ts";
 import { usageFailure } from "../../failure.ts";

@@ -1,4 +1,5 @@
-import { INSTANCES, type InstanceSpec } from "../../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../../crds/constants/kinds.ts";
+import type { InstanceSpec } from "../../../crds/schemas/instance.ts";
 import { create } from "../../cluster/objects/change.ts";
 import type { ChangeOptions } from "../../options.ts";
 

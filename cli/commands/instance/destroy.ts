@@ -1,6 +1,7 @@
 import { LABELS, MANAGED_BY } from "../../../crds/constants/labels.ts";
 import { dataRecordName, postgresName, reportedPvcName } from "../../../crds/helpers/names.ts";
-import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../../crds/constants/kinds.ts";
+import type { Instance } from "../../../crds/schemas/instance.ts";
 import { PVCS } from "../../../lib/kube/kinds.ts";
 import { remove, warnIfInGit } from "../../cluster/objects/change.ts";
 import { unlessForbidden, type Cluster } from "../../cluster/cluster.ts";

@@ -1,4 +1,4 @@
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../../crds/constants/kinds.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { listObjects } from "../../cluster/report/listing.ts";
 import type { ListOptions } from "../../options.ts";

@@ -1,7 +1,7 @@
 import { resetPasswordRequest } from "../../../crds/constants/labels.ts";
 import { ADMIN } from "../../../crds/constants/names.ts";
 import { roleSecretName } from "../../../crds/helpers/names.ts";
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../../crds/constants/kinds.ts";
 import { request } from "../../cluster/objects/change.ts";
 import { requireRole } from "../../cluster/login/database.ts";
 import { targetInstance } from "../../cluster/objects/target.ts";

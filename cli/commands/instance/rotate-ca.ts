@@ -1,5 +1,5 @@
 import { REQUESTS } from "../../../crds/constants/labels.ts";
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../../crds/constants/kinds.ts";
 import { request } from "../../cluster/objects/change.ts";
 import { targetServer } from "../../cluster/objects/target.ts";
 import { Failure } from "../../failure.ts";

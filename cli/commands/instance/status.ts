@@ -1,7 +1,8 @@
 import { SERVER_CONTAINER } from "../../../crds/constants/names.ts";
 import { lastGoodBackup } from "../../../crds/helpers/backup-status.ts";
 import { gelBranchName, postgresName, reportedPvcName } from "../../../crds/helpers/names.ts";
-import { BACKUPS, type Backup } from "../../../crds/schemas/backup.ts";
+import { BACKUPS } from "../../../crds/constants/kinds.ts";
+import type { Backup } from "../../../crds/schemas/backup.ts";
 import type { Branch } from "../../../crds/schemas/branch.ts";
 import type { Instance } from "../../../crds/schemas/instance.ts";
 import { containerIn, isPodReady, type Pod, type Pvc } from "../../../lib/kube/kinds.ts";

@@ -1,5 +1,5 @@
 import { REQUESTS } from "../../../crds/constants/labels.ts";
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../../crds/constants/kinds.ts";
 import { compareVersions, parseVersion, readTag, versionInTag } from "../../../lib/gel/version.ts";
 import { change, request } from "../../cluster/objects/change.ts";
 import { targetServer } from "../../cluster/objects/target.ts";

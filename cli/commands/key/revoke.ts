@@ -1,4 +1,4 @@
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../../crds/constants/kinds.ts";
 import { change } from "../../cluster/objects/change.ts";
 import { targetServer } from "../../cluster/objects/target.ts";
 import { usageFailure } from "../../failure.ts";

@@ -1,5 +1,5 @@
 import { isComplete } from "../../../crds/helpers/backup-status.ts";
-import { BACKUPS } from "../../../crds/schemas/backup.ts";
+import { BACKUPS } from "../../../crds/constants/kinds.ts";
 import { explain } from "../../../lib/gel/errors.ts";
 import { destructiveSteps } from "../../../lib/gel/migrations/destructive.ts";
 import { Draft, isFill, rolledBack } from "../../../lib/gel/migrations/draft.ts";

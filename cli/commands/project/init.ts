@@ -1,8 +1,9 @@
 import { existsSync } from "node:fs";
 import path from "node:path";
 import { gelBranchName } from "../../../crds/helpers/names.ts";
-import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
-import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
+import { BRANCHES, INSTANCES } from "../../../crds/constants/kinds.ts";
+import type { Branch } from "../../../crds/schemas/branch.ts";
+import type { Instance } from "../../../crds/schemas/instance.ts";
 import { parseVersion } from "../../../lib/gel/version.ts";
 import { create } from "../../cluster/objects/change.ts";
 import { openCluster, type Cluster } from "../../cluster/cluster.ts";

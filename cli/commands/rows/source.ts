@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
-import { BRANCHES, type Branch, type Origin } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
+import type { Branch, Origin } from "../../../crds/schemas/branch.ts";
 import { completeBackup } from "../../cluster/branches/backup.ts";
 import { branchAt, type BranchTarget } from "../../cluster/objects/target.ts";
 import { follow } from "../../cluster/objects/wait.ts";

@@ -1,4 +1,5 @@
-import { SNAPSHOTS, type SnapshotSpec } from "../../../crds/schemas/snapshot.ts";
+import { SNAPSHOTS } from "../../../crds/constants/kinds.ts";
+import type { SnapshotSpec } from "../../../crds/schemas/snapshot.ts";
 import { parseKey } from "../../../lib/kube/objects.ts";
 import { create } from "../../cluster/objects/change.ts";
 import { targetBranch } from "../../cluster/objects/target.ts";

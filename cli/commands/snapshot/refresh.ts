@@ -1,5 +1,5 @@
 import { REQUESTS } from "../../../crds/constants/labels.ts";
-import { SNAPSHOTS } from "../../../crds/schemas/snapshot.ts";
+import { SNAPSHOTS } from "../../../crds/constants/kinds.ts";
 import { request } from "../../cluster/objects/change.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import type { ClusterOptions, WaitOptions } from "../../options.ts";

@@ -1,5 +1,6 @@
 import { DEFAULT_SPARES } from "../../../crds/constants/defaults.ts";
-import { SNAPSHOTS, type Snapshot } from "../../../crds/schemas/snapshot.ts";
+import { SNAPSHOTS } from "../../../crds/constants/kinds.ts";
+import type { Snapshot } from "../../../crds/schemas/snapshot.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { printable } from "../../cluster/objects/manifest.ts";
 import { eventTable, recentEvents } from "../../cluster/report/events.ts";

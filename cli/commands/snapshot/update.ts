@@ -1,4 +1,4 @@
-import { SNAPSHOTS } from "../../../crds/schemas/snapshot.ts";
+import { SNAPSHOTS } from "../../../crds/constants/kinds.ts";
 import { change } from "../../cluster/objects/change.ts";
 import { openCluster } from "../../cluster/cluster.ts";
 import { replacing } from "../../cluster/objects/manifest.ts";

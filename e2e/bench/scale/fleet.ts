@@ -1,7 +1,7 @@
 import { text } from "node:stream/consumers";
 import pLimit from "p-limit";
-import { BRANCHES, type Branch } from "../../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
+import { BRANCHES, INSTANCES } from "../../../crds/constants/kinds.ts";
+import type { Branch } from "../../../crds/schemas/branch.ts";
 import { composeMigration, type Migration } from "../../../lib/gel/migrations/migration.ts";
 import { WatchCache } from "../../../lib/kube/cache.ts";
 import { pathOf } from "../../../lib/kube/client.ts";

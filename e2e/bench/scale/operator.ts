@@ -1,5 +1,4 @@
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
+import { BRANCHES, INSTANCES } from "../../../crds/constants/kinds.ts";
 import type { Kind } from "../../../lib/kube/objects.ts";
 import { eventually } from "../../cluster/eventually.ts";
 import { release } from "../../cluster/release.ts";

@@ -1,5 +1,5 @@
 import { text } from "node:stream/consumers";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
+import { BRANCHES } from "../../../crds/constants/kinds.ts";
 import { recordEvent } from "../../../lib/kube/events.ts";
 import { SECRETS } from "../../../lib/kube/kinds.ts";
 import { applyNamespaces } from "../../cluster/install.ts";

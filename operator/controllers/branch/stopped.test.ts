@@ -1,6 +1,5 @@
 import { expect, test } from "vitest";
-import { BRANCHES } from "../../../crds/schemas/branch.ts";
-import { INSTANCES } from "../../../crds/schemas/instance.ts";
+import { BRANCHES, INSTANCES } from "../../../crds/constants/kinds.ts";
 import { scopeAmong } from "../../../e2e/support/scope.ts";
 import { conditionsFor } from "../../../lib/kube/conditions.ts";
 import { refuseIfStopped } from "./stopped.ts";

@@ -1,8 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { GROUP, mask as maskSchema, maskSecretName, nameEndingIn, type Snapshot } from "../../../crds/index.ts";
+import { GROUP, maskSecretName, nameEndingIn, type Snapshot } from "../../../crds/index.ts";
 import { uncoveredSince, type Exposure } from "../../../lib/gel/mask/exposure.ts";
 import type { MaskPlan } from "../../../lib/gel/mask/plan.ts";
-import { checkedPlan } from "../../../lib/gel/mask/queries.ts";
 import { BadMask, IncompleteMask, type Mask } from "../../../lib/gel/mask/rules.ts";
 import type { Session } from "../../../lib/gel/session.ts";
 import { secretData, SECRETS, secretText } from "../../../lib/kube/index.ts";
@@ -33,6 +32,9 @@ function maskSecretOf({ applier, reader, name }: Scope<Snapshot>): string {
 
 /** Finds all that can be found without reading a row. */
 export async function checkMask(session: Session, mask: Mask, last: Exposure = []): Promise<MaskPlan> {
+  // An operator that has no Snapshot to mask saves the memory of the schemas and of the made-up names.
+  const { mask: maskSchema } = await import("../../../crds/schemas/snapshot.ts");
+  const { checkedPlan } = await import("../../../lib/gel/mask/queries.ts");
   // The API server cannot check a field that is either a word or an object.
   const [issue] = maskSchema.safeParse(mask).error?.issues ?? [];
   if (issue) throw new BadMask(`the rule for ${String(issue.path[1])} is neither a built-in one nor {expression: "…"}`);

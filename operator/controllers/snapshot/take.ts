@@ -1,7 +1,6 @@
 import { REQUESTS, type Snapshot } from "../../../crds/index.ts";
 import { listExtensions, measureDisk } from "../../../lib/gel/branches.ts";
 import { exposureOf, type Exposure } from "../../../lib/gel/mask/exposure.ts";
-import { recheckExclusive } from "../../../lib/gel/mask/queries.ts";
 import { BadMask } from "../../../lib/gel/mask/rules.ts";
 import { readStoredTypes } from "../../../lib/gel/mask/schema.ts";
 import { ensureSigningKey } from "../../../lib/gel/settings/branch-secrets.ts";
@@ -70,6 +69,7 @@ async function take(taking: Taking, branch: string): Promise<void> {
     const result = { ...task, branch: await scratchBranchOn(target, scope.object, "result") };
     await provision(result, streamed(taking, from), async (scratch) => {
       const session = await target.on(scratch);
+      const { recheckExclusive } = await import("../../../lib/gel/mask/queries.ts");
       if (plan) await recheckExclusive(session, plan);
       if ((await listExtensions(session)).includes("auth")) await ensureSigningKey(session);
       const revision = (await target.revisionsOf(scratch)).at(-1)?.id;

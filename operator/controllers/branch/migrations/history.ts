@@ -53,7 +53,14 @@ export async function advanceHistory(
     .slice(0, accounted)
     .slice(-1)
     .map(({ id }) => id);
-  await branch.update({ accountedFor, unfinished: undefined, rehearsal: undefined, stoppedByGuard: undefined });
+  const hasSchema = applied.length > 0 || branch.record.hasSchema;
+  await branch.update({
+    accountedFor,
+    hasSchema,
+    unfinished: undefined,
+    rehearsal: undefined,
+    stoppedByGuard: undefined,
+  });
   if (drift) scope.status.block(drift);
   await spendApprovalOfRestore(scope.object, branch);
   await buildPendingIndexes(scope, branch);

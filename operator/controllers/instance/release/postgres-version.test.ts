@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { INSTANCES } from "../../../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../../../crds/constants/kinds.ts";
 import { scopeAmong, warningsOf } from "../../../../e2e/support/scope.ts";
 import { warnOfPostgresVersion } from "./postgres-version.ts";
 

@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
 import { REQUESTS } from "../../../../crds/constants/labels.ts";
-import { INSTANCES } from "../../../../crds/schemas/instance.ts";
+import { INSTANCES } from "../../../../crds/constants/kinds.ts";
 import { scopeAmong, warningsOf } from "../../../../e2e/support/scope.ts";
 import { parseVersion } from "../../../../lib/gel/version.ts";
 import { PODS, PVCS, STATEFUL_SETS } from "../../../../lib/kube/kinds.ts";

@@ -18,6 +18,12 @@ export async function uncommittedIn(directory: string): Promise<string[]> {
   return `${changed ?? ""}\0${untracked ?? ""}`.split("\0").filter(Boolean);
 }
 
+/** The commit that is checked out, if it has a directory's files as they are. */
+export async function commitOf(directory: string): Promise<string | undefined> {
+  const [commit, uncommitted] = await Promise.all([git(directory, ["rev-parse", "HEAD"]), uncommittedIn(directory)]);
+  return uncommitted.length === 0 ? commit : undefined;
+}
+
 /**
  * The commits that may have the schema from before the migration file `next`, likeliest first. `earlier` names the
  * files before it. After a merge and a rebase, that schema is not in the commit before the file, but on another parent.

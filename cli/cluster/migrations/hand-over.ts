@@ -17,9 +17,10 @@ export async function handOver(
   target: BranchTarget,
   files: SourceFile[],
   toRevision: string | undefined,
-  options: WaitOptions,
+  options: WaitOptions & { commit?: string },
 ): Promise<void> {
   await change(target.cluster, BRANCHES, target.branch, options, {
+    commit: options.commit,
     spec: await storeMigrations(target, files, toRevision),
     // The same files again mean "try again".
     annotations: { [REQUESTS.reconcile]: newToken() },

@@ -13,6 +13,7 @@ import { targetBranch, type BranchTarget } from "../../cluster/objects/target.ts
 import { Failure, usageFailure } from "../../failure.ts";
 import type { ConfirmOptions, HookOptions, SchemaDirOptions, WaitOptions } from "../../options.ts";
 import { develop } from "../../project/develop.ts";
+import { commitOf } from "../../project/git.ts";
 import { Hooks } from "../../project/hooks.ts";
 import { schemaDirOf } from "../../project/manifest.ts";
 import { readLocalHistory, requireMigrations } from "../../project/migration-files.ts";
@@ -83,7 +84,8 @@ export async function applyMigrations(
   // The operator asks for approval where rows are at stake.
   if (replaced === undefined) tell(words);
   else await confirm(options, words);
-  await hooks.around("migration.apply", target, () => handOver(target, history.files, pin, options));
+  const commit = await commitOf(schemaDir);
+  await hooks.around("migration.apply", target, () => handOver(target, history.files, pin, { ...options, commit }));
 }
 
 /** A reset alone would apply the Branch's present migrations again, so the files change in the same write. */

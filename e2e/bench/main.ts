@@ -17,6 +17,8 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   cli: async () => (await import("./cli.ts")).benchCli(),
   backup: async () => (await import("./backup.ts")).benchBackup(),
   rows: async () => (await import("./rows.ts")).benchRows(),
+  features: async () => (await import("./features.ts")).benchFeatures(),
+  history: async () => (await import("./features.ts")).benchHistory(),
   failover: async () => (await import("./failover.ts")).benchFailover(),
   postgres: async () => (await import("./postgres-failover.ts")).benchPostgresFailover(),
   secrets: async () => (await import("./scale/secrets.ts")).benchUnrelatedSecrets(),

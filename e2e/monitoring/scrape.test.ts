@@ -107,7 +107,7 @@ describe.runIf(canSpawnOnNode)("a real Prometheus", () => {
 
   test("has every label that a rule selects or groups by", async () => {
     const { groups } = await prometheus.api("rules");
-    expect(groups[0].rules).toHaveLength(16);
+    expect(groups[0].rules).toHaveLength(17);
     for (const { name, health, query: expr } of groups[0].rules) {
       expect(health, name).toBe("ok");
       // Only a managed Postgres and a Snapshot have these series.

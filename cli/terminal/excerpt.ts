@@ -1,5 +1,6 @@
 import { detailsOf } from "../../lib/gel/errors.ts";
 import { lineAt } from "../../lib/gel/text.ts";
+import { escapeControls } from "./messages.ts";
 
 export interface Source {
   origin: string;
@@ -31,5 +32,14 @@ export function excerpt({ origin, text, line, column }: Place, message: string):
 export function serverComplaint(error: unknown, locate: (line: number, column: number) => Place | undefined): string {
   const { message, hint, details, line, column = 1 } = detailsOf(error);
   const place = line === undefined ? undefined : locate(line, column);
-  return [place ? excerpt(place, message) : message, details, hint && `Hint: ${hint}`].filter(Boolean).join("\n");
+  const parts = [place ? excerpt(place, message) : message, details, hint && `Hint: ${hint}`];
+  return escapeControls(parts.filter(Boolean).join("\n"), { keepLayout: true });
+}
+
+/** A line to follow the complaint, if the Branch's own role was refused what admin may do. */
+export function adviceOnRights(error: unknown): string {
+  const lacksRights = /does not have permission|permission denied|not allowed to|superuser/i.test(
+    detailsOf(error).message,
+  );
+  return lacksRights ? "\nA Branch's own role only reads and writes data. Add --admin." : "";
 }

@@ -27,6 +27,15 @@ export function problem(text: string): void {
   tell(`${paint("red", "error:", process.stderr)} ${text}`);
 }
 
+/** Spells out the control characters of text from a database, which could drive the terminal. */
+export function escapeControls(text: string, { keepLayout = false } = {}): string {
+  const escapes: Record<string, string> = { "\n": "\\n", "\t": "\\t", "\r": "\\r" };
+  return text.replace(
+    keepLayout ? /(?![\n\t])\p{Cc}/gu : /\p{Cc}/gu,
+    (char) => escapes[char] ?? `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`,
+  );
+}
+
 export function indent(text: string): string {
   return text.replace(/^(?=.)/gm, "  ");
 }

@@ -1,6 +1,7 @@
 import { isLosslessNumber, parse, stringify } from "lossless-json";
 import { stringify as stringifyYaml, type ScalarTag } from "yaml";
 import { isRecord } from "../../lib/json.ts";
+import { escapeControls } from "./messages.ts";
 import { table } from "./table.ts";
 
 export type RowFormat = "json" | "json-lines" | "yaml" | "table";
@@ -32,9 +33,6 @@ function isObject(value: unknown): value is Record<string, unknown> {
   return isRecord(value) && !isLosslessNumber(value);
 }
 
-/** Control characters in the data would break the table, or drive the terminal. */
 function cellOf(value: unknown): string {
-  const text = typeof value === "string" ? value : value == null ? "" : (stringify(value) ?? "");
-  const escapes: Record<string, string> = { "\n": "\\n", "\t": "\\t", "\r": "\\r" };
-  return text.replace(/\p{Cc}/gu, (char) => escapes[char] ?? `\\x${char.charCodeAt(0).toString(16).padStart(2, "0")}`);
+  return escapeControls(typeof value === "string" ? value : value == null ? "" : (stringify(value) ?? ""));
 }

@@ -46,6 +46,6 @@ function align(rows: Cell[][]): string[] {
 }
 
 /** Measuring graphemes is slow, and nearly every cell is ASCII. */
-function widthOf(text: string): number {
+export function widthOf(text: string): number {
   return /^[ -~]*$/.test(text) ? text.length : stringWidth(text);
 }

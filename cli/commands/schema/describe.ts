@@ -1,5 +1,5 @@
 import { listEntries, type Listable } from "../../../lib/gel/catalog.ts";
-import { describeObject, describeSchema, type Describable } from "../../../lib/gel/describe.ts";
+import { describeObject, describeSchema, type Describable, type Language } from "../../../lib/gel/describe.ts";
 import { explain, isRejection } from "../../../lib/gel/errors.ts";
 import type { Session } from "../../../lib/gel/session.ts";
 import { openBranch } from "../../cluster/login/database.ts";
@@ -40,9 +40,14 @@ export async function run(options: Options, kind: Kind | "schema", name: string 
 
   if (name === undefined) throw usageFailure(`Name the ${kind}, as in gelctl describe ${kind} NAME.`);
   using session = await openBranch(await targetBranch(options), "admin");
+  print(await describeNamed(session, kind, name, verbose ? "text verbose" : language));
+}
+
+/** Fails with the nearest name, if there is no such thing. */
+export async function describeNamed(session: Session, kind: Kind, name: string, language: Language): Promise<string> {
   const subject = kind === "scalar" ? "scalar type" : kind === "global" ? "object" : kind;
   try {
-    print(await describeObject(session, subject, name, verbose ? "text verbose" : language));
+    return await describeObject(session, subject, name, language);
   } catch (error) {
     if (!isRejection(error)) throw error;
     throw new Failure(`${explain(error)}. ${await nearest(session, kind, name)}`.trim());

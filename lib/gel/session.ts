@@ -17,6 +17,8 @@ export interface SessionOptions {
   unlimited?: boolean;
   /** Saves decoding the server's type descriptions at each login. Only for sessions on one server. */
   codecs?: CodecsRegistry;
+  /** For a caller that needs more of the protocol than a session offers. */
+  makeWire?: (socket: TLSSocket, login: Login) => Wire;
 }
 
 export interface StatementOptions {
@@ -56,7 +58,8 @@ export class Session implements Disposable {
   static async open(endpoint: Endpoint, login: Login, options: SessionOptions = {}): Promise<Session> {
     options.signal?.throwIfAborted();
     const socket = await openSocket(endpoint);
-    const session = new Session(socket, new Wire(socket, login, options.codecs), options);
+    const wire = options.makeWire?.(socket, login) ?? new Wire(socket, login, options.codecs);
+    const session = new Session(socket, wire, options);
     // The official connection does not notice a server that hangs up before the login has ended.
     const hungUp = new Promise<never>((_, reject) =>
       socket.once("close", () => setImmediate(reject, new Error("the server closed the connection during login"))),

@@ -6,7 +6,7 @@ import type { RoleSpec } from "../../../crds/schemas/instance-auth.ts";
 import { INSTANCES, type Instance } from "../../../crds/schemas/instance.ts";
 import { endpointOf, parseCredentialsFile, type Credentials } from "../../../lib/gel/auth/credentials.ts";
 import { explain, UnknownDatabaseError } from "../../../lib/gel/errors.ts";
-import { Session } from "../../../lib/gel/session.ts";
+import { Session, type SessionOptions } from "../../../lib/gel/session.ts";
 import type { Endpoint } from "../../../lib/gel/wire.ts";
 import { ApiError } from "../../../lib/kube/errors.ts";
 import { isPodReady, PODS, SECRETS, secretText, type Pod } from "../../../lib/kube/kinds.ts";
@@ -58,8 +58,8 @@ export async function branchAccess({ cluster, branch }: BranchTarget, role: Role
   return { cluster, instance, credentials: { ...credentials, branch: gelBranchName(branch) } };
 }
 
-export async function openBranch(target: BranchTarget, role: Role): Promise<Session> {
-  return logIn(await branchAccess(target, role), whyNot("Branch", target.branch));
+export async function openBranch(target: BranchTarget, role: Role, options?: SessionOptions): Promise<Session> {
+  return logIn(await branchAccess(target, role), whyNot("Branch", target.branch), options);
 }
 
 /** Any branch by its name in Gel. From the management branch, others can be created and dropped. */
@@ -68,10 +68,10 @@ export async function openAsAdmin(target: InstanceTarget, branch = RESERVED_PREF
   return logIn({ ...access, credentials: { ...access.credentials, branch } }, whyNot("Instance", target.instance));
 }
 
-async function logIn(access: Access, ifMissing: string): Promise<Session> {
+async function logIn(access: Access, ifMissing: string, options?: SessionOptions): Promise<Session> {
   const { user, branch } = access.credentials;
   try {
-    return await Session.open(endpointFor(access), access.credentials);
+    return await Session.open(endpointFor(access), access.credentials, options);
   } catch (error) {
     if (error instanceof Failure || error instanceof ApiError) throw error;
     if (error instanceof UnknownDatabaseError) {

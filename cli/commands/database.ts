@@ -14,6 +14,12 @@ export const databaseCommands: CommandDefinition[] = [
       ...TARGET,
       { flags: "-f, --file <file>", help: "read the query from a file" },
       { flags: "-p, --param <name=value>", help: "a query parameter", repeatable: true, value: ASSIGNMENT },
+      {
+        flags: "--param-file <name=file>",
+        help: "a query parameter whose value is a file's text, without its final newline",
+        repeatable: true,
+        value: { ...ASSIGNMENT, expected: "it as name=file" },
+      },
       { flags: "-g, --global <name=value>", help: "set a global", repeatable: true, value: ASSIGNMENT },
       ADMIN,
       {
@@ -27,6 +33,7 @@ export const databaseCommands: CommandDefinition[] = [
       "query --branch production -o json 'select count(User)'",
       "query 'select User filter .age > <int64>$age' --param age=30",
       "query --file report.edgeql --global tenant=acme",
+      "query --file import.edgeql --param-file users=users.json",
     ],
     load: () => import("./query.ts"),
   },

@@ -1,6 +1,6 @@
 import { buffer } from "node:stream/consumers";
 import { edgeql, join, type EdgeQL } from "../../lib/gel/edgeql.ts";
-import { detailsOf, isRejection } from "../../lib/gel/errors.ts";
+import { isRejection } from "../../lib/gel/errors.ts";
 import { setGlobal, withTextParameters, type Parameter } from "../../lib/gel/parameters.ts";
 import type { Session, StatementOptions } from "../../lib/gel/session.ts";
 import { openBranch } from "../cluster/login/database.ts";
@@ -9,7 +9,7 @@ import { Failure, usageFailure } from "../failure.ts";
 import { readText, textOf } from "../files.ts";
 import type { TargetOptions } from "../options.ts";
 import { suggest } from "../suggest.ts";
-import { offsetAt, placeAt, serverComplaint, type Place, type Source } from "../terminal/excerpt.ts";
+import { adviceOnRights, offsetAt, placeAt, serverComplaint, type Place, type Source } from "../terminal/excerpt.ts";
 import { print, tell } from "../terminal/messages.ts";
 import { formatRows, type RowFormat } from "../terminal/rows.ts";
 
@@ -18,18 +18,17 @@ type Assignment = [name: string, value: string];
 interface Options extends TargetOptions {
   file?: string;
   param?: Assignment[];
+  paramFile?: Assignment[];
   global?: Assignment[];
   admin?: boolean;
   output?: RowFormat;
 }
 
-const NEEDS_ADMIN = /does not have permission|permission denied|not allowed to|superuser/i;
-
 export async function run(options: Options, statement: string | undefined): Promise<void> {
   const source = await readSource(options.file, statement);
   if (source.text.trim() === "") throw usageFailure("The query is empty.");
   const { query, parameters, originalOffset } = withTextParameters(source.text);
-  const args = argumentsFor(parameters, new Map(options.param));
+  const args = argumentsFor(parameters, givenValues(options));
 
   using session = await openBranch(await targetBranch(options), options.admin ? "admin" : "own");
   const globals = options.global ? await globalStatements(session, options.global) : [];
@@ -40,11 +39,7 @@ export async function run(options: Options, statement: string | undefined): Prom
   };
   const json = await session.queryJson(script, { args, timeoutMs: Infinity }).catch((error: unknown) => {
     if (!isRejection(error)) throw error;
-    const lacksRights = !options.admin && NEEDS_ADMIN.test(detailsOf(error).message);
-    throw new Failure(
-      serverComplaint(error, locate) +
-        (lacksRights ? "\nA Branch's own role only reads and writes data. Add --admin." : ""),
-    );
+    throw new Failure(serverComplaint(error, locate) + (options.admin ? "" : adviceOnRights(error)));
   });
 
   const text = formatRows(json, options.output ?? (process.stdout.isTTY ? "table" : "json"));
@@ -57,8 +52,19 @@ async function readSource(file: string | undefined, statement: string | undefine
   if (statement !== undefined && statement !== "-") return { origin: "query", text: statement };
   if (file !== undefined && file !== "-") return { origin: file, text: readText(file) };
   if (process.stdin.isTTY)
-    throw usageFailure("Give a statement, --file or standard input. For a REPL: gelctl exec -- gel");
+    throw usageFailure("Give a statement, --file or standard input. To type statements: gelctl shell");
   return { origin: "stdin", text: textOf(await buffer(process.stdin), "standard input") };
+}
+
+export function givenValues({ param = [], paramFile = [] }: Options): Map<string, string> {
+  const values = new Map(param);
+  for (const [name, file] of paramFile) {
+    if (param.some(([other]) => other === name))
+      throw usageFailure(`Give $${name} by --param or --param-file, not both.`);
+    // Editors end a file with a newline, which a uuid or an enum cannot have.
+    values.set(name, readText(file).replace(/\n$/, ""));
+  }
+  return values;
 }
 
 function argumentsFor(parameters: Parameter[], given: Map<string, string>): StatementOptions["args"] {

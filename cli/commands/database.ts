@@ -37,7 +37,15 @@ export const databaseCommands: CommandDefinition[] = [
     ],
     load: () => import("./query.ts"),
   },
-
+  {
+    usage: "shell",
+    summary: "Type EdgeQL at a prompt",
+    details:
+      "A statement ends with a semicolon. Tab completes names, Ctrl-C cancels, and \\? lists the shell's own commands. It needs a terminal; scripts use query.",
+    options: [...TARGET, ADMIN],
+    examples: ["shell", "shell --branch staging --admin"],
+    load: () => import("./shell/run.ts"),
+  },
   {
     usage: "exec <program> [argument...]",
     summary: "Run a program with the connection in its environment",

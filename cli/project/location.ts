@@ -11,6 +11,13 @@ export function findProjectRoot(directory = process.cwd()): string | undefined {
   return parent === directory ? undefined : findProjectRoot(parent);
 }
 
+/** A path in gelctl's own directory, for what it remembers between runs. */
+export function statePath(name: string): string {
+  const { XDG_STATE_HOME = "", LOCALAPPDATA } = process.env;
+  const usual = (process.platform === "win32" && LOCALAPPDATA) || path.join(homedir(), ".local", "state");
+  return path.join(path.isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : usual, "gelctl", name);
+}
+
 /** A path in the directory where every official client looks for credentials and project links. */
 export function configPath(...parts: string[]): string {
   const { LOCALAPPDATA = path.join(homedir(), "AppData", "Local"), XDG_CONFIG_HOME = "" } = process.env;

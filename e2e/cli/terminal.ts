@@ -25,9 +25,9 @@ export class Terminal {
       laptop.gelctl,
       ...args.split(" "),
     ];
-    await terminal.tmux("new-session", "-d", "-x", "200", "-y", "200", ...command);
+    await terminal.tmux(["new-session", "-d", "-x", "200", "-y", "200", ...command]);
     onTestFinished(async () => {
-      await terminal.tmux("kill-server");
+      await terminal.tmux(["kill-server"]);
     });
     return terminal;
   }
@@ -36,7 +36,7 @@ export class Terminal {
   async shows(text: string): Promise<void> {
     await eventually(
       async () => {
-        const screen = await this.tmux("capture-pane", "-p");
+        const screen = await this.tmux(["capture-pane", "-p"]);
         const at = screen.indexOf(text, this.seen);
         if (at < 0) throw new Error(`the screen has:\n${screen.trim()}`);
         this.seen = at + text.length;
@@ -47,11 +47,21 @@ export class Terminal {
 
   async answer(question: string, ...keys: string[]): Promise<void> {
     await this.shows(question);
-    await this.tmux("send-keys", ...keys, "Enter");
+    await this.press(...keys, "Enter");
   }
 
-  private async tmux(...args: string[]): Promise<string> {
+  /** Keys by tmux's names, such as `C-c`. Any other word is typed, but loses a semicolon at its end. */
+  async press(...keys: string[]): Promise<void> {
+    await this.tmux(["send-keys", ...keys]);
+  }
+
+  async paste(text: string): Promise<void> {
+    await this.tmux(["load-buffer", "-"], text);
+    await this.tmux(["paste-buffer", "-p"]);
+  }
+
+  private async tmux(args: string[], input?: string): Promise<string> {
     const socket = path.join(this.laptop.home, `tmux-${this.id}`);
-    return (await this.laptop.spawn("tmux", ["-u", "-f", "/dev/null", "-S", socket, ...args])).stdout;
+    return (await this.laptop.spawn("tmux", ["-u", "-f", "/dev/null", "-S", socket, ...args], { input })).stdout;
   }
 }

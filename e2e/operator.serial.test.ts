@@ -32,7 +32,11 @@ async function ensureBranches(...names) {
 async function versions() {
   const objects = await fixture.list("gel,secrets,services,statefulsets,pvc,pods");
   return Object.fromEntries(
-    objects.map(({ kind, metadata }) => [`${kind}/${metadata.name}`, metadata.resourceVersion]),
+    objects.map(({ kind, metadata, status }) => [
+      `${kind}/${metadata.name}`,
+      // A new operator measures the disk afresh.
+      kind === "Instance" ? { ...status, disk: null } : metadata.resourceVersion,
+    ]),
   );
 }
 

@@ -31,6 +31,11 @@ export function journalPrefixOf(branch: string): `${typeof JOURNAL}${string}` {
   return `${JOURNAL}${shortHash(branch, 16)}/`;
 }
 
+/** An entry replaces the one of the same kind and subject, so a step that is repeated leaves only one. */
+export function journalKeyOf(branch: string, { kind }: JournalEntry, subject: unknown): `${typeof JOURNAL}${string}` {
+  return `${journalPrefixOf(branch)}${kind}-${shortHash([subject], 16)}`;
+}
+
 export function secondsSince(time: string): number {
   return Math.round((Date.now() - Date.parse(time)) / 100) / 10;
 }

@@ -152,20 +152,19 @@ describe.runIf(canSpawnOnNode)("a real Prometheus", () => {
     for (const panel of panels.filter(isServers)) await expectData(panel);
   });
 
-  test("sees the disk's use, which stays out of the status", async () => {
+  test("sees the disk's use, and the status follows it to a hundredth", async () => {
     const bytes = async (metric) => Number((await query(`gel_operator_${metric}{namespace="$namespace"}`))[0].value[1]);
     expect(await bytes("disk_usable_bytes")).toBe(8.25 * 2 ** 30);
-    const [used, { status }] = [await bytes("disk_used_bytes"), await get("instance", "app")];
+    const used = await bytes("disk_used_bytes");
     expect(used).toBeGreaterThan(50e6);
 
-    // It is no branch of the schedule's, so the status has no other cause to change.
     await gel.run("_operator", "create empty branch _operator_ballast");
     await eventually(async () => {
       await reconcile("instance", "app");
       return (await bytes("disk_used_bytes")) > used + 20e6;
     });
-    const after = await get("instance", "app");
-    expect({ ...after.status, handledRequests: null }).toEqual({ ...status, handledRequests: null });
+    const { disk } = (await get("instance", "app")).status;
+    expect(Math.abs(disk.usedBytes - (await bytes("disk_used_bytes")))).toBeLessThan(0.1 * 2 ** 30);
   });
 
   test("stops timing the backups of a branch that is dropped, and of an Instance that is gone", async () => {

@@ -3,6 +3,7 @@ import {
   BRANCHES,
   gelBranchName,
   INSTANCES,
+  journalKeyOf,
   journalPrefixOf,
   RESERVED_PREFIX,
   shortHash,
@@ -50,7 +51,7 @@ export interface BranchRecord {
   swap?: Swap;
   /** Revisions that a source has had: the branch's last such one, and those that are being applied. */
   accountedFor?: string[] | null;
-  /** The last revision that was found to come from no source. */
+  /** The last revision that was found to come from no source, until one has it. A restore can bring it back. */
   drifted?: string;
   /** What `approvedRevision` stood for when it first matched. */
   approval?: { revision: string; target: string; fixup?: string };
@@ -69,6 +70,8 @@ export interface BranchRecord {
     undone: string[];
     /** `approvedRevision` as it was at the restore. */
     staleApproval?: string;
+    /** The last token whose approval the journal has. */
+    approvedAs?: string;
   } | null;
   /** The Instance's `dataId`s under which it was served, and that of a lost branch which it replaces. */
   dataIds?: string[];
@@ -156,9 +159,8 @@ export class ManagedBranch {
     return this.update(Object.fromEntries(fields.map((field) => [field, undefined])));
   }
 
-  /** An entry replaces the one of the same kind and subject, so a step that is repeated leaves only one. */
   journal(subject: unknown, entry: JournalEntry): Promise<void> {
-    return this.server.state.put(`${journalPrefixOf(this.name)}${shortHash([entry.kind, subject], 16)}`, entry);
+    return this.server.state.put(journalKeyOf(this.name, entry, subject), entry);
   }
 
   async forget(): Promise<void> {

@@ -1,5 +1,5 @@
-import { journalPrefixOf, type JournalEntry } from "../../../crds/helpers/journal.ts";
-import { gelBranchName, shortHash } from "../../../crds/helpers/names.ts";
+import { journalKeyOf, journalPrefixOf, type JournalEntry } from "../../../crds/helpers/journal.ts";
+import { gelBranchName } from "../../../crds/helpers/names.ts";
 import { INSTANCES } from "../../../crds/constants/kinds.ts";
 import { edgeql, literal } from "../../../lib/gel/edgeql.ts";
 import type { Session } from "../../../lib/gel/session.ts";
@@ -19,7 +19,7 @@ export async function readJournal(target: BranchTarget): Promise<JournalEntry[]>
 /** For what gelctl does to a branch without the operator. */
 export async function addToJournal(target: BranchTarget, entry: JournalEntry): Promise<void> {
   using session = await openManagement(target);
-  const key = journalPrefixOf(gelBranchName(target.branch)) + shortHash(entry, 16);
+  const key = journalKeyOf(gelBranchName(target.branch), entry, entry);
   await session.query(edgeql`insert Entry { key := ${literal(key)}, value := ${literal(JSON.stringify(entry))} }`);
 }
 

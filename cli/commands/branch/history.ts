@@ -43,5 +43,5 @@ function describeRequester({ user, client, commit }: Requester = {}): string | u
 function detailsOf({ kind, source, error, seconds }: JournalEntry): string | undefined {
   if (error !== undefined) return `Failed: ${error}`;
   if (kind === "drift") return "found on the branch; no source has had it";
-  return kind === "migration" && seconds === undefined ? `${source ?? ""}; running, or cut off` : source;
+  return kind === "migration" && seconds === undefined ? `${source ?? ""}; no end is recorded` : source;
 }

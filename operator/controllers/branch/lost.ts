@@ -14,6 +14,7 @@ import type { BranchRecord, ManagedBranch } from "../../provision/managed-branch
 import { Stalled, type Scope } from "../../runtime/index.ts";
 import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 import { MANAGEMENT_BRANCH } from "../../server/state-table.ts";
+import { requesterOfReset } from "./requester.ts";
 
 /** `dropped` includes a branch that another has taken the name of. `wiped` has lost its schema, and so its rows. */
 export type Loss = "otherData" | "dropped" | "wiped";
@@ -129,7 +130,8 @@ export async function adoptStranger(
     throw new Stalled("RequestFailed", `The server has no branch ${branch.name} with a schema.`);
   if (!loss) return;
   const id = await branch.currentId();
-  await branch.journal(id, { kind: "reset", time: new Date().toISOString(), source: "by adopting another branch" });
+  const unverified = await requesterOfReset(scope);
+  await branch.journal(id, { kind: "reset", time: new Date().toISOString(), source: "by adoption", unverified });
   await branch.update({ ...recordOfSuccessor(scope.object), id, createdBy: undefined, unfinished: undefined });
   await scope.event("Normal", "Adopted", `Adopted branch ${branch.name}, in place of the one that was lost.`);
 }

@@ -11,7 +11,7 @@ import { noteFailedRecovery, refuseFailedRecovery } from "./failed-recovery.ts";
 import { isOnOtherData, recordOfSuccessor, setStrangerAside } from "./lost.ts";
 import { recordOfRestore } from "./migrations/restore-approval.ts";
 import { keepWayBack } from "./replaced.ts";
-import { requesterOf } from "./requester.ts";
+import { requesterOfReset } from "./requester.ts";
 import { workOn } from "./task.ts";
 
 interface Purpose {
@@ -59,7 +59,7 @@ async function buildAndSwap(
     kind: source.isRestore ? "restore" : token === undefined ? "creation" : "reset",
     time: new Date().toISOString(),
     source: source.words,
-    unverified: token === undefined ? undefined : await requesterOf(scope, "reset", ["reset", "token"]),
+    unverified: token === undefined ? undefined : await requesterOfReset(scope),
   };
   return provision(task, source, async (builtAs, { dumped, keepsSecrets }) => {
     if (dumped) await configureRestored(scope, branch, builtAs, dumped);

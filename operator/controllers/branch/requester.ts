@@ -16,7 +16,15 @@ const LONGEST_NAME = 253;
 
 /** Who has made the request that the spec has. `path` leads to its field. */
 export async function requesterOf(scope: Scope<Branch>, kind: RequestKind, path: string[]): Promise<Requester> {
-  return stampOf(scope.object, kind) ?? writerIn(await scope.reader.getLive(BRANCHES, scope.name), ["spec", ...path]);
+  const live = await scope.reader.getLive(BRANCHES, scope.name);
+  const field = ["spec", ...path];
+  // Git may have taken a request back and made the same one again, which leaves the stamp of the first.
+  const isStamped = writerOf(live, field)?.owns(["metadata", "annotations", stampAnnotation(kind)]);
+  return (isStamped ? stampOf(scope.object, kind) : undefined) ?? writerIn(live, field);
+}
+
+export function requesterOfReset(scope: Scope<Branch>): Promise<Requester> {
+  return requesterOf(scope, "reset", ["reset", "token"]);
 }
 
 /** Whoever has moved the pin, or else has written the files. A follower without a pin is asked by nobody. */

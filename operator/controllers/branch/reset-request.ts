@@ -1,6 +1,7 @@
 // A reset or restore happens now or never. The status keeps its deadline, because the server may be down meanwhile.
 import {
   BRANCHES,
+  isRestore,
   RESET_ERRORS,
   RESET_WAIT_MINUTES,
   tokenSuffixOf,
@@ -12,6 +13,7 @@ import { hasStatus, timestampOf, writerOf } from "../../../lib/kube/index.ts";
 import type { ManagedBranch } from "../../provision/managed-branch.ts";
 import { isLasting, notReadyFor, Stalled, Waiting, type NotReady } from "../../runtime/index.ts";
 import type { BranchScope } from "../../runtime/reconcile-scope.ts";
+import { requesterOfReset } from "./requester.ts";
 
 const WAIT_MS = RESET_WAIT_MINUTES * 60_000;
 /** A running reset moves its deadline this often, so that the wait counts from when it was cut off. */
@@ -78,7 +80,9 @@ export class ResetRequest {
       const hasFailed = failedReset?.token === token;
       this.state = hasFailed ? { ...failedReset, phase: "Failed" } : { token, phase: "Done" };
     } else if (token !== undefined && phase === "Failed") {
-      await branch.journal(token, { kind: "reset", time: new Date().toISOString(), error });
+      const kind = isRestore(this.scope.object.spec.reset?.from) ? "restore" : "reset";
+      const unverified = await requesterOfReset(this.scope);
+      await branch.journal(token, { kind, time: new Date().toISOString(), error, unverified });
       await branch.update({ failedReset: { token, error }, usedTokens: this.spentTokens() });
     }
     await branch.update({ usedTokens: this.spentTokens() });

@@ -1,19 +1,24 @@
 // A branch that is ahead of its source has either had a Git revert, or a migration that bypassed the source.
 import { shortId } from "../../../../lib/gel/migrations/migration.ts";
 import { sharedLength, type Revision } from "../../../../lib/gel/migrations/plan.ts";
-import type { ManagedBranch } from "../../../provision/managed-branch.ts";
+import type { BranchRecord, ManagedBranch } from "../../../provision/managed-branch.ts";
 import { Stalled } from "../../../runtime/index.ts";
 import type { Wanted } from "./wanted.ts";
 
-/**
- * How many of the applied revisions some source has had. An id stands for all before it. A branch that has just been
- * copied, restored or adopted has no `accountedFor`: what it came with counts, unless Gel says that no file made it.
- */
-export function countAccountedFor(applied: Revision[], source: Revision[], accountedFor?: string[] | null): number {
+/** How many of the applied revisions some source has had. An id stands for all before it. */
+export function countAccountedFor(
+  applied: Revision[],
+  source: Revision[],
+  { accountedFor, drifted, hasSchema }: Partial<BranchRecord>,
+): number {
   const shared = sharedLength(applied, source);
   if (accountedFor) return Math.max(shared, applied.findLastIndex(({ id }) => accountedFor.includes(id)) + 1);
-  const byHand = applied.findIndex(({ generatedBy }, index) => index >= shared && generatedBy);
-  return byHand < 0 ? applied.length : byHand;
+  // What a new copy or restore has come with is from its source. Of an adopted branch, Gel knows only the bare DDL.
+  const isJustBuilt = hasSchema === false;
+  const stray = applied.findIndex(
+    ({ id, generatedBy }, index) => index >= shared && (id === drifted || (generatedBy && !isJustBuilt)),
+  );
+  return stray < 0 ? applied.length : stray;
 }
 
 /** Notes the first revision that no source has had, and gives what the Branch says of it. */

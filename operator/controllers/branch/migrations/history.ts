@@ -40,7 +40,7 @@ export async function advanceHistory(
   });
   if (!wanted) return branch.clear("unfinished", "accountedFor").then(() => position);
 
-  const accounted = countAccountedFor(applied, wanted.all, branch.record.accountedFor);
+  const accounted = countAccountedFor(applied, wanted.all, branch.record);
   const stray = applied[accounted];
   const drift = stray && plan.kind !== "squashed" && (await reportDrift(branch, stray, wanted));
   if (plan.kind === "diverged") throw diverged(branch, plan, wanted);
@@ -53,9 +53,11 @@ export async function advanceHistory(
     .slice(0, accounted)
     .slice(-1)
     .map(({ id }) => id);
+  const { drifted } = branch.record;
   const hasSchema = applied.length > 0 || branch.record.hasSchema;
   await branch.update({
     accountedFor,
+    drifted: wanted.all.some(({ id }) => id === drifted) ? undefined : drifted,
     hasSchema,
     unfinished: undefined,
     rehearsal: undefined,

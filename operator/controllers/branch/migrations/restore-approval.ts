@@ -50,7 +50,7 @@ export async function noteRewind(
   // A source that cannot be read is reported by a later step. Until it can be, this is done again.
   const wanted = await loadWanted().catch(() => null);
   const record = await recordOfRestore(object, branch, branch.name, token, wanted?.all ?? []);
-  await branch.journal(token, { kind: "restore", time: new Date().toISOString(), source: "with the whole Instance" });
+  if (branch.record.restore?.token !== token) await branch.journal(token, { kind: "restore", time: new Date().toISOString(), source: "with the whole Instance" });
   await branch.update({ ...record, rewoundBy: wanted === null ? token : undefined });
 }
 
@@ -79,8 +79,9 @@ export async function requireApprovalOfRestore(
   const token = restore?.token ?? restoredBy;
   if (!token) return;
   if (approvedRestore === token) {
-    const isNew = scope.object.status?.unapprovedRestore === token;
-    if (isNew) await journalApproval(scope, branch, "approvedRestore", proposal.target);
+    if (!restore || restore.approvedAs === token) return;
+    await journalApproval(scope, branch, "approvedRestore", proposal.target);
+    await branch.update({ restore: { ...restore, approvedAs: token } });
     return;
   }
 

@@ -78,7 +78,9 @@ async function withRows(gel: GelAccess, rows: number): Promise<void> {
     await reach(gel, `backup/${name}`, "verification.result", "Passed");
   });
   await time("gelctl: the same", () => ours("backup", "create", `${name}-2`, `--branch=${name}`));
-  await time("gelctl: a backup without", () => ours("backup", "create", `${name}-3`, `--branch=${name}`, "--no-verify"));
+  await time("gelctl: a backup without", () =>
+    ours("backup", "create", `${name}-3`, `--branch=${name}`, "--no-verify"),
+  );
   await time("gelctl: a preview with the rows", () =>
     ours("branch", "create", copy, `--from=${name}`, "--copy-data", "--ttl=1d"),
   );
@@ -101,10 +103,16 @@ async function withHistory(gel: GelAccess, files: number, schemaDir: string): Pr
   const name = `files-${files}`;
   const ours = (...args: string[]): Promise<string> =>
     gelctl([...args, `--schema-dir=${schemaDir}`], { namespace: gel.namespace });
-  const changes = Array.from({ length: files - 1 }, (_, n) => `alter type Note { alter annotation title := '${n + 1}' };`);
+  const changes = Array.from(
+    { length: files - 1 },
+    (_, n) => `alter type Note { alter annotation title := '${n + 1}' };`,
+  );
   const directory = path.join(schemaDir, "migrations");
   await mkdir(directory);
-  for (const [index, migration] of history("create type Note { create annotation title := '0' };", ...changes).entries())
+  for (const [index, migration] of history(
+    "create type Note { create annotation title := '0' };",
+    ...changes,
+  ).entries())
     writeMigration(directory, migration, index + 1);
   const schema = `module default { type Note { annotation title := '${files - 1}'; } }\n`;
   await writeFile(path.join(schemaDir, "default.gel"), schema);

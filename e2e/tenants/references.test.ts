@@ -148,7 +148,8 @@ describe("an editor of one namespace, without a server,", () => {
 describe("an editor with an Instance of the same name as the other's", () => {
   const versions = async () =>
     (await theirs.list("gel,secrets,configmaps,services,pvc,networkpolicies")).map(
-      ({ kind, metadata }) => `${kind} ${metadata.name} ${kind === "Instance" ? metadata.generation : metadata.resourceVersion}`,
+      ({ kind, metadata }) =>
+        `${kind} ${metadata.name} ${kind === "Instance" ? metadata.generation : metadata.resourceVersion}`,
     );
   let before;
 

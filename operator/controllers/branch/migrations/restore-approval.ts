@@ -50,7 +50,8 @@ export async function noteRewind(
   // A source that cannot be read is reported by a later step. Until it can be, this is done again.
   const wanted = await loadWanted().catch(() => null);
   const record = await recordOfRestore(object, branch, branch.name, token, wanted?.all ?? []);
-  if (branch.record.restore?.token !== token) await branch.journal(token, { kind: "restore", time: new Date().toISOString(), source: "with the whole Instance" });
+  if (branch.record.restore?.token !== token)
+    await branch.journal(token, { kind: "restore", time: new Date().toISOString(), source: "with the whole Instance" });
   await branch.update({ ...record, rewoundBy: wanted === null ? token : undefined });
 }
 

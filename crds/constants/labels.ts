@@ -1,6 +1,14 @@
 export const GROUP = "gel-operator.dev";
 export const API_VERSION = `${GROUP}/v1`;
 
+/** For the schemas. Everything else takes them from kinds.ts, with their types. */
+export const KINDS = {
+  backup: { apiVersion: API_VERSION, kind: "Backup", plural: "backups" },
+  branch: { apiVersion: API_VERSION, kind: "Branch", plural: "branches" },
+  instance: { apiVersion: API_VERSION, kind: "Instance", plural: "instances" },
+  snapshot: { apiVersion: API_VERSION, kind: "Snapshot", plural: "snapshots" },
+};
+
 export const MANAGED_BY = { "app.kubernetes.io/managed-by": "gel-operator" };
 
 export const LABELS = {

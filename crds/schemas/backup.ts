@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Metadata } from "../../lib/kube/objects.ts";
 import { DEFAULT_KEEP } from "../constants/defaults.ts";
-import { BACKUPS } from "../constants/kinds.ts";
+import { KINDS } from "../constants/labels.ts";
 import type { Definition } from "./definition.ts";
 import { destination } from "./destination.ts";
 import { dnsLabel, objectName, timestamp, withRules } from "./fields.ts";
@@ -97,7 +97,7 @@ export interface Backup {
 }
 
 export const backupDefinition: Definition = {
-  kind: BACKUPS,
+  kind: KINDS.backup,
   shortName: "gelbk",
   description: "One dump of one branch, with its secrets, in a bucket or on a volume.",
   spec: spec.describe("What is wanted."),

@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Metadata } from "../../lib/kube/objects.ts";
 import { DEFAULT_LOCK_TIMEOUT } from "../constants/defaults.ts";
 import { SHORT_DURATION } from "../constants/duration.ts";
-import { BRANCHES } from "../constants/kinds.ts";
+import { KINDS } from "../constants/labels.ts";
 import { branchConfig } from "./branch-config.ts";
 import type { Definition } from "./definition.ts";
 import { destination, pathInDestination } from "./destination.ts";
@@ -267,7 +267,7 @@ export interface Branch {
 }
 
 export const branchDefinition: Definition = {
-  kind: BRANCHES,
+  kind: KINDS.branch,
   shortName: "gelb",
   description: "A branch on an Instance, with its migrations, configuration and connection Secret.",
   spec: spec.describe("What is wanted."),

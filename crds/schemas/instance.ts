@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Metadata } from "../../lib/kube/objects.ts";
 import { TRANSPORTS } from "../constants/auth-methods.ts";
 import { DEFAULT_MAX_CONNECTIONS, DEFAULT_STORAGE, DEFAULT_TEMPLATES } from "../constants/defaults.ts";
-import { INSTANCES } from "../constants/kinds.ts";
+import { KINDS } from "../constants/labels.ts";
 import { backupPolicy } from "./backup.ts";
 import type { Definition } from "./definition.ts";
 import * as field from "./fields.ts";
@@ -239,7 +239,7 @@ export interface Instance {
 }
 
 export const instanceDefinition: Definition = {
-  kind: INSTANCES,
+  kind: KINDS.instance,
   shortName: "geli",
   description: "A Gel server, with its storage, certificates and credentials.",
   spec: spec.prefault({}).describe("What is wanted. Every field is optional."),

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { BUILT_IN_RULES } from "../../lib/gel/mask/rules.ts";
 import type { Metadata } from "../../lib/kube/objects.ts";
 import { DEFAULT_SPARES } from "../constants/defaults.ts";
-import { SNAPSHOTS } from "../constants/kinds.ts";
+import { KINDS } from "../constants/labels.ts";
 import type { Definition } from "./definition.ts";
 import * as field from "./fields.ts";
 import { dnsLabel, objectName, timestamp, withRules } from "./fields.ts";
@@ -94,7 +94,7 @@ export interface Snapshot {
 const isDecided = (object: string): string => `(has(${object}.spec.mask) || ${object}.spec.?unmasked.orValue(false))`;
 
 export const snapshotDefinition: Definition = {
-  kind: SNAPSHOTS,
+  kind: KINDS.snapshot,
   shortName: "gelsn",
   description: "A copy of a Branch's rows, masked and without its secrets, from which other Branches start.",
   spec: spec.describe("What is wanted."),

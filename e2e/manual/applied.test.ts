@@ -160,7 +160,11 @@ const APPLIED_ELSEWHERE = [
 ];
 
 /** Pieces of other programs' files. */
-const NOT_OURS = ["docs/connecting.md: Connecting", "docs/monitoring.md: With a plain Prometheus"];
+const NOT_OURS = [
+  "docs/on-call.md: Who asked",
+  "docs/connecting.md: Connecting",
+  "docs/monitoring.md: With a plain Prometheus",
+];
 
 test("every manifest in the manual and the examples has a test that applies it", () => {
   const isElsewhere = (key) =>

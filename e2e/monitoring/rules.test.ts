@@ -66,7 +66,7 @@ const filling = alert("GelDiskFilling", "warning", { name: "app" });
 const noLeader = alert("GelNoLeader", "critical", { namespace: "gel-operator" });
 
 test("promtool accepts the rules", async () => {
-  expect(await promtool("check rules --lint-fatal rules.yaml", defaults)).toContain("16 rules found");
+  expect(await promtool("check rules --lint-fatal rules.yaml", defaults)).toContain("17 rules found");
 });
 
 test("each alert links to its own heading in the troubleshooting page", () => {

@@ -72,7 +72,7 @@ export async function readBackends(
 }
 
 /** What clients, query builders and the operator ask about the schema and the server. */
-const INTROSPECTION = String.raw`\m(schema|sys|cfg)::[A-Z]|\m(module|MODULE)\s+(schema|sys|cfg)\M|^\s*(describe|DESCRIBE)\M`;
+const INTROSPECTION = String.raw`\m(schema|sys|cfg)::[A-Z]|\m(module|MODULE)\s+(schema|sys|cfg)\M|^\s*(describe|DESCRIBE)\M|\m(FROM|JOIN)\s+(pg_|information_schema)`;
 
 /** By their mean time. There are none on a Postgres without Gel's own extension for statistics. */
 export async function readSlowQueries(session: Session, count: number): Promise<SlowQuery[]> {

@@ -192,7 +192,7 @@ test.runIf(realGel)("DDL that was run by hand is reported, and not promoted", as
   await staging.gel.admin("preview", (session) =>
     session.run(verbatim("create type Hack"), { config: { allow_bare_ddl: "AlwaysAllow" } }),
   );
-  await staging.reconcile("branch", "preview");
+  await staging.request("branch", "preview", "gel-operator.dev/reconcile");
   await staging.until.branch("preview", "SchemaDrifted", { message: "gelctl migration extract" });
   await staging.until.branch("staging", "SourceNotReady", { message: "SchemaDrifted" });
   // Without a source of its own it cannot drift, and is still no source for that revision.

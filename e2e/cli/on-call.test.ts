@@ -115,7 +115,7 @@ test.runIf(realGel)("top names the holder of a row's lock, and leaves out intros
         expect(backends.filter(({ pid }) => waits.forPids.includes(pid))).toMatchObject([
           { state: "idle in transaction" },
         ]);
-        expect(slowest.map(({ query }) => query).join()).toContain("insert Kept");
+        expect(slowest.map(({ query }) => query).join()).toMatch(/insert\s+Kept/);
         expect(slowest.map(({ query }) => query).join()).not.toContain("schema::");
       });
       await holder.run(verbatim("rollback"));

@@ -69,7 +69,7 @@ test.runIf(realGel)("DDL by hand is promoted once extract has made it a file", a
     session.run(verbatim(ddl), { config: { allow_bare_ddl: "AlwaysAllow" } }),
   );
   await fixture.patch("branch", "production", { spec: { migrations: { toRevision: null } } });
-  await fixture.reconcile("branch", "staging");
+  await fixture.request("branch", "staging", "gel-operator.dev/reconcile");
   await fixture.until.branch("production", "SourceNotReady", { message: "SchemaDrifted" });
 
   await laptop.run("migration extract --branch staging --schema-dir out");

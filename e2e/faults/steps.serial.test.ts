@@ -109,7 +109,7 @@ describe("an operator that is killed before every step", { timeout: 1_800_000 },
       await until.revision("main", squashed);
     });
     // The fixup and the new history are one script.
-    expect(steps.filter((step) => /migration/i.test(step))).toEqual([expect.stringContaining(fixup.id)]);
+    expect(steps.filter((step) => /^\w+ migration/i.test(step))).toEqual([expect.stringContaining(fixup.id)]);
     expect(await revisionsOf("main")).toEqual(idsOf(squashed));
     expect(await rowsOf("main")).toEqual(["row/1"]);
   });

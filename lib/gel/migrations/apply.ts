@@ -35,6 +35,9 @@ interface Manner {
   guard?: Guard;
 }
 
+/** Gel serialises a rewrite's whole state after each script, and keeps a copy of the schema for each statement in one. */
+const REWRITTEN_AT_ONCE = 50;
+
 /** The branch's time limits are meant for applications; a migration can take many minutes. */
 export const UNHURRIED: StatementOptions = { timeoutMs: Infinity, config: NO_LIMITS };
 
@@ -48,7 +51,7 @@ export function applyMigration(
   { more, limitMs, guard }: Manner & { more: boolean },
 ): Promise<void> {
   const config = { ...limitedTo(limitMs), auto_rebuild_query_cache: !more };
-  return send(session, migration, { ...UNHURRIED, config }, guard);
+  return sendScript(session, [migration], migration, { ...UNHURRIED, config }, guard);
 }
 
 /**
@@ -67,21 +70,7 @@ export async function applySquash(
     ...rewrite,
     { text: "commit migration rewrite;" },
   ];
-  try {
-    const script = verbatim(parts.map(({ text }) => text).join("\n"));
-    await runGuarded(session, guard, script, { ...UNHURRIED, config: limitedTo(limitMs) });
-  } catch (error) {
-    if (!isRejection(error)) throw error;
-    const { line = Infinity } = detailsOf(error);
-    let before = linesOf(guard);
-    for (const part of parts) {
-      const lines = part.text.split("\n").length;
-      if ("id" in part && line > before && line <= before + lines) throw new MigrationRejected(part, error, 1 - before);
-      before += lines;
-    }
-    const blamed = fixup ?? rewrite.at(-1);
-    throw blamed ? new MigrationRejected(blamed, error, NaN) : error;
-  }
+  await sendScript(session, parts, fixup ?? rewrite.at(-1), { ...UNHURRIED, config: limitedTo(limitMs) }, guard);
 }
 
 /** The limit is on Postgres's work and waits, and not on Gel's compiling. */
@@ -96,7 +85,17 @@ export async function startRewrite(session: Session, migrations: Migration[]): P
 }
 
 export async function continueRewrite(session: Session, migrations: Migration[]): Promise<void> {
-  for (const migration of migrations) await send(session, migration, UNHURRIED);
+  const replay = async (atOnce: number): Promise<void> => {
+    for (let start = 0; start < migrations.length; start += atOnce)
+      await sendScript(session, migrations.slice(start, start + atOnce), migrations[start], UNHURRIED);
+  };
+  await session.run(edgeql`declare savepoint before_replay`, UNHURRIED);
+  await replay(REWRITTEN_AT_ONCE).catch(async (error: unknown) => {
+    if (!(error instanceof MigrationRejected)) throw error;
+    // Many refusals have no line, so only a replay of one file at a time shows which is at fault.
+    await session.run(edgeql`rollback to savepoint before_replay`, UNHURRIED);
+    await replay(1);
+  });
 }
 
 /** Indexes with `build_concurrently`, which a migration declares but does not build. Gel 7 and later. */
@@ -122,8 +121,25 @@ export function buildIndex(session: Session, { id }: PendingIndex): Promise<void
   return session.run(edgeql`administer concurrent_index_build(<uuid>${literal(id)})`, UNHURRIED);
 }
 
-function send(session: Session, migration: Migration, options: StatementOptions, guard?: Guard): Promise<void> {
-  return runGuarded(session, guard, verbatim(migration.text), options).catch((error: unknown) => {
-    throw isRejection(error) ? new MigrationRejected(migration, error, 1 - linesOf(guard)) : error;
-  });
+/** A refusal names the migration that has its line. One without a line names the `suspect`. */
+async function sendScript(
+  session: Session,
+  parts: (Migration | { text: string })[],
+  suspect: Migration | undefined,
+  options: StatementOptions,
+  guard?: Guard,
+): Promise<void> {
+  try {
+    await runGuarded(session, guard, verbatim(parts.map(({ text }) => text).join("\n")), options);
+  } catch (error) {
+    if (!isRejection(error)) throw error;
+    const { line = Infinity } = detailsOf(error);
+    let before = linesOf(guard);
+    for (const part of parts) {
+      const lines = part.text.split("\n").length;
+      if ("id" in part && line > before && line <= before + lines) throw new MigrationRejected(part, error, 1 - before);
+      before += lines;
+    }
+    throw suspect ? new MigrationRejected(suspect, error, NaN) : error;
+  }
 }

@@ -57,7 +57,7 @@ export async function chooseRelease(scope: Hosted, live: StatefulSet | undefined
   // With an image of its own, `version` only says which server program to run.
   if (data) refuseUnlessOpens(data, spec.image ? (believedTag(scope, data) ?? { major: version.major }) : version);
 
-  const major = data || spec.version || readTag(spec.image) ? release.major : undefined;
+  const major = data || spec.version || !spec.image || readTag(spec.image) ? release.major : undefined;
   const kept = await keepRunningImage(scope, live, { image: release.image, major });
   if (kept && !data) explainIncompatibleData(scope, kept);
   if (kept) return kept;

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { secondsSince } from "../../../crds/helpers/journal.ts";
 import { explain, isRejection } from "../../../lib/gel/errors.ts";
 import { findConflicts } from "../../../lib/gel/row-restore/conflicts.ts";
@@ -25,6 +26,8 @@ export async function run(options: Options): Promise<void> {
   const { type, filter, overwrite, backup, from, at } = options;
   if (type === undefined) throw usageFailure("Say with --type which objects to put back.");
   if ((backup ?? from ?? at) === undefined) throw usageFailure("Say where they are: --backup, --from or --at.");
+  // V8 otherwise lets the batches that are done with grow to several times what is in use.
+  setFlagsFromString("--optimize-for-size");
   const target = await chosenBranch(options, options.branch);
   // Before a copy, which can take minutes.
   const schema = await schemaOf(target);

@@ -49,17 +49,20 @@ export function queryIds<Result>(session: Session, query: EdgeQL, ids: string[])
 
 /** The objects that a user's filter selects, a page at a time. The server refuses a filter that would write. */
 export async function* choose(session: Session, type: string, filter: string | undefined): AsyncGenerator<Objects> {
-  const condition = verbatim(`${filter ?? "true"}\n`);
-  for (let after = edgeql``; ;) {
-    const chosen = edgeql`select ${qualifiedName(type)} filter (${condition})`;
-    const page = (await session.queryReadOnly(
-      edgeql`select (${chosen}) { id, __t := .__type__.name } ${after} order by .id limit ${literal(IDS_AT_ONCE)}`,
-      EVERY_ROW,
-    )) as { id: string; __t: string }[];
-    yield new Map(page.map(({ id, __t }) => [id, __t]));
-    const last = page[IDS_AT_ONCE - 1];
-    if (!last) return;
-    after = edgeql`filter .id > <std::uuid>${literal(last.id)}`;
+  const chosen = edgeql`select ${qualifiedName(type)} filter (${verbatim(`${filter ?? "true"}\n`)})`;
+  const readPage = async (clauses: EdgeQL): Promise<Objects> => {
+    const query = edgeql`select (${chosen}) { id, __t := .__type__.name } ${clauses} limit ${literal(IDS_AT_ONCE)}`;
+    const page = (await session.queryReadOnly(query, EVERY_ROW)) as { id: string; __t: string }[];
+    return new Map(page.map(({ id, __t }) => [id, __t]));
+  };
+
+  // To find a few objects in the order of their ids, Postgres would walk the index of the whole table.
+  let page = await readPage(edgeql``);
+  if (page.size === IDS_AT_ONCE) page = await readPage(edgeql`order by .id`);
+  yield page;
+  while (page.size === IDS_AT_ONCE) {
+    page = await readPage(edgeql`filter .id > <std::uuid>${literal([...page.keys()].at(-1) ?? "")} order by .id`);
+    yield page;
   }
 }
 

@@ -2845,7 +2845,7 @@ spec:
                       minLength: 1
                       maxLength: 64
                     keep:
-                      description: "Good scheduled backups to keep for each branch, and as many from before migrations. Those made by hand are not counted. Default: 14."
+                      description: "Good scheduled backups to keep for each branch, as many from before migrations, and as many from before resets. Backups that you create yourself are never pruned. Default: 14."
                       type: integer
                       minimum: 1
                       maximum: 1000
@@ -3112,7 +3112,7 @@ spec:
                   description: The pods' label selector, for the scale subresource.
                   type: string
                 disk:
-                  description: How full the volume is. Absent for an external server or Postgres.
+                  description: How full the volume is. Absent for an external server, and for a Postgres that you run yourself.
                   type: object
                   properties:
                     usedBytes:

@@ -23,7 +23,7 @@ export const LABELS = {
   fills: `${GROUP}/fills`,
   /** On a Job that fixes what a server has crashed on: the name of that pod. */
   repairs: `${GROUP}/repairs`,
-  /** On a Backup that the operator made, and so may prune: `schedule` or `migration`. */
+  /** On a Backup that the operator made, and so may prune: `schedule`, `migration` or `reset`. */
   trigger: `${GROUP}/occasion`,
 };
 

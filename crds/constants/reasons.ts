@@ -60,7 +60,7 @@ export const REASONS = {
   PromotionNotAllowed: "The source is in another namespace, and is missing or lacks this one in `allowPromotionTo`.",
   SourceCycle: "Branches name each other in `from` or `promoteFrom`. Break the cycle.",
   CopyFailed: "The server could not copy the branch. Nothing was changed; it is retried.",
-  NotEnoughDisk: "A copy would fill the volume. Raise `spec.storage.size`.",
+  NotEnoughDisk: "A copy would fill the volume. Raise `spec.storage.size`, or `spec.postgres.managed.storage.size`.",
   WaitingForExtension: "`spec.config` configures an extension that the schema lacks. Add it in a migration.",
   RequestFailed:
     "A reset or restore was refused, failed or timed out. Its token is spent, and the branch is as it was.",

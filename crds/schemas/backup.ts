@@ -25,7 +25,7 @@ export const backupPolicy = z.object({
     .max(1000)
     .optional()
     .describe(
-      `Good scheduled backups to keep for each branch, and as many from before migrations. Those made by hand are not counted. Default: ${DEFAULT_KEEP}.`,
+      `Good scheduled backups to keep for each branch, as many from before migrations, and as many from before resets. Backups that you create yourself are never pruned. Default: ${DEFAULT_KEEP}.`,
     ),
   verify: z
     .boolean()

@@ -213,7 +213,7 @@ const status = field.commonStatus.extend({
       usableBytes: z.number().describe("The volume's capacity, less a reserve for Postgres's write-ahead log."),
     })
     .optional()
-    .describe("How full the volume is. Absent for an external server or Postgres."),
+    .describe("How full the volume is. Absent for an external server, and for a Postgres that you run yourself."),
   lastBackup: field.timestamp.optional().describe("When the newest good backup of any branch was taken."),
   nextBackup: field.timestamp.optional().describe("When the schedule next backs up the branches."),
   backedUpBranches: z

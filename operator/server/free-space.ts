@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { usableBytes } from "../../crds/index.ts";
+import { sizeSettingOf, usableBytes } from "../../crds/index.ts";
 import { measureDisk } from "../../lib/gel/branches.ts";
 import { formatBytes } from "../../lib/kube/index.ts";
 import { Stalled } from "../runtime/index.ts";
@@ -15,7 +15,7 @@ export async function sizeOf(server: Server, branch: string): Promise<number | u
 
 function notEnoughDisk(server: Server, capacity: number, used: number, needed: number): Stalled {
   const space = `${formatBytes(Math.max(0, usableBytes(capacity) - used))} of its ${formatBytes(capacity)} can be spared`;
-  const way = `Raise spec.storage.size of Instance ${server.access.instance.metadata.name}, or drop branches.`;
+  const way = `Raise ${sizeSettingOf(server.access.instance)}, or drop branches.`;
   return new Stalled("NotEnoughDisk", `This needs ${formatBytes(needed)} on the volume, and ${space}. ${way}`);
 }
 

@@ -67,7 +67,7 @@ unverifiedBackup:
   alert: GelUnverifiedBackup
   expr: max by (namespace, gel_instance, branch) (last_over_time(gel_operator_backup_unverified{ {{- .job }}}[2m])) == 1
   summary: Instance ${namespace}/${gel_instance} had no disk space to verify the last backup of branch ${branch}.
-  description: Raise spec.storage.size, or drop branches.
+  description: Raise spec.storage.size or spec.postgres.managed.storage.size, or drop branches.
 
 certificateExpiring:
   alert: GelCertificateExpiring
@@ -84,7 +84,7 @@ diskFilling:
     / max by (namespace, name) (last_over_time(gel_operator_disk_usable_bytes{ {{- .job }}}[2m]))
     > {{ .rules.diskFilling.percent }}
   summary: The volume of Instance ${namespace}/${name} is filling up.
-  description: Raise spec.storage.size, or drop branches.
+  description: Raise spec.storage.size or spec.postgres.managed.storage.size, or drop branches.
 
 archiveFailing:
   alert: GelArchiveFailing

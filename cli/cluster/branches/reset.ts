@@ -93,7 +93,7 @@ export function undoCommand({ metadata: { name, namespace } }: Branch, id: strin
 
 function tellWayBack(branch: Branch, id: string, backup?: string): void {
   const saved = backup === undefined ? "" : `, and is in Backup ${backup}`;
-  tell(`The replaced branch is kept for a day${saved}. To bring it back:\n${indent(undoCommand(branch, id))}`);
+  tell(`The replaced branch is kept for at least a day${saved}. To bring it back:\n${indent(undoCommand(branch, id))}`);
 }
 
 /** The token is spent either way. Without it in its spec, the Branch is Ready again. */

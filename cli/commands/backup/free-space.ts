@@ -1,4 +1,4 @@
-import { usableBytes } from "../../../crds/helpers/disk.ts";
+import { sizeSettingOf, usableBytes } from "../../../crds/helpers/disk.ts";
 import { reportedPvcName } from "../../../crds/helpers/names.ts";
 import { measureDisk } from "../../../lib/gel/branches.ts";
 import type { Blocks } from "../../../lib/gel/dump/file.ts";
@@ -57,10 +57,5 @@ async function measureFreeSpace(target: InstanceTarget): Promise<{ spare: number
 }
 
 function tooLarge({ instance }: InstanceTarget, facts: string): Failure {
-  const pvc = reportedPvcName(instance);
-  const size =
-    pvc === instance.spec.storage?.existingClaim
-      ? `the size of PVC ${pvc}`
-      : `spec.storage.size of Instance ${instance.metadata.name}`;
-  return new Failure(`${facts} Raise ${size}.`);
+  return new Failure(`${facts} Raise ${sizeSettingOf(instance)}.`);
 }

@@ -36,7 +36,9 @@ export async function keepSpares(scope: InstanceScope, server: Server): Promise<
   if (drop.length > 0) await dropSpares(server, drop).finally(remeasure);
   for (const { snapshot, bytes = 0 } of unaffordable) {
     if (snapshot)
-      status.warn(`The volume has no room for a spare of Snapshot ${snapshot}, which takes ${formatBytes(bytes)}.`);
+      status.warn(
+        `The volume has too little free space for a spare of Snapshot ${snapshot}, which takes ${formatBytes(bytes)}.`,
+      );
   }
   if (isMaking || !make) return;
   if (context.tasks.isBusy(server.key)) {

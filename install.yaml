@@ -1407,12 +1407,12 @@ spec:
                         maxLength: 200
                         pattern: ^[A-Za-z_]\w*(::[A-Za-z_]\w*)+$
                     labels:
-                      description: Labels for the Secret.
+                      description: Labels for the Secret, and for the public one.
                       type: object
                       additionalProperties:
                         type: string
                     annotations:
-                      description: Annotations for the Secret.
+                      description: Annotations for the Secret, and for the public one.
                       type: object
                       additionalProperties:
                         type: string
@@ -2353,7 +2353,7 @@ spec:
                               - jwt
                               - mtls
                         httpMetrics:
-                          description: "/metrics. Default: trust. Behind a LoadBalancer or NodePort Service, it is closed unless this is set."
+                          description: "/metrics. Default: trust. With `public`, or a LoadBalancer or NodePort Service, it is closed unless this is set."
                           minItems: 1
                           maxItems: 4
                           type: array
@@ -2628,6 +2628,56 @@ spec:
                       x-kubernetes-validations:
                         - rule: self.all(key, key.matches('^([a-zA-Z0-9]([-a-zA-Z0-9]*[a-zA-Z0-9])?([.][a-zA-Z0-9]([-a-zA-Z0-9]*[a-zA-Z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
                           message: a key is a name of at most 63 letters, digits, '-', '_' and '.', which may have a prefix such as example.com/
+                    loadBalancerSourceRanges:
+                      description: "The networks that the load balancer admits, such as 203.0.113.0/24. Default: all."
+                      type: array
+                      items:
+                        type: string
+                        format: cidr
+                  x-kubernetes-validations:
+                    - rule: "!has(self.loadBalancerSourceRanges) || (has(self.type) && self.type == 'LoadBalancer')"
+                      message: "loadBalancerSourceRanges needs type: LoadBalancer"
+                public:
+                  description: How clients outside the cluster reach it. Each Branch also gets a Secret `<name>-public`.
+                  type: object
+                  properties:
+                    host:
+                      type: string
+                      maxLength: 253
+                      x-kubernetes-validations:
+                        - rule: self.matches('^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?([.][a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?)+$')
+                          message: host is a full DNS name in lower case, such as db.example.com, with no scheme, port or wildcard
+                        - rule: "!self.matches('[.][0-9]+$')"
+                          message: "host cannot be an IP address: give that address a DNS name"
+                      description: The DNS name that clients connect to. It joins the generated certificate.
+                    port:
+                      description: "The port that clients connect to. Without `gateway`, a LoadBalancer Service listens on it too. Default: 5656."
+                      type: integer
+                      minimum: 1
+                      maximum: 65535
+                    gateway:
+                      description: A Gateway that passes TLS through, for a TLSRoute `<instance>-gel`. Without it, use `service`.
+                      type: object
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                          description: The Gateway's name.
+                        namespace:
+                          description: "The Gateway's namespace. Default: the Instance's."
+                          type: string
+                          maxLength: 63
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                        sectionName:
+                          description: "One of its listeners. Default: all that admit the route."
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                      required:
+                        - name
+                  required:
+                    - host
                 networkPolicy:
                   description: If set, only these peers, the operator and its Jobs can reach the server.
                   type: object
@@ -2905,6 +2955,8 @@ spec:
                   message: mtls needs tls.clientCaSecretRef
                 - rule: "!has(self.external) || !(self.?version.hasValue() || self.?image.hasValue() || self.?resources.hasValue() || self.?tls.hasValue() || self.?config.hasValue() || self.?adminUi.hasValue() || self.?service.hasValue() || self.?networkPolicy.hasValue() || self.?podMonitor.hasValue() || self.?podTemplate.hasValue() || self.?stopped.hasValue() || self.?upgrade.hasValue() || self.?auth.?adminPasswordSecretRef.hasValue() || self.?auth.?methods.hasValue() || self.?auth.?rules.hasValue() || self.?auth.?revokedKeys.hasValue())"
                   message: "an external server is not run by the operator: only auth.roles and the fields about branches apply to it"
+                - rule: "!has(self.external) || !has(self.public)"
+                  message: "an external server has its own address: remove public"
             status:
               default:
                 observedGeneration: -1
@@ -3099,6 +3151,9 @@ spec:
                     - until
                 host:
                   description: Where clients connect.
+                  type: string
+                publicAddress:
+                  description: Where clients outside the cluster connect, as host:port. A warning says if it does not answer.
                   type: string
                 replicas:
                   description: Pods that exist.
@@ -3856,6 +3911,15 @@ rules:
       - monitoring.coreos.com
     resources:
       - podmonitors
+    verbs:
+      - get
+      - create
+      - patch
+      - delete
+  - apiGroups:
+      - gateway.networking.k8s.io
+    resources:
+      - tlsroutes
     verbs:
       - get
       - create

@@ -24,6 +24,7 @@ test("the progress of an upgrade matters only while no pod serves", () => {
 test.for([
   ["version", instance({ version: "7.2" })],
   ["data", instance({ dataId: "b" })],
+  ["public address", instance({ publicAddress: "db.example.com:443" })],
   ["reason", instance({}, { reason: "ServerUnreachable" })],
   ["spec", instance({}, { generation: 2 })],
 ])("another %s does", ([, changed]) => {

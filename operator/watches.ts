@@ -5,6 +5,7 @@ import {
   INSTANCES,
   LABELS,
   MANAGED_BY,
+  publishedAddress,
   SNAPSHOTS,
   type Backup,
   type Instance,
@@ -87,6 +88,9 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
   instances.onChange((instance, { before, deleted }) => {
     if (deleted || !before || serviceOf(instance) !== serviceOf(before))
       dependencies.changed(topics.object(INSTANCES, instance.metadata));
+    const had = publishedAddress(deleted ? instance : before)?.host;
+    const has = deleted ? undefined : publishedAddress(instance)?.host;
+    if (had !== has) for (const host of [had, has]) if (host) dependencies.changed(topics.publicHost(host));
   });
 
   const caches = new Caches();
@@ -109,10 +113,19 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
  */
 export function serviceOf(instance: Instance): string {
   const { uid, generation, deletionTimestamp } = instance.metadata;
-  const { version, dataId, readyReplicas } = instance.status ?? {};
+  const { version, dataId, publicAddress, readyReplicas } = instance.status ?? {};
   const { reason, message } = lastHealth(instance) ?? {};
   // Branches quote the message while no pod serves.
-  return JSON.stringify([uid, generation, deletionTimestamp, version, dataId, reason, readyReplicas ? "" : message]);
+  return JSON.stringify([
+    uid,
+    generation,
+    deletionTimestamp,
+    version,
+    dataId,
+    publicAddress,
+    reason,
+    readyReplicas ? "" : message,
+  ]);
 }
 
 /** What an Instance's pruning and its warnings go by. */

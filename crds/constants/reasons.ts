@@ -6,7 +6,7 @@ export const REASONS = {
   Propagating: "A replica has not yet seen a new role, branch or revision. This passes within seconds.",
   InvalidSpec: "Kubernetes or Gel refused something that the spec asks for. The message has its words.",
   NameConflict:
-    "An object that the operator needs to create exists and is someone else's. Use another name; the message may have another way.",
+    "An object that the operator needs to create, or a public host name, is someone else's. Use another name; the message may have another way.",
   SecretNotFound: "A Secret or key that the spec refers to does not exist. Create it in the same namespace.",
   InvalidSecret: "A Secret that the spec refers to cannot be used. What was running keeps its earlier value.",
   InvalidConfig: "The server refused a setting. The earlier configuration stays in force.",
@@ -32,6 +32,10 @@ export const REASONS = {
   PostgresUnusable: "The external Postgres refuses the login, lacks a privilege or holds a half-finished bootstrap.",
   PostgresOperatorMissing:
     "`postgres.managed` needs CloudNativePG, or its archive plugin. Install it; nothing else is needed.",
+  GatewayApiMissing:
+    "`public.gateway` needs the Gateway API's CRDs. Install them; the Instance serves inside the cluster meanwhile.",
+  RouteNotAccepted:
+    "The Gateway has refused the Instance's TLSRoute, or has not answered. The Instance serves inside the cluster meanwhile.",
   ServerUnreachable: "The server does not answer or refuses the operator. Check network policies and its log.",
 
   InstanceNotFound: "`spec.instance` names no Instance in this namespace. Create it; the order does not matter.",

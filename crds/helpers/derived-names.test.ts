@@ -3,7 +3,7 @@ import { downloadJobName } from "./backup-names.ts";
 import * as names from "./names.ts";
 
 /** The words that derived names end in, since only those can make one object's name look like another's. */
-const WORDS = ["a", "gel", "role", "mask", "key", "admin", "ca", "pg", "connection", "data", "id", "0"];
+const WORDS = ["a", "gel", "role", "mask", "key", "admin", "ca", "pg", "connection", "public", "data", "id", "0"];
 const longer = (stems, joints) =>
   stems.flatMap((stem) => joints.flatMap((joint) => WORDS.map((word) => stem + joint + word)));
 const TWO = longer(WORDS, ["-"]);
@@ -18,6 +18,7 @@ function* secretsOf(name) {
   if (name.length < 8)
     for (const role of ROLES) yield [names.roleSecretName(name, role), `Instance ${name} role ${role}`];
   yield [names.connectionSecretName({ metadata: { name }, spec: {} }), `Branch ${name}`];
+  yield [names.publicSecretName({ metadata: { name } }), `Branch ${name} public`];
   yield [names.maskSecretName(name), `Snapshot ${name}`];
   yield [`${names.maskSecretName(name)}-key`, `Snapshot ${name} second choice`];
 }

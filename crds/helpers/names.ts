@@ -51,6 +51,11 @@ export function connectionSecretName(branch: Branch): string {
   return branch.spec.connection?.secretName ?? `${branch.metadata.name}-connection`;
 }
 
+/** The same credentials, with the Instance's public address. */
+export function publicSecretName(branch: Branch): string {
+  return `${branch.metadata.name}-public`;
+}
+
 /** The key of a Snapshot's mask. */
 export function maskSecretName(snapshot: string): string {
   return `${snapshot}-gel-mask`;

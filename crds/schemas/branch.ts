@@ -128,8 +128,8 @@ const migrations = withRules(
 const connection = z.object({
   secretName: objectName.optional().describe("Default: `<name of this object>-connection`."),
   permissions: field.permissions.optional().describe("Permissions beyond reading and writing the branch's data."),
-  labels: stringMap.optional().describe("Labels for the Secret."),
-  annotations: stringMap.optional().describe("Annotations for the Secret."),
+  labels: stringMap.optional().describe("Labels for the Secret, and for the public one."),
+  annotations: stringMap.optional().describe("Annotations for the Secret, and for the public one."),
 });
 
 const reset = withRules(

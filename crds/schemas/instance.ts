@@ -16,6 +16,7 @@ import {
   postgresStatus,
   recoveryWindow,
 } from "./managed-postgres.ts";
+import { publicAddress } from "./public-address.ts";
 import { resources } from "./resources.ts";
 import { settingsShape } from "./settings.ts";
 
@@ -68,10 +69,20 @@ const tls = z.object({
   clientCaSecretRef: secretKeyRef.optional().describe("The CA that signs client certificates, for mtls."),
 });
 
-const service = z.object({
-  type: z.enum(["ClusterIP", "NodePort", "LoadBalancer"]).optional().describe("Default: ClusterIP."),
-  annotations: field.annotations.optional().describe("Annotations for the Service."),
-});
+const service = withRules(
+  z.object({
+    type: z.enum(["ClusterIP", "NodePort", "LoadBalancer"]).optional().describe("Default: ClusterIP."),
+    annotations: field.annotations.optional().describe("Annotations for the Service."),
+    loadBalancerSourceRanges: z
+      .array(z.string().meta({ format: "cidr" }))
+      .optional()
+      .describe("The networks that the load balancer admits, such as 203.0.113.0/24. Default: all."),
+  }),
+  [
+    "!has(self.loadBalancerSourceRanges) || (has(self.type) && self.type == 'LoadBalancer')",
+    "loadBalancerSourceRanges needs type: LoadBalancer",
+  ],
+);
 
 const podTemplate = z.object({
   labels: field.labels.optional().describe("More labels for the pods."),
@@ -138,6 +149,9 @@ const spec = withRules(
     config: z.object(settingsShape("instance")).optional().describe("Settings for the whole server, by Gel's names."),
     adminUi: z.boolean().optional().describe("Whether the server serves its admin UI at /ui."),
     service: service.optional().describe("The Service `<instance>-gel`."),
+    public: publicAddress
+      .optional()
+      .describe("How clients outside the cluster reach it. Each Branch also gets a Secret `<name>-public`."),
     networkPolicy: field
       .meaningfulIfEmpty(
         z.object({ from: z.array(passedOn).optional().describe("NetworkPolicy peers. Nobody else by default.") }),
@@ -192,6 +206,7 @@ const spec = withRules(
     `!has(self.external) || !(${SERVER_FIELDS.map((name) => `self.?${name}.hasValue()`).join(" || ")})`,
     "an external server is not run by the operator: only auth.roles and the fields about branches apply to it",
   ],
+  ["!has(self.external) || !has(self.public)", "an external server has its own address: remove public"],
 );
 
 const status = field.commonStatus.extend({
@@ -204,6 +219,10 @@ const status = field.commonStatus.extend({
   postgres: postgresStatus.optional().describe("With `postgres.managed`: its servers and its archive."),
   recoverable: recoveryWindow.optional().describe("The times to which the archive alone can bring the data back."),
   host: z.string().optional().describe("Where clients connect."),
+  publicAddress: z
+    .string()
+    .optional()
+    .describe("Where clients outside the cluster connect, as host:port. A warning says if it does not answer."),
   replicas: z.int32().optional().describe("Pods that exist."),
   readyReplicas: z.int32().optional().describe("Pods that serve."),
   selector: z.string().optional().describe("The pods' label selector, for the scale subresource."),

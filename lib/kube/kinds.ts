@@ -1,4 +1,5 @@
 import type * as k8s from "@kubernetes/client-node";
+import type { Condition } from "./conditions.ts";
 import type { Kind, KubeObject } from "./objects.ts";
 
 /** The generated models parse timestamps; on the wire they are strings. */
@@ -27,6 +28,16 @@ export type Volume = Wire<k8s.V1Volume>;
 export type Revision = KubeObject & { data: { spec: { template: PodTemplate } } };
 export type Unmodelled = KubeObject & { spec: Record<string, unknown> };
 
+/** The parts of the Gateway API's TLSRoute that the operator uses. */
+export interface TlsRoute extends KubeObject {
+  spec: {
+    parentRefs: { name: string; namespace?: string; sectionName?: string }[];
+    hostnames: string[];
+    rules: { backendRefs: { name: string; port: number }[] }[];
+  };
+  status?: { parents?: { conditions?: Condition[] }[] };
+}
+
 function kind<T extends KubeObject>(apiVersion: string, name: string, plural: string): Kind<T> {
   return { apiVersion, kind: name, plural };
 }
@@ -46,6 +57,7 @@ export const REVISIONS = kind<Revision>("apps/v1", "ControllerRevision", "contro
 export const SECRETS = kind<Secret>("v1", "Secret", "secrets");
 export const SERVICES = kind<Service>("v1", "Service", "services");
 export const STATEFUL_SETS = kind<StatefulSet>("apps/v1", "StatefulSet", "statefulsets");
+export const TLS_ROUTES = kind<TlsRoute>("gateway.networking.k8s.io/v1", "TLSRoute", "tlsroutes");
 
 export function secretText(secret: Secret | undefined, key: string): string | undefined {
   const value = secret?.data?.[key];

@@ -21,9 +21,15 @@ export function isPublic(serviceType: string | undefined): boolean {
   return serviceType === "LoadBalancer" || serviceType === "NodePort";
 }
 
-/** `spec.auth` with the default that depends on the Service. Gel can close /metrics only by demanding a certificate. */
-export function effectiveAuth({ auth, service }: InstanceSpec): InstanceAuth | undefined {
-  if (!isPublic(service?.type) || auth?.methods?.httpMetrics) return auth;
+/** Whether the spec lets clients in from outside the cluster. */
+export function isExposed(spec: InstanceSpec): boolean {
+  return spec.public !== undefined || isPublic(spec.service?.type);
+}
+
+/** `spec.auth` with the default for an exposed server. Gel can close /metrics only by demanding a certificate. */
+export function effectiveAuth(spec: InstanceSpec): InstanceAuth | undefined {
+  const { auth } = spec;
+  if (!isExposed(spec) || auth?.methods?.httpMetrics) return auth;
   return { ...auth, methods: { ...auth?.methods, httpMetrics: ["mtls"] } };
 }
 

@@ -1,12 +1,38 @@
-import { GEL_PORT, instanceSecretName, LABELS, serviceHost, shortHash, type Instance } from "../../crds/index.ts";
-import type { Service, Unmodelled } from "../../lib/kube/index.ts";
+import {
+  GEL_PORT,
+  instanceSecretName,
+  LABELS,
+  serverName,
+  serviceHost,
+  shortHash,
+  type GatewayRef,
+  type Instance,
+} from "../../crds/index.ts";
+import type { Service, TlsRoute, Unmodelled } from "../../lib/kube/index.ts";
 import { ownedMetadata, selectorOf } from "./pod-template.ts";
 
 export function service(instance: Instance, type = instance.spec.service?.type ?? "ClusterIP"): Service {
-  const { annotations } = instance.spec.service ?? {};
+  const { annotations, loadBalancerSourceRanges } = instance.spec.service ?? {};
+  const { port = GEL_PORT, gateway } = instance.spec.public ?? {};
+  const isBalanced = type === "LoadBalancer";
+  const ports = [{ name: "gel", port: GEL_PORT, targetPort: "gel" }];
+  if (isBalanced && !gateway && port !== GEL_PORT) ports.push({ name: "public", port, targetPort: "gel" });
   return {
     metadata: { ...ownedMetadata(instance), annotations },
-    spec: { type, selector: selectorOf(instance), ports: [{ name: "gel", port: GEL_PORT, targetPort: "gel" }] },
+    spec: {
+      type,
+      selector: selectorOf(instance),
+      ports,
+      loadBalancerSourceRanges: isBalanced ? loadBalancerSourceRanges : undefined,
+    },
+  };
+}
+
+export function tlsRoute(instance: Instance, host: string, gateway: GatewayRef): TlsRoute {
+  const backendRefs = [{ name: serverName(instance.metadata.name), port: GEL_PORT }];
+  return {
+    metadata: ownedMetadata(instance),
+    spec: { parentRefs: [gateway], hostnames: [host], rules: [{ backendRefs }] },
   };
 }
 

@@ -68,6 +68,14 @@ test.for([
   expect([compilerWorkers({ resources }), connectionsInMemory({ resources })]).toEqual([workers, connections]);
 });
 
+test("a public address closes /metrics, and changes nothing else about a pod", () => {
+  const address = { host: "db.example.com", port: 443 };
+  expect(build({ public: address }).spec.containers[0].args.join()).toContain("http_metrics:mtls");
+  expect(build({ public: address })).toEqual(build({ service: { type: "LoadBalancer" } }));
+  const auth = { methods: { httpMetrics: ["trust"] } };
+  expect(build({ auth, public: address })).toEqual(build({ auth }));
+});
+
 test("podTemplate adds to the pod, and cannot take it from its Service", () => {
   const scheduling = {
     nodeSelector: { a: "b" },

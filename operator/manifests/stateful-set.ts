@@ -22,9 +22,9 @@ interface Circumstances {
 
 export function statefulSet(pod: ServerPod, { stamps, live, paused }: Circumstances): StatefulSet {
   const { instance } = pod;
-  // What follows from the Service is compared by METRICS_STAMP.
-  const withoutService = { ...instance, spec: { ...instance.spec, service: undefined } };
-  const specified = specifiedPart(podTemplate({ ...pod, instance: withoutService, options: undefined }, stamps));
+  // What follows from the Service and the public address is compared by METRICS_STAMP.
+  const unexposed = { ...instance, spec: { ...instance.spec, service: undefined, public: undefined } };
+  const specified = specifiedPart(podTemplate({ ...pod, instance: unexposed, options: undefined }, stamps));
   const unstamped = unstampedPodsOf(live, specified);
   const annotations = {
     [PAST_RESTART]: pastRestartOf(live),

@@ -20,6 +20,8 @@ export const topics = {
   specOfSnapshot: (at: ObjectName): Topic => `spec/Snapshot/${keyOf(at)}`,
   /** Which of an Instance's pods serve. */
   servingPodsOf: (instance: ObjectName): Topic => `serving/${keyOf(instance)}`,
+  /** Which Instances have published this host name. */
+  publicHost: (host: string): Topic => `host/${host}`,
   taskOf: (kind: Kind, at: ObjectName): Topic => `task/${kind.kind}/${keyOf(at)}`,
 };
 

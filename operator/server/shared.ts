@@ -50,6 +50,10 @@ export class SharedServer {
   postgresVersion?: { identity: string; version: number; until: number };
   /** By pod name: the certificate that it was last seen with. */
   readonly servedCertificates = new Map<string, { uid?: string; fingerprint?: string }>();
+  /** Spares an Instance without a Gateway the requests that look for routes to delete. */
+  hasNoRoutes = false;
+  /** What the last connection to the public address has found, and for how long that counts. */
+  publicProbe?: { key: string; problem?: string; lastsMs: number; until: number };
   readonly unarchivedCommits: UnarchivedCommits = new Map();
 }
 

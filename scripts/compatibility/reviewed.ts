@@ -52,6 +52,8 @@ export const REVIEWED: string[] = [
   "Instance.spec must now satisfy (has(self.postgres) && has(self.postgres.managed)) != (has(oldSelf.postgres) && has(oldSelf.postgres.managed)) || (has(self.storage) && has(self.storage.storageClassName)) == (has(oldSelf.storage) && has(oldSelf.storage.storageClassName)) && (!(has(self.storage) && has(self.storage.storageClassName)) || self.storage.storageClassName == oldSelf.storage.storageClassName)",
   "Instance.spec must now satisfy (has(self.postgres) && has(self.postgres.managed)) != (has(oldSelf.postgres) && has(oldSelf.postgres.managed)) || (has(self.postgres) && has(self.postgres.tenantId)) == (has(oldSelf.postgres) && has(oldSelf.postgres.tenantId)) && (!(has(self.postgres) && has(self.postgres.tenantId)) || self.postgres.tenantId == oldSelf.postgres.tenantId)",
   "Instance.spec must now satisfy !has(self.from) || (has(self.postgres) && has(self.postgres.managed))",
+  "Instance.spec must now satisfy !has(self.external) || !has(self.public)",
+  "Instance.spec.service must now satisfy !has(self.loadBalancerSourceRanges) || (has(self.type) && self.type == 'LoadBalancer')",
   "Instance.spec.postgres must now satisfy (has(self.dsnSecretRef) ? 1 : 0) + (has(self.managed) ? 1 : 0) == 1",
 
   // A role states its branches, which may now be *, and two Postgres servers their durability. Existing ones are excused.

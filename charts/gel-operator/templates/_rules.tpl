@@ -38,6 +38,9 @@ rules:
   - apiGroups: [monitoring.coreos.com]
     resources: [podmonitors]
     verbs: [get, create, patch, delete]
+  - apiGroups: [gateway.networking.k8s.io]
+    resources: [tlsroutes]
+    verbs: [get, create, patch, delete]
   # For the cause of a failure in one of CloudNativePG's pods.
   - apiGroups: [""]
     resources: [pods/log]

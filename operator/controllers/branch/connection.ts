@@ -2,16 +2,19 @@ import {
   branchRoleNames,
   connectionSecretName,
   gelBranchName,
+  INSTANCES,
   LABELS,
+  publicSecretName,
+  publishedAddress,
   REQUESTS,
   type Branch,
 } from "../../../crds/index.ts";
-import { passwordIn } from "../../../lib/gel/auth/credentials.ts";
+import { passwordIn, type Credentials } from "../../../lib/gel/auth/credentials.ts";
 import { generatePassword } from "../../../lib/gel/auth/password.ts";
 import { dropRole, hasPermissions, listPermissions, type StoredRole } from "../../../lib/gel/auth/roles.ts";
 import { SECRETS, secretText, type Secret } from "../../../lib/kube/index.ts";
 import { ManagedBranch } from "../../provision/managed-branch.ts";
-import type { Scope } from "../../runtime/index.ts";
+import { Stalled, type Scope } from "../../runtime/index.ts";
 import type { BranchScope } from "../../runtime/reconcile-scope.ts";
 import { dropLogins, grantLogins, loginsOf, type LoginRecord, type RoleLogin } from "../../server/branch-logins.ts";
 import { notBuiltIn, unknownPermission } from "../../server/permissions.ts";
@@ -47,6 +50,7 @@ export async function publishConnection(
   await confirmLogin(server, { ...logins.current, branch: branch.name }, expected);
   await writeSecret(scope, server, logins.current);
   await deleteSecrets(scope, { except: connectionSecretName(scope.object) });
+  await scope.status.attempt(() => syncPublicSecret(scope, server, logins.current));
   await retireIfDue(scope, server, entry, logins);
   await checkPermissions(scope, branch, scope.object.spec.connection?.permissions ?? []);
   return roles;
@@ -55,16 +59,22 @@ export async function publishConnection(
 /** While a task has the branch, the one thing that cannot wait is a Secret that was deleted. */
 export async function restoreConnectionSecret(scope: BranchScope): Promise<void> {
   const name = scope.object.status?.secretName;
-  if (name === undefined || (await scope.reader.fetch(SECRETS, name))) return;
+  if (name === undefined) return;
+  const isPublic = publishedAddress(scope.reader.get(INSTANCES, scope.object.spec.instance)) !== undefined;
+  const names = isPublic ? [name, publicSecretName(scope.object)] : [name];
+  if (names.every((one) => scope.reader.metadataOf(SECRETS, one))) return;
   using server = await reachServer(scope, scope.object.spec.instance);
   const branch = await ManagedBranch.load(server, gelBranchName(scope.object));
   const logins = (await loginsOf(server, branch.name)).value;
-  if (logins && !(await findLoss(scope.object, branch))) await writeSecret(scope, server, logins.current);
+  if (!logins || (await findLoss(scope.object, branch))) return;
+  await writeSecret(scope, server, logins.current);
+  await syncPublicSecret(scope, server, logins.current);
 }
 
 export async function withdrawConnection(scope: BranchScope, branch: ManagedBranch): Promise<void> {
   await dropLogins(branch);
   await deleteSecrets(scope, {});
+  await discardPublicSecret(scope);
   scope.status.set({ secretName: undefined });
 }
 
@@ -113,15 +123,38 @@ async function retireIfDue(
 }
 
 async function writeSecret(scope: BranchScope, server: Server, login: RoleLogin): Promise<void> {
-  const { connection, instance } = scope.object.spec;
   const name = connectionSecretName(scope.object);
+  await publishAs(scope, name, { ...server.access.address, ...login });
+  scope.status.set({ secretName: name });
+}
+
+/** The same login at the Instance's public address, for as long as it has one. */
+async function syncPublicSecret(scope: Scope<Branch>, { access }: Server, login: RoleLogin): Promise<void> {
+  const name = publicSecretName(scope.object);
+  const address = publishedAddress(access.instance);
+  if (name !== connectionSecretName(scope.object)) {
+    if (address) await publishAs(scope, name, { ...address, ca: access.address.ca, ...login });
+    else await discardPublicSecret(scope);
+  } else if (address) {
+    const way = "Choose another spec.connection.secretName.";
+    throw new Stalled("NameConflict", `Secret ${name} is needed for the Instance's public address. ${way}`);
+  }
+}
+
+/** Most Branches have none, and the watch tells that without a request. */
+async function discardPublicSecret({ object, reader, applier }: Scope<Branch>): Promise<void> {
+  const name = publicSecretName(object);
+  if (reader.metadataOf(SECRETS, name)) await applier.discard(SECRETS, name);
+}
+
+function publishAs(scope: Scope<Branch>, name: string, credentials: Omit<Credentials, "branch">): Promise<void> {
+  const { connection, instance } = scope.object.spec;
   const metadata = {
     name,
     labels: { ...connection?.labels, [LABELS.instance]: instance },
     annotations: connection?.annotations,
   };
-  await publish(scope, metadata, { ...server.access.address, ...login, branch: gelBranchName(scope.object) });
-  scope.status.set({ secretName: name });
+  return publish(scope, metadata, { ...credentials, branch: gelBranchName(scope.object) });
 }
 
 async function deleteSecrets(scope: Scope<Branch>, { except }: { except?: string }): Promise<void> {

@@ -26,6 +26,7 @@ import { finishInterruptedDrops } from "./pods/repair.ts";
 import { replaceBrokenPods, rollOut, rollOutConfigured } from "./pods/rollout.ts";
 import { awaitServing, refreshMountedFiles } from "./pods/serving.ts";
 import { ensurePods, observeStorage, prepareStorage } from "./pods/workload.ts";
+import { publishAddress, withdrawUnwantedAddress } from "./public/address.ts";
 import { recordVersion } from "./release/version.ts";
 import { catchUpAfterRewind } from "./rewind.ts";
 import { reportSchedule } from "./schedule-status.ts";
@@ -76,6 +77,7 @@ async function runServer(scope: Hosted, identity: DataIdentity): Promise<Access>
   if (finding) status.block(dataLost(scope, identity, finding));
   if (object.spec.stopped) await status.attempt(() => stopPods(scope));
 
+  await status.attempt(() => withdrawUnwantedAddress(scope));
   await status.attempt(() => ensureNetworking(scope));
   const signingKey = await status.attempt(() => ensureSigningKey(scope));
   const hasFiles = await status.attempt(() => ensureCertificates(scope).then(() => true));
@@ -122,6 +124,7 @@ async function manageServer(
   await status.attempt(() => ensureRoles(scope, server));
   await ifHosted((own) => applyAuthRules(own, server));
   await ifHosted((own) => rollOutConfigured(own, server));
+  await ifHosted(publishAddress);
   await status.attempt(() => reportSchedule(scope, server));
   await status.attempt(async () => warnOfHeld(scope, await collectGarbage(server)));
   await status.attempt(() => keepSpares(scope, server));

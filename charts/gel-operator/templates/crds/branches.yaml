@@ -950,12 +950,12 @@ spec:
                         maxLength: 200
                         pattern: ^[A-Za-z_]\w*(::[A-Za-z_]\w*)+$
                     labels:
-                      description: Labels for the Secret.
+                      description: Labels for the Secret, and for the public one.
                       type: object
                       additionalProperties:
                         type: string
                     annotations:
-                      description: Annotations for the Secret.
+                      description: Annotations for the Secret, and for the public one.
                       type: object
                       additionalProperties:
                         type: string

@@ -1,8 +1,8 @@
-// A Service becomes public only when its pods have closed /metrics, which takes a restart.
+// A Service or an address becomes public only when the pods have closed /metrics, which takes a restart.
 import { serverName, type Instance } from "../../../../crds/index.ts";
 import { SERVICES, type Pod, type StatefulSet } from "../../../../lib/kube/index.ts";
 import { podsOf } from "../../../jobs/pods.ts";
-import { isPublic, metricsAccess } from "../../../manifests/auth-policy.ts";
+import { isExposed, isPublic, metricsAccess } from "../../../manifests/auth-policy.ts";
 import { METRICS_STAMP } from "../../../manifests/template-stamp.ts";
 import type { Scope } from "../../../runtime/index.ts";
 
@@ -11,7 +11,7 @@ const OPEN_IT = "To leave it open to all who reach the Service, add httpMetrics:
 /** Whether the spec asks for a public Service that would expose some pod's /metrics if it were applied now. */
 export function isServiceHeldBack(scope: Scope<Instance>): boolean {
   const live = scope.reader.get(SERVICES, serverName(scope.name));
-  return !isPublic(live?.spec?.type) && hasPodsToClose(scope);
+  return isPublic(scope.object.spec.service?.type) && !isPublic(live?.spec?.type) && hasPodsToClose(scope);
 }
 
 /** A pod without a stamp that is public already keeps serving until its next restart. */
@@ -19,14 +19,14 @@ export function hasOtherMetricsAccess(scope: Scope<Instance>, { metadata }: Pod,
   const has = metadata.annotations?.[METRICS_STAMP];
   const wanted = set.spec?.template.metadata?.annotations?.[METRICS_STAMP];
   if (wanted === undefined || has === wanted) return false;
-  return has !== undefined || (wanted === "closed" && isServiceHeldBack(scope));
+  return has !== undefined || (wanted === "closed" && isAnythingHeldBack(scope));
 }
 
 export function metricsWarnings(scope: Scope<Instance>): string[] {
   const { spec } = scope.object;
   const warnings: string[] = [];
   const hasUnstamped = podsOf(scope).some(({ metadata }) => !metadata.annotations?.[METRICS_STAMP]);
-  if (hasUnstamped && !spec.auth?.methods?.httpMetrics && hasPodsToClose(scope) && !isServiceHeldBack(scope)) {
+  if (hasUnstamped && !spec.auth?.methods?.httpMetrics && hasPodsToClose(scope) && !isAnythingHeldBack(scope)) {
     const way = `gelctl instance restart ${scope.name} closes it now.`;
     warnings.push(`/metrics is public until the pods next restart. ${way} ${OPEN_IT}`);
   }
@@ -36,8 +36,12 @@ export function metricsWarnings(scope: Scope<Instance>): string[] {
   return warnings;
 }
 
-function hasPodsToClose(scope: Scope<Instance>): boolean {
+function isAnythingHeldBack(scope: Scope<Instance>): boolean {
+  return scope.object.spec.public ? hasPodsToClose(scope) : isServiceHeldBack(scope);
+}
+
+export function hasPodsToClose(scope: Scope<Instance>): boolean {
   const { spec } = scope.object;
-  if (!isPublic(spec.service?.type) || metricsAccess(spec) === "open") return false;
+  if (!isExposed(spec) || metricsAccess(spec) === "open") return false;
   return podsOf(scope).some(({ metadata }) => metadata.annotations?.[METRICS_STAMP] !== "closed");
 }

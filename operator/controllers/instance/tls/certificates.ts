@@ -1,4 +1,11 @@
-import { GROUP, instanceSecretName, serverName, serviceHost, type Instance } from "../../../../crds/index.ts";
+import {
+  GROUP,
+  instanceSecretName,
+  publishedAddress,
+  serverName,
+  serviceHost,
+  type Instance,
+} from "../../../../crds/index.ts";
 import { secretData, SECRETS, secretText, type Secret } from "../../../../lib/kube/index.ts";
 import * as pki from "../../../pki/inspect.ts";
 import { issueServerCertificate } from "../../../pki/issue.ts";
@@ -84,12 +91,17 @@ function isLockingOut({ status }: Instance, { isNew }: KeptAuthority, overlapEnd
   return overlapEnds === undefined && ((isNew && hasServed) || Date.parse(status?.caOverlapEnds ?? "") > Date.now());
 }
 
-/** `localhost` is for port-forwards. */
-function dnsNamesFor({ metadata: { name, namespace }, spec }: Instance): string[] {
+/** `localhost` is for port-forwards. The published host stays until another has taken its place. */
+function dnsNamesFor(instance: Instance): string[] {
+  const {
+    metadata: { name, namespace },
+    spec,
+  } = instance;
+  const outside = spec.public ? [spec.public.host, publishedAddress(instance)?.host ?? spec.public.host] : [];
   const service = serverName(name);
   const host = serviceHost(name, namespace);
   const names = [host, `${host}.cluster.local`, `${service}.${namespace}`, service, "localhost"];
-  return [...new Set([...names, ...(spec.tls?.extraDnsNames ?? [])])];
+  return [...new Set([...names, ...(spec.tls?.extraDnsNames ?? []), ...outside])];
 }
 
 function identityIn(secret: Secret | undefined): Identity | undefined {

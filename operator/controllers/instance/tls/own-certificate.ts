@@ -1,7 +1,14 @@
 import type { SecretKeyRef } from "../../../../crds/index.ts";
 import { SECRETS } from "../../../../lib/kube/index.ts";
 import { refusalByClients } from "../../../pki/handshake.ts";
-import { checkServerPair, InvalidPem, parseCertificates, systemRoots, type KeyPair } from "../../../pki/inspect.ts";
+import {
+  checkServerPair,
+  InvalidPem,
+  leafOf,
+  parseCertificates,
+  systemRoots,
+  type KeyPair,
+} from "../../../pki/inspect.ts";
 import { Stalled, type Scope } from "../../../runtime/index.ts";
 import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 
@@ -19,6 +26,10 @@ export async function readOwnCertificate(
   stored: Identity | undefined,
 ): Promise<Identity> {
   const identity = await readIdentity(scope, name);
+  const host = scope.object.spec.public?.host;
+  if (host && stored && leafOf(stored.pair)?.checkHost(host) && !leafOf(identity.pair)?.checkHost(host)) {
+    throw new Stalled("InvalidCertificate", lacksPublicHost(name, host));
+  }
   const refusal = await refusalByClients(identity.pair, identity.roots);
   if (refusal === undefined) return identity;
 
@@ -28,6 +39,10 @@ export async function readOwnCertificate(
   if (!servesSo) throw new Stalled("InvalidCertificate", `Secret ${name}: ${refusal}.`);
   scope.status.warn(`Secret ${name}: ${refusal}.`);
   return identity;
+}
+
+export function lacksPublicHost(secret: string, host: string): string {
+  return `Secret ${secret}: the certificate does not cover ${host}. Add that name to it, or change spec.public.host.`;
 }
 
 /** A Secret as cert-manager writes it. `ca.crt` may be absent or empty for a public CA. */

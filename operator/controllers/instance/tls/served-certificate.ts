@@ -2,7 +2,7 @@ import type { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import tls from "node:tls";
 import { GEL_PORT, type Instance } from "../../../../crds/index.ts";
-import { isPodReady, type Pod } from "../../../../lib/kube/index.ts";
+import { isPodReady } from "../../../../lib/kube/index.ts";
 import { podsOf } from "../../../jobs/pods.ts";
 import type { Scope } from "../../../runtime/index.ts";
 
@@ -13,7 +13,7 @@ export async function podsServe(scope: Scope<Instance>, { fingerprint256 }: X509
     const { name, uid } = pod.metadata;
     const last = servedCertificates.get(name);
     if (last?.fingerprint === fingerprint256 && last.uid === uid) continue;
-    const fingerprint = await fingerprintAt(pod);
+    const fingerprint = await fingerprintAt({ host: pod.status?.podIP, port: GEL_PORT }, 10_000).catch(() => undefined);
     servedCertificates.set(name, { uid, fingerprint });
     // A pod that does not answer is reported by the login that follows, with its cause.
     if (fingerprint !== undefined && fingerprint !== fingerprint256) return false;
@@ -22,13 +22,14 @@ export async function podsServe(scope: Scope<Instance>, { fingerprint256 }: X509
 }
 
 /** Nothing is sent on this connection, so it need not verify what it is only there to look at. */
-async function fingerprintAt(pod: Pod): Promise<string | undefined> {
-  const socket = tls.connect({ host: pod.status?.podIP, port: GEL_PORT, rejectUnauthorized: false });
+export async function fingerprintAt(
+  target: Pick<tls.ConnectionOptions, "host" | "port" | "servername">,
+  timeoutMs: number,
+): Promise<string> {
+  const socket = tls.connect({ ...target, rejectUnauthorized: false });
   try {
-    await once(socket, "secureConnect", { signal: AbortSignal.timeout(10_000) });
+    await once(socket, "secureConnect", { signal: AbortSignal.timeout(timeoutMs) });
     return socket.getPeerCertificate().fingerprint256;
-  } catch {
-    return undefined;
   } finally {
     socket.destroy();
   }

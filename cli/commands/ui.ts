@@ -25,9 +25,10 @@ export async function run(options: Options, named: string | undefined): Promise<
   const target = await targetInstance(options, named);
   const { metadata, spec } = target.instance;
   if (!spec.external && !spec.adminUi) {
+    const where = spec.public ? `, also at ${spec.public.host}` : "";
     await confirm(
       options,
-      `Instance ${metadata.name} does not serve the admin UI. This turns it on, and restarts the server.`,
+      `Instance ${metadata.name} does not serve the admin UI. This turns it on${where}, and restarts the server.`,
     );
     await change(target.cluster, INSTANCES, target.instance, {}, { spec: { adminUi: true } });
   }

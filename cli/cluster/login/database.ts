@@ -1,7 +1,8 @@
 import type { Duplex } from "node:stream";
 import { LABELS } from "../../../crds/constants/labels.ts";
 import { ADMIN, GEL_PORT, RESERVED_PREFIX } from "../../../crds/constants/names.ts";
-import { connectionSecretName, gelBranchName, roleSecretName } from "../../../crds/helpers/names.ts";
+import { connectionSecretName, gelBranchName, publicSecretName, roleSecretName } from "../../../crds/helpers/names.ts";
+import { formatAddress } from "../../../crds/helpers/public-address.ts";
 import type { RoleSpec } from "../../../crds/schemas/instance-auth.ts";
 import { INSTANCES } from "../../../crds/constants/kinds.ts";
 import type { Instance } from "../../../crds/schemas/instance.ts";
@@ -57,6 +58,19 @@ export async function branchAccess({ cluster, branch }: BranchTarget, role: Role
   if (role === "own") throw new Failure(`There are no credentials yet. ${whyNot("Branch", branch)}`);
   const { credentials } = await instanceAccess({ cluster, instance });
   return { cluster, instance, credentials: { ...credentials, branch: gelBranchName(branch) } };
+}
+
+/** The Branch's own role, at the address for clients outside the cluster. */
+export async function publicAccess({ cluster, branch }: BranchTarget): Promise<Access> {
+  const instance = await cluster.get(INSTANCES, branch.spec.instance);
+  if (!instance.spec.public) {
+    throw new Failure(`Instance ${instance.metadata.name} has no public address. Set spec.public.host on it.`);
+  }
+  const address = instance.status?.publicAddress;
+  if (address === undefined) throw new Failure(`There is no public address yet. ${whyNot("Instance", instance)}`);
+  const credentials = await readCredentials(cluster, publicSecretName(branch));
+  if (credentials && formatAddress(credentials) === address) return { cluster, instance, credentials };
+  throw new Failure(`There are no credentials for ${address} yet. ${whyNot("Branch", branch)}`);
 }
 
 export async function openBranch(target: BranchTarget, role: Role, options?: SessionOptions): Promise<Session> {

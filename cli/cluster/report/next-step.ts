@@ -10,6 +10,7 @@ const COMMANDS: Partial<Record<Reason, string>> = {
   VolumeDeleting: "gelctl backup create, for each Branch",
   BranchLost: "gelctl backup list --branch NAME",
   ServerUnreachable: "gelctl instance logs INSTANCE",
+  RouteNotAccepted: "kubectl describe tlsroutes --selector gel-operator.dev/instance=NAME",
   InstanceNotFound: "gelctl instance create INSTANCE",
   InstanceNotReady: "gelctl instance status INSTANCE",
   ConfigMapNotFound: "gelctl migration apply --branch NAME",

@@ -2,13 +2,14 @@ import { REQUESTS } from "../../../crds/constants/labels.ts";
 import { BRANCHES } from "../../../crds/constants/kinds.ts";
 import { request } from "../../cluster/objects/change.ts";
 import { printCredentials } from "../../cluster/login/credentials.ts";
-import { branchAccess } from "../../cluster/login/database.ts";
+import { branchAccess, publicAccess } from "../../cluster/login/database.ts";
 import { targetBranch, type BranchTarget } from "../../cluster/objects/target.ts";
 import type { ConfirmOptions, CredentialsOptions, TargetOptions, WaitOptions } from "../../options.ts";
 import { tell } from "../../terminal/messages.ts";
 import { confirm } from "../../terminal/prompt.ts";
 
 interface Options extends TargetOptions, CredentialsOptions, WaitOptions, ConfirmOptions {
+  public?: boolean;
   rotate?: boolean;
   retire?: boolean;
 }
@@ -18,8 +19,9 @@ export async function run(options: Options, name: string | undefined): Promise<v
   if (options.rotate) await rotate(target, options);
   if (options.retire) await retire(target, options);
   const changing = options.rotate ?? options.retire;
-  const asked = options.json ?? options.insecureDsn ?? options.env;
-  if (!changing || (asked && options.wait !== false)) printCredentials(await branchAccess(target, "own"), options);
+  const asked = options.json ?? options.insecureDsn ?? options.env ?? options.public;
+  if (changing && (!asked || options.wait === false)) return;
+  printCredentials(await (options.public ? publicAccess(target) : branchAccess(target, "own")), options);
 }
 
 async function rotate({ cluster, branch }: BranchTarget, options: Options): Promise<void> {

@@ -107,15 +107,25 @@ export const branchCommands: GroupDefinition = {
     {
       usage: "credentials [branch]",
       summary: "Print or rotate the credentials that applications use",
-      details: "The address is the Service's, which works inside the cluster.",
+      details:
+        "The address is the Service's, which works inside the cluster. With --public it is the Instance's spec.public.",
       options: [
         ...CREDENTIALS,
+        {
+          flags: "--public",
+          help: "print variables for an application outside the cluster, with the password",
+          conflicts: ["localPort"],
+        },
         { flags: "--rotate", help: "publish new ones; the old ones keep working for an overlap" },
         { flags: "--retire", help: "end the overlap now", conflicts: ["rotate"] },
         YES,
         ...WAIT,
       ],
-      examples: ["branch credentials production --env", "branch credentials production --rotate"],
+      examples: [
+        "branch credentials production --env",
+        "branch credentials production --public",
+        "branch credentials production --rotate",
+      ],
       load: () => import("./credentials.ts"),
     },
 

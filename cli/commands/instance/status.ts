@@ -36,6 +36,7 @@ function describe(overview: Overview, backups: Backup[] | undefined): string {
     State: `${stateOf(instance)}. ${healthOf(instance).message}`,
     Version: status?.version,
     Host: status?.host,
+    "Public address": status?.publicAddress ?? (spec.public && `${spec.public.host}, not published yet`),
     Storage: describeStorage(instance, volume),
     ...upkeepFacts(instance, backups),
     Move: status?.move && `${status.move.phase}, from ${status.move.oldStorage}`,

@@ -7,17 +7,23 @@ import { installPackages } from "../cluster/native/packages.ts";
 import { withScratchDir } from "../cluster/scratch.ts";
 import type { Example } from "./example.ts";
 
-const PYTHON = "/usr/bin/python3";
+export const PYTHON = "/usr/bin/python3";
 const POSTGRES = "/usr/lib/postgresql";
+const PIP = { "python3-pip": "/usr/lib/python3/dist-packages/pip" };
+
+export async function installPythonPackages(requirements: string, target: string): Promise<void> {
+  await installPackages(PIP);
+  await execa(PYTHON, ["-m", "pip", "install", "--no-compile", "--requirement", requirements, "--target", target]);
+}
 
 export async function loadPythonImage(example: Example, name: string): Promise<void> {
-  await installPackages({ "python3-pip": "/usr/lib/python3/dist-packages/pip" });
+  await installPackages(PIP);
   const library = (await execa(PYTHON, ["-c", "import sysconfig; print(sysconfig.get_path('stdlib'))"])).stdout;
   await load(example, name, ".py", async (root) => {
     const filter = (source: string): boolean => !/^(__pycache__|config-.*|test)$/.test(path.basename(source));
     cpSync(library, path.join(root, library), { recursive: true, filter });
     const target = path.join(root, "usr/lib/python3/dist-packages");
-    await example.sh(`${PYTHON} -m pip install --no-compile --requirement requirements.txt --target "${target}"`);
+    await installPythonPackages(path.join(example.cwd, "requirements.txt"), target);
 
     const modules = path.join(library, "lib-dynload");
     return { programs: [PYTHON], plugins: readdirSync(modules).map((file) => path.join(modules, file)) };

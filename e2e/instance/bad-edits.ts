@@ -83,6 +83,16 @@ export const BAD_EDITS: Record<string, BadEdit> = {
     says: "quota",
     restarts: true,
   },
+  "source ranges that are none": {
+    spec: { service: { type: "LoadBalancer", loadBalancerSourceRanges: ["the office"] } },
+    outcome: "refused",
+  },
+  "a public address as a URL": { spec: { public: { host: "gel://db.cluster.local", port: 0 } }, outcome: "refused" },
+  "a Gateway without the Gateway API": {
+    spec: { public: { host: "db.cluster.local", gateway: { name: "missing" } } },
+    outcome: "GatewayApiMissing",
+    restarts: true,
+  },
   "a role without its branches": { spec: { auth: { roles: [{ name: "clerk" }] } }, outcome: "refused" },
   "an annotation that is none": { spec: { service: { annotations: { "a b": "" } } }, outcome: "refused" },
   "a peer that is none": { spec: { networkPolicy: { from: [{ ipBlock: { cidr: "x" } }] } }, outcome: "InvalidSpec" },

@@ -5,6 +5,7 @@ import { openSocket } from "../../lib/gel/wire.ts";
 import { dnsNamesOf, parseCertificates } from "../../operator/pki/inspect.ts";
 import { issueAuthority, issueServerCertificate } from "../../operator/pki/issue.ts";
 import { eventually, runApp } from "../support/cluster.ts";
+import { ageCertificate } from "../support/faults/aged-certificate.ts";
 import { useFixture } from "../support/fixture.ts";
 import { once } from "../support/once.ts";
 import { makeCertificate } from "../support/network/openssl.ts";
@@ -36,15 +37,7 @@ afterAll(async () => expect(await container(), "the server never restarted").toB
 
 test("a certificate with a third of its life left is renewed, and no query fails", async () => {
   const stop = await keepQuerying(fixture, "main-connection", whereAmI);
-  const authority = { cert: await text("app-gel-ca", "ca.crt"), key: await text("app-gel-ca", "ca.key") };
-  const first = await served();
-  const aged = await issueServerCertificate(dnsNamesOf(first), authority, {
-    from: new Date(Date.now() - 61 * 86_400_000),
-    days: 90,
-  });
-  await patch("secret", "app-gel-tls", { stringData: { "tls.crt": aged.cert, "tls.key": aged.key } });
-
-  const old = [first, new X509Certificate(aged.cert)].map(({ serialNumber }) => serialNumber);
+  const old = [(await served()).serialNumber, await ageCertificate(fixture, "app")];
   await eventually(async () => expect(old).not.toContain((await served()).serialNumber), { timeout: 120_000 });
   const expires = Date.parse((await served()).validTo);
   await until.instance("app", "Ready", { where: ({ status }) => Date.parse(status.certificateExpires) === expires });

@@ -50,15 +50,26 @@ export interface Surroundings {
   /** The test's namespace for each that the manual names. */
   namespaces?: Record<string, string>;
   bucket?: TestBucket;
+  /** A domain of the test bed, in place of the manual's. The operator connects to every public host. */
+  domain?: string;
 }
 
-/** A manifest's objects as they are written, except that they name the test's namespaces and its bucket. */
-export function manifest(key: string, { namespaces = {}, bucket }: Surroundings = {}): Record<string, unknown>[] {
+/** A manifest's objects as they are written, except that they name the test's namespaces, bucket and domain. */
+export function manifest(
+  key: string,
+  { namespaces = {}, bucket, domain }: Surroundings = {},
+): Record<string, unknown>[] {
   const yaml = MANIFESTS.get(key);
   if (yaml === undefined) throw new Error(`The manual has no manifest "${key}".`);
   const { bucket: name, endpoint, caSecretRef } = bucket?.destination().s3 ?? {};
+  const inDomain = (host: unknown): string => {
+    if (domain === undefined) throw new Error(`"${key}" has a public host, so its test must give a domain.`);
+    return String(host).replace(/\..*/, `.${domain}`);
+  };
   const localized = (field: string, value: unknown): unknown => {
     if (field === "namespace") return namespaces[String(value)];
+    if (field === "hostname") return inDomain(value);
+    if (field === "public" && isRecord(value)) return { ...value, host: inDomain(value.host) };
     if (field !== "s3" || !isRecord(value)) return value;
     if (!bucket) throw new Error(`"${key}" has a bucket, so its test must start one.`);
     return { ...value, bucket: name, endpoint, caSecretRef };

@@ -7,7 +7,7 @@ import { makeCertificate } from "../support/network/openssl.ts";
 import { TestPostgres } from "../support/postgres.ts";
 import { branch, instance, secret } from "../support/resources.ts";
 
-const { apply, get, list, remove, until, reconcile } = await useFixture();
+const { name: namespace, apply, get, list, remove, until, reconcile } = await useFixture();
 const { "<instance>-gel-backend": backendKeys, ...otherKeys } = SECRET_KEYS;
 const keysOf = ({ data }) => Object.keys(data).sort();
 
@@ -16,6 +16,7 @@ test("the operator's Secrets have the recorded names and keys, and no others", a
     secret("clients", { "ca.crt": makeCertificate("clients").cert }),
     instance("app", {
       tls: { clientCaSecretRef: { name: "clients", key: "ca.crt" } },
+      public: { host: `app-gel.${namespace}.svc.cluster.local` },
       auth: { roles: [{ name: "reader", branches: ["*"] }] },
     }),
     branch("main"),

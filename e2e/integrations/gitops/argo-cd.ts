@@ -5,7 +5,7 @@ import { condaPrograms } from "../../cluster/conda.ts";
 import { clusterEnv } from "../../cluster/lifecycle.ts";
 import { kubectl } from "../../cluster/tools.ts";
 import { apply, get } from "../../support/objects.ts";
-import { installCrds, removeCrds } from "./crds.ts";
+import { installCrds, removeCrds } from "../crds.ts";
 import type { Daemons } from "../daemons.ts";
 import { buildTool, inModule } from "./programs.ts";
 import type { Tool } from "./tool.ts";

@@ -3,7 +3,7 @@ import path from "node:path";
 import type { Condition } from "../../../lib/kube/conditions.ts";
 import { kubectl } from "../../cluster/tools.ts";
 import { apply, get } from "../../support/objects.ts";
-import { installCrds, removeCrds } from "./crds.ts";
+import { installCrds, removeCrds } from "../crds.ts";
 import { buildTool, inModule } from "./programs.ts";
 import type { Tool } from "./tool.ts";
 

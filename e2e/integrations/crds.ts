@@ -1,5 +1,5 @@
-import { untilEstablished } from "../../cluster/install.ts";
-import { kubectl } from "../../cluster/tools.ts";
+import { untilEstablished } from "../cluster/install.ts";
+import { kubectl } from "../cluster/tools.ts";
 
 export async function installCrds(...files: string[]): Promise<void> {
   const flags = files.map((file) => `--filename=${file}`);

@@ -10,6 +10,7 @@ import { branch, instance, secret } from "../support/resources.ts";
 const { name: namespace, apply, find, get, patch, remove, gel, gelctl, until } = await useFixture();
 const hostOf = (service) => `${service}.${namespace}.svc.cluster.local`;
 const host = hostOf("front");
+const root = makeCertificate("root");
 const podUid = async () => (await get("pod", "app-gel-0")).metadata.uid;
 const setPublic = (address) => patch("instance", "app", { spec: { public: address } });
 
@@ -51,23 +52,41 @@ test("a second Instance cannot have the same host", async ({ onTestFinished }) =
   expect((await until.instance("app")).status.publicAddress).toBe(`${host}:443`);
 });
 
-test("a certificate that lacks the host does not reach the server", async () => {
-  const root = makeCertificate("root");
-  const { cert, key } = makeCertificate("inside", { issuer: root, dnsNames: [`app-gel.${namespace}.svc`] });
+async function giveCertificateFor(name) {
+  const { cert, key } = makeCertificate("own", { issuer: root, dnsNames: [name] });
   await apply(secret("own", { "tls.crt": cert, "tls.key": key, "ca.crt": root.cert }));
   await patch("instance", "app", { spec: { tls: { secretName: "own" } } });
+  return cert;
+}
+
+test("a certificate that lacks the host does not reach the server", async () => {
+  const cert = await giveCertificateFor(`app-gel.${namespace}.svc`);
   await until.instance("app", "InvalidCertificate", { message: `does not cover ${host}` });
   expect(atob((await get("secret", "app-gel-tls")).data["tls.crt"])).not.toBe(cert);
   await logIn();
-  await patch("instance", "app", { spec: { tls: null } });
+});
+
+test("a host that the server's own certificate lacks is not published", async () => {
+  await giveCertificateFor(host);
+  await until.instance("app");
+  await setPublic({ host: hostOf("nowhere") });
+  const { status } = await until.instance("app", "InvalidCertificate", { message: `cover ${hostOf("nowhere")}` });
+  expect(status.publicAddress).toBe(`${host}:443`);
+  await eventually(async () => expect(await logIn()).toMatchObject({ host, ca: root.cert }));
 });
 
 test("another host needs no restart, and the status says that it does not answer", async () => {
-  await setPublic({ host: hostOf("nowhere") });
+  await patch("instance", "app", { spec: { tls: null, public: { host: hostOf("nowhere") } } });
   const { status } = await until.instance("app");
   expect(status.warnings).toEqual([expect.stringContaining(`${hostOf("nowhere")}:443 does not answer`)]);
   await eventually(async () => expect((await logIn()).host).toBe(hostOf("nowhere")));
   expect(await podUid()).toBe(firstPod);
+});
+
+test("a Branch whose own Secret has the public one's name keeps it, and says so", async () => {
+  await apply(branch("clash", { connection: { secretName: "clash-public" } }));
+  await until.branch("clash", "NameConflict", { message: "spec.connection.secretName" });
+  expect((await gel.credentials("clash-public")).host).toBe(`app-gel.${namespace}.svc`);
 });
 
 test("without a public address there is no public Secret, and gelctl says what to set", async () => {

@@ -1,4 +1,5 @@
 import { defineConfig } from "vitest/config";
+import { SkippedReporter } from "./e2e/support/skipped-reporter.ts";
 
 const onCluster = {
   globalSetup: "e2e/support/global-setup.ts",
@@ -16,6 +17,7 @@ const integrations = ["e2e/integrations/**/*.test.ts"];
 export default defineConfig({
   test: {
     teardownTimeout: 120_000,
+    reporters: ["default", new SkippedReporter()],
     projects: [
       { test: { name: "unit", include: ["{crds,lib,operator,cli,scripts}/**/*.test.ts"] } },
       {

@@ -86,8 +86,11 @@ export function createCaches(kube: KubeClient, namespaces: string[], dependencie
 
   const instances = new WatchCache(kube, INSTANCES, { ...common(INSTANCES), trim: withoutLastApplied });
   instances.onChange((instance, { before, deleted }) => {
-    if (deleted || !before || serviceOf(instance) !== serviceOf(before))
-      dependencies.changed(topics.object(INSTANCES, instance.metadata));
+    const { metadata, spec } = instance;
+    if (deleted || !before || serviceOf(instance) !== serviceOf(before)) {
+      dependencies.changed(topics.object(INSTANCES, metadata));
+      if (spec.hostedBy) dependencies.changed(topics.tenantsOf({ ...metadata, name: spec.hostedBy }));
+    }
     const had = publishedAddress(deleted ? instance : before)?.host;
     const has = deleted ? undefined : publishedAddress(instance)?.host;
     if (had !== has) for (const host of [had, has]) if (host) dependencies.changed(topics.publicHost(host));

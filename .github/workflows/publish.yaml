@@ -22,12 +22,12 @@ jobs:
             exit 1
           fi
 
-  test:
+  gate:
     needs: version
-    uses: ./.github/workflows/test.yaml
+    uses: ./.github/workflows/gate.yaml
 
   publish:
-    needs: test
+    needs: gate
     runs-on: ubuntu-24.04
     permissions:
       contents: write

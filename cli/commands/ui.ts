@@ -24,13 +24,15 @@ const LOGIN_SECONDS = 12 * 3600;
 export async function run(options: Options, named: string | undefined): Promise<void> {
   const target = await targetInstance(options, named);
   const { metadata, spec } = target.instance;
-  if (!spec.external && !spec.adminUi) {
-    const where = spec.public ? `, also at ${spec.public.host}` : "";
+  const host = spec.hostedBy ? await target.cluster.get(INSTANCES, spec.hostedBy) : target.instance;
+  if (!spec.external && !host.spec.adminUi) {
+    const forWhom = host.spec.tenants ? " for all its tenants" : "";
+    const where = forWhom + (spec.public ? `, also at ${spec.public.host}` : "");
     await confirm(
       options,
-      `Instance ${metadata.name} does not serve the admin UI. This turns it on${where}, and restarts the server.`,
+      `Instance ${host.metadata.name} does not serve the admin UI. This turns it on${where}, and restarts the server.`,
     );
-    await change(target.cluster, INSTANCES, target.instance, {}, { spec: { adminUi: true } });
+    await change(target.cluster, INSTANCES, host, {}, { spec: { adminUi: true } });
   }
 
   // A browser does not know the Instance's CA. So it speaks HTTP on loopback, and the tunnel verifies the server.

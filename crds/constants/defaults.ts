@@ -2,6 +2,7 @@ export const DEFAULT_STORAGE = "10Gi";
 export const DEFAULT_KEEP = 14;
 export const DEFAULT_TEMPLATES = 3;
 export const DEFAULT_MAX_CONNECTIONS = 40;
+export const DEFAULT_TENANT_CONNECTIONS = 8;
 
 /** Gel 7.1 copies branches with pg_dump 17, and takes pgvector below 0.9. A tag with a date is never built again. */
 export const DEFAULT_POSTGRES_IMAGE = "ghcr.io/cloudnative-pg/postgresql:17.11-202608170816-standard-trixie";

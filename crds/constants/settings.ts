@@ -62,6 +62,20 @@ export const SETTINGS = {
   },
 } satisfies Record<string, Setting>;
 
+/** Gel hands these to Postgres, or reads them for its whole process, so a tenant cannot have its own. */
+export const HOST_SETTINGS: SettingName[] = [
+  "default_statistics_target",
+  "default_transaction_isolation",
+  "effective_cache_size",
+  "effective_io_concurrency",
+  "maintenance_work_mem",
+  "query_cache_size",
+  "query_execution_timeout",
+  "query_work_mem",
+  "session_idle_transaction_timeout",
+  "shared_buffers",
+];
+
 export type SettingName = keyof typeof SETTINGS;
 export type SettingValues = Partial<Record<SettingName, string | number | boolean | string[]>>;
 

@@ -8,6 +8,16 @@ export function serverName(instance: string): string {
   return `${instance}-gel`;
 }
 
+/** The Instance whose pods serve this one. Unless it is a tenant, that is itself. */
+export function hostNameOf({ metadata, spec }: Instance): string {
+  return spec.hostedBy ?? metadata.name;
+}
+
+/** Its server has several Instances, and tells them apart by the TLS server name that a client sends. */
+export function sharesServer({ spec }: Instance): boolean {
+  return spec.tenants !== undefined || spec.hostedBy !== undefined;
+}
+
 /** The PVC that the spec asks for. A major upgrade moves the data to another. */
 export function specifiedPvcName({ metadata, spec }: Instance): string {
   return spec.storage?.existingClaim ?? serverName(metadata.name);
@@ -35,7 +45,7 @@ export function serviceHost(instance: string, namespace: string): string {
 
 export function instanceSecretName(
   instance: string,
-  purpose: "ca" | "tls" | "jws" | "admin" | "backend" | "postgres",
+  purpose: "ca" | "tls" | "jws" | "admin" | "backend" | "postgres" | "tenants",
 ): string {
   return `${serverName(instance)}-${purpose}`;
 }

@@ -14,3 +14,9 @@ export function publishedAddress(instance: Instance | undefined): Address | unde
   const [host, port] = instance?.status?.publicAddress?.split(":") ?? [];
   return host === undefined ? undefined : { host, port: Number(port) };
 }
+
+/** The published host stays until another has taken its place. */
+export function publicHostsOf(instance: Instance): string[] {
+  const wanted = instance.spec.public?.host;
+  return wanted === undefined ? [] : [...new Set([wanted, publishedAddress(instance)?.host ?? wanted])];
+}

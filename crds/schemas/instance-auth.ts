@@ -20,7 +20,7 @@ import {
 
 const NOTES: Partial<Record<Transport, string>> = {
   tcp: " It always takes jwt too, which is how the operator logs in.",
-  httpMetrics: " With `public`, or a LoadBalancer or NodePort Service, it is closed unless this is set.",
+  httpMetrics: " With `public`, `tenants`, or a LoadBalancer or NodePort Service, it is closed unless this is set.",
 };
 
 function methodList(transport: Transport): z.ZodOptional<z.ZodArray<z.ZodType<Method>>> {

@@ -19,6 +19,7 @@ import {
 import { publicAddress } from "./public-address.ts";
 import { resources } from "./resources.ts";
 import { settingsShape } from "./settings.ts";
+import { HOST_RULES, TENANT_RULES, tenants } from "./tenants.ts";
 
 const storage = z.object({
   size: field.quantity
@@ -45,7 +46,7 @@ const postgres = withRules(
       .int32()
       .min(4)
       .optional()
-      .describe(`Postgres connections for all replicas together. Default: ${DEFAULT_MAX_CONNECTIONS}.`),
+      .describe(`Postgres connections for all replicas and tenants together. Default: ${DEFAULT_MAX_CONNECTIONS}.`),
   }),
   field.exactlyOneOf("dsnSecretRef", "managed"),
 );
@@ -134,6 +135,14 @@ const spec = withRules(
       .describe("A Postgres outside the pods, yours or a managed one, which allows replicas."),
     from: instanceOrigin.optional().describe("Recovers all the data from a WAL archive. Read only at creation."),
     external: external.optional().describe("A Gel server that runs elsewhere, whose branches and roles are managed."),
+    tenants: tenants
+      .optional()
+      .describe("If set, the server also serves the Instances that name this one in `hostedBy`. Needs `postgres`."),
+    hostedBy: field.dnsLabel
+      .optional()
+      .describe(
+        "Makes this a tenant of that Instance, in this namespace, with no pod or volume of its own. Immutable.",
+      ),
     replicas: z.int32().min(1).max(64).default(1).describe("Server pods. More than one needs `postgres`."),
     stopped: z.boolean().optional().describe("While true there are no pods. The data is kept."),
     startOver: z
@@ -182,7 +191,7 @@ const spec = withRules(
     deletionPolicy: z
       .enum(["Retain", "Delete"])
       .optional()
-      .describe("Whether the volume and Secrets outlive this object. Default: Retain."),
+      .describe("Whether the Secrets, and the volume or a tenant's databases, outlive this object. Default: Retain."),
     suspend: field.suspend,
   }),
   field.atMostOneOf("storage", "postgres", "external"),
@@ -207,6 +216,11 @@ const spec = withRules(
     "an external server is not run by the operator: only auth.roles and the fields about branches apply to it",
   ],
   ["!has(self.external) || !has(self.public)", "an external server has its own address: remove public"],
+  ...TENANT_RULES,
+  [
+    `!has(self.tenants) || !(${IS_MOVE})`,
+    "a move would leave the tenants behind: make a new host, and move each tenant to it with a backup",
+  ],
 );
 
 const status = field.commonStatus.extend({
@@ -223,6 +237,7 @@ const status = field.commonStatus.extend({
     .string()
     .optional()
     .describe("Where clients outside the cluster connect, as host:port. A warning says if it does not answer."),
+  tenants: z.array(z.string()).optional().describe("The Instances that name this one in `hostedBy`."),
   replicas: z.int32().optional().describe("Pods that exist."),
   readyReplicas: z.int32().optional().describe("Pods that serve."),
   selector: z.string().optional().describe("The pods' label selector, for the scale subresource."),
@@ -278,6 +293,7 @@ export const instanceDefinition: Definition = {
     ],
     ...ROLES_STATE_BRANCHES,
     ...PAIR_STATES_DURABILITY,
+    ...HOST_RULES,
   ],
   columns: [{ name: "Version", type: "string", jsonPath: ".status.version" }],
   scalable: true,

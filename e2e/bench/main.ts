@@ -21,6 +21,7 @@ const BENCHMARKS: Record<string, () => Promise<void>> = {
   history: async () => (await import("./features.ts")).benchHistory(),
   failover: async () => (await import("./failover.ts")).benchFailover(),
   postgres: async () => (await import("./postgres-failover.ts")).benchPostgresFailover(),
+  tenants: async () => (await import("./tenants.ts")).benchTenants(),
   secrets: async () => (await import("./scale/secrets.ts")).benchUnrelatedSecrets(),
   scale: async () => (await import("./scale/main.ts")).benchScale(),
   "large-fleet": async () => (await import("./scale/main.ts")).benchLargeFleet(),

@@ -1,11 +1,12 @@
-import { spawnSync } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import path from "node:path";
 import { onTestFinished } from "vitest";
 import { eventually } from "../cluster/eventually.ts";
+import { installPackages } from "../cluster/native/packages.ts";
+import { which } from "../cluster/which.ts";
 import type { Laptop } from "./laptop.ts";
 
-export const hasTmux = spawnSync("tmux", ["-V"]).status === 0;
+export const hasTmux: boolean = [which("tmux"), which("apt-get")].some(Boolean);
 
 /** One gelctl command in a real terminal. */
 export class Terminal {
@@ -15,6 +16,7 @@ export class Terminal {
   private constructor(private readonly laptop: Laptop) {}
 
   static async open(laptop: Laptop, args: string): Promise<Terminal> {
+    await installPackages({ tmux: "tmux" });
     const terminal = new Terminal(laptop);
     const command = [
       "sh",

@@ -93,6 +93,8 @@ export const BAD_EDITS: Record<string, BadEdit> = {
     outcome: "GatewayApiMissing",
     restarts: true,
   },
+  "tenants without a Postgres": { spec: { tenants: { connectionsEach: 1 } }, outcome: "refused" },
+  "becoming a tenant": { spec: { hostedBy: "shared" }, outcome: "refused" },
   "a role without its branches": { spec: { auth: { roles: [{ name: "clerk" }] } }, outcome: "refused" },
   "an annotation that is none": { spec: { service: { annotations: { "a b": "" } } }, outcome: "refused" },
   "a peer that is none": { spec: { networkPolicy: { from: [{ ipBlock: { cidr: "x" } }] } }, outcome: "InvalidSpec" },

@@ -154,6 +154,7 @@ const APPLIED_ELSEWHERE = [
     "e2e/integrations/cloudnative-pg/own-cluster.test.ts",
     () => '"instance"',
   ],
+  [/^docs\/tenants\.md/, "e2e/integrations/cloudnative-pg/tenants.test.ts", (key) => `"${key}"`],
   [/^docs\/public-address\.md/, "e2e/integrations/gateway/outside.test.ts", (key) => `"${key}"`],
   [/^docs\/tutorial\.md/, "e2e/tutorial.test.ts", (key) => `"${key.split(": ")[1]}"`],
   [/^examples\/quickstart\//, "e2e/quickstart.test.ts", () => '"examples/quickstart/"'],

@@ -61,8 +61,10 @@ describe("queries", () => {
     expect(await session.queryReadOnly(edgeql`select true`)).toEqual([true]);
   });
 
-  test.skipIf(realGel)("the simulator says when it does not know a statement", async () => {
-    await expect(gel.query("main", "select 1 + 1")).rejects.toThrow("the simulator does not know this statement");
+  test("a statement that the operator never sends is answered by Gel, and refused by the simulator", async () => {
+    const answer = gel.query("main", "select 1 + 1");
+    if (realGel) expect(await answer).toEqual([2]);
+    else await expect(answer).rejects.toThrow("the simulator does not know this statement");
   });
 });
 

@@ -2,6 +2,7 @@ import { REQUESTS } from "../../crds/constants/labels.ts";
 import { instanceSecretName } from "../../crds/helpers/names.ts";
 import { BACKUPS, BRANCHES, INSTANCES } from "../../crds/constants/kinds.ts";
 import type { Origin } from "../../crds/schemas/branch.ts";
+import { canBackUp } from "../backup/bucket.ts";
 import { realGel } from "../cluster/images/gel.ts";
 import { askForFailingReset, createPlain, dropByHand, shipDestructive, wipeAndUndo } from "./accidents.ts";
 import type { Dice, Weighted } from "./dice.ts";
@@ -28,6 +29,10 @@ export const ACTIONS: Record<string, Action> = {
   "drop a branch by hand": { weight: 1, run: dropByHand },
   "ask for a reset that fails": { weight: 2, run: askForFailingReset },
   "wipe a branch and undo that": { weight: 1, run: wipeAndUndo },
+  "add, delete or apply a tenant again": {
+    weight: canBackUp ? 4 : 0,
+    run: async (world, dice) => world.tenants?.turnOver(dice),
+  },
   "back up": { weight: 3, run: backUp },
   "rotate a branch's credentials": {
     weight: 3,

@@ -33,6 +33,7 @@ interface Fault extends Weighted {
 }
 
 const SERVER = serverName(INSTANCE);
+const OWN_PODS = `${LABELS.instance}=${INSTANCE}`;
 /** Longer than the Lease. */
 const FROZEN_SECONDS = "18";
 /** Other releases need the API server, and on kind it is no process of ours. */
@@ -51,7 +52,7 @@ export const FAULTS: Record<string, Fault> = {
   },
   "the leader's container is killed": { weight: 1, strike: async () => killContainer((await awaitReplicas(2))[0]) },
   "the leader is frozen past its lease": { weight: 1, strike: () => order("freeze-in-a-write", FROZEN_SECONDS) },
-  "the server is killed": { weight: 2, strike: async (world) => killContainer(await podOf(world, LABELS.instance)) },
+  "the server is killed": { weight: 2, strike: async (world) => killContainer(await podOf(world, OWN_PODS)) },
   "the server's pod is deleted": { weight: 1, strike: (world) => world.remove(PODS, `${SERVER}-0`) },
   "a Job is killed": {
     weight: canBackUp ? 4 : 0,
@@ -64,13 +65,17 @@ export const FAULTS: Record<string, Fault> = {
   "a reply of Gel is lost": { weight: 8, strike: () => order("lose-reply", "gel") },
   "a generated object is deleted": { weight: 4, strike: deleteGenerated },
   "a generated object is edited": { weight: 3, strike: editGenerated },
+  "the tenants' server, Postgres or objects fail": {
+    weight: canBackUp ? 6 : 0,
+    strike: async (world, dice) => world.tenants?.strike(dice),
+  },
   "the volume is lost and put back": { weight: 1, strike: loseVolume, judges: true },
   "a bad edit is applied and taken back": { weight: 3, strike: editBadly, judges: true },
 };
 
 /** Faults that strike a server which is down test little. */
 export async function awaitServer(world: World): Promise<void> {
-  await eventually(async () => isPodReady(await podOf(world, LABELS.instance)), {
+  await eventually(async () => isPodReady(await podOf(world, OWN_PODS)), {
     timeout: 300_000,
     what: "the server",
   });

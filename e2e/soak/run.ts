@@ -10,6 +10,7 @@ import { ACTIONS, populate, recreateInstance, revertTokens } from "./actions.ts"
 import { Dice } from "./dice.ts";
 import { awaitServer, FAULTS } from "./faults.ts";
 import { Observer } from "./observer.ts";
+import { Tenants } from "./tenants.ts";
 import { judge } from "./verdict.ts";
 import { World } from "./world.ts";
 import { Writer } from "./writer.ts";
@@ -52,6 +53,8 @@ export async function soak(plan: Plan): Promise<Tally> {
   const observer = new Observer(plan.namespace, end.signal);
   const writer = new Writer(world, observer.branches);
   const writing = writer.run(end.signal);
+  world.tenants = canBackUp ? new Tenants(world) : undefined;
+  const writingToTenants = world.tenants?.keepWriting(end.signal);
   const counts = { faults: {}, actions: {} };
   try {
     await observer.start();
@@ -59,6 +62,7 @@ export async function soak(plan: Plan): Promise<Tally> {
     if (bucket)
       await world.apply(SECRETS, "s3", { stringData: { ...KEYS, "ca.crt": readFileSync(bucket.caFile, "utf8") } });
     await populate(world);
+    await world.tenants?.start();
     await judge(world, writer, observer);
 
     if (bucket) await world.gel.run("staging", BALLAST);
@@ -91,7 +95,8 @@ export async function soak(plan: Plan): Promise<Tally> {
     };
   } finally {
     end.abort();
-    await writing;
+    await Promise.all([writing, writingToTenants]);
+    await world.tenants?.stop();
     await bucket?.stop();
   }
 }

@@ -32,6 +32,7 @@ const TEMPLATES_KEPT = 3;
  * - No destructive migration has run without an approval, and no reset after it has failed.
  * - Every resource is Ready, waits for an approval that it really lacks, or has a reset that had to fail.
  * - No branch that nobody has dropped was ever taken for lost, and none for someone else's.
+ * - Each tenant has its own rows, and one that was deleted with its data has left nothing.
  * - A password has changed if, and only if, it was rotated.
  * - No scratch branch, role, Job, file or upload is left, after any restart that the Instance asks for.
  * - No log, event or object shows a password or key that a Secret has ever held.
@@ -58,6 +59,7 @@ export async function judge(world: World, writer: Writer, observer: Observer): P
     served.map(([name]) => name),
   );
   for (const branch of branches) await checkContents(world, branch);
+  await world.tenants?.judge();
   await eventually(() => checkLeftovers(world, branches), { timeout: 420_000, what: "leftovers to be cleared" });
   assert.ok(
     [...observer.logs.values()].some((log) => log.includes('"leading"')),

@@ -9,6 +9,7 @@ import { eventually } from "../cluster/eventually.ts";
 import { GelAccess, kube } from "../support/gel.ts";
 import { filesOf, history } from "../support/manifests.ts";
 import { ENTRY_TYPE } from "./rows.ts";
+import type { Tenants } from "./tenants.ts";
 
 export const INSTANCE = "app";
 /** A Branch with default settings and a history of its own, to which the accidents happen. */
@@ -32,6 +33,8 @@ export interface WantedBranch {
 /** What the users have asked for, and so what must be there in the end. */
 export class World {
   readonly gel: GelAccess;
+  /** Absent on the simulator, which has no multi-tenant mode. */
+  tenants?: Tenants;
   readonly branches = new Map<string, WantedBranch>();
   readonly deletedBranches: string[] = [];
   /** The rows that each must hold. */

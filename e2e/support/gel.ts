@@ -21,6 +21,8 @@ export class GelAccess {
   constructor(
     readonly namespace: string,
     readonly instance: string,
+    /** The Instance whose pods serve it. */
+    readonly host: string = instance,
   ) {}
 
   async credentials(secretName: string): Promise<Credentials> {
@@ -30,7 +32,7 @@ export class GelAccess {
   }
 
   endpoint({ host, serverName: name = host, ca }: Credentials, replica = 0): Endpoint {
-    const pod = { namespace: this.namespace, name: `${serverName(this.instance)}-${replica}` };
+    const pod = { namespace: this.namespace, name: `${serverName(this.host)}-${replica}` };
     return { via: () => connectToPod(kube, pod, GEL_PORT), serverName: name, ca };
   }
 

@@ -1,7 +1,12 @@
 import * as gel from "gel/dist/errors/index.js";
 import { violationWithoutValues, withoutValues } from "./rows/row-values.ts";
 
-export { AuthenticationError, DuplicateDatabaseDefinitionError, UnknownDatabaseError } from "gel/dist/errors/index.js";
+export {
+  AuthenticationError,
+  DuplicateDatabaseDefinitionError,
+  UnknownDatabaseError,
+  UnknownTenantError,
+} from "gel/dist/errors/index.js";
 
 export interface ErrorDetails {
   /** The server's words. Unlike `Error.message` it has no excerpt of the statement, which may hold a secret. */

@@ -38,6 +38,11 @@ export function isRefusal(error: unknown): error is ApiError {
   return hasStatus(error, 400, 403, 422);
 }
 
+/** The namespace is being deleted, and takes no new objects. */
+export function isTerminating(error: unknown): boolean {
+  return hasStatus(error, 403) && error.message.includes("being terminated");
+}
+
 /** Turns "not found" into `undefined`. */
 export async function unlessMissing<T>(request: Promise<T>): Promise<T | undefined> {
   try {

@@ -19,6 +19,9 @@ export interface DataRecord {
   startingOver?: string;
   /** From then until a server runs: what `expected` was. */
   givenUp?: string;
+  /** For a tenant: the host on whose Postgres a Job has bootstrapped or found the data, and with which image. */
+  host?: string;
+  image?: string;
   /** Values in the spec that did nothing when they were set, and so never will. */
   spentStartOver?: string;
   spentAcceptance?: string;

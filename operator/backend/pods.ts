@@ -1,4 +1,4 @@
-import { REQUESTS, serverName, type Instance } from "../../crds/index.ts";
+import { hostNameOf, REQUESTS, serverName, type Instance } from "../../crds/index.ts";
 import { isPodReady, STATEFUL_SETS } from "../../lib/kube/index.ts";
 import { lastExitOf } from "../jobs/diagnose.ts";
 import { podOptionsOf, podsOf, serverIn, statefulSetOf } from "../jobs/pods.ts";
@@ -10,8 +10,9 @@ import { WrongStorage } from "./backend.ts";
 import type { DataRecord } from "./data-record.ts";
 
 /** The major version that an Instance's pods are told to run. Without a StatefulSet, the one that it last reported. */
-export function majorInPods(scope: Scope, { metadata: { name, namespace }, status }: Instance): number {
-  const set = scope.reader.get(STATEFUL_SETS, serverName(name), namespace);
+export function majorInPods(scope: Scope, instance: Instance): number {
+  const { metadata, status } = instance;
+  const set = scope.reader.get(STATEFUL_SETS, serverName(hostNameOf(instance)), metadata.namespace);
   const program = set?.spec?.template.spec?.containers[0]?.args?.[0];
   return Number(/\d+/.exec(program ?? status?.version ?? "")?.[0]);
 }

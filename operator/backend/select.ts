@@ -1,14 +1,19 @@
 import { INSTANCES, type Instance } from "../../crds/index.ts";
+import { hostOf } from "../jobs/pods.ts";
 import { scopeOf, type Scope } from "../runtime/index.ts";
 import type { Backend, Receiver } from "./backend.ts";
 import { dsnBackend } from "./dsn/backend.ts";
 import { embeddedBackend } from "./embedded/backend.ts";
+import { hostedBackend } from "./hosted/backend.ts";
 import { managedBackend } from "./managed/backend.ts";
 import { isSameBackend, locateData, placedAt, placementOf, type Move } from "./placement.ts";
+import { tenantIdOf } from "./tenant/pod.ts";
 
 /** The one that the spec names. An `external` Instance has none: its server and its data are someone else's. */
 export function backendOf(scope: Scope<Instance>): Backend | undefined {
-  return scope.object.spec.external ? undefined : hostedBackendOf(scope);
+  const { external, hostedBy } = scope.object.spec;
+  if (hostedBy) return hostedBackend(scope, hostedBy, storageOf(scopeFor(scope, hostOf(scope, scope.object))));
+  return external ? undefined : storageOf(scope);
 }
 
 /** Both backends of a move. */
@@ -17,12 +22,12 @@ export function backendsOfMove(
   { from, to }: Move["placements"],
 ): { from: Backend; to: Receiver } {
   return {
-    from: hostedBackendOf(placedAt(scope, from)),
+    from: storageOf(placedAt(scope, from)),
     to: managedBackend(placedAt(scope, to), to.postgres?.managed ?? {}),
   };
 }
 
-function hostedBackendOf(scope: Scope<Instance>): Backend {
+function storageOf(scope: Scope<Instance>): Backend {
   const { postgres } = scope.object.spec;
   if (postgres?.managed) return managedBackend(scope, postgres.managed);
   return postgres?.dsnSecretRef ? dsnBackend(scope, postgres.dsnSecretRef) : embeddedBackend(scope);
@@ -65,7 +70,12 @@ function retainedBackends(scope: Scope<Instance>): Backend[] {
   return placements.flatMap((placement) => backendOf(placedAt(scope, placement)) ?? []);
 }
 
-function scopeFor({ context, reader }: Scope, instance: Instance): Scope<Instance> {
+/** Under which a tenant's data is in its host's Postgres. */
+export function tenantIdFor(scope: Scope, tenant: Instance): string {
+  return tenantIdOf(scopeFor(scope, tenant));
+}
+
+export function scopeFor({ context, reader }: Scope, instance: Instance): Scope<Instance> {
   return scopeOf(INSTANCES, instance, context, reader.dependOn);
 }
 

@@ -2,6 +2,7 @@ import { GROUP, MANAGED_BY, shortHash, type Instance } from "../../crds/index.ts
 import {
   hasStatus,
   isRefusal,
+  isTerminating,
   JOBS,
   type Container,
   type Job,
@@ -11,7 +12,7 @@ import {
 import { fitResources, readResourceRules, type Resources } from "../../lib/kube/resource-rules.ts";
 import { jobPodTemplate, withTemplateOf, type JobPod } from "../manifests/job-pod.ts";
 import { Stalled, type Scope } from "../runtime/index.ts";
-import { podOptionsOf } from "./pods.ts";
+import { hostOf, podOptionsOf } from "./pods.ts";
 
 export interface JobSpec {
   /** Its `podTemplate` says where and as whom the Job runs. */
@@ -30,8 +31,10 @@ export const WANTED = `${GROUP}/wanted-pod`;
 export const FITTED = `${GROUP}/fitted-pod`;
 
 /** The Job as the Instance and its namespace would have it now. It goes when the scope's object does. */
-export async function buildJob({ context, namespace, applier }: Scope, spec: JobSpec): Promise<Job> {
-  const { instance, like, metadata, pod, memory, policy } = spec;
+export async function buildJob(scope: Scope, spec: JobSpec): Promise<Job> {
+  const { context, namespace, applier } = scope;
+  const { like, metadata, pod, memory, policy } = spec;
+  const instance = hostOf(scope, spec.instance);
   const rules = await readResourceRules(context.kube, namespace);
   const templateWith = (resources: Resources): PodTemplate => {
     const sized = (one: Container): Container => ({ ...one, resources: one.resources ?? resources });
@@ -71,6 +74,6 @@ export async function launch({ applier }: Scope, job: Job): Promise<Job> {
 
 /** For a Job, or a Secret for it, that a quota or a policy has refused. Any other error stays as it is. */
 export function asRefusal(error: unknown): unknown {
-  const isRefused = isRefusal(error) && !/being terminated/.test(error.message);
+  const isRefused = isRefusal(error) && !isTerminating(error);
   return isRefused ? new Stalled("Unschedulable", error.message) : error;
 }

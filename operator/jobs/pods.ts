@@ -1,7 +1,7 @@
-import { INSTANCES, LABELS, SERVER_CONTAINER, serverName, type Instance } from "../../crds/index.ts";
-import { containerIn, PODS, STATEFUL_SETS, type Job, type Pod, type StatefulSet } from "../../lib/kube/index.ts";
+import { hostNameOf, INSTANCES, LABELS, SERVER_CONTAINER, serverName, type Instance } from "../../crds/index.ts";
+import { byAge, containerIn, PODS, STATEFUL_SETS, type Job, type Pod, type StatefulSet } from "../../lib/kube/index.ts";
 import { USER_ID, type PodOptions } from "../manifests/pod-spec.ts";
-import type { Context, Scope } from "../runtime/index.ts";
+import { topics, type Context, type Scope } from "../runtime/index.ts";
 
 /** An Instance's servers, in the order of their ordinals. */
 export function podsOf(scope: Scope, instance = scope.name): Pod[] {
@@ -36,4 +36,19 @@ export function podOptionsOf({ metadata, status }: Instance, { options, caches }
 /** A Backup or a Branch can outlive its Instance, and then goes by one that has no settings. */
 export function instanceOrDefault({ reader, namespace }: Scope, name: string): Instance {
   return reader.get(INSTANCES, name) ?? { metadata: { name, namespace }, spec: { replicas: 1 } };
+}
+
+/** The Instance whose pods serve this one, and whose settings its Jobs follow. */
+export function hostOf(scope: Scope, instance: Instance): Instance {
+  return instance.spec.hostedBy === undefined ? instance : instanceOrDefault(scope, hostNameOf(instance));
+}
+
+/** Oldest first, and with those that are being deleted. */
+export function tenantsOf({ reader, object, name }: Scope<Instance>): Instance[] {
+  if (!object.spec.tenants) return [];
+  reader.dependOn(topics.tenantsOf(object.metadata));
+  return reader
+    .list(INSTANCES)
+    .filter(({ spec }) => spec.hostedBy === name)
+    .sort(byAge);
 }

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { INSTANCES, type Instance } from "../../crds/index.ts";
+import { hostNameOf, INSTANCES, type Instance } from "../../crds/index.ts";
 import { isPodReady, PVCS, REVISIONS, type Job, type PodTemplate } from "../../lib/kube/index.ts";
 import type { Scope } from "../runtime/index.ts";
 import type { Action } from "../worker/contract.ts";
@@ -44,8 +44,8 @@ export function choicesFor(
 }
 
 /** The pod itself will not do as a model: it has what a mesh or a network plugin has added for it alone. */
-async function servingTemplate(scope: Scope, { metadata }: Instance): Promise<PodTemplate | undefined> {
-  const name = podsOf(scope, metadata.name).find(isPodReady)?.metadata.labels?.["controller-revision-hash"];
+async function servingTemplate(scope: Scope, instance: Instance): Promise<PodTemplate | undefined> {
+  const name = podsOf(scope, hostNameOf(instance)).find(isPodReady)?.metadata.labels?.["controller-revision-hash"];
   // Without it, the first form's trouble is what gets reported.
   return name ? (await scope.reader.getLive(REVISIONS, name).catch(() => undefined))?.data.spec.template : undefined;
 }

@@ -21,9 +21,9 @@ export function isPublic(serviceType: string | undefined): boolean {
   return serviceType === "LoadBalancer" || serviceType === "NodePort";
 }
 
-/** Whether the spec lets clients in from outside the cluster. */
+/** Whether the spec lets clients in from outside the cluster. A tenant may do so at any time, with no restart. */
 export function isExposed(spec: InstanceSpec): boolean {
-  return spec.public !== undefined || isPublic(spec.service?.type);
+  return (spec.public ?? spec.tenants) !== undefined || isPublic(spec.service?.type);
 }
 
 /** `spec.auth` with the default for an exposed server. Gel can close /metrics only by demanding a certificate. */

@@ -1,5 +1,6 @@
 import {
   GEL_PORT,
+  hostNameOf,
   instanceSecretName,
   LABELS,
   serverName,
@@ -44,13 +45,14 @@ export function operatorPeer(operatorNamespace: string): object {
 }
 
 /** For the pod of a Job that fills a branch of this Instance, and belongs to another. */
-export function fillingLabels({ metadata: { namespace, name } }: Instance): Record<string, string> {
-  return { [LABELS.fills]: shortHash([namespace, name], 16) };
+export function fillingLabels(instance: Instance): Record<string, string> {
+  return { [LABELS.fills]: shortHash([instance.metadata.namespace, hostNameOf(instance)], 16) };
 }
 
-export function networkPolicy(instance: Instance, operatorNamespace: string): Unmodelled {
+export function networkPolicy(instance: Instance, operatorNamespace: string, tenants: Instance[] = []): Unmodelled {
   const jobs = { podSelector: { matchLabels: { [LABELS.jobFor]: instance.metadata.name } } };
-  const sources = [instance.metadata.namespace, ...(instance.spec.allowSnapshotsFrom ?? [])];
+  const allowed = [instance, ...tenants].flatMap(({ spec }) => spec.allowSnapshotsFrom ?? []);
+  const sources = [instance.metadata.namespace, ...allowed];
   const snapshotJobs = {
     namespaceSelector: { matchExpressions: [{ key: "kubernetes.io/metadata.name", operator: "In", values: sources }] },
     podSelector: { matchLabels: fillingLabels(instance) },

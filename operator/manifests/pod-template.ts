@@ -2,6 +2,7 @@ import {
   dataRecordName,
   GEL_PORT,
   GROUP,
+  hostNameOf,
   INSTANCES,
   instanceSecretName,
   LABELS,
@@ -56,13 +57,16 @@ export interface ServerPod {
   release: Release;
   storage: PodStorage;
   options?: PodOptions;
+  /** The pod opens this tenant's data, and not that of `instance`, its host. */
+  tenant?: string;
 }
 
 export const RECORD_VOLUME = "gel-operator-data-id";
+export const REVOKED_KEYS_FILE = "/etc/gel/jws/revoked";
 export const PASSWD = `${GROUP}/passwd`;
 
 export function selectorOf(instance: Instance): Record<string, string> {
-  return { [LABELS.instance]: instance.metadata.name };
+  return { [LABELS.instance]: hostNameOf(instance) };
 }
 
 /** For a Job that needs the node of a pod with these labels. */
@@ -157,9 +161,13 @@ export function serverContainer(pod: ServerPod): Container {
   };
 }
 
-function volumesOf({ instance: { metadata, spec }, storage }: ServerPod): Volume[] {
+function volumesOf({ instance: { metadata, spec }, storage, tenant }: ServerPod): Volume[] {
   const { name } = metadata;
-  const record = { name: dataRecordName(name), optional: true, items: [{ key: EXPECTED_KEY, path: EXPECTED_KEY }] };
+  const record = {
+    name: dataRecordName(tenant ?? name),
+    optional: true,
+    items: [{ key: EXPECTED_KEY, path: EXPECTED_KEY }],
+  };
   return [
     { name: "tls", secret: { secretName: instanceSecretName(name, "tls") } },
     { name: "jws", secret: { secretName: instanceSecretName(name, "jws") } },
@@ -170,9 +178,9 @@ function volumesOf({ instance: { metadata, spec }, storage }: ServerPod): Volume
   ];
 }
 
-function flagsOf({ instance: { metadata, spec }, storage }: ServerPod): string[] {
+function flagsOf({ instance: { metadata, spec }, storage, tenant }: ServerPod): string[] {
   const flags = {
-    "instance-name": metadata.name,
+    "instance-name": tenant ?? metadata.name,
     "tenant-id": storage.tenantId,
     port: GEL_PORT,
     "runstate-dir": "/tmp/gel",
@@ -182,7 +190,7 @@ function flagsOf({ instance: { metadata, spec }, storage }: ServerPod): string[]
     "binary-endpoint-security": "tls",
     "http-endpoint-security": "tls",
     "jws-key-file": "/etc/gel/jws/jws.pem",
-    "jwt-revocation-list-file": "/etc/gel/jws/revoked",
+    "jwt-revocation-list-file": REVOKED_KEYS_FILE,
     "default-auth-method": defaultAuthMethods(effectiveAuth(spec)),
     "compiler-pool-mode": "fixed",
     "compiler-pool-size": compilerWorkers(spec),

@@ -18,10 +18,10 @@ export const SPLIT_DSN = `address=\${GEL_SERVER_BACKEND_DSN#*://}
   esac`;
 
 /**
- * Starts the server, whose command line is in "$@", on an external Postgres. Gel bootstraps one in which it finds
+ * Succeeds if the server, whose command line is in "$@", may start on an external Postgres. Gel bootstraps one in which it finds
  * nothing, so psql looks first. A DSN that psql cannot use is left to Gel, and the operator checks the running server.
  */
-export const START_ON_POSTGRES = `${GUARD_PREAMBLE}
+export const CHECK_POSTGRES = `${GUARD_PREAMBLE}
 look() {
   for flag; do case $flag in --tenant-id=*) tenant=\${flag#*=}; esac; done
   ${SPLIT_DSN}
@@ -46,5 +46,7 @@ else
     fi
   esac
 fi
-exec "$@"
+`;
+
+export const START_ON_POSTGRES = `${CHECK_POSTGRES}exec "$@"
 `;

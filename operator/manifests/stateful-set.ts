@@ -1,5 +1,5 @@
-import { serverName, type Instance } from "../../crds/index.ts";
-import type { StatefulSet, Unmodelled } from "../../lib/kube/index.ts";
+import { INSTANCES, serverName, type Instance } from "../../crds/index.ts";
+import { ownerReference, type StatefulSet, type Unmodelled } from "../../lib/kube/index.ts";
 import { metricsAccess } from "./auth-policy.ts";
 import { ownedMetadata, podTemplate, selectorOf, type ServerPod } from "./pod-template.ts";
 import {
@@ -18,9 +18,11 @@ interface Circumstances {
   live?: StatefulSet;
   /** It has no pods meanwhile. */
   paused?: boolean;
+  /** They own it too, or a deletion of the host that starts with its parts, as Argo CD's does, would stop them. */
+  tenants?: Instance[];
 }
 
-export function statefulSet(pod: ServerPod, { stamps, live, paused }: Circumstances): StatefulSet {
+export function statefulSet(pod: ServerPod, { stamps, live, paused, tenants = [] }: Circumstances): StatefulSet {
   const { instance } = pod;
   // What follows from the Service and the public address is compared by METRICS_STAMP.
   const unexposed = { ...instance, spec: { ...instance.spec, service: undefined, public: undefined } };
@@ -31,8 +33,12 @@ export function statefulSet(pod: ServerPod, { stamps, live, paused }: Circumstan
     ...(unstamped !== undefined && { [UNSTAMPED]: unstamped }),
   };
   const own = { [SPEC_STAMP]: stampOf(specified), [METRICS_STAMP]: metricsAccess(instance.spec) };
+  const ownerReferences = [instance, ...tenants].map((owner) => ({
+    ...ownerReference(INSTANCES, owner),
+    controller: owner === instance,
+  }));
   return {
-    metadata: { ...ownedMetadata(instance), annotations },
+    metadata: { ...ownedMetadata(instance), ownerReferences, annotations },
     spec: {
       serviceName: serverName(instance.metadata.name),
       replicas: paused ? 0 : instance.spec.replicas,

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { checkServerPair, nameFor, parseCertificates, renewalTime } from "./inspect.ts";
+import { checkServerPair, parseCertificates, renewalTime } from "./inspect.ts";
 import { issueAuthority, issueServerCertificate } from "./issue.ts";
 
 const from = new Date("2030-01-01T01:00:00Z");
@@ -11,10 +11,6 @@ const roots = parseCertificates(other.cert + authority.cert, "ca.crt");
 test("an issued certificate verifies against a bundle of old and new roots", () => {
   expect(checkServerPair(pair, roots, day(1))).toEqual(pair);
   expect(Math.round((renewalTime(parseCertificates(pair.cert, "")[0]) - from) / 86_400_000)).toBe(60);
-  expect([nameFor(pair.cert, "db.example.com"), nameFor(pair.cert, "elsewhere")]).toEqual([
-    "db.example.com",
-    "app.ns.svc",
-  ]);
 });
 
 test.for([

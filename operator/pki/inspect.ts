@@ -67,12 +67,6 @@ export function dnsNamesOf(certificate: X509Certificate): string[] {
     .flatMap((name) => (name.startsWith("DNS:") ? [name.slice(4)] : []));
 }
 
-/** The name to expect of a server: `host` if its certificate covers that, else one that it does cover. */
-export function nameFor(pem: string, host: string): string {
-  const [leaf] = parseCertificates(pem, "tls.crt");
-  return leaf.checkHost(host) ? host : (dnsNamesOf(leaf)[0]?.replace("*", "gel") ?? host);
-}
-
 /** When clients stop trusting a server: the first end of any certificate from its own up to the root. */
 export function expiryOf({ cert }: KeyPair, roots: string[]): Date {
   const [leaf, ...intermediates] = parseCertificates(cert, "tls.crt");

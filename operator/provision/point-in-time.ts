@@ -65,9 +65,9 @@ async function start(
   { name, backend, recovery }: { name: string; backend: Backend; recovery: Recovery },
 ): Promise<Access> {
   const { applier, namespace } = scope;
-  const { instance, major } = task.branch.server.access;
+  const { instance, host, major } = task.branch.server.access;
   const upgrade = await backend.upgrades.read();
-  const image = statefulSetOf(scope, instance.metadata.name)?.spec?.template.spec?.containers[0]?.image ?? "";
+  const image = statefulSetOf(scope, host.metadata.name)?.spec?.template.spec?.containers[0]?.image ?? "";
   const release = { image, major, storage: upgrade?.phase === "Switched" ? upgrade.to.storage : undefined };
   const at = {
     name,
@@ -75,13 +75,13 @@ async function start(
     labels: { [LABELS.work]: workOf(scope, "recover") },
     ownerReferences: [applier.ownerReference],
   };
-  const wanted = temporaryServer(instance, at, podTemplate(recovery.serverPod(release), {}));
+  const wanted = temporaryServer(host, at, podTemplate(recovery.serverPod(release), {}));
 
   const set = await applier.ensure(STATEFUL_SETS, { ...wanted, spec: wanted.spec && { ...wanted.spec, replicas: 0 } });
   const owner = ownerReference(STATEFUL_SETS, set);
   await recovery.run(scope, owner, task);
 
-  await startTemporary(scope, instance, wanted, { name, namespace, ownerReferences: [owner] });
+  await startTemporary(scope, host, wanted, { name, namespace, ownerReferences: [owner] });
   task.report(`Starting Gel on the recovered data, as pod ${name}-0.`);
   const deadline = Date.now() + START_MS;
   for (;;) {

@@ -20,6 +20,8 @@ export const topics = {
   specOfSnapshot: (at: ObjectName): Topic => `spec/Snapshot/${keyOf(at)}`,
   /** Which of an Instance's pods serve. */
   servingPodsOf: (instance: ObjectName): Topic => `serving/${keyOf(instance)}`,
+  /** Which tenants an Instance has, and what their specs and conditions say. */
+  tenantsOf: (host: ObjectName): Topic => `tenants/${keyOf(host)}`,
   /** Which Instances have published this host name. */
   publicHost: (host: string): Topic => `host/${host}`,
   taskOf: (kind: Kind, at: ObjectName): Topic => `task/${kind.kind}/${keyOf(at)}`,

@@ -1,10 +1,18 @@
-import { createPrivateKey } from "node:crypto";
-import { ADMIN, GEL_PORT, instanceSecretName, serviceHost, shortHash, type Instance } from "../../crds/index.ts";
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import {
+  ADMIN,
+  GEL_PORT,
+  hostNameOf,
+  instanceSecretName,
+  serviceHost,
+  shortHash,
+  type Instance,
+} from "../../crds/index.ts";
 import { issueSecretKey } from "../../lib/gel/auth/token.ts";
 import { isPodReady, SECRETS, secretText } from "../../lib/kube/index.ts";
 import { backendFor } from "../backend/select.ts";
-import { podsOf, serverIn } from "../jobs/pods.ts";
-import { nameFor } from "../pki/inspect.ts";
+import { hostOf, podsOf, serverIn } from "../jobs/pods.ts";
+import { serverNameOf } from "../pki/server-name.ts";
 import { topics, type Scope } from "../runtime/index.ts";
 import type { Connection } from "../worker/contract.ts";
 import { externalAccess, readExternalServer } from "./external.ts";
@@ -23,22 +31,28 @@ export async function podAccess(
   scope: Scope,
   instance: Instance,
   major: number,
-  ready = podsOf(scope, instance.metadata.name).filter(isPodReady),
+  ready = podsOf(scope, hostNameOf(instance)).filter(isPodReady),
 ): Promise<Access | undefined> {
   const { name, namespace } = instance.metadata;
-  scope.reader.dependOn(topics.servingPodsOf(instance.metadata));
-  const tls = await scope.reader.fetch(SECRETS, instanceSecretName(name, "tls"));
-  const signingKey = secretText(await scope.reader.fetch(SECRETS, instanceSecretName(name, "jws")), "jws.pem");
+  const hostName = hostNameOf(instance);
+  scope.reader.dependOn(topics.servingPodsOf({ namespace, name: hostName }));
+  const tls = await scope.reader.fetch(SECRETS, instanceSecretName(hostName, "tls"));
+  const signingKey = secretText(await scope.reader.fetch(SECRETS, instanceSecretName(hostName, "jws")), "jws.pem");
   const certificate = secretText(tls, "tls.crt");
   if (!certificate || !signingKey) return undefined;
 
   const host = serviceHost(name, namespace);
   const shared = scope.context.servers.of(instance);
   if (shared.parsedKeys?.certificate !== certificate || shared.parsedKeys.signingKey !== signingKey) {
-    const serverName = nameFor(certificate, host);
-    shared.parsedKeys = { certificate, signingKey, serverName, key: createPrivateKey(signingKey) };
+    shared.parsedKeys = {
+      certificate,
+      signingKey,
+      leaf: new X509Certificate(certificate),
+      key: createPrivateKey(signingKey),
+    };
   }
-  const { serverName, key } = shared.parsedKeys;
+  const { leaf, key } = shared.parsedKeys;
+  const serverName = serverNameOf(instance, leaf);
   const ca = secretText(tls, "ca.crt");
   const [first, ...others] = ready.map((pod): Replica => ({
     name: pod.metadata.name,
@@ -49,6 +63,7 @@ export async function podAccess(
 
   return {
     instance,
+    host: hostOf(scope, instance),
     major,
     backend: await backendFor(scope, instance),
     identity: shortHash([first, signingKey], 32),

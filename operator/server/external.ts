@@ -40,6 +40,7 @@ export function externalAccess(instance: Instance, { credentials, endpoint }: Ex
   const { host, port, ca, serverName, anyName, user, password, secretKey } = credentials;
   return {
     instance,
+    host: instance,
     major,
     identity: shortHash([instance.metadata.uid, credentials], 32),
     replicas: [{ name: `${host}:${port}`, incarnation: `${host}:${port}`, endpoint }],

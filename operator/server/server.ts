@@ -33,6 +33,8 @@ export interface Replica {
 
 export interface Access {
   instance: Instance;
+  /** The Instance whose pods serve. Unless `instance` is a tenant, that is the same. */
+  host: Instance;
   /** Those that serve. Every change goes to the first, because the others hear of it only later. */
   replicas: [Replica, ...Replica[]];
   /** What clients are told. */

@@ -1,4 +1,4 @@
-import type { KeyObject } from "node:crypto";
+import type { KeyObject, X509Certificate } from "node:crypto";
 import { CodecsRegistry } from "gel/dist/codecs/registry.js";
 import type { Instance } from "../../crds/index.ts";
 import type { BranchInfo } from "../../lib/gel/branches.ts";
@@ -36,7 +36,7 @@ export class SharedServer {
   /** When the server was last seen with its data, so that a fleet's Branches do not each ask. */
   dataSeen?: { key: string; time: number };
   /** Reading a PEM takes longer than a query. */
-  parsedKeys?: { certificate: string; signingKey: string; serverName: string; key: KeyObject };
+  parsedKeys?: { certificate: string; signingKey: string; leaf: X509Certificate; key: KeyObject };
   /** By name: the scratch branches that Gel would not drop. Each attempt takes it 30 seconds. */
   readonly heldBranches = new Map<string, { incarnations: string; until: number }>();
   /** By the original's name: why a spare of it could not be made. */
@@ -50,6 +50,8 @@ export class SharedServer {
   postgresVersion?: { identity: string; version: number; until: number };
   /** By pod name: the certificate that it was last seen with. */
   readonly servedCertificates = new Map<string, { uid?: string; fingerprint?: string }>();
+  /** On a server with tenants, by the Instance's TLS server names: the pods that were seen to have loaded it. */
+  readonly servedNames = new Map<string, string>();
   /** Spares an Instance without a Gateway the requests that look for routes to delete. */
   hasNoRoutes = false;
   /** What the last connection to the public address has found, and for how long that counts. */

@@ -12,6 +12,7 @@ import { find, search } from "./find.ts";
 import { inspect, newest, survey } from "./inspect.ts";
 import { restore, transfer } from "./restore.ts";
 
+type PostgresAction = "check-postgres" | "drop-tenant" | "finish-drops" | "identify-postgres" | "undo-bootstrap";
 type Job = () => Promise<string>;
 
 const CLEAR_UP_MS = 20_000;
@@ -19,8 +20,9 @@ const dsn = process.env.GEL_SERVER_BACKEND_DSN ?? "";
 const tenantId = process.argv[3] ?? "";
 
 /** What a Job's pod can run. Each returns the text that the operator reads as its termination message. */
-const JOBS: Record<Action | "check-postgres" | "finish-drops" | "identify-postgres" | "undo-bootstrap", Job> = {
+const JOBS: Record<Action | PostgresAction, Job> = {
   "check-postgres": async () => (await import("./postgres-preflight.ts")).checkPostgres(dsn),
+  "drop-tenant": async () => (await import("./drop-tenant.ts")).dropTenant(dsn, tenantId),
   "finish-drops": async () => (await import("./finish-drops.ts")).finishDrops(dsn, tenantId),
   "undo-bootstrap": async () => (await import("./postgres-preflight.ts")).undoBootstrap(dsn, tenantId),
   "identify-postgres": async () => (await import("./postgres-preflight.ts")).identifyPostgres(dsn, tenantId),

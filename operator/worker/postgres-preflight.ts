@@ -1,8 +1,8 @@
 // The init containers of the Job that first starts Gel on a Postgres outside the pods.
 import { readFileSync } from "node:fs";
-import pg from "pg";
 import { problemWithPostgres } from "../../lib/gel/postgres-version.ts";
 import { adminIdQuery, ANY_DATA, EXPECTED_FILE, FINDINGS } from "./data-check.ts";
+import { dropTenant, namesOfTenant } from "./drop-tenant.ts";
 import { connect } from "./postgres-login.ts";
 
 interface PostgresFacts {
@@ -68,22 +68,11 @@ export async function identifyPostgres(dsn: string, tenantId: string): Promise<s
  */
 export async function undoBootstrap(dsn: string, tenantId: string): Promise<string> {
   if (expectedId() !== "") return "The Instance has data.";
-  const prefix = `C${tenantId}_`;
   await using client = await connect(dsn);
-  const namesIn = async (catalog: string, column: string): Promise<string[]> => {
-    const query = `select ${column} as name from ${catalog} where starts_with(${column}, $1)`;
-    return (await client.query<{ name: string }>(query, [prefix])).rows.map(({ name }) => name);
-  };
-  const databases = await namesIn("pg_database", "datname");
-  const bootstrapped = ["__edgedbtpl__", "__edgedbsys__", "main"].map((name) => prefix + name);
+  const databases = await namesOfTenant(client, tenantId, "databases");
+  const bootstrapped = ["__edgedbtpl__", "__edgedbsys__", "main"].map((name) => `C${tenantId}_${name}`);
   if (databases.some((name) => !bootstrapped.includes(name))) return "The tenant has been used.";
-  for (const name of databases.map(pg.escapeIdentifier)) {
-    await client.query(`alter database ${name} is_template false`);
-    await client.query(`drop database ${name} with (force)`);
-  }
-  for (const name of (await namesIn("pg_roles", "rolname")).map(pg.escapeIdentifier))
-    await client.query(`drop role ${name}`);
-  return "The tenant is empty.";
+  return await dropTenant(dsn, tenantId);
 }
 
 /** Empty for an Instance without data. */

@@ -48,6 +48,7 @@ test.for([
   ["Instance.spec.replicas", { bounds: { maximum: 2 } }, "has a tighter maximum of 2"],
   ["Instance.spec.replicas", { bounds: { minimum: 2 } }, "has a tighter minimum of 2"],
   ["Instance.spec.version", { rules: ["^7"] }, "must now satisfy ^7"],
+  ["Instance.spec", { rules: ["!has(self.image) || false"] }, "must now satisfy !has(self.image) || false"],
   ["Branch.spec.deletionPolicy", { values: ["Retain"] }, "has lost the value Delete"],
   ["values.logLevel", { values: ["info", "warn", "error"] }, "has lost the value debug"],
   ["metric gel_operator_reconciles_total", { type: "gauge" }, "has changed from counter to gauge"],

@@ -21,10 +21,18 @@ export function breaks(recorded: Entry[], current: Entry[]): string[] {
   const before = byName(recorded);
   const now = byName(current);
   const demanded = current.filter(({ name, required }) => required && !before.has(name) && before.has(parentOf(name)));
-  return [
-    ...recorded.flatMap((entry) => changesTo(entry, now.get(entry.name)).map((change) => `${entry.name} ${change}`)),
-    ...demanded.map(({ name }) => `${name} is new and required`),
-  ].filter((complaint) => !REVIEWED.includes(complaint));
+  // A rule that begins with "unless this new field is set" holds for every earlier manifest.
+  const bindsEarlier = (name: string, change: string): boolean => {
+    const field = /^must now satisfy !has\(self\.(\w+)\) \|\| /.exec(change)?.[1];
+    return field === undefined || before.has(`${name}.${field}`);
+  };
+  const complaintsAbout = (entry: Entry): string[] =>
+    changesTo(entry, now.get(entry.name))
+      .filter((change) => bindsEarlier(entry.name, change))
+      .map((change) => `${entry.name} ${change}`);
+  return [...recorded.flatMap(complaintsAbout), ...demanded.map(({ name }) => `${name} is new and required`)].filter(
+    (complaint) => !REVIEWED.includes(complaint),
+  );
 }
 
 function changesTo(was: Entry, is: Entry | undefined): string[] {

@@ -53,8 +53,14 @@ export const REVIEWED: string[] = [
   "Instance.spec must now satisfy (has(self.postgres) && has(self.postgres.managed)) != (has(oldSelf.postgres) && has(oldSelf.postgres.managed)) || (has(self.postgres) && has(self.postgres.tenantId)) == (has(oldSelf.postgres) && has(oldSelf.postgres.tenantId)) && (!(has(self.postgres) && has(self.postgres.tenantId)) || self.postgres.tenantId == oldSelf.postgres.tenantId)",
   "Instance.spec must now satisfy !has(self.from) || (has(self.postgres) && has(self.postgres.managed))",
   "Instance.spec must now satisfy !has(self.external) || !has(self.public)",
-  "Instance.spec.service must now satisfy !has(self.loadBalancerSourceRanges) || (has(self.type) && self.type == 'LoadBalancer')",
   "Instance.spec.postgres must now satisfy (has(self.dsnSecretRef) ? 1 : 0) + (has(self.managed) ? 1 : 0) == 1",
+
+  // These concern only an Instance that has `tenants` or `hostedBy`.
+  "Instance must now satisfy !(has(self.spec) && has(self.spec.hostedBy)) || self.spec.hostedBy != self.metadata.name",
+  "Instance must now satisfy (has(self.spec) && has(self.spec.tenants)) || !(has(oldSelf.status) && has(oldSelf.status.tenants))",
+  "Instance must now satisfy !(has(self.spec) && has(self.spec.tenants)) || !(has(oldSelf.status) && has(oldSelf.status.move))",
+  "Instance.spec must now satisfy (has(self.hostedBy)) == (has(oldSelf.hostedBy)) && (!(has(self.hostedBy)) || self.hostedBy == oldSelf.hostedBy)",
+  "Instance.spec must now satisfy !(has(self.tenants) || has(self.hostedBy)) || !(has(self.config) && has(self.config.session_idle_timeout))",
 
   // A role states its branches, which may now be *, and two Postgres servers their durability. Existing ones are excused.
   "Instance must now satisfy has(self.status) || !(has(self.spec) && has(self.spec.auth) && has(self.spec.auth.roles)) || self.spec.auth.roles.all(role, has(role.branches))",

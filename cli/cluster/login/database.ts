@@ -1,7 +1,14 @@
 import type { Duplex } from "node:stream";
 import { LABELS } from "../../../crds/constants/labels.ts";
 import { ADMIN, GEL_PORT, RESERVED_PREFIX } from "../../../crds/constants/names.ts";
-import { connectionSecretName, gelBranchName, publicSecretName, roleSecretName } from "../../../crds/helpers/names.ts";
+import {
+  connectionSecretName,
+  gelBranchName,
+  hostNameOf,
+  publicSecretName,
+  roleSecretName,
+  sharesServer,
+} from "../../../crds/helpers/names.ts";
 import { formatAddress } from "../../../crds/helpers/public-address.ts";
 import type { RoleSpec } from "../../../crds/schemas/instance-auth.ts";
 import { INSTANCES } from "../../../crds/constants/kinds.ts";
@@ -113,14 +120,15 @@ export async function dialPod({ cluster, instance }: InstanceTarget): Promise<Du
 }
 
 export function podsOf(cluster: Cluster, instance: Instance): Promise<Pod[]> {
-  return cluster.list(PODS, `${LABELS.instance}=${instance.metadata.name}`);
+  return cluster.list(PODS, `${LABELS.instance}=${hostNameOf(instance)}`);
 }
 
 /** The same login, for a client on this machine that goes through a tunnel on `port`. */
 export function throughTunnel({ instance, credentials }: Access, port: number): Credentials {
   if (instance.spec.external) return credentials;
   // A generated certificate covers localhost. The user's own is checked against the name that it has.
-  const serverName = instance.spec.tls?.secretName ? (credentials.serverName ?? credentials.host) : undefined;
+  const needsName = instance.spec.tls?.secretName !== undefined || sharesServer(instance);
+  const serverName = needsName ? (credentials.serverName ?? credentials.host) : undefined;
   return { ...credentials, host: "localhost", port, serverName };
 }
 

@@ -33,6 +33,16 @@ export async function targetServer(options: TargetOptions, named = options.insta
   throw new Failure(`Instance ${target.instance.metadata.name} is an external server. Do this where it runs.`);
 }
 
+/** As `targetServer`, for a command that acts on the pods or the certificate, which tenants share. */
+export async function targetOwnServer(options: TargetOptions, named = options.instance): Promise<InstanceTarget> {
+  const target = await targetServer(options, named);
+  const { metadata, spec } = target.instance;
+  if (spec.hostedBy === undefined) return target;
+  throw new Failure(
+    `Instance ${metadata.name} is a tenant. Do this for its host ${spec.hostedBy}, and so for all its tenants.`,
+  );
+}
+
 /** The Branch that is named, or the project's, or the only one. */
 export async function targetBranch(options: TargetOptions, named = options.branch): Promise<BranchTarget> {
   const cluster = openCluster(options);

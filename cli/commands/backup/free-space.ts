@@ -47,7 +47,7 @@ export async function* whileSpaceLasts(target: InstanceTarget, label: string, bl
 /** Only embedded Postgres has a disk that is known here. */
 async function measureFreeSpace(target: InstanceTarget): Promise<{ spare: number; emptyBranch: number } | undefined> {
   const { cluster, instance } = target;
-  if (instance.spec.postgres || instance.spec.external) return undefined;
+  if (instance.spec.postgres || instance.spec.external || instance.spec.hostedBy) return undefined;
   const pvc = await unlessForbidden(cluster.find(PVCS, reportedPvcName(instance)));
   const capacity = pvc?.status?.capacity?.storage;
   if (capacity === undefined) return undefined;

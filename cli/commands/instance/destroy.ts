@@ -7,6 +7,7 @@ import { remove, warnIfInGit } from "../../cluster/objects/change.ts";
 import { unlessForbidden, type Cluster } from "../../cluster/cluster.ts";
 import { refuseProtected } from "../../cluster/branches/protection.ts";
 import { branchesOf, targetInstance } from "../../cluster/objects/target.ts";
+import { Failure } from "../../failure.ts";
 import type { ClusterOptions, ConfirmOptions, WaitOptions } from "../../options.ts";
 import { linksTo, removeLink } from "../../project/instance-link.ts";
 import { listSome } from "../../suggest.ts";
@@ -19,6 +20,9 @@ interface Options extends ClusterOptions, WaitOptions, ConfirmOptions {
 
 export async function run(options: Options, name: string): Promise<void> {
   const { cluster, instance } = await targetInstance(options, name);
+  const tenants = instance.status?.tenants ?? [];
+  if (tenants.length > 0)
+    throw new Failure(`Instance ${name} serves the tenants ${listSome(tenants)}. Destroy them first.`);
   const branches = await branchesOf(cluster, name);
   const withData = options.deleteData ?? instance.spec.deletionPolicy === "Delete";
   if (withData) for (const branch of branches) refuseProtected(branch, "deleted with its Instance");
@@ -43,7 +47,7 @@ export async function run(options: Options, name: string): Promise<void> {
 /** Those that the operator has made for it, which include what an upgrade or an edit of the spec has left. */
 async function operatorsPvcs(cluster: Cluster, instance: Instance): Promise<string[]> {
   const { metadata, spec } = instance;
-  if (spec.external ?? spec.postgres?.dsnSecretRef) return [];
+  if (spec.external ?? spec.hostedBy ?? spec.postgres?.dsnSecretRef) return [];
   const labels = Object.entries({ ...MANAGED_BY, [LABELS.instance]: metadata.name });
   const pvcs = await unlessForbidden(cluster.list(PVCS, labels.map((label) => label.join("=")).join()));
   const names = pvcs?.map((pvc) => pvc.metadata.name) ?? (spec.postgres ? [] : [reportedPvcName(instance)]);
@@ -54,7 +58,8 @@ async function operatorsPvcs(cluster: Cluster, instance: Instance): Promise<stri
 
 function consequences(instance: Instance, pvcs: string[], withData: boolean): { deleted: string[]; kept: string[] } {
   const { metadata, spec } = instance;
-  const deleted = [`Instance ${metadata.name}${spec.external ? "" : ", with its pods and Service"}`];
+  const parts = spec.hostedBy ? ", with its Service" : ", with its pods and Service";
+  const deleted = [`Instance ${metadata.name}${spec.external ? "" : parts}`];
   const kept: string[] = [];
   const contents = (pvc: string): string =>
     pvc === reportedPvcName(instance) && !spec.postgres
@@ -62,6 +67,7 @@ function consequences(instance: Instance, pvcs: string[], withData: boolean): { 
       : "with the data from before it was replaced";
   const { existingClaim } = spec.storage ?? {};
   if (spec.external) kept.push("the external server, with all its data");
+  else if (spec.hostedBy) (withData ? deleted : kept).push(`the data of every branch, on Instance ${spec.hostedBy}`);
   else if (spec.postgres?.managed) {
     (withData ? deleted : kept).push(`the Cluster ${postgresName(metadata.name)}, with the data of every branch`);
     if (instance.status?.postgres?.archivePath) kept.push("the WAL archive in the bucket");

@@ -6,7 +6,10 @@ import type { ListOptions } from "../../options.ts";
 export function run(options: ListOptions): Promise<void> {
   return listObjects(openCluster(options), INSTANCES, options, {
     VERSION: ({ status }) => status?.version,
-    PODS: ({ spec, status }) => (spec.external ? undefined : `${status?.readyReplicas ?? 0}/${spec.replicas}`),
+    PODS: ({ spec, status }) => {
+      if (spec.hostedBy) return `on ${spec.hostedBy}`;
+      return spec.external ? undefined : `${status?.readyReplicas ?? 0}/${spec.replicas}`;
+    },
     HOST: ({ status }) => status?.host,
   });
 }

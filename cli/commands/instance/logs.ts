@@ -1,5 +1,5 @@
 import { pipeline } from "node:stream/promises";
-import { serverName } from "../../../crds/helpers/names.ts";
+import { hostNameOf, serverName } from "../../../crds/helpers/names.ts";
 import { hasStatus } from "../../../lib/kube/errors.ts";
 import { PODS } from "../../../lib/kube/kinds.ts";
 import { whyNot } from "../../cluster/report/health.ts";
@@ -14,7 +14,7 @@ interface Options extends ClusterOptions, LogOptions {
 
 export async function run(options: Options, name: string | undefined): Promise<void> {
   const { cluster, instance } = await targetServer(options, name);
-  const podName = `${serverName(instance.metadata.name)}-${options.replica ?? 0}`;
+  const podName = `${serverName(hostNameOf(instance))}-${options.replica ?? 0}`;
   const pod = await cluster.find(PODS, podName);
   if (!pod) throw new Failure(`There is no pod ${podName}. ${whyNot("Instance", instance)}`);
   const log = await openLog(cluster, pod, options).catch((error: unknown) => {

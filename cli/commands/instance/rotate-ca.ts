@@ -1,7 +1,7 @@
 import { REQUESTS } from "../../../crds/constants/labels.ts";
 import { INSTANCES } from "../../../crds/constants/kinds.ts";
 import { request } from "../../cluster/objects/change.ts";
-import { targetServer } from "../../cluster/objects/target.ts";
+import { targetOwnServer } from "../../cluster/objects/target.ts";
 import { Failure } from "../../failure.ts";
 import type { ClusterOptions, ConfirmOptions, WaitOptions } from "../../options.ts";
 import { refreshLinks } from "../../project/instance-link.ts";
@@ -13,7 +13,7 @@ interface Options extends ClusterOptions, WaitOptions, ConfirmOptions {
 }
 
 export async function run(options: Options, named: string | undefined): Promise<void> {
-  const { cluster, instance } = await targetServer(options, named);
+  const { cluster, instance } = await targetOwnServer(options, named);
   const { metadata, spec, status } = instance;
   if (spec.tls?.secretName) {
     throw new Failure(

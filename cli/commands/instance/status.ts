@@ -37,6 +37,7 @@ function describe(overview: Overview, backups: Backup[] | undefined): string {
     Version: status?.version,
     Host: status?.host,
     "Public address": status?.publicAddress ?? (spec.public && `${spec.public.host}, not published yet`),
+    Tenants: status?.tenants?.join(", "),
     Storage: describeStorage(instance, volume),
     ...upkeepFacts(instance, backups),
     Move: status?.move && `${status.move.phase}, from ${status.move.oldStorage}`,
@@ -66,6 +67,7 @@ function describe(overview: Overview, backups: Backup[] | undefined): string {
 
 function describeStorage(instance: Instance, volume: Pvc | undefined): string {
   const { spec } = instance;
+  if (spec.hostedBy) return `the Postgres of its host, Instance ${spec.hostedBy}`;
   if (spec.external) return "an external Gel server";
   if (spec.postgres?.dsnSecretRef) return `an external Postgres, from Secret ${spec.postgres.dsnSecretRef.name}`;
   if (spec.postgres) return `CloudNativePG Cluster ${postgresName(instance.metadata.name)}`;

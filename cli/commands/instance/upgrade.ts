@@ -2,7 +2,7 @@ import { REQUESTS } from "../../../crds/constants/labels.ts";
 import { INSTANCES } from "../../../crds/constants/kinds.ts";
 import { compareVersions, parseVersion, readTag, versionInTag } from "../../../lib/gel/version.ts";
 import { change, request } from "../../cluster/objects/change.ts";
-import { targetServer } from "../../cluster/objects/target.ts";
+import { targetOwnServer } from "../../cluster/objects/target.ts";
 import { Failure, usageFailure } from "../../failure.ts";
 import type { ChangeOptions, ConfirmOptions } from "../../options.ts";
 import { confirm } from "../../terminal/prompt.ts";
@@ -17,7 +17,7 @@ export async function run(options: Options, named: string | undefined): Promise<
   const { toVersion: version, image } = options;
   if (version === undefined && image === undefined && !options.retry)
     throw usageFailure("Give --to-version or --image.");
-  const { cluster, instance } = await targetServer(options, named);
+  const { cluster, instance } = await targetOwnServer(options, named);
   const { metadata, spec, status } = instance;
   if (options.retry) {
     await request(cluster, INSTANCES, instance, options, REQUESTS.reconcile);

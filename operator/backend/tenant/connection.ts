@@ -1,5 +1,13 @@
-import { GROUP, type Instance } from "../../../crds/index.ts";
-import { isPodReady, secretData, SECRETS, secretText, type Pod, type PodSpec } from "../../../lib/kube/index.ts";
+import { DEFAULT_MAX_CONNECTIONS, GROUP, type Instance } from "../../../crds/index.ts";
+import {
+  isPodReady,
+  secretData,
+  SECRETS,
+  secretText,
+  type Container,
+  type Pod,
+  type PodSpec,
+} from "../../../lib/kube/index.ts";
 import { podsOf, serverIn } from "../../jobs/pods.ts";
 import { openingStorage, serverContainer, type ServerPod } from "../../manifests/pod-template.ts";
 import { NotReady, Stalled, type Scope } from "../../runtime/index.ts";
@@ -36,7 +44,9 @@ export async function ensureDsn(
     );
   }
   const dsn = await readDsn();
-  if (dsn !== proven || !live) {
+  // A server with tenants does not bring any data up to its own minor version, so the Job does that too.
+  const hasNewImage = live?.spec?.template.spec?.containers[0]?.image !== candidate.release.image;
+  if (dsn !== proven || !live || (scope.object.spec.tenants && hasNewImage)) {
     await storeDsn(scope, { dsn: proven, candidate: dsn });
     await runStoragePreflight(scope, record, {
       purpose: "the Postgres connection",
@@ -57,12 +67,20 @@ export async function storeDsn(scope: Scope<Instance>, data: { dsn?: string; can
   });
 }
 
-function bootstrapPod(scope: Scope<Instance>, pod: ServerPod): PodSpec {
+export function bootstrapPod(scope: Scope<Instance>, pod: ServerPod): PodSpec {
+  const { postgres, tenants } = pod.instance.spec;
   const server = serverContainer(pod);
-  const bootstrap = { ...server, args: [...(server.args ?? []), "--max-backend-connections=4", "--bootstrap-only"] };
+  // Gel checks no sum of its tenants' connections against Postgres's limit, and patches data only to run a command.
+  const flags = tenants
+    ? [
+        `--max-backend-connections=${postgres?.maxConnections ?? DEFAULT_MAX_CONNECTIONS}`,
+        "--bootstrap-command=select 1",
+      ]
+    : ["--max-backend-connections=4"];
+  const bootstrap = { ...server, args: [...(server.args ?? []), ...flags, "--bootstrap-only"] };
   // Without CREATEDB or CREATEROLE Gel bootstraps all the same, and can then never have branches or roles.
   const checks = ["check-postgres", "identify-postgres", "finish-drops"];
-  if (scope.object.spec.postgres?.managed) checks.push("undo-bootstrap");
+  if (postgres?.managed) checks.push("undo-bootstrap");
   const initContainers = checks.map((name) => tenantContainer(scope, server, name));
   return { ...openingStorage(pod), initContainers, containers: [bootstrap] };
 }
@@ -72,12 +90,15 @@ export async function findDataInPostgres(scope: Scope<Instance>, pod: ServerPod,
   const { expected, refused = "" } = record;
   // Where any data would do for the Job, it cannot overrule a refusal.
   if (expected === undefined || (expected === ANY_DATA && refused)) return false;
-  const check = tenantContainer(scope, { ...serverContainer(pod), resources: undefined }, "identify-postgres");
+  const running = (name: string): Container =>
+    tenantContainer(scope, { ...serverContainer(pod), resources: undefined }, name);
+  // A drop that was cut short crashes any other server, which gets it repaired. One with tenants only leaves the data out.
+  const initContainers = pod.instance.spec.tenants && [running("finish-drops")];
   try {
     await runStoragePreflight(scope, record, {
       purpose: "the data in Postgres",
       identity: refused,
-      spec: { ...openingStorage(pod), containers: [check] },
+      spec: { ...openingStorage(pod), initContainers, containers: [running("identify-postgres")] },
       failure: "PostgresUnusable",
     });
     return true;

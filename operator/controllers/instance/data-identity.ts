@@ -69,8 +69,8 @@ export class DataIdentity {
     await stored.save(id);
     // On the way back from a major upgrade, the pods' template changes a moment before the pods have gone.
     const major = (this.record.expected === adminId && this.record.major) || String(server.major);
-    const { spentStartOver, spentAcceptance } = this.record;
-    await this.save({ id, expected: adminId, major, ...this.owner, spentStartOver, spentAcceptance });
+    const { host, image, spentStartOver, spentAcceptance } = this.record;
+    await this.save({ id, expected: adminId, major, ...this.owner, host, image, spentStartOver, spentAcceptance });
     this.isConfirmed = true;
     return id;
   }

@@ -1,5 +1,6 @@
 import { REQUESTS, serverName, shortHash, type Instance } from "../../../crds/index.ts";
 import { STATEFUL_SETS } from "../../../lib/kube/index.ts";
+import { WrongStorage, type Rollout } from "../../backend/backend.ts";
 import { readMove } from "../../backend/placement.ts";
 import { stopPods } from "../../backend/pods.ts";
 import { podsOf, statefulSetOf } from "../../jobs/pods.ts";
@@ -10,6 +11,7 @@ import type { Server } from "../../server/server.ts";
 import type { Finding } from "../../worker/data-check.ts";
 import type { DataIdentity } from "./data-identity.ts";
 import { decisionOn, idIn, type Decision } from "./decisions.ts";
+import type { Operated } from "./operated.ts";
 
 const PROBLEMS = { missing: "is gone", empty: "is empty", foreign: "holds other data" };
 
@@ -30,19 +32,30 @@ export function dataLost(scope: InstanceScope, identity: DataIdentity, finding: 
 export async function requireOwnData(scope: InstanceScope, identity: DataIdentity, server: Server): Promise<string> {
   const adminId = await readAdminId(server);
   if (await holdsData(server, adminId, identity.record)) return adminId;
-  if (identity.backend) {
-    await identity.update({ refused: describeStorage(scope, identity) });
-    await stopPods(scope);
-  }
+  if (identity.backend) await refuseStorage(scope, identity);
   throw dataLost(scope, identity, "foreign");
 }
 
-/** Whether the server was stopped on this very storage. Other storage, another spec or a request gets another try. */
-export async function staysRefused(scope: Scope<Instance>, identity: DataIdentity): Promise<boolean> {
+export async function refuseStorage(scope: Scope<Instance>, identity: DataIdentity): Promise<void> {
+  await identity.update({ refused: describeStorage(scope, identity) });
+  await stopPods(scope);
+}
+
+/** Storage that was refused stays so until a Job finds the data. Other storage, another spec or a request gets another try. */
+export async function requireUnrefused(scope: Operated, identity: DataIdentity, rollout: Rollout): Promise<void> {
   const { refused } = identity.record;
-  if (refused !== undefined && refused !== describeStorage(scope, identity))
-    await identity.update({ refused: undefined });
-  return identity.record.refused !== undefined;
+  if (refused === undefined) return;
+  if (refused === describeStorage(scope, identity)) {
+    await stopPods(scope);
+    if (!(await scope.backend.findData(rollout))) throw new WrongStorage("foreign");
+  }
+  await identity.update({ refused: undefined });
+}
+
+export function orDataLost<T>(scope: InstanceScope, identity: DataIdentity, step: Promise<T>): Promise<T> {
+  return step.catch((error: unknown) => {
+    throw error instanceof WrongStorage ? dataLost(scope, identity, error.finding) : error;
+  });
 }
 
 /** `startOver` gives up only data that is lost, so that it does nothing to an Instance which has its data. */

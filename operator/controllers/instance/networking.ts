@@ -1,5 +1,6 @@
 import { serverName } from "../../../crds/index.ts";
 import { hasStatus, isRefusal, NETWORK_POLICIES, POD_MONITORS, SERVICES } from "../../../lib/kube/index.ts";
+import { tenantsOf } from "../../jobs/pods.ts";
 import { networkPolicy, podMonitor, service } from "../../manifests/networking.ts";
 import { Stalled, Waiting } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
@@ -9,7 +10,10 @@ export async function ensureNetworking(scope: InstanceScope): Promise<void> {
   const instance = scope.object;
   await scope.status.attempt<unknown>(() =>
     instance.spec.networkPolicy
-      ? scope.applier.ensure(NETWORK_POLICIES, networkPolicy(instance, scope.context.options.namespace))
+      ? scope.applier.ensure(
+          NETWORK_POLICIES,
+          networkPolicy(instance, scope.context.options.namespace, tenantsOf(scope)),
+        )
       : scope.applier.discard(NETWORK_POLICIES, serverName(scope.name)),
   );
   const isHeldBack = isServiceHeldBack(scope);

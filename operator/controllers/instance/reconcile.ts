@@ -4,11 +4,11 @@ import { keyOf } from "../../../lib/kube/index.ts";
 import { locateData, placedAt, placementOf } from "../../backend/placement.ts";
 import { findingOfPods, stopPods } from "../../backend/pods.ts";
 import { backendOf } from "../../backend/select.ts";
-import { statefulSetOf } from "../../jobs/pods.ts";
+import { statefulSetOf, tenantsOf } from "../../jobs/pods.ts";
 import { trustWarnings } from "../../manifests/auth-policy.ts";
 import { collectGarbage } from "../../provision/collector.ts";
 import type { Reconciler } from "../../runtime/controller.ts";
-import { topics } from "../../runtime/index.ts";
+import { Stalled, topics } from "../../runtime/index.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 import { diskInStatus, measureDiskUsage } from "../../server/disk-usage.ts";
 import { logIn, openManagementBranch } from "../../server/management-branch.ts";
@@ -20,7 +20,7 @@ import { DataIdentity } from "./data-identity.ts";
 import { beginStartOver, dataLost, finishStartOver, requireOwnData } from "./data-loss.ts";
 import { deleteData } from "./delete-data.ts";
 import { reachExternalServer } from "./external.ts";
-import type { Hosted, ImageDefaults } from "./hosted.ts";
+import type { Operated, ImageDefaults } from "./operated.ts";
 import { ensureNetworking } from "./networking.ts";
 import { finishInterruptedDrops } from "./pods/repair.ts";
 import { replaceBrokenPods, rollOut, rollOutConfigured } from "./pods/rollout.ts";
@@ -32,6 +32,8 @@ import { catchUpAfterRewind } from "./rewind.ts";
 import { reportSchedule } from "./schedule-status.ts";
 import { keepSpares } from "./spares.ts";
 import { switchOver } from "./switchover/reconcile.ts";
+import { reportTenants, requireGel7 } from "./tenants/host.ts";
+import { serveTenant } from "./tenants/tenant.ts";
 import { ensureCertificates } from "./tls/certificates.ts";
 import { ensureSigningKey } from "./tls/signing-key.ts";
 import { unstatedFields } from "./unstated.ts";
@@ -41,9 +43,18 @@ export function instanceReconciler(defaults: ImageDefaults): Reconciler<Instance
     kind: INSTANCES,
     serverOf: (instance) => instance.metadata.name,
     reconcile: (scope) => reconcileInstance(scope, defaults),
-    needsCleanup: (instance) => instance.spec.deletionPolicy === "Delete",
-    cleanUp: deleteData,
+    needsCleanup: (instance) => instance.spec.deletionPolicy === "Delete" || instance.spec.tenants !== undefined,
+    cleanUp: (scope) => cleanUp(scope, defaults),
   };
+}
+
+async function cleanUp(scope: InstanceScope, defaults: ImageDefaults): Promise<void> {
+  const tenants = tenantsOf(scope).map(({ metadata }) => metadata.name);
+  if (tenants.length > 0) {
+    await scope.status.attempt(() => reconcileInstance(scope, defaults));
+    throw new Stalled("HasTenants", `It serves until these tenants are deleted: ${tenants.join(", ")}.`);
+  }
+  if (scope.object.spec.deletionPolicy === "Delete") await deleteData(scope);
 }
 
 async function reconcileInstance(given: InstanceScope, defaults: ImageDefaults): Promise<string> {
@@ -55,14 +66,15 @@ async function reconcileInstance(given: InstanceScope, defaults: ImageDefaults):
   if (scope.context.tasks.isBusy(key)) scope.reader.dependOn(topics.idle(key));
   scope.status.warn(...trustWarnings(scope.object.spec.auth), ...unstatedFields(scope.object.spec));
   const backend = backendOf(scope);
-  const hosted = backend && { ...scope, backend, defaults, move, asked: elsewhere && placementOf(given.object) };
+  const operated = backend && { ...scope, backend, defaults, move, asked: elsewhere && placementOf(given.object) };
 
   const identity = await DataIdentity.load(scope, backend);
   await identity.followMove(move);
   await finishStartOver(scope, identity);
   const message = await scope.status.attempt(async () => {
-    const access = hosted ? await runServer(hosted, identity) : await reachExternalServer(scope);
-    return manageServer(scope, hosted, identity, access);
+    const serve = scope.object.spec.hostedBy ? serveTenant : runServer;
+    const access = operated ? await serve(operated, identity) : await reachExternalServer(scope);
+    return manageServer(scope, operated, identity, access);
   });
   await beginStartOver(scope, identity);
   await identity.spendDecisions();
@@ -71,12 +83,13 @@ async function reconcileInstance(given: InstanceScope, defaults: ImageDefaults):
 }
 
 /** A step that fails leaves the running server as it is, and looked after. */
-async function runServer(scope: Hosted, identity: DataIdentity): Promise<Access> {
+async function runServer(scope: Operated, identity: DataIdentity): Promise<Access> {
   const { status, object } = scope;
   const finding = identity.record.expected === undefined ? undefined : findingOfPods(scope);
   if (finding) status.block(dataLost(scope, identity, finding));
   if (object.spec.stopped) await status.attempt(() => stopPods(scope));
 
+  reportTenants(scope);
   await status.attempt(() => withdrawUnwantedAddress(scope));
   await status.attempt(() => ensureNetworking(scope));
   const signingKey = await status.attempt(() => ensureSigningKey(scope));
@@ -85,7 +98,10 @@ async function runServer(scope: Hosted, identity: DataIdentity): Promise<Access>
   const isFirst = !statefulSetOf(scope) && object.status?.version === undefined;
   const mayStart = signingKey !== undefined && hasFiles === true && !(isFirst && status.blockers.length > 0);
   const hasStorage = await status.attempt(() => prepareStorage(scope, identity).then(() => true));
-  const release = await status.attempt(() => switchOver(scope, mayStart && hasStorage === true));
+  const release = await status.attempt(async () => {
+    if (object.spec.tenants) await requireGel7(scope);
+    return switchOver(scope, mayStart && hasStorage === true);
+  });
   if (release && mayStart) await status.attempt(() => ensurePods(scope, identity, release, signingKey));
   await status.attempt(() => observeStorage(scope));
   await status.attempt(() => replaceBrokenPods(scope));
@@ -96,35 +112,35 @@ async function runServer(scope: Hosted, identity: DataIdentity): Promise<Access>
 
 async function manageServer(
   scope: InstanceScope,
-  hosted: Hosted | undefined,
+  operated: Operated | undefined,
   identity: DataIdentity,
   access: Access,
 ): Promise<string> {
   const { status } = scope;
-  const ifHosted = async (step: (own: Hosted) => Promise<void>): Promise<void> => {
-    if (hosted) await status.attempt(() => step(hosted));
+  const ifOperated = async (step: (own: Operated) => Promise<void>): Promise<void> => {
+    if (operated) await status.attempt(() => step(operated));
   };
   using server = new Server(access, scope.context);
   await logIn(server, { afresh: true }).catch(async (error: unknown) => {
     // A pod that has an older signing key refuses the operator until it is replaced.
-    await ifHosted((own) => rollOut(own, []));
+    await ifOperated((own) => rollOut(own, []));
     throw error;
   });
   const adminId = await requireOwnData(scope, identity, server);
   const version = await openManagementBranch(server);
-  if (hosted) await catchUpAfterRewind(hosted, server);
+  if (operated) await catchUpAfterRewind(operated, server);
   status.set({ dataId: await identity.confirm(server, adminId), version: formatVersion(version) });
-  await ifHosted(({ backend }) => backend.adopt());
-  await ifHosted((own) => recordVersion(own, version));
+  await ifOperated(({ backend }) => backend.adopt());
+  await ifOperated((own) => recordVersion(own, version));
 
   // Settings come first, since a bad one that is being taken back may be what fails the other steps.
-  await ifHosted((own) => applyInstanceConfig(own, server));
+  await ifOperated((own) => applyInstanceConfig(own, server));
   await measureDiskUsage(server);
   status.set({ disk: diskInStatus(server, scope.object.status?.disk) });
   await status.attempt(() => ensureRoles(scope, server));
-  await ifHosted((own) => applyAuthRules(own, server));
-  await ifHosted((own) => rollOutConfigured(own, server));
-  await ifHosted(publishAddress);
+  await ifOperated((own) => applyAuthRules(own, server));
+  await ifOperated((own) => rollOutConfigured(own, server));
+  await ifOperated(publishAddress);
   await status.attempt(() => reportSchedule(scope, server));
   await status.attempt(async () => warnOfHeld(scope, await collectGarbage(server)));
   await status.attempt(() => keepSpares(scope, server));

@@ -5,7 +5,7 @@ import { ManagedBranch, RECORDS, type BranchRecord } from "../../provision/manag
 import { dropLogins } from "../../server/branch-logins.ts";
 import type { Server } from "../../server/server.ts";
 import type { RoleRecord } from "./config/roles.ts";
-import type { Hosted } from "./hosted.ts";
+import type { Operated } from "./operated.ts";
 
 /** The last recovery that the state table was brought up to date with. */
 const REWIND = "rewind";
@@ -14,7 +14,7 @@ const REWIND = "rewind";
  * A recovery takes the state table back too. Before any Branch reaches the server, what has happened since is made to
  * count again: the Secrets have the passwords, and a migration that the recovery may have undone needs an approval.
  */
-export async function catchUpAfterRewind(scope: Hosted, server: Server): Promise<void> {
+export async function catchUpAfterRewind(scope: Operated, server: Server): Promise<void> {
   const rewind = await scope.backend.archive?.lastRewind();
   const done = rewind === undefined ? undefined : await server.state.entry<string>(REWIND);
   if (!rewind || !done || done.value === rewind) return;

@@ -220,7 +220,7 @@ spec:
                       type: string
                       pattern: ^[A-Za-z0-9]{1,10}$
                     maxConnections:
-                      description: "Postgres connections for all replicas together. Default: 40."
+                      description: "Postgres connections for all replicas and tenants together. Default: 40."
                       type: integer
                       minimum: 4
                       format: int32
@@ -366,6 +366,21 @@ spec:
                       description: A Gel credentials file for a superuser.
                   required:
                     - credentialsSecretRef
+                tenants:
+                  description: If set, the server also serves the Instances that name this one in `hostedBy`. Needs `postgres`.
+                  type: object
+                  properties:
+                    connectionsEach:
+                      description: "Postgres connections from each replica for each tenant, for the host itself, and for each further name of theirs. A change restarts the server. Default: 8."
+                      type: integer
+                      minimum: 4
+                      maximum: 1000
+                  x-kubernetes-map-type: atomic
+                hostedBy:
+                  description: Makes this a tenant of that Instance, in this namespace, with no pod or volume of its own. Immutable.
+                  type: string
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                 replicas:
                   default: 1
                   description: Server pods. More than one needs `postgres`.
@@ -486,7 +501,7 @@ spec:
                               - jwt
                               - mtls
                         httpMetrics:
-                          description: "/metrics. Default: trust. With `public`, or a LoadBalancer or NodePort Service, it is closed unless this is set."
+                          description: "/metrics. Default: trust. With `public`, `tenants`, or a LoadBalancer or NodePort Service, it is closed unless this is set."
                           minItems: 1
                           maxItems: 4
                           type: array
@@ -1061,7 +1076,7 @@ spec:
                   required:
                     - destination
                 deletionPolicy:
-                  description: "Whether the volume and Secrets outlive this object. Default: Retain."
+                  description: "Whether the Secrets, and the volume or a tenant's databases, outlive this object. Default: Retain."
                   type: string
                   enum:
                     - Retain
@@ -1090,6 +1105,72 @@ spec:
                   message: "an external server is not run by the operator: only auth.roles and the fields about branches apply to it"
                 - rule: "!has(self.external) || !has(self.public)"
                   message: "an external server has its own address: remove public"
+                - rule: "!has(self.hostedBy) || !(has(self.version))"
+                  message: "version belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.image))"
+                  message: "image belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.upgrade))"
+                  message: "upgrade belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.resources))"
+                  message: "resources belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.storage))"
+                  message: "storage belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.postgres))"
+                  message: "postgres belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.from))"
+                  message: "from belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.external))"
+                  message: "external belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.tenants))"
+                  message: "tenants belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.tls))"
+                  message: "tls belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.adminUi))"
+                  message: "adminUi belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.service))"
+                  message: "service belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.networkPolicy))"
+                  message: "networkPolicy belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.podMonitor))"
+                  message: "podMonitor belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.podTemplate))"
+                  message: "podTemplate belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.auth) && has(self.auth.methods))"
+                  message: "auth.methods belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.auth) && has(self.auth.rules))"
+                  message: "auth.rules belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.config) && has(self.config.default_statistics_target))"
+                  message: "config.default_statistics_target belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.config) && has(self.config.default_transaction_isolation))"
+                  message: "config.default_transaction_isolation belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.config) && has(self.config.effective_cache_size))"
+                  message: "config.effective_cache_size belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.config) && has(self.config.effective_io_concurrency))"
+                  message: "config.effective_io_concurrency belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.config) && has(self.config.maintenance_work_mem))"
+                  message: "config.maintenance_work_mem belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.config) && has(self.config.query_cache_size))"
+                  message: "config.query_cache_size belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.config) && has(self.config.query_execution_timeout))"
+                  message: "config.query_execution_timeout belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.config) && has(self.config.query_work_mem))"
+                  message: "config.query_work_mem belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.config) && has(self.config.session_idle_transaction_timeout))"
+                  message: "config.session_idle_transaction_timeout belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || !(has(self.config) && has(self.config.shared_buffers))"
+                  message: "config.shared_buffers belongs to the host: a tenant cannot have its own"
+                - rule: "!has(self.hostedBy) || self.?replicas.orValue(1) == 1"
+                  message: "replicas belongs to the host: a tenant has no pods"
+                - rule: (has(self.hostedBy)) == (has(oldSelf.hostedBy)) && (!(has(self.hostedBy)) || self.hostedBy == oldSelf.hostedBy)
+                  message: "hostedBy cannot be added, changed or removed: move the branches with a backup"
+                - rule: "!has(self.tenants) || has(self.postgres)"
+                  message: "tenants needs a Postgres outside the pods: set postgres"
+                - rule: "!has(self.tenants) || self.?postgres.?maxConnections.orValue(40) >= self.tenants.?connectionsEach.orValue(8) * self.?replicas.orValue(1)"
+                  message: postgres.maxConnections must allow tenants.connectionsEach for each replica
+                - rule: "!(has(self.tenants) || has(self.hostedBy)) || !(has(self.config) && has(self.config.session_idle_timeout))"
+                  message: "Gel ignores config.session_idle_timeout on a server with tenants: remove it"
+                - rule: "!has(self.tenants) || !((has(self.postgres) && has(self.postgres.managed)) != (has(oldSelf.postgres) && has(oldSelf.postgres.managed)))"
+                  message: "a move would leave the tenants behind: make a new host, and move each tenant to it with a backup"
             status:
               default:
                 observedGeneration: -1
@@ -1288,6 +1369,11 @@ spec:
                 publicAddress:
                   description: Where clients outside the cluster connect, as host:port. A warning says if it does not answer.
                   type: string
+                tenants:
+                  description: The Instances that name this one in `hostedBy`.
+                  type: array
+                  items:
+                    type: string
                 replicas:
                   description: Pods that exist.
                   type: integer
@@ -1359,5 +1445,11 @@ spec:
               message: "with 2 instances, spec.postgres.managed must state its durability: add durability: Required, which stops writes while a server is away, or durability: Preferred, which can lose them in a failover"
             - rule: "!((has(self.spec) && has(self.spec.postgres) && has(self.spec.postgres.managed) && has(self.spec.postgres.managed.instances)) && self.spec.postgres.managed.instances == 2 && !has(self.spec.postgres.managed.durability)) || ((has(oldSelf.spec) && has(oldSelf.spec.postgres) && has(oldSelf.spec.postgres.managed) && has(oldSelf.spec.postgres.managed.instances)) && oldSelf.spec.postgres.managed.instances == 2 && !has(oldSelf.spec.postgres.managed.durability))"
               message: "with 2 instances, spec.postgres.managed must state its durability: add durability: Required, which stops writes while a server is away, or durability: Preferred, which can lose them in a failover"
+            - rule: "!(has(self.spec) && has(self.spec.hostedBy)) || self.spec.hostedBy != self.metadata.name"
+              message: an Instance cannot host itself
+            - rule: (has(self.spec) && has(self.spec.tenants)) || !(has(oldSelf.status) && has(oldSelf.status.tenants))
+              message: "tenants cannot be removed while status.tenants lists any: delete those Instances first"
+            - rule: "!(has(self.spec) && has(self.spec.tenants)) || !(has(oldSelf.status) && has(oldSelf.status.move))"
+              message: "tenants cannot be added during a move: finish it with upgrade.deleteOldStorage, or go back"
           description: A Gel server, with its storage, certificates and credentials.
 {{- end }}

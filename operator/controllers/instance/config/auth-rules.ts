@@ -32,7 +32,9 @@ export async function applyAuthRules(scope: Scope<Instance>, server: Server): Pr
   if (statements.length === 0) return;
 
   // Only the replica that runs the statement enforces a changed rule; the others read rules when they start.
-  const others = podsOf(scope).filter(({ metadata }) => metadata.name !== server.access.replicas[0].name);
+  // With tenants, even that one does.
+  const enforcing = scope.object.spec.tenants ? undefined : server.access.replicas[0].name;
+  const others = podsOf(scope).filter(({ metadata }) => metadata.name !== enforcing);
   const unmark = await markForRestart(server, others);
   for (const [done, statement] of statements.entries()) {
     await session.run(statement).catch(async (error: unknown) => {

@@ -10,11 +10,11 @@ import { Stalled, topics, Waiting } from "../../../runtime/index.ts";
 import type { Server } from "../../../server/server.ts";
 import { convergeConfig, isInForce, settingEntries, type ConfigRecord } from "../../../server/settings.ts";
 import { isTooShortForGel, RELAXED_LIMIT, setTimeLimit } from "../../../server/time-limit.ts";
-import type { Hosted } from "../hosted.ts";
+import type { Operated } from "../operated.ts";
 import { markForRestart } from "../pods/rollout.ts";
 import { bytesIn, objectionsTo } from "./limits.ts";
 
-export async function applyInstanceConfig(scope: Hosted, server: Server): Promise<void> {
+export async function applyInstanceConfig(scope: Operated, server: Server): Promise<void> {
   const { spec } = scope.object;
   const { config = {} } = spec;
   const record = await server.state.entry<ConfigRecord>("instance-config");
@@ -56,7 +56,7 @@ export async function applyInstanceConfig(scope: Hosted, server: Server): Promis
 }
 
 /** Nothing promises a pod more than its request, so for a larger `shared_buffers` a Job looks at the server's node. */
-async function measureNodeIfNeeded(scope: Hosted, isApplied: boolean): Promise<number | undefined> {
+async function measureNodeIfNeeded(scope: Operated, isApplied: boolean): Promise<number | undefined> {
   const { spec } = scope.object;
   const { options } = scope.context;
   const name = `${serverName(scope.name)}-memory`;

@@ -5,13 +5,13 @@ import { runHelperJob } from "../../../jobs/helper-job.ts";
 import { serverIn } from "../../../jobs/pods.ts";
 import { PASSWD } from "../../../manifests/pod-template.ts";
 import { Waiting, type Scope } from "../../../runtime/index.ts";
-import type { Hosted } from "../hosted.ts";
+import type { Operated } from "../operated.ts";
 
 /**
  * Postgres marks a database as invalid before it deletes the files, and can then do nothing with it but drop it again.
  * Gel does not start beside such a database, so a kill at that moment takes every branch down until a Job has dropped it.
  */
-export async function finishInterruptedDrops(scope: Hosted): Promise<void> {
+export async function finishInterruptedDrops(scope: Operated): Promise<void> {
   const stuck = stuckPods(scope);
   const [first] = stuck;
   const name = first && `${serverName(scope.name)}-${shortHash(["repair", first.metadata.uid], 10)}`;
@@ -58,7 +58,7 @@ function setOf({ metadata }: Pod): string | undefined {
 }
 
 /** It has the server's image or DSN, its user, its volumes, and its container's name, to which those may refer. */
-function repairPod(scope: Hosted, stuck: Pod, serverPod: PodSpec): PodSpec {
+function repairPod(scope: Operated, stuck: Pod, serverPod: PodSpec): PodSpec {
   const { image, imagePullPolicy, args, env, volumeMounts, securityContext, terminationMessagePolicy } =
     serverPod.containers[0] ?? {};
   const container = { name: SERVER_CONTAINER, image, imagePullPolicy, args, env, volumeMounts, securityContext };

@@ -5,14 +5,15 @@ import { podsOf, serverIn, statefulSetOf } from "../../../jobs/pods.ts";
 import { hasLatestTemplate, isAskedToRestart, matchesSpec } from "../../../manifests/template-stamp.ts";
 import { Waiting, type Scope } from "../../../runtime/index.ts";
 import type { Server } from "../../../server/server.ts";
-import type { Hosted } from "../hosted.ts";
+import type { Operated } from "../operated.ts";
+import { tenantAtWork } from "../tenants/host.ts";
 import { hasOtherMetricsAccess } from "./metrics-access.ts";
 
 /** The uids of pods that run with a configuration which they only read at start. */
 const STALE_PODS = "stale-pods";
 
 /** A pod that does not serve has nothing to lose, so it gets a fixed spec at once. */
-export async function replaceBrokenPods(scope: Hosted): Promise<void> {
+export async function replaceBrokenPods(scope: Operated): Promise<void> {
   // A server that is busy with a migration may fail its readiness probe.
   const isBusy = scope.context.tasks.isBusy(keyOf(scope.object.metadata));
   for (const pod of outdatedPods(scope) ?? []) {
@@ -22,7 +23,7 @@ export async function replaceBrokenPods(scope: Hosted): Promise<void> {
 }
 
 /** Replaces one outdated pod, and only while all others serve and no migration runs. */
-export async function rollOut(scope: Hosted, marked: string[]): Promise<void> {
+export async function rollOut(scope: Operated, marked: string[]): Promise<void> {
   const pods = podsOf(scope);
   const outdated = outdatedPods(scope);
   if (!outdated) throw new Waiting("RollingOut", "The StatefulSet has changed.");
@@ -33,12 +34,14 @@ export async function rollOut(scope: Hosted, marked: string[]): Promise<void> {
   if (scope.context.tasks.isBusy(keyOf(scope.object.metadata))) {
     throw new Waiting("RollingOut", "The pods will be replaced when the running migration or copy has ended.");
   }
+  const awaited = await tenantAtWork(scope);
+  if (awaited) throw new Waiting("RollingOut", `The pods will be replaced when ${awaited}.`);
   if (pods.length === scope.object.spec.replicas && pods.every(isPodReady)) await replace(scope, next);
   throw new Waiting("RollingOut", `${stale.length} of ${pods.length} pods are still to be replaced.`);
 }
 
 /** Also replaces the pods that a change of configuration has marked. */
-export async function rollOutConfigured(scope: Hosted, server: Server): Promise<void> {
+export async function rollOutConfigured(scope: Operated, server: Server): Promise<void> {
   const marked = await server.state.entry<string[]>(STALE_PODS);
   await rollOut(scope, marked.value ?? []);
   await marked.remove();
@@ -54,7 +57,7 @@ export async function markForRestart(server: Server, pods: Pod[]): Promise<() =>
 }
 
 /** `undefined` until the StatefulSet's controller has seen its latest template. */
-function outdatedPods(scope: Hosted): Pod[] | undefined {
+function outdatedPods(scope: Operated): Pod[] | undefined {
   const set = statefulSetOf(scope);
   if (!set) return [];
   if (set.status?.observedGeneration !== set.metadata.generation) return undefined;

@@ -6,14 +6,14 @@ import { podsOf, serverIn, statefulSetOf } from "../../../jobs/pods.ts";
 import { Off, Waiting, type NotReady, type Scope } from "../../../runtime/index.ts";
 import { accessTo } from "../../../server/access.ts";
 import type { Access } from "../../../server/server.ts";
-import type { Hosted } from "../hosted.ts";
+import type { Operated } from "../operated.ts";
 
 const MOUNTED = `${GROUP}/mounted-secrets`;
 
 /** The kubelet refreshes a mounted Secret or ConfigMap about once a minute, but at once when the pod changes. */
 export async function refreshMountedFiles(scope: Scope<Instance>): Promise<void> {
-  const versions = (["tls", "jws"] as const).map(
-    (purpose) => scope.reader.metadataOf(SECRETS, instanceSecretName(scope.name, purpose))?.resourceVersion,
+  const versions = (["tls", "jws", "tenants"] as const).flatMap(
+    (purpose) => scope.reader.metadataOf(SECRETS, instanceSecretName(scope.name, purpose))?.resourceVersion ?? [],
   );
   const record = scope.reader.metadataOf(CONFIG_MAPS, dataRecordName(scope.name));
   const stamp = [...versions, record?.resourceVersion].join("-");
@@ -24,7 +24,7 @@ export async function refreshMountedFiles(scope: Scope<Instance>): Promise<void>
 }
 
 /** Returns as soon as one pod serves. What is wrong with the others keeps the Instance from being Ready. */
-export async function awaitServing(scope: Hosted): Promise<Access> {
+export async function awaitServing(scope: Operated): Promise<Access> {
   const { spec } = scope.object;
   const pods = podsOf(scope);
   const serving = pods.filter(isPodReady);
@@ -44,7 +44,7 @@ export async function awaitServing(scope: Hosted): Promise<Access> {
   return access;
 }
 
-async function explainShortfall(scope: Hosted, pods: Pod[]): Promise<NotReady> {
+async function explainShortfall(scope: Operated, pods: Pod[]): Promise<NotReady> {
   const { kube } = scope.context;
   const set = statefulSetOf(scope);
   const lagging = pods.filter((pod) => !isPodReady(pod) && pod.metadata.deletionTimestamp === undefined);

@@ -1,19 +1,13 @@
 // The address for clients outside the cluster. Branches publish it once it is in the Instance's status.
 import type { X509Certificate } from "node:crypto";
-import {
-  formatAddress,
-  GEL_PORT,
-  instanceSecretName,
-  publishedAddress,
-  type Instance,
-} from "../../../../crds/index.ts";
-import { SECRETS, secretText } from "../../../../lib/kube/index.ts";
-import { parseCertificates } from "../../../pki/inspect.ts";
+import { formatAddress, GEL_PORT, publishedAddress, sharesServer, type Instance } from "../../../../crds/index.ts";
+import { hostOf } from "../../../jobs/pods.ts";
 import { Missing, Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
 import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 import { hasPodsToClose } from "../pods/metrics-access.ts";
+import { awaitServed } from "../tenants/served.ts";
 import { lacksPublicHost } from "../tls/own-certificate.ts";
-import { podsServe } from "../tls/served-certificate.ts";
+import { podsServe, servedLeaf } from "../tls/served-certificate.ts";
 import { hostConflict } from "./host-conflict.ts";
 import { warnIfUnreachable } from "./probe.ts";
 import { discardRoutes, ensureRoute } from "./route.ts";
@@ -34,11 +28,12 @@ export async function publishAddress(scope: InstanceScope): Promise<void> {
   const certificate = await awaitCertificateFor(scope, host);
   if (hasPodsToClose(scope))
     throw new Waiting("RollingOut", `${host} is published when the pods have closed /metrics.`);
+  if (sharesServer(scope.object)) await awaitServed(scope, host);
   if (gateway) await ensureRoute(scope, host, gateway);
 
   const address = formatAddress({ host, port });
   scope.status.set({ publicAddress: address });
-  if (spec.adminUi)
+  if (hostOf(scope, scope.object).spec.adminUi)
     scope.status.warn(`The admin UI's login page is public at ${address}. Unset spec.adminUi to close it.`);
   await warnIfUnreachable(scope, { host, port }, certificate);
 }
@@ -53,10 +48,9 @@ async function requireFreeHost(scope: InstanceScope, host: string): Promise<void
 }
 
 async function awaitCertificateFor(scope: Scope<Instance>, host: string): Promise<X509Certificate> {
-  const secret = await scope.reader.fetch(SECRETS, instanceSecretName(scope.name, "tls"));
-  const [leaf] = parseCertificates(secretText(secret, "tls.crt") ?? "", "tls.crt");
+  const leaf = await servedLeaf(scope);
   if (!leaf.checkHost(host)) {
-    const own = scope.object.spec.tls?.secretName;
+    const own = hostOf(scope, scope.object).spec.tls?.secretName;
     if (own) throw new Stalled("InvalidCertificate", lacksPublicHost(own, host));
     throw new Missing("InvalidCertificate", `The generated certificate does not cover ${host} yet. See the warnings.`);
   }

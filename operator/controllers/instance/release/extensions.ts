@@ -7,7 +7,7 @@ import { majorInPods } from "../../../backend/pods.ts";
 import { Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
 import { accessTo } from "../../../server/access.ts";
 import { Server } from "../../../server/server.ts";
-import type { Hosted } from "../hosted.ts";
+import type { Operated } from "../operated.ts";
 import type { ImageContents } from "./image-contents.ts";
 
 /** On the PVC, for the times when no server runs. */
@@ -36,7 +36,7 @@ export async function describeServing(scope: Scope<Instance>, image: string): Pr
 
 /** Gel starts without the code of an extension, and only the queries that need it fail. */
 export async function refuseLackingImage(
-  scope: Hosted,
+  scope: Operated,
   { image, extensions }: ImageContents,
   last: LastImage | undefined,
 ): Promise<void> {

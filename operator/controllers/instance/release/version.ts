@@ -9,7 +9,7 @@ import { podsOf, statefulSetOf } from "../../../jobs/pods.ts";
 import { programOf, type Release } from "../../../manifests/pod-template.ts";
 import { NotReady, Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
 import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
-import type { Hosted } from "../hosted.ts";
+import type { Operated } from "../operated.ts";
 import { describeServing, LAST_IMAGE, lastImageOf, refuseLackingImage } from "./extensions.ts";
 import { inspectImage } from "./image-contents.ts";
 import { warnOfPostgresVersion } from "./postgres-version.ts";
@@ -27,7 +27,7 @@ export interface Wanted {
 /** As much of a version as the spec gives. */
 type Asked = Pick<Version, "major"> & Partial<Version>;
 
-export async function wantedRelease(scope: Hosted): Promise<Wanted> {
+export async function wantedRelease(scope: Operated): Promise<Wanted> {
   const { spec } = scope.object;
   const { gelImageRepository, gelVersion } = scope.defaults;
   const data = await dataVersion(scope);
@@ -50,7 +50,7 @@ export async function wantedRelease(scope: Hosted): Promise<Wanted> {
 }
 
 /** The image to run. Whatever could not serve the data is refused here, before any pod stops. */
-export async function chooseRelease(scope: Hosted, live: StatefulSet | undefined): Promise<Release> {
+export async function chooseRelease(scope: Operated, live: StatefulSet | undefined): Promise<Release> {
   const { spec } = scope.object;
   const { release, version, data, refusal } = await wantedRelease(scope);
   if (refusal) throw refusal;
@@ -80,7 +80,7 @@ export async function chooseRelease(scope: Hosted, live: StatefulSet | undefined
   return chosen;
 }
 
-export async function recordVersion(scope: Hosted, running: Version): Promise<void> {
+export async function recordVersion(scope: Operated, running: Version): Promise<void> {
   const object = await anchorOf(scope);
   if (!object) return;
   const annotate = (annotations: Record<string, string>): Promise<unknown> =>
@@ -114,7 +114,7 @@ function releaseInTemplate(scope: Scope<Instance>): Release | undefined {
 }
 
 /** The server that is verified and the one that serves afterwards must be the same. */
-async function pinForUpgrade(scope: Hosted, { image, major }: Release): Promise<Omit<Wanted, "data">> {
+async function pinForUpgrade(scope: Operated, { image, major }: Release): Promise<Omit<Wanted, "data">> {
   const to = (await scope.backend.upgrades.read())?.to;
   const recorded = parseVersion(to?.version ?? "");
   if (recorded && isImage(to?.image, image)) return { release: { image: to.image, major }, version: recorded };
@@ -158,7 +158,7 @@ function refuseUnlessOpens(data: Version, { major, minor }: Asked): void {
   }
 }
 
-async function dataVersion(scope: Hosted): Promise<Version | undefined> {
+async function dataVersion(scope: Operated): Promise<Version | undefined> {
   const { spec, status } = scope.object;
   const object = await anchorOf(scope);
   // After a `startOver`, the status may be about another PVC than the one that the spec names now.
@@ -167,7 +167,7 @@ async function dataVersion(scope: Hosted): Promise<Version | undefined> {
   return parseVersion(object?.metadata.annotations?.[DATA_VERSION] ?? reported ?? "");
 }
 
-function anchorOf({ reader, backend }: Hosted): Promise<KubeObject | undefined> {
+function anchorOf({ reader, backend }: Operated): Promise<KubeObject | undefined> {
   const { kind, name } = backend.anchor();
   return reader.fetch(kind, name);
 }

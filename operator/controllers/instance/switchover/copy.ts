@@ -9,7 +9,7 @@ import { NotReady, Stalled, Waiting } from "../../../runtime/index.ts";
 import { accessTo } from "../../../server/access.ts";
 import { readAdminId } from "../../../server/data-record.ts";
 import { Server, type Access } from "../../../server/server.ts";
-import type { Hosted } from "../hosted.ts";
+import type { Operated } from "../operated.ts";
 import { copyServer } from "./copy-server.ts";
 import { advance, fail, type Switchover } from "./switchover.ts";
 import { accessToTemporary } from "./temporary-servers.ts";
@@ -26,7 +26,7 @@ interface Copy {
 }
 
 /** A whole copy while the old server serves, so that what can fail does so before any downtime. */
-export async function startCheck(scope: Hosted, switchover: Switchover): Promise<NotReady> {
+export async function startCheck(scope: Operated, switchover: Switchover): Promise<NotReady> {
   const { record, words } = switchover;
   const target = await accessToTemporary(scope, switchover, "to");
   const source = await accessTo(scope, scope.object, record.from.major);
@@ -40,7 +40,7 @@ export async function startCheck(scope: Hosted, switchover: Switchover): Promise
 }
 
 /** Nobody can write meanwhile: the old storage is opened only by a server that no client can find. */
-export async function startMove(scope: Hosted, switchover: Switchover): Promise<NotReady> {
+export async function startMove(scope: Operated, switchover: Switchover): Promise<NotReady> {
   const { record, words } = switchover;
   const finish: Copy["finish"] = async (reported, adminIds) => {
     const version = formatVersion(reported);
@@ -64,7 +64,7 @@ export async function startMove(scope: Hosted, switchover: Switchover): Promise<
   }
 }
 
-function startCopy(scope: Hosted, switchover: Switchover, { source, target, words, finish }: Copy): NotReady {
+function startCopy(scope: Operated, switchover: Switchover, { source, target, words, finish }: Copy): NotReady {
   const { object, context } = scope;
   const { holder, record } = switchover;
   return scope.task.start({

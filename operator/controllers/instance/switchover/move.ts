@@ -13,13 +13,13 @@ import { isSameBackend, placementOf, type Move, type Placement } from "../../../
 import { backendsOfMove } from "../../../backend/select.ts";
 import { saveUpgrade, UPGRADE, type Holder } from "../../../backend/upgrade-record.ts";
 import { Stalled, Waiting } from "../../../runtime/index.ts";
-import type { Hosted } from "../hosted.ts";
+import type { Operated } from "../operated.ts";
 import { isBeforeSwitch } from "./plan.ts";
 import type { Switchover } from "./switchover.ts";
 
 /** `serving` gives what the pods run, from which another attempt starts. */
 export async function switchoverOfMove(
-  scope: Hosted,
+  scope: Operated,
   found: Move,
   serving: () => Promise<Serving>,
 ): Promise<Switchover> {
@@ -76,7 +76,7 @@ export async function switchoverOfMove(
 }
 
 /** A major upgrade and a move wait for each other. */
-export async function beginMove(scope: Hosted, { image, major, storage }: Serving, earlier?: Move): Promise<void> {
+export async function beginMove(scope: Operated, { image, major, storage }: Serving, earlier?: Move): Promise<void> {
   const { object } = scope;
   const name = postgresName(scope.name);
   const upgrade = await scope.backend.upgrades.read();
@@ -97,12 +97,12 @@ export async function beginMove(scope: Hosted, { image, major, storage }: Servin
   scope.status.block(new Waiting("Upgrading", `Starting the move to Cluster ${name}.`));
 }
 
-export function describeMove(scope: Hosted, move: Move | undefined): InstanceStatus["move"] {
+export function describeMove(scope: Operated, move: Move | undefined): InstanceStatus["move"] {
   return move && { phase: move.phase, id: move.id, oldStorage: oldStorageOf(scope, move) };
 }
 
 /** The record keeps the Cluster's fields for the time in which a way back takes them out of the spec. */
-async function followSpec(scope: Hosted, before: Move, asked: Placement): Promise<Move> {
+async function followSpec(scope: Operated, before: Move, asked: Placement): Promise<Move> {
   if (shortHash(asked) === shortHash(before.placements.to)) return before;
   const after = { ...before, placements: { ...before.placements, to: asked } };
   await saveUpgrade(scope, holderOf(scope), { before, after });
@@ -110,7 +110,7 @@ async function followSpec(scope: Hosted, before: Move, asked: Placement): Promis
 }
 
 /** The edit that asks for the move takes `storage.size` away, and the Cluster must not get less than that. */
-function withEnoughDisk({ backend }: Hosted, placement: Placement): Placement {
+function withEnoughDisk({ backend }: Operated, placement: Placement): Placement {
   const managed = placement.postgres?.managed;
   const capacity = backend.capacity() ?? 0;
   if (!managed || managed.storage?.size !== undefined || capacity <= parseQuantity(DEFAULT_STORAGE)) return placement;
@@ -118,15 +118,15 @@ function withEnoughDisk({ backend }: Hosted, placement: Placement): Placement {
   return { ...placement, postgres: { ...placement.postgres, managed: { ...managed, storage } } };
 }
 
-function askedOf({ asked, object }: Hosted): Placement {
+function askedOf({ asked, object }: Operated): Placement {
   return asked ?? placementOf(object);
 }
 
-function holderOf({ name }: Hosted): Holder {
+function holderOf({ name }: Operated): Holder {
   return { kind: CONFIG_MAPS, name: dataRecordName(name) };
 }
 
-function oldStorageOf(scope: Hosted, { from, placements }: Move): string {
+function oldStorageOf(scope: Operated, { from, placements }: Move): string {
   const name = from.storage ?? backendsOfMove(scope, placements).from.upgrades.oldName;
   return `${placements.from.postgres ? "tenant" : "PVC"} ${name}`;
 }

@@ -5,7 +5,7 @@ import { readMove } from "../../../backend/placement.ts";
 import { hasPods, hasReadyPod } from "../../../backend/pods.ts";
 import { statefulSetOf } from "../../../jobs/pods.ts";
 import { acceptanceOf } from "../decisions.ts";
-import type { Hosted } from "../hosted.ts";
+import type { Operated } from "../operated.ts";
 import { chooseRelease } from "../release/version.ts";
 import { beginMove, describeMove, switchoverOfMove } from "./move.ts";
 import { FORWARD, planSwitchover, type Situation, type Step } from "./plan.ts";
@@ -21,7 +21,7 @@ const CHANGE_OF_SIDES: Step[] = ["stopPods", "switchToOld", "switchToNew"];
  * Takes the next step of a major upgrade and of a move. Gives what the Instance's own pods should run, unless they must
  * be left alone. A way back is taken also without `isPrepared`, since the storage that it leaves may be broken.
  */
-export async function switchOver(scope: Hosted, isPrepared: boolean): Promise<Serving | undefined> {
+export async function switchOver(scope: Operated, isPrepared: boolean): Promise<Serving | undefined> {
   const { status, move } = scope;
   const live = await scope.applier.find(STATEFUL_SETS, serverName(scope.name));
   const mayRun = isPrepared && !scope.object.spec.stopped;
@@ -56,7 +56,7 @@ export async function switchOver(scope: Hosted, isPrepared: boolean): Promise<Se
   return release;
 }
 
-async function situationOf(scope: Hosted, switchover: Switchover, isPrepared: boolean): Promise<Situation> {
+async function situationOf(scope: Operated, switchover: Switchover, isPrepared: boolean): Promise<Situation> {
   const { spec, metadata } = scope.object;
   const { record, wanted, hasNewTarget } = switchover;
   const { phase, id, isOldGone } = record;

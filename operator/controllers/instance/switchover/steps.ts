@@ -4,14 +4,14 @@ import { DATA_VERSION } from "../../../backend/backend.ts";
 import { hasPods, stopPods } from "../../../backend/pods.ts";
 import { Stalled, Waiting, type NotReady } from "../../../runtime/index.ts";
 import { acceptanceOf } from "../decisions.ts";
-import type { Hosted } from "../hosted.ts";
+import type { Operated } from "../operated.ts";
 import { startCheck, startMove } from "./copy.ts";
 import type { Step } from "./plan.ts";
 import { advance, fail, type Switchover } from "./switchover.ts";
 import { accessToTemporary, runTemporaryServers } from "./temporary-servers.ts";
 
 /** Gives what the Instance should say meanwhile, if that is not Ready. */
-export async function takeStep(scope: Hosted, switchover: Switchover, step: Step): Promise<NotReady | undefined> {
+export async function takeStep(scope: Operated, switchover: Switchover, step: Step): Promise<NotReady | undefined> {
   const { record, words, wanted } = switchover;
   const { noun, from, to, oldStorage, askFor, refusal } = words;
   const headsFor = wanted === "to" ? `Starting the ${noun} to ${to} again.` : `Going back to ${from}.`;
@@ -76,7 +76,7 @@ export async function takeStep(scope: Hosted, switchover: Switchover, step: Step
 }
 
 /** Gives the cause if the switchover has failed for want of them. */
-async function prepareServers(scope: Hosted, switchover: Switchover, step: Step): Promise<NotReady | undefined> {
+async function prepareServers(scope: Operated, switchover: Switchover, step: Step): Promise<NotReady | undefined> {
   const isMoving = switchover.record.phase === "Moving";
   // A copy finds out by itself if the storage fails under it, and from the stop of the pods on, time is limited.
   if (!isMoving && step !== "awaitCopy") await switchover.prepareNew();
@@ -92,7 +92,7 @@ async function prepareServers(scope: Hosted, switchover: Switchover, step: Step)
   }
 }
 
-async function goForward(scope: Hosted, switchover: Switchover, step: Step): Promise<NotReady> {
+async function goForward(scope: Operated, switchover: Switchover, step: Step): Promise<NotReady> {
   if (step === "awaitCopy") return scope.task.running() ?? new Waiting("Upgrading", "The copy has ended.");
   if (step === "check") return startCheck(scope, switchover);
   if (step === "move") return startMove(scope, switchover);
@@ -103,7 +103,7 @@ async function goForward(scope: Hosted, switchover: Switchover, step: Step): Pro
   return new Waiting("Upgrading", "Stopping the server for the move.");
 }
 
-async function askToAcceptLoss(scope: Hosted, { record, words }: Switchover): Promise<NotReady> {
+async function askToAcceptLoss(scope: Operated, { record, words }: Switchover): Promise<NotReady> {
   const { value } = await acceptanceOf(scope, record.id ?? "");
   const problem = `Going back to ${words.from} loses every write since the ${words.noun}.`;
   const way = `To accept that, set spec.upgrade.acceptDataLoss to "${value}".`;

@@ -3,7 +3,7 @@ import { explain } from "../../../../lib/gel/errors.ts";
 import { saveUpgrade, type Holder, type Upgrade } from "../../../backend/upgrade-record.ts";
 import type { ServerPod } from "../../../manifests/pod-template.ts";
 import type { NotReady } from "../../../runtime/index.ts";
-import type { Hosted } from "../hosted.ts";
+import type { Operated } from "../operated.ts";
 import type { SideName } from "./plan.ts";
 
 /** What a major upgrade and a move each do in their own way. */
@@ -44,7 +44,7 @@ interface Words {
 
 /** Fails if the record has moved on since it was read. `annotations` are written with it, in one step. */
 export function advance(
-  scope: Hosted,
+  scope: Operated,
   { holder, record }: Pick<Switchover, "holder" | "record">,
   change: Partial<Upgrade>,
   annotations?: Record<string, string>,
@@ -53,17 +53,17 @@ export function advance(
   return saveUpgrade(scope, holder, { before: record, after }, annotations);
 }
 
-export function fail(scope: Hosted, switchover: Switchover, error: unknown): Promise<void> {
+export function fail(scope: Operated, switchover: Switchover, error: unknown): Promise<void> {
   const failure = { message: explain(error).slice(0, 1000).replace(/\.$/, ""), inputs: inputsOf(scope) };
   return advance(scope, switchover, { phase: "Failed", failure });
 }
 
-export function isRetry(scope: Hosted, { failure }: Upgrade): boolean {
+export function isRetry(scope: Operated, { failure }: Upgrade): boolean {
   const asReleased = shortHash([scope.object.metadata.generation, scope.request(REQUESTS.reconcile)]);
   return failure?.inputs !== inputsOf(scope) && failure?.inputs !== asReleased;
 }
 
 /** Not the generation, which starts again in an Instance that is restored. */
-function inputsOf({ object, asked, request }: Hosted): string {
+function inputsOf({ object, asked, request }: Operated): string {
   return shortHash([object.spec, asked, request(REQUESTS.reconcile)]);
 }

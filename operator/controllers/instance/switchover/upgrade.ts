@@ -4,14 +4,14 @@ import type { StatefulSet } from "../../../../lib/kube/index.ts";
 import type { Serving } from "../../../backend/backend.ts";
 import type { Side, Upgrade } from "../../../backend/upgrade-record.ts";
 import { programOf } from "../../../manifests/pod-template.ts";
-import type { Hosted } from "../hosted.ts";
+import type { Operated } from "../operated.ts";
 import { chooseRelease, wantedRelease, type Wanted } from "../release/version.ts";
 import type { SideName } from "./plan.ts";
 import { advance, type Switchover } from "./switchover.ts";
 
 /** With `mayBegin`, it begins the one that the spec asks for. */
 export async function findUpgrade(
-  scope: Hosted,
+  scope: Operated,
   live: StatefulSet | undefined,
   mayBegin: boolean,
 ): Promise<Switchover | undefined> {
@@ -43,7 +43,7 @@ function sideAskedFor({ id, phase, to }: Upgrade, asked: Wanted): SideName | und
   return asked.version.major < to.major ? "from" : "to";
 }
 
-function switchoverOf(scope: Hosted, record: Upgrade, target: Side, wanted: SideName | undefined): Switchover {
+function switchoverOf(scope: Operated, record: Upgrade, target: Side, wanted: SideName | undefined): Switchover {
   const { backend } = scope;
   const { upgrades } = backend;
   const { from, to } = record;
@@ -80,7 +80,11 @@ function switchoverOf(scope: Hosted, record: Upgrade, target: Side, wanted: Side
 }
 
 /** What the Instance's own pods run. */
-export async function servingDuring(scope: Hosted, live: StatefulSet | undefined, upgrade: Upgrade): Promise<Serving> {
+export async function servingDuring(
+  scope: Operated,
+  live: StatefulSet | undefined,
+  upgrade: Upgrade,
+): Promise<Serving> {
   const { phase, from, to } = upgrade;
   const { version, refusal } = await wantedRelease(scope);
   const template = live?.spec?.template.spec?.containers[0];
@@ -97,7 +101,7 @@ export async function servingDuring(scope: Hosted, live: StatefulSet | undefined
 }
 
 /** Of storage that is lost, the status is all that says which it was. So it is cleared only with `mayClear`. */
-export async function reportUpgrade({ backend: { upgrades }, status }: Hosted, mayClear: boolean): Promise<void> {
+export async function reportUpgrade({ backend: { upgrades }, status }: Operated, mayClear: boolean): Promise<void> {
   const upgrade = await upgrades.read();
   if (!upgrade) {
     if (mayClear) status.set({ upgrade });
@@ -109,7 +113,7 @@ export async function reportUpgrade({ backend: { upgrades }, status }: Hosted, m
 }
 
 /** The status is all that is left of a record that was deleted. */
-async function recoverRecord(scope: Hosted): Promise<Upgrade | undefined> {
+async function recoverRecord(scope: Operated): Promise<Upgrade | undefined> {
   const reported = scope.object.status?.upgrade;
   if (reported?.phase !== "Switched" || !isOnThisBackend(reported.id, scope.move)) return undefined;
   const { phase, id, from, to, oldStorage, newStorage: storage } = reported;
@@ -125,6 +129,6 @@ export function isOnThisBackend(upgradeId = "", move: Pick<Upgrade, "id" | "phas
   return move.phase === "WentBack" ? !isAfterMove : isAfterMove;
 }
 
-function defaultSide({ defaults }: Hosted, version: string): Side {
+function defaultSide({ defaults }: Operated, version: string): Side {
   return { version, major: parseInt(version), image: `${defaults.gelImageRepository}:${version}` };
 }

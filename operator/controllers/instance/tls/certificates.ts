@@ -1,12 +1,13 @@
 import {
   GROUP,
   instanceSecretName,
-  publishedAddress,
+  publicHostsOf,
   serverName,
   serviceHost,
   type Instance,
 } from "../../../../crds/index.ts";
 import { secretData, SECRETS, secretText, type Secret } from "../../../../lib/kube/index.ts";
+import { tenantsOf } from "../../../jobs/pods.ts";
 import * as pki from "../../../pki/inspect.ts";
 import { issueServerCertificate } from "../../../pki/issue.ts";
 import { planCertificate } from "../../../pki/server-certificate.ts";
@@ -63,7 +64,7 @@ async function generated(scope: InstanceScope, stored: Identity | undefined): Pr
   const leaf = stored?.issuer === "operator" ? pki.leafOf(stored.pair) : undefined;
   const served = stored && leaf && { leaf, roots: stored.roots };
   const authority = await ensureAuthority(scope, leaf ?? (stored && "the user's"));
-  const dnsNames = dnsNamesFor(scope.object);
+  const dnsNames = dnsNamesFor(scope);
   const { issueFrom, roots, overlapEnds, missingNames } = planCertificate(authority, served, dnsNames, Date.now());
   scope.status.set({ caOverlapEnds: overlapEnds });
   if (overlapEnds !== undefined) scope.status.requeueAt(Date.parse(overlapEnds));
@@ -91,17 +92,17 @@ function isLockingOut({ status }: Instance, { isNew }: KeptAuthority, overlapEnd
   return overlapEnds === undefined && ((isNew && hasServed) || Date.parse(status?.caOverlapEnds ?? "") > Date.now());
 }
 
-/** `localhost` is for port-forwards. The published host stays until another has taken its place. */
-function dnsNamesFor(instance: Instance): string[] {
-  const {
-    metadata: { name, namespace },
-    spec,
-  } = instance;
-  const outside = spec.public ? [spec.public.host, publishedAddress(instance)?.host ?? spec.public.host] : [];
+/** `localhost` is for port-forwards. With the wildcard, a tenant needs no new certificate and is not named in it. */
+function dnsNamesFor(scope: InstanceScope): string[] {
+  const { object, name, namespace } = scope;
+  const { tls, tenants } = object.spec;
   const service = serverName(name);
   const host = serviceHost(name, namespace);
   const names = [host, `${host}.cluster.local`, `${service}.${namespace}`, service, "localhost"];
-  return [...new Set([...names, ...(spec.tls?.extraDnsNames ?? []), ...outside])];
+  const outside = [object, ...tenantsOf(scope)].flatMap(publicHostsOf);
+  return [
+    ...new Set([...names, ...(tls?.extraDnsNames ?? []), ...outside, ...(tenants ? [`*.${namespace}.svc`] : [])]),
+  ];
 }
 
 function identityIn(secret: Secret | undefined): Identity | undefined {

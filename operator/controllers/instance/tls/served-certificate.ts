@@ -1,15 +1,16 @@
 import type { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import tls from "node:tls";
-import { GEL_PORT, type Instance } from "../../../../crds/index.ts";
-import { isPodReady } from "../../../../lib/kube/index.ts";
+import { GEL_PORT, hostNameOf, instanceSecretName, type Instance } from "../../../../crds/index.ts";
+import { isPodReady, SECRETS, secretText } from "../../../../lib/kube/index.ts";
 import { podsOf } from "../../../jobs/pods.ts";
+import { parseCertificates } from "../../../pki/inspect.ts";
 import type { Scope } from "../../../runtime/index.ts";
 
 /** Whether every pod that serves presents this certificate. One that starts later reads it from the Secret. */
 export async function podsServe(scope: Scope<Instance>, { fingerprint256 }: X509Certificate): Promise<boolean> {
   const { servedCertificates } = scope.context.servers.of(scope.object);
-  for (const pod of podsOf(scope).filter(isPodReady)) {
+  for (const pod of podsOf(scope, hostNameOf(scope.object)).filter(isPodReady)) {
     const { name, uid } = pod.metadata;
     const last = servedCertificates.get(name);
     if (last?.fingerprint === fingerprint256 && last.uid === uid) continue;
@@ -19,6 +20,12 @@ export async function podsServe(scope: Scope<Instance>, { fingerprint256 }: X509
     if (fingerprint !== undefined && fingerprint !== fingerprint256) return false;
   }
   return true;
+}
+
+/** The certificate that the Instance's pods, or its host's, have been given. */
+export async function servedLeaf({ reader, object }: Scope<Instance>): Promise<X509Certificate> {
+  const secret = await reader.fetch(SECRETS, instanceSecretName(hostNameOf(object), "tls"));
+  return parseCertificates(secretText(secret, "tls.crt") ?? "", "tls.crt")[0];
 }
 
 /** Nothing is sent on this connection, so it need not verify what it is only there to look at. */

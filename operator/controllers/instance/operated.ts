@@ -4,7 +4,7 @@ import type { Move, Placement } from "../../backend/placement.ts";
 import type { InstanceScope } from "../../runtime/reconcile-scope.ts";
 
 /** For an Instance whose server the operator runs. */
-export interface Hosted extends InstanceScope {
+export interface Operated extends InstanceScope {
   readonly backend: Backend;
   readonly defaults: ImageDefaults;
   /** Set while the spec names another backend than has the data. `object` and `backend` are about the one that has it. */

@@ -1,0 +1,91 @@
+// What a host has been told to serve, and what its pods do serve.
+import type { X509Certificate } from "node:crypto";
+import { GEL_PORT, hostNameOf, instanceSecretName, type Instance } from "../../../../crds/index.ts";
+import { SYSTEM_BRANCH } from "../../../../lib/gel/branches.ts";
+import { AuthenticationError, UnknownTenantError } from "../../../../lib/gel/errors.ts";
+import { Session } from "../../../../lib/gel/session.ts";
+import { isPodReady, SECRETS, secretText, type Pod } from "../../../../lib/kube/index.ts";
+import { scopeFor } from "../../../backend/select.ts";
+import { hostOf, podsOf, tenantsOf } from "../../../jobs/pods.ts";
+import { servesTenants, TENANTS_KEY } from "../../../manifests/host-pod.ts";
+import { Waiting, type Scope } from "../../../runtime/index.ts";
+import { servedLeaf } from "../tls/served-certificate.ts";
+import { planNames, type NamePlan, type Names } from "./names.ts";
+
+const LOOK_AGAIN_MS = 500;
+const LOADING_MS = 20_000;
+
+/** The names in the host's Secret. */
+export async function listedNames({ reader, object }: Scope<Instance>): Promise<Names> {
+  const secret = await reader.fetch(SECRETS, instanceSecretName(hostNameOf(object), "tenants"));
+  const entries = JSON.parse(secretText(secret, TENANTS_KEY) ?? "{}") as Record<string, { "instance-name": string }>;
+  return new Map(Object.entries(entries).map(([name, entry]) => [name, entry["instance-name"]]));
+}
+
+/** The host and each tenant work this out for themselves, from the same objects. */
+export async function currentPlan(
+  scope: Scope<Instance>,
+): Promise<NamePlan & { leaf: X509Certificate; listed: Names }> {
+  const host = hostOf(scope, scope.object);
+  const leaf = await servedLeaf(scope);
+  const listed = await listedNames(scope);
+  const tenants = tenantsOf(scopeFor(scope, host)).filter(
+    ({ metadata, spec }) => metadata.deletionTimestamp === undefined && !spec.stopped,
+  );
+  return { ...planNames(host, tenants, leaf, listed), leaf, listed };
+}
+
+/** Returns when every ready pod leads this name to the Instance. */
+export async function awaitServed(scope: Scope<Instance>, name: string): Promise<void> {
+  const { refusalOf, listed } = await currentPlan(scope);
+  const refusal = refusalOf(scope.name, name);
+  if (refusal) throw refusal;
+  const { servedNames } = scope.context.servers.of(scope.object);
+  const pods = hostPods(scope)
+    .map(({ metadata }) => metadata.uid)
+    .join();
+  if (listed.get(name) !== scope.name) servedNames.delete(name);
+  else if (servedNames.get(name) === pods || (await answers(scope, name)).every(Boolean))
+    return void servedNames.set(name, pods);
+  throw soon(`The server is loading ${name}, without a restart.`);
+}
+
+/** Returns when no pod has this name loaded. */
+export async function awaitDropped(scope: Scope<Instance>, name: string): Promise<void> {
+  if ((await answers(scope, name)).some(Boolean)) throw soon(`The server is letting go of ${name}.`);
+}
+
+/** An Instance whose databases are gone or damaged looks just like one that is being loaded, except that it lasts. */
+export function isLongUnserved({ status }: Instance): boolean {
+  const ready = status?.conditions?.find(({ type }) => type === "Ready");
+  const isDown = ["Starting", "ServerUnreachable", "Retrying"].includes(ready?.reason ?? "");
+  return isDown && Date.now() - Date.parse(ready?.lastTransitionTime ?? "") > LOADING_MS;
+}
+
+function soon(message: string): Waiting {
+  return Object.assign(new Waiting("Starting", message), { requeueAt: Date.now() + LOOK_AGAIN_MS });
+}
+
+function hostPods(scope: Scope<Instance>): Pod[] {
+  return podsOf(scope, hostNameOf(scope.object)).filter((pod) => isPodReady(pod) && servesTenants(pod));
+}
+
+/** For each pod, whether it knows the name. It tells that before it looks at the login, so none is sent. */
+async function answers(scope: Scope<Instance>, serverName: string): Promise<boolean[]> {
+  const ca = secretText(
+    await scope.reader.fetch(SECRETS, instanceSecretName(hostNameOf(scope.object), "tls")),
+    "ca.crt",
+  );
+  return Promise.all(
+    hostPods(scope).map(async ({ status }) => {
+      const endpoint = { via: { host: status?.podIP ?? "", port: GEL_PORT }, serverName, ca, anyName: true };
+      try {
+        (await Session.open(endpoint, { user: "gel-operator", branch: SYSTEM_BRANCH, secretKey: "none" })).close();
+      } catch (error) {
+        if (error instanceof UnknownTenantError) return false;
+        if (!(error instanceof AuthenticationError)) throw error;
+      }
+      return true;
+    }),
+  );
+}

@@ -20,7 +20,7 @@ const pems = (pairs) => pairs.map(({ cert }) => cert).join("");
 async function read(chain, roots, stored) {
   const data = { "tls.crt": pems(chain), "tls.key": chain[0].key, "ca.crt": pems(roots) };
   const metadata = { name: "own", namespace: "shop" };
-  const scope = scopeAmong(INSTANCES, { metadata }, [[SECRETS, { metadata, data: secretData(data) }]]);
+  const scope = scopeAmong(INSTANCES, { metadata, spec: {} }, [[SECRETS, { metadata, data: secretData(data) }]]);
   return { identity: await readOwnCertificate(scope, "own", stored), warnings: warningsOf(scope) };
 }
 

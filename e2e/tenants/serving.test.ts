@@ -1,12 +1,13 @@
 import { readFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
-import { edgeql } from "../../lib/gel/edgeql.ts";
+import { edgeql, verbatim } from "../../lib/gel/edgeql.ts";
+import { composeMigration } from "../../lib/gel/migrations/migration.ts";
 import { Session } from "../../lib/gel/session.ts";
 import { canBackUp, KEYS } from "../backup/bucket.ts";
 import { ADD_NOTES, NOTES, ON_REQUEST } from "../backup/fixture.ts";
 import { eventually, runApp } from "../support/cluster.ts";
 import { once } from "../support/once.ts";
-import { backup, branch, configMap, history, secret, snapshot } from "../support/resources.ts";
+import { backup, branch, configMap, secret, snapshot } from "../support/resources.ts";
 import { keepQuerying } from "../support/traffic.ts";
 import { useTenantFixture } from "./fixture.ts";
 
@@ -103,6 +104,25 @@ describe.runIf(canBackUp)("tenants", () => {
     ]);
   });
 
+  test("roles that two of them create in transactions at the same time end up where they belong", async () => {
+    await withBlue();
+    using first = await red.openAsAdmin("main");
+    using second = await blue.openAsAdmin("main");
+    const sessions = { red: first, blue: second };
+    const steps = [
+      () => "start transaction",
+      ...[1, 2, 3].map((n) => (name) => `create role by_hand_${name}${n}`),
+      () => "commit",
+    ];
+    for (const step of steps)
+      for (const [name, session] of Object.entries(sessions)) await session.run(verbatim(step(name)));
+    const stored = await fixture.postgres.sql("select rolname from pg_roles where rolname ~ 'by_hand'");
+    const expected = Object.keys(sessions).flatMap((name) =>
+      [1, 2, 3].map((n) => `C${fixture.tenantIdOf(name)}_by_hand_${name}${n}`),
+    );
+    expect(stored.split("\n").sort()).toEqual(expected.sort());
+  });
+
   test("a backup is verified, and moves branches into a tenant and out of one", async () => {
     await withBlue();
     await apply([backup("of-red", { branch: "red", verify: true }), backup("of-own", { branch: "own" })]);
@@ -136,7 +156,7 @@ describe.runIf(canBackUp)("tenants", () => {
     await patch("instance", "red", { spec: { public: { host } } });
     await until.instance("red", "Ready", { where: ({ status }) => status.publicAddress !== undefined });
     await eventually(async () => expect(await countAt("red", "Note")).toEqual([3]));
-    const later = history(NOTES[0].script, "create type Later;");
+    const later = [NOTES[0], composeMigration(NOTES[0].id, "create type Later;", "")];
     await apply(configMap("notes", later));
     await until.revision("red", later);
     await eventually(async () => expect(await countAt("red", "Later")).toEqual([0]));

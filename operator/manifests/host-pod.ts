@@ -3,6 +3,7 @@ import { DEFAULT_TENANT_CONNECTIONS, GROUP, instanceSecretName, type Instance } 
 import type { Pod } from "../../lib/kube/index.ts";
 import type { ServerPod } from "./pod-template.ts";
 import { CHECK_POSTGRES } from "./start-on-postgres.ts";
+import { LAUNCHER_MODULE, TENANT_LAUNCHER } from "./tenant-launcher.ts";
 
 export const TENANTS_KEY = "tenants.json";
 /** On a host's pods: `connectionsEach`, which Gel reads only when it adds a tenant. */
@@ -31,6 +32,10 @@ const FOLLOW_TENANTS_FILE = `cat ${MOUNT}/${TENANTS_KEY} >${FILE}
 
 /** The flags for the host's own data serve the check of its Postgres. Gel itself takes them from the file. */
 const START_WITH_TENANTS = `${CHECK_POSTGRES}${FOLLOW_TENANTS_FILE}
+python=$(bundled python3) || refuse "FATAL: A server with tenants needs the Python that comes with Gel, and this image has none."
+cat >/tmp/gel/${LAUNCHER_MODULE}.py <<'END'
+${TENANT_LAUNCHER}END
+shift
 for flag; do
   shift
   case $flag in
@@ -40,7 +45,7 @@ for flag; do
   esac
 done
 unset GEL_SERVER_BACKEND_DSN
-exec "$@" --multitenant-config-file=${FILE} --emit-server-status=${STATUS}
+exec "$python" /tmp/gel/${LAUNCHER_MODULE}.py "$@" --multitenant-config-file=${FILE} --emit-server-status=${STATUS}
 `;
 
 export function withTenants(pod: ServerPod): ServerPod {
@@ -49,6 +54,8 @@ export function withTenants(pod: ServerPod): ServerPod {
   const storage = {
     ...pod.storage,
     start: START_WITH_TENANTS,
+    // Not a share of the budget, whose change would then restart the pod.
+    connections: connectionsEach(pod.instance),
     volumes: [...volumes, { name: "gel-operator-tenants", secret: { secretName } }],
     mounts: [...mounts, { name: "gel-operator-tenants", mountPath: MOUNT, readOnly: true }],
   };

@@ -50,8 +50,10 @@ export class SharedServer {
   postgresVersion?: { identity: string; version: number; until: number };
   /** By pod name: the certificate that it was last seen with. */
   readonly servedCertificates = new Map<string, { uid?: string; fingerprint?: string }>();
-  /** On a server with tenants, by the Instance's TLS server names: the pods that were seen to have loaded it. */
+  /** On a server with tenants, by the Instance's TLS server names: the containers that were seen to have loaded it. */
   readonly servedNames = new Map<string, string>();
+  /** By such a name: since when the server has been expected to load or drop it, and when to ask again. */
+  readonly reloadsAwaited = new Map<string, { since: number; askAt: number }>();
   /** Spares an Instance without a Gateway the requests that look for routes to delete. */
   hasNoRoutes = false;
   /** What the last connection to the public address has found, and for how long that counts. */

@@ -17,7 +17,11 @@ export async function refreshMountedFiles(scope: Scope<Instance>): Promise<void>
   );
   const record = scope.reader.metadataOf(CONFIG_MAPS, dataRecordName(scope.name));
   const stamp = [...versions, record?.resourceVersion].join("-");
-  for (const { metadata } of podsOf(scope).filter(isPodReady)) {
+  await remount(scope, podsOf(scope).filter(isPodReady), stamp);
+}
+
+export async function remount(scope: Scope, pods: Pod[], stamp: string): Promise<void> {
+  for (const { metadata } of pods) {
     if (metadata.annotations?.[MOUNTED] === stamp) continue;
     await unlessMissing(scope.applier.patch(PODS, metadata, { metadata: { annotations: { [MOUNTED]: stamp } } }));
   }

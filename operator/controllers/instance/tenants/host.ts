@@ -34,8 +34,11 @@ export async function ensureTenantsFile(scope: InstanceScope, dsn: string, { sto
   const tenants = tenantsOf(scope);
   const ids = new Map([[scope.name, storage.tenantId]]);
   for (const tenant of tenants) {
-    const { host, refused } = (await readDataRecord(scope, tenant)) ?? {};
-    if (host === scope.name && refused === undefined) ids.set(tenant.metadata.name, tenantIdFor(scope, tenant));
+    const { name } = tenant.metadata;
+    const { host, refused, givenUp } = (await readDataRecord(scope, tenant)) ?? {};
+    // One whose record has been deleted stays, while it makes another.
+    const hasData = host === scope.name || ([...listed.values()].includes(name) && givenUp === undefined);
+    if (hasData && refused === undefined) ids.set(name, tenantIdFor(scope, tenant));
   }
 
   const entries: Record<string, object> = {};

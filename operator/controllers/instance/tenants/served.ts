@@ -6,13 +6,15 @@ import { AuthenticationError, UnknownTenantError } from "../../../../lib/gel/err
 import { Session } from "../../../../lib/gel/session.ts";
 import { isPodReady, SECRETS, secretText, type Pod } from "../../../../lib/kube/index.ts";
 import { scopeFor } from "../../../backend/select.ts";
-import { hostOf, podsOf, tenantsOf } from "../../../jobs/pods.ts";
+import { hostOf, podsOf, serverIn, tenantsOf } from "../../../jobs/pods.ts";
 import { servesTenants, TENANTS_KEY } from "../../../manifests/host-pod.ts";
 import { Waiting, type Scope } from "../../../runtime/index.ts";
+import { remount } from "../pods/serving.ts";
 import { servedLeaf } from "../tls/served-certificate.ts";
 import { planNames, type NamePlan, type Names } from "./names.ts";
 
-const LOOK_AGAIN_MS = 500;
+const LOOK_AGAIN_MS = 300;
+const RELOAD_MS = 1500;
 const LOADING_MS = 20_000;
 
 /** The names in the host's Secret. */
@@ -40,19 +42,27 @@ export async function awaitServed(scope: Scope<Instance>, name: string): Promise
   const { refusalOf, listed } = await currentPlan(scope);
   const refusal = refusalOf(scope.name, name);
   if (refusal) throw refusal;
-  const { servedNames } = scope.context.servers.of(scope.object);
-  const pods = hostPods(scope)
-    .map(({ metadata }) => metadata.uid)
+  const { servedNames, reloadsAwaited } = scope.context.servers.of(scope.object);
+  const containers = hostPods(scope)
+    .map((pod) => serverIn(pod)?.containerID)
     .join();
-  if (listed.get(name) !== scope.name) servedNames.delete(name);
-  else if (servedNames.get(name) === pods || (await answers(scope, name)).every(Boolean))
-    return void servedNames.set(name, pods);
-  throw soon(`The server is loading ${name}, without a restart.`);
+  const isListed = listed.get(name) === scope.name;
+  if (!isListed) servedNames.delete(name);
+  if (servedNames.get(name) === containers) return;
+  if (!isListed || !(await answers(scope, name)).every(Boolean)) {
+    throw await awaitingReload(scope, name, `The server is loading ${name}, without a restart.`);
+  }
+  servedNames.set(name, containers);
+  reloadsAwaited.delete(name);
 }
 
 /** Returns when no pod has this name loaded. */
 export async function awaitDropped(scope: Scope<Instance>, name: string): Promise<void> {
-  if ((await answers(scope, name)).some(Boolean)) throw soon(`The server is letting go of ${name}.`);
+  const { servedNames, reloadsAwaited } = scope.context.servers.of(scope.object);
+  servedNames.delete(name);
+  if ((await answers(scope, name)).some(Boolean))
+    throw await awaitingReload(scope, name, `The server is letting go of ${name}.`);
+  reloadsAwaited.delete(name);
 }
 
 /** An Instance whose databases are gone or damaged looks just like one that is being loaded, except that it lasts. */
@@ -62,8 +72,18 @@ export function isLongUnserved({ status }: Instance): boolean {
   return isDown && Date.now() - Date.parse(ready?.lastTransitionTime ?? "") > LOADING_MS;
 }
 
-function soon(message: string): Waiting {
-  return Object.assign(new Waiting("Starting", message), { requeueAt: Date.now() + LOOK_AGAIN_MS });
+/** The kubelet can miss a change to a Secret that comes while it writes the last one, and then needs asking again. */
+async function awaitingReload(scope: Scope<Instance>, name: string, message: string): Promise<Waiting> {
+  const { reloadsAwaited } = scope.context.servers.of(scope.object);
+  const now = Date.now();
+  const wait = reloadsAwaited.get(name) ?? { since: now, askAt: now + RELOAD_MS };
+  reloadsAwaited.set(name, wait);
+  const waitedMs = now - wait.since;
+  if (wait.askAt <= now) {
+    wait.askAt = now + waitedMs;
+    await remount(scope, hostPods(scope), String(now));
+  }
+  return Object.assign(new Waiting("Starting", message), { requeueAt: now + Math.max(LOOK_AGAIN_MS, waitedMs / 4) });
 }
 
 function hostPods(scope: Scope<Instance>): Pod[] {

@@ -95,7 +95,7 @@ async function prepareData(scope: Operated, identity: DataIdentity, release: Rel
   if (identity.record.host !== prepared.host || identity.record.image !== prepared.image) {
     const admit = async (): Promise<void> => {
       await backend.admit(rollout());
-      await identity.update(prepared);
+      await identity.update({ ...prepared, instance: object.metadata.uid });
     };
     // The pods go on serving it with their earlier image meanwhile.
     await (identity.record.host === prepared.host ? scope.status.attempt(admit) : admit());

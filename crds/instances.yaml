@@ -370,7 +370,7 @@ spec:
                   type: object
                   properties:
                     connectionsEach:
-                      description: "Postgres connections from each replica for each tenant, for the host itself, and for each further name of theirs. A change restarts the server. Default: 8."
+                      description: "Postgres connections from each replica for each tenant, and for the host itself. A change restarts the server. Default: 8."
                       type: integer
                       minimum: 4
                       maximum: 1000

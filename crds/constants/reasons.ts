@@ -14,8 +14,7 @@ export const REASONS = {
 
   Starting: "The server is starting. A first boot takes longer than a restart.",
   HostUnavailable: "The Instance in `spec.hostedBy` is missing, stopped, or cannot have tenants. The data is kept.",
-  HostFull:
-    "The host has too few Postgres connections for this tenant or name. Raise its `spec.postgres.maxConnections`.",
+  HostFull: "The host has too few Postgres connections for this tenant. Raise its `spec.postgres.maxConnections`.",
   HasTenants: "The Instance is being deleted, and goes on serving until its tenants have been deleted too.",
   Stopped: "`spec.stopped` is set. There are no pods, and the data is kept.",
   RollingOut: "Pods are being replaced, one at a time. A running migration finishes first.",

@@ -43,6 +43,13 @@ export function serviceHost(instance: string, namespace: string): string {
   return `${serverName(instance)}.${namespace}.svc`;
 }
 
+/** All the names by which a client in the cluster can reach the Service, and `localhost` for a port-forward. */
+export function serviceNames(instance: string, namespace: string): string[] {
+  const service = serverName(instance);
+  const host = serviceHost(instance, namespace);
+  return [host, `${host}.cluster.local`, `${service}.${namespace}`, service, "localhost"];
+}
+
 export function instanceSecretName(
   instance: string,
   purpose: "ca" | "tls" | "jws" | "admin" | "backend" | "postgres" | "tenants",

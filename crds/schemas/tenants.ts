@@ -11,7 +11,7 @@ export const tenants = meaningfulIfEmpty(
       .max(1000)
       .optional()
       .describe(
-        `Postgres connections from each replica for each tenant, for the host itself, and for each further name of theirs. A change restarts the server. Default: ${DEFAULT_TENANT_CONNECTIONS}.`,
+        `Postgres connections from each replica for each tenant, and for the host itself. A change restarts the server. Default: ${DEFAULT_TENANT_CONNECTIONS}.`,
       ),
   }),
 );

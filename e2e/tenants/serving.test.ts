@@ -78,6 +78,12 @@ describe.runIf(canBackUp)("tenants", () => {
     }
   });
 
+  test("the host keeps the names that it had", async () => {
+    const own = await gel.credentials("own-connection");
+    for (const host of ["app-gel", `app-gel.${namespace}.svc.cluster.local`, "localhost"])
+      await logIn({ ...own, host });
+  });
+
   test("a key is revoked without a restart", async () => {
     const secretKey = await gelctl(["key", "create", "--instance", "red", "--role", "admin"]);
     const login = { ...(await red.credentials("red-gel-admin")), password: undefined, secretKey };

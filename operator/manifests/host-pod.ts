@@ -3,13 +3,12 @@ import { DEFAULT_TENANT_CONNECTIONS, GROUP, instanceSecretName, type Instance } 
 import type { Pod } from "../../lib/kube/index.ts";
 import type { ServerPod } from "./pod-template.ts";
 import { CHECK_POSTGRES } from "./start-on-postgres.ts";
-import { LAUNCHER_MODULE, TENANT_LAUNCHER } from "./tenant-launcher.ts";
+import { LAUNCHER_MODULE, TENANT_LAUNCHER, TENANTS_MOUNT } from "./tenant-launcher.ts";
 
 export const TENANTS_KEY = "tenants.json";
 /** On a host's pods: `connectionsEach`, which Gel reads only when it adds a tenant. */
 export const TENANTS_STAMP = `${GROUP}/tenant-connections`;
 
-const MOUNT = "/etc/gel/tenants";
 const FILE = `/tmp/gel/${TENANTS_KEY}`;
 const STATUS = "/tmp/gel/status";
 const PATIENCE_SECONDS = 30;
@@ -18,7 +17,7 @@ const PATIENCE_SECONDS = 30;
  * Gel opens its port only when it has loaded every tenant, and tries a broken one for five minutes. So it starts on a
  * copy of the file, which is emptied if that takes too long, and which becomes a link to the real one once Gel serves.
  */
-const FOLLOW_TENANTS_FILE = `cat ${MOUNT}/${TENANTS_KEY} >${FILE}
+const FOLLOW_TENANTS_FILE = `cat ${TENANTS_MOUNT}/${TENANTS_KEY} >${FILE}
 (
   waited=0
   until [ -s ${STATUS} ]; do
@@ -26,7 +25,7 @@ const FOLLOW_TENANTS_FILE = `cat ${MOUNT}/${TENANTS_KEY} >${FILE}
     waited=$((waited + 1))
     if [ $waited = ${PATIENCE_SECONDS} ]; then echo {} >${FILE}.new; mv ${FILE}.new ${FILE}; fi
   done
-  ln -s ${MOUNT}/${TENANTS_KEY} ${FILE}.new
+  ln -s ${TENANTS_MOUNT}/${TENANTS_KEY} ${FILE}.new
   mv ${FILE}.new ${FILE}
 ) &`;
 
@@ -57,7 +56,7 @@ export function withTenants(pod: ServerPod): ServerPod {
     // Not a share of the budget, whose change would then restart the pod.
     connections: connectionsEach(pod.instance),
     volumes: [...volumes, { name: "gel-operator-tenants", secret: { secretName } }],
-    mounts: [...mounts, { name: "gel-operator-tenants", mountPath: MOUNT, readOnly: true }],
+    mounts: [...mounts, { name: "gel-operator-tenants", mountPath: TENANTS_MOUNT, readOnly: true }],
   };
   return { ...pod, storage };
 }

@@ -1,13 +1,17 @@
 export const LAUNCHER_MODULE = "serve_tenants";
+export const TENANTS_MOUNT = "/etc/gel/tenants";
+/** Maps each TLS server name to a key of Gel's own file. */
+export const NAMES_KEY = "names.json";
 
 /**
- * A Python module that starts Gel's server, and its compilers, with one correction.
+ * A Python module that starts Gel's server, and its compilers, with two corrections to the multi-tenant mode of 7.1.
  *
- * In multi-tenant mode Gel 7.1 compiles for every tenant as if it had a Postgres of its own, under the default tenant
- * id. So `create branch` and `create role` would name another tenant's databases and roles. With this, each call to a
- * compiler carries what the server knows of that tenant's Postgres. A call without it gets an id that no data has.
+ * - Gel compiles for every tenant as if it had a Postgres of its own, under the default tenant id. So `create branch`
+ *   and `create role` would name another's databases and roles. Here each call to a compiler carries what the server
+ *   knows of that tenant's Postgres, and a call without it gets an id that no data has.
+ * - Gel has one name for a tenant. A second entry for the same data would not hear of the first one's migrations.
  */
-export const TENANT_LAUNCHER = `import os, pickle, sys
+export const TENANT_LAUNCHER = `import json, os, pickle, sys
 
 def run_server():
     from edb.pgsql import params
@@ -22,10 +26,20 @@ def run_server():
     def call(worker, method, *args, **options):
         return plain_call(worker, (method, worker.current_client_id), *args, **options)
 
-    plain_call = pool.MultiTenantWorker.call
+    def reload_tenants(server):
+        with open("${TENANTS_MOUNT}/${NAMES_KEY}") as file:
+            server.tenant_by_name = json.load(file)
+        return plain_reload(server)
+
+    def choose_tenant(server, connection, name, context):
+        return plain_choose(server, connection, name and server.tenant_by_name.get(name.lower(), ""), context)
+
+    Server = multitenant.MultiTenantServer
+    plain_call, plain_reload, plain_choose = pool.MultiTenantWorker.call, Server.reload_tenants, Server._sni_callback
+    Server.reload_tenants, Server._sni_callback = reload_tenants, choose_tenant
     pool.MultiTenantWorker.call = call
     pgcluster.RemoteCluster.get_client_id = client_id
-    multitenant.MultiTenantServer._get_backend_runtime_params = lambda _: params.get_default_runtime_params(tenant_id="nobody")
+    Server._get_backend_runtime_params = lambda _: params.get_default_runtime_params(tenant_id="nobody")
     pool.WORKER_PKG, pool.MultiTenantPool._worker_mod = "", "${LAUNCHER_MODULE}"
     main.main()
 

@@ -6,12 +6,13 @@ import { tenantIdFor } from "../../../backend/select.ts";
 import { statefulSetOf, tenantsOf } from "../../../jobs/pods.ts";
 import { connectionsEach, TENANTS_KEY } from "../../../manifests/host-pod.ts";
 import { REVOKED_KEYS_FILE, type ServerPod } from "../../../manifests/pod-template.ts";
-import { Stalled, topics, type Scope } from "../../../runtime/index.ts";
+import { NAMES_KEY } from "../../../manifests/tenant-launcher.ts";
+import { serverNameOf } from "../../../pki/server-name.ts";
+import { Stalled, topics, Waiting, type Scope } from "../../../runtime/index.ts";
 import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 import type { Operated } from "../operated.ts";
 import { releaseIn } from "../release/running-image.ts";
 import { wantedRelease } from "../release/version.ts";
-import { connectionsOf, wantedNames } from "./names.ts";
 import { awaitDropped, currentPlan, isLongUnserved } from "./served.ts";
 
 const RELOAD_MS = 60_000;
@@ -30,54 +31,53 @@ export async function requireGel7(scope: Operated): Promise<void> {
 }
 
 export async function ensureTenantsFile(scope: InstanceScope, dsn: string, { storage }: ServerPod): Promise<void> {
-  const { granted, listed, leaf, refusalOf } = await currentPlan(scope);
+  const { granted, connections, listed, leaf } = await currentPlan(scope);
   const tenants = tenantsOf(scope);
-  const ids = new Map([[scope.name, storage.tenantId]]);
-  for (const tenant of tenants) {
+  const entryFor = (name: string, tenantId = ""): object => ({
+    "instance-name": name,
+    "backend-dsn": dsn,
+    // Gel puts this letter before the id on its command line, and not before the one in this file.
+    "tenant-id": `C${tenantId}`,
+    "max-backend-connections": connectionsEach(scope.object),
+    "jwt-revocation-list-file": REVOKED_KEYS_FILE,
+  });
+  const entries = new Map([[scope.name, entryFor(scope.name, storage.tenantId)]]);
+  const admitted = new Set(granted.values());
+  const served = new Set(listed.values());
+  for (const tenant of tenants.filter(({ metadata }) => admitted.has(metadata.name))) {
     const { name } = tenant.metadata;
     const { host, refused, givenUp } = (await readDataRecord(scope, tenant)) ?? {};
     // One whose record has been deleted stays, while it makes another.
-    const hasData = host === scope.name || ([...listed.values()].includes(name) && givenUp === undefined);
-    if (hasData && refused === undefined) ids.set(name, tenantIdFor(scope, tenant));
+    const hasData = refused === undefined && (host === scope.name || (served.has(name) && givenUp === undefined));
+    if (hasData && (served.has(name) || (await isUnloaded(scope, serverNameOf(tenant, leaf))))) {
+      entries.set(name, entryFor(name, tenantIdFor(scope, tenant)));
+    }
   }
 
-  const entries: Record<string, object> = {};
-  for (const [name, instance] of granted) {
-    const id = ids.get(instance);
-    if (id === undefined || (listed.get(name) !== instance && !(await isFree(scope, name)))) continue;
-    entries[name] = {
-      "instance-name": instance,
-      "backend-dsn": dsn,
-      // Gel puts this letter before the id on its command line, and not before the one in this file.
-      "tenant-id": `C${id}`,
-      "max-backend-connections": connectionsEach(scope.object),
-      "jwt-revocation-list-file": REVOKED_KEYS_FILE,
-    };
-  }
+  const names = [...granted].filter(([, instance]) => entries.has(instance)).sort();
   await scope.applier.ensure(SECRETS, {
     metadata: { name: instanceSecretName(scope.name, "tenants"), namespace: scope.namespace },
-    data: secretData({ [TENANTS_KEY]: JSON.stringify(entries), reload: reloadToken(scope, tenants) }),
+    data: secretData({
+      [TENANTS_KEY]: JSON.stringify(Object.fromEntries(entries)),
+      [NAMES_KEY]: JSON.stringify(Object.fromEntries(names)),
+      reload: reloadToken(scope, tenants),
+    }),
   });
-
-  const refusal = wantedNames(scope.object, leaf)
-    .map((name) => refusalOf(scope.name, name))
-    .find(Boolean);
-  if (refusal) scope.status.block(refusal);
-  const { budget, perName } = connectionsOf(scope.object);
-  if (granted.size * perName > budget) {
+  if (connections.taken > connections.budget) {
+    const way = "Raise spec.postgres.maxConnections, or lower spec.tenants.connectionsEach.";
     scope.status.warn(
-      `The tenants can take ${granted.size * perName} Postgres connections, and spec.postgres.maxConnections is ${budget}. Raise it, or lower spec.tenants.connectionsEach.`,
+      `The tenants can take ${connections.taken} of ${connections.budget} Postgres connections. ${way}`,
     );
   }
 }
 
-/** Gel ignores a change to the entry of a name that it has loaded, so an earlier one must have gone first. */
-async function isFree(scope: InstanceScope, name: string): Promise<boolean> {
+/** Gel would keep a tenant that it still has from before, with what it knew of that data. */
+async function isUnloaded(scope: InstanceScope, name: string): Promise<boolean> {
   try {
     await awaitDropped(scope, name);
     return true;
-  } catch {
-    scope.status.requeueAt(Date.now() + 1000);
+  } catch (error) {
+    scope.status.requeueAt(error instanceof Waiting ? error.requeueAt : Date.now() + RELOAD_MS);
     return false;
   }
 }

@@ -11,9 +11,9 @@ const instance = (name, spec, status) => ({
 const tenant = (name, spec, status) => instance(name, { hostedBy: "shared", ...spec }, status);
 const host = (maxConnections, spec) => instance("shared", { tenants: {}, postgres: { maxConnections }, ...spec });
 const served = (...names) => new Map(names.map((name) => [own(name), name]));
-const holders = ({ granted }) => [...granted.values()].sort();
+const holders = ({ granted }) => [...new Set(granted.values())].sort();
 
-test("names go to the host and then to the oldest tenants, and the next one is told the figures", () => {
+test("room goes to the host and then to the oldest tenants, and the next one is told the figures", () => {
   const plan = planNames(host(48, { replicas: 2 }), [tenant("a"), tenant("b"), tenant("c")], leaf, served());
   expect(holders(plan)).toEqual(["a", "b", "shared"]);
   expect(plan.refusalOf("b", own("b"))).toBeUndefined();
@@ -33,12 +33,16 @@ test("a tenant that has gone makes room", () => {
   expect(holders(planNames(host(16), [tenant("b")], leaf, served("shared", "a")))).toEqual(["b", "shared"]);
 });
 
-test("a public host counts as a name, and the published one stays until it is replaced", () => {
+test("further names take no room, and a published host stays until it is replaced", () => {
   const moving = tenant("a", { public: { host: "new.example.com" } }, { publicAddress: "old.example.com:443" });
-  const before = served("shared", "a").set("old.example.com", "a");
-  const plan = planNames(host(24), [moving], leaf, before);
-  expect(plan.granted).toEqual(before);
-  expect(plan.refusalOf("a", "new.example.com").reason).toBe("HostFull");
+  const plan = planNames(host(16, { tls: { extraDnsNames: ["db.internal"] } }), [moving], leaf, served());
+  expect(plan.connections).toEqual({ taken: 16, budget: 16 });
+  expect(Object.fromEntries(plan.granted)).toMatchObject({
+    "old.example.com": "a",
+    "new.example.com": "a",
+    "db.internal": "shared",
+    "shared-gel": "shared",
+  });
 });
 
 test("a name stays with the tenant that has it", () => {

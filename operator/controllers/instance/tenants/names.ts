@@ -1,7 +1,6 @@
-// Which TLS server names a host serves. Gel keeps a pool of Postgres connections for each name, also for a second
-// name of the same Instance, so names are what the budget counts.
+// Which Instances a host has room for, and which TLS server names lead to each.
 import type { X509Certificate } from "node:crypto";
-import { DEFAULT_MAX_CONNECTIONS, publicHostsOf, type Instance } from "../../../../crds/index.ts";
+import { DEFAULT_MAX_CONNECTIONS, publicHostsOf, serviceNames, type Instance } from "../../../../crds/index.ts";
 import { connectionsEach } from "../../../manifests/host-pod.ts";
 import { serverNameOf } from "../../../pki/server-name.ts";
 import { Stalled } from "../../../runtime/index.ts";
@@ -11,45 +10,44 @@ export type Names = Map<string, string>;
 
 export interface NamePlan {
   granted: Names;
+  /** To Postgres, for the host and the tenants that it has room for. */
+  connections: { taken: number; budget: number };
   /** Why an Instance does not get a name that it wants. */
   refusalOf: (instance: string, name: string) => Stalled | undefined;
 }
 
-/** The first is the one in its Secrets. */
-export function wantedNames(instance: Instance, leaf: X509Certificate): string[] {
-  const extra = (instance.spec.tls?.extraDnsNames ?? []).filter((name) => !name.startsWith("*"));
-  return [...new Set([serverNameOf(instance, leaf), ...publicHostsOf(instance), ...extra])];
-}
-
-/** A name that is served is never taken away for another. The rest go to the host first, and then by age. */
+/** What is served is never taken away for another. The rest goes to the host first, and then to the oldest tenants. */
 export function planNames(host: Instance, tenants: Instance[], leaf: X509Certificate, served: Names): NamePlan {
-  const wishes = [host, ...tenants].flatMap((instance) =>
-    wantedNames(instance, leaf).map((name) => ({ name, instance: instance.metadata.name })),
-  );
-  const granted: Names = new Map();
-  for (const { name, instance } of wishes) if (served.get(name) === instance) granted.set(name, instance);
-  const { budget, perName } = connectionsOf(host);
-  const own = serverNameOf(host, leaf);
-  for (const { name, instance } of wishes) {
-    const fits = name === own || (granted.size + 1) * perName <= budget;
-    if (fits && !granted.has(name)) granted.set(name, instance);
-  }
+  const budget = host.spec.postgres?.maxConnections ?? DEFAULT_MAX_CONNECTIONS;
+  const each = connectionsEach(host) * host.spec.replicas;
+  const servedInstances = new Set(served.values());
+  const staying = [host, ...tenants.filter(({ metadata }) => servedInstances.has(metadata.name))];
+  const room = Math.max(0, Math.floor(budget / each) - staying.length);
+  const admitted = [...staying, ...tenants.filter((tenant) => !staying.includes(tenant)).slice(0, room)];
+  const taken = admitted.length * each;
+
+  const wishes = admitted.flatMap((one) => wantedNames(one, leaf).map((name) => [name, one.metadata.name] as const));
+  const granted: Names = new Map(wishes.filter(([name, instance]) => served.get(name) === instance));
+  for (const [name, instance] of wishes) if (!granted.has(name)) granted.set(name, instance);
 
   const refusalOf = (instance: string, name: string): Stalled | undefined => {
     const holder = granted.get(name);
     if (holder === instance) return undefined;
     if (holder) return new Stalled("NameConflict", `${name} leads to Instance ${holder}. Choose another name.`);
-    const taken = granted.size * perName;
     return new Stalled(
       "HostFull",
-      `Serving ${name} takes ${perName} Postgres connections, and Instance ${host.metadata.name} has given out ${taken} ` +
-        `of its ${budget}. Raise its spec.postgres.maxConnections to ${taken + perName} or more.`,
+      `A tenant takes ${each} Postgres connections, and Instance ${host.metadata.name} has given out ${taken} of its ` +
+        `${budget}. Raise its spec.postgres.maxConnections to ${taken + each} or more.`,
     );
   };
-  return { granted, refusalOf };
+  return { granted, connections: { taken, budget }, refusalOf };
 }
 
-export function connectionsOf(host: Instance): { budget: number; perName: number } {
-  const { postgres, replicas } = host.spec;
-  return { budget: postgres?.maxConnections ?? DEFAULT_MAX_CONNECTIONS, perName: connectionsEach(host) * replicas };
+/** The certificate has a tenant's Service only under its wildcard, and so not in the shorter forms. */
+function wantedNames(instance: Instance, leaf: X509Certificate): string[] {
+  const { metadata, spec } = instance;
+  const others = spec.hostedBy
+    ? []
+    : [...serviceNames(metadata.name, metadata.namespace), ...(spec.tls?.extraDnsNames ?? [])];
+  return [serverNameOf(instance, leaf), ...publicHostsOf(instance), ...others];
 }

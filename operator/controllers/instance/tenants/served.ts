@@ -7,7 +7,8 @@ import { Session } from "../../../../lib/gel/session.ts";
 import { isPodReady, SECRETS, secretText, type Pod } from "../../../../lib/kube/index.ts";
 import { scopeFor } from "../../../backend/select.ts";
 import { hostOf, podsOf, serverIn, tenantsOf } from "../../../jobs/pods.ts";
-import { servesTenants, TENANTS_KEY } from "../../../manifests/host-pod.ts";
+import { servesTenants } from "../../../manifests/host-pod.ts";
+import { NAMES_KEY } from "../../../manifests/tenant-launcher.ts";
 import { Waiting, type Scope } from "../../../runtime/index.ts";
 import { remount } from "../pods/serving.ts";
 import { servedLeaf } from "../tls/served-certificate.ts";
@@ -18,10 +19,9 @@ const RELOAD_MS = 1500;
 const LOADING_MS = 20_000;
 
 /** The names in the host's Secret. */
-export async function listedNames({ reader, object }: Scope<Instance>): Promise<Names> {
+async function listedNames({ reader, object }: Scope<Instance>): Promise<Names> {
   const secret = await reader.fetch(SECRETS, instanceSecretName(hostNameOf(object), "tenants"));
-  const entries = JSON.parse(secretText(secret, TENANTS_KEY) ?? "{}") as Record<string, { "instance-name": string }>;
-  return new Map(Object.entries(entries).map(([name, entry]) => [name, entry["instance-name"]]));
+  return new Map(Object.entries(JSON.parse(secretText(secret, NAMES_KEY) ?? "{}") as Record<string, string>));
 }
 
 /** The host and each tenant work this out for themselves, from the same objects. */

@@ -1,11 +1,4 @@
-import {
-  GROUP,
-  instanceSecretName,
-  publicHostsOf,
-  serverName,
-  serviceHost,
-  type Instance,
-} from "../../../../crds/index.ts";
+import { GROUP, instanceSecretName, publicHostsOf, serviceNames, type Instance } from "../../../../crds/index.ts";
 import { secretData, SECRETS, secretText, type Secret } from "../../../../lib/kube/index.ts";
 import { tenantsOf } from "../../../jobs/pods.ts";
 import * as pki from "../../../pki/inspect.ts";
@@ -92,13 +85,11 @@ function isLockingOut({ status }: Instance, { isNew }: KeptAuthority, overlapEnd
   return overlapEnds === undefined && ((isNew && hasServed) || Date.parse(status?.caOverlapEnds ?? "") > Date.now());
 }
 
-/** `localhost` is for port-forwards. With the wildcard, a tenant needs no new certificate and is not named in it. */
+/** With the wildcard, a tenant needs no new certificate and is not named in it. */
 function dnsNamesFor(scope: InstanceScope): string[] {
   const { object, name, namespace } = scope;
   const { tls, tenants } = object.spec;
-  const service = serverName(name);
-  const host = serviceHost(name, namespace);
-  const names = [host, `${host}.cluster.local`, `${service}.${namespace}`, service, "localhost"];
+  const names = serviceNames(name, namespace);
   const outside = [object, ...tenantsOf(scope)].flatMap(publicHostsOf);
   return [
     ...new Set([...names, ...(tls?.extraDnsNames ?? []), ...outside, ...(tenants ? [`*.${namespace}.svc`] : [])]),

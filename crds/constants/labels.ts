@@ -12,6 +12,8 @@ export const KINDS = {
 export const MANAGED_BY = { "app.kubernetes.io/managed-by": "gel-operator" };
 
 export const LABELS = {
+  /** On the ConfigMap in which gelctl notes a secret key. */
+  keyOf: `${GROUP}/key-of`,
   instance: `${GROUP}/instance`,
   branch: `${GROUP}/branch`,
   role: `${GROUP}/role`,

@@ -13,6 +13,11 @@ export function hostNameOf({ metadata, spec }: Instance): string {
   return spec.hostedBy ?? metadata.name;
 }
 
+/** A tenant's id in Postgres follows from its host's, so it is found wherever the host's data is recovered. */
+export function tenantIdOn(hostId: string, tenant: string): string {
+  return shortHash([hostId, tenant], 10);
+}
+
 /** Its server has several Instances, and tells them apart by the TLS server name that a client sends. */
 export function sharesServer({ spec }: Instance): boolean {
   return spec.tenants !== undefined || spec.hostedBy !== undefined;

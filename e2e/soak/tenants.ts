@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { INSTANCES } from "../../crds/constants/kinds.ts";
-import { dataRecordName, instanceSecretName, serverName, shortHash } from "../../crds/helpers/names.ts";
+import { dataRecordName, instanceSecretName, serverName, shortHash, tenantIdOn } from "../../crds/helpers/names.ts";
 import { CONFIG_MAPS, PODS, SECRETS, SERVICES } from "../../lib/kube/kinds.ts";
 import type { Kind, ObjectName } from "../../lib/kube/objects.ts";
 import { eventually } from "../cluster/eventually.ts";
@@ -104,7 +104,8 @@ export class Tenants {
         `${name} has the rows of another`,
       );
     }
-    const ids = [HOST, ...this.rows.keys()].map((name) => shortHash([this.world.namespace, name], 10));
+    const own = shortHash([this.world.namespace, HOST], 10);
+    const ids = [own, ...[...this.rows.keys()].map((name) => tenantIdOn(own, name))];
     const stored = await this.postgres.sql(
       "select distinct substr(datname, 2, 10) from pg_database where datname ~ '^C'",
     );

@@ -1,5 +1,4 @@
 import { randomUUID } from "node:crypto";
-import type { Instance } from "../../crds/index.ts";
 import { listBranches } from "../../lib/gel/branches.ts";
 import type { EdgeQL } from "../../lib/gel/edgeql.ts";
 import type { Session } from "../../lib/gel/session.ts";
@@ -45,7 +44,7 @@ export class MemoryServer {
   connect(context?: Context, spec: object = {}): Server {
     const instance = { metadata: { name: "app", namespace: "ns" }, spec, status: { dataId: this.dataId } };
     const replicas = [{ incarnation: this.dataId }];
-    const access = { instance: instance as Instance, replicas, major: 7 } as unknown as Access;
+    const access = { instance, host: instance, replicas, major: 7 } as unknown as Access;
     const { signal } = new AbortController();
     const parts = { signal, locks: new Locks(), servers: new SharedServers(), dependencies: new Dependencies() };
     const whole = { ...parts, ...context } as Context;

@@ -1,5 +1,5 @@
 import { afterAll } from "vitest";
-import { shortHash } from "../../crds/helpers/names.ts";
+import { shortHash, tenantIdOn } from "../../crds/helpers/names.ts";
 import type { InstanceSpec } from "../../crds/schemas/instance.ts";
 import type { Pod } from "../../lib/kube/kinds.ts";
 import { canBackUp } from "../backup/bucket.ts";
@@ -27,7 +27,7 @@ export async function useTenantFixture(): Promise<TenantFixture> {
   const postgres = new TestPostgres();
   afterAll(() => postgres.destroy());
   const dsn = canBackUp ? await postgres.createForGel() : "";
-  const tenantIdOf = (name: string): string => shortHash([fixture.name, name], 10);
+  const tenantIdOf = (name: string): string => tenantIdOn(shortHash([fixture.name, "app"], 10), name);
   return {
     ...fixture,
     postgres,

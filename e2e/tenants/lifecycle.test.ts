@@ -5,6 +5,7 @@ import { eventually, tagImage } from "../support/cluster.ts";
 import { killContainer } from "../support/faults/kill.ts";
 import { makeCertificate } from "../support/network/openssl.ts";
 import { branch, secret } from "../support/resources.ts";
+import { keepQuerying } from "../support/traffic.ts";
 import { useTenantFixture } from "./fixture.ts";
 
 const fixture = await useTenantFixture();
@@ -43,6 +44,10 @@ describe.runIf(canBackUp)("the life of a tenant", () => {
   test("stopping or deleting one keeps its data, unless it is told to go", async () => {
     await addWithRow("passing");
     const before = await containers();
+    const secretKey = await fixture.gelctl(["key", "create", "--instance", "passing", "--role", "admin"]);
+    // An edit of the host that is refused holds none of this up.
+    await patch("instance", "app", { spec: { version: "7.0" } });
+    await until.instance("app", "VersionRefused");
     await patch("instance", "passing", { spec: { stopped: true } });
     await until.instance("passing", "Stopped");
     await expect(rowsOf("passing")).rejects.toThrow("No such tenant");
@@ -57,6 +62,9 @@ describe.runIf(canBackUp)("the life of a tenant", () => {
 
     await remove("instance", "passing");
     expect([await objectsOf("passing"), await find("secret", "passing-gel-admin")]).toEqual([0, null]);
+    const { jti } = JSON.parse(Buffer.from(secretKey.split(".")[1], "base64url").toString());
+    expect(atob((await get("secret", "app-gel-jws")).data.revoked)).toContain(jti);
+    await patch("instance", "app", { spec: { version: null } });
     await expectServed("steady");
     expect(await containers()).toEqual(before);
   });
@@ -121,11 +129,28 @@ describe.runIf(canBackUp)("the life of a tenant", () => {
     await eventually(() => expectServed("steady"));
   });
 
+  test("with two replicas, a restart of the host fails no query of a tenant's", async () => {
+    await patch("instance", "app", { spec: { replicas: 2 } });
+    await until.instance("app", "Ready", { where: ({ status }) => status.readyReplicas === 2 });
+    await fixture.reconcile("instance", "steady");
+    const stop = await keepQuerying(fixture, "steady-gel-admin", "select count(Entry)");
+    await fixture.reconcile("instance", "app", "gel-operator.dev/restart");
+    expect((await stop()).errors).toEqual([]);
+    await patch("instance", "app", { spec: { replicas: 1 } });
+    await until.instance("app", "Ready", { where: ({ status }) => status.replicas === 1 });
+  });
+
   test("a certificate of the user's gives each a name under its wildcard", async () => {
     const root = makeCertificate("root");
-    const { cert, key } = makeCertificate("own", { issuer: root, dnsNames: ["*.db.cluster.local"] });
-    await apply(secret("own", { "tls.crt": cert, "tls.key": key, "ca.crt": root.cert }));
+    const giveCertificate = (name) => {
+      const { cert, key } = makeCertificate("own", { issuer: root, dnsNames: [name] });
+      return apply(secret("own", { "tls.crt": cert, "tls.key": key, "ca.crt": root.cert }));
+    };
+    await giveCertificate("db.cluster.local");
     await patch("instance", "app", { spec: { tls: { secretName: "own" } } });
+    await until.instance("app", "InvalidCertificate", { message: "no name for tenant steady" });
+    await expectServed("steady");
+    await giveCertificate("*.db.cluster.local");
     await eventually(async () => {
       expect((await gelOf("steady").credentials("steady-gel-admin")).serverName).toBe("steady-gel.db.cluster.local");
       await expectServed("steady");

@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
+import { measureDisk } from "../../lib/gel/branches.ts";
 import { edgeql, verbatim } from "../../lib/gel/edgeql.ts";
 import { composeMigration } from "../../lib/gel/migrations/migration.ts";
 import { Session } from "../../lib/gel/session.ts";
@@ -127,6 +128,32 @@ describe.runIf(canBackUp)("tenants", () => {
       [1, 2, 3].map((n) => `C${fixture.tenantIdOf(name)}_by_hand_${name}${n}`),
     );
     expect(stored.split("\n").sort()).toEqual(expected.sort());
+  });
+
+  test("a forced rename of one's branch, and gelctl top, leave another's branch of that name alone", async () => {
+    await withBlue();
+    using open = await red.openAsAdmin("main");
+    await open.run(edgeql`start transaction`);
+    await open.query(edgeql`select count(Note)`);
+    const transactionsOn = async (name) =>
+      JSON.parse(await gelctl(["top", name, "-o", "json"])).backends.filter(({ seconds }) => seconds !== undefined);
+    expect(await transactionsOn("red")).toMatchObject([{ branch: "main" }]);
+    expect(await transactionsOn("blue")).toEqual([]);
+
+    using doomed = await blue.openAsAdmin("main");
+    await blue.run("_operator", "alter branch main force rename to aside");
+    await blue.run("_operator", "alter branch aside force rename to main");
+    expect(doomed.closed).toBe(true);
+    expect(await open.query(edgeql`select count(Note)`)).toEqual([3]);
+  });
+
+  test("each one's branch is measured, and not another's of that name", async () => {
+    await withBlue();
+    for (const [name, access] of Object.entries({ red, blue })) {
+      const size = await fixture.postgres.sql(`select pg_database_size('C${fixture.tenantIdOf(name)}_main')`);
+      const { thisBranch } = await access.admin("main", measureDisk);
+      expect(thisBranch).toBe(Number(size));
+    }
   });
 
   test("a backup is verified, and moves branches into a tenant and out of one", async () => {

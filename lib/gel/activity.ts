@@ -37,10 +37,13 @@ export async function readBackends(
   session: Session,
   typesOf: (branch: string) => Promise<Map<number, string>>,
 ): Promise<Backend[]> {
+  // On a shared Postgres, pg_database also has others' branches of the same names. Their tenant id tells them apart.
   const rows = await session.querySql<Row>(
     `select pid, d.datname::text as branch, state, xact_start as since, clock_timestamp() as now, query
-     from pg_stat_activity join pg_database d on d.oid = datid
-     where pid != pg_backend_pid() and backend_type = 'client backend' order by xact_start`,
+     from pg_stat_activity a join pg_database d on d.oid = datid
+     where pid != pg_backend_pid() and backend_type = 'client backend' and split_part(a.datname::text, '_', 1) =
+       (select split_part(datname::text, '_', 1) from pg_stat_activity where pid = pg_backend_pid())
+     order by xact_start`,
   );
   const locks = await readTableLocks(session);
   const rowWaits = locks.some(({ granted }) => !granted) ? await readRowWaits(session) : [];

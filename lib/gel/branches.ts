@@ -68,11 +68,11 @@ export function listExtensions(session: Session): Promise<string[]> {
   return session.query(edgeql`select schema::Extension.name`);
 }
 
-/** Bytes on disk, without Postgres's write-ahead log. */
+/** Bytes on disk, without Postgres's write-ahead log. On a shared Postgres, a name would also match others' branches. */
 export async function measureDisk(session: Session): Promise<{ thisBranch: number; allBranches: number }> {
   const [sizes] = await session.querySql<{ branch: number; total: number }>(
     `select pg_database_size(oid)::float8 as branch, pg_tablespace_size('pg_default')::float8 as total
-     from pg_database where datname = current_database()`,
+     from pg_database where oid in (select database from pg_locks where pid = pg_backend_pid())`,
   );
   if (!sizes) throw new Error("the server did not report the branch's size");
   return { thisBranch: sizes.branch, allBranches: sizes.total };

@@ -7,7 +7,6 @@ import { embeddedBackend } from "./embedded/backend.ts";
 import { hostedBackend } from "./hosted/backend.ts";
 import { managedBackend } from "./managed/backend.ts";
 import { isSameBackend, locateData, placedAt, placementOf, type Move } from "./placement.ts";
-import { tenantIdOf } from "./tenant/pod.ts";
 
 /** The one that the spec names. An `external` Instance has none: its server and its data are someone else's. */
 export function backendOf(scope: Scope<Instance>): Backend | undefined {
@@ -68,11 +67,6 @@ export async function markedBranches(scope: Scope<Instance>): Promise<string[]> 
 function retainedBackends(scope: Scope<Instance>): Backend[] {
   const placements = [{ replicas: 1 }, { replicas: 1, postgres: { managed: {} } }];
   return placements.flatMap((placement) => backendOf(placedAt(scope, placement)) ?? []);
-}
-
-/** Under which a tenant's data is in its host's Postgres. */
-export function tenantIdFor(scope: Scope, tenant: Instance): string {
-  return tenantIdOf(scopeFor(scope, tenant));
 }
 
 export function scopeFor({ context, reader }: Scope, instance: Instance): Scope<Instance> {

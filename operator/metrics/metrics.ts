@@ -8,7 +8,7 @@ import { hasSchedule } from "../backups/schedule.ts";
 import { migrationSeconds } from "../provision/migrate.ts";
 import type { ReconcileMetrics } from "../runtime/context.ts";
 import type { Resource } from "../runtime/index.ts";
-import type { SharedServers } from "../server/shared.ts";
+import type { DiskUsage, SharedServers } from "../server/shared.ts";
 import { stepBacks } from "../server/step-back.ts";
 
 type Sample = [labels: Record<string, string>, value: number | undefined];
@@ -92,14 +92,11 @@ export class Metrics implements ReconcileMetrics {
       ["namespace", "gel_instance", "branch"],
       () => scheduled().map((one) => [one.labels, Number(one.last?.isUnverified ?? false)]),
     );
-    each(
-      instances,
-      "disk_used_bytes",
-      "What an Instance's branches take of its volume.",
-      (one) => servers.of(one).disk?.used,
-    );
+    // A tenant's disk is its host's, and needs no second alert.
+    const diskOf = (one: Instance): DiskUsage | undefined => (one.spec.hostedBy ? undefined : servers.of(one).disk);
+    each(instances, "disk_used_bytes", "What an Instance's branches take of its volume.", (one) => diskOf(one)?.used);
     const usable = "What they may take: the volume's capacity, less a reserve for Postgres's write-ahead log.";
-    each(instances, "disk_usable_bytes", usable, (one) => servers.of(one).disk?.usable);
+    each(instances, "disk_usable_bytes", usable, (one) => diskOf(one)?.usable);
     const eachArchive = (name: string, help: string, of: (postgres: PostgresStatus) => number | undefined): void =>
       each(instances, name, help, ({ status }) =>
         status?.postgres?.archivePath === undefined ? undefined : of(status.postgres),
@@ -163,7 +160,7 @@ function scheduledBranches(instances: Instance[], backups: LastBackup[]): Schedu
   const last = new Map(backups.map((one) => [`${one.namespace}/${one.instance}/${one.branch}`, one]));
   // The status keeps its list while no server answers, whatever has become of the schedule.
   return instances
-    .filter(({ spec }) => hasSchedule(spec.backups) && !spec.stopped)
+    .filter((one) => hasSchedule(one.spec.backups) && !one.spec.stopped && lastHealth(one)?.state !== "off")
     .flatMap(({ metadata: { namespace, name: instance }, status }) =>
       (status?.backedUpBranches ?? []).map(({ name: branch, since }) => ({
         labels: labelsOf({ namespace, instance, branch }),

@@ -15,7 +15,7 @@ export async function sizeOf(server: Server, branch: string): Promise<number | u
 
 function notEnoughDisk(server: Server, capacity: number, used: number, needed: number): Stalled {
   const space = `${formatBytes(Math.max(0, usableBytes(capacity) - used))} of its ${formatBytes(capacity)} can be spared`;
-  const way = `Raise ${sizeSettingOf(server.access.instance)}, or drop branches.`;
+  const way = `Raise ${sizeSettingOf(server.access.host)}, or drop branches.`;
   return new Stalled("NotEnoughDisk", `This needs ${formatBytes(needed)} on the volume, and ${space}. ${way}`);
 }
 

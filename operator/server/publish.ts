@@ -17,7 +17,8 @@ interface Expectation {
 
 /** Logs in on every replica as an application would, unless the very same login has worked before. */
 export async function confirmLogin(server: Server, login: Login, expected: Expectation): Promise<void> {
-  const methods = binaryMethodsOf(login.user, server.access.host.spec.auth);
+  const { host, instance } = server.access;
+  const methods = binaryMethodsOf(login.user, { methods: host.spec.auth?.methods, rules: instance.spec.auth?.rules });
   const byPassword = methods.includes("scram") || methods.includes("trust");
   // A role that needs a client certificate cannot be tried: the operator has none.
   if (!byPassword && !methods.includes("jwt")) return;

@@ -1,5 +1,5 @@
 // The server keeps no list of secret keys, so gelctl notes each in a ConfigMap. A record never has the key itself.
-import { GROUP } from "../../../crds/constants/labels.ts";
+import { LABELS } from "../../../crds/constants/labels.ts";
 import { serverName } from "../../../crds/helpers/names.ts";
 import { CONFIG_MAPS, SECRETS, type ConfigMap, type Secret } from "../../../lib/kube/kinds.ts";
 import { byAge, ownerReference } from "../../../lib/kube/objects.ts";
@@ -18,8 +18,6 @@ export interface KeyListing extends KeyRecord {
   state: "Active" | "Expired" | "Revoked";
 }
 
-const KEY_OF = `${GROUP}/key-of`;
-
 /** The signing key owns the record, since deleting it ends every key. Records of expired keys go now. */
 export async function recordKey(target: InstanceTarget, signingKey: Secret, record: KeyRecord): Promise<void> {
   const { cluster, instance } = target;
@@ -27,7 +25,7 @@ export async function recordKey(target: InstanceTarget, signingKey: Secret, reco
   const metadata = {
     name: `${serverName(instance.metadata.name)}-key-${id}`,
     namespace: cluster.namespace,
-    labels: { [KEY_OF]: instance.metadata.name },
+    labels: { [LABELS.keyOf]: instance.metadata.name },
     ownerReferences: [ownerReference(SECRETS, signingKey)],
   };
   const fields = Object.entries({ id, roles: roles?.join("\n"), branches: branches?.join("\n"), expires });
@@ -49,7 +47,7 @@ export async function listKeys(target: InstanceTarget): Promise<KeyListing[]> {
 }
 
 function configMapsOf({ cluster, instance }: InstanceTarget): Promise<ConfigMap[]> {
-  return cluster.list(CONFIG_MAPS, `${KEY_OF}=${instance.metadata.name}`);
+  return cluster.list(CONFIG_MAPS, `${LABELS.keyOf}=${instance.metadata.name}`);
 }
 
 function recordIn({ metadata, data = {} }: ConfigMap): KeyRecord {

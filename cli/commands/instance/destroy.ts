@@ -70,6 +70,7 @@ function consequences(instance: Instance, pvcs: string[], withData: boolean): { 
   else if (spec.hostedBy) (withData ? deleted : kept).push(`the data of every branch, on Instance ${spec.hostedBy}`);
   else if (spec.postgres?.managed) {
     (withData ? deleted : kept).push(`the Cluster ${postgresName(metadata.name)}, with the data of every branch`);
+    if (spec.tenants) (withData ? deleted : kept).push("the data that deleted tenants have left in it");
     if (instance.status?.postgres?.archivePath) kept.push("the WAL archive in the bucket");
   } else if (spec.postgres) kept.push("the databases on the external Postgres");
   else if (existingClaim) kept.push(`your PVC ${existingClaim}, ${contents(existingClaim)}`);

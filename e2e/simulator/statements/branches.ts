@@ -53,7 +53,7 @@ export const SQL: Statement[] = [
   { text: "select oid::int8::float8 as id $rest", run: () => [{ id: 1 }] },
   {
     text: `select pg_database_size(oid)::float8 as branch, pg_tablespace_size('pg_default')::float8 as total
-           from pg_database where datname = current_database()`,
+           from pg_database where oid in (select database from pg_locks where pid = pg_backend_pid())`,
     run: ({ server, client }) => {
       const hidden = HIDDEN_BRANCHES * EMPTY_BRANCH_BYTES;
       const total = server.model.branches.reduce((sum, branch) => sum + sizeOf(branch), hidden);

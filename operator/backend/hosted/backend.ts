@@ -1,21 +1,21 @@
-import { dataRecordName, type Instance } from "../../../crds/index.ts";
+import { dataRecordName, tenantIdOn, type Instance } from "../../../crds/index.ts";
 import { CONFIG_MAPS } from "../../../lib/kube/index.ts";
-import { statefulSetOf } from "../../jobs/pods.ts";
+import { hostOf, statefulSetOf } from "../../jobs/pods.ts";
 import { runPreflight } from "../../jobs/preflight.ts";
 import { openingStorage, serverContainer, type Release, type ServerPod } from "../../manifests/pod-template.ts";
-import type { Scope } from "../../runtime/index.ts";
+import { Stalled, type Scope } from "../../runtime/index.ts";
 import type { Backend } from "../backend.ts";
 import { readDataRecord } from "../data-record.ts";
 import { majorInPods, runStoragePreflight } from "../pods.ts";
 import { bootstrapPod, findDataInPostgres } from "../tenant/connection.ts";
-import { tenantContainer, tenantIdOf } from "../tenant/pod.ts";
+import { tenantContainer, tenantIn } from "../tenant/pod.ts";
 
 /** A tenant's data is in its host's Postgres, under a tenant id of its own. */
 export function hostedBackend(scope: Scope<Instance>, hostName: string, host: Backend): Backend {
   const podFrom =
     (source: Pick<Backend, "serverPod">) =>
     (release: Release): ServerPod => ({
-      ...source.serverPod({ ...release, storage: tenantIdOf(scope) }),
+      ...source.serverPod({ ...release, storage: tenantIdOn(servedTenantId(scope, hostName), scope.name) }),
       tenant: scope.name,
     });
   const serverPod = podFrom(host);
@@ -59,10 +59,25 @@ export function hostedBackend(scope: Scope<Instance>, hostName: string, host: Ba
   };
 }
 
+function servedTenantId(scope: Scope, hostName: string): string {
+  const server = statefulSetOf(scope, hostName)?.spec?.template.spec?.containers[0];
+  const id = server && tenantIn(server);
+  if (id === undefined) throw new Error(`Instance ${hostName} has no server`);
+  return id;
+}
+
 /** Only data that the tenant has made or served is dropped, and only while there is a host to reach it through. */
 async function dropData(scope: Scope<Instance>, hostName: string, serverPod: Backend["serverPod"]): Promise<void> {
   const { host, image, refused } = (await readDataRecord(scope, scope.object)) ?? {};
-  if (host !== hostName || image === undefined || refused !== undefined || !statefulSetOf(scope, hostName)) return;
+  if (host !== hostName || image === undefined) return;
+  if (refused !== undefined || !statefulSetOf(scope, hostName)) {
+    const cause = refused === undefined ? `Instance ${hostName} has no server` : "they are not the data that it had";
+    return scope.event("Warning", "Attention", `The tenant's databases are kept, because ${cause}.`);
+  }
+  if (hostOf(scope, scope.object).spec.stopped) {
+    const way = "Start it, or set this Instance's spec.deletionPolicy to Retain.";
+    throw new Stalled("HostUnavailable", `The data cannot be dropped while Instance ${hostName} is stopped. ${way}`);
+  }
   const pod = serverPod({ image, major: majorInPods(scope, scope.object) });
   const drop = tenantContainer(scope, { ...serverContainer(pod), resources: undefined }, "drop-tenant");
   await runPreflight(scope, {

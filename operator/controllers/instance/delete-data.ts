@@ -2,6 +2,7 @@ import { BRANCHES, dataRecordName, protectedNames, type Instance } from "../../.
 import { CONFIG_MAPS, isTerminating, SECRETS } from "../../../lib/kube/index.ts";
 import { backendsInUse, markedBranches } from "../../backend/select.ts";
 import type { Scope } from "../../runtime/index.ts";
+import { revokeAllKeys } from "./tenants/keys.ts";
 import { awaitUnloaded } from "./tenants/tenant.ts";
 
 /** For `deletionPolicy: Delete`. A user's PVC stays, and so do databases on an external Postgres or server, unless they are a tenant's. */
@@ -14,7 +15,10 @@ export async function deleteData(scope: Scope<Instance>): Promise<void> {
     return scope.event("Warning", "Protected", message);
   }
 
-  if (scope.object.spec.hostedBy) await awaitUnloaded(scope);
+  if (scope.object.spec.hostedBy) {
+    await awaitUnloaded(scope);
+    await revokeAllKeys(scope);
+  }
   for (const backend of (await backendsInUse(scope)).reverse())
     await backend.deleteStorage().catch(unlessNamespaceIsGoing);
   for (const secret of context.caches.metadataOf(SECRETS).list(scope.namespace)) {

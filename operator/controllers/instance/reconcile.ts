@@ -32,7 +32,7 @@ import { catchUpAfterRewind } from "./rewind.ts";
 import { reportSchedule } from "./schedule-status.ts";
 import { keepSpares } from "./spares.ts";
 import { switchOver } from "./switchover/reconcile.ts";
-import { reportTenants, requireGel7 } from "./tenants/host.ts";
+import { refreshTenantsFile, reportTenants, requireGel7 } from "./tenants/host.ts";
 import { serveTenant } from "./tenants/tenant.ts";
 import { ensureCertificates } from "./tls/certificates.ts";
 import { ensureSigningKey } from "./tls/signing-key.ts";
@@ -103,6 +103,7 @@ async function runServer(scope: Operated, identity: DataIdentity): Promise<Acces
     return switchOver(scope, mayStart && hasStorage === true);
   });
   if (release && mayStart) await status.attempt(() => ensurePods(scope, identity, release, signingKey));
+  if (object.spec.tenants && !status.isClear) await status.attempt(() => refreshTenantsFile(scope));
   await status.attempt(() => observeStorage(scope));
   await status.attempt(() => replaceBrokenPods(scope));
   await status.attempt(() => finishInterruptedDrops(scope));

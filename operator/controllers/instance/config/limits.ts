@@ -1,16 +1,21 @@
 import type { InstanceSpec, SettingName } from "../../../../crds/index.ts";
 import { millisecondsIn } from "../../../../lib/gel/settings/duration.ts";
 import { formatBytes, parseQuantity } from "../../../../lib/kube/index.ts";
+import { isTooShortForGel } from "../../../server/time-limit.ts";
 
 /** Why a value is not given to the server. */
 export type Objections = Partial<Record<SettingName, string>>;
 
 /** Values that Gel takes, and with which it then cannot start, or be reached to take them back. */
-export function objectionsTo({ config = {}, resources }: InstanceSpec, nodeMemory = Infinity): Objections {
+export function objectionsTo({ config = {}, resources, tenants }: InstanceSpec, nodeMemory = Infinity): Objections {
   const objections: Objections = {};
   for (const [name, [leastMs, otherwise]] of Object.entries(SHORTEST) as [SettingName, [number, string]][]) {
     const ms = config[name] === undefined ? 0 : millisecondsIn(String(config[name]));
     if (ms > 0 && ms < leastMs) objections[name] = `must be 0s, for no limit, or at least ${leastMs}ms: ${otherwise}`;
+  }
+  if (tenants && isTooShortForGel(config)) {
+    objections.query_execution_timeout =
+      "must be at least 5s with tenants, or Gel cannot open their branches. Set a shorter one on a Branch";
   }
   if (config.query_cache_size === 0) objections.query_cache_size = "must be at least 1: Gel does not start without it";
 

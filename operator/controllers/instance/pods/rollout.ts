@@ -6,7 +6,7 @@ import { hasLatestTemplate, isAskedToRestart, matchesSpec } from "../../../manif
 import { Waiting, type Scope } from "../../../runtime/index.ts";
 import type { Server } from "../../../server/server.ts";
 import type { Operated } from "../operated.ts";
-import { tenantAtWork } from "../tenants/host.ts";
+import { awaitedOfTenants, busyTenant } from "../tenants/rollout.ts";
 import { hasOtherMetricsAccess } from "./metrics-access.ts";
 
 /** The uids of pods that run with a configuration which they only read at start. */
@@ -15,7 +15,7 @@ const STALE_PODS = "stale-pods";
 /** A pod that does not serve has nothing to lose, so it gets a fixed spec at once. */
 export async function replaceBrokenPods(scope: Operated): Promise<void> {
   // A server that is busy with a migration may fail its readiness probe.
-  const isBusy = scope.context.tasks.isBusy(keyOf(scope.object.metadata));
+  const isBusy = scope.context.tasks.isBusy(keyOf(scope.object.metadata)) || busyTenant(scope) !== undefined;
   for (const pod of outdatedPods(scope) ?? []) {
     const isIdle = !isBusy || !serverIn(pod)?.started;
     if (isIdle && !isPodReady(pod) && pod.metadata.deletionTimestamp === undefined) await replace(scope, pod);
@@ -34,7 +34,7 @@ export async function rollOut(scope: Operated, marked: string[]): Promise<void> 
   if (scope.context.tasks.isBusy(keyOf(scope.object.metadata))) {
     throw new Waiting("RollingOut", "The pods will be replaced when the running migration or copy has ended.");
   }
-  const awaited = await tenantAtWork(scope);
+  const awaited = await awaitedOfTenants(scope, next);
   if (awaited) throw new Waiting("RollingOut", `The pods will be replaced when ${awaited}.`);
   if (pods.length === scope.object.spec.replicas && pods.every(isPodReady)) await replace(scope, next);
   throw new Waiting("RollingOut", `${stale.length} of ${pods.length} pods are still to be replaced.`);

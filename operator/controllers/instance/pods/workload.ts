@@ -57,7 +57,7 @@ async function ensureWorkload(
   await requireUnrefused(scope, identity, rollout());
   const { tenants } = instance.spec;
   const pod = backend.serverPod(release);
-  if (tenants) await ensureTenantsFile(scope, dsn, pod);
+  if (tenants) await ensureTenantsFile(scope, { dsn, tenantId: pod.storage.tenantId ?? "" });
   else await scope.applier.discard(SECRETS, instanceSecretName(scope.name, "tenants"));
 
   const restart = scope.request(REQUESTS.restart) ?? live?.spec?.template.metadata?.annotations?.[REQUESTS.restart];

@@ -1,9 +1,11 @@
 import { GROUP, RESERVED_PREFIX, type Instance } from "../../../../crds/index.ts";
 import { listExtensions } from "../../../../lib/gel/branches.ts";
 import { listStandalonePackages, POSTGRES_EXTENSIONS } from "../../../../lib/gel/extensions.ts";
-import type { KubeObject } from "../../../../lib/kube/index.ts";
+import { isReady, type KubeObject } from "../../../../lib/kube/index.ts";
 import type { Backend } from "../../../backend/backend.ts";
 import { majorInPods } from "../../../backend/pods.ts";
+import { scopeFor } from "../../../backend/select.ts";
+import { tenantsOf } from "../../../jobs/pods.ts";
 import { Stalled, Waiting, type Scope } from "../../../runtime/index.ts";
 import { accessTo } from "../../../server/access.ts";
 import { Server } from "../../../server/server.ts";
@@ -49,6 +51,10 @@ export async function refuseLackingImage(
       throw error;
     });
     await refuseIfUsed(server, image, lacking);
+    for (const tenant of lacking.length > 0 ? tenantsOf(scope).filter(isReady) : []) {
+      using other = await runningServer(scopeFor(scope, tenant));
+      if (other) await refuseIfUsed(other, image, lacking);
+    }
   } else if (last && !isWayBack) {
     const lacking = last.extensions.filter((name) => !extensions.includes(name));
     const problem = `Image ${image} lacks ${named(lacking)}, and no server runs to tell whether a branch needs that.`;
@@ -72,8 +78,13 @@ async function refuseIfUsed(server: Server, image: string, lacking: string[]): P
     const used = (await listExtensions(await server.on(name))).filter((extension) => lacking.includes(extension));
     server.leave(name);
     if (used.length === 0) continue;
+    const { metadata, spec } = server.access.instance;
+    const whose = spec.hostedBy ? ` of tenant ${metadata.name}` : "";
     const way = "Use an image that has it, or drop the extension first.";
-    throw new Stalled("VersionRefused", `Image ${image} lacks ${named(used)}, which branch ${name} uses. ${way}`);
+    throw new Stalled(
+      "VersionRefused",
+      `Image ${image} lacks ${named(used)}, which branch ${name}${whose} uses. ${way}`,
+    );
   }
   if (server.context.tasks.isBusy(server.key)) {
     const cause = `a running migration or copy may add ${named(lacking)}, which it lacks`;

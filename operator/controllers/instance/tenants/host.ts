@@ -1,17 +1,15 @@
 // The host's side: the file from which Gel loads its tenants.
-import { instanceSecretName, type Instance } from "../../../../crds/index.ts";
-import { keyOf, lastHealth, secretData, SECRETS } from "../../../../lib/kube/index.ts";
+import { instanceSecretName, tenantIdOn, type Instance } from "../../../../crds/index.ts";
+import { lastHealth, secretData, SECRETS, secretText } from "../../../../lib/kube/index.ts";
 import { readDataRecord } from "../../../backend/data-record.ts";
-import { tenantIdFor } from "../../../backend/select.ts";
-import { statefulSetOf, tenantsOf } from "../../../jobs/pods.ts";
+import { tenantsOf } from "../../../jobs/pods.ts";
 import { connectionsEach, TENANTS_KEY } from "../../../manifests/host-pod.ts";
-import { REVOKED_KEYS_FILE, type ServerPod } from "../../../manifests/pod-template.ts";
+import { REVOKED_KEYS_FILE } from "../../../manifests/pod-template.ts";
 import { NAMES_KEY } from "../../../manifests/tenant-launcher.ts";
 import { serverNameOf } from "../../../pki/server-name.ts";
-import { Stalled, topics, Waiting, type Scope } from "../../../runtime/index.ts";
+import { Stalled, Waiting } from "../../../runtime/index.ts";
 import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 import type { Operated } from "../operated.ts";
-import { releaseIn } from "../release/running-image.ts";
 import { wantedRelease } from "../release/version.ts";
 import { awaitDropped, currentPlan, isLongUnserved } from "./served.ts";
 
@@ -30,10 +28,25 @@ export async function requireGel7(scope: Operated): Promise<void> {
   throw new Stalled("VersionRefused", `An Instance with spec.tenants runs Gel 7. ${way}`);
 }
 
-export async function ensureTenantsFile(scope: InstanceScope, dsn: string, { storage }: ServerPod): Promise<void> {
+/** Where the host's own data is. */
+interface Place {
+  dsn: string;
+  tenantId: string;
+}
+
+/** While an edit of the host is refused, its pods serve from where they did, and its tenants still come and go. */
+export async function refreshTenantsFile(scope: InstanceScope): Promise<void> {
+  const text = secretText(await scope.reader.fetch(SECRETS, instanceSecretName(scope.name, "tenants")), TENANTS_KEY);
+  const own = (JSON.parse(text ?? "{}") as Partial<Record<string, Record<"backend-dsn" | "tenant-id", string>>>)[
+    scope.name
+  ];
+  if (own) await ensureTenantsFile(scope, { dsn: own["backend-dsn"], tenantId: own["tenant-id"].slice(1) });
+}
+
+export async function ensureTenantsFile(scope: InstanceScope, { dsn, tenantId: ownId }: Place): Promise<void> {
   const { granted, connections, listed, leaf } = await currentPlan(scope);
   const tenants = tenantsOf(scope);
-  const entryFor = (name: string, tenantId = ""): object => ({
+  const entryFor = (name: string, tenantId: string): object => ({
     "instance-name": name,
     "backend-dsn": dsn,
     // Gel puts this letter before the id on its command line, and not before the one in this file.
@@ -41,7 +54,7 @@ export async function ensureTenantsFile(scope: InstanceScope, dsn: string, { sto
     "max-backend-connections": connectionsEach(scope.object),
     "jwt-revocation-list-file": REVOKED_KEYS_FILE,
   });
-  const entries = new Map([[scope.name, entryFor(scope.name, storage.tenantId)]]);
+  const entries = new Map([[scope.name, entryFor(scope.name, ownId)]]);
   const admitted = new Set(granted.values());
   const served = new Set(listed.values());
   for (const tenant of tenants.filter(({ metadata }) => admitted.has(metadata.name))) {
@@ -50,7 +63,7 @@ export async function ensureTenantsFile(scope: InstanceScope, dsn: string, { sto
     // One whose record has been deleted stays, while it makes another.
     const hasData = refused === undefined && (host === scope.name || (served.has(name) && givenUp === undefined));
     if (hasData && (served.has(name) || (await isUnloaded(scope, serverNameOf(tenant, leaf))))) {
-      entries.set(name, entryFor(name, tenantIdFor(scope, tenant)));
+      entries.set(name, entryFor(name, tenantIdOn(ownId, name)));
     }
   }
 
@@ -87,18 +100,4 @@ function reloadToken(scope: InstanceScope, tenants: Instance[]): string | undefi
   const all = [scope.object, ...tenants];
   if (all.some((one) => lastHealth(one)?.state === "reconciling")) scope.status.requeueAt(Date.now() + RELOAD_MS);
   return all.some(isLongUnserved) ? String(Math.floor(Date.now() / RELOAD_MS)) : undefined;
-}
-
-/** Why the host's pods must not be replaced just now. */
-export async function tenantAtWork(scope: Scope<Instance>): Promise<string | undefined> {
-  const wanted = releaseIn(statefulSetOf(scope)?.spec?.template.spec)?.image;
-  for (const tenant of tenantsOf(scope)) {
-    const { metadata, spec } = tenant;
-    scope.reader.dependOn(topics.idle(keyOf(metadata)));
-    if (scope.context.tasks.isBusy(keyOf(metadata))) return `a migration or copy of tenant ${metadata.name} has ended`;
-    const { image = wanted } = (await readDataRecord(scope, tenant)) ?? {};
-    const isStuck = spec.stopped ?? spec.suspend ?? lastHealth(tenant)?.state === "stalled";
-    if (image !== wanted && !isStuck) return `the data of tenant ${metadata.name} is ready for the new image`;
-  }
-  return undefined;
 }

@@ -86,26 +86,27 @@ async function awaitingReload(scope: Scope<Instance>, name: string, message: str
   return Object.assign(new Waiting("Starting", message), { requeueAt: now + Math.max(LOOK_AGAIN_MS, waitedMs / 4) });
 }
 
-function hostPods(scope: Scope<Instance>): Pod[] {
+export function hostPods(scope: Scope<Instance>): Pod[] {
   return podsOf(scope, hostNameOf(scope.object)).filter((pod) => isPodReady(pod) && servesTenants(pod));
 }
 
-/** For each pod, whether it knows the name. It tells that before it looks at the login, so none is sent. */
-async function answers(scope: Scope<Instance>, serverName: string): Promise<boolean[]> {
-  const ca = secretText(
-    await scope.reader.fetch(SECRETS, instanceSecretName(hostNameOf(scope.object), "tls")),
-    "ca.crt",
-  );
-  return Promise.all(
-    hostPods(scope).map(async ({ status }) => {
-      const endpoint = { via: { host: status?.podIP ?? "", port: GEL_PORT }, serverName, ca, anyName: true };
-      try {
-        (await Session.open(endpoint, { user: "gel-operator", branch: SYSTEM_BRANCH, secretKey: "none" })).close();
-      } catch (error) {
-        if (error instanceof UnknownTenantError) return false;
-        if (!(error instanceof AuthenticationError)) throw error;
-      }
-      return true;
-    }),
-  );
+function answers(scope: Scope<Instance>, name: string): Promise<boolean[]> {
+  return Promise.all(hostPods(scope).map((pod) => knowsName(scope, pod, name)));
+}
+
+/** Gel tells that before it looks at the login, so no real one is sent. */
+export async function knowsName(
+  { reader, object }: Scope<Instance>,
+  { status }: Pod,
+  serverName: string,
+): Promise<boolean> {
+  const ca = secretText(await reader.fetch(SECRETS, instanceSecretName(hostNameOf(object), "tls")), "ca.crt");
+  const endpoint = { via: { host: status?.podIP ?? "", port: GEL_PORT }, serverName, ca, anyName: true };
+  try {
+    (await Session.open(endpoint, { user: "gel-operator", branch: SYSTEM_BRANCH, secretKey: "none" })).close();
+  } catch (error) {
+    if (error instanceof UnknownTenantError) return false;
+    if (!(error instanceof AuthenticationError)) throw error;
+  }
+  return true;
 }

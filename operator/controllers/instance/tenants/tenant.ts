@@ -1,6 +1,6 @@
 // A tenant's side: it brings its data to the host's Postgres, and waits until the host serves it.
-import { hostNameOf, INSTANCES, instanceSecretName, serverName, type Instance } from "../../../../crds/index.ts";
-import { isPodReady, lastHealth, SECRETS, secretText, STATEFUL_SETS } from "../../../../lib/kube/index.ts";
+import { hostNameOf, INSTANCES, serverName, type Instance } from "../../../../crds/index.ts";
+import { isPodReady, lastHealth, STATEFUL_SETS } from "../../../../lib/kube/index.ts";
 import { WrongStorage, type Rollout } from "../../../backend/backend.ts";
 import { podsOf } from "../../../jobs/pods.ts";
 import { removePreflights } from "../../../jobs/preflight.ts";
@@ -17,6 +17,7 @@ import type { Operated } from "../operated.ts";
 import { withdrawUnwantedAddress } from "../public/address.ts";
 import { releaseIn } from "../release/running-image.ts";
 import { servedLeaf } from "../tls/served-certificate.ts";
+import { awaitRevocations } from "./keys.ts";
 import { awaitDropped, awaitServed, currentPlan, isLongUnserved } from "./served.ts";
 
 export async function serveTenant(scope: Operated, identity: DataIdentity): Promise<Access> {
@@ -52,6 +53,11 @@ function requireHost(scope: Scope<Instance>): Release {
   if (!host) throw new Missing("HostUnavailable", `${subject} does not exist in namespace ${namespace}. Create it.`);
   const objection = objectionToHost(host);
   if (objection) throw new Stalled("HostUnavailable", `${subject} ${objection}`);
+  if (host.spec.stopped) {
+    // One that has served is off on purpose, and raises no alert.
+    const Cause = scope.object.status?.version === undefined ? Stalled : Off;
+    throw new Cause("HostUnavailable", `${subject} is stopped. Start it: gelctl instance start ${name}`);
+  }
 
   reader.dependOn(topics.servingPodsOf(host.metadata));
   const release = releaseIn(reader.get(STATEFUL_SETS, serverName(name))?.spec?.template.spec);
@@ -65,12 +71,11 @@ function requireHost(scope: Scope<Instance>): Release {
   );
 }
 
-export function objectionToHost({ metadata, spec }: Instance): string | undefined {
+function objectionToHost({ spec }: Instance): string | undefined {
   if (spec.hostedBy) return `is itself a tenant. Make this Instance again with hostedBy: ${spec.hostedBy}.`;
   if (spec.external) return "is an external server, which cannot have tenants here.";
   if (!spec.postgres) return "has an embedded Postgres. A host needs spec.postgres and spec.tenants.";
-  if (!spec.tenants) return "takes no tenants. Add tenants: {} to its spec, which restarts it once.";
-  return spec.stopped ? `is stopped. Start it: gelctl instance start ${metadata.name}` : undefined;
+  return spec.tenants ? undefined : "takes no tenants. Add tenants: {} to its spec, which restarts it once.";
 }
 
 /** Comes before the bootstrap, so that a tenant which is refused leaves nothing in Postgres. */
@@ -107,11 +112,4 @@ async function prepareData(scope: Operated, identity: DataIdentity, release: Rel
   } else {
     await removePreflights(scope);
   }
-}
-
-/** The host keeps the one list that Gel reads for all its tenants. */
-async function awaitRevocations({ reader, object }: Scope<Instance>): Promise<void> {
-  const listed = secretText(await reader.fetch(SECRETS, instanceSecretName(hostNameOf(object), "jws")), "revoked");
-  const pending = object.spec.auth?.revokedKeys?.find((id) => !listed?.split("\n").includes(id));
-  if (pending) throw new Waiting("RollingOut", `The host has not revoked key ${pending} yet.`);
 }

@@ -1,5 +1,7 @@
-import type { SecretKeyRef } from "../../../../crds/index.ts";
+import type { X509Certificate } from "node:crypto";
+import type { Instance, SecretKeyRef } from "../../../../crds/index.ts";
 import { SECRETS } from "../../../../lib/kube/index.ts";
+import { tenantsOf } from "../../../jobs/pods.ts";
 import { refusalByClients } from "../../../pki/handshake.ts";
 import {
   checkServerPair,
@@ -9,6 +11,7 @@ import {
   systemRoots,
   type KeyPair,
 } from "../../../pki/inspect.ts";
+import { serverNameOf } from "../../../pki/server-name.ts";
 import { Stalled, type Scope } from "../../../runtime/index.ts";
 import type { InstanceScope } from "../../../runtime/reconcile-scope.ts";
 
@@ -26,10 +29,9 @@ export async function readOwnCertificate(
   stored: Identity | undefined,
 ): Promise<Identity> {
   const identity = await readIdentity(scope, name);
-  const host = scope.object.spec.public?.host;
-  if (host && stored && leafOf(stored.pair)?.checkHost(host) && !leafOf(identity.pair)?.checkHost(host)) {
-    throw new Stalled("InvalidCertificate", lacksPublicHost(name, host));
-  }
+  const before = stored && leafOf(stored.pair);
+  const after = leafOf(identity.pair);
+  if (before && after) refuseLostNames(scope, name, before, after);
   const refusal = await refusalByClients(identity.pair, identity.roots);
   if (refusal === undefined) return identity;
 
@@ -39,6 +41,25 @@ export async function readOwnCertificate(
   if (!servesSo) throw new Stalled("InvalidCertificate", `Secret ${name}: ${refusal}.`);
   scope.status.warn(`Secret ${name}: ${refusal}.`);
   return identity;
+}
+
+/** A new certificate must not cut off a public host or a tenant that the served one covers. */
+function refuseLostNames(scope: InstanceScope, secret: string, before: X509Certificate, after: X509Certificate): void {
+  const tenants = tenantsOf(scope);
+  for (const { spec } of [scope.object, ...tenants]) {
+    const host = spec.public?.host;
+    if (host && before.checkHost(host) && !after.checkHost(host))
+      throw new Stalled("InvalidCertificate", lacksPublicHost(secret, host));
+  }
+  const isCovered = (tenant: Instance, leaf: X509Certificate): boolean =>
+    Boolean(leaf.checkHost(serverNameOf(tenant, leaf)));
+  const lost = tenants.find((tenant) => isCovered(tenant, before) && !isCovered(tenant, after));
+  if (!lost) return;
+  const way = `Add ${serverNameOf(lost, after)} or a wildcard to it.`;
+  throw new Stalled(
+    "InvalidCertificate",
+    `Secret ${secret}: the certificate has no name for tenant ${lost.metadata.name}. ${way}`,
+  );
 }
 
 export function lacksPublicHost(secret: string, host: string): string {

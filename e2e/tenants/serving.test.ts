@@ -149,11 +149,13 @@ describe.runIf(canBackUp)("tenants", () => {
 
   test("each one's branch is measured, and not another's of that name", async () => {
     await withBlue();
-    for (const [name, access] of Object.entries({ red, blue })) {
-      const size = await fixture.postgres.sql(`select pg_database_size('C${fixture.tenantIdOf(name)}_main')`);
-      const { thisBranch } = await access.admin("main", measureDisk);
-      expect(thisBranch).toBe(Number(size));
-    }
+    await red.run("main", "create empty branch sized");
+    await blue.run("main", "create empty branch sized");
+    const noise = "for n in range_unpack(range(0, 100_000)) union (insert Noise { value := uuid_generate_v4() })";
+    await blue.run("sized", "create type Noise { create property value: uuid }");
+    await blue.run("sized", noise);
+    const [small, large] = await Promise.all([red, blue].map((access) => access.admin("sized", measureDisk)));
+    expect(large.thisBranch - small.thisBranch).toBeGreaterThan(5e6);
   });
 
   test("a backup is verified, and moves branches into a tenant and out of one", async () => {

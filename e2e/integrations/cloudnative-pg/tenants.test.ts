@@ -27,10 +27,10 @@ describe.runIf(canBackUp)("a tenant on CloudNativePG", () => {
   test("has a branch recovered to a time, from its host's archive", async () => {
     await until.instance("app", "Ready", { where: ({ status }) => status.recoverable !== undefined });
     await sleep(1000);
-    const at = new Date().toISOString().replace(/\.\d+/, "");
+    const time = new Date().toISOString().replace(/\.\d+/, "");
     await sleep(1500);
     await write("later");
-    await apply(branch("earlier", { instance: gel.instance, from: { branch: "main", at } }));
+    await apply(branch("earlier", { instance: gel.instance, from: { branch: "main", time } }));
     await until.branch("earlier");
     expect(await rowsIn("earlier")).toEqual(["before"]);
   });

@@ -16,7 +16,7 @@ import { terminalSvg, type Exchange } from "./svg.ts";
 const STORY = {
   "A delete with a wrong filter": "gelctl query 'select count((delete Movie filter .year < 1950))'",
   "Other writes go on": `gelctl query 'select (insert Movie { title := "Stalker", year := 1979 }).title'`,
-  "Put back only what is missing": "gelctl rows restore --backup last-night --type Movie --yes",
+  "Put back only what is missing": "gelctl rows restore --branch production --backup last-night --type Movie --yes",
   "Both are there": "gelctl query 'select Movie { title, year } order by .year'",
 };
 

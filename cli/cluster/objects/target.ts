@@ -87,7 +87,10 @@ export async function branchesOf(cluster: Cluster, instance: string | undefined)
   return (await cluster.list(BRANCHES)).filter(({ spec }) => instance === undefined || spec.instance === instance);
 }
 
-function theOnly<T extends KubeObject>({ kind, plural }: Kind<T>, objects: T[], scope: string): T {
+/** One that is being deleted, such as the temporary copy of a command that has just ended, is no rival. */
+function theOnly<T extends KubeObject>({ kind, plural }: Kind<T>, all: T[], scope: string): T {
+  const staying = all.filter(({ metadata }) => metadata.deletionTimestamp === undefined);
+  const objects = staying.length > 0 ? staying : all;
   const [first, second] = objects;
   if (!first) throw new Failure(`${scope} has no ${kind}. Make one with gelctl ${kind.toLowerCase()} create NAME.`);
   if (!second) return first;

@@ -49,7 +49,9 @@ await runScript(async () => {
     const exchanges: Exchange[] = [];
     for (const [comment, command] of Object.entries(STORY)) {
       const options = { env: clusterEnv, cwd: checkout, all: true } as const;
-      const { all } = await step(command, () => execa("sh", ["-c", `${command} --namespace=${namespace}`], options));
+      // A table is what a query prints on a terminal.
+      const flags = `--namespace=${namespace}${command.startsWith("gelctl query") ? " --output=table" : ""}`;
+      const { all } = await step(command, () => execa("sh", ["-c", `${command} ${flags}`], options));
       exchanges.push({ comment, command, output: all });
     }
     await writeFile(path.join(checkout, "docs/gelctl.svg"), terminalSvg(exchanges));

@@ -2,13 +2,13 @@ import { dataRecordName, tenantIdOn, type Instance } from "../../../crds/index.t
 import { CONFIG_MAPS } from "../../../lib/kube/index.ts";
 import { hostOf, statefulSetOf } from "../../jobs/pods.ts";
 import { runPreflight } from "../../jobs/preflight.ts";
-import { openingStorage, serverContainer, type Release, type ServerPod } from "../../manifests/pod-template.ts";
+import { openingStorage, type Release, type ServerPod } from "../../manifests/pod-template.ts";
 import { Stalled, type Scope } from "../../runtime/index.ts";
 import type { Backend } from "../backend.ts";
 import { readDataRecord } from "../data-record.ts";
 import { majorInPods, runStoragePreflight } from "../pods.ts";
 import { bootstrapPod, findDataInPostgres } from "../tenant/connection.ts";
-import { tenantContainer, tenantIn } from "../tenant/pod.ts";
+import { lightTenantContainer, tenantIn } from "../tenant/pod.ts";
 
 /** A tenant's data is in its host's Postgres, under a tenant id of its own. */
 export function hostedBackend(scope: Scope<Instance>, hostName: string, host: Backend): Backend {
@@ -79,7 +79,7 @@ async function dropData(scope: Scope<Instance>, hostName: string, serverPod: Bac
     throw new Stalled("HostUnavailable", `The data cannot be dropped while Instance ${hostName} is stopped. ${way}`);
   }
   const pod = serverPod({ image, major: majorInPods(scope, scope.object) });
-  const drop = tenantContainer(scope, { ...serverContainer(pod), resources: undefined }, "drop-tenant");
+  const drop = lightTenantContainer(scope, pod, "drop-tenant");
   await runPreflight(scope, {
     purpose: "to drop the tenant's databases",
     identity: "drop",

@@ -1,13 +1,5 @@
 import { DEFAULT_MAX_CONNECTIONS, GROUP, type Instance } from "../../../crds/index.ts";
-import {
-  isPodReady,
-  secretData,
-  SECRETS,
-  secretText,
-  type Container,
-  type Pod,
-  type PodSpec,
-} from "../../../lib/kube/index.ts";
+import { isPodReady, secretData, SECRETS, secretText, type Pod, type PodSpec } from "../../../lib/kube/index.ts";
 import { podsOf, serverIn } from "../../jobs/pods.ts";
 import { openingStorage, serverContainer, type ServerPod } from "../../manifests/pod-template.ts";
 import { NotReady, Stalled, type Scope } from "../../runtime/index.ts";
@@ -15,7 +7,7 @@ import { ANY_DATA } from "../../worker/data-check.ts";
 import type { Rollout } from "../backend.ts";
 import type { DataRecord } from "../data-record.ts";
 import { runStoragePreflight } from "../pods.ts";
-import { dsnSecretName, tenantContainer, tenantIdOf } from "./pod.ts";
+import { dsnSecretName, lightTenantContainer, tenantContainer, tenantIdOf } from "./pod.ts";
 
 export const TENANT = `${GROUP}/tenant-id`;
 
@@ -90,15 +82,17 @@ export async function findDataInPostgres(scope: Scope<Instance>, pod: ServerPod,
   const { expected, refused = "" } = record;
   // Where any data would do for the Job, it cannot overrule a refusal.
   if (expected === undefined || (expected === ANY_DATA && refused)) return false;
-  const running = (name: string): Container =>
-    tenantContainer(scope, { ...serverContainer(pod), resources: undefined }, name);
   // A drop that was cut short crashes any other server, which gets it repaired. One with tenants only leaves the data out.
-  const initContainers = pod.instance.spec.tenants && [running("finish-drops")];
+  const initContainers = pod.instance.spec.tenants && [lightTenantContainer(scope, pod, "finish-drops")];
   try {
     await runStoragePreflight(scope, record, {
       purpose: "the data in Postgres",
       identity: refused,
-      spec: { ...openingStorage(pod), initContainers, containers: [running("identify-postgres")] },
+      spec: {
+        ...openingStorage(pod),
+        initContainers,
+        containers: [lightTenantContainer(scope, pod, "identify-postgres")],
+      },
       failure: "PostgresUnusable",
     });
     return true;

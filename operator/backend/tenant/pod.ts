@@ -1,6 +1,6 @@
 import { DEFAULT_MAX_CONNECTIONS, GROUP, instanceSecretName, shortHash, type Instance } from "../../../crds/index.ts";
 import { SECRETS, type Container } from "../../../lib/kube/index.ts";
-import type { PodStorage, Release } from "../../manifests/pod-template.ts";
+import { serverContainer, type PodStorage, type Release, type ServerPod } from "../../manifests/pod-template.ts";
 import { START_ON_POSTGRES } from "../../manifests/start-on-postgres.ts";
 import type { Scope } from "../../runtime/index.ts";
 
@@ -46,6 +46,11 @@ export function podOnPostgres(
 export function tenantContainer(scope: Scope, server: Container, name: string): Container {
   const image = scope.context.options.jobImage;
   return { ...server, name, image, command: ["node", "/app/job.js", name], args: [tenantIn(server) ?? ""] };
+}
+
+/** The same for a Job in which no Gel runs, and which so needs none of the server's resources. */
+export function lightTenantContainer(scope: Scope, pod: ServerPod, name: string): Container {
+  return tenantContainer(scope, { ...serverContainer(pod), resources: undefined }, name);
 }
 
 export function tenantIn({ args }: Container): string | undefined {

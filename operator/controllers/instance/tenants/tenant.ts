@@ -1,8 +1,8 @@
 // A tenant's side: it brings its data to the host's Postgres, and waits until the host serves it.
-import { hostNameOf, INSTANCES, serverName, type Instance } from "../../../../crds/index.ts";
-import { isPodReady, lastHealth, STATEFUL_SETS } from "../../../../lib/kube/index.ts";
+import { hostNameOf, INSTANCES, type Instance } from "../../../../crds/index.ts";
+import { isPodReady, lastHealth } from "../../../../lib/kube/index.ts";
 import { WrongStorage, type Rollout } from "../../../backend/backend.ts";
-import { podsOf } from "../../../jobs/pods.ts";
+import { podsOf, statefulSetOf } from "../../../jobs/pods.ts";
 import { removePreflights } from "../../../jobs/preflight.ts";
 import { servesTenants } from "../../../manifests/host-pod.ts";
 import type { Release } from "../../../manifests/pod-template.ts";
@@ -60,7 +60,7 @@ function requireHost(scope: Scope<Instance>): Release {
   }
 
   reader.dependOn(topics.servingPodsOf(host.metadata));
-  const release = releaseIn(reader.get(STATEFUL_SETS, serverName(name))?.spec?.template.spec);
+  const release = releaseIn(statefulSetOf(scope, name)?.spec?.template.spec);
   const ready = podsOf(scope, name).filter(isPodReady);
   // A pod from before `tenants` would lead every name to the host's own data.
   if (release && ready.length > 0 && ready.every(servesTenants)) return release;
